@@ -1,0 +1,1 @@
+"""Identification algorithms, on records in scaled units."""

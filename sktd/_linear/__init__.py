@@ -1,0 +1,1 @@
+"""Linear systems: the model value and exact continuous-time filtering."""
