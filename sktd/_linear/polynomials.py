@@ -1,0 +1,88 @@
+"""Polynomials in descending powers. Those with a `batch` take one polynomial a row."""
+
+import numpy as np
+
+from sktd._typing import Array
+
+
+def roots(batch: Array) -> Array:
+    """Roots of monic polynomials."""
+    n = batch.shape[-1] - 1
+    if n <= 1:
+        return -batch[..., 1:].astype(complex)
+    companion = np.zeros((*batch.shape[:-1], n, n))
+    companion[..., 0, :] = -batch[..., 1:]
+    companion[..., np.arange(1, n), np.arange(n - 1)] = 1.0
+    return np.linalg.eigvals(companion).astype(complex)
+
+
+def from_roots(batch: Array) -> Array:
+    """Monic real polynomials with the given roots, which come in conjugate pairs."""
+    n = batch.shape[-1]
+    result = np.zeros((*batch.shape[:-1], n + 1), dtype=complex)
+    result[..., 0] = 1.0
+    for k in range(n):
+        result[..., 1 : k + 2] -= batch[..., k, None] * result[..., : k + 1]
+    return result.real.copy()
+
+
+def is_stable(batch: Array) -> Array:
+    """Routh's test on monic polynomials: are all roots in the open left half-plane?"""
+    stable = (batch > 0).all(axis=-1)
+    if batch.shape[-1] <= 3:
+        return stable
+    table = batch.copy()
+    with np.errstate(all="ignore"):
+        for k in range(batch.shape[-1] - 3):
+            lower = table[..., k + 3 :: 2]
+            ratio = table[..., k, None] / table[..., k + 1, None]
+            table[..., k + 2 :: 2][..., : lower.shape[-1]] -= ratio * lower
+    return stable & (table > 0).all(axis=-1)
+
+
+def confine(poles: Array, slowest: float, fastest: float) -> Array:
+    """Reflect poles into the left half-plane, and keep their speed between two limits."""
+    poles = poles * (fastest / np.maximum(np.abs(poles), fastest))
+    return -np.maximum(np.abs(poles.real), slowest) + 1j * poles.imag
+
+
+def shifts(polynomial: Array, count: int, length: int) -> Array:
+    """The products s^(count-1) P, ..., s P, P as rows of `length` coefficients."""
+    result = np.zeros((count, length))
+    for row in range(count):
+        end = length - (count - 1 - row)
+        result[row, end - len(polynomial) : end] = polynomial
+    return result
+
+
+def _squared_magnitude(polynomial: Array) -> Array:
+    """|P(jw)|^2 as a polynomial in w^2."""
+    signs = (-1.0) ** np.arange(len(polynomial))[::-1]
+    return np.convolve(polynomial, polynomial * signs)[::2] * signs
+
+
+def _positive_roots(polynomial: Array) -> Array:
+    found = np.roots(polynomial)
+    return found.real[(np.abs(found.imag) <= 1e-6 * np.abs(found)) & (found.real > 0)]
+
+
+def bandwidth(num: Array, den: Array) -> float:
+    """The highest frequency at which the gain is 3 dB below the static gain.
+
+    Poles at 0 are left out. Without a static gain, the peak gain is the reference.
+    """
+    num, den = np.trim_zeros(num, "f"), np.trim_zeros(den, "b")
+    if len(num) == 0:
+        return 0.0
+    if len(num) >= len(den):
+        return np.inf
+    unit = abs(den[-1] / den[0]) ** (1 / (len(den) - 1))
+    num, den = (p * unit ** np.arange(len(p))[::-1] for p in (num, den))
+    top, bottom = (_squared_magnitude(p / np.abs(p).max()) for p in (num, den))
+    reference = top[-1] / bottom[-1]
+    if reference == 0:
+        slope = np.polysub(np.polymul(np.polyder(top), bottom), np.polymul(top, np.polyder(bottom)))
+        peaks = _positive_roots(slope)
+        reference = (np.polyval(top, peaks) / np.polyval(bottom, peaks)).max()
+    crossings = _positive_roots(np.polysub(top, reference / 2 * bottom))
+    return float(unit * np.sqrt(crossings.max())) if len(crossings) else float(unit)
