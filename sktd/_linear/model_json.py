@@ -1,0 +1,77 @@
+"""The JSON form of a model, described in docs/model-format.md."""
+
+import json
+import reprlib
+from typing import Any, NoReturn
+
+from sktd._typing import Array
+
+FORMAT = "sktd.DelayedTransferFunction"
+VERSION = 1
+_KEYS = ("format", "version", "num", "den", "delay")
+
+
+def encode(num: Array, den: Array, delay: float) -> str:
+    """JSON text whose numbers read back to the same floats."""
+    values = (FORMAT, VERSION, num.tolist(), den.tolist(), delay)
+    return json.dumps(dict(zip(_KEYS, values)), allow_nan=False)
+
+
+def decode(text: str | bytes) -> tuple[list[float], list[float], float]:
+    """The numerator, denominator and delay in `text`."""
+    if not isinstance(text, str | bytes | bytearray):
+        raise TypeError(
+            f"text must be JSON as str or bytes; got {reprlib.repr(text)}. To load a file, pass "
+            "its contents: Path(name).read_text()."
+        )
+    if isinstance(text, str):
+        text = text.removeprefix("\ufeff")
+    try:
+        fields = json.loads(text, object_pairs_hook=_without_repeats, parse_constant=_no_constant)
+    except (ValueError, RecursionError) as error:
+        raise damaged(f"{reprlib.repr(text)} is not strict JSON ({error})") from None
+    if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+        raise damaged(f'it is not an object whose "format" is "{FORMAT}"')
+    version = fields.get("version")
+    if type(version) is not int or version < 1:
+        raise damaged(f'"version" must be a positive integer; got {reprlib.repr(version)}')
+    if version > VERSION:
+        raise ValueError(
+            f"text holds a model in format version {version}, which is newer than this sktd "
+            f"reads (up to {VERSION}). Upgrade sktd."
+        )
+    if missing := [key for key in _KEYS if key not in fields]:
+        raise damaged(f'"{missing[0]}" is missing')
+    if unknown := [key for key in fields if key not in _KEYS]:
+        raise damaged(f'"{unknown[0]}" is no part of format version {version}')
+    for key in ("num", "den"):
+        if not isinstance(fields[key], list) or not all(map(_is_number, fields[key])):
+            raise damaged(f'"{key}" must be a list of numbers; got {reprlib.repr(fields[key])}')
+    if not _is_number(fields["delay"]):
+        raise damaged(f'"delay" must be a number; got {reprlib.repr(fields["delay"])}')
+    return fields["num"], fields["den"], fields["delay"]
+
+
+def damaged(reason: str) -> ValueError:
+    """The error for text that holds no valid model."""
+    return ValueError(
+        f"text is damaged or is not a saved model: {reason.rstrip('.')}. Pass the whole text "
+        "that to_json returned."
+    )
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float)
+
+
+def _no_constant(name: str) -> NoReturn:
+    raise ValueError(f"{name} is not a number")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in fields:
+            raise ValueError(f'"{key}" appears twice')
+        fields[key] = value
+    return fields
