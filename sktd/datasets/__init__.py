@@ -1,0 +1,6 @@
+"""Simulated and measured records, as X (a time column, then the inputs) and y."""
+
+from sktd.datasets._measured import fetch_record
+from sktd.datasets._simulated import make_rao_garnier, make_record, make_second_order
+
+__all__ = ["fetch_record", "make_rao_garnier", "make_record", "make_second_order"]
