@@ -1,0 +1,115 @@
+"""The spellings of numbers, times and missing values in a cell."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
+
+T = TypeVar("T")
+
+
+class Row(NamedTuple):
+    """The cells of one line, with its number from 1."""
+
+    line: int
+    cells: Sequence[str]
+
+
+class StoredNumber(str):
+    """A number that a workbook stored as such, so its point is surely a decimal point."""
+
+
+GROUP_SPACES = " \u00a0\u202f\u2009'\u2019"
+
+
+def _number_pattern(decimal: str, group: str) -> str:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group}{GROUP_SPACES}]\d{{3}})+)"
+    return rf"[-+\u2212]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eEdD][-+\u2212]?\d+)?"
+
+
+NUMBER = {".": re.compile(_number_pattern(".", ",")), ",": re.compile(_number_pattern(",", "."))}
+SWITCH_STATES = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
+
+_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[A-Za-z]{0,6}\.?"
+DATE = (
+    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
+    rf"|\d\d?(?:st|nd|rd|th|\.)?[-/ ]?{_MONTH}[-/ ,]{{0,2}}(?:\d{{4}}|\d\d)"
+    rf"|{_MONTH}[-/ ]\d\d?(?:st|nd|rd|th)?[-/ ,]{{1,2}}\d{{4}}"
+    rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?)"
+)
+_FRACTION = r"(?:(?:[.,]|:(?=\d{3}))(?P<fraction>\d+))?"
+_HALF = r"(?:\s*(?P<half>[AaPp])\.?[Mm]\.?)?"
+_ZONE = r"(?:\s*(?P<zone>Z|(?:UTC|GMT)?\s?[-+]\d\d?(?::?\d\d)?|[A-Z]{3,5}))?"
+TIMESTAMP = re.compile(
+    rf"(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,?\s+)?(?P<date>{DATE})"
+    r"(?:(?:[T_:-]|,?\s+)(?P<hour>\d\d?)[:.-](?P<minute>\d\d)"
+    rf"(?:[:.-](?P<second>\d\d){_FRACTION})?{_HALF}{_ZONE})?"
+)
+COMPACT_TIMESTAMP = re.compile(
+    r"(?P<date>(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)[T_ -]?"
+    rf"(?P<hour>[0-2]\d):?(?P<minute>[0-5]\d):?(?P<second>[0-5]\d){_FRACTION}{_HALF}{_ZONE}"
+)
+CLOCK = re.compile(
+    r"(?:(?P<days>\d{1,4})(?: days?,? |\.(?=\d\d:\d\d:)))?(?P<hour>\d{1,5}):(?P<minute>\d\d?)"
+    rf"(?::(?P<second>\d\d?))?{_FRACTION}{_HALF}"
+)
+_PLACEHOLDER = re.compile(
+    r"[(<\[]?(?:null|none|nan|nat|n/?a|[-+]?inf(?:inity)?|bad(?: \w+)?|err(?:or)?|no data|missing"
+    r"|i/o timeout|comm fail|shutdown)[)>\]]?|#(?:n/a|nv|div/0!|[a-z]+[!?])|[-?*\u2013\u2014]+",
+    re.IGNORECASE,
+)
+
+
+def kind_of(cell: str) -> str:
+    """One of "empty", "number", "timestamp", "clock", "placeholder" and "text"."""
+    if not cell:
+        return "empty"
+    if COMPACT_TIMESTAMP.fullmatch(cell):
+        return "timestamp"
+    if NUMBER["."].fullmatch(cell) or NUMBER[","].fullmatch(cell) or cell.lower() in SWITCH_STATES:
+        return "number"
+    if TIMESTAMP.fullmatch(cell):
+        return "timestamp"
+    if CLOCK.fullmatch(cell):
+        return "clock"
+    return "placeholder" if _PLACEHOLDER.fullmatch(cell) else "text"
+
+
+VALUE_KINDS = ("number", "timestamp", "clock")
+
+
+def is_value(cell: str) -> bool:
+    """Whether the cell holds a number or a time."""
+    return kind_of(cell) in VALUE_KINDS
+
+
+def column_kind(cells: Sequence[str]) -> str:
+    """What most of the cells hold, leaving aside empty ones and placeholders."""
+    filled = spread([cell for cell in cells if cell])
+    kinds = {cell: kind_of(cell) for cell in filled}
+    every, distinct = [kinds[cell] for cell in filled], list(kinds.values())
+    best = max(VALUE_KINDS, key=every.count)
+    # One status message may fill most of a column, so count distinct cells too.
+    if every.count(best) >= every.count("text") or distinct.count(best) > distinct.count("text"):
+        return best
+    return "text"
+
+
+def spread(items: Sequence[T], count: int = 300) -> Sequence[T]:
+    """About `count` items from all over a sequence, in runs so that no period is in step."""
+    if len(items) <= count:
+        return items
+    run = 10
+    starts = range(0, len(items), len(items) * run // count)
+    return [item for start in starts for item in items[start : start + run]]
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, such as "1 cell" or "2 cells"."""
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(text: object, limit: int = 60) -> str:
+    """A piece of the file, fit for a one-line message."""
+    if isinstance(text, str) and len(text) > limit:
+        text = text[:limit] + "..."
+    return repr(text)

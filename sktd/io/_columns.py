@@ -1,0 +1,70 @@
+"""Naming columns, and finding one by name or position."""
+
+import difflib
+import unicodedata
+from collections.abc import Sequence
+from numbers import Integral
+
+from sktd.io._cells import quoted
+
+Label = str | int
+_MAX_LISTED = 20
+
+
+def find_column(
+    labels: Sequence[Label],
+    wanted: Label,
+    option: str,
+    *,
+    noun: str = "column",
+    by_position: bool = True,
+) -> int:
+    """The position of `wanted`: a name, a name but for case and spacing, or a position."""
+    if isinstance(wanted, str):
+        if wanted in labels:
+            return labels.index(wanted)
+        alike = [i for i, label in enumerate(labels) if _folded(label) == _folded(wanted)]
+        if len(alike) == 1:
+            return alike[0]
+    is_position = isinstance(wanted, Integral) or str(wanted).isdecimal()
+    if by_position and is_position and 0 <= int(wanted) < len(labels):
+        return int(wanted)
+    names = [label for label in labels if isinstance(label, str)]
+    close = difflib.get_close_matches(str(wanted), names, n=1)
+    raise ValueError(
+        f"{option} is {quoted(wanted)}, but there is no such {noun}. "
+        + list_columns(labels, noun, by_position=by_position)
+        + (f" Did you mean {quoted(close[0])}?" if close else "")
+    )
+
+
+def _folded(label: Label) -> str:
+    return " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
+
+
+def list_columns(labels: Sequence[Label], noun: str, *, by_position: bool) -> str:
+    """A sentence that says what there is to choose from."""
+    if not any(isinstance(label, str) for label in labels):
+        return f"The log has no header: give a position from 0 to {len(labels) - 1}."
+    listed = [f"{i}: " * by_position + quoted(label) for i, label in enumerate(labels)]
+    more = f" and {len(listed) - _MAX_LISTED} more" if len(listed) > _MAX_LISTED else ""
+    return f"The {noun}s are {', '.join(listed[:_MAX_LISTED])}{more}."
+
+
+def distinct_labels(names: Sequence[Label], notes: list[str]) -> list[Label]:
+    """The names, with a position for each missing one and a suffix on each repeated one."""
+    labels: dict[Label, None] = {}
+    taken = set(names)
+    for position, name in enumerate(names):
+        label = f"column {position}" if name == "" else name
+        repeat = 0
+        while label in labels or (label != name and label in taken):
+            repeat += 1
+            label = f"{name or 'column'}.{repeat}"
+        if name != "" and label != name:
+            notes.append(
+                f"Several columns are called {quoted(name)}; the one at position {position} "
+                f"is now {quoted(label)}."
+            )
+        labels[label] = None
+    return list(labels)

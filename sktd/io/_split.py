@@ -1,0 +1,108 @@
+"""From lines of text to rows of cells: finding and applying the separator."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+
+from sktd.io._cells import DATE, Row, is_value, quoted, spread
+
+SPACES = " "
+_SEPARATORS = ("\t", ";", "|", ",", SPACES)
+_NAMED = {"tab": "\t", "\\t": "\t", "space": SPACES, "\\s+": SPACES}
+_WORD = re.compile(
+    rf'"[^"]*"|{DATE} +\d\d?:\d\d\S*(?: [AP]M\b)?(?: (?:UTC|GMT|[A-Z]{{1,2}}[SDE]T|[-+]\d\d:\d\d'
+    r"|[-+][01]\d[03]0)(?!\S))?|\d\d?:\d\d\S* [AP]M\b|[^ \t]+"
+)
+_MAX_LINES_IN_CELL = 20
+
+
+def choose_separator(lines: list[str], sep: str | None) -> str:
+    """The separator given, the one declared to Excel, or the one that explains most digits."""
+    if sep is not None:
+        separator = _NAMED.get(sep, sep)
+        if not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n':
+            raise ValueError(f"sep (--sep) must be one character, 'tab' or 'space'; got {sep!r}.")
+        return separator
+    if declared := re.match(r'"?sep=([^"])', lines[0]):
+        return declared[1]
+    sample = spread([line for line in lines if line], 100)
+    return max(_SEPARATORS, key=lambda separator: _digits_explained(sample, separator))
+
+
+def _digits_explained(lines: Sequence[str], separator: str) -> int:
+    """How many digits end up in numbers and times when lines are split at `separator`."""
+    total = 0
+    for line in lines:
+        cells = list(split_line(line[:5000], separator))
+        if len(cells) < 2:
+            continue
+        if separator == ",":  # "1,500 200,500" is two numbers, not three
+            cells = [cell for cell in cells if not re.fullmatch(r"\d+ \d+", cell)]
+        total += sum(sum(map(str.isdigit, cell)) for cell in cells if is_value(cell))
+    return total
+
+
+def split_line(line: str, separator: str) -> tuple[str, ...]:
+    """The cells of a line, without quotes and padding."""
+    if separator == SPACES:
+        plain = ":" not in line and '"' not in line
+        words = line.split() if plain else _WORD.findall(line)
+        return tuple(words if plain else (word.strip('"').strip() for word in words))
+    if '"' not in line:
+        return tuple(map(str.strip, line.split(separator)))
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error as error:
+        raise ValueError(f"The line {quoted(line)} is not part of a table: {error}.") from None
+    return tuple(" ".join(re.sub(r'^="(.*)"$', r"\1", cell).strip().split("\n")) for cell in cells)
+
+
+def split_lines(lines: list[str], separator: str) -> list[Row]:
+    """The rows of all lines that are not blank."""
+    return [
+        Row(number, split_line(record, separator))
+        for number, record in _records(lines, separator)
+        if record and not record.isspace()
+    ]
+
+
+def _records(lines: list[str], separator: str) -> Iterator[tuple[int, str]]:
+    """Numbered lines, joined where a quoted cell holds a line break."""
+    start = 0
+    while start < len(lines):
+        line, stop = lines[start], start + 1
+        if line.count('"') % 2:
+            stop = _end_of_quote(lines, start, separator)
+            line = "\n".join(lines[start:stop])
+        yield start + 1, line
+        start = stop
+
+
+def _end_of_quote(lines: list[str], start: int, separator: str) -> int:
+    """The index after the line that closes a quote. A stray quote never swallows data."""
+    if re.search(rf'(?:^|{re.escape(separator)}) *"(?:[^"]|"")*$', lines[start]):
+        for index in range(start + 1, min(start + _MAX_LINES_IN_CELL, len(lines))):
+            inside = split_line(lines[index].partition('"')[0], separator)
+            if len(inside) > 1 and any(map(is_value, inside)):
+                break
+            if lines[index].count('"') % 2:
+                rest = "\n".join(lines[start : index + 1]).rpartition('"')[2]
+                if not rest.strip() or rest.lstrip(" ").startswith(separator):
+                    return index + 1
+                break
+    return start + 1
+
+
+def other_splits(line: str) -> Iterator[tuple[str, ...]]:
+    """Ways to split a header that was not written like the data below it."""
+    line = re.sub(r"^\s*(?:#+|%+|//)\s*", "", line).strip()
+    outside_brackets = r"(?![^()\[\]]*[)\]])"
+    for pattern in ("\t+", ";", r"\|", ",", r"\s{2,}|\t", r"\s+(?![\s(\[])", r"[\s,;]+"):
+        parts = re.split(f"(?:{pattern}){outside_brackets}", line[:5000])
+        yield tuple(part.strip().strip('"') for part in parts if part.strip())
+    names = split_line(line, SPACES)
+    yield names
+    # Runs of spaces leave a date and its time of day in one cell, which may have two names.
+    for index, name in enumerate(names[:-1]):
+        if re.match("dat|day", name, re.IGNORECASE):
+            yield (*names[:index], f"{name} {names[index + 1]}", *names[index + 2 :])
