@@ -1,0 +1,37 @@
+"""The steps of ``sktd fit``, in order."""
+
+import argparse
+import sys
+from contextlib import redirect_stdout
+
+import sktd
+from sktd._cli.arguments import estimator_parameters
+from sktd._cli.files import check_destinations, write_files
+from sktd._cli.picture import draw_fit, picture_format
+from sktd._cli.report import models_json, result_json
+from sktd._cli.signals import load_signals
+
+
+def fit_file(options: argparse.Namespace, doubts: list[str]) -> str:
+    """Fit the log, write the files asked for, and return the text to print.
+
+    The caller adds each warning to `doubts` as it arises.
+    """
+    paths = check_destinations(options.file, {"--save": options.save, "--plot": options.plot})
+    file_format = picture_format(options.plot) if "--plot" in paths else None
+    signals = load_signals(options)
+
+    estimator = sktd.RedundantDelayEstimator(
+        record_column=signals.record_column, **estimator_parameters(options)
+    )
+    with redirect_stdout(sys.stderr):  # progress must not mix with the result
+        estimator.fit(signals.X, signals.y)
+    text = result_json(estimator, signals, doubts) if options.json else str(estimator.summary())
+
+    contents = {}
+    if "--save" in paths:
+        contents[paths["--save"]] = f"{models_json(estimator)}\n".encode()
+    if file_format:
+        contents[paths["--plot"]] = draw_fit(estimator, signals.X, signals.y, file_format)
+    write_files(contents)
+    return text

@@ -1,0 +1,51 @@
+"""A fitted model as JSON."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from sktd._cli.signals import Signals
+
+
+def models_json(estimator: Any) -> str:
+    """The model as `from_json` reads it, or an array of them for several inputs."""
+    texts = [model.to_json() for model in estimator.models_]
+    return texts[0] if len(texts) == 1 else "[\n" + ",\n".join(texts) + "\n]"
+
+
+def result_json(estimator: Any, signals: Signals, doubts: list[str]) -> str:
+    """The object that ``--json`` prints. Lists have one entry per input."""
+    measured = signals.y.dropna()
+    residuals = (signals.y - estimator.predict(signals.X)).dropna()
+    mean_square = np.mean(residuals**2)
+    result = {
+        "inputs": signals.inputs,
+        "output": signals.output,
+        "time_unit": signals.time_unit,
+        "delays": estimator.delays_,
+        "delay_intervals": estimator.delay_interval(0.95),
+        "gains": [model.gain for model in estimator.models_],
+        "gain_intervals": estimator.gain_interval(0.95),
+        "models": [json.loads(model.to_json()) for model in estimator.models_],
+        "intercept": estimator.intercept_,
+        "r2": 1 - mean_square / measured.var(ddof=0),
+        "rmse": np.sqrt(mean_square),
+        "n_samples": len(measured),
+        "unreadable_cells": signals.unreadable_cells,
+        "converged": estimator.converged_,
+        "warnings": doubts,
+    }
+    return json.dumps(_strict(result), indent=2, allow_nan=False)
+
+
+def _strict(value: Any) -> Any:
+    """Plain Python values, with None for the numbers that JSON lacks."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
