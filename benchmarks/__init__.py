@@ -1,0 +1,10 @@
+"""Benchmarks of sktd. Run one as ``python -m benchmarks.NAME``; ``--help`` lists its options.
+
+paper_tables   the convergence tables of Ha, Welsh and Alamir
+random_plants  global convergence on random plants, against rivals
+efficiency     the delay's error against the Cramér-Rao bound
+records        awkward records, and several inputs
+folds          cross-validation scores against the true plant's
+trust          intervals, coloured noise, feedback, outliers, orders and warnings
+speed          time and memory
+"""
