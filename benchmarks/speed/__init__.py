@@ -1,0 +1,1 @@
+"""The cost of a fit in time and memory, as ratios that carry over from one machine to another."""

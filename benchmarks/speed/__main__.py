@@ -1,0 +1,37 @@
+"""The cost of sktd, as ratios measured in one run with one BLAS thread.
+
+The unit of time is one call of `scipy.signal.lsim` (`interp=False`) on the same case's regular
+record. Each figure is the median over seeds of a ratio of medians of interleaved repeats. Run
+this on an idle machine, and leave the source alone meanwhile, since some parts start fresh
+processes. Each part's module in `benchmarks.speed` states its method.
+
+fit          the default fit, Algorithm IV from 0, and `least_squares` from 15 starts
+predict      `predict` on 100,000 rows against `lsim` and `lfilter`
+rows         time, peak memory and pickle size up to a million rows
+delay-range  the cost of a ten times longer delay range
+inputs       the cost of up to eight inputs
+startup      import time, and the first fit against later ones
+"""
+
+from benchmarks import runner
+from benchmarks.speed import delay_range, fit, inputs, predict, rows, startup
+
+PARTS = {
+    "fit": fit,
+    "predict": predict,
+    "rows": rows,
+    "delay-range": delay_range,
+    "inputs": inputs,
+    "startup": startup,
+}
+
+
+def main(argv: list[str] | None = None) -> None:
+    """Run the selected parts and print their tables."""
+    parser = runner.make_parser(__doc__, jobs=1)
+    runner.add_selection(parser, "--parts", PARTS)
+    runner.run_parts("speed", PARTS, parser.parse_args(argv))
+
+
+if __name__ == "__main__":
+    main()
