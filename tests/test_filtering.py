@@ -107,6 +107,16 @@ def test_state_is_carried_from_block_to_block(name, clock, hold, monkeypatch):
     assert_close(simulate(*arguments), reference_response(*arguments))
 
 
+@pytest.mark.parametrize("hold", HOLDS)
+@pytest.mark.parametrize("clock", CLOCKS[1:])
+@pytest.mark.parametrize("name", PLANTS)
+def test_inputs_that_seldom_change(name, clock, hold):
+    t, _ = record(clock)
+    u = np.repeat([0.0, 1.0, -0.5, 2.0, 0.3], [7, 1, 60, 12, 120])
+    arguments = (*plant(name), 0.4321, t, u, hold, 0.0)
+    assert_close(simulate(*arguments), reference_response(*arguments))
+
+
 @pytest.mark.parametrize("name", ["rao-garnier", "light damping", "five decades, slow"])
 @pytest.mark.parametrize("clock", CLOCKS)
 def test_long_records_gather_no_error(name, clock):

@@ -5,11 +5,14 @@ exponentials are tabulated, plus a remainder. A Taylor series that is exact to r
 place of its Runge-Kutta step. Time must be scaled so that no eigenvalue of M exceeds 1 in size.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sktd._typing import Array
 
-TAYLOR_REACH = 2.0  # Longer steps use the table.
+LARGEST_UNIT = 2.0  # A Taylor series over a longer step would lose digits.
+_BASE = 128  # Whole numbers of units are looked up one digit at a time.
 
 
 def matrix_powers(matrix: Array, count: int) -> Array:
@@ -25,17 +28,25 @@ def matrix_powers(matrix: Array, count: int) -> Array:
 
 
 class Exponential:
-    """e^(M h) for steps h of about `longest` at most."""
+    """e^(M h) for steps h from 0 to `longest`. Tables are used if that exceeds `unit`."""
 
-    def __init__(self, matrix: Array, longest: float) -> None:
-        self.tabulated = longest > TAYLOR_REACH
-        reach = 1.0 if self.tabulated else longest
-        count, term = 1, 1.0
-        while term > 1e-17 or count < len(matrix) + 3:
-            term *= reach / count
-            count += 1
-        factorials = np.cumprod(np.maximum(np.arange(count, dtype=float), 1.0))
-        self.taylor = matrix_powers(matrix, count) / factorials[:, None, None]
+    def __init__(self, matrix: Array, longest: float, unit: float = LARGEST_UNIT) -> None:
+        self.unit = unit
+        reach = unit / 2 if longest > unit else longest
+        factors = [1.0]
+        while factors[-1] * reach ** (len(factors) - 1) > 1e-17 or len(factors) < len(matrix) + 3:
+            factors.append(factors[-1] / len(factors))
+        self.taylor = matrix_powers(matrix, len(factors))
+        self.taylor *= np.array(factors)[:, None, None]
+
+        self.tables: list[Array] = []  # Entry d of table k is e^(M unit d BASE^k).
+        if longest > unit:
+            half = self._series(np.array([reach]))[0]
+            power, count = half @ half, int(longest / unit * (1 + 1e-9)) + 1
+            while count:
+                self.tables.append(matrix_powers(power, min(count + 1, _BASE)))
+                if count := count // _BASE:
+                    power = self.tables[-1][-1] @ power
 
     def monomials(self, steps: Array) -> Array:
         """h^q, with a row for each Taylor term."""
@@ -50,35 +61,51 @@ class Exponential:
             done += more
         return powers
 
-    def split(self, steps: Array) -> tuple[Array, Array, Array]:
-        """The remainders, the positions of the long steps, and e^(M whole part) for those."""
-        whole = np.floor(steps)
-        long = np.flatnonzero(whole)
-        counts, position = np.unique(whole[long], return_inverse=True)
-        square = self.taylor.sum(axis=0)
-        table = np.tile(self.taylor[0], (len(counts), 1, 1))
-        while counts.any():
-            counts, odd = np.divmod(counts, 2)
-            table[odd > 0] = table[odd > 0] @ square
-            if counts.any():
-                square = square @ square
-        return steps - whole, long, table[position]
+    def split(self, steps: Array) -> tuple[Array, Array]:
+        """The nearest whole numbers of units, and the remainders."""
+        whole = np.rint(steps / self.unit)
+        return whole, steps - self.unit * whole
 
     def matrices(self, steps: Array) -> Array:
         """e^(M h), one matrix a step."""
-        if self.tabulated:
-            steps, long, whole = self.split(steps)
-        flat = self.monomials(steps).T @ self.taylor.reshape(len(self.taylor), -1)
-        result = flat.reshape(len(steps), *self.taylor.shape[1:])
-        if self.tabulated:
-            result[long] = whole @ result[long]
+        if not self.tables:
+            return self._series(steps)
+        whole, remainders = self.split(steps)
+        result = self._series(remainders)
+        for where, factors in self._factors(whole):
+            result[where] = factors @ result[where]
         return result
 
-    def advance(self, readout: Array, steps: Array, states: Array) -> Array:
-        """readout e^(M h_k) z_k for every column z_k of `states`, which is overwritten."""
-        if self.tabulated:
-            steps, long, whole = self.split(steps)
-            states[:, long] = np.einsum("kij,jk->ik", whole, states[:, long])
+    def advance(self, readout: Array, steps: Array, states: Array, origin: Array) -> Array:
+        """readout e^(M h_k) z_k as columns, where z_k is row `origin[k]` of `states`."""
+        if self.tables:
+            # Neighbouring steps often share their origin and whole part: look those up once.
+            whole, steps = self.split(steps)
+            new = np.ones(len(steps), dtype=bool)
+            new[1:] = (whole[1:] != whole[:-1]) | (origin[1:] != origin[:-1])
+            first = np.flatnonzero(new)
+            states = states.take(origin[first], axis=0)
+            for where, factors in self._factors(whole[first]):
+                states[where] = np.einsum("kij,kj->ki", factors, states[where])
+            origin = np.cumsum(new) - 1
         series = (readout @ self.taylor).reshape(len(self.taylor), -1)
         rows = (series.T @ self.monomials(steps)).reshape(*readout.shape, len(steps))
-        return np.einsum("pjk,jk->pk", rows, states)
+        columns = np.ascontiguousarray(states.take(origin, axis=0).T)
+        return np.einsum("pjk,jk->pk", rows, columns)
+
+    def _series(self, steps: Array) -> Array:
+        flat = self.monomials(steps).T @ self.taylor.reshape(len(self.taylor), -1)
+        return flat.reshape(len(steps), *self.taylor.shape[1:])
+
+    def _factors(self, whole: Array) -> Iterator[tuple[Array | slice, Array]]:
+        """For each digit of the whole parts: which steps need a factor, and those factors."""
+        for table in self.tables:
+            higher = np.floor(whole / _BASE)
+            digits = (whole - _BASE * higher).astype(np.intp)
+            whole = higher
+            needed = np.count_nonzero(digits)
+            if 2 * needed > len(digits):
+                yield slice(None), table.take(digits, axis=0)
+            elif needed:
+                where = np.flatnonzero(digits)
+                yield where, table.take(digits[where], axis=0)

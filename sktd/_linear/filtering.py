@@ -5,17 +5,17 @@ clock, then stepped to each t_k - delay. State space keeps repeated and widely s
 where partial fractions and z-domain polynomials lose most digits.
 """
 
-from math import factorial
+from math import ceil, factorial, log2
 
 import numpy as np
 from scipy.linalg.blas import dtbsv
 
-from sktd._linear.exponential import TAYLOR_REACH, Exponential, matrix_powers
+from sktd._linear.exponential import LARGEST_UNIT, Exponential, matrix_powers
 from sktd._linear.held_input import HeldInput
 from sktd._linear.polynomials import roots
 from sktd._typing import Array
 
-_BLOCK_ELEMENTS = 2**17  # Work arrays of this size stay in the processor's cache.
+_BLOCK_ELEMENTS = 2**18  # Work arrays of this size stay in the processor's cache.
 _TICKS = 32  # Samples that one matrix product advances on a regular clock.
 
 
@@ -24,7 +24,8 @@ def simulate(
 ) -> Array:
     """The response at `t` of a plant that starts steady at `initial_input`."""
     t = t - t[0] if t[0] else t
-    response = filter_input(num[None], den, HeldInput(t, u - initial_input, hold, t), delay)[0]
+    u = u - initial_input if initial_input else u
+    response = filter_input(num[None], den, HeldInput(t, u, hold, t), delay)[0]
     if initial_input:
         response += initial_input * steady_response(num, den, t)
     return response
@@ -104,9 +105,13 @@ def impulse_responses(nums: Array, den: Array, times: Array, poles: Array) -> Ar
 def _empty_band(count: int, n: int) -> tuple[Array, Array]:
     """BLAS band storage for z[k+1] = F[k] z[k] + g[k], and a view of it that holds -F[k]."""
     band = np.zeros((count, n, 2 * n))
-    item = band.itemsize
+    return band, _transitions(band)
+
+
+def _transitions(band: Array) -> Array:
+    count, n, item = *band.shape[:2], band.itemsize
     strides = (2 * n * n * item, item, (2 * n - 1) * item)
-    return band, np.ndarray((count, n, n), float, band, n * item, strides)
+    return np.ndarray((count, n, n), float, band, n * item, strides)
 
 
 def _recur(band: Array, forcing: Array) -> Array:
@@ -143,80 +148,105 @@ def _filter_regular(
 
     count = n_ticks - lag
     n_blocks = -(-count // _TICKS)
-    held = np.empty((n_channels, n_blocks * _TICKS))
-    for row, channel in zip(held, signal.channels):
-        row[: len(channel)] = channel[: len(row)]
-        row[len(channel) :] = channel[-1]
-    inputs = held.reshape(n_channels, n_blocks, _TICKS).transpose(1, 0, 2).reshape(n_blocks, -1)
-    band, transition = _empty_band(n_blocks, n)
-    transition[:] = -powers[-1]
-    states = _recur(band, np.vstack([start, inputs[:-1] @ control]))
-
     result = np.empty((len(readout), lag + n_blocks * _TICKS))
     result[:, :lag] = 0.0
-    for row, forced, unforced in zip(result, toeplitz, free.transpose(1, 2, 0)):
-        blocks = row[lag:].reshape(n_blocks, _TICKS)
-        np.matmul(inputs, forced.reshape(-1, _TICKS), out=blocks)
-        blocks += states @ unforced
+    forced = toeplitz.reshape(len(readout), -1, _TICKS)
+    weights = np.concatenate([forced, free.transpose(1, 2, 0)], axis=1)
+    width = n_channels * _TICKS
+    chunk = min(max(_BLOCK_ELEMENTS // (8 * (width + n)), 2), n_blocks)
+    band, transition = _empty_band(chunk + 1, n)
+    transition[:] = -powers[-1]
+    work = np.empty((chunk, width + n))  # Each row is a block's inputs and first state.
+    for first in range(0, n_blocks, chunk):
+        blocks = work[: n_blocks - first]
+        low, high = first * _TICKS, (first + len(blocks)) * _TICKS
+        for k, channel in enumerate(signal.channels):
+            held = channel[low:high]
+            if len(held) < high - low:
+                held = np.append(held, np.full(high - low - len(held), channel[-1]))
+            blocks[:, k * _TICKS : (k + 1) * _TICKS] = held.reshape(-1, _TICKS)
+        states = _recur(band[: len(blocks) + 1], np.vstack([start, blocks[:, :width] @ control]))
+        blocks[:, width:], start = states[:-1], states[-1]
+        out = result[:, lag + low : lag + high].reshape(len(readout), -1, _TICKS)
+        np.matmul(blocks, weights, out=out)
     return result[:, :n_ticks] if ticks is None else result.take(ticks, axis=1, mode="clip")
 
 
 def _filter_irregular(
     matrix: Array, readout: Array, start: Array, signal: HeldInput, delay: float, speed: float
 ) -> Array:
+    """The state at each knot of the input by recursion, then a step to each output."""
     n, size = len(start), len(matrix)
-    t, channels = signal.t, signal.channels
-    longest = signal.longest_step * speed
-    if longest < TAYLOR_REACH - 0.5:
-        # Where the input stands still, a state every half unit of time is enough.
-        cell = np.floor(t * (2 * speed))
-        keep = signal.changes.copy()
-        keep[1:] |= cell[1:] != cell[:-1]
-        if 4 * np.count_nonzero(keep) < 3 * len(t):
-            kept = np.flatnonzero(keep)
-            t, channels, longest = t[kept], [c[kept] for c in channels], longest + 0.5
-    exponential = Exponential(matrix, longest)
-    series, view = _empty_band(len(exponential.taylor), n)
-    view[:] = -exponential.taylor[:, :n, :n]
+    t, channels, longest = signal.knots
+    # A short unit needs few Taylor terms; a long one lets more outputs share a table entry.
+    typical = speed * (signal.t[-1] - signal.t[0]) / len(signal.t)
+    unit = min(2.0 ** ceil(log2(4 * typical)), LARGEST_UNIT) if typical else LARGEST_UNIT
+    exponential = Exponential(matrix, (longest + max(-delay, 0.0)) * speed, unit)
 
     times = signal.times - delay
-    result = np.zeros((len(readout), len(times)))
-    block = max(_BLOCK_ELEMENTS // (size * max(size, len(readout))), 64)
-    for first in range(0, len(t), block):
-        knots = t[first : first + block + 1]
-        held = np.array([c[first : first + block + 1] for c in channels])
-        states = _states_at_samples(exponential, series, np.diff(knots) * speed, held, start)
-        start = states[:n, -1]
-        low = np.searchsorted(times, knots[0], side="right")
-        last_block = first + block >= len(t)
-        high = len(times) if last_block else np.searchsorted(times, knots[-1], side="right")
-        for row in range(low, high, block):
-            wanted = times[row : min(row + block, high)]
-            before = np.searchsorted(knots, wanted) - 1
-            result[:, row : row + len(wanted)] = exponential.advance(
-                readout, (wanted - knots[before]) * speed, states.take(before, axis=1)
-            )
-        if high == len(times):
+    result = np.empty((len(readout), len(times)))
+    low = int(np.searchsorted(times, t[0], side="right"))
+    result[:, :low] = 0.0
+    n_knots = max(_BLOCK_ELEMENTS // max(2 * n * n, len(exponential.taylor)), 64)
+    n_rows = max(_BLOCK_ELEMENTS // max(readout.size, len(exponential.taylor) + size), 64)
+    for first in range(0, len(t), n_knots):
+        if low == len(times):
             break
+        block = slice(first, first + n_knots + 1)
+        knots = t[block]
+        states = _states_at_knots(exponential, knots, [c[block] for c in channels], start, speed)
+        start = states[-1, :n]
+        last_block = first + n_knots >= len(t)
+        high = len(times) if last_block else int(np.searchsorted(times, knots[-1], side="right"))
+        for row in range(low, high, n_rows):
+            wanted = times[row : min(row + n_rows, high)]
+            before = _last_before(knots, wanted)
+            result[:, row : row + len(wanted)] = exponential.advance(
+                readout, (wanted - knots.take(before)) * speed, states, before
+            )
+        low = high
     return result
 
 
-def _states_at_samples(
-    exponential: Exponential, series: Array, steps: Array, held: Array, start: Array
+def _last_before(knots: Array, wanted: Array) -> Array:
+    """The position of the last knot before each sorted instant, searching for the fewer."""
+    low, high = np.searchsorted(knots, (wanted[0], wanted[-1]))
+    if 2 * (high - low) > len(wanted):
+        return np.searchsorted(knots[low:high], wanted) + (low - 1)
+    ends = np.concatenate([[0], np.searchsorted(wanted, knots[low:high], "right"), [len(wanted)]])
+    return np.arange(low - 1, high).repeat(ends[1:] - ends[:-1])
+
+
+def _states_at_knots(
+    exponential: Exponential, knots: Array, held: list[Array], start: Array, speed: float
 ) -> Array:
-    """The state and the input after each sample, as columns. `series` is -F's in band storage."""
-    n = len(start)
-    steps = np.append(steps, 0.0)
-    if exponential.tabulated:
+    """The state and the input just after each knot, as rows."""
+    n, taylor = len(start), exponential.taylor
+    steps = np.zeros(len(knots))
+    np.subtract(knots[1:], knots[:-1], out=steps[:-1])
+    steps *= speed
+    long = np.flatnonzero(steps > exponential.unit / 2) if exponential.tables else np.empty(0, int)
+    if 2 * len(long) > len(steps):
         matrices = exponential.matrices(steps)
         band, transition = _empty_band(len(steps), n)
         np.negative(matrices[:, :n, :n], out=transition)
-        gains = matrices[:, :n, n:].transpose(2, 0, 1)
+        gains = matrices[:, :n, n:].T
     else:
-        monomials = exponential.monomials(steps).T
-        band = (monomials @ series.reshape(len(series), -1)).reshape(-1, n, 2 * n)
-        gains = monomials @ np.ascontiguousarray(exponential.taylor[:, :n, n:].transpose(2, 0, 1))
+        # The series writes straight into band storage; the few long steps are put right after.
+        long_steps, steps[long] = steps[long], 0.0
+        series, view = _empty_band(len(taylor), n)
+        np.negative(taylor[:, :n, :n], out=view)
+        monomials = exponential.monomials(steps)
+        band = (monomials.T @ series.reshape(len(series), -1)).reshape(-1, n, 2 * n)
+        gains = (taylor[:, :n, n:].T.reshape(-1, len(taylor)) @ monomials).reshape(len(held), n, -1)
+        if len(long):
+            matrices = exponential.matrices(long_steps)
+            _transitions(band)[long] = -matrices[:, :n, :n]
+            gains[:, :, long] = matrices[:, :n, n:].T
+    forced = gains[0] * held[0]
+    if len(held) > 1:
+        forced += gains[1] * held[1]
     forcing = np.empty((len(steps), n))
     forcing[0] = start
-    np.einsum("cki,ck->ki", gains[:, :-1], held[:, :-1], out=forcing[1:])
-    return np.vstack([_recur(band, forcing).T, held])
+    forcing[1:].T[:] = forced[:, :-1]
+    return np.column_stack([_recur(band, forcing), *held])

@@ -35,12 +35,23 @@ class HeldInput:
         """The value after each sample and, for a first-order hold, the slope."""
         if self.hold == "zoh":
             return [self.u]
-        return [self.u, np.append(np.diff(self.u) / np.diff(self.t), 0.0)]
+        slope = np.zeros(len(self.u))
+        np.subtract(self.u[1:], self.u[:-1], out=slope[:-1])
+        slope[:-1] /= np.diff(self.t)
+        return [self.u, slope]
 
     @cached_property
-    def longest_step(self) -> float:
-        """The longest time from a sample to the next sample or to a later output."""
-        return float(max(np.diff(self.t).max(initial=0.0), self.times[-1] - self.t[-1]))
+    def knots(self) -> tuple[Array, list[Array], float]:
+        """The samples at which to compute a state: their times, `channels` and longest step.
+
+        If the input seldom changes, those that repeat it are left out. The step from the last
+        knot to the last output counts too.
+        """
+        t, channels = self.t, self.channels
+        if 4 * np.count_nonzero(self.changes) < len(t):
+            kept = np.flatnonzero(self.changes)
+            t, channels = t[kept], [channel[kept] for channel in channels]
+        return t, channels, float(max(np.diff(t).max(initial=0.0), self.times[-1] - t[-1]))
 
     @cached_property
     def changes(self) -> Array:
