@@ -1,0 +1,114 @@
+"""The parts of the two estimators' docstrings that they share."""
+
+import inspect
+from typing import TypeVar
+
+_Class = TypeVar("_Class", bound=type)
+
+_SHARED = {
+    "leading_parameters": """\
+n_poles : int or "auto", default=2
+    The degree of the denominator, up to 10; "auto" tries up to 6. This, `n_zeros`, the three
+    delays, `hold`, `initial_input` and `integrator` take one value or one for each input.
+n_zeros : int or "auto", default=0
+    The degree of the numerator, less than the denominator's; "auto" tries up to 3.
+min_delay : float or timedelta, default=0
+    The least delay. Times are in the unit of the time column, which is seconds for datetimes,
+    and a timedelta counts in seconds. Frequencies are in radians per that unit.
+max_delay : float or timedelta, optional
+    The greatest delay, by default 80% of the longest segment. Equal bounds fix the delay.
+initial_delay : float or timedelta, optional
+    Start here, with no scan. By default the whole range is scanned for a start.""",
+    "trailing_parameters": """\
+bandwidth : float, optional
+    The plant's bandwidth, which places the filters. By default it is estimated.
+svf_cutoff : float, optional
+    Of the state-variable filter that starts SRIVC. By default SRIVC starts from the scan's model
+    or, without a scan, from a filter at the bandwidth.
+filter_order : int, default=10
+    Of the Butterworth filters, up to 30.
+max_iter : int, default=100
+    The most iterations of each stage.
+tol : float, default=1e-3
+    The search stops when its cost falls by less than this share. The last refinement stops when
+    less than ``tol / 100`` noise variances are left to gain.
+min_delay_step : float or timedelta, optional
+    A path ends at a shorter step than this. The default is 0.02 radians at its filter's cut-off.
+max_delay_step : float or timedelta, optional
+    The longest Gauss-Newton step on a path. By default there is no limit.
+time_column : int or str, default=0
+    The position or name of the time column, or "index" for a pandas index.
+record_column : int or str, optional
+    The position or name of a column that labels separate experiments.
+max_gap : float, timedelta or "auto", default="auto"
+    A longer pause starts a new segment. "auto" is 20 typical steps; ``inf`` holds the input across
+    any pause.
+hold : {"zoh", "foh"}, default="zoh"
+    The input between samples: constant, or a straight line.
+fit_intercept : bool, default=True
+    Whether the output has an offset.
+initial_input : float, optional
+    The input before each record begins. The default is its first value.
+initial_state : {"auto", "rest", "estimate"}, default="auto"
+    "rest": each segment starts steady. "estimate": its state is unknown, and so is the input
+    before it if the data say so. "auto": at rest unless the data say otherwise.
+integrator : bool, default=False
+    Add one more pole, fixed at 0. The input that balances it is estimated.
+noise_order : int, default=0
+    The order of an autoregressive noise model, up to 20. Above 1 it needs a regular clock.
+loss : {"squared", "huber"}, default="squared"
+    "huber" discounts spikes and dropouts in the output.
+verbose : int, default=0
+    If not 0, report progress on standard error.""",
+    "attributes": """\
+models_ : list of DelayedTransferFunction
+    One for each input.
+delays_ : ndarray of shape (n_inputs,)
+    Their delays.
+model_, delay_, delay_std_, num_, den_
+    With one input: its model, delay, the delay's standard error, and the coefficients in
+    descending powers with a monic denominator.
+intercept_ : float
+    The output's offset. With an integrator, it is that of the first training segment.
+drift_ : float
+    With an integrator, the output's slope while the inputs are 0; otherwise 0. The input that
+    balances one integrator is ``-drift_ * den_[-2] / num_[-1]``.
+n_poles_, n_zeros_ : ndarray of shape (n_inputs,)
+    The orders used, not counting an integrator.
+covariance_ : ndarray of shape (n_parameters, n_parameters)
+    A fixed delay has a variance of 0, and an undetermined parameter an infinite one.
+parameter_names_ : list of str
+    The names of the rows of `covariance_`.
+delay_status_ : tuple of str
+    For each input: "estimated", "fixed", "at bound" or "undetermined".
+initial_state_ : {"rest", "estimate"}
+    How the training segments were taken to start.
+noise_coefs_ : ndarray of shape (noise_order,)
+    The noise model ``e[k] = noise_coefs_[0] * e[k-1] + ...``; on an irregular clock, the noise's
+    correlation over the median step.
+order_table_ : record array
+    With "auto" orders, each candidate's `input`, `n_poles`, `n_zeros`, `delay`, `fit_percent` and
+    `criterion` (lower is better). ``pandas.DataFrame(order_table_)`` shows it.
+bandwidth_ : float
+    The bandwidth that placed the filters.
+n_iter_ : int
+    The iterations of the longest stage.
+converged_ : bool
+    Whether the fit ended before `max_iter`.
+warnings_ : tuple of str
+    The messages of the fit's `IdentificationWarning`s.
+n_features_in_ : int
+    The number of columns of X.
+feature_names_in_ : ndarray
+    Their names, if they are all strings.""",
+    "reference": """\
+.. [1] H. Ha, J. S. Welsh and M. Alamir, "Useful redundancy in parameter and time delay
+   estimation for continuous-time models".""",
+}
+
+
+def with_shared_docs(cls: _Class) -> _Class:
+    """Fill the placeholders in a class's docstring."""
+    if cls.__doc__:
+        cls.__doc__ = inspect.cleandoc(cls.__doc__).format(**_SHARED)
+    return cls

@@ -1,0 +1,113 @@
+"""The estimator for Algorithm II."""
+
+from functools import partial
+from typing import Any
+
+from sktd._estimators import parameters as check
+from sktd._estimators.base import BaseDelayEstimator
+from sktd._estimators.docstrings import with_shared_docs
+from sktd._estimators.scaling import Units
+from sktd._identification.delay_newton import single_filter
+from sktd._identification.identify import Identified
+from sktd._identification.record import Channel
+from sktd._identification.search import Solver
+
+
+@with_shared_docs
+class SRIVCDelayEstimator(BaseDelayEstimator):
+    """A transfer function with a delay, by SRIVC and Gauss-Newton behind one low-pass filter.
+
+    This is Algorithm II of [1]_. From a numeric `initial_delay` it finds the nearest minimum, which
+    may be a false one; by default a scan of the whole range supplies its start.
+
+    Parameters
+    ----------
+    {leading_parameters}
+    cutoff : float, optional
+        Of the low-pass filter. The default is a tenth of the bandwidth, and ``inf`` is no filter.
+    {trailing_parameters}
+
+    Attributes
+    ----------
+    {attributes}
+    cutoff_ : float
+        The cut-off that was used.
+
+    See Also
+    --------
+    RedundantDelayEstimator : Uses a bank of filters, and so escapes from a poor start.
+
+    References
+    ----------
+    {reference}
+
+    Examples
+    --------
+    >>> from sktd import SRIVCDelayEstimator
+    >>> from sktd.datasets import make_second_order
+    >>> X, y = make_second_order(random_state=0)
+    >>> round(SRIVCDelayEstimator(n_poles=2, initial_delay=7).fit(X, y).delay_, 1)
+    8.0
+    """
+
+    __module__ = "sktd"
+
+    def __init__(
+        self,
+        n_poles: Any = 2,
+        n_zeros: Any = 0,
+        *,
+        min_delay: Any = 0,
+        max_delay: Any = None,
+        initial_delay: Any = None,
+        cutoff: float | None = None,
+        bandwidth: float | None = None,
+        svf_cutoff: float | None = None,
+        filter_order: int = 10,
+        max_iter: int = 100,
+        tol: float = 1e-3,
+        min_delay_step: Any = None,
+        max_delay_step: Any = None,
+        time_column: int | str = 0,
+        record_column: int | str | None = None,
+        max_gap: Any = "auto",
+        hold: Any = "zoh",
+        fit_intercept: bool = True,
+        initial_input: Any = None,
+        initial_state: str = "auto",
+        integrator: Any = False,
+        noise_order: int = 0,
+        loss: str = "squared",
+        verbose: int = 0,
+    ) -> None:
+        self.n_poles = n_poles
+        self.n_zeros = n_zeros
+        self.min_delay = min_delay
+        self.max_delay = max_delay
+        self.initial_delay = initial_delay
+        self.cutoff = cutoff
+        self.bandwidth = bandwidth
+        self.svf_cutoff = svf_cutoff
+        self.filter_order = filter_order
+        self.max_iter = max_iter
+        self.tol = tol
+        self.min_delay_step = min_delay_step
+        self.max_delay_step = max_delay_step
+        self.time_column = time_column
+        self.record_column = record_column
+        self.max_gap = max_gap
+        self.hold = hold
+        self.fit_intercept = fit_intercept
+        self.initial_input = initial_input
+        self.initial_state = initial_state
+        self.integrator = integrator
+        self.noise_order = noise_order
+        self.loss = loss
+        self.verbose = verbose
+
+    def _solver(self, step: float, channels: tuple[Channel, ...]) -> Solver:
+        cutoff = check.optional(check.number, "cutoff", self.cutoff, 0.0, infinite=True)
+        return partial(single_filter, cutoff=None if cutoff is None else cutoff * step)
+
+    def _store_search(self, result: Identified, units: Units) -> None:
+        self.cutoff_ = float(self.cutoff or self.bandwidth_ / 10)

@@ -1,0 +1,70 @@
+"""Autoregressive models of a residual that comes in several segments."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import lfilter
+
+from sktd._typing import Array
+
+MAX_ORDER = 20
+
+
+def autocovariance(parts: list[Array], n_lags: int) -> Array:
+    """The usual biased estimate at lags 0 to `n_lags`, never reaching across segments."""
+    joined = np.concatenate([x for part in parts for x in (part, np.zeros(n_lags))])
+    sums = [joined[lag:] @ joined[: len(joined) - lag] for lag in range(n_lags + 1)]
+    return np.array(sums) / sum(map(len, parts))
+
+
+@dataclass(frozen=True)
+class Autoregression:
+    """The prediction-error filters of every order up to the model's, and their variances."""
+
+    filters: list[Array]
+    variances: list[float]
+
+    @classmethod
+    def fit(cls, parts: list[Array], order: int) -> "Autoregression":
+        """Yule-Walker by Levinson's recursion, which is always stable."""
+        r = autocovariance(parts, order)
+        filters, variances = [np.ones(1)], [max(float(r[0]), 1e-300)]
+        for k in range(1, order + 1):
+            reflection = min(max(-(filters[-1] @ r[k:0:-1]) / variances[-1], -0.99999), 0.99999)
+            longer = np.append(filters[-1], 0.0)
+            filters.append(longer + reflection * longer[::-1])
+            variances.append(variances[-1] * (1 - reflection**2))
+        return cls(filters, variances)
+
+    @classmethod
+    def select(cls, parts: list[Array], penalty: float) -> "Autoregression":
+        """The order with the least N log(variance) + penalty * order."""
+        count = sum(map(len, parts))
+        full = cls.fit(parts, min(MAX_ORDER, count // 12))
+        criterion = count * np.log(full.variances) + penalty * np.arange(len(full.variances))
+        end = int(criterion.argmin()) + 1
+        return cls(full.filters[:end], full.variances[:end])
+
+    @property
+    def order(self) -> int:
+        """The number of lags."""
+        return len(self.filters) - 1
+
+    @property
+    def coefficients(self) -> Array:
+        """phi in e[k] = phi[0] e[k-1] + ... + innovation."""
+        return -self.filters[-1][1:]
+
+    def __call__(self, t: Array, rows: Array) -> Array:
+        """The innovations along the last axis. The first rows use the shorter filters."""
+        if self.order == 0:
+            return rows
+        white = lfilter(self.filters[-1], 1.0, rows)
+        for k in range(min(self.order, len(t))):
+            scale = np.sqrt(self.variances[-1] / self.variances[k])
+            white[..., k] = scale * (rows[..., : k + 1] @ self.filters[k][::-1])
+        return white
+
+    def spectrum(self, omega: Array) -> Array:
+        """The power at frequencies in radians a row; for white noise, its variance."""
+        return self.variances[-1] / np.abs(np.polyval(self.filters[-1], np.exp(1j * omega))) ** 2

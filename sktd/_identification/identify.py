@@ -1,0 +1,75 @@
+"""From a record to the final fit: orders, search, starts, noise model and loss, in that order."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sktd._identification.backfitting import locate
+from sktd._identification.noise_model import with_noise_model
+from sktd._identification.orders import Candidate, select_orders
+from sktd._identification.output_error import Objective
+from sktd._identification.record import Channel, Record, Settings
+from sktd._identification.refinement import Refined, best_of, past_kinks
+from sktd._identification.robust import despiked, true_error, with_huber_loss
+from sktd._identification.search import Found, Solver
+from sktd._identification.starts import with_best_start
+
+
+@dataclass(frozen=True)
+class Identified:
+    """The final fit, each input's search, and the orders that were tried."""
+
+    best: Refined
+    searches: list[Found]
+    candidates: list[Candidate]
+
+
+def identify(
+    record: Record,
+    channels: tuple[Channel, ...],
+    automatic: list[tuple[bool, bool]],
+    settings: Settings,
+    solver: Solver,
+) -> Identified:
+    """Fit the record. `automatic` says whose poles and zeros are to be chosen from the data."""
+    outputs = despiked(record) if settings.loss == "huber" else [record]
+    results = [_least_squares(each, channels, automatic, settings, solver) for each in outputs]
+    result = results[0]
+    if len(results) > 1:
+        result = min(results, key=lambda r: np.abs(true_error(r.best, record.y)).mean())
+    best = result.best
+    if settings.noise_order:
+        settings.report("estimating the noise model")
+        best = with_noise_model(best, settings)
+    if settings.loss == "huber":
+        settings.report("discounting outliers")
+        best = with_huber_loss(best, record.y, settings)
+    return replace(result, best=best)
+
+
+def _least_squares(
+    record: Record,
+    channels: tuple[Channel, ...],
+    automatic: list[tuple[bool, bool]],
+    settings: Settings,
+    solver: Solver,
+) -> Identified:
+    first = Objective(record, channels, 0.0 if settings.initial_state == "estimate" else None)
+    choose = any(any(flags) for flags in automatic)
+    compared = first
+    for _ in range(2):
+        objective, hints, candidates = first, [], []
+        if choose:
+            chosen, hint, candidates = select_orders(compared, automatic, settings)
+            objective, hints = replace(first, channels=chosen.channels), [hint]
+        settings.report("searching for the delay")
+        located = locate(objective, settings, solver)
+        best = best_of(objective, hints, settings, located.best)
+        if settings.initial_state != "rest":
+            settings.report("checking how the record starts")
+            best = with_best_start(best, located.seeds + hints, settings)
+        # Orders that were compared under the wrong start may have stood in for it.
+        if not choose or best.fit.objective.free_from == first.free_from:
+            break
+        compared = replace(first, free_from=best.fit.objective.free_from)
+    return Identified(past_kinks(best, settings), located.searches, candidates)

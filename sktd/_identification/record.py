@@ -1,0 +1,107 @@
+"""The data and the question, in units where the typical step and the signals' spreads are 1."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sktd._linear.held_input import HeldInput
+from sktd._typing import Array
+
+PAUSE = 20.0  # In typical steps: an output that is silent for longer is not interpolated.
+
+
+@dataclass(frozen=True)
+class Segment:
+    """An unbroken run that begins at time 0.
+
+    Each input is its departure from its entry in `levels`, the value it had before the run.
+    """
+
+    t: Array
+    y: Array
+    inputs: tuple[HeldInput, ...]
+    levels: Array
+
+
+@dataclass(frozen=True)
+class Record:
+    """All segments of one plant. `drifts` says that the output integrates."""
+
+    segments: tuple[Segment, ...]
+    fit_intercept: bool
+    drifts: bool
+
+    @cached_property
+    def y(self) -> Array:
+        """The outputs of all segments, end to end."""
+        return np.concatenate([segment.y for segment in self.segments])
+
+    def split(self, values: Array) -> list[Array]:
+        """Cut what lies end to end along the last axis into one part for each segment."""
+        ends = np.cumsum([len(segment.t) for segment in self.segments])
+        return [values[..., end - len(s.t) : end] for s, end in zip(self.segments, ends)]
+
+    def with_output(self, y: Array) -> "Record":
+        """The same inputs with another output."""
+        segments = (replace(s, y=part) for s, part in zip(self.segments, self.split(y)))
+        return replace(self, segments=tuple(segments))
+
+    def only(self, index: int) -> "Record":
+        """The same output with one of the inputs."""
+        kept = slice(index, index + 1)
+        segments = (replace(s, inputs=s.inputs[kept], levels=s.levels[kept]) for s in self.segments)
+        return replace(self, segments=tuple(segments))
+
+    @cached_property
+    def runs(self) -> list[tuple[Segment, slice]]:
+        """The stretches in which the output was measured without a long pause."""
+        found = []
+        for segment in self.segments:
+            cuts = [0, *(np.flatnonzero(np.diff(segment.t) > PAUSE) + 1), len(segment.t)]
+            found += [(segment, slice(first, end)) for first, end in zip(cuts, cuts[1:])]
+        return found
+
+    @cached_property
+    def duration(self) -> float:
+        """The length of the longest segment, less the pauses that outlast all its measurements."""
+        lengths = []
+        for segment in self.segments:
+            steps = np.diff(segment.t, prepend=0.0)
+            lengths.append(steps[steps <= max(PAUSE, 10 * len(steps))].sum())
+        return float(max(*lengths, 1.0))
+
+
+@dataclass(frozen=True)
+class Channel:
+    """What is asked about one input: the orders, and where its delay may lie."""
+
+    n_poles: int
+    n_zeros: int
+    integrator: bool
+    min_delay: float
+    max_delay: float
+    initial_delay: float | None
+
+    @property
+    def fixed(self) -> bool:
+        """Whether the delay is known."""
+        return self.min_delay == self.max_delay
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The solver's settings. None means that the data decide."""
+
+    bandwidth: float | None = None
+    svf_cutoff: float | None = None
+    filter_order: int = 10
+    max_iter: int = 100
+    tol: float = 1e-3
+    min_delay_step: float | None = None
+    max_delay_step: float | None = None
+    initial_state: str = "auto"
+    noise_order: int = 0
+    loss: str = "squared"
+    report: Callable[[str], None] = lambda message: None

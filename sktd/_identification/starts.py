@@ -1,0 +1,115 @@
+"""How the segments start: at rest, in an unknown state, or after an unknown input.
+
+The three are nested. In the last, the rows before the delay has passed answer to input that was
+never logged, so they are left out. A freer start is adopted only if the data demand it, and only
+if it leaves the response to the input standing: in a step test it could absorb all of it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sktd._identification.colour import Colour
+from sktd._identification.normal_equations import orthonormalizer, solve
+from sktd._identification.output_error import Fit, Objective, evaluate
+from sktd._identification.record import Settings
+from sktd._identification.refinement import Refined, Seed, best_of, refine
+from sktd._linear.filtering import impulse_responses
+from sktd._linear.polynomials import roots
+
+_LEAST_SURVIVING = 0.02
+
+
+def with_best_start(best: Refined, seeds: list[Seed], settings: Settings) -> Refined:
+    """From a fit at rest, or with a free state at time 0, to the start that the data support."""
+    moving = False
+    if best.fit.objective.free_from is None and _state_score(best.fit) > _threshold(best.fit) / 2:
+        objective = replace(best.fit.objective, free_from=0.0)
+        free = best_of(objective, [*seeds, best.seed], settings)
+        # The freer fit may only have found a better basin.
+        best = best_of(best.fit.objective, [free.seed], settings, best)
+        noise = Colour(free.fit).along(best.fit.residual - free.fit.residual)
+        moving = best.fit.cost - free.fit.cost > _threshold(best.fit) * noise
+        if moving and _survives(free.fit):
+            best = free
+    elif best.fit.objective.free_from is not None:
+        moving = True
+
+    head = _head(best.fit)
+    early = np.concatenate(best.fit.objective.times) < head
+    n_early, layout = int(early.sum()), best.fit.objective.layout
+    if n_early == 0 or len(early) - n_early < 5 * layout.size + _n_states(best.fit):
+        return best
+    late = best.fit.residual[~early]
+    if not (moving or _excess(best.fit, float(late @ late), len(late)) > 3 * np.sqrt(2 * n_early)):
+        return best
+    free = refine(replace(best.fit.objective, free_from=head), best.seed, settings)
+    if (
+        abs(_head(free.fit) - head) > 1
+        and _rows_after(best.fit.objective, _head(free.fit)) > 5 * layout.size
+    ):
+        free = refine(replace(free.fit.objective, free_from=_head(free.fit)), free.seed, settings)
+    n_early = len(early) - len(free.fit.residual)
+    redundancy = Colour(free.fit).redundancy
+    needed = 5 * np.sqrt(2 * n_early * redundancy) + redundancy * _threshold(best.fit)
+    if _excess(best.fit, free.fit.cost, len(free.fit.residual)) > needed and _survives(free.fit):
+        return free
+    return best
+
+
+def _head(fit: Fit) -> float:
+    """The time from which the output answers to logged input alone, with a little to spare."""
+    return float(1.01 * fit.delays.max() + 1.5)
+
+
+def _rows_after(objective: Objective, time: float) -> int:
+    return sum(int((segment.t >= time).sum()) for segment in objective.record.segments)
+
+
+def _excess(fit: Fit, late_cost: float, n_late: int) -> float:
+    """The cost beyond what the later rows' noise would give, in variances of that noise."""
+    return fit.cost / max(late_cost / n_late, 1e-18) - len(fit.residual)
+
+
+def _n_states(fit: Fit) -> int:
+    return len(fit.objective.rows) * sum(channel.n_poles for channel in fit.objective.channels)
+
+
+def _threshold(fit: Fit) -> float:
+    """Schwarz's penalty for the states, which noise alone passes once in some thousand records."""
+    return (_n_states(fit) + 1) * np.log(len(fit.residual)) if fit.variance > 1e-18 else np.inf
+
+
+def _state_score(fit: Fit) -> float:
+    """The cost, in noise variances, that free states would remove according to one linear step."""
+    gain, gram = 0.0, fit.gram.copy()
+    gradient = np.zeros(len(gram))
+    objective = fit.objective
+    if _n_states(fit) == 0:
+        return 0.0
+    parts = zip(objective.times, objective.split(fit.residual), objective.split(fit.jacobian))
+    plants = [(np.eye(len(den) - 1), den, roots(den)) for den in fit.dens if len(den) > 1]
+    for t, residual, jacobian in parts:
+        modes = np.vstack([impulse_responses(nums, den, t, poles) for nums, den, poles in plants])
+        if objective.record.drifts:
+            modes -= modes.mean(axis=1, keepdims=True)
+        modes = orthonormalizer(modes) @ modes
+        score, coupling = modes @ residual, jacobian @ modes.T
+        gain += score @ score
+        gram -= coupling @ coupling.T
+        gradient -= coupling @ score
+    return float(gain + gradient @ solve(gram, gradient, 1e-9)) / fit.variance
+
+
+def _survives(fit: Fit) -> bool:
+    """Whether the response to the inputs is more than the free start could mimic."""
+    rested = evaluate(replace(fit.objective, free_from=None), fit.dens, fit.delays)
+    layout = fit.objective.layout
+    energies = []
+    for each in (fit, rested):
+        response = fit.parameters[: layout.offset.start] @ each.jacobian[: layout.offset.start]
+        offset = each.jacobian[layout.offset]
+        if len(offset):
+            response = response - solve(offset @ offset.T, offset @ response) @ offset
+        energies.append(response @ response)
+    return bool(energies[0] > _LEAST_SURVIVING * energies[1])
