@@ -2,7 +2,7 @@
 
 import reprlib
 from collections.abc import Collection
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from numbers import Integral, Real
 from typing import Any
 
@@ -35,26 +35,40 @@ def real_array(name: str, value: Any, *, allow_nan: bool = False) -> Array:
 
 
 def time_array(name: str, value: Any, *, allow_dates: bool = False) -> Array:
-    """Times as floats. Timedeltas become seconds, and datetimes seconds since the earliest."""
+    """Times as floats. Timedeltas become seconds, and datetimes seconds since the first."""
     try:
         array = np.asarray(value)
     except ValueError:
         return real_array(name, value)
     first = array.flat[0] if array.size else None
-    if isinstance(first, datetime | np.datetime64):
-        if not allow_dates:
-            raise ValueError(
-                f"{name} must be a duration; got the date {first}. Subtract the starting time."
-            )
+    if not isinstance(first, datetime | timedelta | np.datetime64 | np.timedelta64):
+        return real_array(name, value)
+    if isinstance(first, datetime | np.datetime64) and not allow_dates:
+        raise ValueError(
+            f"{name} must be a duration; got the date {first}. Subtract the starting time."
+        )
+    try:
+        seconds = _seconds(array, first)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name} must hold times of one kind, none missing, in units of a week or less; got "
+            f"{reprlib.repr(value)}. Convert it to seconds."
+        ) from None
+    return real_array(name, seconds)
+
+
+def _seconds(array: Array, first: Any) -> Array:
+    if isinstance(first, np.datetime64):
         array = array - first
-        seconds = time_array(name, array)
-        return time_array(name, array - array.flat[np.argmin(seconds)])
-    if isinstance(first, np.timedelta64):
-        return real_array(name, array / np.timedelta64(1, "s"))
-    if isinstance(first, timedelta):
-        seconds = np.array([item / timedelta(seconds=1) for item in array.flat], dtype=float)
-        return real_array(name, seconds.reshape(array.shape))
-    return real_array(name, value)
+    elif isinstance(first, datetime):
+        # Dates in one time zone subtract by the wall clock, which skips and repeats hours.
+        dates = [
+            item.astimezone(UTC) if getattr(item, "tzinfo", 0) else item for item in array.flat
+        ]
+        array = np.array([item - dates[0] for item in dates], dtype=object).reshape(array.shape)
+    if array.dtype.kind == "m":
+        return array / np.timedelta64(1, "s")
+    return np.array([item / timedelta(seconds=1) for item in array.flat]).reshape(array.shape)
 
 
 def real_number(

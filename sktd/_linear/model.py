@@ -299,8 +299,8 @@ class DelayedTransferFunction:
         --------
         >>> from sktd import DelayedTransferFunction
         >>> plant = DelayedTransferFunction([3], [1, 1], delay=2).to_control(pade_order=4)
-        >>> len(plant.poles()), float(plant.dcgain())
-        (5, 3.0)
+        >>> len(plant.poles()), len(plant.zeros())
+        (5, 4)
         """
         return export.as_control(
             *export.rational_form(self.num, self.den, self.delay, pade_order, rational_part)

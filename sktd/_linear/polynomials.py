@@ -28,7 +28,7 @@ def from_roots(batch: Array) -> Array:
 
 def is_stable(batch: Array) -> Array:
     """Routh's test on monic polynomials: are all roots in the open left half-plane?"""
-    stable = (batch > 0).all(axis=-1)
+    stable = np.asarray((batch > 0).all(axis=-1))
     if batch.shape[-1] <= 3:
         return stable
     table = batch.copy()
@@ -37,7 +37,7 @@ def is_stable(batch: Array) -> Array:
             lower = table[..., k + 3 :: 2]
             ratio = table[..., k, None] / table[..., k + 1, None]
             table[..., k + 2 :: 2][..., : lower.shape[-1]] -= ratio * lower
-    return stable & (table > 0).all(axis=-1)
+    return np.asarray(stable & (table > 0).all(axis=-1))
 
 
 def confine(poles: Array, slowest: float, fastest: float) -> Array:
@@ -81,7 +81,9 @@ def bandwidth(num: Array, den: Array) -> float:
     top, bottom = (_squared_magnitude(p / np.abs(p).max()) for p in (num, den))
     reference = top[-1] / bottom[-1]
     if reference == 0:
-        slope = np.polysub(np.polymul(np.polyder(top), bottom), np.polymul(top, np.polyder(bottom)))
+        slope: Array = np.polysub(
+            np.polymul(np.polyder(top), bottom), np.polymul(top, np.polyder(bottom))
+        )
         peaks = _positive_roots(slope)
         reference = (np.polyval(top, peaks) / np.polyval(bottom, peaks)).max()
     crossings = _positive_roots(np.polysub(top, reference / 2 * bottom))
