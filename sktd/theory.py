@@ -68,7 +68,7 @@ def ideal_cost(delay_error: ArrayLike, cutoff: float, noise_intensity: float = 0
 def extrema(cutoff: float, n_extrema: int) -> Array:
     """Locate the first positive extrema of `ideal_cost`, by Theorem 2.
 
-    The theorem's formula is within 0.16% of the first extremum, and closer for the others.
+    The theorem's formula is within 0.17% of the first extremum, and closer for the others.
 
     Parameters
     ----------
@@ -295,12 +295,14 @@ def has_closer_path(cutoffs: ArrayLike, max_error: float) -> bool:
 
     Examples
     --------
+    The paper's example has six filters, and is said to hold out to 15 s. It does so except between
+    14.10 and 14.25 s, where all six lead outwards. A seventh filter closes that gap.
+
     >>> from math import pi
     >>> from sktd.theory import cutoffs, has_closer_path
-    >>> has_closer_path(cutoffs(2 * pi, beta=2, n_filters=6), max_error=14)
-    True
-    >>> has_closer_path(cutoffs(2 * pi, beta=2, n_filters=2), max_error=15)
-    False
+    >>> six, seven = (cutoffs(2 * pi, beta=2, n_filters=n) for n in (6, 7))
+    >>> has_closer_path(six, 14), has_closer_path(six, 15), has_closer_path(seven, 15)
+    (True, False, True)
     """
     return bool(guaranteed_range(cutoffs, max_error) >= max_error)
 
