@@ -93,7 +93,7 @@ def read_table(X: Any, time_column: Any, record_column: Any) -> Table:
     )
 
 
-def read_output(y: Any, n_rows: int) -> Array:
+def read_output(y: Any, n_rows: int | None = None) -> Array:
     """y as floats, with NaN where it was not measured."""
     if y is None:
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
@@ -107,7 +107,7 @@ def read_output(y: Any, n_rows: int) -> Array:
         )
     if values.ndim != 1:
         values = column_or_1d(values, warn=True) if np.isfinite(values).all() else values.ravel()
-    if len(values) != n_rows:
+    if n_rows not in (None, len(values)):
         raise ValueError(
             f"X and y have inconsistent numbers of samples: {n_rows} and {len(values)}. Give one "
             "output for each row, with NaN where it was not measured."

@@ -90,10 +90,14 @@ class Predictor:
             else:
                 if last is not None and last[0] == run.label:
                     levels = np.where(np.isnan(levels), last[1], levels)
-                used = [model.num.any() for model in self.plant.models]
-                require_inputs(levels[used], run, [n for n, keep in zip(table.names, used) if keep])
+                self.require_inputs(levels, run, table.names)
                 y[run.rows] = self.plant.response(run, Start(levels, self.plant.intercept))
         return y
+
+    def require_inputs(self, levels: Array, run: Run, names: list[str]) -> None:
+        """Refuse a run that lacks an input which has an effect."""
+        used = [model.num.any() for model in self.plant.models]
+        require_inputs(np.where(used, levels, 0.0), run, names)
 
     def _predecessor(self, run: Run, known: list[Memory]) -> Memory | None:
         """The training run that this one carries on from."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sktd._identification.output_error import Fit, Objective, evaluate
-from sktd._identification.record import Settings
+from sktd._identification.record import Record, Settings
 from sktd._identification.refinement import Refined, Seed, best_of, refine
 from sktd._identification.search import Found, Solver, search
 from sktd._typing import Array
@@ -28,57 +28,69 @@ def locate(
     """The lowest minimum of the output error that the search can find."""
     if len(objective.channels) == 1:
         found = search(objective.record, objective.channels[0], settings, solver, thorough)
-        seeds = _seeds(found)
+        seeds = _seeds(found.seeds)
         return Located(best_of(objective, seeds, settings), seeds, [found])
 
-    rough = replace(settings, tol=max(settings.tol, 10.0), max_iter=min(settings.max_iter, 10))
-    count = len(objective.channels)
-    alone: dict[int, Refined] = {}
-    searches: dict[int, Found] = {}
-    parts = np.zeros((count, len(objective.record.y)))
-    best = None
-    for sweep in range(_MAX_SWEEPS):
-        before = best
+    rough = settings.rough()
+    best, searches = _first_sweep(objective, settings, solver)
+    if settings.bandwidth is None:  # From here on, all inputs share one bank of filters.
+        shares = contributions(best.fit).var(axis=1) + 1e-300
+        mean = np.average(np.log([found.bandwidth for found in searches]), weights=shares)
+        settings = replace(settings, bandwidth=float(np.exp(mean)))
+    for sweep in range(2, _MAX_SWEEPS + 1):
+        before, seed, parts = best.fit, best.seed, contributions(best.fit)
         for index, channel in enumerate(objective.channels):
-            settings.report(f"sweep {sweep + 1}: input {index + 1} of {count}")
-            left = objective.record.y - parts.sum(axis=0) + parts[index]
-            own = replace(
-                objective,
-                record=objective.record.only(index).with_output(left),
-                channels=(channel,),
-            )
-            guided = solver if sweep or channel.initial_delay is not None else None
-            searches[index] = search(own.record, channel, settings, guided, thorough and sweep > 0)
-            seeds = _seeds(searches[index])
-            if best is not None:
-                seeds.insert(0, ([best.fit.dens[index]], best.fit.delays[[index]]))
-            alone[index] = best_of(own, seeds, rough)
-            parts[index] = contributions(alone[index].fit)[0]
-        seed = (
-            [a.fit.dens[0] for a in alone.values()],
-            np.array([a.fit.delays[0] for a in alone.values()]),
-        )
+            settings.report(f"sweep {sweep}: input {index + 1} of {len(parts)}")
+            record = left_for(objective.record, parts, index)
+            found = searches[index] = search(record, channel, settings, solver, thorough)
+            if found.spares:  # Whether one of these is better depends on how the others adapt.
+                tries = [_swapped(seed, index, *each) for each in found.seeds + found.spares]
+                best = best_of(objective, [seed, *tries], rough, best)
+                seed, parts = best.seed, contributions(best.fit)
+                continue
+            own = replace(objective, record=record, channels=(channel,))
+            fit = best_of(own, _seeds([(seed[0][index], seed[1][index]), *found.seeds]), rough).fit
+            seed = _swapped(seed, index, fit.dens[0], fit.delays[0])
+            parts[index] = contributions(fit)[0]
         best = best_of(objective, [seed], rough, best)
-        parts = contributions(best.fit)
-        if settings.bandwidth is None:  # From here on, all inputs share one bank of filters.
-            logs = np.log([found.bandwidth for found in searches.values()])
-            shares = parts.var(axis=1) + 1e-300
-            settings = replace(settings, bandwidth=float(np.exp(np.average(logs, weights=shares))))
-        if before is not None and before.fit.cost - best.fit.cost < 5 * best.fit.variance:
+        if before.cost - best.fit.cost < 5 * best.fit.variance + 0.002 * before.cost:
             break
-    assert best is not None
-    best = refine(objective, best.seed, settings)
-    rivals = []
-    for index, own_best in alone.items():
-        for rival in own_best.rivals[:1]:
-            dens, delays = list(best.fit.dens), best.fit.delays.copy()
-            dens[index], delays[index] = rival.dens[0], rival.delays[0]
-            rivals.append(evaluate(objective, dens, delays))
-    return Located(replace(best, rivals=tuple(rivals)), [best.seed], list(searches.values()))
+    best = replace(refine(objective, best.seed, settings), rivals=best.rivals)
+    return Located(best, [best.seed], searches)
 
 
-def _seeds(found: Found) -> list[Seed]:
-    return [([den], np.array([delay])) for den, delay in found.seeds]
+def _first_sweep(
+    objective: Objective, settings: Settings, solver: Solver | None
+) -> tuple[Refined, list[Found]]:
+    """Add the inputs one by one, each fitted to what the earlier ones leave."""
+    parts = np.zeros((len(objective.channels), len(objective.record.y)))
+    searches, dens, delays = [], [], []
+    for index, channel in enumerate(objective.channels):
+        settings.report(f"sweep 1: input {index + 1} of {len(parts)}")
+        record = left_for(objective.record, parts, index)
+        guided = None if channel.initial_delay is None else solver
+        searches.append(search(record, channel, settings, guided, thorough=False))
+        own = replace(objective, record=record, channels=(channel,))
+        fit = best_of(own, _seeds(searches[-1].seeds), settings.rough()).fit
+        parts[index] = contributions(fit)[0]
+        dens += fit.dens
+        delays.append(fit.delays[0])
+    return refine(objective, (dens, np.array(delays)), settings.rough()), searches
+
+
+def _seeds(found: list[tuple[Array, float]]) -> list[Seed]:
+    return [([den], np.array([delay])) for den, delay in found]
+
+
+def _swapped(seed: Seed, index: int, den: Array, delay: float) -> Seed:
+    dens, delays = list(seed[0]), seed[1].copy()
+    dens[index], delays[index] = den, delay
+    return dens, delays
+
+
+def left_for(record: Record, parts: Array, index: int) -> Record:
+    """One input, with the output less the other inputs' responses."""
+    return record.only(index).with_output(record.y - parts.sum(axis=0) + parts[index])
 
 
 def contributions(fit: Fit) -> Array:

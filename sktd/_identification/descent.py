@@ -45,8 +45,9 @@ def descend(spectrum: Spectrum, fits: Array, max_iter: int, to_beat: float = np.
         step = solve(hessian[going], gradient[going], damping[rows, None])
         dens = new["den"].copy()
         growth = step[:, :n] / dens[:, 1:]
-        shrink = 1 / np.maximum(np.abs(growth).max(axis=1, initial=0.0), 1.0)
-        dens[:, 1:] *= np.exp(growth * shrink[:, None])
+        shrink = 1 / np.maximum(-growth, growth / 30).max(axis=1, initial=1.0)
+        growth *= shrink[:, None]
+        dens[:, 1:] *= np.exp(np.minimum(growth, 0.0)) + np.maximum(growth, 0.0)
         new["den"] = stabilized(dens, *spectrum.pole_limits)
         moved = new["delay"] + step[:, n] * shrink
         new["delay"] = np.clip(moved, channel.min_delay, channel.max_delay)

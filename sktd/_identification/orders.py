@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sktd._identification.autoregression import Autoregression
-from sktd._identification.backfitting import contributions, locate
+from sktd._identification.backfitting import contributions, left_for, locate
 from sktd._identification.normal_equations import solve
 from sktd._identification.output_error import Fit, Objective
 from sktd._identification.record import Channel, Settings
@@ -61,9 +61,8 @@ def select_orders(
     `automatic` says for each input whether its poles and its zeros are to be chosen. Inputs take
     turns, each searched on what the others leave.
     """
-    rough = replace(settings, tol=max(settings.tol, 10.0), max_iter=min(settings.max_iter, 8))
     several = len(automatic) > 1
-    joint = locate(objective, rough, None, thorough=False).best.fit if several else None
+    joint = locate(objective, settings, None, thorough=False).best.fit if several else None
     table: list[Candidate] = []
     for index, (auto_poles, auto_zeros) in enumerate(automatic):
         if not (auto_poles or auto_zeros):
@@ -88,7 +87,7 @@ def select_orders(
                     break
                 settings.report(f"input {index + 1}: trying {n} poles and {m} zeros")
                 channel = replace(given, n_poles=n, n_zeros=m)
-                fit = _fit_one(objective, index, channel, joint, best and best[1], rough)
+                fit = _fit_one(objective, index, channel, joint, best and best[1], settings)
                 score = criterion(fit)
                 table.append(Candidate(index, channel, fit.delays[index], fit.variance, score))
                 if best is None or score < best[0]:
@@ -113,11 +112,10 @@ def _fit_one(
     record = objective.record
     dens, delays = [np.ones(1)], np.zeros(1)
     if joint is not None and len(objective.channels) > 1:
-        parts = contributions(joint)
-        record = record.only(index).with_output(record.y - parts.sum(axis=0) + parts[index])
+        record = left_for(record, contributions(joint), index)
         dens, delays = joint.dens, joint.delays.copy()
     hints = [] if leader is None else [(leader.dens[index], leader.delays[index])]
     found = search(record, channel, settings, None, thorough=False, hints=hints)
     dens[index], delays[index] = found.seeds[0]
     channels = (*objective.channels[:index], channel, *objective.channels[index + 1 :])
-    return refine(replace(objective, channels=channels), (dens, delays), settings).fit
+    return refine(replace(objective, channels=channels), (dens, delays), settings.rough()).fit

@@ -105,3 +105,7 @@ class Settings:
     noise_order: int = 0
     loss: str = "squared"
     report: Callable[[str], None] = lambda message: None
+
+    def rough(self) -> "Settings":
+        """For fits that are only compared: a fraction of a noise variance is close enough."""
+        return replace(self, tol=max(self.tol, 0.5), max_iter=min(self.max_iter, 10))

@@ -18,7 +18,7 @@ Seed = tuple[list[Array], Array]  # Denominators and delays.
 
 @dataclass(frozen=True)
 class Refined:
-    """A local minimum, and the delays and errors of others that came close to it."""
+    """A local minimum, and others that came close to it."""
 
     fit: Fit
     n_iter: int = 0
@@ -43,70 +43,69 @@ def refine(
     to_beat: float = np.inf,
     bounds: Array | None = None,
 ) -> Refined:
-    """Descend from `seed`, giving up early if the cost cannot come down to `to_beat`.
-
-    The denominators' coefficients move by factors, which keeps them positive and follows the long
-    valleys of slow or spare poles.
-    """
+    """Descend from `seed`, giving up early if the cost cannot come down to `to_beat`."""
     layout = objective.layout
-    lower, upper = delay_bounds(objective) if bounds is None else bounds
-    at = layout.delays - layout.n_linear
-    fit = evaluate(objective, _confined(objective, seed[0]), np.clip(seed[1], lower, upper))
-    damping, failures, n_iter, slow = 1e-7, 0, 0, 0
+    bounds = delay_bounds(objective) if bounds is None else bounds
+    fit = evaluate(objective, _confined(objective, seed[0]), np.clip(seed[1], *bounds))
+    damping, failures, n_iter, creeping = 1e-9, 0, 0, 0
     while np.isfinite(fit.cost):
         hessian, gradient = fit.reduced
-        room = lower - fit.delays, upper - fit.delays
-        step = _bounded_step(hessian, gradient, 1e-11, at, *room)
-        promise = step @ (2 * gradient - hessian @ step)
+        room = _room(fit, bounds)
+        step = _bounded_step(hessian, gradient, 1e-11, *room)
+        promise = abs(step @ (2 * gradient - hessian @ step))
         enough = 0.01 * settings.tol * fit.variance
-        if abs(promise) <= enough or slow == 3:
+        if promise <= enough or creeping == 3:
             break
-        if fit.cost - (2 + 12 / (n_iter + 1)) * abs(promise) > to_beat:
+        if fit.cost - (2 + 12 / (n_iter + 1)) * promise > to_beat:
             break
         if n_iter == settings.max_iter:
             return Refined(fit, n_iter, converged=False)
 
-        step = _bounded_step(hessian, gradient, damping, at, *room)
-        growth = step / np.where(
-            np.isin(np.arange(len(step)), at), np.inf, fit.parameters[-len(step) :]
-        )
-        shrink = 1 / max(np.abs(growth).max() / 1.5, 1.0)
-        moved = fit.parameters.copy()
-        moved[-len(step) :] *= np.exp(shrink * growth)
+        if damping > 1e-9:
+            step = _bounded_step(hessian, gradient, damping, *room)
+        moved = fit.parameters + np.append(np.zeros(layout.n_linear), step)
         dens = _confined(objective, [np.append(1.0, moved[part]) for part in layout.dens])
-        trial = evaluate(objective, dens, np.clip(fit.delays + shrink * step[at], lower, upper))
-        if trial.cost < fit.cost:
-            gain = fit.cost - trial.cost
-            slow = slow + 1 if gain < 100 * enough else 0
-            expected = shrink * step @ (2 * gradient - shrink * hessian @ step)
+        trial = evaluate(objective, dens, np.clip(moved[layout.delays], *bounds))
+        gain = fit.cost - trial.cost
+        if gain > 0:
+            creeping = creeping + 1 if gain < 100 * enough else 0
+            expected = step @ (2 * gradient - hessian @ step)
             damping = damping / 6 if gain > 0.3 * expected else max(4 * damping, 1e-5)
             fit, failures, n_iter = trial, 0, n_iter + 1
             continue
         failures += 1
         damping = max(damping * 4**failures, 1e-4)
-        if failures == 5 or promise < 100 * enough:
-            if (lower == upper).all() or promise < 100 * enough:
-                break
-            # A held input gives the cost kinks in the delay, which block the other parameters.
-            lower = upper = fit.delays
-            damping, failures = 1e-6, 0
+        if promise < 100 * enough or (failures == 5 and (bounds[0] == bounds[1]).all()):
+            break
+        if failures == 5:  # A held input puts kinks in the cost, where the delay blocks the rest.
+            bounds, damping, failures = np.array([fit.delays, fit.delays]), 1e-6, 0
     return Refined(fit, n_iter)
 
 
-def _bounded_step(
-    hessian: Array, gradient: Array, damping: float, at: Array, lower: Array, upper: Array
-) -> Array:
-    """The damped step. A delay that would cross its bound stops there, and the rest adapt."""
-    step, free = np.zeros(len(gradient)), np.ones(len(gradient), dtype=bool)
-    free[at] = lower < upper
+def _room(fit: Fit, bounds: Array) -> tuple[Array, Array]:
+    """How far each denominator coefficient and each delay may move down and up in one step."""
+    slowest = SLOWEST_POLE / fit.objective.record.duration
+    down, up = [], []
+    for den, delay, (low, high) in zip(fit.dens, fit.delays, bounds.T):
+        least = np.minimum(1.01 * slowest * den[:-1], den[1:])
+        down += [np.maximum(-0.75 * den[1:], least - den[1:]), [low - delay]]
+        up += [3 * den[1:] + 1e4 * least, [high - delay]]
+    return np.concatenate(down), np.concatenate(up)
+
+
+def _bounded_step(hessian: Array, gradient: Array, damping: float, down: Array, up: Array) -> Array:
+    """The damped step. It goes as far as the first limit, where that parameter stays put."""
+    step, free = np.zeros(len(gradient)), down < up
+    hessian = hessian + np.diag(damping * hessian.diagonal())
     while True:
-        pull = gradient - hessian @ (step * ~free)
-        step = np.where(free, solve(hessian * np.outer(free, free), pull, damping), step)
-        inside = np.clip(step[at], lower, upper)
-        crossed = free[at] & (inside != step[at])
-        if not crossed.any():
-            return step
-        step[at], free[at[crossed]] = inside, False
+        more = solve(hessian * np.outer(free, free), gradient - hessian @ step)
+        limit = np.where(more > 0, up, down) - step
+        crossing = np.flatnonzero(free & (np.abs(more) > np.abs(limit)))
+        if len(crossing) == 0:
+            return step + more
+        shares = np.abs(limit[crossing] / more[crossing])
+        step += shares.min() * more
+        free[crossing[shares.argmin()]] = False
 
 
 def _confined(objective: Objective, dens: list[Array]) -> list[Array]:
@@ -114,7 +113,7 @@ def _confined(objective: Objective, dens: list[Array]) -> list[Array]:
     result = []
     for den in dens:
         poles = roots(den)
-        inside = (poles.real <= -slowest).all() and (np.abs(poles) <= FASTEST_POLE).all()
+        inside = (poles.real <= -slowest / 2).all() and (np.abs(poles) <= FASTEST_POLE).all()
         result.append(den if inside else from_roots(confine(poles, slowest, FASTEST_POLE)))
     return result
 

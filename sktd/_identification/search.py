@@ -1,7 +1,7 @@
 """One input's delay and denominator, found on a small copy of the record."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,11 +21,15 @@ Solver = Callable[[Problem, float], Outcome]  # Algorithm II or IV, from a start
 
 @dataclass(frozen=True)
 class Found:
-    """Denominators and delays to refine, best first, and how the solver fared if it ran."""
+    """Denominators and delays to refine, best first, and how the solver fared if it ran.
+
+    If the search was not clear-cut, `spares` holds the minima that came after those.
+    """
 
     seeds: list[tuple[Array, float]]
     bandwidth: float
     outcome: Outcome | None = None
+    spares: list[tuple[Array, float]] = field(default_factory=list)
 
 
 def spectra(record: Record, channel: Channel, settings: Settings) -> tuple[list[Spectrum], float]:
@@ -60,7 +64,7 @@ def search(
     else:
         found = [_from_guess(spectrum, floor, settings, solver) for spectrum in copies]
     seeds = [f.seeds[0] for f in found] + [seed for f in found for seed in f.seeds[1:]]
-    return Found(seeds, found[0].bandwidth, found[0].outcome)
+    return Found(seeds, found[0].bandwidth, found[0].outcome, found[0].spares)
 
 
 def _from_guess(
@@ -88,11 +92,9 @@ def _from_scan(
     hints: Sequence[tuple[Array, float]],
 ) -> Found:
     fits = candidates.from_scan(spectrum, hints)
-    if (
-        thorough
-        and not candidates.is_clear(spectrum, fits)
-        and candidates.matters(spectrum, fits[0])
-    ):
+    doubtful = thorough and not candidates.is_clear(spectrum, fits)
+    doubtful = doubtful and candidates.matters(spectrum, fits[0])
+    if doubtful:
         fits = candidates.explore(spectrum, fits)
     best = fits[0]
     own = polynomials.bandwidth(best["num"], best["den"]) or spectrum.top
@@ -106,5 +108,6 @@ def _from_scan(
         fits = np.concatenate([ended, fits])
         fits = fits[distinct(fits, variance)]
     # The copy knows neither how the plant starts nor the exact sampling, so near ties stay in.
-    close = fits[fits["cost"] <= 1.05 * fits["cost"][0] + 40 * variance][: 4 if thorough else 1]
-    return Found([(fit["den"], fit["delay"]) for fit in close], bandwidth, outcome)
+    close = min((fits["cost"] <= 1.05 * fits["cost"][0] + 40 * variance).sum(), 1 + 3 * thorough)
+    pairs = [(fit["den"], fit["delay"]) for fit in fits]
+    return Found(pairs[:close], bandwidth, outcome, pairs[close:] if doubtful else [])

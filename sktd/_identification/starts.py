@@ -11,7 +11,7 @@ import numpy as np
 
 from sktd._identification.colour import Colour
 from sktd._identification.normal_equations import orthonormalizer, solve
-from sktd._identification.output_error import Fit, Objective, evaluate
+from sktd._identification.output_error import Fit, evaluate
 from sktd._identification.record import Settings
 from sktd._identification.refinement import Refined, Seed, best_of, refine
 from sktd._linear.filtering import impulse_responses
@@ -22,8 +22,8 @@ _LEAST_SURVIVING = 0.02
 
 def with_best_start(best: Refined, seeds: list[Seed], settings: Settings) -> Refined:
     """From a fit at rest, or with a free state at time 0, to the start that the data support."""
-    moving = False
-    if best.fit.objective.free_from is None and _state_score(best.fit) > _threshold(best.fit) / 2:
+    moving = best.fit.objective.free_from is not None
+    if not moving and _state_score(best.fit) > _threshold(best.fit) / 2:
         objective = replace(best.fit.objective, free_from=0.0)
         free = best_of(objective, [*seeds, best.seed], settings)
         # The freer fit may only have found a better basin.
@@ -32,38 +32,40 @@ def with_best_start(best: Refined, seeds: list[Seed], settings: Settings) -> Ref
         moving = best.fit.cost - free.fit.cost > _threshold(best.fit) * noise
         if moving and _survives(free.fit):
             best = free
-    elif best.fit.objective.free_from is not None:
-        moving = True
+    return _without_head(best, moving, settings) or best
 
-    head = _head(best.fit)
-    early = np.concatenate(best.fit.objective.times) < head
-    n_early, layout = int(early.sum()), best.fit.objective.layout
-    if n_early == 0 or len(early) - n_early < 5 * layout.size + _n_states(best.fit):
-        return best
-    late = best.fit.residual[~early]
-    if not (moving or _excess(best.fit, float(late @ late), len(late)) > 3 * np.sqrt(2 * n_early)):
-        return best
-    free = refine(replace(best.fit.objective, free_from=head), best.seed, settings)
-    if (
-        abs(_head(free.fit) - head) > 1
-        and _rows_after(best.fit.objective, _head(free.fit)) > 5 * layout.size
+
+def _without_head(best: Refined, moving: bool, settings: Settings) -> Refined | None:
+    """The fit to the rows that answer to logged input alone, if the earlier ones are far off."""
+    fit, times = best.fit, np.concatenate(best.fit.objective.times)
+    head = _head(fit)
+    late = fit.residual[times >= head]
+    fewest = max(5 * fit.objective.layout.size + _n_states(fit), len(times) / 3)
+    if not fewest <= len(late) < len(times):
+        return None
+    if not moving and _excess(fit, late @ late, len(late)) < 3 * np.sqrt(
+        2 * (len(times) - len(late))
     ):
-        free = refine(replace(free.fit.objective, free_from=_head(free.fit)), free.seed, settings)
-    n_early = len(early) - len(free.fit.residual)
-    redundancy = Colour(free.fit).redundancy
-    needed = 5 * np.sqrt(2 * n_early * redundancy) + redundancy * _threshold(best.fit)
-    if _excess(best.fit, free.fit.cost, len(free.fit.residual)) > needed and _survives(free.fit):
-        return free
-    return best
+        return None
+    free = refine(replace(fit.objective, free_from=head), best.seed, settings)
+    if abs(_head(free.fit) - head) > 1:
+        head = _head(free.fit)
+        if (times >= head).sum() < fewest:
+            return None
+        free = refine(replace(fit.objective, free_from=head), free.seed, settings)
+    n_late, redundancy = len(free.fit.residual), Colour(free.fit).redundancy
+    needed = 5 * np.sqrt(2 * (len(times) - n_late) * redundancy) + redundancy * _threshold(fit)
+    return free if _excess(fit, free.fit.cost, n_late) > needed and _survives(free.fit) else None
 
 
 def _head(fit: Fit) -> float:
-    """The time from which the output answers to logged input alone, with a little to spare."""
-    return float(1.01 * fit.delays.max() + 1.5)
-
-
-def _rows_after(objective: Objective, time: float) -> int:
-    return sum(int((segment.t >= time).sum()) for segment in objective.record.segments)
+    """The longest delay of an input that matters, with a little to spare."""
+    sizes = np.array(
+        [np.var(fit.parameters[k] @ fit.jacobian[k]) for k in fit.objective.layout.nums]
+    )
+    return float(
+        1.01 * fit.delays[sizes >= min(0.02 * sizes.max(), 1e3 * fit.variance)].max() + 1.5
+    )
 
 
 def _excess(fit: Fit, late_cost: float, n_late: int) -> float:

@@ -1,0 +1,103 @@
+"""Looking into a fitted estimator with data in hand, for the metrics and the plots."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from sktd._estimators import parameters as check
+from sktd._estimators.base import BaseDelayEstimator
+from sktd._estimators.columns import read_output
+from sktd._estimators.fitting import prepare
+from sktd._estimators.runs import earlier_levels
+from sktd._estimators.simulation import Start
+from sktd._identification.delay_newton import Problem
+from sktd._identification.filter_bank import FilterBank
+from sktd._identification.record import Channel
+from sktd._identification.search import spectra
+from sktd._linear.arguments import time_array
+from sktd._typing import Array
+
+
+def unwrap(estimator: Any, X: Any = None) -> tuple[BaseDelayEstimator, Any]:
+    """The fitted estimator inside searches and Pipelines, and X as that estimator sees it."""
+    check_is_fitted(estimator)
+    if hasattr(estimator, "best_estimator_"):
+        return unwrap(estimator.best_estimator_, X)
+    if isinstance(estimator, Pipeline):
+        inner = X if X is None or len(estimator) == 1 else estimator[:-1].transform(X)
+        return unwrap(estimator[-1], inner)
+    if not isinstance(estimator, BaseDelayEstimator):
+        raise TypeError(
+            "Expected a RedundantDelayEstimator or an SRIVCDelayEstimator, or a Pipeline or a "
+            f"search that ends in one; got {type(estimator).__name__}."
+        )
+    return estimator, X
+
+
+def input_position(estimator: BaseDelayEstimator, input: int | str) -> int:
+    """An input's position among the inputs, from that position or its name."""
+    names = estimator._fitted.input_names
+    if isinstance(input, str) and input in names:
+        return names.index(input)
+    return check.integer("input", input, 0, len(names) - 1, f" or one of {names}")
+
+
+def settled_prediction(estimator: BaseDelayEstimator, X: Any, y: Any) -> tuple[Array, Array]:
+    """The measured and simulated outputs after the delay, the state at that moment being fitted."""
+    table = estimator._read(X)
+    y = read_output(y, len(table.ticks))
+    predictor = estimator._fitted.predictor
+    plant, runs = predictor.plant, predictor.runs(table)
+    parts = zip(plant.models, estimator.delay_status_)
+    head = max((model.delay for model, status in parts if status != "undetermined"), default=0.0)
+    measured, simulated = [], []
+    for run, levels in zip(runs, earlier_levels(runs, predictor.initial_inputs)):
+        predictor.require_inputs(levels, run, table.names)
+        own = np.where(run.t >= head, y[run.rows], np.nan)
+        start = plant.fitted_start(run, own, Start(levels, plant.intercept), [head])
+        measured.append(own[~np.isnan(own)])
+        simulated.append(plant.response(run, start)[~np.isnan(own)])
+    return np.concatenate(measured), np.concatenate(simulated)
+
+
+def cost_profile(
+    estimator: BaseDelayEstimator, X: Any, y: Any, delays: Any, input: int | str
+) -> tuple[Array, Array, Array]:
+    """A grid of delays, the estimator's cut-offs, and each filter's cost at each delay."""
+    table, index = estimator._read(X), input_position(estimator, input)
+    y = read_output(y, len(table.ticks))
+    predictor, part = estimator._fitted.predictor, estimator._fitted.estimates.parts[index]
+    if len(table.names) > 1:
+        models = list(predictor.plant.models)
+        models[index] = replace(models[index], num=[0.0])
+        others = replace(predictor, plant=replace(predictor.plant, models=models), memories={})
+        y = y - others.predict(table, others.runs(table))
+    data = prepare(estimator.get_params(), table, y)
+    if index not in data.units.active:
+        raise ValueError(f"The input {table.names[index]!r} never changes, so no delay has a cost.")
+
+    step, bandwidth = data.units.step, estimator.bandwidth_
+    if delays is None:
+        count = np.clip(4 * bandwidth * (part.bounds[1] - part.bounds[0]), 151, 1001)
+        delays = np.linspace(*part.bounds, int(count))
+    grid = time_array("delays", delays)
+    if grid.ndim != 1 or len(grid) == 0 or (grid < 0).any():
+        raise ValueError(f"delays must be a flat list of times of 0 or more; got {delays!r}.")
+    orders = int(estimator.n_poles_[index]), int(estimator.n_zeros_[index])
+    channel = Channel(*orders, part.integrator, 0.0, grid.max() / step, None)
+    settings = replace(data.settings, bandwidth=bandwidth * step)
+    copies, _ = spectra(data.record.only(data.units.active.index(index)), channel, settings)
+    if not copies:
+        raise ValueError("The measured outputs are too far apart to filter. Use a denser record.")
+
+    cutoffs = np.atleast_1d(getattr(estimator, "cutoffs_", getattr(estimator, "cutoff_", 0.0)))
+    den = np.trim_zeros(estimator.models_[index].den, "b")
+    costs = []
+    for start in None, den * step ** np.arange(len(den)):  # Both ways in which the solver starts.
+        bank = FilterBank(Problem(copies[0], settings, bandwidth * step, start), cutoffs * step)
+        chunks = np.array_split(grid / step, -(-len(grid) // 16))
+        costs.append(np.vstack([bank.errors(bank.estimate(chunk)) for chunk in chunks]).T)
+    return grid, cutoffs, np.minimum(*costs)

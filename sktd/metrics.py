@@ -1,0 +1,151 @@
+"""Measures of fit for simulated outputs, and the costs that the search sees."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.metrics import r2_score
+
+from sktd._estimators.columns import read_output
+from sktd._estimators.inspection import cost_profile, settled_prediction, unwrap
+from sktd._typing import Array
+
+__all__ = ["CostProfile", "delay_cost_profile", "fit_percent", "settled_r2"]
+
+
+def fit_percent(y_true: ArrayLike, y_pred: ArrayLike) -> float:
+    """Compute ``100 * (1 - |y_true - y_pred| / |y_true - mean(y_true)|)``.
+
+    Parameters
+    ----------
+    y_true : array-like of shape (n_samples,)
+        The measured output. Rows with NaN are left out.
+    y_pred : array-like of shape (n_samples,)
+        The simulated output.
+
+    Returns
+    -------
+    float
+        100 for a perfect simulation, and 0 for one no better than the mean.
+
+    Examples
+    --------
+    >>> from sktd.metrics import fit_percent
+    >>> fit_percent([0, 2, float("nan")], [0.5, 1.5, 7])
+    50.0
+    """
+    measured, simulated = read_output(y_true), read_output(y_pred)
+    if len(measured) != len(simulated):
+        raise ValueError(
+            f"y_true has {len(measured)} rows and y_pred has {len(simulated)}. Pass one simulated "
+            "value for each measured one."
+        )
+    kept = ~np.isnan(measured)
+    measured, simulated = measured[kept], simulated[kept]
+    if np.isnan(simulated).any():
+        raise ValueError("y_pred is NaN where y_true is measured. Pass the measured output first.")
+    if len(measured) == 0 or np.ptp(measured) == 0:
+        raise ValueError("y_true has no variation, so a fit to it has no measure. Use more rows.")
+    ratio = np.linalg.norm(measured - simulated) / np.linalg.norm(measured - measured.mean())
+    return float(100 * (1 - ratio))
+
+
+def settled_r2(estimator: Any, X: Any, y: ArrayLike) -> float:
+    """Score a record that starts in motion: R² after fitting its start-up transient.
+
+    In each segment, the rows before the longest delay has passed answer to input that was not
+    logged, and are left out. The plant's state at that moment is fitted to the rest. A response
+    to a step within those first rows counts as transient too, so score step tests with `score`.
+    Pass this function as ``scoring``.
+
+    Parameters
+    ----------
+    estimator : fitted estimator
+        One of this package's, or a Pipeline or a search that ends in one.
+    X : array-like or DataFrame of shape (n_samples, n_columns)
+        The same columns as in `fit`.
+    y : array-like of shape (n_samples,)
+        The output, with NaN where it was not measured.
+
+    Returns
+    -------
+    float
+        1 for a perfect simulation, and 0 for one no better than the mean.
+
+    Examples
+    --------
+    >>> from sktd import RedundantDelayEstimator
+    >>> from sktd.datasets import make_second_order
+    >>> from sktd.metrics import settled_r2
+    >>> X, y = make_second_order(snr_db=30, random_state=0)
+    >>> estimator = RedundantDelayEstimator().fit(X[:2000], y[:2000])
+    >>> estimator.score(X[3000:], y[3000:]) < 0.95 < settled_r2(estimator, X[3000:], y[3000:])
+    True
+    """
+    measured, simulated = settled_prediction(*unwrap(estimator, X), y)
+    if len(measured) < 2:
+        raise ValueError(
+            "No segment has measured outputs after the delay has passed. Score on longer records."
+        )
+    return float(r2_score(measured, simulated))
+
+
+@dataclass(frozen=True)
+class CostProfile:
+    """The costs of a range of delays, each with the best rational part for it.
+
+    Attributes
+    ----------
+    delays : ndarray of shape (n_delays,)
+        The grid.
+    cutoffs : ndarray of shape (n_filters,)
+        The filters' cut-offs, ascending.
+    costs : ndarray of shape (n_filters, n_delays)
+        ``100 * |y - x| / |y - mean(y)|`` behind each filter, where x is the simulated output.
+    j0 : ndarray of shape (n_delays,)
+        Their mean over the filters: the paper's J_0.
+    """
+
+    delays: Array
+    cutoffs: Array
+    costs: Array
+    j0: Array
+
+
+def delay_cost_profile(
+    estimator: Any, X: Any, y: ArrayLike, delays: ArrayLike | None = None, *, input: int | str = 0
+) -> CostProfile:
+    """Compute each filter's cost, and J_0, over a grid of delays.
+
+    Parameters
+    ----------
+    estimator : fitted estimator
+        It gives the orders and the filters. It may be a Pipeline or a search that ends in one.
+    X : array-like or DataFrame of shape (n_samples, n_columns)
+        The same columns as in `fit`.
+    y : array-like of shape (n_samples,)
+        The output, with NaN where it was not measured.
+    delays : array-like of shape (n_delays,), optional
+        The grid. The default spans the delay's bounds.
+    input : int or str, default=0
+        The input's name, or its position among the inputs. The others keep their fitted models.
+
+    Returns
+    -------
+    CostProfile
+        The grid, the cut-offs, the costs and J_0.
+
+    Examples
+    --------
+    >>> from sktd import RedundantDelayEstimator
+    >>> from sktd.datasets import make_second_order
+    >>> from sktd.metrics import delay_cost_profile
+    >>> X, y = make_second_order(random_state=0)
+    >>> estimator = RedundantDelayEstimator(max_delay=15).fit(X, y)
+    >>> profile = delay_cost_profile(estimator, X, y, range(16))
+    >>> profile.costs.shape, float(profile.delays[profile.j0.argmin()])
+    ((10, 16), 8.0)
+    """
+    grid, cutoffs, costs = cost_profile(*unwrap(estimator, X), y, delays, input)
+    return CostProfile(grid, cutoffs, costs, costs.mean(axis=0))
