@@ -220,6 +220,11 @@ def test_messages_speak_of_flags_but_leave_names_and_words_alone():
     )
 
 
+def test_names_survive_an_ascii_locale():
+    typed = "°C".encode().decode("ascii", "surrogateescape")
+    assert parse_arguments(["fit", "f", "--input", typed]).input == ["°C"]
+
+
 def test_version(capsys):
     assert main(["--version"]) == 0
     assert capsys.readouterr().out == f"sktd {sktd.__version__}\n"

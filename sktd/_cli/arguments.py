@@ -82,7 +82,7 @@ def estimator_parameters(options: argparse.Namespace) -> dict[str, Any]:
 
 def in_flags(message: str) -> str:
     """A message about the estimator, with flags in place of the names of its parameters."""
-    flags = _PER_INPUT | _SHARED
+    flags = _PER_INPUT | _SHARED | {"time_column": "--time", "record_column": "--record"}
 
     def flag(match: re.Match[str]) -> str:
         name, equals, value = match.group("name", "equals", "value")
@@ -98,14 +98,21 @@ def in_flags(message: str) -> str:
 def _add_columns(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("columns", "COL is a name, or a position from 0.")
     clock = group.add_mutually_exclusive_group()
-    clock.add_argument("--time", metavar="COL", help="numbers, timestamps or times of day")
+    clock.add_argument(
+        "--time", metavar="COL", type=_name, help="numbers, timestamps or times of day"
+    )
     clock.add_argument("--dt", metavar="STEP", type=_positive, help="the time between rows")
     add = group.add_argument
-    add("--input", metavar="COL", action="append", help="an input; repeat for several")
-    add("--output", metavar="COL", action="append", help="the output")
-    add("--record", metavar="COL", help="labels of separate experiments")
-    add("--tag", metavar="COL", help="tag names of a long export, which --input and --output use")
-    add("--value", metavar="COL", help="values of a long export")
+    add("--input", metavar="COL", type=_name, action="append", help="an input; repeat for several")
+    add("--output", metavar="COL", type=_name, action="append", help="the output")
+    add("--record", metavar="COL", type=_name, help="labels of separate experiments")
+    add(
+        "--tag",
+        metavar="COL",
+        type=_name,
+        help="tag names of a long export, which --input and --output use",
+    )
+    add("--value", metavar="COL", type=_name, help="values of a long export")
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
@@ -156,7 +163,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--sep", metavar="CHAR", help="the separator: one character, tab or space")
     add("--decimal", metavar="MARK", choices=[".", ","], help="the decimal mark, . or ,")
     add("--encoding", metavar="NAME", help="such as cp1251")
-    add("--sheet", metavar="NAME", help="name or position of a workbook's sheet")
+    add("--sheet", metavar="NAME", type=_name, help="name or position of a workbook's sheet")
     add("--header-line", metavar="N", type=_count, help="line of the names, from 1; 0 for none")
     order = group.add_mutually_exclusive_group().add_argument
     order("--dayfirst", action="store_const", const=True, help="01/02/2024 is 1 February")
@@ -186,6 +193,11 @@ def _check_combination(options: argparse.Namespace, parser: argparse.ArgumentPar
                 f"{flag} is given {len(values)} times and --input {n_inputs}: give it once, or "
                 "once for each input"
             )
+
+
+def _name(text: str) -> str:
+    """Under an ASCII locale, Python hands over the bytes of UTF-8 as surrogates."""
+    return text.encode(errors="surrogateescape").decode(errors="replace")
 
 
 def _number(text: str) -> float:
