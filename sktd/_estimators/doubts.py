@@ -111,13 +111,7 @@ class Review:
         segment = max(objective.record.segments, key=lambda s: len(s.t))
         if shift := period(segment.inputs[k], room):
             other = delay - shift if delay - shift >= channel.min_delay else delay + shift
-            delays = fit.delays.copy()
-            delays[k] = other
-            # Only a start from rest, seen in the record, can tell one period from the next.
-            alias = evaluate(objective, fit.dens, delays)
-            early = np.concatenate(objective.times) < max(delay, other)
-            lost = np.sum(alias.residual[early] ** 2 - fit.residual[early] ** 2)
-            if objective.free_from is not None or lost < _TIE * self.uncertainty.colour.variance:
+            if self._is_alias(k, other):
                 yield (
                     f"Another delay fits as well: the input {name} is periodic, so its delay of "
                     f"{delay * h:.4g} is fixed only up to a multiple of {shift * h:.4g}. Narrow "
@@ -135,6 +129,18 @@ class Review:
                         "use an input that changes more often and is not periodic."
                     )
                     return
+
+    def _is_alias(self, k: int, other: float) -> bool:
+        """Only a start from rest, seen in the record, can tell one period from the next."""
+        fit = self.best.fit
+        if fit.objective.free_from is not None:
+            return True
+        delays = fit.delays.copy()
+        delays[k] = other
+        alias = evaluate(fit.objective, fit.dens, delays)
+        early = np.concatenate(fit.objective.times) < max(fit.delays[k], other)
+        own, lost = (np.sum(each.residual[early] ** 2) for each in (fit, alias))
+        return bool(lost < 1.5 * own + _TIE * fit.variance)
 
     def _speed(self, index: int, k: int, name: str) -> Iterator[str]:
         speeds = [abs(pole) for pole, _ in self.estimates.roots(index, of_den=True)]

@@ -8,6 +8,7 @@ from sktd._identification.output_error import Fit, Objective, evaluate
 from sktd._identification.record import Record, Settings
 from sktd._identification.refinement import Refined, Seed, best_of, refine
 from sktd._identification.search import Found, Solver, search
+from sktd._identification.srivc import state_variable_filter
 from sktd._typing import Array
 
 _MAX_SWEEPS = 4
@@ -43,8 +44,14 @@ def locate(
             settings.report(f"sweep {sweep}: input {index + 1} of {len(parts)}")
             record = left_for(objective.record, parts, index)
             found = searches[index] = search(record, channel, settings, solver, thorough)
-            if found.spares:  # Whether one of these is better depends on how the others adapt.
-                tries = [_swapped(seed, index, *each) for each in found.seeds + found.spares]
+            # Whether a spare is better depends on how the others adapt, if they explain much.
+            if found.spares and best.fit.variance < 0.5:
+                rates = np.array([found.bandwidth, 4 * found.bandwidth])
+                nearest = channel.initial_delay or channel.min_delay
+                plain = [(den, nearest) for den in state_variable_filter(rates, channel.n_poles)]
+                tries = [
+                    _swapped(seed, index, *each) for each in found.seeds + found.spares + plain
+                ]
                 best = best_of(objective, [seed, *tries], rough, best)
                 seed, parts = best.seed, contributions(best.fit)
                 continue

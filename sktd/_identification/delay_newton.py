@@ -49,14 +49,20 @@ class Outcome:
     path: tuple[tuple[float, float, float], ...] = ()  # Delay, the filter's index, J_0.
 
 
-def gauss_newton(problem: Problem, fits: Array, max_iter: int) -> tuple[Array, Array]:
-    """Step 2, for each of `fits` behind its own filter. Returns them and their iterations."""
+def gauss_newton(
+    problem: Problem, fits: Array, max_iter: int, to_beat: Array | float = np.inf
+) -> tuple[Array, Array]:
+    """Step 2, for each of `fits` behind its own filter. Returns them and their iterations.
+
+    A path is given up once it is plainly not heading for a cost below `to_beat`.
+    """
     settings, channel = problem.settings, problem.spectrum.channel
     fits, n_iter = fits.copy(), np.zeros(len(fits), dtype=int)
     shortest = np.full(len(fits), settings.min_delay_step or 0.0)
     if settings.min_delay_step is None:
         shortest = 0.02 / np.minimum(fits["cutoff"], problem.spectrum.top)
-    steps = _newton_steps(fits, settings)
+    to_beat = np.broadcast_to(to_beat, len(fits))
+    steps = _newton_steps(fits, settings, to_beat)
     while True:
         # (a) Halve a step until it stays within the bounds, and give up one that is too short.
         room = np.where(steps > 0, channel.max_delay, channel.min_delay) - fits["delay"]
@@ -74,14 +80,17 @@ def gauss_newton(problem: Problem, fits: Array, max_iter: int) -> tuple[Array, A
         fits[rows[fell]] = new[fell]
         n_iter[rows[fell]] += 1
         going = new["cost"] < (1 - settings.tol) * old["cost"]
-        steps[rows] = np.where(fell, going * _newton_steps(new, settings), steps[rows] / 2)
+        steps[rows] = np.where(
+            fell, going * _newton_steps(new, settings, to_beat[rows]), steps[rows] / 2
+        )
 
 
-def _newton_steps(fits: Array, settings: Settings) -> Array:
+def _newton_steps(fits: Array, settings: Settings, to_beat: Array) -> Array:
     """The delay's share of the joint step: its Hessian is the Schur complement in the paper."""
-    steps = solve(fits["hessian"], fits["gradient"], 1e-9)[:, -1]
+    steps = solve(fits["hessian"], fits["gradient"], 1e-9)
+    hopeful = fits["cost"] - 4 * (steps * fits["gradient"]).sum(axis=1) < to_beat
     longest = settings.max_delay_step or np.inf
-    return np.clip(np.nan_to_num(steps), -longest, longest)
+    return np.clip(np.where(hopeful, steps[:, -1], 0.0), -longest, longest)
 
 
 def unfiltered(problem: Problem, delay: float, dens: Array) -> tuple[Array, int]:

@@ -12,7 +12,7 @@ from sktd._typing import Array
 def period(held: HeldInput, longest: float) -> float | None:
     """The shortest shift, up to `longest`, after which the input repeats or repeats inverted."""
     span = held.times[-1] - held.t[0]
-    longest = min(longest, span / 2.5)
+    longest = min(longest, span / 4)
     width = max(1.0, longest / 8192)
     count, n_lags = min(int(span / width), 2**15), int(longest / width) + 2
     if n_lags < 5 or n_lags >= count:

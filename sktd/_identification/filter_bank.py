@@ -1,5 +1,7 @@
 """Algorithm IV: a bank of low-pass filters, whose costs share only the global minimum."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,8 @@ from sktd._identification.redundancy import redundant_descent
 from sktd._typing import Array
 
 _PATH_ITERATIONS = 10  # As in the paper. A path that needs more goes on in the next round.
+_JUDGED_HOPS = 5
+_PLATEAU = 50.0  # In percent: a fit that leaves more than this is taken to be far from the delay.
 
 
 class Stop(NamedTuple):
@@ -25,6 +29,7 @@ class FilterBank:
 
     def __init__(self, problem: Problem, cutoffs: Array) -> None:
         self.problem, self.cutoffs = problem, cutoffs
+        self._max_iter = min(problem.settings.max_iter, _PATH_ITERATIONS)
         spectrum = problem.spectrum
         weights = spectrum.weights(cutoffs, problem.settings.filter_order)
         self._energies = weights**2 @ np.abs(spectrum.y[: weights.shape[1]]) ** 2 + 1e-300
@@ -47,39 +52,48 @@ class FilterBank:
 
     def descend(self, stop: Stop) -> Stop:
         """Step 2: run Algorithm II behind every filter, and take the end with the least J_0."""
-        return self._best_end(stop, stop.fits, np.arange(len(self.cutoffs)))
+        ends, _ = gauss_newton(self.problem, stop.fits, self._max_iter)
+        return self._best_end(stop, ends["delay"][::-1], np.arange(len(ends))[::-1], len(ends))
 
-    def hop(self, stop: Stop, counts: Array) -> Stop:
-        """Restart every filter's path `counts` of its half-periods away, on each side."""
+    def hop(self, stop: Stop, n_hops: int) -> Stop:
+        """Restart every filter's path up to `n_hops` of its half-periods away, on each side."""
+        return self._restart(stop, np.arange(len(self.cutoffs)), np.arange(1, n_hops + 1))
+
+    def leave_plateau(self, stop: Stop, n_hops: int) -> Stop:
+        """Far from the delay every cost is flat, so there the lowest filter hops on and on."""
+        if self.errors(stop.fits)[0] < _PLATEAU:
+            return stop
+        return self._restart(stop, np.zeros(1, dtype=int), np.arange(1, 8 * n_hops + 1))
+
+    def _restart(self, stop: Stop, filters: Array, counts: Array) -> Stop:
         channel = self.problem.spectrum.channel
-        filters = np.repeat(np.arange(len(self.cutoffs)), 2 * len(counts))
-        jumps = np.outer(np.pi / self.cutoffs, np.concatenate([-counts, counts])).ravel()
+        jumps = np.outer(np.pi / self.cutoffs[filters], np.concatenate([-counts, counts])).ravel()
         delays = np.clip(stop.delay + jumps, channel.min_delay, channel.max_delay)
-        delays, filters = np.unique([delays, filters], axis=1)
+        delays, filters = np.unique([delays, np.repeat(filters, 2 * len(counts))], axis=1)
         filters = filters.astype(int)
-        return self._best_end(stop, self.problem.estimate(delays, self.cutoffs[filters]), filters)
+        own = stop.fits["cost"][filters] + 1e-300
+        starts = self.problem.estimate(delays, self.cutoffs[filters])
+        ends, _ = gauss_newton(self.problem, starts, self._max_iter, to_beat=own)
+        # The global minimum is lowest for every filter, so an end that is higher is not it.
+        order = np.argsort(ends["cost"] / own, kind="stable")[: (ends["cost"] < own).sum()]
+        return self._best_end(stop, ends["delay"][order], filters[order], _JUDGED_HOPS)
 
-    def _best_end(self, stop: Stop, starts: Array, filters: Array) -> Stop:
+    def _best_end(self, stop: Stop, delays: Array, filters: Array, most: int) -> Stop:
         """J_0 costs a fit for every filter, so it is computed only where the paths disagree."""
-        max_iter = min(self.problem.settings.max_iter, _PATH_ITERATIONS)
-        ends, _ = gauss_newton(self.problem, starts, max_iter)
         seen, chosen = [stop.delay], []
-        for row in np.argsort(-filters, kind="stable"):
-            if (
-                np.abs(ends["delay"][row] - np.array(seen)).min()
-                > 0.15 / self.cutoffs[filters[row]]
-            ):
-                seen.append(ends["delay"][row])
+        for row, (delay, cutoff) in enumerate(zip(delays, self.cutoffs[filters])):
+            if len(chosen) < most and min(abs(delay - other) for other in seen) * cutoff > 0.15:
+                seen.append(delay)
                 chosen.append(row)
-        return self.judge(ends["delay"][chosen], filters[chosen]) if chosen else stop
+        return self.judge(delays[chosen], filters[chosen]) if chosen else stop
 
 
 def redundant_filters(problem: Problem, delay: float, cutoffs: Array, n_hops: int) -> Outcome:
     """Algorithm IV from `delay`; with `n_hops`, it hops when every path has stalled."""
     bank, settings = FilterBank(problem, cutoffs), problem.settings
-    paths = [bank.descend]
+    paths: list[Callable[[Stop], Stop]] = [bank.descend]
     if n_hops:
-        paths.append(lambda stop: bank.hop(stop, np.arange(1, n_hops + 1)))
+        paths += [partial(bank.leave_plateau, n_hops=n_hops), partial(bank.hop, n_hops=n_hops)]
     start = bank.judge(np.array([delay]), np.array([-1]))
     stops, converged = redundant_descent(
         start, paths, lambda stop: stop.j0, settings.tol, settings.max_iter

@@ -23,7 +23,7 @@ Solver = Callable[[Problem, float], Outcome]  # Algorithm II or IV, from a start
 class Found:
     """Denominators and delays to refine, best first, and how the solver fared if it ran.
 
-    If the search was not clear-cut, `spares` holds the minima that came after those.
+    If the search was not clear-cut, `spares` holds starts that look worse but may not be.
     """
 
     seeds: list[tuple[Array, float]]
@@ -81,7 +81,7 @@ def _from_guess(
         outcome.den if outcome else None,
     )
     fit = descend(spectrum, fits, 10)[0]
-    return Found([(fit["den"], fit["delay"])], bandwidth, outcome)
+    return Found([(fit["den"], fit["delay"])], bandwidth, outcome, [(fit["den"], delay)])
 
 
 def _from_scan(
@@ -93,8 +93,7 @@ def _from_scan(
 ) -> Found:
     fits = candidates.from_scan(spectrum, hints)
     doubtful = thorough and not candidates.is_clear(spectrum, fits)
-    doubtful = doubtful and candidates.matters(spectrum, fits[0])
-    if doubtful:
+    if doubtful and candidates.matters(spectrum, fits[0]):
         fits = candidates.explore(spectrum, fits)
     best = fits[0]
     own = polynomials.bandwidth(best["num"], best["den"]) or spectrum.top

@@ -79,7 +79,9 @@ class Spectrum:
 
     def inputs(self, delays: Array) -> Array:
         """The coefficients of the delayed input, integrated if the plant integrates."""
-        distinct, position = np.unique(delays, return_inverse=True)
+        seen: dict[float, int] = {}
+        position = [seen.setdefault(delay, len(seen)) for delay in delays.tolist()]
+        distinct = np.array(list(seen))
         parts = [f(p.u, distinct) for p, f in zip(self.pieces, self._transforms)]
         u = parts[0] if len(parts) == 1 else np.hstack(parts).take(self._order, axis=1)
         return (u / self.s if self.channel.integrator else u)[position]

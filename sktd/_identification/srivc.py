@@ -25,7 +25,9 @@ def stabilized(dens: Array, slowest: float, fastest: float) -> Array:
     if n > 1:
         wild |= (dens[:, 2] > (n * fastest) ** 2) | (dens[:, 1] < slowest)
     if wild.any():
-        dens[wild] = from_roots(confine(roots(np.nan_to_num(dens[wild])), slowest, fastest))
+        dens[wild] = from_roots(
+            confine(roots(np.where(np.isfinite(dens), dens, 1.0)[wild]), slowest, fastest)
+        )
     return dens
 
 

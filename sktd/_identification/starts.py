@@ -30,6 +30,7 @@ def with_best_start(best: Refined, seeds: list[Seed], settings: Settings) -> Ref
         best = best_of(best.fit.objective, [free.seed], settings, best)
         noise = Colour(free.fit).along(best.fit.residual - free.fit.residual)
         moving = best.fit.cost - free.fit.cost > _threshold(best.fit) * noise
+        moving = moving and not _refuted(free.fit, best.fit)
         if moving and _survives(free.fit):
             best = free
     return _without_head(best, moving, settings) or best
@@ -101,6 +102,21 @@ def _state_score(fit: Fit) -> float:
         gram -= coupling @ coupling.T
         gradient -= coupling @ score
     return float(gain + gradient @ solve(gram, gradient, 1e-9)) / fit.variance
+
+
+def _refuted(free: Fit, rested: Fit) -> bool:
+    """Whether a free state fits worse just where it should show: before any input arrives.
+
+    It is then only standing in for something else that the model lacks.
+    """
+    lead_ins = []
+    for segment, rows in free.objective.rows:
+        moves = [
+            held.t[np.argmax(held.u != 0)] if held.u.any() else np.inf for held in segment.inputs
+        ]
+        lead_ins.append(segment.t[rows] <= np.min(moves + free.delays))
+    early = np.concatenate(lead_ins)
+    return bool(np.sum(free.error[early] ** 2 - rested.error[early] ** 2) > 4 * free.variance)
 
 
 def _survives(fit: Fit) -> bool:
