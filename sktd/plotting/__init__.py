@@ -1,0 +1,15 @@
+"""Pictures of a fitted estimator, as scikit-learn Displays. Drawing needs ``sktd[plot]``."""
+
+from sktd.plotting._bode import BodeDisplay
+from sktd.plotting._delay_cost import DelayCostDisplay
+from sktd.plotting._fit import FitDisplay
+from sktd.plotting._residual import ResidualDisplay
+from sktd.plotting._step_response import StepResponseDisplay
+
+__all__ = [
+    "BodeDisplay",
+    "DelayCostDisplay",
+    "FitDisplay",
+    "ResidualDisplay",
+    "StepResponseDisplay",
+]

@@ -1,0 +1,207 @@
+"""Each input's frequency response, within its confidence band."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sktd._estimators.inspection import unwrap
+from sktd._linear.arguments import real_array
+from sktd._linear.model import DelayedTransferFunction
+from sktd._typing import Array
+from sktd.plotting._bands import UncertainModel
+from sktd.plotting._panels import Display, matplotlib
+from sktd.plotting._responses import chosen_inputs, draw_banded, longest_segment
+from sktd.plotting._text import PLAIN, Names, label_x, legend, note
+
+_DELAY_LAG_IN_VIEW = 540.0  # Degrees. A delay's lag has no end, and would flatten all else.
+
+
+class BodeDisplay(Display):
+    """The magnitude and the phase from each input to the output, with the exact delay.
+
+    Build it with `from_estimator`. The bands come from `covariance_`, to first order: they hold
+    at each frequency on its own, and only if the orders are right. A model with an undetermined
+    parameter is dashed, and has a note in place of a band. The phase is continuous, and starts
+    at -180° for a negative gain. Its panel ends 540° below the phase without the delay; call
+    ``axes_[1, 0].autoscale()`` to see the rest.
+
+    Attributes
+    ----------
+    omega : ndarray of shape (n_frequencies,)
+        The frequencies, in radians per unit of time.
+    magnitudes, phases : ndarray of shape (n_inputs, n_frequencies)
+        For each input drawn, the magnitude as a ratio and the phase in degrees.
+    magnitude_bands, phase_bands : list of ndarray of shape (2, n_frequencies) or None
+        For each input drawn, the lower and the upper edge; None if undetermined.
+    figure_ : matplotlib Figure
+        The figure.
+    ax_ : matplotlib Axes
+        The first magnitude panel.
+    axes_ : ndarray of Axes, of shape (2, n_inputs)
+        All panels.
+
+    Examples
+    --------
+    >>> from sktd import RedundantDelayEstimator
+    >>> from sktd.datasets import make_second_order
+    >>> from sktd.plotting import BodeDisplay
+    >>> X, y = make_second_order(n_samples=1000, random_state=0)
+    >>> display = BodeDisplay.from_estimator(RedundantDelayEstimator().fit(X, y))
+    >>> display.magnitudes[0, 0].round(1).item()
+    2.0
+    """
+
+    __module__ = "sktd.plotting"
+
+    def __init__(
+        self,
+        *,
+        models: list[UncertainModel],
+        omega: Array,
+        confidence: float,
+        inputs: list[int],
+        names: Names,
+    ) -> None:
+        self.omega = omega
+        self.magnitudes = np.array([abs(each.model.frequency_response(omega)) for each in models])
+        self._rational_phases = np.array([_rational_phase(each.model, omega) for each in models])
+        lags = np.degrees(np.outer([each.model.delay for each in models], omega))
+        self.phases = self._rational_phases - lags
+        self.magnitude_bands: list[Array | None] = [None] * len(models)
+        self.phase_bands: list[Array | None] = [None] * len(models)
+        sides = np.array([[-1.0], [1.0]])
+        for k, each in enumerate(models):
+            if errors := each.frequency_errors(omega):
+                self.magnitude_bands[k] = self.magnitudes[k] * np.maximum(1 + sides * errors[0], 0)
+                self.phase_bands[k] = self.phases[k] + sides * np.degrees(errors[1])
+        self._confidence, self._inputs, self._names = confidence, inputs, names
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        *,
+        omega: ArrayLike | None = None,
+        input: int | str | None = None,
+        confidence: float = 0.95,
+        ax: Any = None,
+        name: str | None = None,
+    ) -> Self:
+        """Compute the fitted models' frequency responses, and draw them.
+
+        Parameters
+        ----------
+        estimator : fitted estimator
+            One of this package's, or a Pipeline or a search that ends in one. In a Pipeline, the
+            response is to the transformed input.
+        omega : array-like of shape (n_frequencies,), optional
+            Positive frequencies, in radians per unit of time. The default reaches a decade
+            beyond the poles and zeros.
+        input : int or str, optional
+            One input's name, or its position among the inputs. The default draws them all.
+        confidence : float, default=0.95
+            The bands' level.
+        ax, name
+            As in `plot`.
+
+        Returns
+        -------
+        BodeDisplay
+            The display, drawn.
+        """
+        estimator, _ = unwrap(estimator)
+        inputs = chosen_inputs(estimator, input)
+        models = [UncertainModel.of(estimator, index, confidence) for index in inputs]
+        if omega is None:
+            omega = _default_omega([each.model for each in models], longest_segment(estimator))
+        grid = real_array("omega", omega)
+        if grid.ndim != 1 or len(grid) < 2 or grid.min() <= 0:
+            raise ValueError(
+                "omega must be a flat list of 2 or more frequencies above 0, such as "
+                f"numpy.logspace(-2, 1, 300); got {np.array2string(grid, threshold=6)}."
+            )
+        names = Names.of(estimator)
+        display = cls(
+            models=models, omega=np.sort(grid), confidence=confidence, inputs=inputs, names=names
+        )
+        return display.plot(ax, name=name)
+
+    def plot(self, ax: Any = None, *, name: str | None = None) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or array-like of Axes, optional
+            One Axes, which is divided, or one for each panel. The default is a new figure.
+        name : str, optional
+            The model's name in the legend.
+
+        Returns
+        -------
+        BodeDisplay
+            This display.
+        """
+        names = self._names
+        axes = self._open(ax, [2.1, 2.1], len(self._inputs), share_x=True)
+        for k, (top, bottom) in enumerate(axes.T):
+            title = f"From {names.inputs[self._inputs[k]]} to {names.output}"
+            top.set_title(title, fontsize="medium", **PLAIN)
+            top.set(xscale="log", ylabel="Magnitude (ratio)")
+            bottom.set(xscale="log", ylabel="Phase (degrees)")
+            label_x(axes[:, k], f"Frequency ({names.frequency_unit})")
+            if self.magnitudes[k].any():
+                self._draw_magnitude(top, k, name)
+                self._draw_phase(bottom, k, name)
+            else:
+                top.set_xlim(self.omega[0], self.omega[-1])
+                note(top, "This input has no fitted effect:\nits model is undetermined.")
+        self.figure_.align_ylabels(list(axes.flat))
+        return self
+
+    def _draw_magnitude(self, ax: Any, k: int, name: str | None) -> None:
+        magnitude, band = self.magnitudes[k], self.magnitude_bands[k]
+        ax.set_yscale("log")
+        if magnitude.max() > 10 * magnitude.min():
+            ax.tick_params(axis="y", which="minor", labelleft=False)
+        shown = None if band is None else np.maximum(band, magnitude.min() / 1e3)
+        entries = draw_banded(ax, self.omega, magnitude, shown, name, self._confidence)
+        if band is not None and band[0].min() < magnitude.min() / 10:
+            ax.set_ylim(bottom=min(line.get_ydata().min() for line in ax.lines) / 10)
+        legend(ax, entries, loc="lower left")
+
+    def _draw_phase(self, ax: Any, k: int, name: str | None) -> None:
+        phase, rational = self.phases[k], self._rational_phases[k]
+        earlier = ax.get_ylim() if ax.lines else ()
+        entries = draw_banded(ax, self.omega, phase, self.phase_bands[k], name, self._confidence)
+        (line,) = ax.plot(self.omega, rational, ":", lw=1.2, color=entries[0][0].get_color())
+        floor = min(rational.min(), phase[0]) - _DELAY_LAG_IN_VIEW
+        limits = [max(phase.min() - 20, floor), rational.max() + 20, *earlier]
+        ax.set_ylim(min(limits), max(limits))
+        ticks = matplotlib("ticker")
+        span = max(limits) - min(limits)
+        ax.yaxis.set_major_locator(ticks.MultipleLocator(45 * 2 ** np.ceil(np.log2(span / 270))))
+        legend(ax, [(line, "without the delay")], loc="lower left")
+
+
+def _rational_phase(model: DelayedTransferFunction, omega: Array) -> Array:
+    """In degrees. Summed root by root, it needs no unwrapping, however coarse the grid."""
+    if not model.num.any():
+        return np.full(len(omega), np.nan)
+    lowest = np.trim_zeros(model.num, "b")[-1] / np.trim_zeros(model.den, "b")[-1]
+    phase = np.full(len(omega), -np.pi if lowest < 0 else 0.0)
+    for sign, roots in (1, model.zeros), (-1, model.poles):
+        for root in roots:
+            phase += sign * (np.angle(1 - 1j * omega / root) if root else np.pi / 2)
+    return np.degrees(phase)
+
+
+def _default_omega(models: list[DelayedTransferFunction], duration: float) -> Array:
+    """A logarithmic grid that starts where the delay's lag is small, with every resonance."""
+    models = [model for model in models if model.num.any()]
+    roots = np.array([root for model in models for root in (*model.poles, *model.zeros) if root])
+    delays = [1 / model.delay for model in models if model.delay > 1e-3 * duration]
+    corners = np.maximum(np.abs(roots) if len(roots) else delays or [10 / duration], 1 / duration)
+    grid = np.geomspace(min([corners.min(), *delays]) / 10, 10 * corners.max(), 500)
+    peaks = roots.imag[(grid[0] < roots.imag) & (roots.imag < grid[-1])]
+    return np.union1d(grid, peaks)

@@ -1,0 +1,154 @@
+"""Each filter's cost and J_0 over the delay, with the solver's path."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sktd._estimators.inspection import input_position, unwrap
+from sktd._typing import Array
+from sktd.metrics import CostProfile, delay_cost_profile
+from sktd.plotting._panels import Display, matplotlib
+from sktd.plotting._text import PLAIN, Names, legend
+
+
+class DelayCostDisplay(Display):
+    """Each filter's cost over the delay, their mean J_0, and the path that the solver took.
+
+    Build it with `from_estimator`. A star marks a delay at which the solver switched from one
+    filter to another. After a scan the path is short, since it starts next to the minimum.
+
+    Attributes
+    ----------
+    profile : sktd.metrics.CostProfile
+        The grid and the costs.
+    path : record array or None
+        This input's rows of the estimator's `path_`, if it has one.
+    delay : float
+        The fitted delay.
+    figure_ : matplotlib Figure
+        The figure.
+    ax_ : matplotlib Axes
+        The only panel.
+    axes_ : ndarray of Axes, of shape (1, 1)
+        The same.
+
+    Examples
+    --------
+    >>> from sktd import RedundantDelayEstimator
+    >>> from sktd.datasets import make_second_order
+    >>> from sktd.plotting import DelayCostDisplay
+    >>> X, y = make_second_order(n_samples=1000, random_state=0)
+    >>> estimator = RedundantDelayEstimator(initial_delay=3, max_delay=15).fit(X, y)
+    >>> display = DelayCostDisplay.from_estimator(estimator, X, y, delays=range(16))
+    >>> int(display.profile.j0.argmin())
+    8
+    """
+
+    __module__ = "sktd.plotting"
+
+    def __init__(
+        self, *, profile: CostProfile, path: Array | None, delay: float, input: int, names: Names
+    ) -> None:
+        self.profile, self.path, self.delay = profile, path, delay
+        self._input, self._names = input, names
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        y: Any,
+        *,
+        delays: ArrayLike | None = None,
+        input: int | str = 0,
+        ax: Any = None,
+    ) -> Self:
+        """Compute the costs with `sktd.metrics.delay_cost_profile`, and draw them.
+
+        Parameters
+        ----------
+        estimator : fitted estimator
+            One of this package's, or a Pipeline or a search that ends in one.
+        X : array-like or DataFrame of shape (n_samples, n_columns)
+            The same columns as in `fit`. The path lies on J_0 only for the training rows.
+        y : array-like of shape (n_samples,)
+            The output, with NaN where it was not measured.
+        delays : array-like of shape (n_delays,), optional
+            The grid. The default spans the delay's bounds. Each point costs a fit per filter.
+        input : int or str, default=0
+            The input's name, or its position among the inputs.
+        ax : matplotlib Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        DelayCostDisplay
+            The display, drawn.
+        """
+        estimator, X = unwrap(estimator, X)
+        index, path = input_position(estimator, input), getattr(estimator, "path_", None)
+        display = cls(
+            profile=delay_cost_profile(estimator, X, y, delays, input=index),
+            path=None if path is None else path[path["input"] == index],
+            delay=float(estimator.delays_[index]),
+            input=index,
+            names=Names.of(estimator),
+        )
+        return display.plot(ax)
+
+    def plot(self, ax: Any = None) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        DelayCostDisplay
+            This display.
+        """
+        ax, names = self._open(ax, [4.0])[0, 0], self._names
+        entries = self._draw_costs(ax)
+        limits = ax.get_xlim()
+        if self.path is not None and len(self.path):
+            entries += _draw_path(ax, self.path)
+        line = ax.axvline(self.delay, color="0.4", lw=1, ls=":")
+        entries.append((line, f"fitted delay, {self.delay:.4g}"))
+        ax.set_xlim(limits)
+        ax.set_ylim(0, 1.33 * ax.dataLim.y1 or 1.0)  # With room for the legend.
+        ax.set_xlabel(f"Delay from {names.inputs[self._input]} ({names.time_unit})", **PLAIN)
+        ax.set_ylabel(f"Error in filtered {names.output} (%)", **PLAIN)
+        legend(ax, entries, loc="upper center", ncols=2)
+        return self
+
+    def _draw_costs(self, ax: Any) -> list[tuple[Any, str]]:
+        profile, unit = self.profile, self._names.frequency_unit
+        order = np.argsort(profile.delays)
+        delays, costs = profile.delays[order], profile.costs[:, order]
+        labels = [
+            f"cut-off {cutoff:.3g} {unit}" if np.isfinite(cutoff) else "no filter"
+            for cutoff in profile.cutoffs
+        ]
+        if len(costs) == 1:
+            return [(ax.plot(delays, costs[0], lw=2)[0], labels[0])]
+        colours = matplotlib("pyplot").get_cmap("viridis")(np.linspace(0.1, 0.85, len(costs)))
+        lines = [ax.plot(delays, cost, color=c, lw=0.9)[0] for cost, c in zip(costs, colours)]
+        (mean,) = ax.plot(delays, profile.j0[order], color="black", lw=2.2)
+        return [(lines[0], labels[0]), (lines[-1], labels[-1]), (mean, "J₀, the filters' mean")]
+
+
+def _draw_path(ax: Any, path: Array) -> list[tuple[Any, str]]:
+    delays, j0 = path["delay"], path["j0"]
+    style = {"color": "tab:red", "zorder": 3}
+    (start,) = ax.plot(delays[:1], j0[:1], "s", markerfacecolor="white", color="tab:red", zorder=4)
+    entries = [(start, "start")]
+    if len(path) > 1:
+        entries.append((ax.plot(delays, j0, ".--", lw=1.2, **style)[0], "solver's path"))
+    switches = 1 + np.flatnonzero(np.diff(path["filter"][1:]))
+    if len(switches):
+        (stars,) = ax.plot(delays[switches], j0[switches], "*", markersize=12, **style)
+        entries.append((stars, "switch of filter"))
+    return entries

@@ -1,0 +1,205 @@
+"""The measured output against the simulated one, above the inputs."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any, Self
+
+import numpy as np
+
+from sktd._estimators import parameters as check
+from sktd._estimators.columns import read_output
+from sktd._estimators.inspection import unwrap
+from sktd._estimators.runs import Run, earlier_levels
+from sktd._typing import Array
+from sktd.metrics import fit_percent
+from sktd.plotting._panels import Display
+from sktd.plotting._text import PLAIN, Names, label_x, label_y, legend
+from sktd.plotting._time_axis import TimeAxis
+from sktd.plotting._traces import Trace, isolated
+
+_MAX_COLUMNS = 4
+_FEW_SAMPLES = 200
+
+
+@dataclass(frozen=True)
+class Signals:
+    """What one column of panels shows."""
+
+    record: Hashable
+    measured: Trace
+    simulated: Trace
+    inputs: list[Trace]
+
+
+class FitDisplay(Display):
+    """The measured and the simulated output, above a panel for each input.
+
+    Build it with `from_estimator`. No line crosses a gap. Up to four records stand side by side,
+    and more than that share one time axis.
+
+    Attributes
+    ----------
+    fit_percent : float or None
+        `sktd.metrics.fit_percent` of all the rows; None if the measured output never varies.
+    figure_ : matplotlib Figure
+        The figure.
+    ax_ : matplotlib Axes
+        The first output panel.
+    axes_ : ndarray of Axes, of shape (1 + n_inputs, n_columns)
+        All panels.
+
+    Examples
+    --------
+    >>> from sktd import RedundantDelayEstimator
+    >>> from sktd.datasets import make_second_order
+    >>> from sktd.plotting import FitDisplay
+    >>> X, y = make_second_order(n_samples=1000, random_state=0)
+    >>> display = FitDisplay.from_estimator(RedundantDelayEstimator().fit(X, y), X, y)
+    >>> [ax.get_ylabel() for ax in display.axes_.flat]
+    ['y', 'x1']
+    """
+
+    __module__ = "sktd.plotting"
+
+    def __init__(
+        self,
+        *,
+        columns: list[Signals],
+        holds: list[str],
+        names: Names,
+        time_axis: TimeAxis,
+        fit_percent: float | None,
+    ) -> None:
+        self._columns, self._holds, self._names, self._time_axis = columns, holds, names, time_axis
+        self.fit_percent = fit_percent
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        y: Any,
+        *,
+        ax: Any = None,
+        name: str | None = None,
+        max_points: int | None = 8000,
+    ) -> Self:
+        """Simulate the output for some rows, and draw it over the measured one.
+
+        Parameters
+        ----------
+        estimator : fitted estimator
+            One of this package's, or a Pipeline or a search that ends in one.
+        X : array-like or DataFrame of shape (n_samples, n_columns)
+            The same columns as in `fit`. A Pipeline's inputs are drawn as transformed.
+        y : array-like of shape (n_samples,)
+            The output, with NaN where it was not measured.
+        ax, name, max_points
+            As in `plot`.
+
+        Returns
+        -------
+        FitDisplay
+            The display, drawn.
+        """
+        estimator, X = unwrap(estimator, X)
+        table, predictor = estimator._read(X), estimator._fitted.predictor
+        measured, simulated = read_output(y, len(table.ticks)), estimator.predict(X)
+        runs = predictor.runs(table)
+        starts = list(zip(runs, earlier_levels(runs, predictor.initial_inputs)))
+        groups = [(key, list(own)) for key, own in groupby(starts, lambda pair: pair[0].label)]
+        if len(groups) > _MAX_COLUMNS:
+            groups = [(None, starts)]
+        names, seen = Names.of(estimator), measured[~np.isnan(measured)]
+        if getattr(y, "name", None) not in (None, ""):
+            names = replace(names, output=str(y.name))
+        display = cls(
+            columns=[_signals(label, own, measured, simulated) for label, own in groups],
+            holds=predictor.plant.holds,
+            names=names,
+            time_axis=TimeAxis.of(estimator, X),
+            fit_percent=fit_percent(measured, simulated) if len(seen) and np.ptp(seen) else None,
+        )
+        return display.plot(ax, name=name, max_points=max_points)
+
+    def plot(
+        self, ax: Any = None, *, name: str | None = None, max_points: int | None = 8000
+    ) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or array-like of Axes, optional
+            One Axes, which is divided, or one for each panel. The default is a new figure.
+        name : str, optional
+            The model's name in the legend.
+        max_points : int or None, default=8000
+            A longer line is thinned to about this many points, keeping its peaks and its gaps.
+            None draws every sample, for zooming in.
+
+        Returns
+        -------
+        FitDisplay
+            This display.
+        """
+        if max_points is not None:
+            max_points = check.integer("max_points", max_points, 4, other=" or None")
+        names = self._names
+        axes = self._open(ax, [2.8] + [1.0] * len(names.inputs), len(self._columns), share_x=True)
+        label = "simulated" if name is None else str(name)
+        if self.fit_percent is not None:
+            label += f" (fit {self.fit_percent:.1f}%)"
+
+        def draw(panel: Any, trace: Trace, marked: bool = False, **style: Any) -> Any:
+            t, values = trace.thinned(max_points).line()
+            alone = isolated(values)
+            if marked or alone.any():
+                style.update(marker=".", markersize=4, markevery=None if marked else alone)
+            return panel.plot(self._time_axis.positions(t), values, **style)[0]
+
+        for column, signals in zip(axes.T, self._columns):
+            few = len(signals.measured.t) <= _FEW_SAMPLES
+            measured = draw(column[0], signals.measured, few, color="0.62", lw=0.8, zorder=1.9)
+            simulated = draw(column[0], signals.simulated, lw=1.4)
+            for panel, trace, hold in zip(column[1:], signals.inputs, self._holds):
+                style = "steps-post" if hold == "zoh" else "default"
+                draw(panel, trace, color="0.35", lw=1.0, drawstyle=style)
+            for panel, text in zip(column, [names.output, *names.inputs]):
+                label_y(panel, text, 32 if panel is column[0] else 16)
+                self._time_axis.set_ticks(panel)
+            label_x(column, self._time_axis.label)
+            if column[0] is self.ax_:
+                above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
+                entries = [(measured, "measured"), (simulated, label)]
+                legend(self.ax_, entries, ncols=2, frameon=False, **above)
+            if signals.record is not None:
+                column[0].set_title(f"record {signals.record}", fontsize="medium", pad=22, **PLAIN)
+        self.figure_.align_ylabels(list(axes.flat))
+        return self
+
+
+def _signals(
+    record: Hashable, starts: list[tuple[Run, Array]], measured: Array, simulated: Array
+) -> Signals:
+    outputs = [
+        Trace.joined([(float(run.origin) + run.t, y[run.rows]) for run, _ in starts])
+        for y in (measured, simulated)
+    ]
+    inputs = [
+        Trace.joined([_held(run, index, levels[index]) for run, levels in starts])
+        for index in range(len(starts[0][1]))
+    ]
+    return Signals(record, outputs[0].measured(), outputs[1], inputs)
+
+
+def _held(run: Run, index: int, level: float) -> tuple[Array, Array]:
+    """An input over a whole run, from its earlier level on."""
+    t, u = run.inputs[index]
+    if len(t) and u[0] != level:
+        t, u = np.append(t[0], t), np.append(level, u)
+    if len(t) == 0 or t[0] > 0:
+        t, u = np.append(0.0, t), np.append(level, u)
+    if t[-1] < run.t[-1]:
+        t, u = np.append(t, run.t[-1]), np.append(u, u[-1])
+    return float(run.origin) + t, u

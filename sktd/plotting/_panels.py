@@ -1,0 +1,87 @@
+"""Getting a grid of Axes from whatever the caller passed as ``ax``."""
+
+import reprlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sktd._extras import import_extra
+from sktd._typing import Array
+
+
+def matplotlib(module: str) -> Any:
+    """One of matplotlib's modules, imported on use."""
+    return import_extra(f"matplotlib.{module}", "plot", "sktd.plotting")
+
+
+class Display:
+    """What the displays share: the Axes that they were last drawn on."""
+
+    figure_: Any
+    ax_: Any
+    axes_: Array
+
+    def _open(
+        self, ax: Any, heights: Sequence[float], n_columns: int = 1, share_x: bool = False
+    ) -> Array:
+        """Set and return `axes_`. `heights` are the rows' heights in inches on a new figure."""
+        shape = len(heights), n_columns
+        if ax is None:
+            size = 4.4 + 2.8 * n_columns, sum(heights) + 0.8
+            ax = matplotlib("pyplot").figure(figsize=size, layout="constrained").add_subplot()
+        if isinstance(ax, matplotlib("axes").Axes):
+            self.axes_ = _subdivide(ax, heights, n_columns, share_x)
+        else:
+            self.axes_ = _given(ax, shape, type(self).__name__)
+        self.ax_ = self.axes_[0, 0]
+        self.figure_ = self.ax_.figure
+        for panel in self.axes_.flat:
+            panel.grid(True, alpha=0.3)
+        return self.axes_
+
+
+def _given(ax: Any, shape: tuple[int, int], display: str) -> Array:
+    axes = np.array(ax, dtype=object)
+    if not all(isinstance(panel, matplotlib("axes").Axes) for panel in axes.flat):
+        raise TypeError(
+            f"ax must be a matplotlib Axes, an array of them, or None; got {reprlib.repr(ax)}."
+        )
+    if axes.size != shape[0] * shape[1]:
+        raise ValueError(
+            f"ax holds {axes.size} Axes, and this {display} has {shape[0]} row(s) of {shape[1]}. "
+            f"Pass {shape[0] * shape[1]}, or a single Axes to be divided."
+        )
+    return axes.reshape(shape)
+
+
+def _subdivide(ax: Any, heights: Sequence[float], n_columns: int, share_x: bool) -> Array:
+    """Shrink `ax` to the first panel, and add the others in the room that it had."""
+    axes = np.full((len(heights), n_columns), ax, dtype=object)
+    if axes.size == 1:
+        return axes
+    earlier = getattr(ax, "_sktd_panels", None)
+    if earlier is not None and earlier.shape == axes.shape:  # A second model over the first.
+        return earlier
+
+    figure, spec = ax.figure, ax.get_subplotspec()
+    layout = {"height_ratios": heights}
+    if spec is not None:
+        room = {} if figure.get_layout_engine() else {"hspace": 0.2 if share_x else 0.6}
+        grid = spec.subgridspec(*axes.shape, **layout, **room)
+        ax.set_subplotspec(grid[0, 0])
+    else:  # Placed by hand, or an inset.
+        locator = ax.get_axes_locator()
+        box = locator(ax, None) if locator else ax.get_position()
+        edges = {"left": box.x0, "right": box.x1, "bottom": box.y0, "top": box.y1}
+        grid = matplotlib("gridspec").GridSpec(*axes.shape, **layout, **edges)
+        ax.set_axes_locator(None)
+        ax.set_position(grid[0, 0].get_position(figure))
+    for row, column in list(np.ndindex(axes.shape))[1:]:
+        cell, shared = grid[row, column], axes[0, column] if share_x and row else None
+        if spec is not None:
+            axes[row, column] = figure.add_subplot(cell, sharex=shared)
+        else:
+            axes[row, column] = figure.add_axes(cell.get_position(figure), sharex=shared)
+    ax._sktd_panels = axes
+    return axes

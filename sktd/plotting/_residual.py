@@ -1,0 +1,206 @@
+"""The residual's correlation with itself and with each input."""
+
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from sktd._estimators import parameters as check
+from sktd._estimators.columns import read_output
+from sktd._estimators.inspection import unwrap
+from sktd._estimators.runs import Run, earlier_levels, typical_step
+from sktd._identification.noise_model import ExponentialMemory
+from sktd._identification.residual_checks import correlations, values_at
+from sktd._linear.held_input import HeldInput
+from sktd._typing import Array
+from sktd.plotting._bands import checked_confidence
+from sktd.plotting._panels import Display
+from sktd.plotting._text import PLAIN, Names, legend, note, percent
+
+_FEW_LAGS = 125
+
+
+class ResidualDisplay(Display):
+    """The residual's autocorrelation, and its correlation with each input, within bands.
+
+    Build it with `from_estimator`. The residual is the measured output less the simulated one,
+    whitened by the noise model if there is one. Autocorrelation outside its band means coloured
+    noise or missed dynamics. Correlation with an input means missed dynamics at positive lags,
+    where the input comes first, and feedback at negative ones. The bands hold for each lag on its
+    own, so a few points outside them are to be expected.
+
+    Attributes
+    ----------
+    autocorrelation : ndarray of shape (n_lags + 1,)
+        At lags 0 to `n_lags`, counted in measured rows.
+    input_correlations : ndarray of shape (n_inputs, 2 * n_lags + 1)
+        At lags ``-n_lags`` to `n_lags`. NaN for an input that is constant over the rows.
+    bands : ndarray of shape (1 + n_inputs,)
+        Each panel's half-width. Those of the inputs allow for coloured noise.
+    figure_ : matplotlib Figure
+        The figure.
+    ax_ : matplotlib Axes
+        The autocorrelation's panel.
+    axes_ : ndarray of Axes, of shape (1 + n_inputs, 1)
+        All panels.
+
+    Examples
+    --------
+    >>> from sktd import RedundantDelayEstimator
+    >>> from sktd.datasets import make_second_order
+    >>> from sktd.plotting import ResidualDisplay
+    >>> X, y = make_second_order(n_samples=1000, random_state=0)
+    >>> estimator = RedundantDelayEstimator().fit(X, y)
+    >>> display = ResidualDisplay.from_estimator(estimator, X, y, n_lags=40)
+    >>> display.input_correlations.shape, display.bands[0].round(3).item()
+    ((1, 81), 0.062)
+    """
+
+    __module__ = "sktd.plotting"
+
+    def __init__(
+        self,
+        *,
+        autocorrelation: Array,
+        input_correlations: Array,
+        bands: Array,
+        confidence: float,
+        step: float,
+        whitened: bool,
+        names: Names,
+    ) -> None:
+        self.autocorrelation, self.input_correlations = autocorrelation, input_correlations
+        self.bands, self._confidence = bands, confidence
+        self._step, self._whitened, self._names = step, whitened, names
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        y: Any,
+        *,
+        n_lags: int | None = None,
+        confidence: float = 0.95,
+        ax: Any = None,
+        name: str | None = None,
+    ) -> Self:
+        """Compute the correlations for some rows, and draw them.
+
+        Parameters
+        ----------
+        estimator : fitted estimator
+            One of this package's, or a Pipeline or a search that ends in one.
+        X : array-like or DataFrame of shape (n_samples, n_columns)
+            The same columns as in `fit`. No pair of rows is taken across a gap.
+        y : array-like of shape (n_samples,)
+            The output, with NaN where it was not measured.
+        n_lags : int, optional
+            The longest lag, in measured rows. The default is 50 or twice the longest delay,
+            whichever is more, up to a quarter of the rows.
+        confidence : float, default=0.95
+            The probability that a lag with no true correlation falls inside its band.
+        ax, name
+            As in `plot`.
+
+        Returns
+        -------
+        ResidualDisplay
+            The display, drawn.
+        """
+        confidence = checked_confidence(confidence)
+        estimator, X = unwrap(estimator, X)
+        table, predictor = estimator._read(X), estimator._fitted.predictor
+        error = read_output(y, len(table.ticks)) - estimator.predict(X)
+        runs, noise = predictor.runs(table), estimator.noise_coefs_
+        parts = []
+        for run, levels in zip(runs, earlier_levels(runs, predictor.initial_inputs)):
+            kept = ~np.isnan(error[run.rows])
+            if kept.sum() > len(noise):
+                parts.append((run, levels, run.t[kept], error[run.rows][kept]))
+        longest = max((len(t) - len(noise) for _, _, t, _ in parts), default=0)
+        if longest < 4:
+            raise ValueError(
+                f"No segment has more than {longest} residual(s), too few to correlate. Pass a "
+                "longer record, with y measured on more of its rows."
+            )
+        step = typical_step(np.concatenate([np.diff(t) for _, _, t, _ in parts])) or 1.0
+        residual = [_whitened(own, t / step, noise) for _, _, t, own in parts]
+        inputs = [
+            [_input_at(run, k, levels[k], hold, t[len(noise) :]) for run, levels, t, _ in parts]
+            for k, hold in enumerate(predictor.plant.holds)
+        ]
+        count = sum(map(len, residual))
+        if n_lags is None:
+            n_lags = int(min(max(50, 2 * estimator.delays_.max() / step), count // 4, longest - 1))
+        n_lags = check.integer("n_lags", n_lags, 1, longest - 1)
+        own, cross, spread = correlations(residual, inputs, n_lags)
+        constant = [not np.ptp(np.concatenate(u)) > 0 for u in inputs]
+        cross[constant] = spread[constant] = np.nan
+        display = cls(
+            autocorrelation=own,
+            input_correlations=cross,
+            bands=ndtri((1 + confidence) / 2) * np.append(count**-0.5, spread),
+            confidence=confidence,
+            step=step,
+            whitened=len(noise) > 0,
+            names=Names.of(estimator),
+        )
+        return display.plot(ax, name=name)
+
+    def plot(self, ax: Any = None, *, name: str | None = None) -> Self:
+        """Draw the display. The autocorrelation at lag 0, which is 1, is left out.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or array-like of Axes, optional
+            One Axes, which is divided, or one for each panel. The default is a new figure.
+        name : str, optional
+            The model's name in the legend.
+
+        Returns
+        -------
+        ResidualDisplay
+            This display.
+        """
+        names, n_lags = self._names, len(self.autocorrelation) - 1
+        axes = self._open(ax, [2.0] * len(self.bands))[:, 0]
+        subject = f"{'Whitened residual' if self._whitened else 'Residual'} of {names.output}"
+        titles = [f"{subject} with itself"]
+        titles += [f"{subject} with earlier {column}" for column in names.inputs]
+        curves = [self.autocorrelation[1:], *self.input_correlations]
+        for panel, title, values, band in zip(axes, titles, curves, self.bands):
+            panel.set_title(title, fontsize="medium", **PLAIN)
+            panel.set_xlabel(f"Lag (steps of about {self._step:.3g} {names.time_unit})", **PLAIN)
+            panel.set_ylabel("Correlation")
+            if np.isnan(band):
+                panel.set(xlim=(-n_lags, n_lags), ylim=(-1, 1))
+                note(panel, "This input is constant over these rows.")
+                continue
+            lags = np.arange(n_lags + 1 - len(values), n_lags + 1)
+            marker = "." if len(lags) <= _FEW_LAGS else ""
+            (line,) = panel.plot(lags, values, lw=1, marker=marker, markersize=4)
+            area = panel.fill_between(
+                lags[[0, -1]], -band, band, color=line.get_color(), alpha=0.18, lw=0
+            )
+            if panel is self.ax_:
+                entries = [] if name is None else [(line, str(name))]
+                entries.append((area, f"{percent(self._confidence)} band if uncorrelated"))
+                panel.margins(y=0.25)
+                legend(panel, entries, loc="upper right", ncols=3)
+        self.figure_.align_ylabels(list(axes))
+        return self
+
+
+def _whitened(error: Array, t: Array, coefficients: Array) -> Array:
+    """The noise model's innovations. `t` counts in typical steps."""
+    if len(coefficients) != 1 or not 0 < coefficients[0] < 1:
+        return np.convolve(error, np.append(1.0, -coefficients), "valid")
+    return ExponentialMemory(-np.log(coefficients[0]))(t, error)[1:]
+
+
+def _input_at(run: Run, index: int, level: float, hold: str, t: Array) -> Array:
+    knots, u = run.inputs[index]
+    if len(knots) == 0:
+        return np.full(len(t), level)
+    return level + values_at(HeldInput(knots, u - level, hold, t), t)

@@ -1,0 +1,159 @@
+"""Each input's step response, within its confidence band."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sktd._estimators.inspection import unwrap
+from sktd._linear.arguments import time_array
+from sktd._linear.model import DelayedTransferFunction
+from sktd._typing import Array
+from sktd.plotting._bands import UncertainModel
+from sktd.plotting._panels import Display
+from sktd.plotting._responses import chosen_inputs, draw_banded, longest_segment
+from sktd.plotting._text import PLAIN, Names, label_y, legend
+
+
+class StepResponseDisplay(Display):
+    """The output's response to a unit step in each input, with the exact delay.
+
+    Build it with `from_estimator`. The band comes from `covariance_`: it holds at each time on
+    its own, and only if the orders are right. A model with an undetermined parameter is dashed,
+    and has a note in place of a band.
+
+    Attributes
+    ----------
+    times, responses : list of ndarray of shape (n_times,)
+        For each input drawn, the times since the step and the change in the output.
+    bands : list of ndarray of shape (2, n_times) or None
+        For each input drawn, the lower and the upper edge; None if undetermined.
+    figure_ : matplotlib Figure
+        The figure.
+    ax_ : matplotlib Axes
+        The first panel.
+    axes_ : ndarray of Axes, of shape (n_inputs, 1)
+        All panels.
+
+    Examples
+    --------
+    >>> from sktd import RedundantDelayEstimator
+    >>> from sktd.datasets import make_second_order
+    >>> from sktd.plotting import StepResponseDisplay
+    >>> X, y = make_second_order(n_samples=1000, random_state=0)
+    >>> display = StepResponseDisplay.from_estimator(RedundantDelayEstimator().fit(X, y))
+    >>> display.responses[0][[0, -1]].round(1)
+    array([0., 2.])
+    """
+
+    __module__ = "sktd.plotting"
+
+    def __init__(
+        self,
+        *,
+        times: list[Array],
+        responses: list[Array],
+        bands: list[Array | None],
+        confidence: float,
+        inputs: list[int],
+        names: Names,
+    ) -> None:
+        self.times, self.responses, self.bands = times, responses, bands
+        self._confidence, self._inputs, self._names = confidence, inputs, names
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        *,
+        times: ArrayLike | None = None,
+        input: int | str | None = None,
+        confidence: float = 0.95,
+        ax: Any = None,
+        name: str | None = None,
+    ) -> Self:
+        """Compute the fitted models' step responses, and draw them.
+
+        Parameters
+        ----------
+        estimator : fitted estimator
+            One of this package's, or a Pipeline or a search that ends in one. In a Pipeline, the
+            step is in the transformed input.
+        times : array-like of shape (n_times,), optional
+            Times since the step. The default runs until the response has settled, but for no
+            more than two training segments' length after the delay.
+        input : int or str, optional
+            One input's name, or its position among the inputs. The default draws them all.
+        confidence : float, default=0.95
+            The band's level.
+        ax, name
+            As in `plot`.
+
+        Returns
+        -------
+        StepResponseDisplay
+            The display, drawn.
+        """
+        estimator, _ = unwrap(estimator)
+        inputs = chosen_inputs(estimator, input)
+        models = [UncertainModel.of(estimator, index, confidence) for index in inputs]
+        if times is None:
+            grids = [_default_times(each.model, longest_segment(estimator)) for each in models]
+        else:
+            given = time_array("times", times)
+            if given.ndim != 1 or len(given) < 2:
+                raise ValueError(
+                    f"times must be a flat list of 2 or more times; got shape {given.shape}. Pass "
+                    "a grid such as numpy.linspace(0, end, 500)."
+                )
+            grids = [np.sort(given) for _ in models]
+        display = cls(
+            times=grids,
+            responses=[each.model.step_response(t) for each, t in zip(models, grids)],
+            bands=[each.step_band(t) for each, t in zip(models, grids)],
+            confidence=confidence,
+            inputs=inputs,
+            names=Names.of(estimator),
+        )
+        return display.plot(ax, name=name)
+
+    def plot(self, ax: Any = None, *, name: str | None = None) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or array-like of Axes, optional
+            One Axes, which is divided, or one for each panel. The default is a new figure.
+        name : str, optional
+            The model's name in the legend.
+
+        Returns
+        -------
+        StepResponseDisplay
+            This display.
+        """
+        names, count = self._names, len(self._inputs)
+        axes = self._open(ax, [3.2 if count == 1 else 2.4] * count)[:, 0]
+        curves = zip(self._inputs, self.times, self.responses, self.bands)
+        for panel, (index, t, response, band) in zip(axes, curves):
+            legend(panel, draw_banded(panel, t, response, band, name, self._confidence), loc="best")
+            panel.set_title(f"Unit step in {names.inputs[index]}", fontsize="medium", **PLAIN)
+            panel.set_xlabel(f"Time since the step ({names.time_unit})", **PLAIN)
+            label_y(panel, f"Change in {names.output}")
+        self.figure_.align_ylabels(list(axes))
+        return self
+
+
+def _default_times(model: DelayedTransferFunction, duration: float) -> Array:
+    """A grid with a point at the delay, and enough after it to follow any ringing."""
+    constants = model.time_constants[np.isfinite(model.time_constants)]
+    if len(constants) == 0 or not model.num.any():
+        span = model.delay or duration / 10
+    elif constants[0] < 0:
+        span = -3 * constants[constants < 0].max()
+    else:
+        span = 4 * constants[-1] + constants.sum()
+    span = max(min(span, 2 * duration), model.delay / 4 * (constants > 0).all())
+    count = int(np.clip(4 * span * np.abs(model.poles.imag).max(), 400, 4000))
+    before = np.linspace(0, model.delay, 200)
+    return np.unique(np.append(before, model.delay + np.linspace(0, span, count)))

@@ -1,0 +1,79 @@
+"""Labels, units and legends. The user's names are drawn as they are, never as mathematics."""
+
+import textwrap
+from dataclasses import dataclass
+from typing import Any, Self
+
+from sktd._estimators.base import BaseDelayEstimator
+from sktd._typing import Array
+
+PLAIN = {"parse_math": False, "usetex": False}
+
+
+@dataclass(frozen=True)
+class Names:
+    """The columns' names, and the units of time and of frequency."""
+
+    time: str
+    inputs: list[str]
+    output: str
+    time_unit: str
+    frequency_unit: str
+
+    @classmethod
+    def of(cls, estimator: BaseDelayEstimator) -> Self:
+        """The names that an estimator saw in `fit`."""
+        fitted = estimator._fitted
+        named = hasattr(estimator, "feature_names_in_") and fitted.time_name != "index"
+        time = fitted.time_name if named else "time"
+        if unit := fitted.quality.time_unit:
+            units = unit, f"rad/{unit}"
+        else:
+            units = f"units of {time}", f"rad per unit of {time}"
+        return cls(time, list(fitted.input_names), fitted.quality.output_name, *units)
+
+
+def label_x(column: Array, text: str) -> None:
+    """Label a column of panels: only the lowest, where the others stand on its axis."""
+    last = column[-1]
+    for ax in column:
+        above = ax.get_position().y0 > last.get_position().y0
+        if above and ax.get_shared_x_axes().joined(ax, last):
+            ax.tick_params(axis="x", which="both", labelbottom=False)
+            ax.xaxis.get_offset_text().set_visible(False)
+        else:
+            ax.set_xlabel(text, **PLAIN)
+
+
+def label_y(ax: Any, text: str, width: int = 32) -> None:
+    """Label the vertical axis, in lines of at most `width` characters."""
+    ax.set_ylabel(textwrap.fill(text, width), **PLAIN)
+
+
+def note(ax: Any, text: str) -> None:
+    """Write a remark in the middle of a panel."""
+    box = {"facecolor": ax.get_facecolor(), "edgecolor": "0.7", "alpha": 0.85}
+    place = {"ha": "center", "va": "center", "transform": ax.transAxes}
+    ax.text(0.5, 0.5, text, fontsize="small", bbox=box, **place, **PLAIN)
+
+
+def legend(ax: Any, entries: list[tuple[Any, str]], **placement: Any) -> None:
+    """Add artists with their labels to the panel's legend."""
+    for artist, label in entries:
+        artist.set_label(label)
+        artist._sktd_listed = True
+    usual = ax.get_legend_handles_labels()[0]
+    listed = {
+        artist.get_label(): artist
+        for artist in ax.get_children()
+        if artist in usual or hasattr(artist, "_sktd_listed")
+    }
+    # matplotlib drops a label that starts with an underscore, so the texts are set afterwards.
+    box = ax.legend(listed.values(), ["-"] * len(listed), fontsize="small", **placement)
+    for text, label in zip(box.get_texts(), listed):
+        text.set(text=label, **PLAIN)
+
+
+def percent(confidence: float) -> str:
+    """A confidence level, such as 95%."""
+    return f"{100 * confidence:g}%"
