@@ -45,7 +45,7 @@ def make_estimator(
     """Return the estimator that a method uses on one of the paper's cases."""
     if method == "default":
         return sktd.RedundantDelayEstimator(**case.given)
-    settings = case.given | {
+    settings: dict = case.given | {
         "initial_delay": initial_delay,
         "bandwidth": case.bandwidth,
         "svf_cutoff": case.svf_cutoff,
@@ -56,7 +56,7 @@ def make_estimator(
     }
     if method == "ii":
         return sktd.SRIVCDelayEstimator(**settings)
-    hops = {"n_hops": 0} if method == "iv" else {}
+    hops: dict = {"n_hops": 0} if method == "iv" else {}
     return sktd.RedundantDelayEstimator(**settings, n_filters=case.n_filters, **hops)
 
 

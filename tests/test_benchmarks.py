@@ -424,7 +424,10 @@ def test_quick_trust(quick):
     assert len(coverage) == 6
     assert np.mean(numbers(coverage[:4], "Delay")) >= 50
     assert np.all(numbers(noise_model, "Ratio") < 5)
-    assert np.all(np.abs(numbers(feedback, "Bias (ms)")) < 500)
+    loop = situations.closed_loop(0)
+    (bound,) = 1000 * delay_bounds(loop.models, loop.X, loop.noise_std, initial_input=0.0)
+    assert np.abs(numbers(report.select(feedback, Noise="white"), "Bias (ms)")).max() < 4 * bound
+    assert list(numbers(feedback, "Warned")) == [100] * 4
     assert np.all(numbers(report.select(outliers, **{"`loss`": "huber"}), "RMS error (ms)") < 20)
     assert orders[0]["True orders"] == "100.0%"
     assert list(numbers(warned, "Warned")) == [0] * 4

@@ -15,7 +15,7 @@ SEEDS = 3
 
 def make_cases(options: Namespace) -> list[dict]:
     """Take lengths a factor of ten apart."""
-    lengths = [3000, 30_000] if options.quick else [10_000, 100_000, 1_000_000]
+    lengths = [1500, 15_000] if options.quick else [10_000, 100_000, 1_000_000]
     return runner.grid(seed=runner.record_seeds(options, SEEDS), n_rows=lengths)
 
 

@@ -20,7 +20,7 @@ def make_cases(options: Namespace) -> list[dict]:
         seed=runner.record_seeds(options, RECORDS),
         case=[1] if options.quick else paper.CASES,
         clock=["regular"] if options.quick else paper.CLOCKS,
-        noise=situations.NOISES,
+        noise=["coloured"] if options.quick else situations.NOISES,
     )
 
 
