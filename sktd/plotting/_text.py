@@ -63,11 +63,10 @@ def legend(ax: Any, entries: list[tuple[Any, str]], **placement: Any) -> None:
         artist.set_label(label)
         artist._sktd_listed = True
     usual = ax.get_legend_handles_labels()[0]
-    listed = {
-        artist.get_label(): artist
-        for artist in ax.get_children()
-        if artist in usual or hasattr(artist, "_sktd_listed")
-    }
+    listed: dict[str, Any] = {}
+    for artist in ax.get_children():
+        if artist in usual or hasattr(artist, "_sktd_listed"):
+            listed.setdefault(artist.get_label(), artist)
     # matplotlib drops a label that starts with an underscore, so the texts are set afterwards.
     box = ax.legend(listed.values(), ["-"] * len(listed), fontsize="small", **placement)
     for text, label in zip(box.get_texts(), listed):
