@@ -3,7 +3,8 @@
 The noise is at 20 dB, and the default `RedundantDelayEstimator` is given the orders and
 `max_delay`. The folds are all five of `TimeSeriesSplit`, or those of an unshuffled `KFold` after
 the first. A record succeeds when every fold's score, by the estimator's `score` and by "r2", is
-within 0.01 of the R² of the noise-free output on the same rows.
+within 0.01 of the R² of the noise-free output on the same rows. Where the input's edges are seen
+late, that output depends on times that were never logged, which no simulation can know.
 """
 
 import numpy as np
@@ -15,14 +16,19 @@ from benchmarks import paper, report, runner
 
 RECORDS = 100
 ALLOWED_GAP = 0.01
+CLOCKS = {
+    "regular": {"sampling": "regular"},
+    "irregular": {"sampling": "irregular", "held_input": True},
+    "irregular, edges seen late": {"sampling": "irregular"},
+}
 SPLITTERS = {"TimeSeriesSplit": (TimeSeriesSplit(5), 0), "KFold": (KFold(5), 1)}
 
 
 def measure(seed: int, clock: str, splitter: str) -> dict:
     """Return the largest gap from the true plant's score over the folds of one record."""
     plant = paper.CASES[1]
-    X, y = plant.make(sampling=clock, snr_db=20, random_state=seed)
-    _, noise_free = plant.make(sampling=clock, snr_db=None, random_state=seed)
+    X, y = plant.make(**CLOCKS[clock], snr_db=20, random_state=seed)
+    _, noise_free = plant.make(**CLOCKS[clock], snr_db=None, random_state=seed)
     cv, first_fold = SPLITTERS[splitter]
     folds = list(cv.split(X))[first_fold:]
     estimator = sktd.RedundantDelayEstimator(**plant.given)
@@ -49,7 +55,7 @@ def main(argv: list[str] | None = None) -> None:
     options = runner.make_parser(__doc__).parse_args(argv)
     cases = runner.grid(
         seed=runner.record_seeds(options, RECORDS),
-        clock=["regular"] if options.quick else paper.CLOCKS,
+        clock=["regular"] if options.quick else CLOCKS,
         splitter=SPLITTERS,
     )
     rows = runner.run("folds", measure, cases, options)

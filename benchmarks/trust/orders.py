@@ -2,6 +2,7 @@
 
 `n_poles` and `n_zeros` are both "auto", and only `max_delay` is given. Coloured noise is AR(1)
 with a coefficient of 0.9 over one mean step, and has the variance of the white noise it replaces.
+Half the records of each case and noise are on each clock.
 """
 
 from argparse import Namespace
@@ -17,7 +18,7 @@ from benchmarks.trust import RECORDS
 def make_cases(options: Namespace) -> list[dict]:
     """Cross the cases, clocks and noises."""
     return runner.grid(
-        seed=runner.record_seeds(options, RECORDS),
+        seed=runner.record_seeds(options, RECORDS // 2),
         case=[1] if options.quick else paper.CASES,
         clock=["regular"] if options.quick else paper.CLOCKS,
         noise=["coloured"] if options.quick else situations.NOISES,

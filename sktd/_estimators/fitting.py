@@ -201,6 +201,7 @@ def _quality(review: Review, error: Array, output_name: str, time_unit: str) -> 
     n_lags = int(min(max(50, 2 * fit.delays.max()), count // 4, max(map(len, objective.times)))) + 1
     own, cross, spread = correlations(objective.split(fit.residual), review.inputs, n_lags)
     scores = np.abs(cross[:, n_lags:]).max(axis=1) / np.maximum(spread, 1e-300)
+    scores *= [np.ptp(np.concatenate(parts)) > 0 for parts in review.inputs]
     relative = float(np.sqrt(np.mean(error**2)))
     return Quality(
         output_name=output_name,

@@ -81,7 +81,7 @@ def cost_profile(
 
     step, bandwidth = data.units.step, estimator.bandwidth_
     if delays is None:
-        count = np.clip(4 * bandwidth * (part.bounds[1] - part.bounds[0]), 151, 1001)
+        count = np.clip(4 * bandwidth * (part.bounds[1] - part.bounds[0]), 151, 301)
         delays = np.linspace(*part.bounds, int(count))
     grid = time_array("delays", delays)
     if grid.ndim != 1 or len(grid) == 0 or (grid < 0).any():

@@ -46,7 +46,8 @@ class RedundantDelayEstimator(BaseDelayEstimator):
     ----------
     {attributes}
     cutoffs_ : ndarray of shape (n_filters,)
-        The filters' cut-offs, ascending.
+        The filters' cut-offs, ascending. One with fewer than about four periods in the record
+        would leave nothing to fit, and acts as if it had that many.
     path_ : record array
         The start and each delay that was accepted after it, before the last refinement: `input`,
         `delay`, `filter` (a position in `cutoffs_`; -1 for the start) and `j0`.

@@ -147,16 +147,18 @@ def summarize(
     if estimates.names[-1] in ("intercept", "drift"):
         last = 1.0 * (np.arange(len(estimates.names)) == len(estimates.names) - 1)
         fit.append((estimates.names[-1], _with_error(estimates.values[-1], estimates.std(last))))
+    chance = f"p = {quality.whiteness:.2g}" if quality.whiteness >= 1e-3 else "p < 0.001"
     colour = "white" if quality.whiteness > 0.01 else "coloured; the errors allow for that"
     checks = [
         (
             "autocorrelation",
-            f"{quality.lag_one:.2f} at lag 1, p = {quality.whiteness:.2g}: {colour}",
+            f"{quality.lag_one:.2f} at lag 1, {chance}: {colour}",
         )
     ]
     for index, score in quality.input_scores.items():
         verdict = "no sign of missed dynamics" if score < 4 else "the model misses some response"
-        checks.append(("input correlation", f"{inputs[index]}: up to {score:.1f} sigma, {verdict}"))
+        text = f"up to {score:.1f} sigma, {verdict}" if score else "constant, so there is no check"
+        checks.append(("input correlation", f"{inputs[index]}: {text}"))
     sections += [("Fit", fit), ("Residuals", checks)]
     title = f"{estimator_name} (+/- is one standard error)"
     return Summary(title, tuple((heading, tuple(rows)) for heading, rows in sections), warnings)

@@ -32,7 +32,7 @@ def locate(
         seeds = _seeds(found.seeds)
         return Located(best_of(objective, seeds, settings), seeds, [found])
 
-    rough = settings.rough()
+    rough, thorough = settings.rough(), thorough and objective.is_ample
     best, searches = _first_sweep(objective, settings, solver)
     if settings.bandwidth is None:  # From here on, all inputs share one bank of filters.
         shares = contributions(best.fit).var(axis=1) + 1e-300
@@ -45,7 +45,7 @@ def locate(
             record = left_for(objective.record, parts, index)
             found = searches[index] = search(record, channel, settings, solver, thorough)
             # Whether a spare is better depends on how the others adapt, if they explain much.
-            if found.spares and best.fit.variance < 0.5:
+            if found.spares and objective.is_ample and best.fit.variance < 0.3:
                 rates = np.array([found.bandwidth, 4 * found.bandwidth])
                 nearest = channel.initial_delay or channel.min_delay
                 plain = [(den, nearest) for den in state_variable_filter(rates, channel.n_poles)]
@@ -60,8 +60,11 @@ def locate(
             seed = _swapped(seed, index, fit.dens[0], fit.delays[0])
             parts[index] = contributions(fit)[0]
         best = best_of(objective, [seed], rough, best)
-        if before.cost - best.fit.cost < 5 * best.fit.variance + 0.002 * before.cost:
+        gain = before.cost - best.fit.cost
+        if not objective.is_ample or gain < 5 * best.fit.variance + 0.002 * before.cost:
             break
+    if not objective.is_ample:
+        settings = replace(settings, tol=rough.tol)
     best = replace(refine(objective, best.seed, settings), rivals=best.rivals)
     return Located(best, [best.seed], searches)
 

@@ -79,7 +79,7 @@ def gauss_newton(
         fell = new["cost"] < old["cost"]
         fits[rows[fell]] = new[fell]
         n_iter[rows[fell]] += 1
-        going = new["cost"] < (1 - settings.tol) * old["cost"]
+        going = old["cost"] - new["cost"] > settings.tol * old["stake"]
         steps[rows] = np.where(
             fell, going * _newton_steps(new, settings, to_beat[rows]), steps[rows] / 2
         )

@@ -60,8 +60,9 @@ def _least_squares(
     for _ in range(2):
         objective, hints, candidates = first, [], []
         if choose:
-            chosen, hint, candidates = select_orders(compared, automatic, settings)
-            objective, hints = replace(first, channels=chosen.channels), [hint]
+            chosen, candidates = select_orders(compared, automatic, settings)
+            objective = replace(first, channels=chosen.objective.channels)
+            hints = [(chosen.dens, chosen.delays)]
         settings.report("searching for the delay")
         located = locate(objective, settings, solver)
         best = best_of(objective, hints, settings, located.best)

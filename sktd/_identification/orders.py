@@ -13,11 +13,12 @@ from sktd._identification.backfitting import contributions, left_for, locate
 from sktd._identification.normal_equations import solve
 from sktd._identification.output_error import Fit, Objective
 from sktd._identification.record import Channel, Settings
-from sktd._identification.refinement import Seed, refine
+from sktd._identification.refinement import refine
 from sktd._identification.search import search
 
 AUTO_MAX_POLES = 6
 AUTO_MAX_ZEROS = 3
+_PENALTY = 1.5  # Times Schwarz's, since the search picks the noise's best peak for a spare pole.
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Candidate:
 
 
 def criterion(fit: Fit) -> float:
-    """N log(innovation variance) + log(N) for every parameter.
+    """N log(innovation variance) plus a penalty of order log(N) for every parameter.
 
     The fit minimised the plain error, so one Gauss-Newton step moves it to the whitened optimum.
     """
@@ -50,54 +51,64 @@ def criterion(fit: Fit) -> float:
         [noise(t, p) for t, p in zip(objective.times, objective.split(residual))]
     )
     variance = max(white @ white / count, 1e-14)
-    return float(count * np.log(variance) + (objective.layout.size + noise.order) * np.log(count))
+    return float(
+        count * np.log(variance) + (_PENALTY * objective.layout.size + noise.order) * np.log(count)
+    )
 
 
 def select_orders(
     objective: Objective, automatic: list[tuple[bool, bool]], settings: Settings
-) -> tuple[Objective, Seed, list[Candidate]]:
-    """The objective with the best orders, a seed for it, and every candidate tried.
+) -> tuple[Fit, list[Candidate]]:
+    """The fit with the best orders, and every candidate tried.
 
     `automatic` says for each input whether its poles and its zeros are to be chosen. Inputs take
     turns, each searched on what the others leave.
     """
-    several = len(automatic) > 1
-    joint = locate(objective, settings, None, thorough=False).best.fit if several else None
+    best = (
+        locate(objective, settings, None, thorough=False).best.fit if len(automatic) > 1 else None
+    )
     table: list[Candidate] = []
-    for index, (auto_poles, auto_zeros) in enumerate(automatic):
-        if not (auto_poles or auto_zeros):
-            continue
-        given = objective.channels[index]
-        fewest = max(
-            1 - given.integrator, 0 if auto_zeros else given.n_zeros + 1 - given.integrator
-        )
-        poles = (
-            range(fewest, max(AUTO_MAX_POLES, fewest + 2) + 1) if auto_poles else [given.n_poles]
-        )
-        best, misses = None, 0
-        for n in poles:
-            misses += 1
-            zeros = (
-                range(min(n + given.integrator, AUTO_MAX_ZEROS + 1))
-                if auto_zeros
-                else [given.n_zeros]
-            )
-            for m in zeros:
-                if best is not None and 4 * (n + m + 3) > len(objective.record.y):
-                    break
-                settings.report(f"input {index + 1}: trying {n} poles and {m} zeros")
-                channel = replace(given, n_poles=n, n_zeros=m)
-                fit = _fit_one(objective, index, channel, joint, best and best[1], settings)
-                score = criterion(fit)
-                table.append(Candidate(index, channel, fit.delays[index], fit.variance, score))
-                if best is None or score < best[0]:
-                    best, misses = (score, fit), 0
-            if misses == 2:
+    for index, flags in enumerate(automatic):
+        if any(flags):
+            best, tried = _select_one(objective, index, flags, best, settings)
+            objective = best.objective
+            table += sorted(tried, key=lambda c: (c.channel.n_poles, c.channel.n_zeros))
+    assert best is not None
+    return best, table
+
+
+def _select_one(
+    objective: Objective,
+    index: int,
+    flags: tuple[bool, bool],
+    joint: Fit | None,
+    settings: Settings,
+) -> tuple[Fit, list[Candidate]]:
+    """Add poles until two more in a row have not helped. A resonance needs both at once."""
+    given, count = objective.channels[index], len(objective.record.y)
+    poles, most_zeros = [given.n_poles], AUTO_MAX_ZEROS if flags[1] else given.n_zeros
+    if flags[0]:
+        fewest = given.n_zeros + 1 - given.integrator
+        poles = list(range(fewest, min(max(AUTO_MAX_POLES, fewest + 2), 10) + 1))
+    best, least, misses, tried = None, np.inf, 0, []
+    for n in poles:
+        misses += 1
+        top = min(most_zeros, n + given.integrator - 1, max(count // 4 - n - 3, given.n_zeros))
+        for m in range(top, given.n_zeros - 1, -1):
+            settings.report(f"input {index + 1}: trying {n} poles and {m} zeros")
+            channel = replace(given, n_poles=n, n_zeros=m)
+            fit = _fit_one(objective, index, channel, joint, best, settings)
+            score = criterion(fit)
+            tried.append(Candidate(index, channel, fit.delays[index], fit.variance, score))
+            if best is None or score < least:
+                best, least, misses = fit, score, 0
+            # Fewer zeros cannot fit better, so they win only by what they save in penalty.
+            if score - _PENALTY * np.log(count) * (m - given.n_zeros) > least:
                 break
-        assert best is not None
-        objective, joint = best[1].objective, best[1]
-    assert joint is not None
-    return objective, (joint.dens, joint.delays), table
+        if misses == 2 or 4 * (n + given.n_zeros + 4) > count:
+            break
+    assert best is not None
+    return best, tried
 
 
 def _fit_one(

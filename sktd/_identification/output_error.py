@@ -53,6 +53,11 @@ class Objective:
         """Cut what lies end to end along the last axis into one part for each segment."""
         return np.split(values, np.cumsum([len(t) for t in self.times])[:-1], axis=-1)
 
+    @property
+    def is_ample(self) -> bool:
+        """Whether there are rows enough to tell a better minimum from a closer fit to noise."""
+        return len(self.record.y) >= 8 * self.layout.size
+
     @cached_property
     def layout(self) -> "Layout":
         """Where each parameter stands in the Jacobian."""

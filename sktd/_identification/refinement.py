@@ -133,6 +133,16 @@ def best_of(
     return Refined(best.fit, best.n_iter, best.converged, tuple(close[:4]))
 
 
+def _matters(fit: Fit, index: int) -> bool:
+    """Whether an input's response stands out enough for one sample of delay to count."""
+    response = (
+        fit.parameters[fit.objective.layout.nums[index]]
+        @ fit.jacobian[fit.objective.layout.nums[index]]
+    )
+    alone = len(fit.objective.channels) == 1
+    return alone or (fit.objective.is_ample and np.var(response) > 0.05 * fit.variance)
+
+
 def past_kinks(best: Refined, settings: Settings) -> Refined:
     """Look for lower minima between the neighbouring multiples of the step.
 
@@ -142,7 +152,7 @@ def past_kinks(best: Refined, settings: Settings) -> Refined:
     objective = best.fit.objective
     for index, channel in enumerate(objective.channels):
         slow_poles = (np.abs(roots(best.fit.dens[index])) < 1.5).sum() + channel.integrator
-        if channel.fixed or slow_poles - channel.n_zeros > 1:
+        if channel.fixed or slow_poles - channel.n_zeros > 1 or not _matters(best.fit, index):
             continue
         for direction in (-1, 1):
             for _ in range(8):

@@ -69,6 +69,7 @@ class Spectrum:
                 ("delay", float),
                 ("cutoff", float),
                 ("cost", float),
+                ("stake", float),
                 ("num", float, (m + 1,)),
                 ("den", float, (n + 1,)),
                 ("gradient", float, (n + 1,)),
@@ -107,6 +108,8 @@ class Spectrum:
         Derivatives are by the denominator's coefficients and then the delay, with the linear
         parameters projected out. "instrumented" is SRIVC's matrix Psi Phi^T and "hessian" is
         Psi Psi^T. Without `instruments` the measured output stands in for the simulated one.
+        "stake" is what progress is measured against: the cost, or less where the fit explains
+        little, since far from the delay the cost is high but its slope is slight.
         """
         n, m, count = self.channel.n_poles, self.channel.n_zeros, weights.shape[1]
         powers = self.powers[:, :count]
@@ -135,6 +138,8 @@ class Spectrum:
 
         fits["num"] = coefficients[:, 0, : m + 1]
         fits["cost"] = products[:, n + 1, n + 1]
+        explained = (simulated.view(float) ** 2).sum(axis=(1, 2))
+        fits["stake"] = np.minimum(fits["cost"], explained / 5)
         fits["gradient"] = products[:, : n + 1, n + 1]
         fits["hessian"] = fits["instrumented"] = products[:, : n + 1, : n + 1]
         if instruments:

@@ -61,7 +61,7 @@ def srivc(
             best[rows[better]] = current[better]
             if iteration == max_iter - 1:
                 break
-            moving = _update(spectrum, current, free_delay) > tol * current["cost"]
+            moving = _update(spectrum, current, free_delay) > tol * current["stake"]
             if not moving.any():
                 break
             if not moving.all():

@@ -22,17 +22,24 @@ _LEAST_SURVIVING = 0.02
 
 def with_best_start(best: Refined, seeds: list[Seed], settings: Settings) -> Refined:
     """From a fit at rest, or with a free state at time 0, to the start that the data support."""
+    if not best.fit.objective.is_ample:
+        return best
     moving = best.fit.objective.free_from is not None
     if not moving and _state_score(best.fit) > _threshold(best.fit) / 2:
         objective = replace(best.fit.objective, free_from=0.0)
-        free = best_of(objective, [*seeds, best.seed], settings)
+        free = best_of(objective, [*seeds, best.seed], settings.rough())
         # The freer fit may only have found a better basin.
         best = best_of(best.fit.objective, [free.seed], settings, best)
-        noise = Colour(free.fit).along(best.fit.residual - free.fit.residual)
+        colour = Colour(free.fit)
+        noise = colour.along(best.fit.residual - free.fit.residual)
+        if not colour.is_white:  # The colour may be the model's own error, which a state can mimic.
+            noise *= 3
         moving = best.fit.cost - free.fit.cost > _threshold(best.fit) * noise
         moving = moving and not _refuted(free.fit, best.fit)
         if moving and _survives(free.fit):
-            best = free
+            best = best_of(
+                objective, [free.seed, *((r.dens, r.delays) for r in free.rivals)], settings
+            )
     return _without_head(best, moving, settings) or best
 
 
@@ -109,14 +116,20 @@ def _refuted(free: Fit, rested: Fit) -> bool:
 
     It is then only standing in for something else that the model lacks.
     """
-    lead_ins = []
-    for segment, rows in free.objective.rows:
+    objective, delays = free.objective, np.minimum(free.delays, rested.delays)
+    worse = np.zeros(2)  # In level, and in shape alone.
+    for (segment, _), *errors in zip(
+        objective.rows, *map(objective.split, (free.error, rested.error))
+    ):
         moves = [
             held.t[np.argmax(held.u != 0)] if held.u.any() else np.inf for held in segment.inputs
         ]
-        lead_ins.append(segment.t[rows] <= np.min(moves + free.delays))
-    early = np.concatenate(lead_ins)
-    return bool(np.sum(free.error[early] ** 2 - rested.error[early] ** 2) > 4 * free.variance)
+        early = np.array(errors)[:, segment.t <= np.min(moves + delays)]
+        if early.size:
+            worse += (
+                early.shape[1] * np.array([np.mean(early**2, axis=1), early.var(axis=1)]) @ [1, -1]
+            )
+    return bool(worse.max() > 4 * free.variance)
 
 
 def _survives(fit: Fit) -> bool:

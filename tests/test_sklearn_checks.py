@@ -1,0 +1,19 @@
+import pytest
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from sktd import RedundantDelayEstimator, SRIVCDelayEstimator
+
+# pytest is configured so that an expected failure which passes is an error.
+EXPECTED_FAILURES = {
+    "check_methods_subset_invariance": "A row's output depends on the inputs in earlier rows."
+}
+
+
+@pytest.mark.filterwarnings("ignore::sktd.IdentificationWarning")
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@parametrize_with_checks(
+    [RedundantDelayEstimator(), SRIVCDelayEstimator()],
+    expected_failed_checks=lambda estimator: EXPECTED_FAILURES,
+)
+def test_scikit_learn_contract(estimator, check):
+    check(estimator)
