@@ -8,7 +8,7 @@ _SNR_DB = 15
 
 def demonstrate() -> str:
     """Fit a simulated record, and set the estimate beside the truth."""
-    X, y = make_second_order(sampling="irregular", snr_db=_SNR_DB, random_state=0)
+    X, y = make_second_order(sampling="irregular", snr_db=_SNR_DB, held_input=True, random_state=0)
     truth = sktd.DelayedTransferFunction([2.0], [0.25, 0.7, 1.0], 8.0)
     estimator = sktd.RedundantDelayEstimator(n_poles=2).fit(X, y)
     low, high = estimator.delay_interval(0.95)[0]

@@ -82,7 +82,10 @@ class BaseDelayEstimator(RegressorMixin, BaseEstimator, ABC):
         noise: Any = result.best.fit.objective.whiten
         self.noise_coefs_ = np.zeros(0) if noise is None else noise.coefficients
         self.bandwidth_ = float(params["bandwidth"] or result.searches[0].bandwidth / units.step)
-        runs = [result.best, *(found.outcome for found in result.searches if found.outcome)]
+        runs: list[Any] = [
+            result.best,
+            *(found.outcome for found in result.searches if found.outcome),
+        ]
         self.n_iter_ = max(1, *(run.n_iter for run in runs))
         self.converged_ = all(run.converged for run in runs)
         self.warnings_ = tuple(doubts)
@@ -101,7 +104,6 @@ class BaseDelayEstimator(RegressorMixin, BaseEstimator, ABC):
         return self
 
     def _store_orders(self, result: Identified, units: Units) -> None:
-        vars(self).pop("order_table_", None)
         if result.candidates:
             rows = [
                 (units.active[c.input], c.channel.n_poles, c.channel.n_zeros)
@@ -109,6 +111,8 @@ class BaseDelayEstimator(RegressorMixin, BaseEstimator, ABC):
                 for c in result.candidates
             ]
             self.order_table_ = np.array(rows, dtype=_ORDER_FIELDS).view(np.recarray)
+        elif hasattr(self, "order_table_"):
+            del self.order_table_
 
     def _read(self, X: Any) -> Table:
         """New rows, checked against the training columns."""

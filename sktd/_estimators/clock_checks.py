@@ -26,9 +26,8 @@ def clock_doubts(table: Table, measured: Array | None = None) -> list[str]:
 
 def _not_a_clock(table: Table, ticks: Array, inputs: list[Array]) -> str | None:
     steps = np.diff(ticks).astype(float)
-    if (steps >= 0).all() or (steps <= 0).all():
-        if 50 * np.count_nonzero(steps) > len(steps):
-            return None
+    if ((steps >= 0).all() or (steps <= 0).all()) and 50 * np.count_nonzero(steps) > len(steps):
+        return None
     rising = [name for name, u in zip(table.names, inputs) if (np.diff(u) > 0).all()]
     up, down = steps[steps > 0], -steps[steps < 0]
     span = float(np.ptp(ticks))
@@ -47,7 +46,7 @@ def _not_a_clock(table: Table, ticks: Array, inputs: list[Array]) -> str | None:
     hint = f"The column {rising[0]!r} rises steadily: s" if rising else "S"
     return (
         f"The time column {table.time_name!r} does not look like time: it {reason}. {hint}et "
-        "time_column to the clock ('index' for a pandas index), or add a column of times."
+        "time_column to the clock, or add a column of times."
     )
 
 

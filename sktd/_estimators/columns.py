@@ -39,7 +39,7 @@ def as_rows(X: Any) -> Any:
     if isinstance(X, list | tuple) and len(X) and np.asarray(X[0]).dtype.kind in "OUS":
         X = np.array(X, dtype=object)
     if isinstance(X, np.ma.MaskedArray):
-        X = X.astype(float).filled(np.nan)
+        X = np.ma.filled(X.astype(float), np.nan)
     if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype.kind in "fi":
         return X
     if getattr(X, "ndim", 2) == 1:
@@ -66,7 +66,7 @@ def read_table(X: Any, time_column: Any, record_column: Any) -> Table:
         record = _position("record_column", record_column, names, X.shape[1])
         if record == time:
             raise ValueError(
-                f"record_column={record_column!r} is also the time column. Give each its own column."
+                f"record_column={record_column!r} is also the time column. Use separate columns."
             )
     inputs = [k for k in range(X.shape[1]) if k not in (time, record)]
     if not inputs:
@@ -159,7 +159,7 @@ def _array(column: Any) -> Array:
             values[missing] = np.nan
         return values
     if isinstance(column, np.ma.MaskedArray):
-        return column.astype(float).filled(np.nan)
+        return np.ma.filled(column.astype(float), np.nan)
     return column.to_numpy() if hasattr(column, "to_numpy") else np.asarray(column)
 
 

@@ -31,7 +31,7 @@ max_iter : int, default=100
     The most iterations of each stage.
 tol : float, default=1e-3
     The search stops when its cost falls by less than this share. The last refinement stops when
-    less than ``tol / 100`` noise variances are left to gain.
+    less than ``tol**2 / 10`` noise variances are left to gain.
 min_delay_step : float or timedelta, optional
     A path ends at a shorter step than this. The default is 0.02 radians at its filter's cut-off.
 max_delay_step : float or timedelta, optional

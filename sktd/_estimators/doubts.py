@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sktd._estimators.estimates import SIGNIFICANT, Estimates
+from sktd._estimators.estimates import Estimates
 from sktd._estimators.scaling import Units
 from sktd._identification.excitation import period, shared_variance
 from sktd._identification.output_error import evaluate
 from sktd._identification.refinement import Refined
 from sktd._identification.residual_checks import feedback_score, values_at
-from sktd._identification.uncertainty import Uncertainty
+from sktd._identification.uncertainty import SIGNIFICANT, Uncertainty
 from sktd._typing import Array
 
 _TIE = 10.0  # In noise variances: a likelihood ratio of about 150.
@@ -115,7 +115,7 @@ class Review:
                 yield (
                     f"Another delay fits as well: the input {name} is periodic, so its delay of "
                     f"{delay * h:.4g} is fixed only up to a multiple of {shift * h:.4g}. Narrow "
-                    "min_delay and max_delay to less than that, or use an input that does not repeat."
+                    "min_delay and max_delay to less than that, or use an aperiodic input."
                 )
                 return
         apart = max(4 * self.estimates.delay(index)[1] / h, 2.0)
@@ -124,9 +124,9 @@ class Review:
                 noise = self.uncertainty.colour.along(rival.error - fit.error)
                 if objective.whiten is None and rival.cost - fit.cost < _TIE * noise:
                     yield (
-                        f"Another delay fits as well: for {name}, {rival.delays[k] * h:.4g} against "
-                        f"{delay * h:.4g}. Narrow min_delay and max_delay, lower the orders, or "
-                        "use an input that changes more often and is not periodic."
+                        f"Another delay fits as well: for {name}, {rival.delays[k] * h:.4g} "
+                        f"against {delay * h:.4g}. Narrow min_delay and max_delay, lower the "
+                        "orders, or use an input that changes more often and is not periodic."
                     )
                     return
 
@@ -156,7 +156,7 @@ class Review:
             yield (
                 f"The dynamics of {name} are too slow for the record: a time constant of "
                 f"{1 / speeds[0]:.3g} against a length of {length:.3g} leaves the gain to "
-                "extrapolation. Record for longer, or use integrator=True if the output never settles."
+                "extrapolation. Record for longer, or use integrator=True if it never settles."
             )
 
     def _cancelling(self, index: int, k: int, name: str) -> Iterator[str]:

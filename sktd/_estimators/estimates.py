@@ -8,11 +8,9 @@ from scipy.special import stdtrit
 from sktd._estimators.parameters import InputSpec, number
 from sktd._estimators.scaling import Units
 from sktd._identification.output_error import Fit
-from sktd._identification.uncertainty import Uncertainty
+from sktd._identification.uncertainty import SIGNIFICANT, Uncertainty
 from sktd._linear.model import DelayedTransferFunction
 from sktd._typing import Array
-
-SIGNIFICANT = 30.0  # The best of many delays and time constants removes about half this from noise.
 
 
 @dataclass(frozen=True)

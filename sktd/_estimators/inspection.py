@@ -72,7 +72,7 @@ def cost_profile(
     predictor, part = estimator._fitted.predictor, estimator._fitted.estimates.parts[index]
     if len(table.names) > 1:
         models = list(predictor.plant.models)
-        models[index] = replace(models[index], num=[0.0])
+        models[index] = replace(models[index], num=np.zeros(1))
         others = replace(predictor, plant=replace(predictor.plant, models=models), memories={})
         y = y - others.predict(table, others.runs(table))
     data = prepare(estimator.get_params(), table, y)

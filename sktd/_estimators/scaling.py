@@ -54,7 +54,7 @@ def scaled_record(
         own_spans = [
             np.abs(u - first).max(initial=0) for (_, u), first in zip(run.inputs, measured[0][1])
         ]
-        spans = np.maximum.reduce([spans, own_spans, np.abs(level - measured[0][1])])
+        spans = np.maximum(np.maximum(spans, own_spans), np.abs(level - measured[0][1]))
     active = np.flatnonzero(spans).tolist()
     if not active:
         raise ValueError(

@@ -30,7 +30,9 @@ class Autoregression:
         r = autocovariance(parts, order)
         filters, variances = [np.ones(1)], [max(float(r[0]), 1e-300)]
         for k in range(1, order + 1):
-            reflection = min(max(-(filters[-1] @ r[k:0:-1]) / variances[-1], -0.99999), 0.99999)
+            reflection = min(
+                max(-float(filters[-1] @ r[k:0:-1]) / variances[-1], -0.99999), 0.99999
+            )
             longer = np.append(filters[-1], 0.0)
             filters.append(longer + reflection * longer[::-1])
             variances.append(variances[-1] * (1 - reflection**2))

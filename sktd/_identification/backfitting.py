@@ -28,7 +28,13 @@ def locate(
 ) -> Located:
     """The lowest minimum of the output error that the search can find."""
     if len(objective.channels) == 1:
-        found = search(objective.record, objective.channels[0], settings, solver, thorough)
+        found = search(
+            objective.record.after(objective.free_from),
+            objective.channels[0],
+            settings,
+            solver,
+            thorough,
+        )
         seeds = _seeds(found.seeds)
         return Located(best_of(objective, seeds, settings), seeds, [found])
 
@@ -43,7 +49,9 @@ def locate(
         for index, channel in enumerate(objective.channels):
             settings.report(f"sweep {sweep}: input {index + 1} of {len(parts)}")
             record = left_for(objective.record, parts, index)
-            found = searches[index] = search(record, channel, settings, solver, thorough)
+            found = searches[index] = search(
+                record.after(objective.free_from), channel, settings, solver, thorough
+            )
             # Whether a spare is better depends on how the others adapt, if they explain much.
             if found.spares and objective.is_ample and best.fit.variance < 0.3:
                 rates = np.array([found.bandwidth, 4 * found.bandwidth])
@@ -79,7 +87,9 @@ def _first_sweep(
         settings.report(f"sweep 1: input {index + 1} of {len(parts)}")
         record = left_for(objective.record, parts, index)
         guided = None if channel.initial_delay is None else solver
-        searches.append(search(record, channel, settings, guided, thorough=False))
+        searches.append(
+            search(record.after(objective.free_from), channel, settings, guided, thorough=False)
+        )
         own = replace(objective, record=record, channels=(channel,))
         fit = best_of(own, _seeds(searches[-1].seeds), settings.rough()).fit
         parts[index] = contributions(fit)[0]

@@ -21,7 +21,7 @@ def _periodogram(pieces: list[Piece], top: float) -> tuple[Array, Array]:
     """The output's power by rising frequency, without the leak from its ends' differing."""
     frequencies, powers = [], []
     for piece in pieces:
-        transform = Transform(piece, max(int(top * piece.length / (2 * np.pi)), 2), 2.5)
+        transform = Transform(piece, piece.bins_up_to(top), 2.5)
         y = transform(piece.y, np.zeros(1))[0] / piece.attenuation(transform.omega)
         ramp = 1 / transform.omega[len(y) // 8 :]
         y.imag -= (y.imag[len(y) // 8 :] @ ramp) / (ramp @ ramp) / transform.omega
@@ -38,7 +38,8 @@ def views(
     """Pieces with a top frequency that cover the signal in few bins; and the noise's power a bin.
 
     The band ends `margin` times above the last frequency at which the output stands out from its
-    noise, and at `wanted` or above. A long record is seen whole in a narrower band, or through a window, or both.
+    noise, and at `wanted` or above. A long record is seen whole in a narrower band, or through a
+    window, or both.
     """
     limit = min(piece.highest_frequency for piece in pieces[:3])
     omega, power = _periodogram(pieces, limit)

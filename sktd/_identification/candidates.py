@@ -17,7 +17,7 @@ _MOST = 8
 
 def from_scan(spectrum: Spectrum, hints: Sequence[tuple[Array, float]] = ()) -> Array:
     """The distinct local minima reached from the scan, best first."""
-    delays, bands, _ = scan(spectrum, 2)
+    delays, bands = scan(spectrum, 2)
     svf = state_variable_filter(bands, spectrum.channel.n_poles)
     fits = srivc(spectrum, spectrum.fits(delays, 1.5 * bands, svf), cold=True, max_iter=2)
     for den, delay in hints:
@@ -115,7 +115,7 @@ def _mutations(spectrum: Spectrum, fit: Array) -> tuple[Array, Array]:
     for pair in pairs:
         for omega in peaks:
             moved = poles.copy()
-            moved[pair] = omega * (-0.05 + 1j * np.array([1, -1]))
+            moved[np.array(pair)] = omega * (-0.05 + 1j * np.array([1, -1]))
             delays.append(delay)
             dens.append(from_roots(moved))
     for omega in np.geomspace(4 * spectrum.omega[0], spectrum.top / 2, 3):

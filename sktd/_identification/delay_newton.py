@@ -110,4 +110,4 @@ def single_filter(problem: Problem, delay: float, cutoff: float | None) -> Outco
     fits, n_iter = gauss_newton(problem, start, max_iter)
     dens = fits["den"] if problem.den is None else np.vstack([fits["den"], problem.den])
     fit, more = unfiltered(problem, fits["delay"][0], dens)
-    return Outcome(fit["delay"], fit["den"], max(int(n_iter[0]), more), more < max_iter)
+    return Outcome(float(fit["delay"]), fit["den"], max(int(n_iter[0]), more), more < max_iter)

@@ -80,7 +80,8 @@ class FilterBank:
 
     def _best_end(self, stop: Stop, delays: Array, filters: Array, most: int) -> Stop:
         """J_0 costs a fit for every filter, so it is computed only where the paths disagree."""
-        seen, chosen = [stop.delay], []
+        seen = [stop.delay]
+        chosen: list[int] = []
         for row, (delay, cutoff) in enumerate(zip(delays, self.cutoffs[filters])):
             if len(chosen) < most and min(abs(delay - other) for other in seen) * cutoff > 0.15:
                 seen.append(delay)
@@ -100,4 +101,4 @@ def redundant_filters(problem: Problem, delay: float, cutoffs: Array, n_hops: in
     )
     fit, _ = unfiltered(problem, stops[-1].delay, stops[-1].fits["den"][-1:])
     path = tuple((stop.delay, stop.filter, stop.j0) for stop in stops)
-    return Outcome(fit["delay"], fit["den"], len(stops) - (not converged), converged, path)
+    return Outcome(float(fit["delay"]), fit["den"], len(stops) - (not converged), converged, path)

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sktd._identification.backfitting import locate
+from sktd._identification.neighbours import past_kinks, with_poles_recalled
 from sktd._identification.noise_model import with_noise_model
 from sktd._identification.orders import Candidate, select_orders
 from sktd._identification.output_error import Objective
 from sktd._identification.record import Channel, Record, Settings
-from sktd._identification.refinement import Refined, best_of, past_kinks
+from sktd._identification.refinement import Refined, best_of
 from sktd._identification.robust import despiked, true_error, with_huber_loss
 from sktd._identification.search import Found, Solver
 from sktd._identification.starts import with_best_start
@@ -57,8 +58,9 @@ def _least_squares(
     first = Objective(record, channels, 0.0 if settings.initial_state == "estimate" else None)
     choose = any(any(flags) for flags in automatic)
     compared = first
+    candidates: list[Candidate] = []
     for _ in range(2):
-        objective, hints, candidates = first, [], []
+        objective, hints = first, []
         if choose:
             chosen, candidates = select_orders(compared, automatic, settings)
             objective = replace(first, channels=chosen.objective.channels)
@@ -73,4 +75,5 @@ def _least_squares(
         if not choose or best.fit.objective.free_from == first.free_from:
             break
         compared = replace(first, free_from=best.fit.objective.free_from)
-    return Identified(past_kinks(best, settings), located.searches, candidates)
+    best = past_kinks(with_poles_recalled(best, settings), settings)
+    return Identified(best, located.searches, candidates)

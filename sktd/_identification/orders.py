@@ -126,7 +126,9 @@ def _fit_one(
         record = left_for(record, contributions(joint), index)
         dens, delays = joint.dens, joint.delays.copy()
     hints = [] if leader is None else [(leader.dens[index], leader.delays[index])]
-    found = search(record, channel, settings, None, thorough=False, hints=hints)
+    found = search(
+        record.after(objective.free_from), channel, settings, None, thorough=False, hints=hints
+    )
     dens[index], delays[index] = found.seeds[0]
     channels = (*objective.channels[:index], channel, *objective.channels[index + 1 :])
     return refine(replace(objective, channels=channels), (dens, delays), settings.rough()).fit

@@ -68,6 +68,10 @@ class Piece:
         """The time that the piece covers."""
         return float(self.t[-1] - self.t[0])
 
+    def bins_up_to(self, top: float) -> int:
+        """How many harmonics lie at or below a frequency, whatever the rounding."""
+        return max(int(top * self.length / (2 * np.pi) + 1e-4), 2)
+
     @cached_property
     def _steps(self) -> Array:
         """Some steps that stand for equal shares of the piece's length."""

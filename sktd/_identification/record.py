@@ -54,6 +54,15 @@ class Record:
         segments = (replace(s, inputs=s.inputs[kept], levels=s.levels[kept]) for s in self.segments)
         return replace(self, segments=tuple(segments))
 
+    def after(self, time: float | None) -> "Record":
+        """Each segment's outputs from this time on, with all its inputs."""
+        if not time:
+            return self
+        kept = [(s, s.t >= time) for s in self.segments if s.t[-1] >= time]
+        return replace(
+            self, segments=tuple(replace(s, t=s.t[rows], y=s.y[rows]) for s, rows in kept)
+        )
+
     @cached_property
     def runs(self) -> list[tuple[Segment, slice]]:
         """The stretches in which the output was measured without a long pause."""

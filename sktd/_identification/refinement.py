@@ -53,8 +53,8 @@ def refine(
         room = _room(fit, bounds)
         step = _bounded_step(hessian, gradient, 1e-11, *room)
         promise = abs(step @ (2 * gradient - hessian @ step))
-        enough = 0.01 * settings.tol * fit.variance
-        if promise <= enough or creeping == 3:
+        slight = max(settings.tol, 1e-6) * fit.variance
+        if promise <= 0.1 * max(settings.tol, 1e-6) * slight or creeping == 3:
             break
         if fit.cost - (2 + 12 / (n_iter + 1)) * promise > to_beat:
             break
@@ -68,14 +68,14 @@ def refine(
         trial = evaluate(objective, dens, np.clip(moved[layout.delays], *bounds))
         gain = fit.cost - trial.cost
         if gain > 0:
-            creeping = creeping + 1 if gain < 100 * enough else 0
+            creeping = creeping + 1 if gain < slight else 0
             expected = step @ (2 * gradient - hessian @ step)
             damping = damping / 6 if gain > 0.3 * expected else max(4 * damping, 1e-5)
             fit, failures, n_iter = trial, 0, n_iter + 1
             continue
         failures += 1
         damping = max(damping * 4**failures, 1e-4)
-        if promise < 100 * enough or (failures == 5 and (bounds[0] == bounds[1]).all()):
+        if promise < slight or (failures == 5 and (bounds[0] == bounds[1]).all()):
             break
         if failures == 5:  # A held input puts kinks in the cost, where the delay blocks the rest.
             bounds, damping, failures = np.array([fit.delays, fit.delays]), 1e-6, 0
@@ -131,42 +131,3 @@ def best_of(
     close = [fit for fit in others if fit.cost < best.fit.cost + 100 * best.fit.variance]
     close.sort(key=lambda fit: fit.cost)
     return Refined(best.fit, best.n_iter, best.converged, tuple(close[:4]))
-
-
-def _matters(fit: Fit, index: int) -> bool:
-    """Whether an input's response stands out enough for one sample of delay to count."""
-    response = (
-        fit.parameters[fit.objective.layout.nums[index]]
-        @ fit.jacobian[fit.objective.layout.nums[index]]
-    )
-    alone = len(fit.objective.channels) == 1
-    return alone or (fit.objective.is_ample and np.var(response) > 0.05 * fit.variance)
-
-
-def past_kinks(best: Refined, settings: Settings) -> Refined:
-    """Look for lower minima between the neighbouring multiples of the step.
-
-    If a plant's step response starts with a slope, or as good as, the cost has a kink wherever an
-    edge of the held input crosses a sample, and a minimum may lie on each side of it.
-    """
-    objective = best.fit.objective
-    for index, channel in enumerate(objective.channels):
-        slow_poles = (np.abs(roots(best.fit.dens[index])) < 1.5).sum() + channel.integrator
-        if channel.fixed or slow_poles - channel.n_zeros > 1 or not _matters(best.fit, index):
-            continue
-        for direction in (-1, 1):
-            for _ in range(8):
-                fit = best.fit
-                bounds, delays = delay_bounds(objective), fit.delays.copy()
-                edge = np.floor(delays[index] - 0.02 * direction) + direction
-                bounds[:, index] = np.clip([edge + 1e-9, edge + 1 - 1e-9], *bounds[:, index])
-                if bounds[0, index] == bounds[1, index]:
-                    break
-                delays[index] = bounds[:, index].mean()
-                to_beat = fit.cost - 1e-3 * fit.variance
-                other = refine(objective, (fit.dens, delays), settings, to_beat, bounds)
-                if other.fit.cost >= to_beat:
-                    break
-                other = refine(objective, other.seed, settings)
-                best = Refined(other.fit, other.n_iter, other.converged, best.rivals)
-    return best

@@ -23,7 +23,7 @@ def _spectrum(parts: list[Array], n_lags: int) -> tuple[Array, int]:
     mean = sum(part.sum() for part in parts) / sum(map(len, parts))
     joined = np.concatenate([x for part in parts for x in (part - mean, np.zeros(n_lags))])
     length = next_fast_len(len(joined), real=True)
-    return rfft(joined / max(np.linalg.norm(joined), 1e-300), length), length
+    return rfft(joined / (np.linalg.norm(joined) + 1e-300), length), length
 
 
 def correlations(

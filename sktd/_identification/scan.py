@@ -21,8 +21,8 @@ _LAGS_AT_ONCE = 2**15
 _TRANSIENT_CELLS = 256
 
 
-def scan(spectrum: Spectrum, n_minima: int) -> tuple[Array, Array, Array]:
-    """The deepest minima of each band: their delays, bands and ranks within the band."""
+def scan(spectrum: Spectrum, n_minima: int) -> tuple[Array, Array]:
+    """The deepest minima of each band: their delays, and the bands' cut-offs."""
     channel = spectrum.channel
     longest = max(piece.length for piece in spectrum.pieces)
     fewest_cells = 3 * channel.n_poles + channel.n_zeros + 10
@@ -36,16 +36,16 @@ def scan(spectrum: Spectrum, n_minima: int) -> tuple[Array, Array, Array]:
             padded = np.concatenate([[-np.inf], explained, [-np.inf]])
             peaks = np.flatnonzero((explained > padded[:-2]) & (explained >= padded[2:]))
             peaks = peaks[np.argsort(-explained[peaks], kind="stable")[:n_minima]]
-            found += [(delays[peak], band, rank) for rank, peak in enumerate(peaks)]
+            found += [(delays[peak], band) for peak in peaks]
         band /= 2
         if longest < 2 * fewest_cells * step:
             break
     if not found:  # Too short for any band: a few evenly spaced delays stand in.
         upper = max(min(channel.max_delay, longest), channel.min_delay)
         spread = np.unique(np.linspace(channel.min_delay, upper, 4, endpoint=False))
-        found = [(delay, spectrum.top / 2, 0) for delay in spread]
-    delays, bands, ranks = np.array(found).T
-    return delays, bands, ranks
+        found = [(delay, spectrum.top / 2) for delay in spread]
+    delays, bands = np.array(found).T
+    return delays, bands
 
 
 @lru_cache

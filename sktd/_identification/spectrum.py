@@ -44,7 +44,7 @@ class Spectrum:
     def __init__(self, pieces: list[Piece], top: float, channel: Channel, drifts: bool) -> None:
         self.pieces, self.channel, self.drifts = pieces, channel, drifts
         n, m = channel.n_poles, channel.n_zeros
-        counts = [max(int(top * p.length / (2 * np.pi)), 2) for p in pieces]
+        counts = [p.bins_up_to(top) for p in pieces]
         self._transforms = [Transform(p, count) for p, count in zip(pieces, counts)]
         omega = np.concatenate([transform.omega for transform in self._transforms])
         self._order = np.argsort(omega, kind="stable")
@@ -160,6 +160,6 @@ class Spectrum:
         fits["delay"], fits["cutoff"], fits["den"], fits["cost"] = delays, cutoffs, dens, np.inf
         return fits
 
-    def noise_variance(self, cost: float) -> float:
+    def noise_variance(self, cost: float | Array) -> float:
         """The variance of white noise that would leave this unfiltered cost."""
-        return cost / (2 * len(self.omega))
+        return float(cost) / (2 * len(self.omega))

@@ -9,6 +9,7 @@ from sktd._identification.normal_equations import column_scales, solve
 from sktd._identification.output_error import Fit
 from sktd._typing import Array
 
+SIGNIFICANT = 30.0  # The best of many delays and time constants removes about half this from noise.
 _SINGULAR = 1e-14
 
 
