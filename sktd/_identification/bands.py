@@ -38,8 +38,8 @@ def views(
     """Pieces with a top frequency that cover the signal in few bins; and the noise's power a bin.
 
     The band ends `margin` times above the last frequency at which the output stands out from its
-    noise, and at `wanted` or above. A long record is seen whole in a narrower band, or through a
-    window, or both.
+    noise, and at `wanted` or above. A long record is seen through a window, or whole in a
+    narrower band, or both.
     """
     limit = min(piece.highest_frequency for piece in pieces[:3])
     omega, power = _periodogram(pieces, limit)
@@ -59,7 +59,7 @@ def views(
     excess = power[: last + 1] - floor
     share = excess[omega[: last + 1] <= narrow].sum() / max(excess.sum(), 1e-300)
     window = [piece.busiest(piece.length * narrow / top) for piece in pieces]
-    found = [(pieces, narrow)] * bool(share > 0.3) + [(window, top)] * bool(share < 0.999)
+    found = [(window, top)] * bool(share < 0.999) + [(pieces, narrow)] * bool(share > 0.3)
     return found, floor
 
 

@@ -26,15 +26,19 @@ def from_scan(spectrum: Spectrum, hints: Sequence[tuple[Array, float]] = ()) -> 
     return settle(spectrum, fits)
 
 
-def settle(spectrum: Spectrum, fits: Array, known: Array | None = None, most: int = _MOST) -> Array:
+def settle(spectrum: Spectrum, fits: Array, known: Array | None = None) -> Array:
     """Lift the filters, free the delays, and descend. The result includes what was `known`."""
     fits = fits.copy()
     fits["cutoff"] = np.inf
     free = not spectrum.channel.fixed
     fits = srivc(spectrum, fits, cold=False, max_iter=4, free_delay=free)
-    to_beat = np.inf if known is None else known["cost"].min()
-    fits = descend(spectrum, _best(spectrum, fits, most), 25, to_beat)
-    return _best(spectrum, fits if known is None else np.concatenate([known, fits]), _MOST)
+    fits = _best(spectrum, fits, _MOST)
+    if known is None:  # The rest are worth their cost only if the leaders leave doubt.
+        known, fits = _best(spectrum, descend(spectrum, fits[:3], 25), 3), fits[3:]
+        if len(fits) == 0 or is_clear(spectrum, known):
+            return known
+    fits = descend(spectrum, fits, 25, known["cost"].min())
+    return _best(spectrum, np.concatenate([known, fits]), _MOST)
 
 
 def _best(spectrum: Spectrum, fits: Array, most: int) -> Array:
@@ -45,7 +49,7 @@ def is_clear(spectrum: Spectrum, fits: Array) -> bool:
     """Whether the best fit needs all its poles, stands well ahead, and leaves no signal behind."""
     best = fits[0]
     variance = spectrum.noise_variance(best["cost"])
-    if len(fits) > 1 and fits["cost"][1] < best["cost"] + 100 * variance:
+    if len(fits) > 1 and fits["cost"][1] < best["cost"] + 50 * variance:
         return False
     spread = np.sqrt(variance * np.abs(inverse(best["hessian"]).diagonal()))
     return bool((spread[:-1] < 0.12 * best["den"][1:]).all()) and not _peaks(spectrum, best)[1]

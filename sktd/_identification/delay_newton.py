@@ -13,12 +13,17 @@ from sktd._typing import Array
 
 @dataclass(frozen=True)
 class Problem:
-    """A search for one delay. `den` is a denominator known to be good, if there is one."""
+    """A search for one delay.
+
+    After a scan, `den` is a good denominator and `noise` is the noise's variance. A step that
+    promises less than the noise itself would give is then not worth taking.
+    """
 
     spectrum: Spectrum
     settings: Settings
     bandwidth: float
     den: Array | None = None
+    noise: float = 0.0
 
     def estimate(self, delays: Array, cutoffs: Array, dens: Array | None = None) -> Array:
         """Algorithm I at each delay, behind the filter with the matching cut-off."""
@@ -62,7 +67,7 @@ def gauss_newton(
     if settings.min_delay_step is None:
         shortest = 0.02 / np.minimum(fits["cutoff"], problem.spectrum.top)
     to_beat = np.broadcast_to(to_beat, len(fits))
-    steps = _newton_steps(fits, settings, to_beat)
+    steps = _newton_steps(problem, fits, to_beat)
     while True:
         # (a) Halve a step until it stays within the bounds, and give up one that is too short.
         room = np.where(steps > 0, channel.max_delay, channel.min_delay) - fits["delay"]
@@ -81,15 +86,16 @@ def gauss_newton(
         n_iter[rows[fell]] += 1
         going = old["cost"] - new["cost"] > settings.tol * old["stake"]
         steps[rows] = np.where(
-            fell, going * _newton_steps(new, settings, to_beat[rows]), steps[rows] / 2
+            fell, going * _newton_steps(problem, new, to_beat[rows]), steps[rows] / 2
         )
 
 
-def _newton_steps(fits: Array, settings: Settings, to_beat: Array) -> Array:
+def _newton_steps(problem: Problem, fits: Array, to_beat: Array) -> Array:
     """The delay's share of the joint step: its Hessian is the Schur complement in the paper."""
     steps = solve(fits["hessian"], fits["gradient"], 1e-9)
-    hopeful = fits["cost"] - 4 * (steps * fits["gradient"]).sum(axis=1) < to_beat
-    longest = settings.max_delay_step or np.inf
+    promise = (steps * fits["gradient"]).sum(axis=1)
+    hopeful = (fits["cost"] - 4 * promise < to_beat) & (promise >= 2 * problem.noise)
+    longest = problem.settings.max_delay_step or np.inf
     return np.clip(np.where(hopeful, steps[:, -1], 0.0), -longest, longest)
 
 

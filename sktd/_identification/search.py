@@ -30,6 +30,7 @@ class Found:
     bandwidth: float
     outcome: Outcome | None = None
     spares: list[tuple[Array, float]] = field(default_factory=list)
+    clear: bool = False
 
 
 def spectra(record: Record, channel: Channel, settings: Settings) -> tuple[list[Spectrum], float]:
@@ -37,7 +38,9 @@ def spectra(record: Record, channel: Channel, settings: Settings) -> tuple[list[
     pieces = pieces_of(record)
     if not pieces:
         return [], 0.0
-    bands, floor = views(pieces, 1.5, 1.6 * (settings.bandwidth or 0.0))
+    # The more poles, the more room for one that hides below the noise and shows only in a fit.
+    margin = min(1.5 + 0.75 * max(channel.n_poles - 1.5, 0), 3.5)
+    bands, floor = views(pieces, margin, 1.6 * (settings.bandwidth or 0.0))
     return [Spectrum(part, top, channel, record.drifts) for part, top in bands], floor
 
 
@@ -60,7 +63,9 @@ def search(
         dens = state_variable_filter(rates, channel.n_poles)
         return Found([(den, delay) for den in dens], settings.bandwidth or float(rates[1]))
     if channel.initial_delay is None or channel.fixed:
-        found = [_from_scan(spectrum, settings, solver, thorough, hints) for spectrum in copies]
+        found = [_from_scan(copies[0], settings, solver, thorough, hints)]
+        if len(copies) > 1 and not found[0].clear:
+            found.append(_from_scan(copies[1], settings, None, thorough, found[0].seeds[:1]))
     else:
         found = [_from_guess(spectrum, floor, settings, solver) for spectrum in copies]
     seeds = [f.seeds[0] for f in found] + [seed for f in found for seed in f.seeds[1:]]
@@ -92,7 +97,8 @@ def _from_scan(
     hints: Sequence[tuple[Array, float]],
 ) -> Found:
     fits = candidates.from_scan(spectrum, hints)
-    doubtful = thorough and not candidates.is_clear(spectrum, fits)
+    clear = candidates.is_clear(spectrum, fits)
+    doubtful = thorough and not clear
     if doubtful and candidates.matters(spectrum, fits[0]):
         fits = candidates.explore(spectrum, fits)
     best = fits[0]
@@ -101,12 +107,13 @@ def _from_scan(
     variance = spectrum.noise_variance(best["cost"])
     outcome = None
     if solver:
-        problem = Problem(spectrum, settings, bandwidth, best["den"])
+        problem = Problem(spectrum, settings, bandwidth, best["den"], variance)
         outcome = solver(problem, best["delay"])
         ended = problem.estimate(np.array([outcome.delay]), np.array([np.inf]), outcome.den)
         fits = np.concatenate([ended, fits])
         fits = fits[distinct(fits, variance)]
     # The copy knows neither how the plant starts nor the exact sampling, so near ties stay in.
-    close = min((fits["cost"] <= 1.05 * fits["cost"][0] + 40 * variance).sum(), 1 + 3 * thorough)
+    tie = (1.01 if clear else 1.05) * fits["cost"][0] + 40 * variance
+    close = min((fits["cost"] <= tie).sum(), 1 + 3 * thorough)
     pairs = [(fit["den"], fit["delay"]) for fit in fits]
-    return Found(pairs[:close], bandwidth, outcome, pairs[close:] if doubtful else [])
+    return Found(pairs[:close], bandwidth, outcome, pairs[close:] if doubtful else [], clear)
