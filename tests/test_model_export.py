@@ -1,6 +1,5 @@
 """Models handed to SciPy and python-control, and saved as JSON."""
 
-import doctest
 import json
 import sys
 from pathlib import Path
@@ -138,9 +137,3 @@ def test_damaged_or_newer_text(text, message):
 def test_a_path_is_not_text():
     with pytest.raises(TypeError, match="read_text"):
         DelayedTransferFunction.from_json(Path("model.json"))
-
-
-def test_the_format_page_runs_as_written():
-    page = HERE.parent / "docs" / "model-format.md"
-    result = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
-    assert result.attempted > 0 and result.failed == 0

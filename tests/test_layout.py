@@ -1,0 +1,73 @@
+"""The layers, the public names, and the documents that list them."""
+
+import ast
+import importlib
+import inspect
+import pkgutil
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import sktd
+
+ROOT = Path(__file__).parent.parent
+LEVELS = {"_typing": 0, "_warnings": 0, "_extras": 0, "_linear": 1, "theory": 1}
+LEVELS |= {"_identification": 2, "_estimators": 3}
+FRONT = 4
+PUBLIC = ["sktd", *(f"sktd.{name}" for name in ("datasets", "io", "metrics", "plotting", "theory"))]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_imports_point_down():
+    paths = sorted((ROOT / "sktd").rglob("*.py"))
+    assert len(paths) > 50
+    for path in paths:
+        level = LEVELS.get(path.relative_to(ROOT / "sktd").parts[0].removesuffix(".py"), FRONT)
+        for package, *rest in imports(path):
+            if package == "sktd":
+                assert LEVELS.get(rest[0] if rest else "", FRONT) <= level, (path, rest)
+            if package in ("sklearn", "pandas", "polars", "matplotlib"):
+                assert level >= LEVELS["_estimators"], (path, package)
+                assert not any(part.startswith("_") for part in rest), (path, rest)
+
+
+def test_only_the_documented_modules_are_public():
+    found = [module.name for module in pkgutil.walk_packages(sktd.__path__, "sktd.")]
+    assert ["sktd", *(name for name in found if "._" not in name)] == PUBLIC
+
+
+@pytest.mark.parametrize("module", PUBLIC)
+def test_public_names_are_documented(module):
+    reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    module = importlib.import_module(module)
+    for name in module.__all__:
+        assert f"`{name}`" in reference
+        assert inspect.getdoc(getattr(module, name))
+
+
+@pytest.mark.parametrize("cls", [sktd.RedundantDelayEstimator, sktd.SRIVCDelayEstimator])
+def test_every_parameter_is_documented(cls):
+    reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    for name in cls().get_params():
+        assert f"\n{name} : " in cls.__doc__ and f"`{name}`" in reference
+
+
+def test_links_in_the_documents_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_importing_sktd_loads_no_extra():
+    code = "import sys, sktd.plotting, sktd.io; print({'matplotlib', 'control'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
