@@ -8,7 +8,7 @@ from scipy.signal import butter, freqs, lfilter
 
 from sktd import RedundantDelayEstimator
 from sktd._estimators.columns import read_table
-from sktd._estimators.fitting import prepare
+from sktd._estimators.preparation import prepare
 from sktd._identification.autoregression import Autoregression, autocovariance
 from sktd._identification.noise_model import ExponentialMemory
 from sktd._identification.output_error import Objective, evaluate

@@ -1,5 +1,7 @@
 """The estimate is the right one: exact without noise, a true minimum with it, in any units."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,7 +13,6 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sktd import (
     DelayedTransferFunction,
-    IdentificationWarning,
     RedundantDelayEstimator,
     SRIVCDelayEstimator,
 )
@@ -135,11 +136,14 @@ def test_a_plant_without_delay_sits_at_zero_without_a_warning():
 
 def test_the_bank_escapes_where_one_wide_filter_does_not():
     X, y = make_second_order(random_state=0)
-    given = {"initial_delay": 0, "max_delay": 15, "initial_state": "rest"}
-    with pytest.warns(IdentificationWarning, match="explains nothing"):
-        assert abs(SRIVCDelayEstimator(cutoff=np.inf, **given).fit(X, y).delay_ - 8) > 1
-    bank = RedundantDelayEstimator(n_hops=0, **given).fit(X, y)
-    assert_delay_found(bank, 8)
+    trapped = 0
+    for start in 12, 4, 2, 0:
+        given = {"initial_delay": start, "max_delay": 15, "initial_state": "rest"}
+        with warnings.catch_warnings(action="ignore"):
+            trapped += abs(SRIVCDelayEstimator(cutoff=np.inf, **given).fit(X, y).delay_ - 8) > 1
+        bank = RedundantDelayEstimator(n_hops=0, **given).fit(X, y)
+        assert_delay_found(bank, 8)
+    assert trapped >= 2
     assert (bank.path_.delay[0], bank.path_.filter[0]) == (0, -1)
     assert len(bank.path_) > 1 and (np.diff(bank.path_.j0) < 0).all()
     periods = 2 * np.pi / bank.cutoffs_

@@ -115,6 +115,7 @@ def test_rows_thinned_by_a_shuffled_split_warn(sampling):
     X, y = record(sampling=sampling)
     splits = [train_test_split(np.arange(1200), random_state=0)]
     splits += [next(KFold(k, shuffle=True, random_state=0).split(X)) for k in (2, 10)]
+    splits.append((np.arange(1200) % 5 != 2, np.arange(1200) % 5 == 2))
     for train, test in splits:
         estimator = RedundantDelayEstimator().fit(X[train], y[train])
         with pytest.warns(IdentificationWarning, match="TimeSeriesSplit"):

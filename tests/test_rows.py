@@ -178,6 +178,8 @@ def test_integrating_tank_with_a_balancing_input(n_poles):
     assert -estimator.drift_ * estimator.den_[-2] / estimator.num_[-1] == pytest.approx(40)
     assert estimator.predict(data[900:]) == pytest.approx(level[900:], abs=1e-5)
     assert estimator.predict(data) == pytest.approx(level, abs=1e-5)
+    with pytest.warns(IdentificationWarning, match="level is unknown"):
+        estimator.predict(data[899:])
 
 
 def test_a_clock_that_restarts_warns():
@@ -197,3 +199,47 @@ def test_a_signal_in_place_of_time_warns(columns):
     with pytest.warns(IdentificationWarning) as caught:
         RedundantDelayEstimator().fit(columns, y)
     assert "does not look like time" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("swap", [False, True])
+def test_inputs_stepped_in_turn_keep_their_own_responses(seed, swap):
+    rng, t = np.random.default_rng(seed), np.arange(400.0)
+    inputs = [1.0 * (t >= 30), 1.0 * (t >= 220)][:: -1 if swap else 1]
+    plants = [
+        DelayedTransferFunction(*rng.uniform(0.7, 2, 1), [15, 1], d) for d in rng.uniform(2, 30, 2)
+    ]
+    output = noisy(sum(plant.simulate(t, u) for plant, u in zip(plants, inputs)), seed, 35)
+    estimator = RedundantDelayEstimator(1).fit(np.column_stack([t, *inputs]), output)
+    assert estimator.delays_ == pytest.approx([plant.delay for plant in plants], abs=1)
+
+
+def test_laboratory_samples_far_apart_still_fix_fast_dynamics():
+    long_X, long_y = record(n_samples=30_000, input_signal="noise", clock_period=1.0)
+    long_y[np.arange(30_000) % 200 > 0] = np.nan
+    assert_delay_found(RedundantDelayEstimator(max_delay=60).fit(long_X, long_y))
+
+
+def test_a_logger_that_slows_down_is_one_segment():
+    t = np.append(np.arange(600.0), 600 + 60 * np.arange(50))
+    plant = DelayedTransferFunction([2], [500, 1], 7.3)
+    data = np.column_stack([t, t > 20])
+    estimator = RedundantDelayEstimator(1).fit(data, plant.simulate(*data.T))
+    assert estimator.den_ == pytest.approx(plant.den, rel=1e-6)
+    assert "1 segment(s)" in estimator.summary()
+
+
+def test_labelled_parameters_follow_their_labels():
+    data, output = two_inputs()
+    frame = pd.DataFrame(data, columns=["t", "a", "b"])
+    estimator = RedundantDelayEstimator({"b": 1, "a": 2}, max_delay=pd.Series({"b": 2, "a": 9}))
+    assert estimator.fit(frame, output).n_poles_.tolist() == [2, 1]
+    assert estimator.delays_ == pytest.approx([PLANT.delay, LAG.delay], abs=0.03)
+    with pytest.raises(ValueError, match="labelled"):
+        estimator.set_params(n_poles={"a": 1, "c": 1}).fit(frame, output)
+
+
+def test_another_kind_of_time_in_predict_warns():
+    estimator = RedundantDelayEstimator().fit(pd.DataFrame({"t": X[:, 0] / 60, "u": U}), y)
+    with pytest.warns(IdentificationWarning, match="held numbers in fit"):
+        estimator.predict(pd.DataFrame({"t": STAMPS, "u": U}))

@@ -130,3 +130,22 @@ def test_automatic_orders_for_several_inputs_in_mid_run():
     estimator = RedundantDelayEstimator("auto", max_delay=8).fit(X[200:], y[200:])
     assert estimator.n_poles_.tolist() == [2, 1]
     assert estimator.delays_ == pytest.approx([PLANT.delay, LAG.delay], abs=0.03)
+
+
+def test_huber_loss_with_a_sentinel_value():
+    X, y = record()
+    y[700] = 3.4e38
+    assert_delay_found(RedundantDelayEstimator(loss="huber").fit(X, y), largest_std=0.005)
+
+
+def test_huber_loss_keeps_real_peaks_and_the_error_of_a_quantised_output():
+    t = np.arange(1000.0)
+    X = np.column_stack([t, t % 170 == 20])
+    plant = DelayedTransferFunction([2], [1.5, 1], 7.3)
+    y = np.round(plant.simulate(*X.T), 2)
+    plain, robust = (
+        RedundantDelayEstimator(1, max_delay=50, loss=loss).fit(X, y)
+        for loss in ("squared", "huber")
+    )
+    assert robust.model_.gain == pytest.approx(2, rel=0.02)
+    assert robust.delay_std_ == pytest.approx(plain.delay_std_, rel=0.3)

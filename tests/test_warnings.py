@@ -122,3 +122,32 @@ def test_column_names_stay_text():
     page = summary._repr_html_()
     assert "&lt;script&gt;" in page and "a&amp;b" in page
     assert "<script>" not in page and "$a$" not in page
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("noise_order", [0, 1])
+def test_a_random_walk_is_not_explained_by_an_unrelated_input(seed, noise_order):
+    X, _ = record(n_samples=1000, seed=seed, input_signal="noise", clock_period=5.0)
+    walk = np.cumsum(np.random.default_rng(seed).normal(size=1000))
+    assert "explains nothing" in doubts(X, walk, 1, noise_order=noise_order)[1]
+
+
+def test_a_spare_pole_warns_and_widens_the_interval():
+    covered = []
+    for seed in range(12):
+        estimator, text = doubts(*record(LAG, 600, seed, snr_db=30), 2)
+        assert "Lower n_poles" in text
+        ((low, high),) = estimator.delay_interval()
+        covered.append(low <= LAG.delay <= high)
+    assert sum(covered) >= 10
+
+
+def test_output_filled_forward():
+    X, y = record()
+    assert "filled forward" in doubts(X, np.repeat(y[::10], 10))[1]
+
+
+def test_hole_in_an_input():
+    X, y = record()
+    X[400:700, 1] = np.nan
+    assert "'x1' is missing for a time of 15" in doubts(X, y)[1]

@@ -10,9 +10,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sktd._estimators.clock_checks import clock_doubts
 from sktd._estimators.columns import Table, as_rows, read_output, read_table
 from sktd._estimators.fitting import fit_table
+from sktd._estimators.prediction_checks import prediction_doubts
 from sktd._estimators.scaling import Units
 from sktd._estimators.summary import Summary, summarize
 from sktd._identification.identify import Identified
@@ -140,13 +140,7 @@ class BaseDelayEstimator(RegressorMixin, BaseEstimator, ABC):
         table = self._read(X)
         predictor = self._fitted.predictor
         runs = predictor.runs(table)
-        doubts = clock_doubts(table)
-        if predictor.is_thinned(runs):
-            doubts.append(
-                "These rows look thinned out by a shuffled split: they are scattered over the "
-                "training period, so the input between them is lost and the simulation is wrong. "
-                "Split by time, with TimeSeriesSplit or shuffle=False."
-            )
+        doubts = prediction_doubts(self._fitted, table, runs)
         for doubt in doubts:
             warnings.warn(doubt, IdentificationWarning, stacklevel=2)
         return predictor.predict(table, runs)

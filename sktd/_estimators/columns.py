@@ -227,7 +227,10 @@ def _object_times(values: Array, name: str) -> Array:
             "with pandas.to_datetime, or point time_column at the clock."
         ) from None
     except TypeError as error:
-        raise TypeError(f"The time column {name!r} holds no times: {error}") from None
+        raise TypeError(
+            f"The time column {name!r} holds no times ({error}). Convert it to numbers, datetimes "
+            "or timedeltas; for periods, use to_timestamp()."
+        ) from None
 
 
 def _plain_time(value: Any) -> Any:

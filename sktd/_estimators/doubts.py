@@ -8,11 +8,11 @@ import numpy as np
 
 from sktd._estimators.estimates import Estimates
 from sktd._estimators.scaling import Units
+from sktd._identification.ambiguity import Alternatives, input_step
 from sktd._identification.excitation import period, shared_variance
-from sktd._identification.output_error import evaluate
-from sktd._identification.refinement import Refined
+from sktd._identification.output_error import Fit, evaluate
 from sktd._identification.residual_checks import feedback_score, values_at
-from sktd._identification.uncertainty import SIGNIFICANT, Uncertainty
+from sktd._identification.uncertainty import SIGNIFICANT
 from sktd._typing import Array
 
 _TIE = 10.0  # In noise variances: a likelihood ratio of about 150.
@@ -22,20 +22,17 @@ _TIE = 10.0  # In noise variances: a likelihood ratio of about 150.
 class Review:
     """A finished fit, in scaled units and in the user's."""
 
-    best: Refined
-    uncertainty: Uncertainty
+    fit: Fit
     estimates: Estimates
     units: Units
     names: list[str]
+    alternatives: Alternatives
 
     @cached_property
     def inputs(self) -> list[list[Array]]:
         """Each active input at the instants of the residual, segment by segment."""
         return [
-            [
-                values_at(s.inputs[k], s.t)[rows] + s.levels[k]
-                for s, rows in self.best.fit.objective.rows
-            ]
+            [values_at(s.inputs[k], s.t)[rows] + s.levels[k] for s, rows in self.fit.objective.rows]
             for k in range(len(self.units.active))
         ]
 
@@ -63,7 +60,7 @@ class Review:
                     self._feedback,
                 ):
                     found += check(index, self.units.active.index(index), repr(name))
-        count, size = len(self.best.fit.residual), self.best.fit.objective.layout.size
+        count, size = len(self.fit.residual), self.fit.objective.layout.size
         if count < 2 * size:
             found.append(
                 f"{count} measured rows are too few for {size} parameters. Lower the orders, drop "
@@ -73,7 +70,7 @@ class Review:
 
     def _collinear(self) -> Iterator[str]:
         if len(self.inputs) > 1:
-            fit = self.best.fit
+            fit = self.fit
             responses = [fit.parameters[k] @ fit.jacobian[k] for k in fit.objective.layout.nums]
             alike = shared_variance(np.array([np.concatenate(u) for u in self.inputs])) > 0.96
             alike |= shared_variance(np.array(responses)) > 0.995
@@ -101,12 +98,11 @@ class Review:
             )
 
     def _rival(self, index: int, k: int, name: str) -> Iterator[str]:
-        fit, h = self.best.fit, self.units.step
+        fit, h = self.fit, self.units.step
         objective, delay = fit.objective, fit.delays[k]
         channel = objective.channels[k]
         if channel.fixed:
             return
-        rivals = [r for r in self.best.rivals if len(r.error) == len(fit.error)]
         room = max(delay - channel.min_delay, channel.max_delay - delay)
         segment = max(objective.record.segments, key=lambda s: len(s.t))
         if shift := period(segment.inputs[k], room):
@@ -118,21 +114,16 @@ class Review:
                     "min_delay and max_delay to less than that, or use an aperiodic input."
                 )
                 return
-        apart = max(4 * self.estimates.delay(index)[1] / h, 2.0)
-        for rival in rivals:
-            if abs(rival.delays[k] - delay) > apart:
-                noise = self.uncertainty.colour.along(rival.error - fit.error)
-                if objective.whiten is None and rival.cost - fit.cost < _TIE * noise:
-                    yield (
-                        f"Another delay fits as well: for {name}, {rival.delays[k] * h:.4g} "
-                        f"against {delay * h:.4g}. Narrow min_delay and max_delay, lower the "
-                        "orders, or use an input that changes more often and is not periodic."
-                    )
-                    return
+        if not np.isnan(other := self.alternatives.distant[k]):
+            yield (
+                f"Another delay fits as well: for {name}, {other * h:.4g} against {delay * h:.4g}. "
+                "Narrow min_delay and max_delay, lower the orders, or use an input that changes "
+                "more often and is not periodic."
+            )
 
     def _is_alias(self, k: int, other: float) -> bool:
         """Only a start from rest, seen in the record, can tell one period from the next."""
-        fit = self.best.fit
+        fit = self.fit
         if fit.objective.free_from is not None:
             return True
         delays = fit.delays.copy()
@@ -145,12 +136,19 @@ class Review:
     def _speed(self, index: int, k: int, name: str) -> Iterator[str]:
         speeds = [abs(pole) for pole, _ in self.estimates.roots(index, of_den=True)]
         h = self.units.step
-        length = self.best.fit.objective.record.duration * h
-        if speeds and speeds[-1] * h > np.pi:
+        length = self.fit.objective.record.duration * h
+        step = h * min(1.0, input_step(self.fit, k))
+        if speeds and speeds[-1] * step > np.pi:
             yield (
                 f"The dynamics of {name} are too fast for the clock: a time constant of "
-                f"{1 / speeds[-1]:.3g} against a step of {h:.3g} cannot be told from delay. Lower "
-                "n_poles, or sample faster."
+                f"{1 / speeds[-1]:.3g} against a step of {step:.3g} cannot be told from delay. "
+                "Lower n_poles, or sample faster."
+            )
+        elif not np.isnan(self.alternatives.simpler[k]):
+            yield (
+                f"The model for {name} has a spare pole: without its time constant of "
+                f"{1 / speeds[-1]:.3g}, a delay of {self.alternatives.simpler[k] * h:.4g} "
+                "fits as well. Lower n_poles."
             )
         if speeds and speeds[0] * length < 2:
             yield (
@@ -179,7 +177,7 @@ class Review:
                     return
 
     def _feedback(self, index: int, k: int, name: str) -> Iterator[str]:
-        fit = self.best.fit
+        fit = self.fit
         if (
             fit.variance > 1e-14
             and feedback_score(fit.objective.split(fit.residual), self.inputs[k]) > 5

@@ -106,6 +106,21 @@ class Predictor:
             return begun[-1]
         return None
 
+    def has_lost_level(self, runs: list[Run]) -> bool:
+        """Whether an integrating plant is to be simulated from mid-record, with no history."""
+        if not any(model.den[-1] == 0 and model.num.any() for model in self.plant.models):
+            return False
+        for run in runs:
+            known = self.memories.get(run.label, [])
+            later = not run.opens_record or (known and run.origin != known[0].origin)
+            if (
+                later
+                and not any(m.begins(run) for m in known)
+                and not self._predecessor(run, known)
+            ):
+                return True
+        return False
+
     def is_thinned(self, runs: list[Run]) -> bool:
         """Whether the rows look like a random sample from the time that training covered."""
         for label, known in self.memories.items():
@@ -123,14 +138,15 @@ class Predictor:
             ):
                 continue
             steps = np.concatenate([np.diff(run.t) for run in own])
-            if len(steps) < 4 or steps.std() <= 0.55 * steps.mean():
+            if len(steps) < 4:
                 continue
             usual = float(covered) / sum(memory.n_rows for memory in known)
             times = np.concatenate([run.t + float(run.origin - own[0].origin) for run in own])
             marks = np.concatenate([m.landmarks + float(m.origin - own[0].origin) for m in known])
             after = np.minimum(np.searchsorted(times, marks - 1e-6 * usual), len(times) - 1)
             shared = (np.abs(times[after] - marks) <= 1e-6 * usual).any()
-            if not shared or steps.mean() > 2 * usual:
+            ragged, sparse = steps.std() > 0.55 * steps.mean(), steps.mean() > 2 * usual
+            if np.count_nonzero([ragged, sparse, not shared]) >= 2:
                 return True
         return False
 

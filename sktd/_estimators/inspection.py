@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from sktd._estimators import parameters as check
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.columns import read_output
-from sktd._estimators.fitting import prepare
+from sktd._estimators.preparation import prepare
 from sktd._estimators.runs import earlier_levels
 from sktd._estimators.simulation import Start
 from sktd._identification.delay_newton import Problem

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from sktd._linear.arguments import choice
+
 MAX_POLES = 10
 MAX_FILTERS = 100
 MAX_FILTER_ORDER = 30
@@ -75,13 +77,6 @@ def optional(
     return None if value is None else check(name, value, *args, **kw)
 
 
-def choice(name: str, value: Any, options: tuple[str, ...]) -> str:
-    """One of a few strings."""
-    if not isinstance(value, str) or value not in options:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
-    return str(value)
-
-
 def flag(name: str, value: Any) -> bool:
     """True or False."""
     if not isinstance(value, bool | np.bool_):
@@ -102,6 +97,15 @@ def input_specs(params: Mapping[str, Any], names: list[str]) -> list[InputSpec]:
 
 
 def _spread(key: str, value: Any, names: list[str]) -> list[Any]:
+    if hasattr(value, "keys"):  # A dict or a Series: its labels must not be ignored.
+        labelled = {str(label): each for label, each in value.items()}
+        if set(labelled) == set(names):
+            return [labelled[name] for name in names]
+        if isinstance(value, Mapping) or list(labelled) != list(map(str, range(len(names)))):
+            raise ValueError(
+                f"{key} is labelled {list(labelled)}, but the inputs are {names}. Give one value "
+                "for each of those names, or a plain list."
+            )
     listed = isinstance(value, Sequence) and not isinstance(value, str)
     if not listed and not getattr(value, "ndim", 0):
         return [value] * len(names)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from sktd._estimators.columns import Table
 from sktd._typing import Array
@@ -74,6 +75,7 @@ def split_runs(
         ordered.append((label, rows, ticks, steps, shortest > 0))
     tick = float(table.tick)
     longest = max(steps.max(initial=0) for *_, steps, _ in ordered) * tick
+    automatic = max_gap is None
     if max_gap is None:
         max_gap = least_gap
         if longest > least_gap:
@@ -82,12 +84,8 @@ def split_runs(
 
     runs = []
     for label, rows, ticks, steps, distinct in ordered:
-        limit = max_gap * (1 + 1e-6)  # A pause of just the limit must not depend on rounding.
-        cuts = [
-            0,
-            *(np.flatnonzero(steps * tick > limit) + 1 if longest > limit else ()),
-            len(ticks),
-        ]
+        gaps = _gaps(steps * tick, max_gap, automatic) if longest > max_gap else ()
+        cuts = [0, *gaps, len(ticks)]
         for first, end in zip(cuts, cuts[1:]):
             own_rows = slice(first, end) if isinstance(rows, slice) else rows[first:end]
             t = ticks[first:end] - ticks[first] if ticks[first] else ticks[first:end]
@@ -97,6 +95,16 @@ def split_runs(
             origin = Fraction(ticks[first].item()) * table.tick
             runs.append(Run(label, own_rows, origin, t, inputs, first == 0))
     return runs, max_gap
+
+
+def _gaps(steps: Array, max_gap: float, automatic: bool) -> Array:
+    """The rows that follow a pause. Several long steps in a row are only a slower clock."""
+    long = steps > max_gap * (1 + 1e-6)  # A pause of just the limit must not depend on rounding.
+    if automatic and long.any():
+        long[steps > 0] &= steps[steps > 0] > 5 * median_filter(
+            steps[steps > 0], 5, mode="constant"
+        )
+    return np.flatnonzero(long) + 1
 
 
 def _samples(t: Array, u: Array, distinct: bool) -> tuple[Array, Array]:

@@ -7,28 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from sktd._estimators.estimates import Estimates
+from sktd._estimators.quality import Quality
 
 _STARTS = {
     "rest": "at rest",
     "state": "state estimated",
     "history": "state and earlier input estimated",
 }
-
-
-@dataclass(frozen=True)
-class Quality:
-    """How well the model fits its training rows."""
-
-    output_name: str
-    time_unit: str
-    n_rows: int
-    n_segments: int
-    start: str
-    rmse: float
-    fit_percent: float
-    lag_one: float
-    whiteness: float
-    input_scores: dict[int, float]
 
 
 @dataclass(frozen=True)

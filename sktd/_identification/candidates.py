@@ -67,13 +67,13 @@ def matters(spectrum: Spectrum, fit: Array) -> bool:
 def _peaks(spectrum: Spectrum, fit: Array) -> tuple[Array, bool]:
     """The frequencies where the residual follows the input most, and whether it clearly does."""
     residual, u = spectrum.residual(fit)
-    variance = 2 * spectrum.noise_variance(fit["cost"]) + 1e-300
+    variance = 2 * spectrum.noise_variance(fit["cost"]) + 1e-100
     cross = np.append(0, np.cumsum(residual * u.conj()))
     power = np.append(0, np.cumsum(np.abs(u) ** 2))
     found = []
     for width in (2, 8, 32):
         if len(u) > width:
-            energy = power[width:] - power[:-width] + 1e-12 * power[-1] + 1e-300
+            energy = power[width:] - power[:-width] + 1e-12 * power[-1] + 1e-100
             score = np.abs(cross[width:] - cross[:-width]) ** 2 / (energy * variance)
             found.append((score.max(), spectrum.omega[score.argmax() + width // 2]))
     scores, omega = np.array(found or [(0.0, spectrum.top)]).T

@@ -31,7 +31,7 @@ def period(held: HeldInput, longest: float) -> float | None:
         return None
     size = np.abs(likeness)
     peaks = 1 + np.flatnonzero(
-        (size[1:-1] > 0.93) & (size[1:-1] >= np.maximum(size[:-2], size[2:]))
+        (size[1:-1] > 0.88) & (size[1:-1] >= np.maximum(size[:-2], size[2:]))
     )
     peaks = peaks[peaks >= unlike[0]]
     return float(width * peaks[0]) if len(peaks) else None

@@ -30,7 +30,7 @@ def without_head(
     if 0 < len(late) < len(times):
         suspect |= _excess(fit, late) > 3 * np.sqrt(2 * (len(times) - len(late)))
     tries = [best.seed, *seeds] if suspect else []
-    if (suspect or fit.variance > 0.15) and _leaves_signal(fit):
+    if (suspect or fit.variance > 0.15) and fit.leaves_signal:
         tries += _searched_later(fit.objective, times, settings)
 
     chosen, most = None, -np.inf
@@ -58,11 +58,24 @@ def without_head(
 
 
 def _can_spare_the_head(free: Fit, whole: Fit, redundancy: float) -> bool:
-    """Whether enough independent rows are left, and their model is not absurd on the others."""
+    """Whether enough independent rows are left, and their model is not absurd on the others.
+
+    An input that hardly moves in the record is also unlikely to have moved just before it.
+    """
+    moves = [
+        sum(s.inputs[k].changes[1:].sum() for s, _ in free.objective.rows)
+        for k in range(len(free.delays))
+    ]
+    if all(count < 3 for count, delay in zip(moves, free.delays) if delay > _length(free) / 2):
+        return False
     if len(free.error) < 4 * redundancy * free.objective.layout.size:
         return False
+    if assess(free).evidence.max() < SIGNIFICANT:
+        return False
     on_all_rows = evaluate(replace(free.objective, free_from=0.0), free.dens, free.delays)
-    return on_all_rows.variance < max(3 * whole.variance, 0.2)
+    # With model error about, some other plant may well fit the later rows alone more closely.
+    allowed = max(3 * whole.variance, 0.2) if free.lag_one < 0.3 else 1.2 * whole.variance
+    return on_all_rows.variance < allowed
 
 
 def _length(fit: Fit) -> float:
@@ -77,17 +90,10 @@ def _excess(fit: Fit, late: Array) -> float:
     return fit.cost / max(float(np.mean(late**2)), 1e-18) - len(fit.error)
 
 
-def _leaves_signal(fit: Fit) -> bool:
-    """Whether the residual is plainly smoother than white noise."""
-    lag_one = fit.error[1:] @ fit.error[:-1] / (fit.cost + 1e-300)
-    return bool(
-        fit.variance > 1e-14 and lag_one > max(0.02 / fit.variance**0.25, 3 / len(fit.error) ** 0.5)
-    )
-
-
 def _is_enough(objective: Objective, times: Array, head: float) -> bool:
-    n_states = len(objective.rows) * sum(channel.n_poles for channel in objective.channels)
-    return bool((times >= head).sum() >= max(5 * objective.layout.size + n_states, len(times) / 3))
+    return bool(
+        (times >= head).sum() >= max(5 * objective.layout.size + objective.n_states, len(times) / 3)
+    )
 
 
 def _searched_later(objective: Objective, times: Array, settings: Settings) -> list[Seed]:

@@ -41,7 +41,9 @@ def identify(
     best = result.best
     if settings.noise_order:
         settings.report("estimating the noise model")
-        best = with_noise_model(best, settings)
+        found = result.searches[0]
+        others = found.seeds[1:] + found.spares if len(channels) == 1 else []
+        best = with_noise_model(best, [([den], np.array([tau])) for den, tau in others], settings)
     if settings.loss == "huber":
         settings.report("discounting outliers")
         best = with_huber_loss(best, record.y, settings)

@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 from sktd._identification.autoregression import Autoregression
 from sktd._identification.output_error import Fit
 from sktd._identification.record import Record, Settings
-from sktd._identification.refinement import Refined, refine
+from sktd._identification.refinement import Refined, Seed, best_of
 from sktd._typing import Array
 
 _SHORTEST_STEP = 0.02  # Two readings at one instant still differ.
@@ -66,14 +66,18 @@ def noise_model(fit: Fit, order: int) -> NoiseModel:
     return ExponentialMemory.fit(fit.objective.times, parts)
 
 
-def with_noise_model(best: Refined, settings: Settings) -> Refined:
-    """Alternate between the two models until the noise model stands still."""
+def with_noise_model(best: Refined, seeds: list[Seed], settings: Settings) -> Refined:
+    """Alternate between the two models until the noise model stands still.
+
+    Whitening can change which minimum is lowest, so the search's other `seeds` get one more try.
+    """
     previous = np.full(settings.noise_order, np.inf)
     for _ in range(settings.max_iter):
         model = noise_model(best.fit, settings.noise_order)
         if np.abs(model.coefficients - previous).max() < settings.tol:
             return best
         previous = model.coefficients
-        new = refine(replace(best.fit.objective, whiten=model), best.seed, settings)
-        best = replace(new, rivals=best.rivals)
+        objective = replace(best.fit.objective, whiten=model)
+        rivals = [(rival.dens, rival.delays) for rival in best.rivals]
+        best, seeds = best_of(objective, [best.seed, *rivals, *seeds], settings), []
     return replace(best, converged=False)

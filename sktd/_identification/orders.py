@@ -50,10 +50,9 @@ def criterion(fit: Fit) -> float:
     white = np.concatenate(
         [noise(t, p) for t, p in zip(objective.times, objective.split(residual))]
     )
+    size = objective.layout.size + (0 if objective.free_from is None else objective.n_states)
     variance = max(white @ white / count, 1e-14)
-    return float(
-        count * np.log(variance) + (_PENALTY * objective.layout.size + noise.order) * np.log(count)
-    )
+    return float(count * np.log(variance) + (_PENALTY * size + noise.order) * np.log(count))
 
 
 def select_orders(

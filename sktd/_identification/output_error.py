@@ -54,6 +54,11 @@ class Objective:
         return np.split(values, np.cumsum([len(t) for t in self.times])[:-1], axis=-1)
 
     @property
+    def n_states(self) -> int:
+        """How many unknowns a free start brings."""
+        return len(self.rows) * sum(channel.n_poles for channel in self.channels)
+
+    @property
     def is_ample(self) -> bool:
         """Whether there are rows enough to tell a better minimum from a closer fit to noise."""
         return len(self.record.y) >= 8 * self.layout.size
@@ -116,6 +121,17 @@ class Fit:
     def variance(self) -> float:
         """The residual's mean square."""
         return max(self.cost / len(self.residual), LEAST_VARIANCE)
+
+    @property
+    def lag_one(self) -> float:
+        """The output error's correlation from one row to the next."""
+        return float(self.error[1:] @ self.error[:-1] / (self.error @ self.error + 1e-300))
+
+    @property
+    def leaves_signal(self) -> bool:
+        """Whether the output error is plainly smoother than white noise."""
+        least = max(0.02 / self.variance**0.25, 3 / len(self.error) ** 0.5)
+        return self.variance > 1e-14 and self.lag_one > least
 
     @cached_property
     def gram(self) -> Array:

@@ -128,6 +128,6 @@ def best_of(
         found.append(refine(objective, seed, settings, to_beat))
     best = min(found, key=lambda r: r.fit.cost + 1e-3 * r.fit.variance * (r is not found[0]))
     others = [r.fit for r in found if r is not best] + list(known.rivals if known else ())
-    close = [fit for fit in others if fit.cost < best.fit.cost + 100 * best.fit.variance]
+    close = [fit for fit in others if fit.cost < 1.15 * best.fit.cost + 20 * best.fit.variance]
     close.sort(key=lambda fit: fit.cost)
     return Refined(best.fit, best.n_iter, best.converged, tuple(close[:4]))

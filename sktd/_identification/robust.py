@@ -20,8 +20,28 @@ def robust_std(values: Array) -> float:
     return float(1.4826 * typical if typical else max(np.quantile(size, 0.9), 1e-12))
 
 
+def without_sentinels(y: Array) -> Array:
+    """Pull in values such as 1e30, which stand for "no reading" and would swamp every sum."""
+    centre = np.nanmedian(y)
+    sizes = np.sort(np.abs(y[~np.isnan(y)] - centre))
+    sizes = sizes[int(0.8 * len(sizes)) :]
+    jumps = np.flatnonzero((sizes[1:] / 1e5 > sizes[:-1]) & (sizes[:-1] > 1e-12 * abs(centre)))
+    if len(jumps) == 0:
+        return y
+    return np.clip(y, centre - 1e3 * sizes[jumps[-1]], centre + 1e3 * sizes[jumps[-1]])
+
+
+def _resolution(y: Array) -> float:
+    """The step of a quantised signal; 0 if it seldom repeats a value."""
+    values = np.unique(y)
+    return float(np.median(np.diff(values))) if 2 < len(values) < len(y) / 2 else 0.0
+
+
 def despiked(record: Record) -> list[Record]:
-    """Outputs to start from: without short spikes, and, if it differs, without long dropouts."""
+    """Outputs to start from: without short spikes, also without long dropouts, and as it is.
+
+    The last is there because a fast plant's own peaks look like spikes.
+    """
     short, long = [], []
     for segment in record.segments:
         local = median_filter(segment.y, 7, mode="mirror")
@@ -34,7 +54,10 @@ def despiked(record: Record) -> list[Record]:
         )
         long[-1][usual] = short[-1][usual]
     first, second = np.concatenate(short), np.concatenate(long)
-    outputs = [first] if np.array_equal(first, second) else [first, second]
+    outputs = [first]
+    for other in second, record.y:
+        if np.sum((other - first) ** 2) > 0.02 * np.sum((first - first.mean()) ** 2):
+            outputs.append(other)
     return [record.with_output(y) for y in outputs]
 
 
@@ -50,9 +73,10 @@ def with_huber_loss(best: Refined, y: Array, settings: Settings) -> Refined:
     Dividing the clipped residual by the share of rows not clipped makes each round a Newton
     step, and makes the least-squares covariance that of the M-estimate.
     """
+    least = _resolution(y)  # An idle, quantised output has no noise to take a scale from.
     for _ in range(settings.max_iter):
         objective, error = best.fit.objective, true_error(best, y)
-        limit = HUBER_THRESHOLD * robust_std(error)
+        limit = max(HUBER_THRESHOLD * robust_std(error), least)
         clipped = np.clip(error, -limit, limit) / np.mean(np.abs(error) <= limit)
         pseudo = objective.record.y.copy()
         pseudo[objective.counted] += clipped - best.fit.error

@@ -1,7 +1,7 @@
 """One input's delay and denominator, found on a small copy of the record."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from sktd._identification.delay_newton import Outcome, Problem
 from sktd._identification.descent import descend, distinct
 from sktd._identification.pieces import pieces_of
 from sktd._identification.record import Channel, Record, Settings
+from sktd._identification.sparse_scan import is_sparse, sparse_scan
 from sktd._identification.spectrum import Spectrum
 from sktd._identification.srivc import state_variable_filter
 from sktd._linear import polynomials
@@ -56,6 +57,21 @@ def search(
 
     `hints` are denominators and delays of good fits with as many poles or fewer.
     """
+    found = _on_copies(record, channel, settings, solver, thorough, hints)
+    if channel.initial_delay is None and is_sparse(record):
+        extra = sparse_scan(record, channel)
+        return replace(found, seeds=extra + found.seeds if not found.clear else found.seeds + extra)
+    return found
+
+
+def _on_copies(
+    record: Record,
+    channel: Channel,
+    settings: Settings,
+    solver: Solver | None,
+    thorough: bool,
+    hints: Sequence[tuple[Array, float]],
+) -> Found:
     copies, floor = spectra(record, channel, settings)
     if not copies:  # No two outputs are close enough to join up: only the raw rows can tell.
         rates = np.geomspace(3 / record.duration, 0.3, 3)
@@ -69,7 +85,7 @@ def search(
     else:
         found = [_from_guess(spectrum, floor, settings, solver) for spectrum in copies]
     seeds = [f.seeds[0] for f in found] + [seed for f in found for seed in f.seeds[1:]]
-    return Found(seeds, found[0].bandwidth, found[0].outcome, found[0].spares)
+    return replace(found[0], seeds=seeds)
 
 
 def _from_guess(

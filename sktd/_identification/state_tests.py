@@ -14,13 +14,11 @@ from sktd._typing import Array
 _LEAST_SURVIVING = 0.02
 
 
-def _n_states(fit: Fit) -> int:
-    return len(fit.objective.rows) * sum(channel.n_poles for channel in fit.objective.channels)
-
-
 def state_penalty(fit: Fit) -> float:
     """Schwarz's penalty for the states, which noise alone passes once in some thousand records."""
-    return (_n_states(fit) + 1) * np.log(len(fit.residual)) if fit.variance > 1e-18 else np.inf
+    return (
+        (fit.objective.n_states + 1) * np.log(len(fit.residual)) if fit.variance > 1e-18 else np.inf
+    )
 
 
 def state_score(fit: Fit) -> float:
@@ -28,7 +26,7 @@ def state_score(fit: Fit) -> float:
     gain, gram = 0.0, fit.gram.copy()
     gradient = np.zeros(len(gram))
     objective = fit.objective
-    if _n_states(fit) == 0:
+    if fit.objective.n_states == 0:
         return 0.0
     parts = zip(objective.times, objective.split(fit.residual), objective.split(fit.jacobian))
     plants = [(np.eye(len(den) - 1), den, roots(den)) for den in fit.dens if len(den) > 1]

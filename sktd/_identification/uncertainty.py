@@ -1,12 +1,12 @@
 """The parameters' covariance, by a sandwich estimate that holds under coloured noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sktd._identification.colour import Colour
 from sktd._identification.normal_equations import column_scales, solve
-from sktd._identification.output_error import Fit
+from sktd._identification.output_error import Fit, evaluate
 from sktd._typing import Array
 
 SIGNIFICANT = 30.0  # The best of many delays and time constants removes about half this from noise.
@@ -45,8 +45,8 @@ def assess(fit: Fit) -> Uncertainty:
     bread = (vectors / values[~singular]) @ vectors.T
 
     # The fit has swallowed part of the noise. Under colour that also shortens its apparent memory.
-    starts = 0 if objective.free_from is None else sum(c.n_poles for c in objective.channels)
-    n_starts = (starts + objective.record.drifts) * len(objective.rows)
+    n_starts = objective.record.drifts * len(objective.rows)
+    n_starts += 0 if objective.free_from is None else objective.n_states
     degrees_of_freedom = count - int(free.sum()) - n_starts
     correction = count / max(degrees_of_freedom, 1)
     if not colour.is_white:
@@ -67,7 +67,28 @@ def assess(fit: Fit) -> Uncertainty:
         )
         energy = own @ gram[linear, linear] @ own
         evidence.append(energy**2 / max(correction * own @ meat[linear, linear] @ own, 1e-300))
+    evidence = np.minimum(evidence, _evidence_in_increments(fit)).tolist()
     covariance = (covariance + covariance.T) / 2
     return Uncertainty(
         covariance, undetermined, max(degrees_of_freedom, 1), np.array(evidence), colour
     )
+
+
+def _evidence_in_increments(fit: Fit) -> Array:
+    """What each input explains of the output's increments, if the error may be a random walk.
+
+    Some delay and lag will match any input to the slow turns of a walk, and what is then left
+    looks too tame. The increments cannot be matched in that way.
+    """
+    objective = fit.objective
+    if fit.lag_one < max(0.7, 1 - 60 / len(fit.error)) or fit.variance < 1e-14:
+        return np.full(len(objective.channels), np.inf)
+    plain = fit
+    if objective.whiten is not None:
+        plain = evaluate(replace(objective, whiten=None), fit.dens, fit.delays)
+    responses = [fit.parameters[k] @ plain.jacobian[k] for k in objective.layout.nums]
+    *steps, error = np.hstack(
+        [np.diff(part) for part in objective.split(np.vstack([*responses, fit.error]))]
+    )
+    noise = np.mean(error**2) + 1e-300
+    return np.array([(x @ (x + error)) ** 2 / (x @ x + 1e-300) / noise for x in steps])
