@@ -151,3 +151,15 @@ def test_hole_in_an_input():
     X, y = record()
     X[400:700, 1] = np.nan
     assert "'x1' is missing for a time of 15" in doubts(X, y)[1]
+
+
+@pytest.mark.parametrize("rows_a_stamp", [2, 6])
+def test_rounded_times(rows_a_stamp):
+    X, y = record(clock_period=0.6)
+    X[:, 0] = 0.05 * rows_a_stamp * (np.arange(1200) // rows_a_stamp)
+    assert "times look rounded" in doubts(X, y)[1]
+
+
+def test_two_readings_of_each_instant_are_fine():
+    X, y = record(snr_db=None)
+    assert doubts(np.repeat(X, 2, axis=0), noisy(np.repeat(y, 2)))[1] == ""

@@ -128,7 +128,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     per_input("n_poles", "number of poles, or auto (default: 2)", metavar="N", type=_order)
     per_input("n_zeros", "number of zeros, or auto (default: 0)", metavar="N", type=_order)
     per_input("min_delay", "shortest delay (default: 0)", metavar="T", type=_number)
-    per_input("max_delay", "longest delay (default: from the record)", metavar="T", type=_number)
+    per_input("max_delay", "longest delay (default: 80%% of the record)", metavar="T", type=_number)
     per_input("initial_delay", "start here, with no scan", metavar="T", type=_number)
     per_input(
         "initial_input",

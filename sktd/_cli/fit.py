@@ -3,6 +3,7 @@
 import argparse
 import sys
 from contextlib import redirect_stdout
+from dataclasses import replace
 
 import sktd
 from sktd._cli.arguments import estimator_parameters
@@ -26,7 +27,9 @@ def fit_file(options: argparse.Namespace, doubts: list[str]) -> str:
     )
     with redirect_stdout(sys.stderr):  # progress must not mix with the result
         estimator.fit(signals.X, signals.y)
-    text = result_json(estimator, signals, doubts) if options.json else str(estimator.summary())
+    # The reader's warnings belong in a saved report too.
+    summary = replace(estimator.summary(), warnings=tuple(doubts))
+    text = result_json(estimator, signals, doubts) if options.json else str(summary)
 
     contents = {}
     if "--save" in paths:

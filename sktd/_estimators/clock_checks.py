@@ -7,18 +7,20 @@ from sktd._estimators.runs import records
 from sktd._typing import Array
 
 
-def clock_doubts(table: Table, measured: Array | None = None) -> list[str]:
-    """Messages for a clock that restarts, or a time column that is evidently no clock."""
+def clock_doubts(table: Table, y: Array | None = None) -> list[str]:
+    """Messages for a clock that restarts, is too coarse, or is evidently no clock."""
     for _, rows in records(table):
         ticks, inputs = table.ticks[rows], [u[rows] for u in table.inputs]
         if (ticks[1:] > ticks[:-1]).all():
             continue
         # Signals on separate clocks may be stacked one below the other.
-        kept = ~np.isnan(inputs[0]) if measured is None else measured[rows]
+        kept = ~np.isnan(inputs[0] if y is None else y[rows])
         if kept.sum() < 8:
             continue
         ticks, inputs = ticks[kept], [u[kept] for u in inputs]
         message = _not_a_clock(table, ticks, inputs) or _restart(table, ticks, inputs)
+        if not message and y is not None:
+            message = _coarse(table, ticks, y[rows][kept])
         if message:
             return [message]
     return []
@@ -80,3 +82,24 @@ def _restart(table: Table, ticks: Array, inputs: list[Array]) -> str | None:
             f"the clock restarts or is too coarse. {remedy}"
         )
     return None
+
+
+def _coarse(table: Table, ticks: Array, y: Array) -> str | None:
+    """Several readings to a stamp, which go on moving within it as they do between stamps."""
+    order = np.argsort(ticks, kind="stable")
+    ticks, y = ticks[order], y[order]
+    firsts = np.flatnonzero(np.append(True, ticks[1:] != ticks[:-1]))
+    if not 4 <= len(firsts) <= 0.7 * len(ticks):
+        return None
+    counts = np.diff(firsts, append=len(y))
+    within = y[firsts + counts - 1] - y[firsts]
+    products = within * np.gradient(np.add.reduceat(y, firsts) / counts)
+    # The order of a stamp's readings is lost if the rows were shuffled, so a crowd counts too.
+    crowded = len(ticks) >= 5 * len(firsts) and within.any()
+    if not crowded and abs(products.sum()) <= 3 * np.linalg.norm(products):
+        return None
+    return (
+        f"{len(ticks)} rows have only {len(firsts)} different times in {table.time_name!r}. The "
+        "times look rounded, which shifts the delay. Export them with more digits or, if the rows "
+        "are evenly spaced, count time from the row number."
+    )

@@ -48,8 +48,8 @@ class Review:
             elif self.estimates.parts[index].evidence < SIGNIFICANT:
                 found.append(
                     f"The input {name!r} explains nothing that noise could not, so its delay and "
-                    "dynamics are undetermined. Drop it, widen max_delay, or move it further in a "
-                    "new experiment."
+                    "dynamics are undetermined. Drop it, widen max_delay, or make larger changes "
+                    "to it in a new experiment."
                 )
             else:
                 for check in (
@@ -141,8 +141,8 @@ class Review:
         if speeds and speeds[-1] * step > np.pi:
             yield (
                 f"The dynamics of {name} are too fast for the clock: a time constant of "
-                f"{1 / speeds[-1]:.3g} against a step of {step:.3g} cannot be told from delay. "
-                "Lower n_poles, or sample faster."
+                f"{1 / speeds[-1]:.3g} against samples {step:.3g} apart cannot be told from "
+                "delay. Lower n_poles, or sample faster."
             )
         elif not np.isnan(self.alternatives.simpler[k]):
             yield (

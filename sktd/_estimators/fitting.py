@@ -74,9 +74,7 @@ def fit_table(
         "s" if table.dated else "",
     )
     columns = params["time_column"], params["record_column"], table.names, table.time_name
-    doubts = clock_doubts(table, ~np.isnan(y)) + logging_doubts(
-        data.runs, y, table.names, data.max_gap
-    )
+    doubts = clock_doubts(table, y) + logging_doubts(data.runs, y, table.names, data.max_gap)
     doubts += review.doubts()
     return Fitted(*columns, predictor, estimates, quality), result, units, doubts
 

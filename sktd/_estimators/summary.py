@@ -8,6 +8,7 @@ import numpy as np
 
 from sktd._estimators.estimates import Estimates
 from sktd._estimators.quality import Quality
+from sktd._linear.model_text import model_text
 
 _STARTS = {
     "rest": "at rest",
@@ -81,12 +82,14 @@ def _delay_line(estimates: Estimates, index: int, unit: str) -> str:
 
 def _input_lines(estimates: Estimates, index: int, unit: str) -> list[tuple[str, str]]:
     gain = "integrating gain" if estimates.parts[index].integrator else "gain"
+    model = estimates.model(index)
+    constant = np.trim_zeros(model.den, "b")[-1]  # Scaled like this, the gain can be read off.
     lines = [
-        ("transfer function", str(estimates.model(index))),
+        ("transfer function", model_text(model.num / constant, model.den / constant, model.delay)),
         ("delay", _delay_line(estimates, index, unit)),
         (gain, _with_error(*estimates.gain(index))),
     ]
-    if not estimates.model(index).num.any():
+    if not model.num.any():
         return lines
     for prefix, of_den in ("", True), ("zero's ", False):
         for root, gradient in estimates.roots(index, of_den):

@@ -96,7 +96,7 @@ def explore(spectrum: Spectrum, fits: Array) -> Array:
 def _mutations(spectrum: Spectrum, fit: Array) -> tuple[Array, Array]:
     """Delays and denominators for the usual ways of being nearly right."""
     delay, poles = fit["delay"], roots(fit["den"])
-    shifts = [0.0]
+    shifts = []
     num = np.trim_zeros(fit["num"], "f")
     for zero in np.roots(num) if len(num) > 1 else []:
         # A zero mirrored across the imaginary axis looks like a change of delay.
@@ -106,7 +106,7 @@ def _mutations(spectrum: Spectrum, fit: Array) -> tuple[Array, Array]:
         # An oscillation looks the same half a period later; a lag or a zero can pass for delay.
         lag = np.pi / pole.imag if pole.imag > -pole.real else 1 / abs(pole)
         shifts += [-lag, lag]
-    delays = [delay + shift for shift in shifts[1:]]
+    delays = [delay + shift for shift in shifts]
     dens = [fit["den"]] * len(delays)
 
     # Move each pole, or pair of poles, to where the residual says that one is missing.
