@@ -202,3 +202,10 @@ def test_heavily_oversampled_plant(lag):
     plant = DelayedTransferFunction([3], [lag, 1], 1234.5)
     estimator = RedundantDelayEstimator(1).fit(np.column_stack([t, u]), noisy(plant.simulate(t, u)))
     assert_delay_found(estimator, plant.delay, largest_std=30)
+
+
+def test_one_filter_does_not_lead_away_from_a_good_guess():
+    estimator = SRIVCDelayEstimator(initial_delay=7.5, max_delay=15, bandwidth=2.02)
+    for seed in range(20):
+        X, y = make_second_order(snr_db=5, random_state=seed)
+        assert estimator.fit(X, y).delay_ == pytest.approx(8, rel=0.01)

@@ -116,4 +116,7 @@ def single_filter(problem: Problem, delay: float, cutoff: float | None) -> Outco
     fits, n_iter = gauss_newton(problem, start, max_iter)
     dens = fits["den"] if problem.den is None else np.vstack([fits["den"], problem.den])
     fit, more = unfiltered(problem, fits["delay"][0], dens)
+    if problem.den is None:  # A low filter's minimum is noisy, and can lead away from a good guess.
+        direct = unfiltered(problem, delay, start["den"])
+        fit, more = min((fit, more), direct, key=lambda end: float(end[0]["cost"]))
     return Outcome(float(fit["delay"]), fit["den"], max(int(n_iter[0]), more), more < max_iter)
