@@ -14,6 +14,7 @@ from sktd._identification.srivc import state_variable_filter
 from sktd._typing import Array
 
 _MAX_SWEEPS = 3
+_MOST_TRIED_JOINTLY = 3  # Inputs. Refining all for each one's spares costs their number squared.
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,8 @@ def _sweeps(
             found = search(record.after(objective.free_from), channel, settings, solver, thorough)
             searches.append(found)
             # Whether a spare is better depends on how the others adapt, if they explain much.
-            if found.spares and objective.is_ample and best.fit.variance < 0.3:
+            affordable = objective.is_ample and len(parts) <= _MOST_TRIED_JOINTLY
+            if found.spares and affordable and best.fit.variance < 0.3:
                 rates = np.array([found.bandwidth, 4 * found.bandwidth])
                 nearest = channel.initial_delay or channel.min_delay
                 plain = [(den, nearest) for den in state_variable_filter(rates, channel.n_poles)]
