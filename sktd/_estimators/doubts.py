@@ -70,10 +70,8 @@ class Review:
 
     def _collinear(self) -> Iterator[str]:
         if len(self.inputs) > 1:
-            fit = self.fit
-            responses = [fit.parameters[k] @ fit.jacobian[k] for k in fit.objective.layout.nums]
             alike = shared_variance(np.array([np.concatenate(u) for u in self.inputs])) > 0.96
-            alike |= shared_variance(np.array(responses)) > 0.995
+            alike |= shared_variance(self.fit.responses()) > 0.995
             if alike.any():
                 names = ", ".join(repr(self.names[k]) for k in np.array(self.units.active)[alike])
                 yield (

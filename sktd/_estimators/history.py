@@ -108,7 +108,7 @@ class Predictor:
 
     def has_lost_level(self, runs: list[Run]) -> bool:
         """Whether an integrating plant is to be simulated from mid-record, with no history."""
-        if not any(model.den[-1] == 0 and model.num.any() for model in self.plant.models):
+        if not self.plant.integrates:
             return False
         for run in runs:
             known = self.memories.get(run.label, [])

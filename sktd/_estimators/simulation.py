@@ -44,6 +44,11 @@ class Plant:
     intercept: float
     drift: float
 
+    @property
+    def integrates(self) -> bool:
+        """Whether an input with an effect has a pole at 0."""
+        return any(model.den[-1] == 0 and model.num.any() for model in self.models)
+
     def response(
         self, run: Run, start: Start, tails: list[Tail] | None = None, elapsed: float = 0.0
     ) -> Array:
@@ -87,11 +92,10 @@ class Plant:
         """
         kept = ~np.isnan(y)
         t, inputs = run.t[kept], range(len(self.models))
-        integrates = any(model.den[-1] == 0 and model.num.any() for model in self.models)
-        if len(t) == 0 or not (free_at or integrates):
+        if len(t) == 0 or not (free_at or self.integrates):
             return start
         places = [(index, time) for time in free_at for index in inputs]
-        blocks = [np.ones((int(integrates), len(t)))]
+        blocks = [np.ones((int(self.integrates), len(t)))]
         blocks.append(np.array([self._level_effect(run, k, t) * free_levels for k in inputs]))
         blocks += [self._modes(index, t - time) for index, time in places]
         rows = np.vstack(blocks)

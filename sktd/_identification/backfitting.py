@@ -189,4 +189,4 @@ def contributions(fit: Fit) -> Array:
     objective, rested = fit.objective, fit
     if objective.free_from is not None:
         rested = evaluate(replace(objective, free_from=None), fit.dens, fit.delays)
-    return np.array([fit.parameters[k] @ rested.jacobian[k] for k in objective.layout.nums])
+    return fit.responses(rested)

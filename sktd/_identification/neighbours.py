@@ -35,12 +35,9 @@ def with_poles_recalled(best: Refined, settings: Settings) -> Refined:
 
 def _matters(fit: Fit, index: int) -> bool:
     """Whether an input's response stands out enough for one sample of delay to count."""
-    response = (
-        fit.parameters[fit.objective.layout.nums[index]]
-        @ fit.jacobian[fit.objective.layout.nums[index]]
-    )
-    alone = len(fit.objective.channels) == 1
-    return alone or (fit.objective.is_ample and np.var(response) > 0.05 * fit.variance)
+    if len(fit.objective.channels) == 1:
+        return True
+    return fit.objective.is_ample and bool(np.var(fit.responses()[index]) > 0.05 * fit.variance)
 
 
 def past_kinks(best: Refined, settings: Settings) -> Refined:

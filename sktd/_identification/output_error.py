@@ -111,6 +111,11 @@ class Fit:
         """Each input's delay."""
         return self.parameters[self.objective.layout.delays]
 
+    def responses(self, under: "Fit | None" = None) -> Array:
+        """Each input's response (rows), as this fit or another with the same poles sees it."""
+        jacobian = (under or self).jacobian
+        return np.array([self.parameters[k] @ jacobian[k] for k in self.objective.layout.nums])
+
     @cached_property
     def cost(self) -> float:
         """The sum of squared residuals."""

@@ -86,7 +86,7 @@ def _evidence_in_increments(fit: Fit) -> Array:
     plain = fit
     if objective.whiten is not None:
         plain = evaluate(replace(objective, whiten=None), fit.dens, fit.delays)
-    responses = [fit.parameters[k] @ plain.jacobian[k] for k in objective.layout.nums]
+    responses = fit.responses(plain)
     *steps, error = np.hstack(
         [np.diff(part) for part in objective.split(np.vstack([*responses, fit.error]))]
     )
