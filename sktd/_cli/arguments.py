@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from sktd import __version__
+from sktd._cli.flag_values import finite_number, positive_number, whole_number
+from sktd._cli.log_flags import add_log_flags, check_log_flags
 
 _PER_INPUT = {
     "n_poles": "--poles",
@@ -61,9 +63,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
-    fit.add_argument("file", metavar="FILE", help="a text table or an xlsx workbook")
-    for add_flags in (_add_columns, _add_model, _add_results, _add_reading):
-        add_flags(fit)
+    add_log_flags(fit, _add_model, _add_results)
     options = parser.parse_args(argv)
     if options.command == "fit":
         _check_combination(options, fit)
@@ -95,26 +95,6 @@ def in_flags(message: str) -> str:
     return re.sub(pattern, flag, message)
 
 
-def _add_columns(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("columns", "COL is a name, or a position from 0.")
-    clock = group.add_mutually_exclusive_group()
-    clock.add_argument(
-        "--time", metavar="COL", type=_name, help="numbers, timestamps or times of day"
-    )
-    clock.add_argument("--dt", metavar="STEP", type=_positive, help="the time between rows")
-    add = group.add_argument
-    add("--input", metavar="COL", type=_name, action="append", help="an input; repeat for several")
-    add("--output", metavar="COL", type=_name, action="append", help="the output")
-    add("--record", metavar="COL", type=_name, help="labels of separate experiments")
-    add(
-        "--tag",
-        metavar="COL",
-        type=_name,
-        help="tag names of a long export, which --input and --output use",
-    )
-    add("--value", metavar="COL", type=_name, help="values of a long export")
-
-
 def _add_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(
         "model",
@@ -127,14 +107,16 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 
     per_input("n_poles", "number of poles, or auto (default: 2)", metavar="N", type=_order)
     per_input("n_zeros", "number of zeros, or auto (default: 0)", metavar="N", type=_order)
-    per_input("min_delay", "shortest delay (default: 0)", metavar="T", type=_number)
-    per_input("max_delay", "longest delay (default: 80%% of the record)", metavar="T", type=_number)
-    per_input("initial_delay", "start here, with no scan", metavar="T", type=_number)
+    per_input("min_delay", "shortest delay (default: 0)", metavar="T", type=finite_number)
+    per_input(
+        "max_delay", "longest delay (default: 80%% of the record)", metavar="T", type=finite_number
+    )
+    per_input("initial_delay", "start here, with no scan", metavar="T", type=finite_number)
     per_input(
         "initial_input",
         "the input before the log began (default: its first value)",
         metavar="U",
-        type=_number,
+        type=finite_number,
     )
     per_input("hold", "between samples: held (default) or linear", choices=["zoh", "foh"])
     add("--integrator", action="store_true", default=None, help="add a pole fixed at 0")
@@ -144,9 +126,14 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         help="whether the log starts steady (default: auto)",
     )
     add("--max-gap", metavar="T", type=_gap, help="a longer pause starts a new segment; inf: never")
-    add("--noise-order", metavar="N", type=_count, help="order of an autoregressive noise model")
+    add(
+        "--noise-order",
+        metavar="N",
+        type=whole_number,
+        help="order of an autoregressive noise model",
+    )
     add("--loss", choices=["squared", "huber"], help="huber resists outliers (default: squared)")
-    add("--max-iter", metavar="N", type=_count, help="limit on the iterations")
+    add("--max-iter", metavar="N", type=whole_number, help="limit on the iterations")
 
 
 def _add_results(parser: argparse.ArgumentParser) -> None:
@@ -157,32 +144,8 @@ def _add_results(parser: argparse.ArgumentParser) -> None:
     add("--verbose", action="count", help="report progress on standard error")
 
 
-def _add_reading(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("reading", "Needed only where the file leaves a doubt.")
-    add = group.add_argument
-    add("--sep", metavar="CHAR", help="the separator: one character, tab or space")
-    add("--decimal", metavar="MARK", choices=[".", ","], help="the decimal mark, . or ,")
-    add("--encoding", metavar="NAME", help="such as cp1251")
-    add("--sheet", metavar="NAME", type=_name, help="name or position of a workbook's sheet")
-    add("--header-line", metavar="N", type=_count, help="line of the names, from 1; 0 for none")
-    order = group.add_mutually_exclusive_group().add_argument
-    order("--dayfirst", action="store_const", const=True, help="01/02/2024 is 1 February")
-    order(
-        "--monthfirst",
-        dest="dayfirst",
-        action="store_const",
-        const=False,
-        help="01/02/2024 is 2 January",
-    )
-    add("--time-format", metavar="FORMAT", help="such as '%%d.%%m.%%Y %%H:%%M:%%S'")
-    add("--timezone", metavar="ZONE", help="of local timestamps, such as Europe/Berlin")
-
-
 def _check_combination(options: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
-    if (options.tag is None) != (options.value is None):
-        parser.error("a long export needs both --tag and --value")
-    if options.tag is not None and options.dt is not None:
-        parser.error("a long export has its own times: give --time, not --dt")
+    check_log_flags(options, parser)
     if options.output and len(options.output) > 1:
         parser.error("give --output once, and run the command again for each other output")
     n_inputs = len(options.input or ())
@@ -195,37 +158,10 @@ def _check_combination(options: argparse.Namespace, parser: argparse.ArgumentPar
             )
 
 
-def _name(text: str) -> str:
-    """Under an ASCII locale, Python hands over the bytes of UTF-8 as surrogates."""
-    return text.encode(errors="surrogateescape").decode(errors="replace")
-
-
-def _number(text: str) -> float:
-    try:
-        number = float(text)
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise argparse.ArgumentTypeError(f"expected a number such as 2.5, got {text!r}")
-    return number
-
-
-def _positive(text: str) -> float:
-    if _number(text) <= 0:
-        raise argparse.ArgumentTypeError(f"expected a number above 0, got {text!r}")
-    return float(text)
-
-
 def _gap(text: str) -> float | str:
     if text == "auto":
         return text
-    return math.inf if text == "inf" else _positive(text)
-
-
-def _count(text: str) -> int:
-    if not text.isdecimal():
-        raise argparse.ArgumentTypeError(f"expected a whole number from 0, got {text!r}")
-    return int(text)
+    return math.inf if text == "inf" else positive_number(text)
 
 
 def _order(text: str) -> int | str:

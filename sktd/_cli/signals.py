@@ -2,6 +2,7 @@
 
 import argparse
 import warnings
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,53 +21,71 @@ _READING = (
 class Signals(NamedTuple):
     """What is fitted, and where it came from."""
 
-    X: Any  # the time, the inputs, then any record column; their names are safe to print
-    y: Any
+    X: Any  # the time, the inputs, any extras, any record column; names are safe to print
+    y: Any  # a Series; a DataFrame for several outputs; None for none
     inputs: list[Label]  # as in the file
-    output: Label
+    outputs: list[Label]
     record_column: int | None
+    extra_columns: dict[str, int]  # the position in X, by flag
     time_unit: str | None
     unreadable_cells: int
 
+    @property
+    def output(self) -> Label:
+        """The first output."""
+        return self.outputs[0]
 
-def load_signals(options: argparse.Namespace) -> Signals:
-    """Read the file and pick out the columns that the options name."""
+
+def load_signals(
+    options: argparse.Namespace,
+    *,
+    extras: Mapping[str, str | None] | None = None,
+    needs_output: bool = True,
+) -> Signals:
+    """Read the file and pick out the columns that the options name.
+
+    `extras` holds, by flag, further signals that belong in X but are not inputs; None is skipped.
+    """
     log = read_log(options.file, **{name: getattr(options, name) for name in _READING})
     labels, is_long = list(log.columns), options.tag is not None
     keys = _key_columns(labels, options)
     noun, choices = ("tag", labels[len(keys) :]) if is_long else ("column", labels)
-    _require_flags(options, list_columns(choices, noun, by_position=not is_long))
+    _require_flags(options, needs_output, list_columns(choices, noun, by_position=not is_long))
 
     def find(wanted: str, flag: str) -> Label:
         return choices[find_column(choices, wanted, flag, noun=noun, by_position=not is_long)]
 
     inputs = [find(wanted, "--input") for wanted in options.input]
-    output = find(options.output[0], "--output")
-    signals = [("--input", label) for label in inputs] + [("--output", output)]
+    others = {flag: find(name, flag) for flag, name in (extras or {}).items() if name is not None}
+    outputs = [find(wanted, "--output") for wanted in options.output or ()]
+    signals = [("--input", label) for label in inputs] + list(others.items())
+    signals += [("--output", label) for label in outputs]
     _refuse_reuse([*keys.items(), *signals], noun)
     for flag, label in signals:
         _require_numbers(log[label], f"The {noun} {quoted(label)} ({flag})")
     if "--time" in keys:
-        _warn_of_other_clocks(log, keys["--time"], [*inputs, output])
+        _warn_of_other_clocks(log, keys["--time"], [label for _, label in signals])
     unreadable = log.attrs["unreadable_cells"]
     if is_long:  # instants at which only other tags were logged
-        log = log.dropna(subset=[*inputs, output], how="all")
+        log = log.dropna(subset=[label for _, label in signals], how="all")
 
     record = [keys["--record"]] if "--record" in keys else []
-    X = log[[*inputs, *record]].copy()
+    X = log[[*inputs, *others.values(), *record]].copy()
     for label in record:
         _require_labels(X[label])
     time = log[keys["--time"]] if "--time" in keys else _regular_clock(log, options.dt)
     X.insert(0, keys.get("--time", "time"), time, allow_duplicates=True)
     # The clock made for --dt is named last, so that it never takes a column's name.
-    names = distinct_labels([_printable(label) for label in (output, *X.columns[::-1])], [])
-    X.columns = names[:0:-1]
+    names = distinct_labels([_printable(label) for label in (*outputs, *X.columns[::-1])], [])
+    X.columns = names[len(outputs) :][::-1]
+    y = log[outputs].set_axis(names[: len(outputs)], axis=1)
     return Signals(
         X,
-        log[output].rename(names[0]),
+        y.squeeze(axis=1) if outputs else None,
         inputs,
-        output,
+        outputs,
         record_column=X.shape[1] - 1 if record else None,
+        extra_columns={flag: 1 + len(inputs) + i for i, flag in enumerate(others)},
         time_unit="s" if time.dtype.kind in "mM" else None,
         unreadable_cells=unreadable,
     )
@@ -84,11 +103,11 @@ def _key_columns(labels: list[Label], options: argparse.Namespace) -> dict[str, 
     }
 
 
-def _require_flags(options: argparse.Namespace, listing: str) -> None:
+def _require_flags(options: argparse.Namespace, needs_output: bool, listing: str) -> None:
     given = {
         "--time (or --dt)": (options.time, options.dt, options.tag) != (None, None, None),
         "--input": options.input,
-        "--output": options.output,
+        "--output": options.output or not needs_output,
     }
     if missing := [flag for flag, value in given.items() if not value]:
         raise ValueError(f"Give {' and '.join(missing)}. {listing}")

@@ -1,0 +1,77 @@
+"""The flags that name a log and its columns, and say how to read it."""
+
+import argparse
+from collections.abc import Callable
+
+from sktd._cli.flag_values import column_name, positive_number, whole_number
+
+
+def add_log_flags(
+    parser: argparse.ArgumentParser,
+    *add_own_flags: Callable[[argparse.ArgumentParser], None],
+    metavar: str = "FILE",
+) -> None:
+    """Give a command the log and its flags. Its help lists its own flags before the rare ones."""
+    parser.add_argument("file", metavar=metavar, help="a text table or an xlsx workbook")
+    for add_flags in (_add_columns, *add_own_flags, _add_reading):
+        add_flags(parser)
+
+
+def check_log_flags(options: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
+    """Refuse flags that contradict each other, whatever the file holds."""
+    if (options.tag is None) != (options.value is None):
+        parser.error("a long export needs both --tag and --value")
+    if options.tag is not None and options.dt is not None:
+        parser.error("a long export has its own times: give --time, not --dt")
+
+
+def _add_columns(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("columns", "COL is a name, or a position from 0.")
+    clock = group.add_mutually_exclusive_group()
+    clock.add_argument(
+        "--time", metavar="COL", type=column_name, help="numbers, timestamps or times of day"
+    )
+    clock.add_argument("--dt", metavar="STEP", type=positive_number, help="the time between rows")
+    add = group.add_argument
+    add(
+        "--input",
+        metavar="COL",
+        type=column_name,
+        action="append",
+        help="an input; repeat for several",
+    )
+    add("--output", metavar="COL", type=column_name, action="append", help="the output")
+    add("--record", metavar="COL", type=column_name, help="labels of separate experiments")
+    add(
+        "--tag",
+        metavar="COL",
+        type=column_name,
+        help="tag names of a long export, which --input and --output use",
+    )
+    add("--value", metavar="COL", type=column_name, help="values of a long export")
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading", "Needed only where the file leaves a doubt.")
+    add = group.add_argument
+    add("--sep", metavar="CHAR", help="the separator: one character, tab or space")
+    add("--decimal", metavar="MARK", choices=[".", ","], help="the decimal mark, . or ,")
+    add("--encoding", metavar="NAME", help="such as cp1251")
+    add("--sheet", metavar="NAME", type=column_name, help="name or position of a workbook's sheet")
+    add(
+        "--header-line",
+        metavar="N",
+        type=whole_number,
+        help="line of the names, from 1; 0 for none",
+    )
+    order = group.add_mutually_exclusive_group().add_argument
+    order("--dayfirst", action="store_const", const=True, help="01/02/2024 is 1 February")
+    order(
+        "--monthfirst",
+        dest="dayfirst",
+        action="store_const",
+        const=False,
+        help="01/02/2024 is 2 January",
+    )
+    add("--time-format", metavar="FORMAT", help="such as '%%d.%%m.%%Y %%H:%%M:%%S'")
+    add("--timezone", metavar="ZONE", help="of local timestamps, such as Europe/Berlin")
