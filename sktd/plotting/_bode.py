@@ -1,9 +1,12 @@
 """Each input's frequency response, within its confidence band."""
 
-from typing import Any, Self
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from sktd._estimators.inspection import unwrap
 from sktd._linear.arguments import real_array
@@ -11,8 +14,13 @@ from sktd._linear.model import DelayedTransferFunction
 from sktd._typing import Array
 from sktd.plotting._bands import UncertainModel
 from sktd.plotting._panels import Display, matplotlib
-from sktd.plotting._responses import chosen_inputs, draw_banded, longest_segment
-from sktd.plotting._text import PLAIN, Names, label_x, legend, note
+from sktd.plotting._responses import chosen_models, draw_banded, longest_segment
+from sktd.plotting._text import Names, label_x, legend, note, title
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from sktd.plotting._panels import Panels
 
 _DELAY_LAG_IN_VIEW = 540.0  # Degrees. A delay's lag has no end, and would flatten all else.
 
@@ -80,12 +88,12 @@ class BodeDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
+        estimator: BaseEstimator,
         *,
         omega: ArrayLike | None = None,
         input: int | str | None = None,
         confidence: float = 0.95,
-        ax: Any = None,
+        ax: Panels | None = None,
         name: str | None = None,
     ) -> Self:
         """Compute the fitted models' frequency responses, and draw them.
@@ -111,8 +119,7 @@ class BodeDisplay(Display):
             The display, drawn.
         """
         estimator, _ = unwrap(estimator)
-        inputs = chosen_inputs(estimator, input)
-        models = [UncertainModel.of(estimator, index, confidence) for index in inputs]
+        inputs, models = chosen_models(estimator, input, confidence)
         if omega is None:
             omega = _default_omega([each.model for each in models], longest_segment(estimator))
         grid = real_array("omega", omega)
@@ -127,7 +134,7 @@ class BodeDisplay(Display):
         )
         return display.plot(ax, name=name)
 
-    def plot(self, ax: Any = None, *, name: str | None = None) -> Self:
+    def plot(self, ax: Panels | None = None, *, name: str | None = None) -> Self:
         """Draw the display.
 
         Parameters
@@ -145,8 +152,7 @@ class BodeDisplay(Display):
         names = self._names
         axes = self._open(ax, [2.1, 2.1], len(self._inputs), share_x=True)
         for k, (top, bottom) in enumerate(axes.T):
-            title = f"From {names.inputs[self._inputs[k]]} to {names.output}"
-            top.set_title(title, fontsize="medium", **PLAIN)
+            title(top, f"From {names.inputs[self._inputs[k]]} to {names.output}")
             top.set(xscale="log", ylabel="Magnitude (ratio)")
             bottom.set(xscale="log", ylabel="Phase (degrees)")
             label_x(axes[:, k], f"Frequency ({names.frequency_unit})")
@@ -156,10 +162,9 @@ class BodeDisplay(Display):
             else:
                 top.set_xlim(self.omega[0], self.omega[-1])
                 note(top, "This input has no fitted effect:\nits model is undetermined.")
-        self.figure_.align_ylabels(list(axes.flat))
-        return self
+        return self._close()
 
-    def _draw_magnitude(self, ax: Any, k: int, name: str | None) -> None:
+    def _draw_magnitude(self, ax: Axes, k: int, name: str | None) -> None:
         magnitude, band = self.magnitudes[k], self.magnitude_bands[k]
         ax.set_yscale("log")
         if magnitude.max() > 10 * magnitude.min():
@@ -167,10 +172,10 @@ class BodeDisplay(Display):
         shown = None if band is None else np.maximum(band, magnitude.min() / 1e3)
         entries = draw_banded(ax, self.omega, magnitude, shown, name, self._confidence)
         if band is not None and band[0].min() < magnitude.min() / 10:
-            ax.set_ylim(bottom=min(line.get_ydata().min() for line in ax.lines) / 10)
+            ax.set_ylim(bottom=min(np.min(line.get_ydata()) for line in ax.lines) / 10)
         legend(ax, entries, loc="lower left")
 
-    def _draw_phase(self, ax: Any, k: int, name: str | None) -> None:
+    def _draw_phase(self, ax: Axes, k: int, name: str | None) -> None:
         phase, rational = self.phases[k], self._rational_phases[k]
         earlier = ax.get_ylim() if ax.lines else ()
         entries = draw_banded(ax, self.omega, phase, self.phase_bands[k], name, self._confidence)

@@ -1,15 +1,21 @@
 """Each filter's cost and J_0 over the delay, with the solver's path."""
 
-from typing import Any, Self
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from sktd._estimators.inspection import input_position, unwrap
 from sktd._typing import Array
 from sktd.metrics import CostProfile, delay_cost_profile
 from sktd.plotting._panels import Display, matplotlib
 from sktd.plotting._text import PLAIN, Names, legend
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class DelayCostDisplay(Display):
@@ -56,13 +62,13 @@ class DelayCostDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
-        X: Any,
-        y: Any,
+        estimator: BaseEstimator,
+        X: ArrayLike,
+        y: ArrayLike,
         *,
         delays: ArrayLike | None = None,
         input: int | str = 0,
-        ax: Any = None,
+        ax: Axes | None = None,
     ) -> Self:
         """Compute the costs with `sktd.metrics.delay_cost_profile`, and draw them.
 
@@ -97,7 +103,7 @@ class DelayCostDisplay(Display):
         )
         return display.plot(ax)
 
-    def plot(self, ax: Any = None) -> Self:
+    def plot(self, ax: Axes | None = None) -> Self:
         """Draw the display.
 
         Parameters
@@ -110,7 +116,8 @@ class DelayCostDisplay(Display):
         DelayCostDisplay
             This display.
         """
-        ax, names = self._open(ax, [4.0])[0, 0], self._names
+        self._open(ax, [4.0])
+        ax, names = self.ax_, self._names
         entries = self._draw_costs(ax)
         limits = ax.get_xlim()
         if self.path is not None and len(self.path):
@@ -124,7 +131,7 @@ class DelayCostDisplay(Display):
         legend(ax, entries, loc="upper center", ncols=2)
         return self
 
-    def _draw_costs(self, ax: Any) -> list[tuple[Any, str]]:
+    def _draw_costs(self, ax: Axes) -> list[tuple[Any, str]]:
         profile, unit = self.profile, self._names.frequency_unit
         order = np.argsort(profile.delays)
         delays, costs = profile.delays[order], profile.costs[:, order]
@@ -140,9 +147,9 @@ class DelayCostDisplay(Display):
         return [(lines[0], labels[0]), (lines[-1], labels[-1]), (mean, "J₀, the filters' mean")]
 
 
-def _draw_path(ax: Any, path: Array) -> list[tuple[Any, str]]:
+def _draw_path(ax: Axes, path: Array) -> list[tuple[Any, str]]:
     delays, j0 = path["delay"], path["j0"]
-    style = {"color": "tab:red", "zorder": 3}
+    style: dict[str, Any] = {"color": "tab:red", "zorder": 3}
     (start,) = ax.plot(delays[:1], j0[:1], "s", markerfacecolor="white", color="tab:red", zorder=4)
     entries = [(start, "start")]
     if len(path) > 1:

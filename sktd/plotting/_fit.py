@@ -1,22 +1,31 @@
 """The measured output against the simulated one, above the inputs."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from sktd._estimators import parameters as check
-from sktd._estimators.columns import read_output
 from sktd._estimators.inspection import unwrap
-from sktd._estimators.runs import Run, earlier_levels
+from sktd._estimators.runs import Run
 from sktd._typing import Array
 from sktd.metrics import fit_percent
 from sktd.plotting._panels import Display
-from sktd.plotting._text import PLAIN, Names, label_x, label_y, legend
+from sktd.plotting._simulation import Simulation
+from sktd.plotting._text import Names, label_x, label_y, legend, title
 from sktd.plotting._time_axis import TimeAxis
 from sktd.plotting._traces import Trace, isolated
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from sktd.plotting._panels import Panels
 
 _MAX_COLUMNS = 4
 _FEW_SAMPLES = 200
@@ -77,11 +86,11 @@ class FitDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
-        X: Any,
-        y: Any,
+        estimator: BaseEstimator,
+        X: ArrayLike,
+        y: ArrayLike,
         *,
-        ax: Any = None,
+        ax: Panels | None = None,
         name: str | None = None,
         max_points: int | None = 8000,
     ) -> Self:
@@ -104,19 +113,17 @@ class FitDisplay(Display):
             The display, drawn.
         """
         estimator, X = unwrap(estimator, X)
-        table, predictor = estimator._read(X), estimator._fitted.predictor
-        measured, simulated = read_output(y, len(table.ticks)), estimator.predict(X)
-        runs = predictor.runs(table)
-        starts = list(zip(runs, earlier_levels(runs, predictor.initial_inputs)))
+        rows = Simulation.of(estimator, X, y)
+        measured, simulated, starts = rows.measured, rows.simulated, rows.starts
         groups = [(key, list(own)) for key, own in groupby(starts, lambda pair: pair[0].label)]
         if len(groups) > _MAX_COLUMNS:
             groups = [(None, starts)]
         names, seen = Names.of(estimator), measured[~np.isnan(measured)]
-        if getattr(y, "name", None) not in (None, ""):
-            names = replace(names, output=str(y.name))
+        if (output := getattr(y, "name", None)) not in (None, ""):
+            names = replace(names, output=str(output))
         display = cls(
             columns=[_signals(label, own, measured, simulated) for label, own in groups],
-            holds=predictor.plant.holds,
+            holds=rows.holds,
             names=names,
             time_axis=TimeAxis.of(estimator, X),
             fit_percent=fit_percent(measured, simulated) if len(seen) and np.ptp(seen) else None,
@@ -124,7 +131,7 @@ class FitDisplay(Display):
         return display.plot(ax, name=name, max_points=max_points)
 
     def plot(
-        self, ax: Any = None, *, name: str | None = None, max_points: int | None = 8000
+        self, ax: Panels | None = None, *, name: str | None = None, max_points: int | None = 8000
     ) -> Self:
         """Draw the display.
 
@@ -151,7 +158,7 @@ class FitDisplay(Display):
         if self.fit_percent is not None:
             label += f" (fit {self.fit_percent:.1f}%)"
 
-        def draw(panel: Any, trace: Trace, marked: bool = False, **style: Any) -> Any:
+        def draw(panel: Axes, trace: Trace, marked: bool = False, **style: Any) -> Any:
             t, values = trace.thinned(max_points).line()
             alone = isolated(values)
             if marked or alone.any():
@@ -174,9 +181,8 @@ class FitDisplay(Display):
                 entries = [(measured, "measured"), (simulated, label)]
                 legend(self.ax_, entries, ncols=2, frameon=False, **above)
             if signals.record is not None:
-                column[0].set_title(f"record {signals.record}", fontsize="medium", pad=22, **PLAIN)
-        self.figure_.align_ylabels(list(axes.flat))
-        return self
+                title(column[0], f"record {signals.record}", pad=22)
+        return self._close()
 
 
 def _signals(

@@ -1,16 +1,25 @@
 """Getting a grid of Axes from whatever the caller passed as ``ax``."""
 
+from __future__ import annotations
+
 import reprlib
 from collections.abc import Sequence
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
 from sktd._extras import import_extra
 from sktd._typing import Array
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-def matplotlib(module: str) -> Any:
+    Panels: TypeAlias = Axes | Sequence[Axes] | Sequence[Sequence[Axes]] | Array
+
+
+def matplotlib(module: str) -> ModuleType:
     """One of matplotlib's modules, imported on use."""
     return import_extra(f"matplotlib.{module}", "plot", "sktd.plotting")
 
@@ -18,12 +27,12 @@ def matplotlib(module: str) -> Any:
 class Display:
     """What the displays share: the Axes that they were last drawn on."""
 
-    figure_: Any
-    ax_: Any
+    figure_: Figure
+    ax_: Axes
     axes_: Array
 
     def _open(
-        self, ax: Any, heights: Sequence[float], n_columns: int = 1, share_x: bool = False
+        self, ax: Panels | None, heights: Sequence[float], n_columns: int = 1, share_x: bool = False
     ) -> Array:
         """Set and return `axes_`. `heights` are the rows' heights in inches on a new figure."""
         shape = len(heights), n_columns
@@ -40,8 +49,13 @@ class Display:
             panel.grid(True, alpha=0.3)
         return self.axes_
 
+    def _close(self) -> Self:
+        """Line up the panels' labels, once all is drawn."""
+        self.figure_.align_ylabels(list(self.axes_.flat))
+        return self
 
-def _given(ax: Any, shape: tuple[int, int], display: str) -> Array:
+
+def _given(ax: Panels, shape: tuple[int, int], display: str) -> Array:
     axes = np.array(ax, dtype=object)
     if not all(isinstance(panel, matplotlib("axes").Axes) for panel in axes.flat):
         raise TypeError(

@@ -1,21 +1,28 @@
 """The residual's correlation with itself and with each input."""
 
-from typing import Any, Self
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
+from sklearn.base import BaseEstimator
 
 from sktd._estimators import parameters as check
-from sktd._estimators.columns import read_output
 from sktd._estimators.inspection import unwrap
-from sktd._estimators.runs import Run, earlier_levels, typical_step
+from sktd._estimators.runs import Run, typical_step
 from sktd._identification.noise_model import ExponentialMemory
 from sktd._identification.residual_checks import correlations, values_at
 from sktd._linear.held_input import HeldInput
 from sktd._typing import Array
 from sktd.plotting._bands import checked_confidence
 from sktd.plotting._panels import Display
-from sktd.plotting._text import PLAIN, Names, legend, note, percent
+from sktd.plotting._simulation import Simulation
+from sktd.plotting._text import PLAIN, Names, legend, note, percent, title
+
+if TYPE_CHECKING:
+    from sktd.plotting._panels import Panels
 
 _FEW_LAGS = 125
 
@@ -76,13 +83,13 @@ class ResidualDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
-        X: Any,
-        y: Any,
+        estimator: BaseEstimator,
+        X: ArrayLike,
+        y: ArrayLike,
         *,
         n_lags: int | None = None,
         confidence: float = 0.95,
-        ax: Any = None,
+        ax: Panels | None = None,
         name: str | None = None,
     ) -> Self:
         """Compute the correlations for some rows, and draw them.
@@ -110,11 +117,10 @@ class ResidualDisplay(Display):
         """
         confidence = checked_confidence(confidence)
         estimator, X = unwrap(estimator, X)
-        table, predictor = estimator._read(X), estimator._fitted.predictor
-        error = read_output(y, len(table.ticks)) - estimator.predict(X)
-        runs, noise = predictor.runs(table), estimator.noise_coefs_
+        rows = Simulation.of(estimator, X, y)
+        error, noise = rows.measured - rows.simulated, estimator.noise_coefs_
         parts = []
-        for run, levels in zip(runs, earlier_levels(runs, predictor.initial_inputs)):
+        for run, levels in rows.starts:
             kept = ~np.isnan(error[run.rows])
             if kept.sum() > len(noise):
                 parts.append((run, levels, run.t[kept], error[run.rows][kept]))
@@ -128,7 +134,7 @@ class ResidualDisplay(Display):
         residual = [_whitened(own, t / step, noise) for _, _, t, own in parts]
         inputs = [
             [_input_at(run, k, levels[k], hold, t[len(noise) :]) for run, levels, t, _ in parts]
-            for k, hold in enumerate(predictor.plant.holds)
+            for k, hold in enumerate(rows.holds)
         ]
         count = sum(map(len, residual))
         if n_lags is None:
@@ -148,7 +154,7 @@ class ResidualDisplay(Display):
         )
         return display.plot(ax, name=name)
 
-    def plot(self, ax: Any = None, *, name: str | None = None) -> Self:
+    def plot(self, ax: Panels | None = None, *, name: str | None = None) -> Self:
         """Draw the display. The autocorrelation at lag 0, which is 1, is left out.
 
         Parameters
@@ -169,8 +175,8 @@ class ResidualDisplay(Display):
         titles = [f"{subject} with itself"]
         titles += [f"{subject} with earlier {column}" for column in names.inputs]
         curves = [self.autocorrelation[1:], *self.input_correlations]
-        for panel, title, values, band in zip(axes, titles, curves, self.bands):
-            panel.set_title(title, fontsize="medium", **PLAIN)
+        for panel, text, values, band in zip(axes, titles, curves, self.bands):
+            title(panel, text)
             panel.set_xlabel(f"Lag (steps of about {self._step:.3g} {names.time_unit})", **PLAIN)
             panel.set_ylabel("Correlation")
             if np.isnan(band):
@@ -188,8 +194,7 @@ class ResidualDisplay(Display):
                 entries.append((area, f"{percent(self._confidence)} band if uncorrelated"))
                 panel.margins(y=0.25)
                 legend(panel, entries, loc="upper right", ncols=3)
-        self.figure_.align_ylabels(list(axes))
-        return self
+        return self._close()
 
 
 def _whitened(error: Array, t: Array, coefficients: Array) -> Array:

@@ -1,18 +1,23 @@
 """Each input's step response, within its confidence band."""
 
-from typing import Any, Self
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from sktd._estimators.inspection import unwrap
 from sktd._linear.arguments import time_array
 from sktd._linear.model import DelayedTransferFunction
 from sktd._typing import Array
-from sktd.plotting._bands import UncertainModel
 from sktd.plotting._panels import Display
-from sktd.plotting._responses import chosen_inputs, draw_banded, longest_segment
-from sktd.plotting._text import PLAIN, Names, label_y, legend
+from sktd.plotting._responses import chosen_models, draw_banded, longest_segment
+from sktd.plotting._text import PLAIN, Names, label_y, legend, title
+
+if TYPE_CHECKING:
+    from sktd.plotting._panels import Panels
 
 
 class StepResponseDisplay(Display):
@@ -64,12 +69,12 @@ class StepResponseDisplay(Display):
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
+        estimator: BaseEstimator,
         *,
         times: ArrayLike | None = None,
         input: int | str | None = None,
         confidence: float = 0.95,
-        ax: Any = None,
+        ax: Panels | None = None,
         name: str | None = None,
     ) -> Self:
         """Compute the fitted models' step responses, and draw them.
@@ -95,8 +100,7 @@ class StepResponseDisplay(Display):
             The display, drawn.
         """
         estimator, _ = unwrap(estimator)
-        inputs = chosen_inputs(estimator, input)
-        models = [UncertainModel.of(estimator, index, confidence) for index in inputs]
+        inputs, models = chosen_models(estimator, input, confidence)
         if times is None:
             grids = [_default_times(each.model, longest_segment(estimator)) for each in models]
         else:
@@ -117,7 +121,7 @@ class StepResponseDisplay(Display):
         )
         return display.plot(ax, name=name)
 
-    def plot(self, ax: Any = None, *, name: str | None = None) -> Self:
+    def plot(self, ax: Panels | None = None, *, name: str | None = None) -> Self:
         """Draw the display.
 
         Parameters
@@ -137,11 +141,10 @@ class StepResponseDisplay(Display):
         curves = zip(self._inputs, self.times, self.responses, self.bands)
         for panel, (index, t, response, band) in zip(axes, curves):
             legend(panel, draw_banded(panel, t, response, band, name, self._confidence), loc="best")
-            panel.set_title(f"Unit step in {names.inputs[index]}", fontsize="medium", **PLAIN)
+            title(panel, f"Unit step in {names.inputs[index]}")
             panel.set_xlabel(f"Time since the step ({names.time_unit})", **PLAIN)
             label_y(panel, f"Change in {names.output}")
-        self.figure_.align_ylabels(list(axes))
-        return self
+        return self._close()
 
 
 def _default_times(model: DelayedTransferFunction, duration: float) -> Array:

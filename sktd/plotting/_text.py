@@ -1,13 +1,19 @@
 """Labels, units and legends. The user's names are drawn as they are, never as mathematics."""
 
+from __future__ import annotations
+
 import textwrap
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._typing import Array
 
-PLAIN = {"parse_math": False, "usetex": False}
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,11 @@ class Names:
         return cls(time, list(fitted.input_names), fitted.quality.output_name, *units)
 
 
+def title(ax: Axes, text: str, pad: float | None = None) -> None:
+    """Write a panel's title."""
+    ax.set_title(text, fontsize="medium", pad=pad, **PLAIN)
+
+
 def label_x(column: Array, text: str) -> None:
     """Label a column of panels: only the lowest, where the others stand on its axis."""
     last = column[-1]
@@ -45,19 +56,19 @@ def label_x(column: Array, text: str) -> None:
             ax.set_xlabel(text, **PLAIN)
 
 
-def label_y(ax: Any, text: str, width: int = 32) -> None:
+def label_y(ax: Axes, text: str, width: int = 32) -> None:
     """Label the vertical axis, in lines of at most `width` characters."""
     ax.set_ylabel(textwrap.fill(text, width), **PLAIN)
 
 
-def note(ax: Any, text: str) -> None:
+def note(ax: Axes, text: str) -> None:
     """Write a remark in the middle of a panel."""
-    box = {"facecolor": ax.get_facecolor(), "edgecolor": "0.7", "alpha": 0.85}
-    place = {"ha": "center", "va": "center", "transform": ax.transAxes}
+    box: dict[str, Any] = {"facecolor": ax.get_facecolor(), "edgecolor": "0.7", "alpha": 0.85}
+    place: dict[str, Any] = {"ha": "center", "va": "center", "transform": ax.transAxes}
     ax.text(0.5, 0.5, text, fontsize="small", bbox=box, **place, **PLAIN)
 
 
-def legend(ax: Any, entries: list[tuple[Any, str]], **placement: Any) -> None:
+def legend(ax: Axes, entries: list[tuple[Any, str]], **placement: Any) -> None:
     """Add artists with their labels to the panel's legend."""
     for artist, label in entries:
         artist.set_label(label)
@@ -66,7 +77,7 @@ def legend(ax: Any, entries: list[tuple[Any, str]], **placement: Any) -> None:
     listed: dict[str, Any] = {}
     for artist in ax.get_children():
         if artist in usual or hasattr(artist, "_sktd_listed"):
-            listed.setdefault(artist.get_label(), artist)
+            listed.setdefault(str(artist.get_label()), artist)
     # matplotlib drops a label that starts with an underscore, so the texts are set afterwards.
     box = ax.legend(listed.values(), ["-"] * len(listed), fontsize="small", **placement)
     for text, label in zip(box.get_texts(), listed):

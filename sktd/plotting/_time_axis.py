@@ -1,8 +1,10 @@
 """The horizontal axis of a log: numbers, durations or dates."""
 
+from __future__ import annotations
+
 import datetime
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -11,6 +13,9 @@ from sktd._estimators.columns import as_rows
 from sktd._typing import Array
 from sktd.plotting._panels import matplotlib
 from sktd.plotting._text import Names
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class TimeAxis:
         """What to plot for times that, if they are dates, count in seconds from 1970."""
         return np.rint(t * 1e6).astype(np.int64).astype("M8[us]") if self.dates else t
 
-    def set_ticks(self, ax: Any) -> None:
+    def set_ticks(self, ax: Axes) -> None:
         """Write dates briefly, on the log's own clock."""
         if self.dates:
             dates = matplotlib("dates")
