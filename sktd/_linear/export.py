@@ -1,12 +1,21 @@
 """Handing a model to libraries that have no type for a delay."""
 
-from typing import Any
+import warnings
+from datetime import timedelta
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sktd._extras import import_extra
-from sktd._linear.arguments import whole_number
+from sktd._linear.arguments import real_number, time_array, whole_number
 from sktd._typing import Array
+
+if TYPE_CHECKING:
+    import control
+    import scipy.signal
+
+Duration = float | timedelta | np.timedelta64
+_DROPPED = 1e-14  # SciPy takes a leading numerator coefficient up to this size for 0.
 
 
 def pade(delay: float, order: int) -> tuple[Array, Array]:
@@ -17,9 +26,15 @@ def pade(delay: float, order: int) -> tuple[Array, Array]:
 
 
 def rational_form(
-    num: Array, den: Array, delay: float, pade_order: int | None, rational_part: bool
+    num: Array,
+    den: Array,
+    delay: float,
+    pade_order: int | None,
+    rational_part: bool,
+    time_unit: Duration,
 ) -> tuple[Array, Array]:
-    """New coefficients in which the delay is treated as the caller chose."""
+    """New coefficients, with the delay and the unit of time that the caller chose."""
+    unit = real_number("time_unit", time_array("time_unit", time_unit), above=0)
     if not isinstance(rational_part, bool | np.bool_):
         raise ValueError(f"rational_part must be True or False; got {rational_part!r}.")
     if pade_order is not None:
@@ -29,16 +44,19 @@ def rational_form(
                 f"pade_order={pade_order} approximates the delay and rational_part=True leaves "
                 "it out. Pass only one of them."
             )
-    if rational_part or delay == 0:
-        return num.copy(), den.copy()
-    if pade_order is None:
+    if delay and pade_order is None and not rational_part:
         raise ValueError(
             f"The model has a delay of {delay:g}, which a rational transfer function cannot hold. "
             "Pass pade_order (for example pade_order=5) to approximate it, or rational_part=True "
             "to leave it out."
         )
+    num, den = _in_unit(num, den, unit)
+    if _is_dropped(num):
+        warnings.warn(_dropping_advice(num, den, unit), UserWarning, stacklevel=3)
+    if pade_order is None or delay == 0:
+        return num, den
     with np.errstate(all="ignore"):
-        top, bottom = pade(delay, pade_order)
+        top, bottom = pade(delay / unit, pade_order)
         num, den = np.convolve(num, top), np.convolve(den, bottom)
     if not (np.isfinite(num).all() and np.isfinite(den).all() and bottom[-1] > 1e-290):
         raise ValueError(
@@ -48,7 +66,40 @@ def rational_form(
     return num, den
 
 
-def as_scipy(num: Array, den: Array) -> Any:
+def _in_unit(num: Array, den: Array, unit: float) -> tuple[Array, Array]:
+    """The same system with time counted in `unit`. The denominator stays monic."""
+    with np.errstate(all="ignore"):
+        powers = unit ** np.arange(len(den), dtype=float)
+        top, bottom = num * powers[-len(num) :], den * powers
+    before, after = np.append(num, den), np.append(top, bottom)
+    if not np.isfinite(after).all() or np.count_nonzero(after) != np.count_nonzero(before):
+        raise ValueError(
+            f"time_unit={unit:g} gives coefficients beyond the range of floats. Use a unit near "
+            "the model's time constants."
+        )
+    return top, bottom
+
+
+def _is_dropped(num: Array) -> bool:
+    return bool(0 < abs(num[0]) <= _DROPPED)
+
+
+def _dropping_advice(num: Array, den: Array, unit: float) -> str:
+    """Why other libraries will get this system wrong, and the change of unit that prevents it."""
+    moving = np.trim_zeros(den, "b")
+    typical = abs(moving[-1]) ** (-1 / (len(moving) - 1)) if len(moving) > 1 else 1.0
+    better = 10.0 ** np.round(np.log10(unit * typical))
+    remedy = f"Pass time_unit={better:g} to count time in that many of the model's units."
+    if abs(num[0]) * (better / unit) ** (len(den) - len(num)) <= _DROPPED:
+        remedy = "The gain itself is that small: use a smaller unit for the output."
+    return (
+        f"The exported numerator begins with {num[0]:.3g}. SciPy and python-control drop leading "
+        f"coefficients below {_DROPPED:g} when they compute zeros, steps or a state-space form, "
+        f"and then give wrong results. {remedy}"
+    )
+
+
+def as_scipy(num: Array, den: Array) -> "scipy.signal.TransferFunction":
     """A `scipy.signal.TransferFunction` with exactly these coefficients."""
     from scipy.signal import TransferFunction
 
@@ -58,6 +109,8 @@ def as_scipy(num: Array, den: Array) -> Any:
     return system
 
 
-def as_control(num: Array, den: Array) -> Any:
-    """A continuous-time `control.TransferFunction`."""
+def as_control(
+    num: Array | list[list[Array]], den: Array | list[list[Array]]
+) -> "control.TransferFunction":
+    """A continuous-time system: one path, or a list of paths for each output."""
     return import_extra("control", "control", "to_control").tf(num, den, 0)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg.blas import dtbsv
 
 from sktd._linear.exponential import LARGEST_UNIT, Exponential, matrix_powers
-from sktd._linear.held_input import HeldInput
+from sktd._linear.held_input import HeldInput, Side
 from sktd._linear.polynomials import roots
 from sktd._typing import Array
 
@@ -23,9 +23,13 @@ def simulate(
     num: Array, den: Array, delay: float, t: Array, u: Array, hold: str, initial_input: float
 ) -> Array:
     """The response at `t` of a plant that starts steady at `initial_input`."""
-    t = t - t[0] if t[0] else t
+    if len(den) == 1:
+        return num[0] * HeldInput(t, u, hold, t).delayed(delay, before=initial_input)
+    origin = float(t[0])
+    t = t - origin if origin else t
     u = u - initial_input if initial_input else u
-    response = filter_input(num[None], den, HeldInput(t, u, hold, t), delay)[0]
+    signal = HeldInput(t, u, hold, t, origin)
+    response = filter_input(num[None], den, signal, delay, side="right")[0]
     if initial_input:
         response += initial_input * steady_response(num, den, t)
     return response
@@ -51,14 +55,24 @@ def filter_input(
     delay: float = 0.0,
     state: Array | None = None,
     speed: float | None = None,
+    side: Side = "left",
 ) -> Array:
     """Each row of `nums` over the monic `den`, applied to the delayed input: one row each.
 
     `state` holds p^(n-1)/A, ..., 1/A of the input at its first sample (default 0), and `speed` is
-    the largest size of a pole, if known. A numerator may have the degree of `den`. Outputs are
-    limits from the left, and 0 until the input begins.
+    the largest size of a pole, if known. Outputs are 0 until the input begins.
+
+    A numerator may have the degree of `den`, which may be 0. Its output then jumps with the input,
+    and at a jump is the limit from `side`. A model's response is the one from the right. The left
+    one is the derivative of a strictly proper response as the delay grows.
     """
     n = len(den) - 1
+    if n == 0:
+        return nums * signal.delayed(delay, side)
+    if side == "right" and nums.shape[1] > n:
+        direct = nums[:, :1]
+        smooth = filter_input(nums[:, 1:] - direct * den[1:], den, signal, delay, state, speed)
+        return smooth + direct * signal.delayed(delay, side)
     if speed is None:
         speed = float(np.abs(roots(den)).max())
     span = max(signal.times[-1], signal.t[-1]) - signal.t[0]
@@ -86,6 +100,8 @@ def filter_input(
 def impulse_responses(nums: Array, den: Array, times: Array, poles: Array) -> Array:
     """Impulse responses of strictly proper `nums` over `den` at sorted times; 0 before time 0."""
     result = np.zeros((len(nums), len(times)))
+    if len(den) == 1:
+        return result
     decay = -poles.real.max()
     first = np.searchsorted(times, 0.0, side="left")
     later = np.searchsorted(times, 0.0, side="right")

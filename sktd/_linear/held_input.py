@@ -1,10 +1,14 @@
 """An input between its samples, and the instants at which a response to it is wanted."""
 
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from sktd._typing import Array
+
+Side = Literal["left", "right"]
+_SUMMED_ROUNDING = 1e-10  # The relative error of a duration on a clock summed over 10^6 steps.
 
 
 def regular_step(t: Array) -> float:
@@ -24,11 +28,12 @@ def regular_step(t: Array) -> float:
 class HeldInput:
     """Samples `u` at increasing `t`, 0 before the first and constant after the last.
 
-    `times` are the sorted instants at which outputs are wanted.
+    `times` are the sorted instants at which outputs are wanted. `origin` is what was taken off both
+    clocks, and tells how coarsely they were rounded.
     """
 
-    def __init__(self, t: Array, u: Array, hold: str, times: Array) -> None:
-        self.t, self.u, self.hold, self.times = t, u, hold, times
+    def __init__(self, t: Array, u: Array, hold: str, times: Array, origin: float = 0.0) -> None:
+        self.t, self.u, self.hold, self.times, self.origin = t, u, hold, times, origin
 
     @cached_property
     def channels(self) -> list[Array]:
@@ -79,3 +84,43 @@ class HeldInput:
         if ticks[-1] > 2 * len(self.t) or np.abs(position - ticks).max() > tolerance:
             return None
         return step, ticks.astype(np.intp)
+
+    def delayed(self, delay: float, side: Side = "right", before: float = 0.0) -> Array:
+        """The input at `times` - `delay`, which is `before` until it begins.
+
+        Where a jump arrives at one of `times`, to within rounding, this is the limit from `side`.
+        """
+        wanted = self.times - delay
+        size = np.maximum(np.abs(self.times), np.abs(wanted)) + abs(self.origin)
+        slack = _SUMMED_ROUNDING * abs(delay) + 4 * np.spacing(size) if delay else 0.0
+        last = np.searchsorted(self.t, wanted + (slack if side == "right" else -slack), side) - 1
+        values = self.u[last]
+        if self.hold == "foh":
+            since = wanted - self.t[last]
+            values = values + self.channels[1][last] * np.where(since > slack, since, 0.0)
+        return np.where(last < 0, before, values)
+
+
+def one_input_per_time(
+    t: Array, u: Array, hold: str, initial_input: float | None
+) -> tuple[Array, Array, Array | None, float]:
+    """Increasing times, their inputs, each given row's place among them, and the earlier input."""
+    missing = np.isnan(u)
+    if not missing.any() and (t[1:] > t[:-1]).all():
+        return t, u, None, float(u[0]) if initial_input is None else initial_input
+    if missing.all():
+        raise ValueError("u is NaN on every row. Pass at least one measured input.")
+    times, rows = np.unique(t, return_inverse=True)
+    winner = np.full(len(times), -1)
+    np.maximum.at(winner, rows[~missing], np.flatnonzero(~missing))
+    known = winner >= 0
+    values = u[winner[known]]
+    level = float(values[0]) if initial_input is None else initial_input
+    if hold == "zoh":
+        return times, np.append(level, values)[np.cumsum(known)], rows, level
+    if not known[0] and level != values[0]:
+        raise ValueError(
+            f"u is NaN at the earliest time, so with hold='foh' its path from initial_input="
+            f"{level:g} to its first value, {values[0]:g}, is unknown. Fill in that input."
+        )
+    return times, np.interp(times, times[known], values), rows, level

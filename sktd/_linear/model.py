@@ -2,20 +2,26 @@
 
 import reprlib
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sktd._linear import export, filtering, model_json, polynomials
 from sktd._linear.arguments import choice, real_array, real_number, time_array
+from sktd._linear.export import Duration
+from sktd._linear.held_input import one_input_per_time
 from sktd._linear.model_text import model_text
 from sktd._typing import Array
+
+if TYPE_CHECKING:
+    import control
+    import scipy.signal
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class DelayedTransferFunction:
-    """A strictly proper continuous-time transfer function with a delay.
+    """A proper continuous-time transfer function with a delay.
 
     The model is ``G(s) = num(s) / den(s) * exp(-delay * s)``. It is an immutable value: it can be
     compared, hashed and pickled. Two models are equal when their delays and their coefficients,
@@ -26,7 +32,8 @@ class DelayedTransferFunction:
     num : array-like
         Numerator coefficients in descending powers of s. They may all be 0.
     den : array-like
-        Denominator coefficients in descending powers of s, of a higher degree than `num`.
+        Denominator coefficients in descending powers of s, of at least the degree of `num`.
+        ``[1]`` gives a pure gain and delay.
     delay : float or timedelta, default=0.0
         The delay, 0 or more. A timedelta is converted to seconds.
 
@@ -55,17 +62,17 @@ class DelayedTransferFunction:
     den: Array
     delay: float
 
-    def __init__(self, num: ArrayLike, den: ArrayLike, delay: Any = 0.0) -> None:
+    def __init__(self, num: ArrayLike, den: ArrayLike, delay: Duration = 0.0) -> None:
         top, bottom = _coefficients("num", num), _coefficients("den", den)
-        if len(bottom) < 2:
+        if not bottom.any():
             raise ValueError(
-                f"den must have degree 1 or more; got {reprlib.repr(den)}. List its coefficients "
-                "in descending powers of s, for example [time_constant, 1]."
+                f"den must not be 0; got {reprlib.repr(den)}. List its coefficients in descending "
+                "powers of s, for example [time_constant, 1], or [1] for a pure gain."
             )
-        if len(top) >= len(bottom):
+        if len(top) > len(bottom):
             raise ValueError(
                 f"num has degree {len(top) - 1} and den has degree {len(bottom) - 1}, but the "
-                "model must be strictly proper. Remove a zero or add a fast pole."
+                "model must be proper. Remove a zero or add a fast pole."
             )
         delay = real_number("delay", time_array("delay", delay), at_least=0)
         object.__setattr__(self, "num", _frozen_ratio("num", top, bottom[0]))
@@ -83,7 +90,7 @@ class DelayedTransferFunction:
     def __hash__(self) -> int:
         return hash(self._values())
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
         return type(self), self._values()
 
     def __repr__(self) -> str:
@@ -127,8 +134,8 @@ class DelayedTransferFunction:
     def bandwidth(self) -> float:
         """The highest frequency at which the gain is 3 dB below the static gain.
 
-        It is in radians per unit of time. Poles at 0 are left out, so it is infinite if what
-        remains never rolls off. If the static gain is 0, the peak gain is the reference.
+        It is in radians per unit of time. Poles at 0 are left out. It is infinite if what remains
+        never rolls off, as for a pure gain. If the static gain is 0, the peak is the reference.
         """
         return polynomials.bandwidth(*self._without_common_origin())
 
@@ -145,6 +152,10 @@ class DelayedTransferFunction:
         self, t: ArrayLike, u: ArrayLike, hold: str = "zoh", initial_input: float | None = None
     ) -> Array:
         """Compute the exact response to a sampled input, on any clock.
+
+        With as many zeros as poles, the output jumps when a jump of the input arrives. A sample at
+        that instant, to within rounding, has the value after the jump. So a pure gain with a delay
+        of k steps shifts the input by k rows.
 
         Parameters
         ----------
@@ -188,7 +199,7 @@ class DelayedTransferFunction:
             initial_input = real_number("initial_input", initial_input)
         if len(times) == 0:
             return np.zeros(0)
-        times, inputs, rows, level = _one_input_per_time(times, inputs, hold, initial_input)
+        times, inputs, rows, level = one_input_per_time(times, inputs, hold, initial_input)
         with np.errstate(over="ignore", invalid="ignore"):
             y = filtering.simulate(self.num, self.den, self.delay, times, inputs, hold, level)
         if not np.isfinite(y).all():
@@ -209,7 +220,8 @@ class DelayedTransferFunction:
         Returns
         -------
         ndarray
-            The output, with the shape of `t`. It is 0 until the delay has passed.
+            The output, with the shape of `t`. It is 0 before the delay. At the delay it is the
+            value after any jump.
 
         Examples
         --------
@@ -219,7 +231,8 @@ class DelayedTransferFunction:
         """
         times = time_array("t", t)
         clock = np.append(0.0, np.maximum(times, 0.0))
-        return self.simulate(clock, np.ones(len(clock)), initial_input=0.0)[1:].reshape(times.shape)
+        y = self.simulate(clock, np.ones(len(clock)), initial_input=0.0)
+        return np.where(times < 0, 0.0, y[1:].reshape(times.shape))
 
     def frequency_response(self, omega: ArrayLike) -> Array:
         """Evaluate G(j omega), delay included.
@@ -245,10 +258,16 @@ class DelayedTransferFunction:
         top, bottom = np.polyval(num, s) * np.exp(-self.delay * s), np.polyval(den, s)
         return np.divide(top, bottom, out=np.full(np.shape(s), np.inf + 0j), where=bottom != 0)
 
-    def to_scipy(self, pade_order: int | None = None, *, rational_part: bool = False) -> Any:
+    def to_scipy(
+        self,
+        pade_order: int | None = None,
+        *,
+        rational_part: bool = False,
+        time_unit: Duration = 1.0,
+    ) -> "scipy.signal.TransferFunction":
         """Export to SciPy, which has no type for a delay.
 
-        Unless the delay is 0, give one of the two parameters to say what becomes of it.
+        Unless the delay is 0, give `pade_order` or `rational_part` to say what becomes of it.
 
         Parameters
         ----------
@@ -257,6 +276,9 @@ class DelayedTransferFunction:
             about a degree up to ``omega * delay = pade_order``, for orders of 3 or more.
         rational_part : bool, default=False
             Leave the delay out.
+        time_unit : float or timedelta, default=1.0
+            The result's unit of time, in the model's units: 3600 turns seconds into hours. A slow
+            plant needs it, as SciPy drops tiny coefficients. A warning says when.
 
         Returns
         -------
@@ -273,14 +295,19 @@ class DelayedTransferFunction:
         >>> model.to_scipy(rational_part=True).den
         array([1., 1.])
         """
-        return export.as_scipy(
-            *export.rational_form(self.num, self.den, self.delay, pade_order, rational_part)
-        )
+        choices = pade_order, rational_part, time_unit
+        return export.as_scipy(*export.rational_form(self.num, self.den, self.delay, *choices))
 
-    def to_control(self, pade_order: int | None = None, *, rational_part: bool = False) -> Any:
+    def to_control(
+        self,
+        pade_order: int | None = None,
+        *,
+        rational_part: bool = False,
+        time_unit: Duration = 1.0,
+    ) -> "control.TransferFunction":
         """Export to python-control, which has no type for a delay.
 
-        Unless the delay is 0, give one of the two parameters to say what becomes of it. This
+        Unless the delay is 0, give `pade_order` or `rational_part` to say what becomes of it. This
         needs the extra ``sktd[control]``.
 
         Parameters
@@ -289,6 +316,8 @@ class DelayedTransferFunction:
             Replace the delay by its Padé approximant of this order, as in `to_scipy`.
         rational_part : bool, default=False
             Leave the delay out.
+        time_unit : float or timedelta, default=1.0
+            The result's unit of time, in the model's units, as in `to_scipy`.
 
         Returns
         -------
@@ -302,9 +331,8 @@ class DelayedTransferFunction:
         >>> len(plant.poles()), len(plant.zeros())
         (5, 4)
         """
-        return export.as_control(
-            *export.rational_form(self.num, self.den, self.delay, pade_order, rational_part)
-        )
+        choices = pade_order, rational_part, time_unit
+        return export.as_control(*export.rational_form(self.num, self.den, self.delay, *choices))
 
     def to_json(self) -> str:
         """Write the model as JSON that `from_json` reads back exactly.
@@ -312,7 +340,7 @@ class DelayedTransferFunction:
         Returns
         -------
         str
-            One line of strict JSON, with a format version.
+            One line of strict JSON, in the oldest format version that holds the model.
 
         Examples
         --------
@@ -383,28 +411,3 @@ def _frozen_ratio(name: str, coefficients: Array, leading: float) -> Array:
 def _sorted_roots(polynomial: Array) -> Array:
     found = np.roots(polynomial).astype(complex)
     return found[np.lexsort((found.imag, np.abs(found)))]
-
-
-def _one_input_per_time(
-    t: Array, u: Array, hold: str, initial_input: float | None
-) -> tuple[Array, Array, Array | None, float]:
-    """Increasing times, their inputs, each given row's place among them, and the earlier input."""
-    missing = np.isnan(u)
-    if not missing.any() and (t[1:] > t[:-1]).all():
-        return t, u, None, float(u[0]) if initial_input is None else initial_input
-    if missing.all():
-        raise ValueError("u is NaN on every row. Pass at least one measured input.")
-    times, rows = np.unique(t, return_inverse=True)
-    winner = np.full(len(times), -1)
-    np.maximum.at(winner, rows[~missing], np.flatnonzero(~missing))
-    known = winner >= 0
-    values = u[winner[known]]
-    level = float(values[0]) if initial_input is None else initial_input
-    if hold == "zoh":
-        return times, np.append(level, values)[np.cumsum(known)], rows, level
-    if not known[0] and level != values[0]:
-        raise ValueError(
-            f"u is NaN at the earliest time, so with hold='foh' its path from initial_input="
-            f"{level:g} to its first value, {values[0]:g}, is unknown. Fill in that input."
-        )
-    return times, np.interp(times, times[known], values), rows, level

@@ -2,18 +2,19 @@
 
 import json
 import reprlib
+from itertools import dropwhile
 from typing import Any, NoReturn
 
 from sktd._typing import Array
 
 FORMAT = "sktd.DelayedTransferFunction"
-VERSION = 1
+VERSION = 2
 _KEYS = ("format", "version", "num", "den", "delay")
 
 
 def encode(num: Array, den: Array, delay: float) -> str:
-    """JSON text whose numbers read back to the same floats."""
-    values = (FORMAT, VERSION, num.tolist(), den.tolist(), delay)
+    """JSON text, in the oldest version that holds it, whose numbers read back exactly."""
+    values = (FORMAT, _oldest_version(num.tolist(), den.tolist()), num.tolist(), den.tolist(), delay)
     return json.dumps(dict(zip(_KEYS, values)), allow_nan=False)
 
 
@@ -49,6 +50,8 @@ def decode(text: str | bytes) -> tuple[list[float], list[float], float]:
             raise damaged(f'"{key}" must be a list of numbers; got {reprlib.repr(fields[key])}')
     if not _is_number(fields["delay"]):
         raise damaged(f'"delay" must be a number; got {reprlib.repr(fields["delay"])}')
+    if version < _oldest_version(fields["num"], fields["den"]):
+        raise damaged('a model in format version 1 is strictly proper: "den" has the higher degree')
     return fields["num"], fields["den"], fields["delay"]
 
 
@@ -58,6 +61,12 @@ def damaged(reason: str) -> ValueError:
         f"text is damaged or is not a saved model: {reason.rstrip('.')}. Pass the whole text "
         "that to_json returned."
     )
+
+
+def _oldest_version(num: list[float], den: list[float]) -> int:
+    """Version 1 holds strictly proper models only."""
+    top, bottom = (len(list(dropwhile(lambda value: value == 0, p))) for p in (num, den))
+    return 1 if max(top, 1) < bottom else 2
 
 
 def _is_number(value: Any) -> bool:

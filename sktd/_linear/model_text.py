@@ -24,4 +24,5 @@ def model_text(num: Array, den: Array, delay: float) -> str:
     top, bottom = (
         f"({text})" if " " in text else text for text in map(polynomial_text, (num, den))
     )
-    return f"{top} / {bottom}" + (f" * exp(-{delay:.4g} s)" if delay else "")
+    ratio = f"{top} / {bottom}" if len(den) > 1 else top
+    return ratio + (f" * exp(-{delay:.4g} s)" if delay else "")

@@ -69,22 +69,27 @@ def _positive_roots(polynomial: Array) -> Array:
 def bandwidth(num: Array, den: Array) -> float:
     """The highest frequency at which the gain is 3 dB below the static gain.
 
-    Poles at 0 are left out. Without a static gain, the peak gain is the reference.
+    Poles at 0 are left out. Without a static gain, the peak gain is the reference. It is
+    infinite if the gain ends above that level, or if it takes the poles at 0 to make it vanish.
     """
+    integrates = den[-1] == 0
     num, den = np.trim_zeros(num, "f"), np.trim_zeros(den, "b")
     if len(num) == 0:
         return 0.0
-    if len(num) >= len(den):
+    if len(num) + integrates > len(den) or len(den) == 1:
         return np.inf
     unit = abs(den[-1] / den[0]) ** (1 / (len(den) - 1))
     num, den = (p * unit ** np.arange(len(p))[::-1] for p in (num, den))
     top, bottom = (_squared_magnitude(p / np.abs(p).max()) for p in (num, den))
     reference = top[-1] / bottom[-1]
+    final = top[0] / bottom[0] if len(num) == len(den) else 0.0
     if reference == 0:
         slope: Array = np.polysub(
             np.polymul(np.polyder(top), bottom), np.polymul(top, np.polyder(bottom))
         )
         peaks = _positive_roots(slope)
-        reference = (np.polyval(top, peaks) / np.polyval(bottom, peaks)).max()
+        reference = (np.polyval(top, peaks) / np.polyval(bottom, peaks)).max(initial=final)
+    if final and final >= reference / 2:
+        return np.inf
     crossings = _positive_roots(np.polysub(top, reference / 2 * bottom))
     return float(unit * np.sqrt(crossings.max())) if len(crossings) else float(unit)
