@@ -212,8 +212,8 @@ def test_overflow_is_an_error():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (([1, 2], [1, 2], 0), "strictly proper"),
-        (([1], [0, 0], 0), "den must have degree 1"),
+        (([1, 2, 3], [1, 2], 0), "must be proper"),
+        (([1], [0, 0], 0), "den must not be 0"),
         (([], [1, 2], 0), r"num must be .* shape \(0,\)"),
         (([1], [[1, 2]], 0), r"den must be .* shape \(1, 2\)"),
         (([np.nan], [1, 2], 0), "num must be finite; got nan"),

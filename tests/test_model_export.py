@@ -53,6 +53,7 @@ def test_no_delay_needs_no_choice(order):
 
 
 @pytest.mark.parametrize("num", [[1e-16, 1e-20], [0.0]])
+@pytest.mark.filterwarnings("ignore:The exported numerator")
 def test_tiny_coefficients_survive(num):
     model = DelayedTransferFunction(num, np.poly([-1e-5] * 4))
     assert_array_equal(model.to_scipy().num, num)
@@ -116,7 +117,7 @@ def edited(old, new):
         (b"\x80\x04pickle", "not strict JSON"),
         ("[1, 2]", "not an object"),
         (edited("sktd.", "other."), '"format"'),
-        (edited('"version": 1', '"version": 2, "unit": "s"'), "version 2.*Upgrade sktd"),
+        (edited('"version": 1', '"version": 3, "unit": "s"'), "version 3.*Upgrade sktd"),
         (edited('"version": 1', '"version": true'), '"version" must be'),
         (edited(', "delay": 0.8', ""), '"delay" is missing'),
         (edited("0.8", '0.8, "delay": 1'), '"delay" appears twice'),

@@ -14,7 +14,13 @@ _KEYS = ("format", "version", "num", "den", "delay")
 
 def encode(num: Array, den: Array, delay: float) -> str:
     """JSON text, in the oldest version that holds it, whose numbers read back exactly."""
-    values = (FORMAT, _oldest_version(num.tolist(), den.tolist()), num.tolist(), den.tolist(), delay)
+    values = (
+        FORMAT,
+        _oldest_version(num.tolist(), den.tolist()),
+        num.tolist(),
+        den.tolist(),
+        delay,
+    )
     return json.dumps(dict(zip(_KEYS, values)), allow_nan=False)
 
 
