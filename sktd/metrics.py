@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.metrics import r2_score
 
-from sktd._estimators.columns import read_output
 from sktd._estimators.inspection import cost_profile, settled_prediction, unwrap
+from sktd._estimators.validation import read_output
 from sktd._typing import Array
 
 __all__ = ["CostProfile", "delay_cost_profile", "fit_percent", "settled_r2"]

@@ -15,8 +15,8 @@ import sktd
 
 ROOT = Path(__file__).parent.parent
 LEVELS = {"_typing": 0, "_warnings": 0, "_extras": 0, "_linear": 1, "theory": 1}
-LEVELS |= {"_identification": 2, "_estimators": 3}
-FRONT = 4
+LEVELS |= {"_identification": 2, "_rows": 3, "_results": 4, "_doubts": 5, "_estimators": 6}
+FRONT = 7
 PUBLIC = ["sktd", *(f"sktd.{name}" for name in ("datasets", "io", "metrics", "plotting", "theory"))]
 
 

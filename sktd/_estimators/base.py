@@ -10,17 +10,21 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import r2_score
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sktd._estimators.columns import Table, as_rows, read_output, read_table
+from sktd._doubts.prediction import prediction_doubts
 from sktd._estimators.fitting import fit_table
-from sktd._estimators.prediction_checks import prediction_doubts
-from sktd._estimators.scaling import Units
-from sktd._estimators.summary import Summary, summarize
+from sktd._estimators.release_0_1 import register_old_modules
+from sktd._estimators.validation import as_rows, read_output
+from sktd._identification.data.record import Channel
 from sktd._identification.identify import Identified
-from sktd._identification.record import Channel
-from sktd._identification.search import Solver
+from sktd._identification.search.search import Solver
 from sktd._linear.model import DelayedTransferFunction
+from sktd._results.summary import Summary, summarize
+from sktd._rows.columns import Table, read_table
+from sktd._rows.scaling import Units
 from sktd._typing import Array
 from sktd._warnings import IdentificationWarning
+
+register_old_modules()
 
 _ORDER_FIELDS = [("input", int), ("n_poles", int), ("n_zeros", int)] + [
     (name, float) for name in ("delay", "fit_percent", "criterion")

@@ -1,41 +1,27 @@
 """One fit from end to end: from a table and an output to everything that an estimator stores."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sktd._estimators import parameters as check
-from sktd._estimators.clock_checks import clock_doubts
-from sktd._estimators.columns import Table
-from sktd._estimators.doubts import Review
-from sktd._estimators.estimates import Estimates, unscaled
-from sktd._estimators.history import Memory, Predictor
-from sktd._estimators.logging_checks import logging_doubts
-from sktd._estimators.preparation import Prepared, prepare
-from sktd._estimators.quality import Quality, measure_quality
-from sktd._estimators.scaling import Units, scaled_channel
-from sktd._estimators.simulation import Plant, Start
-from sktd._identification.ambiguity import alternatives, widened
+from sktd._doubts.clock import clock_doubts
+from sktd._doubts.logging import logging_doubts
+from sktd._doubts.review import Review
+from sktd._identification.data.record import Channel
 from sktd._identification.identify import Identified, identify
-from sktd._identification.record import Channel
-from sktd._identification.search import Solver
-from sktd._identification.uncertainty import assess
+from sktd._identification.search.search import Solver
+from sktd._results.estimates import Estimates, unscaled
+from sktd._results.fitted import Fitted
+from sktd._results.history import Memory, Predictor
+from sktd._results.quality import measure_quality
+from sktd._results.simulation import Plant, Start
+from sktd._rows import parameters as check
+from sktd._rows.columns import Table
+from sktd._rows.preparation import Prepared, prepare
+from sktd._rows.scaling import Units, scaled_channel
 from sktd._typing import Array
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """What an estimator keeps. Its size does not depend on the number of rows."""
-
-    time_column: Any
-    record_column: Any
-    input_names: list[str]
-    time_name: str
-    predictor: Predictor
-    estimates: Estimates
-    quality: Quality
 
 
 def fit_table(
@@ -54,12 +40,8 @@ def fit_table(
         data.record, channels, automatic, data.settings, solver_for(units.step, channels)
     )
 
-    data.settings.report("estimating the errors")
-    uncertainty = assess(result.best.fit)
-    others = alternatives(result.best, uncertainty, data.settings)
-    uncertainty = widened(uncertainty, result.best.fit, others)
-    estimates = unscaled(result.best.fit, uncertainty, units, data.specs, table.names)
-    review = Review(result.best.fit, estimates, units, table.names, others)
+    estimates = unscaled(result.best.fit, result.uncertainty, units, data.specs, table.names)
+    review = Review(result.best.fit, estimates, units, table.names, result.alternatives)
     predictor = _predictor(data, result, estimates, y, check.is_auto(params["max_gap"]))
     measured = y[~np.isnan(y)]
     if result.best.fit.objective.free_from or data.settings.loss == "huber":
@@ -67,7 +49,8 @@ def fit_table(
     else:
         error = result.best.fit.error
     quality = measure_quality(
-        review,
+        result.best.fit,
+        units,
         error,
         float(np.std(measured / units.y_scale)),
         output_name,

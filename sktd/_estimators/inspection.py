@@ -7,17 +7,17 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from sktd._estimators import parameters as check
 from sktd._estimators.base import BaseDelayEstimator
-from sktd._estimators.columns import read_output
-from sktd._estimators.preparation import prepare
-from sktd._estimators.runs import earlier_levels
-from sktd._estimators.simulation import Start
-from sktd._identification.delay_newton import Problem
-from sktd._identification.filter_bank import FilterBank
-from sktd._identification.record import Channel
-from sktd._identification.search import spectra
+from sktd._estimators.validation import read_output
+from sktd._identification.data.record import Channel
+from sktd._identification.paper.delay_newton import Problem
+from sktd._identification.paper.filter_bank import FilterBank
+from sktd._identification.search.search import spectra
 from sktd._linear.arguments import time_array
+from sktd._results.simulation import Start
+from sktd._rows import parameters as check
+from sktd._rows.preparation import prepare
+from sktd._rows.runs import earlier_levels
 from sktd._typing import Array
 
 

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 
 from sktd import theory
-from sktd._estimators import parameters as check
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.docstrings import with_shared_docs
-from sktd._estimators.scaling import Units
-from sktd._identification.delay_newton import Outcome, Problem
-from sktd._identification.filter_bank import redundant_filters
+from sktd._identification.data.record import Channel
 from sktd._identification.identify import Identified
-from sktd._identification.record import Channel
-from sktd._identification.search import Solver
+from sktd._identification.paper.delay_newton import Outcome, Problem
+from sktd._identification.paper.filter_bank import redundant_filters
+from sktd._identification.search.search import Solver
+from sktd._rows import parameters as check
+from sktd._rows.scaling import Units
 from sktd._typing import Array
 
 _AUTO_MAX_FILTERS = 30

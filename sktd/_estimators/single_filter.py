@@ -3,14 +3,14 @@
 from functools import partial
 from typing import Any
 
-from sktd._estimators import parameters as check
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.docstrings import with_shared_docs
-from sktd._estimators.scaling import Units
-from sktd._identification.delay_newton import single_filter
+from sktd._identification.data.record import Channel
 from sktd._identification.identify import Identified
-from sktd._identification.record import Channel
-from sktd._identification.search import Solver
+from sktd._identification.paper.delay_newton import single_filter
+from sktd._identification.search.search import Solver
+from sktd._rows import parameters as check
+from sktd._rows.scaling import Units
 
 
 @with_shared_docs

@@ -1,28 +1,38 @@
-"""From a record to the final fit: orders, search, starts, noise model and loss, in that order."""
+"""The way in. From a record to a fit: orders, search, starts, noise model, loss, then errors."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sktd._identification.backfitting import locate
-from sktd._identification.neighbours import past_kinks, with_poles_recalled
-from sktd._identification.noise_model import with_noise_model
-from sktd._identification.orders import Candidate, select_orders
-from sktd._identification.output_error import Objective
-from sktd._identification.record import Channel, Record, Settings
-from sktd._identification.refinement import Refined, best_of
-from sktd._identification.robust import despiked, true_error, with_huber_loss
-from sktd._identification.search import Found, Solver
-from sktd._identification.starts import with_best_start
+from sktd._identification.data.record import Channel, Record, Settings
+from sktd._identification.exact.neighbours import past_kinks, with_poles_recalled
+from sktd._identification.exact.output_error import Objective
+from sktd._identification.exact.refinement import Refined, best_of
+from sktd._identification.search.backfitting import locate
+from sktd._identification.search.search import Found, Solver
+from sktd._identification.selection.noise_model import with_noise_model
+from sktd._identification.selection.orders import Candidate, select_orders
+from sktd._identification.selection.robust import despiked, true_error, with_huber_loss
+from sktd._identification.selection.starts import with_best_start
+from sktd._identification.trust.ambiguity import Alternatives, alternatives, widened
+from sktd._identification.trust.uncertainty import Uncertainty, assess
 
 
 @dataclass(frozen=True)
-class Identified:
-    """The final fit, each input's search, and the orders that were tried."""
+class _Chosen:
+    """A fit, each input's search, and the orders that were tried."""
 
     best: Refined
     searches: list[Found]
     candidates: list[Candidate]
+
+
+@dataclass(frozen=True)
+class Identified(_Chosen):
+    """The final fit and the way to it, with its errors and the delays that fit as well."""
+
+    uncertainty: Uncertainty
+    alternatives: Alternatives
 
 
 def identify(
@@ -47,7 +57,11 @@ def identify(
     if settings.loss == "huber":
         settings.report("discounting outliers")
         best = with_huber_loss(best, record.y, settings)
-    return replace(result, best=best)
+    settings.report("estimating the errors")
+    uncertainty = assess(best.fit)
+    ties = alternatives(best, uncertainty, settings)
+    uncertainty = widened(uncertainty, best.fit, ties)
+    return Identified(best, result.searches, result.candidates, uncertainty, ties)
 
 
 def _least_squares(
@@ -56,7 +70,7 @@ def _least_squares(
     automatic: list[tuple[bool, bool]],
     settings: Settings,
     solver: Solver,
-) -> Identified:
+) -> _Chosen:
     first = Objective(record, channels, 0.0 if settings.initial_state == "estimate" else None)
     choose = any(any(flags) for flags in automatic)
     compared = first
@@ -78,4 +92,4 @@ def _least_squares(
             break
         compared = replace(first, free_from=best.fit.objective.free_from)
     best = past_kinks(with_poles_recalled(best, settings), settings)
-    return Identified(best, located.searches, candidates)
+    return _Chosen(best, located.searches, candidates)

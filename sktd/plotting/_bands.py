@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from scipy.special import stdtrit
 
-from sktd._estimators import parameters as check
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._linear.model import DelayedTransferFunction
+from sktd._rows import parameters as check
 from sktd._typing import Array
 
 _N_DELAYS = 21

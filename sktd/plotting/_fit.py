@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from sktd._estimators import parameters as check
 from sktd._estimators.inspection import unwrap
-from sktd._estimators.runs import Run
+from sktd._rows import parameters as check
+from sktd._rows.runs import Run
 from sktd._typing import Array
 from sktd.metrics import fit_percent
 from sktd.plotting._panels import Display

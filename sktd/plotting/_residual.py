@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 from sklearn.base import BaseEstimator
 
-from sktd._estimators import parameters as check
 from sktd._estimators.inspection import unwrap
-from sktd._estimators.runs import Run, typical_step
-from sktd._identification.noise_model import ExponentialMemory
-from sktd._identification.residual_checks import correlations, values_at
+from sktd._identification.selection.noise_model import ExponentialMemory
+from sktd._identification.trust.residual_checks import correlations, values_at
 from sktd._linear.held_input import HeldInput
+from sktd._rows import parameters as check
+from sktd._rows.runs import Run, typical_step
 from sktd._typing import Array
 from sktd.plotting._bands import checked_confidence
 from sktd.plotting._panels import Display

@@ -6,8 +6,8 @@ from typing import Self
 from numpy.typing import ArrayLike
 
 from sktd._estimators.base import BaseDelayEstimator
-from sktd._estimators.columns import read_output
-from sktd._estimators.runs import Run, earlier_levels
+from sktd._estimators.validation import read_output
+from sktd._rows.runs import Run, earlier_levels
 from sktd._typing import Array
 
 

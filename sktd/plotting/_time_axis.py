@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from sktd._estimators.base import BaseDelayEstimator
-from sktd._estimators.columns import as_rows
+from sktd._estimators.validation import as_rows
 from sktd._typing import Array
 from sktd.plotting._panels import matplotlib
 from sktd.plotting._text import Names

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from sktd._estimators.runs import GAP_STEPS, typical_step
+from sktd._rows.runs import GAP_STEPS, typical_step
 from sktd._typing import Array
 
 

@@ -1,0 +1,1 @@
+"""The scaled record, and the small copy of it on which the search runs."""

@@ -1,0 +1,69 @@
+"""Minima close by that only the raw rows can show, and that descent cannot reach."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sktd._identification.data.record import Settings
+from sktd._identification.exact.output_error import Fit
+from sktd._identification.exact.refinement import Refined, best_of, delay_bounds, refine
+from sktd._linear.polynomials import from_roots, roots
+
+
+def with_poles_recalled(best: Refined, settings: Settings) -> Refined:
+    """Trade delay back for poles that have fled beyond what the clock resolves.
+
+    The search's copy blurs the finest detail, which matters only if the noise is finer still.
+    """
+    if best.fit.variance > 2e-3 or not best.fit.objective.is_ample:
+        return best
+    for index in range(len(best.fit.objective.channels)):
+        poles = roots(best.fit.dens[index])
+        fled = np.abs(poles) > 1.1
+        if not fled.any():
+            continue
+        seeds = []
+        for speed in 0.6, 0.2:
+            dens, delays = best.fit.dens, best.fit.delays.copy()
+            dens[index] = from_roots(np.where(fled, -speed * 1.2 ** np.arange(len(poles)), poles))
+            delays[index] -= dens[index][-2] / dens[index][-1] + np.sum(1 / poles).real
+            seeds.append((dens, delays))
+        better = best_of(best.fit.objective, seeds, settings, best)
+        best = replace(better, rivals=best.rivals)
+    return best
+
+
+def _matters(fit: Fit, index: int) -> bool:
+    """Whether an input's response stands out enough for one sample of delay to count."""
+    if len(fit.objective.channels) == 1:
+        return True
+    return fit.objective.is_ample and bool(np.var(fit.responses()[index]) > 0.05 * fit.variance)
+
+
+def past_kinks(best: Refined, settings: Settings) -> Refined:
+    """Look for lower minima between the neighbouring multiples of the step.
+
+    If a plant's step response starts with a slope, or as good as, the cost has a kink wherever an
+    edge of the held input crosses a sample, and a minimum may lie on each side of it.
+    """
+    objective = best.fit.objective
+    for index, channel in enumerate(objective.channels):
+        slow_poles = (np.abs(roots(best.fit.dens[index])) < 1.5).sum() + channel.integrator
+        if channel.fixed or slow_poles - channel.n_zeros > 1 or not _matters(best.fit, index):
+            continue
+        for direction in (-1, 1):
+            for _ in range(8):
+                fit = best.fit
+                bounds, delays = delay_bounds(objective), fit.delays.copy()
+                edge = np.floor(delays[index] - 0.02 * direction) + direction
+                bounds[:, index] = np.clip([edge + 1e-9, edge + 1 - 1e-9], *bounds[:, index])
+                if bounds[0, index] == bounds[1, index]:
+                    break
+                delays[index] = bounds[:, index].mean()
+                to_beat = fit.cost - 1e-3 * fit.variance
+                other = refine(objective, (fit.dens, delays), settings, to_beat, bounds)
+                if other.fit.cost >= to_beat:
+                    break
+                other = refine(objective, other.seed, settings)
+                best = replace(other, rivals=best.rivals)
+    return best

@@ -1,0 +1,133 @@
+"""The last stage: Levenberg-Marquardt on the exact output error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sktd._identification.data.normal_equations import solve
+from sktd._identification.data.record import Settings
+from sktd._identification.exact.output_error import Fit, Objective, evaluate
+from sktd._linear.polynomials import confine, from_roots, roots
+from sktd._typing import Array
+
+FASTEST_POLE = 100.0  # In radians a typical step: the clock cannot tell a faster lag from delay.
+SLOWEST_POLE = 1e-4  # In radians a record: the record cannot tell a slower pole from 0.
+
+Seed = tuple[list[Array], Array]  # Denominators and delays.
+
+
+@dataclass(frozen=True)
+class Refined:
+    """A local minimum, and others that came close to it."""
+
+    fit: Fit
+    n_iter: int = 0
+    converged: bool = True
+    rivals: tuple[Fit, ...] = ()
+
+    @property
+    def seed(self) -> Seed:
+        """What a later descent needs to go on from here."""
+        return self.fit.dens, self.fit.delays
+
+
+def delay_bounds(objective: Objective) -> Array:
+    """The lower bounds and the upper bounds."""
+    return np.array([(c.min_delay, c.max_delay) for c in objective.channels]).T
+
+
+def refine(
+    objective: Objective,
+    seed: Seed,
+    settings: Settings,
+    to_beat: float = np.inf,
+    bounds: Array | None = None,
+) -> Refined:
+    """Descend from `seed`, giving up early if the cost cannot come down to `to_beat`."""
+    layout = objective.layout
+    bounds = delay_bounds(objective) if bounds is None else bounds
+    fit = evaluate(objective, _confined(objective, seed[0]), np.clip(seed[1], *bounds))
+    damping, failures, n_iter, creeping = 1e-9, 0, 0, 0
+    while np.isfinite(fit.cost):
+        hessian, gradient = fit.reduced
+        room = _room(fit, bounds)
+        step = _bounded_step(hessian, gradient, 1e-11, *room)
+        promise = abs(step @ (2 * gradient - hessian @ step))
+        slight = max(settings.tol, 1e-6) * fit.variance
+        if promise <= 0.1 * max(settings.tol, 1e-6) * slight or creeping == 3:
+            break
+        if fit.cost - (2 + 12 / (n_iter + 1)) * promise > to_beat:
+            break
+        if n_iter == settings.max_iter:
+            return Refined(fit, n_iter, converged=False)
+
+        if damping > 1e-9:
+            step = _bounded_step(hessian, gradient, damping, *room)
+        moved = fit.parameters + np.append(np.zeros(layout.n_linear), step)
+        dens = _confined(objective, [np.append(1.0, moved[part]) for part in layout.dens])
+        trial = evaluate(objective, dens, np.clip(moved[layout.delays], *bounds))
+        gain = fit.cost - trial.cost
+        if gain > 0:
+            creeping = creeping + 1 if gain < slight else 0
+            expected = step @ (2 * gradient - hessian @ step)
+            damping = damping / 6 if gain > 0.3 * expected else max(4 * damping, 1e-5)
+            fit, failures, n_iter = trial, 0, n_iter + 1
+            continue
+        failures += 1
+        damping = max(damping * 4**failures, 1e-4)
+        if promise < slight or (failures == 5 and (bounds[0] == bounds[1]).all()):
+            break
+        if failures == 5:  # A held input puts kinks in the cost, where the delay blocks the rest.
+            bounds, damping, failures = np.array([fit.delays, fit.delays]), 1e-6, 0
+    return Refined(fit, n_iter)
+
+
+def _room(fit: Fit, bounds: Array) -> tuple[Array, Array]:
+    """How far each denominator coefficient and each delay may move down and up in one step."""
+    slowest = SLOWEST_POLE / fit.objective.record.duration
+    down, up = [], []
+    for den, delay, (low, high) in zip(fit.dens, fit.delays, bounds.T):
+        least = np.minimum(1.01 * slowest * den[:-1], den[1:])
+        down += [np.maximum(-0.75 * den[1:], least - den[1:]), [low - delay]]
+        up += [3 * den[1:] + 1e4 * least, [high - delay]]
+    return np.concatenate(down), np.concatenate(up)
+
+
+def _bounded_step(hessian: Array, gradient: Array, damping: float, down: Array, up: Array) -> Array:
+    """The damped step. It goes as far as the first limit, where that parameter stays put."""
+    step, free = np.zeros(len(gradient)), down < up
+    hessian = hessian + np.diag(damping * hessian.diagonal())
+    while True:
+        more = solve(hessian * np.outer(free, free), gradient - hessian @ step)
+        limit = np.where(more > 0, up, down) - step
+        crossing = np.flatnonzero(free & (np.abs(more) > np.abs(limit)))
+        if len(crossing) == 0:
+            return step + more
+        shares = np.abs(limit[crossing] / more[crossing])
+        step += shares.min() * more
+        free[crossing[shares.argmin()]] = False
+
+
+def _confined(objective: Objective, dens: list[Array]) -> list[Array]:
+    slowest = SLOWEST_POLE / objective.record.duration
+    result = []
+    for den in dens:
+        poles = roots(den)
+        inside = (poles.real <= -slowest / 2).all() and (np.abs(poles) <= FASTEST_POLE).all()
+        result.append(den if inside else from_roots(confine(poles, slowest, FASTEST_POLE)))
+    return result
+
+
+def best_of(
+    objective: Objective, seeds: list[Seed], settings: Settings, known: Refined | None = None
+) -> Refined:
+    """The lowest of the minima below `seeds`. Others within reach of it are kept as rivals."""
+    found = [] if known is None else [known]
+    for seed in seeds:
+        to_beat = min((r.fit.cost + 10 * r.fit.variance for r in found), default=np.inf)
+        found.append(refine(objective, seed, settings, to_beat))
+    best = min(found, key=lambda r: r.fit.cost + 1e-3 * r.fit.variance * (r is not found[0]))
+    others = [r.fit for r in found if r is not best] + list(known.rivals if known else ())
+    close = [fit for fit in others if fit.cost < 1.15 * best.fit.cost + 20 * best.fit.variance]
+    close.sort(key=lambda fit: fit.cost)
+    return Refined(best.fit, best.n_iter, best.converged, tuple(close[:4]))

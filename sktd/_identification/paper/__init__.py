@@ -1,0 +1,1 @@
+"""The paper's Algorithms I to IV, one to a file."""

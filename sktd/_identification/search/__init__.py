@@ -1,0 +1,1 @@
+"""Finding where the minima lie, on a small copy of the record."""

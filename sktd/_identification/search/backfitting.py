@@ -1,0 +1,192 @@
+"""All inputs together: search for each on what the others leave, then refine them jointly."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sktd._identification.data.record import Record, Settings
+from sktd._identification.exact.colour import Colour
+from sktd._identification.exact.output_error import Fit, Objective, evaluate
+from sktd._identification.exact.refinement import Refined, Seed, best_of, refine
+from sktd._identification.paper.srivc import state_variable_filter
+from sktd._identification.search.search import Found, Solver, search
+from sktd._typing import Array
+
+_MAX_SWEEPS = 3
+_MOST_TRIED_JOINTLY = 3  # Inputs. Refining all for each one's spares costs their number squared.
+
+
+@dataclass(frozen=True)
+class Located:
+    """The best fit, the seeds worth trying under another objective, and each input's search."""
+
+    best: Refined
+    seeds: list[Seed]
+    searches: list[Found]
+
+
+def locate(
+    objective: Objective, settings: Settings, solver: Solver | None, thorough: bool = True
+) -> Located:
+    """The lowest minimum of the output error that the search can find."""
+    if len(objective.channels) == 1:
+        found = search(
+            objective.record.after(objective.free_from),
+            objective.channels[0],
+            settings,
+            solver,
+            thorough,
+        )
+        seeds = _seeds(found.seeds)
+        return Located(best_of(objective, seeds, settings), seeds, [found])
+
+    thorough = thorough and objective.is_ample
+    best, searches = _first_sweep(objective, settings, solver)
+    if settings.bandwidth is None:  # From here on, all inputs share one bank of filters.
+        shares = contributions(best.fit).var(axis=1) + 1e-300
+        mean = np.average(np.log([found.bandwidth for found in searches]), weights=shares)
+        settings = replace(settings, bandwidth=float(np.exp(mean)))
+    best, searches = _sweeps(best, settings, solver, thorough)
+    scanned = all(channel.initial_delay is None for channel in objective.channels)
+    if thorough and scanned and _may_be_crossed(best.fit):
+        fits = [best.fit, *best.rivals]
+        for seed in _other_beginnings(objective, settings):
+            other = refine(objective, seed, settings.rough())
+            if not np.allclose(other.fit.delays, best.fit.delays, rtol=0.02, atol=1.0):
+                fits += [other.fit, _sweeps(other, settings, None, False)[0].fit]
+        chosen = _likeliest(fits)
+        if chosen is not best.fit:
+            searches = _sweeps(Refined(chosen), settings, solver, False)[1]
+        best = Refined(chosen, rivals=tuple(fit for fit in fits if fit is not chosen))
+    if not objective.is_ample:
+        settings = replace(settings, tol=settings.rough().tol)
+    best = replace(refine(objective, best.seed, settings), rivals=best.rivals)
+    return Located(best, [best.seed], searches)
+
+
+def _first_sweep(
+    objective: Objective, settings: Settings, solver: Solver | None, latest_first: bool = True
+) -> tuple[Refined, list[Found]]:
+    """Add the inputs one by one, each fitted to what the earlier ones leave.
+
+    An input that moves late cannot take the credit for an earlier one's response, so it goes first.
+    """
+    count, rough = len(objective.channels), settings.rough()
+    parts = np.zeros((count, len(objective.record.y)))
+    moves = [held.t[np.argmax(held.u != 0)] for held in objective.record.segments[0].inputs]
+    searches, fits = {}, {}
+    for index in np.argsort(moves, kind="stable")[:: -1 if latest_first else 1].tolist():
+        settings.report(f"first search for input {index + 1} of {count}")
+        channel, record = objective.channels[index], left_for(objective.record, parts, index)
+        guided = None if channel.initial_delay is None else solver
+        searches[index] = search(
+            record.after(objective.free_from), channel, settings, guided, False
+        )
+        own = replace(objective, record=record, channels=(channel,))
+        fits[index] = best_of(own, _seeds(searches[index].seeds), rough).fit
+        parts[index] = contributions(fits[index])[0]
+    seed = (
+        [fits[k].dens[0] for k in range(count)],
+        np.hstack([fits[k].delays for k in range(count)]),
+    )
+    return refine(objective, seed, rough), [searches[k] for k in range(count)]
+
+
+def _sweeps(
+    best: Refined, settings: Settings, solver: Solver | None, thorough: bool
+) -> tuple[Refined, list[Found]]:
+    """Search for each input again on what all the others leave, until that stops paying."""
+    objective, rough = best.fit.objective, settings.rough()
+    for _ in range(_MAX_SWEEPS):
+        before, seed, parts, searches = best.fit, best.seed, contributions(best.fit), []
+        for index, channel in enumerate(objective.channels):
+            settings.report(f"searching again for input {index + 1} of {len(parts)}")
+            record = left_for(objective.record, parts, index)
+            found = search(record.after(objective.free_from), channel, settings, solver, thorough)
+            searches.append(found)
+            # Whether a spare is better depends on how the others adapt, if they explain much.
+            affordable = objective.is_ample and len(parts) <= _MOST_TRIED_JOINTLY
+            if found.spares and affordable and best.fit.variance < 0.3:
+                rates = np.array([found.bandwidth, 4 * found.bandwidth])
+                nearest = channel.initial_delay or channel.min_delay
+                plain = [(den, nearest) for den in state_variable_filter(rates, channel.n_poles)]
+                tries = [
+                    _swapped(seed, index, *each) for each in found.seeds + found.spares + plain
+                ]
+                best = best_of(objective, [seed, *tries], rough, best)
+                seed, parts = best.seed, contributions(best.fit)
+                continue
+            own = replace(objective, record=record, channels=(channel,))
+            fit = best_of(own, _seeds([(seed[0][index], seed[1][index]), *found.seeds]), rough).fit
+            seed = _swapped(seed, index, fit.dens[0], fit.delays[0])
+            parts[index] = contributions(fit)[0]
+        best = best_of(objective, [seed], rough, best)
+        gain = before.cost - best.fit.cost
+        if not objective.is_ample or gain < 5 * best.fit.variance + 0.002 * before.cost:
+            break
+    return best, searches
+
+
+def _likeliest(fits: list[Fit]) -> Fit:
+    """The best fit, unless one with clearly shorter delays is as good given the noise's colour.
+
+    A weak input with a long delay can always patch some of the model's own error.
+    """
+    best = min(fits, key=lambda fit: fit.cost)
+    colour = Colour(best)
+    alike = [f for f in fits if f.cost - best.cost <= 3 * colour.along(f.error - best.error)]
+    shortest = min(fit.delays.sum() for fit in alike)
+    short = [
+        fit for fit in alike if fit.delays.sum() <= shortest + 0.1 * best.objective.record.duration
+    ]
+    return min(short, key=lambda fit: fit.cost)
+
+
+def _may_be_crossed(fit: Fit) -> bool:
+    """Whether one input may have taken the credit for another's response.
+
+    Changing one input at a time cannot undo that. It takes inputs that move seldom.
+    """
+    segments = fit.objective.record.segments
+    moves = np.sum(
+        [[held.changes.sum() for held in segment.inputs] for segment in segments], axis=0
+    )
+    return bool((moves < 12).any() or (fit.variance < 0.7 and fit.leaves_signal))
+
+
+def _other_beginnings(objective: Objective, settings: Settings) -> Iterator[Seed]:
+    """Seeds from short delays only, from the shortest, and from the inputs in the other order."""
+    reach = objective.record.duration / (3 * len(objective.channels) + 2)
+    short = tuple(
+        replace(c, max_delay=min(c.max_delay, c.min_delay + reach)) for c in objective.channels
+    )
+    if short != objective.channels:
+        best, _ = _first_sweep(replace(objective, channels=short), settings, None)
+        yield _sweeps(best, settings, None, False)[0].seed
+    dens = [state_variable_filter(np.array([4 / reach]), c.n_poles)[0] for c in short]
+    yield dens, np.array([channel.min_delay for channel in short])
+    yield _first_sweep(objective, settings, None, latest_first=False)[0].seed
+
+
+def _seeds(found: list[tuple[Array, float]]) -> list[Seed]:
+    return [([den], np.array([delay])) for den, delay in found]
+
+
+def _swapped(seed: Seed, index: int, den: Array, delay: float) -> Seed:
+    dens, delays = list(seed[0]), seed[1].copy()
+    dens[index], delays[index] = den, delay
+    return dens, delays
+
+
+def left_for(record: Record, parts: Array, index: int) -> Record:
+    """One input, with the output less the other inputs' responses."""
+    return record.only(index).with_output(record.y - parts.sum(axis=0) + parts[index])
+
+
+def contributions(fit: Fit) -> Array:
+    """Each input's response on every row, from rest."""
+    objective, rested = fit.objective, fit
+    if objective.free_from is not None:
+        rested = evaluate(replace(objective, free_from=None), fit.dens, fit.delays)
+    return fit.responses(rested)

@@ -1,0 +1,135 @@
+"""One input's delay and denominator, found on a small copy of the record."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sktd._identification.data.bands import estimate_bandwidth, views
+from sktd._identification.data.pieces import pieces_of
+from sktd._identification.data.record import Channel, Record, Settings
+from sktd._identification.data.spectrum import Spectrum
+from sktd._identification.paper.delay_newton import Outcome, Problem
+from sktd._identification.paper.srivc import state_variable_filter
+from sktd._identification.search import candidates
+from sktd._identification.search.descent import descend, distinct
+from sktd._identification.search.sparse_scan import is_sparse, sparse_scan
+from sktd._linear import polynomials
+from sktd._typing import Array
+
+Solver = Callable[[Problem, float], Outcome]  # Algorithm II or IV, from a starting delay.
+
+
+@dataclass(frozen=True)
+class Found:
+    """Denominators and delays to refine, best first, and how the solver fared if it ran.
+
+    If the search was not clear-cut, `spares` holds starts that look worse but may not be.
+    """
+
+    seeds: list[tuple[Array, float]]
+    bandwidth: float
+    outcome: Outcome | None = None
+    spares: list[tuple[Array, float]] = field(default_factory=list)
+    clear: bool = False
+
+
+def spectra(record: Record, channel: Channel, settings: Settings) -> tuple[list[Spectrum], float]:
+    """The small copies of a record with one input, and the noise's power in each of their bins."""
+    pieces = pieces_of(record)
+    if not pieces:
+        return [], 0.0
+    # The more poles, the more room for one that hides below the noise and shows only in a fit.
+    margin = min(1.5 + 0.75 * max(channel.n_poles - 1.5, 0), 3.5)
+    bands, floor = views(pieces, margin, 1.6 * (settings.bandwidth or 0.0))
+    return [Spectrum(part, top, channel, record.drifts) for part, top in bands], floor
+
+
+def search(
+    record: Record,
+    channel: Channel,
+    settings: Settings,
+    solver: Solver | None,
+    thorough: bool = True,
+    hints: Sequence[tuple[Array, float]] = (),
+) -> Found:
+    """Scan for a start unless one is given, and run the solver from it.
+
+    `hints` are denominators and delays of good fits with as many poles or fewer.
+    """
+    found = _on_copies(record, channel, settings, solver, thorough, hints)
+    if channel.initial_delay is None and is_sparse(record):
+        extra = sparse_scan(record, channel)
+        return replace(found, seeds=extra + found.seeds if not found.clear else found.seeds + extra)
+    return found
+
+
+def _on_copies(
+    record: Record,
+    channel: Channel,
+    settings: Settings,
+    solver: Solver | None,
+    thorough: bool,
+    hints: Sequence[tuple[Array, float]],
+) -> Found:
+    copies, floor = spectra(record, channel, settings)
+    if not copies:  # No two outputs are close enough to join up: only the raw rows can tell.
+        rates = np.geomspace(3 / record.duration, 0.3, 3)
+        delay = channel.min_delay if channel.initial_delay is None else channel.initial_delay
+        dens = state_variable_filter(rates, channel.n_poles)
+        return Found([(den, delay) for den in dens], settings.bandwidth or float(rates[1]))
+    if channel.initial_delay is None or channel.fixed:
+        found = [_from_scan(copies[0], settings, solver, thorough, hints)]
+        if len(copies) > 1 and not found[0].clear:
+            found.append(_from_scan(copies[1], settings, None, thorough, found[0].seeds[:1]))
+    else:
+        found = [_from_guess(spectrum, floor, settings, solver) for spectrum in copies]
+    seeds = [f.seeds[0] for f in found] + [seed for f in found for seed in f.seeds[1:]]
+    return replace(found[0], seeds=seeds)
+
+
+def _from_guess(
+    spectrum: Spectrum, floor: float, settings: Settings, solver: Solver | None
+) -> Found:
+    bandwidth = settings.bandwidth or estimate_bandwidth(spectrum, floor)
+    problem = Problem(spectrum, settings, bandwidth)
+    delay = spectrum.channel.initial_delay
+    assert delay is not None
+    outcome = solver(problem, delay) if solver else None
+    fits = problem.estimate(
+        np.array([outcome.delay if outcome else delay]),
+        np.array([np.inf]),
+        outcome.den if outcome else None,
+    )
+    fit = descend(spectrum, fits, 10)[0]
+    return Found([(fit["den"], fit["delay"])], bandwidth, outcome, [(fit["den"], delay)])
+
+
+def _from_scan(
+    spectrum: Spectrum,
+    settings: Settings,
+    solver: Solver | None,
+    thorough: bool,
+    hints: Sequence[tuple[Array, float]],
+) -> Found:
+    fits = candidates.from_scan(spectrum, hints)
+    clear = candidates.is_clear(spectrum, fits)
+    doubtful = thorough and not clear
+    if doubtful and candidates.matters(spectrum, fits[0]):
+        fits = candidates.explore(spectrum, fits)
+    best = fits[0]
+    own = polynomials.bandwidth(best["num"], best["den"]) or spectrum.top
+    bandwidth = settings.bandwidth or float(np.clip(own, spectrum.omega[0], spectrum.top))
+    variance = spectrum.noise_variance(best["cost"])
+    outcome = None
+    if solver:
+        problem = Problem(spectrum, settings, bandwidth, best["den"], variance)
+        outcome = solver(problem, best["delay"])
+        ended = problem.estimate(np.array([outcome.delay]), np.array([np.inf]), outcome.den)
+        fits = np.concatenate([ended, fits])
+        fits = fits[distinct(fits, variance)]
+    # The copy knows neither how the plant starts nor the exact sampling, so near ties stay in.
+    tie = (1.01 if clear else 1.05) * fits["cost"][0] + 40 * variance
+    close = min((fits["cost"] <= tie).sum(), 1 + 3 * thorough)
+    pairs = [(fit["den"], fit["delay"]) for fit in fits]
+    return Found(pairs[:close], bandwidth, outcome, pairs[close:] if doubtful else [], clear)

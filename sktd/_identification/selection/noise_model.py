@@ -1,0 +1,83 @@
+"""Refined instrumental variables: fit the plant and an autoregressive noise model in turns."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from sktd._identification.data.record import Record, Settings
+from sktd._identification.exact.autoregression import Autoregression
+from sktd._identification.exact.output_error import Fit
+from sktd._identification.exact.refinement import Refined, Seed, best_of
+from sktd._typing import Array
+
+_SHORTEST_STEP = 0.02  # Two readings at one instant still differ.
+
+
+def is_evenly_sampled(record: Record) -> bool:
+    """Whether a lag of one row means one length of time, to within 5%."""
+    steps = np.concatenate([np.diff(segment.t) for segment in record.segments])
+    return len(steps) == 0 or bool(np.ptp(steps) <= 0.1 * steps.mean())
+
+
+@dataclass(frozen=True)
+class ExponentialMemory:
+    """First-order noise in continuous time: its correlation over a step h is exp(-rate h)."""
+
+    rate: float
+
+    @classmethod
+    def fit(cls, times: list[Array], parts: list[Array]) -> "ExponentialMemory":
+        """The rate of greatest Gaussian likelihood."""
+        steps = np.concatenate([np.diff(t, prepend=-np.inf) for t in times])
+        error = np.concatenate(parts)
+
+        def deviance(log_rate: float) -> float:
+            memory, spread = cls(np.exp(log_rate))._over(steps)
+            white = (error - memory * np.roll(error, 1)) / spread
+            return len(error) * np.log(white @ white + 1e-300) + 2 * np.log(spread).sum()
+
+        best = minimize_scalar(deviance, bounds=(-12, 5), method="bounded", options={"xatol": 1e-4})
+        return cls(float(np.exp(best.x)))
+
+    def _over(self, steps: Array) -> tuple[Array, Array]:
+        memory = np.exp(-np.minimum(self.rate * np.maximum(steps, _SHORTEST_STEP), 300))
+        return memory, np.sqrt(1 - memory**2)
+
+    @property
+    def coefficients(self) -> Array:
+        """The correlation over one typical step."""
+        return np.exp([-self.rate])
+
+    def __call__(self, t: Array, rows: Array) -> Array:
+        """The innovations along the last axis, all with the same variance."""
+        memory, spread = self._over(np.diff(t, prepend=-np.inf))
+        return (rows - memory * np.roll(rows, 1, axis=-1)) / spread
+
+
+NoiseModel = Autoregression | ExponentialMemory
+
+
+def noise_model(fit: Fit, order: int) -> NoiseModel:
+    """The noise model that suits this fit's output error and clock."""
+    parts = fit.objective.split(fit.error)
+    if is_evenly_sampled(fit.objective.record):
+        return Autoregression.fit(parts, order)
+    return ExponentialMemory.fit(fit.objective.times, parts)
+
+
+def with_noise_model(best: Refined, seeds: list[Seed], settings: Settings) -> Refined:
+    """Alternate between the two models until the noise model stands still.
+
+    Whitening can change which minimum is lowest, so the search's other `seeds` get one more try.
+    """
+    previous = np.full(settings.noise_order, np.inf)
+    for _ in range(settings.max_iter):
+        model = noise_model(best.fit, settings.noise_order)
+        if np.abs(model.coefficients - previous).max() < settings.tol:
+            return best
+        previous = model.coefficients
+        objective = replace(best.fit.objective, whiten=model)
+        rivals = [(rival.dens, rival.delays) for rival in best.rivals]
+        best, seeds = best_of(objective, [best.seed, *rivals, *seeds], settings), []
+    return replace(best, converged=False)

@@ -1,0 +1,88 @@
+"""Huber's loss, by least squares on pseudo-observations: the fit plus the clipped residual."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from sktd._identification.data.record import Record, Settings
+from sktd._identification.exact.refinement import Refined, refine
+from sktd._typing import Array
+
+HUBER_THRESHOLD = 1.345  # In standard deviations: 95% efficiency under Gaussian noise.
+
+
+def robust_std(values: Array) -> float:
+    """The standard deviation of Gaussian noise with this median size."""
+    size = np.abs(values)
+    typical = np.median(size)
+    # A coarsely quantised signal repeats itself exactly more often than not.
+    return float(1.4826 * typical if typical else max(np.quantile(size, 0.9), 1e-12))
+
+
+def without_sentinels(y: Array) -> Array:
+    """Pull in values such as 1e30, which stand for "no reading" and would swamp every sum."""
+    centre = np.nanmedian(y)
+    sizes = np.sort(np.abs(y[~np.isnan(y)] - centre))
+    sizes = sizes[int(0.8 * len(sizes)) :]
+    jumps = np.flatnonzero((sizes[1:] / 1e5 > sizes[:-1]) & (sizes[:-1] > 1e-12 * abs(centre)))
+    if len(jumps) == 0:
+        return y
+    return np.clip(y, centre - 1e3 * sizes[jumps[-1]], centre + 1e3 * sizes[jumps[-1]])
+
+
+def _resolution(y: Array) -> float:
+    """The step of a quantised signal; 0 if it seldom repeats a value."""
+    values = np.unique(y)
+    return float(np.median(np.diff(values))) if 2 < len(values) < len(y) / 2 else 0.0
+
+
+def despiked(record: Record) -> list[Record]:
+    """Outputs to start from: without short spikes, also without long dropouts, and as it is.
+
+    The last is there because a fast plant's own peaks look like spikes.
+    """
+    short, long = [], []
+    for segment in record.segments:
+        local = median_filter(segment.y, 7, mode="mirror")
+        noise = robust_std(np.diff(segment.y, prepend=segment.y[0]))
+        short.append(np.where(np.abs(segment.y - local) > 4 * noise, local, segment.y))
+        low, high = np.quantile(short[-1], [0.1, 0.9])
+        usual = np.abs(short[-1] - (low + high) / 2) <= 2.5 * (high - low)
+        long.append(
+            np.interp(segment.t, segment.t[usual], short[-1][usual]) if usual.any() else local
+        )
+        long[-1][usual] = short[-1][usual]
+    first, second = np.concatenate(short), np.concatenate(long)
+    outputs = [first]
+    for other in second, record.y:
+        if np.sum((other - first) ** 2) > 0.02 * np.sum((first - first.mean()) ** 2):
+            outputs.append(other)
+    return [record.with_output(y) for y in outputs]
+
+
+def true_error(best: Refined, y: Array) -> Array:
+    """The error against the measured `y`, for a fit to a stand-in for it."""
+    objective = best.fit.objective
+    return best.fit.error + (y - objective.record.y)[objective.counted]
+
+
+def with_huber_loss(best: Refined, y: Array, settings: Settings) -> Refined:
+    """From a fit to a cleaned output to the M-estimate for the measured `y`.
+
+    Dividing the clipped residual by the share of rows not clipped makes each round a Newton
+    step, and makes the least-squares covariance that of the M-estimate.
+    """
+    least = _resolution(y)  # An idle, quantised output has no noise to take a scale from.
+    for _ in range(settings.max_iter):
+        objective, error = best.fit.objective, true_error(best, y)
+        limit = max(HUBER_THRESHOLD * robust_std(error), least)
+        clipped = np.clip(error, -limit, limit) / np.mean(np.abs(error) <= limit)
+        pseudo = objective.record.y.copy()
+        pseudo[objective.counted] += clipped - best.fit.error
+        objective = replace(objective, record=objective.record.with_output(pseudo))
+        best = replace(refine(objective, best.seed, settings), rivals=())
+        moved = best.fit.error - clipped
+        if moved @ moved <= settings.tol * best.fit.variance:
+            return best
+    return replace(best, converged=False)

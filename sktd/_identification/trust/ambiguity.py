@@ -1,0 +1,85 @@
+"""Other delays that fit as well, which linearised errors do not reveal."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sktd._identification.data.record import Settings
+from sktd._identification.exact.colour import Colour
+from sktd._identification.exact.output_error import Fit
+from sktd._identification.exact.refinement import Refined, refine
+from sktd._identification.trust.uncertainty import Uncertainty
+from sktd._linear.polynomials import from_roots, roots
+from sktd._typing import Array
+
+_TIE = 6.6  # In noise variances: chi-squared at 1%.
+
+
+@dataclass(frozen=True)
+class Alternatives:
+    """For each input, the delay of a model that fits as well, or NaN.
+
+    `simpler` has one pole less, and `distant` is another minimum far from the best.
+    """
+
+    simpler: Array
+    distant: Array
+
+
+def alternatives(best: Refined, uncertainty: Uncertainty, settings: Settings) -> Alternatives:
+    """Look among the search's other minima, and try each input without its fastest lag."""
+    fit, colour = best.fit, uncertainty.colour
+    spread = np.sqrt(np.abs(uncertainty.covariance.diagonal()[fit.objective.layout.delays]))
+    distant = np.full(len(spread), np.nan)
+    for rival in best.rivals:
+        apart = np.abs(rival.delays - fit.delays) > np.maximum(4 * spread, 2.0)
+        if apart.any() and _ties(rival, fit, colour):
+            distant = np.where(apart & np.isnan(distant), rival.delays, distant)
+    return Alternatives(_without_spare_pole(fit, colour, settings), distant)
+
+
+def _ties(other: Fit, fit: Fit, colour: Colour) -> bool:
+    return other.cost - fit.cost < _TIE * colour.along(other.residual - fit.residual)
+
+
+def _without_spare_pole(fit: Fit, colour: Colour, settings: Settings) -> Array:
+    objective, found = fit.objective, np.full(len(fit.delays), np.nan)
+    for index, channel in enumerate(objective.channels):
+        if channel.n_poles + channel.integrator < channel.n_zeros + 2 or not objective.is_ample:
+            continue
+        poles = roots(fit.dens[index])
+        poles = poles[np.argsort(np.abs(poles))]
+        if poles[-1].imag != 0 or channel.fixed or fit.variance < 1e-14:
+            continue
+        dens, delays, channels = fit.dens, fit.delays.copy(), list(objective.channels)
+        dens[index] = from_roots(poles[:-1])
+        delays[index] -= 1 / poles[-1].real
+        channels[index] = replace(channel, n_poles=channel.n_poles - 1)
+        simpler = replace(objective, channels=tuple(channels))
+        other = refine(simpler, (dens, delays), settings.rough(), fit.cost + 200 * fit.variance).fit
+        if _ties(other, fit, colour):
+            found[index] = other.delays[index]
+    return found
+
+
+def widened(uncertainty: Uncertainty, fit: Fit, others: Alternatives) -> Uncertainty:
+    """Stretch each delay's interval over what cannot be told apart.
+
+    That is the alternatives' delays, or, if no lag lasts until the next sample, a whole step.
+    """
+    doubts = np.nan_to_num(np.abs([others.simpler, others.distant] - fit.delays)).max(axis=0) / 1.5
+    for index, (channel, den) in enumerate(zip(fit.objective.channels, fit.dens)):
+        on_lattice = fit.objective.record.segments[0].inputs[index].lattice is not None
+        step = min(1.0, input_step(fit, index))
+        if on_lattice and not channel.integrator and np.abs(roots(den)).min() * step > np.pi:
+            doubts[index] = max(doubts[index], step / 2)
+    covariance, at = uncertainty.covariance.copy(), fit.objective.layout.delays
+    covariance[at, at] += doubts**2 * [not channel.fixed for channel in fit.objective.channels]
+    return replace(uncertainty, covariance=covariance)
+
+
+def input_step(fit: Fit, index: int) -> float:
+    """The mean time between an input's samples."""
+    held = [segment.inputs[index] for segment in fit.objective.record.segments]
+    count = sum(len(each.t) - 1 for each in held)
+    return float(sum(each.t[-1] - each.t[0] for each in held) / count) if count else np.inf

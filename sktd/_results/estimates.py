@@ -1,0 +1,181 @@
+"""The fitted parameters in the user's units, and the errors of what follows from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from sktd._identification.exact.output_error import Fit
+from sktd._identification.trust.uncertainty import SIGNIFICANT, Uncertainty
+from sktd._linear.model import DelayedTransferFunction
+from sktd._rows.parameters import InputSpec, number
+from sktd._rows.scaling import Units
+from sktd._typing import Array
+
+
+@dataclass(frozen=True)
+class Part:
+    """Where one input's parameters stand, its delay's bounds, and how the delay came out."""
+
+    num: slice
+    den: slice
+    delay: int
+    integrator: bool
+    bounds: tuple[float, float]
+    status: str
+    evidence: float
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Every input's numerator, denominator and delay, then the intercept or the drift if any."""
+
+    names: list[str]
+    values: Array
+    covariance: Array
+    undetermined: Array
+    degrees_of_freedom: int
+    parts: list[Part]
+
+    def model(self, index: int) -> DelayedTransferFunction:
+        """One input's transfer function."""
+        part = self.parts[index]
+        den = [1.0, *self.values[part.den], *[0.0] * part.integrator]
+        return DelayedTransferFunction(self.values[part.num], den, self.values[part.delay])
+
+    def std(self, gradient: Array) -> float:
+        """The standard error of a quantity with this gradient; infinite if it is undetermined."""
+        used = gradient != 0
+        if self.undetermined[used].any() or not np.isfinite(gradient).all():
+            return np.inf
+        own = gradient[used]
+        return float(np.sqrt(max(own @ self.covariance[np.ix_(used, used)] @ own, 0.0)))
+
+    def delay(self, index: int) -> tuple[float, float]:
+        """The delay and its standard error."""
+        at = self.parts[index].delay
+        return float(self.values[at]), self.std(1.0 * (np.arange(len(self.values)) == at))
+
+    def gain(self, index: int) -> tuple[float, float]:
+        """The static gain, or an integrator's slope for a unit input, and its standard error."""
+        part, gradient = self.parts[index], np.zeros(len(self.values))
+        den = np.append(1.0, self.values[part.den])
+        gain = self.values[part.num][-1] / den[-1]
+        gradient[part.num][-1] = 1 / den[-1]
+        gradient[part.den][-1:] = -gain / den[-1]
+        return float(gain), self.std(gradient)
+
+    def roots(self, index: int, of_den: bool) -> list[tuple[complex, Array]]:
+        """The poles or the zeros, each with its complex gradient; one of each conjugate pair."""
+        place = self.parts[index].den if of_den else self.parts[index].num
+        polynomial = np.append([1.0] * of_den, self.values[place])
+        found = []
+        for root in sorted(np.roots(polynomial).astype(complex), key=abs):
+            if root.imag >= 0:
+                gradient = np.zeros(len(self.values), dtype=complex)
+                slope = np.polyval(np.polyder(polynomial), root)
+                powers = root ** np.arange(place.stop - place.start)[::-1]
+                gradient[place] = -powers / slope if slope else np.inf
+                found.append((complex(root), gradient))
+        return found
+
+    def intervals(self, pairs: list[tuple[float, float]], confidence: float) -> Array:
+        """Student intervals from values and standard errors."""
+        if not number("confidence", confidence, 0.0) < 1:
+            raise ValueError(f"confidence must be below 1, such as 0.95; got {confidence!r}.")
+        half = stdtrit(self.degrees_of_freedom, (1 + confidence) / 2)
+        return np.array([(value - half * std, value + half * std) for value, std in pairs])
+
+    def delay_intervals(self, confidence: float) -> Array:
+        """One interval for each input, within the delay's bounds."""
+        bounds = np.array([part.bounds for part in self.parts])
+        wide = self.intervals([self.delay(k) for k in range(len(self.parts))], confidence)
+        return np.clip(wide, bounds[:, :1], bounds[:, 1:])
+
+    def reported_covariance(self) -> Array:
+        """The covariance, with an infinite variance for each undetermined parameter."""
+        result = self.covariance * np.outer(~self.undetermined, ~self.undetermined)
+        result[self.undetermined, self.undetermined] = np.inf
+        return result
+
+
+def unscaled(
+    fit: Fit, uncertainty: Uncertainty, units: Units, specs: list[InputSpec], inputs: list[str]
+) -> Estimates:
+    """Convert a fit to the user's units. An input that never changes gets zero gain."""
+    objective, h = fit.objective, units.step
+    layout, record = objective.layout, objective.record
+    names: list[str] = []
+    sources: list[int] = []  # Each parameter is a scaled one times a factor; -1 is a constant.
+    factors: list[float] = []
+    parts = []
+    for index, (spec, name) in enumerate(zip(specs, inputs)):
+        first, evidence, status = len(names), 0.0, "undetermined"
+        if index in units.active:
+            k = units.active.index(index)
+            channel = objective.channels[k]
+            n, m, at = channel.n_poles, channel.n_zeros, int(layout.delays[k])
+            degree = np.arange(m, -1, -1.0) - n - channel.integrator
+            factors += [
+                *(units.y_scale / units.u_scales[k] * h**degree),
+                *h ** -np.arange(1.0, n + 1),
+                h,
+            ]
+            sources += [*range(layout.nums[k].start, layout.nums[k].stop), *range(at - n, at + 1)]
+            given = spec.max_delay is not None and spec.max_delay / h == channel.max_delay
+            high = spec.max_delay if given else channel.max_delay * h
+            evidence = float(uncertainty.evidence[k])
+            if channel.fixed:
+                status = "fixed"
+            elif evidence >= SIGNIFICANT and not uncertainty.undetermined[at]:
+                room = min(
+                    fit.parameters[at] - channel.min_delay, channel.max_delay - fit.parameters[at]
+                )
+                status = "estimated" if room > 1e-7 else "at bound"
+        else:
+            n, m = 1 if spec.n_poles is None else spec.n_poles, 0
+            factors += [0.0, *np.atleast_1d(np.poly([-1 / h] * n))[1:], spec.min_delay]
+            sources += [-1] * (n + 2)
+            high = (
+                max(record.duration * h, spec.min_delay)
+                if spec.max_delay is None
+                else spec.max_delay
+            )
+        assert high is not None
+        prefix = f"{name}:" if len(inputs) > 1 else ""
+        names += [f"{prefix}num[{j}]" for j in range(m + 1)]
+        names += [*(f"{prefix}den[{j + 1}]" for j in range(n)), f"{prefix}delay"]
+        num, den = slice(first, first + m + 1), slice(first + m + 1, len(names) - 1)
+        parts.append(
+            Part(num, den, den.stop, spec.integrator, (spec.min_delay, high), status, evidence)
+        )
+    has_offset = layout.offset.stop > layout.offset.start
+    if has_offset:
+        names.append("drift" if record.drifts else "intercept")
+        sources.append(layout.offset.start)
+        factors.append(units.y_scale / h if record.drifts else units.y_scale)
+
+    values = np.append(fit.parameters, 1.0)[sources] * factors
+    jacobian = np.eye(layout.size + 1, layout.size)[sources] * np.array(factors)[:, None]
+    undetermined = np.append(uncertainty.undetermined, True)[sources]
+    for part in parts:
+        delay = np.clip(values[part.delay], *part.bounds)
+        if part.status in ("fixed", "at bound"):
+            delay = min(part.bounds, key=lambda bound: abs(bound - values[part.delay]))
+        values[part.delay] = delay
+        undetermined[part.delay] = part.status == "undetermined"
+    if has_offset:  # The inputs were centred: give their centres' effect back to the offset.
+        values[-1] += 0.0 if record.drifts else units.y_centre
+        for index, centre in zip(units.active, units.u_centres):
+            part = parts[index]
+            if part.integrator == record.drifts:
+                last = np.append(1.0, values[part.den])[-1]
+                gain = values[part.num][-1] / last
+                values[-1] -= centre * gain
+                by_den = jacobian[part.den][-1:].sum(axis=0)
+                jacobian[-1] -= centre / last * (jacobian[part.num][-1] - gain * by_den)
+    with np.errstate(over="ignore", invalid="ignore"):
+        covariance = jacobian @ uncertainty.covariance @ jacobian.T
+    undetermined |= ~np.isfinite(covariance.diagonal())
+    covariance = np.nan_to_num((covariance + covariance.T) / 2, posinf=0.0, neginf=0.0)
+    return Estimates(names, values, covariance, undetermined, uncertainty.degrees_of_freedom, parts)

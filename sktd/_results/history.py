@@ -1,0 +1,151 @@
+"""What `predict` remembers of the training runs: fingerprints and tails, never the rows."""
+
+import hashlib
+from collections.abc import Hashable
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from sktd._results.simulation import Plant, Start, Tail
+from sktd._rows.columns import Table
+from sktd._rows.runs import Run, earlier_levels, require_inputs, split_runs
+from sktd._typing import Array
+
+_LANDMARKS = 32
+
+
+def _fingerprint(run: Run, n_rows: int) -> bytes:
+    """A digest of the times and the inputs of a run's first rows."""
+    digest = hashlib.sha256(np.ascontiguousarray(run.t[:n_rows]).data)
+    for t, u in run.inputs:
+        count = np.searchsorted(t, run.t[n_rows - 1], side="right")
+        digest.update(np.ascontiguousarray(u[:count]).data)
+        if t is not run.t:
+            digest.update(np.ascontiguousarray(t[:count]).data)
+    return digest.digest()
+
+
+@dataclass(frozen=True)
+class Memory:
+    """One training run. `landmarks` are a few of its times, and `start` is how it began."""
+
+    origin: Fraction
+    end: Fraction
+    n_rows: int
+    landmarks: Array
+    fingerprint: bytes | None
+    start: Start
+    tails: list[Tail]
+
+    @classmethod
+    def of(cls, run: Run, start: Start, plant: Plant, at_rest: bool) -> "Memory":
+        """A run that began at rest is simulated like any other, and needs no fingerprint."""
+        count = len(run.t)
+        landmarks = run.t[np.linspace(0, count - 1, min(count, _LANDMARKS)).astype(int)]
+        fingerprint = None if at_rest else _fingerprint(run, count)
+        return cls(
+            run.origin, run.end, count, landmarks, fingerprint, start, plant.tails(run, start)
+        )
+
+    def begins(self, run: Run) -> bool:
+        """Whether the run is this one, perhaps with more rows at its end."""
+        return (
+            self.fingerprint is not None
+            and run.origin == self.origin
+            and len(run.t) >= self.n_rows
+            and run.t[self.n_rows - 1] == self.landmarks[-1]
+            and _fingerprint(run, self.n_rows) == self.fingerprint
+        )
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """The plant, how X is to be cut into runs, and the training runs of each record."""
+
+    plant: Plant
+    initial_inputs: list[float | None]
+    max_gap: float
+    gap_is_automatic: bool
+    memories: dict[Hashable, list[Memory]]
+
+    def runs(self, table: Table) -> list[Run]:
+        """The runs of new rows."""
+        return split_runs(table, None if self.gap_is_automatic else self.max_gap, self.max_gap)[0]
+
+    def predict(self, table: Table, runs: list[Run]) -> Array:
+        """The output in the caller's order."""
+        y = np.empty(len(table.ticks))
+        last: tuple[Hashable, Array] | None = None
+        for run, levels in zip(runs, earlier_levels(runs, self.initial_inputs)):
+            known = self.memories.get(run.label, [])
+            same = next((memory for memory in known if memory.begins(run)), None)
+            before = None if same else self._predecessor(run, known)
+            if same:
+                y[run.rows] = self.plant.response(run, same.start)
+            elif before:
+                elapsed = float(run.origin - before.origin)
+                y[run.rows] = self.plant.response(run, before.start, before.tails, elapsed)
+                last = run.label, np.array([tail.u[-1] for tail in before.tails])
+            else:
+                if last is not None and last[0] == run.label:
+                    levels = np.where(np.isnan(levels), last[1], levels)
+                self.require_inputs(levels, run, table.names)
+                y[run.rows] = self.plant.response(run, Start(levels, self.plant.intercept))
+        return y
+
+    def require_inputs(self, levels: Array, run: Run, names: list[str]) -> None:
+        """Refuse a run that lacks an input which has an effect."""
+        used = [model.num.any() for model in self.plant.models]
+        require_inputs(np.where(used, levels, 0.0), run, names)
+
+    def _predecessor(self, run: Run, known: list[Memory]) -> Memory | None:
+        """The training run that this one carries on from."""
+        begun = [memory for memory in known if memory.origin <= run.end]
+        if begun and 0 < run.origin - begun[-1].end <= self.max_gap * (1 + 1e-6):
+            return begun[-1]
+        return None
+
+    def has_lost_level(self, runs: list[Run]) -> bool:
+        """Whether an integrating plant is to be simulated from mid-record, with no history."""
+        if not self.plant.integrates:
+            return False
+        for run in runs:
+            known = self.memories.get(run.label, [])
+            later = not run.opens_record or (known and run.origin != known[0].origin)
+            if (
+                later
+                and not any(m.begins(run) for m in known)
+                and not self._predecessor(run, known)
+            ):
+                return True
+        return False
+
+    def is_thinned(self, runs: list[Run]) -> bool:
+        """Whether the rows look like a random sample from the time that training covered."""
+        for label, known in self.memories.items():
+            own = [run for run in runs if run.label == label]
+            if not own or sum(len(run.t) for run in own) < 5:
+                continue
+            covered = sum(memory.end - memory.origin for memory in known)
+            overlap = min(own[-1].end, known[-1].end) - max(own[0].origin, known[0].origin)
+            if overlap <= (own[-1].end - own[0].origin) * 3 / 4 or overlap <= covered / 2:
+                continue
+            if (
+                len(own) == 1
+                and own[0].origin == known[0].origin
+                and len(own[0].t) >= known[0].n_rows
+            ):
+                continue
+            steps = np.concatenate([np.diff(run.t) for run in own])
+            if len(steps) < 4:
+                continue
+            usual = float(covered) / sum(memory.n_rows for memory in known)
+            times = np.concatenate([run.t + float(run.origin - own[0].origin) for run in own])
+            marks = np.concatenate([m.landmarks + float(m.origin - own[0].origin) for m in known])
+            after = np.minimum(np.searchsorted(times, marks - 1e-6 * usual), len(times) - 1)
+            shared = (np.abs(times[after] - marks) <= 1e-6 * usual).any()
+            ragged, sparse = steps.std() > 0.55 * steps.mean(), steps.mean() > 2 * usual
+            if np.count_nonzero([ragged, sparse, not shared]) >= 2:
+                return True
+        return False

@@ -1,0 +1,55 @@
+"""How well a model fits its training rows, and what its residual shows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sktd._identification.exact.output_error import Fit
+from sktd._identification.trust.residual_checks import correlations, inputs_at_residual, whiteness
+from sktd._rows.scaling import Units
+from sktd._typing import Array
+
+
+@dataclass(frozen=True)
+class Quality:
+    """How well the model fits its training rows."""
+
+    output_name: str
+    time_unit: str
+    n_rows: int
+    n_segments: int
+    start: str
+    rmse: float
+    fit_percent: float
+    lag_one: float
+    whiteness: float
+    input_scores: dict[int, float]
+
+
+def measure_quality(
+    fit: Fit, units: Units, error: Array, spread: float, output_name: str, time_unit: str
+) -> Quality:
+    """From the scaled error on all measured rows, and the scaled output's standard deviation."""
+    inputs = inputs_at_residual(fit)
+    objective, count = fit.objective, len(fit.residual)
+    n_lags = int(min(max(50, 2 * fit.delays.max()), count // 4, max(map(len, objective.times)))) + 1
+    own, cross, scatter = correlations(objective.split(fit.residual), inputs, n_lags)
+    scores = np.abs(cross[:, n_lags:]).max(axis=1) / np.maximum(scatter, 1e-300)
+    scores *= [np.ptp(np.concatenate(parts)) > 0 for parts in inputs]
+    relative = float(np.sqrt(np.mean(error**2)))
+    return Quality(
+        output_name=output_name,
+        time_unit=time_unit,
+        n_rows=len(error),
+        n_segments=len(objective.record.segments),
+        start="rest"
+        if objective.free_from is None
+        else "history"
+        if objective.free_from
+        else "state",
+        rmse=relative * units.y_scale,
+        fit_percent=100 * (1 - relative / spread),
+        lag_one=float(own[1]),
+        whiteness=whiteness(own, count),
+        input_scores=dict(zip(units.active, scores.tolist())),
+    )

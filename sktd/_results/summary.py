@@ -1,0 +1,152 @@
+"""A fit in words and figures, for a terminal or a notebook."""
+
+import html
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+
+from sktd._linear.model_text import model_text
+from sktd._results.estimates import Estimates
+from sktd._results.quality import Quality
+
+_STARTS = {
+    "rest": "at rest",
+    "state": "state estimated",
+    "history": "state and earlier input estimated",
+}
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A title, sections of labelled lines, and warnings. `str` gives the text."""
+
+    title: str
+    sections: tuple[tuple[str, tuple[tuple[str, str], ...]], ...]
+    warnings: tuple[str, ...]
+
+    def __str__(self) -> str:
+        width = max(len(label) for _, rows in self.sections for label, _ in rows)
+        lines = [self.title]
+        for heading, rows in self.sections:
+            lines += ["", heading, *(f"  {label:<{width}}  {text}" for label, text in rows)]
+        lines += ["", "Warnings" if self.warnings else "No warnings"]
+        for warning in self.warnings:
+            lines += textwrap.wrap(warning, 96, initial_indent="  - ", subsequent_indent="    ")
+        return "\n".join(map(_printable, lines))
+
+    __repr__ = __str__
+
+    def __contains__(self, text: str) -> bool:
+        return text in str(self)
+
+    def _repr_html_(self) -> str:
+        def cell(tag: str, text: str, span: int = 1) -> str:
+            # Notebooks would typeset text between dollar signs as mathematics.
+            safe = html.escape(_printable(text)).replace("$", "<span>$</span>")
+            return f'<{tag} colspan="{span}" style="text-align:left">{safe}</{tag}>'
+
+        rows = [cell("th", self.title, 2)]
+        for heading, lines in self.sections:
+            rows += [cell("th", heading, 2), *(cell("td", a) + cell("td", b) for a, b in lines)]
+        rows.append(cell("th", "Warnings" if self.warnings else "No warnings", 2))
+        rows += [cell("td", warning, 2) for warning in self.warnings]
+        body = "".join(f"<tr>{row}</tr>" for row in rows)
+        return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def _with_error(value: float, std: float, unit: str = "") -> str:
+    if not np.isfinite(std):
+        return f"{value:.4g}{unit} (undetermined)"
+    digits = int(np.clip(np.log10(abs(value) / std) + 3, 3, 7)) if std and value else 4
+    return f"{value:.{digits}g} +/- {std:.2g}{unit}"
+
+
+def _delay_line(estimates: Estimates, index: int, unit: str) -> str:
+    part, (delay, std) = estimates.parts[index], estimates.delay(index)
+    if part.status == "fixed":
+        return f"{delay:g}{unit} (fixed)"
+    if part.status == "undetermined":
+        return f"{delay:.4g}{unit} (undetermined: so poorly determined that any delay would do)"
+    low, high = estimates.delay_intervals(0.95)[index]
+    line = f"{_with_error(delay, std, unit)} (95%: {low:.5g} to {high:.5g})"
+    if part.status == "at bound":
+        return f"{line}, at a bound"
+    lag = np.sum([1 / abs(pole) for pole, _ in estimates.roots(index, of_den=True)])
+    return f"{line}, poorly determined" if 2 * std > max(0.5 * delay, 0.05 * lag) else line
+
+
+def _input_lines(estimates: Estimates, index: int, unit: str) -> list[tuple[str, str]]:
+    gain = "integrating gain" if estimates.parts[index].integrator else "gain"
+    model = estimates.model(index)
+    constant = np.trim_zeros(model.den, "b")[-1]  # Scaled like this, the gain can be read off.
+    lines = [
+        ("transfer function", model_text(model.num / constant, model.den / constant, model.delay)),
+        ("delay", _delay_line(estimates, index, unit)),
+        (gain, _with_error(*estimates.gain(index))),
+    ]
+    if not model.num.any():
+        return lines
+    for prefix, of_den in ("", True), ("zero's ", False):
+        for root, gradient in estimates.roots(index, of_den):
+            size = abs(root)
+            if size == 0:
+                lines.append(("zero", "0"))
+                continue
+            with np.errstate(invalid="ignore"):
+                relative = gradient / root
+            if root.imag == 0:
+                lag = -1 / root.real
+                text = _with_error(lag, abs(lag) * estimates.std(relative.real), unit)
+                lines.append((f"{prefix}time constant", text))
+                continue
+            rate = " rad/s" if unit else ""
+            frequency = _with_error(size, size * estimates.std(relative.real), rate)
+            damping = _with_error(
+                -root.real / size, root.imag / size * estimates.std(relative.imag)
+            )
+            lines += [(f"{prefix}natural frequency", frequency), (f"{prefix}damping", damping)]
+    return lines
+
+
+def summarize(
+    estimator_name: str,
+    estimates: Estimates,
+    inputs: list[str],
+    quality: Quality,
+    warnings: tuple[str, ...],
+) -> Summary:
+    """Put a fit into words."""
+    unit = f" {quality.time_unit}" if quality.time_unit else ""
+    sections = [
+        (f"From {name} to {quality.output_name}", _input_lines(estimates, index, unit))
+        for index, name in enumerate(inputs)
+    ]
+    fit = [
+        ("fit", f"{quality.fit_percent:.2f}% (R2 {1 - (1 - quality.fit_percent / 100) ** 2:.4f})"),
+        ("RMSE", f"{quality.rmse:.5g}"),
+        ("rows", f"{quality.n_rows} in {quality.n_segments} segment(s)"),
+        ("start", _STARTS[quality.start]),
+    ]
+    if estimates.names[-1] in ("intercept", "drift"):
+        last = 1.0 * (np.arange(len(estimates.names)) == len(estimates.names) - 1)
+        fit.append((estimates.names[-1], _with_error(estimates.values[-1], estimates.std(last))))
+    chance = f"p = {quality.whiteness:.2g}" if quality.whiteness >= 1e-3 else "p < 0.001"
+    colour = "white" if quality.whiteness > 0.01 else "coloured; the errors allow for that"
+    checks = [
+        (
+            "autocorrelation",
+            f"{quality.lag_one:.2f} at lag 1, {chance}: {colour}",
+        )
+    ]
+    for index, score in quality.input_scores.items():
+        verdict = "no sign of missed dynamics" if score < 4 else "the model misses some response"
+        text = f"up to {score:.1f} sigma, {verdict}" if score else "constant, so there is no check"
+        checks.append(("input correlation", f"{inputs[index]}: {text}"))
+    sections += [("Fit", fit), ("Residuals", checks)]
+    title = f"{estimator_name} (+/- is one standard error)"
+    return Summary(title, tuple((heading, tuple(rows)) for heading, rows in sections), warnings)

@@ -1,0 +1,215 @@
+"""Reading X and y, whether arrays or data frames, without losing a digit of their times."""
+
+import datetime
+from dataclasses import dataclass
+from fractions import Fraction
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from sktd._typing import Array
+
+MAX_INPUTS = 32
+_SECONDS = {"W": 604800, "D": 86400, "h": 3600, "m": 60, "s": 1} | {
+    name: Fraction(1, 1000**k) for k, name in enumerate(["ms", "us", "ns", "ps", "fs", "as"], 1)
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns of X by their roles. A time is `ticks`, integers or floats, times `tick`."""
+
+    ticks: Array
+    tick: Fraction
+    dated: bool
+    labels: Array | None
+    inputs: list[Array]
+    names: list[str]
+    time_name: str
+
+
+def read_table(X: Any, time_column: Any, record_column: Any) -> Table:
+    """Split a frame or a two-dimensional array into time, record labels and inputs."""
+    names = list(X.columns) if is_frame(X) else None
+    by_index = isinstance(time_column, str) and time_column == "index"
+    by_index = by_index and (hasattr(X, "iloc") or "index" not in (names or ()))
+    if by_index and not hasattr(X, "iloc"):
+        raise ValueError(
+            f"time_column='index' needs a pandas DataFrame; got {type(X).__name__}. Put the time "
+            "in a column and give its position or name."
+        )
+    time = None if by_index else _position("time_column", time_column, names, X.shape[1])
+    record = None
+    if record_column is not None:
+        record = _position("record_column", record_column, names, X.shape[1])
+        if record == time:
+            raise ValueError(
+                f"record_column={record_column!r} is also the time column. Use separate columns."
+            )
+    inputs = [k for k in range(X.shape[1]) if k not in (time, record)]
+    if not inputs:
+        raise ValueError(
+            f"X has n_features = {X.shape[1]}, which leaves no input beside the time. Pass the "
+            "time and the inputs as columns, or time_column='index' for a pandas index."
+        )
+    if len(inputs) > MAX_INPUTS:
+        raise ValueError(
+            f"X has {len(inputs)} inputs, and the limit is {MAX_INPUTS}. Every column but the time "
+            "and the record label is an input: select those that drive the output."
+        )
+    shown = [f"x{k}" for k in range(X.shape[1])] if names is None else list(map(str, names))
+    time_name = "index" if time is None else shown[time]
+    ticks, tick, dated = _times(X.index if time is None else _column(X, time), time_name)
+    return Table(
+        ticks,
+        tick,
+        dated,
+        None if record is None else _labels(_column(X, record), shown[record]),
+        [as_numbers(_column(X, k), f"The input column {shown[k]!r}") for k in inputs],
+        [shown[k] for k in inputs],
+        time_name,
+    )
+
+
+def is_frame(X: Any) -> bool:
+    """Whether X is a pandas or a polars data frame."""
+    return hasattr(X, "columns") and (hasattr(X, "iloc") or hasattr(X, "to_series"))
+
+
+def _column(X: Any, position: int) -> Any:
+    if hasattr(X, "iloc"):
+        return X.iloc[:, position]
+    return X.to_series(position) if hasattr(X, "to_series") else X[:, position]
+
+
+def _position(parameter: str, value: Any, names: list[Any] | None, count: int) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        if not -count <= int(value) < count:
+            raise ValueError(
+                f"{parameter}={value} is out of range: X has n_features = {count}. Positions "
+                "count from 0."
+            )
+        return int(value) % count
+    if not isinstance(value, str):
+        raise ValueError(f"{parameter} must be a column's position or name; got {value!r}.")
+    if names is None:
+        raise ValueError(
+            f"{parameter}={value!r} is a name, but X has no column names. Give a position, or keep "
+            "the names in a Pipeline with set_output(transform='pandas')."
+        )
+    if names.count(value) != 1:
+        raise ValueError(
+            f"{parameter}={value!r} matches {names.count(value)} of X's columns, {names}. Give a "
+            "name that occurs once, or a position."
+        )
+    return names.index(value)
+
+
+def _array(column: Any) -> Array:
+    """The column in NumPy, with zoned times in UTC and pandas' missing values as NaN."""
+    dtype = getattr(column, "dtype", None)
+    if getattr(dtype, "tz", None) is not None:
+        column = getattr(column, "dt", column).tz_convert(None)
+    elif hasattr(column, "isna") and not (isinstance(dtype, np.dtype) and dtype.kind != "O"):
+        values, missing = np.array(column.to_numpy()), np.asarray(column.isna())
+        if values.dtype.kind == "O":
+            values[missing] = np.nan
+        return values
+    if isinstance(column, np.ma.MaskedArray):
+        return np.ma.filled(column.astype(float), np.nan)
+    return column.to_numpy() if hasattr(column, "to_numpy") else np.asarray(column)
+
+
+def as_numbers(column: Any, what: str) -> Array:
+    """A signal as floats, with NaN where it was not measured. `what` names it in errors."""
+    values = _array(column)
+    if values.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: {what} must be real.")
+    if values.dtype.kind in "mM":
+        raise ValueError(f"{what} holds times. If it is the clock, name it in time_column.")
+    try:
+        values = np.ascontiguousarray(values, dtype=float)
+    except ValueError as error:
+        raise ValueError(
+            f"{what} is not numeric ({error}). Put NaN where nothing was measured; drop the column "
+            "if it is no signal; or, if it labels experiments, name it in record_column."
+        ) from None
+    except TypeError as error:
+        raise TypeError(f"{what} is not numeric: {error}") from None
+    if np.isinf(values).any():
+        raise ValueError(
+            f"{what} contains infinity at row {np.flatnonzero(np.isinf(values))[0]}. Replace it "
+            "by NaN, which means not measured."
+        )
+    return values
+
+
+def _times(column: Any, name: str) -> tuple[Array, Fraction, bool]:
+    values, tick = _array(column), Fraction(1)
+    if values.dtype.kind in "OUS":
+        values = _object_times(values, name)
+    dated = values.dtype.kind in "mM"
+    if values.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: the time column {name!r} must be real.")
+    if dated:
+        if np.datetime_data(values.dtype)[0] not in _SECONDS:
+            values = values.astype(f"{values.dtype.kind}8[s]")
+        unit, count = np.datetime_data(values.dtype)
+        tick, bad = Fraction(_SECONDS[unit]) * count, np.isnat(values)
+    else:
+        values = np.ascontiguousarray(
+            values, dtype=np.int64 if values.dtype.kind in "iu" else float
+        )
+        bad = ~np.isfinite(values)
+    if bad.any():
+        raise ValueError(
+            f"The time column {name!r} contains NaN, NaT or infinity, first at row "
+            f"{np.flatnonzero(bad)[0]}. Every row needs a time: drop those rows or repair them."
+        )
+    return values.astype(np.int64) if dated else values, tick, dated
+
+
+def _object_times(values: Array, name: str) -> Array:
+    """Python's own numbers, dates and durations, as they come in an array of objects."""
+    kinds = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
+    sample = next((value for value in values if isinstance(value, kinds)), None)
+    try:
+        if sample is None:
+            whole = all(isinstance(value, Integral) for value in values)
+            return values.astype(np.int64 if whole else float)
+        kind = "m8[ns]" if isinstance(sample, datetime.timedelta | np.timedelta64) else "M8[ns]"
+        return np.array([_plain_time(value) for value in values], dtype=kind)
+    except (ValueError, OverflowError) as error:
+        raise ValueError(
+            f"The time column {name!r} holds neither numbers nor datetimes ({error}). Parse it "
+            "with pandas.to_datetime, or point time_column at the clock."
+        ) from None
+    except TypeError as error:
+        raise TypeError(
+            f"The time column {name!r} holds no times ({error}). Convert it to numbers, datetimes "
+            "or timedeltas; for periods, use to_timestamp()."
+        ) from None
+
+
+def _plain_time(value: Any) -> Any:
+    if value is None or value != value:
+        return "NaT"
+    if hasattr(value, "to_numpy"):
+        return value.to_numpy()
+    if getattr(value, "tzinfo", None) is not None:
+        return value.astimezone(datetime.UTC).replace(tzinfo=None)
+    return value
+
+
+def _labels(column: Any, name: str) -> Array:
+    values = _array(column)
+    missing = values != values
+    if values.dtype.kind == "O":
+        missing |= np.array([value is None for value in values])
+    if missing.any():
+        raise ValueError(
+            f"The record column {name!r} is empty at row {np.flatnonzero(missing)[0]}. Give every "
+            "row the label of its experiment."
+        )
+    return values.astype("M8[ns]") if values.dtype.kind == "M" else values

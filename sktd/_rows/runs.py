@@ -1,0 +1,152 @@
+"""Sorting the rows into runs: one for each record, cut wherever the log pauses."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from sktd._rows.columns import Table
+from sktd._typing import Array
+
+GAP_STEPS = 20.0
+
+
+@dataclass(frozen=True)
+class Run:
+    """Rows of one record without a long pause, in the order of time.
+
+    `t` counts from `origin`, which is exact. Each input has times and values of its own, without
+    repeats or NaN, and may have none.
+    """
+
+    label: Hashable
+    rows: Array | slice
+    origin: Fraction
+    t: Array
+    inputs: list[tuple[Array, Array]]
+    opens_record: bool
+
+    @property
+    def end(self) -> Fraction:
+        """The time of the last row."""
+        return self.origin + Fraction(float(self.t[-1]))
+
+
+def records(table: Table) -> list[tuple[Hashable, Array | slice]]:
+    """Each record's label and rows, in the order of first appearance or of the labels."""
+    if table.labels is None:
+        return [(None, slice(None))]
+    if table.labels.dtype.kind == "O":
+        numbers: dict[Hashable, int] = {}
+        codes = np.array([numbers.setdefault(label, len(numbers)) for label in table.labels])
+        labels = list(numbers)
+    else:
+        distinct, codes = np.unique(table.labels, return_inverse=True)
+        labels = distinct.tolist()
+    rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    return sorted(zip(labels, rows), key=lambda pair: str(pair[0]))
+
+
+def typical_step(steps: Array) -> float:
+    """The median step. If rows come in bursts, it is the step from one burst to the next."""
+    steps = steps[steps > 0]
+    if len(steps) == 0:
+        return 0.0
+    step = float(np.median(steps))
+    long = steps[steps > GAP_STEPS * step]
+    return float(np.median(long)) if len(long) > max(0.1 * len(steps), 4) else step
+
+
+def split_runs(
+    table: Table, max_gap: float | None, least_gap: float = 0.0
+) -> tuple[list[Run], float]:
+    """The runs, and the longest pause within one. None is 20 typical steps, or `least_gap`."""
+    ordered = []
+    for label, rows in records(table):
+        ticks = table.ticks[rows]
+        steps = ticks[1:] - ticks[:-1]
+        shortest = steps.min(initial=1)
+        if shortest < 0:
+            order = np.argsort(ticks, kind="stable")
+            rows, ticks = order if isinstance(rows, slice) else rows[order], ticks[order]
+            steps = ticks[1:] - ticks[:-1]
+        ordered.append((label, rows, ticks, steps, shortest > 0))
+    tick = float(table.tick)
+    longest = max(steps.max(initial=0) for *_, steps, _ in ordered) * tick
+    automatic = max_gap is None
+    if max_gap is None:
+        max_gap = least_gap
+        if longest > least_gap:
+            own = GAP_STEPS * tick * typical_step(np.concatenate([each[3] for each in ordered]))
+            max_gap = max(own, least_gap)
+
+    runs = []
+    for label, rows, ticks, steps, distinct in ordered:
+        gaps = _gaps(steps * tick, max_gap, automatic) if longest > max_gap else ()
+        cuts = [0, *gaps, len(ticks)]
+        for first, end in zip(cuts, cuts[1:]):
+            own_rows = slice(first, end) if isinstance(rows, slice) else rows[first:end]
+            t = ticks[first:end] - ticks[first] if ticks[first] else ticks[first:end]
+            if t.dtype != float or table.tick != 1:
+                t = t * float(table.tick.numerator) / table.tick.denominator
+            inputs = [_samples(t, u[own_rows], distinct) for u in table.inputs]
+            origin = Fraction(ticks[first].item()) * table.tick
+            runs.append(Run(label, own_rows, origin, t, inputs, first == 0))
+    return runs, max_gap
+
+
+def _gaps(steps: Array, max_gap: float, automatic: bool) -> Array:
+    """The rows that follow a pause. Several long steps in a row are only a slower clock."""
+    long = steps > max_gap * (1 + 1e-6)  # A pause of just the limit must not depend on rounding.
+    if automatic and long.any():
+        long[steps > 0] &= steps[steps > 0] > 5 * median_filter(
+            steps[steps > 0], 5, mode="constant"
+        )
+    return np.flatnonzero(long) + 1
+
+
+def _samples(t: Array, u: Array, distinct: bool) -> tuple[Array, Array]:
+    """The measured values. At a repeated time the last one wins."""
+    missing = np.isnan(u)
+    if missing.any():
+        t, u = t[~missing], u[~missing]
+    if not distinct and len(t):
+        last = np.append(t[1:] > t[:-1], True)
+        if not last.all():
+            t, u = t[last], u[last]
+    return t, u
+
+
+def earlier_levels(runs: list[Run], initial_inputs: list[float | None]) -> Array:
+    """Each input (columns) before each run (rows); NaN if its record never measures it.
+
+    That is `initial_input` for a record's first run, and otherwise the run's first value. Until
+    an input is measured again after a pause, it keeps its last value.
+    """
+    levels = np.full((len(runs), len(initial_inputs)), np.nan)
+    for index, given in enumerate(initial_inputs):
+        last = np.nan
+        for row, run in enumerate(runs):
+            t, u = run.inputs[index]
+            if run.opens_record:
+                last = np.nan if given is None else given
+            fresh = len(t) and (np.isnan(last) or (t[0] == 0 and not run.opens_record))
+            levels[row, index] = u[0] if fresh else last
+            last = u[-1] if len(t) else last
+        for row in range(len(runs) - 2, -1, -1):
+            if np.isnan(levels[row, index]) and not runs[row + 1].opens_record:
+                levels[row, index] = levels[row + 1, index]
+    return levels
+
+
+def require_inputs(levels: Array, run: Run, names: list[str]) -> None:
+    """Refuse a run for which an input is nowhere to be found."""
+    for level, name in zip(levels, names):
+        if np.isnan(level):
+            where = "" if run.label is None else f" of record {run.label!r}"
+            raise ValueError(
+                f"The input {name!r} is NaN on every row{where}. Give it at least one value, or "
+                "drop the column."
+            )

@@ -1,0 +1,113 @@
+"""From runs in the user's units to a record in which nothing depends on those units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sktd._identification.data.record import Channel, Record, Segment
+from sktd._linear.held_input import HeldInput
+from sktd._rows.parameters import InputSpec
+from sktd._rows.runs import Run, typical_step
+from sktd._typing import Array
+
+_DEFAULT_DELAY_SHARE = 0.8
+
+
+@dataclass(frozen=True)
+class Units:
+    """value = centre + scale * scaled value. `active` lists the inputs that ever change."""
+
+    step: float
+    y_centre: float
+    y_scale: float
+    active: list[int]
+    u_centres: Array
+    u_scales: Array
+
+
+def scaled_record(
+    runs: list[Run], levels: Array, y: Array, specs: list[InputSpec], fit_intercept: bool
+) -> tuple[Record, Units]:
+    """The runs that hold a measured output, with the inputs that change."""
+    measured = []
+    for run, level in zip(runs, levels):
+        own = y[run.rows]
+        missing = np.isnan(own)
+        if not missing.all():
+            kept = ~missing if missing.any() else slice(None)
+            measured.append((run, level, run.t[kept] if missing.any() else run.t, own[kept]))
+    outputs = np.concatenate([own for *_, own in measured])
+    if np.ptp(outputs) == 0:
+        raise ValueError(
+            f"y has no variation: it is {outputs[0]:g} on every measured row. Check that it is the "
+            "right column, or use a record in which the output responds."
+        )
+    step = typical_step(np.concatenate([np.diff(t) for _, _, t, _ in measured]))
+    if step == 0:
+        raise ValueError(
+            "No two measured outputs follow one another in time within a segment. Check "
+            "time_column, record_column and max_gap."
+        )
+
+    spans = np.zeros(len(specs))
+    for run, level, *_ in measured:
+        own_spans = [
+            np.abs(u - first).max(initial=0) for (_, u), first in zip(run.inputs, measured[0][1])
+        ]
+        spans = np.maximum(np.maximum(spans, own_spans), np.abs(level - measured[0][1]))
+    active = np.flatnonzero(spans).tolist()
+    if not active:
+        raise ValueError(
+            "No input changes, so the record says nothing about the plant. If the input is "
+            "constant because its step came just before the log began, pass its earlier value "
+            "as initial_input."
+        )
+    drifts = any(specs[index].integrator for index in active)
+    centred = fit_intercept or drifts
+    size = np.abs(outputs).max()
+    units = Units(
+        step,
+        float(outputs.mean()) * centred,
+        float(size * np.std(outputs / size)),
+        active,
+        measured[0][1][active] * centred,
+        spans[active],
+    )
+
+    segments = []
+    for run, level, t, own in measured:
+        times = t / step
+        inputs = []
+        for index, scale in zip(active, units.u_scales):
+            knots, u = run.inputs[index]
+            if len(knots) == 0:
+                knots, u = np.zeros(1), level[[index]]
+            knots = times if knots is t else knots / step
+            inputs.append(HeldInput(knots, (u - level[index]) / scale, specs[index].hold, times))
+        own_levels = (level[active] - units.u_centres) / units.u_scales
+        segments.append(
+            Segment(times, (own - units.y_centre) / units.y_scale, tuple(inputs), own_levels)
+        )
+    return Record(tuple(segments), fit_intercept, drifts), units
+
+
+def scaled_channel(spec: InputSpec, record: Record, step: float) -> Channel:
+    """One input's question in typical steps. An order that is "auto" starts low."""
+    longest = max(segment.t[-1] for segment in record.segments)
+    low = spec.min_delay / step
+    start = None if spec.initial_delay is None else spec.initial_delay / step
+    for name, value in ("min_delay", low), ("initial_delay", start):
+        if value is not None and value >= longest:
+            raise ValueError(
+                f"{name}={value * step:g} is no shorter than the longest segment, "
+                f"{longest * step:g}, so the input could never reach the output. Check that it is "
+                "in the unit of the time column (seconds for datetimes)."
+            )
+    if spec.max_delay is None:
+        least = low if start is None else start
+        high = max(_DEFAULT_DELAY_SHARE * record.duration, min(2 * least, (least + longest) / 2))
+    else:
+        high = min(spec.max_delay / step, longest)
+    n_zeros = spec.n_zeros or 0
+    n_poles = max(2, n_zeros + 1) if spec.n_poles is None else spec.n_poles
+    return Channel(n_poles, n_zeros, spec.integrator, low, high, start)
