@@ -6,8 +6,11 @@ from sktd._identification.data.pieces import Piece
 from sktd._identification.data.spectrum import Spectrum, Transform
 from sktd._typing import Array
 
-MAX_BINS = 3000
-_MIN_BINS = 48
+MAX_BINS = 3000  # Bounds the search's cost, however long the record.
+_MIN_BINS = 48  # Several for each unknown, however narrow the signal's band.
+_SPARE_BINS = 1.3  # So many times `MAX_BINS` still cost less than a second view would.
+_ALL_POWER = 0.999  # If the narrow band holds this share of the signal, a window adds nothing.
+_SOME_POWER = 0.3  # If it holds less than this share, it is not worth a search of its own.
 
 
 def _block_starts(count: int, narrowest: int, growth: float) -> Array:
@@ -54,12 +57,14 @@ def views(
     least = _MIN_BINS * 2 * np.pi / max(piece.length for piece in pieces)
     top = min(max(margin * omega[last], least, wanted), limit)
     narrow = MAX_BINS * spacing
-    if top <= 1.3 * narrow:
+    if top <= _SPARE_BINS * narrow:
         return [(pieces, top)], floor
     excess = power[: last + 1] - floor
     share = excess[omega[: last + 1] <= narrow].sum() / max(excess.sum(), 1e-300)
     window = [piece.busiest(piece.length * narrow / top) for piece in pieces]
-    found = [(window, top)] * bool(share < 0.999) + [(pieces, narrow)] * bool(share > 0.3)
+    found = [(window, top)] * bool(share < _ALL_POWER) + [(pieces, narrow)] * bool(
+        share > _SOME_POWER
+    )
     return found, floor
 
 

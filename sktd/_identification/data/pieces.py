@@ -9,7 +9,9 @@ from sktd._identification.data.record import Record
 from sktd._linear.held_input import HeldInput
 from sktd._typing import Array
 
-MAX_PIECES = 12
+MAX_PIECES = 12  # Each brings unknown end states to the search. The raw rows use them all.
+_FEWEST_ROWS = 8  # A shorter stretch is used up by its own end states.
+_USEFUL_SHARE = 0.45  # Where less of a sinusoid survives, undoing the loss mostly amplifies noise.
 
 
 class Signal:
@@ -92,7 +94,7 @@ class Piece:
     def highest_frequency(self) -> float:
         """The frequency above which the interpolated output says little."""
         omega, attenuation = self._attenuations
-        return float(np.interp(-0.45, -attenuation, omega))
+        return float(np.interp(-_USEFUL_SHARE, -attenuation, omega))
 
     def busiest(self, length: float) -> "Piece":
         """The window of this length in which the output moves most."""
@@ -119,7 +121,9 @@ def pieces_of(record: Record) -> list[Piece]:
     if len(runs) > 1:
         runs.sort(key=lambda run: -np.var(run[0].y[run[1]]) * (run[1].stop - run[1].start))
         longest = max(rows.stop - rows.start for _, rows in runs)
-        runs = [(s, rows) for s, rows in runs if rows.stop - rows.start >= min(8, longest)]
+        runs = [
+            (s, rows) for s, rows in runs if rows.stop - rows.start >= min(_FEWEST_ROWS, longest)
+        ]
     return [
         Piece(s.t[rows], Signal.of_output(s.t[rows], s.y[rows]), Signal.of_input(s.inputs[0]))
         for s, rows in runs[:MAX_PIECES]

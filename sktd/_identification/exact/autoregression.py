@@ -7,7 +7,8 @@ from scipy.signal import lfilter
 
 from sktd._typing import Array
 
-MAX_ORDER = 20
+MAX_ORDER = 20  # Longer memories are left to the block means of `Colour`.
+_ROWS_PER_LAG = 12  # With fewer, the coefficients are mostly noise.
 
 
 def autocovariance(parts: list[Array], n_lags: int) -> Array:
@@ -42,7 +43,7 @@ class Autoregression:
     def select(cls, parts: list[Array], penalty: float) -> "Autoregression":
         """The order with the least N log(variance) + penalty * order."""
         count = sum(map(len, parts))
-        full = cls.fit(parts, min(MAX_ORDER, count // 12))
+        full = cls.fit(parts, min(MAX_ORDER, count // _ROWS_PER_LAG))
         criterion = count * np.log(full.variances) + penalty * np.arange(len(full.variances))
         end = int(criterion.argmin()) + 1
         return cls(full.filters[:end], full.variances[:end])

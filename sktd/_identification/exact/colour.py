@@ -7,8 +7,11 @@ from sktd._identification.exact.autoregression import Autoregression
 from sktd._identification.exact.output_error import LEAST_VARIANCE, Fit
 from sktd._typing import Array
 
-_BLOCK = 8
-_PENALTY = 4.0
+_BLOCK = 8  # Rows to a mean, at each coarser level.
+_PENALTY = 4.0  # For each lag: twice Akaike's, so that white noise is seldom taken for coloured.
+_FEWEST_BLOCKS = 40  # Fewer means give too rough a spectrum.
+# A coarser level takes over only with this many times the power, which chance seldom gives.
+_MORE_POWER = 2
 
 
 class Colour:
@@ -24,10 +27,10 @@ class Colour:
         parts = self._split(fit.residual)
         self._models = [(1, Autoregression.select(parts, _PENALTY))]
         size = _BLOCK
-        while sum(len(part) // _BLOCK for part in parts) >= 40:
+        while sum(len(part) // _BLOCK for part in parts) >= _FEWEST_BLOCKS:
             parts = [p[: len(p) // _BLOCK * _BLOCK].reshape(-1, _BLOCK).mean(axis=1) for p in parts]
             coarse = Autoregression.select(parts, 2 * _PENALTY)
-            if size * coarse.spectrum(np.zeros(1))[0] > 2 * self.spectrum(np.zeros(1))[0]:
+            if size * coarse.spectrum(np.zeros(1))[0] > _MORE_POWER * self.spectrum(np.zeros(1))[0]:
                 self._models.append((size, coarse))
             size *= _BLOCK
         self.is_white = len(self._models) == 1 and self._models[0][1].order == 0

@@ -9,17 +9,23 @@ from sktd._identification.exact.output_error import Fit
 from sktd._identification.exact.refinement import Refined, best_of, delay_bounds, refine
 from sktd._linear.polynomials import from_roots, roots
 
+_FINE_NOISE = 2e-3  # A share of the output's variance. More noise hides what the copy blurs.
+_FLED = 1.1  # In radians a step: the search's copy cannot place a faster pole.
+_NOTICEABLE = 0.05  # Of the noise's variance: a weaker response cannot show one sample of delay.
+_SHARP = 1.5  # In radians a step: a faster pole does not round off an edge between two samples.
+_MOST_KINKS = 8  # In each direction. Farther minima are the search's to find.
+
 
 def with_poles_recalled(best: Refined, settings: Settings) -> Refined:
     """Trade delay back for poles that have fled beyond what the clock resolves.
 
     The search's copy blurs the finest detail, which matters only if the noise is finer still.
     """
-    if best.fit.variance > 2e-3 or not best.fit.objective.is_ample:
+    if best.fit.variance > _FINE_NOISE or not best.fit.objective.is_ample:
         return best
     for index in range(len(best.fit.objective.channels)):
         poles = roots(best.fit.dens[index])
-        fled = np.abs(poles) > 1.1
+        fled = np.abs(poles) > _FLED
         if not fled.any():
             continue
         seeds = []
@@ -37,7 +43,9 @@ def _matters(fit: Fit, index: int) -> bool:
     """Whether an input's response stands out enough for one sample of delay to count."""
     if len(fit.objective.channels) == 1:
         return True
-    return fit.objective.is_ample and bool(np.var(fit.responses()[index]) > 0.05 * fit.variance)
+    return fit.objective.is_ample and bool(
+        np.var(fit.responses()[index]) > _NOTICEABLE * fit.variance
+    )
 
 
 def past_kinks(best: Refined, settings: Settings) -> Refined:
@@ -48,11 +56,11 @@ def past_kinks(best: Refined, settings: Settings) -> Refined:
     """
     objective = best.fit.objective
     for index, channel in enumerate(objective.channels):
-        slow_poles = (np.abs(roots(best.fit.dens[index])) < 1.5).sum() + channel.integrator
+        slow_poles = (np.abs(roots(best.fit.dens[index])) < _SHARP).sum() + channel.integrator
         if channel.fixed or slow_poles - channel.n_zeros > 1 or not _matters(best.fit, index):
             continue
         for direction in (-1, 1):
-            for _ in range(8):
+            for _ in range(_MOST_KINKS):
                 fit = best.fit
                 bounds, delays = delay_bounds(objective), fit.delays.copy()
                 edge = np.floor(delays[index] - 0.02 * direction) + direction

@@ -17,6 +17,10 @@ from sktd._linear.polynomials import shifts
 from sktd._typing import Array
 
 LEAST_VARIANCE = 1e-20  # Of an output with variance 1: below this, a residual is rounding error.
+NOISELESS = 1e-14  # A residual variance below this is numerical, and has no pattern worth testing.
+_AMPLE_ROWS = 8  # For each parameter. With fewer, a wider search only fits the noise more closely.
+_LEAST_CORRELATION = 0.02  # At lag one. More is asked of a close fit, whose small flaws all show.
+_CORRELATION_SIGMAS = 3  # White noise seldom has a correlation this many standard errors above 0.
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,7 @@ class Objective:
     @property
     def is_ample(self) -> bool:
         """Whether there are rows enough to tell a better minimum from a closer fit to noise."""
-        return len(self.record.y) >= 8 * self.layout.size
+        return len(self.record.y) >= _AMPLE_ROWS * self.layout.size
 
     @cached_property
     def layout(self) -> "Layout":
@@ -135,8 +139,10 @@ class Fit:
     @property
     def leaves_signal(self) -> bool:
         """Whether the output error is plainly smoother than white noise."""
-        least = max(0.02 / self.variance**0.25, 3 / len(self.error) ** 0.5)
-        return self.variance > 1e-14 and self.lag_one > least
+        least = max(
+            _LEAST_CORRELATION / self.variance**0.25, _CORRELATION_SIGMAS / len(self.error) ** 0.5
+        )
+        return self.variance > NOISELESS and self.lag_one > least
 
     @cached_property
     def gram(self) -> Array:

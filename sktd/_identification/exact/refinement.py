@@ -12,6 +12,12 @@ from sktd._typing import Array
 
 FASTEST_POLE = 100.0  # In radians a typical step: the clock cannot tell a faster lag from delay.
 SLOWEST_POLE = 1e-4  # In radians a record: the record cannot tell a slower pole from 0.
+_CREEPING_STEPS = 3  # So many slight gains in a row mean a flat valley, with nothing to win.
+_MOST_FAILURES = 5  # Damping has grown a billionfold by then, so a kink is in the way.
+_WITHIN_REACH = 10  # In noise variances: a seed that may end this close to the best is followed.
+_RIVAL_RATIO = 1.15  # Of the best cost: under coloured noise, such a minimum may still tie.
+_RIVAL_MARGIN = 20  # In noise variances, added for short records, where that ratio is too tight.
+_MOST_RIVALS = 4  # Each keeps a Jacobian as large as the record.
 
 Seed = tuple[list[Array], Array]  # Denominators and delays.
 
@@ -54,7 +60,7 @@ def refine(
         step = _bounded_step(hessian, gradient, 1e-11, *room)
         promise = abs(step @ (2 * gradient - hessian @ step))
         slight = max(settings.tol, 1e-6) * fit.variance
-        if promise <= 0.1 * max(settings.tol, 1e-6) * slight or creeping == 3:
+        if promise <= 0.1 * max(settings.tol, 1e-6) * slight or creeping == _CREEPING_STEPS:
             break
         if fit.cost - (2 + 12 / (n_iter + 1)) * promise > to_beat:
             break
@@ -75,9 +81,11 @@ def refine(
             continue
         failures += 1
         damping = max(damping * 4**failures, 1e-4)
-        if promise < slight or (failures == 5 and (bounds[0] == bounds[1]).all()):
+        if promise < slight or (failures == _MOST_FAILURES and (bounds[0] == bounds[1]).all()):
             break
-        if failures == 5:  # A held input puts kinks in the cost, where the delay blocks the rest.
+        if (
+            failures == _MOST_FAILURES
+        ):  # A held input puts kinks in the cost, where the delay blocks the rest.
             bounds, damping, failures = np.array([fit.delays, fit.delays]), 1e-6, 0
     return Refined(fit, n_iter)
 
@@ -124,10 +132,14 @@ def best_of(
     """The lowest of the minima below `seeds`. Others within reach of it are kept as rivals."""
     found = [] if known is None else [known]
     for seed in seeds:
-        to_beat = min((r.fit.cost + 10 * r.fit.variance for r in found), default=np.inf)
+        to_beat = min((r.fit.cost + _WITHIN_REACH * r.fit.variance for r in found), default=np.inf)
         found.append(refine(objective, seed, settings, to_beat))
     best = min(found, key=lambda r: r.fit.cost + 1e-3 * r.fit.variance * (r is not found[0]))
     others = [r.fit for r in found if r is not best] + list(known.rivals if known else ())
-    close = [fit for fit in others if fit.cost < 1.15 * best.fit.cost + 20 * best.fit.variance]
+    close = [
+        fit
+        for fit in others
+        if fit.cost < _RIVAL_RATIO * best.fit.cost + _RIVAL_MARGIN * best.fit.variance
+    ]
     close.sort(key=lambda fit: fit.cost)
-    return Refined(best.fit, best.n_iter, best.converged, tuple(close[:4]))
+    return Refined(best.fit, best.n_iter, best.converged, tuple(close[:_MOST_RIVALS]))

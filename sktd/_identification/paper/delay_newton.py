@@ -10,6 +10,9 @@ from sktd._identification.data.spectrum import Spectrum
 from sktd._identification.paper.srivc import srivc, state_variable_filter
 from sktd._typing import Array
 
+_SHORTEST_STEP = 0.02  # In radians at the filter's cut-off, which cannot see a smaller shift.
+_OPTIMISM = 4  # A path may gain this many times what its next step promises, but hardly more.
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -65,7 +68,7 @@ def gauss_newton(
     fits, n_iter = fits.copy(), np.zeros(len(fits), dtype=int)
     shortest = np.full(len(fits), settings.min_delay_step or 0.0)
     if settings.min_delay_step is None:
-        shortest = 0.02 / np.minimum(fits["cutoff"], problem.spectrum.top)
+        shortest = _SHORTEST_STEP / np.minimum(fits["cutoff"], problem.spectrum.top)
     to_beat = np.broadcast_to(to_beat, len(fits))
     steps = _newton_steps(problem, fits, to_beat)
     while True:
@@ -94,7 +97,7 @@ def _newton_steps(problem: Problem, fits: Array, to_beat: Array) -> Array:
     """The delay's share of the joint step: its Hessian is the Schur complement in the paper."""
     steps = solve(fits["hessian"], fits["gradient"], 1e-9)
     promise = (steps * fits["gradient"]).sum(axis=1)
-    hopeful = (fits["cost"] - 4 * promise < to_beat) & (promise >= 2 * problem.noise)
+    hopeful = (fits["cost"] - _OPTIMISM * promise < to_beat) & (promise >= 2 * problem.noise)
     longest = problem.settings.max_delay_step or np.inf
     return np.clip(np.where(hopeful, steps[:, -1], 0.0), -longest, longest)
 

@@ -11,8 +11,9 @@ from sktd._identification.paper.redundancy import redundant_descent
 from sktd._typing import Array
 
 _PATH_ITERATIONS = 10  # As in the paper. A path that needs more goes on in the next round.
-_JUDGED_HOPS = 5
+_JUDGED_HOPS = 5  # Only the best ends of a round of hops are worth a fit for every filter.
 _PLATEAU = 50.0  # In percent: a fit that leaves more than this is taken to be far from the delay.
+_SAME_END = 0.15  # In radians at a filter's cut-off: closer ends lie in one basin of its cost.
 
 
 class Stop(NamedTuple):
@@ -83,7 +84,10 @@ class FilterBank:
         seen = [stop.delay]
         chosen: list[int] = []
         for row, (delay, cutoff) in enumerate(zip(delays, self.cutoffs[filters])):
-            if len(chosen) < most and min(abs(delay - other) for other in seen) * cutoff > 0.15:
+            if (
+                len(chosen) < most
+                and min(abs(delay - other) for other in seen) * cutoff > _SAME_END
+            ):
                 seen.append(delay)
                 chosen.append(row)
         return self.judge(delays[chosen], filters[chosen]) if chosen else stop

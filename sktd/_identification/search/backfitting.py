@@ -13,8 +13,15 @@ from sktd._identification.paper.srivc import state_variable_filter
 from sktd._identification.search.search import Found, Solver, search
 from sktd._typing import Array
 
-_MAX_SWEEPS = 3
+_MAX_SWEEPS = 3  # By then the joint refinement gains more than another search would.
 _MOST_TRIED_JOINTLY = 3  # Inputs. Refining all for each one's spares costs their number squared.
+_MUCH_EXPLAINED = 0.3  # The share of the variance left, below which the inputs' fits interact.
+_SOME_EXPLAINED = 0.7  # With more left, a smooth error is a disturbance and not a crossed input.
+_FEW_MOVES = 12  # An input with fewer can match another's response by chance, at some delay.
+_SWEEP_GAIN = 5  # In noise variances: a sweep that gains less has found no new minimum.
+_SWEEP_SHARE = 0.002  # Of the cost, added for long records, where any polish gains that much.
+_TIE = 3  # In noise variances: the data do not choose between fits as close as this.
+_CLEARLY_SHORTER = 0.1  # Of the record: delays that differ by less are judged by their cost alone.
 
 
 @dataclass(frozen=True)
@@ -107,7 +114,7 @@ def _sweeps(
             searches.append(found)
             # Whether a spare is better depends on how the others adapt, if they explain much.
             affordable = objective.is_ample and len(parts) <= _MOST_TRIED_JOINTLY
-            if found.spares and affordable and best.fit.variance < 0.3:
+            if found.spares and affordable and best.fit.variance < _MUCH_EXPLAINED:
                 rates = np.array([found.bandwidth, 4 * found.bandwidth])
                 nearest = channel.initial_delay or channel.min_delay
                 plain = [(den, nearest) for den in state_variable_filter(rates, channel.n_poles)]
@@ -123,7 +130,10 @@ def _sweeps(
             parts[index] = contributions(fit)[0]
         best = best_of(objective, [seed], rough, best)
         gain = before.cost - best.fit.cost
-        if not objective.is_ample or gain < 5 * best.fit.variance + 0.002 * before.cost:
+        if (
+            not objective.is_ample
+            or gain < _SWEEP_GAIN * best.fit.variance + _SWEEP_SHARE * before.cost
+        ):
             break
     return best, searches
 
@@ -135,10 +145,12 @@ def _likeliest(fits: list[Fit]) -> Fit:
     """
     best = min(fits, key=lambda fit: fit.cost)
     colour = Colour(best)
-    alike = [f for f in fits if f.cost - best.cost <= 3 * colour.along(f.error - best.error)]
+    alike = [f for f in fits if f.cost - best.cost <= _TIE * colour.along(f.error - best.error)]
     shortest = min(fit.delays.sum() for fit in alike)
     short = [
-        fit for fit in alike if fit.delays.sum() <= shortest + 0.1 * best.objective.record.duration
+        fit
+        for fit in alike
+        if fit.delays.sum() <= shortest + _CLEARLY_SHORTER * best.objective.record.duration
     ]
     return min(short, key=lambda fit: fit.cost)
 
@@ -152,7 +164,9 @@ def _may_be_crossed(fit: Fit) -> bool:
     moves = np.sum(
         [[held.changes.sum() for held in segment.inputs] for segment in segments], axis=0
     )
-    return bool((moves < 12).any() or (fit.variance < 0.7 and fit.leaves_signal))
+    return bool(
+        (moves < _FEW_MOVES).any() or (fit.variance < _SOME_EXPLAINED and fit.leaves_signal)
+    )
 
 
 def _other_beginnings(objective: Objective, settings: Settings) -> Iterator[Seed]:

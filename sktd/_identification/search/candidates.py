@@ -12,7 +12,12 @@ from sktd._identification.search.scan import scan
 from sktd._linear.polynomials import from_roots, roots
 from sktd._typing import Array
 
-_MOST = 8
+_MOST = 8  # Fits kept at each stage: they advance as one batch, so a few cost little more than one.
+_CLEAR_LEAD = 50  # In noise variances: the raw rows will not overturn such a lead.
+_DETERMINED = 0.12  # A coefficient with a larger relative error may belong to a spare pole.
+_MATTERS = 25  # In noise variances: more than the best of many delays removes from pure noise.
+_PEAK_SCORE = 9  # Above the log of the bins, which noise reaches: a chance of about exp(-9).
+_PROGRESS = 2  # In noise variances: a round that gains less has only found the same minimum.
 
 
 def from_scan(spectrum: Spectrum, hints: Sequence[tuple[Array, float]] = ()) -> Array:
@@ -49,10 +54,12 @@ def is_clear(spectrum: Spectrum, fits: Array) -> bool:
     """Whether the best fit needs all its poles, stands well ahead, and leaves no signal behind."""
     best = fits[0]
     variance = spectrum.noise_variance(best["cost"])
-    if len(fits) > 1 and fits["cost"][1] < best["cost"] + 50 * variance:
+    if len(fits) > 1 and fits["cost"][1] < best["cost"] + _CLEAR_LEAD * variance:
         return False
     spread = np.sqrt(variance * np.abs(inverse(best["hessian"]).diagonal()))
-    return bool((spread[:-1] < 0.12 * best["den"][1:]).all()) and not _peaks(spectrum, best)[1]
+    return (
+        bool((spread[:-1] < _DETERMINED * best["den"][1:]).all()) and not _peaks(spectrum, best)[1]
+    )
 
 
 def matters(spectrum: Spectrum, fit: Array) -> bool:
@@ -61,7 +68,7 @@ def matters(spectrum: Spectrum, fit: Array) -> bool:
     without = fit.copy()
     without["num"] = 0.0
     removed = np.sum(np.abs(spectrum.residual(without)[0]) ** 2 - np.abs(residual) ** 2)
-    return bool(removed > 25 * spectrum.noise_variance(fit["cost"]))
+    return bool(removed > _MATTERS * spectrum.noise_variance(fit["cost"]))
 
 
 def _peaks(spectrum: Spectrum, fit: Array) -> tuple[Array, bool]:
@@ -77,7 +84,7 @@ def _peaks(spectrum: Spectrum, fit: Array) -> tuple[Array, bool]:
             score = np.abs(cross[width:] - cross[:-width]) ** 2 / (energy * variance)
             found.append((score.max(), spectrum.omega[score.argmax() + width // 2]))
     scores, omega = np.array(found or [(0.0, spectrum.top)]).T
-    return np.unique(omega), bool(scores.max() > 9 + np.log(len(u)))
+    return np.unique(omega), bool(scores.max() > _PEAK_SCORE + np.log(len(u)))
 
 
 def explore(spectrum: Spectrum, fits: Array) -> Array:
@@ -88,7 +95,7 @@ def explore(spectrum: Spectrum, fits: Array) -> Array:
         delays, dens = _mutations(spectrum, best)
         delays = np.clip(delays, channel.min_delay, channel.max_delay)
         fits = settle(spectrum, spectrum.fits(delays, np.inf, dens), fits)
-        if fits["cost"][0] > best["cost"] - 2 * spectrum.noise_variance(best["cost"]):
+        if fits["cost"][0] > best["cost"] - _PROGRESS * spectrum.noise_variance(best["cost"]):
             break
     return fits
 

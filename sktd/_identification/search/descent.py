@@ -7,6 +7,13 @@ from sktd._identification.data.spectrum import Spectrum
 from sktd._identification.paper.srivc import srivc, stabilized
 from sktd._typing import Array
 
+_ALIKE_LOG = 0.5  # Coefficients whose logarithms differ by more are beyond the Hessian's reach.
+_SAME_BASIN = 4  # In noise variances: two standard errors apart.
+_SAME_SHARE = 0.01  # Of the best cost, added since the fits have not quite converged.
+_WORTHWHILE = 0.05  # In noise variances: the raw rows will take any smaller step themselves.
+_MOST_DAMPING = 100  # Beyond it the steps are too short to lead anywhere.
+_WITHIN_REACH = 10  # In noise variances: a fit that may end this close to the best is followed.
+
 
 def distinct(fits: Array, variance: float) -> Array:
     """The positions of the fits, by rising cost, without those in the basin of a better one."""
@@ -16,8 +23,8 @@ def distinct(fits: Array, variance: float) -> Array:
     apart = point[None] - point[:, None]
     distance = ((apart @ fits["hessian"]) * apart).sum(axis=2)
     logs = np.log(fits["den"])
-    alike = np.abs(logs[None] - logs[:, None]).max(axis=2) < 0.5
-    same = alike & (distance < 4 * variance + 0.01 * fits["cost"][0])
+    alike = np.abs(logs[None] - logs[:, None]).max(axis=2) < _ALIKE_LOG
+    same = alike & (distance < _SAME_BASIN * variance + _SAME_SHARE * fits["cost"][0])
     return order[~np.triu(same, 1).any(axis=0)]
 
 
@@ -36,9 +43,9 @@ def descend(spectrum: Spectrum, fits: Array, max_iter: int, to_beat: float = np.
         held = old["delay"] == bound
         hessian[held, n, n] = 0.0
         promise = (solve(hessian, gradient, 1e-9) * gradient).sum(axis=1)
-        going = (promise > 0.05 * variance) & (damping[rows] < 100)
+        going = (promise > _WORTHWHILE * variance) & (damping[rows] < _MOST_DAMPING)
         if iteration:
-            going &= old["cost"] - (2 + 16 / iteration) * promise < best + 10 * variance
+            going &= old["cost"] - (2 + 16 / iteration) * promise < best + _WITHIN_REACH * variance
         if not going.any():
             break
         rows, new = rows[going], old[going]

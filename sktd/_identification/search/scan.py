@@ -16,7 +16,7 @@ from sktd._identification.data.record import Channel
 from sktd._identification.data.spectrum import Spectrum
 from sktd._typing import Array
 
-_RADIANS_PER_CELL = 0.8
+_RADIANS_PER_CELL = 0.8  # About eight delays to a period, so that no minimum falls between two.
 _LAGS_AT_ONCE = 2**15
 _TRANSIENT_CELLS = 256
 

@@ -17,6 +17,10 @@ from sktd._identification.search.sparse_scan import is_sparse, sparse_scan
 from sktd._linear import polynomials
 from sktd._typing import Array
 
+_CLEAR_TIE = 1.01  # Of the best cost: what the copy's own error may hide, after a clear search.
+_UNCLEAR_TIE = 1.05  # The same after an unclear one, where the model's error adds to it.
+_TIE_MARGIN = 40  # In noise variances, added for short records, where those ratios are too tight.
+
 Solver = Callable[[Problem, float], Outcome]  # Algorithm II or IV, from a starting delay.
 
 
@@ -129,7 +133,7 @@ def _from_scan(
         fits = np.concatenate([ended, fits])
         fits = fits[distinct(fits, variance)]
     # The copy knows neither how the plant starts nor the exact sampling, so near ties stay in.
-    tie = (1.01 if clear else 1.05) * fits["cost"][0] + 40 * variance
+    tie = (_CLEAR_TIE if clear else _UNCLEAR_TIE) * fits["cost"][0] + _TIE_MARGIN * variance
     close = min((fits["cost"] <= tie).sum(), 1 + 3 * thorough)
     pairs = [(fit["den"], fit["delay"]) for fit in fits]
     return Found(pairs[:close], bandwidth, outcome, pairs[close:] if doubtful else [], clear)

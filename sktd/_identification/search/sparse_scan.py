@@ -13,13 +13,17 @@ from sktd._identification.paper.srivc import state_variable_filter
 from sktd._typing import Array
 
 _MAX_CELLS = 2**19
+_FASTER_CLOCK = 2  # Input samples for each output: with fewer, the usual scan sees all there is.
+_MOVES_PER_OUTPUT = 0.3  # With more moves than this, lines between the outputs miss the response.
 
 
 def is_sparse(record: Record) -> bool:
     """Whether the only input has its own faster clock, and moves about as often as y is read."""
     inputs = [segment.inputs[0] for segment in record.segments]
     n_samples, n_moves = sum(len(u.t) for u in inputs), sum(int(u.changes.sum()) for u in inputs)
-    return n_samples >= 2 * len(record.y) and n_moves >= 0.3 * len(record.y)
+    return n_samples >= _FASTER_CLOCK * len(record.y) and n_moves >= _MOVES_PER_OUTPUT * len(
+        record.y
+    )
 
 
 def sparse_scan(record: Record, channel: Channel) -> list[tuple[Array, float]]:

@@ -12,12 +12,13 @@ from sktd._identification.exact.refinement import Refined, Seed, best_of
 from sktd._typing import Array
 
 _SHORTEST_STEP = 0.02  # Two readings at one instant still differ.
+_EVEN_SPREAD = 0.1  # The steps' range over their mean: a logger's jitter, but no missing row.
 
 
 def is_evenly_sampled(record: Record) -> bool:
     """Whether a lag of one row means one length of time, to within 5%."""
     steps = np.concatenate([np.diff(segment.t) for segment in record.segments])
-    return len(steps) == 0 or bool(np.ptp(steps) <= 0.1 * steps.mean())
+    return len(steps) == 0 or bool(np.ptp(steps) <= _EVEN_SPREAD * steps.mean())
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,15 @@ import numpy as np
 from sktd._identification.data.normal_equations import solve
 from sktd._identification.data.record import Channel, Settings
 from sktd._identification.exact.autoregression import Autoregression
-from sktd._identification.exact.output_error import Fit, Objective
+from sktd._identification.exact.output_error import NOISELESS, Fit, Objective
 from sktd._identification.exact.refinement import refine
 from sktd._identification.search.backfitting import contributions, left_for, locate
 from sktd._identification.search.search import search
 
-AUTO_MAX_POLES = 6
+AUTO_MAX_POLES = 6  # Plant records seldom determine more, and each order costs a search.
 AUTO_MAX_ZEROS = 3
 _PENALTY = 1.5  # Times Schwarz's, since the search picks the noise's best peak for a spare pole.
+_ROWS_PER_PARAMETER = 4  # With fewer, the criterion's penalty is too weak to stop overfitting.
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ def criterion(fit: Fit) -> float:
         [noise(t, p) for t, p in zip(objective.times, objective.split(residual))]
     )
     size = objective.layout.size + (0 if objective.free_from is None else objective.n_states)
-    variance = max(white @ white / count, 1e-14)
+    variance = max(white @ white / count, NOISELESS)
     return float(count * np.log(variance) + (_PENALTY * size + noise.order) * np.log(count))
 
 
@@ -92,7 +93,11 @@ def _select_one(
     best, least, misses, tried = None, np.inf, 0, []
     for n in poles:
         misses += 1
-        top = min(most_zeros, n + given.integrator - 1, max(count // 4 - n - 3, given.n_zeros))
+        top = min(
+            most_zeros,
+            n + given.integrator - 1,
+            max(count // _ROWS_PER_PARAMETER - n - 3, given.n_zeros),
+        )
         for m in range(top, given.n_zeros - 1, -1):
             settings.report(f"input {index + 1}: trying {n} poles and {m} zeros")
             channel = replace(given, n_poles=n, n_zeros=m)
@@ -104,7 +109,7 @@ def _select_one(
             # Fewer zeros cannot fit better, so they win only by what they save in penalty.
             if score - _PENALTY * np.log(count) * (m - given.n_zeros) > least:
                 break
-        if misses == 2 or 4 * (n + given.n_zeros + 4) > count:
+        if misses == 2 or _ROWS_PER_PARAMETER * (n + given.n_zeros + 4) > count:
             break
     assert best is not None
     return best, tried

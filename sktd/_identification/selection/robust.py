@@ -10,6 +10,11 @@ from sktd._identification.exact.refinement import Refined, refine
 from sktd._typing import Array
 
 HUBER_THRESHOLD = 1.345  # In standard deviations: 95% efficiency under Gaussian noise.
+_SENTINEL_JUMP = 1e5  # No reading is this many times farther from the median than the next one.
+_SPIKE_WINDOW = 7  # In rows: its median ignores a spike of up to three.
+_SPIKE_SIGMAS = 4  # Of the noise in an increment: Gaussian noise hardly ever strays so far.
+_DROPOUT_RANGES = 2.5  # From the middle, in the output's usual range: beyond any overshoot.
+_DIFFERENT = 0.02  # Of the output's variance: a start that differs less would end at the same fit.
 
 
 def robust_std(values: Array) -> float:
@@ -25,7 +30,9 @@ def without_sentinels(y: Array) -> Array:
     centre = np.nanmedian(y)
     sizes = np.sort(np.abs(y[~np.isnan(y)] - centre))
     sizes = sizes[int(0.8 * len(sizes)) :]
-    jumps = np.flatnonzero((sizes[1:] / 1e5 > sizes[:-1]) & (sizes[:-1] > 1e-12 * abs(centre)))
+    jumps = np.flatnonzero(
+        (sizes[1:] / _SENTINEL_JUMP > sizes[:-1]) & (sizes[:-1] > 1e-12 * abs(centre))
+    )
     if len(jumps) == 0:
         return y
     return np.clip(y, centre - 1e3 * sizes[jumps[-1]], centre + 1e3 * sizes[jumps[-1]])
@@ -44,11 +51,11 @@ def despiked(record: Record) -> list[Record]:
     """
     short, long = [], []
     for segment in record.segments:
-        local = median_filter(segment.y, 7, mode="mirror")
+        local = median_filter(segment.y, _SPIKE_WINDOW, mode="mirror")
         noise = robust_std(np.diff(segment.y, prepend=segment.y[0]))
-        short.append(np.where(np.abs(segment.y - local) > 4 * noise, local, segment.y))
+        short.append(np.where(np.abs(segment.y - local) > _SPIKE_SIGMAS * noise, local, segment.y))
         low, high = np.quantile(short[-1], [0.1, 0.9])
-        usual = np.abs(short[-1] - (low + high) / 2) <= 2.5 * (high - low)
+        usual = np.abs(short[-1] - (low + high) / 2) <= _DROPOUT_RANGES * (high - low)
         long.append(
             np.interp(segment.t, segment.t[usual], short[-1][usual]) if usual.any() else local
         )
@@ -56,7 +63,7 @@ def despiked(record: Record) -> list[Record]:
     first, second = np.concatenate(short), np.concatenate(long)
     outputs = [first]
     for other in second, record.y:
-        if np.sum((other - first) ** 2) > 0.02 * np.sum((first - first.mean()) ** 2):
+        if np.sum((other - first) ** 2) > _DIFFERENT * np.sum((first - first.mean()) ** 2):
             outputs.append(other)
     return [record.with_output(y) for y in outputs]
 

@@ -6,13 +6,17 @@ import numpy as np
 
 from sktd._identification.data.record import Settings
 from sktd._identification.exact.colour import Colour
-from sktd._identification.exact.output_error import Fit
+from sktd._identification.exact.output_error import NOISELESS, Fit
 from sktd._identification.exact.refinement import Refined, refine
 from sktd._identification.trust.uncertainty import Uncertainty
 from sktd._linear.polynomials import from_roots, roots
 from sktd._typing import Array
 
 _TIE = 6.6  # In noise variances: chi-squared at 1%.
+_APART_SIGMAS = 4  # A rival within this many standard errors is covered by the interval already.
+_APART_STEPS = 2.0  # A closer rival is the same minimum, across a kink of the held input.
+_HOPELESS = 200  # In noise variances: so far behind, a simpler model ties under no usual colour.
+_RIVAL_SIGMAS = 1.5  # Where a tying delay is put, so that a 95% interval reaches beyond it.
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ def alternatives(best: Refined, uncertainty: Uncertainty, settings: Settings) ->
     spread = np.sqrt(np.abs(uncertainty.covariance.diagonal()[fit.objective.layout.delays]))
     distant = np.full(len(spread), np.nan)
     for rival in best.rivals:
-        apart = np.abs(rival.delays - fit.delays) > np.maximum(4 * spread, 2.0)
+        apart = np.abs(rival.delays - fit.delays) > np.maximum(_APART_SIGMAS * spread, _APART_STEPS)
         if apart.any() and _ties(rival, fit, colour):
             distant = np.where(apart & np.isnan(distant), rival.delays, distant)
     return Alternatives(_without_spare_pole(fit, colour, settings), distant)
@@ -49,14 +53,16 @@ def _without_spare_pole(fit: Fit, colour: Colour, settings: Settings) -> Array:
             continue
         poles = roots(fit.dens[index])
         poles = poles[np.argsort(np.abs(poles))]
-        if poles[-1].imag != 0 or channel.fixed or fit.variance < 1e-14:
+        if poles[-1].imag != 0 or channel.fixed or fit.variance < NOISELESS:
             continue
         dens, delays, channels = fit.dens, fit.delays.copy(), list(objective.channels)
         dens[index] = from_roots(poles[:-1])
         delays[index] -= 1 / poles[-1].real
         channels[index] = replace(channel, n_poles=channel.n_poles - 1)
         simpler = replace(objective, channels=tuple(channels))
-        other = refine(simpler, (dens, delays), settings.rough(), fit.cost + 200 * fit.variance).fit
+        other = refine(
+            simpler, (dens, delays), settings.rough(), fit.cost + _HOPELESS * fit.variance
+        ).fit
         if _ties(other, fit, colour):
             found[index] = other.delays[index]
     return found
@@ -67,7 +73,10 @@ def widened(uncertainty: Uncertainty, fit: Fit, others: Alternatives) -> Uncerta
 
     That is the alternatives' delays, or, if no lag lasts until the next sample, a whole step.
     """
-    doubts = np.nan_to_num(np.abs([others.simpler, others.distant] - fit.delays)).max(axis=0) / 1.5
+    doubts = (
+        np.nan_to_num(np.abs([others.simpler, others.distant] - fit.delays)).max(axis=0)
+        / _RIVAL_SIGMAS
+    )
     for index, (channel, den) in enumerate(zip(fit.objective.channels, fit.dens)):
         on_lattice = fit.objective.record.segments[0].inputs[index].lattice is not None
         step = min(1.0, input_step(fit, index))

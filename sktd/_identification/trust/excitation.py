@@ -8,11 +8,15 @@ from sktd._identification.data.pieces import Signal
 from sktd._linear.held_input import HeldInput
 from sktd._typing import Array
 
+_FEWEST_PERIODS = 4  # A pattern that repeats less often in the record may do so by chance.
+_UNLIKE = 0.5  # The correlation must fall below this first: any slow input is like its near past.
+_ALIKE = 0.88  # The correlation of a repeat. It is below 1 since edges fall between the cells.
+
 
 def period(held: HeldInput, longest: float) -> float | None:
     """The shortest shift, up to `longest`, after which the input repeats or repeats inverted."""
     span = held.times[-1] - held.t[0]
-    longest = min(longest, span / 4)
+    longest = min(longest, span / _FEWEST_PERIODS)
     width = max(1.0, longest / 8192)
     count, n_lags = min(int(span / width), 2**15), int(longest / width) + 2
     if n_lags < 5 or n_lags >= count:
@@ -26,12 +30,12 @@ def period(held: HeldInput, longest: float) -> float | None:
     energy = (sums[2] - sums[0] ** 2 / overlap) * (sums[3] - sums[1] ** 2 / overlap)
     floor = (0.3 * (u @ u) * overlap / count) ** 2 + 1e-300
     likeness = (products - sums[0] * sums[1] / overlap) / np.sqrt(np.maximum(energy, floor))
-    unlike = np.flatnonzero(likeness < 0.5)
+    unlike = np.flatnonzero(likeness < _UNLIKE)
     if len(unlike) == 0:
         return None
     size = np.abs(likeness)
     peaks = 1 + np.flatnonzero(
-        (size[1:-1] > 0.88) & (size[1:-1] >= np.maximum(size[:-2], size[2:]))
+        (size[1:-1] > _ALIKE) & (size[1:-1] >= np.maximum(size[:-2], size[2:]))
     )
     peaks = peaks[peaks >= unlike[0]]
     return float(width * peaks[0]) if len(peaks) else None

@@ -9,6 +9,9 @@ from sktd._identification.exact.output_error import Fit
 from sktd._linear.held_input import HeldInput
 from sktd._typing import Array
 
+_LAG_PENALTY = 10.0  # High, so that whitening does not fit away a chance correlation.
+_LEADS = 5  # In rows: a controller answers a reading within a few samples.
+
 
 def values_at(held: HeldInput, t: Array) -> Array:
     """The input at the instants `t`, just after any change there."""
@@ -69,11 +72,11 @@ def feedback_score(residual: list[Array], inputs: list[Array]) -> float:
     """
     white = []
     for parts in residual, [np.diff(u, prepend=u[0]) for u in inputs]:
-        model = Autoregression.select(parts, 10.0)
-        white.append(np.concatenate([x for p in parts for x in (model(p, p), np.zeros(5))]))
+        model = Autoregression.select(parts, _LAG_PENALTY)
+        white.append(np.concatenate([x for p in parts for x in (model(p, p), np.zeros(_LEADS))]))
     noise, moves = white
     scores = [0.0]
-    for lead in range(5):
+    for lead in range(_LEADS):
         products = noise[: len(noise) - lead] * moves[lead:]
         scores.append(abs(products.sum()) / max(np.linalg.norm(products), 1e-300))
     return float(max(scores))

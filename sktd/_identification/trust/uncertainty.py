@@ -6,11 +6,14 @@ import numpy as np
 
 from sktd._identification.data.normal_equations import column_scales, solve
 from sktd._identification.exact.colour import Colour
-from sktd._identification.exact.output_error import Fit, evaluate
+from sktd._identification.exact.output_error import NOISELESS, Fit, evaluate
 from sktd._typing import Array
 
 SIGNIFICANT = 30.0  # The best of many delays and time constants removes about half this from noise.
-_SINGULAR = 1e-14
+_SINGULAR = 1e-14  # An eigenvalue of the equilibrated Gram matrix that is only rounding error.
+_LEAST_SHARE = 1e-6  # A parameter with more of itself in a singular direction is undetermined.
+_WALK_CORRELATION = 0.7  # At lag one. Below it, even a short error is no random walk.
+_WALK_MEMORIES = 60  # An error that forgets itself more often than this in the record is no walk.
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ def assess(fit: Fit) -> Uncertainty:
     scales = column_scales(gram)
     values, vectors = np.linalg.eigh(gram * np.outer(scales, scales))
     singular = values < _SINGULAR
-    undetermined = free & ((vectors[:, singular] ** 2).sum(axis=1) > 1e-6)
+    undetermined = free & ((vectors[:, singular] ** 2).sum(axis=1) > _LEAST_SHARE)
     vectors = vectors[:, ~singular] * scales[:, None]
     bread = (vectors / values[~singular]) @ vectors.T
 
@@ -81,7 +84,10 @@ def _evidence_in_increments(fit: Fit) -> Array:
     looks too tame. The increments cannot be matched in that way.
     """
     objective = fit.objective
-    if fit.lag_one < max(0.7, 1 - 60 / len(fit.error)) or fit.variance < 1e-14:
+    if (
+        fit.lag_one < max(_WALK_CORRELATION, 1 - _WALK_MEMORIES / len(fit.error))
+        or fit.variance < NOISELESS
+    ):
         return np.full(len(objective.channels), np.inf)
     plain = fit
     if objective.whiten is not None:
