@@ -56,7 +56,9 @@ def compressed(seed: int, compression: str) -> Record:
     delay = rng.uniform(0, limits.longest_delay * N_READINGS)
     model = plants.model_from_roots(*plants.random_poles_and_zeros(rng, limits), gain, delay)
     count = int(rng.integers(6, 25))
-    edges = (np.arange(1, count + 1) + rng.choice([0, 0.4]) * rng.uniform(-1, 1, count)) / (count + 1)
+    edges = (np.arange(1, count + 1) + rng.choice([0, 0.4]) * rng.uniform(-1, 1, count)) / (
+        count + 1
+    )
     u = signals.staircase(t, edges * N_READINGS, rng.standard_normal(count))
     noise_free = model.simulate(t, u)
     std = signals.noise_std(noise_free, rng.uniform(*limits.snr_db))

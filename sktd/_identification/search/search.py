@@ -13,7 +13,7 @@ from sktd._identification.paper.delay_newton import Outcome, Problem
 from sktd._identification.paper.srivc import state_variable_filter
 from sktd._identification.search import candidates
 from sktd._identification.search.descent import descend, distinct
-from sktd._identification.search.sparse_scan import is_sparse, sparse_scan
+from sktd._identification.search.sparse_scan import needs_sparse_scan, sparse_scan
 from sktd._linear import polynomials
 from sktd._typing import Array
 
@@ -62,7 +62,7 @@ def search(
     `hints` are denominators and delays of good fits with as many poles or fewer.
     """
     found = _on_copies(record, channel, settings, solver, thorough, hints)
-    if channel.initial_delay is None and is_sparse(record):
+    if channel.initial_delay is None and needs_sparse_scan(record, found.clear):
         extra = sparse_scan(record, channel)
         return replace(found, seeds=extra + found.seeds if not found.clear else found.seeds + extra)
     return found

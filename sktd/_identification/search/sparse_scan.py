@@ -1,4 +1,4 @@
-"""A scan for an output that is measured far more seldom than its input moves.
+"""A scan for an output that is measured far more seldom than its input moves, or in bursts.
 
 Lines drawn between such measurements say nothing about the plant. So here only the input is
 filtered, through lags of several speeds, and matched to the measurements where they stand.
@@ -13,6 +13,9 @@ from sktd._identification.paper.srivc import state_variable_filter
 from sktd._typing import Array
 
 _MAX_CELLS = 2**19
+_FINEST_CELLS, _COARSEST_CELLS = 2048, 32  # To a segment: lags from about 0.1% to 8% of its length.
+_OUTAGES = 0.02  # So small a share of long steps is a few outages, and no uneven clock.
+_UNEVEN = 0.55  # The steps' spread over their mean. Jitter, or losing 30% of the rows, gives less.
 _FASTER_CLOCK = 2  # Input samples for each output: with fewer, the usual scan sees all there is.
 _MOVES_PER_OUTPUT = 0.3  # With more moves than this, lines between the outputs miss the response.
 
@@ -26,13 +29,35 @@ def is_sparse(record: Record) -> bool:
     )
 
 
+def is_uneven(record: Record) -> bool:
+    """Whether the outputs come in bursts and lulls, as when a historian stores only changes."""
+    steps = np.concatenate([np.diff(segment.t) for segment in record.segments])
+    steps = np.sort(steps[steps > 0])
+    steps = steps[: len(steps) - int(_OUTAGES * len(steps))]
+    return len(steps) > 1 and bool(steps.std() > _UNEVEN * steps.mean())
+
+
+def needs_sparse_scan(record: Record, clear: bool) -> bool:
+    """Whether the search on the small copy, which was `clear` or not, may have been misled.
+
+    The copy is cut at every lull. If lulls end when the output moves, each piece begins with the
+    response under way, and its free start takes the credit: then even a clear result is blind.
+    """
+    cut = len(record.runs) > len(record.segments)
+    return is_sparse(record) or ((cut or not clear) and is_uneven(record))
+
+
 def sparse_scan(record: Record, channel: Channel) -> list[tuple[Array, float]]:
     """The denominators and delays whose responses correlate best with the output."""
     segment = max(record.segments, key=lambda each: len(each.t))
-    held, found = segment.inputs[0], []
-    signal, upper = Signal.of_input(held), min(channel.max_delay, segment.t[-1])
-    width = max(segment.t[-1] / len(held.t), 2 * segment.t[-1] / _MAX_CELLS)
-    while width < 2 and len(segment.t) > 4 and upper >= channel.min_delay:
+    held, length, found = segment.inputs[0], segment.t[-1], []
+    signal, upper = Signal.of_input(held), min(channel.max_delay, length)
+    width, widest = length / len(held.t), 2.0
+    if is_uneven(record):  # The typical step then says nothing of the plant's speed.
+        width = min(width, length / _FINEST_CELLS, 0.5)
+        widest = max(widest, length / _COARSEST_CELLS)
+    width = max(width, 2 * length / _MAX_CELLS)
+    while 0 < width < widest and len(segment.t) > 4 and upper >= channel.min_delay:
         delays = channel.min_delay + width * np.arange(int((upper - channel.min_delay) / width) + 1)
         match = _match(segment, signal, channel, delays, width)
         den = state_variable_filter(np.array([0.4 / width]), channel.n_poles)[0]
