@@ -1,9 +1,13 @@
 """Continuous-time transfer functions with time delay, identified from logged data."""
 
-from sktd._estimators.redundant import RedundantDelayEstimator
-from sktd._estimators.single_filter import SRIVCDelayEstimator
-from sktd._linear.model import DelayedTransferFunction
-from sktd._warnings import IdentificationWarning
+import importlib as _importlib
+import typing as _typing
+
+if _typing.TYPE_CHECKING:
+    from sktd._estimators.redundant import RedundantDelayEstimator
+    from sktd._estimators.single_filter import SRIVCDelayEstimator
+    from sktd._linear.model import DelayedTransferFunction
+    from sktd._warnings import IdentificationWarning
 
 __all__ = [
     "DelayedTransferFunction",
@@ -12,3 +16,27 @@ __all__ = [
     "SRIVCDelayEstimator",
 ]
 __version__ = "0.1.0"
+
+# Names are imported on first use: scikit-learn takes a second to load, and the command must be
+# running by then to answer Ctrl-C.
+_HOMES = {
+    "DelayedTransferFunction": "_linear.model",
+    "IdentificationWarning": "_warnings",
+    "RedundantDelayEstimator": "_estimators.redundant",
+    "SRIVCDelayEstimator": "_estimators.single_filter",
+}
+_MODULES = ("datasets", "io", "metrics", "plotting", "theory")
+
+if not _typing.TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
+
+    def __getattr__(name: str) -> object:
+        if name in _MODULES:
+            return _importlib.import_module(f"sktd.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'sktd' has no attribute {name!r}")
+        globals()[name] = getattr(_importlib.import_module(f"sktd.{_HOMES[name]}"), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

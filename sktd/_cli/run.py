@@ -1,14 +1,15 @@
 """Running a command, and turning its failures into one line and an exit status."""
 
 import os
+import signal
 import sys
-import warnings
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
-from sktd._cli.arguments import UsageError, in_flags, parse_arguments
-from sktd._cli.demonstration import demonstrate
-from sktd._cli.fit import fit_file
 from sktd._cli.terminal import complain, show
+
+_INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,8 +25,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     status : int
         0 on success, 1 if the file or the fit fails, 2 for wrong usage, 130 if interrupted.
     """
+    with _exit_on_interrupt():
+        from sktd._cli.arguments import UsageError, in_flags
     try:
-        show(_run(argv))
+        with _exit_on_interrupt():
+            import sktd._estimators.redundant  # noqa: F401 (the slow part of the start)
+            from sktd._cli.commands import run_command
+        show(run_command(argv))
     except SystemExit as stop:  # after --help or --version
         return int(stop.code or 0)
     except UsageError as error:
@@ -42,24 +48,31 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, ImportError) as error:
         complain("error", in_flags(str(error)))
         return 1
+    except MemoryError:
+        complain("error", "Out of memory. Use fewer rows or columns, or allow more memory.")
+        return 1
     except KeyboardInterrupt:
         complain("error", "Interrupted.")
-        return 130
+        return _INTERRUPTED
     return 0
 
 
-def _run(argv: Sequence[str] | None) -> str:
-    """The text for standard output. Warnings go to standard error as they arise."""
-    options = parse_arguments(argv)
-    doubts: list[str] = []
+@contextmanager
+def _exit_on_interrupt() -> Iterator[None]:
+    """Libraries that are loading may swallow a KeyboardInterrupt, or turn it into another error."""
 
-    def report(message: Warning | str, *details: object, **more: object) -> None:
-        text = in_flags(str(message))
-        if text not in doubts:
-            doubts.append(text)
-            complain("warning", text)
+    def leave(*details: object) -> None:
+        complain("error", "Interrupted.")
+        os._exit(_INTERRUPTED)
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = report
-        return fit_file(options, doubts) if options.command == "fit" else demonstrate()
+    is_ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if is_ours:
+        signal.signal(signal.SIGINT, leave)
+    try:
+        yield
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

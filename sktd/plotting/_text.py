@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
@@ -14,6 +15,12 @@ if TYPE_CHECKING:
 
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def _drawable(text: str) -> str:
+    """The text with escapes for control characters, which no font has and SVG forbids."""
+    return _NOT_IN_XML.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
 @dataclass(frozen=True)
@@ -31,17 +38,18 @@ class Names:
         """The names that an estimator saw in `fit`."""
         fitted = estimator._fitted
         named = hasattr(estimator, "feature_names_in_") and fitted.time_name != "index"
-        time = fitted.time_name if named else "time"
+        time = _drawable(fitted.time_name) if named else "time"
         if unit := fitted.quality.time_unit:
             units = unit, f"rad/{unit}"
         else:
             units = f"units of {time}", f"rad per unit of {time}"
-        return cls(time, list(fitted.input_names), fitted.quality.output_name, *units)
+        inputs = [_drawable(name) for name in fitted.input_names]
+        return cls(time, inputs, _drawable(fitted.quality.output_name), *units)
 
 
 def title(ax: Axes, text: str, pad: float | None = None) -> None:
     """Write a panel's title."""
-    ax.set_title(text, fontsize="medium", pad=pad, **PLAIN)
+    ax.set_title(_drawable(text), fontsize="medium", pad=pad, **PLAIN)
 
 
 def label_x(column: Array, text: str) -> None:
@@ -53,19 +61,19 @@ def label_x(column: Array, text: str) -> None:
             ax.tick_params(axis="x", which="both", labelbottom=False)
             ax.xaxis.get_offset_text().set_visible(False)
         else:
-            ax.set_xlabel(text, **PLAIN)
+            ax.set_xlabel(_drawable(text), **PLAIN)
 
 
 def label_y(ax: Axes, text: str, width: int = 32) -> None:
     """Label the vertical axis, in lines of at most `width` characters."""
-    ax.set_ylabel(textwrap.fill(text, width), **PLAIN)
+    ax.set_ylabel(textwrap.fill(_drawable(text), width), **PLAIN)
 
 
 def note(ax: Axes, text: str) -> None:
     """Write a remark in the middle of a panel."""
     box: dict[str, Any] = {"facecolor": ax.get_facecolor(), "edgecolor": "0.7", "alpha": 0.85}
     place: dict[str, Any] = {"ha": "center", "va": "center", "transform": ax.transAxes}
-    ax.text(0.5, 0.5, text, fontsize="small", bbox=box, **place, **PLAIN)
+    ax.text(0.5, 0.5, _drawable(text), fontsize="small", bbox=box, **place, **PLAIN)
 
 
 def legend(ax: Axes, entries: list[tuple[Any, str]], **placement: Any) -> None:
@@ -81,7 +89,7 @@ def legend(ax: Axes, entries: list[tuple[Any, str]], **placement: Any) -> None:
     # matplotlib drops a label that starts with an underscore, so the texts are set afterwards.
     box = ax.legend(listed.values(), ["-"] * len(listed), fontsize="small", **placement)
     for text, label in zip(box.get_texts(), listed):
-        text.set(text=label, **PLAIN)
+        text.set(text=_drawable(label), **PLAIN)
 
 
 def percent(confidence: float) -> str:
