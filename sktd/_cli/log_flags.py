@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from typing import Any
 
 from sktd._cli.flag_values import column_name, positive_number, whole_number
 
@@ -12,7 +13,11 @@ def add_log_flags(
     metavar: str = "FILE",
 ) -> None:
     """Give a command the log and its flags. Its help lists its own flags before the rare ones."""
-    parser.add_argument("file", metavar=metavar, help="a text table or an xlsx workbook")
+    parser.add_argument(
+        "file",
+        metavar=metavar,
+        help="a text table, or an xlsx, MATLAB or Parquet file; may be packed",
+    )
     for add_flags in (_add_columns, *add_own_flags, _add_reading):
         add_flags(parser)
 
@@ -23,6 +28,10 @@ def check_log_flags(options: argparse.Namespace, parser: argparse.ArgumentParser
         parser.error("a long export needs both --tag and --value")
     if options.tag is not None and options.dt is not None:
         parser.error("a long export has its own times: give --time, not --dt")
+    for flag in ("clocks", "quality", "missing"):
+        values = getattr(options, flag) or ()
+        if "none" in values and len(values) > 1:
+            parser.error(f"--{flag.removesuffix('s')} none excludes other values of that flag")
 
 
 def _add_columns(parser: argparse.ArgumentParser) -> None:
@@ -54,6 +63,16 @@ def _add_columns(parser: argparse.ArgumentParser) -> None:
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading", "Needed only where the file leaves a doubt.")
     add = group.add_argument
+    several: dict[str, Any] = {"type": column_name, "action": "append"}
+    add(
+        "--clock",
+        dest="clocks",
+        metavar="COL",
+        help="a signal's own time column; or none",
+        **several,
+    )
+    add("--quality", metavar="COL", help="a column of quality marks; or none", **several)
+    add("--missing", metavar="VALUE", help="what stands for no value; or none", **several)
     add("--sep", metavar="CHAR", help="the separator: one character, tab or space")
     add("--decimal", metavar="MARK", choices=[".", ","], help="the decimal mark, . or ,")
     add("--encoding", metavar="NAME", help="such as cp1251")

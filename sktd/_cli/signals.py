@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktd._cli.terminal import plain
-from sktd.io import read_log
 from sktd.io._cells import counted, quoted
-from sktd.io._columns import Label, distinct_labels, find_column, list_columns
+from sktd.io._columns import Label, distinct_labels, list_columns
+from sktd.io._load import load
+from sktd.io._options import Options
 
 _READING = (
     *("time", "tag", "value", "record", "sep", "decimal", "encoding", "sheet"),
-    *("header_line", "dayfirst", "time_format", "timezone"),
+    *("header_line", "dayfirst", "time_format", "timezone", "dt"),
 )
 
 
@@ -46,28 +47,31 @@ def load_signals(
 
     `extras` holds, by flag, further signals that belong in X but are not inputs; None is skipped.
     """
-    log = read_log(options.file, **{name: getattr(options, name) for name in _READING})
-    labels, is_long = list(log.columns), options.tag is not None
-    keys = _key_columns(labels, options)
-    noun, choices = ("tag", labels[len(keys) :]) if is_long else ("column", labels)
-    _require_flags(options, needs_output, list_columns(choices, noun, by_position=not is_long))
-
-    def find(wanted: str, flag: str) -> Label:
-        return choices[find_column(choices, wanted, flag, noun=noun, by_position=not is_long)]
-
-    inputs = [find(wanted, "--input") for wanted in options.input]
-    others = {flag: find(name, flag) for flag, name in (extras or {}).items() if name is not None}
-    outputs = [find(wanted, "--output") for wanted in options.output or ()]
-    signals = [("--input", label) for label in inputs] + list(others.items())
-    signals += [("--output", label) for label in outputs]
+    further = {flag: name for flag, name in (extras or {}).items() if name is not None}
+    wanted = [("--input", name) for name in options.input or ()] + list(further.items())
+    wanted += [("--output", name) for name in options.output or ()]
+    noun = "column" if options.tag is None else "tag"
+    _require_flags(options, needs_output, noun)
+    found = load(options.file, _reading(options, wanted))
+    for note in found.notes:
+        warnings.warn(note, stacklevel=2)
+    log, keys = found.frame, {f"--{role}": label for role, label in found.keys.items()}
+    signals = [(flag, label) for (flag, _), label in zip(wanted, found.signals)]
+    inputs = [label for flag, label in signals if flag == "--input"]
+    others = {flag: label for flag, label in signals if flag in further}
+    outputs = [label for flag, label in signals if flag == "--output"]
     _refuse_reuse([*keys.items(), *signals], noun)
     for flag, label in signals:
         _require_numbers(log[label], f"The {noun} {quoted(label)} ({flag})")
-    if "--time" in keys:
-        _warn_of_other_clocks(log, keys["--time"], [label for _, label in signals])
-    unreadable = log.attrs["unreadable_cells"]
-    if is_long:  # instants at which only other tags were logged
-        log = log.dropna(subset=[label for _, label in signals], how="all")
+    if options.tag is not None:  # instants at which nothing could be read
+        log = log.dropna(subset=found.signals, how="all")
+    unit = None if found.time_unit == "s" else found.time_unit
+    if unit:
+        warnings.warn(
+            f"The times in {quoted(keys['--time'])} are in {unit}, so delays and time constants "
+            f"are in {unit} too, not in seconds.",
+            stacklevel=2,
+        )
 
     record = [keys["--record"]] if "--record" in keys else []
     X = log[[*inputs, *others.values(), *record]].copy()
@@ -86,30 +90,28 @@ def load_signals(
         outputs,
         record_column=X.shape[1] - 1 if record else None,
         extra_columns={flag: 1 + len(inputs) + i for i, flag in enumerate(others)},
-        time_unit="s" if time.dtype.kind in "mM" else None,
-        unreadable_cells=unreadable,
+        time_unit="s" if time.dtype.kind in "mM" else unit,
+        unreadable_cells=found.frame.attrs["unreadable_cells"],
     )
 
 
-def _key_columns(labels: list[Label], options: argparse.Namespace) -> dict[str, Label]:
-    """The time and record columns, by flag. A widened long export has them first."""
-    if options.tag is not None:
-        return dict(zip(["--time"] + ["--record"] * (options.record is not None), labels))
-    wanted = {"--time": options.time, "--record": options.record}
-    return {
-        flag: labels[find_column(labels, name, flag)]
-        for flag, name in wanted.items()
-        if name is not None
-    }
+def _reading(options: argparse.Namespace, wanted: list[tuple[str, Label]] | None) -> Options:
+    given = {name: getattr(options, name) for name in _READING}
+    for name in ("clocks", "quality", "missing"):
+        values = getattr(options, name)
+        given[name] = [] if values == ["none"] else values
+    return Options(signals=wanted, **given)
 
 
-def _require_flags(options: argparse.Namespace, needs_output: bool, listing: str) -> None:
+def _require_flags(options: argparse.Namespace, needs_output: bool, noun: str) -> None:
     given = {
         "--time (or --dt)": (options.time, options.dt, options.tag) != (None, None, None),
         "--input": options.input,
         "--output": options.output or not needs_output,
     }
     if missing := [flag for flag, value in given.items() if not value]:
+        choices = load(options.file, _reading(options, [])).choices
+        listing = list_columns(choices, noun, by_position=noun == "column")
         raise ValueError(f"Give {' and '.join(missing)}. {listing}")
 
 
@@ -141,19 +143,6 @@ def _require_labels(column: Any) -> None:
             f"The column {quoted(column.name)} (--record) is empty in "
             f"{counted(column.isna().sum(), 'row')}. Give every row the label of its experiment."
         )
-
-
-def _warn_of_other_clocks(log: Any, time: Label, signals: list[Label]) -> None:
-    """Some historians give each signal its own column of timestamps, to its left."""
-    for label in signals:
-        left = log.iloc[:, : log.columns.get_loc(label)].select_dtypes(["datetime", "datetimetz"])
-        if left.shape[1] and log[time].dtype.kind == "M" and not left.iloc[:, -1].equals(log[time]):
-            warnings.warn(
-                f"{quoted(label)} is fitted at the times in {quoted(time)}, which differ from "
-                f"those in {quoted(left.columns[-1])}. If each signal has its own clock, export "
-                "one row per tag and instant, and use --tag and --value.",
-                stacklevel=2,
-            )
 
 
 def _regular_clock(log: Any, step: float) -> Any:

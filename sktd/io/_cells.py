@@ -1,7 +1,7 @@
 """The spellings of numbers, times and missing values in a cell."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
@@ -12,6 +12,7 @@ class Row(NamedTuple):
 
     line: int
     cells: Sequence[str]
+    text: str = ""  # as written, if the file is text
 
 
 class StoredNumber(str):
@@ -27,6 +28,15 @@ def _number_pattern(decimal: str, group: str) -> str:
 
 
 NUMBER = {".": re.compile(_number_pattern(".", ",")), ",": re.compile(_number_pattern(",", "."))}
+UNIT = re.compile(
+    r"(?:[GMkhcmµμun]?(?:s|V|A|Wh?|Pa|bar[ag]?|m[23²³]?|g|Nm?|Hz|[lLJSΩ])|[CFKht]|secs?|min|rpm"
+    r"|psi[ag]?|pp[mb]|pH|[gl]pm|[%‰℃℉][A-Za-z]{0,2}|(?:[°º]|[Dd]eg) ?[CFK]?)(?:/\w{1,3})?"
+)
+# After a space any word may be a unit; a whole column has to show whether it is.
+QUANTITY = re.compile(
+    rf"(?P<number>{NUMBER['.'].pattern}|{NUMBER[','].pattern})"
+    rf"(?P<unit>\s?{UNIT.pattern}|\s[^\W\d][\w/·*^%°]{{0,11}})"
+)
 SWITCH_STATES = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
 
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[A-Za-z]{0,6}\.?"
@@ -36,7 +46,7 @@ DATE = (
     rf"|{_MONTH}[-/ ]\d\d?(?:st|nd|rd|th)?[-/ ,]{{1,2}}\d{{4}}"
     rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?)"
 )
-_FRACTION = r"(?:(?:[.,]|:(?=\d{3}))(?P<fraction>\d+))?"
+_FRACTION = r"(?:(?:[.,]|[:;](?=\d{3}))(?P<fraction>\d+))?"
 _HALF = r"(?:\s*(?P<half>[AaPp])\.?[Mm]\.?)?"
 _ZONE = r"(?:\s*(?P<zone>Z|(?:UTC|GMT)?\s?[-+]\d\d?(?::?\d\d)?|[A-Z]{3,5}))?"
 TIMESTAMP = re.compile(
@@ -44,13 +54,17 @@ TIMESTAMP = re.compile(
     r"(?:(?:[T_:-]|,?\s+)(?P<hour>\d\d?)[:.-](?P<minute>\d\d)"
     rf"(?:[:.-](?P<second>\d\d){_FRACTION})?{_HALF}{_ZONE})?"
 )
+COMPACT_FIELDS = re.compile(
+    r"(?P<date>\d{8})[T_ -]?"
+    rf"(?P<hour>\d\d):?(?P<minute>\d\d):?(?P<second>\d\d){_FRACTION}{_HALF}{_ZONE}"
+)
 COMPACT_TIMESTAMP = re.compile(
-    r"(?P<date>(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)[T_ -]?"
-    rf"(?P<hour>[0-2]\d):?(?P<minute>[0-5]\d):?(?P<second>[0-5]\d){_FRACTION}{_HALF}{_ZONE}"
+    r"(?=(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d[T_ -]?[0-2]\d(?::?[0-5]\d){2})"
+    + COMPACT_FIELDS.pattern
 )
 CLOCK = re.compile(
     r"(?:(?P<days>\d{1,4})(?: days?,? |\.(?=\d\d:\d\d:)))?(?P<hour>\d{1,5}):(?P<minute>\d\d?)"
-    rf"(?::(?P<second>\d\d?))?{_FRACTION}{_HALF}"
+    rf"(?::(?P<second>\d\d?))?{_FRACTION}{_HALF}(?P<zone>Z| UTC|[-+]\d\d:\d\d)?"
 )
 _PLACEHOLDER = re.compile(
     r"[(<\[]?(?:null|none|nan|nat|n/?a|[-+]?inf(?:inity)?|bad(?: \w+)?|err(?:or)?|no data|missing"
@@ -71,6 +85,8 @@ def kind_of(cell: str) -> str:
         return "timestamp"
     if CLOCK.fullmatch(cell):
         return "clock"
+    if (quantity := QUANTITY.fullmatch(cell)) and UNIT.fullmatch(quantity["unit"].strip()):
+        return "number"
     return "placeholder" if _PLACEHOLDER.fullmatch(cell) else "text"
 
 
@@ -82,9 +98,9 @@ def is_value(cell: str) -> bool:
     return kind_of(cell) in VALUE_KINDS
 
 
-def column_kind(cells: Sequence[str]) -> str:
+def column_kind(cells: Iterable[str]) -> str:
     """What most of the cells hold, leaving aside empty ones and placeholders."""
-    filled = spread([cell for cell in cells if cell])
+    filled = spread(list(filter(None, cells)))
     kinds = {cell: kind_of(cell) for cell in filled}
     every, distinct = [kinds[cell] for cell in filled], list(kinds.values())
     best = max(VALUE_KINDS, key=every.count)

@@ -1,8 +1,10 @@
 """Naming columns, and finding one by name or position."""
 
 import difflib
+import re
 import unicodedata
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Integral
 
 from sktd.io._cells import quoted
@@ -23,7 +25,7 @@ def find_column(
     if isinstance(wanted, str):
         if wanted in labels:
             return labels.index(wanted)
-        alike = [i for i, label in enumerate(labels) if _folded(label) == _folded(wanted)]
+        alike = [i for i, label in enumerate(labels) if folded(label) == folded(wanted)]
         if len(alike) == 1:
             return alike[0]
     is_position = isinstance(wanted, Integral) or str(wanted).isdecimal()
@@ -35,10 +37,13 @@ def find_column(
         f"{option} is {quoted(wanted)}, but there is no such {noun}. "
         + list_columns(labels, noun, by_position=by_position)
         + (f" Did you mean {quoted(close[0])}?" if close else "")
+        + " If the names are on another line, pass header_line= (--header-line)."
+        * (noun == "column")
     )
 
 
-def _folded(label: Label) -> str:
+def folded(label: Label) -> str:
+    """The name but for case and spacing."""
     return " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
 
 
@@ -55,12 +60,12 @@ def distinct_labels(names: Sequence[Label], notes: list[str]) -> list[Label]:
     """The names, with a position for each missing one and a suffix on each repeated one."""
     labels: dict[Label, None] = {}
     taken = set(names)
+    repeats: Counter[Label] = Counter()
     for position, name in enumerate(names):
         label = f"column {position}" if name == "" else name
-        repeat = 0
         while label in labels or (label != name and label in taken):
-            repeat += 1
-            label = f"{name or 'column'}.{repeat}"
+            repeats[name] += 1
+            label = f"{name or 'column'}.{repeats[name]}"
         if name != "" and label != name:
             notes.append(
                 f"Several columns are called {quoted(name)}; the one at position {position} "
@@ -68,3 +73,18 @@ def distinct_labels(names: Sequence[Label], notes: list[str]) -> list[Label]:
             )
         labels[label] = None
     return list(labels)
+
+
+def words(label: Label) -> set[str]:
+    """The words of a name such as "TI102.PV_QualityCode", in lower case."""
+    if not isinstance(label, str):
+        return set()
+    return set(re.findall(r"[^\W\d_]+|\d+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label))))
+
+
+def named_in(label: Label, others: Mapping[int, set[str]], generic: Collection[str]) -> list[int]:
+    """The positions, among the words of other names, that a name such as "Power Time" is about."""
+    subject = words(label).difference(generic)
+    sizes = {i: len(other) for i, other in others.items() if subject and subject <= other}
+    fewest = min(sizes.values(), default=0)
+    return [i for i in sizes if sizes[i] == fewest]

@@ -1,8 +1,8 @@
-"""From columns of cells to a typed DataFrame."""
+"""From columns of cells to columns of numbers, times and text."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
-from typing import Any
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,65 +10,40 @@ import numpy as np
 from sktd.io._cells import TIMESTAMP, column_kind, counted, quoted, spread
 from sktd.io._clock_changes import localize, note_clock_change
 from sktd.io._numbers import decimal_marks, parse_numbers
+from sktd.io._options import Options
 from sktd.io._table import Column
-from sktd.io._times import parse_clock, parse_timestamps, parse_with_format
+from sktd.io._times import (
+    DAY,
+    HOUR,
+    as_timedelta,
+    parse_clock,
+    parse_timestamps,
+    parse_with_format,
+    pass_midnight,
+)
+from sktd.io._units import take_units
 
 _NOT_MEASURED = ("", "nan", "nat")
+_DATE_CODES, _TIME_CODES = "%[djcxmbByY]", "%[HIMScX]"
 
 
-@dataclass(frozen=True)
-class Spelling:
-    """What the caller knows about how values are written; None is for the file to show."""
+class Order(NamedTuple):
+    """Sets of rows that are each in order of time, or in its reverse."""
 
-    separator: str | None
-    decimal: str | None
-    dayfirst: bool | None
-    time_format: str | None
-    zone: ZoneInfo | None
+    signals: Sequence[Any]  # the rows of each tag; of a wide file, all rows
+    runs: Sequence[Any]  # the same, if the file lists one tag after another; else all rows
 
 
-def convert(
-    pd: Any,
-    columns: list[Column],
-    fixed_kinds: dict[int, str],
-    spelling: Spelling,
-    notes: list[str],
-) -> Any:
-    """A DataFrame of the columns; `fixed_kinds` overrules what some of them look like."""
-    kinds = [fixed_kinds.get(i) or column_kind(column.cells) for i, column in enumerate(columns)]
-    columns, kinds = _join_date_and_clock(columns, kinds)
-    numeric = {i: column for i, column in enumerate(columns) if kinds[i] == "number"}
-    marks = [spelling.decimal] * len(numeric) if spelling.decimal else None
-    marks = marks or decimal_marks(list(numeric.values()), spelling.separator, notes)
-    mark_of = dict(zip(numeric, marks))
-    data: dict[str | int, Any] = {}
-    for i, column in enumerate(columns):
-        if kinds[i] == "number":
-            data[column.label] = parse_numbers(column.cells, mark_of[i])
-        elif kinds[i] == "text":
-            data[column.label] = [str(cell) or None for cell in column.cells]
-        elif i and column.cells is columns[i - 1].cells:
-            data[column.label] = data[columns[i - 1].label]
-        else:
-            data[column.label] = _times(pd, column, kinds[i], spelling, notes)
-    frame = pd.DataFrame(data)
-    frame.attrs["unreadable_cells"] = _count_unreadable(frame, columns, notes)
-    return frame
-
-
-def _join_date_and_clock(columns: list[Column], kinds: list[str]) -> tuple[list[Column], list[str]]:
-    """Give the full timestamp to both a column of dates and one of times of day."""
-    dates = [i for i, kind in enumerate(kinds) if kind == "timestamp" and _is_dates(columns[i])]
+def date_partners(sample: Sequence[Column], kinds: Sequence[str]) -> dict[int, int]:
+    """For each column of times of day that has one, the column of its dates."""
     clocks = [i for i, kind in enumerate(kinds) if kind == "clock"]
-    columns, kinds = list(columns), list(kinds)
-    for date in dates:
+    partners = {}
+    for date in (i for i, kind in enumerate(kinds) if kind == "timestamp" and _is_dates(sample[i])):
         near = [i for i in (date + 1, date - 1, *clocks[:1] * (len(clocks) == 1)) if i in clocks]
         if near:
-            cells = _joined(columns[date].cells, columns[near[0]].cells)
-            for i in (date, near[0]):
-                columns[i], kinds[i] = columns[i]._replace(cells=cells), "timestamp"
+            partners[near[0]] = date
             clocks.remove(near[0])
-    return columns, kinds
+    return partners
 
 
 def _is_dates(column: Column) -> bool:
@@ -77,40 +52,112 @@ def _is_dates(column: Column) -> bool:
     return {match["hour"] is None or match[0].endswith("T00:00:00") for match in matches} == {True}
 
 
-def _joined(dates: Collection[str], clocks: Collection[str]) -> list[str]:
+def has_date(time_format: str) -> bool:
+    """Whether a `strptime` format reads a date."""
+    return bool(re.search(_DATE_CODES, time_format))
+
+
+def joined(dates: Column, clocks: Column) -> Column:
+    """The column of times of day, with the date in each cell."""
     # A date without its time must not be read as midnight.
-    return [
+    cells = [
         f"{date.removesuffix('T00:00:00')} {clock or '?'}" if date or clock else ""
-        for date, clock in zip(dates, clocks)
+        for date, clock in zip(dates.cells, clocks.cells)
     ]
+    return clocks._replace(cells=np.array(cells, dtype=object))
 
 
-def _times(pd: Any, column: Column, kind: str, spelling: Spelling, notes: list[str]) -> Any:
-    time_format = spelling.time_format
-    has_date = time_format and any(code in time_format for code in ("%d", "%j", "%c", "%x"))
-    if kind == "clock":
-        return parse_clock(pd, column, time_format, notes)
-    if time_format and (has_date or kind == "formatted"):
-        times = parse_with_format(pd, column, time_format)
+def convert_times(
+    pd: Any,
+    column: Column,
+    dates: Column | None,
+    kind: str,
+    time_format: str | None,
+    dayfirst: bool | None,
+    zone: ZoneInfo | None,
+    order: Order,
+    notes: list[str],
+) -> Any:
+    """A Series of datetimes; of timedeltas if neither the column nor `dates` gives a date."""
+    is_dated = time_format is not None and has_date(time_format)
+    is_timed = time_format is not None and bool(re.search(_TIME_CODES, time_format))
+    if isinstance(column.values, pd.Series):
+        times = column.values
+    elif dates is not None and is_dated != is_timed:
+        days = _timestamps(pd, dates, time_format if is_dated else None, dayfirst, notes)
+        seconds, _ = _clock(pd, column, kind, time_format if is_timed else "%H:%M")
+        times = days + as_timedelta(seconds)
+    elif dates is not None:
+        times = _timestamps(pd, joined(dates, column), time_format, dayfirst, notes)
+    elif is_dated or (kind == "timestamp" and not time_format):
+        times = _timestamps(pd, column, time_format, dayfirst, notes)
     else:
-        times = parse_timestamps(pd, column, spelling.dayfirst, notes)
+        seconds, period = _clock(pd, column, kind, time_format)
+        times = pd.Series(as_timedelta(pass_midnight(seconds, period, order.runs, column, notes)))
+    if times.dtype.kind == "m":
+        return times
     if times.dt.tz is not None:
-        return times.dt.tz_convert(spelling.zone or "UTC")
-    if spelling.zone:
-        return localize(times, spelling.zone, column)
+        return times.dt.tz_convert(zone or "UTC")
+    if zone:
+        return localize(times, zone, [*order.signals, *order.runs], column)
     note_clock_change(times, column, notes)
     return times
 
 
-def _count_unreadable(frame: Any, columns: list[Column], notes: list[str]) -> int:
+def _timestamps(
+    pd: Any, column: Column, time_format: str | None, dayfirst: bool | None, notes: list[str]
+) -> Any:
+    if time_format:
+        return parse_with_format(pd, column, time_format)
+    return parse_timestamps(pd, column, dayfirst, notes)
+
+
+def _clock(pd: Any, column: Column, kind: str, time_format: str | None) -> tuple[Any, int]:
+    # These formats say what the reader does anyway, and it also takes hours past 23.
+    is_plain = re.fullmatch(r"(?:%H:%M|%M:%S|%H:%M:%S)(?:[.,]%f)?", time_format or "")
+    if not time_format or (kind == "clock" and is_plain):
+        return parse_clock(pd, column, time_format)
+    times = parse_with_format(pd, column, time_format)
+    seconds = (times - times.dt.normalize()).dt.total_seconds().to_numpy()
+    return seconds, DAY if re.search("%[HIX]", time_format) else HOUR
+
+
+def convert_others(
+    columns: Mapping[int, Column],
+    kinds: Mapping[int, str | None],
+    groups: Mapping[int, Sequence[Any]],
+    marks_elsewhere: set[str],
+    separator: str | None,
+    options: Options,
+    notes: list[str],
+) -> tuple[dict[int, Any], dict[int, str | None]]:
+    """Floats or text for each column, and the unit in its cells. A kind of None is open."""
+    data: dict[int, Any] = {}
+    numeric, factors, units = {}, {}, {}
+    for i, column in columns.items():
+        bare = column
+        if kinds[i] != "text":
+            bare, factors[i], units[i] = take_units(column, groups[i], notes)
+        has_values = column.values is not None and not np.isnan(column.values).all()
+        if (kinds[i] or ("number" if has_values else column_kind(bare.cells))) == "number":
+            numeric[i] = bare
+        else:
+            data[i] = [str(cell) or None for cell in column.cells]
+    marks = [options.decimal] * len(numeric) if options.decimal else None
+    marks = marks or decimal_marks(list(numeric.values()), marks_elsewhere, separator, notes)
+    for (i, column), mark in zip(numeric.items(), marks):
+        data[i] = parse_numbers(column, mark)
+        data[i] *= factors[i]
+    return data, units
+
+
+def count_unreadable(pd: Any, converted: Sequence[tuple[Column, Any]], notes: list[str]) -> int:
     """Count and report the cells that held something other than a value."""
-    total, examples, seen = 0, [], set()
-    for column in columns:
-        if id(column.cells) in seen:
-            continue
-        seen.add(id(column.cells))
-        missing = np.flatnonzero(frame[column.label].isna()).tolist()
-        rows = [row for row in missing if column.cells[row].lower() not in _NOT_MEASURED]
+    total, examples = 0, []
+    for column, values in converted:
+        missing = np.flatnonzero(pd.isna(values))
+        filled = missing[np.flatnonzero(column.cells[missing])].tolist()
+        rows = [row for row in filled if column.cells[row].lower() not in _NOT_MEASURED]
         if rows:
             total += len(rows)
             examples.append(

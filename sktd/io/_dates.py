@@ -1,7 +1,10 @@
 """From spellings of calendar dates to days: settling the order of day, month and year."""
 
 import re
+from datetime import datetime
 from typing import Any
+
+import numpy as np
 
 from sktd.io._table import Column
 
@@ -11,7 +14,7 @@ _YEAR_LAST = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d+")
 def parse_dates(
     pd: Any, dates: dict[str, str], column: Column, dayfirst: bool | None, notes: list[str]
 ) -> dict[str, Any]:
-    """The Timestamp of each date; NaT if it does not exist.
+    """The midnight of each date; NaT if it does not exist.
 
     `dates` maps each spelling to a cell that holds it.
     """
@@ -27,15 +30,19 @@ def parse_dates(
     return {date: _day(pd, date, is_dayfirst and date in open_order) for date in dates}
 
 
-def _day(pd: Any, date: str, dayfirst: bool) -> Any:
-    if _YEAR_LAST.fullmatch(date):
-        date = re.sub("[-.]", "/", date)
-        year = "%Y" if re.search(r"\d{4}", date) else "%y"
-        spelling = f"%d/%m/{year}" if dayfirst else f"%m/%d/{year}"
-    else:
-        spelling = "mixed" if re.search("[A-Za-z]", date) else "ISO8601"
-    day = pd.to_datetime(date, format=spelling, errors="coerce")
-    return day if 1678 < day.year < 2262 else pd.NaT  # the range of nanosecond timestamps
+def _day(pd: Any, date: str, dayfirst: bool) -> np.datetime64:
+    digits = re.sub("[-.]", "/", date)
+    try:
+        if _YEAR_LAST.fullmatch(date):
+            year = "%Y" if re.search(r"\d{4}", date) else "%y"
+            day = datetime.strptime(digits, f"%d/%m/{year}" if dayfirst else f"%m/%d/{year}")
+        elif re.search("[A-Za-z]", date):
+            day = pd.to_datetime(date, format="mixed")
+        else:
+            day = datetime.strptime(digits, "%Y/%m/%d" if "/" in digits else "%Y%m%d")
+    except ValueError:
+        return np.datetime64("NaT", "ns")
+    return np.datetime64(day if 1678 < day.year < 2262 else "NaT", "ns")  # what nanoseconds span
 
 
 def _is_dayfirst(dates: dict[str, str], column: Column, dayfirst: bool | None) -> bool:
@@ -65,6 +72,10 @@ def _is_dayfirst(dates: dict[str, str], column: Column, dayfirst: bool | None) -
         f"In {column.cite((differing or list(dates.values()))[0])} the order of day and month is "
         "ambiguous. Pass dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
         + ("; if the year is first, time_format= (--time-format)." if year_may_lead else ".")
+        + " For times of day, pass time_format='%H.%M.%S' (--time-format)."
+        * all(
+            re.fullmatch(r"[0-2]?\d\.[0-5]\d\.[0-5]\d", cell) is not None for cell in dates.values()
+        )
     )
 
 

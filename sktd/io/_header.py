@@ -2,16 +2,18 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
 from sktd.io._cells import VALUE_KINDS, Row, column_kind, is_value, kind_of, quoted, spread
+from sktd.io._columns import Label, folded
 from sktd.io._split import other_splits
 
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|[%°]\w{0,2}|\w{1,3}/\w{1,3}|-+|deg ?[CFK]?|[mkµu]?(?:s|V|A|W|Pa|bar|m|g|N|Hz)"
-    r"|[CFKh]|secs?|seconds|min|rpm|psi|ppm|[Vv]olts?|percent|TS|RN|Smp|Avg"
+    r"[(\[].*[)\]]|(?:°|%|% \w+)\w{0,2}|\w{1,3}/\w{1,3}|-+|[mkµu]?(?:s|V|A|W|Pa|bar|m|g|N|Hz)"
+    r"|[Dd]eg ?[CFK]?|[CFKh]|secs?|seconds|min|rpm|psi|ppm|[Vv]olts?|percent|TS|RN|Smp|Avg"
+    r"|(?i:[ymd]{2,4}[-./][-./ymd]+ ?)?(?i:hh:mm[:.sf]*)"
 )
 _MODELICA_TABLE = re.compile(r"(?:double|float)\s+\w+\s*\(\s*\d+\s*,\s*\d+\s*\)")
 _RUN = 3
@@ -44,36 +46,75 @@ def typical_shape(rows: Sequence[Row]) -> Shape:
     return Shape(kinds, filled, values or filled)
 
 
+class Header(NamedTuple):
+    """What stands above the data."""
+
+    names: Sequence[str]  # empty if there are none
+    headings: list[Sequence[str]]  # the other lines with a cell for each column, such as units
+    unused: list[Row]  # text between the names and the data
+    body: list[Row]
+
+
 def find_header(
-    rows: list[Row], lines: list[str] | None, shape: Shape, header_line: int | None
-) -> tuple[Sequence[str], list[Row]]:
-    """The column names, empty if there are none, and the rows below them."""
+    rows: list[Row], shape: Shape, header_line: int | None, wanted: Collection[Label]
+) -> Header:
+    """The line given, or the one with most of the `wanted` names, or the one most like names."""
     if header_line:
-        return _given_header(rows, lines, shape, header_line)
+        return _given_header(rows, shape, header_line)
     start = _start_of_data(rows, shape)
     above = range(start if header_line is None else 0)
-    candidates = {i: names for i in above if (names := _names(rows[i], lines, shape))}
-    if candidates:
-        index = max(candidates, key=lambda i: (*_merit(candidates[i], shape), i))
-        return candidates[index], _without_units(rows[index + 1 :])
-    start = next((i for i in range(start) if _is_full_row(rows[i].cells, shape)), start)
-    if header_line is None and start:
-        _refuse_misfit(rows[start - 1], lines, shape)
-    return (), rows[start:]
+    candidates = {i: names for i in above if (names := _names(rows[i], shape))}
+    asked = {folded(name) for name in wanted if not str(name).isdecimal()}
+    found = {i: asked.intersection(map(folded, names)) for i, names in candidates.items()}
+    if asked and header_line is None and not any(found.values()):
+        for i in range(start, len(rows) - 1):  # the preamble may hold a table of its own
+            if asked <= set(map(folded, rows[i].cells)) and _names(rows[i], shape):
+                return _given_header(rows, shape, rows[i].line)
+    if not candidates:
+        start = next((i for i in range(start) if _is_full_row(rows[i].cells, shape)), start)
+        if header_line is None and start:
+            _refuse_misfit(rows[start - 1], shape)
+        return Header((), [], [], rows[start:])
+    index = max(candidates, key=lambda i: (len(found[i]), *_merit(candidates[i], shape), i))
+    names, lacking = list(candidates[index]), asked - found[index]
+    for other in candidates.values():  # the time may be named on one line, the tags on another
+        for i, name in enumerate(other[: len(names)]):
+            if folded(name) in lacking and folded(names[i]) not in asked:
+                names[i] = name
+                lacking.remove(folded(name))
+    return _with_body(names, rows[index + 1 :], shape)
 
 
-def _given_header(
-    rows: list[Row], lines: list[str] | None, shape: Shape, header_line: int
-) -> tuple[Sequence[str], list[Row]]:
+def _given_header(rows: list[Row], shape: Shape, header_line: int) -> Header:
     for index, row in enumerate(rows[:-1]):
         if row.line == header_line and any(row.cells):
-            names = _names(row, lines, shape) or row.cells
+            names = _names(row, shape) or row.cells
             padding = [""] * (len(shape.kinds) - len(names))
-            return (*names, *padding), _without_units(rows[index + 1 :])
+            return _with_body((*names, *padding), rows[index + 1 :], shape)
     raise ValueError(
         f"header_line (--header-line) is {header_line}, but that line is empty or has no data "
         "below it. Lines count from 1."
     )
+
+
+def _with_body(names: Sequence[str], rows: list[Row], shape: Shape) -> Header:
+    """Set apart the units, rules and settings that follow the names."""
+    lead = shape.values[0]
+    start = next((i for i, row in enumerate(rows) if _is_data(row.cells, shape)), len(rows))
+    filled = [
+        index
+        for index, row in enumerate(rows[:start])
+        if any(is_value(row.cells[i]) for i in shape.values if i < len(row.cells))
+    ]
+    # Each setting has its own name, whereas samples repeat one status message.
+    if len({tuple(rows[i].cells[lead : lead + 1]) for i in filled}) == 1:
+        start = filled[0]
+    unused = [
+        row
+        for row in rows[:start]
+        if not re.fullmatch(r"[-=_+]*", "".join(row.cells)) and not _are_units(row.cells)
+    ]
+    return Header(names, [row.cells for row in rows[:start]], unused, rows[start:])
 
 
 def _start_of_data(rows: list[Row], shape: Shape) -> int:
@@ -105,9 +146,9 @@ def _is_full_row(cells: Sequence[str], shape: Shape) -> bool:
     )
 
 
-def _names(row: Row, lines: list[str] | None, shape: Shape) -> Sequence[str] | None:
+def _names(row: Row, shape: Shape) -> Sequence[str] | None:
     """The row as one name per column, if it can be read so."""
-    line = lines[row.line - 1] if lines else ""
+    line = row.text
     if _is_data(row.cells, shape) or _MODELICA_TABLE.match(line):
         return None
     if "text" not in map(kind_of, row.cells):
@@ -121,7 +162,7 @@ def _fitting_splits(cells: Sequence[str], line: str, shape: Shape) -> Iterator[S
     fits = len(cells) == len(shape.kinds) if spaced else len(cells) > shape.filled[-1]
     named = sum(bool(cells[i]) for i in shape.filled) if fits else 0
     is_named = named >= min(2, len(shape.filled)) and 2 * named >= len(shape.filled)
-    is_surplus = any(cells[len(shape.kinds) :]) and re.search(r"[(\[][^)\]]*[,;]", line)
+    is_surplus = any(cells[len(shape.kinds) :]) and re.search(r"[(\[][^)\]]*[,;]", line[:5000])
     if is_named and not is_surplus and not (spaced and cells[0] in ("#", "%", "//")):
         yield (re.sub(r"^#+\s*(?=\S)", "", cells[0]), *cells[1:])
     for names in other_splits(line):
@@ -148,22 +189,10 @@ def _are_units(cells: Sequence[str]) -> bool:
     return 2 * len(units) > len(filled) and not any(map(is_value, filled))
 
 
-def _without_units(rows: list[Row]) -> list[Row]:
-    """The rows without the units and rules that follow a header."""
-    start = 0
-    while start < len(rows):
-        cells = rows[start].cells
-        is_rule = re.fullmatch(r"[-=_+]*", "".join(cells)) and "-" not in cells
-        if not is_rule and not (_are_units(cells) and "text" in map(kind_of, cells)):
-            break
-        start += 1
-    return rows[start:]
-
-
-def _refuse_misfit(row: Row, lines: list[str] | None, shape: Shape) -> None:
+def _refuse_misfit(row: Row, shape: Shape) -> None:
     """Stop at what looks like a header for another number of columns."""
     names = [cell for cell in row.cells if cell]
-    line = lines[row.line - 1] if lines else " ".join(names)
+    line = row.text or " ".join(names)
     if len(names) < 2 or any(map(is_value, names)) or _MODELICA_TABLE.match(line):
         return
     raise ValueError(

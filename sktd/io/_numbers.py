@@ -1,8 +1,7 @@
 """From cells to numbers: finding and applying the decimal mark."""
 
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -24,26 +23,38 @@ _TO_PYTHON = {
 _REMEDY = "Pass decimal='.' or decimal=',' (--decimal)"
 
 
-def decimal_marks(columns: Sequence[Column], separator: str | None, notes: list[str]) -> list[str]:
+def proven_marks(columns: Iterable[Column]) -> set[str]:
+    """The decimal marks shown by cells that can be read only one way."""
+    return {mark for column in columns for mark in _proofs(_text(column))}
+
+
+def decimal_marks(
+    columns: Sequence[Column], elsewhere: set[str], separator: str | None, notes: list[str]
+) -> list[str]:
     """The decimal mark of each column, from its own cells or else from the other columns."""
-    texts = [
-        "\n".join(cell for cell in column.cells if not isinstance(cell, StoredNumber))
-        for column in columns
-    ]
+    texts = [_text(column) for column in columns]
     proven = [_proven_mark(column, text) for column, text in zip(columns, texts)]
-    in_file = {mark for mark in proven if mark}
+    in_file = elsewhere | {mark for mark in proven if mark}
     return [
         mark or _borrowed_mark(column, text, in_file, separator, notes)
         for column, text, mark in zip(columns, texts, proven)
     ]
 
 
-def _proven_mark(column: Column, text: str) -> str | None:
-    """The mark shown by a cell that can be read only one way."""
+def _text(column: Column) -> str:
+    return "\n".join(c for c in filter(None, column.cells) if not isinstance(c, StoredNumber))
+
+
+def _proofs(text: str) -> dict[str, str]:
     present = [mark for mark in _PROOF if mark in text]
     proofs = {mark: found[0] for mark in present if (found := _PROOF[mark].search(text))}
     if not proofs and present:  # as in 1.234.567, which proves the mark it lacks
         proofs = {mark: found[0] for mark in _PROOF if (found := _PROOF[mark].search(text))}
+    return proofs
+
+
+def _proven_mark(column: Column, text: str) -> str | None:
+    proofs = _proofs(text)
     if len(proofs) > 1:
         raise ValueError(
             f"{column.cite(proofs['.'])} has a decimal point, but {column.cite(proofs[','])} has "
@@ -76,26 +87,23 @@ def _borrowed_mark(
     )
 
 
-def parse_numbers(cells: Sequence[str], mark: str) -> Array:
-    """The cells as floats; NaN where one is empty, infinite or no number."""
-    values = _parse_plain(cells, mark)
-    if values is None:
-        values = np.array([_parse_cell(cell, mark) for cell in cells])
-    return np.where(np.isfinite(values), values, np.nan)
-
-
-def _parse_plain(cells: Sequence[str], mark: str) -> Array | None:
-    """The fast way, for a column that `float` understands."""
-    text = "".join(cells)
-    if _OTHER[mark] not in text and "_" not in text:
-        with suppress(ValueError):
-            return np.array([float(cell.replace(mark, ".") or "nan") for cell in cells])
-    return None
+def parse_numbers(column: Column, mark: str) -> Array:
+    """The column as floats; NaN where a cell is empty, infinite or no number."""
+    values = np.full(len(column.cells), np.nan) if column.values is None else column.values
+    rows = np.flatnonzero(column.cells)
+    values[rows] = [_parse_cell(cell, mark) for cell in column.cells[rows]]
+    values[np.isinf(values)] = np.nan
+    return values
 
 
 def _parse_cell(cell: str, mark: str) -> float:
     if isinstance(cell, StoredNumber):
         return float(cell)
+    if _OTHER[mark] not in cell and "_" not in cell:
+        try:
+            return float(cell.replace(mark, "."))
+        except ValueError:
+            pass
     if NUMBER[mark].fullmatch(cell):
         return float(cell.translate(_TO_PYTHON[mark]))
     return SWITCH_STATES.get(cell.lower(), np.nan)

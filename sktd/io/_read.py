@@ -1,24 +1,14 @@
-"""The steps of reading a log, in order."""
+"""The public reader."""
 
 from __future__ import annotations
 
 import os
 import warnings
-from numbers import Integral
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from sktd._extras import import_extra
-from sktd.io._cells import Row, column_kind, counted, quoted
-from sktd.io._clock_changes import load_zone
-from sktd.io._columns import Label, find_column
-from sktd.io._convert import Spelling, convert
-from sktd.io._decode import decode_lines
-from sktd.io._header import find_header, typical_shape
-from sktd.io._long import widen
-from sktd.io._split import choose_separator, split_lines
-from sktd.io._table import Column, build_columns
-from sktd.io._workbook import is_workbook, read_sheet
+from sktd.io._load import load
+from sktd.io._options import Options, as_list
 
 if TYPE_CHECKING:
     import pandas
@@ -31,6 +21,10 @@ def read_log(
     tag: str | int | None = None,
     value: str | int | None = None,
     record: str | int | None = None,
+    columns: Sequence[str | int] | None = None,
+    clocks: str | int | Sequence[str | int] | bool | None = None,
+    quality: str | int | Sequence[str | int] | bool | None = None,
+    missing: float | str | Sequence[float | str] | bool | None = None,
     sep: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -49,7 +43,8 @@ def read_log(
     Parameters
     ----------
     path : str or path-like
-        A text table or an xlsx workbook.
+        A text table, an xlsx workbook, a MATLAB file or a Parquet file; also packed as gzip,
+        bzip2, xz or zip. Parquet needs the extra ``sktd[parquet]``.
     time : str or int, optional
         Name, or position from 0, of the time column. Rows without a readable time are left out.
         A long export needs it only if several columns could be the time.
@@ -58,6 +53,19 @@ def read_log(
         the signal and its value. Give both or neither.
     record : str or int, optional
         A column that labels separate experiments. It is kept as text.
+    columns : sequence of str or int, optional
+        The signals to read besides `time` and `record`: names, positions, or the tags of a long
+        export. By default all. Naming them saves time and memory, and shows which of several
+        header lines holds the names.
+    clocks : str, int, sequence or False, optional
+        Further time columns, for signals that have their own. By default they are recognised if
+        `time` is given; False puts every signal at the times in `time`.
+    quality : str, int, sequence or False, optional
+        Columns of quality marks: words, OPC codes or validity flags. A value that is marked bad
+        or uncertain is not measured. By default they are recognised; False keeps every value.
+    missing : float, str, sequence or False, optional
+        What stands for "no value", besides the usual numbers such as -9999 where those lie far
+        outside a signal's range. False keeps every number.
     sep : str, optional
         The separator: one character, ``"tab"``, or ``"space"`` for runs of spaces.
     decimal : {".", ","}, optional
@@ -71,7 +79,7 @@ def read_log(
     dayfirst : bool, optional
         Whether 01/02/2024 is in February (True) or in January (False).
     time_format : str, optional
-        The ``strptime`` format of the times, for a spelling that is not recognised.
+        The ``strptime`` format of the times. It overrules what they look like.
     timezone : str, optional
         The zone of timestamps that have none, such as ``"Europe/Berlin"``, so that intervals
         across a clock change are right.
@@ -85,7 +93,8 @@ def read_log(
         columns both hold the full timestamp; times without a date are timedeltas.
 
         A long export gives the time, any record column, and one column per tag, in order of
-        time. Nothing is resampled, and a tag logged twice at an instant gets two rows.
+        time. Nothing is resampled, and a tag logged twice at an instant gets two rows. Signals
+        with different clocks likewise give one time column, with a row for each instant of any.
 
         ``log.attrs["unreadable_cells"]`` counts cells such as ``Bad`` that became NaN, and
         ``log.attrs["skipped_rows"]`` the rows among the data that were left out.
@@ -93,12 +102,12 @@ def read_log(
     Raises
     ------
     ValueError
-        If the file is no table, or can be read in more than one way.
+        If the file is no table, can be read in more than one way, or is past a limit of size.
 
     Warns
     -----
     UserWarning
-        About unreadable cells, rows left out, and anything assumed.
+        About unreadable cells, bad values, rows left out, and anything assumed.
 
     Examples
     --------
@@ -113,138 +122,26 @@ def read_log(
     0   0.0   0.00  20.5
     1   2.0   0.25  20.7
     """
-    pd = import_extra("pandas", "io", "Reading a log")
-    _check_options(tag, value, decimal, header_line, dayfirst)
-    zone = None if timezone is None else load_zone(timezone)
-    notes: list[str] = []
-
-    rows, lines, separator = _read_rows(Path(path).expanduser(), sep, encoding, sheet, notes)
-    shape = typical_shape(rows)
-    names, body = find_header(rows, lines, shape, header_line)
-    columns = build_columns(names, body, shape, separator, notes)
-
-    roles = _find_roles(columns, {"time": time, "tag": tag, "value": value, "record": record})
-    spelling = Spelling(separator, decimal, dayfirst, time_format, zone)
-    log = convert(pd, columns, _fixed_kinds(columns, roles, time_format), spelling, notes)
-    unreadable = log.attrs["unreadable_cells"]
-    if "time" in roles:
-        log = _with_time(log, columns[roles["time"]], notes)
-    first, last = columns[0].lines[0], columns[0].lines[-1]
-    skipped = sum(first <= row.line <= last for row in body) - len(log)
-    if "tag" in roles:
-        label = {role: columns[position].label for role, position in roles.items()}
-        keys = [label[role] for role in ("time", "record") if role in roles]
-        log = widen(pd, log, keys, label["tag"], label["value"], notes)
-
-    log.attrs = {"unreadable_cells": unreadable, "skipped_rows": skipped}
-    for note in dict.fromkeys(notes):
+    names = as_list(columns)
+    options = Options(
+        time=time,
+        tag=tag,
+        value=value,
+        record=record,
+        signals=None if names is None else [("columns", name) for name in names],
+        clocks=as_list(clocks),
+        quality=as_list(quality),
+        missing=as_list(missing),
+        sep=sep,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        header_line=header_line,
+        dayfirst=dayfirst,
+        time_format=time_format,
+        timezone=timezone,
+    )
+    log = load(path, options)
+    for note in log.notes:
         warnings.warn(note, UserWarning, stacklevel=2)
-    return log
-
-
-def _check_options(
-    tag: object, value: object, decimal: object, header_line: object, dayfirst: object
-) -> None:
-    if (tag is None) != (value is None):
-        raise ValueError("A long export needs both tag (--tag) and value (--value); got only one.")
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal (--decimal) must be '.' or ','; got {decimal!r}.")
-    if dayfirst not in (None, True, False):
-        raise ValueError(f"dayfirst must be True, False or None; got {dayfirst!r}.")
-    if header_line is not None and not (
-        isinstance(header_line, Integral) and int(header_line) >= 0
-    ):
-        raise ValueError(
-            "header_line (--header-line) must be a line number from 1, or 0 for no header; "
-            f"got {header_line!r}."
-        )
-
-
-def _read_rows(
-    path: Path, sep: str | None, encoding: str | None, sheet: Label | None, notes: list[str]
-) -> tuple[list[Row], list[str] | None, str | None]:
-    """The rows of the file and, if it is text, its lines and separator."""
-    content = path.read_bytes()
-    if not content.strip():
-        raise ValueError(f"The file {str(path)!r} is empty.")
-    if is_workbook(content):
-        return read_sheet(content, sheet), None, None
-    if sheet is not None:
-        raise ValueError(f"sheet (--sheet) is {sheet!r}, but the file is text. Leave it out.")
-    lines = decode_lines(content, encoding, notes)
-    separator = choose_separator(lines, sep)
-    return split_lines(lines, separator), lines, separator
-
-
-def _find_roles(columns: list[Column], wanted: dict[str, Label | None]) -> dict[str, int]:
-    """The position of the column in each role."""
-    labels = [column.label for column in columns]
-    roles: dict[str, int] = {}
-    for role, choice in wanted.items():
-        if choice is None:
-            continue
-        position = find_column(labels, choice, f"{role} (--{role})")
-        for other in (other for other in roles if roles[other] == position):
-            raise ValueError(
-                f"The column {quoted(labels[position])} is both {other} (--{other}) and {role} "
-                f"(--{role}). Choose a different column for each."
-            )
-        roles[role] = position
-    if "tag" in roles and "time" not in roles:
-        roles["time"] = _only_time(columns, roles)
-    return roles
-
-
-def _only_time(columns: list[Column], roles: dict[str, int]) -> int:
-    kinds = {i: column_kind(c.cells) for i, c in enumerate(columns) if i not in roles.values()}
-    for kind in ("timestamp", "clock", "number"):
-        found = [i for i in kinds if kinds[i] == kind]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            break
-    others = ", ".join(quoted(columns[i].label) for i in kinds) or "none"
-    raise ValueError(f"Name the time column with time= (--time); the other columns are {others}.")
-
-
-def _fixed_kinds(
-    columns: list[Column], roles: dict[str, int], time_format: str | None
-) -> dict[int, str]:
-    kinds = {"tag": "text", "record": "text", "value": "number"}
-    fixed = {roles[role]: kind for role, kind in kinds.items() if role in roles}
-    if time_format and "time" in roles:
-        position = roles["time"]
-        if column_kind(columns[position].cells) in ("text", "number"):
-            fixed[position] = "formatted"
-    return fixed
-
-
-def _with_time(log: Any, column: Column, notes: list[str]) -> Any:
-    """The rows that have a time."""
-    missing = log[column.label].isna()
-    if missing.all() or log[column.label].dtype.kind == "O":
-        raise ValueError(
-            f"{column.cite(next(filter(None, column.cells), ''))} is neither a number nor a time. "
-            "Choose another column with time= (--time), or give its format with time_format= "
-            "(--time-format), such as '%d.%m.%Y %H:%M:%S'."
-        )
-    if missing.any():
-        line = column.lines[missing.argmax()]
-        notes.append(
-            f"Left out {counted(missing.sum(), 'row')} with no time (first at line {line})."
-        )
-    if _is_serial_dates(log[column.label].dropna()):
-        notes.append(
-            f"{column.cite(column.cells[missing.argmin()])} looks like a spreadsheet's serial "
-            "date. If it is one, times and delays are in days; format the column as dates to get "
-            "seconds."
-        )
-    return log[~missing].reset_index(drop=True)
-
-
-def _is_serial_dates(times: Any) -> bool:
-    """Whether the numbers could be days since 1900, at a step that is no round fraction of one."""
-    if times.dtype.kind != "f" or len(times) < 2 or not times.between(30_000, 60_000).all():
-        return False
-    step = abs(times.diff().median())
-    return bool(step < 0.05 and abs(step - round(step, 3)) > 1e-7)
+    return log.frame

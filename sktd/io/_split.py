@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from sktd.io._cells import DATE, Row, is_value, quoted, spread
+from sktd.io._limits import check_limit
 
 SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
@@ -13,7 +14,7 @@ _WORD = re.compile(
     rf'"[^"]*"|{DATE} +\d\d?:\d\d\S*(?: [AP]M\b)?(?: (?:UTC|GMT|[A-Z]{{1,2}}[SDE]T|[-+]\d\d:\d\d'
     r"|[-+][01]\d[03]0)(?!\S))?|\d\d?:\d\d\S* [AP]M\b|[^ \t]+"
 )
-_MAX_LINES_IN_CELL = 20
+MAX_LINES_IN_CELL = 20
 
 
 def choose_separator(lines: list[str], sep: str | None) -> str:
@@ -57,31 +58,32 @@ def split_line(line: str, separator: str) -> tuple[str, ...]:
     return tuple(" ".join(re.sub(r'^="(.*)"$', r"\1", cell).strip().split("\n")) for cell in cells)
 
 
-def split_lines(lines: list[str], separator: str) -> list[Row]:
+def split_lines(numbers: Sequence[int], lines: list[str], separator: str) -> list[Row]:
     """The rows of all lines that are not blank."""
-    return [
-        Row(number, split_line(record, separator))
-        for number, record in _records(lines, separator)
-        if record and not record.isspace()
-    ]
+    rows = []
+    for index, record in _records(lines, separator):
+        if record and not record.isspace():
+            rows.append(Row(numbers[index], split_line(record, separator), lines[index]))
+            check_limit("columns", len(rows[-1].cells))
+    return rows
 
 
 def _records(lines: list[str], separator: str) -> Iterator[tuple[int, str]]:
-    """Numbered lines, joined where a quoted cell holds a line break."""
+    """Lines with their index, joined where a quoted cell holds a line break."""
     start = 0
     while start < len(lines):
         line, stop = lines[start], start + 1
         if line.count('"') % 2:
             stop = _end_of_quote(lines, start, separator)
             line = "\n".join(lines[start:stop])
-        yield start + 1, line
+        yield start, line
         start = stop
 
 
 def _end_of_quote(lines: list[str], start: int, separator: str) -> int:
     """The index after the line that closes a quote. A stray quote never swallows data."""
     if re.search(rf'(?:^|{re.escape(separator)}) *"(?:[^"]|"")*$', lines[start]):
-        for index in range(start + 1, min(start + _MAX_LINES_IN_CELL, len(lines))):
+        for index in range(start + 1, min(start + MAX_LINES_IN_CELL, len(lines))):
             inside = split_line(lines[index].partition('"')[0], separator)
             if len(inside) > 1 and any(map(is_value, inside)):
                 break
@@ -95,10 +97,10 @@ def _end_of_quote(lines: list[str], start: int, separator: str) -> int:
 
 def other_splits(line: str) -> Iterator[tuple[str, ...]]:
     """Ways to split a header that was not written like the data below it."""
-    line = re.sub(r"^\s*(?:#+|%+|//)\s*", "", line).strip()
+    line = re.sub(r"^\s*(?:#+|%+|//)\s*", "", line[:5000]).strip()
     outside_brackets = r"(?![^()\[\]]*[)\]])"
     for pattern in ("\t+", ";", r"\|", ",", r"\s{2,}|\t", r"\s+(?![\s(\[])", r"[\s,;]+"):
-        parts = re.split(f"(?:{pattern}){outside_brackets}", line[:5000])
+        parts = re.split(f"(?:{pattern}){outside_brackets}", line)
         yield tuple(part.strip().strip('"') for part in parts if part.strip())
     names = split_line(line, SPACES)
     yield names

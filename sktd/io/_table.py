@@ -1,11 +1,14 @@
-"""From the rows below the header to columns of equal length."""
+"""Columns of cells, and lining up rows to make them."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from sktd.io._cells import Row, counted, is_value, kind_of, quoted
 from sktd.io._columns import Label, distinct_labels
-from sktd.io._header import Shape
+from sktd.io._header import Header, Shape
 from sktd.io._split import SPACES
 
 _MAX_MISFIT_SHARE = 0.1
@@ -15,127 +18,183 @@ class Column(NamedTuple):
     """The cells of one column, and the line of each."""
 
     label: Label
-    cells: Sequence[str]
-    lines: Sequence[int]
+    cells: Any  # an array of str; empty where `values` has the content
+    lines: Any
+    values: Any = None  # floats that need no more reading, or a Series of stored times
 
     def cite(self, cell: str) -> str:
         """A cell and its place, for a message."""
-        line = self.lines[self.cells.index(cell)]
-        return f"{quoted(cell)} (line {line}, column {quoted(self.label)})"
+        return self.at(int(np.argmax(self.cells == cell)))
+
+    def at(self, row: int | np.integer) -> str:
+        """The cell of a row and its place, for a message."""
+        cell = self.cells[row] or ("" if self.values is None else str(self.values[row]))
+        return f"{quoted(cell)} (line {self.lines[row]}, column {quoted(self.label)})"
 
 
-def build_columns(
-    names: Sequence[str], rows: list[Row], shape: Shape, separator: str | None, notes: list[str]
-) -> list[Column]:
-    """Line the rows up, leaving out text between them and columns with nothing in them."""
-    rows = _data_rows(names, rows, shape, notes)
-    if separator == "\t":
-        names, rows = _without_alignment_tabs(names, rows)
-    width = len(names) or len(shape.kinds)
-    if not names and separator != SPACES:
-        width = max(width, *(len(row.cells) for row in rows[:1]))
-    rows = _rectangular(rows, width, separator == SPACES, notes)
-    lines = [row.line for row in rows]
-    columns = list(zip(*(row.cells for row in rows)))
-    kept = [i for i in range(width) if (names and names[i]) or any(columns[i])]
-    if not names and kept[-1] >= len(kept):
-        notes.append("The log has no header and some empty columns; positions do not count those.")
-    labels = distinct_labels([names[i] for i in kept] if names else range(len(kept)), notes)
-    return [Column(label, columns[i], lines) for label, i in zip(labels, kept)]
+class Body(NamedTuple):
+    """Whole columns by position, and the lines among them that held no sample."""
+
+    columns: dict[int, Column]
+    left_out: Sequence[int] = ()
 
 
-def _data_rows(names: Sequence[str], rows: list[Row], shape: Shape, notes: list[str]) -> list[Row]:
-    rows = [row for row in rows if any(row.cells)]
-    lead = shape.values[0]
-    end = len(rows)
-    while end and kind_of("".join(rows[end - 1].cells[lead : lead + 1])) == "text":
-        end -= 1  # a footer, such as "Mean, 3.2, 4.1"
-    data: list[Row] = []
-    text: list[Row] = []
-    for row in rows[:end]:
-        (text if _is_text(row.cells, names, shape) else data).append(row)
-    text += rows[end:]
-    if not data:
-        raise ValueError("Found no rows of numbers below the header. Check that the log is whole.")
-    for row in text:
+class Table(NamedTuple):
+    """A file that has been sampled, and whose columns can be read."""
+
+    sample: list[Column]  # every column, with rows from all over the file
+    # Takes positions, those of them that may be read as numbers at once, and their decimal mark.
+    read: Callable[[Sequence[int], Collection[int], str | None], Body]
+    separator: str | None = None
+    names: Sequence[str] = ()  # as written, so they may repeat
+    headings: Sequence[Sequence[str]] = ()  # for each column, the cells below its name
+
+
+class Layout:
+    """Which rows are samples and where their cells belong, as a sample of the rows shows it."""
+
+    def __init__(self, header: Header, shape: Shape, separator: str | None) -> None:
+        self.header, self.shape, self.separator = header, shape, separator
+        self.names = header.names
+        rows = [row for row in header.body if any(row.cells)]
+        self.footer = np.inf  # the line at which text such as "Mean, 3.2, 4.1" starts
+        lead = shape.values[0]
+        while rows and kind_of("".join(rows[-1].cells[lead : lead + 1])) == "text":
+            self.footer = rows.pop().line
+        rows = [row for row in rows if not self._is_text(row.cells)]
+        if not rows:
+            raise ValueError(
+                "Found no rows of numbers below the header. Check that the log is whole."
+            )
+        lengths = Counter(len(row.cells) for row in rows)
+        named = [name for name in self.names if name]
+        # Tabs may be repeated to line the columns up.
+        self.packed = separator == "\t" and len(lengths) > 1
+        self.packed &= all(sum(map(bool, row.cells)) == len(named) for row in rows)
+        self.names = named if self.packed else self.names
+        self.width = len(self.names) or len(shape.kinds)
+        if not self.names and separator != SPACES:
+            self.width = max(self.width, len(rows[0].cells))
+        self.usual = max(len(row.cells) for row in rows[: len(rows) // 2 + 1 : len(rows) // 9 + 1])
+        self.commonest = lengths.most_common(1)[0][0]
+
+        self.blank: list[int] = []
+        self.start_counting()
+        self.rows = self.align(rows)
+        if not self.rows:
+            self.report(0, [])
+        columns = list(zip(*(row.cells for row in self.rows)))
+        self.kept = [i for i in range(self.width) if any(self.names[i : i + 1]) or any(columns[i])]
+        self.blank = sorted(set(range(self.width)).difference(self.kept))
+        names = [self.names[i] for i in self.kept] if self.names else range(len(self.kept))
+        self.labels = distinct_labels(names, [])
+
+    def start_counting(self) -> None:
+        """Forget the faults of the rows seen so far."""
+        self._lines: dict[str, list[int]] = defaultdict(list)
+        self._first: dict[str, Row] = {}
+        for row in self.header.unused:
+            self._count("text", row)
+
+    def align(self, rows: Sequence[Row]) -> list[Row]:
+        """The samples among the rows, padded or cut to one width."""
+        kept, width = [], self.width
+        for row in rows:
+            cells = [cell for cell in row.cells if cell] if self.packed else row.cells
+            if not any(cells):
+                self._count("empty", row)
+            elif row.line >= self.footer or self._is_text(row.cells):
+                self._refuse_other_order(row)
+                self._count("text", row)
+            elif any(map(is_value, cells[width:])) or (
+                len(cells) < width and (self.packed or self.separator == SPACES)
+            ):
+                self._count("misfit", row)
+            else:
+                kept.append(Row(row.line, (*cells[:width], *[""] * (width - len(cells)))))
+                if any(cells[width:]) or any(kept[-1].cells[i] for i in self.blank):
+                    self._count("annotated", row)
+                elif len(cells) < min(self.usual, width):
+                    self._count("short", row)
+        return kept
+
+    def report(self, n_kept: int, notes: list[str]) -> list[int]:
+        """Note the faults of the rows, or refuse if they are many. Returns the lines left out."""
+        if "text" in self._first:
+            notes.append(f"Left out {self._cite('text', 'line', ' of text')}.")
+        if misfits := len(self._lines["misfit"]):
+            unclear = "where it is unclear which value belongs to which column"
+            cause = self._cite("misfit", "row", f" with other than {self.width} cells, {unclear}")
+            if not n_kept or misfits > max(1, _MAX_MISFIT_SHARE * (n_kept + misfits)):
+                raise ValueError(
+                    f"The log has {cause}. Pass sep= (--sep) if the separator was mistaken; "
+                    "otherwise export the log again with one that no value contains, such as a "
+                    "semicolon."
+                )
+            notes.append(f"Left out {cause}.")
+        if "short" in self._first:
+            rows = self._cite("short", "short row")
+            notes.append(f"Took the last columns as not measured in {rows}.")
+        if "annotated" in self._first:
+            notes.append(f"Ignored text outside the columns in {self._cite('annotated', 'row')}.")
+        if not self.names and self.kept[-1] >= len(self.kept):
+            notes.append(
+                "The log has no header and some empty columns; positions do not count those."
+            )
+        return [line for fault in ("empty", "text", "misfit") for line in self._lines[fault]]
+
+    def table(self, read: Callable[[Sequence[int], Collection[int], str | None], Body]) -> Table:
+        """The table whose columns `read` gives."""
+        sample = list(self.columns(self.rows, range(len(self.kept))).values())
+        names = [self.names[i] for i in self.kept] if self.names else []
+        below = self.header.headings
+        headings = [[cells[i] for cells in below if i < len(cells)] for i in self.kept]
+        return Table(sample, read, self.separator, names, headings)
+
+    def columns(self, rows: list[Row], positions: Sequence[int]) -> dict[int, Column]:
+        """Some columns of aligned rows."""
+        lines = np.array([row.line for row in rows], dtype=int)
+        cells = {i: [row.cells[self.kept[i]] for row in rows] for i in positions}
+        return {i: Column(self.labels[i], np.array(cells[i], dtype=object), lines) for i in cells}
+
+    def _is_text(self, cells: Sequence[str]) -> bool:
+        """Whether a row is a comment or a repeated header rather than a sample."""
+        values = self.shape.values
+        if len(cells) > values[-1] and cells[values[0]][:1].isdigit() and cells[0][:1] != "#":
+            return False
+        is_comment = cells[0][:1] == "#" and kind_of(cells[0]) == "text"
+        if is_comment or list(cells) == list(self.header.names):
+            return True
+        kinds = [kind_of(cells[i]) for i in values if i < len(cells)]
+        return not kinds or ("text" in kinds and set(kinds) <= {"text", "empty"})
+
+    def _refuse_other_order(self, row: Row) -> None:
+        names = self.header.names
         if sorted(row.cells) == sorted(names) and list(row.cells) != list(names):
             raise ValueError(
                 f"Line {row.line} repeats the header with the columns in another order. Split "
                 "the file there."
             )
-    if text:
-        notes.append(f"Left out {counted(len(text), 'line')} of text{_first(text)}.")
-    return data
 
+    def _count(self, fault: str, row: Row) -> None:
+        self._lines[fault].append(row.line)
+        self._first.setdefault(fault, row)
 
-def _is_text(cells: Sequence[str], names: Sequence[str], shape: Shape) -> bool:
-    """Whether a row is a comment or a repeated header rather than a sample."""
-    lead = shape.values[0]
-    if len(cells) > shape.values[-1] and cells[lead][:1].isdigit() and cells[0][:1] != "#":
-        return False
-    if list(cells) == list(names) or (cells[0][:1] == "#" and kind_of(cells[0]) == "text"):
-        return True
-    kinds = [kind_of(cells[i]) for i in shape.values if i < len(cells)]
-    return not kinds or ("text" in kinds and set(kinds) <= {"text", "empty"})
-
-
-def _without_alignment_tabs(
-    names: Sequence[str], rows: list[Row]
-) -> tuple[Sequence[str], list[Row]]:
-    """Drop empty cells where tabs were repeated to line the columns up."""
-    named = [name for name in names if name]
-    if not named or len({len(row.cells) for row in rows}) == 1:
-        return names, rows
-    packed = [Row(line, [cell for cell in cells if cell]) for line, cells in rows]
-    if all(len(row.cells) == len(named) for row in packed):
-        return named, packed
-    return names, rows
-
-
-def _rectangular(rows: list[Row], width: int, spaced: bool, notes: list[str]) -> list[Row]:
-    """Pad or cut rows to `width`; leave out those whose cells may have shifted."""
-    usual = max(len(row.cells) for row in rows[: len(rows) // 2 + 1 : len(rows) // 9 + 1])
-    kept, short, annotated, misfits = [], [], [], []
-    for row in rows:
-        line, cells = row
-        if len(cells) == width:
-            kept.append(row)
-        elif any(map(is_value, cells[width:])) or (spaced and len(cells) < width):
-            misfits.append(row)
-        else:
-            kept.append(Row(line, (*cells[:width], *[""] * (width - len(cells)))))
-            if any(cells[width:]):
-                annotated.append(row)
-            elif len(cells) < min(usual, width):
-                short.append(row)
-    _report_misfits(misfits, len(rows), width, notes)
-    if short:
-        notes.append(
-            f"Took the last columns as not measured in {counted(len(short), 'short row')}"
-            f"{_first(short)}."
+    def _cite(self, fault: str, noun: str, detail: str = "") -> str:
+        first = self._first[fault]
+        return (
+            f"{counted(len(self._lines[fault]), noun)}{detail} (first at line {first.line}: "
+            f"{quoted(' | '.join(filter(None, first.cells)))})"
         )
-    if annotated:
-        notes.append(
-            f"Ignored text after the last column in {counted(len(annotated), 'row')}"
-            f"{_first(annotated)}."
-        )
-    return kept
 
 
-def _report_misfits(misfits: list[Row], n_rows: int, width: int, notes: list[str]) -> None:
-    if not misfits:
-        return
-    cause = (
-        f"{counted(len(misfits), 'row')} with other than {width} cells, where it is unclear "
-        f"which value belongs to which column{_first(misfits)}"
-    )
-    if len(misfits) == n_rows or len(misfits) > max(1, _MAX_MISFIT_SHARE * n_rows):
-        raise ValueError(
-            f"The log has {cause}. Pass sep= (--sep) if the separator was mistaken; otherwise "
-            "export the log again with one that no value contains, such as a semicolon."
-        )
-    notes.append(f"Left out {cause}.")
+def table_of_rows(header: Header, shape: Shape, separator: str | None, notes: list[str]) -> Table:
+    """The table of a file whose rows are all at hand."""
+    layout = Layout(header, shape, separator)
 
+    def read(positions: Sequence[int], numeric: Collection[int], mark: str | None) -> Body:
+        layout.start_counting()
+        rows = layout.align(header.body)
+        return Body(layout.columns(rows, positions), layout.report(len(rows), notes))
 
-def _first(rows: list[Row]) -> str:
-    return f" (first at line {rows[0].line}: {quoted(' | '.join(filter(None, rows[0].cells)))})"
+    return layout.table(read)

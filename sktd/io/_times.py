@@ -1,124 +1,151 @@
-"""From cells to timestamps and elapsed times."""
+"""From cells to timestamps and times of day."""
 
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from sktd.io._cells import CLOCK, COMPACT_TIMESTAMP, TIMESTAMP
+from sktd._typing import Array
+from sktd.io._cells import CLOCK, COMPACT_FIELDS, COMPACT_TIMESTAMP, TIMESTAMP
 from sktd.io._dates import parse_dates
+from sktd.io._fields import Alike, spellings
 from sktd.io._table import Column
 
-_HOUR, _DAY = 3600, 86400
+HOUR, DAY = 3600, 86400
 
 
 def parse_timestamps(pd: Any, column: Column, dayfirst: bool | None, notes: list[str]) -> Any:
     """The cells as a Series of datetimes, in UTC if they carry offsets."""
     is_compact = any(map(COMPACT_TIMESTAMP.fullmatch, column.cells[:100]))
-    fields = _fields(pd, column, (COMPACT_TIMESTAMP if is_compact else TIMESTAMP).pattern)
-    examples = {date: column.cells[row] for row, date in _distinct(fields["date"])}
-    days = pd.to_datetime(fields["date"].map(parse_dates(pd, examples, column, dayfirst, notes)))
-    seconds = _seconds(fields)
-    offsets = _offsets(fields["zone"], column)
-    seconds = seconds.where(seconds <= _DAY) - (0 if offsets is None else offsets)
-    times = days + _as_timedelta(pd, seconds)
-    return times if offsets is None else times.dt.tz_localize("UTC")
+    groups = list(spellings(pd, column.cells, COMPACT_FIELDS if is_compact else TIMESTAMP))
+    dates = [group.texts("date") for group in groups]
+    first_rows = sorted((row, date) for texts, _ in dates for date, row in texts.items())
+    examples: dict[str, str] = {}
+    for row, date in first_rows:
+        examples.setdefault(date, column.cells[row])
+    days = parse_dates(pd, examples, column, dayfirst, notes)
+    offsets = _offsets(groups, column)
+    times = np.full(len(column.cells), "NaT", dtype="datetime64[ns]")
+    for group, (texts, which) in zip(groups, dates):
+        seconds = _seconds(group)
+        seconds[seconds > DAY] = np.nan
+        seconds -= 0 if offsets is None else offsets[group.rows]
+        times[group.rows] = np.array([days[date] for date in texts])[which] + as_timedelta(seconds)
+    return pd.Series(times) if offsets is None else pd.Series(times).dt.tz_localize("UTC")
 
 
-def parse_clock(pd: Any, column: Column, time_format: str | None, notes: list[str]) -> Any:
-    """Times of day or elapsed times, as a Series of timedeltas that keep growing past midnight."""
-    fields = _fields(pd, column, CLOCK.pattern)
-    pairs = fields["hour"].notna() & fields["second"].isna() & fields["half"].isna()
-    period = _DAY
-    if pairs.any() and _counts_minutes(fields[pairs], column, time_format):
-        minutes = fields["hour"][pairs].astype(int)
-        fields.loc[pairs, "second"] = fields["minute"][pairs]
-        fields.loc[pairs, "hour"], fields.loc[pairs, "minute"] = divmod(minutes, 60)
-        period = _HOUR if pairs.sum() == fields["hour"].count() else _DAY
-    seconds = _seconds(fields) + _DAY * fields["days"].astype(float).fillna(0)
-    return _as_timedelta(pd, _unwrap(seconds.dropna(), period, column, notes).reindex(fields.index))
+def parse_clock(pd: Any, column: Column, time_format: str | None) -> tuple[Array, int]:
+    """Times of day or elapsed times in seconds, and the period after which they start again."""
+    groups = list(spellings(pd, column.cells, CLOCK))
+    pairs = [group for group in groups if not group.has("second") and not group.has("half")]
+    in_minutes = bool(pairs) and _counts_minutes(pairs, column, time_format)
+    seconds = np.full(len(column.cells), np.nan)
+    for group in groups:
+        seconds[group.rows] = _seconds(group, in_minutes) + DAY * group.number("days")
+    if (offsets := _offsets(groups, column)) is not None:
+        seconds = (seconds - offsets) % DAY
+    return seconds, HOUR if in_minutes and len(pairs) == len(groups) else DAY
 
 
 def parse_with_format(pd: Any, column: Column, time_format: str) -> Any:
     """The cells as a Series of datetimes, by a `strptime` format."""
-    cells = pd.Series([str(cell) for cell in column.cells])
-    times = pd.to_datetime(cells, format=time_format, errors="coerce", utc="%z" in time_format)
+    cells = [str(cell) for cell in column.cells]
+    if re.fullmatch("(?:%[ymdHMS])+", time_format):  # a number has lost its leading zeros
+        cells = [cell and cell.removesuffix(".0").zfill(len(time_format)) for cell in cells]
+    try:
+        times = pd.to_datetime(
+            pd.Series(cells), format=time_format, errors="coerce", utc="%z" in time_format
+        )
+    except re.error as error:
+        raise ValueError(f"time_format (--time-format) {time_format!r} repeats a code.") from error
     if times.isna().all():
         raise ValueError(
-            f"{column.cite(next(filter(None, cells), ''))} does not match time_format "
+            f"{column.cite(next(filter(None, column.cells), ''))} does not match time_format "
             f"(--time-format) {time_format!r}. It takes the codes of strptime, such as "
             "'%d.%m.%Y %H:%M:%S'."
         )
     return times
 
 
-def _fields(pd: Any, column: Column, pattern: str) -> Any:
-    return pd.Series(column.cells, dtype=object).str.extract(f"^(?:{pattern})$").astype(object)
+def as_timedelta(seconds: Array) -> Any:
+    """Seconds as an array of timedeltas; NaT for NaN."""
+    return np.rint(seconds * 1e9).astype("timedelta64[ns]")
 
 
-def _distinct(field: Any) -> list[tuple[int, str]]:
-    """Each value, with the first row that has it."""
-    return list(field.dropna().drop_duplicates().items())
+def _seconds(group: Alike, pairs_are_minutes: bool = False) -> Array:
+    """Seconds since midnight; NaN for a time that no clock shows."""
+    hour, minute, second = map(group.number, ("hour", "minute", "second"))
+    if pairs_are_minutes and not group.has("second") and not group.has("half"):
+        (hour, minute), second = divmod(hour, 60), minute
+    valid = (minute < 60) & (second < 61)
+    if group.has("half"):
+        valid &= hour <= 12
+        hour = hour % 12 + 12 * (group.match["half"] in "Pp")
+    return np.where(valid, HOUR * hour + 60 * minute + (second + group.fraction()), np.nan)
 
 
-def _seconds(fields: Any) -> Any:
-    """Seconds since midnight; NaN where there is no time, or one that no clock shows."""
-    hour, minute, second = (fields[name].astype(float) for name in ("hour", "minute", "second"))
-    if hour.isna().all():  # dates alone
-        return hour.fillna(0)
-    if "date" in fields:  # some programs write midnight as the bare date
-        hour, minute = hour.fillna(0), minute.fillna(0)
-    second = second.fillna(0) + ("0." + fields["fraction"].fillna("0")).astype(float)
-    half = fields["half"]
-    valid = (minute < 60) & (second < 61) & (half.isna() | (hour <= 12))
-    hour = hour.where(half.isna(), hour % 12 + 12 * half.isin(["P", "p"]))
-    return (_HOUR * hour + 60 * minute + second).where(valid)
-
-
-def _as_timedelta(pd: Any, seconds: Any) -> Any:
-    return pd.to_timedelta((seconds * 1e9).round(), unit="ns")
-
-
-def _offsets(zones: Any, column: Column) -> Any:
+def _offsets(groups: Sequence[Alike], column: Column) -> Array | None:
     """Seconds ahead of UTC on each row; None for local time, or one name such as CST."""
-    if zones.isna().all():
-        return None
-    fields = zones.replace(r"^(?:Z|UTC|GMT)$", "+0", regex=True).str.extract(
-        r"([-+])(\d\d?):?(\d\d)?$"
-    )
-    hours, minutes = fields[1].astype(float), fields[2].astype(float).fillna(0)
-    named = _distinct(zones[hours.isna()])
-    if named and zones.nunique() > 1:
+    zoned = [(group.rows, *group.texts("zone")) for group in groups if group.has("zone")]
+    first_rows = {zone: row for _, texts, _ in zoned for zone, row in texts.items()}
+    named = [row for zone, row in first_rows.items() if _offset(zone) is None]
+    if named and len(first_rows) > 1:
         raise ValueError(
-            f"The time zone changes, and the offset of {column.cite(column.cells[named[0][0]])} "
-            "is unknown. Export the log again in UTC, or with offsets such as +01:00."
+            f"The time zone changes, and the offset of {column.at(min(named))} is unknown. Export "
+            "the log again in UTC, or with offsets such as +01:00."
         )
-    return None if named else (_HOUR * hours + 60 * minutes) * np.where(fields[0] == "-", -1, 1)
+    if named or not zoned:
+        return None
+    offsets = np.full(len(column.cells), np.nan)
+    for rows, texts, which in zoned:
+        offsets[rows] = np.array([_offset(zone) for zone in texts])[which]
+    return offsets
 
 
-def _counts_minutes(pairs: Any, column: Column, time_format: str | None) -> bool:
+def _offset(zone: str) -> int | None:
+    if match := re.search(r"([-+])(\d\d?):?(\d\d)?$", zone):
+        return int(f"{match[1]}1") * (HOUR * int(match[2]) + 60 * int(match[3] or 0))
+    return 0 if zone.strip() in ("Z", "UTC", "GMT") else None
+
+
+def _counts_minutes(pairs: Sequence[Alike], column: Column, time_format: str | None) -> bool:
     """Whether a time with two fields, such as 12:30, is minutes and seconds."""
     if time_format:
         return time_format.startswith("%M")
-    if pairs["fraction"].notna().any():
+    if any(group.has("fraction") for group in pairs):
         return True
     raise ValueError(
-        f"{column.cite(column.cells[pairs.index[0]])} may be hours and minutes, or minutes and "
-        "seconds. Pass time_format='%H:%M' or time_format='%M:%S' (--time-format)."
+        f"{column.at(pairs[0].rows[0])} may be hours and minutes, or minutes and seconds. Pass "
+        "time_format='%H:%M' or time_format='%M:%S' (--time-format)."
     )
 
 
-def _unwrap(seconds: Any, period: int, column: Column, notes: list[str]) -> Any:
-    """Count the turns of a clock that starts again from zero."""
-    steps = seconds.diff().fillna(0)
-    if seconds.max() >= period or steps.between(-period / 2, period * 7 / 8).all():
+def pass_midnight(
+    seconds: Array, period: int, runs: Sequence[Any], column: Column, notes: list[str]
+) -> Array:
+    """Count the turns of a clock that starts again from zero, within each run of rows."""
+    runs = [known for rows in runs if len(known := rows[~np.isnan(seconds[rows])])]
+    if not runs or np.nanmax(seconds) >= period:
         return seconds
-    turns = (-steps / period).round()
-    place = column.cite(column.cells[turns.ne(0).idxmax()])
-    if (steps + turns * period).abs().max() > period / 4:
-        raise ValueError(
-            f"The clock jumps at {place}, and without dates it is unclear by how much. Export "
-            "the log again with dates."
-        )
-    unit = "midnight" if period == _DAY else "the hour"
-    notes.append(f"The times have no date; took the clock to pass {unit} at {place}.")
-    return seconds + period * (turns.cumsum() - turns.cumsum().min())
+    turns, places, middles = np.zeros(len(seconds)), [], []
+    for rows in runs:
+        steps = np.diff(seconds[rows], prepend=seconds[rows[0]])
+        if not ((-period / 2 <= steps) & (steps <= period * 7 / 8)).all():
+            passed = np.round(-steps / period)
+            places.append(column.at(rows[np.argmax(passed != 0)]))
+            if np.abs(steps + passed * period).max() > period / 4:
+                raise ValueError(
+                    f"The clock jumps at {places[-1]}, and without dates it is unclear by how "
+                    "much. Export the log again with dates."
+                )
+            turns[rows] = passed.cumsum()
+        ends = rows[[0, -1]]
+        middles.append(np.mean(seconds[ends] / period + turns[ends]))
+    if not places:
+        return seconds
+    for rows, middle in zip(runs, middles):  # the runs cover the same stretch of time
+        turns[rows] += np.round(middles[0] - middle)
+    unit = "midnight" if period == DAY else "the hour"
+    notes.append(f"The times have no date; took the clock to pass {unit} at {places[0]}.")
+    return seconds + period * (turns - turns.min())

@@ -1,48 +1,61 @@
 """From an xlsx workbook to rows of cells."""
 
 import datetime
-import io
 import warnings
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any
 
 from sktd._extras import import_extra
 from sktd.io._cells import Row, StoredNumber, is_value
-from sktd.io._columns import find_column
+from sktd.io._columns import Label, find_column
+from sktd.io._limits import check_limit
 
-_MIN_DATA_ROWS = 3
-
-
-def is_workbook(content: bytes) -> bool:
-    """Whether the bytes are a zip archive, as xlsx is."""
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError(
-            "The file is an old or password-protected Excel workbook. Save it as xlsx or CSV."
-        )
-    return content.startswith(b"PK\x03\x04")
+UNCALCULATED = "#UNCALCULATED!"  # stands for a formula with no stored value
+_MIN_DATA_ROWS, _ROWS_SEARCHED = 3, 1000
+_MAX_ELAPSED = datetime.timedelta(days=1000)  # an earlier date than this is a time past 24 hours
 
 
-def read_sheet(content: bytes, sheet: str | int | None) -> list[Row]:
+def read_sheet(file: IO[bytes], sheet: Label | None) -> list[Row]:
     """The rows of the sheet asked for, or of the only one that holds data."""
-    sheets = _load(content)
-    names = list(sheets)
+    openpyxl = import_extra("openpyxl", "io", "Reading an xlsx workbook")
+    with _named_failure():
+        book = openpyxl.load_workbook(file, read_only=True)
+        heads = {s.title: _rows(s, _ROWS_SEARCHED) for s in book.worksheets}
+    names = list(heads)
+    filled = [name for name in names if _holds_data(heads[name])]
     if sheet is not None:
-        return sheets[names[find_column(names, sheet, "sheet (--sheet)", noun="sheet")]]
-    filled = [name for name in names if _holds_data(sheets[name])]
+        filled = [names[find_column(names, sheet, "sheet (--sheet)", noun="sheet")]]
     if len(filled) > 1:
         raise ValueError(
             f"The sheets {', '.join(map(repr, filled))} all hold data. Choose one with "
             "sheet= (--sheet)."
         )
-    return sheets[filled[0]] if filled else max(sheets.values(), key=len, default=[])
+    if not names:
+        return []
+    name = filled[0] if filled else max(names, key=lambda name: len(heads[name]))
+    with _named_failure():
+        rows = _rows(book[name])
+        if any(UNCALCULATED in row for row in rows.values()):
+            stored = openpyxl.load_workbook(file, read_only=True, data_only=True)[name]
+            _fill_in_formulas(rows, stored)
+    width = max(map(len, rows.values()), default=0)
+    check_limit("cells to read", width * len(rows))
+    _join_elapsed_times(rows, book.epoch)
+    return [
+        Row(line, (*map(_as_text, values), *[""] * (width - len(values))))
+        for line, values in rows.items()
+    ]
 
 
-def _load(content: bytes) -> dict[str, list[Row]]:
-    openpyxl = import_extra("openpyxl", "io", "Reading an xlsx workbook")
+@contextmanager
+def _named_failure() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            return {sheet.title: _rows(sheet) for sheet in book.worksheets}
+            yield
+    except MemoryError:
+        raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         raise ValueError(
             f"The file is a zip archive but not a readable xlsx workbook ({error}). Unpack it, "
@@ -50,12 +63,36 @@ def _load(content: bytes) -> dict[str, list[Row]]:
         ) from error
 
 
-def _rows(sheet: Any) -> list[Row]:
+def _rows(sheet: Any, last: int | None = None) -> dict[int, list[Any]]:
+    """The values by line, with a mark for each formula."""
     sheet.reset_dimensions()  # some programs declare a smaller range than they fill
-    rows = enumerate(sheet.iter_rows(values_only=True), start=1)
-    found = [Row(line, tuple(map(_as_text, values))) for line, values in rows if values]
-    width = max((len(row.cells) for row in found), default=0)
-    return [Row(line, (*cells, *[""] * (width - len(cells)))) for line, cells in found]
+    rows = {}
+    for line, cells in enumerate(sheet.iter_rows(max_row=last), start=1):
+        if cells:
+            values = [UNCALCULATED if cell.data_type == "f" else cell.value for cell in cells]
+            while values and values[-1] is None:
+                values.pop()
+            rows[line] = values
+    return rows
+
+
+def _fill_in_formulas(rows: dict[int, list[Any]], stored: Any) -> None:
+    stored.reset_dimensions()
+    for line, cells in enumerate(stored.iter_rows(), start=1):
+        for i, cell in enumerate(cells[: len(rows.get(line, ()))]):
+            if cell.value is not None or cell.data_type != "n":  # a formula may give empty text
+                rows[line][i] = cell.value
+
+
+def _join_elapsed_times(rows: dict[int, list[Any]], epoch: datetime.datetime) -> None:
+    """Below 24 hours openpyxl gives a time, and from there on a date just after the epoch."""
+    from openpyxl.utils.datetime import to_excel
+
+    clocks = {i for row in rows.values() for i, v in enumerate(row) if type(v) is datetime.time}
+    for row in rows.values():
+        for i in clocks.intersection(range(len(row))):
+            if isinstance(row[i], datetime.datetime) and row[i] - epoch < _MAX_ELAPSED:
+                row[i] = datetime.timedelta(milliseconds=round(864e5 * to_excel(row[i], epoch)))
 
 
 def _as_text(value: object) -> str:
@@ -68,5 +105,8 @@ def _as_text(value: object) -> str:
     return str(value).strip().replace("\n", " ")
 
 
-def _holds_data(rows: list[Row]) -> bool:
-    return sum(sum(map(is_value, row.cells)) > 1 for row in rows[:1000]) >= _MIN_DATA_ROWS
+def _holds_data(rows: dict[int, list[Any]]) -> bool:
+    def holds_value(value: object) -> bool:
+        return value == UNCALCULATED or is_value(_as_text(value))
+
+    return sum(sum(map(holds_value, row)) > 1 for row in rows.values()) >= _MIN_DATA_ROWS

@@ -110,10 +110,14 @@ def test_dt_warns_of_rows_that_were_left_out(run, table):
     assert "--dt gives no time to the 1 row" in run("--dt 1 --input u --output y --poles 1")[2]
 
 
-def test_a_signal_with_its_own_timestamps_is_pointed_out(run, table):
+def test_a_signal_with_its_own_timestamps_keeps_them(run, table):
     table["t"] = pd.date_range("2024-03-04", periods=200, freq="s")
     table.insert(2, "t2", table["t"] + pd.Timedelta("3s"))
-    assert "'y' is fitted at the times in 't', which differ from those in 't2'" in run(COLUMNS)[2]
+    result = parsed(run(f"{COLUMNS} --json"))
+    assert result["delays"] == pytest.approx([7.3 + 3], rel=0.01)
+    assert "took 'y' at those in 't2'" in result["warnings"][0]
+    result = parsed(run(f"{COLUMNS} --clock none --json"))
+    assert result["delays"] == pytest.approx([7.3], rel=0.01)
 
 
 def test_names_from_the_file_stay_plain_text(run, table):

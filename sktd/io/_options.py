@@ -1,0 +1,68 @@
+"""What the caller says about a log. None leaves a matter for the file to show."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+from sktd.io._columns import Label
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `read_log`. An empty list switches a detection off."""
+
+    time: Label | None = None
+    tag: Label | None = None
+    value: Label | None = None
+    record: Label | None = None
+    signals: Sequence[tuple[str, Label]] | None = None  # each with the option that names it
+    clocks: Sequence[Label] | None = None
+    quality: Sequence[Label] | None = None
+    missing: Sequence[float | str] | None = None
+    sep: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: Label | None = None
+    header_line: int | None = None
+    dayfirst: bool | None = None
+    time_format: str | None = None
+    timezone: str | None = None
+    dt: float | None = None  # a step to check against the file's own times
+
+    def __post_init__(self) -> None:
+        if (self.tag is None) != (self.value is None):
+            raise ValueError(
+                "A long export needs both tag (--tag) and value (--value); got only one."
+            )
+        if self.clocks and (self.time is None or self.tag is not None):
+            raise ValueError("clocks (--clock) needs time (--time), and excludes tag (--tag).")
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal (--decimal) must be '.' or ','; got {self.decimal!r}.")
+        if self.dayfirst not in (None, True, False):
+            raise ValueError(f"dayfirst must be True, False or None; got {self.dayfirst!r}.")
+        line = self.header_line
+        if line is not None and not (isinstance(line, Integral) and int(line) >= 0):
+            raise ValueError(
+                "header_line (--header-line) must be a line number from 1, or 0 for no header; "
+                f"got {line!r}."
+            )
+
+    @property
+    def roles(self) -> dict[str, Label]:
+        """The columns given for the time, the tag, the value and the record."""
+        given = {"time": self.time, "tag": self.tag, "value": self.value, "record": self.record}
+        return {role: name for role, name in given.items() if name is not None}
+
+    @property
+    def names(self) -> list[Label]:
+        """Every column that is asked for."""
+        signals = [name for _, name in self.signals or () if self.tag is None]
+        return [*self.roles.values(), *signals, *(self.clocks or ()), *(self.quality or ())]
+
+
+def as_list(given: Any) -> list[Any] | None:
+    """One value or several as a list; False as an empty one, and True as None."""
+    if given is None or isinstance(given, bool):
+        return [] if given is False else None
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]

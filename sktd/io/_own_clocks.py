@@ -1,0 +1,172 @@
+"""Further time columns: one for each signal, or one that a given step should agree with."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sktd._typing import Array
+from sktd.io._cells import quoted
+from sktd.io._columns import Label, named_in, words
+from sktd.io._numbers import parse_numbers, proven_marks
+from sktd.io._table import Column
+from sktd.io._units import SECONDS
+
+_TIME_WORDS = {"time", "timestamp", "stamp", "clock", "zeit", "temps", "tiempo", "tijd", "millis"}
+_TIME_LETTERS = re.compile(r"(?:^|[\W_])(?:ts?|[xX])(?![a-z]{2})|\b(?:sec|ms|s)\b")
+_GENERIC = _TIME_WORDS | {"t", "ts", "x", "date", "s", "ms", "sec", "min", "utc"}
+_COUNTERS = {"index", "idx", "count", "counter", "sample", "seq", "row", "no", "n", "k", "id"}
+# The share of their joint span that two numeric clocks must both cover. The less the name says,
+# the more the numbers must; seconds against minutes share 1/60.
+_OVERLAP = {"word": 0.03, "letter": 0.4, "none": 0.8}
+_MIN_ADVANCING = 0.9  # of the steps; a clock may start again with each record
+_STEP_TOLERANCE = 0.02
+
+
+def _numbers(column: Column) -> Array:
+    values = parse_numbers(column, max(proven_marks([column]), default="."))
+    return values[~np.isnan(values)]
+
+
+def _advances(times: Array) -> bool:
+    return len(times) > 1 and abs(np.sign(np.diff(times)).mean()) >= 2 * _MIN_ADVANCING - 1
+
+
+def _overlap(a: Array, b: Array) -> float:
+    joint = max(a.max(), b.max()) - min(a.min(), b.min())
+    return (min(a.max(), b.max()) - max(a.min(), b.min())) / joint if joint else 1.0
+
+
+def time_columns(
+    sample: Sequence[Column], kinds: Sequence[str], others: Collection[int]
+) -> list[int]:
+    """Those of the `others` that are plainly times."""
+    return [
+        i
+        for i in others
+        if kinds[i] in ("timestamp", "clock")
+        or (
+            kinds[i] == "number"
+            and (words(sample[i].label) & _TIME_WORDS or sample[i].label == "t")
+            and _advances(_numbers(sample[i]))
+        )
+    ]
+
+
+def further_clocks(
+    sample: Sequence[Column], kinds: Sequence[str], time: int, others: Collection[int]
+) -> list[int]:
+    """Those of the `others` that are like the time column."""
+    if kinds[time] != "number":
+        return [i for i in others if kinds[i] == kinds[time] and len(set(sample[i].cells)) > 1]
+    main, stem = _numbers(sample[time]), re.sub(r"[\d.]+$", "", str(sample[time].label))
+
+    def is_clock(column: Column) -> bool:
+        name, label = words(column.label), str(column.label)
+        if name & _TIME_WORDS or (len(stem) > 1 and re.sub(r"[\d.]+$", "", label) == stem):
+            hint = "word"
+        elif name & _COUNTERS:
+            return False
+        else:
+            hint = "letter" if _TIME_LETTERS.search(label) else "none"
+        times = _numbers(column)
+        return _advances(times) and _overlap(times, main) >= _OVERLAP[hint]
+
+    return [i for i in others if len(main) and kinds[i] == "number" and is_clock(sample[i])]
+
+
+def assign_clocks(
+    labels: Sequence[Label], clocks: Sequence[int], signals: Sequence[int], is_given: bool
+) -> tuple[dict[int, int], bool]:
+    """The clock of each signal, and whether the layout of the columns shows that it is its own.
+
+    It is the clock that has the signal's name, or else the nearest on the side where they stand.
+    """
+    clocks_lead = not signals or clocks[0] < signals[0] or clocks[-1] < signals[-1]
+    beside = {}
+    for i in signals:
+        side = [clock for clock in clocks if (clock < i) == clocks_lead]
+        beside[i] = (max if clocks_lead else min)(side, default=clocks[0])
+    if is_given and len(clocks) == len(signals) and len(set(beside.values())) == 1:
+        beside = dict(zip(signals, clocks))
+    names = {i: words(labels[i]) for i in signals}
+    named = {
+        i: clock
+        for clock in clocks
+        if not all(word.isdigit() for word in words(labels[clock]) - _GENERIC)
+        for i in named_in(labels[clock], names, _GENERIC)
+    }
+    owners = beside | named
+    return owners, is_given or len(set(owners.values())) > 1
+
+
+def _seconds(times: Any, origin: Any) -> Array:
+    elapsed = times.dropna() - origin
+    return (elapsed if times.dtype.kind == "f" else elapsed.dt.total_seconds()).to_numpy()
+
+
+def aligned(own: Any, main: Any) -> Any:
+    """A Series of a signal's own times; None if it cannot be a clock of the same stretch."""
+    if own.count() < 2 or not main.count():
+        return None
+    if own.dtype.kind != main.dtype.kind or hasattr(own.dtype, "tz") != hasattr(main.dtype, "tz"):
+        return None
+    origin = main.min()
+    a, b = _seconds(own, origin), _seconds(main, origin)
+    if own.dtype.kind == "m":  # one of the two may start after midnight
+        days = round((b.min() + b.max() - a.min() - a.max()) / (2 * SECONDS["d"]))
+        own, a = own + np.timedelta64(days, "D"), a + days * SECONDS["d"]
+    # A batch's start time, say, stands still from row to row.
+    ticks = 2 * np.mean(np.diff(a) != 0) >= (np.mean(np.diff(b) != 0) if len(b) > 1 else 0)
+    return own if ticks and _overlap(a, b) > 0 else None
+
+
+def merge_clocks(frame: Any, keys: list[Label], own: Mapping[Label, Any]) -> Any:
+    """A row for each instant of any clock, given the times of the signals that have their own.
+
+    `keys` are the time and any record column.
+    """
+    time, repeat = keys[0], ("repeat",)  # no column has such a label
+    parts = [frame.drop(columns=list(own))]
+    parts += [frame[[*keys, label]].copy() for label in own]
+    for part, times in zip(parts[1:], own.values()):
+        part[time] = times
+    merged = None
+    for part in parts:
+        part = part[part[time].notna()].copy()
+        part[repeat] = part.groupby(keys, dropna=False).cumcount()
+        on = [*keys[::-1], repeat]
+        merged = part if merged is None else merged.merge(part, how="outer", on=on, sort=True)
+    return merged if merged is None else merged[list(frame.columns)]
+
+
+def check_step(
+    times: Any, unit: str | None, step: float, records: Any, column: Column, notes: list[str]
+) -> None:
+    """Note where a Series of times that is not used contradicts a given step."""
+    rows = np.flatnonzero(times.notna())
+    elapsed = _seconds(times, times.min())
+    within = np.ones(len(rows), dtype=bool)[1:]
+    if records is not None:
+        within = records[rows][1:] == records[rows][:-1]
+    steps, ends = (np.diff(elapsed) / np.diff(rows))[within], rows[1:][within]
+    if not (steps != 0).any():
+        return
+    # Coarse stamps repeat, and then move by several steps at once.
+    tick = np.median(steps[steps != 0])
+    is_jump = (steps / tick < 0) | (steps / tick >= 1.9)
+    usual = steps[~is_jump].mean() if not is_jump.all() else tick
+    slack = _STEP_TOLERANCE * step + abs(tick) / len(steps) * (steps == 0).any()
+    unit = "s" if times.dtype.kind != "f" else unit
+    name, remedy = quoted(column.label), "To use its times, give --time instead."
+    if all(abs(usual * size - step) > slack for size in (1, SECONDS.get(unit or "s", 1))):
+        notes.append(
+            f"--dt is {step:g}, but the column {name} moves by {usual:.4g}"
+            f"{f' {unit}' * bool(unit)} a row. {remedy}"
+        )
+    elif is_jump.any():
+        notes.append(
+            f"--dt takes the rows as evenly spaced, but the time jumps at "
+            f"{column.at(ends[is_jump.argmax()])}. {remedy}"
+        )

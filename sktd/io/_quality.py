@@ -1,0 +1,159 @@
+"""Quality marks: which columns hold them, which values they are about, and which are bad."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sktd.io._cells import counted, quoted, spread
+from sktd.io._columns import Label, named_in, words
+from sktd.io._table import Column
+
+_QUALITY = {"quality", "qual", "qualität", "qualitaet", "qualité", "calidad", "qc", "qf"}
+_STATUS = {"status", "state", "stat", "q", "flag", "flags"}  # these may be about the plant
+_VALID = {"valid", "validity", "good", "ok", "gültig"}
+_INVALID = {"invalid", "bad", "questionable", "error", "err", "fault", "stale"}
+_MARKS = _QUALITY | _STATUS | _VALID | _INVALID
+_GENERIC = _MARKS | {"is", "data", "value", "signal", "sensor", "tag", "opc", "ua", "da", "code"}
+
+_GOOD_WORD = re.compile(r"good.*|ok(?:ay)?|valid|normal|gut|gültig")
+_BAD_WORD = re.compile(
+    r"bad.*|uncertain.*|questionable.*|invalid.*|suspect.*|doubtful|stale|schlecht|ungültig"
+    r"|unsicher|not? ?(?:ok|good|valid|data|connected)"
+)
+_FAULT_WORD = re.compile(r".*(?:fail|fault|error|timeout|offline|disconnect|out of service).*")
+_TRUTH = {"true": 1, "yes": 1, "y": 1, "false": 0, "no": 0, "n": 0}
+_OPC_GOOD = {*range(192, 196), *range(216, 220)}
+_OPC_BAD = {*range(36), *range(64, 92)}  # with the uncertain ones
+_OPC_UA_UNCERTAIN = 2**30  # OPC UA keeps the severity in the top two of 32 bits
+_MAX_CODES = 16  # a column with more distinct numbers is a measurement
+_REMEDY = "quality= (--quality)"
+
+
+def quality_columns(sample: Sequence[Column], others: Collection[int]) -> list[int]:
+    """Those of the `others` that may hold marks, by their names or their words."""
+
+    def may_mark(column: Column) -> bool:
+        cells = [cell.lower() for cell in spread(column.cells, 100) if cell]
+        if words(column.label) & _MARKS:
+            return len(set(cells)) <= 2 * _MAX_CODES
+        is_verdict = [bool(cell.startswith("good") or _BAD_WORD.fullmatch(cell)) for cell in cells]
+        has_number = any(cell[-1].isdigit() for cell in cells)
+        return 2 * sum(is_verdict) > len(cells) and not has_number
+
+    return [i for i in others if may_mark(sample[i])]
+
+
+def marked_columns(
+    labels: Sequence[Label], marks: Sequence[int], signals: Sequence[int], is_given: bool
+) -> dict[int, list[int]]:
+    """The signals that each column of marks is about: those in its name, else those beside it."""
+    names = {i: words(labels[i]) for i in signals}
+    about, unnamed = {}, []
+    for mark in marks:
+        # In "Quality.1" the number counts repeats, but in "T1 Quality" it is part of a name.
+        subject = {word for word in words(labels[mark]) - _GENERIC if not word.isdigit()}
+        if subject and (named := named_in(labels[mark], names, _GENERIC)):
+            about[mark] = named
+        elif is_given or not subject or not words(labels[mark]) & (_MARKS - _QUALITY):
+            unnamed.append(mark)
+    marks_lead = bool(unnamed and signals) and unnamed[0] < signals[0]
+    for mark in unnamed:
+        about[mark] = []
+    for i in signals:
+        side = [mark for mark in marks if (mark < i) == marks_lead]
+        nearest = (max if marks_lead else min)(side or unnamed, default=None)
+        if nearest in unnamed:
+            about[nearest].append(i)
+    return about
+
+
+def drop_marked(
+    pd: Any,
+    marks: Sequence[tuple[Column, Sequence[Any], bool]],
+    is_given: bool,
+    rows: Any,
+    notes: list[str],
+) -> None:
+    """Set to NaN the values that are marked as bad, among `rows`.
+
+    Each of `marks` has the values that it is about, and whether it is surely about just those.
+    """
+    total, examples = 0, []
+    for column, signals, is_tied in marks:
+        codes, distinct = pd.factorize(column.cells)
+        counts = Counter(dict(zip(distinct, np.bincount(codes).tolist())))
+        del counts[""]
+        bad, is_sure = _bad_marks(counts, words(column.label), is_tied, is_given)
+        is_bad = np.array([cell in bad for cell in distinct])[codes] & rows
+        is_bad &= np.any([~np.isnan(values) for values in signals], axis=0)
+        if not is_bad.any():
+            continue
+        if not is_sure:
+            notes.append(
+                f"{column.at(is_bad.argmax())} may mark a value as bad; it was kept. To leave out "
+                f"such values, name the column with {_REMEDY}."
+            )
+            continue
+        for values in signals:
+            total += int(np.isfinite(values[is_bad]).sum())
+            values[is_bad] = np.nan
+        examples.append(
+            f"{quoted(column.label)} marks {counted(is_bad.sum(), 'row')} as bad or uncertain, "
+            f"first with {quoted(column.cells[is_bad][0])} at line {column.lines[is_bad][0]}"
+        )
+    if examples:
+        notes.append(
+            f"{counted(total, 'value')} taken as not measured: {'; '.join(examples[:5])}"
+            f"{'; ...' * (len(examples) > 5)}. To keep them, pass quality=False (--quality none)."
+        )
+
+
+def _bad_marks(
+    counts: Mapping[str, int], name: set[str], is_tied: bool, is_given: bool
+) -> tuple[set[str], bool]:
+    """The marks that mean bad, and whether that is sure enough to act on."""
+    codes = {cell: _code(cell) for cell in counts}
+    numbers = {cell: code for cell, code in codes.items() if code is not None}
+    texts = {cell: cell.lower().replace("_", " ") for cell in counts if cell not in numbers}
+    good = {cell for cell, text in texts.items() if _GOOD_WORD.fullmatch(text)}
+    bad = {cell for cell, text in texts.items() if _BAD_WORD.fullmatch(text)}
+    is_quality = is_given or bool(name & _QUALITY)
+    if good and is_quality:
+        bad = set(texts) - good
+    elif is_quality or (is_tied and name & _MARKS) or any(c.lower() == "good" for c in good):
+        bad |= {cell for cell, text in texts.items() if _FAULT_WORD.fullmatch(text)} - good
+    if good or bad or not (is_given or name & _MARKS):
+        return bad, True
+
+    values = set(numbers.values())
+    if len(numbers) == len(counts):
+        if values & _OPC_GOOD and values <= _OPC_GOOD | _OPC_BAD:
+            return {cell for cell in numbers if numbers[cell] not in _OPC_GOOD}, True
+        severe = {cell for cell in numbers if numbers[cell] % 2**32 >= _OPC_UA_UNCERTAIN}
+        if severe and all(abs(numbers[cell]) >= _OPC_UA_UNCERTAIN for cell in severe):
+            return severe, True
+        if values <= {0, 1} and name & (_VALID | _INVALID):
+            is_sure = is_given or is_tied or not name & {"ok", "error", "err", "fault"}
+            return {c for c in numbers if numbers[c] == bool(name & _INVALID)}, is_sure
+    # In a scheme that is not known, the mark on most rows is the good one.
+    usual = max(counts, key=counts.__getitem__, default="")
+    is_scheme = len(counts) <= _MAX_CODES and 2 * counts.get(usual, 0) > sum(counts.values())
+    if is_given and not is_scheme and counts:
+        raise ValueError(
+            f"The column of {_REMEDY} holds marks such as {quoted(usual)}, and it is unclear "
+            "which are good. Use words such as Good and Bad, OPC codes, or one mark on most rows."
+        )
+    is_number = any(re.search(r"\d[.,]\d", cell) for cell in texts)
+    if not is_given and (not is_scheme or is_number or not (is_tied or is_quality)):
+        return set(), True
+    return set(counts) - {usual}, is_given or (is_quality and is_tied)
+
+
+def _code(cell: str) -> int | None:
+    if re.fullmatch(r"0[xX][\da-fA-F]{1,8}", cell):
+        return int(cell, 16)
+    whole = re.fullmatch(r"(-?\d{1,10})(?:[.,]0*)?", cell)
+    return int(whole[1]) if whole else _TRUTH.get(cell.lower())

@@ -1,0 +1,122 @@
+"""Reading a text file in two passes: a sample settles its dialect, then the body is read."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import partial
+from typing import IO
+
+import numpy as np
+
+from sktd.io._bulk import Bulk
+from sktd.io._decode import blocks, find_encoding
+from sktd.io._formats import refuse_markup
+from sktd.io._header import find_header, typical_shape
+from sktd.io._limits import check_limit
+from sktd.io._options import Options
+from sktd.io._serial import is_serial, serial_rows
+from sktd.io._split import choose_separator, split_lines
+from sktd.io._table import Body, Column, Layout, Table, table_of_rows
+
+HEAD_CHARACTERS = 100_000
+_RUNS, _RUN_LINES, _RUN_CHARACTERS = 30, 10, 20_000  # from the rest of the file
+_TAIL_LINES = 100  # enough for a footer
+
+
+def open_text(file: IO[bytes], options: Options, notes: list[str]) -> Table:
+    """The table in a text file."""
+    pieces = partial(blocks, file, *find_encoding(file, options.encoding, notes))
+    head_lines = max(int(options.header_line or 0) + 1, _RUN_LINES)
+    while True:
+        sample, head_end, n_lines = _sample(pieces(), head_lines)
+        lines = list(sample.values())
+        refuse_markup("\n".join(lines[:5]), "\n".join(lines[-_TAIL_LINES:]))
+        if is_serial(lines):
+            rows, separator = serial_rows("".join(pieces()).split("\n"), options.sep)
+            head_end = n_lines = 0
+        else:
+            separator = choose_separator(lines, options.sep)
+            rows = split_lines(list(sample), lines, separator)
+        shape = typical_shape(rows)
+        header = find_header(rows, shape, options.header_line, options.names)
+        if not n_lines:
+            return table_of_rows(header, shape, separator, notes)
+        if not header.body or header.body[0].line <= head_end:
+            break
+        head_lines = header.body[0].line + _RUN_LINES  # the preamble is longer than the head
+    layout = Layout(header, shape, separator)
+
+    def read(positions: Sequence[int], numeric: Collection[int], mark: str | None) -> Body:
+        check_limit("cells to read", n_lines * len(positions))
+        bulk = Bulk(layout, positions, numeric, mark)
+        return _read_body(pieces(), bulk, np.array(list(sample)), n_lines, notes)
+
+    return layout.table(read)
+
+
+def _sample(pieces: Iterable[str], head_lines: int) -> tuple[dict[int, str], int, int]:
+    """Lines by number from the head, the middle and the end; the head's length; the file's."""
+    head: list[str] = []
+    tail: list[tuple[int, str]] = []
+    runs, n_lines, size = [], 0, 0
+    for text in pieces:
+        if len(head) == n_lines:
+            for line in text.split("\n")[:-1]:
+                if size > HEAD_CHARACTERS and len(head) >= head_lines:
+                    break
+                head.append(line)
+                size += len(line) + 1
+        runs.append(list(_runs(text, n_lines)))
+        n_lines += text.count("\n")
+        check_limit("lines", n_lines)
+        last = text[-_RUN_CHARACTERS:].split("\n")[len(text) > _RUN_CHARACTERS : -1]
+        tail = [*tail, *enumerate(last, n_lines - len(last) + 1)][-_TAIL_LINES:]
+    every = [run for of_block in runs for run in of_block]
+    middle = [line for run in every[:: len(every) // _RUNS + 1] for line in run]
+    return dict(sorted([*enumerate(head, 1), *middle, *tail])), len(head), n_lines
+
+
+def _runs(text: str, lines_before: int) -> Iterator[list[tuple[int, str]]]:
+    """A few numbered lines from the start of a block, and from its middle."""
+    for start in (0, text.find("\n", len(text) // 2) + 1):
+        lines = text[start : start + _RUN_CHARACTERS].split("\n", _RUN_LINES)[:-1]
+        yield list(enumerate(lines, lines_before + text.count("\n", 0, start) + 1))
+
+
+def _read_body(
+    pieces: Iterable[str], bulk: Bulk, sampled: np.ndarray, n_lines: int, notes: list[str]
+) -> Body:
+    """Regular lines go to pandas, and the others are split one by one.
+
+    So are the sampled lines, whose cells are the evidence for the decimal mark.
+    """
+    layout, positions = bulk.layout, bulk.positions
+    layout.start_counting()
+    first_line = layout.header.body[0].line
+    # These arrays are indexed by line.
+    by_hand, is_sample = np.zeros((2, n_lines + 1), dtype=bool)
+    by_hand[sampled] = by_hand[:first_line] = True
+    cells = {i: np.full(n_lines + 1, "", dtype=object) for i in positions}
+    values = {i: np.full(n_lines + 1, np.nan) for i in bulk.numeric}
+    start = 1
+    for text in pieces:
+        if start > n_lines:  # the logger is still writing
+            break
+        regular, parsed = bulk.read(text, by_hand[start:])
+        lines = start + np.flatnonzero(regular)
+        is_sample[lines] = True
+        for i, content in parsed.items():
+            (cells if content.dtype == object else values)[i][lines] = content
+        rest = start + np.flatnonzero(~regular)
+        if numbers := rest[(rest >= first_line) & (rest <= n_lines)].tolist():
+            texts = text.split("\n")
+            chosen = [texts[number - start] for number in numbers]
+            rows = layout.align(split_lines(numbers, chosen, str(layout.separator)))
+            is_sample[[row.line for row in rows]] = True
+            for i, column in layout.columns(rows, positions).items():
+                cells[i][column.lines] = column.cells
+        start += len(regular)
+    lines = np.flatnonzero(is_sample)
+    columns = {}
+    for i in positions:
+        known = values.pop(i)[lines] if i in values else None
+        columns[i] = Column(layout.labels[i], cells.pop(i)[lines], lines, known)
+    return Body(columns, layout.report(len(lines), notes))

@@ -1,0 +1,113 @@
+"""Units: those written into cells, and that of a numeric time column."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sktd._typing import Array
+from sktd.io._cells import QUANTITY, UNIT, quoted, spread
+from sktd.io._columns import Label, words
+from sktd.io._table import Column
+
+SECONDS = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_PREFIXES = {"G": 1e9, "M": 1e6, "k": 1e3, "h": 100.0, "c": 0.01, "m": 1e-3, "n": 1e-9}
+_PREFIXES |= dict.fromkeys("µμu", 1e-6)
+_TIME_UNITS = {
+    "ns": "ns|nsec|nanos|nanoseconds?",
+    "µs": "[uµμ]s|[uµμ]sec|micros|microseconds?",
+    "ms": "ms|msecs?|millis|milliseconds?",
+    "s": "s|secs?|seconds?",
+    "min": "mins?|minutes?",
+    "h": "h|hrs?|hours?",
+    "d": "d|days?",
+    "samples": "samples?|sequence|seq|index|scan",
+}
+# From 2000 to 2040, in seconds since 1970; and from 1982 to 2064, in days since 1900.
+_UNIX_YEARS, _SERIAL_YEARS = (0.95e9, 2.2e9), (30_000, 60_000)
+_MATLAB_1900 = 693_960
+
+
+def take_units(
+    column: Column, groups: Sequence[Any], notes: list[str]
+) -> tuple[Column, Array | float, str | None]:
+    """The column without the unit that most cells of a signal have, factors, and the last unit.
+
+    Cells in a multiple of that unit get a factor. Any other unit leaves its cell unreadable.
+    """
+    filled = column.cells[np.flatnonzero(column.cells)]
+    if not any(map(QUANTITY.fullmatch, spread(filled, 100 * len(groups)))):
+        return column, 1.0, None
+    cells, factors, main = column.cells.copy(), np.ones(len(column.cells)), None
+    for rows in groups:
+        matches = {row: found for row in rows if (found := QUANTITY.fullmatch(cells[row]))}
+        units = Counter(match["unit"].strip() for match in matches.values())
+        n_numbers = sum(cell[-1:].isdigit() for cell in cells[rows])
+        n_numbers += 0 if column.values is None else np.isfinite(column.values[rows]).sum()
+        if not units:
+            continue
+        base, size = _measure(commonest := units.most_common(1)[0][0])
+        sizes = {unit: _measure(unit)[1] for unit in units if _measure(unit)[0] == base}
+        n_bare = n_numbers - sum(count for unit, count in units.items() if unit[-1].isdigit())
+        if sum(units[unit] for unit in sizes) <= n_bare:
+            continue
+        main, size = (base, 1.0) if base in sizes else (commonest, size)
+        for row, match in matches.items():
+            if (unit := match["unit"].strip()) in sizes:
+                cells[row], factors[row] = match["number"], sizes[unit] / size
+        if other := [row for row in matches if factors[row] != 1]:
+            notes.append(f"Converted values such as {column.at(other[0])} to {main}.")
+    return column._replace(cells=cells), factors, main
+
+
+def _measure(unit: str) -> tuple[str, float]:
+    """The unit without its prefix, and its size in that."""
+    if (time_unit := _time_unit([unit])) in SECONDS and len(unit) > 1 or unit == "h":
+        return "s", SECONDS[str(time_unit)]
+    if unit[0] in _PREFIXES and UNIT.fullmatch(unit[1:]) and not re.search("[23²³]", unit):
+        return unit[1:], _PREFIXES[unit[0]]
+    return unit, 1.0
+
+
+def _time_unit(texts: Sequence[str] | set[str]) -> str | None:
+    for unit, spelling in _TIME_UNITS.items():
+        if any(re.fullmatch(spelling, text) for text in texts):
+            return unit
+    return None
+
+
+def stated_time_unit(label: Label, headings: Sequence[str]) -> str | None:
+    """The unit of time in a column's name, or else in the cells below it."""
+    below = [re.sub(r".*[(\[](.*)[)\]]", r"\1", cell[-100:].lower()) for cell in headings]
+    return _time_unit(words(label)) or _time_unit(below)
+
+
+def is_serial_dates(times: Array) -> bool:
+    """Whether numbers could be the days of a spreadsheet or of MATLAB, at no round step."""
+    low, high = _SERIAL_YEARS
+    if not any(low <= times.min() - day <= times.max() - day <= high for day in (0, _MATLAB_1900)):
+        return False
+    steps = np.diff(np.unique(times))
+    step = np.median(steps) if len(steps) else 1.0
+    return bool(step < 0.05 and abs(step - round(step, 3)) > 1e-7)
+
+
+def unix_time_unit(times: Array) -> str | None:
+    """The unit in which numbers would be recent times since 1970."""
+    low, high = _UNIX_YEARS
+    units = ("ms", "µs", "ns")
+    return next((u for u in units if low <= times.min() * SECONDS[u] <= high), None)
+
+
+def note_packed_times(times: Array, label: Label, notes: list[str]) -> None:
+    """Point out numbers such as 235959, which skip from 59 to the next hundred."""
+    if not 0 <= times.min() <= times.max() < 240_000 or (times[:1000] % 100 >= 60).any():
+        return
+    is_packed = (times % 100 < 60).all() and (times % 10_000 < 6000).all()
+    if is_packed and len(np.unique(times % 100)) > 2 and np.ptp(times // 100) > 1:
+        notes.append(
+            f"The times in {quoted(label)} look like hours, minutes and seconds in one number. "
+            "If they are, pass time_format='%H%M%S' (--time-format)."
+        )
