@@ -5,12 +5,10 @@ import sys
 from contextlib import redirect_stdout
 from dataclasses import replace
 
-import sktd
-from sktd._cli.arguments import estimator_parameters
 from sktd._cli.files import check_destinations, write_files
 from sktd._cli.picture import draw_fit, picture_format
+from sktd._cli.problem import load_problem
 from sktd._cli.report import models_json, result_json
-from sktd._cli.signals import load_signals
 
 
 def fit_file(options: argparse.Namespace, doubts: list[str]) -> str:
@@ -20,11 +18,7 @@ def fit_file(options: argparse.Namespace, doubts: list[str]) -> str:
     """
     paths = check_destinations(options.file, {"--save": options.save, "--plot": options.plot})
     file_format = picture_format(options.plot) if "--plot" in paths else None
-    signals = load_signals(options)
-
-    estimator = sktd.RedundantDelayEstimator(
-        record_column=signals.record_column, **estimator_parameters(options)
-    )
+    estimator, signals = load_problem(options)
     with redirect_stdout(sys.stderr):  # progress must not mix with the result
         estimator.fit(signals.X, signals.y)
     # The reader's warnings belong in a saved report too.

@@ -1,6 +1,7 @@
 """The picture that ``--plot`` saves."""
 
 import io
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +23,14 @@ def draw_fit(estimator: Any, X: Any, y: Any, file_format: str) -> bytes:
     """The file's content: measured against simulated output, with the inputs."""
     from sktd.plotting import FitDisplay
 
+    return drawn(lambda: FitDisplay.from_estimator(estimator, X, y), file_format)
+
+
+def drawn(draw: Callable[[], Any], file_format: str) -> bytes:
+    """The file's content for the display that `draw` makes."""
     pyplot = import_extra("matplotlib.pyplot", "plot", "--plot")
     pyplot.switch_backend("agg")  # needs no screen
-    figure = FitDisplay.from_estimator(estimator, X, y).figure_
+    figure = draw().figure_
     content = io.BytesIO()
     try:
         figure.savefig(content, format=file_format, dpi=150)

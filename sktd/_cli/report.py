@@ -37,15 +37,15 @@ def result_json(estimator: Any, signals: Signals, doubts: list[str]) -> str:
         "converged": estimator.converged_,
         "warnings": doubts,
     }
-    return json.dumps(_strict(result), indent=2, allow_nan=False)
+    return json.dumps(strict(result), indent=2, allow_nan=False)
 
 
-def _strict(value: Any) -> Any:
+def strict(value: Any) -> Any:
     """Plain Python values, with None for the numbers that JSON lacks."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
+        return {key: strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
+        return [strict(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,16 @@
+"""From the flags of a log and of a model to the signals and the estimator that takes them."""
+
+import argparse
+
+import sktd
+from sktd._cli.arguments import estimator_parameters
+from sktd._cli.signals import Signals, load_signals
+
+
+def load_problem(options: argparse.Namespace) -> tuple[sktd.RedundantDelayEstimator, Signals]:
+    """The estimator, not yet fitted, and the log's signals. Each command that fits starts here."""
+    signals = load_signals(options)
+    estimator = sktd.RedundantDelayEstimator(
+        record_column=signals.record_column, **estimator_parameters(options)
+    )
+    return estimator, signals
