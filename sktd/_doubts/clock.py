@@ -5,54 +5,69 @@ import numpy as np
 from sktd._rows.columns import Table
 from sktd._rows.runs import records
 from sktd._typing import Array
+from sktd._warnings import Doubt
+
+_FEWEST_ROWS = 8  # Fewer may look like anything by chance.
+_ROWS_PER_VALUE = 50  # A column that repeats its values more often is a set-point or a label.
+_BOTH_WAYS = 0.2  # The share of steps in the rarer direction: restarts alone give far fewer.
+_SMOOTH = 0.5  # The mean step over the spread. Shuffled times jump farther, and a signal less.
+_ALTERNATIONS = 8  # For each jump back: so many show that two stretches cover the same times.
+# The share of repeated times, and of those that disagree: more than a few stray rows.
+_MANY_TIES = 0.3
+_DISTINCT_SHARE = 0.7  # With more distinct times than this, rounding has moved few rows.
+_CROWD = 5  # Rows to a stamp: more than anyone repeats a reading on purpose.
+_TREND_SIGMAS = 3  # Repeated readings of one instant seldom follow the trend so clearly.
 
 
-def clock_doubts(table: Table, y: Array | None = None) -> list[str]:
-    """Messages for a clock that restarts, is too coarse, or is evidently no clock."""
+def clock_doubt(table: Table, y: Array | None = None) -> Doubt | None:
+    """The first sign of a clock that is evidently none, restarts, or is too coarse."""
     for _, rows in records(table):
         ticks, inputs = table.ticks[rows], [u[rows] for u in table.inputs]
         if (ticks[1:] > ticks[:-1]).all():
             continue
         # Signals on separate clocks may be stacked one below the other.
         kept = ~np.isnan(inputs[0] if y is None else y[rows])
-        if kept.sum() < 8:
+        if kept.sum() < _FEWEST_ROWS:
             continue
         ticks, inputs = ticks[kept], [u[kept] for u in inputs]
-        message = _not_a_clock(table, ticks, inputs) or _restart(table, ticks, inputs)
-        if not message and y is not None:
-            message = _coarse(table, ticks, y[rows][kept])
-        if message:
-            return [message]
-    return []
+        doubt = _not_a_clock(table, ticks, inputs) or _restart(table, ticks, inputs)
+        if not doubt and y is not None:
+            doubt = _coarse(table, ticks, y[rows][kept])
+        if doubt:
+            return doubt
+    return None
 
 
-def _not_a_clock(table: Table, ticks: Array, inputs: list[Array]) -> str | None:
+def _not_a_clock(table: Table, ticks: Array, inputs: list[Array]) -> Doubt | None:
     steps = np.diff(ticks).astype(float)
-    if ((steps >= 0).all() or (steps <= 0).all()) and 50 * np.count_nonzero(steps) > len(steps):
+    if ((steps >= 0).all() or (steps <= 0).all()) and _ROWS_PER_VALUE * np.count_nonzero(
+        steps
+    ) > len(steps):
         return None
     rising = [name for name, u in zip(table.names, inputs) if (np.diff(u) > 0).all()]
     up, down = steps[steps > 0], -steps[steps < 0]
     span = float(np.ptp(ticks))
     wanders = (
-        min(len(up), len(down)) > 0.2 * (len(up) + len(down))
-        and np.abs(steps).mean() < 0.5 * np.std(ticks - ticks[0])
+        min(len(up), len(down)) > _BOTH_WAYS * (len(up) + len(down))
+        and np.abs(steps).mean() < _SMOOTH * np.std(ticks - ticks[0])
         and abs(steps.sum()) < 0.9 * span
     )
     n_values = len(np.unique(ticks))
-    if n_values <= max(2, len(ticks) // 50):
+    if n_values <= max(2, len(ticks) // _ROWS_PER_VALUE):
         reason = f"takes only {n_values} different values in {len(ticks)} rows"
-    elif wanders or (rising and min(len(up), len(down)) > 0.2 * (len(up) + len(down))):
+    elif wanders or (rising and min(len(up), len(down)) > _BOTH_WAYS * (len(up) + len(down))):
         reason = "goes up and down like a signal"
     else:
         return None
     hint = f"The column {rising[0]!r} rises steadily: s" if rising else "S"
-    return (
+    return Doubt(
+        "not_a_clock",
         f"The time column {table.time_name!r} does not look like time: it {reason}. {hint}et "
-        "time_column to the clock, or add a column of times."
+        "time_column to the clock, or add a column of times.",
     )
 
 
-def _restart(table: Table, ticks: Array, inputs: list[Array]) -> str | None:
+def _restart(table: Table, ticks: Array, inputs: list[Array]) -> Doubt | None:
     steps = np.diff(ticks)
     if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0):
         return _restart(table, ticks[::-1], [u[::-1] for u in inputs])
@@ -70,36 +85,39 @@ def _restart(table: Table, ticks: Array, inputs: list[Array]) -> str | None:
         alternates = np.diff(stretch) != 0
         repeated = not (alternates & ~tied & (np.roll(alternates, 1) & ~np.roll(tied, 1))).any()
         exact_copy = repeated and not differs[tied].any() and alternates.sum() < 0.2 * len(ticks)
-        if alternates.sum() >= 8 * len(drops) and not exact_copy:
-            return (
+        if alternates.sum() >= _ALTERNATIONS * len(drops) and not exact_copy:
+            return Doubt(
+                "clock_restart",
                 f"The clock in {table.time_name!r} restarts: it jumps back {len(drops)} time(s) "
                 f"and covers the same times again. {remedy} For local times across a clock "
-                "change, give them a time zone."
+                "change, give them a time zone.",
             )
-    if tied.sum() > 0.3 * len(ticks) and differs[tied].mean() > 0.3:
-        return (
+    if tied.sum() > _MANY_TIES * len(ticks) and differs[tied].mean() > _MANY_TIES:
+        return Doubt(
+            "clock_restart",
             f"{tied.sum()} rows repeat a time in {table.time_name!r}, many with other inputs, so "
-            f"the clock restarts or is too coarse. {remedy}"
+            f"the clock restarts or is too coarse. {remedy}",
         )
     return None
 
 
-def _coarse(table: Table, ticks: Array, y: Array) -> str | None:
+def _coarse(table: Table, ticks: Array, y: Array) -> Doubt | None:
     """Several readings to a stamp, which go on moving within it as they do between stamps."""
     order = np.argsort(ticks, kind="stable")
     ticks, y = ticks[order], y[order]
     firsts = np.flatnonzero(np.append(True, ticks[1:] != ticks[:-1]))
-    if not 4 <= len(firsts) <= 0.7 * len(ticks):
+    if not 4 <= len(firsts) <= _DISTINCT_SHARE * len(ticks):
         return None
     counts = np.diff(firsts, append=len(y))
     within = y[firsts + counts - 1] - y[firsts]
     products = within * np.gradient(np.add.reduceat(y, firsts) / counts)
     # The order of a stamp's readings is lost if the rows were shuffled, so a crowd counts too.
-    crowded = len(ticks) >= 5 * len(firsts) and within.any()
-    if not crowded and abs(products.sum()) <= 3 * np.linalg.norm(products):
+    crowded = len(ticks) >= _CROWD * len(firsts) and within.any()
+    if not crowded and abs(products.sum()) <= _TREND_SIGMAS * np.linalg.norm(products):
         return None
-    return (
+    return Doubt(
+        "coarse_clock",
         f"{len(ticks)} rows have only {len(firsts)} different times in {table.time_name!r}. The "
         "times look rounded, which shifts the delay. Export them with more digits or, if the rows "
-        "are evenly spaced, count time from the row number."
+        "are evenly spaced, count time from the row number.",
     )

@@ -2,47 +2,52 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from numpy.typing import ArrayLike
+from sklearn.base import RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import r2_score
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sktd._doubts.prediction import prediction_doubts
+from sktd._doubts.checklist import prediction_doubts
 from sktd._estimators.fitting import fit_table
-from sktd._estimators.release_0_1 import register_old_modules
+from sktd._estimators.saving import SavableEstimator
 from sktd._estimators.validation import as_rows, read_output
 from sktd._identification.data.record import Channel
 from sktd._identification.identify import Identified
 from sktd._identification.search.search import Solver
 from sktd._linear.model import DelayedTransferFunction
+from sktd._results.fitted import Fitted
+from sktd._results.search_report import OrderTrial, SearchReport, record_array
 from sktd._results.summary import Summary, summarize
 from sktd._rows.columns import Table, read_table
-from sktd._rows.scaling import Units
-from sktd._typing import Array
-from sktd._warnings import IdentificationWarning
-
-register_old_modules()
-
-_ORDER_FIELDS = [("input", int), ("n_poles", int), ("n_zeros", int)] + [
-    (name, float) for name in ("delay", "fit_percent", "criterion")
-]
+from sktd._rows.parameters import Parameters, read_parameters
+from sktd._typing import Array, Features, Target
+from sktd._warnings import warn_of
 
 
-class BaseDelayEstimator(RegressorMixin, BaseEstimator, ABC):
+class BaseDelayEstimator(RegressorMixin, SavableEstimator, ABC):
     """A subclass supplies the constructor and the algorithm that moves the delay."""
+
+    time_column: int | str
+    record_column: int | str | None
 
     @abstractmethod
     def _solver(self, step: float, channels: tuple[Channel, ...]) -> Solver:
         """Check the algorithm's own parameters, and give it for time counted in `step`s."""
 
     @abstractmethod
-    def _store_search(self, result: Identified, units: Units) -> None:
+    def _used_cutoffs(self, result: Identified, step: float, bandwidth: float) -> Array:
+        """The filters' cut-offs in the user's units, which `bandwidth` is in too."""
+
+    @abstractmethod
+    def _store_search(self, search: SearchReport) -> None:
         """Set the attributes that describe the algorithm's run."""
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Features, y: Target) -> Self:
         """Find the transfer function and the delay from each input to the output.
 
         Parameters
@@ -61,19 +66,37 @@ class BaseDelayEstimator(RegressorMixin, BaseEstimator, ABC):
         Warns
         -----
         IdentificationWarning
-            If the data leave doubt about the result. The messages stay in `warnings_`.
+            If the data leave doubt about the result. The messages stay in `warnings_`, and
+            their codes in `warning_codes_`.
         ConvergenceWarning
             If `max_iter` was reached.
         """
-        params, X = self.get_params(deep=False), as_rows(X)
-        table = read_table(X, params["time_column"], params["record_column"])
+        X = as_rows(X)
+        table = read_table(X, self.time_column, self.record_column)
         output, name = read_output(y, len(table.ticks)), getattr(y, "name", None)
         name = "y" if name is None or name == "" else str(name)
-        fitted, result, units, doubts = fit_table(params, table, output, name, self._solver)
+        parameters = self._parameters(table)
+        fitted = fit_table(parameters, table, output, name, self)
         validate_data(self, X, skip_check_array=True)
+        self._store(fitted)
+        if not self.converged_:
+            warnings.warn(
+                f"The fit had not converged after max_iter={parameters.max_iter} iterations. Raise "
+                "max_iter, or lower n_poles and n_zeros if the model has more than the data show.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        warn_of(fitted.doubts)
+        return self
 
+    def _parameters(self, table: Table) -> Parameters:
+        """A subclass need not pass on every parameter, so `get_params` may lack some."""
+        return read_parameters(vars(self) | self.get_params(deep=False), table.names)
+
+    def _store(self, fitted: Fitted) -> None:
+        """Set every fitted attribute, after a fit and after loading one."""
         self._fitted = fitted
-        plant, estimates = fitted.predictor.plant, fitted.estimates
+        plant, estimates, search = fitted.predictor.plant, fitted.estimates, fitted.search
         self.models_ = list(plant.models)
         self.delays_ = np.array([model.delay for model in plant.models])
         self.intercept_, self.drift_ = plant.intercept, plant.drift
@@ -83,49 +106,25 @@ class BaseDelayEstimator(RegressorMixin, BaseEstimator, ABC):
         self.parameter_names_ = list(estimates.names)
         self.delay_status_ = tuple(part.status for part in estimates.parts)
         self.initial_state_ = "rest" if fitted.quality.start == "rest" else "estimate"
-        noise: Any = result.best.fit.objective.whiten
-        self.noise_coefs_ = np.zeros(0) if noise is None else noise.coefficients
-        self.bandwidth_ = float(params["bandwidth"] or result.searches[0].bandwidth / units.step)
-        runs: list[Any] = [
-            result.best,
-            *(found.outcome for found in result.searches if found.outcome),
-        ]
-        self.n_iter_ = max(1, *(run.n_iter for run in runs))
-        self.converged_ = all(run.converged for run in runs)
-        self.warnings_ = tuple(doubts)
-        self._store_orders(result, units)
-        self._store_search(result, units)
-
-        if not self.converged_:
-            warnings.warn(
-                f"The fit had not converged after max_iter={params['max_iter']} iterations. Raise "
-                "max_iter, or lower n_poles and n_zeros if the model has more than the data show.",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
-        for doubt in doubts:
-            warnings.warn(doubt, IdentificationWarning, stacklevel=2)
-        return self
-
-    def _store_orders(self, result: Identified, units: Units) -> None:
-        if result.candidates:
-            rows = [
-                (units.active[c.input], c.channel.n_poles, c.channel.n_zeros)
-                + (c.delay * units.step, 100 * (1 - np.sqrt(c.variance)), c.criterion)
-                for c in result.candidates
-            ]
-            self.order_table_ = np.array(rows, dtype=_ORDER_FIELDS).view(np.recarray)
+        self.noise_coefs_ = fitted.noise_coefs.copy()
+        self.bandwidth_ = search.bandwidth
+        self.n_iter_, self.converged_ = search.n_iter, search.converged
+        self.warnings_ = tuple(doubt.message for doubt in fitted.doubts)
+        self.warning_codes_ = tuple(doubt.code for doubt in fitted.doubts)
+        if search.orders:
+            self.order_table_ = record_array(search.orders, OrderTrial)
         elif hasattr(self, "order_table_"):
             del self.order_table_
+        self._store_search(search)
 
-    def _read(self, X: Any) -> Table:
+    def _read(self, X: Features) -> Table:
         """New rows, checked against the training columns."""
         check_is_fitted(self)
         X = as_rows(X)
         validate_data(self, X, skip_check_array=True, reset=False)
         return read_table(X, self._fitted.time_column, self._fitted.record_column)
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Features) -> Array:
         """Simulate the output from the inputs alone.
 
         A segment starts steady at `initial_input`, unless `fit` knows its history: a training
@@ -144,12 +143,10 @@ class BaseDelayEstimator(RegressorMixin, BaseEstimator, ABC):
         table = self._read(X)
         predictor = self._fitted.predictor
         runs = predictor.runs(table)
-        doubts = prediction_doubts(self._fitted, table, runs)
-        for doubt in doubts:
-            warnings.warn(doubt, IdentificationWarning, stacklevel=2)
+        warn_of(prediction_doubts(self._fitted, table, runs))
         return predictor.predict(table, runs)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Features, y: Target, sample_weight: ArrayLike | None = None) -> float:
         """Compute R² of `predict` over the rows where the output was measured.
 
         Parameters
@@ -257,7 +254,7 @@ class BaseDelayEstimator(RegressorMixin, BaseEstimator, ABC):
     def delay_std_(self) -> float:
         """The delay's standard error, if there is one input: 0 if fixed, inf if undetermined."""
         self._require_one_input()
-        return self._fitted.estimates.delay(0)[1]
+        return self._fitted.estimates.delay(0).std
 
     @property
     def num_(self) -> Array:
@@ -272,7 +269,7 @@ class BaseDelayEstimator(RegressorMixin, BaseEstimator, ABC):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fitted")
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.regressor_tags.poor_score = True  # The checks' rows are no time series.
         return tags

@@ -97,6 +97,8 @@ converged_ : bool
     Whether the fit ended before `max_iter`.
 warnings_ : tuple of str
     The messages of the fit's `IdentificationWarning`s.
+warning_codes_ : tuple of str
+    Their codes, such as "feedback", which stay the same from one release to the next.
 n_features_in_ : int
     The number of columns of X.
 feature_names_in_ : ndarray

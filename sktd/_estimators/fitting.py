@@ -1,13 +1,11 @@
 """One fit from end to end: from a table and an output to everything that an estimator stores."""
 
-from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from sktd._doubts.clock import clock_doubts
-from sktd._doubts.logging import logging_doubts
+from sktd._doubts.checklist import fit_doubts
 from sktd._doubts.review import Review
 from sktd._identification.data.record import Channel
 from sktd._identification.identify import Identified, identify
@@ -16,50 +14,59 @@ from sktd._results.estimates import Estimates, unscaled
 from sktd._results.fitted import Fitted
 from sktd._results.history import Memory, Predictor
 from sktd._results.quality import measure_quality
+from sktd._results.search_report import report_search
 from sktd._results.simulation import Plant, Start
-from sktd._rows import parameters as check
 from sktd._rows.columns import Table
+from sktd._rows.labels import label_key
+from sktd._rows.parameters import Parameters
 from sktd._rows.preparation import Prepared, prepare
-from sktd._rows.scaling import Units, scaled_channel
+from sktd._rows.scaling import scaled_channel
 from sktd._typing import Array
 
 
+class Algorithm(Protocol):
+    """What tells the estimators apart: how they move the delay."""
+
+    def _solver(self, step: float, channels: tuple[Channel, ...]) -> Solver:
+        """Check the algorithm's own parameters, and give it for time counted in `step`s."""
+
+    def _used_cutoffs(self, result: Identified, step: float, bandwidth: float) -> Array:
+        """The filters' cut-offs in the user's units, which `bandwidth` is in too."""
+
+
 def fit_table(
-    params: Mapping[str, Any],
-    table: Table,
-    y: Array,
-    output_name: str,
-    solver_for: Callable[[float, tuple[Channel, ...]], Solver],
-) -> tuple[Fitted, Identified, Units, list[str]]:
-    """Identify the plant. `solver_for(step, channels)` gives Algorithm II or IV in scaled time."""
-    data = prepare(params, table, y)
+    parameters: Parameters, table: Table, y: Array, output_name: str, algorithm: Algorithm
+) -> Fitted:
+    """Identify the plant, and put the result in the user's units."""
+    data = prepare(parameters, table, y)
     units, specs = data.units, [data.specs[index] for index in data.units.active]
     channels = tuple(scaled_channel(spec, data.record, units.step) for spec in specs)
     automatic = [(spec.n_poles is None, spec.n_zeros is None) for spec in specs]
-    result = identify(
-        data.record, channels, automatic, data.settings, solver_for(units.step, channels)
-    )
+    solver = algorithm._solver(units.step, channels)
+    result = identify(data.record, channels, automatic, data.settings, solver)
 
-    estimates = unscaled(result.best.fit, result.uncertainty, units, data.specs, table.names)
-    review = Review(result.best.fit, estimates, units, table.names, result.alternatives)
-    predictor = _predictor(data, result, estimates, y, check.is_auto(params["max_gap"]))
-    measured = y[~np.isnan(y)]
-    if result.best.fit.objective.free_from or data.settings.loss == "huber":
-        error = (y - predictor.predict(table, data.runs))[~np.isnan(y)] / units.y_scale
-    else:
-        error = result.best.fit.error
-    quality = measure_quality(
-        result.best.fit,
-        units,
-        error,
-        float(np.std(measured / units.y_scale)),
-        output_name,
-        "s" if table.dated else "",
+    fit = result.best.fit
+    estimates = unscaled(fit, result.uncertainty, units, data.specs, table.names)
+    predictor = _predictor(data, result, estimates, y, parameters.max_gap is None)
+    measured, error = ~np.isnan(y), fit.error
+    if fit.objective.free_from or parameters.loss == "huber":
+        error = (y - predictor.predict(table, data.runs))[measured] / units.y_scale
+    spread = float(np.std(y[measured] / units.y_scale))
+    bandwidth = float(parameters.bandwidth or result.searches[0].bandwidth / units.step)
+    cutoffs = algorithm._used_cutoffs(result, units.step, bandwidth)
+    noise: Any = fit.objective.whiten
+    return Fitted(
+        time_column=parameters.time_column,
+        record_column=parameters.record_column,
+        input_names=table.names,
+        time_name=table.time_name,
+        predictor=predictor,
+        estimates=estimates,
+        quality=measure_quality(fit, units, error, spread, output_name, "s" if table.dated else ""),
+        noise_coefs=np.zeros(0) if noise is None else noise.coefficients,
+        search=report_search(result, units, bandwidth, cutoffs),
+        doubts=fit_doubts(Review(table, y, data, result, estimates)),
     )
-    columns = params["time_column"], params["record_column"], table.names, table.time_name
-    doubts = clock_doubts(table, y) + logging_doubts(data.runs, y, table.names, data.max_gap)
-    doubts += review.doubts()
-    return Fitted(*columns, predictor, estimates, quality), result, units, doubts
 
 
 def _predictor(
@@ -88,8 +95,8 @@ def _predictor(
         ]
 
     at_rest = not free_at and not data.record.drifts
-    memories: dict[Hashable, list[Memory]] = {}
+    memories: dict[str, list[Memory]] = {}
     for run, start in zip(data.runs, starts):
-        memories.setdefault(run.label, []).append(Memory.of(run, start, plant, at_rest))
+        memories.setdefault(label_key(run.label), []).append(Memory.of(run, start, plant, at_rest))
     initial_inputs = [spec.initial_input for spec in data.specs]
     return Predictor(plant, initial_inputs, data.max_gap, automatic_gap, memories)

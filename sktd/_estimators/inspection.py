@@ -1,7 +1,7 @@
 """Looking into a fitted estimator with data in hand, for the metrics and the plots."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.pipeline import Pipeline
@@ -13,9 +13,8 @@ from sktd._identification.data.record import Channel
 from sktd._identification.paper.delay_newton import Problem
 from sktd._identification.paper.filter_bank import FilterBank
 from sktd._identification.search.search import spectra
-from sktd._linear.arguments import time_array
+from sktd._linear.arguments import time_array, whole_number
 from sktd._results.simulation import Start
-from sktd._rows import parameters as check
 from sktd._rows.preparation import prepare
 from sktd._rows.runs import earlier_levels
 from sktd._typing import Array
@@ -42,7 +41,9 @@ def input_position(estimator: BaseDelayEstimator, input: int | str) -> int:
     names = estimator._fitted.input_names
     if isinstance(input, str) and input in names:
         return names.index(input)
-    return check.integer("input", input, 0, len(names) - 1, f" or one of {names}")
+    return whole_number(
+        "input", input, at_least=0, at_most=len(names) - 1, other=f" or one of {names}"
+    )
 
 
 def settled_prediction(estimator: BaseDelayEstimator, X: Any, y: Any) -> tuple[Array, Array]:
@@ -63,10 +64,18 @@ def settled_prediction(estimator: BaseDelayEstimator, X: Any, y: Any) -> tuple[A
     return np.concatenate(measured), np.concatenate(simulated)
 
 
+class Costs(NamedTuple):
+    """A grid of delays, the filters' cut-offs, and each filter's cost (rows) at each delay."""
+
+    delays: Array
+    cutoffs: Array
+    costs: Array
+
+
 def cost_profile(
     estimator: BaseDelayEstimator, X: Any, y: Any, delays: Any, input: int | str
-) -> tuple[Array, Array, Array]:
-    """A grid of delays, the estimator's cut-offs, and each filter's cost at each delay."""
+) -> Costs:
+    """The costs that the estimator's filters give one input's delay."""
     table, index = estimator._read(X), input_position(estimator, input)
     y = read_output(y, len(table.ticks))
     predictor, part = estimator._fitted.predictor, estimator._fitted.estimates.parts[index]
@@ -75,7 +84,7 @@ def cost_profile(
         models[index] = replace(models[index], num=np.zeros(1))
         others = replace(predictor, plant=replace(predictor.plant, models=models), memories={})
         y = y - others.predict(table, others.runs(table))
-    data = prepare(estimator.get_params(), table, y)
+    data = prepare(estimator._parameters(table), table, y)
     if index not in data.units.active:
         raise ValueError(f"The input {table.names[index]!r} never changes, so no delay has a cost.")
 
@@ -93,11 +102,11 @@ def cost_profile(
     if not copies:
         raise ValueError("The measured outputs are too far apart to filter. Use a denser record.")
 
-    cutoffs = np.atleast_1d(getattr(estimator, "cutoffs_", getattr(estimator, "cutoff_", 0.0)))
+    cutoffs = estimator._fitted.search.cutoffs.copy()
     den = np.trim_zeros(estimator.models_[index].den, "b")
     costs = []
     for start in None, den * step ** np.arange(len(den)):  # Both ways in which the solver starts.
         bank = FilterBank(Problem(copies[0], settings, bandwidth * step, start), cutoffs * step)
         chunks = np.array_split(grid / step, -(-len(grid) // 16))
         costs.append(np.vstack([bank.errors(bank.estimate(chunk)) for chunk in chunks]).T)
-    return grid, cutoffs, np.minimum(*costs)
+    return Costs(grid, cutoffs, np.minimum(*costs))

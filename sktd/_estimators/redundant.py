@@ -1,8 +1,6 @@
 """The estimator for Algorithm IV."""
 
-from typing import Any
-
-import numpy as np
+from typing import Literal
 
 from sktd import theory
 from sktd._estimators.base import BaseDelayEstimator
@@ -12,12 +10,13 @@ from sktd._identification.identify import Identified
 from sktd._identification.paper.delay_newton import Outcome, Problem
 from sktd._identification.paper.filter_bank import redundant_filters
 from sktd._identification.search.search import Solver
-from sktd._rows import parameters as check
-from sktd._rows.scaling import Units
-from sktd._typing import Array
+from sktd._linear.arguments import is_auto, number_parameter, whole_number
+from sktd._results.search_report import PathStep, SearchReport, record_array
+from sktd._typing import Array, Duration, Order, PerInput
 
+_MAX_FILTERS = 100
 _AUTO_MAX_FILTERS = 30
-_PATH_FIELDS = [("input", int), ("delay", float), ("filter", int), ("j0", float)]
+_MAX_HOPS = 20
 
 
 @with_shared_docs
@@ -74,12 +73,12 @@ class RedundantDelayEstimator(BaseDelayEstimator):
 
     def __init__(
         self,
-        n_poles: Any = 2,
-        n_zeros: Any = 0,
+        n_poles: PerInput[Order] = 2,
+        n_zeros: PerInput[Order] = 0,
         *,
-        min_delay: Any = 0,
-        max_delay: Any = None,
-        initial_delay: Any = None,
+        min_delay: PerInput[Duration] = 0,
+        max_delay: PerInput[Duration | None] = None,
+        initial_delay: PerInput[Duration | None] = None,
         beta: float = 10,
         n_filters: int | str = 10,
         n_hops: int = 2,
@@ -88,16 +87,16 @@ class RedundantDelayEstimator(BaseDelayEstimator):
         filter_order: int = 10,
         max_iter: int = 100,
         tol: float = 1e-3,
-        min_delay_step: Any = None,
-        max_delay_step: Any = None,
+        min_delay_step: Duration | None = None,
+        max_delay_step: Duration | None = None,
         time_column: int | str = 0,
         record_column: int | str | None = None,
-        max_gap: Any = "auto",
-        hold: Any = "zoh",
+        max_gap: Duration | Literal["auto"] = "auto",
+        hold: PerInput[str] = "zoh",
         fit_intercept: bool = True,
-        initial_input: Any = None,
+        initial_input: PerInput[float | None] = None,
         initial_state: str = "auto",
-        integrator: Any = False,
+        integrator: PerInput[bool] = False,
         noise_order: int = 0,
         loss: str = "squared",
         verbose: int = 0,
@@ -138,10 +137,12 @@ class RedundantDelayEstimator(BaseDelayEstimator):
         return theory.cutoffs(bandwidth, self.beta, count)
 
     def _solver(self, step: float, channels: tuple[Channel, ...]) -> Solver:
-        check.number("beta", self.beta, 1.0)
-        n_hops = check.integer("n_hops", self.n_hops, 0, check.MAX_HOPS)
-        if not check.is_auto(self.n_filters):
-            check.integer("n_filters", self.n_filters, 1, check.MAX_FILTERS, ' or "auto"')
+        number_parameter("beta", self.beta, above=1)
+        n_hops = whole_number("n_hops", self.n_hops, at_least=0, at_most=_MAX_HOPS)
+        if not is_auto(self.n_filters):
+            whole_number(
+                "n_filters", self.n_filters, at_least=1, at_most=_MAX_FILTERS, other=' or "auto"'
+            )
 
         def solve(problem: Problem, delay: float) -> Outcome:
             hops = n_hops if problem.den is None else 0
@@ -151,12 +152,10 @@ class RedundantDelayEstimator(BaseDelayEstimator):
 
         return solve
 
-    def _store_search(self, result: Identified, units: Units) -> None:
+    def _used_cutoffs(self, result: Identified, step: float, bandwidth: float) -> Array:
         channels = result.best.fit.objective.channels
-        self.cutoffs_ = self._cutoffs(result.searches[0].bandwidth, channels) / units.step
-        rows = [
-            (index, delay * units.step, position, j0)
-            for index, found in zip(units.active, result.searches)
-            for delay, position, j0 in (found.outcome.path if found.outcome else ())
-        ]
-        self.path_ = np.array(rows, dtype=_PATH_FIELDS).view(np.recarray)
+        return self._cutoffs(result.searches[0].bandwidth, channels) / step
+
+    def _store_search(self, search: SearchReport) -> None:
+        self.cutoffs_ = search.cutoffs.copy()
+        self.path_ = record_array(search.path, PathStep)

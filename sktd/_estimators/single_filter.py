@@ -1,7 +1,9 @@
 """The estimator for Algorithm II."""
 
 from functools import partial
-from typing import Any
+from typing import Literal
+
+import numpy as np
 
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.docstrings import with_shared_docs
@@ -9,8 +11,9 @@ from sktd._identification.data.record import Channel
 from sktd._identification.identify import Identified
 from sktd._identification.paper.delay_newton import single_filter
 from sktd._identification.search.search import Solver
-from sktd._rows import parameters as check
-from sktd._rows.scaling import Units
+from sktd._linear.arguments import number_parameter, optional
+from sktd._results.search_report import SearchReport
+from sktd._typing import Array, Duration, Order, PerInput
 
 
 @with_shared_docs
@@ -54,28 +57,28 @@ class SRIVCDelayEstimator(BaseDelayEstimator):
 
     def __init__(
         self,
-        n_poles: Any = 2,
-        n_zeros: Any = 0,
+        n_poles: PerInput[Order] = 2,
+        n_zeros: PerInput[Order] = 0,
         *,
-        min_delay: Any = 0,
-        max_delay: Any = None,
-        initial_delay: Any = None,
+        min_delay: PerInput[Duration] = 0,
+        max_delay: PerInput[Duration | None] = None,
+        initial_delay: PerInput[Duration | None] = None,
         cutoff: float | None = None,
         bandwidth: float | None = None,
         svf_cutoff: float | None = None,
         filter_order: int = 10,
         max_iter: int = 100,
         tol: float = 1e-3,
-        min_delay_step: Any = None,
-        max_delay_step: Any = None,
+        min_delay_step: Duration | None = None,
+        max_delay_step: Duration | None = None,
         time_column: int | str = 0,
         record_column: int | str | None = None,
-        max_gap: Any = "auto",
-        hold: Any = "zoh",
+        max_gap: Duration | Literal["auto"] = "auto",
+        hold: PerInput[str] = "zoh",
         fit_intercept: bool = True,
-        initial_input: Any = None,
+        initial_input: PerInput[float | None] = None,
         initial_state: str = "auto",
-        integrator: Any = False,
+        integrator: PerInput[bool] = False,
         noise_order: int = 0,
         loss: str = "squared",
         verbose: int = 0,
@@ -106,8 +109,11 @@ class SRIVCDelayEstimator(BaseDelayEstimator):
         self.verbose = verbose
 
     def _solver(self, step: float, channels: tuple[Channel, ...]) -> Solver:
-        cutoff = check.optional(check.number, "cutoff", self.cutoff, 0.0, infinite=True)
+        cutoff = optional(number_parameter, "cutoff", self.cutoff, above=0, infinite=True)
         return partial(single_filter, cutoff=None if cutoff is None else cutoff * step)
 
-    def _store_search(self, result: Identified, units: Units) -> None:
-        self.cutoff_ = float(self.cutoff or self.bandwidth_ / 10)
+    def _used_cutoffs(self, result: Identified, step: float, bandwidth: float) -> Array:
+        return np.array([self.cutoff or bandwidth / 10], dtype=float)
+
+    def _store_search(self, search: SearchReport) -> None:
+        self.cutoff_ = float(search.cutoffs[0])

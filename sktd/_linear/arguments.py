@@ -1,7 +1,7 @@
 """Checks on the numbers, arrays and choices that callers pass, with errors that name them."""
 
 import reprlib
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from datetime import UTC, datetime, timedelta
 from numbers import Integral, Real
 from typing import Any
@@ -57,29 +57,45 @@ def time_array(name: str, value: Any, *, allow_dates: bool = False) -> Array:
     return real_array(name, seconds)
 
 
+def numpy_time(value: Any) -> Any:
+    """A date or a duration in a form that NumPy takes whole: with its nanoseconds, and in UTC."""
+    if value is None or value != value:
+        return "NaT"
+    if hasattr(value, "to_numpy"):
+        return value.to_numpy()
+    if getattr(value, "tzinfo", None) is not None:
+        return value.astimezone(UTC).replace(tzinfo=None)
+    return value
+
+
 def _seconds(array: Array, first: Any) -> Array:
-    if isinstance(first, np.datetime64):
-        array = array - first
-    elif isinstance(first, datetime):
-        # Dates in one time zone subtract by the wall clock, which skips and repeats hours.
-        dates = [
-            item.astimezone(UTC) if getattr(item, "tzinfo", 0) else item for item in array.flat
-        ]
-        array = np.array([item - dates[0] for item in dates], dtype=object).reshape(array.shape)
+    if isinstance(first, datetime):
+        kinds = {(isinstance(x, datetime), bool(getattr(x, "tzinfo", None))) for x in array.flat}
+        if len(kinds) > 1:
+            raise TypeError
+        array = np.array([numpy_time(item) for item in array.flat], "M8").reshape(array.shape)
+    if isinstance(first, datetime | np.datetime64):
+        array = array - array.flat[0]
     if array.dtype.kind == "m":
         return array / np.timedelta64(1, "s")
     return np.array([item / timedelta(seconds=1) for item in array.flat]).reshape(array.shape)
 
 
 def real_number(
-    name: str, value: Any, *, above: float | None = None, at_least: float | None = None
+    name: str,
+    value: Any,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    infinite: bool = False,
 ) -> float:
-    """`value` as one finite float within a lower limit."""
+    """`value` as one float within a lower limit. It is finite, unless `infinite` allows inf."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
-        raise ValueError(f"{name} must be one finite real number; got {reprlib.repr(value)}.")
-    number = float(value)
+        value = value[()]
+    number = float(value) if _is_a(Real, value) else np.nan
+    if not (np.isfinite(number) or (infinite and number > 0)):
+        kind = "one real number or inf" if infinite else "one finite real number"
+        raise ValueError(f"{name} must be {kind}; got {reprlib.repr(value)}.")
     if above is not None and number <= above:
         raise ValueError(f"{name} must be greater than {above:g}; got {value}.")
     if at_least is not None and number < at_least:
@@ -87,13 +103,73 @@ def real_number(
     return number
 
 
-def whole_number(name: str, value: Any, *, at_least: int) -> int:
-    """`value` as an int within a lower limit."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < at_least:
-        raise ValueError(
-            f"{name} must be an integer, {at_least} or more; got {reprlib.repr(value)}."
-        )
+def number_parameter(
+    name: str,
+    value: Any,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    infinite: bool = False,
+) -> float:
+    """`real_number` for an estimator's parameter, whose error states all that is allowed."""
+    try:
+        return real_number(name, value, above=above, at_least=at_least, infinite=infinite)
+    except ValueError:
+        allowed = "a number" if infinite else "a finite number"
+        if above is not None:
+            allowed += f" greater than {above:g}"
+        elif at_least is not None:
+            allowed += f" of {at_least:g} or more"
+        raise ValueError(f"{name} must be {allowed}; got {value!r}.") from None
+
+
+def duration(name: str, value: Any, *, positive: bool = False, infinite: bool = False) -> float:
+    """`value` as a length of time, 0 or more unless `positive`. A timedelta counts in seconds."""
+    if isinstance(value, timedelta | np.timedelta64):
+        value = float(time_array(name, value))
+    return number_parameter(
+        name, value, above=0 if positive else None, at_least=0, infinite=infinite
+    )
+
+
+def whole_number(
+    name: str, value: Any, *, at_least: int, at_most: int | None = None, other: str = ""
+) -> int:
+    """`value` as an int within limits. `other` names what else the caller allows."""
+    if not _is_a(Integral, value) or value < at_least or (at_most is not None and value > at_most):
+        allowed = f", {at_least} or more" if at_most is None else f" from {at_least} to {at_most}"
+        raise ValueError(f"{name} must be an integer{allowed}{other}; got {reprlib.repr(value)}.")
     return int(value)
+
+
+def _is_a(kind: type, value: Any) -> bool:
+    """Python counts a bool, and NumPy a timedelta, among the integers."""
+    return isinstance(value, kind) and not isinstance(value, bool | np.timedelta64)
+
+
+def confidence_level(value: Any) -> float:
+    """`value` as the probability that an interval covers the truth."""
+    level = number_parameter("confidence", value, above=0)
+    if level >= 1:
+        raise ValueError(f"confidence must be below 1, such as 0.95; got {value!r}.")
+    return level
+
+
+def flag(name: str, value: Any) -> bool:
+    """`value`, which must be True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {reprlib.repr(value)}.")
+    return bool(value)
+
+
+def optional(check: Callable[..., float], name: str, value: Any, **limits: Any) -> float | None:
+    """None, or what `check` accepts."""
+    return None if value is None else check(name, value, **limits)
+
+
+def is_auto(value: Any) -> bool:
+    """Whether a parameter is the string "auto"."""
+    return isinstance(value, str) and value == "auto"
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:

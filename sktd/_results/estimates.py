@@ -1,16 +1,29 @@
 """The fitted parameters in the user's units, and the errors of what follows from them."""
 
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from sktd._identification.exact.output_error import Fit
 from sktd._identification.trust.uncertainty import SIGNIFICANT, Uncertainty
+from sktd._linear.arguments import confidence_level
 from sktd._linear.model import DelayedTransferFunction
-from sktd._rows.parameters import InputSpec, number
+from sktd._rows.parameters import InputSpec
 from sktd._rows.scaling import Units
 from sktd._typing import Array
+
+_ON_BOUND = 1e-7  # In steps: a delay closer to its bound differs from it only by rounding.
+
+DelayStatus = Literal["estimated", "fixed", "at bound", "undetermined"]
+
+
+class Estimate(NamedTuple):
+    """A quantity and its standard error."""
+
+    value: float
+    std: float
 
 
 @dataclass(frozen=True)
@@ -22,7 +35,7 @@ class Part:
     delay: int
     integrator: bool
     bounds: tuple[float, float]
-    status: str
+    status: DelayStatus
     evidence: float
 
 
@@ -51,19 +64,19 @@ class Estimates:
         own = gradient[used]
         return float(np.sqrt(max(own @ self.covariance[np.ix_(used, used)] @ own, 0.0)))
 
-    def delay(self, index: int) -> tuple[float, float]:
+    def delay(self, index: int) -> Estimate:
         """The delay and its standard error."""
         at = self.parts[index].delay
-        return float(self.values[at]), self.std(1.0 * (np.arange(len(self.values)) == at))
+        return Estimate(float(self.values[at]), self.std(1.0 * (np.arange(len(self.values)) == at)))
 
-    def gain(self, index: int) -> tuple[float, float]:
+    def gain(self, index: int) -> Estimate:
         """The static gain, or an integrator's slope for a unit input, and its standard error."""
         part, gradient = self.parts[index], np.zeros(len(self.values))
         den = np.append(1.0, self.values[part.den])
         gain = self.values[part.num][-1] / den[-1]
         gradient[part.num][-1] = 1 / den[-1]
         gradient[part.den][-1:] = -gain / den[-1]
-        return float(gain), self.std(gradient)
+        return Estimate(float(gain), self.std(gradient))
 
     def roots(self, index: int, of_den: bool) -> list[tuple[complex, Array]]:
         """The poles or the zeros, each with its complex gradient; one of each conjugate pair."""
@@ -79,11 +92,9 @@ class Estimates:
                 found.append((complex(root), gradient))
         return found
 
-    def intervals(self, pairs: list[tuple[float, float]], confidence: float) -> Array:
+    def intervals(self, pairs: list[Estimate], confidence: float) -> Array:
         """Student intervals from values and standard errors."""
-        if not number("confidence", confidence, 0.0) < 1:
-            raise ValueError(f"confidence must be below 1, such as 0.95; got {confidence!r}.")
-        half = stdtrit(self.degrees_of_freedom, (1 + confidence) / 2)
+        half = stdtrit(self.degrees_of_freedom, (1 + confidence_level(confidence)) / 2)
         return np.array([(value - half * std, value + half * std) for value, std in pairs])
 
     def delay_intervals(self, confidence: float) -> Array:
@@ -110,7 +121,8 @@ def unscaled(
     factors: list[float] = []
     parts = []
     for index, (spec, name) in enumerate(zip(specs, inputs)):
-        first, evidence, status = len(names), 0.0, "undetermined"
+        first, evidence = len(names), 0.0
+        status: DelayStatus = "undetermined"
         if index in units.active:
             k = units.active.index(index)
             channel = objective.channels[k]
@@ -131,7 +143,7 @@ def unscaled(
                 room = min(
                     fit.parameters[at] - channel.min_delay, channel.max_delay - fit.parameters[at]
                 )
-                status = "estimated" if room > 1e-7 else "at bound"
+                status = "estimated" if room > _ON_BOUND else "at bound"
         else:
             n, m = 1 if spec.n_poles is None else spec.n_poles, 0
             factors += [0.0, *np.atleast_1d(np.poly([-1 / h] * n))[1:], spec.min_delay]

@@ -1,21 +1,31 @@
-"""Everything that a fitted estimator keeps."""
+"""Everything that a fitted estimator keeps.
+
+It is saved field by field, as the annotations say: see `plain`. So the names of the fields, here
+and in the classes below, are part of the saved format. A new field needs a default, which a fit
+that was saved without it takes.
+"""
 
 from dataclasses import dataclass
-from typing import Any
 
 from sktd._results.estimates import Estimates
 from sktd._results.history import Predictor
 from sktd._results.quality import Quality
+from sktd._results.search_report import SearchReport
+from sktd._typing import Array
+from sktd._warnings import Doubt
 
 
 @dataclass(frozen=True)
 class Fitted:
-    """What an estimator keeps. Its size does not depend on the number of rows."""
+    """The source of every fitted attribute. Its size does not depend on the number of rows."""
 
-    time_column: Any
-    record_column: Any
+    time_column: int | str
+    record_column: int | str | None
     input_names: list[str]
     time_name: str
     predictor: Predictor
     estimates: Estimates
     quality: Quality
+    noise_coefs: Array
+    search: SearchReport
+    doubts: tuple[Doubt, ...]

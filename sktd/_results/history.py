@@ -9,10 +9,14 @@ import numpy as np
 
 from sktd._results.simulation import Plant, Start, Tail
 from sktd._rows.columns import Table
+from sktd._rows.labels import label_key
 from sktd._rows.runs import Run, earlier_levels, require_inputs, split_runs
 from sktd._typing import Array
 
 _LANDMARKS = 32
+# The steps' spread over their mean: a shuffled split exceeds it, and jitter does not.
+_RAGGED = 0.55
+_SPARSE = 2  # Times the training step: a test split holds well under half as many rows.
 
 
 def _fingerprint(run: Run, n_rows: int) -> bytes:
@@ -61,13 +65,13 @@ class Memory:
 
 @dataclass(frozen=True)
 class Predictor:
-    """The plant, how X is to be cut into runs, and the training runs of each record."""
+    """The plant, how X is to be cut into runs, and the training runs by `label_key`."""
 
     plant: Plant
     initial_inputs: list[float | None]
     max_gap: float
     gap_is_automatic: bool
-    memories: dict[Hashable, list[Memory]]
+    memories: dict[str, list[Memory]]
 
     def runs(self, table: Table) -> list[Run]:
         """The runs of new rows."""
@@ -78,7 +82,7 @@ class Predictor:
         y = np.empty(len(table.ticks))
         last: tuple[Hashable, Array] | None = None
         for run, levels in zip(runs, earlier_levels(runs, self.initial_inputs)):
-            known = self.memories.get(run.label, [])
+            known = self.memories.get(label_key(run.label), [])
             same = next((memory for memory in known if memory.begins(run)), None)
             before = None if same else self._predecessor(run, known)
             if same:
@@ -111,7 +115,7 @@ class Predictor:
         if not self.plant.integrates:
             return False
         for run in runs:
-            known = self.memories.get(run.label, [])
+            known = self.memories.get(label_key(run.label), [])
             later = not run.opens_record or (known and run.origin != known[0].origin)
             if (
                 later
@@ -123,8 +127,11 @@ class Predictor:
 
     def is_thinned(self, runs: list[Run]) -> bool:
         """Whether the rows look like a random sample from the time that training covered."""
-        for label, known in self.memories.items():
-            own = [run for run in runs if run.label == label]
+        by_record: dict[str, list[Run]] = {}
+        for run in runs:
+            by_record.setdefault(label_key(run.label), []).append(run)
+        for key, known in self.memories.items():
+            own = by_record.get(key, [])
             if not own or sum(len(run.t) for run in own) < 5:
                 continue
             covered = sum(memory.end - memory.origin for memory in known)
@@ -145,7 +152,7 @@ class Predictor:
             marks = np.concatenate([m.landmarks + float(m.origin - own[0].origin) for m in known])
             after = np.minimum(np.searchsorted(times, marks - 1e-6 * usual), len(times) - 1)
             shared = (np.abs(times[after] - marks) <= 1e-6 * usual).any()
-            ragged, sparse = steps.std() > 0.55 * steps.mean(), steps.mean() > 2 * usual
+            ragged, sparse = steps.std() > _RAGGED * steps.mean(), steps.mean() > _SPARSE * usual
             if np.count_nonzero([ragged, sparse, not shared]) >= 2:
                 return True
         return False

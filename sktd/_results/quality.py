@@ -1,6 +1,7 @@
 """How well a model fits its training rows, and what its residual shows."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -18,7 +19,7 @@ class Quality:
     time_unit: str
     n_rows: int
     n_segments: int
-    start: str
+    start: Literal["rest", "state", "history"]
     rmse: float
     fit_percent: float
     lag_one: float

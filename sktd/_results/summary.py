@@ -15,6 +15,10 @@ _STARTS = {
     "state": "state estimated",
     "history": "state and earlier input estimated",
 }
+_POOR_SHARE = 0.5  # Of the delay: if two standard errors exceed this, it is poorly determined.
+_SLIGHT_SHARE = 0.05  # Of the plant's lags: a smaller error is harmless, even in a delay near 0.
+_WHITE = 0.01  # The p-value above which the residual passes for white.
+_MISSED_SIGMAS = 4  # The largest of many lags' correlations seldom reaches this by chance.
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,11 @@ def _delay_line(estimates: Estimates, index: int, unit: str) -> str:
     if part.status == "at bound":
         return f"{line}, at a bound"
     lag = np.sum([1 / abs(pole) for pole, _ in estimates.roots(index, of_den=True)])
-    return f"{line}, poorly determined" if 2 * std > max(0.5 * delay, 0.05 * lag) else line
+    return (
+        f"{line}, poorly determined"
+        if 2 * std > max(_POOR_SHARE * delay, _SLIGHT_SHARE * lag)
+        else line
+    )
 
 
 def _input_lines(estimates: Estimates, index: int, unit: str) -> list[tuple[str, str]]:
@@ -136,7 +144,7 @@ def summarize(
         last = 1.0 * (np.arange(len(estimates.names)) == len(estimates.names) - 1)
         fit.append((estimates.names[-1], _with_error(estimates.values[-1], estimates.std(last))))
     chance = f"p = {quality.whiteness:.2g}" if quality.whiteness >= 1e-3 else "p < 0.001"
-    colour = "white" if quality.whiteness > 0.01 else "coloured; the errors allow for that"
+    colour = "white" if quality.whiteness > _WHITE else "coloured; the errors allow for that"
     checks = [
         (
             "autocorrelation",
@@ -144,7 +152,11 @@ def summarize(
         )
     ]
     for index, score in quality.input_scores.items():
-        verdict = "no sign of missed dynamics" if score < 4 else "the model misses some response"
+        verdict = (
+            "no sign of missed dynamics"
+            if score < _MISSED_SIGMAS
+            else "the model misses some response"
+        )
         text = f"up to {score:.1f} sigma, {verdict}" if score else "constant, so there is no check"
         checks.append(("input correlation", f"{inputs[index]}: {text}"))
     sections += [("Fit", fit), ("Residuals", checks)]

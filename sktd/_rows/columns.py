@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sktd._linear.arguments import numpy_time
 from sktd._typing import Array
 
 MAX_INPUTS = 32
@@ -179,7 +180,7 @@ def _object_times(values: Array, name: str) -> Array:
             whole = all(isinstance(value, Integral) for value in values)
             return values.astype(np.int64 if whole else float)
         kind = "m8[ns]" if isinstance(sample, datetime.timedelta | np.timedelta64) else "M8[ns]"
-        return np.array([_plain_time(value) for value in values], dtype=kind)
+        return np.array([numpy_time(value) for value in values], dtype=kind)
     except (ValueError, OverflowError) as error:
         raise ValueError(
             f"The time column {name!r} holds neither numbers nor datetimes ({error}). Parse it "
@@ -190,16 +191,6 @@ def _object_times(values: Array, name: str) -> Array:
             f"The time column {name!r} holds no times ({error}). Convert it to numbers, datetimes "
             "or timedeltas; for periods, use to_timestamp()."
         ) from None
-
-
-def _plain_time(value: Any) -> Any:
-    if value is None or value != value:
-        return "NaT"
-    if hasattr(value, "to_numpy"):
-        return value.to_numpy()
-    if getattr(value, "tzinfo", None) is not None:
-        return value.astimezone(datetime.UTC).replace(tzinfo=None)
-    return value
 
 
 def _labels(column: Any, name: str) -> Array:

@@ -1,99 +1,138 @@
-"""Checking the estimators' parameters, and spreading them over the inputs."""
+"""The estimators' parameters, checked and in the user's units.
 
-import datetime
+Each field is named after a parameter of the constructors, and states its own check.
+"""
+
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from numbers import Integral, Real
+from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sktd._linear.arguments import choice
+from sktd._linear.arguments import (
+    choice,
+    duration,
+    flag,
+    is_auto,
+    number_parameter,
+    optional,
+    whole_number,
+)
 
 MAX_POLES = 10
-MAX_FILTERS = 100
 MAX_FILTER_ORDER = 30
-MAX_HOPS = 20
 MAX_NOISE_ORDER = 20
+
+
+def _by(check: Callable[..., Any], **limits: Any) -> Any:
+    """A field whose value is ``check(name, given, **limits)``."""
+    return field(metadata={"check": partial(check, **limits)})
+
+
+def _none_or(check: Callable[..., Any], **limits: Any) -> Any:
+    """The same for a parameter that may be None."""
+    return _by(partial(optional, check), **limits)
+
+
+def _auto_or(check: Callable[..., Any], **limits: Any) -> Any:
+    """The same for a parameter that may be "auto", which becomes None."""
+    return _by(lambda name, value: None if is_auto(value) else check(name, value, **limits))
+
+
+def _is_on(name: str, value: Any) -> bool:
+    """A switch that scikit-learn lets be a count."""
+    return bool(value if value in (True, False) else whole_number(name, value, at_least=0))
+
+
+def _column(name: str, value: Any) -> Any:
+    """A position or a name, which `read_table` checks against X."""
+    return value
+
+
+_order = partial(whole_number, at_least=0, other=' or "auto"')
 
 
 @dataclass(frozen=True)
 class InputSpec:
-    """The parameters that concern one input, in the user's units. An order of None is "auto"."""
+    """The parameters that take a value for each input."""
 
-    n_poles: int | None
-    n_zeros: int | None
-    integrator: bool
-    min_delay: float
-    max_delay: float | None
-    initial_delay: float | None
-    hold: str
-    initial_input: float | None
+    n_poles: int | None = _auto_or(_order)  # Its limits depend on the integrator.
+    n_zeros: int | None = _auto_or(_order, at_most=MAX_POLES - 1)
+    integrator: bool = _by(flag)
+    min_delay: float = _by(duration)
+    max_delay: float | None = _none_or(duration, infinite=True)
+    initial_delay: float | None = _none_or(duration)
+    hold: str = _by(choice, options=("zoh", "foh"))
+    initial_input: float | None = _none_or(number_parameter)
 
-
-def is_auto(value: Any) -> bool:
-    """Whether a parameter is the string "auto"."""
-    return isinstance(value, str) and value == "auto"
-
-
-def integer(name: str, value: Any, low: int, high: int | None = None, other: str = "") -> int:
-    """A whole number within limits. `other` names what else is allowed."""
-    whole = isinstance(value, Integral) and not isinstance(value, bool | np.timedelta64)
-    if not whole or value < low or (high is not None and value > high):
-        allowed = f"of {low} or more" if high is None else f"from {low} to {high}"
-        raise ValueError(f"{name} must be an integer {allowed}{other}; got {value!r}.")
-    return int(value)
-
-
-def number(
-    name: str, value: Any, above: float = -np.inf, *, closed: bool = False, infinite: bool = False
-) -> float:
-    """A real number above a limit, or at it if `closed`."""
-    real = isinstance(value, Real) and not isinstance(value, bool | np.timedelta64)
-    if not (
-        real and (value > above or (closed and value == above)) and (infinite or value < np.inf)
-    ):
-        limit = f" of {above:g} or more" if closed else f" greater than {above:g}"
-        kind = "a number" if infinite else "a finite number"
-        raise ValueError(f"{name} must be {kind}{limit if above > -np.inf else ''}; got {value!r}.")
-    return float(value)
+    def __post_init__(self) -> None:
+        n, m, integrator = self.n_poles, self.n_zeros, self.integrator
+        if n is not None:
+            _order("n_poles", n, at_least=1 - integrator, at_most=MAX_POLES)
+        if n is not None and m is not None and m >= n + integrator:
+            raise ValueError(
+                f"n_zeros={m} must be less than n_poles={n}"
+                f"{', plus 1 for the integrator' * integrator}: the model is strictly proper. "
+                "Lower n_zeros or raise n_poles."
+            )
+        low, high, start = self.min_delay, self.max_delay, self.initial_delay
+        if high is not None and low > high:
+            raise ValueError(
+                f"min_delay={low:g} is greater than max_delay={high:g}. Swap the bounds."
+            )
+        if start is not None and (start < low or (high is not None and start > high)):
+            raise ValueError(
+                f"initial_delay={start:g} lies outside min_delay={low:g} and max_delay={high}. "
+                "Widen the bounds, or leave initial_delay=None to scan between them."
+            )
 
 
-def duration(name: str, value: Any, *, closed: bool = True, infinite: bool = False) -> float:
-    """A length of time. A timedelta counts in seconds."""
-    if hasattr(value, "to_timedelta64"):
-        value = value.to_timedelta64()
-    if isinstance(value, datetime.timedelta):
-        value = value.total_seconds()
-    elif isinstance(value, np.timedelta64):
-        value = float(value / np.timedelta64(1, "s"))
-    return number(name, value, 0.0, closed=closed, infinite=infinite)
+@dataclass(frozen=True)
+class Parameters:
+    """Each input's parameters, and those of the whole fit."""
+
+    inputs: list[InputSpec]
+    time_column: int | str = _by(_column)
+    record_column: int | str | None = _by(_column)
+    max_gap: float | None = _auto_or(duration, positive=True, infinite=True)
+    fit_intercept: bool = _by(flag)
+    bandwidth: float | None = _none_or(number_parameter, above=0)
+    svf_cutoff: float | None = _none_or(number_parameter, above=0)
+    filter_order: int = _by(whole_number, at_least=1, at_most=MAX_FILTER_ORDER)
+    max_iter: int = _by(whole_number, at_least=1)
+    tol: float = _by(number_parameter, at_least=0)
+    min_delay_step: float | None = _none_or(duration, positive=True)
+    max_delay_step: float | None = _none_or(duration, positive=True, infinite=True)
+    initial_state: str = _by(choice, options=("auto", "rest", "estimate"))
+    noise_order: int = _by(whole_number, at_least=0, at_most=MAX_NOISE_ORDER)
+    loss: str = _by(choice, options=("squared", "huber"))
+    verbose: bool = _by(_is_on)
+
+    def __post_init__(self) -> None:
+        if (self.min_delay_step or 0) >= (self.max_delay_step or np.inf):
+            raise ValueError(
+                f"min_delay_step={self.min_delay_step:g} must be less than max_delay_step="
+                f"{self.max_delay_step:g}, or no step is allowed."
+            )
 
 
-def optional(
-    check: Callable[..., float], name: str, value: Any, *args: Any, **kw: Any
-) -> float | None:
-    """None, or what `check` accepts."""
-    return None if value is None else check(name, value, *args, **kw)
-
-
-def flag(name: str, value: Any) -> bool:
-    """True or False."""
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False; got {value!r}.")
-    return bool(value)
-
-
-def input_specs(params: Mapping[str, Any], names: list[str]) -> list[InputSpec]:
-    """One specification for each input, from single values or sequences."""
-    columns = {key: _spread(key, params[key], names) for key in InputSpec.__dataclass_fields__}
-    specs = []
+def read_parameters(given: Mapping[str, Any], names: list[str]) -> Parameters:
+    """Check what a constructor was given, for inputs with these names."""
+    columns = {each.name: _spread(each.name, given[each.name], names) for each in fields(InputSpec)}
+    inputs = []
     for index, name in enumerate(names):
+        own = {key: values[index] for key, values in columns.items()}
         try:
-            specs.append(_spec({key: values[index] for key, values in columns.items()}))
+            inputs.append(InputSpec(**_checked(InputSpec, own)))
         except ValueError as error:
             raise ValueError(f"For input {name!r}: {error}" if len(names) > 1 else error) from None
-    return specs
+    return Parameters(inputs, **_checked(Parameters, given))
+
+
+def _checked(cls: type, given: Mapping[str, Any]) -> dict[str, Any]:
+    checks = {each.name: each.metadata["check"] for each in fields(cls) if each.metadata}
+    return {name: check(name, given[name]) for name, check in checks.items()}
 
 
 def _spread(key: str, value: Any, names: list[str]) -> list[Any]:
@@ -115,32 +154,3 @@ def _spread(key: str, value: Any, names: list[str]) -> list[Any]:
             "value for all, or one for each."
         )
     return list(value)
-
-
-def _spec(given: dict[str, Any]) -> InputSpec:
-    integrator = flag("integrator", given["integrator"])
-    n, m = (
-        None if is_auto(given[key]) else integer(key, given[key], low, high, ' or "auto"')
-        for key, low, high in [
-            ("n_poles", 1 - integrator, MAX_POLES),
-            ("n_zeros", 0, MAX_POLES - 1),
-        ]
-    )
-    if n is not None and m is not None and m >= n + integrator:
-        raise ValueError(
-            f"n_zeros={m} must be less than n_poles={n}{', plus 1 for the integrator' * integrator}"
-            ": the model is strictly proper. Lower n_zeros or raise n_poles."
-        )
-    low = duration("min_delay", given["min_delay"])
-    high = optional(duration, "max_delay", given["max_delay"], infinite=True)
-    start = optional(duration, "initial_delay", given["initial_delay"])
-    if high is not None and low > high:
-        raise ValueError(f"min_delay={low:g} is greater than max_delay={high:g}. Swap the bounds.")
-    if start is not None and (start < low or (high is not None and start > high)):
-        raise ValueError(
-            f"initial_delay={start:g} lies outside min_delay={low:g} and max_delay={high}. Widen "
-            "the bounds, or leave initial_delay=None to scan between them."
-        )
-    hold = choice("hold", given["hold"], ("zoh", "foh"))
-    level = optional(number, "initial_input", given["initial_input"])
-    return InputSpec(n, m, integrator, low, high, start, hold, level)

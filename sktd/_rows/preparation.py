@@ -2,18 +2,15 @@
 
 import sys
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from sktd._identification.data.record import Record, Settings
 from sktd._identification.selection.noise_model import is_evenly_sampled
 from sktd._identification.selection.robust import without_sentinels
-from sktd._linear.arguments import choice
-from sktd._rows import parameters as check
 from sktd._rows.columns import Table
+from sktd._rows.parameters import InputSpec, Parameters
 from sktd._rows.runs import (
     GAP_STEPS,
     Run,
@@ -34,15 +31,15 @@ class Prepared:
     runs: list[Run]
     levels: Array
     max_gap: float
-    specs: list[check.InputSpec]
+    specs: list[InputSpec]
     record: Record
     units: Units
     settings: Settings
 
 
-def prepare(params: Mapping[str, Any], table: Table, y: Array) -> Prepared:
+def prepare(parameters: Parameters, table: Table, y: Array) -> Prepared:
     """Check the parameters against the data, and scale both."""
-    specs = check.input_specs(params, table.names)
+    specs = parameters.inputs
     measured = ~np.isnan(y)
     if measured.sum() < 3:
         raise ValueError(
@@ -54,21 +51,18 @@ def prepare(params: Mapping[str, Any], table: Table, y: Array) -> Prepared:
             f"The time column {table.time_name!r} is the same on every row. Set time_column to "
             "the clock."
         )
-    max_gap, least = None, 0.0
-    if not check.is_auto(params["max_gap"]):
-        max_gap = check.duration("max_gap", params["max_gap"], closed=False, infinite=True)
-    elif not measured.all():
+    least = 0.0
+    if parameters.max_gap is None and not measured.all():
         steps = [np.diff(np.sort(table.ticks[rows][measured[rows]])) for _, rows in records(table)]
         least = GAP_STEPS * float(table.tick) * typical_step(np.concatenate(steps))
-    runs, max_gap = split_runs(table, max_gap, least)
+    runs, max_gap = split_runs(table, parameters.max_gap, least)
     levels = earlier_levels(runs, [spec.initial_input for spec in specs])
     for run, own in zip(runs, levels):
         require_inputs(own, run, table.names)
-    fit_intercept = check.flag("fit_intercept", params["fit_intercept"])
-    if params["loss"] == "huber":
+    if parameters.loss == "huber":
         y = without_sentinels(y)
-    record, units = scaled_record(runs, levels, y, specs, fit_intercept)
-    settings = _settings(params, units.step)
+    record, units = scaled_record(runs, levels, y, specs, parameters.fit_intercept)
+    settings = _settings(parameters, units.step)
     if settings.noise_order > 1 and not is_evenly_sampled(record):
         raise ValueError(
             f"noise_order={settings.noise_order} needs outputs on a regular clock, and this one is "
@@ -77,43 +71,24 @@ def prepare(params: Mapping[str, Any], table: Table, y: Array) -> Prepared:
     return Prepared(runs, levels, max_gap, specs, record, units, settings)
 
 
-def _settings(params: Mapping[str, Any], step: float) -> Settings:
-    def frequency(name: str) -> float | None:
-        return None if params[name] is None else check.number(name, params[name], 0.0) * step
-
-    def delay_step(name: str, infinite: bool) -> float | None:
-        value = check.optional(check.duration, name, params[name], closed=False, infinite=infinite)
-        return None if value is None else value / step
-
+def _settings(parameters: Parameters, step: float) -> Settings:
+    """The solver's share of the parameters, with time counted in `step`s."""
     began = time.perf_counter()
 
     def report(message: str) -> None:
-        print(f"[sktd {time.perf_counter() - began:6.2f} s] {message}", file=sys.stderr)
+        if parameters.verbose:
+            print(f"[sktd {time.perf_counter() - began:6.2f} s] {message}", file=sys.stderr)
 
-    settings = Settings(
-        bandwidth=frequency("bandwidth"),
-        svf_cutoff=frequency("svf_cutoff"),
-        filter_order=check.integer(
-            "filter_order", params["filter_order"], 1, check.MAX_FILTER_ORDER
-        ),
-        max_iter=check.integer("max_iter", params["max_iter"], 1),
-        tol=check.number("tol", params["tol"], 0.0, closed=True),
-        min_delay_step=delay_step("min_delay_step", False),
-        max_delay_step=delay_step("max_delay_step", True),
-        initial_state=choice(
-            "initial_state", params["initial_state"], ("auto", "rest", "estimate")
-        ),
-        noise_order=check.integer("noise_order", params["noise_order"], 0, check.MAX_NOISE_ORDER),
-        loss=choice("loss", params["loss"], ("squared", "huber")),
+    return Settings(
+        bandwidth=parameters.bandwidth and parameters.bandwidth * step,
+        svf_cutoff=parameters.svf_cutoff and parameters.svf_cutoff * step,
+        filter_order=parameters.filter_order,
+        max_iter=parameters.max_iter,
+        tol=parameters.tol,
+        min_delay_step=parameters.min_delay_step and parameters.min_delay_step / step,
+        max_delay_step=parameters.max_delay_step and parameters.max_delay_step / step,
+        initial_state=parameters.initial_state,
+        noise_order=parameters.noise_order,
+        loss=parameters.loss,
+        report=report,
     )
-    if (settings.min_delay_step or 0) >= (settings.max_delay_step or np.inf):
-        raise ValueError(
-            f"min_delay_step={params['min_delay_step']} must be less than max_delay_step="
-            f"{params['max_delay_step']}, or no step is allowed."
-        )
-    verbose = (
-        params["verbose"]
-        if params["verbose"] in (True, False)
-        else check.integer("verbose", params["verbose"], 0)
-    )
-    return replace(settings, report=report) if verbose else settings

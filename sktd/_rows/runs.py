@@ -10,7 +10,9 @@ from scipy.ndimage import median_filter
 from sktd._rows.columns import Table
 from sktd._typing import Array
 
-GAP_STEPS = 20.0
+GAP_STEPS = 20.0  # A longer pause is a break in the log, and not a few lost rows.
+_BURST_SHARE = 0.1  # If more of the steps are long, they are the clock's beat and not pauses.
+_LONE_PAUSE = 5  # Times the steps around it: a pause that stands out less is a slower clock.
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def typical_step(steps: Array) -> float:
         return 0.0
     step = float(np.median(steps))
     long = steps[steps > GAP_STEPS * step]
-    return float(np.median(long)) if len(long) > max(0.1 * len(steps), 4) else step
+    return float(np.median(long)) if len(long) > max(_BURST_SHARE * len(steps), 4) else step
 
 
 def split_runs(
@@ -101,7 +103,7 @@ def _gaps(steps: Array, max_gap: float, automatic: bool) -> Array:
     """The rows that follow a pause. Several long steps in a row are only a slower clock."""
     long = steps > max_gap * (1 + 1e-6)  # A pause of just the limit must not depend on rounding.
     if automatic and long.any():
-        long[steps > 0] &= steps[steps > 0] > 5 * median_filter(
+        long[steps > 0] &= steps[steps > 0] > _LONE_PAUSE * median_filter(
             steps[steps > 0], 5, mode="constant"
         )
     return np.flatnonzero(long) + 1

@@ -10,7 +10,7 @@ from sktd._rows.parameters import InputSpec
 from sktd._rows.runs import Run, typical_step
 from sktd._typing import Array
 
-_DEFAULT_DELAY_SHARE = 0.8
+_DEFAULT_DELAY_SHARE = 0.8  # Of the record: a longer delay leaves too little of the response.
 
 
 @dataclass(frozen=True)

@@ -7,18 +7,11 @@ import numpy as np
 from scipy.special import stdtrit
 
 from sktd._estimators.base import BaseDelayEstimator
+from sktd._linear.arguments import confidence_level
 from sktd._linear.model import DelayedTransferFunction
-from sktd._rows import parameters as check
 from sktd._typing import Array
 
 _N_DELAYS = 21
-
-
-def checked_confidence(confidence: float) -> float:
-    """A probability strictly between 0 and 1."""
-    if not check.number("confidence", confidence, 0.0) < 1:
-        raise ValueError(f"confidence must be below 1, such as 0.95; got {confidence!r}.")
-    return float(confidence)
 
 
 @dataclass(frozen=True)
@@ -42,7 +35,7 @@ class UncertainModel:
         part = estimates.parts[index]
         own = slice(part.num.start, part.delay + 1)
         covariance = estimator.covariance_[own, own]
-        scale = stdtrit(estimates.degrees_of_freedom, (1 + checked_confidence(confidence)) / 2)
+        scale = stdtrit(estimates.degrees_of_freedom, (1 + confidence_level(confidence)) / 2)
         return cls(
             estimator.models_[index],
             int(estimator.n_zeros_[index]),

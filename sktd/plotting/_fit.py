@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from sktd._estimators.inspection import unwrap
-from sktd._rows import parameters as check
+from sktd._linear.arguments import whole_number
 from sktd._rows.runs import Run
 from sktd._typing import Array
 from sktd.metrics import fit_percent
@@ -151,7 +151,7 @@ class FitDisplay(Display):
             This display.
         """
         if max_points is not None:
-            max_points = check.integer("max_points", max_points, 4, other=" or None")
+            max_points = whole_number("max_points", max_points, at_least=4, other=" or None")
         names = self._names
         axes = self._open(ax, [2.8] + [1.0] * len(names.inputs), len(self._columns), share_x=True)
         label = "simulated" if name is None else str(name)

@@ -12,11 +12,10 @@ from sklearn.base import BaseEstimator
 from sktd._estimators.inspection import unwrap
 from sktd._identification.selection.noise_model import ExponentialMemory
 from sktd._identification.trust.residual_checks import correlations, values_at
+from sktd._linear.arguments import confidence_level, whole_number
 from sktd._linear.held_input import HeldInput
-from sktd._rows import parameters as check
 from sktd._rows.runs import Run, typical_step
 from sktd._typing import Array
-from sktd.plotting._bands import checked_confidence
 from sktd.plotting._panels import Display
 from sktd.plotting._simulation import Simulation
 from sktd.plotting._text import PLAIN, Names, legend, note, percent, title
@@ -115,7 +114,7 @@ class ResidualDisplay(Display):
         ResidualDisplay
             The display, drawn.
         """
-        confidence = checked_confidence(confidence)
+        confidence = confidence_level(confidence)
         estimator, X = unwrap(estimator, X)
         rows = Simulation.of(estimator, X, y)
         error, noise = rows.measured - rows.simulated, estimator.noise_coefs_
@@ -139,7 +138,7 @@ class ResidualDisplay(Display):
         count = sum(map(len, residual))
         if n_lags is None:
             n_lags = int(min(max(50, 2 * estimator.delays_.max() / step), count // 4, longest - 1))
-        n_lags = check.integer("n_lags", n_lags, 1, longest - 1)
+        n_lags = whole_number("n_lags", n_lags, at_least=1, at_most=longest - 1)
         own, cross, spread = correlations(residual, inputs, n_lags)
         constant = [not np.ptp(np.concatenate(u)) > 0 for u in inputs]
         cross[constant] = spread[constant] = np.nan

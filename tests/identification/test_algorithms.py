@@ -23,7 +23,8 @@ CHANNEL = Channel(2, 0, False, 0.0, 300.0, None)
 
 
 def scaled(X, y, **params):
-    data = prepare(RedundantDelayEstimator(**params).get_params(), read_table(X, 0, None), y)
+    table = read_table(X, 0, None)
+    data = prepare(RedundantDelayEstimator(**params)._parameters(table), table, y)
     return data.record, data.units.step
 
 

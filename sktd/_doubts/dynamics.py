@@ -1,0 +1,90 @@
+"""Doubts about one input's poles and zeros."""
+
+from itertools import product
+
+import numpy as np
+
+from sktd._doubts.review import Review
+from sktd._identification.trust.ambiguity import input_step
+from sktd._results.estimates import Estimates
+from sktd._typing import Array
+from sktd._warnings import Doubt
+
+_SETTLING = 2  # Time constants. A shorter record shows too little of where the response ends.
+_TOUCHING = 0.02  # Of the pole's decay rate: a zero so close leaves only a trace of its mode.
+_NEAR = 0.5  # Of the pole's size: a farther zero does not cancel it, however uncertain both are.
+_APART_SIGMAS = 4  # A near zero must lie this many standard errors away to count as distinct.
+
+
+def _speeds(review: Review, index: int) -> list[float]:
+    """The sizes of the poles, ascending."""
+    return [abs(pole) for pole, _ in review.estimates.roots(index, of_den=True)]
+
+
+def too_fast(review: Review, index: int) -> Doubt | None:
+    """A pole lies above the Nyquist frequency."""
+    speeds = _speeds(review, index)
+    step = review.units.step * min(1.0, input_step(review.fit, review.channel(index)))
+    if not speeds or speeds[-1] * step <= np.pi:
+        return None
+    return Doubt(
+        "too_fast",
+        f"The dynamics of {review.name(index)} are too fast for the clock: a time constant of "
+        f"{1 / speeds[-1]:.3g} against samples {step:.3g} apart cannot be told from delay. Lower "
+        "n_poles, or sample faster.",
+    )
+
+
+def spare_pole(review: Review, index: int) -> Doubt | None:
+    """A longer delay can stand in for the fastest lag."""
+    delay = review.result.alternatives.simpler[review.channel(index)] * review.units.step
+    if np.isnan(delay):
+        return None
+    return Doubt(
+        "spare_pole",
+        f"The model for {review.name(index)} has a spare pole: without its time constant of "
+        f"{1 / _speeds(review, index)[-1]:.3g}, a delay of {delay:.4g} fits as well. Lower "
+        "n_poles.",
+    )
+
+
+def too_slow(review: Review, index: int) -> Doubt | None:
+    """The record ends long before the slowest mode has."""
+    speeds = _speeds(review, index)
+    length = review.fit.objective.record.duration * review.units.step
+    if not speeds or speeds[0] * length >= _SETTLING:
+        return None
+    return Doubt(
+        "too_slow",
+        f"The dynamics of {review.name(index)} are too slow for the record: a time constant of "
+        f"{1 / speeds[0]:.3g} against a length of {length:.3g} leaves the gain to extrapolation. "
+        "Record for longer, or use integrator=True if it never settles.",
+    )
+
+
+def cancellation(review: Review, index: int) -> Doubt | None:
+    """A pole and a zero cannot be told apart."""
+    poles, zeros = (review.estimates.roots(index, of_den) for of_den in (True, False))
+    for (pole, by_pole), (zero, by_zero) in product(poles, zeros):
+        if _cancel(review.estimates, pole, by_pole, zero, by_zero):
+            shown = [f"{r if r.imag else r.real:.3g}" for r in (pole, zero)]
+            return Doubt(
+                "cancellation",
+                f"For {review.name(index)}, the pole at {shown[0]} and the zero at {shown[1]} "
+                "nearly cancel, so neither is determined. Lower both n_poles and n_zeros.",
+            )
+    return None
+
+
+def _cancel(
+    estimates: Estimates, pole: complex, by_pole: Array, zero: complex, by_zero: Array
+) -> bool:
+    distance = abs(pole - zero)
+    if distance < _TOUCHING * abs(pole.real):
+        return True
+    if distance >= _NEAR * abs(pole):
+        return False
+    if not (np.isfinite(by_pole).all() and np.isfinite(by_zero).all()):
+        return True
+    along = ((by_pole - by_zero) * distance / (pole - zero)).real
+    return distance < _APART_SIGMAS * estimates.std(along)

@@ -1,0 +1,82 @@
+"""Doubts about the experiment: how the inputs moved, and for how long."""
+
+import numpy as np
+
+from sktd._doubts.review import Review
+from sktd._identification.exact.output_error import NOISELESS
+from sktd._identification.trust.excitation import shared_variance
+from sktd._identification.trust.residual_checks import feedback_score
+from sktd._identification.trust.uncertainty import SIGNIFICANT
+from sktd._warnings import Doubt
+
+_SHARED_INPUT = 0.96  # Of its variance. Sharing more makes an input's errors five times as large.
+_SHARED_RESPONSE = 0.995  # Higher, since slow plants make unlike inputs look alike.
+_FEEDBACK_SIGMAS = 5  # The largest of a few leads hardly ever reaches this in an open loop.
+_ROWS_PER_PARAMETER = 2  # With fewer, too little residual is left to judge the errors by.
+
+
+def collinear(review: Review) -> Doubt | None:
+    """Some inputs, or their responses, are nearly sums of the others."""
+    if len(review.inputs) < 2:
+        return None
+    alike = shared_variance(np.array([np.concatenate(u) for u in review.inputs])) > _SHARED_INPUT
+    alike |= shared_variance(review.fit.responses()) > _SHARED_RESPONSE
+    if not alike.any():
+        return None
+    names = ", ".join(map(review.name, np.array(review.units.active)[alike]))
+    return Doubt(
+        "collinear",
+        f"The inputs {names} are collinear: they move together, so their effects cannot be told "
+        "apart. Drop one, or move them separately in a new experiment.",
+    )
+
+
+def constant_input(review: Review, index: int) -> Doubt | None:
+    """An input never changes."""
+    if index in review.units.active:
+        return None
+    return Doubt(
+        "constant_input",
+        f"The input {review.name(index)} never changes, so it gets zero gain. Drop it, or pass "
+        "initial_input if it stepped just before the log began.",
+    )
+
+
+def no_effect(review: Review, index: int) -> Doubt | None:
+    """An input explains no more than a search would find in noise."""
+    if not review.estimates.parts[index].evidence < SIGNIFICANT:
+        return None
+    return Doubt(
+        "no_effect",
+        f"The input {review.name(index)} explains nothing that noise could not, so its delay and "
+        "dynamics are undetermined. Drop it, widen max_delay, or make larger changes to it in a "
+        "new experiment.",
+    )
+
+
+def feedback(review: Review, index: int) -> Doubt | None:
+    """An input moves in answer to the output's noise."""
+    fit, u = review.fit, review.inputs[review.channel(index)]
+    if fit.variance <= NOISELESS:
+        return None
+    if not feedback_score(fit.objective.split(fit.residual), u) > _FEEDBACK_SIGMAS:
+        return None
+    remedy = "Set noise_order=1 or more" if fit.objective.whiten is None else "Check noise_order"
+    return Doubt(
+        "feedback",
+        f"There are signs of feedback: the input {review.name(index)} follows the output's noise, "
+        f"which biases the model if the noise is coloured. {remedy}, and prefer a record with "
+        "large set-point changes or with the controller in manual.",
+    )
+
+
+def too_few_rows(review: Review) -> Doubt | None:
+    """There are hardly more rows than parameters."""
+    count, size = len(review.fit.residual), review.fit.objective.layout.size
+    if count >= _ROWS_PER_PARAMETER * size:
+        return None
+    return Doubt(
+        "too_few_rows",
+        f"{count} measured rows are too few for {size} parameters. Lower the orders, drop inputs, "
+        "or use a longer record.",
+    )

@@ -1,0 +1,44 @@
+"""Doubts about how the signals were logged."""
+
+import numpy as np
+
+from sktd._doubts.review import Review
+from sktd._warnings import Doubt
+
+_FEWEST_SPELLS = 20  # Between changes of y. Fewer may keep a beat by chance.
+_UNEQUAL_JUMPS = 1.3  # Mean over least. A quantised ramp keeps a beat too, but always by one step.
+_SHORTEST_SPELL = 3  # In rows. A quantised signal often stands still for two.
+_ON_THE_BEAT = 0.7  # The share of the spells. It is below 1 since a reading may repeat.
+
+
+def filled_forward(review: Review) -> Doubt | None:
+    """The output repeats the readings of a slower clock."""
+    output = review.y[max(review.data.runs, key=lambda run: len(run.t)).rows]
+    jumps = np.abs(np.diff(output[~np.isnan(output)]))
+    spells, jumps = np.diff(np.flatnonzero(jumps)), jumps[jumps > 0]
+    if not _FEWEST_SPELLS <= len(spells) < len(output) / 2:
+        return None
+    usual = int(np.median(spells))
+    steady = np.mean(np.abs(spells - usual) <= usual // 8) > _ON_THE_BEAT
+    if not (steady and usual >= _SHORTEST_SPELL and jumps.mean() > _UNEQUAL_JUMPS * jumps.min()):
+        return None
+    return Doubt(
+        "filled_forward",
+        f"y changes only every {usual} rows, as if filled forward from a slower clock. That adds "
+        "half its period to the delay. Put NaN in place of the repeated values.",
+    )
+
+
+def missing_input(review: Review, index: int) -> Doubt | None:
+    """An input that is logged on most rows has a hole as long as a pause."""
+    for run in review.data.runs:
+        t = run.inputs[index][0]
+        hole = np.diff(t, append=run.t[-1]).max() if len(run.t) > len(t) > len(run.t) / 2 else 0
+        if hole > review.data.max_gap:
+            return Doubt(
+                "missing_input",
+                f"The input {review.name(index)} is missing for a time of {hole:.4g}, and is "
+                "taken to have stood still. If it may have moved, drop those rows to start a new "
+                "segment.",
+            )
+    return None

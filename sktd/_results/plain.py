@@ -1,0 +1,192 @@
+"""Typed values as plain data, which strict JSON can hold, and back.
+
+The data name no class. What is built from them, and what they must look like, follows from an
+annotation: a dataclass, a named tuple, `list`, `tuple`, `dict` with keys of `str` or `int`, a
+union, `Literal`, None, `bool`, `int`, `float`, `str`, `bytes`, `slice`, `Fraction`, `Array` or
+`DelayedTransferFunction`. Under `Any` the data pass unchecked.
+"""
+
+import dataclasses
+import json
+import math
+import re
+import reprlib
+from collections.abc import Callable
+from fractions import Fraction
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, Literal, NamedTuple, Union, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from sktd._linear.model import DelayedTransferFunction
+
+_NOT_FINITE = ("inf", "-inf", "nan")
+_ARRAY_KINDS = {"float": float, "int": int, "bool": bool}
+
+
+class UnknownField(ValueError):
+    """The data have a field that this release lacks."""
+
+
+class _StoredArray(NamedTuple):
+    kind: Literal["float", "int", "bool"]
+    shape: list[int]
+    values: list[Any]
+
+
+def to_plain(value: Any) -> Any:
+    """Dicts, lists, strings, finite numbers, bools and None."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value)
+    if value is None or isinstance(value, int | str):
+        return value
+    if isinstance(value, DelayedTransferFunction):
+        return json.loads(value.to_json())
+    if isinstance(value, np.ndarray):
+        kind = {"f": "float", "i": "int", "b": "bool"}[value.dtype.kind]
+        return {
+            "kind": kind,
+            "shape": list(value.shape),
+            "values": to_plain(value.ravel().tolist()),
+        }
+    if _is_record(type(value)):
+        # A field that an old pickle lacks is left out, and so takes its default on the way back.
+        names = [name for name in _annotations(type(value)) if hasattr(value, name)]  # type: ignore[arg-type]
+        return {name: to_plain(getattr(value, name)) for name in names}
+    if isinstance(value, list | tuple):
+        return [to_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): to_plain(item) for key, item in value.items()}
+    if isinstance(value, slice):
+        return [int(value.start), int(value.stop)]
+    if isinstance(value, bytes):
+        return value.hex()
+    if isinstance(value, Fraction):
+        return str(value)
+    raise TypeError(f"A {type(value).__name__} has no plain form.")
+
+
+def from_plain(kind: Any, data: Any, where: str) -> Any:
+    """The value of the annotated `kind`. Data that do not fit get a ValueError naming `where`."""
+    origin = get_origin(kind) or kind
+    if origin in _READERS:
+        return _READERS[origin](get_args(kind), data, where)
+    if kind is Any or (kind in (NoneType, bool, int, str) and type(data) is kind):
+        return data
+    if _is_record(kind):
+        return _record(kind, data, where)
+    if kind in (NoneType, bool, int, str):
+        raise _wrong(where, f"of type {kind.__name__}", data)
+    raise TypeError(f"{kind} has no plain form.")
+
+
+def _wrong(where: str, wanted: str, data: Any) -> ValueError:
+    return ValueError(f"{where} must be {wanted}; got {reprlib.repr(data)}")
+
+
+def _is_record(kind: Any) -> bool:
+    return dataclasses.is_dataclass(kind) or hasattr(kind, "_fields")
+
+
+@cache
+def _annotations(cls: type) -> dict[str, Any]:
+    hints = get_type_hints(cls)
+    names = getattr(cls, "_fields", None) or [each.name for each in dataclasses.fields(cls)]
+    return {name: hints[name] for name in names}
+
+
+def _record(cls: type, data: Any, where: str) -> Any:
+    if not isinstance(data, dict):
+        raise _wrong(where, "an object", data)
+    kinds = _annotations(cls)
+    if unknown := [name for name in data if name not in kinds]:
+        raise UnknownField(f"{where} has the unknown field {reprlib.repr(unknown[0])}")
+    values = {name: from_plain(kinds[name], item, f"{where}.{name}") for name, item in data.items()}
+    try:
+        return cls(**values)
+    except TypeError:
+        missing = [name for name in kinds if name not in data]
+        raise ValueError(f"{where} lacks the field {missing[0]!r}") from None
+
+
+def _union(members: tuple[Any, ...], data: Any, where: str) -> Any:
+    errors = []
+    for member in members:
+        try:
+            return from_plain(member, data, where)
+        except ValueError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _literal(options: tuple[Any, ...], data: Any, where: str) -> Any:
+    if data not in options:
+        raise _wrong(where, f"one of {list(options)}", data)
+    return data
+
+
+def _list(members: tuple[Any, ...], data: Any, where: str) -> list[Any]:
+    if not isinstance(data, list):
+        raise _wrong(where, "a list", data)
+    return [from_plain(members[0], item, f"{where}[{k}]") for k, item in enumerate(data)]
+
+
+def _tuple(members: tuple[Any, ...], data: Any, where: str) -> tuple[Any, ...]:
+    if members[-1] is ...:
+        return tuple(_list(members, data, where))
+    if not isinstance(data, list) or len(data) != len(members):
+        raise _wrong(where, f"a list of {len(members)}", data)
+    return tuple(from_plain(members[k], item, f"{where}[{k}]") for k, item in enumerate(data))
+
+
+def _dict(members: tuple[Any, ...], data: Any, where: str) -> dict[Any, Any]:
+    if not isinstance(data, dict):
+        raise _wrong(where, "an object", data)
+    key_kind, kind = members
+    return {
+        key_kind(key): from_plain(kind, item, f"{where}[{key!r}]") for key, item in data.items()
+    }
+
+
+def _float(_: Any, data: Any, where: str) -> float:
+    if type(data) not in (int, float) and data not in _NOT_FINITE:
+        raise _wrong(where, "a number", data)
+    return float(data)
+
+
+def _matching(pattern: str, wanted: str, build: Callable[[str], Any]) -> Callable[..., Any]:
+    def read(_: Any, data: Any, where: str) -> Any:
+        if not isinstance(data, str) or not re.fullmatch(pattern, data):
+            raise _wrong(where, wanted, data)
+        return build(data)
+
+    return read
+
+
+def _array(_: Any, data: Any, where: str) -> Any:
+    stored = _record(_StoredArray, data, where)
+    kind = _ARRAY_KINDS[stored.kind]
+    if math.prod(stored.shape) != len(stored.values):
+        raise _wrong(f"{where}.shape", f"that of {len(stored.values)} values", stored.shape)
+    return np.array(_list((kind,), stored.values, where), dtype=kind).reshape(stored.shape)
+
+
+_READERS: dict[Any, Callable[[tuple[Any, ...], Any, str], Any]] = {
+    Union: _union,
+    UnionType: _union,
+    Literal: _literal,
+    list: _list,
+    tuple: _tuple,
+    dict: _dict,
+    float: _float,
+    bytes: _matching("(?:[0-9a-f]{2})*", "hexadecimal digits", bytes.fromhex),
+    Fraction: _matching("-?[0-9]+(?:/[1-9][0-9]*)?", "a fraction such as 3/2", Fraction),
+    slice: lambda _, data, where: slice(*_tuple((int, int), data, where)),
+    np.ndarray: _array,
+    DelayedTransferFunction: lambda _, data, where: DelayedTransferFunction.from_json(
+        json.dumps(data)
+    ),
+}

@@ -1,0 +1,45 @@
+"""Each warning has a code, which the guide lists."""
+
+import pickle
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from plants import record
+
+from sktd import IdentificationWarning, RedundantDelayEstimator
+from sktd._estimators.release_0_1 import _CODES
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_warnings_and_attributes_carry_the_same_codes():
+    X, y = record(n_samples=400)
+    X = np.column_stack([X, np.ones(len(y))])
+    with pytest.warns(IdentificationWarning) as caught:
+        estimator = RedundantDelayEstimator(max_delay=3).fit(X, y)
+    assert {"delay_at_bound", "constant_input"} <= set(estimator.warning_codes_)
+    given = [(each.message.code, str(each.message)) for each in caught]
+    assert given == list(zip(estimator.warning_codes_, estimator.warnings_, strict=True))
+    assert {each.filename for each in caught} == {__file__}
+
+
+def test_a_code_survives_pickling_and_is_optional():
+    warning = pickle.loads(pickle.dumps(IdentificationWarning("Why.", code="feedback")))
+    assert (str(warning), warning.code) == ("Why.", "feedback")
+    assert IdentificationWarning("Why.").code is None
+
+
+def test_a_pickle_of_0_1_0_gets_codes():
+    old = pickle.loads((ROOT / "tests/fixtures/release_0_1_0/doubtful.pickle").read_bytes())
+    assert len(old.warning_codes_) == len(old.warnings_)
+    assert old.warning_codes_[0] == "delay_at_bound" and old.warning_codes_[-1] == "constant_input"
+
+
+def test_the_guide_lists_every_code():
+    sources = "".join(path.read_text("utf-8") for path in (ROOT / "sktd").rglob("*.py"))
+    codes = set(re.findall(r'Doubt\(\s*"(\w+)"', sources))
+    docs = "".join(path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md"))
+    assert set(_CODES.values()) <= codes
+    assert [code for code in codes if f"| `{code}` |" not in docs] == []
