@@ -30,6 +30,7 @@ class Signals(NamedTuple):
     extra_columns: dict[str, int]  # the position in X, by flag
     time_unit: str | None
     unreadable_cells: int
+    dropped_inputs: Any = None  # for each row and input, whether its value was dropped as bad
 
     @property
     def output(self) -> Label:
@@ -64,7 +65,7 @@ def load_signals(
     for flag, label in signals:
         _require_numbers(log[label], f"The {noun} {quoted(label)} ({flag})")
     if options.tag is not None:  # instants at which nothing could be read
-        log = log.dropna(subset=found.signals, how="all")
+        log = log[log[found.signals].notna().any(axis=1) | found.dropped.any(axis=1)]
     unit = None if found.time_unit == "s" else found.time_unit
     if unit:
         warnings.warn(
@@ -92,6 +93,7 @@ def load_signals(
         extra_columns={flag: 1 + len(inputs) + i for i, flag in enumerate(others)},
         time_unit="s" if time.dtype.kind in "mM" else unit,
         unreadable_cells=found.frame.attrs["unreadable_cells"],
+        dropped_inputs=found.dropped.loc[log.index, inputs].to_numpy(),
     )
 
 

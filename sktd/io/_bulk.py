@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -52,27 +53,24 @@ class Bulk:
         if not is_exact and re.search(r"[\d.,]{17}|[eE][-+]?0*[1-9]\d", digits):
             self.options["float_precision"] = "round_trip"
 
-    def read(self, text: str, excluded: np.ndarray) -> tuple[np.ndarray, dict[int, np.ndarray]]:
-        """Which lines of a block are regular, and their columns as floats or else as text."""
-        data = text.encode(errors="replace")
-        raw = np.frombuffer(data, dtype=np.uint8)
+    def read(
+        self, text: str, excluded: np.ndarray
+    ) -> tuple[np.ndarray, dict[int, np.ndarray], list[str]]:
+        """Which lines of a block are regular, their columns as floats or text, and the others."""
+        raw = np.frombuffer(text.encode(errors="replace"), dtype=np.uint8)
         ends = np.flatnonzero(raw == _LINE_FEED)
-        none = np.zeros(len(ends), dtype=bool)
         # Spreadsheets protect a cell as ="007"; quotes between runs of spaces group words.
         has_odd_quoting = '"' in text and (self.separator == SPACES or '="' in text)
-        if not self.applies or has_odd_quoting or len(excluded) < len(ends):
-            return none, {}
-        regular = self._regular(raw, ends, '"' in text) & ~excluded[: len(ends)]
-        if not regular.any():
-            return none, {}
-        data = raw[np.repeat(regular, np.diff(ends, prepend=-1))].tobytes()
-        try:
-            columns = self._parse(data)
-        except (ValueError, OverflowError):  # quotes that pandas pairs in another way
-            return none, {}
-        if any(len(column) != regular.sum() for column in columns.values()):
-            return none, {}
-        return regular, columns
+        if self.applies and not has_odd_quoting and len(excluded) >= len(ends):
+            regular = self._regular(raw, ends, '"' in text) & ~excluded[: len(ends)]
+            cuts = np.flatnonzero(np.diff(regular, prepend=True))
+            parts = np.split(raw, np.r_[0, ends + 1][cuts])
+            with suppress(ValueError, OverflowError):  # no lines, or quotes that pair otherwise
+                columns = self._parse(b"".join(part.tobytes() for part in parts[::2]))
+                if all(len(column) == regular.sum() for column in columns.values()):
+                    others = b"".join(part.tobytes() for part in parts[1::2])
+                    return regular, columns, others.decode().split("\n")[:-1]
+        return np.zeros(len(ends), dtype=bool), {}, text.split("\n")[:-1]
 
     def _regular(self, raw: np.ndarray, ends: np.ndarray, has_quotes: bool) -> np.ndarray:
         """The lines that have the usual cells, and start their first value as a number does."""

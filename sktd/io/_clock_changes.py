@@ -69,13 +69,12 @@ def localize(times: Any, zone: ZoneInfo, sequences: Sequence[Any], column: Colum
 def note_clock_change(times: Any, column: Column, notes: list[str]) -> None:
     """Point out a jump of one hour on a weekend night in spring or autumn."""
     times = times.dropna()
-    steps = times.diff().dt.total_seconds()
-    moves = steps[steps.abs() > 0]
-    if moves.empty:
+    steps = np.diff(times.to_numpy(), prepend=times.to_numpy()[:1]) / np.timedelta64(1, "s")
+    if not (np.abs(steps) >= _HALF_HOUR).any():
         return
-    usual = moves.median()
-    jumps = ((steps - usual).abs() - 3600).abs() <= min(max(abs(usual), 1), 600)
-    for row, when in times[jumps].items():
+    usual = np.median(steps[steps != 0])
+    jumps = np.abs(np.abs(steps - usual) - 3600) <= min(max(abs(usual), 1), 600)
+    for row, when in times[jumps & (np.arange(len(steps)) > 0)].items():
         if when.month in (3, 4, 9, 10, 11) and when.weekday() >= 5 and when.hour <= 4:
             notes.append(
                 f"The time jumps by an hour at line {column.lines[row]} ({when}), as at a "

@@ -4,7 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 
 from sktd.io._cells import quoted
@@ -82,9 +82,10 @@ def words(label: Label) -> set[str]:
     return set(re.findall(r"[^\W\d_]+|\d+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label))))
 
 
-def named_in(label: Label, others: Mapping[int, set[str]], generic: Collection[str]) -> list[int]:
-    """The positions, among the words of other names, that a name such as "Power Time" is about."""
-    subject = words(label).difference(generic)
-    sizes = {i: len(other) for i, other in others.items() if subject and subject <= other}
+def named_by(subject: set[str], others: Mapping[int, set[str]]) -> list[int]:
+    """Among the words of other names, the positions of the shortest that hold the `subject`."""
+    if all(word.isdigit() for word in subject):  # in "Quality.1" the number only counts repeats
+        return []
+    sizes = {i: len(other) for i, other in others.items() if subject <= other}
     fewest = min(sizes.values(), default=0)
     return [i for i in sizes if sizes[i] == fewest]

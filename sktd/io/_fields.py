@@ -38,7 +38,10 @@ class Alike(NamedTuple):
 
     def texts(self, field: str) -> tuple[dict[str, int], Any]:
         """Each distinct text of a field with its first row, and for each cell which it has."""
-        _, first, which = np.unique(self.number(field), return_index=True, return_inverse=True)
+        digits = self.number(field)
+        changes = np.flatnonzero(np.r_[True, digits[1:] != digits[:-1]])
+        _, first, which = np.unique(digits[changes], return_index=True, return_inverse=True)
+        first, which = changes[first], np.repeat(which, np.diff(changes, append=len(digits)))
         start, stop = self.match.span(field)
         texts = [self.raw[at + start : at + stop].tobytes().decode() for at in self.starts[first]]
         return dict(zip(texts, self.rows[first].tolist())), which

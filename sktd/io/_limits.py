@@ -9,9 +9,13 @@ LIMITS = {
 }
 
 
+class LimitError(ValueError):
+    """A file is past a limit."""
+
+
 def check_limit(what: str, count: int, remedy: str = "Export a part of the log.") -> None:
     """Refuse a file that has more of `what` than the limit."""
     if count > LIMITS[what]:
-        raise ValueError(
+        raise LimitError(
             f"The file has more than {LIMITS[what]:,} {what}, which is the limit. {remedy}"
         )

@@ -32,6 +32,7 @@ class Log(NamedTuple):
     """A log that has been read."""
 
     frame: Any
+    dropped: Any  # for the signals asked for, where a bad value or a stand-in stood
     keys: dict[str, Label]  # the time and record columns
     signals: list[Label]  # for each that was asked for
     choices: list[Label]  # every column, or every tag
@@ -205,14 +206,19 @@ class _Reading:
             signals = [
                 (plan.labels[i], data[i], self.lines, self.order.runs[0]) for i in sorted(floats)
             ]
-        marks = [
-            (self.columns[mark], [data[i] for i in about if i in floats], len(about) == 1)
+        marks = {
+            mark: (self.columns[mark], [data[i] for i in about if i in floats], len(about) == 1)
             for mark, about in plan.marks.items()
             if floats.intersection(about)
-        ]
-        drop_marked(self.pd, marks, options.quality is not None, self.is_wanted, self.notes)
+        }
+        asked = floats if options.signals is not None else ()
+        measured = {i: ~np.isnan(data[i]) for i in asked}
+        is_given = options.quality is not None
+        drop_marked(self.pd, self.table, marks, is_given, self.is_wanted, self.notes)
         if options.missing != []:
             drop_stand_ins(signals, self.missing_numbers, self.notes)
+        for i in asked:  # infinity carries the fact to whichever row the value is moved
+            data[i][measured[i] & np.isnan(data[i])] = np.inf
 
     def finish(self) -> Log:
         """Put each value at its time, and leave out the rows that have none."""
@@ -245,9 +251,13 @@ class _Reading:
             self.asked = [labels.get(name, name) for name in self.asked]
             for name in set(self.asked).difference(frame.columns):  # none of its rows had a time
                 frame[name] = np.nan
+        floats = [name for name in dict.fromkeys(self.asked) if frame[name].dtype.kind == "f"]
+        dropped = frame[floats] == np.inf
+        for name in dropped.columns[dropped.any()]:
+            frame[name] = frame[name].mask(dropped[name])
         frame.attrs = {"unreadable_cells": self.unreadable, "skipped_rows": int(skipped)}
         choices = list(self.tags) or plan.labels
-        return Log(frame, keys, self.asked, choices, unit, list(dict.fromkeys(self.notes)))
+        return Log(frame, dropped, keys, self.asked, choices, unit, list(dict.fromkeys(self.notes)))
 
     def _own_times(self, main: Any) -> dict[int, Any]:
         """The times of the signals whose own clock differs from the time column."""

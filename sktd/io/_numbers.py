@@ -42,7 +42,7 @@ def decimal_marks(
 
 
 def _text(column: Column) -> str:
-    return "\n".join(c for c in filter(None, column.cells) if not isinstance(c, StoredNumber))
+    return "\n".join(c for c in column.filled()[1].cells if not isinstance(c, StoredNumber))
 
 
 def _proofs(text: str) -> dict[str, str]:
@@ -90,8 +90,8 @@ def _borrowed_mark(
 def parse_numbers(column: Column, mark: str) -> Array:
     """The column as floats; NaN where a cell is empty, infinite or no number."""
     values = np.full(len(column.cells), np.nan) if column.values is None else column.values
-    rows = np.flatnonzero(column.cells)
-    values[rows] = [_parse_cell(cell, mark) for cell in column.cells[rows]]
+    rows, filled = column.filled()
+    values[rows] = [_parse_cell(cell, mark) for cell in filled.cells]
     values[np.isinf(values)] = np.nan
     return values
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sktd._typing import Array
 from sktd.io._cells import quoted
-from sktd.io._columns import Label, named_in, words
+from sktd.io._columns import Label, named_by, words
 from sktd.io._numbers import parse_numbers, proven_marks
 from sktd.io._table import Column
 from sktd.io._units import SECONDS
@@ -91,12 +91,7 @@ def assign_clocks(
     if is_given and len(clocks) == len(signals) and len(set(beside.values())) == 1:
         beside = dict(zip(signals, clocks))
     names = {i: words(labels[i]) for i in signals}
-    named = {
-        i: clock
-        for clock in clocks
-        if not all(word.isdigit() for word in words(labels[clock]) - _GENERIC)
-        for i in named_in(labels[clock], names, _GENERIC)
-    }
+    named = {i: clock for clock in clocks for i in named_by(words(labels[clock]) - _GENERIC, names)}
     owners = beside | named
     return owners, is_given or len(set(owners.values())) > 1
 

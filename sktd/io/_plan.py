@@ -66,7 +66,7 @@ def make_plan(table: Table, options: Options) -> Plan:
     elif is_long:  # any column beside the value may hold a rare "Bad"
         marks = [i for i in others if kinds[i] in ("text", "number")]
     else:
-        marks = quality_columns(table.sample, others)
+        marks = quality_columns(table, others)
     others = [i for i in others if i not in marks and i not in plan.dates.values()]
     if is_long:
         plan.marks = {mark: [roles["value"]] for mark in marks}
@@ -75,7 +75,7 @@ def make_plan(table: Table, options: Options) -> Plan:
     clocks = _clocks(table, plan, others, options)
     values = sorted(i for i in {*others, *asked} if kinds[i] == "number" and i not in clocks)
     shown = set(plan.shown)
-    for mark, about in marked_columns(labels, marks, values, options.quality is not None).items():
+    for mark, about in marked_columns(table, marks, values, options.quality is not None).items():
         if shown.intersection(about):
             plan.marks[mark] = about
     if clocks:
@@ -140,7 +140,7 @@ def _formatted(
 
 def _only_time(table: Table, kinds: list[str], roles: dict[str, int]) -> int:
     others = [i for i in range(len(kinds)) if i not in roles.values()]
-    unmarked = set(others).difference(quality_columns(table.sample, others))
+    unmarked = set(others).difference(quality_columns(table, others))
     unmarked -= set(date_partners(table.sample, kinds))
     for kind in ("timestamp", "clock", "number"):
         found = [i for i in unmarked if kinds[i] == kind]

@@ -1,15 +1,14 @@
 """Quality marks: which columns hold them, which values they are about, and which are bad."""
 
 import re
-from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from sktd.io._cells import counted, quoted, spread
-from sktd.io._columns import Label, named_in, words
-from sktd.io._table import Column
+from sktd.io._columns import named_by, words
+from sktd.io._table import Column, Table
 
 _QUALITY = {"quality", "qual", "qualität", "qualitaet", "qualité", "calidad", "qc", "qf"}
 _STATUS = {"status", "state", "stat", "q", "flag", "flags"}  # these may be about the plant
@@ -17,10 +16,11 @@ _VALID = {"valid", "validity", "good", "ok", "gültig"}
 _INVALID = {"invalid", "bad", "questionable", "error", "err", "fault", "stale"}
 _MARKS = _QUALITY | _STATUS | _VALID | _INVALID
 _GENERIC = _MARKS | {"is", "data", "value", "signal", "sensor", "tag", "opc", "ua", "da", "code"}
+_GENERIC |= {"column"}
 
-_GOOD_WORD = re.compile(r"good.*|ok(?:ay)?|valid|normal|gut|gültig")
+_GOOD_WORD = re.compile(r"good\b.*|ok(?:ay)?|valid|normal|gut|gültig")
 _BAD_WORD = re.compile(
-    r"bad.*|uncertain.*|questionable.*|invalid.*|suspect.*|doubtful|stale|schlecht|ungültig"
+    r"bad\b.*|uncertain.*|questionable.*|invalid.*|suspect.*|doubtful|stale|schlecht|ungültig"
     r"|unsicher|not? ?(?:ok|good|valid|data|connected)"
 )
 _FAULT_WORD = re.compile(r".*(?:fail|fault|error|timeout|offline|disconnect|out of service).*")
@@ -32,47 +32,57 @@ _MAX_CODES = 16  # a column with more distinct numbers is a measurement
 _REMEDY = "quality= (--quality)"
 
 
-def quality_columns(sample: Sequence[Column], others: Collection[int]) -> list[int]:
+def _name(table: Table, position: int) -> set[str]:
+    """The words of a column's name, and any such as "Quality" on a header line below it."""
+    label = re.sub("(?i)quality|status", r" \g<0> ", str(table.sample[position].label))
+    below = {cell.lower() for cell in table.headings[position]}
+    return words(label) | below & (_QUALITY | _STATUS)
+
+
+def _spaced(cell: str) -> str:
+    return re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", cell).lower()
+
+
+def quality_columns(table: Table, others: Collection[int]) -> list[int]:
     """Those of the `others` that may hold marks, by their names or their words."""
 
-    def may_mark(column: Column) -> bool:
-        cells = [cell.lower() for cell in spread(column.cells, 100) if cell]
-        if words(column.label) & _MARKS:
+    def may_mark(position: int) -> bool:
+        cells = [cell for cell in spread(table.sample[position].cells, 100) if cell]
+        if _name(table, position) & _MARKS:
             return len(set(cells)) <= 2 * _MAX_CODES
-        is_verdict = [bool(cell.startswith("good") or _BAD_WORD.fullmatch(cell)) for cell in cells]
-        has_number = any(cell[-1].isdigit() for cell in cells)
-        return 2 * sum(is_verdict) > len(cells) and not has_number
+        if any(cell[-1].isdigit() for cell in cells):
+            return False
+        verdicts = [c for c in map(_spaced, cells) if c[:4] == "good" or _BAD_WORD.fullmatch(c)]
+        return 2 * len(verdicts) > len(cells)
 
-    return [i for i in others if may_mark(sample[i])]
+    return list(filter(may_mark, others))
 
 
 def marked_columns(
-    labels: Sequence[Label], marks: Sequence[int], signals: Sequence[int], is_given: bool
+    table: Table, marks: Sequence[int], signals: Sequence[int], is_given: bool
 ) -> dict[int, list[int]]:
     """The signals that each column of marks is about: those in its name, else those beside it."""
-    names = {i: words(labels[i]) for i in signals}
+    names = {i: words(table.sample[i].label) for i in signals}
     about, unnamed = {}, []
     for mark in marks:
-        # In "Quality.1" the number counts repeats, but in "T1 Quality" it is part of a name.
-        subject = {word for word in words(labels[mark]) - _GENERIC if not word.isdigit()}
-        if subject and (named := named_in(labels[mark], names, _GENERIC)):
-            about[mark] = named
-        elif is_given or not subject or not words(labels[mark]) & (_MARKS - _QUALITY):
+        name = _name(table, mark)
+        about[mark] = named_by(name - _GENERIC, names)
+        # "Pump Status" is about something else.
+        is_foreign = name & (_MARKS - _QUALITY) and not all(map(str.isdigit, name - _GENERIC))
+        if not about[mark] and (is_given or not is_foreign):
             unnamed.append(mark)
     marks_lead = bool(unnamed and signals) and unnamed[0] < signals[0]
-    for mark in unnamed:
-        about[mark] = []
     for i in signals:
-        side = [mark for mark in marks if (mark < i) == marks_lead]
-        nearest = (max if marks_lead else min)(side or unnamed, default=None)
-        if nearest in unnamed:
-            about[nearest].append(i)
+        side = [mark for mark in unnamed if (mark < i) == marks_lead]
+        if side:
+            about[side[-1 if marks_lead else 0]].append(i)
     return about
 
 
 def drop_marked(
     pd: Any,
-    marks: Sequence[tuple[Column, Sequence[Any], bool]],
+    table: Table,
+    marks: Mapping[int, tuple[Column, Sequence[Any], bool]],
     is_given: bool,
     rows: Any,
     notes: list[str],
@@ -82,11 +92,10 @@ def drop_marked(
     Each of `marks` has the values that it is about, and whether it is surely about just those.
     """
     total, examples = 0, []
-    for column, signals, is_tied in marks:
+    for position, (column, signals, is_tied) in marks.items():
         codes, distinct = pd.factorize(column.cells)
-        counts = Counter(dict(zip(distinct, np.bincount(codes).tolist())))
-        del counts[""]
-        bad, is_sure = _bad_marks(counts, words(column.label), is_tied, is_given)
+        counts = dict(zip(distinct, np.bincount(codes).tolist()))
+        bad, is_sure = _bad_marks(counts, _name(table, position), is_tied, is_given)
         is_bad = np.array([cell in bad for cell in distinct])[codes] & rows
         is_bad &= np.any([~np.isnan(values) for values in signals], axis=0)
         if not is_bad.any():
@@ -115,9 +124,9 @@ def _bad_marks(
     counts: Mapping[str, int], name: set[str], is_tied: bool, is_given: bool
 ) -> tuple[set[str], bool]:
     """The marks that mean bad, and whether that is sure enough to act on."""
-    codes = {cell: _code(cell) for cell in counts}
+    codes = {cell: _code(cell) for cell in counts if cell}
     numbers = {cell: code for cell, code in codes.items() if code is not None}
-    texts = {cell: cell.lower().replace("_", " ") for cell in counts if cell not in numbers}
+    texts = {cell: _spaced(cell) for cell in codes if cell not in numbers}
     good = {cell for cell, text in texts.items() if _GOOD_WORD.fullmatch(text)}
     bad = {cell for cell, text in texts.items() if _BAD_WORD.fullmatch(text)}
     is_quality = is_given or bool(name & _QUALITY)
@@ -125,11 +134,13 @@ def _bad_marks(
         bad = set(texts) - good
     elif is_quality or (is_tied and name & _MARKS) or any(c.lower() == "good" for c in good):
         bad |= {cell for cell, text in texts.items() if _FAULT_WORD.fullmatch(text)} - good
-    if good or bad or not (is_given or name & _MARKS):
+    if not (is_given or name & _MARKS):  # a place or a product may be called Bad Something
+        return bad, bool(good) or 2 * sum(counts[cell] for cell in bad) < sum(counts.values())
+    if good or bad:
         return bad, True
 
     values = set(numbers.values())
-    if len(numbers) == len(counts):
+    if len(numbers) == len(codes):
         if values & _OPC_GOOD and values <= _OPC_GOOD | _OPC_BAD:
             return {cell for cell in numbers if numbers[cell] not in _OPC_GOOD}, True
         severe = {cell for cell in numbers if numbers[cell] % 2**32 >= _OPC_UA_UNCERTAIN}
@@ -141,15 +152,16 @@ def _bad_marks(
     # In a scheme that is not known, the mark on most rows is the good one.
     usual = max(counts, key=counts.__getitem__, default="")
     is_scheme = len(counts) <= _MAX_CODES and 2 * counts.get(usual, 0) > sum(counts.values())
-    if is_given and not is_scheme and counts:
+    if is_given and not is_scheme:
         raise ValueError(
             f"The column of {_REMEDY} holds marks such as {quoted(usual)}, and it is unclear "
             "which are good. Use words such as Good and Bad, OPC codes, or one mark on most rows."
         )
+    may_be_marks = is_quality or (is_tied and name & {"status", "flag", "flags"})
     is_number = any(re.search(r"\d[.,]\d", cell) for cell in texts)
-    if not is_given and (not is_scheme or is_number or not (is_tied or is_quality)):
+    if not is_given and (not is_scheme or is_number or not may_be_marks):
         return set(), True
-    return set(counts) - {usual}, is_given or (is_quality and is_tied)
+    return set(codes) - {usual}, is_given or (is_quality and is_tied)
 
 
 def _code(cell: str) -> int | None:

@@ -26,6 +26,14 @@ class Column(NamedTuple):
         """A cell and its place, for a message."""
         return self.at(int(np.argmax(self.cells == cell)))
 
+    def filled(self) -> tuple[np.ndarray, "Column"]:
+        """The rows that hold text, and a column of only those."""
+        rows = np.arange(len(self.cells))
+        if self.values is not None:
+            rows = np.flatnonzero(np.isnan(self.values))
+        rows = rows[np.flatnonzero(self.cells[rows])]
+        return rows, Column(self.label, self.cells[rows], self.lines[rows])
+
     def at(self, row: int | np.integer) -> str:
         """The cell of a row and its place, for a message."""
         cell = self.cells[row] or ("" if self.values is None else str(self.values[row]))

@@ -100,16 +100,15 @@ def _read_body(
     for text in pieces:
         if start > n_lines:  # the logger is still writing
             break
-        regular, parsed = bulk.read(text, by_hand[start:])
+        regular, parsed, texts = bulk.read(text, by_hand[start:])
         lines = start + np.flatnonzero(regular)
         is_sample[lines] = True
         for i, content in parsed.items():
             (cells if content.dtype == object else values)[i][lines] = content
         rest = start + np.flatnonzero(~regular)
-        if numbers := rest[(rest >= first_line) & (rest <= n_lines)].tolist():
-            texts = text.split("\n")
-            chosen = [texts[number - start] for number in numbers]
-            rows = layout.align(split_lines(numbers, chosen, str(layout.separator)))
+        body = slice(*np.searchsorted(rest, [first_line, n_lines + 1]))
+        rows = split_lines(rest[body].tolist(), texts[body], str(layout.separator))
+        if rows := layout.align(rows):
             is_sample[[row.line for row in rows]] = True
             for i, column in layout.columns(rows, positions).items():
                 cells[i][column.lines] = column.cells

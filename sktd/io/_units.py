@@ -37,7 +37,7 @@ def take_units(
 
     Cells in a multiple of that unit get a factor. Any other unit leaves its cell unreadable.
     """
-    filled = column.cells[np.flatnonzero(column.cells)]
+    filled = column.filled()[1].cells
     if not any(map(QUANTITY.fullmatch, spread(filled, 100 * len(groups)))):
         return column, 1.0, None
     cells, factors, main = column.cells.copy(), np.ones(len(column.cells)), None
@@ -81,7 +81,10 @@ def _time_unit(texts: Sequence[str] | set[str]) -> str | None:
 def stated_time_unit(label: Label, headings: Sequence[str]) -> str | None:
     """The unit of time in a column's name, or else in the cells below it."""
     below = [re.sub(r".*[(\[](.*)[)\]]", r"\1", cell[-100:].lower()) for cell in headings]
-    return _time_unit(words(label)) or _time_unit(below)
+    name = words(label)
+    if "time" in name:  # as in "Sample time" and "Time of day"
+        name -= {"sample", "sequence", "seq", "index", "scan", "day"}
+    return _time_unit(name) or _time_unit(below)
 
 
 def is_serial_dates(times: Array) -> bool:

@@ -9,7 +9,7 @@ from typing import IO, Any
 from sktd._extras import import_extra
 from sktd.io._cells import Row, StoredNumber, is_value
 from sktd.io._columns import Label, find_column
-from sktd.io._limits import check_limit
+from sktd.io._limits import LimitError, check_limit
 
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula with no stored value
 _MIN_DATA_ROWS, _ROWS_SEARCHED = 3, 1000
@@ -40,7 +40,6 @@ def read_sheet(file: IO[bytes], sheet: Label | None) -> list[Row]:
             stored = openpyxl.load_workbook(file, read_only=True, data_only=True)[name]
             _fill_in_formulas(rows, stored)
     width = max(map(len, rows.values()), default=0)
-    check_limit("cells to read", width * len(rows))
     _join_elapsed_times(rows, book.epoch)
     return [
         Row(line, (*map(_as_text, values), *[""] * (width - len(values))))
@@ -54,7 +53,7 @@ def _named_failure() -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             yield
-    except MemoryError:
+    except (MemoryError, LimitError):
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         raise ValueError(
@@ -66,13 +65,14 @@ def _named_failure() -> Iterator[None]:
 def _rows(sheet: Any, last: int | None = None) -> dict[int, list[Any]]:
     """The values by line, with a mark for each formula."""
     sheet.reset_dimensions()  # some programs declare a smaller range than they fill
-    rows = {}
+    rows, width = {}, 0
     for line, cells in enumerate(sheet.iter_rows(max_row=last), start=1):
         if cells:
             values = [UNCALCULATED if cell.data_type == "f" else cell.value for cell in cells]
             while values and values[-1] is None:
                 values.pop()
-            rows[line] = values
+            rows[line], width = values, max(width, len(values))
+            check_limit("cells to read", width * len(rows))
     return rows
 
 

@@ -1,0 +1,96 @@
+"""Moves of an input that fell on values dropped as bad.
+
+An input that is not measured is held, so such a move would come late and shorten the delay.
+"""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sktd._cli.signals import Signals
+from sktd.io._cells import counted, quoted
+
+_MIN_SIZE = 0.1  # of the input's range; a smaller move hardly shifts the delay
+_MAX_MOVES, _MAX_PLACES = 20, 8  # each place of each move costs a simulation
+_CLEAR = 25  # the fall in squared error, in variances, that chance does not give
+
+
+class _Move(NamedTuple):
+    size: float
+    column: int
+    rows: np.ndarray  # the dropped rows, in order of time
+    level: float  # the input after them
+
+
+def place_hidden_moves(estimator: Any, signals: Signals) -> Signals:
+    """The signals with each such move at the row that the output shows, if it shows one."""
+    moves = sorted(_hidden_moves(signals), key=lambda move: -move.size)
+    if not moves:
+        return signals
+    from sklearn.base import clone
+
+    X, n_placed = signals.X.copy(), 0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the fit that counts gives its own
+        trial = clone(estimator).fit(X, signals.y)
+        least = _misfit(trial, X, signals)
+        for _, column, rows, level in moves[:_MAX_MOVES]:
+            errors = {}
+            for row in rows[:: -(-len(rows) // _MAX_PLACES)]:
+                X.iloc[row, column] = level
+                errors[row] = _misfit(trial, X, signals)
+                X.iloc[row, column] = np.nan
+            best = min(errors, key=errors.__getitem__)
+            if errors[best] < least - _CLEAR:
+                X.iloc[best, column], least, n_placed = level, errors[best], n_placed + 1
+    _, column, rows, _ = moves[0]
+    warnings.warn(
+        f"An input moved {counted(len(moves), 'time')} while its values were dropped, as "
+        f"{quoted(X.columns[column])} did at {X.iloc[rows[0], 0]}. "
+        + f"Took the time of {n_placed} from the output. " * bool(n_placed)
+        + "A move that is not timed so counts from the next good value, and may shorten the delay.",
+        stacklevel=2,
+    )
+    return signals._replace(X=X)
+
+
+def _in_order(signals: Signals) -> tuple[np.ndarray, np.ndarray]:
+    """The rows by record and time, and the record of each."""
+    X, record = signals.X, signals.record_column
+    records = np.zeros(len(X)) if record is None else X.iloc[:, record].factorize()[0]
+    order = np.lexsort((X.iloc[:, 0].rank().to_numpy(), records))
+    return order, records[order]
+
+
+def _hidden_moves(signals: Signals) -> list[_Move]:
+    if signals.dropped_inputs is None or not signals.dropped_inputs.any():
+        return []
+    order, records = _in_order(signals)
+    moves = []
+    for column, dropped in enumerate(signals.dropped_inputs[order].T, start=1):
+        u = signals.X.iloc[:, column].to_numpy()[order]
+        known = np.flatnonzero(~np.isnan(u))
+        sizes = np.abs(np.diff(u[known])) / (np.ptp(u[known]) or 1)
+        hides = (np.diff(np.cumsum(dropped)[known]) > 0) & (np.diff(records[known]) == 0)
+        for k in np.flatnonzero(hides & (sizes >= _MIN_SIZE)):
+            gap = slice(known[k], known[k + 1])
+            moves.append(_Move(sizes[k], column, order[gap][dropped[gap]], u[known[k + 1]]))
+    return moves
+
+
+def _misfit(estimator: Any, X: Any, signals: Signals) -> float:
+    """Twice the negative log-likelihood, were the gain and the delay fitted again to first order.
+
+    It is that of the changes from row to row, which a slow load leaves alone.
+    """
+    order, total = _in_order(signals)[0], 0.0
+    measured = np.asarray(signals.y, dtype=float).reshape(len(X), -1)[order]
+    for y, simulated in zip(measured.T, np.reshape(estimator.predict(X), (len(X), -1))[order].T):
+        known = np.isfinite(y - simulated)
+        change = np.diff(simulated[known])
+        effects = np.column_stack([change, np.gradient(change)])
+        error = np.diff(y[known]) - change
+        error -= effects @ np.linalg.lstsq(effects, error)[0]
+        total += len(error) * np.log(error @ error + np.finfo(float).tiny)
+    return total
