@@ -6,6 +6,7 @@ from contextlib import redirect_stdout
 from dataclasses import replace
 
 from sktd._cli.files import check_destinations, write_files
+from sktd._cli.hidden_moves import place_hidden_moves
 from sktd._cli.picture import draw_fit, picture_format
 from sktd._cli.problem import load_problem
 from sktd._cli.report import models_json, result_json
@@ -20,6 +21,7 @@ def fit_file(options: argparse.Namespace, doubts: list[str]) -> str:
     file_format = picture_format(options.plot) if "--plot" in paths else None
     estimator, signals = load_problem(options)
     with redirect_stdout(sys.stderr):  # progress must not mix with the result
+        signals = place_hidden_moves(estimator, signals)
         estimator.fit(signals.X, signals.y)
     # The reader's warnings belong in a saved report too.
     summary = replace(estimator.summary(), warnings=tuple(doubts))

@@ -45,13 +45,17 @@ def place_hidden_moves(estimator: Any, signals: Signals) -> Signals:
             if errors[best] < least - _CLEAR:
                 X.iloc[best, column], least, n_placed = level, errors[best], n_placed + 1
     _, column, rows, _ = moves[0]
-    warnings.warn(
+    sentences = [
         f"An input moved {counted(len(moves), 'time')} while its values were dropped, as "
-        f"{quoted(X.columns[column])} did at {X.iloc[rows[0], 0]}. "
-        + f"Took the time of {n_placed} from the output. " * bool(n_placed)
-        + "A move that is not timed so counts from the next good value, and may shorten the delay.",
-        stacklevel=2,
-    )
+        f"{quoted(X.columns[column])} did at {X.iloc[rows[0], 0]}."
+    ]
+    if n_placed:
+        sentences.append(f"Took the time of {counted(n_placed, 'move')} from the output.")
+    if late := len(moves) - n_placed:
+        sentences.append(
+            f"Counted {counted(late, 'move')} from the next good value, which may shorten the delay."
+        )
+    warnings.warn(" ".join(sentences), stacklevel=2)
     return signals._replace(X=X)
 
 

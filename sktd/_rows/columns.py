@@ -12,6 +12,7 @@ from sktd._linear.arguments import numpy_time
 from sktd._typing import Array
 
 MAX_INPUTS = 32
+_LARGEST_VALUE = 1e300  # the sum of a column of larger ones may overflow
 _SECONDS = {"W": 604800, "D": 86400, "h": 3600, "m": 60, "s": 1} | {
     name: Fraction(1, 1000**k) for k, name in enumerate(["ms", "us", "ns", "ps", "fs", "as"], 1)
 }
@@ -142,6 +143,11 @@ def as_numbers(column: Any, what: str) -> Array:
         raise ValueError(
             f"{what} contains infinity at row {np.flatnonzero(np.isinf(values))[0]}. Replace it "
             "by NaN, which means not measured."
+        )
+    if (huge := np.flatnonzero(np.abs(values) > _LARGEST_VALUE)).size:
+        raise ValueError(
+            f"{what} holds {values.flat[huge[0]]:.3g} at row {huge[0]}, and the limit is "
+            f"{_LARGEST_VALUE:g}. Rescale it, or put NaN where such a number stands for no value."
         )
     return values
 
