@@ -4,6 +4,7 @@ An input that is not measured is held, so such a move would come late and shorte
 """
 
 import warnings
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ from sktd.io._cells import counted, quoted
 
 _MIN_SIZE = 0.1  # of the input's range; a smaller move hardly shifts the delay
 _MAX_MOVES, _MAX_PLACES = 20, 8  # each place of each move costs a simulation
-_CLEAR = 25  # the fall in squared error, in variances, that chance does not give
+_MAX_ROUNDS = 3  # each costs a fit
+_CLEAR = 25  # a fall in deviance that chance does not give
 
 
 class _Move(NamedTuple):
@@ -30,20 +32,21 @@ def place_hidden_moves(estimator: Any, signals: Signals) -> Signals:
         return signals
     from sklearn.base import clone
 
-    X, n_placed = signals.X.copy(), 0
+    def fitted(X: Any) -> Any:
+        return clone(estimator).fit(X, signals.y)
+
+    X, n_placed = signals.X, 0
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the fit that counts gives its own
-        trial = clone(estimator).fit(X, signals.y)
-        least = _misfit(trial, X, signals)
-        for _, column, rows, level in moves[:_MAX_MOVES]:
-            errors = {}
-            for row in rows[:: -(-len(rows) // _MAX_PLACES)]:
-                X.iloc[row, column] = level
-                errors[row] = _misfit(trial, X, signals)
-                X.iloc[row, column] = np.nan
-            best = min(errors, key=errors.__getitem__)
-            if errors[best] < least - _CLEAR:
-                X.iloc[best, column], least, n_placed = level, errors[best], n_placed + 1
+        model = fitted(X)
+        for _ in range(_MAX_ROUNDS):
+            placed, count = _best_places(model, X, moves[:_MAX_MOVES], signals)
+            if placed.equals(X):
+                break
+            rival = fitted(placed)
+            if _misfit(rival, placed, signals) > _misfit(model, X, signals) - _CLEAR:
+                break
+            model, X, n_placed = rival, placed, count
     _, column, rows, _ = moves[0]
     sentences = [
         f"An input moved {counted(len(moves), 'time')} while its values were dropped, as "
@@ -53,10 +56,26 @@ def place_hidden_moves(estimator: Any, signals: Signals) -> Signals:
         sentences.append(f"Took the time of {counted(n_placed, 'move')} from the output.")
     if late := len(moves) - n_placed:
         sentences.append(
-            f"Counted {counted(late, 'move')} from the next good value, which may shorten the delay."
+            f"Counted {counted(late, 'move')} from the next good value, which may shorten the "
+            "delay."
         )
     warnings.warn(" ".join(sentences), stacklevel=2)
     return signals._replace(X=X)
+
+
+def _best_places(model: Any, X: Any, moves: list[_Move], signals: Signals) -> tuple[Any, int]:
+    """X with each move where the model fits best, and how many are then on a dropped row."""
+    X, count = X.copy(), 0
+    for _, column, rows, level in moves:
+        X.iloc[rows, column] = np.nan
+        errors = {None: _adjusted_misfit(model, X, signals)}
+        for row in rows[:: -(-len(rows) // _MAX_PLACES)]:
+            X.iloc[row, column] = level
+            errors[row] = _adjusted_misfit(model, X, signals)
+            X.iloc[row, column] = np.nan
+        if (best := min(errors, key=errors.__getitem__)) is not None:
+            X.iloc[best, column], count = level, count + 1
+    return X, count
 
 
 def _in_order(signals: Signals) -> tuple[np.ndarray, np.ndarray]:
@@ -83,18 +102,33 @@ def _hidden_moves(signals: Signals) -> list[_Move]:
     return moves
 
 
-def _misfit(estimator: Any, X: Any, signals: Signals) -> float:
-    """Twice the negative log-likelihood, were the gain and the delay fitted again to first order.
-
-    It is that of the changes from row to row, which a slow load leaves alone.
-    """
-    order, total = _in_order(signals)[0], 0.0
+def _outputs(model: Any, X: Any, signals: Signals) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each output as measured and as simulated, in order of time."""
+    order = _in_order(signals)[0]
     measured = np.asarray(signals.y, dtype=float).reshape(len(X), -1)[order]
-    for y, simulated in zip(measured.T, np.reshape(estimator.predict(X), (len(X), -1))[order].T):
+    for y, simulated in zip(measured.T, np.reshape(model.predict(X), (len(X), -1))[order].T):
         known = np.isfinite(y - simulated)
-        change = np.diff(simulated[known])
-        effects = np.column_stack([change, np.gradient(change)])
-        error = np.diff(y[known]) - change
-        error -= effects @ np.linalg.lstsq(effects, error)[0]
-        total += len(error) * np.log(error @ error + np.finfo(float).tiny)
+        yield y[known], simulated[known]
+
+
+def _deviance(error: np.ndarray) -> float:
+    return len(error) * np.log(error @ error + np.finfo(float).tiny)
+
+
+def _misfit(model: Any, X: Any, signals: Signals) -> float:
+    """The deviance of the error's changes from row to row, which a slow load leaves alone."""
+    return sum(_deviance(np.diff(y - simulated)) for y, simulated in _outputs(model, X, signals))
+
+
+def _adjusted_misfit(model: Any, X: Any, signals: Signals) -> float:
+    """The deviance, were level, gain, delay and lag fitted again to first order.
+
+    The model has bent to the late moves, and would otherwise favour them.
+    """
+    total = 0.0
+    for y, simulated in _outputs(model, X, signals):
+        slope = np.gradient(simulated)
+        effects = np.column_stack([simulated, slope, np.gradient(slope)])
+        effects, y = effects - effects.mean(axis=0), y - y.mean()
+        total += _deviance(y - effects @ np.linalg.lstsq(effects, y)[0])
     return total

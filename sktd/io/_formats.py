@@ -5,12 +5,12 @@ import gzip
 import lzma
 import re
 import tempfile
-import zipfile
 import zlib
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
+from zipfile import BadZipFile, ZipFile
 
 from sktd.io._cells import quoted
 from sktd.io._limits import check_limit
@@ -82,10 +82,10 @@ def open_content(path: Path, stack: ExitStack) -> tuple[str, IO[bytes]]:
                 return "xlsx", file
             with packed:
                 file = _copy(packed, stack)
-        except (
-            *(zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError),
-            *(EOFError, RuntimeError),  # cut short; encrypted, or packed in an unknown way
-        ) as error:
+        # Cut short; encrypted, or packed in an unknown way; damaged.
+        except (EOFError, RuntimeError, OSError, BadZipFile, zlib.error, lzma.LZMAError) as error:
+            if getattr(error, "errno", None):  # the disk's fault, not the archive's
+                raise
             raise ValueError(
                 f"The file starts as a {kind} archive, but is not a readable "
                 f"{'xlsx workbook or ' * (kind == 'zip')}archive ({error}). Copy or save it again."
@@ -117,7 +117,7 @@ def _open_stream(kind: str, file: IO[bytes]) -> IO[bytes]:
 
 def _only_member(file: IO[bytes]) -> IO[bytes] | None:
     """The one file in a zip archive; None if the archive is a workbook."""
-    archive = zipfile.ZipFile(file)
+    archive = ZipFile(file)
     check_limit("bytes when unpacked", sum(item.file_size for item in archive.infolist()), _UNPACK)
     names = [name for name in archive.namelist() if not re.search(r"/$|(?:^|/)\.[^/]*$", name)]
     _refuse(

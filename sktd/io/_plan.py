@@ -128,11 +128,15 @@ def _formatted(
     def spelling(i: int) -> str:
         return re.sub(r"\d+", "0", next(filter(None, table.sample[i].cells), ""))
 
+    def is_alike(i: int) -> bool:  # dates may be spelt like the times beside them, but stand still
+        ticks = [len(set(table.sample[j].cells)) for j in (i, time)]
+        is_same = kinds[i] == kinds[time] != "number" and spelling(i) == spelling(time)
+        return is_same and 2 * ticks[0] > ticks[1]
+
     time = roles["time"]
     # Naming either of separate date and time columns is enough.
     if time not in date_partners(table.sample, kinds).values() or kind == "timestamp":
-        alike = [i for i in range(len(kinds)) if kinds[i] == kinds[time] != "number"]
-        for i in {time, *(i for i in alike if spelling(i) == spelling(time))}:
+        for i in {time, *filter(is_alike, range(len(kinds)))}:
             found.add(i)
             kinds[i] = kinds[i] if kinds[i] == "clock" else kind
     return found

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 
-from sktd.io._cells import DATE, Row, is_value, quoted, spread
+from sktd.io._cells import DATE, QUANTITY, Row, is_value, quoted, spread
 from sktd.io._limits import check_limit
 
 SPACES = " "
@@ -15,6 +15,7 @@ _WORD = re.compile(
     r"|[-+][01]\d[03]0)(?!\S))?|\d\d?:\d\d\S* [AP]M\b|[^ \t]+"
 )
 MAX_LINES_IN_CELL = 20
+_SPACES_WEIGHT = 0.98  # spaces also split at tabs, and must not win by a digit in a remark
 
 
 def choose_separator(lines: list[str], sep: str | None) -> str:
@@ -30,7 +31,7 @@ def choose_separator(lines: list[str], sep: str | None) -> str:
     return max(_SEPARATORS, key=lambda separator: _digits_explained(sample, separator))
 
 
-def _digits_explained(lines: Sequence[str], separator: str) -> int:
+def _digits_explained(lines: Sequence[str], separator: str) -> float:
     """How many digits end up in numbers and times when lines are split at `separator`."""
     total = 0
     for line in lines:
@@ -39,8 +40,10 @@ def _digits_explained(lines: Sequence[str], separator: str) -> int:
             continue
         if separator == ",":  # "1,500 200,500" is two numbers, not three
             cells = [cell for cell in cells if not re.fullmatch(r"\d+ \d+", cell)]
+        elif separator != SPACES:  # "20 NTU" is one cell
+            cells = [found["number"] if (found := QUANTITY.fullmatch(c)) else c for c in cells]
         total += sum(sum(map(str.isdigit, cell)) for cell in cells if is_value(cell))
-    return total
+    return total * (_SPACES_WEIGHT if separator == SPACES else 1)
 
 
 def split_line(line: str, separator: str) -> tuple[str, ...]:
