@@ -7,9 +7,11 @@ if _typing.TYPE_CHECKING:
     from sktd._estimators.redundant import RedundantDelayEstimator
     from sktd._estimators.single_filter import SRIVCDelayEstimator
     from sktd._linear.model import DelayedTransferFunction
+    from sktd._tracking.tracker import DelayTracker
     from sktd._warnings import IdentificationWarning
 
 __all__ = [
+    "DelayTracker",
     "DelayedTransferFunction",
     "IdentificationWarning",
     "RedundantDelayEstimator",
@@ -20,6 +22,7 @@ __version__ = "0.1.0"
 # Names are imported on first use: scikit-learn takes a second to load, and the command must be
 # running by then to answer Ctrl-C.
 _HOMES = {
+    "DelayTracker": "_tracking.tracker",
     "DelayedTransferFunction": "_linear.model",
     "IdentificationWarning": "_warnings",
     "RedundantDelayEstimator": "_estimators.redundant",

@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from sktd import __version__
 from sktd._cli.flag_values import finite_number, positive_number, whole_number
 from sktd._cli.log_flags import add_log_flags, check_log_flags
+from sktd._cli.track_flags import add_track_command, check_track_flags
 
 _PER_INPUT = {
     "n_poles": "--poles",
@@ -54,7 +55,8 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"sktd {__version__}")
-    fit = parser.add_subparsers(dest="command", title="commands").add_parser(
+    commands = parser.add_subparsers(dest="command", title="commands")
+    fit = commands.add_parser(
         "fit",
         help="fit a model to a log file",
         usage="sktd fit FILE (--time COL | --dt STEP) --input COL --output COL [options]",
@@ -64,9 +66,13 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         allow_abbrev=False,
     )
     add_log_flags(fit, _add_model, _add_results)
+    track = add_track_command(commands.add_parser, _add_model)
     options = parser.parse_args(argv)
     if options.command == "fit":
         _check_combination(options, fit)
+    if options.command == "track":
+        _check_combination(options, track)
+        check_track_flags(options, track)
     return options
 
 
@@ -83,6 +89,7 @@ def estimator_parameters(options: argparse.Namespace) -> dict[str, Any]:
 def in_flags(message: str) -> str:
     """A message about the estimator, with flags in place of the names of its parameters."""
     flags = _PER_INPUT | _SHARED | {"time_column": "--time", "record_column": "--record"}
+    flags |= {"window": "--window"}
 
     def flag(match: re.Match[str]) -> str:
         name, equals, value = match.group("name", "equals", "value")

@@ -7,6 +7,7 @@ from sktd._cli.arguments import in_flags, parse_arguments
 from sktd._cli.demonstration import demonstrate
 from sktd._cli.fit import fit_file
 from sktd._cli.terminal import complain
+from sktd._cli.track import track_file
 
 
 def run_command(argv: Sequence[str] | None) -> str:
@@ -23,4 +24,6 @@ def run_command(argv: Sequence[str] | None) -> str:
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = report
+        if options.command == "track":
+            return track_file(options, doubts)
         return fit_file(options, doubts) if options.command == "fit" else demonstrate()

@@ -5,6 +5,7 @@ from sktd.plotting._delay_cost import DelayCostDisplay
 from sktd.plotting._fit import FitDisplay
 from sktd.plotting._residual import ResidualDisplay
 from sktd.plotting._step_response import StepResponseDisplay
+from sktd.plotting._track import TrackDisplay
 
 __all__ = [
     "BodeDisplay",
@@ -12,4 +13,5 @@ __all__ = [
     "FitDisplay",
     "ResidualDisplay",
     "StepResponseDisplay",
+    "TrackDisplay",
 ]

@@ -1,0 +1,119 @@
+"""One window's fit, reduced to a few plain numbers for each input."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+from sklearn.base import clone
+
+from sktd._estimators.base import BaseDelayEstimator
+from sktd._rows.parameters import InputSpec
+from sktd._rows.runs import GAP_STEPS, typical_step
+from sktd._tracking.log import Form
+from sktd._tracking.windows import Grid, Window
+from sktd._typing import Array
+
+QUANTITIES = ("delay", "gain", "lag")
+CONFIDENCE = 0.95
+Z = float(ndtri((1 + CONFIDENCE) / 2))
+_AMBIGUOUS = ("periodic_input", "rival_delay")  # The track would hop among equally good delays.
+_DELAY_SHARE = 0.8  # Of a window: the delays that a fit to so long a record would search.
+
+
+def longest_delays(specs: Sequence[InputSpec], window: float) -> list[float]:
+    """Each input's `max_delay`, with a default that is the same in every window."""
+    return [
+        spec.min_delay + _DELAY_SHARE * window
+        if spec.max_delay is None or np.isinf(spec.max_delay)
+        else spec.max_delay
+        for spec in specs
+    ]
+
+
+def fit_window(
+    estimator: BaseDelayEstimator, specs: list[InputSpec], form: Form, grid: Grid, window: Window
+) -> dict[str, Any]:
+    """The window's `status` and `estimates` by input, with its `warnings` and its `error`.
+
+    `estimates` has a value with its lower and upper end for each of `QUANTITIES`.
+    """
+    measured = window.y[~np.isnan(window.y)]
+    levels = [spec.initial_input if window.opens_record else None for spec in specs]
+    inputs = list(zip(window.signals[:, form.inputs].T, levels))
+    result: dict[str, Any] = {
+        "number": window.number,
+        "n_samples": len(measured),
+        "status": ["undetermined"] * len(specs),
+        "estimates": np.full((len(specs), len(QUANTITIES), 3), np.nan),
+        "warnings": {},
+        "fitted": False,
+        "error": None,
+    }
+    if len(measured) < 3 or np.ptp(measured) == 0:
+        return result
+    seen, longest = window.t[~np.isnan(window.y)][[0, -1]], longest_delays(specs, grid.window)
+    since = max(seen[0] - max(longest), _resumed(window.t, seen[0]))
+    if not any(_moves(window.t, u, level, since, seen[1]) for u, level in inputs):
+        return result
+
+    own = clone(estimator).set_params(
+        initial_delay=None,
+        max_delay=longest,
+        initial_input=levels,
+        verbose=0,
+    )
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            own.fit(form.rows(window), window.y)
+    except (ValueError, ArithmeticError) as error:
+        return result | {"status": ["failed"] * len(specs), "error": str(error)}
+
+    estimates, doubts = _estimates(own), list(zip(own.warning_codes_, own.warnings_))
+    ambiguities = " ".join(text for code, text in doubts if code in _AMBIGUOUS)
+    for k, (u, level) in enumerate(inputs):
+        # The tail of an earlier response does not show when it began.
+        arrives = _moves(window.t, u, level, *(seen - own.delays_[k]))
+        clear = repr(form.input_names[k]) not in ambiguities
+        if arrives and clear and own.delay_status_[k] != "undetermined":
+            result["status"][k], result["estimates"][k] = own.delay_status_[k], estimates[k]
+    return result | {"fitted": True, "warnings": dict(doubts)}
+
+
+def _resumed(t: Array, until: float) -> float:
+    """Just after the log last resumed from a pause, up to a time. What moved in it went unseen."""
+    steps = np.diff(t)
+    resumed = t[1:][(steps > GAP_STEPS * typical_step(steps)) & (t[1:] <= until)]
+    return float(np.nextafter(resumed.max(initial=-np.inf), np.inf))
+
+
+def _moves(t: Array, u: Array, level: float | None, since: float, until: float) -> bool:
+    """Whether an input, which was at `level` before its first row, changes between two times."""
+    t, u = t[~np.isnan(u)], u[~np.isnan(u)]
+    changes = t[np.diff(u, prepend=u[:1] if level is None else level) != 0]
+    return bool(((since <= changes) & (changes <= until)).any())
+
+
+def _estimates(fitted: BaseDelayEstimator) -> Array:
+    at = [k for k, name in enumerate(fitted.parameter_names_) if re.search(r"den\[\d+\]$", name)]
+    places = np.split(np.array(at, dtype=int), np.cumsum(fitted.n_poles_)[:-1])
+    delays, gains = fitted.delay_interval(CONFIDENCE), fitted.gain_interval(CONFIDENCE)
+    found = []
+    for model, place, delay, gain in zip(fitted.models_, places, delays, gains):
+        den = model.den[: len(place) + 1]  # Without an integrator.
+        lag = _lag(den, fitted.covariance_[np.ix_(place[-2:], place[-2:])])
+        found.append([[model.delay, *delay], [model.num[-1] / den[-1], *gain], lag])
+    return np.array(found)
+
+
+def _lag(den: Array, covariance: Array) -> list[float]:
+    """The sum of the time constants, with its interval, from the last coefficients' covariance."""
+    if len(den) == 1:
+        return [0.0, 0.0, 0.0]
+    lag, half = den[-2] / den[-1], np.inf
+    if np.isfinite(covariance).all():
+        gradient = np.array([1.0, -lag])[-len(covariance) :] / den[-1]
+        half = Z * np.sqrt(max(gradient @ covariance @ gradient, 0.0))
+    return [lag, lag - half, lag + half]

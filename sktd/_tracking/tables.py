@@ -1,0 +1,130 @@
+"""The windows' results as the record arrays `track_` and `changes_`."""
+
+from collections import Counter
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from sktd._tracking.changes import Series, find_changes
+from sktd._tracking.fits import QUANTITIES, Z
+from sktd._tracking.log import Form
+from sktd._tracking.windows import Grid
+from sktd._typing import Array
+
+Fits = list[dict[str, Any]]  # What `fit_window` gave, each with its `record` and `origin`.
+
+NO_ESTIMATE = ("undetermined", "failed")
+_RESOLUTION = 1e-3  # Of a value. Without noise, errors shrink to rounding, which is no change.
+
+
+def track_table(fits: Fits, form: Form, grid: Grid) -> np.recarray:
+    """A row for each window and input."""
+    count = len(form.inputs)
+
+    def repeated(values: Any) -> Array:
+        return np.repeat(values, count)
+
+    since = grid.step * np.array([fit["number"] for fit in fits], dtype=float)
+    origins = np.array([fit["origin"] for fit in fits])
+    estimates = np.reshape([fit["estimates"] for fit in fits], (-1, len(QUANTITIES), 3))
+    fields = {
+        "start": repeated(form.times(origins, since)),
+        "end": repeated(form.times(origins, since + grid.window)),
+        "input": np.tile(np.arange(count), len(fits)),
+    }
+    for k, name in enumerate(QUANTITIES):
+        fields |= dict(zip([name, f"{name}_low", f"{name}_high"], estimates[:, k].T))
+    fields["status"] = np.array([each for fit in fits for each in fit["status"]], dtype="U12")
+    fields["n_samples"] = repeated(np.array([fit["n_samples"] for fit in fits], dtype=int))
+    fields["warning_codes"] = repeated(np.array([" ".join(f["warnings"]) for f in fits], dtype=str))
+    if form.has_records:
+        fields["record"] = repeated(_objects([fit["record"] for fit in fits]))
+    return _record_array(fields)
+
+
+def changes_table(fits: Fits, form: Form, grid: Grid) -> np.recarray:
+    """A row for each lasting change and input that it concerns."""
+    found = []
+    for chain in _chains(fits, form, grid):
+        for index in range(len(form.inputs)):
+            own = [(t, fit) for t, fit in chain if fit["status"][index] not in NO_ESTIMATE]
+            starts = np.array([t for t, _ in own])
+            estimates = np.array([fit["estimates"][index] for _, fit in own])
+            for change in find_changes(_series(starts, estimates, grid)) if own else ():
+                start, end = starts[change.first], starts[change.last] + grid.window
+                record = own[change.last][1]["record"]
+                found.append((chain[0][1]["origin"], start, end, index, record, change))
+    found.sort(key=lambda row: (row[0], row[1] + row[2]))
+    origins, starts, ends, inputs = (np.array([row[k] for row in found]) for k in range(4))
+    fields = {
+        "time": form.times(origins, (starts + ends) / 2),
+        "start": form.times(origins, starts),
+        "end": form.times(origins, ends),
+        "input": inputs.astype(int),
+        "kind": np.array([row[-1].kind for row in found], dtype="U5"),
+    }
+    for k, name in enumerate(QUANTITIES):
+        fields[f"{name}_before"] = np.array([row[-1].before[k] for row in found])
+        fields[f"{name}_after"] = np.array([row[-1].after[k] for row in found])
+    if form.has_records:
+        fields["record"] = _objects([row[4] for row in found])
+    return _record_array(fields)
+
+
+def track_doubts(fits: Fits) -> dict[str, str]:
+    """By code: that windows failed, that none told anything, and what most of the others doubt."""
+    found = {}
+    if errors := [fit["error"] for fit in fits if fit["error"]]:
+        found["failed_windows"] = (
+            f"{len(errors)} of {len(fits)} windows could not be fitted. The first: {errors[0]}"
+        )
+    telling = [fit for fit in fits if any(each not in NO_ESTIMATE for each in fit["status"])]
+    if len(errors) < len(fits) and not telling:
+        found["undetermined_windows"] = (
+            f"None of the {len(fits)} windows determines a delay, so a change would go unseen. "
+            "Lengthen window until it holds several moves of the input, or raise max_delay."
+        )
+    counted = telling or fits
+    for code, count in Counter(code for fit in counted for code in fit["warnings"]).items():
+        if count > max(len(counted) / 2, 1):
+            text = next(fit["warnings"][code] for fit in counted if code in fit["warnings"])
+            found[code] = f"In {count} of {len(fits)} windows: {text}"
+    return found
+
+
+def _record_array(fields: dict[str, Array]) -> np.recarray:
+    dtype = [(name, values.dtype) for name, values in fields.items()]
+    return np.rec.fromarrays(list(fields.values()), dtype=dtype)
+
+
+def _objects(labels: list[Hashable]) -> Array:
+    return np.fromiter(labels, dtype=object, count=len(labels))
+
+
+def _chains(fits: Fits, form: Form, grid: Grid) -> list[list[tuple[float, dict[str, Any]]]]:
+    """The windows that can be compared, each with its start since the first one's record began.
+
+    A record that begins after the one before it has ended is on the same clock, and carries on.
+    """
+    chains: list[list[tuple[float, dict[str, Any]]]] = []
+    for fit in fits:
+        start = fit["number"] * grid.step
+        if chains:
+            last_start, last = chains[-1][-1]
+            carried = start + (fit["origin"] - chains[-1][0][1]["origin"]) / form.per_unit
+            if fit["record"] == last["record"] or grid.follows(last_start, carried):
+                chains[-1].append((carried, fit))
+                continue
+        chains.append([(start, fit)])
+    return chains
+
+
+def _series(starts: Array, estimates: Array, grid: Grid) -> Series:
+    values, low, high = np.moveaxis(estimates, -1, 0)
+    errors = np.maximum(values - low, high - values) / Z  # A bound may have cut one side short.
+    sizes = dict(zip(QUANTITIES, np.median(np.abs(values), axis=0)))
+    sizes["delay"] = sizes["lag"] = sizes["delay"] + sizes["lag"]
+    floor = _RESOLUTION * np.array(list(sizes.values()))
+    errors = np.where(errors > 0, np.hypot(errors, floor), np.inf)  # What is fixed tells nothing.
+    return Series(starts, values, errors, grid.window, max(grid.window / grid.step, 1.0))

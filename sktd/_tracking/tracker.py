@@ -1,0 +1,270 @@
+"""The estimator that follows a plant through a log, window by window."""
+
+from collections.abc import Hashable
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, MetaEstimatorMixin
+from sklearn.utils import Tags
+from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sktd._estimators.base import BaseDelayEstimator
+from sktd._estimators.validation import as_rows, read_output
+from sktd._linear.arguments import duration, optional, whole_number
+from sktd._rows.columns import read_table
+from sktd._rows.parameters import read_parameters
+from sktd._tracking.fits import fit_window, longest_delays
+from sktd._tracking.log import Form
+from sktd._tracking.progress import with_progress
+from sktd._tracking.tables import changes_table, track_doubts, track_table
+from sktd._tracking.windows import Grid, Stream
+from sktd._typing import Duration, Features, Target
+from sktd._warnings import Doubt, warn_of
+
+
+class DelayTracker(MetaEstimatorMixin, BaseEstimator):
+    """Follow a plant's delay and gain through a log, and say when they changed.
+
+    Each window is fitted afresh over the whole range of delays, so a jump of any size is found.
+    The inputs logged before a window give the state in which it starts.
+
+    Parameters
+    ----------
+    estimator : RedundantDelayEstimator or SRIVCDelayEstimator
+        The model and the columns of X. It is cloned for each window. Its `initial_delay` is not
+        used, and its `max_delay` is by default 80% of a window above `min_delay`. If it is
+        `verbose`, each window is announced; otherwise only long work reports its progress.
+    window : float or timedelta
+        A window's length, in the unit of the time column, which is seconds for datetimes. It
+        should hold several moves of the input.
+    step : float or timedelta, optional
+        The time from one window's start to the next. The default is half a window.
+    n_jobs : int, optional
+        The number of windows that joblib fits at once; -1 uses every core.
+
+    Attributes
+    ----------
+    track_ : record array
+        A row for each window and input: `start`, `end`, the `input`'s position; `delay`, `gain`
+        and `lag` (the sum of the time constants), each with the ends of its 95% interval, such as
+        `delay_low` and `delay_high`; `status`; `n_samples` measured; the fit's `warning_codes`;
+        and, with a record column, `record`. The status is one of `delay_status_`, or "failed" if
+        the fit raised. The estimates are NaN if it is that or "undetermined".
+    changes_ : record array
+        A row for each lasting change, for each input that it concerns: its `time`, the `start`
+        and `end` between which it lies, `input`, `kind` ("jump" or "drift"), `delay_before`,
+        `delay_after`, the same for the gain and the lag, and any `record`. A state of the plant
+        has lasted once it fills two windows that do not overlap.
+    input_names_ : list of str
+        The name of each input.
+    warnings_, warning_codes_ : tuple of str
+        The doubts that concern the whole track, such as those of most windows, and their codes.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray
+        Their names, if they are all strings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktd import DelayedTransferFunction, DelayTracker, RedundantDelayEstimator
+    >>> rng = np.random.default_rng(0)
+    >>> t, u = np.arange(4000.0), np.repeat(rng.normal(size=200), 20)
+    >>> old, new = (DelayedTransferFunction([2], [8, 1], d).simulate(t, u) for d in (10, 30))
+    >>> y = np.where(t < 2000, old, new) + 0.1 * rng.normal(size=4000)
+    >>> tracker = DelayTracker(RedundantDelayEstimator(n_poles=1), window=500)
+    >>> (change,) = tracker.fit(np.column_stack([t, u]), y).changes_
+    >>> print(change.kind, change.time, change.delay_before.round(), change.delay_after.round())
+    jump 2000.0 10.0 30.0
+    """
+
+    __module__ = "sktd"
+    _state: dict[str, Any]
+
+    def __init__(
+        self,
+        estimator: BaseDelayEstimator,
+        window: Duration,
+        step: Duration | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.estimator = estimator
+        self.window = window
+        self.step = step
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Features, y: Target) -> Self:
+        """Fit every complete window of a log, forgetting any earlier rows.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_columns)
+            The columns that the estimator takes. Rows may come in any order.
+        y : array-like of shape (n_samples,)
+            The output, with NaN where it was not measured.
+
+        Returns
+        -------
+        self
+            The fitted tracker, to which `partial_fit` can add later rows.
+        """
+        X = as_rows(X)
+        state = self._advanced(None, X, y)
+        fits = state["fits"]
+        if not fits:
+            span = max(np.ptp(each["ticks"]) for each in state["streams"].values())
+            raise ValueError(
+                f"window={state['grid']['window']:g} is longer than the log, whose longest record "
+                f"lasts {span / Form(**state['form']).per_unit:g}. Shorten it, and check that it "
+                "is in the unit of the time column (seconds for datetimes)."
+            )
+        errors = [fit["error"] for fit in fits if fit["fitted"] or fit["error"]]
+        if errors and all(errors):
+            raise ValueError(f"No window could be fitted. The first: {errors[0]}")
+        warn_of(self._store(state, X, fresh=True))
+        return self
+
+    def partial_fit(self, X: Features, y: Target) -> Self:
+        """Add rows, and fit the windows that they complete.
+
+        The track is the same as from one `fit` to all the rows. Only the rows that later windows
+        need are kept. A call that raises leaves the tracker as it was.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_columns)
+            Any number of rows, in any order, but none before the end of a fitted window.
+        y : array-like of shape (n_samples,)
+            The output, with NaN where it was not measured.
+
+        Returns
+        -------
+        self
+            The tracker.
+        """
+        state = getattr(self, "_state", None)
+        if getattr(X, "shape", ())[:1] == np.shape(y)[:1] == (0,):  # A poll that brought nothing.
+            return self
+        X = as_rows(X)
+        if state is not None:
+            validate_data(self, X, skip_check_array=True, reset=False)
+        warn_of(self._store(self._advanced(state, X, y), X, fresh=state is None))
+        return self
+
+    def _advanced(self, state: dict[str, Any] | None, X: Any, y: Target) -> dict[str, Any]:
+        """The state after more rows. It is plain data, so that a pickle names nothing private."""
+        window, step, params = self._checked()
+        table = read_table(X, params["time_column"], params["record_column"])
+        form = Form.of(X, table, params)
+        specs = read_parameters(params, form.input_names).inputs
+        grid = Grid(window, step, history=window + max(longest_delays(specs, window)))
+        if state is None:
+            state = {"form": vars(form), "grid": vars(grid), "streams": {}, "fits": []}
+        else:
+            form = _carried_on(Form(**state["form"]), Grid(**state["grid"]), form, grid)
+
+        streams, due = dict(state["streams"]), []
+        for label, rows in form.streams(table, read_output(y, len(table.ticks))).items():
+            if label in streams:
+                rows = _joined(Stream(**streams[label]), rows, label, form)
+            complete, rows = rows.cut(grid, form.per_unit)
+            due += [(label, rows, *each) for each in complete]
+            streams[label] = vars(rows.trimmed(grid, form.per_unit))
+        if not due:
+            return state | {"streams": streams}
+
+        windows = (rows.window(number, own, grid, form.per_unit) for _, rows, number, own in due)
+        results = Parallel(n_jobs=self.n_jobs, return_as="generator")(
+            delayed(fit_window)(self.estimator, specs, form, grid, each) for each in windows
+        )
+        results = with_progress(results, len(due), bool(params["verbose"]))
+        fits = state["fits"] + [
+            fit | {"record": label, "origin": rows.origin}
+            for fit, (label, rows, *_) in zip(results, due)
+        ]
+        fits.sort(key=lambda fit: (fit["origin"], str(fit["record"]), fit["number"]))
+        return state | {"streams": streams, "fits": fits}
+
+    def _checked(self) -> tuple[float, float, dict[str, Any]]:
+        """The window, the step, and the estimator's parameters."""
+        if not isinstance(self.estimator, BaseDelayEstimator):
+            raise TypeError(
+                "estimator must be a RedundantDelayEstimator or an SRIVCDelayEstimator; got "
+                f"{self.estimator!r}. Track one output at a time, and put any transformers before "
+                "the tracker in a Pipeline."
+            )
+        if self.n_jobs is not None and self.n_jobs != -1:
+            whole_number("n_jobs", self.n_jobs, at_least=1, other=", -1 or None")
+        window = duration("window", self.window, positive=True)
+        step = optional(duration, "step", self.step, positive=True) or window / 2
+        return window, step, self.estimator.get_params(deep=False)
+
+    def _store(self, state: dict[str, Any], X: Any, fresh: bool) -> list[Doubt]:
+        """Take on a state, and return the doubts that have not been told before."""
+        if fresh:
+            validate_data(self, X, skip_check_array=True)
+        unchanged = not fresh and state["fits"] is self._state["fits"]
+        self._state = state
+        if unchanged:
+            return []
+        told = () if fresh else self.warning_codes_
+        doubts = track_doubts(state["fits"])
+        self._tables: dict[str, np.recarray] = {}
+        self.input_names_ = list(state["form"]["input_names"])
+        self.warnings_: tuple[str, ...] = tuple(doubts.values())
+        self.warning_codes_: tuple[str, ...] = tuple(doubts)
+        return [Doubt(code, text) for code, text in doubts.items() if code not in told]
+
+    def _table(self, name: str) -> np.recarray:
+        """Built when it is read, so that a stream does not pay for its whole past at each row."""
+        check_is_fitted(self)
+        if name not in self._tables:
+            state, build = self._state, track_table if name == "track" else changes_table
+            self._tables[name] = build(state["fits"], Form(**state["form"]), Grid(**state["grid"]))
+        return self._tables[name]
+
+    @property
+    def track_(self) -> np.recarray:
+        """The estimates of each window, for each input."""
+        return self._table("track")
+
+    @property
+    def changes_(self) -> np.recarray:
+        """The lasting changes of the plant."""
+        return self._table("changes")
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_state")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.target_tags.required = True
+        return tags
+
+
+def _carried_on(form: Form, grid: Grid, new_form: Form, new_grid: Grid) -> Form:
+    """The form of the earlier rows, once it is known that the new ones continue them."""
+    if grid != new_grid or (form.time, form.inputs) != (new_form.time, new_form.inputs):
+        raise ValueError(
+            "window, step, the delay's bounds or the estimator's columns have changed since the "
+            "first rows. Set them back, or call fit to start again."
+        )
+    if form.clock != new_form.clock or (form.zone is None) != (new_form.zone is None):
+        now, before = (f.clock + " with a zone" * (f.zone is not None) for f in (new_form, form))
+        raise ValueError(
+            f"The time column {form.time_name!r} holds {now}, and earlier it held {before}. "
+            "Convert it to the same kind."
+        )
+    return form
+
+
+def _joined(earlier: Stream, rows: Stream, label: Hashable, form: Form) -> Stream:
+    if earlier.closed is not None and rows.ticks[0] < earlier.closed:
+        late, closed = form.times(np.array([rows.ticks[0], earlier.closed]), np.zeros(2))
+        where = "" if label is None else f" of record {label!r}"
+        raise ValueError(
+            f"A row{where} at time {late} comes too late: windows up to {closed} have been fitted. "
+            "Drop the rows before that, hold chunks back until they are complete, or call fit."
+        )
+    return earlier.joined(rows)
