@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from sktd._doubts import delay, dynamics, experiment, prediction, signals
-from sktd._doubts.clock import clock_doubt
+from sktd._doubts.clock import clock_doubt, missing_times
 from sktd._doubts.review import Review
 from sktd._results.fitted import Fitted
 from sktd._rows.columns import Table
@@ -19,6 +19,7 @@ def fit_doubts(review: Review) -> tuple[Doubt, ...]:
 def _about_fit(review: Review) -> Iterator[Doubt | None]:
     inputs = range(len(review.table.names))
     yield clock_doubt(review.table, review.y)
+    yield missing_times(review.table)
     yield signals.filled_forward(review)
     yield from (signals.missing_input(review, index) for index in inputs)
     yield experiment.collinear(review)
@@ -41,6 +42,7 @@ def prediction_doubts(fitted: Fitted, table: Table, runs: list[Run]) -> tuple[Do
     """The doubts about a simulation of new rows."""
     found = [
         clock_doubt(table),
+        missing_times(table),
         prediction.time_kind(fitted, table),
         prediction.thinned(fitted, runs) or prediction.unknown_level(fitted, runs),
     ]

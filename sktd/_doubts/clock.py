@@ -19,6 +19,18 @@ _CROWD = 5  # Rows to a stamp: more than anyone repeats a reading on purpose.
 _TREND_SIGMAS = 3  # Repeated readings of one instant seldom follow the trend so clearly.
 
 
+def missing_times(table: Table) -> Doubt | None:
+    """Rows without a time were left out."""
+    if len(table.timeless) == 0:
+        return None
+    return Doubt(
+        "missing_time",
+        f"The time column {table.time_name!r} is empty in {len(table.timeless)} row(s), first at "
+        f"row {table.timeless[0]}. They are left out, and their prediction is NaN. Check that it "
+        "is the clock, then drop those rows or give them a time.",
+    )
+
+
 def clock_doubt(table: Table, y: Array | None = None) -> Doubt | None:
     """The first sign of a clock that is evidently none, restarts, or is too coarse."""
     for _, rows in records(table):

@@ -73,7 +73,7 @@ class BaseDelayEstimator(RegressorMixin, SavableEstimator, ABC):
         """
         X = as_rows(X)
         table = read_table(X, self.time_column, self.record_column)
-        output, name = read_output(y, len(table.ticks)), getattr(y, "name", None)
+        output, name = table.timed(read_output(y, len(table.ticks))), getattr(y, "name", None)
         name = "y" if name is None or name == "" else str(name)
         parameters = self._parameters(table)
         fitted = fit_table(parameters, table, output, name, self)
@@ -165,6 +165,8 @@ class BaseDelayEstimator(RegressorMixin, SavableEstimator, ABC):
         """
         predicted = self.predict(X)
         y = read_output(y, len(predicted))
+        if np.isnan(predicted).any():
+            y = self._read(X).timed(y)
         measured = ~np.isnan(y)
         if not measured.any():
             raise ValueError("y is NaN on every row, so there is nothing to score against.")
@@ -271,5 +273,6 @@ class BaseDelayEstimator(RegressorMixin, SavableEstimator, ABC):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
         tags.regressor_tags.poor_score = True  # The checks' rows are no time series.
         return tags

@@ -20,20 +20,46 @@ from sktd._rows.runs import earlier_levels
 from sktd._typing import Array
 
 
-def unwrap(estimator: Any, X: Any = None) -> tuple[BaseDelayEstimator, Any]:
+def innermost(estimator: Any, X: Any = None) -> tuple[Any, Any]:
     """The fitted estimator inside searches and Pipelines, and X as that estimator sees it."""
     check_is_fitted(estimator)
     if hasattr(estimator, "best_estimator_"):
-        return unwrap(estimator.best_estimator_, X)
+        return innermost(estimator.best_estimator_, X)
     if isinstance(estimator, Pipeline):
-        inner = X if X is None or len(estimator) == 1 else estimator[:-1].transform(X)
-        return unwrap(estimator[-1], inner)
-    if not isinstance(estimator, BaseDelayEstimator):
-        raise TypeError(
-            "Expected a RedundantDelayEstimator or an SRIVCDelayEstimator, or a Pipeline or a "
-            f"search that ends in one; got {type(estimator).__name__}."
-        )
+        # Step by step: a slice of the Pipeline counts as unfitted if its last step keeps no state.
+        for _, step in estimator.steps[:-1]:
+            if X is not None and step not in (None, "passthrough"):
+                X = step.transform(X)
+        return innermost(estimator[-1], X)
     return estimator, X
+
+
+def unwrap(estimator: Any, X: Any = None) -> tuple[BaseDelayEstimator, Any]:
+    """As `innermost`, which must be an estimator of one output."""
+    estimator, X = innermost(estimator, X)
+    if not isinstance(estimator, BaseDelayEstimator):
+        raise _wrong_kind(estimator)
+    return estimator, X
+
+
+def require_delay_estimator(estimator: Any) -> None:
+    """Refuse, before any fit, what `unwrap` would refuse after it."""
+    if isinstance(estimator, Pipeline):
+        require_delay_estimator(estimator[-1])
+    elif hasattr(estimator, "refit") and hasattr(estimator, "estimator"):
+        require_delay_estimator(estimator.estimator)
+    elif not isinstance(estimator, BaseDelayEstimator):
+        raise _wrong_kind(estimator)
+
+
+def _wrong_kind(estimator: object) -> TypeError:
+    several = hasattr(estimator, "output_names_")
+    return TypeError(
+        "Expected a RedundantDelayEstimator or an SRIVCDelayEstimator, or a Pipeline or a search "
+        f"that ends in one; got {type(estimator).__name__}."
+        + " Pass one of its estimators_, with that output's column of y."
+        * several
+    )
 
 
 def input_position(estimator: BaseDelayEstimator, input: int | str) -> int:

@@ -79,7 +79,7 @@ class Predictor:
 
     def predict(self, table: Table, runs: list[Run]) -> Array:
         """The output in the caller's order."""
-        y = np.empty(len(table.ticks))
+        y = np.full(len(table.ticks), np.nan)
         last: tuple[Hashable, Array] | None = None
         for run, levels in zip(runs, earlier_levels(runs, self.initial_inputs)):
             known = self.memories.get(label_key(run.label), [])

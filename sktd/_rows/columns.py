@@ -1,7 +1,7 @@
 """Reading X and y, whether arrays or data frames, without losing a digit of their times."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from numbers import Integral
 from typing import Any
@@ -12,6 +12,7 @@ from sktd._linear.arguments import numpy_time
 from sktd._typing import Array
 
 MAX_INPUTS = 32
+_IN_ORDER = 0.9  # With this share of rising steps, a row's place in the log tells its time.
 _LARGEST_VALUE = 1e300  # the sum of a column of larger ones may overflow
 _SECONDS = {"W": 604800, "D": 86400, "h": 3600, "m": 60, "s": 1} | {
     name: Fraction(1, 1000**k) for k, name in enumerate(["ms", "us", "ns", "ps", "fs", "as"], 1)
@@ -20,7 +21,10 @@ _SECONDS = {"W": 604800, "D": 86400, "h": 3600, "m": 60, "s": 1} | {
 
 @dataclass(frozen=True)
 class Table:
-    """The columns of X by their roles. A time is `ticks`, integers or floats, times `tick`."""
+    """The columns of X by their roles. A time is `ticks`, integers or floats, times `tick`.
+
+    The rows in `timeless` have no time. They belong to no record, and their ticks mean nothing.
+    """
 
     ticks: Array
     tick: Fraction
@@ -29,6 +33,14 @@ class Table:
     inputs: list[Array]
     names: list[str]
     time_name: str
+    timeless: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
+
+    def timed(self, y: Array) -> Array:
+        """The output, unmeasured on the rows that have no time."""
+        if len(self.timeless):
+            y = y.copy()
+            y[self.timeless] = np.nan
+        return y
 
 
 def read_table(X: Any, time_column: Any, record_column: Any) -> Table:
@@ -62,7 +74,7 @@ def read_table(X: Any, time_column: Any, record_column: Any) -> Table:
         )
     shown = [f"x{k}" for k in range(X.shape[1])] if names is None else list(map(str, names))
     time_name = "index" if time is None else shown[time]
-    ticks, tick, dated = _times(X.index if time is None else _column(X, time), time_name)
+    ticks, tick, dated, timeless = _times(X.index if time is None else _column(X, time), time_name)
     return Table(
         ticks,
         tick,
@@ -71,6 +83,7 @@ def read_table(X: Any, time_column: Any, record_column: Any) -> Table:
         [as_numbers(_column(X, k), f"The input column {shown[k]!r}") for k in inputs],
         [shown[k] for k in inputs],
         time_name,
+        timeless=timeless,
     )
 
 
@@ -152,7 +165,7 @@ def as_numbers(column: Any, what: str) -> Array:
     return values
 
 
-def _times(column: Any, name: str) -> tuple[Array, Fraction, bool]:
+def _times(column: Any, name: str) -> tuple[Array, Fraction, bool, Array]:
     values, tick = _array(column), Fraction(1)
     if values.dtype.kind in "OUS":
         values = _object_times(values, name)
@@ -169,12 +182,17 @@ def _times(column: Any, name: str) -> tuple[Array, Fraction, bool]:
             values, dtype=np.int64 if values.dtype.kind in "iu" else float
         )
         bad = ~np.isfinite(values)
+    ticks = values.astype(np.int64) if dated else values
     if bad.any():
-        raise ValueError(
-            f"The time column {name!r} contains NaN, NaT or infinity, first at row "
-            f"{np.flatnonzero(bad)[0]}. Every row needs a time: drop those rows or repair them."
-        )
-    return values.astype(np.int64) if dated else values, tick, dated
+        # A hole in an ordered log can be repaired. Among rows in no order, nothing tells its time.
+        known = ticks[~bad]
+        if np.isinf(ticks).any() or len(known) < 2 or np.mean(np.diff(known) > 0) > _IN_ORDER:
+            raise ValueError(
+                f"The time column {name!r} contains NaN, NaT or infinity, first at row "
+                f"{np.flatnonzero(bad)[0]}. Every row needs a time: drop those rows or repair them."
+            )
+        ticks = np.where(bad, known[0], ticks)
+    return ticks, tick, dated, np.flatnonzero(bad)
 
 
 def _object_times(values: Array, name: str) -> Array:

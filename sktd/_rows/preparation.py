@@ -40,6 +40,7 @@ class Prepared:
 def prepare(parameters: Parameters, table: Table, y: Array) -> Prepared:
     """Check the parameters against the data, and scale both."""
     specs = parameters.inputs
+    y = table.timed(y)
     measured = ~np.isnan(y)
     if measured.sum() < 3:
         raise ValueError(

@@ -37,7 +37,15 @@ class Run:
 
 
 def records(table: Table) -> list[tuple[Hashable, Array | slice]]:
-    """Each record's label and rows, in the order of first appearance or of the labels."""
+    """Each record's label and its rows that have a time, in the order of the labels."""
+    if len(table.timeless) == 0:
+        return _by_label(table)
+    every = np.arange(len(table.ticks))
+    timed = [(label, np.setdiff1d(every[rows], table.timeless)) for label, rows in _by_label(table)]
+    return [(label, rows) for label, rows in timed if len(rows)]
+
+
+def _by_label(table: Table) -> list[tuple[Hashable, Array | slice]]:
     if table.labels is None:
         return [(None, slice(None))]
     if table.labels.dtype.kind == "O":

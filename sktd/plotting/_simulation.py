@@ -24,7 +24,7 @@ class Simulation:
     def of(cls, estimator: BaseDelayEstimator, X: ArrayLike, y: ArrayLike) -> Self:
         """Simulate rows that have passed through any Pipeline."""
         table, predictor = estimator._read(X), estimator._fitted.predictor
-        measured, simulated = read_output(y, len(table.ticks)), estimator.predict(X)
+        measured, simulated = table.timed(read_output(y, len(table.ticks))), estimator.predict(X)
         runs = predictor.runs(table)
         starts = list(zip(runs, earlier_levels(runs, predictor.initial_inputs)))
         return cls(measured, simulated, starts, predictor.plant.holds)
