@@ -1,15 +1,15 @@
 """Measures of fit for simulated outputs, and the costs that the search sees."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.metrics import r2_score
 
 from sktd._estimators.inspection import cost_profile, settled_prediction, unwrap
 from sktd._estimators.validation import read_output
-from sktd._typing import Array
+from sktd._typing import Array, Features, Target
 
 __all__ = ["CostProfile", "delay_cost_profile", "fit_percent", "settled_r2"]
 
@@ -51,7 +51,7 @@ def fit_percent(y_true: ArrayLike, y_pred: ArrayLike) -> float:
     return float(100 * (1 - ratio))
 
 
-def settled_r2(estimator: Any, X: Any, y: ArrayLike) -> float:
+def settled_r2(estimator: BaseEstimator, X: Features, y: Target) -> float:
     """Score a record that starts in motion: R² after fitting its start-up transient.
 
     In each segment, the rows before the longest delay has passed answer to input that was not
@@ -114,7 +114,12 @@ class CostProfile:
 
 
 def delay_cost_profile(
-    estimator: Any, X: Any, y: ArrayLike, delays: ArrayLike | None = None, *, input: int | str = 0
+    estimator: BaseEstimator,
+    X: Features,
+    y: Target,
+    delays: ArrayLike | None = None,
+    *,
+    input: int | str = 0,
 ) -> CostProfile:
     """Compute each filter's cost, and J_0, over a grid of delays.
 
