@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 from sktd import __version__
 from sktd._cli.flag_values import finite_number, positive_number, whole_number
 from sktd._cli.log_flags import add_log_flags, check_log_flags
+from sktd._cli.predict_flags import add_predict_command
 from sktd._cli.track_flags import add_track_command, check_track_flags
 
 _PER_INPUT = {
@@ -67,12 +68,15 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     add_log_flags(fit, _add_model, _add_results)
     track = add_track_command(commands.add_parser, _add_model)
+    predict = add_predict_command(commands)
     options = parser.parse_args(argv)
     if options.command == "fit":
         _check_combination(options, fit)
     if options.command == "track":
         _check_combination(options, track)
         check_track_flags(options, track)
+    if options.command == "predict":
+        check_log_flags(options, predict)
     return options
 
 
@@ -147,6 +151,7 @@ def _add_results(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("results").add_argument
     add("--json", action="store_true", help="print one JSON object instead of the summary")
     add("--save", metavar="FILE", help="write the model as JSON; an array for several inputs")
+    add("--save-fit", metavar="FILE", help="write the whole fit as JSON, for sktd predict")
     add("--plot", metavar="FILE", help="draw measured against simulated (.png, .svg, .pdf)")
     add("--verbose", action="count", help="report progress on standard error")
 

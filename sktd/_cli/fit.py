@@ -9,15 +9,19 @@ from sktd._cli.files import check_destinations, write_files
 from sktd._cli.hidden_moves import place_hidden_moves
 from sktd._cli.picture import draw_fit, picture_format
 from sktd._cli.problem import load_problem
-from sktd._cli.report import models_json, result_json
+from sktd._cli.report import Reported, models_json, result_json
+from sktd._cli.saved_fit import fit_json
 
 
-def fit_file(options: argparse.Namespace, doubts: list[str]) -> str:
+def fit_file(options: argparse.Namespace, doubts: list[Reported]) -> str:
     """Fit the log, write the files asked for, and return the text to print.
 
     The caller adds each warning to `doubts` as it arises.
     """
-    paths = check_destinations(options.file, {"--save": options.save, "--plot": options.plot})
+    paths = check_destinations(
+        options.file,
+        {"--save": options.save, "--save-fit": options.save_fit, "--plot": options.plot},
+    )
     file_format = picture_format(options.plot) if "--plot" in paths else None
     estimator, signals = load_problem(options)
     with redirect_stdout(sys.stderr):  # progress must not mix with the result
@@ -30,6 +34,8 @@ def fit_file(options: argparse.Namespace, doubts: list[str]) -> str:
     contents = {}
     if "--save" in paths:
         contents[paths["--save"]] = f"{models_json(estimator)}\n".encode()
+    if "--save-fit" in paths:
+        contents[paths["--save-fit"]] = f"{fit_json(estimator, signals, options)}\n".encode()
     if file_format:
         contents[paths["--plot"]] = draw_fit(estimator, signals.X, signals.y, file_format)
     write_files(contents)

@@ -2,11 +2,27 @@
 
 import json
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
+from sktd._cli.arguments import in_flags
 from sktd._cli.signals import Signals
+
+
+class Reported(str):
+    """A warning's text in the command line's words, which also knows its code."""
+
+    code: str
+
+    @classmethod
+    def of(cls, warning: Warning | str) -> Self:
+        """Besides the estimator's doubts, only its solver and the reading of the log warn."""
+        text = cls(in_flags(str(warning)))
+        usual = "not_converged" if isinstance(warning, ConvergenceWarning) else "reading"
+        text.code = getattr(warning, "code", None) or usual
+        return text
 
 
 def models_json(estimator: Any) -> str:
@@ -15,7 +31,7 @@ def models_json(estimator: Any) -> str:
     return texts[0] if len(texts) == 1 else "[\n" + ",\n".join(texts) + "\n]"
 
 
-def result_json(estimator: Any, signals: Signals, doubts: list[str]) -> str:
+def result_json(estimator: Any, signals: Signals, doubts: list[Reported]) -> str:
     """The object that ``--json`` prints. Lists have one entry per input."""
     measured = signals.y.dropna()
     residuals = (signals.y - estimator.predict(signals.X)).dropna()
@@ -36,6 +52,7 @@ def result_json(estimator: Any, signals: Signals, doubts: list[str]) -> str:
         "unreadable_cells": signals.unreadable_cells,
         "converged": estimator.converged_,
         "warnings": doubts,
+        "warning_codes": [doubt.code for doubt in doubts],
     }
     return json.dumps(strict(result), indent=2, allow_nan=False)
 

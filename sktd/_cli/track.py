@@ -10,7 +10,7 @@ import sktd
 from sktd._cli.files import check_destinations, write_files
 from sktd._cli.picture import drawn, picture_format
 from sktd._cli.problem import load_problem
-from sktd._cli.report import strict
+from sktd._cli.report import Reported, strict
 from sktd._cli.signals import Signals
 from sktd._cli.terminal import plain
 from sktd._tracking.fits import QUANTITIES
@@ -19,7 +19,7 @@ from sktd._tracking.tables import NO_ESTIMATE
 _TIMES = ("time", "start", "end")
 
 
-def track_file(options: argparse.Namespace, doubts: list[str]) -> str:
+def track_file(options: argparse.Namespace, doubts: list[Reported]) -> str:
     """Track the log, write the picture if asked, and return the text to print."""
     paths = check_destinations(options.file, {"--plot": options.plot})
     file_format = picture_format(options.plot) if paths else None
@@ -41,6 +41,7 @@ def track_file(options: argparse.Namespace, doubts: list[str]) -> str:
         "changes": changes,
         "unreadable_cells": signals.unreadable_cells,
         "warnings": doubts,
+        "warning_codes": [doubt.code for doubt in doubts],
     }
     return json.dumps(strict(result), indent=2, allow_nan=False)
 

@@ -1,0 +1,86 @@
+"""The file of ``--save-fit``: a saved fit, with a note of how its columns were found."""
+
+import argparse
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from sktd._cli.signals import Signals
+from sktd._estimators.base import BaseDelayEstimator
+from sktd._estimators.redundant import RedundantDelayEstimator
+from sktd._estimators.single_filter import SRIVCDelayEstimator
+from sktd._results.plain import from_plain, to_plain
+from sktd._results.saved import SavedFit, decode, encode, reading
+
+_ESTIMATORS: list[type[BaseDelayEstimator]] = [RedundantDelayEstimator, SRIVCDelayEstimator]
+
+
+@dataclass(frozen=True)
+class LogNote:
+    """The options that chose the columns, under their own names, and the unit of time."""
+
+    time: str | None = None
+    dt: float | None = None
+    tag: str | None = None
+    value: str | None = None
+    clocks: list[str] | None = None
+    input: list[str] | None = None
+    output: list[str] | None = None
+    record: str | None = None
+    quality: list[str] | None = None
+    missing: list[str] | None = None
+    timezone: str | None = None
+    time_unit: str | None = None
+
+
+def fit_json(estimator: BaseDelayEstimator, signals: Signals, options: argparse.Namespace) -> str:
+    """Columns are noted by name if they have one, since another log may order them otherwise."""
+
+    def named(given: str | None, position: int | None) -> str | None:
+        if given is None or position is None or not given.isdecimal():
+            return given
+        name = str(signals.X.columns[position])
+        return given if name == f"column {given}" else name
+
+    note = LogNote(
+        time=named(options.time, 0),
+        dt=options.dt,
+        tag=options.tag,
+        value=options.value,
+        clocks=options.clocks,
+        input=list(map(str, signals.inputs)),
+        output=list(map(str, signals.outputs)),
+        record=named(options.record, signals.record_column),
+        quality=options.quality,
+        missing=options.missing,
+        timezone=options.timezone,
+        time_unit=signals.time_unit,
+    )
+    return encode(replace(estimator._saved(), log=to_plain(note)))
+
+
+def load_fit(name: str) -> tuple[BaseDelayEstimator, LogNote]:
+    """The fitted estimator in a file, and where to look for its columns."""
+    content = Path(name).expanduser().read_bytes()
+    try:
+        saved = decode(content)
+        cls = next((cls for cls in _ESTIMATORS if cls.__name__ == saved.estimator), _ESTIMATORS[0])
+        estimator = cls._from_saved(saved)
+        with reading():
+            note = _implied(saved) if saved.log is None else from_plain(LogNote, saved.log, "log")
+    except ValueError as error:
+        raise ValueError(f"{name!r}: {error}") from None
+    return estimator, note
+
+
+def _implied(saved: SavedFit) -> LogNote:
+    """A fit that was saved from Python knows the names of its frame's columns, if it had one."""
+    fit, names = saved.fit, saved.feature_names
+    if names is None:
+        return LogNote()
+    record = fit.record_column
+    return LogNote(
+        time=fit.time_name if fit.time_name in names else None,
+        input=fit.input_names,
+        output=[fit.quality.output_name],
+        record=names[record] if isinstance(record, int) else record,
+    )
