@@ -1,4 +1,4 @@
-"""Each filter's cost and J_0 over the delay, with the solver's path."""
+"""The fit's error, each filter's cost and J_0 over the delay, with the solver's path."""
 
 from __future__ import annotations
 
@@ -9,25 +9,35 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from sktd._estimators.inspection import input_position, unwrap
+from sktd._linear.arguments import whole_number
 from sktd._typing import Array
 from sktd.metrics import CostProfile, delay_cost_profile
 from sktd.plotting._panels import Display, matplotlib
-from sktd.plotting._text import PLAIN, Names, legend
+from sktd.plotting._refits import range_in_view, refit_delays, refit_errors
+from sktd.plotting._text import PLAIN, Names, legend, title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_N_DELAYS = 201
+_CLEARLY_WORSE = 1.2  # Times the fit's error: J_0's minimum then lies outside the fit's valley.
+
 
 class DelayCostDisplay(Display):
-    """Each filter's cost over the delay, their mean J_0, and the path that the solver took.
+    """The fit's error over the delay, with the filters' costs and the path of the solver.
 
-    Build it with `from_estimator`. A star marks a delay at which the solver switched from one
-    filter to another. After a scan the path is short, since it starts next to the minimum.
+    Build it with `from_estimator`. The orange curve is the error of the best model at each delay,
+    which the fit minimises. The filters' costs and their mean J_0 only guide the search. They
+    leave the plant's first state free, so on a step test they may be least at a wrong delay; they
+    are then drawn faintly. A star marks a delay at which the solver switched from one filter to
+    another. After a scan the path is short, since it starts next to the minimum.
 
     Attributes
     ----------
     profile : sktd.metrics.CostProfile
         The grid and the costs.
+    refit_delays, refit_errors : ndarray of shape (n_delays,)
+        Some delays, the fitted one among them, and the error in percent of a fit with each.
     path : record array or None
         This input's rows of the estimator's `path_`, if it has one.
     delay : float
@@ -54,8 +64,17 @@ class DelayCostDisplay(Display):
     __module__ = "sktd.plotting"
 
     def __init__(
-        self, *, profile: CostProfile, path: Array | None, delay: float, input: int, names: Names
+        self,
+        *,
+        profile: CostProfile,
+        path: Array | None,
+        delay: float,
+        input: int,
+        names: Names,
+        refits: tuple[Array, Array] | None = None,
     ) -> None:
+        self.refit_delays: Array = refits[0] if refits else np.zeros(0)
+        self.refit_errors: Array = refits[1] if refits else np.zeros(0)
         self.profile, self.path, self.delay = profile, path, delay
         self._input, self._names = input, names
 
@@ -68,6 +87,7 @@ class DelayCostDisplay(Display):
         *,
         delays: ArrayLike | None = None,
         input: int | str = 0,
+        n_refits: int = 20,
         ax: Axes | None = None,
     ) -> Self:
         """Compute the costs with `sktd.metrics.delay_cost_profile`, and draw them.
@@ -81,9 +101,12 @@ class DelayCostDisplay(Display):
         y : array-like of shape (n_samples,)
             The output, with NaN where it was not measured.
         delays : array-like of shape (n_delays,), optional
-            The grid. The default spans the delay's bounds. Each point costs a fit per filter.
+            The grid. Each point costs a fit per filter. The default surrounds the fitted delay and
+            any `initial_delay`, or spans the bounds if another delay fits as well.
         input : int or str, default=0
             The input's name, or its position among the inputs.
+        n_refits : int, default=20
+            At how many other delays to fit the estimator again. 0 leaves that curve out.
         ax : matplotlib Axes, optional
             Where to draw. The default is a new figure.
 
@@ -94,8 +117,16 @@ class DelayCostDisplay(Display):
         """
         estimator, X = unwrap(estimator, X)
         index, path = input_position(estimator, input), getattr(estimator, "path_", None)
+        n_refits = whole_number("n_refits", n_refits, at_least=0)
+        if delays is None:
+            delays = np.linspace(*range_in_view(estimator, index), _N_DELAYS)
+        profile, refits = delay_cost_profile(estimator, X, y, delays, input=index), None
+        if n_refits:
+            grid = refit_delays(profile.delays, estimator.delays_[index], n_refits)
+            refits = grid, refit_errors(estimator, X, y, index, grid)
         display = cls(
-            profile=delay_cost_profile(estimator, X, y, delays, input=index),
+            profile=profile,
+            refits=refits,
             path=None if path is None else path[path["input"] == index],
             delay=float(estimator.delays_[index]),
             input=index,
@@ -120,16 +151,34 @@ class DelayCostDisplay(Display):
         ax, names = self.ax_, self._names
         entries = self._draw_costs(ax)
         limits = ax.get_xlim()
-        if self.path is not None and len(self.path):
+        if self._filters_mislead():
+            for each in ax.lines[-len(self.profile.costs) - (len(self.profile.costs) > 1) :]:
+                each.set_alpha(0.3)
+            title(ax, "The filters' costs do not place this delay: the orange curve does")
+        elif self.path is not None and len(self.path):
             entries += _draw_path(ax, self.path)
+        if len(self.refit_delays):
+            (line,) = ax.plot(
+                self.refit_delays, self.refit_errors, ".-", color="tab:orange", lw=2.2
+            )
+            entries.append((line, "error of the best model, unfiltered"))
         line = ax.axvline(self.delay, color="0.4", lw=1, ls=":")
         entries.append((line, f"fitted delay, {self.delay:.4g}"))
         ax.set_xlim(limits)
         ax.set_ylim(0, 1.33 * ax.dataLim.y1 or 1.0)  # With room for the legend.
         ax.set_xlabel(f"Delay from {names.inputs[self._input]} ({names.time_unit})", **PLAIN)
-        ax.set_ylabel(f"Error in filtered {names.output} (%)", **PLAIN)
+        ax.set_ylabel(f"Error in {names.output} (%)", **PLAIN)
         legend(ax, entries, loc="upper center", ncols=2)
         return self
+
+    def _filters_mislead(self) -> bool:
+        """Whether J_0 prefers to the fitted delay one at which the best model is clearly worse."""
+        delays, j0 = self.profile.delays, self.profile.j0
+        if not (len(self.refit_delays) and delays.min() <= self.delay <= delays.max()):
+            return False
+        pair = delays[[j0.argmin(), abs(delays - self.delay).argmin()]]
+        there, here = np.interp(pair, self.refit_delays, self.refit_errors)
+        return bool(there > _CLEARLY_WORSE * here)
 
     def _draw_costs(self, ax: Axes) -> list[tuple[Any, str]]:
         profile, unit = self.profile, self._names.frequency_unit

@@ -130,7 +130,7 @@ class ResidualDisplay(Display):
                 "longer record, with y measured on more of its rows."
             )
         step = typical_step(np.concatenate([np.diff(t) for _, _, t, _ in parts])) or 1.0
-        residual = [_whitened(own, t / step, noise) for _, _, t, own in parts]
+        residual = [whitened(own, t / step, noise) for _, _, t, own in parts]
         inputs = [
             [_input_at(run, k, levels[k], hold, t[len(noise) :]) for run, levels, t, _ in parts]
             for k, hold in enumerate(rows.holds)
@@ -196,7 +196,7 @@ class ResidualDisplay(Display):
         return self._close()
 
 
-def _whitened(error: Array, t: Array, coefficients: Array) -> Array:
+def whitened(error: Array, t: Array, coefficients: Array) -> Array:
     """The noise model's innovations. `t` counts in typical steps."""
     if len(coefficients) != 1 or not 0 < coefficients[0] < 1:
         return np.convolve(error, np.append(1.0, -coefficients), "valid")
