@@ -104,7 +104,7 @@ def _with_body(names: Sequence[str], rows: list[Row], shape: Shape) -> Header:
     filled = [
         index
         for index, row in enumerate(rows[:start])
-        if any(is_value(row.cells[i]) for i in shape.values if i < len(row.cells))
+        if len(row.cells) > shape.values[-1] and any(is_value(row.cells[i]) for i in shape.values)
     ]
     # Each setting has its own name, whereas samples repeat one status message.
     if len({tuple(rows[i].cells[lead : lead + 1]) for i in filled}) == 1:

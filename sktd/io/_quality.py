@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sktd.io._cells import counted, quoted, spread
-from sktd.io._columns import named_by, words
+from sktd.io._columns import folded, named_by, words
 from sktd.io._table import Column, Table
 
 _QUALITY = {"quality", "qual", "qualität", "qualitaet", "qualité", "calidad", "qc", "qf"}
@@ -40,7 +40,7 @@ def _name(table: Table, position: int) -> set[str]:
 
 
 def _spaced(cell: str) -> str:
-    return re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", cell).lower()
+    return folded(re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", cell))
 
 
 def quality_columns(table: Table, others: Collection[int]) -> list[int]:

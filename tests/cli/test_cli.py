@@ -235,11 +235,18 @@ def test_version(capsys):
 
 
 def test_demonstration_finds_the_delay_with_no_extras():
-    program = (
-        "import runpy, sys;"
-        "sys.modules.update(dict.fromkeys(['pandas', 'matplotlib', 'openpyxl', 'control']));"
-        "runpy.run_module('sktd', run_name='__main__')"
-    )
+    # Not None in sys.modules, which scikit-learn 1.6 takes for the module itself.
+    program = """
+import runpy, sys
+
+class Absent:
+    def find_spec(self, name, *rest):
+        if name in ("pandas", "matplotlib", "openpyxl", "control", "pyarrow"):
+            raise ModuleNotFoundError(name)
+
+sys.meta_path.insert(0, Absent())
+runpy.run_module("sktd", run_name="__main__")
+"""
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert "2.000 exp(-8.000 s) / (0.250 s^2 + 0.700 s + 1)" in done.stdout
