@@ -4,6 +4,7 @@ import importlib as _importlib
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
+    from sktd._estimators.multi_output import MultiOutputDelayEstimator
     from sktd._estimators.redundant import RedundantDelayEstimator
     from sktd._estimators.single_filter import SRIVCDelayEstimator
     from sktd._linear.model import DelayedTransferFunction
@@ -14,6 +15,7 @@ __all__ = [
     "DelayTracker",
     "DelayedTransferFunction",
     "IdentificationWarning",
+    "MultiOutputDelayEstimator",
     "RedundantDelayEstimator",
     "SRIVCDelayEstimator",
 ]
@@ -25,6 +27,7 @@ _HOMES = {
     "DelayTracker": "_tracking.tracker",
     "DelayedTransferFunction": "_linear.model",
     "IdentificationWarning": "_warnings",
+    "MultiOutputDelayEstimator": "_estimators.multi_output",
     "RedundantDelayEstimator": "_estimators.redundant",
     "SRIVCDelayEstimator": "_estimators.single_filter",
 }

@@ -1,8 +1,10 @@
 """Plants and records that several test modules share."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from benchmarks.situations import WOOD_BERRY
 from sktd import DelayedTransferFunction, RedundantDelayEstimator, SRIVCDelayEstimator
 from sktd.datasets import fetch_record, make_record
 
@@ -38,3 +40,18 @@ def measured(name, **options):
         return fetch_record(name, download_if_missing=False, **options)
     except FileNotFoundError:
         pytest.skip(f"The measured record {name!r} is absent: set SKTD_DATA to its folder.")
+
+
+def wood_berry(seed=0):
+    """The log of a distillation column whose two outputs never share a row, and its models."""
+    rng, t = np.random.default_rng(seed), 0.25 * np.arange(1600)
+    inputs = rng.choice([-1.0, 1.0], (2, 40)).repeat(40, axis=1)
+    log, models = pd.DataFrame({"t": t, "reflux": inputs[0], "steam": inputs[1]}), []
+    for name, rows in ("top", np.s_[::2]), ("bottom", np.s_[1::6]):
+        paths = [
+            DelayedTransferFunction([k], [lag, 1], delay) for k, lag, delay in WOOD_BERRY[name]
+        ]
+        y = sum(model.simulate(t, u) for model, u in zip(paths, inputs))
+        log[name] = pd.Series(noisy(y, rng, 35))[rows]
+        models.append(paths)
+    return log, models

@@ -39,7 +39,8 @@ def read_output(y: Any, n_rows: int | None = None) -> Array:
     if values.ndim == 2 and values.shape[1] > 1:
         raise ValueError(
             f"y should be a 1d array; got shape {values.shape}. For several outputs, wrap the "
-            "estimator in sklearn.multioutput.MultiOutputRegressor."
+            "estimator in sktd.MultiOutputDelayEstimator. Unlike MultiOutputRegressor, it lets "
+            "each have its own gaps."
         )
     if values.ndim != 1:
         values = column_or_1d(values, warn=True) if np.isfinite(values).all() else values.ravel()

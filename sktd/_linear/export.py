@@ -1,20 +1,18 @@
 """Handing a model to libraries that have no type for a delay."""
 
 import warnings
-from datetime import timedelta
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sktd._extras import import_extra
 from sktd._linear.arguments import real_number, time_array, whole_number
-from sktd._typing import Array
+from sktd._typing import Array, Duration
 
 if TYPE_CHECKING:
     import control
     import scipy.signal
 
-Duration = float | timedelta | np.timedelta64
 _DROPPED = 1e-14  # SciPy takes a leading numerator coefficient up to this size for 0.
 
 
@@ -110,7 +108,13 @@ def as_scipy(num: Array, den: Array) -> "scipy.signal.TransferFunction":
 
 
 def as_control(
-    num: Array | list[list[Array]], den: Array | list[list[Array]]
+    num: Array | list[list[Array]], den: Array | list[list[Array]], **signals: list[str]
 ) -> "control.TransferFunction":
-    """A continuous-time system: one path, or a list of paths for each output."""
-    return import_extra("control", "control", "to_control").tf(num, den, 0)
+    """A continuous-time system: one path, or a list of paths for each output.
+
+    `signals` may name its `inputs` and `outputs`. python-control allows no dot in a name, and
+    numbers the signals if their names are not distinct.
+    """
+    labels = {key: [name.replace(".", "_") for name in names] for key, names in signals.items()}
+    usable = {key: names for key, names in labels.items() if len(set(names)) == len(names)}
+    return import_extra("control", "control", "to_control").tf(num, den, 0, **usable)

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 
 from sktd._linear import export, filtering, model_json, polynomials
 from sktd._linear.arguments import choice, real_array, real_number, time_array
-from sktd._linear.export import Duration
 from sktd._linear.held_input import one_input_per_time
 from sktd._linear.model_text import model_text
-from sktd._typing import Array
+from sktd._typing import Array, Duration
 
 if TYPE_CHECKING:
     import control

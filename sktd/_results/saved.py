@@ -13,6 +13,7 @@ from sktd._results.fitted import Fitted
 from sktd._results.plain import UnknownField, from_plain, to_plain
 
 FORMAT = "sktd fit"
+OUTPUTS_FORMAT = "sktd fits"  # One saved fit for each of several outputs.
 VERSION = 1
 
 
@@ -36,7 +37,7 @@ def encode(saved: SavedFit) -> str:
 
 def decode(text: str | bytes) -> SavedFit:
     """What `encode` was given. The error says whether other text is foreign, newer or damaged."""
-    content = _parse(text)
+    content = parse(text)
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise _foreign(content)
     with reading():
@@ -76,13 +77,18 @@ def _foreign(content: Any) -> ValueError:
             "This is not a saved fit but a model alone, which DelayedTransferFunction.from_json "
             "reads. Save the whole fit with the estimator's to_json, or with --save-fit."
         )
+    if isinstance(content, dict) and content.get("format") == OUTPUTS_FORMAT:
+        return ValueError(
+            "This holds the fits of several outputs. Load it with "
+            "MultiOutputDelayEstimator.from_json."
+        )
     return ValueError(
         f'This is not a saved fit: it is no JSON object whose "format" is "{FORMAT}". Use what an '
         "estimator's to_json, or --save-fit, wrote."
     )
 
 
-def _parse(text: str | bytes) -> Any:
+def parse(text: str | bytes) -> Any:
     """None if the text is no JSON, and shows no sign of having been a saved fit."""
     if not isinstance(text, str | bytes | bytearray):
         raise TypeError(

@@ -1,13 +1,12 @@
 """A fit in words and figures, for a terminal or a notebook."""
 
-import html
-import textwrap
 from dataclasses import dataclass
 
 import numpy as np
 
 from sktd._linear.model_text import model_text
 from sktd._results.estimates import Estimates
+from sktd._results.markup import html_cell, html_table, printable, warning_lines
 from sktd._results.quality import Quality
 
 _STARTS = {
@@ -34,10 +33,7 @@ class Summary:
         lines = [self.title]
         for heading, rows in self.sections:
             lines += ["", heading, *(f"  {label:<{width}}  {text}" for label, text in rows)]
-        lines += ["", "Warnings" if self.warnings else "No warnings"]
-        for warning in self.warnings:
-            lines += textwrap.wrap(warning, 96, initial_indent="  - ", subsequent_indent="    ")
-        return "\n".join(map(_printable, lines))
+        return "\n".join(map(printable, [*lines, "", *warning_lines(self.warnings)]))
 
     __repr__ = __str__
 
@@ -45,22 +41,11 @@ class Summary:
         return text in str(self)
 
     def _repr_html_(self) -> str:
-        def cell(tag: str, text: str, span: int = 1) -> str:
-            # Notebooks would typeset text between dollar signs as mathematics.
-            safe = html.escape(_printable(text)).replace("$", "<span>$</span>")
-            return f'<{tag} colspan="{span}" style="text-align:left">{safe}</{tag}>'
-
-        rows = [cell("th", self.title, 2)]
+        rows = [html_cell("th", self.title, 2)]
         for heading, lines in self.sections:
-            rows += [cell("th", heading, 2), *(cell("td", a) + cell("td", b) for a, b in lines)]
-        rows.append(cell("th", "Warnings" if self.warnings else "No warnings", 2))
-        rows += [cell("td", warning, 2) for warning in self.warnings]
-        body = "".join(f"<tr>{row}</tr>" for row in rows)
-        return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
-
-
-def _printable(text: str) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+            rows.append(html_cell("th", heading, 2))
+            rows += [html_cell("td", label) + html_cell("td", text) for label, text in lines]
+        return html_table(rows, self.warnings, 2)
 
 
 def _with_error(value: float, std: float, unit: str = "") -> str:
@@ -88,7 +73,7 @@ def _delay_line(estimates: Estimates, index: int, unit: str) -> str:
     )
 
 
-def _input_lines(estimates: Estimates, index: int, unit: str) -> list[tuple[str, str]]:
+def input_lines(estimates: Estimates, index: int, unit: str) -> list[tuple[str, str]]:
     gain = "integrating gain" if estimates.parts[index].integrator else "gain"
     model = estimates.model(index)
     constant = np.trim_zeros(model.den, "b")[-1]  # Scaled like this, the gain can be read off.
@@ -131,7 +116,7 @@ def summarize(
     """Put a fit into words."""
     unit = f" {quality.time_unit}" if quality.time_unit else ""
     sections = [
-        (f"From {name} to {quality.output_name}", _input_lines(estimates, index, unit))
+        (f"From {name} to {quality.output_name}", input_lines(estimates, index, unit))
         for index, name in enumerate(inputs)
     ]
     fit = [

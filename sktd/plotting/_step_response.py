@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from sktd._estimators.inspection import unwrap
+from sktd._estimators.inspection import innermost, unwrap
+from sktd._estimators.multi_output import MultiOutputDelayEstimator
 from sktd._linear.arguments import time_array
 from sktd._linear.model import DelayedTransferFunction
+from sktd._results.path_table import why_empty
 from sktd._typing import Array
 from sktd.plotting._panels import Display
 from sktd.plotting._responses import chosen_models, draw_banded, longest_segment
-from sktd.plotting._text import PLAIN, Names, label_y, legend, title
+from sktd.plotting._text import PLAIN, Names, label_y, legend, note, title
 
 if TYPE_CHECKING:
     from sktd.plotting._panels import Panels
+
+
+class Path(NamedTuple):
+    """A panel's output, and why nothing is drawn in it, if so."""
+
+    output: str
+    why_empty: str | None
 
 
 class StepResponseDisplay(Display):
@@ -26,6 +35,9 @@ class StepResponseDisplay(Display):
     Build it with `from_estimator`. The band comes from `covariance_`: it holds at each time on
     its own, and only if the orders are right. A model with an undetermined parameter is dashed,
     and has a note in place of a band.
+
+    A `MultiOutputDelayEstimator` gives a grid, with a row for each output and a column for each
+    input. A path that carries nothing has only a note. The lists below then run row by row.
 
     Attributes
     ----------
@@ -37,7 +49,7 @@ class StepResponseDisplay(Display):
         The figure.
     ax_ : matplotlib Axes
         The first panel.
-    axes_ : ndarray of Axes, of shape (n_inputs, 1)
+    axes_ : ndarray of Axes, of shape (n_inputs, 1), or (n_outputs, n_inputs) for a grid
         All panels.
 
     Examples
@@ -62,9 +74,11 @@ class StepResponseDisplay(Display):
         confidence: float,
         inputs: list[int],
         names: Names,
+        grid: list[Path] | None = None,
     ) -> None:
         self.times, self.responses, self.bands = times, responses, bands
         self._confidence, self._inputs, self._names = confidence, inputs, names
+        self._grid = grid
 
     @classmethod
     def from_estimator(
@@ -99,10 +113,18 @@ class StepResponseDisplay(Display):
         StepResponseDisplay
             The display, drawn.
         """
-        estimator, _ = unwrap(estimator)
-        inputs, models = chosen_models(estimator, input, confidence)
+        plant, _ = innermost(estimator)
+        several = isinstance(plant, MultiOutputDelayEstimator)
+        fits = plant._fits if several else [unwrap(plant)[0]]
+        inputs, models, paths = [], [], []
+        for fit in fits:
+            places, own = chosen_models(fit, input, confidence)
+            inputs += places
+            models += own
+            paths += [Path(Names.of(fit).output, why_empty(fit._fitted, k)) for k in places]
         if times is None:
-            grids = [_default_times(each.model, longest_segment(estimator)) for each in models]
+            duration = max(map(longest_segment, fits))
+            grids = [_default_times(each.model, duration) for each in models]
         else:
             given = time_array("times", times)
             if given.ndim != 1 or len(given) < 2:
@@ -117,7 +139,8 @@ class StepResponseDisplay(Display):
             bands=[each.step_band(t) for each, t in zip(models, grids)],
             confidence=confidence,
             inputs=inputs,
-            names=Names.of(estimator),
+            names=Names.of(fits[0]),
+            grid=paths if several else None,
         )
         return display.plot(ax, name=name)
 
@@ -136,14 +159,24 @@ class StepResponseDisplay(Display):
         StepResponseDisplay
             This display.
         """
-        names, count = self._names, len(self._inputs)
-        axes = self._open(ax, [3.2 if count == 1 else 2.4] * count)[:, 0]
-        curves = zip(self._inputs, self.times, self.responses, self.bands)
-        for panel, (index, t, response, band) in zip(axes, curves):
-            legend(panel, draw_banded(panel, t, response, band, name, self._confidence), loc="best")
+        count = len(self._inputs)
+        if self._grid is None:
+            axes = self._open(ax, [3.2 if count == 1 else 2.4] * count)
+        else:
+            n_outputs = len({path.output for path in self._grid})
+            axes = self._open(ax, [2.6] * n_outputs, count // n_outputs)
+        names = self._names
+        paths = self._grid or [Path(names.output, None)] * count
+        curves = zip(self._inputs, paths, self.times, self.responses, self.bands)
+        for panel, (index, path, t, response, band) in zip(axes.flat, curves):
+            if path.why_empty:
+                note(panel, path.why_empty.capitalize())
+            else:
+                entries = draw_banded(panel, t, response, band, name, self._confidence)
+                legend(panel, entries, loc="best")
             title(panel, f"Unit step in {names.inputs[index]}")
             panel.set_xlabel(f"Time since the step ({names.time_unit})", **PLAIN)
-            label_y(panel, f"Change in {names.output}")
+            label_y(panel, f"Change in {path.output}")
         return self._close()
 
 

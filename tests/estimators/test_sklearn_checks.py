@@ -1,7 +1,7 @@
 import pytest
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sktd import RedundantDelayEstimator, SRIVCDelayEstimator
+from sktd import MultiOutputDelayEstimator, RedundantDelayEstimator, SRIVCDelayEstimator
 
 # pytest is configured so that an expected failure which passes is an error.
 EXPECTED_FAILURES = {
@@ -12,7 +12,11 @@ EXPECTED_FAILURES = {
 @pytest.mark.filterwarnings("ignore::sktd.IdentificationWarning")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @parametrize_with_checks(
-    [RedundantDelayEstimator(), SRIVCDelayEstimator()],
+    [
+        RedundantDelayEstimator(),
+        SRIVCDelayEstimator(),
+        MultiOutputDelayEstimator(RedundantDelayEstimator(1, max_delay=0, initial_state="rest")),
+    ],
     expected_failed_checks=lambda estimator: EXPECTED_FAILURES,
 )
 def test_scikit_learn_contract(estimator, check):

@@ -1,0 +1,376 @@
+"""One estimator for each of several outputs, read as one plant."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from sktd._doubts.outputs import about, output_doubts
+from sktd._estimators.base import BaseDelayEstimator
+from sktd._estimators.inspection import require_delay_estimator, unwrap
+from sktd._estimators.outputs import NamedOutput, read_outputs
+from sktd._estimators.redundant import RedundantDelayEstimator
+from sktd._estimators.single_filter import SRIVCDelayEstimator
+from sktd._estimators.validation import as_rows
+from sktd._linear import export
+from sktd._linear.model import DelayedTransferFunction
+from sktd._results.path_table import PathTable, has_effect, tabulate
+from sktd._results.saved import SavedFit
+from sktd._results.saved_outputs import decode_outputs, encode_outputs
+from sktd._typing import Array, Duration, Features
+from sktd._warnings import IdentificationWarning, warn_of
+
+if TYPE_CHECKING:
+    import control
+
+
+class MultiOutputDelayEstimator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
+    """A transfer function and a delay from every input to each of several outputs.
+
+    Each output is fitted by its own copy of `estimator`, on the rows where it was measured. So the
+    outputs may have different gaps, or different clocks.
+
+    Parameters
+    ----------
+    estimator : estimator
+        A `RedundantDelayEstimator` or an `SRIVCDelayEstimator`, or a Pipeline or a search that
+        ends in one. A search, or ``n_poles="auto"``, chooses for each output separately.
+    n_jobs : int, optional
+        How many outputs to fit at once. -1 uses every core, and the default is 1 unless joblib is
+        configured otherwise.
+
+    Attributes
+    ----------
+    estimators_ : list of estimators
+        The fit of each output, for its own `summary`, metrics and plots.
+    output_names_ : list of str
+        The names of y's columns, or ``"y0"``, ``"y1"`` and so on.
+    models_ : list of lists of DelayedTransferFunction
+        The model of each path, by output and then by input.
+    delays_ : ndarray of shape (n_outputs, n_inputs)
+        The delay of each path.
+    gains_ : ndarray of shape (n_outputs, n_inputs)
+        The static gain of each path, which is infinite if the path integrates.
+    has_effect_ : ndarray of bool, of shape (n_outputs, n_inputs)
+        Whether the input explains more of the output than noise could. Where it does not, the
+        path's gain, lags and delay mean nothing.
+    converged_ : bool
+        Whether every output's fit converged.
+    warnings_ : tuple of str
+        The doubts about all the fits. Each begins with its output's name.
+    warning_codes_ : tuple of str
+        A stable code for each entry of `warnings_`.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of str
+        Their names, if X was a frame with string names.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktd import DelayedTransferFunction, MultiOutputDelayEstimator, RedundantDelayEstimator
+    >>> from sktd.datasets import make_record
+    >>> X, near = make_record(DelayedTransferFunction([2], [1, 1], 3), 1000, random_state=0)
+    >>> _, far = make_record(DelayedTransferFunction([-1], [2, 1], 7), 1000, random_state=0)
+    >>> far[1::2] = np.nan
+    >>> plant = MultiOutputDelayEstimator(RedundantDelayEstimator(n_poles=1))
+    >>> plant.fit(X, np.column_stack([near, far])).delays_.round()
+    array([[3.],
+           [7.]])
+    """
+
+    __module__ = "sktd"
+
+    def __init__(self, estimator: BaseEstimator, n_jobs: int | None = None) -> None:
+        self.estimator = estimator
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Features, y: Features) -> Self:
+        """Fit every output.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_columns)
+            The time and the inputs, as `estimator` takes them.
+        y : array-like or DataFrame of shape (n_samples, n_outputs)
+            The outputs, each with NaN where it was not measured.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Warns
+        -----
+        IdentificationWarning
+            If the data leave doubt about an output's result. The messages stay in `warnings_`.
+        ConvergenceWarning
+            If an output's fit reached `max_iter`.
+        """
+        require_delay_estimator(self.estimator)
+        X = as_rows(X)
+        outputs = read_outputs(y)
+        with _own_warnings_ignored():
+            estimators = Parallel(n_jobs=self.n_jobs)(
+                delayed(_fit_output)(clone(self.estimator), X, *each) for each in outputs.items()
+            )
+        validate_data(self, X, skip_check_array=True)
+        self._store(estimators)
+
+        for name, fit in zip(self.output_names_, self._fits):
+            if not fit.converged_:
+                warnings.warn(about(name, _UNCONVERGED), ConvergenceWarning, stacklevel=2)
+        warn_of(output_doubts([fit._fitted for fit in self._fits]))
+        return self
+
+    def _store(self, estimators: list[BaseEstimator]) -> None:
+        """Set every fitted attribute, after a fit and after loading one."""
+        fits = [unwrap(estimator)[0] for estimator in estimators]
+        inputs = [fit._fitted.input_names for fit in fits]
+        if inputs.count(inputs[0]) < len(inputs):
+            raise ValueError(
+                f"The outputs were fitted to different inputs, {inputs}, so they form no table. "
+                "Use a Pipeline that keeps the same inputs for all, or fit each output alone."
+            )
+        self.estimators_ = estimators
+        self.output_names_ = [fit._fitted.quality.output_name for fit in fits]
+        self.models_ = [list(fit.models_) for fit in fits]
+        self.delays_ = np.array([fit.delays_ for fit in fits])
+        self.gains_ = np.array([[model.gain for model in row] for row in self.models_])
+        places = range(len(inputs[0]))
+        self.has_effect_ = np.array([[has_effect(fit._fitted, k) for k in places] for fit in fits])
+        self.converged_ = all(fit.converged_ for fit in fits)
+        doubts = output_doubts([fit._fitted for fit in fits])
+        self.warnings_ = tuple(doubt.message for doubt in doubts)
+        self.warning_codes_ = tuple(doubt.code for doubt in doubts)
+
+    @property
+    def _fits(self) -> list[BaseDelayEstimator]:
+        """Each output's fit, out of any Pipeline or search."""
+        check_is_fitted(self)
+        return [unwrap(estimator)[0] for estimator in self.estimators_]
+
+    def _check_rows(self, X: Features) -> None:
+        check_is_fitted(self)
+        validate_data(self, as_rows(X), skip_check_array=True, reset=False)
+
+    def predict(self, X: Features) -> Array:
+        """Simulate every output from the inputs alone.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_columns)
+            The same columns as in `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_outputs)
+            The outputs on every row, in the order of `output_names_`.
+        """
+        self._check_rows(X)
+        return np.column_stack([estimator.predict(X) for estimator in self.estimators_])
+
+    def score(self, X: Features, y: Features, sample_weight: ArrayLike | None = None) -> float:
+        """Compute the mean of the outputs' R², each over the rows where it was measured.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_columns)
+            The same columns as in `fit`.
+        y : array-like or DataFrame of shape (n_samples, n_outputs)
+            The outputs. One that is measured on fewer than two of these rows is left out.
+        sample_weight : array-like of shape (n_samples,), optional
+            A weight for each row.
+
+        Returns
+        -------
+        float
+            1 for a perfect simulation, and 0 for one no better than each output's mean.
+        """
+        self._check_rows(X)
+        scores = []
+        for estimator, own in zip(self.estimators_, read_outputs(y, self.output_names_).values()):
+            if np.count_nonzero(~np.isnan(own)) > 1:
+                fit, rows = unwrap(estimator, X)  # A search's own score may be another measure.
+                scores.append(fit.score(rows, own, sample_weight))
+        if not scores:
+            raise ValueError("No output is measured on two rows, so there is nothing to score.")
+        return float(np.mean(scores))
+
+    def delay_interval(self, confidence: float = 0.95) -> Array:
+        """Give a confidence interval for each path's delay.
+
+        Parameters
+        ----------
+        confidence : float, default=0.95
+            The probability that an interval covers the true delay, if the orders are right.
+
+        Returns
+        -------
+        ndarray of shape (n_outputs, n_inputs, 2)
+            Lower and upper ends. An undetermined delay spans its bounds.
+        """
+        return np.array([fit.delay_interval(confidence) for fit in self._fits])
+
+    def gain_interval(self, confidence: float = 0.95) -> Array:
+        """Give a confidence interval for each path's static gain, or its slope if it integrates.
+
+        Parameters
+        ----------
+        confidence : float, default=0.95
+            The probability that an interval covers the true gain, if the orders are right.
+
+        Returns
+        -------
+        ndarray of shape (n_outputs, n_inputs, 2)
+            Lower and upper ends, which are infinite if the gain is undetermined.
+        """
+        return np.array([fit.gain_interval(confidence) for fit in self._fits])
+
+    def summary(self) -> PathTable:
+        """Tabulate gain, lag and delay by output and input, marking the paths that carry nothing.
+
+        Returns
+        -------
+        object
+            `print` or `str` gives the text, and a notebook shows it as a table.
+        """
+        fits = self._fits
+        named = zip(self.output_names_, fits)
+        notes = tuple(about(name, _UNCONVERGED) for name, fit in named if not fit.converged_)
+        return tabulate(type(self).__name__, [fit._fitted for fit in fits], self.warnings_ + notes)
+
+    def to_control(
+        self,
+        pade_order: int | None = None,
+        *,
+        rational_part: bool = False,
+        time_unit: Duration = 1.0,
+    ) -> "control.TransferFunction":
+        """Export all paths to python-control as one system. This needs ``sktd[control]``.
+
+        A path without an effect (see `has_effect_`) is exported as 0. Unless the other paths'
+        delays are all 0, give `pade_order` or `rational_part` to say what becomes of them.
+
+        Parameters
+        ----------
+        pade_order : int, optional
+            Replace each delay by its Padé approximant of this order.
+        rational_part : bool, default=False
+            Leave the delays out.
+        time_unit : float or timedelta, default=1.0
+            The result's unit of time, in the model's units: 3600 turns seconds into hours.
+
+        Returns
+        -------
+        control.TransferFunction
+            A continuous-time system with named inputs and outputs. python-control allows no dot in
+            a name, so each becomes an underscore.
+        """
+        inputs = self._fits[0]._fitted.input_names
+        nums: list[list[Array]] = [[] for _ in self.models_]
+        dens: list[list[Array]] = [[] for _ in self.models_]
+        for (row, column), carries in np.ndenumerate(self.has_effect_):
+            model = self.models_[row][column]
+            if not carries:
+                model = DelayedTransferFunction([0], [1])
+            choices = pade_order, rational_part, time_unit
+            num, den = export.rational_form(model.num, model.den, model.delay, *choices)
+            nums[row].append(num)
+            dens[row].append(den)
+        return export.as_control(nums, dens, inputs=inputs, outputs=self.output_names_)
+
+    def to_json(self) -> str:
+        """Write the parameters and every output's fit as JSON, which later releases will read.
+
+        Returns
+        -------
+        str
+            Strict JSON of plain data, for `from_json` and for ``sktd predict``.
+
+        Raises
+        ------
+        ValueError
+            If `estimator` is a Pipeline or a search, which only a pickle can hold.
+        """
+        return encode_outputs(self._saved(), self.n_jobs)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        """Load what `to_json` or ``sktd fit --save-fit`` wrote. This runs no code from it.
+
+        Parameters
+        ----------
+        text : str or bytes
+            The JSON.
+
+        Returns
+        -------
+        MultiOutputDelayEstimator
+            Fitted, with the original's parameters, summary and predictions.
+
+        Raises
+        ------
+        ValueError
+            If the text is damaged, holds something else, or comes from a newer release.
+        """
+        return cls._from_saved(*decode_outputs(text))
+
+    def _saved(self) -> list[SavedFit]:
+        fits = self._fits
+        if fits[0] is not self.estimators_[0]:
+            raise ValueError(
+                f"JSON cannot hold the {type(self.estimators_[0]).__name__} around each output's "
+                "fit. Use pickle, or transform X beforehand and pass the bare estimator."
+            )
+        return [fit._saved() for fit in fits]
+
+    @classmethod
+    def _from_saved(cls, saved: list[SavedFit], n_jobs: int | None) -> Self:
+        single = saved[0].estimator == SRIVCDelayEstimator.__name__
+        kind = SRIVCDelayEstimator if single else RedundantDelayEstimator
+        fits = [kind._from_saved(each) for each in saved]
+        loaded = cls(clone(fits[0]), n_jobs)
+        loaded._store(list(fits))
+        loaded.n_features_in_ = fits[0].n_features_in_
+        if hasattr(fits[0], "feature_names_in_"):
+            loaded.feature_names_in_ = fits[0].feature_names_in_.copy()
+        return loaded
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "estimators_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = get_tags(self.estimator).input_tags.allow_nan
+        tags.target_tags.multi_output, tags.target_tags.single_output = True, False
+        tags.regressor_tags.poor_score = True  # The checks' rows are no time series.
+        return tags
+
+
+_UNCONVERGED = "The fit did not converge. Raise max_iter."
+
+
+@contextmanager
+def _own_warnings_ignored() -> Iterator[None]:
+    """They are issued afterwards, by name and in the caller's process."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", IdentificationWarning)
+        warnings.filterwarnings("ignore", "The fit had not converged", ConvergenceWarning)
+        yield
+
+
+def _fit_output(estimator: BaseEstimator, X: Features, name: str, y: Array) -> BaseEstimator:
+    try:
+        with _own_warnings_ignored():
+            return estimator.fit(X, NamedOutput.of(y, name))
+    except ValueError as error:
+        raise ValueError(about(name, str(error))) from error

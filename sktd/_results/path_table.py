@@ -1,0 +1,85 @@
+"""Several outputs' fits as one table of paths, for a terminal or a notebook."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from sktd._identification.trust.uncertainty import SIGNIFICANT
+from sktd._results.fitted import Fitted
+from sktd._results.markup import html_cell, html_table, printable, warning_lines
+from sktd._results.summary import input_lines
+
+Grid = tuple[tuple[str, ...], ...]  # The headings, then the rows.
+
+_LAG_PREFIXES = {"time constant": "", "natural frequency": "frequency ", "damping": "damping "}
+
+
+@dataclass(frozen=True)
+class PathTable:
+    """A title, tables with their headings, and warnings. `str` gives the text."""
+
+    title: str
+    tables: tuple[Grid, ...]
+    warnings: tuple[str, ...]
+
+    def __str__(self) -> str:
+        lines = [self.title]
+        for table in self.tables:
+            rows = [[printable(text) for text in row] for row in table]
+            widths = [max(map(len, column)) for column in zip(*rows)]
+            lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
+        return "\n".join(map(printable, [*lines, "", *warning_lines(self.warnings)]))
+
+    __repr__ = __str__
+
+    def __contains__(self, text: str) -> bool:
+        return text in str(self)
+
+    def _repr_html_(self) -> str:
+        span = max(len(table[0]) for table in self.tables)
+        rows = [html_cell("th", self.title, span)]
+        for headings, *body in self.tables:
+            rows.append("".join(html_cell("th", text) for text in headings))
+            rows += ["".join(html_cell("td", text) for text in row) for row in body]
+        return html_table(rows, self.warnings, span)
+
+
+def has_effect(fitted: Fitted, index: int) -> bool:
+    """Whether an input explains more of the output than a search would find in noise."""
+    return not fitted.estimates.parts[index].evidence < SIGNIFICANT
+
+
+def why_empty(fitted: Fitted, index: int) -> str | None:
+    """Why the path from an input is not seen to carry anything; None if it does."""
+    if not fitted.estimates.model(index).num.any():
+        return "input never moves"
+    return None if has_effect(fitted, index) else "no effect found"
+
+
+def tabulate(estimator_name: str, fits: Sequence[Fitted], warnings: tuple[str, ...]) -> PathTable:
+    """Gain, lag and delay by output and input, then how well each output is fitted."""
+    paths: list[tuple[str, ...]] = [("Output", "Input", "Gain", "Lag", "Delay")]
+    outputs: list[tuple[str, ...]] = [("Output", "Fit", "RMSE", "Rows", "Segments")]
+    for fitted in fits:
+        quality = fitted.quality
+        for index, name in enumerate(fitted.input_names):
+            cells = [quality.output_name], [name], *_path_cells(fitted, index)
+            paths += zip_longest(*cells, fillvalue="")
+        figures = f"{quality.fit_percent:.2f}%", f"{quality.rmse:.5g}"
+        outputs.append(
+            (quality.output_name, *figures, str(quality.n_rows), str(quality.n_segments))
+        )
+    title = f"{estimator_name} (+/- is one standard error)"
+    return PathTable(title, (tuple(paths), tuple(outputs)), warnings)
+
+
+def _path_cells(fitted: Fitted, index: int) -> tuple[list[str], list[str], list[str]]:
+    """The lines of a path's gain, lags and delay, worded as in its own output's summary."""
+    if reason := why_empty(fitted, index):
+        return [f"({reason})"], ["-"], ["-"]
+    unit = f" {fitted.quality.time_unit}".rstrip()
+    lines = input_lines(fitted.estimates, index, unit)
+    texts = dict(lines)
+    gain = [texts["gain"]] if "gain" in texts else [texts["integrating gain"], "(integrating)"]
+    lags = [_LAG_PREFIXES[label] + text for label, text in lines if label in _LAG_PREFIXES]
+    return gain, lags or ["none"], [texts["delay"]]
