@@ -136,7 +136,11 @@ def _formatted(
     time = roles["time"]
     # Naming either of separate date and time columns is enough.
     if time not in date_partners(table.sample, kinds).values() or kind == "timestamp":
-        for i in {time, *filter(is_alike, range(len(kinds)))}:
+        others = set(range(len(kinds))).difference(roles.values())
+        packed = (
+            further_clocks(table.sample, kinds, time, others) if kinds[time] == "number" else []
+        )
+        for i in {time, *packed, *filter(is_alike, others)}:
             found.add(i)
             kinds[i] = kinds[i] if kinds[i] == "clock" else kind
     return found

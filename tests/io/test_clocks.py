@@ -144,3 +144,10 @@ def test_a_missing_zone_database_is_named(saved, monkeypatch):
     monkeypatch.setattr(_clock_changes, "available_timezones", set)
     with pytest.raises(ValueError, match="no time zone database.*tzdata"):
         saved(csv({"t": LATE, "u": U}), timezone="Europe/Berlin")
+
+
+def test_a_format_is_also_for_a_signals_own_clock(saved):
+    clocks = [(LATE + pd.Timedelta(seconds=s)).strftime("%H%M%S") for s in (0, 8)]
+    text = csv({"t_u": clocks[0], "u": U, "t_y": clocks[1], "y": Y})
+    log, _ = saved(text, time="t_u", time_format="%H%M%S")
+    assert_array_equal(seconds(log["t_u"])[log["y"].notna()], 4 * K + 8)
