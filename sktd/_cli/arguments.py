@@ -34,6 +34,7 @@ _EXAMPLES = """\
 examples:
   sktd fit oven.csv --time Time --input Power --output Temperature --plot fit.png
   sktd fit furnace.csv --dt 9 --input 0 --output 1 --poles auto --json
+  sktd fit column.csv --time 0 --input Reflux --input Steam --output Top --output Bottom
   sktd fit export.csv --tag Tag --value Value --input FC101.OP --output TI102.PV
 """
 
@@ -61,7 +62,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         "fit",
         help="fit a model to a log file",
         usage="sktd fit FILE (--time COL | --dt STEP) --input COL --output COL [options]",
-        description="Fit a transfer function and a delay from each input to the output.",
+        description="Fit a transfer function and a delay from each input to each output.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
@@ -158,7 +159,7 @@ def _add_results(parser: argparse.ArgumentParser) -> None:
 
 def _check_combination(options: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
     check_log_flags(options, parser)
-    if options.output and len(options.output) > 1:
+    if options.command != "fit" and len(options.output or ()) > 1:
         parser.error("give --output once, and run the command again for each other output")
     n_inputs = len(options.input or ())
     for name, flag in _PER_INPUT.items():

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 from sktd._cli.files import check_destinations, write_files
 from sktd._cli.hidden_moves import place_hidden_moves
-from sktd._cli.picture import draw_fit, picture_format
+from sktd._cli.picture import draw_fits, picture_format
 from sktd._cli.problem import load_problem
-from sktd._cli.report import Reported, models_json, result_json
+from sktd._cli.report import Reported, models_json, output_columns, result_json
 from sktd._cli.saved_fit import fit_json
 
 
@@ -37,6 +37,7 @@ def fit_file(options: argparse.Namespace, doubts: list[Reported]) -> str:
     if "--save-fit" in paths:
         contents[paths["--save-fit"]] = f"{fit_json(estimator, signals, options)}\n".encode()
     if file_format:
-        contents[paths["--plot"]] = draw_fit(estimator, signals.X, signals.y, file_format)
+        fits, outputs = getattr(estimator, "estimators_", [estimator]), output_columns(signals.y)
+        contents[paths["--plot"]] = draw_fits(fits, signals.X, outputs, file_format)
     write_files(contents)
     return text

@@ -1,7 +1,7 @@
 """The picture that ``--plot`` saves."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +19,22 @@ def picture_format(name: str) -> str:
     return extension
 
 
-def draw_fit(estimator: Any, X: Any, y: Any, file_format: str) -> bytes:
-    """The file's content: measured against simulated output, with the inputs."""
+def draw_fits(fits: Sequence[Any], X: Any, outputs: Sequence[Any], file_format: str) -> bytes:
+    """The file's content: each output, measured against simulated, above the inputs."""
     from sktd.plotting import FitDisplay
 
-    return drawn(lambda: FitDisplay.from_estimator(estimator, X, y), file_format)
+    def draw() -> FitDisplay:
+        if len(fits) == 1:
+            return FitDisplay.from_estimator(fits[0], X, outputs[0])
+        pyplot = import_extra("matplotlib.pyplot", "plot", "--plot")
+        figure, axes = pyplot.subplots(len(fits), layout="constrained")
+        for fit, y, ax in zip(fits, outputs, axes):
+            display = FitDisplay.from_estimator(fit, X, y, ax=ax)
+        n_rows, n_columns = display.axes_.shape
+        figure.set_size_inches(5 + 3 * n_columns, (2 + n_rows) * len(fits))
+        return display
+
+    return drawn(draw, file_format)
 
 
 def drawn(draw: Callable[[], Any], file_format: str) -> bytes:

@@ -11,13 +11,14 @@ import numpy as np
 
 from sktd._cli.csv_text import csv_bytes, csv_text
 from sktd._cli.files import check_destinations, write_files
-from sktd._cli.picture import draw_fit, picture_format
-from sktd._cli.report import Reported, strict
+from sktd._cli.picture import draw_fits, picture_format
+from sktd._cli.report import Reported, by_output, output_columns, strict
 from sktd._cli.saved_fit import LogNote, load_fit
 from sktd._cli.signals import Signals, load_signals
 from sktd._cli.terminal import complain
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._typing import Array
+from sktd.io._cells import quoted
 from sktd.metrics import settled_r2
 
 _CLOCK = ("time", "dt", "tag", "value", "clocks")  # These describe a log's layout together.
@@ -45,36 +46,49 @@ def predict_file(options: argparse.Namespace, doubts: list[Reported]) -> str:
     """Simulate the log, write the files asked for, and return the text to print."""
     paths = check_destinations(options.file, {"--save": options.save, "--plot": options.plot})
     file_format = picture_format(options.plot) if "--plot" in paths else None
-    estimator, note = load_fit(options.fit)
+    fits, note = load_fit(options.fit)
     for flag, path in paths.items():
         if path.exists() and path.samefile(os.path.expanduser(options.fit)):
             raise ValueError(f"{flag} is the saved fit itself. Choose another file.")
-    signals = _read_log(options, note)
-    _require_match(estimator, note, signals)
-    if file_format and signals.y is None:
+    signals, measured = _read_log(options, note, len(fits))
+    _require_match(fits[0], note, signals)
+    if file_format and not measured:
         raise ValueError("--plot needs the measured output, and the log has none. Give --output.")
 
-    X = _as_in_fit(estimator, signals)
-    simulated = estimator.predict(X)
-    score = Score() if signals.y is None else _score(estimator, X, signals.y.to_numpy(), simulated)
-    table = csv_text(_columns(signals, simulated, estimator._fitted.quality.output_name))
+    X = _as_in_fit(fits[0], signals)
+    simulated = [fit.predict(X) for fit in fits]
+    scores = {k: _score(fits[k], X, y.to_numpy(), simulated[k]) for k, y in measured.items()}
+    table = csv_text(_columns(signals, fits, measured, simulated))
     contents = {paths["--save"]: csv_bytes(table)} if "--save" in paths else {}
     if file_format:
-        contents[paths["--plot"]] = draw_fit(estimator, X, signals.y, file_format)
+        shown = [fits[k] for k in measured]
+        contents[paths["--plot"]] = draw_fits(shown, X, list(measured.values()), file_format)
     write_files(contents)
 
     if options.json:
-        return _json(signals, score, doubts)
+        return _json(signals, scores, len(fits), doubts)
+    lines = [f"{measured[k].name}: " * (len(fits) > 1) + str(own) for k, own in scores.items()]
     if "--save" in paths:
-        unscored = f"Simulated {len(simulated)} rows. The log has no output to score them against."
-        return unscored if signals.y is None else str(score)
-    if signals.y is not None:
-        complain("score", str(score))  # Standard output is the CSV alone.
+        unscored = f"Simulated {len(X)} rows. The log has no output to score them against."
+        return "\n".join(lines) or unscored
+    for line in lines:
+        complain("score", line)  # Standard output is the CSV alone.
     return table.removesuffix("\n")
 
 
-def _read_log(given: argparse.Namespace, note: LogNote) -> Signals:
-    """The flags win over the fit's note. The log may lack the note's output and record columns."""
+def _read_log(
+    given: argparse.Namespace, note: LogNote, count: int
+) -> tuple[Signals, dict[int, Any]]:
+    """The signals, and the outputs that the log has, by their places among the fit's `count`.
+
+    The flags win over the fit's note. The log may lack the note's output and record columns.
+    """
+    if given.output and len(given.output) != count:
+        raise ValueError(
+            "The fit has one output. Give --output once."
+            if count == 1
+            else f"The fit has {count} outputs. Give --output once for each, in their order."
+        )
     noted = asdict(note)
     if any(getattr(given, name) is not None for name in _CLOCK):
         noted |= dict.fromkeys(_CLOCK)
@@ -82,12 +96,17 @@ def _read_log(given: argparse.Namespace, note: LogNote) -> Signals:
     for name, value in noted.items():
         if getattr(options, name) is None:
             setattr(options, name, value)
+    wanted = dict(enumerate(options.output or ()))
     while True:
         try:
-            return load_signals(options, needs_output=False)
+            signals = load_signals(options, needs_output=False)
+            return signals, dict(zip(wanted, output_columns(signals.y)))
         except ValueError as error:
             if options.output and not given.output and _ABSENT.match(str(error)):
-                options.output = None
+                subject = str(error).partition("but there is no such")[0]
+                others = {k: name for k, name in wanted.items() if quoted(name) not in subject}
+                wanted = others if len(others) < len(wanted) else {}
+                options.output = list(wanted.values()) or None
             elif options.record and not given.record and _UNLABELLED.match(str(error)):
                 options.record = None
             else:
@@ -101,8 +120,6 @@ def _require_match(estimator: BaseDelayEstimator, note: LogNote, signals: Signal
             f"--input is given {len(signals.inputs)} time(s), but the fit's inputs are "
             f"{fitted.input_names}. Give it once for each, in that order."
         )
-    if len(signals.outputs) > 1:
-        raise ValueError("The fit has one output. Give --output once.")
     if signals.record_column is not None and fitted.record_column is None:
         raise ValueError(
             "The fit was made without --record, so it takes none. Put each experiment in a log of "
@@ -146,24 +163,34 @@ def _score(estimator: BaseDelayEstimator, X: Any, y: Array, simulated: Array) ->
     return Score(int(measured.sum()), 1 - ratio**2, settled, 100 * (1 - ratio), rmse)
 
 
-def _columns(signals: Signals, simulated: Array, fitted_name: str) -> list[Any]:
-    """The time, any record label, any measured output, and the simulated one."""
+def _columns(
+    signals: Signals,
+    fits: list[BaseDelayEstimator],
+    measured: dict[int, Any],
+    simulated: list[Array],
+) -> list[Any]:
+    """The time, any record label, and each output: as measured if it was, and as simulated."""
     time = signals.X.iloc[:, 0]
     columns = [time]
     if signals.record_column is not None:
         columns.append(signals.X.iloc[:, signals.record_column])
-    if signals.y is not None:
-        columns.append(signals.y)
-    name = fitted_name if signals.y is None else signals.y.name
-    return [*columns, type(time)(simulated, index=time.index, name=f"{name} simulated")]
+    for k, (fit, values) in enumerate(zip(fits, simulated)):
+        name = fit._fitted.quality.output_name
+        if k in measured:
+            columns.append(measured[k])
+            name = measured[k].name
+        columns.append(type(time)(values, index=time.index, name=f"{name} simulated"))
+    return columns
 
 
-def _json(signals: Signals, score: Score, doubts: list[Reported]) -> str:
+def _json(signals: Signals, scores: dict[int, Score], count: int, doubts: list[Reported]) -> str:
+    labels = dict(zip(scores, signals.outputs))
+    outputs = [labels.get(k) for k in range(count)]
     result = {
         "inputs": signals.inputs,
-        "output": signals.output if signals.outputs else None,
+        **({"outputs": outputs} if count > 1 else {"output": outputs[0]}),
         "n_rows": len(signals.X),
-        **score._asdict(),
+        **by_output([scores.get(k, Score())._asdict() for k in range(count)]),
         "unreadable_cells": signals.unreadable_cells,
         "warnings": doubts,
         "warning_codes": [doubt.code for doubt in doubts],

@@ -6,11 +6,15 @@ import sktd
 from sktd._cli.arguments import estimator_parameters
 from sktd._cli.signals import Signals, load_signals
 
+Estimator = sktd.RedundantDelayEstimator | sktd.MultiOutputDelayEstimator
 
-def load_problem(options: argparse.Namespace) -> tuple[sktd.RedundantDelayEstimator, Signals]:
+
+def load_problem(options: argparse.Namespace) -> tuple[Estimator, Signals]:
     """The estimator, not yet fitted, and the log's signals. Each command that fits starts here."""
     signals = load_signals(options)
     estimator = sktd.RedundantDelayEstimator(
         record_column=signals.record_column, **estimator_parameters(options)
     )
+    if len(signals.outputs) > 1:
+        return sktd.MultiOutputDelayEstimator(estimator), signals
     return estimator, signals

@@ -26,20 +26,42 @@ class Reported(str):
 
 
 def models_json(estimator: Any) -> str:
-    """The model as `from_json` reads it, or an array of them for several inputs."""
+    """The model as `from_json` reads it, in an array by input, in an array by output."""
+    if hasattr(estimator, "estimators_"):
+        return _array([_array([model.to_json() for model in row]) for row in estimator.models_])
     texts = [model.to_json() for model in estimator.models_]
-    return texts[0] if len(texts) == 1 else "[\n" + ",\n".join(texts) + "\n]"
+    return texts[0] if len(texts) == 1 else _array(texts)
+
+
+def _array(texts: list[str]) -> str:
+    return "[\n" + ",\n".join(texts) + "\n]"
 
 
 def result_json(estimator: Any, signals: Signals, doubts: list[Reported]) -> str:
     """The object that ``--json`` prints. Lists have one entry per input."""
-    measured = signals.y.dropna()
-    residuals = (signals.y - estimator.predict(signals.X)).dropna()
-    mean_square = np.mean(residuals**2)
+    fits = getattr(estimator, "estimators_", [estimator])
+    figures = [_figures(fit, signals.X, y) for fit, y in zip(fits, output_columns(signals.y))]
+    several = len(fits) > 1
     result = {
         "inputs": signals.inputs,
-        "output": signals.output,
+        **({"outputs": signals.outputs} if several else {"output": signals.output}),
         "time_unit": signals.time_unit,
+        **by_output(figures),
+        **({"has_effect": estimator.has_effect_} if several else {}),
+        "unreadable_cells": signals.unreadable_cells,
+        "converged": estimator.converged_,
+        "warnings": doubts,
+        "warning_codes": [doubt.code for doubt in doubts],
+    }
+    return json.dumps(strict(result), indent=2, allow_nan=False)
+
+
+def _figures(estimator: Any, X: Any, y: Any) -> dict[str, Any]:
+    """What is reported of one output."""
+    measured = y.dropna()
+    residuals = (y - estimator.predict(X)).dropna()
+    mean_square = np.mean(residuals**2)
+    return {
         "delays": estimator.delays_,
         "delay_intervals": estimator.delay_interval(0.95),
         "gains": [model.gain for model in estimator.models_],
@@ -49,12 +71,21 @@ def result_json(estimator: Any, signals: Signals, doubts: list[Reported]) -> str
         "r2": 1 - mean_square / measured.var(ddof=0),
         "rmse": np.sqrt(mean_square),
         "n_samples": len(measured),
-        "unreadable_cells": signals.unreadable_cells,
-        "converged": estimator.converged_,
-        "warnings": doubts,
-        "warning_codes": [doubt.code for doubt in doubts],
     }
-    return json.dumps(strict(result), indent=2, allow_nan=False)
+
+
+def output_columns(y: Any) -> list[Any]:
+    """A Series for each output in `Signals.y`."""
+    if y is None:
+        return []
+    return [y] if y.ndim == 1 else [column for _, column in y.items()]
+
+
+def by_output(figures: list[dict[str, Any]]) -> dict[str, Any]:
+    """One output's figures as they are; several outputs' as a list under each key."""
+    if len(figures) == 1:
+        return figures[0]
+    return {key: [own[key] for own in figures] for key in figures[0]}
 
 
 def strict(value: Any) -> Any:

@@ -4,12 +4,15 @@ import argparse
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from sktd._cli.problem import Estimator
 from sktd._cli.signals import Signals
 from sktd._estimators.base import BaseDelayEstimator
+from sktd._estimators.multi_output import MultiOutputDelayEstimator
 from sktd._estimators.redundant import RedundantDelayEstimator
 from sktd._estimators.single_filter import SRIVCDelayEstimator
 from sktd._results.plain import from_plain, to_plain
 from sktd._results.saved import SavedFit, decode, encode, reading
+from sktd._results.saved_outputs import decode_outputs, encode_outputs, holds_outputs
 
 _ESTIMATORS: list[type[BaseDelayEstimator]] = [RedundantDelayEstimator, SRIVCDelayEstimator]
 
@@ -32,7 +35,7 @@ class LogNote:
     time_unit: str | None = None
 
 
-def fit_json(estimator: BaseDelayEstimator, signals: Signals, options: argparse.Namespace) -> str:
+def fit_json(estimator: Estimator, signals: Signals, options: argparse.Namespace) -> str:
     """Columns are noted by name if they have one, since another log may order them otherwise."""
 
     def named(given: str | None, position: int | None) -> str | None:
@@ -55,32 +58,36 @@ def fit_json(estimator: BaseDelayEstimator, signals: Signals, options: argparse.
         timezone=options.timezone,
         time_unit=signals.time_unit,
     )
+    if isinstance(estimator, MultiOutputDelayEstimator):
+        fits = [replace(saved, log=to_plain(note)) for saved in estimator._saved()]
+        return encode_outputs(fits, estimator.n_jobs)
     return encode(replace(estimator._saved(), log=to_plain(note)))
 
 
-def load_fit(name: str) -> tuple[BaseDelayEstimator, LogNote]:
-    """The fitted estimator in a file, and where to look for its columns."""
+def load_fit(name: str) -> tuple[list[BaseDelayEstimator], LogNote]:
+    """Each output's fitted estimator in a file, and where to look for their columns."""
     content = Path(name).expanduser().read_bytes()
     try:
-        saved = decode(content)
-        cls = next((cls for cls in _ESTIMATORS if cls.__name__ == saved.estimator), _ESTIMATORS[0])
-        estimator = cls._from_saved(saved)
+        saved = decode_outputs(content)[0] if holds_outputs(content) else [decode(content)]
+        kind, log = saved[0].estimator, saved[0].log
+        cls = next((cls for cls in _ESTIMATORS if cls.__name__ == kind), _ESTIMATORS[0])
+        fits = [cls._from_saved(each) for each in saved]
         with reading():
-            note = _implied(saved) if saved.log is None else from_plain(LogNote, saved.log, "log")
+            note = _implied(saved) if log is None else from_plain(LogNote, log, "log")
     except ValueError as error:
         raise ValueError(f"{name!r}: {error}") from None
-    return estimator, note
+    return fits, note
 
 
-def _implied(saved: SavedFit) -> LogNote:
+def _implied(saved: list[SavedFit]) -> LogNote:
     """A fit that was saved from Python knows the names of its frame's columns, if it had one."""
-    fit, names = saved.fit, saved.feature_names
+    fit, names = saved[0].fit, saved[0].feature_names
     if names is None:
         return LogNote()
     record = fit.record_column
     return LogNote(
         time=fit.time_name if fit.time_name in names else None,
         input=fit.input_names,
-        output=[fit.quality.output_name],
+        output=[each.fit.quality.output_name for each in saved],
         record=names[record] if isinstance(record, int) else record,
     )

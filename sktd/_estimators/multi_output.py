@@ -21,6 +21,7 @@ from sktd._estimators.redundant import RedundantDelayEstimator
 from sktd._estimators.single_filter import SRIVCDelayEstimator
 from sktd._estimators.validation import as_rows
 from sktd._linear import export
+from sktd._linear.arguments import flag
 from sktd._linear.model import DelayedTransferFunction
 from sktd._results.path_table import PathTable, has_effect, tabulate
 from sktd._results.saved import SavedFit
@@ -61,7 +62,7 @@ class MultiOutputDelayEstimator(MetaEstimatorMixin, RegressorMixin, BaseEstimato
         The static gain of each path, which is infinite if the path integrates.
     has_effect_ : ndarray of bool, of shape (n_outputs, n_inputs)
         Whether the input explains more of the output than noise could. Where it does not, the
-        path's gain, lags and delay mean nothing.
+        path's gain, lags and delay may be noise alone.
     converged_ : bool
         Whether every output's fit converged.
     warnings_ : tuple of str
@@ -254,11 +255,11 @@ class MultiOutputDelayEstimator(MetaEstimatorMixin, RegressorMixin, BaseEstimato
         *,
         rational_part: bool = False,
         time_unit: Duration = 1.0,
+        only_effective: bool = False,
     ) -> "control.TransferFunction":
         """Export all paths to python-control as one system. This needs ``sktd[control]``.
 
-        A path without an effect (see `has_effect_`) is exported as 0. Unless the other paths'
-        delays are all 0, give `pade_order` or `rational_part` to say what becomes of them.
+        Unless all delays are 0, give `pade_order` or `rational_part` to say what becomes of them.
 
         Parameters
         ----------
@@ -268,6 +269,9 @@ class MultiOutputDelayEstimator(MetaEstimatorMixin, RegressorMixin, BaseEstimato
             Leave the delays out.
         time_unit : float or timedelta, default=1.0
             The result's unit of time, in the model's units: 3600 turns seconds into hours.
+        only_effective : bool, default=False
+            Export as 0 the paths where `has_effect_` is False. By default all are as in `predict`,
+            since a weak path in a noisy log may be real.
 
         Returns
         -------
@@ -276,11 +280,12 @@ class MultiOutputDelayEstimator(MetaEstimatorMixin, RegressorMixin, BaseEstimato
             a name, so each becomes an underscore.
         """
         inputs = self._fits[0]._fitted.input_names
+        only_effective = flag("only_effective", only_effective)
         nums: list[list[Array]] = [[] for _ in self.models_]
         dens: list[list[Array]] = [[] for _ in self.models_]
         for (row, column), carries in np.ndenumerate(self.has_effect_):
             model = self.models_[row][column]
-            if not carries:
+            if only_effective and not carries:
                 model = DelayedTransferFunction([0], [1])
             choices = pade_order, rational_part, time_unit
             num, den = export.rational_form(model.num, model.den, model.delay, *choices)

@@ -53,7 +53,7 @@ def why_empty(fitted: Fitted, index: int) -> str | None:
     """Why the path from an input is not seen to carry anything; None if it does."""
     if not fitted.estimates.model(index).num.any():
         return "input never moves"
-    return None if has_effect(fitted, index) else "no effect found"
+    return None if has_effect(fitted, index) else "no effect beyond noise"
 
 
 def tabulate(estimator_name: str, fits: Sequence[Fitted], warnings: tuple[str, ...]) -> PathTable:
@@ -75,11 +75,13 @@ def tabulate(estimator_name: str, fits: Sequence[Fitted], warnings: tuple[str, .
 
 def _path_cells(fitted: Fitted, index: int) -> tuple[list[str], list[str], list[str]]:
     """The lines of a path's gain, lags and delay, worded as in its own output's summary."""
-    if reason := why_empty(fitted, index):
-        return [f"({reason})"], ["-"], ["-"]
+    model, reason = fitted.estimates.model(index), why_empty(fitted, index)
+    if not model.num.any():
+        return ["0"], ["-"], [f"- ({reason})"]
     unit = f" {fitted.quality.time_unit}".rstrip()
     lines = input_lines(fitted.estimates, index, unit)
     texts = dict(lines)
     gain = [texts["gain"]] if "gain" in texts else [texts["integrating gain"], "(integrating)"]
     lags = [_LAG_PREFIXES[label] + text for label, text in lines if label in _LAG_PREFIXES]
-    return gain, lags or ["none"], [texts["delay"]]
+    delay = f"{model.delay:.4g}{unit} ({reason})" if reason else texts["delay"]
+    return gain, lags or ["none"], [delay]

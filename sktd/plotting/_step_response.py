@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class Path(NamedTuple):
-    """A panel's output, and why nothing is drawn in it, if so."""
+    """A panel's output, and why its curve is not to be trusted, if so."""
 
     output: str
     why_empty: str | None
@@ -37,7 +37,7 @@ class StepResponseDisplay(Display):
     and has a note in place of a band.
 
     A `MultiOutputDelayEstimator` gives a grid, with a row for each output and a column for each
-    input. A path that carries nothing has only a note. The lists below then run row by row.
+    input. A path that carries nothing is grey, with a note. The lists below run row by row.
 
     Attributes
     ----------
@@ -170,6 +170,7 @@ class StepResponseDisplay(Display):
         curves = zip(self._inputs, paths, self.times, self.responses, self.bands)
         for panel, (index, path, t, response, band) in zip(axes.flat, curves):
             if path.why_empty:
+                panel.plot(t, response, color="0.6", ls="--")
                 note(panel, path.why_empty.capitalize())
             else:
                 entries = draw_banded(panel, t, response, band, name, self._confidence)

@@ -151,7 +151,7 @@ def test_names_from_the_file_stay_plain_text(run, table):
         (f"{COLUMNS} --plot fit.docx", 1, ".png"),
         (f"{COLUMNS} --dt 1", 2, "not allowed with"),
         (f"{COLUMNS} --poles 2", 2, "once for each input"),
-        (f"{COLUMNS} --output u", 2, "--output once"),
+        (f"{COLUMNS} --output u", 1, "as --input and again as --output"),
         (f"{COLUMNS} --tag note", 2, "both --tag and --value"),
         (f"{COLUMNS} --max-delay nan", 2, "expected a number"),
         ("--dt 0", 2, "above 0"),

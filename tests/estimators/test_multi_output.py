@@ -105,14 +105,23 @@ def test_pipelines_and_searches_inside_and_outside(column):
 def test_the_table_marks_the_path_that_carries_nothing(triangular):
     assert triangular.has_effect_.tolist() == [[True, False], [True, True]]
     summary = triangular.summary()
-    heading, *rows = str(summary).splitlines()[2:7]
+    heading, *rows = (line for line in str(summary).splitlines()[2:] if line[:1] != " ")
     assert heading.split() == ["Output", "Input", "Gain", "Lag", "Delay"]
-    assert rows[1].split()[1:] == ["steam", "(no", "effect", "found)", "-", "-"]
+    assert ["(no effect beyond noise)" in row for row in rows[:4]] == [False, True, False, False]
     shown = [float(rows[2][heading.index(name) :].split()[0]) for name in ("Gain", "Lag", "Delay")]
     assert_allclose(shown, [6.6, 10.9, 7], rtol=0.02)
     page = summary._repr_html_()
-    assert "no effect found" in page and html.escape("<b>") in page and "<b>" not in page
+    assert "no effect beyond noise" in page and html.escape("<b>") in page and "<b>" not in page
     assert "\x1b" not in page + str(summary) and "$a$" not in page
+
+
+@pytest.mark.filterwarnings("ignore::sktd.IdentificationWarning")
+def test_the_table_shows_an_idle_input_and_an_integrator():
+    rows = X.assign(steam=1.0)[:600]
+    level = np.cumsum(rows[["reflux"]].to_numpy(), axis=0) / 4
+    tank = RedundantDelayEstimator(0, integrator=True, max_delay=3)
+    text = str(MultiOutputDelayEstimator(tank).fit(rows, level).summary())
+    assert "(integrating)" in text and "(input never moves)" in text
 
 
 def test_an_input_that_another_output_needs_is_not_to_be_dropped(triangular):
@@ -128,7 +137,7 @@ def test_the_grid_of_step_responses(triangular):
     assert_allclose(panel.lines[0].get_ydata(), MODELS[1][0].step_response(t), atol=0.1)
     assert (panel.get_title(), panel.get_ylabel()) == ("Unit step in reflux", "Change in b")
     assert "no effect" in display.axes_[0, 1].texts[0].get_text().lower()
-    assert not display.axes_[0, 1].lines
+    assert display.axes_[0, 1].lines[0].get_linestyle() == "--" and not panel.texts
     one = StepResponseDisplay.from_estimator(triangular, input="steam", ax=Figure().subplots())
     assert one.axes_.shape == (2, 1)
 
@@ -138,7 +147,8 @@ def test_python_control_gets_every_path(column, triangular):
     expected = [[model.frequency_response(0.3) for model in row] for row in column.models_]
     assert_allclose(system(0.3j * 60), expected, rtol=1e-5)
     assert (system.input_labels, system.output_labels) == (["reflux", "steam"], list(Y))
-    gains = triangular.to_control(rational_part=True).dcgain()
+    assert_allclose(triangular.to_control(rational_part=True).dcgain(), triangular.gains_)
+    gains = triangular.to_control(rational_part=True, only_effective=True).dcgain()
     assert_allclose(gains, triangular.gains_ * [[1, 0], [1, 1]])
     with pytest.raises(ValueError, match="pade_order"):
         column.to_control()
