@@ -22,7 +22,7 @@ import sktd
 from benchmarks import report, runner, signals
 from benchmarks.signals import log_uniform
 
-RECORDS = 100
+RECORDS = 40
 WINDOW, N_WINDOWS, RUN_IN = 600.0, 8, 600
 JUMPS = ("delay up", "delay down", "gain", "lag", "delay, while idle at times", "delay, irregular")
 STEADY = (

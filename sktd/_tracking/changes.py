@@ -87,11 +87,10 @@ def find_changes(series: Series) -> list[Change]:
     counts = known.sum(axis=0) / series.overlap
     penalty = float(chdtri(known.any(axis=0).sum(), _FALSE_ALARMS / max(counts.max(), 1)))
 
-    whole = [_stretch(t, values, weights, 0, len(t) - 1, False)]
-    tries = [
-        _settled(t, values, weights, counts, penalty, scale)
-        for scale in (np.ones(len(counts)), _scale(whole, counts))
-    ]
+    # From errors as stated to errors so wide that nothing changes, a start for each power of ten.
+    widest = _scale([_stretch(t, values, weights, 0, len(t) - 1, False)], counts)
+    powers = np.linspace(0, 1, 2 + int(np.log10(widest.max())))
+    tries = [_settled(t, values, weights, counts, penalty, widest**power) for power in powers]
     _, stretches, scale = min(tries, key=lambda each: each[0])
     lasting = [
         _stretch(t, values, weights / scale, each.first, each.last, each.sloped)

@@ -36,9 +36,10 @@ def longest_delays(specs: Sequence[InputSpec], window: float) -> list[float]:
 def fit_window(
     estimator: BaseDelayEstimator, specs: list[InputSpec], form: Form, grid: Grid, window: Window
 ) -> dict[str, Any]:
-    """The window's `status` and `estimates` by input, with its `warnings` and its `error`.
+    """The window's results, most of them by input.
 
-    `estimates` has a value with its lower and upper end for each of `QUANTITIES`.
+    `estimates` has a value with its lower and upper end for each of `QUANTITIES`, `correlations`
+    is of their errors, and `spreads` says how much the input moves.
     """
     measured = window.y[~np.isnan(window.y)]
     levels = [spec.initial_input if window.opens_record else None for spec in specs]
@@ -48,6 +49,8 @@ def fit_window(
         "n_samples": len(measured),
         "status": ["undetermined"] * len(specs),
         "estimates": np.full((len(specs), len(QUANTITIES), 3), np.nan),
+        "correlations": np.zeros((len(specs), len(QUANTITIES), len(QUANTITIES))),
+        "spreads": [_spread(u[window.t >= grid.start(window.number)]) for u, _ in inputs],
         "warnings": {},
         "fitted": False,
         "error": None,
@@ -78,8 +81,13 @@ def fit_window(
         arrives = _moves(window.t, u, level, *(seen - own.delays_[k]))
         clear = repr(form.input_names[k]) not in ambiguities
         if arrives and clear and own.delay_status_[k] != "undetermined":
-            result["status"][k], result["estimates"][k] = own.delay_status_[k], estimates[k]
+            result["status"][k] = own.delay_status_[k]
+            result["estimates"][k], result["correlations"][k] = estimates[k]
     return result | {"fitted": True, "warnings": dict(doubts)}
+
+
+def _spread(u: Array) -> float:
+    return 0.0 if np.isnan(u).all() else float(np.nanstd(u))
 
 
 def _resumed(t: Array, until: float) -> float:
@@ -96,24 +104,26 @@ def _moves(t: Array, u: Array, level: float | None, since: float, until: float) 
     return bool(((since <= changes) & (changes <= until)).any())
 
 
-def _estimates(fitted: BaseDelayEstimator) -> Array:
-    at = [k for k, name in enumerate(fitted.parameter_names_) if re.search(r"den\[\d+\]$", name)]
-    places = np.split(np.array(at, dtype=int), np.cumsum(fitted.n_poles_)[:-1])
+def _estimates(fitted: BaseDelayEstimator) -> list[tuple[Array, Array]]:
+    """For each input, `QUANTITIES` with their intervals, and the correlations of their errors."""
+    places = [k for k, name in enumerate(fitted.parameter_names_) if re.search("(^|:)delay$", name)]
     delays, gains = fitted.delay_interval(CONFIDENCE), fitted.gain_interval(CONFIDENCE)
     found = []
-    for model, place, delay, gain in zip(fitted.models_, places, delays, gains):
-        den = model.den[: len(place) + 1]  # Without an integrator.
-        lag = _lag(den, fitted.covariance_[np.ix_(place[-2:], place[-2:])])
-        found.append([[model.delay, *delay], [model.num[-1] / den[-1], *gain], lag])
-    return np.array(found)
-
-
-def _lag(den: Array, covariance: Array) -> list[float]:
-    """The sum of the time constants, with its interval, from the last coefficients' covariance."""
-    if len(den) == 1:
-        return [0.0, 0.0, 0.0]
-    lag, half = den[-2] / den[-1], np.inf
-    if np.isfinite(covariance).all():
-        gradient = np.array([1.0, -lag])[-len(covariance) :] / den[-1]
-        half = Z * np.sqrt(max(gradient @ covariance @ gradient, 0.0))
-    return [lag, lag - half, lag + half]
+    for model, n, at, delay, gain in zip(fitted.models_, fitted.n_poles_, places, delays, gains):
+        den = np.append(0.0, model.den[: n + 1])  # Without an integrator.
+        values = np.array([model.delay, model.num[-1] / den[-1], den[-2] / den[-1]])
+        gradients = np.zeros((3, n + 2))  # By the numerator's last, the denominator and the delay.
+        gradients[0, -1], gradients[1, 0] = 1.0, 1 / den[-1]
+        if n > 0:
+            gradients[1:, n] = -values[1:] / den[-1]
+        if n > 1:
+            gradients[2, n - 1] = 1 / den[-1]
+        own = fitted.covariance_[at - n - 1 : at + 1, at - n - 1 : at + 1]
+        known = np.isfinite(own.diagonal())
+        covariance = gradients @ np.where(np.outer(known, known), own, 0.0) @ gradients.T
+        spread = np.sqrt(np.abs(covariance.diagonal()))
+        half = np.inf if gradients[2, ~known].any() else Z * spread[2]
+        ends = np.array([delay, gain, [values[2] - half, values[2] + half]])
+        scale = np.where(spread > 0, spread, 1.0)
+        found.append((np.column_stack([values, ends]), covariance / np.outer(scale, scale)))
+    return found

@@ -48,7 +48,8 @@ class Form:
         time = roles.get("time_column")
         signals = [k for k in range(count) if k not in (time, roles.get("record_column"))]
         inputs = [j for j, k in enumerate(signals) if k not in roles.values()]
-        first = X.index[0] if time is None else getattr(X, "iloc", X)[0, time]
+        row = int(np.isin(np.arange(len(table.timeless) + 1), table.timeless).argmin())
+        first = X.index[row] if time is None else getattr(X, "iloc", X)[row, time]
         elapsed = isinstance(first, datetime.timedelta | np.timedelta64)
         time_name = table.time_name if library else "time"
         if by_index:

@@ -2,11 +2,12 @@
 
 from collections import Counter
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sktd._tracking.changes import Series, find_changes
+from sktd._tracking.changes import Change, Series, find_changes
 from sktd._tracking.fits import QUANTITIES, Z
 from sktd._tracking.log import Form
 from sktd._tracking.windows import Grid
@@ -15,6 +16,8 @@ from sktd._typing import Array
 Fits = list[dict[str, Any]]  # What `fit_window` gave, each with its `record` and `origin`.
 
 NO_ESTIMATE = ("undetermined", "failed")
+_LIVELY = 0.5  # Of an input's usual spread: enough for a delay to be expected of the window.
+_CORRELATION = 0.95  # The share relied on. Errors trade along a curve, not quite along a line.
 _RESOLUTION = 1e-3  # Of a value. Without noise, errors shrink to rounding, which is no change.
 
 
@@ -51,7 +54,8 @@ def changes_table(fits: Fits, form: Form, grid: Grid) -> np.recarray:
             own = [(t, fit) for t, fit in chain if fit["status"][index] not in NO_ESTIMATE]
             starts = np.array([t for t, _ in own])
             estimates = np.array([fit["estimates"][index] for _, fit in own])
-            for change in find_changes(_series(starts, estimates, grid)) if own else ():
+            correlations = np.array([fit["correlations"][index] for _, fit in own])
+            for change in _changes(starts, estimates, correlations, grid) if own else ():
                 start, end = starts[change.first], starts[change.last] + grid.window
                 record = own[change.last][1]["record"]
                 found.append((chain[0][1]["origin"], start, end, index, record, change))
@@ -72,8 +76,8 @@ def changes_table(fits: Fits, form: Form, grid: Grid) -> np.recarray:
     return _record_array(fields)
 
 
-def track_doubts(fits: Fits) -> dict[str, str]:
-    """By code: that windows failed, that none told anything, and what most of the others doubt."""
+def track_doubts(fits: Fits, form: Form, grid: Grid) -> dict[str, str]:
+    """By code: that windows failed or told nothing, and what most of the others doubt."""
     found = {}
     if errors := [fit["error"] for fit in fits if fit["error"]]:
         found["failed_windows"] = (
@@ -85,12 +89,34 @@ def track_doubts(fits: Fits) -> dict[str, str]:
             f"None of the {len(fits)} windows determines a delay, so a change would go unseen. "
             "Lengthen window until it holds several moves of the input, or raise max_delay."
         )
+    for index, name in enumerate(form.input_names):
+        if lost := _lost_from(fits, index, grid):
+            (time,) = form.times(np.array([lost["origin"]]), np.array([lost["number"] * grid.step]))
+            found["lost_track"] = (
+                f"From time {time}, the input {name!r} moves as usual but no delay is found, so a "
+                "change may have gone unreported. Raise max_delay, or check that the actuator and "
+                "the sensor worked."
+            )
     counted = telling or fits
     for code, count in Counter(code for fit in counted for code in fit["warnings"]).items():
         if count > max(len(counted) / 2, 1):
             text = next(fit["warnings"][code] for fit in counted if code in fit["warnings"])
             found[code] = f"In {count} of {len(fits)} windows: {text}"
     return found
+
+
+def _lost_from(fits: Fits, index: int, grid: Grid) -> dict[str, Any] | None:
+    """The first of a lasting run of windows that are undetermined although the input moves."""
+    usual = [fit["spreads"][index] for fit in fits if fit["status"][index] not in NO_ESTIMATE]
+    least, first = _LIVELY * np.median(usual or [np.inf]), None
+    for fit in fits:
+        if fit["status"][index] != "undetermined" or fit["spreads"][index] <= least:
+            first = None
+        elif first is None or first["record"] != fit["record"]:
+            first = fit
+        elif grid.follows(first["number"] * grid.step, fit["number"] * grid.step):
+            return first
+    return None
 
 
 def _record_array(fields: dict[str, Array]) -> np.recarray:
@@ -120,11 +146,48 @@ def _chains(fits: Fits, form: Form, grid: Grid) -> list[list[tuple[float, dict[s
     return chains
 
 
-def _series(starts: Array, estimates: Array, grid: Grid) -> Series:
+def _tempered(correlations: Array) -> Array:
+    """Weaker correlations, valid even where a nearly singular fit left them to rounding."""
+    values, vectors = np.linalg.eigh(np.nan_to_num(correlations, posinf=0.0, neginf=0.0))
+    values = _CORRELATION * np.maximum(values, 0.0) + 1 - _CORRELATION
+    tempered = vectors * values[:, None, :] @ vectors.mT
+    spread = np.sqrt(tempered.diagonal(axis1=1, axis2=2))
+    return tempered / spread[:, None, :] / spread[:, :, None]
+
+
+def _changes(starts: Array, estimates: Array, correlations: Array, grid: Grid) -> list[Change]:
+    """The changes of one input's quantities, sought in mixtures of them with unrelated errors.
+
+    A fit trades delay for lag. Taken apart, such an error would count twice, and their sum, which
+    the data fix far better, not at all.
+    """
     values, low, high = np.moveaxis(estimates, -1, 0)
     errors = np.maximum(values - low, high - values) / Z  # A bound may have cut one side short.
-    sizes = dict(zip(QUANTITIES, np.median(np.abs(values), axis=0)))
-    sizes["delay"] = sizes["lag"] = sizes["delay"] + sizes["lag"]
-    floor = _RESOLUTION * np.array(list(sizes.values()))
-    errors = np.where(errors > 0, np.hypot(errors, floor), np.inf)  # What is fixed tells nothing.
-    return Series(starts, values, errors, grid.window, max(grid.window / grid.step, 1.0))
+    known = np.isfinite(errors) & (errors > 0)  # What is fixed tells nothing.
+    used = known.mean(axis=0) > 0.5
+    rows = known[:, used].all(axis=1)
+    if not (used.any() and rows.any()):
+        return []
+    delay, gain, lag = np.median(np.abs(values), axis=0)
+    errors = np.hypot(errors, _RESOLUTION * np.array([delay + lag, gain, delay + lag]))
+    correlations = _tempered(correlations[:, used][:, :, used])
+    errors = np.where(rows[:, None], errors[:, used], 0.0)
+    shape = np.linalg.cholesky(correlations[rows].mean(axis=0))
+    typical = np.median(errors[rows], axis=0)[:, None] * shape
+    mixing = np.linalg.inv(typical) * errors[:, None, :]
+    variances = np.einsum("wij,wjk,wik->wi", mixing, correlations, mixing)
+    series = Series(
+        starts,
+        np.linalg.solve(typical, values[:, used].T).T,
+        np.where(rows[:, None], np.sqrt(variances), np.inf),
+        grid.window,
+        max(grid.window / grid.step, 1.0),
+    )
+
+    def unmixed(mixed: Array) -> Array:
+        plain = np.full(len(QUANTITIES), np.nan)
+        plain[used] = typical @ mixed
+        return plain
+
+    found = find_changes(series)
+    return [replace(c, before=unmixed(c.before), after=unmixed(c.after)) for c in found]

@@ -9,6 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from sktd._doubts.clock import clock_doubt, missing_times
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.validation import as_rows, read_output
 from sktd._linear.arguments import duration, optional, whole_number
@@ -164,8 +165,13 @@ class DelayTracker(MetaEstimatorMixin, BaseEstimator):
         else:
             form = _carried_on(Form(**state["form"]), Grid(**state["grid"]), form, grid)
 
+        output = read_output(y, len(table.ticks))
+        # Windows are sorted, so their fits could not see a clock that runs backwards.
+        doubts = dict(filter(None, [missing_times(table), clock_doubt(table, output)]))
+        state = state | {"doubts": doubts | state.get("doubts", {})}
+
         streams, due = dict(state["streams"]), []
-        for label, rows in form.streams(table, read_output(y, len(table.ticks))).items():
+        for label, rows in form.streams(table, output).items():
             if label in streams:
                 rows = _joined(Stream(**streams[label]), rows, label, form)
             complete, rows = rows.cut(grid, form.per_unit)
@@ -204,14 +210,16 @@ class DelayTracker(MetaEstimatorMixin, BaseEstimator):
         """Take on a state, and return the doubts that have not been told before."""
         if fresh:
             validate_data(self, X, skip_check_array=True)
-        unchanged = not fresh and state["fits"] is self._state["fits"]
+        earlier = {} if fresh else self._state
+        unchanged = state["fits"] is earlier.get("fits") and state["doubts"] == earlier["doubts"]
         self._state = state
         if unchanged:
             return []
         told = () if fresh else self.warning_codes_
-        doubts = track_doubts(state["fits"])
+        form, grid = Form(**state["form"]), Grid(**state["grid"])
+        doubts = track_doubts(state["fits"], form, grid) | state["doubts"]
         self._tables: dict[str, np.recarray] = {}
-        self.input_names_ = list(state["form"]["input_names"])
+        self.input_names_ = list(form.input_names)
         self.warnings_: tuple[str, ...] = tuple(doubts.values())
         self.warning_codes_: tuple[str, ...] = tuple(doubts)
         return [Doubt(code, text) for code, text in doubts.items() if code not in told]

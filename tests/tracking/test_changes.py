@@ -45,6 +45,10 @@ def test_a_drift_is_one_change_even_if_it_curves_and_a_jump_within_it_is_another
     assert kinds(k + 100 * (k >= 30)) == ["drift", "jump", "drift"]
 
 
+def test_a_drift_is_found_although_it_scatters_far_beyond_its_errors():
+    assert all(kinds(40.0 * np.arange(15), seed, scatter=10) == ["drift"] for seed in range(10))
+
+
 def test_a_long_steady_series_is_cut_but_not_changed():
     assert kinds(np.zeros(1100)) == []
 

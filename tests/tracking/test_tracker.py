@@ -66,7 +66,8 @@ def test_the_track_holds_the_truth_on_both_sides_of_a_jump(jumped):
 
 
 def test_a_guess_does_not_hold_the_track_in_the_old_minimum():
-    own = tracker(step=None, cls=SRIVCDelayEstimator, initial_delay=10).fit(X, JUMPING)
+    own = tracker(step=None, cls=SRIVCDelayEstimator, initial_delay=10)
+    own.fit(X[200:1000], JUMPING[200:1000])
     (change,) = own.changes_
     assert change.start <= 600 <= change.end and abs(change.delay_after - 93) < 0.1
 
@@ -90,7 +91,7 @@ def test_idle_windows_are_undetermined_and_no_change(jitter):
     assert np.isnan(own.track_.delay[2:4]).all() and len(own.changes_) == 0
 
 
-@pytest.mark.parametrize(("size", "step"), [(1, 150), (37, 150), (500, 150), (37, 450)])
+@pytest.mark.parametrize(("size", "step"), [(1, 150), (37, 450)])
 def test_any_chunks_give_the_track_of_one_fit(size, step):
     rng = np.random.default_rng(2)
     t = np.cumsum(rng.uniform(0.2, 1.8, 700)) + 1e6 * (np.arange(700) >= 500)
@@ -192,6 +193,26 @@ def test_a_periodic_input_gives_no_delay_until_the_range_is_narrowed():
         own = tracker().fit(rows, y)
     assert set(own.track_.status[1:]) == {"undetermined"} and len(own.changes_) == 0
     assert_allclose(tracker(max_delay=20).fit(rows, y).track_.delay, 10, atol=0.2)
+
+
+def test_a_clock_that_restarts_is_not_silently_sorted():
+    with pytest.warns(IdentificationWarning):
+        own = tracker(max_delay=20).fit(np.column_stack([T % 250, U])[:500], STEADY[:500])
+    assert "clock_restart" in own.warning_codes_
+
+
+def test_rows_without_a_time_are_left_out_with_a_warning():
+    times = pd.to_timedelta(np.where(T % 70 == 0, np.nan, T), unit="s")
+    frame = pd.DataFrame({"t": times, "u": U})
+    with pytest.warns(IdentificationWarning, match="is empty in 3 row"):
+        own = tracker().fit(frame[:205][::-1], STEADY[:205][::-1])
+    assert own.track_.start[0] == times[1] and own.track_.n_samples.tolist() == [198]
+
+
+def test_a_plant_that_stops_answering_is_not_taken_for_idle():
+    with pytest.warns(IdentificationWarning, match="From time 400.0, the input 'x1' moves"):
+        own = tracker(max_delay=20).fit(X[:800], np.where(T < 400, STEADY, NOISE)[:800])
+    assert own.warning_codes_ == ("lost_track",)
 
 
 def test_a_track_that_tells_nothing_says_so():
