@@ -20,6 +20,7 @@ from benchmarks import (
     runner,
     signals,
     situations,
+    tracking,
     version,
 )
 from benchmarks.cramer_rao import delay_bounds
@@ -417,6 +418,18 @@ def test_quick_records(quick):
 def test_quick_folds(quick):
     (table,) = quick(folds)
     assert list(numbers(table, "Every fold within 0.01")) == [100] * 2
+
+
+def test_quick_tracking(quick):
+    (table,) = quick(tracking)
+    assert list(numbers(table, "Right")) == [100]
+
+
+def test_the_tracked_plants_are_simulated_as_they_say():
+    t = signals.clock(np.random.default_rng(0), "regular", 200)
+    u = signals.staircase(t, [10, 70], [1, -2])
+    exact = DelayedTransferFunction([1], np.convolve([9, 1], [4, 1]), 7.3).simulate(t, u)
+    assert np.abs(tracking.response(t, u, [9, 4], np.full(200, 7.3)) - exact).max() < 1e-3
 
 
 def test_quick_trust(quick):
