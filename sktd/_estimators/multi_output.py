@@ -80,7 +80,7 @@ class MultiOutputDelayEstimator(MetaEstimatorMixin, RegressorMixin, BaseEstimato
     >>> from sktd import DelayedTransferFunction, MultiOutputDelayEstimator, RedundantDelayEstimator
     >>> from sktd.datasets import make_record
     >>> X, near = make_record(DelayedTransferFunction([2], [1, 1], 3), 1000, random_state=0)
-    >>> _, far = make_record(DelayedTransferFunction([-1], [2, 1], 7), 1000, random_state=0)
+    >>> far = DelayedTransferFunction([-1], [2, 1], 7).simulate(*X.T)
     >>> far[1::2] = np.nan
     >>> plant = MultiOutputDelayEstimator(RedundantDelayEstimator(n_poles=1))
     >>> plant.fit(X, np.column_stack([near, far])).delays_.round()

@@ -191,6 +191,6 @@ def _default_times(model: DelayedTransferFunction, duration: float) -> Array:
     else:
         span = 4 * constants[-1] + constants.sum()
     span = max(min(span, 2 * duration), model.delay / 4 * (constants > 0).all())
-    count = int(np.clip(4 * span * np.abs(model.poles.imag).max(), 400, 4000))
+    count = int(np.clip(4 * span * np.abs(model.poles.imag).max(initial=0), 400, 4000))
     before = np.linspace(0, model.delay, 200)
     return np.unique(np.append(before, model.delay + np.linspace(0, span, count)))

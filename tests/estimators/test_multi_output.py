@@ -18,7 +18,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.linear_model import Ridge
 from sklearn.metrics import r2_score
-from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
@@ -96,7 +96,9 @@ def test_pipelines_and_searches_inside_and_outside(column):
     assert inner.models_ == column.models_ and inner.score(X, Y) == column.score(X, Y)
     with pytest.raises(ValueError, match="Pipeline.*pickle"):
         inner.to_json()
-    search = GridSearchCV(column, {"estimator__max_delay": [4, 30]}, cv=TimeSeriesSplit(2))
+    search = GridSearchCV(
+        column, {"estimator__max_delay": [0, 30]}, cv=[np.split(np.arange(len(X)), [1000])]
+    )
     with warnings.catch_warnings(action="ignore"):
         assert search.fit(X, Y).best_params_ == {"estimator__max_delay": 30}
     assert StepResponseDisplay.from_estimator(search, ax=Figure().subplots()).axes_.shape == (2, 2)
@@ -204,7 +206,7 @@ def test_warnings_name_their_output_wherever_it_was_fitted(backend):
 @pytest.mark.filterwarnings("ignore::sktd.IdentificationWarning")
 def test_an_unfinished_fit_is_named():
     with pytest.warns(ConvergenceWarning, match="Output '(top|bottom)'"):
-        plant = MultiOutputDelayEstimator(clone(LAG).set_params(n_poles=3, max_iter=1)).fit(X, Y)
+        plant = MultiOutputDelayEstimator(clone(LAG).set_params(max_iter=1, tol=0)).fit(X, Y)
     assert not plant.converged_ and "Output 'top': The fit did not converge" in plant.summary()
 
 

@@ -7,6 +7,8 @@ from sktd import MultiOutputDelayEstimator, RedundantDelayEstimator, SRIVCDelayE
 EXPECTED_FAILURES = {
     "check_methods_subset_invariance": "A row's output depends on the inputs in earlier rows."
 }
+# The checks fit up to 45 paths at a time. What they test of the wrapper needs no search.
+QUICK = SRIVCDelayEstimator(1, max_delay=0, initial_state="rest", max_iter=1, tol=1e3)
 
 
 @pytest.mark.filterwarnings("ignore::sktd.IdentificationWarning")
@@ -15,7 +17,7 @@ EXPECTED_FAILURES = {
     [
         RedundantDelayEstimator(),
         SRIVCDelayEstimator(),
-        MultiOutputDelayEstimator(RedundantDelayEstimator(1, max_delay=0, initial_state="rest")),
+        MultiOutputDelayEstimator(QUICK),
     ],
     expected_failed_checks=lambda estimator: EXPECTED_FAILURES,
 )
