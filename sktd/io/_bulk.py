@@ -134,7 +134,7 @@ class Bulk:
         return pd.read_csv(
             io.BytesIO(data),
             header=None,
-            skipinitialspace=True,
+            skipinitialspace=b'"' in data,  # it halves the speed, and matters only before quotes
             keep_default_na=False,
             low_memory=False,
             **options,

@@ -88,7 +88,7 @@ class _Reading:
         self.lines = next(iter(self.columns.values())).lines
         self._check_cells()
 
-        every = np.arange(len(self.lines))
+        self.every = every = np.arange(len(self.lines))
         self.tags: dict[Label, Any] = {}
         self.order = Order([every], [every])
         if "tag" in plan.roles:
@@ -157,8 +157,8 @@ class _Reading:
     def _others(
         self, columns: dict[int, Column], kinds: dict[int, str | None], notes: list[str]
     ) -> tuple[dict[int, Any], dict[int, str | None]]:
-        value, every = self.plan.roles.get("value"), [np.arange(len(self.lines))]
-        groups = {i: self.order.signals if i == value else every for i in columns}
+        value = self.plan.roles.get("value")
+        groups = {i: self.order.signals if i == value else [self.every] for i in columns}
         separator = self.table.separator
         return convert_others(columns, kinds, groups, self.marks, separator, self.options, notes)
 
@@ -203,9 +203,7 @@ class _Reading:
             for *_, rows in signals:
                 self.is_wanted[rows] = True
         else:
-            signals = [
-                (plan.labels[i], data[i], self.lines, self.order.runs[0]) for i in sorted(floats)
-            ]
+            signals = [(plan.labels[i], data[i], self.lines, self.every) for i in sorted(floats)]
         marks = {
             mark: (self.columns[mark], [data[i] for i in about if i in floats], len(about) == 1)
             for mark, about in plan.marks.items()

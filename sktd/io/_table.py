@@ -28,9 +28,8 @@ class Column(NamedTuple):
 
     def filled(self) -> tuple[np.ndarray, "Column"]:
         """The rows that hold text, and a column of only those."""
-        rows = np.arange(len(self.cells))
-        if self.values is not None:
-            rows = np.flatnonzero(np.isnan(self.values))
+        known = self.values
+        rows = np.arange(len(self.cells)) if known is None else np.flatnonzero(np.isnan(known))
         rows = rows[np.flatnonzero(self.cells[rows])]
         return rows, Column(self.label, self.cells[rows], self.lines[rows])
 

@@ -17,7 +17,7 @@ from sktd.io._split import choose_separator, split_lines
 from sktd.io._table import Body, Column, Layout, Table, table_of_rows
 
 HEAD_CHARACTERS = 100_000
-_RUNS, _RUN_LINES, _RUN_CHARACTERS = 30, 10, 20_000  # from the rest of the file
+_BLOCKS, _RUN_LINES, _RUN_CHARACTERS = 16, 10, 20_000  # from the rest of the file
 _TAIL_LINES = 100  # enough for a footer
 
 
@@ -56,29 +56,33 @@ def _sample(pieces: Iterable[str], head_lines: int) -> tuple[dict[int, str], int
     """Lines by number from the head, the middle and the end; the head's length; the file's."""
     head: list[str] = []
     tail: list[tuple[int, str]] = []
-    runs, n_lines, size = [], 0, 0
-    for text in pieces:
+    runs: dict[int, list[tuple[int, str]]] = {}
+    n_lines, size, stride = 0, 0, 1
+    for index, text in enumerate(pieces):
         if len(head) == n_lines:
             for line in text.split("\n")[:-1]:
                 if size > HEAD_CHARACTERS and len(head) >= head_lines:
                     break
                 head.append(line)
                 size += len(line) + 1
-        runs.append(list(_runs(text, n_lines)))
+        if index % stride == 0:
+            runs[index] = list(_runs(text, n_lines))
+        if len(runs) > _BLOCKS:
+            stride *= 2
+            runs = {i: run for i, run in runs.items() if i % stride == 0}
         n_lines += text.count("\n")
         check_limit("lines", n_lines)
         last = text[-_RUN_CHARACTERS:].split("\n")[len(text) > _RUN_CHARACTERS : -1]
         tail = [*tail, *enumerate(last, n_lines - len(last) + 1)][-_TAIL_LINES:]
-    every = [run for of_block in runs for run in of_block]
-    middle = [line for run in every[:: len(every) // _RUNS + 1] for line in run]
+    middle = [line for run in runs.values() for line in run]
     return dict(sorted([*enumerate(head, 1), *middle, *tail])), len(head), n_lines
 
 
-def _runs(text: str, lines_before: int) -> Iterator[list[tuple[int, str]]]:
+def _runs(text: str, lines_before: int) -> Iterator[tuple[int, str]]:
     """A few numbered lines from the start of a block, and from its middle."""
     for start in (0, text.find("\n", len(text) // 2) + 1):
         lines = text[start : start + _RUN_CHARACTERS].split("\n", _RUN_LINES)[:-1]
-        yield list(enumerate(lines, lines_before + text.count("\n", 0, start) + 1))
+        yield from enumerate(lines, lines_before + text.count("\n", 0, start) + 1)
 
 
 def _read_body(
@@ -114,8 +118,10 @@ def _read_body(
                 cells[i][column.lines] = column.cells
         start += len(regular)
     lines = np.flatnonzero(is_sample)
+    is_unbroken = len(lines) and lines[-1] - lines[0] == len(lines) - 1
+    kept = slice(lines[0], lines[-1] + 1) if is_unbroken else lines  # a slice copies nothing
     columns = {}
     for i in positions:
-        known = values.pop(i)[lines] if i in values else None
-        columns[i] = Column(layout.labels[i], cells.pop(i)[lines], lines, known)
+        known = values.pop(i)[kept] if i in values else None
+        columns[i] = Column(layout.labels[i], cells.pop(i)[kept], lines, known)
     return Body(columns, layout.report(len(lines), notes))
