@@ -20,7 +20,8 @@ _SIGNATURES = {
     "bzip2": rb"BZh\d1AY",
     "xz": rb"\xfd7zXZ\0",
     "zip": rb"PK(?:\x03\x04|\x05\x06)",
-    "MATLAB": rb"MATLAB 5\.0 MAT",
+    # Version 4 starts with the type, size and name of its first variable.
+    "MATLAB": rb"(?s)MATLAB 5\.0 MAT|[\0-\x33]\0{3}.{8}[\0\x01]\0{3}[\x02-\x40]\0{3}[A-Za-z]",
     "Parquet": rb"PAR1[\0-\x1f]",
 }
 _NOT_READ = {

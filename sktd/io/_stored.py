@@ -34,6 +34,11 @@ def open_matlab(file: IO[bytes], wanted: Collection[Label], notes: list[str]) ->
             "time series: save their columns as vectors, or use writetable."
         )
     asked = set(map(folded, wanted))
+    fields = {name: name.rpartition(".")[2] for name in vectors}
+    counts = Counter(fields.values())
+    for name, field in fields.items():  # "Temp" is enough for the only "log.Temp"
+        is_enough = counts[field] == 1 and folded(field) in asked and not field.isdecimal()
+        vectors[field if is_enough else name] = vectors.pop(name)
     named = {name: len(vector) for name, vector in vectors.items() if folded(name) in asked}
     if len(set(named.values())) > 1:
         listed = ", ".join(f"{quoted(name)} has {length}" for name, length in named.items())

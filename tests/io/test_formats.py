@@ -33,9 +33,9 @@ def zipped(**members):
     return content.getvalue()
 
 
-def matlab(variables):
+def matlab(variables, version="5"):
     content = io.BytesIO()
-    savemat(content, variables, do_compression=True)
+    savemat(content, variables, format=version, do_compression=True)
     return content.getvalue()
 
 
@@ -45,6 +45,7 @@ CONTAINERS = {
     "xz": lzma.compress(CSV),
     "zip": zipped(**{"logs/": "", "logs/a.csv": CSV, "__MACOSX/logs/._a.csv": "x"}),
     "vectors": matlab({"gain": 2.0, "about": "rig 3", **TABLE.to_dict("list")}),
+    "version 4": matlab(TABLE.to_dict("list"), "4"),
     "structure": matlab({"log": TABLE.to_dict("list")}),
     "matrix": matlab({"data": TABLE.to_numpy()}),
     "packed MATLAB": gzip.compress(matlab({"data": TABLE.to_numpy().T})),
@@ -92,6 +93,11 @@ REFUSED = {
 def test_other_formats_are_refused_by_name(saved, name):
     with pytest.raises(ValueError, match=name):
         saved(REFUSED[name])
+
+
+@pytest.mark.parametrize("name", ["y", "log.y"])
+def test_a_field_is_found_with_or_without_its_structure(saved, name):
+    assert_array_equal(saved(CONTAINERS["structure"], columns=[name])[0][name], TABLE["y"])
 
 
 def test_variables_of_different_lengths_are_not_paired(saved):
