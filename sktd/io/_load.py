@@ -145,9 +145,10 @@ class _Reading:
     def _kind(self, i: int) -> str | None:
         """What a column holds; None where its cells have yet to show if it is numbers or text."""
         kind, roles = self.plan.kinds[i], self.plan.roles
-        if kind in ("timestamp", "clock") or i in (
-            roles.get(r) for r in ("tag", "record", "value")
-        ):
+        if isinstance(self.columns[i].values, self.pd.Series):  # stored as times
+            return "timestamp"
+        fixed = [position for role, position in roles.items() if role != "time"]
+        if kind in ("timestamp", "clock") or i in fixed:
             return kind
         if any(self.table.sample[i].cells):
             return None

@@ -69,6 +69,12 @@ def test_parquet_keeps_its_types_and_its_index(saved):
     assert "'valid' marks 1 row" in note
 
 
+def test_parquet_times_may_be_negative(saved):
+    table = TABLE.assign(t=pd.to_timedelta(TABLE["t"] - 100, unit="s"))
+    table.to_parquet(saved.path)
+    pd.testing.assert_frame_equal(saved(None, time="t")[0], table, check_dtype=False)
+
+
 REFUSED = {
     "HDF5": b"\x89HDF\r\n\x1a\n" + bytes(99),
     "MATLAB 7.3": b"MATLAB 7.3 MAT-file" + bytes(99),
