@@ -85,6 +85,14 @@ class HeldInput:
             return None
         return step, ticks.astype(np.intp)
 
+    def at(self, t: Array) -> Array:
+        """The input at any instants, just after any change there."""
+        if len(t) == len(self.t) and np.array_equal(t, self.t):
+            return self.u
+        if self.hold == "foh":
+            return np.interp(t, self.t, self.u, left=0.0)
+        return np.append(0.0, self.u)[np.searchsorted(self.t, t, side="right")]
+
     def delayed(self, delay: float, side: Side = "right", before: float = 0.0) -> Array:
         """The input at `times` - `delay`, which is `before` until it begins.
 

@@ -40,7 +40,7 @@ def is_stable(batch: Array) -> Array:
     return np.asarray(stable & (table > 0).all(axis=-1))
 
 
-def confine(poles: Array, slowest: float, fastest: float) -> Array:
+def confine(poles: Array, slowest: float, fastest: float | Array) -> Array:
     """Reflect poles into the left half-plane, and keep their speed between two limits."""
     poles = poles * (fastest / np.maximum(np.abs(poles), fastest))
     return -np.maximum(np.abs(poles.real), slowest) + 1j * poles.imag

@@ -1,0 +1,207 @@
+"""An unmeasured load under white sensor noise: its likelihood, its estimate and its forecast.
+
+The load is the output of a chain of first-order lags in continuous time, each driven by the next
+and by white noise, and each seeing its driver as held from row to row. Undoing a lag takes two
+neighbouring rows, so undoing them all, by a banded operator D, leaves noise with a banded
+covariance. Its Cholesky factor then gives the Kalman filter's innovations on any clock, in time
+linear in the rows and with no Python loop over them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.lapack import dpbtrf, dtbtrs
+from scipy.signal import lfilter
+
+from sktd._linear.filtering import impulse_responses
+from sktd._linear.polynomials import from_roots
+from sktd._typing import Array
+
+SHORTEST_STEP = 0.02  # In typical steps: two readings at one instant still differ.
+UNKNOWN = 1e30  # The variance of a state about which nothing is known.
+_LARGEST_GROWTH = 20.0  # E-foldings of an unstable lag in one step: past it, all is forgotten.
+_SETTLED = 3e-5  # If the factor changes by less over half the rows, the rest is its square.
+
+
+@dataclass(frozen=True)
+class Load:
+    """The lags from the output inwards, in units where the step and the sensor's noise are 1.
+
+    A lag is (1 + |rate|) / (p + rate); complex rates come in neighbouring pairs. `drives` are the
+    intensities of the white noise at each, and `priors` the variances of their first states.
+    """
+
+    rates: Array
+    drives: Array
+    priors: Array
+
+
+def _decay(rate: complex, steps: Array) -> tuple[Array, Array]:
+    """What a lag keeps over each step, and what it gains from a unit input."""
+    if rate == 0:
+        return np.ones(len(steps)), steps
+    if rate.real < 0:
+        steps = np.minimum(steps, _LARGEST_GROWTH / -rate.real)
+    lost = np.expm1(-rate * steps)
+    return 1 + lost, lost / -rate
+
+
+def _earlier(values: Array, count: int = 1) -> Array:
+    """The values that many rows before, and 0 where there are none."""
+    shifted = np.zeros_like(values)
+    shifted[..., count:] = values[..., : max(values.shape[-1] - count, 0)]
+    return shifted
+
+
+class LoadFilter:
+    """The Kalman filter of a load on the clock `t`."""
+
+    def __init__(self, load: Load, t: Array) -> None:
+        self.load, self.t, self.order = load, t, len(load.rates)
+        clock = np.append(0.0, np.cumsum(np.maximum(np.diff(t), SHORTEST_STEP)))
+        self._stages: list[tuple[Array, Array]] = []
+        bands = [np.ones(len(t))]  # Entry k of band d is the covariance of rows k and k - d.
+        for j, (rate, drive, prior) in enumerate(zip(load.rates, load.drives, load.priors), 1):
+            rate = rate if rate.imag else rate.real
+            steps = (clock[j:] - clock[: max(len(t) - j, 0)]) / j
+            kept, scale = np.zeros(len(t), type(rate)), np.ones(len(t), type(rate))
+            kept[j:], gained = _decay(rate, steps)
+            scale[j:] = 1 / (gained * (1 + abs(rate)))
+            bands = _undone(bands, kept, scale)
+            if drive:
+                bands[0][j:] += drive * _decay(2 * rate.real, steps)[1] * np.abs(scale[j:]) ** 2
+            bands[0][j - 1 : j] += prior
+            self._stages.append((kept, scale))
+        self._factor = _cholesky(bands)
+
+    @cached_property
+    def spreads(self) -> Array:
+        """The standard deviation of each row's one-step prediction error."""
+        return self._factor[0] / np.abs(np.prod([scale for _, scale in self._stages], axis=0))
+
+    def _undo(self, rows: Array) -> Array:
+        for kept, scale in self._stages:
+            rows = (rows - kept * _earlier(rows)) * scale
+        return rows.real
+
+    def __call__(self, rows: Array) -> Array:
+        """The innovations along the last axis, each over its standard deviation."""
+        return dtbtrs(self._factor, self._undo(rows).T, uplo="L", overwrite_b=1)[0].T
+
+    def smoothed(self, values: Array) -> Array:
+        """The load's likeliest path, given all of `values`."""
+        noise = dtbtrs(self._factor, self(values), uplo="L", trans="T")[0]
+        for kept, scale in self._stages[::-1]:
+            noise = noise * scale
+            noise = noise - _earlier((kept * noise)[::-1])[::-1]
+        return values - noise.real
+
+    def _band(self, d: int) -> Array:
+        """Entry k is the factor's in row k and column k - d."""
+        return _earlier(self._factor[d], d)
+
+    @cached_property
+    def _operator(self) -> list[Array]:
+        """D by its bands."""
+        bands = [np.ones(len(self.t))]
+        for kept, scale in self._stages:
+            pairs = zip([*bands, 0.0], [0.0, *map(_earlier, bands)])
+            bands = [(own - kept * before) * scale for own, before in pairs]
+        return [band.real for band in bands]
+
+    def states(self, values: Array) -> Array:
+        """Each lag's output (rows) at each instant, given `values` up to that instant."""
+        white, noise = self(values), np.zeros(len(values))
+        weights: list[Array] = []  # Entry k of band d is innovation k's weight on row k - d.
+        recent = []  # Entry k of item d is the load on row k - d, given the rows up to k.
+        for d in range(self.order):
+            used = sum(self._band(c) * _earlier(weights[d - c], c) for c in range(1, d + 1))
+            weights.append((self._operator[d] - used) / self._factor[0])
+            noise = _earlier(noise) + weights[d] * white
+            recent.append(_earlier(values, d) - noise)
+        states = []
+        for j, (kept, scale) in enumerate(self._stages):
+            states.append(recent[0] * (np.arange(len(values)) >= j))
+            pairs = enumerate(zip(recent, recent[1:]))
+            recent = [(a - _earlier(kept, d) * b) * _earlier(scale, d) for d, (a, b) in pairs]
+        return np.array(states)
+
+    def forecast(self, values: Array, origins: Array, times: Array) -> Array:
+        """The load at `times`, each given `values` up to its row in `origins`."""
+        rates, ahead = self.load.rates, times - self.t[origins]
+        nums = np.zeros((self.order, self.order), dtype=complex)
+        for j in range(self.order):
+            nums[j, j:] = np.prod(1 + np.abs(rates[:j])) * np.poly(-rates[j + 1 :])
+        distinct, position = np.unique(ahead, return_inverse=True)
+        poles = -rates.astype(complex)
+        modes = impulse_responses(np.eye(self.order), from_roots(poles), distinct, poles)
+        return np.sum((nums.T @ self.states(values)).real[:, origins] * modes[:, position], axis=0)
+
+
+class Whitener:
+    """A `LoadFilter` for its innovations alone. On a regular clock it settles, and is cheaper."""
+
+    def __init__(self, load: Load, t: Array, regular: bool) -> None:
+        count = min(128, len(t)) if regular else len(t)
+        while True:
+            self._head = head = LoadFilter(load, t[:count])
+            if count == len(t):
+                break
+            self._den = np.array([head._factor[d, -1 - d] for d in range(head.order + 1)])
+            halfway = head._factor[0, count // 2]
+            if abs(halfway / self._den[0] - 1) < _SETTLED:
+                break
+            count = 4 * count if 8 * count < len(t) else len(t)
+        logs = np.log(head.spreads[head.order :])
+        self.n_rows = max(len(t) - head.order, 0)
+        self.log_spread = float(logs.sum() + (len(t) - count) * logs[-1:].sum())
+
+    def __call__(self, rows: Array) -> Array:
+        """The innovations along the last axis, each over its standard deviation."""
+        count, order = len(self._head.t), self._head.order
+        first = self._head(rows[..., :count])
+        if count == rows.shape[-1]:
+            return first
+        num = np.array([band[-1] for band in self._head._operator])
+        x, z = rows[..., count - order : count], first[..., -order:]
+        state = [
+            x[..., k:] @ num[:k:-1] - z[..., k:] @ self._den[:k:-1] for k in range(order)
+        ] / self._den[0]
+        later, _ = lfilter(num, self._den, rows[..., count:], zi=state.T)
+        return np.concatenate([first, later], axis=-1)
+
+
+def _undone(bands: list[Array], kept: Array, scale: Array) -> list[Array]:
+    """The covariance of scale[k] (x[k] - kept[k] x[k-1]), from that of x."""
+    count, result = len(kept), []
+    kept_c, scale_c = kept.conj(), scale.conj()
+    for d in range(len(bands) + 1):
+        band = np.zeros(count, np.result_type(kept, bands[0]))
+        n = max(count - d, 0)
+        own = band[d:]
+        if d < len(bands):
+            own += bands[d][d:]
+            own[1:] += kept[d + 1 :] * kept_c[1:n] * bands[d][d:-1]
+        if d + 1 < len(bands):
+            own -= kept_c[:n] * bands[d + 1][d:]
+        if d:
+            own -= kept[d:] * bands[d - 1][d - 1 : -1]
+        elif len(bands) > 1:
+            own -= kept * bands[1].conj()
+        own *= scale[d:] * scale_c[:n]
+        result.append(band)
+    return result
+
+
+def _cholesky(bands: list[Array]) -> Array:
+    """The lower factor in LAPACK's band storage. A faint load may need a ridge to stay positive."""
+    stored = np.zeros((len(bands), len(bands[0])), order="F")
+    for d, band in enumerate(bands):
+        stored[d, : len(band[d:])] = band[d:].real
+    for ridge in 1e-14, 1e-11, 1e-7, 10.0:
+        factor, failed = dpbtrf(stored, lower=1)
+        if not failed:
+            break
+        stored[0] *= 1 + ridge
+    return factor
