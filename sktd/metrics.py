@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.metrics import r2_score
 
-from sktd._estimators.inspection import cost_profile, settled_prediction, unwrap
+from sktd._estimators.inspection import cost_profile, forecast_and_hold, settled_prediction, unwrap
 from sktd._estimators.validation import read_output
-from sktd._typing import Array, Features, Target
+from sktd._typing import Array, Duration, Features, Target
 
-__all__ = ["CostProfile", "delay_cost_profile", "fit_percent", "settled_r2"]
+__all__ = ["CostProfile", "delay_cost_profile", "fit_percent", "forecast_score", "settled_r2"]
 
 
 def fit_percent(y_true: ArrayLike, y_pred: ArrayLike) -> float:
@@ -89,6 +89,52 @@ def settled_r2(estimator: BaseEstimator, X: Features, y: Target) -> float:
             "No segment has measured outputs after the delay has passed. Score on longer records."
         )
     return float(r2_score(measured, simulated))
+
+
+def forecast_score(
+    estimator: BaseEstimator, X: Features, y: Target, horizon: Duration | None = None
+) -> float:
+    """Score a plant under a load or a controller: how much better than holding the last output?
+
+    This is 1 less the squared error of `forecast` over that of the last output measured at least
+    `horizon` earlier, on the measured rows that have one in their segment. Pass this function as
+    ``scoring``; for another horizon, use ``functools.partial``.
+
+    Parameters
+    ----------
+    estimator : fitted estimator
+        One of this package's, or a Pipeline or a search that ends in one.
+    X : array-like or DataFrame of shape (n_samples, n_columns)
+        The same columns as in `fit`.
+    y : array-like of shape (n_samples,)
+        The output, with NaN where it was not measured.
+    horizon : float or timedelta, optional
+        How far ahead. The default is ten typical steps between the measured outputs.
+
+    Returns
+    -------
+    float
+        1 for a perfect forecast, and 0 for one no better than holding the last output.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktd import RedundantDelayEstimator
+    >>> from sktd.datasets import make_second_order
+    >>> from sktd.metrics import forecast_score
+    >>> X, y = make_second_order(snr_db=30, random_state=0)
+    >>> y = y + np.random.default_rng(0).normal(0, 0.1, len(y)).cumsum()
+    >>> estimator = RedundantDelayEstimator().fit(X, y)
+    >>> estimator.score(X, y) < 0.5 < forecast_score(estimator, X, y)
+    True
+    """
+    measured, forecast, held = forecast_and_hold(*unwrap(estimator, X), y, horizon)
+    if not (measured != held).any():
+        raise ValueError(
+            "No measured output differs from one at least horizon earlier in its segment, so "
+            "there is nothing to forecast. Score on longer records, or lower horizon."
+        )
+    return float(1 - np.sum((measured - forecast) ** 2) / np.sum((measured - held) ** 2))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sktd._doubts import delay, dynamics, experiment, prediction, signals
+from sktd._doubts import delay, dynamics, experiment, loop, prediction, signals
 from sktd._doubts.clock import clock_doubt, missing_times
 from sktd._doubts.review import Review
 from sktd._results.fitted import Fitted
@@ -24,8 +24,13 @@ def _about_fit(review: Review) -> Iterator[Doubt | None]:
     yield from (signals.missing_input(review, index) for index in inputs)
     yield experiment.collinear(review)
     for index in inputs:
-        idle = experiment.constant_input(review, index) or experiment.no_effect(review, index)
-        yield from [idle] if idle else _about_response(review, index)
+        void = (
+            experiment.constant_input(review, index)
+            or loop.unstable(review, index)
+            or loop.uninformative(review, index)
+            or experiment.no_effect(review, index)
+        )
+        yield from [void] if void else _about_response(review, index)
     yield experiment.too_few_rows(review)
 
 
@@ -35,15 +40,18 @@ def _about_response(review: Review, index: int) -> Iterator[Doubt | None]:
     yield dynamics.too_fast(review, index) or dynamics.spare_pole(review, index)
     yield dynamics.too_slow(review, index)
     yield dynamics.cancellation(review, index)
-    yield experiment.feedback(review, index)
+    yield loop.feedback(review, index)
 
 
-def prediction_doubts(fitted: Fitted, table: Table, runs: list[Run]) -> tuple[Doubt, ...]:
-    """The doubts about a simulation of new rows."""
+def prediction_doubts(
+    fitted: Fitted, table: Table, runs: list[Run], simulated: bool = True
+) -> tuple[Doubt, ...]:
+    """The doubts about new rows, and about their output if it is `simulated` from inputs alone."""
+    adrift = prediction.runs_away(fitted) or prediction.unknown_level(fitted, runs)
     found = [
         clock_doubt(table),
         missing_times(table),
         prediction.time_kind(fitted, table),
-        prediction.thinned(fitted, runs) or prediction.unknown_level(fitted, runs),
+        prediction.thinned(fitted, runs) or (adrift if simulated else None),
     ]
     return tuple(filter(None, found))

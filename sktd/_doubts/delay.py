@@ -59,7 +59,7 @@ def periodic_input(review: Review, index: int) -> Doubt | None:
 
 def _is_alias(fit: Fit, k: int, other: float) -> bool:
     """Only a start from rest, seen in the record, can tell one period from the next."""
-    if fit.objective.free_from is not None:
+    if fit.objective.free_from is not None or fit.objective.load:
         return True
     delays = fit.delays.copy()
     delays[k] = other

@@ -3,15 +3,12 @@
 import numpy as np
 
 from sktd._doubts.review import Review
-from sktd._identification.exact.output_error import NOISELESS
 from sktd._identification.trust.excitation import shared_variance
-from sktd._identification.trust.residual_checks import feedback_score
 from sktd._identification.trust.uncertainty import SIGNIFICANT
 from sktd._warnings import Doubt
 
 _SHARED_INPUT = 0.96  # Of its variance. Sharing more makes an input's errors five times as large.
 _SHARED_RESPONSE = 0.995  # Higher, since slow plants make unlike inputs look alike.
-_FEEDBACK_SIGMAS = 5  # The largest of a few leads hardly ever reaches this in an open loop.
 _ROWS_PER_PARAMETER = 2  # With fewer, too little residual is left to judge the errors by.
 
 
@@ -51,22 +48,6 @@ def no_effect(review: Review, index: int) -> Doubt | None:
         f"The input {review.name(index)} explains nothing that noise could not, so its delay and "
         "dynamics are undetermined. Drop it, widen max_delay, or make larger changes to it in a "
         "new experiment.",
-    )
-
-
-def feedback(review: Review, index: int) -> Doubt | None:
-    """An input moves in answer to the output's noise."""
-    fit, u = review.fit, review.inputs[review.channel(index)]
-    if fit.variance <= NOISELESS:
-        return None
-    if not feedback_score(fit.objective.split(fit.residual), u) > _FEEDBACK_SIGMAS:
-        return None
-    remedy = "Set noise_order=1 or more" if fit.objective.whiten is None else "Check noise_order"
-    return Doubt(
-        "feedback",
-        f"There are signs of feedback: the input {review.name(index)} follows the output's noise, "
-        f"which biases the model if the noise is coloured. {remedy}, and prefer a record with "
-        "large set-point changes or with the controller in manual.",
     )
 
 

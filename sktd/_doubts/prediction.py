@@ -40,3 +40,14 @@ def unknown_level(fitted: Fitted, runs: list[Run]) -> Doubt | None:
         "the simulation is off by a constant there. Start on the row after the training rows, "
         "use max_gap=inf across pauses, or score with sktd.metrics.settled_r2.",
     )
+
+
+def runs_away(fitted: Fitted) -> Doubt | None:
+    """An unstable plant is simulated without its controller."""
+    if not any(fitted.predictor.plant.unstable):
+        return None
+    return Doubt(
+        "unstable",
+        "The model is unstable, so a simulation from the inputs alone runs away from the measured "
+        "output. Use forecast(X, y, horizon), and score with sktd.metrics.forecast_score.",
+    )

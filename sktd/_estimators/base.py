@@ -19,13 +19,14 @@ from sktd._estimators.validation import as_rows, read_output
 from sktd._identification.data.record import Channel
 from sktd._identification.identify import Identified
 from sktd._identification.search.search import Solver
+from sktd._linear.arguments import duration
 from sktd._linear.model import DelayedTransferFunction
 from sktd._results.fitted import Fitted
 from sktd._results.search_report import OrderTrial, SearchReport, record_array
 from sktd._results.summary import Summary, summarize
-from sktd._rows.columns import Table, read_table
+from sktd._rows.columns import Table, other_columns, read_table
 from sktd._rows.parameters import Parameters, read_parameters
-from sktd._typing import Array, Features, Target
+from sktd._typing import Array, Duration, Features, Target
 from sktd._warnings import warn_of
 
 
@@ -72,7 +73,7 @@ class BaseDelayEstimator(RegressorMixin, SavableEstimator, ABC):
             If `max_iter` was reached.
         """
         X = as_rows(X)
-        table = read_table(X, self.time_column, self.record_column)
+        table = read_table(X, self.time_column, self.record_column, **other_columns(vars(self)))
         output, name = table.timed(read_output(y, len(table.ticks))), getattr(y, "name", None)
         name = "y" if name is None or name == "" else str(name)
         parameters = self._parameters(table)
@@ -106,6 +107,7 @@ class BaseDelayEstimator(RegressorMixin, SavableEstimator, ABC):
         self.parameter_names_ = list(estimates.names)
         self.delay_status_ = tuple(part.status for part in estimates.parts)
         self.initial_state_ = "rest" if fitted.quality.start == "rest" else "estimate"
+        self.disturbance_ = fitted.disturbance.kind
         self.noise_coefs_ = fitted.noise_coefs.copy()
         self.bandwidth_ = search.bandwidth
         self.n_iter_, self.converged_ = search.n_iter, search.converged
@@ -122,13 +124,15 @@ class BaseDelayEstimator(RegressorMixin, SavableEstimator, ABC):
         check_is_fitted(self)
         X = as_rows(X)
         validate_data(self, X, skip_check_array=True, reset=False)
-        return read_table(X, self._fitted.time_column, self._fitted.record_column)
+        fitted = self._fitted
+        return read_table(X, fitted.time_column, fitted.record_column, **fitted.other_columns)
 
     def predict(self, X: Features) -> Array:
         """Simulate the output from the inputs alone.
 
         A segment starts steady at `initial_input`, unless `fit` knows its history: a training
         segment starts as estimated, and rows that follow directly on one carry on from its end.
+        A load that drifts is no part of this, and an unstable plant runs away: see `forecast`.
 
         Parameters
         ----------
@@ -145,6 +149,56 @@ class BaseDelayEstimator(RegressorMixin, SavableEstimator, ABC):
         runs = predictor.runs(table)
         warn_of(prediction_doubts(self._fitted, table, runs))
         return predictor.predict(table, runs)
+
+    def forecast(self, X: Features, y: Target, horizon: Duration) -> Array:
+        """Predict each output from the inputs, and from the outputs up to `horizon` before it.
+
+        Unlike `predict`, this follows the load, and stays with an unstable plant. Rows with no
+        measured output that far back in their segment get the simulation alone.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_columns)
+            The same columns as in `fit`.
+        y : array-like of shape (n_samples,)
+            The output, with NaN where it was not measured. Those rows get a forecast too.
+        horizon : float or timedelta
+            How far ahead, in the unit of the time column.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The forecasts, in the order of the rows.
+        """
+        table, ahead = self._read(X), duration("horizon", horizon, infinite=True)
+        output, fitted = read_output(y, len(table.ticks)), self._fitted
+        runs = fitted.predictor.runs(table)
+        warn_of(prediction_doubts(fitted, table, runs, simulated=False))
+        return fitted.disturbance.forecast(fitted.predictor, table, runs, output, ahead)
+
+    def estimate_disturbance(self, X: Features, y: Target) -> Array:
+        """Estimate the load as it shows at the output, of the kind that `disturbance_` names.
+
+        The output is `intercept_`, plus the response to the inputs, plus this, plus noise. Each
+        row's estimate uses all the measured outputs of its segment, later ones too.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_columns)
+            The same columns as in `fit`.
+        y : array-like of shape (n_samples,)
+            The output, with NaN where it was not measured.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            The load in the output's unit, in the order of the rows. It is 0 for "none".
+        """
+        table = self._read(X)
+        output, fitted = read_output(y, len(table.ticks)), self._fitted
+        runs = fitted.predictor.runs(table)
+        warn_of(prediction_doubts(fitted, table, runs, simulated=False))
+        return fitted.disturbance.estimate(fitted.predictor, table, runs, output)
 
     def score(self, X: Features, y: Target, sample_weight: ArrayLike | None = None) -> float:
         """Compute R² of `predict` over the rows where the output was measured.

@@ -54,6 +54,15 @@ initial_state : {"auto", "rest", "estimate"}, default="auto"
     before it if the data say so. "auto": at rest unless the data say otherwise.
 integrator : bool, default=False
     Add one more pole, fixed at 0. The input that balances it is estimated.
+disturbance : {"auto", "none", "offset", "trend", "drift"}, default="auto"
+    What moves the output besides the inputs. "none": one intercept. "offset": a level for each
+    record, and again after each pause. "trend": also a slope. "drift": an unmeasured load that
+    wanders, steps or cycles. "auto": the simplest that the data allow.
+setpoint_column : int or str, optional
+    The position or name of the loop's set-point. It is no input: it tells the plant from its
+    controller, and `predict` ignores it.
+unstable : bool, default=False
+    Allow poles in the right half-plane. It takes one value or one for each input.
 noise_order : int, default=0
     The order of an autoregressive noise model, up to 20. Above 1 it needs a regular clock.
 loss : {"squared", "huber"}, default="squared"
@@ -69,7 +78,8 @@ model_, delay_, delay_std_, num_, den_
     With one input: its model, delay, the delay's standard error, and the coefficients in
     descending powers with a monic denominator.
 intercept_ : float
-    The output's offset. With an integrator, it is that of the first training segment.
+    The output's offset, which is its mean under a disturbance. With an integrator,
+    it is that of the first training segment.
 drift_ : float
     With an integrator, the output's slope while the inputs are 0; otherwise 0. The input that
     balances one integrator is ``-drift_ * den_[-2] / num_[-1]``.
@@ -83,6 +93,8 @@ delay_status_ : tuple of str
     For each input: "estimated", "fixed", "at bound" or "undetermined".
 initial_state_ : {"rest", "estimate"}
     How the training segments were taken to start.
+disturbance_ : {"none", "offset", "trend", "drift"}
+    What was taken to move the output besides the inputs.
 noise_coefs_ : ndarray of shape (noise_order,)
     The noise model ``e[k] = noise_coefs_[0] * e[k-1] + ...``; on an irregular clock, the noise's
     correlation over the median step.

@@ -10,13 +10,14 @@ from sktd._doubts.review import Review
 from sktd._identification.data.record import Channel
 from sktd._identification.identify import Identified, identify
 from sktd._identification.search.search import Solver
+from sktd._results.disturbance import Disturbance
 from sktd._results.estimates import Estimates, unscaled
 from sktd._results.fitted import Fitted
 from sktd._results.history import Memory, Predictor
 from sktd._results.quality import measure_quality
 from sktd._results.search_report import report_search
 from sktd._results.simulation import Plant, Start
-from sktd._rows.columns import Table
+from sktd._rows.columns import Table, other_columns
 from sktd._rows.labels import label_key
 from sktd._rows.parameters import Parameters
 from sktd._rows.preparation import Prepared, prepare
@@ -49,8 +50,10 @@ def fit_table(
     estimates = unscaled(fit, result.uncertainty, units, data.specs, table.names)
     predictor = _predictor(data, result, estimates, y, parameters.max_gap is None)
     measured, error = ~np.isnan(y), fit.error
-    if fit.objective.free_from or parameters.loss == "huber":
-        error = (y - predictor.predict(table, data.runs))[measured] / units.y_scale
+    if fit.objective.free_from or fit.objective.load or parameters.loss == "huber":
+        error = (y - predictor.predict(table, data.runs, bounded=True))[measured] / units.y_scale
+    slopes = [memory.start.slope for known in predictor.memories.values() for memory in known]
+    slope = float(np.abs(slopes).max()) * units.step / units.y_scale
     spread = float(np.std(y[measured] / units.y_scale))
     bandwidth = float(parameters.bandwidth or result.searches[0].bandwidth / units.step)
     cutoffs = algorithm._used_cutoffs(result, units.step, bandwidth)
@@ -62,10 +65,14 @@ def fit_table(
         time_name=table.time_name,
         predictor=predictor,
         estimates=estimates,
-        quality=measure_quality(fit, units, error, spread, output_name, "s" if table.dated else ""),
+        quality=measure_quality(
+            result, units, error, spread, output_name, "s" if table.dated else ""
+        ),
         noise_coefs=np.zeros(0) if noise is None else noise.coefficients,
         search=report_search(result, units, bandwidth, cutoffs),
         doubts=fit_doubts(Review(table, y, data, result, estimates)),
+        other_columns=other_columns(vars(parameters)),
+        disturbance=Disturbance.of(fit, units.step, slope),
     )
 
 
@@ -78,7 +85,9 @@ def _predictor(
     holds = [spec.hold for spec in data.specs]
     plant = Plant(models, holds, offset.get("intercept", 0.0), offset.get("drift", 0.0))
 
-    free_at = [] if objective.free_from is None else sorted({0.0, objective.free_from * units.step})
+    head = None if objective.load else objective.free_from  # A load hides how the plant began.
+    free_at = [] if head is None else sorted({0.0, head * units.step})
+    n_baseline = objective.n_baseline * (objective.disturbance in ("offset", "trend"))
     outputs = iter(objective.record.segments)  # Under Huber's loss these are without outliers.
     starts, seen = [], []
     for run, levels in zip(data.runs, data.levels):
@@ -86,7 +95,7 @@ def _predictor(
         seen.append(not np.isnan(own).all())
         if seen[-1]:
             own[~np.isnan(own)] = units.y_centre + units.y_scale * next(outputs).y
-            start = plant.fitted_start(run, own, start, free_at, bool(objective.free_from))
+            start = plant.fitted_start(run, own, start, free_at, bool(head), n_baseline)
         starts.append(start)
     if data.record.drifts and data.record.fit_intercept:
         plant = replace(plant, intercept=starts[seen.index(True)].offset)
@@ -94,7 +103,7 @@ def _predictor(
             s if known else replace(s, offset=plant.intercept) for s, known in zip(starts, seen)
         ]
 
-    at_rest = not free_at and not data.record.drifts
+    at_rest = not (free_at or n_baseline or data.record.drifts)
     memories: dict[str, list[Memory]] = {}
     for run, start in zip(data.runs, starts):
         memories.setdefault(label_key(run.label), []).append(Memory.of(run, start, plant, at_rest))

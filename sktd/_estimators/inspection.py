@@ -13,11 +13,14 @@ from sktd._identification.data.record import Channel
 from sktd._identification.paper.delay_newton import Problem
 from sktd._identification.paper.filter_bank import FilterBank
 from sktd._identification.search.search import spectra
-from sktd._linear.arguments import time_array, whole_number
+from sktd._linear.arguments import duration, time_array, whole_number
+from sktd._results.disturbance import last_known
 from sktd._results.simulation import Start
 from sktd._rows.preparation import prepare
-from sktd._rows.runs import earlier_levels
+from sktd._rows.runs import Run, earlier_levels, typical_step
 from sktd._typing import Array
+
+_HORIZON_STEPS = 10  # Far enough for the plant to show above the noise, and near for the load.
 
 
 def innermost(estimator: Any, X: Any = None) -> tuple[Any, Any]:
@@ -88,6 +91,26 @@ def settled_prediction(estimator: BaseDelayEstimator, X: Any, y: Any) -> tuple[A
         measured.append(own[~np.isnan(own)])
         simulated.append(plant.response(run, start)[~np.isnan(own)])
     return np.concatenate(measured), np.concatenate(simulated)
+
+
+def default_horizon(runs: list[Run], y: Array) -> float:
+    """A horizon that depends on the clock alone, so that it is the same for every model."""
+    steps = [np.diff(run.t[~np.isnan(y[run.rows])]) for run in runs]
+    return _HORIZON_STEPS * typical_step(np.concatenate(steps))
+
+
+def forecast_and_hold(estimator: BaseDelayEstimator, X: Any, y: Any, horizon: Any) -> Array:
+    """As rows: the measured outputs, their forecasts, and the last outputs known to those."""
+    table = estimator._read(X)
+    y, runs = read_output(y, len(table.ticks)), estimator._fitted.predictor.runs(table)
+    ahead = default_horizon(runs, y) if horizon is None else duration("horizon", horizon)
+    forecast, found = estimator.forecast(X, y, ahead), [np.zeros((3, 0))]
+    for run in runs:
+        kept = ~np.isnan(y[run.rows])
+        if kept.any():
+            own, origins = y[run.rows][kept], last_known(run.t[kept], run.t[kept], ahead)
+            found.append(np.array([own, forecast[run.rows][kept], own[origins]])[:, origins >= 0])
+    return np.hstack(found)
 
 
 class Costs(NamedTuple):

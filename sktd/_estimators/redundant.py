@@ -97,6 +97,9 @@ class RedundantDelayEstimator(BaseDelayEstimator):
         initial_input: PerInput[float | None] = None,
         initial_state: str = "auto",
         integrator: PerInput[bool] = False,
+        disturbance: str = "auto",
+        setpoint_column: int | str | None = None,
+        unstable: PerInput[bool] = False,
         noise_order: int = 0,
         loss: str = "squared",
         verbose: int = 0,
@@ -124,6 +127,9 @@ class RedundantDelayEstimator(BaseDelayEstimator):
         self.initial_input = initial_input
         self.initial_state = initial_state
         self.integrator = integrator
+        self.disturbance = disturbance
+        self.setpoint_column = setpoint_column
+        self.unstable = unstable
         self.noise_order = noise_order
         self.loss = loss
         self.verbose = verbose

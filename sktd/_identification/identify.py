@@ -1,4 +1,4 @@
-"""The way in. From a record to a fit: orders, search, starts, noise model, loss, then errors."""
+"""The way in: orders, search, start and disturbance, noise model, loss, the loop, then errors."""
 
 from dataclasses import dataclass, replace
 
@@ -6,16 +6,19 @@ import numpy as np
 
 from sktd._identification.data.record import Channel, Record, Settings
 from sktd._identification.exact.neighbours import past_kinks, with_poles_recalled
-from sktd._identification.exact.output_error import Objective
+from sktd._identification.exact.objective import Kind, Objective
 from sktd._identification.exact.refinement import Refined, best_of
 from sktd._identification.search.backfitting import locate
 from sktd._identification.search.search import Found, Solver
+from sktd._identification.selection.disturbance import explain
 from sktd._identification.selection.noise_model import with_noise_model
 from sktd._identification.selection.orders import Candidate, select_orders
 from sktd._identification.selection.robust import despiked, true_error, with_huber_loss
-from sktd._identification.selection.starts import with_best_start
+from sktd._identification.selection.under_control import Loop, under_control
 from sktd._identification.trust.ambiguity import Alternatives, alternatives, widened
-from sktd._identification.trust.uncertainty import Uncertainty, assess
+from sktd._identification.trust.uncertainty import Uncertainty, assess, void
+
+_BASELINES: dict[str, Kind] = {"offset": "offset", "trend": "trend"}
 
 
 @dataclass(frozen=True)
@@ -29,10 +32,11 @@ class _Chosen:
 
 @dataclass(frozen=True)
 class Identified(_Chosen):
-    """The final fit and the way to it, with its errors and the delays that fit as well."""
+    """The final fit and the way to it, its errors, the delays that fit as well, and any loop."""
 
     uncertainty: Uncertainty
     alternatives: Alternatives
+    loop: Loop
 
 
 def identify(
@@ -58,10 +62,11 @@ def identify(
         settings.report("discounting outliers")
         best = with_huber_loss(best, record.y, settings)
     settings.report("estimating the errors")
-    uncertainty = assess(best.fit)
-    ties = alternatives(best, uncertainty, settings)
+    best, loop = under_control(best, [channel.unstable for channel in channels], settings)
+    uncertainty = void(assess(best.fit), best.fit, loop.informative)
+    ties = alternatives(best, uncertainty, settings, simpler=not loop.instrumental)
     uncertainty = widened(uncertainty, best.fit, ties)
-    return Identified(best, result.searches, result.candidates, uncertainty, ties)
+    return Identified(best, result.searches, result.candidates, uncertainty, ties, loop)
 
 
 def _least_squares(
@@ -71,25 +76,31 @@ def _least_squares(
     settings: Settings,
     solver: Solver,
 ) -> _Chosen:
-    first = Objective(record, channels, 0.0 if settings.initial_state == "estimate" else None)
+    first = Objective(
+        record,
+        tuple(replace(channel, unstable=False) for channel in channels),
+        free_from=0.0 if settings.initial_state == "estimate" else None,
+        baseline=_BASELINES.get(settings.disturbance, "none"),
+    )
     choose = any(any(flags) for flags in automatic)
-    compared = first
+    compared = None
     candidates: list[Candidate] = []
     for _ in range(2):
         objective, hints = first, []
         if choose:
-            chosen, candidates = select_orders(compared, automatic, settings)
-            objective = replace(first, channels=chosen.objective.channels)
-            hints = [(chosen.dens, chosen.delays)]
+            chosen, candidates = select_orders(first, automatic, settings, compared)
+            stable = tuple(replace(c, unstable=False) for c in chosen.objective.channels)
+            objective, hints = replace(first, channels=stable), [(chosen.dens, chosen.delays)]
         settings.report("searching for the delay")
         located = locate(objective, settings, solver)
         best = best_of(objective, hints, settings, located.best)
-        if settings.initial_state != "rest":
-            settings.report("checking how the record starts")
-            best = with_best_start(best, located.seeds + hints, settings)
-        # Orders that were compared under the wrong start may have stood in for it.
-        if not choose or best.fit.objective.free_from == first.free_from:
+        located = replace(located, best=best, seeds=located.seeds + hints)
+        located = explain(located, [channel.unstable for channel in channels], settings, solver)
+        best, found = located.best, located.best.fit.objective
+        # Orders that were compared under the wrong start or disturbance may have stood in for it.
+        same = (found.free_from, found.baseline) == (first.free_from, first.baseline)
+        if not choose or (same and found.load is None):
             break
-        compared = replace(first, free_from=best.fit.objective.free_from)
+        compared = best.fit
     best = past_kinks(with_poles_recalled(best, settings), settings)
     return _Chosen(best, located.searches, candidates)

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import stdtrit
 
-from sktd._identification.exact.output_error import Fit
+from sktd._identification.exact.output_error import Fit, contributions
 from sktd._identification.trust.uncertainty import SIGNIFICANT, Uncertainty
 from sktd._linear.arguments import confidence_level
 from sktd._linear.model import DelayedTransferFunction
@@ -110,6 +111,21 @@ class Estimates:
         return result
 
 
+def _mean_offset(fit: Fit) -> tuple[float, float]:
+    """Under a disturbance: the output's mean level, or an integrator's mean slope, at no input.
+
+    The variance is that of the disturbance about it, since new rows may be off by as much.
+    """
+    record = fit.objective.record
+    left = record.y - contributions(fit).sum(axis=0)
+    if not record.drifts:
+        return float(left.mean()), float(left.var())
+    t = np.concatenate([segment.t - segment.t.mean() for segment in record.segments])
+    left = np.concatenate([part - part.mean() for part in record.split(left)])
+    slope = t @ left / (t @ t)
+    return float(slope), float(np.sum((left - slope * t) ** 2) / (t @ t))
+
+
 def unscaled(
     fit: Fit, uncertainty: Uncertainty, units: Units, specs: list[InputSpec], inputs: list[str]
 ) -> Estimates:
@@ -161,15 +177,21 @@ def unscaled(
         parts.append(
             Part(num, den, den.stop, spec.integrator, (spec.min_delay, high), status, evidence)
         )
-    has_offset = layout.offset.stop > layout.offset.start
+    has_offset = record.fit_intercept or record.drifts
+    scaled, spread, unknown = fit.parameters, uncertainty.covariance, uncertainty.undetermined
+    place = layout.offset.start
+    if has_offset and objective.n_baseline:
+        mean, variance = _mean_offset(fit)
+        scaled, spread = np.append(scaled, mean), block_diag(spread, variance)
+        unknown, place = np.append(unknown, False), layout.size
     if has_offset:
         names.append("drift" if record.drifts else "intercept")
-        sources.append(layout.offset.start)
+        sources.append(place)
         factors.append(units.y_scale / h if record.drifts else units.y_scale)
 
-    values = np.append(fit.parameters, 1.0)[sources] * factors
-    jacobian = np.eye(layout.size + 1, layout.size)[sources] * np.array(factors)[:, None]
-    undetermined = np.append(uncertainty.undetermined, True)[sources]
+    values = np.append(scaled, 1.0)[sources] * factors
+    jacobian = np.eye(len(scaled) + 1, len(scaled))[sources] * np.array(factors)[:, None]
+    undetermined = np.append(unknown, True)[sources]
     for part in parts:
         delay = np.clip(values[part.delay], *part.bounds)
         if part.status in ("fixed", "at bound"):
@@ -187,7 +209,7 @@ def unscaled(
                 by_den = jacobian[part.den][-1:].sum(axis=0)
                 jacobian[-1] -= centre / last * (jacobian[part.num][-1] - gain * by_den)
     with np.errstate(over="ignore", invalid="ignore"):
-        covariance = jacobian @ uncertainty.covariance @ jacobian.T
+        covariance = jacobian @ spread @ jacobian.T
     undetermined |= ~np.isfinite(covariance.diagonal())
     covariance = np.nan_to_num((covariance + covariance.T) / 2, posinf=0.0, neginf=0.0)
     return Estimates(names, values, covariance, undetermined, uncertainty.degrees_of_freedom, parts)

@@ -5,8 +5,9 @@ and in the classes below, are part of the saved format. A new field needs a defa
 that was saved without it takes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from sktd._results.disturbance import Disturbance
 from sktd._results.estimates import Estimates
 from sktd._results.history import Predictor
 from sktd._results.quality import Quality
@@ -29,3 +30,5 @@ class Fitted:
     noise_coefs: Array
     search: SearchReport
     doubts: tuple[Doubt, ...]
+    other_columns: dict[str, int | str] = field(default_factory=dict)
+    disturbance: Disturbance = field(default_factory=Disturbance)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -77,26 +77,43 @@ class Predictor:
         """The runs of new rows."""
         return split_runs(table, None if self.gap_is_automatic else self.max_gap, self.max_gap)[0]
 
-    def predict(self, table: Table, runs: list[Run]) -> Array:
-        """The output in the caller's order."""
+    def predict(
+        self, table: Table, runs: list[Run], bounded: bool = False, baselines: bool = True
+    ) -> Array:
+        """The output in the caller's order. With `baselines`, a known record has its own."""
         y = np.full(len(table.ticks), np.nan)
         last: tuple[Hashable, Array] | None = None
         for run, levels in zip(runs, earlier_levels(runs, self.initial_inputs)):
             known = self.memories.get(label_key(run.label), [])
             same = next((memory for memory in known if memory.begins(run)), None)
             before = None if same else self._predecessor(run, known)
+            tails, elapsed = None, 0.0
             if same:
-                y[run.rows] = self.plant.response(run, same.start)
+                start = same.start
             elif before:
+                start, tails = before.start, before.tails
                 elapsed = float(run.origin - before.origin)
-                y[run.rows] = self.plant.response(run, before.start, before.tails, elapsed)
                 last = run.label, np.array([tail.u[-1] for tail in before.tails])
             else:
                 if last is not None and last[0] == run.label:
                     levels = np.where(np.isnan(levels), last[1], levels)
                 self.require_inputs(levels, run, table.names)
-                y[run.rows] = self.plant.response(run, Start(levels, self.plant.intercept))
+                start = self._fresh_start(run, levels, known)
+            if not baselines:
+                offset = start.offset if self.plant.integrates else self.plant.intercept
+                start = replace(start, offset=offset, slope=0.0)
+            y[run.rows] = self.plant.response(run, start, tails, elapsed, bounded)
         return y
+
+    def _fresh_start(self, run: Run, levels: Array, known: list[Memory]) -> Start:
+        """Steady, and at the baseline of the nearest training run of the same record."""
+        if not known or self.plant.integrates:
+            return Start(levels, self.plant.intercept)
+        near = min(known, key=lambda memory: max(memory.origin - run.end, run.origin - memory.end))
+        # A trend is not carried beyond the time in which it was seen.
+        since = min(max(run.origin, near.origin), near.end) - near.origin
+        slope = near.start.slope * (near.origin <= run.origin and run.end <= near.end)
+        return Start(levels, near.start.offset + near.start.slope * float(since), slope=slope)
 
     def require_inputs(self, levels: Array, run: Run, names: list[str]) -> None:
         """Refuse a run that lacks an input which has an effect."""

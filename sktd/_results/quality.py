@@ -5,7 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from sktd._identification.exact.output_error import Fit
+from sktd._identification.exact.objective import Kind
+from sktd._identification.identify import Identified
 from sktd._identification.trust.residual_checks import correlations, inputs_at_residual, whiteness
 from sktd._rows.scaling import Units
 from sktd._typing import Array
@@ -25,12 +26,16 @@ class Quality:
     lag_one: float
     whiteness: float
     input_scores: dict[int, float]
+    disturbance: Kind = "none"
+    step_rmse: float = 0.0  # Of a forecast one row ahead, under a load; otherwise 0.
+    instrumental: bool = False
 
 
 def measure_quality(
-    fit: Fit, units: Units, error: Array, spread: float, output_name: str, time_unit: str
+    result: Identified, units: Units, error: Array, spread: float, output_name: str, time_unit: str
 ) -> Quality:
     """From the scaled error on all measured rows, and the scaled output's standard deviation."""
+    fit = result.best.fit
     inputs = inputs_at_residual(fit)
     objective, count = fit.objective, len(fit.residual)
     n_lags = int(min(max(50, 2 * fit.delays.max()), count // 4, max(map(len, objective.times)))) + 1
@@ -53,4 +58,7 @@ def measure_quality(
         lag_one=float(own[1]),
         whiteness=whiteness(own, count),
         input_scores=dict(zip(units.active, scores.tolist())),
+        disturbance=objective.disturbance,
+        step_rmse=fit.variance**0.5 * units.y_scale * bool(objective.load),
+        instrumental=result.loop.instrumental,
     )

@@ -14,6 +14,12 @@ _STARTS = {
     "state": "state estimated",
     "history": "state and earlier input estimated",
 }
+_DISTURBANCES = {
+    "none": "none",
+    "offset": "offset: a level for each segment",
+    "trend": "trend: a level and a slope for each segment",
+    "drift": "drift: an unmeasured load",
+}
 _POOR_SHARE = 0.5  # Of the delay: if two standard errors exceed this, it is poorly determined.
 _SLIGHT_SHARE = 0.05  # Of the plant's lags: a smaller error is harmless, even in a delay near 0.
 _WHITE = 0.01  # The p-value above which the residual passes for white.
@@ -106,6 +112,20 @@ def input_lines(estimates: Estimates, index: int, unit: str) -> list[tuple[str, 
     return lines
 
 
+def _load_lines(quality: Quality) -> list[tuple[str, str]]:
+    lines = [("disturbance", _DISTURBANCES[quality.disturbance])]
+    if quality.disturbance == "drift":
+        size = np.sqrt(max(quality.rmse**2 - quality.step_rmse**2, 0.0))
+        lines.append(("load", f"spread {size:.3g} at the output; the fit above leaves it out"))
+    if quality.step_rmse:
+        share = (quality.step_rmse / quality.rmse * (1 - quality.fit_percent / 100)) ** 2
+        text = f"RMSE {quality.step_rmse:.3g} one row ahead (R2 {1 - share:.4f})"
+        lines.append(("forecast", text))
+    if quality.instrumental:
+        lines.append(("set-point", "its moves overrule the noise model, and the fit rests on them"))
+    return lines
+
+
 def summarize(
     estimator_name: str,
     estimates: Estimates,
@@ -124,6 +144,7 @@ def summarize(
         ("RMSE", f"{quality.rmse:.5g}"),
         ("rows", f"{quality.n_rows} in {quality.n_segments} segment(s)"),
         ("start", _STARTS[quality.start]),
+        *_load_lines(quality),
     ]
     if estimates.names[-1] in ("intercept", "drift"):
         last = 1.0 * (np.arange(len(estimates.names)) == len(estimates.names) - 1)

@@ -1,6 +1,7 @@
 """Reading X and y, whether arrays or data frames, without losing a digit of their times."""
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from numbers import Integral
@@ -24,6 +25,7 @@ class Table:
     """The columns of X by their roles. A time is `ticks`, integers or floats, times `tick`.
 
     The rows in `timeless` have no time. They belong to no record, and their ticks mean nothing.
+    `others` holds the signals that are no inputs, by the parameter that names each.
     """
 
     ticks: Array
@@ -34,6 +36,7 @@ class Table:
     names: list[str]
     time_name: str
     timeless: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
+    others: dict[str, Array] = field(default_factory=dict)
 
     def timed(self, y: Array) -> Array:
         """The output, unmeasured on the rows that have no time."""
@@ -43,7 +46,17 @@ class Table:
         return y
 
 
-def read_table(X: Any, time_column: Any, record_column: Any) -> Table:
+def other_columns(parameters: Mapping[str, Any]) -> dict[str, int | str]:
+    """Those of an estimator's parameters that name a signal which is no input."""
+    return {
+        name: value.item() if isinstance(value, np.generic) else value
+        for name, value in parameters.items()
+        if name.endswith("_column") and value is not None
+        if name not in ("time_column", "record_column")
+    }
+
+
+def read_table(X: Any, time_column: Any, record_column: Any, **others: Any) -> Table:
     """Split a frame or a two-dimensional array into time, record labels and inputs."""
     names = list(X.columns) if is_frame(X) else None
     by_index = isinstance(time_column, str) and time_column == "index"
@@ -54,14 +67,17 @@ def read_table(X: Any, time_column: Any, record_column: Any) -> Table:
             "in a column and give its position or name."
         )
     time = None if by_index else _position("time_column", time_column, names, X.shape[1])
-    record = None
-    if record_column is not None:
-        record = _position("record_column", record_column, names, X.shape[1])
-        if record == time:
-            raise ValueError(
-                f"record_column={record_column!r} is also the time column. Use separate columns."
-            )
-    inputs = [k for k in range(X.shape[1]) if k not in (time, record)]
+    roles = {time: "time_column"}
+    for parameter, value in ({"record_column": record_column} | others).items():
+        if value is not None:
+            taken = roles.setdefault(_position(parameter, value, names, X.shape[1]), parameter)
+            if taken != parameter:
+                raise ValueError(
+                    f"{parameter}={value!r} is also the {taken.replace('_', ' ')}. Use separate "
+                    "columns."
+                )
+    places = {parameter: k for k, parameter in roles.items() if k is not None}
+    record, inputs = places.get("record_column"), [k for k in range(X.shape[1]) if k not in roles]
     if not inputs:
         raise ValueError(
             f"X has n_features = {X.shape[1]}, which leaves no input beside the time. Pass the "
@@ -84,6 +100,11 @@ def read_table(X: Any, time_column: Any, record_column: Any) -> Table:
         [shown[k] for k in inputs],
         time_name,
         timeless=timeless,
+        others={
+            parameter: as_numbers(_column(X, k), f"The {parameter} {shown[k]!r}")
+            for parameter, k in places.items()
+            if parameter in others
+        },
     )
 
 

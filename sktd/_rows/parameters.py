@@ -65,6 +65,7 @@ class InputSpec:
     initial_delay: float | None = _none_or(duration)
     hold: str = _by(choice, options=("zoh", "foh"))
     initial_input: float | None = _none_or(number_parameter)
+    unstable: bool = _by(flag)
 
     def __post_init__(self) -> None:
         n, m, integrator = self.n_poles, self.n_zeros, self.integrator
@@ -95,6 +96,8 @@ class Parameters:
     inputs: list[InputSpec]
     time_column: int | str = _by(_column)
     record_column: int | str | None = _by(_column)
+    setpoint_column: int | str | None = _by(_column)
+    disturbance: str = _by(choice, options=("auto", "none", "offset", "trend", "drift"))
     max_gap: float | None = _auto_or(duration, positive=True, infinite=True)
     fit_intercept: bool = _by(flag)
     bandwidth: float | None = _none_or(number_parameter, above=0)
@@ -110,6 +113,11 @@ class Parameters:
     verbose: bool = _by(_is_on)
 
     def __post_init__(self) -> None:
+        if self.disturbance in ("offset", "trend") and not self.fit_intercept:
+            raise ValueError(
+                f"disturbance={self.disturbance!r} gives each record a level, and "
+                "fit_intercept=False rules one out. Change one of them."
+            )
         if (self.min_delay_step or 0) >= (self.max_delay_step or np.inf):
             raise ValueError(
                 f"min_delay_step={self.min_delay_step:g} must be less than max_delay_step="

@@ -62,7 +62,13 @@ def prepare(parameters: Parameters, table: Table, y: Array) -> Prepared:
         require_inputs(own, run, table.names)
     if parameters.loss == "huber":
         y = without_sentinels(y)
-    record, units = scaled_record(runs, levels, y, specs, parameters.fit_intercept)
+    setpoint = table.others.get("setpoint_column")
+    if setpoint is not None and np.isnan(setpoint).all():
+        raise ValueError(
+            f"setpoint_column={parameters.setpoint_column!r} is NaN on every row. Give it values, "
+            "or drop the column and the parameter."
+        )
+    record, units = scaled_record(runs, levels, y, specs, parameters.fit_intercept, setpoint)
     settings = _settings(parameters, units.step)
     if settings.noise_order > 1 and not is_evenly_sampled(record):
         raise ValueError(
@@ -89,6 +95,7 @@ def _settings(parameters: Parameters, step: float) -> Settings:
         min_delay_step=parameters.min_delay_step and parameters.min_delay_step / step,
         max_delay_step=parameters.max_delay_step and parameters.max_delay_step / step,
         initial_state=parameters.initial_state,
+        disturbance=parameters.disturbance,
         noise_order=parameters.noise_order,
         loss=parameters.loss,
         report=report,

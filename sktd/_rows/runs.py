@@ -107,6 +107,11 @@ def split_runs(
     return runs, max_gap
 
 
+def samples_of(run: Run, column: Array) -> tuple[Array, Array]:
+    """The times and the values of any signal within a run, like those of its inputs."""
+    return _samples(run.t, column[run.rows], False)
+
+
 def _gaps(steps: Array, max_gap: float, automatic: bool) -> Array:
     """The rows that follow a pause. Several long steps in a row are only a slower clock."""
     long = steps > max_gap * (1 + 1e-6)  # A pause of just the limit must not depend on rounding.

@@ -7,7 +7,7 @@ import numpy as np
 from sktd._identification.data.record import Channel, Record, Segment
 from sktd._linear.held_input import HeldInput
 from sktd._rows.parameters import InputSpec
-from sktd._rows.runs import Run, typical_step
+from sktd._rows.runs import Run, samples_of, typical_step
 from sktd._typing import Array
 
 _DEFAULT_DELAY_SHARE = 0.8  # Of the record: a longer delay leaves too little of the response.
@@ -26,7 +26,12 @@ class Units:
 
 
 def scaled_record(
-    runs: list[Run], levels: Array, y: Array, specs: list[InputSpec], fit_intercept: bool
+    runs: list[Run],
+    levels: Array,
+    y: Array,
+    specs: list[InputSpec],
+    fit_intercept: bool,
+    setpoint: Array | None,
 ) -> tuple[Record, Units]:
     """The runs that hold a measured output, with the inputs that change."""
     measured = []
@@ -85,9 +90,13 @@ def scaled_record(
             knots = times if knots is t else knots / step
             inputs.append(HeldInput(knots, (u - level[index]) / scale, specs[index].hold, times))
         own_levels = (level[active] - units.u_centres) / units.u_scales
-        segments.append(
-            Segment(times, (own - units.y_centre) / units.y_scale, tuple(inputs), own_levels)
-        )
+        wanted = None
+        if setpoint is not None:
+            knots, r = samples_of(run, setpoint)
+            knots, r = (knots, r) if len(r) else (np.zeros(1), np.zeros(1))
+            wanted = HeldInput(knots / step, (r - r[0]) / units.y_scale, "zoh", times)
+        output = (own - units.y_centre) / units.y_scale
+        segments.append(Segment(times, output, tuple(inputs), own_levels, wanted))
     return Record(tuple(segments), fit_intercept, drifts), units
 
 
@@ -110,4 +119,4 @@ def scaled_channel(spec: InputSpec, record: Record, step: float) -> Channel:
         high = min(spec.max_delay / step, longest)
     n_zeros = spec.n_zeros or 0
     n_poles = max(2, n_zeros + 1) if spec.n_poles is None else spec.n_poles
-    return Channel(n_poles, n_zeros, spec.integrator, low, high, start)
+    return Channel(n_poles, n_zeros, spec.integrator, low, high, start, spec.unstable)

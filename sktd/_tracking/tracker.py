@@ -13,7 +13,7 @@ from sktd._doubts.clock import clock_doubt, missing_times
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.validation import as_rows, read_output
 from sktd._linear.arguments import duration, optional, whole_number
-from sktd._rows.columns import read_table
+from sktd._rows.columns import other_columns, read_table
 from sktd._rows.parameters import read_parameters
 from sktd._tracking.fits import fit_window, longest_delays
 from sktd._tracking.log import Form
@@ -156,7 +156,9 @@ class DelayTracker(MetaEstimatorMixin, BaseEstimator):
     def _advanced(self, state: dict[str, Any] | None, X: Any, y: Target) -> dict[str, Any]:
         """The state after more rows. It is plain data, so that a pickle names nothing private."""
         window, step, params = self._checked()
-        table = read_table(X, params["time_column"], params["record_column"])
+        table = read_table(
+            X, params["time_column"], params["record_column"], **other_columns(params)
+        )
         form = Form.of(X, table, params)
         specs = read_parameters(params, form.input_names).inputs
         grid = Grid(window, step, history=window + max(longest_delays(specs, window)))

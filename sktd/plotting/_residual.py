@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 
 from sktd._estimators.inspection import unwrap
 from sktd._identification.selection.noise_model import ExponentialMemory
-from sktd._identification.trust.residual_checks import correlations, values_at
+from sktd._identification.trust.residual_checks import correlations
 from sktd._linear.arguments import confidence_level, whole_number
 from sktd._linear.held_input import HeldInput
 from sktd._rows.runs import Run, typical_step
@@ -207,4 +207,4 @@ def _input_at(run: Run, index: int, level: float, hold: str, t: Array) -> Array:
     knots, u = run.inputs[index]
     if len(knots) == 0:
         return np.full(len(t), level)
-    return level + values_at(HeldInput(knots, u - level, hold, t), t)
+    return level + HeldInput(knots, u - level, hold, t).at(t)

@@ -11,7 +11,8 @@ from sktd._identification.data.pieces import pieces_of
 from sktd._identification.data.record import Channel
 from sktd._identification.data.spectrum import Spectrum, Transform
 from sktd._identification.exact.autoregression import Autoregression, autocovariance
-from sktd._identification.exact.output_error import Objective, evaluate
+from sktd._identification.exact.objective import Objective
+from sktd._identification.exact.output_error import evaluate
 from sktd._identification.paper.redundancy import redundant_descent
 from sktd._identification.paper.srivc import srivc, stabilized, state_variable_filter
 from sktd._identification.search.scan import scan

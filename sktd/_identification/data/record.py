@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sktd._linear.held_input import HeldInput
+from sktd._linear.held_input import HeldInput, regular_step
 from sktd._typing import Array
 
 PAUSE = 20.0  # In typical steps: an output that is silent for longer is not interpolated.
@@ -16,13 +16,26 @@ PAUSE = 20.0  # In typical steps: an output that is silent for longer is not int
 class Segment:
     """An unbroken run that begins at time 0.
 
-    Each input is its departure from its entry in `levels`, the value it had before the run.
+    Each input is its departure from its entry in `levels`, the value it had before the run. The
+    set-point, if there is one, is its departure from its first value.
     """
 
     t: Array
     y: Array
     inputs: tuple[HeldInput, ...]
     levels: Array
+    setpoint: HeldInput | None = None
+
+    def held(self, values: Array, hold: str) -> HeldInput:
+        """An input with these values at the output's instants. At a repeated one the last wins."""
+        last = np.append(self.t[1:] > self.t[:-1], True)
+        t, values = (self.t, values) if last.all() else (self.t[last], values[last])
+        return HeldInput(t, values, hold, self.t)
+
+    @cached_property
+    def is_regular(self) -> bool:
+        """Whether the outputs are evenly spaced."""
+        return bool(regular_step(self.t))
 
 
 @dataclass(frozen=True)
@@ -92,6 +105,7 @@ class Channel:
     min_delay: float
     max_delay: float
     initial_delay: float | None
+    unstable: bool = False
 
     @property
     def fixed(self) -> bool:
@@ -111,6 +125,7 @@ class Settings:
     min_delay_step: float | None = None
     max_delay_step: float | None = None
     initial_state: str = "auto"
+    disturbance: str = "auto"
     noise_order: int = 0
     loss: str = "squared"
     report: Callable[[str], None] = lambda message: None

@@ -68,6 +68,12 @@ class Autoregression:
             white[..., k] = scale * (rows[..., : k + 1] @ self.filters[k][::-1])
         return white
 
+    def log_spreads(self, count: int) -> Array:
+        """The logarithm of the prediction's variance on each row, over that of the later rows."""
+        logs = np.zeros(count)
+        logs[: self.order] = np.log(np.array(self.variances[:-1]) / self.variances[-1])[:count]
+        return logs
+
     def spectrum(self, omega: Array) -> Array:
         """The power at frequencies in radians a row; for white noise, its variance."""
         return self.variances[-1] / np.abs(np.polyval(self.filters[-1], np.exp(1j * omega))) ** 2

@@ -4,94 +4,33 @@ The numerators, the intercept and each segment's start enter linearly and are so
 the denominators and the delays need a guess (variable projection).
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sktd._identification.data.normal_equations import inverse, orthonormalizer, solve
-from sktd._identification.data.record import Channel, Record, Segment
+from sktd._identification.exact.objective import Objective
 from sktd._identification.exact.response import Response
-from sktd._linear.polynomials import shifts
+from sktd._identification.exact.whitening import Innovations
+from sktd._linear.polynomials import from_roots, roots, shifts
 from sktd._typing import Array
 
 LEAST_VARIANCE = 1e-20  # Of an output with variance 1: below this, a residual is rounding error.
 NOISELESS = 1e-14  # A residual variance below this is numerical, and has no pattern worth testing.
-_AMPLE_ROWS = 8  # For each parameter. With fewer, a wider search only fits the noise more closely.
 _LEAST_CORRELATION = 0.02  # At lag one. More is asked of a close fit, whose small flaws all show.
 _CORRELATION_SIGMAS = 3  # White noise seldom has a correlation this many standard errors above 0.
-
-
-@dataclass(frozen=True)
-class Objective:
-    """A least-squares problem.
-
-    With `free_from` None the plant starts at rest. Otherwise each segment's state at that time is
-    unknown, and earlier rows are left out. `whiten(t, rows)` removes the noise's colour.
-    """
-
-    record: Record
-    channels: tuple[Channel, ...]
-    free_from: float | None = None
-    whiten: Callable[[Array, Array], Array] | None = None
-
-    @cached_property
-    def rows(self) -> list[tuple[Segment, slice]]:
-        """The segments that count, and their rows that do."""
-        firsts = [int(np.searchsorted(s.t, self.free_from or 0.0)) for s in self.record.segments]
-        pairs = zip(self.record.segments, firsts)
-        return [(segment, slice(first, None)) for segment, first in pairs if first < len(segment.t)]
-
-    @cached_property
-    def times(self) -> list[Array]:
-        """The instants of the rows that count."""
-        return [segment.t[rows] for segment, rows in self.rows]
-
-    @cached_property
-    def counted(self) -> Array:
-        """Which of the record's rows count."""
-        return np.concatenate([s.t >= (self.free_from or 0.0) for s in self.record.segments])
-
-    def split(self, values: Array) -> list[Array]:
-        """Cut what lies end to end along the last axis into one part for each segment."""
-        return np.split(values, np.cumsum([len(t) for t in self.times])[:-1], axis=-1)
-
-    @property
-    def n_states(self) -> int:
-        """How many unknowns a free start brings."""
-        return len(self.rows) * sum(channel.n_poles for channel in self.channels)
-
-    @property
-    def is_ample(self) -> bool:
-        """Whether there are rows enough to tell a better minimum from a closer fit to noise."""
-        return len(self.record.y) >= _AMPLE_ROWS * self.layout.size
-
-    @cached_property
-    def layout(self) -> "Layout":
-        """Where each parameter stands in the Jacobian."""
-        return Layout(self.channels, self.record.fit_intercept or self.record.drifts)
-
-
-class Layout:
-    """All numerators, the offset (intercept or drift), then each denominator with its delay."""
-
-    def __init__(self, channels: tuple[Channel, ...], offset: bool) -> None:
-        ends = np.cumsum([c.n_zeros + 1 for c in channels])
-        self.nums = [slice(end - c.n_zeros - 1, end) for c, end in zip(channels, ends)]
-        self.n_linear = int(ends[-1]) + offset
-        self.offset = slice(int(ends[-1]), self.n_linear)
-        self.delays = self.n_linear + np.cumsum([c.n_poles + 1 for c in channels]) - 1
-        self.dens = [slice(end - c.n_poles, end) for c, end in zip(channels, self.delays)]
-        self.size = int(self.delays[-1]) + 1
+_NUDGE = 1e-4  # Of a logarithm, for the derivatives of the whitening, which have no closed form.
 
 
 @dataclass(frozen=True)
 class Fit:
     """Parameters in the order of `Layout`, with what they leave unexplained in the counted rows.
 
-    `error` is the output error and `residual` is the same after whitening. The Jacobian's rows
-    are whitened too, and the segments' starts are projected out of them.
+    `error` is the output error, which includes any load, and `residual` is the same after
+    whitening. The Jacobian's rows are whitened too, and the segments' starts and baselines are
+    projected out of them.
     """
 
     objective: Objective
@@ -115,10 +54,9 @@ class Fit:
         """Each input's delay."""
         return self.parameters[self.objective.layout.delays]
 
-    def responses(self, under: "Fit | None" = None) -> Array:
-        """Each input's response (rows), as this fit or another with the same poles sees it."""
-        jacobian = (under or self).jacobian
-        return np.array([self.parameters[k] @ jacobian[k] for k in self.objective.layout.nums])
+    def responses(self) -> Array:
+        """Each input's response (rows) as the fit sees it: whitened, and beside the nuisances."""
+        return np.array([self.parameters[k] @ self.jacobian[k] for k in self.objective.layout.nums])
 
     @cached_property
     def cost(self) -> float:
@@ -162,9 +100,14 @@ class Fit:
 class _Block:
     """One segment's share of the problem."""
 
-    def __init__(self, objective: Objective, plants: list[Response], segment: Segment, rows: slice):
-        self.objective, self.plants = objective, plants
-        self.t, self.y = segment.t[rows], segment.y[rows]
+    def __init__(
+        self, objective: Objective, plants: list[Response], index: int, load: Innovations | None
+    ) -> None:
+        self.objective, self.plants, self.index, self.load = objective, plants, index, load
+        segment, rows = objective.rows[index]
+        self.t = segment.t[rows]
+        self.baseline = _polynomials(self.t, objective.n_baseline)
+        self.y = _without(self.baseline, segment.y[rows])
         layout, drifts = objective.layout, objective.record.drifts
         self.forced = [plant.forced(segment, k, rows) for k, plant in enumerate(plants)]
         self.linear = np.empty((layout.n_linear, len(self.t)))
@@ -172,40 +115,40 @@ class _Block:
         for plant, basis, part in zip(plants, self.forced, layout.nums):
             mix = shifts(plant.den, plant.channel.n_zeros + 1, plant.count)
             np.matmul(mix, basis, out=self.linear[part])
+        self.linear = _without(self.baseline, self.linear)
 
         self.free = []
-        if objective.free_from is not None:
+        if objective.free_from is not None and load is None:
             self.free = [plant.free(self.t - objective.free_from) for plant in plants]
         starts = [shifts(p.den, len(b) // 2, len(b)) @ b for p, b in zip(plants, self.free)]
-        self.starts = np.vstack([*starts, np.ones((int(drifts), len(self.t)))])
-        self.orthonormal = self.starts
+        level = np.ones((int(drifts and not objective.n_baseline), len(self.t)))
+        self.starts = self.orthonormal = _without(self.baseline, np.vstack([*starts, level]))
         if len(self.starts):
-            white = self._whitened(self.starts)
+            white = self.whitened(self.starts)
             self.to_starts = orthonormalizer(white)
             self.orthonormal = self.to_starts @ white
-        self.projected = self._projected(self.linear)
+        self.projected = _without(self.orthonormal, self.whitened(self.linear))
 
-    def _whitened(self, rows: Array) -> Array:
-        return rows if self.objective.whiten is None else self.objective.whiten(self.t, rows)
-
-    def _projected(self, rows: Array) -> Array:
-        rows = self._whitened(rows)
-        if len(self.orthonormal):
-            return rows - (rows @ self.orthonormal.T) @ self.orthonormal
-        return rows
+    def whitened(self, rows: Array, load: Innovations | None = None) -> Array:
+        """The rows as the fit weighs them, or as it would under another load."""
+        if load := load or self.load:
+            rows = load(self.index, rows)
+        if self.objective.whiten:
+            rows = self.objective.whiten(self.t, rows)
+        return self.objective.instruments[self.index](rows) if self.objective.instruments else rows
 
     def normal_equations(self) -> Array:
         """The Gram matrix of the linear columns, with the right-hand side as a last column."""
-        target = self.projected @ self._whitened(self.y)
+        target = self.projected @ self.whitened(self.y)
         return np.column_stack([self.projected @ self.projected.T, target])
 
     def finish(self, coefficients: Array, jacobian: Array) -> tuple[Array, Array]:
-        """Fill in the Jacobian; return the output error and its whitened form."""
+        """Fill in the plant's rows of the Jacobian; return the output error, plain and whitened."""
         layout = self.objective.layout
         error = self.y - coefficients @ self.linear
         start = np.zeros(0)
         if len(self.starts):
-            start = (self.orthonormal @ self._whitened(error)) @ self.to_starts
+            start = (self.orthonormal @ self.whitened(error)) @ self.to_starts
             error -= start @ self.starts
         for k, plant in enumerate(self.plants):
             n = len(plant.poles)
@@ -215,19 +158,66 @@ class _Block:
                 own[:n] -= shifts(start[:n], n, 2 * n) @ self.free[k]
                 start = start[n:]
         jacobian[: layout.n_linear] = self.projected
-        jacobian[layout.n_linear :] = self._projected(jacobian[layout.n_linear :])
-        return error, self._whitened(error)
+        rest = jacobian[layout.n_linear : layout.extras.start]
+        rest[:] = _without(self.orthonormal, self.whitened(_without(self.baseline, rest)))
+        return error, self.whitened(error)
+
+
+def _polynomials(t: Array, count: int) -> Array:
+    """Up to two orthonormal rows: a constant, and a straight line."""
+    rows = np.empty((count, len(t)))
+    rows[:1] = len(t) ** -0.5
+    if count == 2:
+        line = t - t.mean()
+        rows[1] = line / (np.linalg.norm(line) or 1.0)
+    return rows
+
+
+def _without(orthonormal: Array, rows: Array) -> Array:
+    return rows - (rows @ orthonormal.T) @ orthonormal if len(orthonormal) else rows
+
+
+def _nudged(objective: Objective, dens: list[Array]) -> Iterator[tuple[int, float, Innovations]]:
+    """For each parameter that the load depends on: its place, a small change, and the effect."""
+    model, layout = objective.load, objective.layout
+    if model is None or model.held:
+        return
+    for k, change in enumerate(_NUDGE * np.eye(len(model.values))):
+        moved = replace(model, values=model.values + change)
+        yield layout.extras.start + k, _NUDGE, Innovations(objective, moved, dens)
+    for index in model.shared(objective.channels):
+        sizes = from_roots(-np.abs(roots(dens[index])))
+        for k, change in enumerate(_NUDGE * np.diag(sizes)[1:]):
+            others = [*dens[:index], dens[index] + change, *dens[index + 1 :]]
+            yield layout.dens[index].start + k, change.sum(), Innovations(objective, model, others)
 
 
 def evaluate(objective: Objective, dens: list[Array], delays: Array) -> Fit:
     """The best fit with these denominators and delays."""
     plants = [Response(*each) for each in zip(objective.channels, dens, delays)]
-    blocks = [_Block(objective, plants, segment, rows) for segment, rows in objective.rows]
+    load = Innovations(objective, objective.load, dens) if objective.load else None
+    blocks = [_Block(objective, plants, index, load) for index in range(len(objective.rows))]
     equations = np.sum([block.normal_equations() for block in blocks], axis=0)
     coefficients = solve(equations[:, :-1], equations[:, -1], 1e-15)
-    jacobian = np.empty((objective.layout.size, sum(len(block.t) for block in blocks)))
+    jacobian = np.zeros((objective.layout.size, sum(len(block.t) for block in blocks)))
     parts = [b.finish(coefficients, part) for b, part in zip(blocks, objective.split(jacobian))]
-    error = np.concatenate([part[0] for part in parts])
-    residual = error if objective.whiten is None else np.concatenate([part[1] for part in parts])
+    error = residual = np.concatenate([part[0] for part in parts])
+    if not objective.is_plain:
+        residual = np.concatenate([part[1] for part in parts])
+    for place, change, other in _nudged(objective, dens):
+        moved = [block.whitened(part[0], other) for block, part in zip(blocks, parts)]
+        jacobian[place] += (residual - np.concatenate(moved)) / change
     nonlinear = [np.append(den[1:], delay) for den, delay in zip(dens, delays)]
-    return Fit(objective, np.concatenate([coefficients, *nonlinear]), error, residual, jacobian)
+    parameters = np.concatenate([coefficients, *nonlinear, objective.extras])
+    return Fit(objective, parameters, error, residual, jacobian)
+
+
+def contributions(fit: Fit) -> Array:
+    """Each input's response on every row of the record (rows), from rest and unwhitened."""
+    objective, found = fit.objective, []
+    if objective.is_plain and not objective.n_nuisances and not objective.free_from:
+        return fit.responses()
+    for k, each in enumerate(zip(objective.channels, fit.dens, fit.delays)):
+        plant = Response(*each)
+        found.append([plant.output(fit.nums[k], s, k) for s in objective.record.segments])
+    return np.block(found)

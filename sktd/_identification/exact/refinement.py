@@ -6,12 +6,15 @@ import numpy as np
 
 from sktd._identification.data.normal_equations import solve
 from sktd._identification.data.record import Settings
-from sktd._identification.exact.output_error import Fit, Objective, evaluate
+from sktd._identification.exact.objective import Objective
+from sktd._identification.exact.output_error import Fit, evaluate
 from sktd._linear.polynomials import confine, from_roots, roots
 from sktd._typing import Array
 
 FASTEST_POLE = 100.0  # In radians a typical step: the clock cannot tell a faster lag from delay.
 SLOWEST_POLE = 1e-4  # In radians a record: the record cannot tell a slower pole from 0.
+_FASTEST_GROWTH = 1.0  # In e-foldings a typical step: no sampled controller could hold more.
+_LOAD_TOL = 0.1  # Under a load the last digits come slowly, and are a sliver of the error bars.
 _CREEPING_STEPS = 3  # So many slight gains in a row mean a flat valley, with nothing to win.
 _MOST_FAILURES = 5  # Damping has grown a billionfold by then, so a kink is in the way.
 _WITHIN_REACH = 10  # In noise variances: a seed that may end this close to the best is followed.
@@ -52,15 +55,16 @@ def refine(
     """Descend from `seed`, giving up early if the cost cannot come down to `to_beat`."""
     layout = objective.layout
     bounds = delay_bounds(objective) if bounds is None else bounds
-    fit = evaluate(objective, _confined(objective, seed[0]), np.clip(seed[1], *bounds))
+    fit = evaluate(objective, confined(objective, seed[0]), np.clip(seed[1], *bounds))
     damping, failures, n_iter, creeping = 1e-9, 0, 0, 0
+    tol = max(settings.tol, _LOAD_TOL if objective.load else 1e-6)
     while np.isfinite(fit.cost):
         hessian, gradient = fit.reduced
         room = _room(fit, bounds)
         step = _bounded_step(hessian, gradient, 1e-11, *room)
         promise = abs(step @ (2 * gradient - hessian @ step))
-        slight = max(settings.tol, 1e-6) * fit.variance
-        if promise <= 0.1 * max(settings.tol, 1e-6) * slight or creeping == _CREEPING_STEPS:
+        slight = tol * fit.variance
+        if promise <= 0.1 * tol * slight or creeping == _CREEPING_STEPS:
             break
         if fit.cost - (2 + 12 / (n_iter + 1)) * promise > to_beat:
             break
@@ -70,8 +74,9 @@ def refine(
         if damping > 1e-9:
             step = _bounded_step(hessian, gradient, damping, *room)
         moved = fit.parameters + np.append(np.zeros(layout.n_linear), step)
-        dens = _confined(objective, [np.append(1.0, moved[part]) for part in layout.dens])
-        trial = evaluate(objective, dens, np.clip(moved[layout.delays], *bounds))
+        dens = confined(objective, [np.append(1.0, moved[part]) for part in layout.dens])
+        delays = np.clip(moved[layout.delays], *bounds)
+        trial = evaluate(objective.with_extras(moved[layout.extras]), dens, delays)
         gain = fit.cost - trial.cost
         if gain > 0:
             creeping = creeping + 1 if gain < slight else 0
@@ -83,22 +88,27 @@ def refine(
         damping = max(damping * 4**failures, 1e-4)
         if promise < slight or (failures == _MOST_FAILURES and (bounds[0] == bounds[1]).all()):
             break
-        if (
-            failures == _MOST_FAILURES
-        ):  # A held input puts kinks in the cost, where the delay blocks the rest.
+        if failures == _MOST_FAILURES:  # At a kink of a held input, the delay blocks the rest.
             bounds, damping, failures = np.array([fit.delays, fit.delays]), 1e-6, 0
     return Refined(fit, n_iter)
 
 
 def _room(fit: Fit, bounds: Array) -> tuple[Array, Array]:
-    """How far each denominator coefficient and each delay may move down and up in one step."""
-    slowest = SLOWEST_POLE / fit.objective.record.duration
+    """How far each nonlinear parameter may move down and up in one step."""
+    objective = fit.objective
+    slowest = SLOWEST_POLE / objective.record.duration
     down, up = [], []
-    for den, delay, (low, high) in zip(fit.dens, fit.delays, bounds.T):
+    for channel, den, delay, (low, high) in zip(objective.channels, fit.dens, fit.delays, bounds.T):
+        if channel.unstable:  # A coefficient may change its sign.
+            sizes = from_roots(-np.abs(roots(den)) - 1e5 * slowest)[1:]
+            down += [-0.75 * sizes, [low - delay]]
+            up += [0.75 * sizes, [high - delay]]
+            continue
         least = np.minimum(1.01 * slowest * den[:-1], den[1:])
         down += [np.maximum(-0.75 * den[1:], least - den[1:]), [low - delay]]
         up += [3 * den[1:] + 1e4 * least, [high - delay]]
-    return np.concatenate(down), np.concatenate(up)
+    extras = objective.extras_room
+    return np.concatenate([*down, extras[0]]), np.concatenate([*up, extras[1]])
 
 
 def _bounded_step(hessian: Array, gradient: Array, damping: float, down: Array, up: Array) -> Array:
@@ -116,13 +126,16 @@ def _bounded_step(hessian: Array, gradient: Array, damping: float, down: Array, 
         free[crossing[shares.argmin()]] = False
 
 
-def _confined(objective: Objective, dens: list[Array]) -> list[Array]:
+def confined(objective: Objective, dens: list[Array]) -> list[Array]:
     slowest = SLOWEST_POLE / objective.record.duration
     result = []
-    for den in dens:
+    for channel, den in zip(objective.channels, dens):
         poles = roots(den)
-        inside = (poles.real <= -slowest / 2).all() and (np.abs(poles) <= FASTEST_POLE).all()
-        result.append(den if inside else from_roots(confine(poles, slowest, FASTEST_POLE)))
+        if (poles.real > -slowest / 2).any() or (np.abs(poles) > FASTEST_POLE).any():
+            grows = (poles.real > 0) & (channel.unstable and objective.load is not None)
+            poles = confine(poles, slowest, np.where(grows, _FASTEST_GROWTH, FASTEST_POLE))
+            den = from_roots(np.where(grows, -poles.conj(), poles))
+        result.append(den)
     return result
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from sktd._identification.data.record import Channel, Segment
-from sktd._linear.filtering import filter_input, impulse_responses
+from sktd._linear.filtering import impulse_responses
 from sktd._linear.polynomials import roots, shifts
+from sktd._linear.two_sided import bounded_response
 from sktd._typing import Array
 
 
@@ -17,17 +18,19 @@ class Response:
         self.poles = roots(den)
         self.count = channel.n_poles + channel.n_zeros + 2
 
-    def forced(self, segment: Segment, index: int, rows: slice) -> Array:
+    def forced(self, segment: Segment, index: int, rows: slice = slice(None)) -> Array:
         """p^k / A^2 of the delayed input, by descending k."""
         integrator = self.channel.integrator
         den = np.append(self.square, [0.0] * integrator)
-        speed = float(np.abs(self.poles).max(initial=0.0))
-        basis = filter_input(
-            np.eye(self.count), den, segment.inputs[index], self.delay, speed=speed
-        )
+        poles = np.concatenate([self.poles, self.poles, [0.0] * integrator])
+        basis = bounded_response(np.eye(self.count), den, segment.inputs[index], self.delay, poles)
         if segment.levels[index]:
             basis[-1] += segment.levels[index] / self.square[-1] * (segment.t if integrator else 1)
         return basis[:, rows]
+
+    def output(self, num: Array, segment: Segment, index: int) -> Array:
+        """The response through `num` on all the segment's rows."""
+        return shifts(np.convolve(num, self.den), 1, self.count)[0] @ self.forced(segment, index)
 
     def free(self, t: Array) -> Array:
         """The impulse responses of p^k / A^2, by descending k."""

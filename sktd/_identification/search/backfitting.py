@@ -7,7 +7,8 @@ import numpy as np
 
 from sktd._identification.data.record import Record, Settings
 from sktd._identification.exact.colour import Colour
-from sktd._identification.exact.output_error import Fit, Objective, evaluate
+from sktd._identification.exact.objective import Objective
+from sktd._identification.exact.output_error import Fit, contributions
 from sktd._identification.exact.refinement import Refined, Seed, best_of, refine
 from sktd._identification.paper.srivc import state_variable_filter
 from sktd._identification.search.search import Found, Solver, search
@@ -118,15 +119,13 @@ def _sweeps(
                 rates = np.array([found.bandwidth, 4 * found.bandwidth])
                 nearest = channel.initial_delay or channel.min_delay
                 plain = [(den, nearest) for den in state_variable_filter(rates, channel.n_poles)]
-                tries = [
-                    _swapped(seed, index, *each) for each in found.seeds + found.spares + plain
-                ]
+                tries = [swapped(seed, index, *each) for each in found.seeds + found.spares + plain]
                 best = best_of(objective, [seed, *tries], rough, best)
                 seed, parts = best.seed, contributions(best.fit)
                 continue
             own = replace(objective, record=record, channels=(channel,))
             fit = best_of(own, _seeds([(seed[0][index], seed[1][index]), *found.seeds]), rough).fit
-            seed = _swapped(seed, index, fit.dens[0], fit.delays[0])
+            seed = swapped(seed, index, fit.dens[0], fit.delays[0])
             parts[index] = contributions(fit)[0]
         best = best_of(objective, [seed], rough, best)
         gain = before.cost - best.fit.cost
@@ -187,7 +186,7 @@ def _seeds(found: list[tuple[Array, float]]) -> list[Seed]:
     return [([den], np.array([delay])) for den, delay in found]
 
 
-def _swapped(seed: Seed, index: int, den: Array, delay: float) -> Seed:
+def swapped(seed: Seed, index: int, den: Array, delay: float) -> Seed:
     dens, delays = list(seed[0]), seed[1].copy()
     dens[index], delays[index] = den, delay
     return dens, delays
@@ -196,11 +195,3 @@ def _swapped(seed: Seed, index: int, den: Array, delay: float) -> Seed:
 def left_for(record: Record, parts: Array, index: int) -> Record:
     """One input, with the output less the other inputs' responses."""
     return record.only(index).with_output(record.y - parts.sum(axis=0) + parts[index])
-
-
-def contributions(fit: Fit) -> Array:
-    """Each input's response on every row, from rest."""
-    objective, rested = fit.objective, fit
-    if objective.free_from is not None:
-        rested = evaluate(replace(objective, free_from=None), fit.dens, fit.delays)
-    return fit.responses(rested)

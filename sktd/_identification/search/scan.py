@@ -33,10 +33,7 @@ def scan(spectrum: Spectrum, n_minima: int) -> tuple[Array, Array]:
         pieces = [piece for piece in spectrum.pieces if piece.length >= fewest_cells * step]
         if pieces:
             delays, explained = explained_by_delay(pieces, channel, spectrum.drifts, step)
-            padded = np.concatenate([[-np.inf], explained, [-np.inf]])
-            peaks = np.flatnonzero((explained > padded[:-2]) & (explained >= padded[2:]))
-            peaks = peaks[np.argsort(-explained[peaks], kind="stable")[:n_minima]]
-            found += [(delays[peak], band) for peak in peaks]
+            found += [(delays[peak], band) for peak in deepest(explained, n_minima)]
         band /= 2
         if longest < 2 * fewest_cells * step:
             break
@@ -46,6 +43,13 @@ def scan(spectrum: Spectrum, n_minima: int) -> tuple[Array, Array]:
         found = [(delay, spectrum.top / 2) for delay in spread]
     delays, bands = np.array(found).T
     return delays, bands
+
+
+def deepest(explained: Array, count: int) -> Array:
+    """Where the error has its lowest local minima."""
+    padded = np.concatenate([[-np.inf], explained, [-np.inf]])
+    peaks = np.flatnonzero((explained > padded[:-2]) & (explained >= padded[2:]))
+    return peaks[np.argsort(-explained[peaks], kind="stable")[:count]]
 
 
 @lru_cache
@@ -60,7 +64,7 @@ def _derivative_filter(order: int) -> tuple[Array, Array, Array, Array]:
     return num, den, taps, orthonormalizer(transients) @ transients
 
 
-def _derivatives(cells: Array, order: int, count: int) -> Array:
+def derivatives(cells: Array, order: int, count: int) -> Array:
     """The low-passed signal and its first derivatives, by the bilinear transform."""
     num, den, taps, _ = _derivative_filter(order)
     smooth = lfilter(num, den, np.concatenate([np.zeros(order), cells]))
@@ -81,7 +85,7 @@ def explained_by_delay(
         rows[len(transients) :] = np.arange(count) ** np.arange(1 + drifts)[:, None]
         nuisances.append(orthonormalizer(rows) @ rows)
         cells = piece.y.means(piece.t[0] + step * np.arange(count + 1))
-        y = _derivatives(cells, order, order + 1)[int(channel.integrator) :]
+        y = derivatives(cells, order, order + 1)[int(channel.integrator) :]
         outputs.append(y - (y @ nuisances[-1].T) @ nuisances[-1])
     y = np.hstack(outputs)
     lower = orthonormalizer(y[:-1]) @ y[:-1]
@@ -116,7 +120,7 @@ def _explained(
     for piece, nuisance, part in zip(pieces, nuisances, shared):
         count = part.shape[1]
         cells = piece.u.means(piece.t[0] - delays[-1] + step * np.arange(count + n_lags))
-        u = _derivatives(cells - cells[0], channel.n_poles + channel.integrator, size)
+        u = derivatives(cells - cells[0], channel.n_poles + channel.integrator, size)
         length = next_fast_len(u.shape[1], real=True)
         others = rfft(np.vstack([part, nuisance]), length).conj()
         products = irfft(rfft(u, length)[:, None] * others, length)[..., n_lags - 1 :: -1]

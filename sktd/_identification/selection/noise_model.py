@@ -9,9 +9,11 @@ from sktd._identification.data.record import Record, Settings
 from sktd._identification.exact.autoregression import Autoregression
 from sktd._identification.exact.output_error import Fit
 from sktd._identification.exact.refinement import Refined, Seed, best_of
+from sktd._identification.exact.whitening import whitened
+from sktd._linear.load import SHORTEST_STEP
 from sktd._typing import Array
 
-_SHORTEST_STEP = 0.02  # Two readings at one instant still differ.
+_LOAD_TOL = 0.02  # A load can trade colour with the noise for ever, to no effect on the plant.
 _EVEN_SPREAD = 0.1  # The steps' range over their mean: a logger's jitter, but no missing row.
 
 
@@ -42,7 +44,7 @@ class ExponentialMemory:
         return cls(float(np.exp(best.x)))
 
     def _over(self, steps: Array) -> tuple[Array, Array]:
-        memory = np.exp(-np.minimum(self.rate * np.maximum(steps, _SHORTEST_STEP), 300))
+        memory = np.exp(-np.minimum(self.rate * np.maximum(steps, SHORTEST_STEP), 300))
         return memory, np.sqrt(1 - memory**2)
 
     @property
@@ -61,7 +63,7 @@ NoiseModel = Autoregression | ExponentialMemory
 
 def noise_model(fit: Fit, order: int) -> NoiseModel:
     """The noise model that suits this fit's output error and clock."""
-    parts = fit.objective.split(fit.error)
+    parts = fit.objective.split(whitened(replace(fit.objective, whiten=None), fit.dens, fit.error))
     if is_evenly_sampled(fit.objective.record):
         return Autoregression.fit(parts, order)
     return ExponentialMemory.fit(fit.objective.times, parts)
@@ -73,9 +75,10 @@ def with_noise_model(best: Refined, seeds: list[Seed], settings: Settings) -> Re
     Whitening can change which minimum is lowest, so the search's other `seeds` get one more try.
     """
     previous = np.full(settings.noise_order, np.inf)
+    tol = max(settings.tol, _LOAD_TOL * bool(best.fit.objective.load))
     for _ in range(settings.max_iter):
         model = noise_model(best.fit, settings.noise_order)
-        if np.abs(model.coefficients - previous).max() < settings.tol:
+        if np.abs(model.coefficients - previous).max() < tol:
             return best
         previous = model.coefficients
         objective = replace(best.fit.objective, whiten=model)

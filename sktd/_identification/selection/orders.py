@@ -1,24 +1,22 @@
-"""Choosing the orders by Schwarz's criterion on whitened residuals.
-
-On the plain output error, coloured noise looks like signal and buys extra poles. So each
-candidate gets its own autoregressive noise model, and pays for that too.
-"""
+"""Choosing the orders: poles are added, and zeros taken away, while the criterion falls."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sktd._identification.data.normal_equations import solve
 from sktd._identification.data.record import Channel, Settings
-from sktd._identification.exact.autoregression import Autoregression
-from sktd._identification.exact.output_error import NOISELESS, Fit, Objective
+from sktd._identification.exact.objective import Objective
+from sktd._identification.exact.output_error import Fit, contributions
 from sktd._identification.exact.refinement import refine
-from sktd._identification.search.backfitting import contributions, left_for, locate
+from sktd._identification.exact.whitening import whitened_record, with_load
+from sktd._identification.search.backfitting import left_for, locate, swapped
 from sktd._identification.search.search import search
+from sktd._identification.selection.criterion import PENALTY, criterion
+from sktd._linear.polynomials import from_roots, is_stable, roots
+from sktd._typing import Array
 
 AUTO_MAX_POLES = 6  # Plant records seldom determine more, and each order costs a search.
 AUTO_MAX_ZEROS = 3
-_PENALTY = 1.5  # Times Schwarz's, since the search picks the noise's best peak for a spare pole.
 _ROWS_PER_PARAMETER = 4  # With fewer, the criterion's penalty is too weak to stop overfitting.
 
 
@@ -33,44 +31,25 @@ class Candidate:
     criterion: float
 
 
-def criterion(fit: Fit) -> float:
-    """N log(innovation variance) plus a penalty of order log(N) for every parameter.
-
-    The fit minimised the plain error, so one Gauss-Newton step moves it to the whitened optimum.
-    """
-    objective, count = fit.objective, len(fit.residual)
-    residual = fit.residual
-    for _ in range(2):
-        noise = Autoregression.select(objective.split(residual), np.log(count))
-        if noise.order == 0:
-            break
-        parts = objective.split(np.vstack([fit.jacobian, fit.residual]))
-        white = np.hstack([noise(t, part) for t, part in zip(objective.times, parts)])
-        step = solve(white[:-1] @ white[:-1].T, white[:-1] @ white[-1], 1e-4)
-        residual = fit.residual - step @ fit.jacobian
-    white = np.concatenate(
-        [noise(t, p) for t, p in zip(objective.times, objective.split(residual))]
-    )
-    size = objective.layout.size + (0 if objective.free_from is None else objective.n_states)
-    variance = max(white @ white / count, NOISELESS)
-    return float(count * np.log(variance) + (_PENALTY * size + noise.order) * np.log(count))
-
-
 def select_orders(
-    objective: Objective, automatic: list[tuple[bool, bool]], settings: Settings
+    objective: Objective, automatic: list[tuple[bool, bool]], settings: Settings, like: Fit | None
 ) -> tuple[Fit, list[Candidate]]:
     """The fit with the best orders, and every candidate tried.
 
     `automatic` says for each input whether its poles and its zeros are to be chosen. Inputs take
-    turns, each searched on what the others leave.
+    turns, each searched on what the others leave. The candidates have the start and the
+    disturbance of `like`, an earlier fit.
     """
-    best = (
-        locate(objective, settings, None, thorough=False).best.fit if len(automatic) > 1 else None
-    )
+    best, asked = like, objective.channels
+    if like is not None:
+        objective = like.objective
+    elif len(automatic) > 1:
+        best = locate(objective, settings, None, thorough=False).best.fit
     table: list[Candidate] = []
     for index, flags in enumerate(automatic):
         if any(flags):
-            best, tried = _select_one(objective, index, flags, best, settings)
+            given = replace(asked[index], unstable=objective.channels[index].unstable)
+            best, tried = _select_one(objective, index, given, flags, best, settings)
             objective = best.objective
             table += sorted(tried, key=lambda c: (c.channel.n_poles, c.channel.n_zeros))
     assert best is not None
@@ -80,12 +59,13 @@ def select_orders(
 def _select_one(
     objective: Objective,
     index: int,
+    given: Channel,
     flags: tuple[bool, bool],
     joint: Fit | None,
     settings: Settings,
 ) -> tuple[Fit, list[Candidate]]:
     """Add poles until two more in a row have not helped. A resonance needs both at once."""
-    given, count = objective.channels[index], len(objective.record.y)
+    count = len(objective.record.y)
     poles, most_zeros = [given.n_poles], AUTO_MAX_ZEROS if flags[1] else given.n_zeros
     if flags[0]:
         fewest = given.n_zeros + 1 - given.integrator
@@ -107,7 +87,7 @@ def _select_one(
             if best is None or score < least:
                 best, least, misses = fit, score, 0
             # Fewer zeros cannot fit better, so they win only by what they save in penalty.
-            if score - _PENALTY * np.log(count) * (m - given.n_zeros) > least:
+            if score - PENALTY * np.log(count) * (m - given.n_zeros) > least:
                 break
         if misses == 2 or _ROWS_PER_PARAMETER * (n + given.n_zeros + 4) > count:
             break
@@ -124,15 +104,32 @@ def _fit_one(
     settings: Settings,
 ) -> Fit:
     """The whole model with new orders for one input. `leader` is the best candidate so far."""
-    record = objective.record
-    dens, delays = [np.ones(1)], np.zeros(1)
+    record, loaded = objective.record, objective.load
+    dens, delays = ([np.ones(1)], np.zeros(1)) if joint is None else (joint.dens, joint.delays)
     if joint is not None and len(objective.channels) > 1:
         record = left_for(record, contributions(joint), index)
-        dens, delays = joint.dens, joint.delays.copy()
+    if joint is not None and loaded:
+        record = whitened_record(joint.objective, joint.dens, record)
     hints = [] if leader is None else [(leader.dens[index], leader.delays[index])]
-    found = search(
-        record.after(objective.free_from), channel, settings, None, thorough=False, hints=hints
-    )
-    dens[index], delays[index] = found.seeds[0]
+    hints = [hint for hint in hints if is_stable(hint[0])]
+    found = search(record.after(objective.free_from), channel, settings, None, False, hints)
     channels = (*objective.channels[:index], channel, *objective.channels[index + 1 :])
-    return refine(replace(objective, channels=channels), (dens, delays), settings.rough()).fit
+    objective, starts = replace(objective, channels=channels), found.seeds[:1]
+    if joint is not None and loaded:  # The whitened copy is rough, and cannot show instability.
+        starts.append(_resized(dens[index], delays[index], channel.n_poles))
+    fits = []
+    for start in starts:
+        seed = swapped((dens, delays), index, *start)
+        if joint is not None and loaded:
+            objective = with_load(objective, seed[0], joint.error, loaded.n_own, loaded.through)
+        fits.append(refine(objective, seed, settings.rough()).fit)
+    return min(fits, key=lambda fit: fit.cost)
+
+
+def _resized(den: Array, delay: float, n_poles: int) -> tuple[Array, float]:
+    """A like model with another number of poles: lags are traded for delay, and delay for lags."""
+    poles = roots(den)
+    poles = poles[np.argsort(-poles.real, kind="stable")]
+    lags = max(delay, 2.0) / 4 / 2 ** np.arange(max(n_poles - len(poles), 0))
+    moved = delay + np.sum(1 / np.abs(poles[n_poles:])) - lags.sum()
+    return from_roots(np.append(poles[:n_poles], -1 / lags)), float(moved)

@@ -6,7 +6,9 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from sktd._identification.data.record import Record, Settings
+from sktd._identification.exact.output_error import Fit
 from sktd._identification.exact.refinement import Refined, refine
+from sktd._identification.exact.whitening import smoothed_load
 from sktd._typing import Array
 
 HUBER_THRESHOLD = 1.345  # In standard deviations: 95% efficiency under Gaussian noise.
@@ -69,9 +71,13 @@ def despiked(record: Record) -> list[Record]:
 
 
 def true_error(best: Refined, y: Array) -> Array:
-    """The error against the measured `y`, for a fit to a stand-in for it."""
+    """The sensor's error in the measured `y`, for a fit to a stand-in for it."""
     objective = best.fit.objective
-    return best.fit.error + (y - objective.record.y)[objective.counted]
+    return _noise(best.fit) + (y - objective.record.y)[objective.counted]
+
+
+def _noise(fit: Fit) -> Array:
+    return fit.error - smoothed_load(fit.objective, fit.dens, fit.error)
 
 
 def with_huber_loss(best: Refined, y: Array, settings: Settings) -> Refined:
@@ -86,10 +92,10 @@ def with_huber_loss(best: Refined, y: Array, settings: Settings) -> Refined:
         limit = max(HUBER_THRESHOLD * robust_std(error), least)
         clipped = np.clip(error, -limit, limit) / np.mean(np.abs(error) <= limit)
         pseudo = objective.record.y.copy()
-        pseudo[objective.counted] += clipped - best.fit.error
+        pseudo[objective.counted] += clipped - _noise(best.fit)
         objective = replace(objective, record=objective.record.with_output(pseudo))
         best = replace(refine(objective, best.seed, settings), rivals=())
-        moved = best.fit.error - clipped
-        if moved @ moved <= settings.tol * best.fit.variance:
+        moved = _noise(best.fit) - clipped
+        if moved @ moved <= max(settings.tol, bool(objective.load)) * best.fit.variance:
             return best
     return replace(best, converged=False)

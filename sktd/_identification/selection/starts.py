@@ -1,38 +1,131 @@
-"""How the segments start: at rest, in an unknown state, or after an unknown input.
+"""How the segments start, and at what level: the candidates, which compete by the criterion.
 
-The three are nested. In the last, the rows before the delay has passed answer to input that was
-never logged, so they are left out. A freer start is adopted only if the data demand it, and only
-if it leaves the response to the input standing: in a step test it could absorb all of it.
+A segment starts at rest, in an unknown state, or after an unknown input. In the last case the rows
+before the delay has passed, its head, are left out. Any of these may go with a level, or a level
+and a slope, for each segment.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
+
+import numpy as np
 
 from sktd._identification.data.record import Settings
-from sktd._identification.exact.colour import Colour
-from sktd._identification.exact.refinement import Refined, Seed, best_of
-from sktd._identification.selection.head import without_head
-from sktd._identification.selection.state_tests import refuted, state_penalty, state_score, survives
+from sktd._identification.exact.objective import Kind, Objective
+from sktd._identification.exact.output_error import Fit
+from sktd._identification.exact.refinement import Refined, Seed, best_of, refine
+from sktd._identification.search.backfitting import locate
+from sktd._identification.selection.criterion import PENALTY, criterion
+from sktd._identification.selection.soundness import stands
+from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
+
+_BASELINES: tuple[Kind, ...] = ("offset", "trend")
+_ROWS_PER_PARAMETER = 5  # That must remain after the head.
+_LEAST_KEPT = 1 / 3  # Of the rows: a delay that leaves fewer was not seen in the record.
 
 
 def with_best_start(best: Refined, seeds: list[Seed], settings: Settings) -> Refined:
-    """From a fit at rest, or with a free state at time 0, to the start that the data support."""
+    """From the simplest start and baseline that the settings allow to those the data support."""
     if not best.fit.objective.is_ample:
         return best
-    suspect, others = best.fit.objective.free_from is not None, []
-    penalty = state_penalty(best.fit)
-    if not suspect and state_score(best.fit) > penalty / 2:
-        objective = replace(best.fit.objective, free_from=0.0)
-        free = best_of(objective, [*seeds, best.seed], settings.rough())
-        # The freer fit may only have found a better basin.
-        best = best_of(best.fit.objective, [free.seed], settings, best)
-        colour = Colour(free.fit)
-        evidence = (best.fit.cost - free.fit.cost) / colour.along(best.fit.error - free.fit.error)
-        suspect, others = evidence > penalty, [free.seed]
-        # Colour may be the model's own error, which a state can mimic, so it raises the bar.
-        needed = penalty if colour.is_white else 3 * penalty
-        if evidence > needed and not refuted(free.fit, best.fit) and survives(free.fit):
-            best = best_of(
-                objective, [free.seed, *((r.dens, r.delays) for r in free.rivals)], settings
+    rough, chosen, least = settings.rough(), best, criterion(best.fit)
+    errors = cache(lambda: assess(best.fit))
+    for baseline in _baselines(best.fit.objective, settings):
+        simplest = replace(best.fit.objective, baseline=baseline)
+        for other in _starts(simplest, best, [chosen.seed, *seeds], rough):
+            score = criterion(other.fit)
+            if score < least and not stands(best.fit, errors(), other.fit):
+                chosen, least = other, score
+    if chosen is best:
+        return best
+    rivals = [(rival.dens, rival.delays) for rival in chosen.rivals]
+    return best_of(chosen.fit.objective, [chosen.seed, *rivals], settings)
+
+
+def _baselines(objective: Objective, settings: Settings) -> list[Kind]:
+    """The given baseline, and with "auto" each that is another model of these segments."""
+    found = {objective.n_nuisances + objective.layout.size: objective.baseline}
+    if settings.disturbance == "auto" and objective.record.fit_intercept and not objective.load:
+        for baseline in _BASELINES:
+            other = replace(objective, baseline=baseline)
+            found.setdefault(other.n_nuisances + other.layout.size, baseline)
+    return list(found.values())
+
+
+def _starts(
+    objective: Objective, best: Refined, seeds: list[Seed], settings: Settings
+) -> Iterator[Refined]:
+    """A fit for each start under one baseline, except that which `best` is already."""
+    simplest = [] if objective.baseline == best.fit.objective.baseline else [objective]
+    if settings.initial_state == "auto" and not objective.load:
+        simplest.append(replace(objective, free_from=0.0))
+    for each in simplest:
+        yield (free := _challenge(each, best.fit, seeds, settings))
+        seeds = [*seeds, free.seed]
+    if settings.initial_state != "rest":
+        for seed in _distinct(seeds):
+            if headless := _without_head(objective, seed, best.fit, settings):
+                yield headless
+
+
+def _challenge(objective: Objective, best: Fit, seeds: list[Seed], settings: Settings) -> Refined:
+    """A freer fit. It is given up as soon as it cannot repay even one parameter."""
+    to_beat = best.cost - PENALTY * np.log(len(best.error)) * best.variance
+    fits = (refine(objective, seed, settings, to_beat) for seed in _distinct(seeds))
+    return min(fits, key=lambda each: each.fit.cost)
+
+
+def _distinct(seeds: list[Seed]) -> list[Seed]:
+    kept: list[Seed] = []
+    for seed in seeds:
+        if not any(np.allclose(seed[1], other[1], rtol=0.02, atol=1.0) for other in kept):
+            kept.append(seed)
+    return kept
+
+
+def _head(fit: Fit) -> float:
+    """The longest delay of an input that matters, with a little to spare."""
+    evidence = assess(fit).evidence if len(fit.delays) > 1 else np.ones(1)
+    return _past(fit.delays[evidence >= min(SIGNIFICANT, evidence.max())].max())
+
+
+def _past(delay: float) -> float:
+    return float(1.01 * delay + 1.5)
+
+
+def _leaves_enough(objective: Objective, head: float) -> bool:
+    size = objective.layout.size + replace(objective, free_from=0.0).n_nuisances
+    kept = sum(int((segment.t >= head).sum()) for segment in objective.record.segments)
+    return kept >= max(_ROWS_PER_PARAMETER * size, _LEAST_KEPT * len(objective.record.y))
+
+
+def _without_head(
+    objective: Objective, seed: Seed, best: Fit, settings: Settings
+) -> Refined | None:
+    """Refine without the head, and again if the delay has moved it."""
+    head = min(_past(seed[1].max()), objective.record.duration / 2)
+    for _ in range(4):
+        if not _leaves_enough(objective, head):
+            return None
+        free = refine(replace(objective, free_from=head), seed, settings)
+        length = _head(free.fit)
+        if -1 < head - length < 1 + 0.05 * head:
+            return free
+        seed, head = free.seed, length
+    return None
+
+
+def searched_later(objective: Objective, settings: Settings) -> list[Seed]:
+    """Seeds that the head cannot have misled: from the second half, and from all but a sixth."""
+    longest = max(channel.max_delay for channel in objective.channels)
+    middle, seeds = np.median(np.concatenate(objective.times)), []
+    for head in sorted({min(longest, middle), min(longest, middle / 3)}):
+        lower = [max(c.min_delay, c.initial_delay or 0.0) for c in objective.channels]
+        if head > max(lower) and _leaves_enough(objective, head):
+            channels = tuple(
+                replace(c, max_delay=min(c.max_delay, head)) for c in objective.channels
             )
-            others = []
-    return without_head(best, others, suspect, settings) or best
+            later = replace(objective, channels=channels, free_from=float(head))
+            seeds.append(locate(later, settings.rough(), None, thorough=False).best.seed)
+    return seeds

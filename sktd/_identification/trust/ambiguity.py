@@ -30,8 +30,10 @@ class Alternatives:
     distant: Array
 
 
-def alternatives(best: Refined, uncertainty: Uncertainty, settings: Settings) -> Alternatives:
-    """Look among the search's other minima, and try each input without its fastest lag."""
+def alternatives(
+    best: Refined, uncertainty: Uncertainty, settings: Settings, simpler: bool
+) -> Alternatives:
+    """Look among the search's other minima and, if `simpler`, at each input less a lag."""
     fit, colour = best.fit, uncertainty.colour
     spread = np.sqrt(np.abs(uncertainty.covariance.diagonal()[fit.objective.layout.delays]))
     distant = np.full(len(spread), np.nan)
@@ -39,7 +41,8 @@ def alternatives(best: Refined, uncertainty: Uncertainty, settings: Settings) ->
         apart = np.abs(rival.delays - fit.delays) > np.maximum(_APART_SIGMAS * spread, _APART_STEPS)
         if apart.any() and _ties(rival, fit, colour):
             distant = np.where(apart & np.isnan(distant), rival.delays, distant)
-    return Alternatives(_without_spare_pole(fit, colour, settings), distant)
+    spare = _without_spare_pole(fit, colour, settings) if simpler else np.full(len(spread), np.nan)
+    return Alternatives(spare, distant)
 
 
 def _ties(other: Fit, fit: Fit, colour: Colour) -> bool:
@@ -53,7 +56,7 @@ def _without_spare_pole(fit: Fit, colour: Colour, settings: Settings) -> Array:
             continue
         poles = roots(fit.dens[index])
         poles = poles[np.argsort(np.abs(poles))]
-        if poles[-1].imag != 0 or channel.fixed or fit.variance < NOISELESS:
+        if poles[-1].imag != 0 or poles[-1].real > 0 or channel.fixed or fit.variance < NOISELESS:
             continue
         dens, delays, channels = fit.dens, fit.delays.copy(), list(objective.channels)
         dens[index] = from_roots(poles[:-1])

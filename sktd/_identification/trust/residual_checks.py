@@ -4,28 +4,14 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import chdtrc
 
-from sktd._identification.exact.autoregression import Autoregression
 from sktd._identification.exact.output_error import Fit
-from sktd._linear.held_input import HeldInput
 from sktd._typing import Array
-
-_LAG_PENALTY = 10.0  # High, so that whitening does not fit away a chance correlation.
-_LEADS = 5  # In rows: a controller answers a reading within a few samples.
-
-
-def values_at(held: HeldInput, t: Array) -> Array:
-    """The input at the instants `t`, just after any change there."""
-    if len(t) == len(held.t) and np.array_equal(t, held.t):
-        return held.u
-    if held.hold == "foh":
-        return np.interp(t, held.t, held.u, left=0.0)
-    return np.append(0.0, held.u)[np.searchsorted(held.t, t, side="right")]
 
 
 def inputs_at_residual(fit: Fit) -> list[list[Array]]:
     """Each input at the instants of the residual, segment by segment."""
     return [
-        [values_at(s.inputs[k], s.t)[rows] + s.levels[k] for s, rows in fit.objective.rows]
+        [s.inputs[k].at(s.t)[rows] + s.levels[k] for s, rows in fit.objective.rows]
         for k in range(len(fit.objective.channels))
     ]
 
@@ -63,20 +49,3 @@ def whiteness(autocorrelation: Array, count: int) -> float:
     lags = np.arange(1, min(21, len(autocorrelation), count))
     statistic = count * (count + 2) * np.sum(autocorrelation[lags] ** 2 / (count - lags))
     return float(chdtrc(max(len(lags), 1), statistic))
-
-
-def feedback_score(residual: list[Array], inputs: list[Array]) -> float:
-    """The largest z-score of the noise's innovations against the input's next few innovations.
-
-    An input that was set without a look at the output cannot follow its noise.
-    """
-    white = []
-    for parts in residual, [np.diff(u, prepend=u[0]) for u in inputs]:
-        model = Autoregression.select(parts, _LAG_PENALTY)
-        white.append(np.concatenate([x for p in parts for x in (model(p, p), np.zeros(_LEADS))]))
-    noise, moves = white
-    scores = [0.0]
-    for lead in range(_LEADS):
-        products = noise[: len(noise) - lead] * moves[lead:]
-        scores.append(abs(products.sum()) / max(np.linalg.norm(products), 1e-300))
-    return float(max(scores))

@@ -6,12 +6,13 @@ import numpy as np
 
 from sktd._identification.data.normal_equations import column_scales, solve
 from sktd._identification.exact.colour import Colour
-from sktd._identification.exact.output_error import NOISELESS, Fit, evaluate
+from sktd._identification.exact.output_error import NOISELESS, Fit, contributions
 from sktd._typing import Array
 
 SIGNIFICANT = 30.0  # The best of many delays and time constants removes about half this from noise.
 _SINGULAR = 1e-14  # An eigenvalue of the equilibrated Gram matrix that is only rounding error.
 _LEAST_SHARE = 1e-6  # A parameter with more of itself in a singular direction is undetermined.
+_BURST = 16  # Rows: about as long as the errors of a prediction last after the load has stepped.
 _WALK_CORRELATION = 0.7  # At lag one. Below it, even a short error is no random walk.
 _WALK_MEMORIES = 60  # An error that forgets itself more often than this in the record is no walk.
 
@@ -48,9 +49,7 @@ def assess(fit: Fit) -> Uncertainty:
     bread = (vectors / values[~singular]) @ vectors.T
 
     # The fit has swallowed part of the noise. Under colour that also shortens its apparent memory.
-    n_starts = objective.record.drifts * len(objective.rows)
-    n_starts += 0 if objective.free_from is None else objective.n_states
-    degrees_of_freedom = count - int(free.sum()) - n_starts
+    degrees_of_freedom = count - int(free.sum()) - objective.n_nuisances
     correction = count / max(degrees_of_freedom, 1)
     if not colour.is_white:
         swallowed = np.sum(bread * meat) / (count * colour.variance)
@@ -58,6 +57,9 @@ def assess(fit: Fit) -> Uncertainty:
     if degrees_of_freedom < 1:
         undetermined = free
     covariance = correction * (bread @ meat @ bread)
+    if objective.load:
+        root = vectors / np.sqrt(values[~singular])
+        covariance += root @ _in_bursts(fit, root, meat) @ root.T
 
     evidence = []
     linear = slice(0, layout.n_linear)
@@ -77,6 +79,31 @@ def assess(fit: Fit) -> Uncertainty:
     )
 
 
+def void(uncertainty: Uncertainty, fit: Fit, informative: list[bool]) -> Uncertainty:
+    """Leave nothing determined of the inputs whose fit says nothing about the plant."""
+    undetermined, layout = uncertainty.undetermined.copy(), fit.objective.layout
+    for k in np.flatnonzero(np.logical_not(informative)):
+        undetermined[layout.nums[k]] = undetermined[layout.dens[k]] = True
+    evidence = uncertainty.evidence * informative
+    return replace(uncertainty, undetermined=undetermined, evidence=evidence)
+
+
+def by_burst(values: Array) -> Array:
+    """Sums over runs of rows that are long enough to be nearly independent."""
+    return np.add.reduceat(values, np.arange(0, len(values), _BURST))
+
+
+def _in_bursts(fit: Fit, root: Array, meat: Array) -> Array:
+    """What the scores' own scatter adds to `meat`, in the coordinates that `root` gives.
+
+    A load that steps, and the model's own error, come in bursts, and may hit the few rows that
+    tell most. The scatter of so few rows is a poor measure, so it never narrows an interval.
+    """
+    scores = root.T @ np.array([by_burst(row * fit.residual) for row in fit.jacobian])
+    values, vectors = np.linalg.eigh(scores @ scores.T - root.T @ meat @ root)
+    return (vectors * np.maximum(values, 0.0)) @ vectors.T
+
+
 def _evidence_in_increments(fit: Fit) -> Array:
     """What each input explains of the output's increments, if the error may be a random walk.
 
@@ -84,15 +111,10 @@ def _evidence_in_increments(fit: Fit) -> Array:
     looks too tame. The increments cannot be matched in that way.
     """
     objective = fit.objective
-    if (
-        fit.lag_one < max(_WALK_CORRELATION, 1 - _WALK_MEMORIES / len(fit.error))
-        or fit.variance < NOISELESS
-    ):
+    walks = fit.lag_one >= max(_WALK_CORRELATION, 1 - _WALK_MEMORIES / len(fit.error))
+    if not walks or fit.variance < NOISELESS or objective.load:
         return np.full(len(objective.channels), np.inf)
-    plain = fit
-    if objective.whiten is not None:
-        plain = evaluate(replace(objective, whiten=None), fit.dens, fit.delays)
-    responses = fit.responses(plain)
+    responses = contributions(fit)[:, objective.counted]
     *steps, error = np.hstack(
         [np.diff(part) for part in objective.split(np.vstack([*responses, fit.error]))]
     )

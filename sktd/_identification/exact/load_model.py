@@ -1,0 +1,85 @@
+"""The family of loads that a fit chooses from, and its parameters."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sktd._identification.data.record import Channel
+from sktd._linear.load import UNKNOWN, Load
+from sktd._linear.polynomials import roots
+from sktd._typing import Array
+
+MOST_SHARED = 3  # Poles of one input. With more, the covariance loses its digits.
+_FAINTEST = 1e-12  # Of a drive: a weaker one is lost in the covariance's rounding.
+_LIMITS = {  # Of the parameters, by the number of the load's own poles.
+    0: np.ones((2, 0)),
+    1: np.array([[1e-7, _FAINTEST], [5.0, 1e8]]),
+    2: np.array([[1e-5, 1e-12, _FAINTEST, _FAINTEST], [5.0, 5.0, 1e8, 1e8]]),
+}
+
+
+@dataclass(frozen=True)
+class LoadModel:
+    """A load that passes through some of the plant's poles, and has up to two of its own.
+
+    It always shares integrators and the poles of inputs that may be unstable, since no simulation
+    can follow those. If it enters with an input, `through`, it shares that input's poles too.
+
+    `values` are logarithms. With one pole of its own, they are its rate and its drive. With two,
+    they are a and b in p^2 + a p + b, then the drives of the outer and the inner lag. With none,
+    there is no load, and only the plant's state is followed. A `held` model is not fitted.
+    """
+
+    values: Array
+    through: int | None = None
+    held: bool = False
+
+    @property
+    def n_own(self) -> int:
+        """How many poles are the load's own."""
+        return len(self.values) // 2
+
+    @property
+    def limits(self) -> Array:
+        """The least and the greatest `values`."""
+        return np.log(_LIMITS[self.n_own])
+
+    def at(self, values: Array) -> "LoadModel":
+        """The same family with other values."""
+        return replace(self, values=np.clip(values, *self.limits))
+
+    def shared(self, channels: tuple[Channel, ...]) -> list[int]:
+        """The inputs whose poles the load passes through."""
+        return [k for k, channel in enumerate(channels) if channel.unstable or k == self.through]
+
+    def load(self, channels: tuple[Channel, ...], dens: list[Array]) -> Load:
+        """The chain of lags, with the poles that grow fastest next to the output."""
+        shared = [-roots(dens[k]) for k in self.shared(channels)]
+        rates = np.concatenate([*shared, np.zeros(int(any(c.integrator for c in channels)))])
+        rates = rates[np.argsort(rates.real, kind="stable")]
+        rates = rates[(rates.real <= rates.real[:MOST_SHARED].max(initial=0)) | (rates.real <= 0)]
+        values, drives = np.exp(self.values), np.zeros(len(rates) + self.n_own)
+        own = values[: self.n_own]
+        if self.n_own == 2:
+            outer = own[0] / 2 + np.emath.sqrt(own[0] ** 2 / 4 - own[1])
+            own = np.array([outer, outer.conj() if outer.imag else own[1] / outer])
+        drives[-1] = _FAINTEST
+        drives[len(rates) :] = values[self.n_own :]
+        return Load(np.append(rates, own), drives, np.full(len(drives), UNKNOWN))
+
+    @classmethod
+    def guess(
+        cls,
+        n_own: int,
+        through: int | None,
+        channels: tuple[Channel, ...],
+        dens: list[Array],
+        band: float,
+    ) -> "LoadModel":
+        """A wandering load that sinks into the sensor's noise at the frequency `band`."""
+        shape = {0: [], 1: [band / 50, 1], 2: [band / 2, band**2 / 100, 1, 1]}[n_own]
+        model = cls(np.log(shape), through)
+        rates = model.load(channels, dens).rates
+        loss = np.abs((1j * band + rates) / (1 + np.abs(rates))) ** 2
+        drives = np.cumprod(loss)[len(loss) - n_own :] * [0.1, 1.0][2 - n_own :]
+        return model.at(np.log(np.append(shape[:n_own], drives)))

@@ -1,0 +1,83 @@
+"""From the output error to innovations under a load, scaled so that least squares is likeliest.
+
+With the sensor's noise variance eliminated, -2 log L is N log of the sum of the squared
+standardised innovations, each times the geometric mean of their standard deviations.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sktd._identification.data.record import Record, Segment
+from sktd._identification.exact.load_model import LoadModel
+from sktd._identification.exact.objective import Objective
+from sktd._linear.load import LoadFilter, Whitener
+from sktd._typing import Array
+
+_BANDS = (0.01, 0.04, 0.16, 0.64, 2.5)  # Where a load may meet the noise, in radians a step.
+
+
+class Innovations:
+    """One whitener for each segment. Its first rows only reveal the load's state, and give 0."""
+
+    def __init__(self, objective: Objective, model: LoadModel, dens: list[Array]) -> None:
+        load = model.load(objective.channels, dens)
+        self._whiteners = [Whitener(load, s.t[rows], s.is_regular) for s, rows in objective.rows]
+        count = max(sum(each.n_rows for each in self._whiteners), 1)
+        self.scale = float(np.exp(sum(each.log_spread for each in self._whiteners) / count))
+
+    def __call__(self, segment: int, rows: Array) -> Array:
+        """The innovations of one segment's rows, along the last axis."""
+        white = self._whiteners[segment](rows)
+        white *= self.scale
+        return white
+
+
+def with_load(
+    objective: Objective, dens: list[Array], error: Array, n_own: int, through: int | None = None
+) -> Objective:
+    """The problem under a load of one family, roughly sized to an output error."""
+    parts = [part - part.mean() for part in objective.split(error)]
+
+    def cost(model: LoadModel) -> float:
+        white = Innovations(objective, model, dens)
+        return sum(float(np.sum(white(k, part) ** 2)) for k, part in enumerate(parts))
+
+    guesses = [LoadModel.guess(n_own, through, objective.channels, dens, band) for band in _BANDS]
+    return replace(objective, load=min(guesses, key=cost) if n_own else guesses[0])
+
+
+def whitened(objective: Objective, dens: list[Array], values: Array) -> Array:
+    """Values on the rows that count, as a fit with these denominators weighs its error."""
+    parts = objective.split(values)
+    if objective.load:
+        white = Innovations(objective, objective.load, dens)
+        parts = [white(k, part) for k, part in enumerate(parts)]
+    if objective.whiten:
+        parts = [objective.whiten(t, part) for t, part in zip(objective.times, parts)]
+    return np.concatenate(parts, axis=-1)
+
+
+def whitened_record(objective: Objective, dens: list[Array], record: Record) -> Record:
+    """A record on the objective's clock, with the output and the inputs behind the load's filter.
+
+    The inputs are read at the output's instants, so this is good for a search, not for a fit.
+    """
+    assert objective.load is not None
+    load, segments = objective.load.load(objective.channels, dens), []
+    for segment in record.segments:
+        t = segment.t
+        rows = np.vstack([segment.y, *(held.at(t) for held in segment.inputs)])
+        y, *inputs = Whitener(load, t, segment.is_regular)(rows - rows[:, :1])
+        held = (segment.held(u, old.hold) for u, old in zip(inputs, segment.inputs))
+        segments.append(Segment(t, y, tuple(held), np.zeros(len(inputs))))
+    return replace(record, segments=tuple(segments))
+
+
+def smoothed_load(objective: Objective, dens: list[Array], error: Array) -> Array:
+    """The share of an output error that is the load's; 0 without one."""
+    if objective.load is None:
+        return np.zeros(len(error))
+    load = objective.load.load(objective.channels, dens)
+    parts = zip(objective.times, objective.split(error))
+    return np.concatenate([LoadFilter(load, t).smoothed(part) for t, part in parts])

@@ -1,0 +1,62 @@
+"""The one criterion that chooses the orders, the start and the disturbance: Schwarz's.
+
+On the plain output error, coloured noise looks like signal and buys parameters. So each candidate
+gets its own autoregressive noise model, and pays for that too.
+
+All candidates are scored on the same rows. Rows that one leaves out answer to an input that was
+never logged. If that input was of the usual size, they are like any other stretch of the output,
+so they are scored under the output's own autoregression.
+"""
+
+import numpy as np
+
+from sktd._identification.data.normal_equations import solve
+from sktd._identification.data.record import Record
+from sktd._identification.exact.autoregression import Autoregression
+from sktd._identification.exact.output_error import NOISELESS, Fit
+from sktd._typing import Array
+
+PENALTY = 1.5  # Times Schwarz's, since the search picks the noise's best peak for a spare pole.
+
+
+def criterion(fit: Fit) -> float:
+    """-2 log L, less the number of rows, plus a penalty of order log(N) for every parameter."""
+    objective, record = fit.objective, fit.objective.record
+    n_blind = len(objective.load.load(objective.channels, fit.dens).rates) if objective.load else 0
+    scored = np.concatenate([np.arange(len(t)) >= n_blind for t in objective.times])
+    penalty, count = np.log(len(record.y)), max(int(scored.sum()), 1)
+    noise, white = _innovations(fit, penalty)
+    deviance = count * np.log(max(white @ white / count, NOISELESS))
+    if not n_blind:
+        deviance += sum(noise.log_spreads(len(t)).sum() for t in objective.times)
+    if count < len(record.y):
+        left_out = ~objective.counted
+        left_out[objective.counted] = ~scored
+        deviance += _unexplained(record, penalty)[left_out].sum()
+    size = objective.layout.size + objective.n_nuisances + bool(objective.free_from)
+    return float(deviance + (PENALTY * size + noise.order) * penalty)
+
+
+def _innovations(fit: Fit, penalty: float) -> tuple[Autoregression, Array]:
+    """The residual's noise model, and what it leaves one Gauss-Newton step nearer its optimum."""
+    objective, residual = fit.objective, fit.residual
+    for _ in range(2):
+        noise = Autoregression.select(objective.split(residual), penalty)
+        if noise.order == 0:
+            return noise, residual
+        parts = objective.split(np.vstack([fit.jacobian, fit.residual]))
+        white = np.hstack([noise(t, part) for t, part in zip(objective.times, parts)])
+        step = solve(white[:-1] @ white[:-1].T, white[:-1] @ white[-1], 1e-4)
+        residual = fit.residual - step @ fit.jacobian
+    return noise, white[-1] - step @ white[:-1]
+
+
+def _unexplained(record: Record, penalty: float) -> Array:
+    """What each row adds to the criterion if only the earlier outputs predict it."""
+    steps = [np.diff(segment.y) for segment in record.segments]
+    own = Autoregression.select(steps, penalty)
+    variance, costs = own.variances[-1], []
+    for step in steps:
+        rest = own(step, step) ** 2 / variance + own.log_spreads(len(step)) if len(step) else step
+        costs += [np.zeros(1), rest + np.log(variance) - 1]  # The output's variance is 1.
+    return np.concatenate(costs)

@@ -1,0 +1,95 @@
+"""What moves the output besides the inputs: the quiet explanations against a load."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sktd._identification.data.record import Settings
+from sktd._identification.exact.load_model import MOST_SHARED
+from sktd._identification.exact.objective import Objective
+from sktd._identification.exact.output_error import NOISELESS, Fit
+from sktd._identification.exact.refinement import Refined, best_of
+from sktd._identification.exact.whitening import with_load
+from sktd._identification.search.backfitting import Located
+from sktd._identification.search.search import Solver
+from sktd._identification.search.under_load import locate_under_load, with_unstable_poles
+from sktd._identification.selection.criterion import criterion
+from sktd._identification.selection.soundness import is_precise, stands
+from sktd._identification.selection.starts import searched_later, with_best_start
+from sktd._identification.trust.loop import has_feedback
+from sktd._identification.trust.uncertainty import Uncertainty, assess
+from sktd._linear.polynomials import is_stable
+
+_SLOW = 4  # An error whose spectrum varies by a smaller factor holds no load to speak of.
+
+
+def explain(located: Located, unstable: list[bool], settings: Settings, solver: Solver) -> Located:
+    """From the simplest fit to the start and the disturbance that the data support."""
+    plain, seeds = located.best, located.seeds
+    objective, fit = plain.fit.objective, plain.fit
+    forced = settings.disturbance == "drift" or any(unstable)
+    doubtful = objective.is_ample and _may_hide_more(fit, assess(fit))
+    loaded = None
+    if forced or (doubtful and settings.disturbance == "auto"):
+        hints = [plain.seed, seeds[-1]]
+        loaded = locate_under_load(replace(objective, baseline="none"), hints, settings, solver)
+        seeds = [*seeds, loaded.best.seed]
+        loaded = replace(loaded, best=_best_load(loaded.best, unstable, objective, settings))
+        if settings.disturbance == "drift" or not all(map(is_stable, loaded.best.fit.dens)):
+            return replace(loaded, best=with_best_start(loaded.best, [], settings))
+    if doubtful and settings.initial_state != "rest" and fit.variance > 0.15:
+        seeds = [*seeds, *searched_later(objective, settings)]
+    settings.report("checking how the record starts")
+    plain = best_of(objective, seeds[len(located.seeds) :], settings, plain)
+    quiet = with_best_start(plain, seeds, settings)
+    if loaded and settings.disturbance == "auto" and _needs_load(quiet.fit, loaded.best.fit):
+        return replace(loaded, best=with_best_start(loaded.best, [], settings))
+    return replace(located, best=quiet)
+
+
+def _needs_load(quiet: Fit, loaded: Fit) -> bool:
+    errors = assess(quiet)
+    if _is_slow(quiet, errors) and any(has_feedback(loaded)):
+        return True  # In a loop, colour biases a fit that ignores it, however well it scores.
+    return criterion(loaded) < criterion(quiet) and not stands(quiet, errors, loaded)
+
+
+def _is_slow(fit: Fit, errors: Uncertainty) -> bool:
+    if fit.variance < NOISELESS or errors.colour.is_white:
+        return False
+    power = errors.colour.spectrum(np.append(0.0, np.geomspace(1e-3, np.pi, 30)))
+    return bool(power.max() > _SLOW * power.min())
+
+
+def _may_hide_more(fit: Fit, errors: Uncertainty) -> bool:
+    """Whether the error is slow, and too large to be the model's own, or meets a controller."""
+    return _is_slow(fit, errors) and (not is_precise(fit, errors) or any(has_feedback(fit)))
+
+
+def _best_load(own: Refined, unstable: list[bool], quiet: Objective, settings: Settings) -> Refined:
+    """From a load with poles of its own to the likeliest way in which a load may enter."""
+    fit, found = own.fit, [own]
+    strongest = int(np.argmax(np.var(fit.responses(), axis=1)))
+    if 0 < fit.objective.channels[strongest].n_poles <= MOST_SHARED:
+        found.append(_in_family(own, fit.objective, 1, strongest, settings))
+    if any(unstable) and (wild := with_unstable_poles(fit, unstable, settings)):
+        objective = replace(wild.fit.objective, baseline=quiet.baseline)
+        sizes = {"auto": (0, 1, 2), "drift": (1, 2)}.get(settings.disturbance, (0,))
+        found = found if max(sizes) else []
+        found += [_in_family(wild, objective, size, None, settings) for size in sizes]
+    best = min(found, key=lambda each: criterion(each.fit))
+    return replace(best_of(best.fit.objective, [best.seed], settings), rivals=best.rivals)
+
+
+def _in_family(
+    best: Refined, objective: Objective, n_own: int, through: int | None, settings: Settings
+) -> Refined:
+    """The fit and its close rivals under another family of loads."""
+    fit, load = best.fit, best.fit.objective.load
+    assert load is not None
+    if (load.n_own, load.through) == (n_own, through):
+        return best
+    objective = with_load(objective, fit.dens, fit.error, n_own, through)
+    apart = [r for r in best.rivals if not np.allclose(r.delays, fit.delays, rtol=0.1, atol=2.0)]
+    seeds = [best.seed, *((rival.dens, rival.delays) for rival in apart[:1])]
+    return best_of(objective, seeds, settings.rough())

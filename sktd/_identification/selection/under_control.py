@@ -1,0 +1,65 @@
+"""The last word on a plant in a loop: what the log can tell, and which estimate to believe."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sktd._identification.data.record import Settings
+from sktd._identification.exact.output_error import Fit
+from sktd._identification.exact.refinement import Refined
+from sktd._identification.search.under_load import with_unstable_poles
+from sktd._identification.selection.criterion import criterion
+from sktd._identification.trust.loop import has_feedback, outside_evidence
+from sktd._identification.trust.setpoint import SetpointCheck
+from sktd._identification.trust.uncertainty import SIGNIFICANT
+from sktd._linear.polynomials import roots
+
+_SHOWN = 9.0  # In noise variances: three standard errors, since no search has favoured this test.
+
+
+@dataclass(frozen=True)
+class Loop:
+    """For each input: whether it follows the output, and whether the plant shows all the same.
+
+    `growth` is the rate of an unstable pole that the log needs but the input was not allowed, or
+    0. `instrumental` says that the set-point overruled the likeliest fit.
+    """
+
+    feedback: list[bool]
+    informative: list[bool]
+    growth: list[float]
+    instrumental: bool = False
+
+
+def under_control(best: Refined, unstable: list[bool], settings: Settings) -> tuple[Refined, Loop]:
+    """Check a finished fit against any controller. `unstable` says which inputs may be."""
+    fit, count = best.fit, len(unstable)
+    feedback = has_feedback(fit)
+    told = any(segment.setpoint is not None for segment in fit.objective.record.segments)
+    closed = [own or (told and not any(feedback)) for own in feedback]
+    if not any(closed) or not fit.objective.is_ample:
+        return best, Loop(feedback, [True] * count, [0.0] * count)
+    growth = _needed_growth(fit, [a and not b for a, b in zip(closed, unstable)], settings)
+    check = SetpointCheck(best)
+    moved = told and check.evidence(fit) >= _SHOWN
+    instrumental = told and not any(growth) and check.refutes()
+    if instrumental:
+        other = check.instrumental(settings)
+        instrumental = check.evidence(other.fit) >= SIGNIFICANT
+        best, moved = (other, True) if instrumental else (best, moved)
+    informative = [
+        not own or moved or outside_evidence(fit, k) >= _SHOWN for k, own in enumerate(closed)
+    ]
+    return best, Loop(feedback, informative, growth, instrumental)
+
+
+def _needed_growth(fit: Fit, suspects: list[bool], settings: Settings) -> list[float]:
+    """Only a controller can hold an unstable plant, so only its input is a suspect."""
+    rival = with_unstable_poles(fit, suspects, settings) if any(suspects) else None
+    if rival is None or criterion(rival.fit) > criterion(fit) - SIGNIFICANT:
+        return [0.0] * len(suspects)
+    rates = [float(roots(den).real.max(initial=0.0)) for den in rival.fit.dens]
+    # A pole that grows less than this in the whole record is an integrator.
+    return [
+        rate * (rate * fit.objective.record.duration > 1) for rate in np.array(rates) * suspects
+    ]

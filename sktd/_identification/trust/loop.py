@@ -1,0 +1,87 @@
+"""A controller between the output and an input: is there one, and can the plant be told from it?
+
+A controller makes the input a function of the output. That alone fixes a relation between the two,
+and a fit to it says nothing of the plant. The plant shows only where something else moves the
+input: the set-point, an operator, a limit.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sktd._identification.data.normal_equations import solve
+from sktd._identification.data.record import Record
+from sktd._identification.exact.autoregression import Autoregression
+from sktd._identification.exact.output_error import NOISELESS, Fit
+from sktd._identification.exact.response import Response
+from sktd._identification.exact.whitening import whitened
+from sktd._identification.trust.residual_checks import inputs_at_residual
+from sktd._identification.trust.uncertainty import by_burst
+from sktd._typing import Array
+
+_FEEDBACK_SIGMAS = 5  # The largest of a few leads hardly ever reaches this in an open loop.
+_LAG_PENALTY = 10.0  # High, so that whitening does not fit away a chance correlation.
+_LEADS = 5  # In rows: a controller answers a reading within a few samples.
+_CONTROLLER_LAGS = 4  # Enough for a PID controller with a filter.
+
+
+def has_feedback(fit: Fit) -> list[bool]:
+    """For each input, whether it follows the output's noise, as no planned input can."""
+    if fit.variance <= NOISELESS:
+        return [False] * len(fit.delays)
+    noise = _innovations(fit.objective.split(fit.residual))
+    found = []
+    for parts in inputs_at_residual(fit):
+        steps = [np.diff(u, prepend=u[0]) for u in parts]
+        # A few large steps, as after a change of set-point, must not drown the many small ones.
+        usual = np.quantile(np.abs(np.concatenate(steps)), 0.95) or np.inf
+        moves = _innovations([np.clip(step, -usual, usual) for step in steps])
+        products = [noise[: len(noise) - lead] * moves[lead:] for lead in range(_LEADS)]
+        found.append(any(abs(p.sum()) > _FEEDBACK_SIGMAS * np.linalg.norm(p) for p in products))
+    return found
+
+
+def _innovations(parts: list[Array]) -> Array:
+    model = Autoregression.select(parts, _LAG_PENALTY)
+    return np.concatenate([x for part in parts for x in (model(part, part), np.zeros(_LEADS))])
+
+
+def outside_evidence(fit: Fit, index: int) -> float:
+    """In noise variances, the response to those moves of an input that the output did not cause.
+
+    It must be there according to the model, and be seen in the output.
+    """
+    objective, parts = fit.objective, []
+    plant = Response(objective.channels[index], fit.dens[index], fit.delays[index])
+    for segment, moves in zip(objective.record.segments, _uncaused(objective.record, index)):
+        outside = replace(
+            segment, inputs=(segment.held(np.cumsum(moves), "zoh"),), levels=np.zeros(1)
+        )
+        response = plant.output(fit.nums[index], outside, 0)
+        parts.append(response - response.mean())
+    expected = whitened(objective, fit.dens, np.concatenate(parts)[objective.counted])
+    energy = float(expected @ expected)
+    seen = float(expected @ (fit.responses()[index] + fit.residual)) ** 2 / (energy + 1e-300)
+    # If the errors are large just at those moves, the load made them, through the controller.
+    noise = np.sum(by_burst(expected * fit.residual) ** 2) / (energy + 1e-300)
+    return min(energy, seen) / max(fit.variance, float(noise))
+
+
+def _uncaused(record: Record, index: int) -> list[Array]:
+    """The input's steps, less what the best linear controller would have made of the output."""
+    steps, regressors = [], []
+    for segment in record.segments:
+        t, y = segment.t, segment.y - segment.y.mean()
+        h, du, dy = (np.diff(x, prepend=x[0]) for x in (t, segment.inputs[index].at(t), y))
+        padded = np.pad([du, dy], ((0, 0), (_CONTROLLER_LAGS, 0)))
+        past = [padded[:, k : k + len(t)] for k in range(_CONTROLLER_LAGS)]
+        rows = np.vstack([*past, dy, h * y, y, du])
+        rows[:, : _CONTROLLER_LAGS + 1] = 0.0
+        h[: _CONTROLLER_LAGS + 1] = 0.0
+        rows -= np.outer(rows @ h, h) / (h @ h or 1.0)  # Each segment has its own set-point.
+        steps.append(rows[-1])
+        regressors.append(rows[:-1])
+    gram = np.sum([rows @ rows.T for rows in regressors], axis=0)
+    target = np.sum([rows @ du for rows, du in zip(regressors, steps)], axis=0)
+    weights = solve(gram, target, 1e-12)
+    return [du - weights @ rows for rows, du in zip(regressors, steps)]

@@ -1,0 +1,82 @@
+"""The set-point as an instrument: it moves the input, and the load cannot move it.
+
+The likelihood is right only if the load's model is. Whatever the load, the controller and its
+limits, the true plant leaves errors that do not follow the set-point's moves. So the likeliest fit
+is checked against that, and gives way to the instrumental estimate if it fails (Hausman's test).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sktd._identification.data.normal_equations import orthonormalizer, solve
+from sktd._identification.data.record import Segment, Settings
+from sktd._identification.exact.output_error import Fit
+from sktd._identification.exact.refinement import Refined, best_of
+from sktd._identification.exact.whitening import whitened
+from sktd._typing import Array
+
+_REFUTED = 30.0  # In noise variances: chi-squared for a few parameters, with room for heavy tails.
+_LONGEST_LAG = 8192  # In steps, or an eighth of the segment.
+_LAG_RATIO = 2**0.5  # From one window after a move to the next.
+
+
+class _Windows:
+    """An orthonormal basis for whatever follows the set-point's moves in one segment."""
+
+    def __init__(self, segment: Segment, t: Array) -> None:
+        self.rows, self.basis = np.zeros(0, dtype=int), np.zeros((0, 0))
+        held, longest = segment.setpoint, min(segment.t[-1] / 8, _LONGEST_LAG)
+        if held is None or not held.u.any() or longest < 2:
+            return
+        moves = held.t[1:][held.changes[1:]]
+        latest = np.searchsorted(moves, t, side="right") - 1
+        self.rows = np.flatnonzero((latest >= 0) & (t - moves[latest] < longest))
+        count = int(np.log(longest) / np.log(_LAG_RATIO)) + 1
+        # Not from lag 0, since in manual a set-point may track the output.
+        lags = np.unique(np.rint(np.geomspace(1, longest, count))) - 1e-6
+        windows = np.diff([held.at(t[self.rows] - lag) for lag in lags], axis=0)
+        self.basis = orthonormalizer(windows) @ windows
+
+    def __call__(self, rows: Array) -> Array:
+        projected = np.zeros(rows.shape)
+        projected[..., self.rows] = (rows[..., self.rows] @ self.basis.T) @ self.basis
+        return projected
+
+
+class SetpointCheck:
+    """A fit as the set-point's moves see it."""
+
+    def __init__(self, best: Refined) -> None:
+        self.best, objective = best, best.fit.objective
+        self._windows = tuple(_Windows(s, s.t[rows]) for s, rows in objective.rows)
+
+    def _projected(self, rows: Array) -> Array:
+        parts = self.best.fit.objective.split(rows)
+        return np.hstack([windows(part) for windows, part in zip(self._windows, parts)])
+
+    def evidence(self, fit: Fit) -> float:
+        """What the model explains of the output's answer to the moves, in noise variances."""
+        output = fit.responses().sum(axis=0) + fit.residual
+        whole, left = np.sum(self._projected(np.array([output, fit.residual])) ** 2, axis=1)
+        return float(whole - left) / fit.variance
+
+    def refutes(self) -> bool:
+        """Whether another plant would leave clearly less of that answer."""
+        fit = self.best.fit
+        rows = self._projected(fit.jacobian[: fit.objective.layout.extras.start])
+        gradient = rows @ fit.residual
+        scores = rows * fit.residual
+        covariance = fit.variance * rows @ rows.T + scores @ scores.T
+        return bool(2 * gradient @ solve(covariance, gradient, 1e-6) > _REFUTED)
+
+    def instrumental(self, settings: Settings) -> Refined:
+        """The plant that leaves least of it. The Jacobian is the instruments', for the errors."""
+        fit, load = self.best.fit, self.best.fit.objective.load
+        objective = replace(fit.objective, load=load and replace(load, held=True))
+        seeds = [(each.dens, each.delays) for each in (fit, *self.best.rivals)]
+        best = best_of(replace(objective, instruments=self._windows), seeds, settings)
+        residual = whitened(objective, best.fit.dens, best.fit.error)
+        return replace(
+            best, fit=replace(best.fit, objective=objective, residual=residual), rivals=()
+        )

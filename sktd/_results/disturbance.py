@@ -1,0 +1,132 @@
+"""What moves the output besides the inputs: seen in new rows, and carried ahead in a forecast."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sktd._identification.exact.objective import Kind
+from sktd._identification.exact.output_error import NOISELESS, Fit
+from sktd._linear.load import UNKNOWN, Load, LoadFilter
+from sktd._results.history import Predictor
+from sktd._rows.columns import Table
+from sktd._rows.runs import Run
+from sktd._typing import Array
+
+_SAMPLED_ROWS = 20_000  # Enough to see how large the load's states usually are.
+_STILL = 1e-12  # The drive of a level or a slope that is unknown but constant.
+_COLOURED_SIGMAS = 4  # White noise hardly ever has so large a correlation at lag one.
+_LEAST_WHITE = 1e-3  # Of a smooth error's variance: a forecast must not trust one reading fully.
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    """The choice made, and the `Load` that forecasts what the inputs leave, with time in `step`s.
+
+    `rates` has a row for the real parts and one for the imaginary. With no rates, nothing is left
+    but white noise.
+    """
+
+    kind: Kind = "none"
+    step: float = 1.0
+    rates: Array = field(default_factory=lambda: np.zeros((2, 0)))
+    drives: Array = field(default_factory=lambda: np.zeros(0))
+    priors: Array = field(default_factory=lambda: np.zeros(0))
+
+    @classmethod
+    def of(cls, fit: Fit, step: float, slope: float) -> "Disturbance":
+        """`slope` is the usual size of a trend, scaled like the fit."""
+        load = _fitted_load(fit) if fit.objective.load else _quiet_load(fit, slope)
+        rates = np.array([load.rates.real, load.rates.imag])
+        return cls(fit.objective.disturbance, step, rates, load.drives, load.priors)
+
+    def _filter(self, t: Array) -> LoadFilter:
+        load = Load(self.rates[0] + 1j * self.rates[1], self.drives, self.priors)
+        return LoadFilter(load, t / self.step)
+
+    def estimate(self, predictor: Predictor, table: Table, runs: list[Run], y: Array) -> Array:
+        """The load at each row, from all the measured outputs of its segment."""
+        load = np.zeros(len(y))
+        if self.kind == "none":
+            return load
+        error = y - predictor.predict(table, runs, bounded=True, baselines=False)
+        for run in runs:
+            t, own = _measured(run, error)
+            if len(t) == 0:
+                continue
+            if self.kind == "drift":
+                load[run.rows] = np.interp(run.t, t, self._filter(t).smoothed(own))
+                continue
+            sloped = (self.kind == "trend" or predictor.plant.integrates) and t[-1] > t[0]
+            load[run.rows] = (
+                np.polynomial.Polynomial.fit(t, own, 1)(run.t) if sloped else own.mean()
+            )
+        return load
+
+    def forecast(
+        self, predictor: Predictor, table: Table, runs: list[Run], y: Array, horizon: float
+    ) -> Array:
+        """The simulation, plus what its errors up to `horizon` earlier say of its error now."""
+        forecast = predictor.predict(table, runs, bounded=True)
+        if len(self.drives) == 0 and not predictor.plant.integrates:
+            return forecast
+        model = self if len(self.drives) else _UNKNOWN_LEVEL
+        error = y - forecast
+        for run in runs:
+            t, own = _measured(run, error)
+            origins = last_known(t, run.t, horizon)
+            known = origins >= 0
+            if known.any():
+                ahead = np.zeros(len(run.t))
+                times = run.t[known] / model.step
+                ahead[known] = model._filter(t).forecast(own, origins[known], times)
+                forecast[run.rows] += ahead
+        return forecast
+
+
+_UNKNOWN_LEVEL = replace(
+    Disturbance(), rates=np.zeros((2, 1)), drives=np.array([_STILL]), priors=np.array([UNKNOWN])
+)
+
+
+def last_known(measured: Array, times: Array, horizon: float) -> Array:
+    """For each time, the position of the last measurement at least `horizon` before; or -1."""
+    slack = min(1e-9 * (times[-1] + 1e3 * min(horizon, times[-1])), horizon / 2)
+    return np.searchsorted(measured, times - horizon + slack, side="right") - 1
+
+
+def _measured(run: Run, values: Array) -> tuple[Array, Array]:
+    own = values[run.rows]
+    return run.t[~np.isnan(own)], own[~np.isnan(own)]
+
+
+def _fitted_load(fit: Fit) -> Load:
+    """The fit's load. New rows start at an unknown level, and otherwise as the load usually is."""
+    objective = fit.objective
+    assert objective.load is not None
+    load = objective.load.load(objective.channels, fit.dens)
+    t, error = max(zip(objective.times, objective.split(fit.error)), key=lambda part: len(part[0]))
+    own, error = LoadFilter(load, t[:_SAMPLED_ROWS]), error[:_SAMPLED_ROWS]
+    usual = np.mean(np.abs(own.states(error)[:, len(error) // 10 :]) ** 2, axis=1)
+    noise = max(np.mean(own(error) ** 2), NOISELESS)
+    return replace(load, priors=np.append(UNKNOWN, usual[1:] / noise))
+
+
+def _quiet_load(fit: Fit, slope: float) -> Load:
+    """A lag that has the error's colour, or the level and the slope that new rows must reveal."""
+    error, objective = fit.error, fit.objective
+    variance = max(error @ error / len(error), NOISELESS)
+    rate, drive, share = 0.0, _STILL, 0.0
+    if variance > NOISELESS and fit.lag_one > _COLOURED_SIGMAS / len(error) ** 0.5:
+        lag, later = 1, fit.lag_one
+        while later > fit.lag_one / 2 and 4 * lag < len(error):
+            lag *= 2
+            later = error[lag:] @ error[:-lag] / len(error) / variance
+        rate = -np.log(np.clip(later / fit.lag_one, 0.05, 0.9)) / max(lag - 1, 1)
+        share = min(fit.lag_one * np.exp(rate), 1 - _LEAST_WHITE)
+        drive = 2 * rate * share / (1 - share)
+    if objective.baseline == "none" and not objective.record.drifts:
+        chain = [(rate, drive, share / (1 - share))] if share else []
+    else:
+        chain = [(0.0, drive, UNKNOWN)]
+        chain += [(0.0, _STILL, slope**2 / (variance * (1 - share)))] * (objective.n_baseline == 2)
+    return Load(*np.reshape(chain, (-1, 3)).T)
