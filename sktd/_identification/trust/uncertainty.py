@@ -6,6 +6,7 @@ import numpy as np
 
 from sktd._identification.data.normal_equations import column_scales, solve
 from sktd._identification.exact.colour import Colour
+from sktd._identification.exact.once import once_per_fit
 from sktd._identification.exact.output_error import NOISELESS, Fit, contributions
 from sktd._typing import Array
 
@@ -31,6 +32,7 @@ class Uncertainty:
     colour: Colour
 
 
+@once_per_fit
 def assess(fit: Fit) -> Uncertainty:
     """(J J^T)^-1 J S J^T (J J^T)^-1, where S is the covariance of the residual."""
     objective = fit.objective
