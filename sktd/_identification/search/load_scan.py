@@ -7,10 +7,12 @@ import numpy as np
 from sktd._identification.data.normal_equations import solve
 from sktd._identification.data.pieces import Piece, Signal, pieces_of
 from sktd._identification.data.record import Channel, Record
+from sktd._identification.paper.srivc import state_variable_filter
 from sktd._identification.search.scan import deepest, derivatives, explained_by_delay
 from sktd._typing import Array
 
 _MOST_CELLS = 2**18  # A longer record is scanned no finer than this.
+_PLAIN_RATES = np.array([0.5, 0.1, 0.02])  # In radians a step.
 _FEWEST_CELLS = 60  # Coarser bands hold nothing but the load.
 
 
@@ -45,7 +47,9 @@ def load_scan(record: Record, channel: Channel) -> list[tuple[Array, float]]:
         step *= 2
         if length < _FEWEST_CELLS * step:
             break
-    return found
+    # Noise and feedback bias the equation error, so the commonest plants are tried in any case.
+    plain = state_variable_filter(_PLAIN_RATES, channel.n_poles)[: 1 + 2 * channel.n_poles]
+    return found + [(den, channel.initial_delay or channel.min_delay) for den in plain]
 
 
 def _denominators(

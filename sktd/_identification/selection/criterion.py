@@ -13,12 +13,14 @@ import numpy as np
 from sktd._identification.data.normal_equations import solve
 from sktd._identification.data.record import Record
 from sktd._identification.exact.autoregression import Autoregression
+from sktd._identification.exact.once import once_per_fit
 from sktd._identification.exact.output_error import NOISELESS, Fit
 from sktd._typing import Array
 
 PENALTY = 1.5  # Times Schwarz's, since the search picks the noise's best peak for a spare pole.
 
 
+@once_per_fit
 def criterion(fit: Fit) -> float:
     """-2 log L, less the number of rows, plus a penalty of order log(N) for every parameter."""
     objective, record = fit.objective, fit.objective.record

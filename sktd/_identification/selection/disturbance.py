@@ -15,55 +15,66 @@ from sktd._identification.search.search import Solver
 from sktd._identification.search.under_load import locate_under_load, with_unstable_poles
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.soundness import is_precise, stands
-from sktd._identification.selection.starts import searched_later, with_best_start
+from sktd._identification.selection.starts import freest, searched_later, with_best_start
 from sktd._identification.trust.loop import has_feedback
-from sktd._identification.trust.uncertainty import Uncertainty, assess
+from sktd._identification.trust.uncertainty import assess
 from sktd._linear.polynomials import is_stable
 
+_MISLED = 0.1  # Of the output's variance: a fit that leaves more may have been misled by the head.
 _SLOW = 4  # An error whose spectrum varies by a smaller factor holds no load to speak of.
 
 
 def explain(located: Located, unstable: list[bool], settings: Settings, solver: Solver) -> Located:
     """From the simplest fit to the start and the disturbance that the data support."""
     plain, seeds = located.best, located.seeds
-    objective, fit = plain.fit.objective, plain.fit
-    forced = settings.disturbance == "drift" or any(unstable)
-    doubtful = objective.is_ample and _may_hide_more(fit, assess(fit))
+    objective, automatic = plain.fit.objective, settings.disturbance == "auto"
+    doubtful = objective.is_ample and _may_hide_more(plain.fit)
     loaded = None
-    if forced or (doubtful and settings.disturbance == "auto"):
+    if settings.disturbance == "drift" or any(unstable) or (doubtful and automatic):
         hints = [plain.seed, seeds[-1]]
         loaded = locate_under_load(replace(objective, baseline="none"), hints, settings, solver)
-        seeds = [*seeds, loaded.best.seed]
+        seed = loaded.best.seed
         loaded = replace(loaded, best=_best_load(loaded.best, unstable, objective, settings))
-        if settings.disturbance == "drift" or not all(map(is_stable, loaded.best.fit.dens)):
+        fit = loaded.best.fit
+        if (
+            settings.disturbance == "drift"
+            or not all(map(is_stable, fit.dens))
+            or (
+                automatic
+                and _needs(fit, plain.fit)
+                and _needs(fit, freest(plain.fit, seed, settings))
+            )
+        ):
             return replace(loaded, best=with_best_start(loaded.best, [], settings))
-    if doubtful and settings.initial_state != "rest" and fit.variance > 0.15:
-        seeds = [*seeds, *searched_later(objective, settings)]
+        plain, seeds = best_of(objective, [seed], settings, plain), [*seeds, seed]
     settings.report("checking how the record starts")
-    plain = best_of(objective, seeds[len(located.seeds) :], settings, plain)
     quiet = with_best_start(plain, seeds, settings)
-    if loaded and settings.disturbance == "auto" and _needs_load(quiet.fit, loaded.best.fit):
+    if doubtful and settings.initial_state != "rest" and _may_hide_more(quiet.fit):
+        later = searched_later(objective, settings) if quiet.fit.variance > _MISLED else []
+        quiet = with_best_start(plain, [quiet.seed, *later], settings) if later else quiet
+    if loaded and automatic and _needs(loaded.best.fit, quiet.fit):
         return replace(loaded, best=with_best_start(loaded.best, [], settings))
     return replace(located, best=quiet)
 
 
-def _needs_load(quiet: Fit, loaded: Fit) -> bool:
-    errors = assess(quiet)
-    if _is_slow(quiet, errors) and any(has_feedback(loaded)):
-        return True  # In a loop, colour biases a fit that ignores it, however well it scores.
-    return criterion(loaded) < criterion(quiet) and not stands(quiet, errors, loaded)
+def _may_hide_more(fit: Fit) -> bool:
+    """Whether the error is slow, and blurs the plant or meets a controller."""
+    return _is_slow(fit) and (not is_precise(fit) or any(has_feedback(fit)))
 
 
-def _is_slow(fit: Fit, errors: Uncertainty) -> bool:
-    if fit.variance < NOISELESS or errors.colour.is_white:
+def _is_slow(fit: Fit) -> bool:
+    colour = assess(fit).colour
+    if fit.variance < NOISELESS or colour.is_white:
         return False
-    power = errors.colour.spectrum(np.append(0.0, np.geomspace(1e-3, np.pi, 30)))
+    power = colour.spectrum(np.append(0.0, np.geomspace(1e-3, np.pi, 30)))
     return bool(power.max() > _SLOW * power.min())
 
 
-def _may_hide_more(fit: Fit, errors: Uncertainty) -> bool:
-    """Whether the error is slow, and too large to be the model's own, or meets a controller."""
-    return _is_slow(fit, errors) and (not is_precise(fit, errors) or any(has_feedback(fit)))
+def _needs(loaded: Fit, quiet: Fit) -> bool:
+    """Whether the fit with a load is to replace one without."""
+    if _is_slow(quiet) and any(has_feedback(loaded)):
+        return True  # In a loop, colour biases a fit that ignores it, however well it scores.
+    return criterion(loaded) < criterion(quiet) and not stands(quiet, loaded)
 
 
 def _best_load(own: Refined, unstable: list[bool], quiet: Objective, settings: Settings) -> Refined:

@@ -7,13 +7,13 @@ and a slope, for each segment.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
+from sktd._identification.data.normal_equations import solve
 from sktd._identification.data.record import Settings
 from sktd._identification.exact.objective import Kind, Objective
-from sktd._identification.exact.output_error import Fit
+from sktd._identification.exact.output_error import LEAST_VARIANCE, Fit, evaluate
 from sktd._identification.exact.refinement import Refined, Seed, best_of, refine
 from sktd._identification.search.backfitting import locate
 from sktd._identification.selection.criterion import PENALTY, criterion
@@ -21,26 +21,58 @@ from sktd._identification.selection.soundness import stands
 from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 
 _BASELINES: tuple[Kind, ...] = ("offset", "trend")
+_GLANCE = 2  # Iterations, from a seed that is right if the fit is to matter.
+_MOST_COLOUR = 30  # Times the variance. More may be the very transient that is being looked for.
 _ROWS_PER_PARAMETER = 5  # That must remain after the head.
 _LEAST_KEPT = 1 / 3  # Of the rows: a delay that leaves fewer was not seen in the record.
 
 
 def with_best_start(best: Refined, seeds: list[Seed], settings: Settings) -> Refined:
     """From the simplest start and baseline that the settings allow to those the data support."""
-    if not best.fit.objective.is_ample:
+    fit, rough, chosen = best.fit, settings.rough(), best
+    seeds = _distinct([best.seed, *seeds])
+    if not fit.objective.is_ample or not _has_room(fit, settings):
         return best
-    rough, chosen, least = settings.rough(), best, criterion(best.fit)
-    errors = cache(lambda: assess(best.fit))
-    for baseline in _baselines(best.fit.objective, settings):
-        simplest = replace(best.fit.objective, baseline=baseline)
-        for other in _starts(simplest, best, [chosen.seed, *seeds], rough):
-            score = criterion(other.fit)
-            if score < least and not stands(best.fit, errors(), other.fit):
-                chosen, least = other, score
+    for baseline in _baselines(fit.objective, settings):
+        simplest = replace(fit.objective, baseline=baseline)
+        for other in _starts(simplest, fit, [chosen.seed, *seeds], rough):
+            if criterion(other.fit) < criterion(chosen.fit) and not stands(fit, other.fit):
+                chosen = other
     if chosen is best:
         return best
-    rivals = [(rival.dens, rival.delays) for rival in chosen.rivals]
-    return best_of(chosen.fit.objective, [chosen.seed, *rivals], settings)
+    return best_of(chosen.fit.objective, _distinct([chosen.seed, *seeds]), settings)
+
+
+def freest(fit: Fit, seed: Seed, settings: Settings) -> Fit:
+    """A rough fit with every freedom of start and baseline that the settings allow."""
+    objective = replace(fit.objective, baseline=_baselines(fit.objective, settings)[-1])
+    head = _past(seed[1].max())
+    if settings.initial_state != "rest":
+        objective = replace(objective, free_from=head * _leaves_enough(objective, head))
+    return refine(objective, seed, replace(settings.rough(), max_iter=_GLANCE)).fit
+
+
+def _has_room(fit: Fit, settings: Settings) -> bool:
+    """Whether any candidate could repay a parameter: a look that is cheaper than fitting them."""
+    objective, colour = fit.objective, assess(fit).colour
+    price = PENALTY * np.log(len(fit.error))
+    early = np.concatenate(objective.times) < _head(fit)
+    if settings.initial_state != "rest" and early.any() and not early.all():
+        count, energies = early.sum(), fit.residual**2
+        excess = energies[early].sum() / max(energies[~early].mean(), LEAST_VARIANCE) - count
+        if excess > np.sqrt(2 * count * colour.redundancy * price):
+            return True
+    freer = replace(objective, baseline=_baselines(objective, settings)[-1])
+    freer = replace(freer, free_from=0.0) if settings.initial_state == "auto" else freer
+    if freer.n_nuisances == objective.n_nuisances or fit.variance <= LEAST_VARIANCE:
+        return False
+    other = evaluate(freer, fit.dens, fit.delays)
+    hessian, gradient = other.reduced
+    step = solve(hessian, gradient, 1e-9)
+    gain = fit.cost - other.cost + step @ gradient
+    return bool(
+        gain > price * min(colour.along(fit.error - other.error), _MOST_COLOUR * fit.variance)
+    )
 
 
 def _baselines(objective: Objective, settings: Settings) -> list[Kind]:
@@ -54,18 +86,18 @@ def _baselines(objective: Objective, settings: Settings) -> list[Kind]:
 
 
 def _starts(
-    objective: Objective, best: Refined, seeds: list[Seed], settings: Settings
+    objective: Objective, best: Fit, seeds: list[Seed], settings: Settings
 ) -> Iterator[Refined]:
     """A fit for each start under one baseline, except that which `best` is already."""
-    simplest = [] if objective.baseline == best.fit.objective.baseline else [objective]
+    simplest = [] if objective.baseline == best.objective.baseline else [objective]
     if settings.initial_state == "auto" and not objective.load:
         simplest.append(replace(objective, free_from=0.0))
     for each in simplest:
-        yield (free := _challenge(each, best.fit, seeds, settings))
+        yield (free := _challenge(each, best, seeds, settings))
         seeds = [*seeds, free.seed]
     if settings.initial_state != "rest":
         for seed in _distinct(seeds):
-            if headless := _without_head(objective, seed, best.fit, settings):
+            if headless := _without_head(objective, seed, settings):
                 yield headless
 
 
@@ -100,9 +132,7 @@ def _leaves_enough(objective: Objective, head: float) -> bool:
     return kept >= max(_ROWS_PER_PARAMETER * size, _LEAST_KEPT * len(objective.record.y))
 
 
-def _without_head(
-    objective: Objective, seed: Seed, best: Fit, settings: Settings
-) -> Refined | None:
+def _without_head(objective: Objective, seed: Seed, settings: Settings) -> Refined | None:
     """Refine without the head, and again if the delay has moved it."""
     head = min(_past(seed[1].max()), objective.record.duration / 2)
     for _ in range(4):

@@ -11,7 +11,7 @@ from sktd._identification.search.under_load import with_unstable_poles
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.trust.loop import has_feedback, outside_evidence
 from sktd._identification.trust.setpoint import SetpointCheck
-from sktd._identification.trust.uncertainty import SIGNIFICANT
+from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 from sktd._linear.polynomials import roots
 
 _SHOWN = 9.0  # In noise variances: three standard errors, since no search has favoured this test.
@@ -53,8 +53,16 @@ def under_control(best: Refined, unstable: list[bool], settings: Settings) -> tu
     return best, Loop(feedback, informative, growth, instrumental)
 
 
+def _is_plainly_stable(fit: Fit, index: int) -> bool:
+    """Whether the model leaves nothing but noise, and has no pole that may be at 0."""
+    errors, place = assess(fit), fit.objective.layout.dens[index]
+    last = fit.parameters[place][-1:] ** 2 > _SHOWN * errors.covariance.diagonal()[place][-1:]
+    return bool(errors.colour.is_white and errors.evidence[index] > SIGNIFICANT and last.all())
+
+
 def _needed_growth(fit: Fit, suspects: list[bool], settings: Settings) -> list[float]:
     """Only a controller can hold an unstable plant, so only its input is a suspect."""
+    suspects = [own and not _is_plainly_stable(fit, k) for k, own in enumerate(suspects)]
     rival = with_unstable_poles(fit, suspects, settings) if any(suspects) else None
     if rival is None or criterion(rival.fit) > criterion(fit) - SIGNIFICANT:
         return [0.0] * len(suspects)

@@ -12,6 +12,7 @@ import numpy as np
 from sktd._identification.data.normal_equations import solve
 from sktd._identification.data.record import Record
 from sktd._identification.exact.autoregression import Autoregression
+from sktd._identification.exact.once import once_per_fit
 from sktd._identification.exact.output_error import NOISELESS, Fit
 from sktd._identification.exact.response import Response
 from sktd._identification.exact.whitening import whitened
@@ -25,6 +26,7 @@ _LEADS = 5  # In rows: a controller answers a reading within a few samples.
 _CONTROLLER_LAGS = 4  # Enough for a PID controller with a filter.
 
 
+@once_per_fit
 def has_feedback(fit: Fit) -> list[bool]:
     """For each input, whether it follows the output's noise, as no planned input can."""
     if fit.variance <= NOISELESS:
