@@ -55,9 +55,9 @@ def _earlier(values: Array, count: int = 1) -> Array:
 
 
 class LoadFilter:
-    """The Kalman filter of a load on the clock `t`."""
+    """The Kalman filter of a load on the clock `t`. `extra` adds to the last drive, by row."""
 
-    def __init__(self, load: Load, t: Array) -> None:
+    def __init__(self, load: Load, t: Array, extra: Array | None = None) -> None:
         self.load, self.t, self.order = load, t, len(load.rates)
         clock = np.append(0.0, np.cumsum(np.maximum(np.diff(t), SHORTEST_STEP)))
         self._stages: list[tuple[Array, Array]] = []
@@ -69,7 +69,9 @@ class LoadFilter:
             kept[j:], gained = _decay(rate, steps)
             scale[j:] = 1 / (gained * (1 + abs(rate)))
             bands = _undone(bands, kept, scale)
-            if drive:
+            if j == self.order and extra is not None:
+                drive = drive + extra[j:]
+            if np.any(drive):
                 bands[0][j:] += drive * _decay(2 * rate.real, steps)[1] * np.abs(scale[j:]) ** 2
             bands[0][j - 1 : j] += prior
             self._stages.append((kept, scale))
@@ -89,9 +91,13 @@ class LoadFilter:
         """The innovations along the last axis, each over its standard deviation."""
         return dtbtrs(self._factor, self._undo(rows).T, uplo="L", overwrite_b=1)[0].T
 
+    def drive(self, values: Array) -> Array:
+        """The likeliest noise at the innermost lag, given all of `values`, over its variance."""
+        return dtbtrs(self._factor, self(values), uplo="L", trans="T")[0]
+
     def smoothed(self, values: Array) -> Array:
         """The load's likeliest path, given all of `values`."""
-        noise = dtbtrs(self._factor, self(values), uplo="L", trans="T")[0]
+        noise = self.drive(values)
         for kept, scale in self._stages[::-1]:
             noise = noise * scale
             noise = noise - _earlier((kept * noise)[::-1])[::-1]
@@ -142,10 +148,10 @@ class LoadFilter:
 class Whitener:
     """A `LoadFilter` for its innovations alone. On a regular clock it settles, and is cheaper."""
 
-    def __init__(self, load: Load, t: Array, regular: bool) -> None:
-        count = min(128, len(t)) if regular else len(t)
+    def __init__(self, load: Load, t: Array, regular: bool, extra: Array | None = None) -> None:
+        count = min(128, len(t)) if regular and extra is None else len(t)
         while True:
-            self._head = head = LoadFilter(load, t[:count])
+            self._head = head = LoadFilter(load, t[:count], extra)
             if count == len(t):
                 break
             self._den = np.array([head._factor[d, -1 - d] for d in range(head.order + 1)])

@@ -103,7 +103,7 @@ def _fitted_load(fit: Fit) -> Load:
     """The fit's load. New rows start at an unknown level, and otherwise as the load usually is."""
     objective = fit.objective
     assert objective.load is not None
-    load = objective.load.load(objective.channels, fit.dens)
+    load = objective.load.without_jumps().load(objective.channels, fit.dens)
     t, error = max(zip(objective.times, objective.split(fit.error)), key=lambda part: len(part[0]))
     own, error = LoadFilter(load, t[:_SAMPLED_ROWS]), error[:_SAMPLED_ROWS]
     usual = np.mean(np.abs(own.states(error)[:, len(error) // 10 :]) ** 2, axis=1)

@@ -19,6 +19,19 @@ _LIMITS = {  # Of the parameters, by the number of the load's own poles.
 
 
 @dataclass(frozen=True)
+class Jumps:
+    """The instants, in each segment, at which a load has `drive` more. They form `count` steps.
+
+    `smooth` are the values of the load without them, which serve where no step is known.
+    """
+
+    times: list[Array]
+    count: int
+    drive: float
+    smooth: Array
+
+
+@dataclass(frozen=True)
 class LoadModel:
     """A load that passes through some of the plant's poles, and has up to two of its own.
 
@@ -33,6 +46,7 @@ class LoadModel:
     values: Array
     through: int | None = None
     held: bool = False
+    jumps: Jumps | None = None
 
     @property
     def n_own(self) -> int:
@@ -47,6 +61,18 @@ class LoadModel:
     def at(self, values: Array) -> "LoadModel":
         """The same family with other values."""
         return replace(self, values=np.clip(values, *self.limits))
+
+    def extra(self, segment: int, t: Array) -> Array | None:
+        """What the jumps add to the drive on each of a segment's rows."""
+        if self.jumps is None:
+            return None
+        extra = np.zeros(len(t) + 1)
+        extra[np.searchsorted(t, self.jumps.times[segment])] = self.jumps.drive
+        return extra[:-1]
+
+    def without_jumps(self) -> "LoadModel":
+        """The load for rows whose steps are not known."""
+        return replace(self, values=self.jumps.smooth, jumps=None) if self.jumps else self
 
     def shared(self, channels: tuple[Channel, ...]) -> list[int]:
         """The inputs whose poles the load passes through."""

@@ -4,6 +4,7 @@ With the sensor's noise variance eliminated, -2 log L is N log of the sum of the
 standardised innovations, each times the geometric mean of their standard deviations.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +23,10 @@ class Innovations:
 
     def __init__(self, objective: Objective, model: LoadModel, dens: list[Array]) -> None:
         load = model.load(objective.channels, dens)
-        self._whiteners = [Whitener(load, s.t[rows], s.is_regular) for s, rows in objective.rows]
+        self._whiteners = [
+            Whitener(load, s.t[rows], s.is_regular, model.extra(k, s.t[rows]))
+            for k, (s, rows) in enumerate(objective.rows)
+        ]
         count = max(sum(each.n_rows for each in self._whiteners), 1)
         self.scale = float(np.exp(sum(each.log_spread for each in self._whiteners) / count))
 
@@ -64,7 +68,7 @@ def whitened_record(objective: Objective, dens: list[Array], record: Record) -> 
     The inputs are read at the output's instants, so this is good for a search, not for a fit.
     """
     assert objective.load is not None
-    load, segments = objective.load.load(objective.channels, dens), []
+    load, segments = objective.load.without_jumps().load(objective.channels, dens), []
     for segment in record.segments:
         t = segment.t
         rows = np.vstack([segment.y, *(held.at(t) for held in segment.inputs)])
@@ -78,6 +82,13 @@ def smoothed_load(objective: Objective, dens: list[Array], error: Array) -> Arra
     """The share of an output error that is the load's; 0 without one."""
     if objective.load is None:
         return np.zeros(len(error))
-    load = objective.load.load(objective.channels, dens)
-    parts = zip(objective.times, objective.split(error))
-    return np.concatenate([LoadFilter(load, t).smoothed(part) for t, part in parts])
+    parts = zip(load_filters(objective, dens), objective.split(error))
+    return np.concatenate([own.smoothed(part) for own, part in parts])
+
+
+def load_filters(objective: Objective, dens: list[Array]) -> Iterator[LoadFilter]:
+    """The filter of each segment."""
+    model = objective.load
+    assert model is not None
+    load = model.load(objective.channels, dens)
+    return (LoadFilter(load, t, model.extra(k, t)) for k, t in enumerate(objective.times))

@@ -36,6 +36,8 @@ def criterion(fit: Fit) -> float:
         left_out[objective.counted] = ~scored
         deviance += _unexplained(record, penalty)[left_out].sum()
     size = objective.layout.size + objective.n_nuisances + bool(objective.free_from)
+    if objective.load and objective.load.jumps:
+        size += objective.load.jumps.count
     return float(deviance + (PENALTY * size + noise.order) * penalty)
 
 

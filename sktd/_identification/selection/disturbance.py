@@ -14,6 +14,7 @@ from sktd._identification.search.backfitting import Located
 from sktd._identification.search.search import Solver
 from sktd._identification.search.under_load import locate_under_load, with_unstable_poles
 from sktd._identification.selection.criterion import criterion
+from sktd._identification.selection.jumps import with_jumps
 from sktd._identification.selection.soundness import is_precise, stands
 from sktd._identification.selection.starts import freest, searched_later, with_best_start
 from sktd._identification.trust.loop import has_feedback
@@ -45,7 +46,7 @@ def explain(located: Located, unstable: list[bool], settings: Settings, solver: 
                 and _needs(fit, freest(plain.fit, seed, settings))
             )
         ):
-            return replace(loaded, best=with_best_start(loaded.best, [], settings))
+            return _finished(loaded, settings)
         plain, seeds = best_of(objective, [seed], settings, plain), [*seeds, seed]
     settings.report("checking how the record starts")
     quiet = with_best_start(plain, seeds, settings)
@@ -53,8 +54,12 @@ def explain(located: Located, unstable: list[bool], settings: Settings, solver: 
         later = searched_later(objective, settings) if quiet.fit.variance > _MISLED else []
         quiet = with_best_start(plain, [quiet.seed, *later], settings) if later else quiet
     if loaded and automatic and _needs(loaded.best.fit, quiet.fit):
-        return replace(loaded, best=with_best_start(loaded.best, [], settings))
+        return _finished(loaded, settings)
     return replace(located, best=quiet)
+
+
+def _finished(loaded: Located, settings: Settings) -> Located:
+    return replace(loaded, best=with_jumps(with_best_start(loaded.best, [], settings), settings))
 
 
 def _may_hide_more(fit: Fit) -> bool:

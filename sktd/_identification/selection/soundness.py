@@ -8,12 +8,14 @@ it is allowed for, the plant is seen more clearly.
 import numpy as np
 
 from sktd._identification.exact.output_error import Fit
+from sktd._identification.selection.criterion import criterion
 from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 
 _MOST = 0.5  # Of the output's variance: a fit that leaves more has no claim to stand.
 _MODEL_ERROR = 0.01  # Of the output's variance: what a low-order model of a real plant may leave.
 _PRECISE = 1000  # Evidence that puts the size of a response within about 3%.
 _SHARP = 0.01  # A standard error of this share of the delay is under a degree of phase at 1/delay.
+_DECISIVE = 100  # In the criterion. A smooth misfit has few turns, so any few terms win a little.
 _NEARLY_WHITE = 1.5  # Rows to an independent reading. Such a residual leaves no misfit to take up.
 # The evidence for the inputs that the freer fit needs, over that of the simple one:
 _KEPT = 0.25  # if it explains everything, so that it only must not absorb the response;
@@ -36,10 +38,17 @@ def _delay_std(fit: Fit, index: int) -> float:
     )
 
 
+def is_clearer(simple: Fit, freer: Fit) -> bool:
+    """Whether the freer fit shows the plant clearly better."""
+    return bool(assess(freer).evidence.sum() >= _CLEARER * assess(simple).evidence.sum())
+
+
 def stands(simple: Fit, freer: Fit) -> bool:
     """Whether `simple` is to be kept in place of `freer`."""
     if simple.variance > _MOST:
         return False
+    if is_precise(simple) and criterion(simple) - criterion(freer) < _DECISIVE:
+        return True
     before, after = assess(simple), assess(freer)
     ratio = after.evidence.sum() / max(before.evidence.sum(), 1e-300)
     adds_load = freer.objective.load is not None and simple.objective.load is None

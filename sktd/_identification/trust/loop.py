@@ -8,6 +8,7 @@ input: the set-point, an operator, a limit.
 from dataclasses import replace
 
 import numpy as np
+from scipy.signal import lfilter
 
 from sktd._identification.data.normal_equations import solve
 from sktd._identification.data.record import Record
@@ -23,6 +24,8 @@ from sktd._typing import Array
 _FEEDBACK_SIGMAS = 5  # The largest of a few leads hardly ever reaches this in an open loop.
 _LAG_PENALTY = 10.0  # High, so that whitening does not fit away a chance correlation.
 _LEADS = 5  # In rows: a controller answers a reading within a few samples.
+_LATELY = 16  # In rows.
+_SURPRISE = 3  # Times the usual variance, over so many rows: noise alone hardly gets there.
 _CONTROLLER_LAGS = 4  # Enough for a PID controller with a filter.
 
 
@@ -55,7 +58,11 @@ def outside_evidence(fit: Fit, index: int) -> float:
     """
     objective, parts = fit.objective, []
     plant = Response(objective.channels[index], fit.dens[index], fit.delays[index])
-    for segment, moves in zip(objective.record.segments, _uncaused(objective.record, index)):
+    calm = objective.record.split(_calm(fit))
+    for segment, moves, weight in zip(
+        objective.record.segments, _uncaused(objective.record, index), calm
+    ):
+        moves = moves * weight
         outside = replace(
             segment, inputs=(segment.held(np.cumsum(moves), "zoh"),), levels=np.zeros(1)
         )
@@ -67,6 +74,17 @@ def outside_evidence(fit: Fit, index: int) -> float:
     # If the errors are large just at those moves, the load made them, through the controller.
     noise = np.sum(by_burst(expected * fit.residual) ** 2) / (energy + 1e-300)
     return min(energy, seen) / max(fit.variance, float(noise))
+
+
+def _calm(fit: Fit) -> Array:
+    """For each row, 1 if the output has lately held no surprise, and less if it has.
+
+    No linear controller is quite the real one, and it errs most where it has most to answer.
+    """
+    weights = np.ones(len(fit.objective.counted))
+    lately = lfilter([1 / _LATELY], [1, 1 / _LATELY - 1], fit.residual**2)
+    weights[fit.objective.counted] = 1 / np.maximum(lately / (_SURPRISE * np.median(lately)), 1)
+    return weights * fit.objective.counted
 
 
 def _uncaused(record: Record, index: int) -> list[Array]:

@@ -1,0 +1,59 @@
+"""A load that steps now and then, and is otherwise quiet.
+
+A Gaussian load spreads the variance of a few steps over the whole record, and so blurs every move
+of the input. Once the steps are found, the load may jump there and is fitted anew between them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sktd._identification.data.record import Settings
+from sktd._identification.exact.load_model import Jumps
+from sktd._identification.exact.output_error import Fit
+from sktd._identification.exact.refinement import Refined, refine
+from sktd._identification.exact.whitening import load_filters
+from sktd._identification.selection.criterion import criterion
+from sktd._identification.selection.soundness import is_clearer
+from sktd._typing import Array
+
+_JUMP_SIGMAS = 4.5  # A Gaussian load hardly ever moves so sharply, in millions of rows.
+_EDGE_SIGMAS = 2.5  # The rows around a jump that may belong to it.
+_MOST_ROWS = 0.1  # A load that jumps on a larger share of the rows is no quieter between them.
+_ROUNDS = 3  # Each finds steps that the larger ones hid.
+
+
+def with_jumps(best: Refined, settings: Settings) -> Refined:
+    """Let a load that enters with an input jump, if the plant is then seen more clearly."""
+    smooth, trial = best.fit.objective.load, best
+    if smooth is None or smooth.n_own != 1:
+        return best
+    rows = np.zeros(len(best.fit.error), dtype=bool)
+    for _ in range(_ROUNDS):
+        found = rows | _sharp_rows(trial.fit)
+        if found.sum() == rows.sum() or found.mean() > _MOST_ROWS:
+            break
+        rows, objective = found, trial.fit.objective
+        times = [t[own] for t, own in zip(objective.times, objective.split(rows))]
+        count = int(np.count_nonzero(np.diff(rows, prepend=False) & rows))
+        jumps = Jumps(times, count, float(np.exp(smooth.values[-1]) / rows.mean()), smooth.values)
+        assert objective.load is not None
+        load = replace(objective.load, jumps=jumps).at(objective.load.values - [0, 2])
+        trial = refine(replace(objective, load=load), trial.seed, settings.rough())
+    if trial is best or criterion(trial.fit) > criterion(best.fit):
+        return best
+    return (
+        refine(trial.fit.objective, trial.seed, settings)
+        if is_clearer(best.fit, trial.fit)
+        else best
+    )
+
+
+def _sharp_rows(fit: Fit) -> Array:
+    """The runs of rows in which the load's drive stands out from its usual size."""
+    parts = zip(load_filters(fit.objective, fit.dens), fit.objective.split(fit.error))
+    drive = np.abs(np.concatenate([own.drive(error) for own, error in parts]))
+    drive /= 1.4826 * np.median(drive) + 1e-300
+    edged = drive > _EDGE_SIGMAS
+    runs = np.cumsum(np.diff(edged, prepend=False)) * edged
+    return np.isin(runs, runs[drive > _JUMP_SIGMAS])
