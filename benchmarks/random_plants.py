@@ -27,16 +27,18 @@ RIVAL_RECORDS = 100
 def measure(seed: int, tier: str, method: str) -> dict:
     """Fit one random case by one method."""
     case = random_case(tier, seed)
-    start = time.process_time()
+    start, quiet = time.process_time(), True
     if method in RIVALS:
-        delay, prediction = RIVALS[method](case.X, case.y, **case.given)
+        delay, prediction, _ = RIVALS[method](case.X, case.y, **case.given)
     else:
         estimator = sktd.RedundantDelayEstimator(**case.given, **SETTINGS[method])
         estimator.fit(case.X, case.y)
         delay, prediction = estimator.delay_, estimator.predict(case.X)
+        quiet = estimator.disturbance_ == "none"
     excess = case.excess_error(prediction)
     return {
         "success": excess <= ALLOWED_EXCESS,
+        "quiet": quiet,
         "excess": excess,
         "delay": delay / case.time_unit,
         "seconds": time.process_time() - start,
@@ -63,6 +65,8 @@ def print_rates(rows: list[dict], tiers: list[str]) -> None:
         for (method,), fits in report.groups(rows, "method").items()
     ]
     report.print_table("Success on random plants", ["Method", *tiers, "Median CPU ms a fit"], lines)
+    if own := report.select(rows, method="sktd"):
+        print(f'sktd chose disturbance="none" on {report.rate(own, "quiet")} of {len(own)}.\n')
 
 
 def print_misses(rows: list[dict]) -> None:

@@ -38,10 +38,11 @@ BLOCK_LENGTHS = (1, 3, 9, 27, 81, 243)
 
 
 class Fit(NamedTuple):
-    """A rival's delay and simulated output, in the units of the record."""
+    """A rival's delay, simulated output and model, in the units of the record."""
 
     delay: float
     prediction: np.ndarray
+    model: DelayedTransferFunction
 
 
 class OutputError:
@@ -53,7 +54,7 @@ class OutputError:
         t, u = X.T
         self.step = float(np.median(np.diff(t)))
         self.t, self.u = (t - t[0]) / self.step, (u - u[0]) / u.std()
-        self.y_mean, self.y_std = y.mean(), y.std()
+        self.y_mean, self.y_std, self.u_std = y.mean(), y.std(), u.std()
         self.y = (y - self.y_mean) / self.y_std
         self.n_poles, self.n_zeros, self.max_delay = n_poles, n_zeros, max_delay / self.step
         self._solved_at = np.empty(0)
@@ -107,7 +108,11 @@ class OutputError:
     def fit(self, x: np.ndarray) -> Fit:
         """Polish x to the end, and return the result in the units of the record."""
         x = self.polish(x, FINAL_EVALUATIONS)
-        return Fit(x[-1] * self.step, (self.y + self.residual(x)) * self.y_std + self.y_mean)
+        prediction = (self.y + self.residual(x)) * self.y_std + self.y_mean
+        num = self._coefficients[:-1] / self._norms[:-1] * self.y_std / self.u_std
+        num, den = (p * self.step ** np.arange(len(p))[::-1] for p in (num, self._den(x)))
+        delay = x[-1] * self.step
+        return Fit(delay, prediction, DelayedTransferFunction(num, den, delay))
 
     def block_means(self) -> list[tuple]:
         """Return (block length, u, y) on regular clocks, for each length that leaves 50 rows."""
@@ -120,13 +125,14 @@ class OutputError:
             if len(grid) >= 50 * length
         ]
 
-    def _simulate(self, num: np.ndarray, x: np.ndarray) -> np.ndarray:
+    def _den(self, x: np.ndarray) -> np.ndarray:
         frequencies, dampings = np.split(np.exp(x[:-1]), [self.n_poles - self.n_poles // 2])
         factors = [[1, 2 * zeta * w, w**2] for w, zeta in zip(frequencies, dampings)]
         factors += [[1, w] for w in frequencies[len(dampings) :]]
-        den = reduce(np.convolve, factors, np.ones(1))
-        model = DelayedTransferFunction(num, den, x[-1])
-        return model.simulate(self.t, self.u)
+        return reduce(np.convolve, factors, np.ones(1))
+
+    def _simulate(self, num: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return DelayedTransferFunction(num, self._den(x), x[-1]).simulate(self.t, self.u)
 
     def _solve(self, x: np.ndarray) -> None:
         if np.array_equal(x, self._solved_at):

@@ -7,8 +7,9 @@ Plants
 Moves
     Eight steps of the input or the set-point, each worth 0.5 to 1.5 at the output.
 Loads
-    They enter with the input, and have a spread of 0.5 in the output's unit: a random walk, six
-    steps, a cycle of 2 to 8 periods a record, or noise with a memory of two lags.
+    A random walk, six steps, a cycle of 2 to 8 periods a record, or noise with a memory of two
+    lags. They enter with the input, and have a spread of 0.5 at the output; for an integrating or
+    unstable plant, at that of a stable one with the same time constant.
 Noise
     White, from 0.005 to 0.025. The controller sees it.
 
@@ -47,13 +48,17 @@ USABLE = 0.2
 
 @dataclass(frozen=True)
 class Log:
-    """X (time, input and perhaps set-point), y, the truth, and the estimator's parameters."""
+    """X (time, input and perhaps set-point), y, the truth, and the estimator's parameters.
+
+    `load` is in the input's unit, and `gain` is the slope's for an integrator.
+    """
 
     X: np.ndarray
     y: np.ndarray
     model: DelayedTransferFunction
     gain: float
     apparent_delay: float
+    load: np.ndarray
     load_kind: str
     settings: dict
 
@@ -84,7 +89,7 @@ def running_log(family: str, seed: int, variant: str = "plain", n_rows: int = 40
         t = np.append(0.0, np.cumsum(rng.uniform(0.5, 1.5, len(t) - 1)))
     moves = _steps(rng, t, {"week": 6, "still": 0}.get(variant, 8))
     load_kind = LOADS[seed % len(LOADS)]
-    load = _load(rng, t, load_kind, lag)
+    load = _load(rng, t, load_kind, lag, second)
     noise = rng.uniform(0.005, 0.025) * rng.standard_normal(len(t))
 
     proportional, integral_time = _tuning(rng, form, lag, second, delay)
@@ -109,7 +114,16 @@ def running_log(family: str, seed: int, variant: str = "plain", n_rows: int = 40
         settings["setpoint_column"] = 2
     model = DelayedTransferFunction(gain * unit.num, unit.den, delay)
     shown = gain / lag if form == "integrator" else model.gain
-    return Log(np.column_stack(columns), 150 + y, model, shown, delay + second, load_kind, settings)
+    return Log(
+        np.column_stack(columns),
+        150 + y,
+        model,
+        shown,
+        delay + second,
+        load / gain,
+        load_kind,
+        settings,
+    )
 
 
 def _steps(rng: Generator, t: np.ndarray, count: int) -> np.ndarray:
@@ -119,7 +133,7 @@ def _steps(rng: Generator, t: np.ndarray, count: int) -> np.ndarray:
     return signals.staircase(t, np.sort(rng.uniform(0.03, 0.93, count)) * t[-1], levels[1:])
 
 
-def _load(rng: Generator, t: np.ndarray, kind: str, lag: float) -> np.ndarray:
+def _load(rng: Generator, t: np.ndarray, kind: str, lag: float, second: float) -> np.ndarray:
     if kind == "steps":
         load = _steps(rng, t, 6)
     elif kind == "cycle":
@@ -128,7 +142,8 @@ def _load(rng: Generator, t: np.ndarray, kind: str, lag: float) -> np.ndarray:
     else:
         memory = 1.0 if kind == "walk" else np.exp(-0.5 / lag)
         load = lfilter([1], [1, -memory], rng.standard_normal(len(t)))
-    return 0.5 * load / load.std()
+    poles = np.exp([-1 / each for each in (lag, second) if each])
+    return 0.5 * load / lfilter([np.prod(1 - poles)], np.poly(poles), load).std()
 
 
 def _tuning(rng: Generator, form: str, lag: float, second: float, delay: float) -> tuple:

@@ -13,6 +13,7 @@ from pathlib import Path
 import sktd
 
 BENCHMARKS = Path(__file__).parent
+RIVAL_FILES = ("plants.py", "rivals.py", "running_logs.py", "signals.py")
 DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef)
 
 
@@ -26,7 +27,7 @@ def of_sktd() -> str:
 @cache
 def of_rivals() -> str:
     """Return the fingerprint of the rivals and of the random plants that they are given."""
-    return fingerprint(BENCHMARKS / name for name in ("plants.py", "rivals.py", "signals.py"))
+    return fingerprint(BENCHMARKS / name for name in RIVAL_FILES)
 
 
 def fingerprint(paths: Iterable[Path]) -> str:

@@ -31,17 +31,21 @@ def measure(seed: int, case: int, clock: str, snr_db: float) -> dict:
     messages = list(estimator.warnings_)
     if not estimator.converged_:
         messages.append("Not converged")
-    return {"success": not messages, "messages": messages}
+    return {
+        "success": not messages,
+        "messages": messages,
+        "quiet": estimator.disturbance_ == "none",
+    }
 
 
 def print_tables(rows: list[dict]) -> None:
     """Print the share of warned records, then the warnings with their numbers masked."""
     rows = [row | {"warned": not row.get("success")} for row in rows]
     lines = [
-        [*key, len(fits), report.rate(fits, "warned")]
+        [*key, len(fits), report.rate(fits, "warned"), report.rate(fits, "quiet")]
         for key, fits in report.groups(rows, "case", "clock", "snr_db").items()
     ]
-    header = ["Case", "Clock", "dB", "Records", "Warned"]
+    header = ["Case", "Clock", "dB", "Records", "Warned", "No disturbance"]
     report.print_table("Warnings on sound records", header, lines)
     messages = [message for row in rows for message in row.get("messages", [])]
     if kinds := Counter(re.sub(r"-?\d+(\.\d+)?(e[+-]?\d+)?", "N", text) for text in messages):

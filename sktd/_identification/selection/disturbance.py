@@ -21,41 +21,47 @@ from sktd._identification.trust.loop import has_feedback
 from sktd._identification.trust.uncertainty import assess
 from sktd._linear.polynomials import is_stable
 
-_MISLED = 0.1  # Of the output's variance: a fit that leaves more may have been misled by the head.
 _SLOW = 4  # An error whose spectrum varies by a smaller factor holds no load to speak of.
 
 
 def explain(located: Located, unstable: list[bool], settings: Settings, solver: Solver) -> Located:
     """From the simplest fit to the start and the disturbance that the data support."""
-    plain, seeds = located.best, located.seeds
-    objective, automatic = plain.fit.objective, settings.disturbance == "auto"
-    doubtful = objective.is_ample and _may_hide_more(plain.fit)
+    plain, automatic = located.best, settings.disturbance == "auto"
+    objective = plain.fit.objective
     loaded = None
-    if settings.disturbance == "drift" or any(unstable) or (doubtful and automatic):
-        hints = [plain.seed, seeds[-1]]
-        loaded = locate_under_load(replace(objective, baseline="none"), hints, settings, solver)
-        seed = loaded.best.seed
-        loaded = replace(loaded, best=_best_load(loaded.best, unstable, objective, settings))
-        fit = loaded.best.fit
-        if (
-            settings.disturbance == "drift"
-            or not all(map(is_stable, fit.dens))
-            or (
-                automatic
-                and _needs(fit, plain.fit)
-                and _needs(fit, freest(plain.fit, seed, settings))
-            )
-        ):
+    if settings.disturbance == "drift" or any(unstable):
+        loaded = _under_load(located, unstable, settings, solver)
+        if settings.disturbance == "drift" or not all(map(is_stable, loaded.best.fit.dens)):
             return _finished(loaded, settings)
-        plain, seeds = best_of(objective, [seed], settings, plain), [*seeds, seed]
+        located = replace(located, seeds=[*located.seeds, loaded.best.seed])
+
     settings.report("checking how the record starts")
+    seeds, loaded = located.seeds, loaded if automatic else None
+    if objective.is_ample and _may_hide_more(plain.fit):
+        # Rough fits with every quiet freedom show whether a load is needed, and lead to the plant.
+        free = freest(plain.fit, [plain.seed], settings)
+        if automatic and _may_hide_more(free):
+            loaded = loaded or _under_load(located, unstable, settings, solver)
+            free = freest(plain.fit, [loaded.best.seed], settings, free)
+        looped = loaded is not None and any(has_feedback(loaded.best.fit))
+        if _may_hide_more(free) and not looped and settings.initial_state != "rest":
+            free = freest(plain.fit, searched_later(objective, settings), settings, free)
+        if loaded and _needs(loaded.best.fit, plain.fit) and _needs(loaded.best.fit, free):
+            return _finished(loaded, settings)
+        found = [(free.dens, free.delays)] + ([loaded.best.seed] if loaded else [])
+        plain, seeds = best_of(objective, found, settings, plain), [*found, *seeds]
     quiet = with_best_start(plain, seeds, settings)
-    if doubtful and settings.initial_state != "rest" and _may_hide_more(quiet.fit):
-        later = searched_later(objective, settings) if quiet.fit.variance > _MISLED else []
-        quiet = with_best_start(plain, [quiet.seed, *later], settings) if later else quiet
-    if loaded and automatic and _needs(loaded.best.fit, quiet.fit):
+    if loaded and _needs(loaded.best.fit, quiet.fit):
         return _finished(loaded, settings)
     return replace(located, best=quiet)
+
+
+def _under_load(
+    located: Located, unstable: list[bool], settings: Settings, solver: Solver
+) -> Located:
+    objective, hints = located.best.fit.objective, [located.best.seed, located.seeds[-1]]
+    found = locate_under_load(replace(objective, baseline="none"), hints, settings, solver)
+    return replace(found, best=_best_load(found.best, unstable, objective, settings))
 
 
 def _finished(loaded: Located, settings: Settings) -> Located:

@@ -21,7 +21,6 @@ from sktd._identification.selection.soundness import stands
 from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 
 _BASELINES: tuple[Kind, ...] = ("offset", "trend")
-_GLANCE = 2  # Iterations, from a seed that is right if the fit is to matter.
 _MOST_COLOUR = 30  # Times the variance. More may be the very transient that is being looked for.
 _ROWS_PER_PARAMETER = 5  # That must remain after the head.
 _LEAST_KEPT = 1 / 3  # Of the rows: a delay that leaves fewer was not seen in the record.
@@ -30,12 +29,14 @@ _LEAST_KEPT = 1 / 3  # Of the rows: a delay that leaves fewer was not seen in th
 def with_best_start(best: Refined, seeds: list[Seed], settings: Settings) -> Refined:
     """From the simplest start and baseline that the settings allow to those the data support."""
     fit, rough, chosen = best.fit, settings.rough(), best
-    seeds = _distinct([best.seed, *seeds])
+    seeds = _distinct([*seeds, best.seed])
     if not fit.objective.is_ample or not _has_room(fit, settings):
         return best
     for baseline in _baselines(fit.objective, settings):
         simplest = replace(fit.objective, baseline=baseline)
-        for other in _starts(simplest, fit, [chosen.seed, *seeds], rough):
+        for other in _starts(
+            simplest, fit, seeds if chosen is best else [chosen.seed, *seeds], rough
+        ):
             if criterion(other.fit) < criterion(chosen.fit) and not stands(fit, other.fit):
                 chosen = other
     if chosen is best:
@@ -43,13 +44,14 @@ def with_best_start(best: Refined, seeds: list[Seed], settings: Settings) -> Ref
     return best_of(chosen.fit.objective, _distinct([chosen.seed, *seeds]), settings)
 
 
-def freest(fit: Fit, seed: Seed, settings: Settings) -> Fit:
-    """A rough fit with every freedom of start and baseline that the settings allow."""
-    objective = replace(fit.objective, baseline=_baselines(fit.objective, settings)[-1])
-    head = _past(seed[1].max())
-    if settings.initial_state != "rest":
-        objective = replace(objective, free_from=head * _leaves_enough(objective, head))
-    return refine(objective, seed, replace(settings.rough(), max_iter=_GLANCE)).fit
+def freest(plain: Fit, seeds: list[Seed], settings: Settings, known: Fit | None = None) -> Fit:
+    """The best rough fit with every freedom of start and baseline that the settings allow."""
+    objective = replace(plain.objective, baseline=_baselines(plain.objective, settings)[-1])
+    rough, found = settings.rough(), [known] if known else []
+    for seed in _distinct(seeds):
+        free = None if settings.initial_state == "rest" else _without_head(objective, seed, rough)
+        found.append((free or refine(objective, seed, rough)).fit)
+    return min(found, key=criterion)
 
 
 def _has_room(fit: Fit, settings: Settings) -> bool:
