@@ -1,69 +1,73 @@
-"""Starts for a search under a load: the scan, with the low frequencies cut away too."""
+"""The scan under a load: behind the load's filter, what each lag and delay would explain.
 
-from dataclasses import replace
+The input goes through lags of several speeds and then through the filter that whitens the load, on
+a regular grid. One FFT correlation with the innovations then gives a score test at every delay.
+"""
 
 import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.signal import lfilter
 
-from sktd._identification.data.normal_equations import solve
-from sktd._identification.data.pieces import Piece, Signal, pieces_of
-from sktd._identification.data.record import Channel, Record
+from sktd._identification.data.pieces import MAX_PIECES, Signal
+from sktd._identification.exact.objective import Objective
 from sktd._identification.paper.srivc import state_variable_filter
-from sktd._identification.search.scan import deepest, derivatives, explained_by_delay
+from sktd._identification.search.scan import deepest
+from sktd._linear.load import Load, Whitener
 from sktd._typing import Array
 
-_MOST_CELLS = 2**18  # A longer record is scanned no finer than this.
-_PLAIN_RATES = np.array([0.5, 0.1, 0.02])  # In radians a step.
-_FEWEST_CELLS = 60  # Coarser bands hold nothing but the load.
+_MOST_CELLS = 2**19  # A longer record is scanned no finer than this.
+_SPEED_RATIO = 3.0  # From one lag to the next: any between them has nearly the response of one.
+_SAME_DELAY = 0.1  # Delays that differ by a smaller share, and two steps, share a basin.
+
+Start = tuple[Array, float]  # One input's denominator and delay.
 
 
-class _Increments(Signal):
-    """A signal's rise from each cell to the next, in which a wandering load is small."""
-
-    def __init__(self, signal: Signal) -> None:
-        self.__dict__.update(signal.__dict__)
-
-    def means(self, edges: Array) -> Array:
-        """The rises of the averages between evenly spaced edges; the first is 0."""
-        cells = super().means(edges)
-        return np.diff(cells, prepend=cells[..., :1])
+def is_near(delay: float, other: float) -> bool:
+    """Whether a descent from either delay would end at the same minimum."""
+    return abs(delay - other) <= 2 + _SAME_DELAY * other
 
 
-def load_scan(record: Record, channel: Channel) -> list[tuple[Array, float]]:
-    """In each band, the denominators and delays with the least equation error in the increments.
+def load_scan(
+    objective: Objective, load: Load, index: int, innovations: Array, count: int
+) -> list[list[tuple[float, Start]]]:
+    """For each row of `innovations`, one input's best starts at distinct delays, with their scores.
 
-    The denominators may be unstable. A given `initial_delay` takes the place of the scan.
+    A score is the energy explained, in variances, less twice the log of the delay: among the many
+    long delays, one will match some move of the input to a turn of the load.
     """
-    pieces = [replace(p, y=_Increments(p.y), u=_Increments(p.u)) for p in pieces_of(record)]
-    length = sum(piece.length for piece in pieces)
-    step = max(1.0, length / _MOST_CELLS)
-    found: list[tuple[Array, float]] = []
-    fewest = 3 * channel.n_poles + channel.n_zeros + 10
-    while pieces := [piece for piece in pieces if piece.length >= fewest * step]:
-        best = [channel.initial_delay or 0.0]
-        if channel.initial_delay is None:
-            delays, explained = explained_by_delay(pieces, channel, False, step)
-            best = delays[deepest(explained, 2)].tolist()
-        found += zip(_denominators(pieces, channel, step, best), best)
-        step *= 2
-        if length < _FEWEST_CELLS * step:
-            break
-    # Noise and feedback bias the equation error, so the commonest plants are tried in any case.
-    plain = state_variable_filter(_PLAIN_RATES, channel.n_poles)[: 1 + 2 * channel.n_poles]
-    return found + [(den, channel.initial_delay or channel.min_delay) for den in plain]
+    channel = objective.channels[index]
+    parts = list(zip(objective.rows, objective.times, objective.split(innovations)))
+    parts = sorted(parts, key=lambda part: -len(part[1]))[: 4 * MAX_PIECES]
+    step = max(1.0, sum(t[-1] - t[0] for _, t, _ in parts) / _MOST_CELLS)
+    n_lags = int(min((channel.max_delay - channel.min_delay) / step, _MOST_CELLS)) + 1
+    delays = channel.min_delay + step * np.arange(n_lags)
+    n_rates = int(np.log(objective.record.duration / step / 10 + 1) / np.log(_SPEED_RATIO)) + 1
+    rates = 0.6 / step / _SPEED_RATIO ** np.arange(n_rates if channel.n_poles else 1)
 
+    cross, energy = np.zeros((len(rates), len(innovations), n_lags)), np.zeros((len(rates), n_lags))
+    for (segment, _), t, own in parts:
+        cell = np.rint((t - t[0]) / step).astype(int)
+        edges = t[0] - delays[-1] + step * np.arange(-1, cell[-1] + n_lags)
+        u = Signal.of_input(segment.inputs[index]).means(edges)
+        u = Whitener(load, edges[1:], True)(u - u[0])
+        u = np.cumsum(u) if channel.integrator else u
+        length = next_fast_len(len(u), real=True)
+        placed = rfft([np.bincount(cell, row) for row in (*own, np.ones(len(t)))], length).conj()
+        for k, kept in enumerate(np.exp(-rates * step)):
+            x = u
+            for _ in range(channel.n_poles - channel.n_zeros):
+                x = lfilter([1 - kept], [1, -kept], x)
+            spectra = rfft([x, x**2], length)
+            cross[k] += irfft(spectra[0] * placed[:-1], length)[:, n_lags - 1 :: -1]
+            energy[k] += irfft(spectra[1] * placed[-1], length)[n_lags - 1 :: -1]
 
-def _denominators(
-    pieces: list[Piece], channel: Channel, step: float, delays: list[float]
-) -> list[Array]:
-    """A in the least-squares solution of A y = B u, for each delay."""
-    n, order = channel.n_poles, channel.n_poles + channel.integrator
-    edges = [piece.t[0] + step * np.arange(int(piece.length / step) + 1) for piece in pieces]
-    y = np.hstack([derivatives(p.y.means(e), order, order + 1) for p, e in zip(pieces, edges)])
-    dens = []
-    for delay in delays:
-        cells = [piece.u.means(e - delay) for piece, e in zip(pieces, edges)]
-        u = np.hstack([derivatives(each, order, channel.n_zeros + 1) for each in cells])
-        rows = np.vstack([y[order - n : order][::-1], u])
-        coefficients = -solve(rows @ rows.T, rows @ y[order], 1e-10)[:n]
-        dens.append(np.append(1.0, coefficients) * (2 / step) ** np.arange(n + 1))
-    return dens
+    energy += 1e-9 * energy.max(axis=1, keepdims=True) + 1e-300
+    explained = cross**2 / energy[:, None] / np.mean(innovations**2 + 1e-300, axis=1)[:, None]
+    dens, found = state_variable_filter(rates, channel.n_poles), []
+    for table in explained.transpose(1, 0, 2):
+        scores, peaks = table.max(axis=0) - 2 * np.log1p(delays), []
+        for k in deepest(scores, 20 * count):
+            if len(peaks) < count and not any(is_near(delays[k], delays[j]) for j in peaks):
+                peaks.append(k)
+        found.append([(scores[k], (dens[table[:, k].argmax()], float(delays[k]))) for k in peaks])
+    return found

@@ -5,18 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from sktd._identification.data.record import Settings
-from sktd._identification.exact.load_model import MOST_SHARED
-from sktd._identification.exact.objective import Objective
 from sktd._identification.exact.output_error import NOISELESS, Fit
-from sktd._identification.exact.refinement import Refined, best_of
-from sktd._identification.exact.whitening import with_load
+from sktd._identification.exact.refinement import best_of
 from sktd._identification.search.backfitting import Located
 from sktd._identification.search.search import Solver
-from sktd._identification.search.under_load import locate_under_load, with_unstable_poles
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.jumps import with_jumps
 from sktd._identification.selection.soundness import is_precise, stands
 from sktd._identification.selection.starts import freest, searched_later, with_best_start
+from sktd._identification.selection.under_load import (
+    in_family,
+    locate_under_load,
+    with_unstable_poles,
+)
 from sktd._identification.trust.loop import has_feedback
 from sktd._identification.trust.uncertainty import assess
 from sktd._linear.polynomials import is_stable
@@ -61,7 +62,15 @@ def _under_load(
 ) -> Located:
     objective, hints = located.best.fit.objective, [located.best.seed, located.seeds[-1]]
     found = locate_under_load(replace(objective, baseline="none"), hints, settings, solver)
-    return replace(found, best=_best_load(found.best, unstable, objective, settings))
+    best = found.best
+    if any(unstable) and (wild := with_unstable_poles(best.fit, unstable, settings)):
+        # Without a load of its own, the filter still has to follow the plant's state.
+        sizes = {"auto": (0, 1, 2), "drift": (1, 2)}.get(settings.disturbance, (0,))
+        fit = replace(wild.fit, objective=replace(wild.fit.objective, baseline=objective.baseline))
+        families = [in_family(replace(wild, fit=fit), size, None, settings) for size in sizes]
+        best = min(families + [best] * (max(sizes) > 0), key=lambda each: criterion(each.fit))
+    final = best_of(best.fit.objective, [best.seed], settings)
+    return replace(found, best=replace(final, rivals=best.rivals))
 
 
 def _finished(loaded: Located, settings: Settings) -> Located:
@@ -86,32 +95,3 @@ def _needs(loaded: Fit, quiet: Fit) -> bool:
     if _is_slow(quiet) and any(has_feedback(loaded)):
         return True  # In a loop, colour biases a fit that ignores it, however well it scores.
     return criterion(loaded) < criterion(quiet) and not stands(quiet, loaded)
-
-
-def _best_load(own: Refined, unstable: list[bool], quiet: Objective, settings: Settings) -> Refined:
-    """From a load with poles of its own to the likeliest way in which a load may enter."""
-    fit, found = own.fit, [own]
-    strongest = int(np.argmax(np.var(fit.responses(), axis=1)))
-    if 0 < fit.objective.channels[strongest].n_poles <= MOST_SHARED:
-        found.append(_in_family(own, fit.objective, 1, strongest, settings))
-    if any(unstable) and (wild := with_unstable_poles(fit, unstable, settings)):
-        objective = replace(wild.fit.objective, baseline=quiet.baseline)
-        sizes = {"auto": (0, 1, 2), "drift": (1, 2)}.get(settings.disturbance, (0,))
-        found = found if max(sizes) else []
-        found += [_in_family(wild, objective, size, None, settings) for size in sizes]
-    best = min(found, key=lambda each: criterion(each.fit))
-    return replace(best_of(best.fit.objective, [best.seed], settings), rivals=best.rivals)
-
-
-def _in_family(
-    best: Refined, objective: Objective, n_own: int, through: int | None, settings: Settings
-) -> Refined:
-    """The fit and its close rivals under another family of loads."""
-    fit, load = best.fit, best.fit.objective.load
-    assert load is not None
-    if (load.n_own, load.through) == (n_own, through):
-        return best
-    objective = with_load(objective, fit.dens, fit.error, n_own, through)
-    apart = [r for r in best.rivals if not np.allclose(r.delays, fit.delays, rtol=0.1, atol=2.0)]
-    seeds = [best.seed, *((rival.dens, rival.delays) for rival in apart[:1])]
-    return best_of(objective, seeds, settings.rough())

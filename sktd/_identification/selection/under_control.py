@@ -7,8 +7,8 @@ import numpy as np
 from sktd._identification.data.record import Settings
 from sktd._identification.exact.output_error import Fit
 from sktd._identification.exact.refinement import Refined
-from sktd._identification.search.under_load import with_unstable_poles
 from sktd._identification.selection.criterion import criterion
+from sktd._identification.selection.under_load import with_unstable_poles
 from sktd._identification.trust.loop import has_feedback, outside_evidence
 from sktd._identification.trust.setpoint import SetpointCheck
 from sktd._identification.trust.uncertainty import SIGNIFICANT, assess

@@ -1,0 +1,198 @@
+"""The global search under a load, and the way in which the load enters.
+
+A scan behind a rough filter gives starts, which race on the exact likelihood. The winner's own
+filter is sharper, so the scan looks again behind that, and so does Algorithm II or IV, for which
+the filtered record is that of a quiet plant.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sktd._identification.data.record import Settings
+from sktd._identification.exact.load_model import MOST_SHARED
+from sktd._identification.exact.objective import Objective
+from sktd._identification.exact.output_error import Fit, contributions, evaluate
+from sktd._identification.exact.refinement import Refined, Seed, best_of, confined
+from sktd._identification.exact.whitening import whitened, whitened_record, with_load
+from sktd._identification.search.backfitting import Located, left_for, swapped
+from sktd._identification.search.load_scan import Start, is_near, load_scan
+from sktd._identification.search.search import Found, Solver, search
+from sktd._identification.selection.criterion import criterion
+from sktd._linear.polynomials import from_roots, roots
+from sktd._typing import Array
+
+_RACED = 2  # Starts from each scan. In a loop the controller's inverse often looks best at first.
+_RACE_ITERATIONS = 20  # The load's parameters move by a bounded step, and may start far off.
+_ROUNDS = 3  # Of scanning again, while that finds a better minimum.
+_WORTH_A_RACE = 0.0  # The score of a start in what the best fit leaves.
+_GROWTH_RATES = (0.3, 0.1, 0.03, 0.01, 0.003)  # Of an unstable start, over the delay and a step.
+
+
+def locate_under_load(
+    objective: Objective, hints: list[Seed], settings: Settings, solver: Solver | None
+) -> Located:
+    """The likeliest stable plant under a load. `hints` are more starts."""
+    settings.report("searching under a load")
+    record, inputs = objective.record, range(len(objective.channels))
+    y = record.y[objective.counted]
+    rough, seed = with_load(objective, hints[0][0], y, 2), hints[0]
+    scanned = [k for k in inputs if objective.channels[k].initial_delay is None]
+
+    others = []
+    for index in inputs:
+        if index in scanned:
+            innovations = whitened(rough, seed[0], y - y.mean())[None]
+            starts = [start for _, start in _scan(rough, seed, index, innovations)[0]]
+        else:  # Only the solver may lead away from a guess.
+            found = _behind(
+                rough, seed, np.zeros((len(inputs), len(record.y))), index, settings, solver
+            )
+            starts = found.seeds + found.spares
+        seed = swapped(seed, index, *starts[0])
+        others += [(index, start) for start in starts[1:]]
+    seeds = [seed, *(swapped(seed, index, *start) for index, start in others)]
+    seeds += [hint for hint in hints if len(scanned) == len(inputs) and _is_new(hint, seeds)][:1]
+    best = _likeliest_family(_raced(objective, seeds, None, settings), settings)
+
+    for _ in range(_ROUNDS):
+        before = best
+        for index in scanned:
+            best = _tried(best, index, _rescanned(best.fit, index), settings)
+        if not _is_new(best.seed, [before.seed]):
+            break
+    searches = []
+    for index in inputs:
+        fit = best.fit
+        parts = contributions(fit) if len(inputs) > 1 else np.zeros((1, len(record.y)))
+        searches.append(_behind(fit.objective, best.seed, parts, index, settings, solver))
+        best = _tried(best, index, searches[-1].seeds[:1], settings)
+    return Located(best, [best.seed], searches)
+
+
+def with_unstable_poles(best: Fit, allowed: list[bool], settings: Settings) -> Refined | None:
+    """The likeliest plant from starts in which one of the `allowed` inputs is unstable."""
+    seed, found = (best.dens, best.delays), None
+    stable = with_load(replace(best.objective, whiten=None), best.dens, best.error, 2)
+    assert stable.load is not None
+    held = replace(stable, load=replace(stable.load, held=True))
+    channels = tuple(replace(c, unstable=own) for c, own in zip(stable.channels, allowed))
+    wild = replace(stable, channels=channels)
+    y = best.error + contributions(best).sum(axis=0)[stable.counted]
+    innovations = whitened(stable, best.dens, y - y.mean())[None]
+    for index in np.flatnonzero([c.unstable and c.n_poles > 0 for c in channels]).tolist():
+        delay = _scan(stable, seed, index, innovations)[0][0][1][1]
+        delays = [best.delays[index]] + [delay] * (not is_near(delay, best.delays[index]))
+        for delay in delays:
+            starts = _unstable_starts(seed[0][index], delay)
+            seeds = [swapped(seed, index, *start) for start in starts]
+            fits = (evaluate(held, confined(wild, dens), own) for dens, own in seeds)
+            fit = min(fits, key=lambda each: each.cost)
+            loaded = with_load(wild, fit.dens, fit.error, 1)
+            found = best_of(loaded, [(fit.dens, fit.delays)], _racing(settings), found)
+    return found
+
+
+def in_family(best: Refined, n_own: int, through: int | None, settings: Settings) -> Refined:
+    """The fit under another family of loads."""
+    fit, load = best.fit, best.fit.objective.load
+    assert load is not None
+    if (load.n_own, load.through) == (n_own, through):
+        return best
+    objective = with_load(fit.objective, fit.dens, fit.error, n_own, through)
+    return best_of(objective, [best.seed], _racing(settings))
+
+
+def _likeliest_family(best: Refined, settings: Settings) -> Refined:
+    """A load with two poles of its own, or with one that enters with the strongest input."""
+    strongest = int(np.argmax(np.var(best.fit.responses(), axis=1)))
+    families = [(2, None), _first_family(best.fit.objective, strongest)]
+    found = (in_family(best, *family, settings) for family in dict.fromkeys(families))
+    return min(found, key=lambda each: criterion(each.fit))
+
+
+def _first_family(objective: Objective, index: int) -> tuple[int, int | None]:
+    return (1, index) if objective.channels[index].n_poles <= MOST_SHARED else (2, None)
+
+
+def _racing(settings: Settings) -> Settings:
+    return replace(settings.rough(), max_iter=min(settings.max_iter, _RACE_ITERATIONS))
+
+
+def _is_new(seed: Seed, known: list[Seed]) -> bool:
+    return not any(all(map(is_near, seed[1], other[1])) for other in known)
+
+
+def _scan(
+    objective: Objective, seed: Seed, index: int, innovations: Array
+) -> list[list[tuple[float, Start]]]:
+    assert objective.load is not None
+    load = objective.load.load(objective.channels, seed[0])
+    return load_scan(objective, load, index, innovations, _RACED + 1)
+
+
+def _rescanned(fit: Fit, index: int) -> list[Start]:
+    """New starts: in what the fit leaves, and in the output without this input's part."""
+    innovations = np.array([fit.residual, fit.residual + fit.responses()[index]])
+    left, whole = _scan(fit.objective, (fit.dens, fit.delays), index, innovations)
+    starts = [start for score, start in left[:_RACED] if score > _WORTH_A_RACE]
+    return starts + [start for score, start in whole if score > whole[0][0] / 2]
+
+
+def _behind(
+    objective: Objective,
+    seed: Seed,
+    parts: Array,
+    index: int,
+    settings: Settings,
+    solver: Solver | None,
+) -> Found:
+    """The search of a quiet plant, on the record behind the load's filter."""
+    white = whitened_record(objective, seed[0], left_for(objective.record, parts, index))
+    hints = [(seed[0][index], float(seed[1][index]))]
+    return search(white, objective.channels[index], settings, solver, False, hints)
+
+
+def _tried(best: Refined, index: int, starts: list[Start], settings: Settings) -> Refined:
+    """The best fit, or a better one from a new start for one input."""
+    known, seeds = [(fit.dens, fit.delays) for fit in (best.fit, *best.rivals)], []
+    for start in starts:
+        if _is_new(seed := swapped(best.seed, index, *start), known + seeds):
+            seeds.append(seed)
+    found = _raced(best.fit.objective, seeds, best, settings)
+    return found if found.fit is best.fit else _likeliest_family(found, settings)
+
+
+def _raced(
+    objective: Objective, seeds: list[Seed], best: Refined | None, settings: Settings
+) -> Refined:
+    """The most probable minimum, where a delay is as likely to lie in one octave as in another."""
+    for seed in seeds:
+        # A load that shares the plant's poles must be sized anew for each start.
+        load = best and best.fit.objective.load
+        family = (load.n_own, load.through) if load else _first_family(objective, 0)
+        error = best.fit.error if best else objective.record.y[objective.counted]
+        own = (
+            with_load(objective, seed[0], error, *family)
+            if family[1] is not None or not best
+            else best.fit.objective
+        )
+        best = best_of(own, [seed], _racing(settings), best)
+    assert best is not None
+
+    def improbability(fit: Fit) -> float:
+        return float(len(fit.error) * np.log(fit.variance) + 2 * np.log1p(fit.delays).sum())
+
+    fits = sorted([best.fit, *best.rivals], key=improbability)
+    return replace(best, fit=fits[0], rivals=tuple(fits[1:]))
+
+
+def _unstable_starts(den: Array, delay: float) -> list[Start]:
+    """One growing pole of several speeds, with the fit's faster lags or with lags like itself."""
+    poles = roots(den)
+    others = poles[np.argsort(-poles.real, kind="stable")][1:]
+    starts = []
+    for rate in np.array(_GROWTH_RATES) / (delay + 1):
+        lags = np.minimum(-np.abs(others), -rate)
+        starts.append((from_roots(np.append(rate, lags)), delay))
+    return starts
