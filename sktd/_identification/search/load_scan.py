@@ -65,7 +65,8 @@ def load_scan(
     explained = cross**2 / energy[:, None] / np.mean(innovations**2 + 1e-300, axis=1)[:, None]
     dens, found = state_variable_filter(rates, channel.n_poles), []
     for table in explained.transpose(1, 0, 2):
-        scores, peaks = table.max(axis=0) - 2 * np.log1p(delays), []
+        scores = table.max(axis=0) - 2 * np.log1p(delays)
+        peaks: list[int] = []
         for k in deepest(scores, 20 * count):
             if len(peaks) < count and not any(is_near(delays[k], delays[j]) for j in peaks):
                 peaks.append(k)

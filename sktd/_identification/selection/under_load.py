@@ -25,7 +25,6 @@ from sktd._typing import Array
 _RACED = 2  # Starts from each scan. In a loop the controller's inverse often looks best at first.
 _RACE_ITERATIONS = 20  # The load's parameters move by a bounded step, and may start far off.
 _ROUNDS = 3  # Of scanning again, while that finds a better minimum.
-_WORTH_A_RACE = 0.0  # The score of a start in what the best fit leaves.
 _GROWTH_RATES = (0.3, 0.1, 0.03, 0.01, 0.003)  # Of an unstable start, over the delay and a step.
 
 
@@ -135,7 +134,7 @@ def _rescanned(fit: Fit, index: int) -> list[Start]:
     """New starts: in what the fit leaves, and in the output without this input's part."""
     innovations = np.array([fit.residual, fit.residual + fit.responses()[index]])
     left, whole = _scan(fit.objective, (fit.dens, fit.delays), index, innovations)
-    starts = [start for score, start in left[:_RACED] if score > _WORTH_A_RACE]
+    starts = [start for score, start in left[:_RACED] if score > 0]
     return starts + [start for score, start in whole if score > whole[0][0] / 2]
 
 
@@ -155,7 +154,8 @@ def _behind(
 
 def _tried(best: Refined, index: int, starts: list[Start], settings: Settings) -> Refined:
     """The best fit, or a better one from a new start for one input."""
-    known, seeds = [(fit.dens, fit.delays) for fit in (best.fit, *best.rivals)], []
+    known = [(fit.dens, fit.delays) for fit in (best.fit, *best.rivals)]
+    seeds: list[Seed] = []
     for start in starts:
         if _is_new(seed := swapped(best.seed, index, *start), known + seeds):
             seeds.append(seed)
