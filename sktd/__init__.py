@@ -7,14 +7,18 @@ if _typing.TYPE_CHECKING:
     from sktd._estimators.multi_output import MultiOutputDelayEstimator
     from sktd._estimators.redundant import RedundantDelayEstimator
     from sktd._estimators.single_filter import SRIVCDelayEstimator
+    from sktd._linear.actuators import Backlash, Curve, Limits
     from sktd._linear.model import DelayedTransferFunction
     from sktd._tracking.tracker import DelayTracker
     from sktd._warnings import IdentificationWarning
 
 __all__ = [
+    "Backlash",
+    "Curve",
     "DelayTracker",
     "DelayedTransferFunction",
     "IdentificationWarning",
+    "Limits",
     "MultiOutputDelayEstimator",
     "RedundantDelayEstimator",
     "SRIVCDelayEstimator",
@@ -24,9 +28,12 @@ __version__ = "0.1.0"
 # Names are imported on first use: scikit-learn takes a second to load, and the command must be
 # running by then to answer Ctrl-C.
 _HOMES = {
+    "Backlash": "_linear.actuators",
+    "Curve": "_linear.actuators",
     "DelayTracker": "_tracking.tracker",
     "DelayedTransferFunction": "_linear.model",
     "IdentificationWarning": "_warnings",
+    "Limits": "_linear.actuators",
     "MultiOutputDelayEstimator": "_estimators.multi_output",
     "RedundantDelayEstimator": "_estimators.redundant",
     "SRIVCDelayEstimator": "_estimators.single_filter",

@@ -1,0 +1,62 @@
+"""The actuators' maps, against a plain loop and against a very fine clock."""
+
+import numpy as np
+import pytest
+
+from sktd._linear.actuators import Backlash, Curve, Limits, driven, play
+
+CURVE = Curve([-2, -0.5, 0.1, 0.4, 2], [-2, -1.5, -1.5, 1, 2])
+
+
+def looped(u, width, position):
+    found = []
+    for value in u:
+        position = min(max(position, value - width / 2), value + width / 2)
+        found.append(position)
+    return np.array(found)
+
+
+@pytest.mark.parametrize("width", [0.0, 0.3, 4.0, 1e3])
+@pytest.mark.parametrize("count", [1, 2, 3, 257])
+def test_play_is_the_loop(width, count):
+    u = np.random.default_rng(count).normal(size=count).cumsum().round(1).repeat(2)
+    np.testing.assert_array_equal(play(u, width, 0.1), looped(u, width, 0.1))
+
+
+@pytest.mark.parametrize("actuator", [Limits(-0.5, 0.8), Limits(high=0), Backlash(0.7), CURVE])
+def test_ramps_are_bent_where_a_fine_clock_bends_them(actuator):
+    rng = np.random.default_rng(0)
+    t, u = np.cumsum(rng.uniform(0.5, 2, 40)), 1.5 * rng.normal(size=40)
+    fine = np.union1d(t, np.linspace(t[0], t[-1], 5000))
+    found = np.interp(fine, *driven(actuator, t, u, "foh", u[0]))
+    np.testing.assert_allclose(found, actuator.apply(np.interp(fine, t, u)), atol=1e-12)
+    assert np.abs(found - np.interp(fine, t, actuator.apply(u))).max() > 0.1
+
+
+@pytest.mark.parametrize("actuator", [Limits(-0.5, 0.8), Backlash(0.7), CURVE])
+def test_a_missing_value_stays_missing_and_moves_nothing(actuator):
+    u = np.array([np.nan, 0.0, 1.0, np.nan, 0.9, -1.0])
+    before, known = u.copy(), ~np.isnan(u)
+    found = actuator.apply(u)
+    assert np.isnan(found[~known]).all()
+    np.testing.assert_array_equal(found[known], actuator.apply(u[known]))
+    np.testing.assert_array_equal(u, before)
+
+
+def test_a_curve_goes_on_with_its_outer_slopes():
+    np.testing.assert_allclose(Curve([0, 4, 8], [0, 2, 8]).apply([-2, 10]), [-1, 11])
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: Limits(2, 1), "greater than high"),
+        (lambda: Backlash(-1), "width must be 0 or more"),
+        (lambda: Backlash(1).apply([[1, 2]]), "shape"),
+        (lambda: Curve([0, 1], [1, 0]), "never fall"),
+        (lambda: Curve([0, 1, 2], [0, 1]), "one length"),
+    ],
+)
+def test_impossible_actuators_are_refused(build, message):
+    with pytest.raises(ValueError, match=message):
+        build()
