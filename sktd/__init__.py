@@ -7,7 +7,7 @@ if _typing.TYPE_CHECKING:
     from sktd._estimators.multi_output import MultiOutputDelayEstimator
     from sktd._estimators.redundant import RedundantDelayEstimator
     from sktd._estimators.single_filter import SRIVCDelayEstimator
-    from sktd._linear.actuators import Backlash, Curve, Limits
+    from sktd._linear.actuators import Backlash, Curve, Limits, RateLimit
     from sktd._linear.model import DelayedTransferFunction
     from sktd._tracking.tracker import DelayTracker
     from sktd._warnings import IdentificationWarning
@@ -20,6 +20,7 @@ __all__ = [
     "IdentificationWarning",
     "Limits",
     "MultiOutputDelayEstimator",
+    "RateLimit",
     "RedundantDelayEstimator",
     "SRIVCDelayEstimator",
 ]
@@ -35,6 +36,7 @@ _HOMES = {
     "IdentificationWarning": "_warnings",
     "Limits": "_linear.actuators",
     "MultiOutputDelayEstimator": "_estimators.multi_output",
+    "RateLimit": "_linear.actuators",
     "RedundantDelayEstimator": "_estimators.redundant",
     "SRIVCDelayEstimator": "_estimators.single_filter",
 }

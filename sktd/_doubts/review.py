@@ -5,8 +5,10 @@ from functools import cached_property
 
 from sktd._identification.exact.output_error import Fit
 from sktd._identification.identify import Identified
+from sktd._identification.selection.plant import Question
 from sktd._identification.trust.residual_checks import inputs_at_residual
 from sktd._results.estimates import Estimates
+from sktd._results.simulation import Plant
 from sktd._rows.columns import Table
 from sktd._rows.preparation import Prepared
 from sktd._rows.scaling import Units
@@ -20,8 +22,10 @@ class Review:
     table: Table
     y: Array
     data: Prepared
+    question: Question
     result: Identified
     estimates: Estimates
+    plant: Plant
 
     @property
     def fit(self) -> Fit:

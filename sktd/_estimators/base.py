@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sktd._doubts.checklist import prediction_doubts
 from sktd._estimators.fitting import fit_table
+from sktd._estimators.flow import FlowResults
 from sktd._estimators.saving import SavableEstimator
 from sktd._estimators.validation import as_rows, read_output
 from sktd._identification.data.record import Channel
@@ -30,7 +31,7 @@ from sktd._typing import Array, Duration, Features, Target
 from sktd._warnings import warn_of
 
 
-class BaseDelayEstimator(RegressorMixin, SavableEstimator, ABC):
+class BaseDelayEstimator(RegressorMixin, FlowResults, SavableEstimator, ABC):
     """A subclass supplies the constructor and the algorithm that moves the delay."""
 
     time_column: int | str
@@ -106,6 +107,8 @@ class BaseDelayEstimator(RegressorMixin, SavableEstimator, ABC):
         self.covariance_ = estimates.reported_covariance()
         self.parameter_names_ = list(estimates.names)
         self.delay_status_ = tuple(part.status for part in estimates.parts)
+        self.gain_status_ = tuple(map(estimates.gain_status, range(len(plant.models))))
+        self.actuators_ = [plant.actuators.get(k) for k in range(len(plant.models))]
         self.initial_state_ = "rest" if fitted.quality.start == "rest" else "estimate"
         self.disturbance_ = fitted.disturbance.kind
         self.noise_coefs_ = fitted.noise_coefs.copy()
@@ -262,13 +265,11 @@ class BaseDelayEstimator(RegressorMixin, SavableEstimator, ABC):
         Returns
         -------
         ndarray of shape (n_inputs, 2)
-            Lower and upper ends, which are infinite if the gain is undetermined.
+            Lower and upper ends, within the gain's bounds. A fixed gain has no width, and an
+            undetermined one spans its bounds, which by default are infinite.
         """
         check_is_fitted(self)
-        estimates = self._fitted.estimates
-        return estimates.intervals(
-            [estimates.gain(k) for k in range(len(self.models_))], confidence
-        )
+        return self._fitted.estimates.gain_intervals(confidence)
 
     def summary(self) -> Summary:
         """Describe the fit: each input's model with its errors, residual checks and warnings.
@@ -279,13 +280,10 @@ class BaseDelayEstimator(RegressorMixin, SavableEstimator, ABC):
             `print` or `str` gives the text, and a notebook shows it as a table.
         """
         check_is_fitted(self)
-        fitted = self._fitted
         notes = self.warnings_ + ("The fit did not converge. Raise max_iter.",) * (
             not self.converged_
         )
-        return summarize(
-            type(self).__name__, fitted.estimates, fitted.input_names, fitted.quality, notes
-        )
+        return summarize(type(self).__name__, self._fitted, notes)
 
     @property
     def model_(self) -> DelayedTransferFunction:

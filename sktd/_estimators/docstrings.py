@@ -8,10 +8,10 @@ _Class = TypeVar("_Class", bound=type)
 _SHARED = {
     "leading_parameters": """\
 n_poles : int or "auto", default=2
-    The degree of the denominator, up to 10; "auto" tries up to 6. This, `n_zeros`, the three
-    delays, `hold`, `initial_input` and `integrator` take one value or one for each input.
+    The degree of the denominator, up to 10; "auto" tries up to 6. 0 is a pure gain and delay.
+    Whatever describes one input, as this does, takes one value, a list, or a dict by name.
 n_zeros : int or "auto", default=0
-    The degree of the numerator, less than the denominator's; "auto" tries up to 3.
+    The degree of the numerator, at most the denominator's; "auto" tries up to 3.
 min_delay : float or timedelta, default=0
     The least delay. Times are in the unit of the time column, which is seconds for datetimes,
     and a timedelta counts in seconds. Frequencies are in radians per that unit.
@@ -62,7 +62,26 @@ setpoint_column : int or str, optional
     The position or name of the loop's set-point. It is no input: it tells the plant from its
     controller, and `predict` ignores it.
 unstable : bool, default=False
-    Allow poles in the right half-plane. It takes one value or one for each input.
+    Allow poles in the right half-plane.
+real_poles : bool, default=False
+    Allow no oscillating pairs.
+min_gain : float, optional
+    The least static gain; with an integrator, the least slope for a unit input. 0 fixes the sign.
+max_gain : float, optional
+    The greatest. Equal bounds fix the gain.
+min_time_constant : float or timedelta, optional
+    The least of ``abs(model_.time_constants)``, for every pole but an integrator's.
+max_time_constant : float or timedelta, optional
+    The greatest. Equal bounds fix every pole at that value.
+actuator : {"limits", "backlash", "curve", "rate"}, optional
+    What stands between the logged input and the plant: stops, play, a static curve that never
+    falls, or a top speed. It is estimated with the plant.
+flow_column : int or str, optional
+    The position or name of a measured flow or speed. It is no input: each delay is then the time
+    in which a volume passes, and that volume is estimated. Delays and their bounds refer to
+    `reference_flow_`.
+flow_scales : {"delay", "all", None}, default="delay"
+    What follows the flow: the delay, the time constants too, or nothing of that input.
 noise_order : int, default=0
     The order of an autoregressive noise model, up to 20. Above 1 it needs a regular clock.
 loss : {"squared", "huber"}, default="squared"
@@ -86,11 +105,19 @@ drift_ : float
 n_poles_, n_zeros_ : ndarray of shape (n_inputs,)
     The orders used, not counting an integrator.
 covariance_ : ndarray of shape (n_parameters, n_parameters)
-    A fixed delay has a variance of 0, and an undetermined parameter an infinite one.
+    A fixed value has a variance of 0, and an undetermined parameter an infinite one.
 parameter_names_ : list of str
     The names of the rows of `covariance_`.
 delay_status_ : tuple of str
     For each input: "estimated", "fixed", "at bound" or "undetermined".
+gain_status_ : tuple of str
+    The same for the gain.
+actuators_ : list of Limits, Backlash, Curve, RateLimit or None
+    For each input, the estimate of its `actuator`.
+volumes_ : ndarray of shape (n_inputs,)
+    With `flow_column`, each input's volume in the flow's unit times the time's.
+reference_flow_ : float
+    With `flow_column`, the mean flow while it ran. `models_at` gives the models at another.
 initial_state_ : {"rest", "estimate"}
     How the training segments were taken to start.
 disturbance_ : {"none", "offset", "trend", "drift"}

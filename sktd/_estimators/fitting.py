@@ -10,13 +10,15 @@ from sktd._doubts.review import Review
 from sktd._identification.data.record import Channel
 from sktd._identification.identify import Identified, identify
 from sktd._identification.search.search import Solver
+from sktd._identification.selection.plant import Question
+from sktd._results.actuators import unscaled_actuators
 from sktd._results.disturbance import Disturbance
 from sktd._results.estimates import Estimates, unscaled
 from sktd._results.fitted import Fitted
 from sktd._results.history import Memory, Predictor
 from sktd._results.quality import measure_quality
 from sktd._results.search_report import report_search
-from sktd._results.simulation import Plant, Start
+from sktd._results.simulation import Plant
 from sktd._rows.columns import Table, other_columns
 from sktd._rows.labels import label_key
 from sktd._rows.parameters import Parameters
@@ -41,10 +43,10 @@ def fit_table(
     """Identify the plant, and put the result in the user's units."""
     data = prepare(parameters, table, y)
     units, specs = data.units, [data.specs[index] for index in data.units.active]
-    channels = tuple(scaled_channel(spec, data.record, units.step) for spec in specs)
+    channels = tuple(scaled_channel(spec, data.record, units, k) for k, spec in enumerate(specs))
     automatic = [(spec.n_poles is None, spec.n_zeros is None) for spec in specs]
-    solver = algorithm._solver(units.step, channels)
-    result = identify(data.record, channels, automatic, data.settings, solver)
+    question = Question(channels, automatic, data.settings, algorithm._solver(units.step, channels))
+    result = identify(data.record, question)
 
     fit = result.best.fit
     estimates = unscaled(fit, result.uncertainty, units, data.specs, table.names)
@@ -70,9 +72,23 @@ def fit_table(
         ),
         noise_coefs=np.zeros(0) if noise is None else noise.coefficients,
         search=report_search(result, units, bandwidth, cutoffs),
-        doubts=fit_doubts(Review(table, y, data, result, estimates)),
+        doubts=fit_doubts(Review(table, y, data, question, result, estimates, predictor.plant)),
         other_columns=other_columns(vars(parameters)),
         disturbance=Disturbance.of(fit, units.step, slope),
+    )
+
+
+def _plant(data: Prepared, result: Identified, estimates: Estimates) -> Plant:
+    offset = dict(zip(estimates.names[-1:], estimates.values[-1:].tolist()))
+    flows = {k: spec.flow_scales for k, spec in enumerate(data.specs) if spec.flow_scales}
+    return Plant(
+        models=[estimates.model(index) for index in range(len(data.specs))],
+        holds=[spec.hold for spec in data.specs],
+        intercept=offset.get("intercept", 0.0),
+        drift=offset.get("drift", 0.0),
+        actuators=unscaled_actuators(result.best.fit, result.uncertainty, data.units, data.specs),
+        flow_scales=dict(flows) if data.units.flow else {},
+        reference_flow=data.units.flow,
     )
 
 
@@ -80,21 +96,24 @@ def _predictor(
     data: Prepared, result: Identified, estimates: Estimates, y: Array, automatic_gap: bool
 ) -> Predictor:
     objective, units = result.best.fit.objective, data.units
-    offset = dict(zip(estimates.names[-1:], estimates.values[-1:].tolist()))
-    models = [estimates.model(index) for index in range(len(data.specs))]
-    holds = [spec.hold for spec in data.specs]
-    plant = Plant(models, holds, offset.get("intercept", 0.0), offset.get("drift", 0.0))
-
+    plant = _plant(data, result, estimates)
     head = None if objective.load else objective.free_from  # A load hides how the plant began.
-    free_at = [] if head is None else sorted({0.0, head * units.step})
     n_baseline = objective.n_baseline * (objective.disturbance in ("offset", "trend"))
-    outputs = iter(objective.record.segments)  # Under Huber's loss these are without outliers.
+    segments = enumerate(objective.record.segments)  # Under Huber's loss they have no outliers.
     starts, seen = [], []
     for run, levels in zip(data.runs, data.levels):
-        start, own = Start(levels, plant.intercept), y[run.rows].copy()
+        start, own = plant.steady(levels), y[run.rows].copy()
         seen.append(not np.isnan(own).all())
         if seen[-1]:
-            own[~np.isnan(own)] = units.y_centre + units.y_scale * next(outputs).y
+            number, segment = next(segments)
+            own[~np.isnan(own)] = units.y_centre + units.y_scale * segment.y
+            plays = {
+                units.active[model.index]: model.offset(number) * units.u_scales[model.index]
+                for model in objective.actuators
+            }
+            onset = min(objective.onset(segment, head) * units.step, 2 * run.t[-1] + units.step)
+            free_at = [] if head is None else sorted({0.0, onset})
+            start = plant.steady(levels, plays)
             start = plant.fitted_start(run, own, start, free_at, bool(head), n_baseline)
         starts.append(start)
     if data.record.drifts and data.record.fit_intercept:
@@ -103,7 +122,7 @@ def _predictor(
             s if known else replace(s, offset=plant.intercept) for s, known in zip(starts, seen)
         ]
 
-    at_rest = not (free_at or n_baseline or data.record.drifts)
+    at_rest = head is None and not (n_baseline or data.record.drifts or plant.actuators)
     memories: dict[str, list[Memory]] = {}
     for run, start in zip(data.runs, starts):
         memories.setdefault(label_key(run.label), []).append(Memory.of(run, start, plant, at_rest))

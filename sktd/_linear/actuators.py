@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sktd._linear.arguments import real_array, real_number
+from sktd._linear.held_input import HeldInput
 from sktd._typing import Array
 
 _OUTER_SHARE = 0.125  # Of a curve's range: the slope at its very end is too noisy to go on with.
@@ -159,7 +160,44 @@ class Curve:
         return np.interp(values, x, v) + (below + above) / reach
 
 
-Actuator = Limits | Backlash | Curve
+@dataclass(frozen=True)
+class RateLimit:
+    """An actuator that follows the input no faster than `rate`.
+
+    Attributes
+    ----------
+    kind : "rate"
+    rate : float
+        The top speed, in the input's unit per unit of time. It is infinite if the data show none.
+    rate_std : float
+        Its standard error, which is infinite if the data cannot tell.
+
+    Examples
+    --------
+    >>> from sktd import RateLimit
+    >>> RateLimit(2).apply([0, 5, 5, 5, 5], t=[0, 1, 2, 3, 4]).tolist()
+    [0.0, 0.0, 2.0, 4.0, 5.0]
+    """
+
+    kind: ClassVar[str] = "rate"
+    rate: float
+    rate_std: float = 0.0
+
+    def __post_init__(self) -> None:
+        real_number("rate", self.rate, above=0, infinite=True)
+
+    def apply(self, u: ArrayLike, t: ArrayLike) -> Array:
+        """Give what has reached the plant at the rising times `t`, for a held input `u`."""
+        values, times = real_array("u", u), real_array("t", t)
+        if values.ndim != 1 or values.shape != times.shape or (np.diff(times) <= 0).any():
+            raise ValueError(
+                f"u and t must be lists of one length, and t must rise; got the shapes "
+                f"{values.shape} and {times.shape}."
+            )
+        return driven(self, HeldInput(times, values, "zoh", times), values[0]).at(times)
+
+
+Actuator = Limits | Backlash | Curve | RateLimit
 
 
 def play(u: Array, width: float, position: float) -> Array:
@@ -180,13 +218,31 @@ def play(u: Array, width: float, position: float) -> Array:
 
 def settled(actuator: Actuator | None, level: float, offset: float = 0.0) -> float:
     """The position under a steady input. Within a play, it lies `offset` above the input."""
-    if actuator is None or isinstance(actuator, Backlash):
+    if actuator is None or isinstance(actuator, Backlash | RateLimit):
         return level + offset
     return float(actuator.apply(level))
 
 
-def with_corners(
-    actuator: Actuator, t: Array, u: Array, hold: str, position: float
+def _slewed(held: HeldInput, rate: float, position: float) -> tuple[Array, Array]:
+    """The corners of a path that chases the input at no more than `rate`."""
+    t, u = held.t[held.changes], held.u[held.changes]
+    slopes = np.append(np.diff(u) / np.diff(t) * (held.hold == "foh"), 0.0)
+    path = []
+    for now, target, slope, end in zip(t.tolist(), u.tolist(), slopes.tolist(), [*t[1:], np.inf]):
+        path.append((now, position))
+        speed = rate if target > position else -rate
+        wait = (target - position) / (speed - slope) if speed != slope else -1.0
+        if 0 <= wait < end - now:  # It catches up, and then follows as well as it can.
+            now, position, speed = now + wait, target + slope * wait, min(max(slope, -rate), rate)
+            path.append((now, position))
+        position += speed * (end - now) if speed else 0.0
+    times, values = np.array(path).T
+    kept = np.append(times[1:] > times[:-1], True)
+    return times[kept], values[kept]
+
+
+def _with_corners(
+    actuator: Limits | Backlash | Curve, t: Array, u: Array, hold: str, position: float
 ) -> tuple[Array, Array]:
     """The same logged signal, with a sample wherever the actuator bends one of its ramps."""
     if hold == "zoh" or len(t) < 2:
@@ -211,13 +267,12 @@ def with_corners(
     return t, np.append(u, met[inside])[first]
 
 
-def driven(
-    actuator: Actuator, t: Array, u: Array, hold: str, position: float
-) -> tuple[Array, Array]:
-    """The samples of what reaches the plant, under the same hold. `position` is the one before."""
-    if len(t) == 0:
-        return t, u
-    t, u = with_corners(actuator, t, u, hold, position)
-    if isinstance(actuator, Backlash):
-        return t, play(u, actuator.width, position)
-    return t, actuator.apply(u)
+def driven(actuator: Actuator | None, held: HeldInput, position: float) -> HeldInput:
+    """What reaches the plant, for the same instants. `position` is the actuator's before."""
+    if actuator is None or (isinstance(actuator, RateLimit) and actuator.rate == np.inf):
+        return held
+    if isinstance(actuator, RateLimit):
+        return HeldInput(*_slewed(held, actuator.rate, position), "foh", held.times)
+    t, u = _with_corners(actuator, held.t, held.u, held.hold, position)
+    u = play(u, actuator.width, position) if isinstance(actuator, Backlash) else actuator.apply(u)
+    return HeldInput(t, u, held.hold, held.times)

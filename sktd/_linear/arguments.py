@@ -172,9 +172,9 @@ def is_auto(value: Any) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
-    """`value`, which must be one of `options`."""
+def choice(name: str, value: Any, options: Collection[str], other: str = "") -> str:
+    """`value`, which must be one of `options`. `other` names what else the caller allows."""
     if not isinstance(value, str) or value not in options:
         listed = ", ".join(map(repr, options))
-        raise ValueError(f"{name} must be one of {listed}; got {reprlib.repr(value)}.")
+        raise ValueError(f"{name} must be one of {listed}{other}; got {reprlib.repr(value)}.")
     return value

@@ -46,6 +46,12 @@ class HeldInput:
         return [self.u, slope]
 
     @cached_property
+    def slopes(self) -> "HeldInput":
+        """The derivative between the samples."""
+        slopes = self.channels[1] if self.hold == "foh" else np.zeros(len(self.t))
+        return HeldInput(self.t, slopes, "zoh", self.times)
+
+    @cached_property
     def knots(self) -> tuple[Array, list[Array], float]:
         """The samples at which to compute a state: their times, `channels` and longest step.
 
@@ -84,6 +90,10 @@ class HeldInput:
         if ticks[-1] > 2 * len(self.t) or np.abs(position - ticks).max() > tolerance:
             return None
         return step, ticks.astype(np.intp)
+
+    def plus(self, value: float) -> "HeldInput":
+        """The same signal at another level, from its first sample on."""
+        return HeldInput(self.t, self.u + value, self.hold, self.times) if value else self
 
     def at(self, t: Array) -> Array:
         """The input at any instants, just after any change there."""

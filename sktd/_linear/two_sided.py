@@ -7,7 +7,7 @@ alone, and any filter that cancels them gives the same result for both.
 import numpy as np
 
 from sktd._linear.filtering import filter_input
-from sktd._linear.held_input import HeldInput
+from sktd._linear.held_input import HeldInput, Side
 from sktd._linear.polynomials import from_roots, shifts
 from sktd._typing import Array
 
@@ -15,12 +15,13 @@ _HARMLESS_GROWTH = 4.0  # In e-foldings a record: a mode that grows less can be 
 
 
 def bounded_response(
-    nums: Array, den: Array, signal: HeldInput, delay: float, poles: Array
+    nums: Array, den: Array, signal: HeldInput, delay: float, poles: Array, side: Side = "left"
 ) -> Array:
     """Like `filter_input`, but bounded whatever the poles. `poles` are the roots of `den`."""
+    speed = float(np.abs(poles).max(initial=0.0))
     growing = poles.real * (signal.times[-1] - signal.t[0]) > _HARMLESS_GROWTH
     if not growing.any():
-        return filter_input(nums, den, signal, delay, speed=float(np.abs(poles).max(initial=0.0)))
+        return filter_input(nums, den, signal, delay, speed=speed, side=side)
     wild, tame = from_roots(poles[growing]), from_roots(poles[~growing])
     n, k = len(poles), int(growing.sum())
     # Partial fractions: num = forward * wild + backward * tame.
@@ -32,7 +33,7 @@ def bounded_response(
     last = signal.u[-1]
     result = filter_input(backward * signs[1:], wild * signs, _reversed(signal, delay))[:, ::-1]
     result += last * backward[:, -1:] / wild[-1]
-    return result + filter_input(forward, tame, signal, delay)
+    return result + filter_input(forward, tame, signal, delay, side=side)
 
 
 def _reversed(signal: HeldInput, delay: float) -> HeldInput:

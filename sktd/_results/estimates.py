@@ -17,7 +17,10 @@ from sktd._typing import Array
 
 _ON_BOUND = 1e-7  # In steps: a delay closer to its bound differs from it only by rounding.
 
-DelayStatus = Literal["estimated", "fixed", "at bound", "undetermined"]
+_AT_BOUND = 1e-4  # Of a time constant: the descent stops about so close to a bound that holds it.
+_COINCIDENT = 0.01  # Of their size: real poles that are closer are held from turning complex.
+
+Status = Literal["estimated", "fixed", "at bound", "undetermined"]
 
 
 class Estimate(NamedTuple):
@@ -29,15 +32,18 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Part:
-    """Where one input's parameters stand, its delay's bounds, and how the delay came out."""
+    """Where one input's parameters stand, its delay's bounds, how that came out, other bounds."""
 
     num: slice
     den: slice
     delay: int
     integrator: bool
     bounds: tuple[float, float]
-    status: DelayStatus
+    status: Status
     evidence: float
+    gains: tuple[float, float] = (-np.inf, np.inf)
+    time_constants: tuple[float, float] = (0.0, np.inf)
+    real_poles: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,14 +83,45 @@ class Estimates:
         gain = self.values[part.num][-1] / den[-1]
         gradient[part.num][-1] = 1 / den[-1]
         gradient[part.den][-1:] = -gain / den[-1]
-        return Estimate(float(gain), self.std(gradient))
+        fixed = part.gains[0] == part.gains[1] and gain != 0
+        return Estimate(float(gain), 0.0 if fixed else self.std(gradient))
+
+    def gain_status(self, index: int) -> Status:
+        """How the gain came out."""
+        (gain, std), (low, high) = self.gain(index), self.parts[index].gains
+        if np.isclose(gain, [low, high], rtol=1e-9, atol=0.0).any():
+            return "fixed" if low == high else "at bound"
+        return "estimated" if std < np.inf else "undetermined"
+
+    def pole_status(self, index: int, pole: complex) -> Status:
+        """How a pole came out. Real poles that coincide are at the bound of being real."""
+        part = self.parts[index]
+        if part.time_constants[0] == part.time_constants[1]:
+            return "fixed"
+        poles = [each for each, _ in self.roots(index, of_den=True)]
+        joined = part.real_poles and np.isclose(poles, pole, _COINCIDENT, 0.0).sum() > 1
+        return "at bound" if joined or self.stopped_at(index, pole) else "estimated"
+
+    def stopped_at(self, index: int, pole: complex) -> float:
+        """The bound at which a pole's time constant stands, or 0."""
+        ends = self.parts[index].time_constants
+        return next((end for end in ends if abs(end * abs(pole.real) - 1) < _AT_BOUND), 0.0)
+
+    def gain_intervals(self, confidence: float) -> Array:
+        """One interval for each input, within the gain's bounds."""
+        bounds = np.array([part.gains for part in self.parts])
+        wide = self.intervals([self.gain(k) for k in range(len(self.parts))], confidence)
+        return np.clip(wide, bounds[:, :1], bounds[:, 1:])
 
     def roots(self, index: int, of_den: bool) -> list[tuple[complex, Array]]:
         """The poles or the zeros, each with its complex gradient; one of each conjugate pair."""
         place = self.parts[index].den if of_den else self.parts[index].num
         polynomial = np.append([1.0] * of_den, self.values[place])
-        found = []
-        for root in sorted(np.roots(polynomial).astype(complex), key=abs):
+        found, every = [], np.roots(polynomial).astype(complex)
+        short, long = self.parts[index].time_constants
+        if of_den and short == long:  # Rounding would scatter a repeated pole.
+            every = np.sign(every.real) / short + 0j
+        for root in sorted(every, key=abs):
             if root.imag >= 0:
                 gradient = np.zeros(len(self.values), dtype=complex)
                 slope = np.polyval(np.polyder(polynomial), root)
@@ -126,6 +163,16 @@ def _mean_offset(fit: Fit) -> tuple[float, float]:
     return float(slope), float(np.sum((left - slope * t) ** 2) / (t @ t))
 
 
+def _round_into_bounds(values: Array, part: Part) -> None:
+    """Undo the rounding that has taken a gain off or past its bound."""
+    at, constant = part.num.stop - 1, np.append(1.0, values[part.den])[-1]
+    for bound, inwards in zip(part.gains, (np.inf, -np.inf)):
+        if values[at] and np.isclose(values[at] / constant, bound, rtol=1e-12, atol=0.0):
+            values[at] = bound * constant
+            if (values[at] / constant - bound) * np.sign(inwards) < 0:
+                values[at] = np.nextafter(values[at], inwards * constant)
+
+
 def unscaled(
     fit: Fit, uncertainty: Uncertainty, units: Units, specs: list[InputSpec], inputs: list[str]
 ) -> Estimates:
@@ -138,7 +185,7 @@ def unscaled(
     parts = []
     for index, (spec, name) in enumerate(zip(specs, inputs)):
         first, evidence = len(names), 0.0
-        status: DelayStatus = "undetermined"
+        status: Status = "undetermined"
         if index in units.active:
             k = units.active.index(index)
             channel = objective.channels[k]
@@ -174,9 +221,9 @@ def unscaled(
         names += [f"{prefix}num[{j}]" for j in range(m + 1)]
         names += [*(f"{prefix}den[{j + 1}]" for j in range(n)), f"{prefix}delay"]
         num, den = slice(first, first + m + 1), slice(first + m + 1, len(names) - 1)
-        parts.append(
-            Part(num, den, den.stop, spec.integrator, (spec.min_delay, high), status, evidence)
-        )
+        outcome = (spec.min_delay, high), status, evidence
+        form = spec.gains, spec.time_constants, spec.real_poles
+        parts.append(Part(num, den, den.stop, spec.integrator, *outcome, *form))
     has_offset = record.fit_intercept or record.drifts
     scaled, spread, unknown = fit.parameters, uncertainty.covariance, uncertainty.undetermined
     place = layout.offset.start
@@ -198,6 +245,7 @@ def unscaled(
             delay = min(part.bounds, key=lambda bound: abs(bound - values[part.delay]))
         values[part.delay] = delay
         undetermined[part.delay] = part.status == "undetermined"
+        _round_into_bounds(values, part)
     if has_offset:  # The inputs were centred: give their centres' effect back to the offset.
         values[-1] += 0.0 if record.drifts else units.y_centre
         for index, centre in zip(units.active, units.u_centres):

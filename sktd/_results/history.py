@@ -9,6 +9,7 @@ import numpy as np
 
 from sktd._results.simulation import Plant, Start, Tail
 from sktd._rows.columns import Table
+from sktd._rows.flow import check_flow, with_earlier_flows
 from sktd._rows.labels import label_key
 from sktd._rows.runs import Run, earlier_levels, require_inputs, split_runs
 from sktd._typing import Array
@@ -20,9 +21,9 @@ _SPARSE = 2  # Times the training step: a test split holds well under half as ma
 
 
 def _fingerprint(run: Run, n_rows: int) -> bytes:
-    """A digest of the times and the inputs of a run's first rows."""
+    """A digest of the times, the inputs and any flow of a run's first rows."""
     digest = hashlib.sha256(np.ascontiguousarray(run.t[:n_rows]).data)
-    for t, u in run.inputs:
+    for t, u in run.inputs + ([run.flow] if run.flow else []):
         count = np.searchsorted(t, run.t[n_rows - 1], side="right")
         digest.update(np.ascontiguousarray(u[:count]).data)
         if t is not run.t:
@@ -75,7 +76,14 @@ class Predictor:
 
     def runs(self, table: Table) -> list[Run]:
         """The runs of new rows."""
-        return split_runs(table, None if self.gap_is_automatic else self.max_gap, self.max_gap)[0]
+        runs = split_runs(table, None if self.gap_is_automatic else self.max_gap, self.max_gap)[0]
+        if "flow_column" not in table.others:
+            return runs
+        check_flow(table.others["flow_column"], self.plant.reference_flow)
+        return [  # A run that carries on from training has the last flow from there.
+            run if self._predecessor(run, self.memories.get(label_key(run.label), [])) else held
+            for run, held in zip(runs, with_earlier_flows(runs))
+        ]
 
     def predict(
         self, table: Table, runs: list[Run], bounded: bool = False, baselines: bool = True
@@ -107,13 +115,16 @@ class Predictor:
 
     def _fresh_start(self, run: Run, levels: Array, known: list[Memory]) -> Start:
         """Steady, and at the baseline of the nearest training run of the same record."""
+        steady = self.plant.steady(levels)
         if not known or self.plant.integrates:
-            return Start(levels, self.plant.intercept)
+            return steady
         near = min(known, key=lambda memory: max(memory.origin - run.end, run.origin - memory.end))
         # A trend is not carried beyond the time in which it was seen.
         since = min(max(run.origin, near.origin), near.end) - near.origin
         slope = near.start.slope * (near.origin <= run.origin and run.end <= near.end)
-        return Start(levels, near.start.offset + near.start.slope * float(since), slope=slope)
+        return replace(
+            steady, offset=near.start.offset + near.start.slope * float(since), slope=slope
+        )
 
     def require_inputs(self, levels: Array, run: Run, names: list[str]) -> None:
         """Refuse a run that lacks an input which has an effect."""

@@ -3,6 +3,8 @@
 import html
 import textwrap
 
+import numpy as np
+
 
 def printable(text: str) -> str:
     """The text with its control characters spelt out."""
@@ -34,3 +36,11 @@ def html_table(rows: list[str], warnings: tuple[str, ...], span: int) -> str:
 
 def _heading(warnings: tuple[str, ...]) -> str:
     return "Warnings" if warnings else "No warnings"
+
+
+def with_error(value: float, std: float, unit: str = "") -> str:
+    """A value, to as many digits as its standard error leaves it, and that error."""
+    if not np.isfinite(std):
+        return f"{value:.4g}{unit} (undetermined)"
+    digits = int(np.clip(np.log10(abs(value) / std) + 3, 3, 7)) if std and value else 4
+    return f"{value:.{digits}g} +/- {std:.2g}{unit}"

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sktd._linear.model_text import model_text
+from sktd._results.actuators import actuator_lines
 from sktd._results.estimates import Estimates
-from sktd._results.markup import html_cell, html_table, printable, warning_lines
+from sktd._results.fitted import Fitted
+from sktd._results.markup import html_cell, html_table, printable, warning_lines, with_error
 from sktd._results.quality import Quality
 
 _STARTS = {
@@ -54,13 +56,6 @@ class Summary:
         return html_table(rows, self.warnings, 2)
 
 
-def _with_error(value: float, std: float, unit: str = "") -> str:
-    if not np.isfinite(std):
-        return f"{value:.4g}{unit} (undetermined)"
-    digits = int(np.clip(np.log10(abs(value) / std) + 3, 3, 7)) if std and value else 4
-    return f"{value:.{digits}g} +/- {std:.2g}{unit}"
-
-
 def _delay_line(estimates: Estimates, index: int, unit: str) -> str:
     part, (delay, std) = estimates.parts[index], estimates.delay(index)
     if part.status == "fixed":
@@ -68,7 +63,7 @@ def _delay_line(estimates: Estimates, index: int, unit: str) -> str:
     if part.status == "undetermined":
         return f"{delay:.4g}{unit} (undetermined: so poorly determined that any delay would do)"
     low, high = estimates.delay_intervals(0.95)[index]
-    line = f"{_with_error(delay, std, unit)} (95%: {low:.5g} to {high:.5g})"
+    line = f"{with_error(delay, std, unit)} (95%: {low:.5g} to {high:.5g})"
     if part.status == "at bound":
         return f"{line}, at a bound"
     lag = np.sum([1 / abs(pole) for pole, _ in estimates.roots(index, of_den=True)])
@@ -79,14 +74,23 @@ def _delay_line(estimates: Estimates, index: int, unit: str) -> str:
     )
 
 
+def _marked(value: float, std: float, unit: str, status: str | None) -> str:
+    if status == "fixed":
+        return f"{value:g}{unit} (fixed)"
+    if status == "at bound" and not np.isfinite(std):
+        return f"{value:g}{unit}, at a bound"
+    return with_error(value, std, unit) + ", at a bound" * (status == "at bound")
+
+
 def input_lines(estimates: Estimates, index: int, unit: str) -> list[tuple[str, str]]:
+    """Labels and texts for one input's transfer function."""
     gain = "integrating gain" if estimates.parts[index].integrator else "gain"
     model = estimates.model(index)
     constant = np.trim_zeros(model.den, "b")[-1]  # Scaled like this, the gain can be read off.
     lines = [
         ("transfer function", model_text(model.num / constant, model.den / constant, model.delay)),
         ("delay", _delay_line(estimates, index, unit)),
-        (gain, _with_error(*estimates.gain(index))),
+        (gain, _marked(*estimates.gain(index), "", estimates.gain_status(index))),
     ]
     if not model.num.any():
         return lines
@@ -96,18 +100,18 @@ def input_lines(estimates: Estimates, index: int, unit: str) -> list[tuple[str, 
             if size == 0:
                 lines.append(("zero", "0"))
                 continue
+            status = estimates.pole_status(index, root) if of_den else None
             with np.errstate(invalid="ignore"):
                 relative = gradient / root
             if root.imag == 0:
                 lag = -1 / root.real
-                text = _with_error(lag, abs(lag) * estimates.std(relative.real), unit)
+                text = _marked(lag, abs(lag) * estimates.std(relative.real), unit, status)
                 lines.append((f"{prefix}time constant", text))
                 continue
             rate = " rad/s" if unit else ""
-            frequency = _with_error(size, size * estimates.std(relative.real), rate)
-            damping = _with_error(
-                -root.real / size, root.imag / size * estimates.std(relative.imag)
-            )
+            frequency = with_error(size, size * estimates.std(relative.real), rate)
+            spread = root.imag / size * estimates.std(relative.imag)
+            damping = _marked(-root.real / size, spread, "", status)
             lines += [(f"{prefix}natural frequency", frequency), (f"{prefix}damping", damping)]
     return lines
 
@@ -126,17 +130,29 @@ def _load_lines(quality: Quality) -> list[tuple[str, str]]:
     return lines
 
 
-def summarize(
-    estimator_name: str,
-    estimates: Estimates,
-    inputs: list[str],
-    quality: Quality,
-    warnings: tuple[str, ...],
-) -> Summary:
+def _feed_lines(fitted: Fitted, index: int, unit: str) -> list[tuple[str, str]]:
+    """What stands between the logged input and the transfer function."""
+    plant, lines = fitted.predictor.plant, []
+    if index in plant.flow_scales:
+        flow, (delay, std) = plant.reference_flow, fitted.estimates.delay(index)
+        status = fitted.estimates.parts[index].status
+        follow = "the delay follows" if plant.flow_scales[index] == "delay" else "all times follow"
+        lines.append(("volume", _marked(flow * delay, flow * std, "", status)))
+        lines.append(("reference flow", f"{flow:.5g}: the model is for this, and {follow} 1/flow"))
+    return lines + (
+        actuator_lines(plant.actuators[index], unit) if index in plant.actuators else []
+    )
+
+
+def summarize(estimator_name: str, fitted: Fitted, warnings: tuple[str, ...]) -> Summary:
     """Put a fit into words."""
+    estimates, inputs, quality = fitted.estimates, fitted.input_names, fitted.quality
     unit = f" {quality.time_unit}" if quality.time_unit else ""
     sections = [
-        (f"From {name} to {quality.output_name}", input_lines(estimates, index, unit))
+        (
+            f"From {name} to {quality.output_name}",
+            input_lines(estimates, index, unit) + _feed_lines(fitted, index, unit),
+        )
         for index, name in enumerate(inputs)
     ]
     fit = [
@@ -148,7 +164,7 @@ def summarize(
     ]
     if estimates.names[-1] in ("intercept", "drift"):
         last = 1.0 * (np.arange(len(estimates.names)) == len(estimates.names) - 1)
-        fit.append((estimates.names[-1], _with_error(estimates.values[-1], estimates.std(last))))
+        fit.append((estimates.names[-1], with_error(estimates.values[-1], estimates.std(last))))
     chance = f"p = {quality.whiteness:.2g}" if quality.whiteness >= 1e-3 else "p < 0.001"
     colour = "white" if quality.whiteness > _WHITE else "coloured; the errors allow for that"
     checks = [

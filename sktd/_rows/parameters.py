@@ -4,12 +4,13 @@ Each field is named after a parameter of the constructors, and states its own ch
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from sktd._identification.exact.actuator_model import KINDS
 from sktd._linear.arguments import (
     choice,
     duration,
@@ -19,6 +20,7 @@ from sktd._linear.arguments import (
     optional,
     whole_number,
 )
+from sktd._linear.transport import FlowScales
 
 MAX_POLES = 10
 MAX_FILTER_ORDER = 30
@@ -40,6 +42,22 @@ def _auto_or(check: Callable[..., Any], **limits: Any) -> Any:
     return _by(lambda name, value: None if is_auto(value) else check(name, value, **limits))
 
 
+def _unless_named(default: Any, check: Callable[..., Any], **limits: Any) -> Any:
+    """A field for which a dict need not name every input. None is allowed if it is the default."""
+    check = partial(optional, check) if default is None else check
+    return field(metadata={"check": partial(check, **limits), "default": default})
+
+
+def _gain(name: str, value: Any) -> float:
+    """A number of either sign, which may be infinite."""
+    falls = isinstance(value, float) and value == -np.inf
+    return -np.inf if falls else number_parameter(name, value, infinite=True)
+
+
+def _flow_scales(name: str, value: Any) -> Any:
+    return None if value is None else choice(name, value, ("delay", "all"), " or None")
+
+
 def _is_on(name: str, value: Any) -> bool:
     """A switch that scikit-learn lets be a count."""
     return bool(value if value in (True, False) else whole_number(name, value, at_least=0))
@@ -57,25 +75,51 @@ _order = partial(whole_number, at_least=0, other=' or "auto"')
 class InputSpec:
     """The parameters that take a value for each input."""
 
-    n_poles: int | None = _auto_or(_order)  # Its limits depend on the integrator.
-    n_zeros: int | None = _auto_or(_order, at_most=MAX_POLES - 1)
+    n_poles: int | None = _auto_or(_order, at_most=MAX_POLES)
+    n_zeros: int | None = _auto_or(_order, at_most=MAX_POLES)
     integrator: bool = _by(flag)
     min_delay: float = _by(duration)
     max_delay: float | None = _none_or(duration, infinite=True)
     initial_delay: float | None = _none_or(duration)
     hold: str = _by(choice, options=("zoh", "foh"))
     initial_input: float | None = _none_or(number_parameter)
-    unstable: bool = _by(flag)
+    unstable: bool = _unless_named(False, flag)
+    real_poles: bool = _unless_named(False, flag)
+    min_gain: float | None = _unless_named(None, _gain)
+    max_gain: float | None = _unless_named(None, _gain)
+    min_time_constant: float | None = _unless_named(None, duration)
+    max_time_constant: float | None = _unless_named(None, duration, positive=True, infinite=True)
+    actuator: str | None = _unless_named(None, choice, options=tuple(KINDS), other=" or None")
+    flow_scales: FlowScales = _unless_named("delay", _flow_scales)
+
+    @property
+    def gains(self) -> tuple[float, float]:
+        """The least and the greatest gain."""
+        low, high = self.min_gain, self.max_gain
+        return -np.inf if low is None else low, np.inf if high is None else high
+
+    @property
+    def time_constants(self) -> tuple[float, float]:
+        """The least and the greatest time constant."""
+        return self.min_time_constant or 0.0, self.max_time_constant or np.inf
 
     def __post_init__(self) -> None:
         n, m, integrator = self.n_poles, self.n_zeros, self.integrator
-        if n is not None:
-            _order("n_poles", n, at_least=1 - integrator, at_most=MAX_POLES)
-        if n is not None and m is not None and m >= n + integrator:
+        if n is not None and m is not None and m > n + integrator:
             raise ValueError(
-                f"n_zeros={m} must be less than n_poles={n}"
-                f"{', plus 1 for the integrator' * integrator}: the model is strictly proper. "
+                f"n_zeros={m} must not be greater than n_poles={n}"
+                f"{', plus 1 for the integrator' * integrator}: the model is proper. "
                 "Lower n_zeros or raise n_poles."
+            )
+        for name, (least, most) in ("gain", self.gains), ("time_constant", self.time_constants):
+            if least > most:
+                raise ValueError(
+                    f"min_{name}={least:g} is greater than max_{name}={most:g}. Swap the bounds."
+                )
+        if self.gains[0] == self.gains[1] and not 0 < abs(self.gains[0]) < np.inf:
+            raise ValueError(
+                f"min_gain and max_gain fix the gain at {self.gains[0]:g}, which leaves nothing "
+                "to fit. Widen them, or drop the input."
             )
         low, high, start = self.min_delay, self.max_delay, self.initial_delay
         if high is not None and low > high:
@@ -97,6 +141,7 @@ class Parameters:
     time_column: int | str = _by(_column)
     record_column: int | str | None = _by(_column)
     setpoint_column: int | str | None = _by(_column)
+    flow_column: int | str | None = _by(_column)
     disturbance: str = _by(choice, options=("auto", "none", "offset", "trend", "drift"))
     max_gap: float | None = _auto_or(duration, positive=True, infinite=True)
     fit_intercept: bool = _by(flag)
@@ -118,16 +163,33 @@ class Parameters:
                 f"disturbance={self.disturbance!r} gives each record a level, and "
                 "fit_intercept=False rules one out. Change one of them."
             )
+        self._check_flow()
         if (self.min_delay_step or 0) >= (self.max_delay_step or np.inf):
             raise ValueError(
                 f"min_delay_step={self.min_delay_step:g} must be less than max_delay_step="
                 f"{self.max_delay_step:g}, or no step is allowed."
             )
 
+    def _check_flow(self) -> None:
+        scaled = [spec for spec in self.inputs if spec.flow_scales == "all"]
+        if scaled and self.flow_column is None:
+            raise ValueError("flow_scales='all' needs a flow. Name its column in flow_column.")
+        if self.flow_column is not None and not any(spec.flow_scales for spec in self.inputs):
+            raise ValueError(
+                f"flow_scales is None for every input, so flow_column={self.flow_column!r} would "
+                "do nothing. Drop the column, or let an input follow it."
+            )
+        for name in "integrator", "unstable":
+            if any(getattr(spec, name) for spec in scaled):
+                raise ValueError(
+                    f"flow_scales='all' is for lags that the flow washes out, and {name}=True for "
+                    "a pole that nothing does. Use flow_scales='delay' for that input."
+                )
+
 
 def read_parameters(given: Mapping[str, Any], names: list[str]) -> Parameters:
     """Check what a constructor was given, for inputs with these names."""
-    columns = {each.name: _spread(each.name, given[each.name], names) for each in fields(InputSpec)}
+    columns = {each.name: _spread(each, given[each.name], names) for each in fields(InputSpec)}
     inputs = []
     for index, name in enumerate(names):
         own = {key: values[index] for key, values in columns.items()}
@@ -143,9 +205,12 @@ def _checked(cls: type, given: Mapping[str, Any]) -> dict[str, Any]:
     return {name: check(name, given[name]) for name, check in checks.items()}
 
 
-def _spread(key: str, value: Any, names: list[str]) -> list[Any]:
+def _spread(parameter: Field[Any], value: Any, names: list[str]) -> list[Any]:
+    key = parameter.name
     if hasattr(value, "keys"):  # A dict or a Series: its labels must not be ignored.
         labelled = {str(label): each for label, each in value.items()}
+        if "default" in parameter.metadata and set(labelled) <= set(names):
+            labelled = dict.fromkeys(names, parameter.metadata["default"]) | labelled
         if set(labelled) == set(names):
             return [labelled[name] for name in names]
         if isinstance(value, Mapping) or list(labelled) != list(map(str, range(len(names)))):

@@ -10,6 +10,7 @@ from sktd._identification.data.record import Record, Settings
 from sktd._identification.selection.noise_model import is_evenly_sampled
 from sktd._identification.selection.robust import without_sentinels
 from sktd._rows.columns import Table
+from sktd._rows.flow import check_flow, with_earlier_flows
 from sktd._rows.parameters import InputSpec, Parameters
 from sktd._rows.runs import (
     GAP_STEPS,
@@ -57,6 +58,9 @@ def prepare(parameters: Parameters, table: Table, y: Array) -> Prepared:
         steps = [np.diff(np.sort(table.ticks[rows][measured[rows]])) for _, rows in records(table)]
         least = GAP_STEPS * float(table.tick) * typical_step(np.concatenate(steps))
     runs, max_gap = split_runs(table, parameters.max_gap, least)
+    if "flow_column" in table.others:
+        check_flow(table.others["flow_column"])
+        runs = with_earlier_flows(runs)
     levels = earlier_levels(runs, [spec.initial_input for spec in specs])
     for run, own in zip(runs, levels):
         require_inputs(own, run, table.names)

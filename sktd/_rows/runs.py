@@ -20,7 +20,7 @@ class Run:
     """Rows of one record without a long pause, in the order of time.
 
     `t` counts from `origin`, which is exact. Each input has times and values of its own, without
-    repeats or NaN, and may have none.
+    repeats or NaN, and may have none. So has the `flow`, if a column holds one.
     """
 
     label: Hashable
@@ -29,6 +29,7 @@ class Run:
     t: Array
     inputs: list[tuple[Array, Array]]
     opens_record: bool
+    flow: tuple[Array, Array] | None = None
 
     @property
     def end(self) -> Fraction:
@@ -92,7 +93,7 @@ def split_runs(
             own = GAP_STEPS * tick * typical_step(np.concatenate([each[3] for each in ordered]))
             max_gap = max(own, least_gap)
 
-    runs = []
+    runs, flow = [], table.others.get("flow_column")
     for label, rows, ticks, steps, distinct in ordered:
         gaps = _gaps(steps * tick, max_gap, automatic) if longest > max_gap else ()
         cuts = [0, *gaps, len(ticks)]
@@ -103,7 +104,8 @@ def split_runs(
                 t = t * float(table.tick.numerator) / table.tick.denominator
             inputs = [_samples(t, u[own_rows], distinct) for u in table.inputs]
             origin = Fraction(ticks[first].item()) * table.tick
-            runs.append(Run(label, own_rows, origin, t, inputs, first == 0))
+            own_flow = None if flow is None else _samples(t, flow[own_rows], distinct)
+            runs.append(Run(label, own_rows, origin, t, inputs, first == 0, own_flow))
     return runs, max_gap
 
 

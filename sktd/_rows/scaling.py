@@ -4,18 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sktd._identification.data.bounds import Bounds
 from sktd._identification.data.record import Channel, Record, Segment
 from sktd._linear.held_input import HeldInput
-from sktd._rows.parameters import InputSpec
+from sktd._rows.flow import flow_clock, reference_flow
+from sktd._rows.parameters import MAX_POLES, InputSpec
 from sktd._rows.runs import Run, samples_of, typical_step
 from sktd._typing import Array
 
 _DEFAULT_DELAY_SHARE = 0.8  # Of the record: a longer delay leaves too little of the response.
+_INSIDE = 1e-7  # Of a time constant: so far within its bounds, rounding cannot take it out.
 
 
 @dataclass(frozen=True)
 class Units:
-    """value = centre + scale * scaled value. `active` lists the inputs that ever change."""
+    """value = centre + scale * scaled value. `active` lists the inputs that ever change.
+
+    `flow` is the reference flow, or 0 without one.
+    """
 
     step: float
     y_centre: float
@@ -23,6 +29,7 @@ class Units:
     active: list[int]
     u_centres: Array
     u_scales: Array
+    flow: float
 
 
 def scaled_record(
@@ -77,6 +84,7 @@ def scaled_record(
         active,
         measured[0][1][active] * centred,
         spans[active],
+        0.0 if runs[0].flow is None else reference_flow([run for run, *_ in measured]),
     )
 
     segments = []
@@ -96,12 +104,23 @@ def scaled_record(
             knots, r = (knots, r) if len(r) else (np.zeros(1), np.zeros(1))
             wanted = HeldInput(knots / step, (r - r[0]) / units.y_scale, "zoh", times)
         output = (own - units.y_centre) / units.y_scale
-        segments.append(Segment(times, output, tuple(inputs), own_levels, wanted))
+        flow = flow_clock(run, units.flow, step) if units.flow else None
+        segments.append(Segment(times, output, tuple(inputs), own_levels, wanted, flow))
     return Record(tuple(segments), fit_intercept, drifts), units
 
 
-def scaled_channel(spec: InputSpec, record: Record, step: float) -> Channel:
-    """One input's question in typical steps. An order that is "auto" starts low."""
+def _scaled_bounds(spec: InputSpec, units: Units, k: int) -> Bounds:
+    scale = units.u_scales[k] / units.y_scale * units.step**spec.integrator
+    short, long = spec.time_constants
+    inside = 1 + _INSIDE * (long > (1 + 3 * _INSIDE) * short)
+    rates = units.step / long * inside, units.step / short / inside if short else np.inf
+    return Bounds((spec.gains[0] * scale, spec.gains[1] * scale), rates, spec.real_poles)
+
+
+def scaled_channel(spec: InputSpec, record: Record, units: Units, k: int) -> Channel:
+    """The question about the record's input `k`. An order that is "auto" starts low."""
+    step, flow = units.step, spec.flow_scales if units.flow else None
+    record = record.only(k).on_flow_clock() if flow else record
     longest = max(segment.t[-1] for segment in record.segments)
     low = spec.min_delay / step
     start = None if spec.initial_delay is None else spec.initial_delay / step
@@ -118,5 +137,6 @@ def scaled_channel(spec: InputSpec, record: Record, step: float) -> Channel:
     else:
         high = min(spec.max_delay / step, longest)
     n_zeros = spec.n_zeros or 0
-    n_poles = max(2, n_zeros + 1) if spec.n_poles is None else spec.n_poles
-    return Channel(n_poles, n_zeros, spec.integrator, low, high, start, spec.unstable)
+    n_poles = min(max(2, n_zeros + 1), MAX_POLES) if spec.n_poles is None else spec.n_poles
+    form = spec.unstable, _scaled_bounds(spec, units, k), flow, spec.actuator
+    return Channel(n_poles, n_zeros, spec.integrator, low, high, start, *form)

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from sktd._linear.actuators import Backlash, Curve, Limits, driven, play
+from sktd._linear.actuators import Backlash, Curve, Limits, RateLimit, driven, play
+from sktd._linear.held_input import HeldInput
 
 CURVE = Curve([-2, -0.5, 0.1, 0.4, 2], [-2, -1.5, -1.5, 1, 2])
 
@@ -28,7 +29,7 @@ def test_ramps_are_bent_where_a_fine_clock_bends_them(actuator):
     rng = np.random.default_rng(0)
     t, u = np.cumsum(rng.uniform(0.5, 2, 40)), 1.5 * rng.normal(size=40)
     fine = np.union1d(t, np.linspace(t[0], t[-1], 5000))
-    found = np.interp(fine, *driven(actuator, t, u, "foh", u[0]))
+    found = driven(actuator, HeldInput(t, u, "foh", t), u[0]).at(fine)
     np.testing.assert_allclose(found, actuator.apply(np.interp(fine, t, u)), atol=1e-12)
     assert np.abs(found - np.interp(fine, t, actuator.apply(u))).max() > 0.1
 
@@ -41,6 +42,18 @@ def test_a_missing_value_stays_missing_and_moves_nothing(actuator):
     assert np.isnan(found[~known]).all()
     np.testing.assert_array_equal(found[known], actuator.apply(u[known]))
     np.testing.assert_array_equal(u, before)
+
+
+@pytest.mark.parametrize("hold", ["zoh", "foh"])
+@pytest.mark.parametrize("rate", [0.2, 1.5])
+def test_a_rate_limit_is_the_loop_on_a_fine_clock(hold, rate):
+    rng = np.random.default_rng(1)
+    t, u = np.cumsum(rng.uniform(0.5, 2, 30)), rng.normal(size=30).round()
+    held, fine = HeldInput(t, u, hold, t), np.arange(t[0], t[-1] + 5, 1e-3)
+    expected = [0.5]
+    for target in held.at(fine)[1:]:
+        expected.append(min(max(target, expected[-1] - rate * 1e-3), expected[-1] + rate * 1e-3))
+    np.testing.assert_allclose(driven(RateLimit(rate), held, 0.5).at(fine), expected, atol=0.01)
 
 
 def test_a_curve_goes_on_with_its_outer_slopes():

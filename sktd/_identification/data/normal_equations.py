@@ -1,6 +1,7 @@
 """Small solves, singly or in batches, that stay finite when the data decide nothing."""
 
 import numpy as np
+from scipy.linalg import null_space
 
 from sktd._typing import Array
 
@@ -40,3 +41,35 @@ def orthonormalizer(rows: Array) -> Array:
     values, vectors = np.linalg.eigh(gram * np.outer(scales, scales))
     kept = values > 1e-12
     return (vectors[:, kept] / np.sqrt(values[kept])).T * scales
+
+
+def constrained_step(hessian: Array, gradient: Array, rows: Array, slacks: Array) -> Array:
+    """The step s with the least s H s / 2 - g s, such that rows @ s + slacks >= 0.
+
+    This is the active-set method, from s = 0, which must be allowed.
+    """
+    scales = column_scales(hessian)
+    hessian = hessian * np.outer(scales, scales) + RIDGE * np.eye(len(scales))
+    gradient, rows = gradient * scales, rows * scales
+    lengths = np.linalg.norm(rows, axis=1)
+    kept = (lengths > 0) & np.isfinite(slacks)
+    rows, slacks = rows[kept] / lengths[kept, None], slacks[kept] / lengths[kept]
+    step, active = np.zeros(len(scales)), np.zeros(len(rows), dtype=bool)
+    for _ in range(4 * len(rows) + 1):
+        basis = null_space(rows[active], 1e-9) if active.any() else np.eye(len(step))
+        more = basis @ solve(basis.T @ hessian @ basis, (gradient - hessian @ step) @ basis)
+        closing, room = -(rows @ more), np.maximum(rows @ step + slacks, 0.0)
+        blocking = np.flatnonzero(~active & (closing > room + 1e-9 * np.linalg.norm(more)))
+        if len(blocking):
+            shares = room[blocking] / closing[blocking]
+            step += shares.min() * more
+            active[blocking[shares.argmin()]] = True
+            continue
+        step += more
+        if not active.any():
+            break
+        forces = np.linalg.lstsq(rows[active].T, hessian @ step - gradient)[0]
+        if forces.min() >= -1e-9 * np.abs(forces).max():
+            break
+        active[np.flatnonzero(active)[forces.argmin()]] = False
+    return step * scales

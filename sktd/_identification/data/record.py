@@ -6,7 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from sktd._identification.data.bounds import Bounds
 from sktd._linear.held_input import HeldInput, regular_step
+from sktd._linear.transport import FlowClock, FlowScales, on_clock
 from sktd._typing import Array
 
 PAUSE = 20.0  # In typical steps: an output that is silent for longer is not interpolated.
@@ -25,6 +27,7 @@ class Segment:
     inputs: tuple[HeldInput, ...]
     levels: Array
     setpoint: HeldInput | None = None
+    flow: FlowClock | None = None
 
     def held(self, values: Array, hold: str) -> HeldInput:
         """An input with these values at the output's instants. At a repeated one the last wins."""
@@ -71,10 +74,23 @@ class Record:
         """Each segment's outputs from this time on, with all its inputs."""
         if not time:
             return self
-        kept = [(s, s.t >= time) for s in self.segments if s.t[-1] >= time]
-        return replace(
-            self, segments=tuple(replace(s, t=s.t[rows], y=s.y[rows]) for s, rows in kept)
-        )
+        return self.where([(s.flow(s.t) if s.flow else s.t) >= time for s in self.segments])
+
+    def where(self, kept: list[Array]) -> "Record":
+        """Some of each segment's outputs. The inputs are still read on all rows: for a search."""
+        pairs = [(s, rows) for s, rows in zip(self.segments, kept) if rows.any()]
+        segments = (replace(s, t=s.t[rows], y=s.y[rows]) for s, rows in pairs)
+        return replace(self, segments=tuple(segments))
+
+    def on_flow_clock(self) -> "Record":
+        """The record on the clock on which a transport's delay is constant: for a search."""
+        segments = []
+        for s in self.segments:
+            assert s.flow is not None
+            t, inputs = s.flow(s.t), tuple(on_clock(held, s.flow) for held in s.inputs)
+            moving = np.append(True, t[1:] > t[:-1])
+            segments.append(Segment(t[moving], s.y[moving], inputs, s.levels))
+        return replace(self, segments=tuple(segments))
 
     @cached_property
     def runs(self) -> list[tuple[Segment, slice]]:
@@ -97,7 +113,7 @@ class Record:
 
 @dataclass(frozen=True)
 class Channel:
-    """What is asked about one input: the orders, and where its delay may lie."""
+    """What is asked about one input: the orders, and where its delay and the rest may lie."""
 
     n_poles: int
     n_zeros: int
@@ -106,6 +122,20 @@ class Channel:
     max_delay: float
     initial_delay: float | None
     unstable: bool = False
+    bounds: Bounds = Bounds()
+    flow: FlowScales = None
+    actuator: str | None = None
+
+    def stable(self) -> "Channel":
+        """The stable plant that stands in during a search. Its gain is not an unstable one's."""
+        if not self.unstable:
+            return self
+        return replace(self, unstable=False, bounds=replace(self.bounds, gains=Bounds().gains))
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether the output jumps when the input does."""
+        return self.n_zeros == self.n_poles + self.integrator
 
     @property
     def fixed(self) -> bool:

@@ -51,7 +51,8 @@ class Spectrum:
         self.omega = omega[self._order]
         self.top = float(self.omega[-1])
         self.s = 1j * self.omega
-        self.powers = self.s ** np.arange(max(n, m), -1, -1)[:, None]
+        powers = self.s ** np.arange(max(n, m), -1, -1)[:, None]
+        self.powers, self._num_powers = powers[-n - 1 :], powers[-m - 1 :]
         outputs = [
             transform(p.y, np.zeros(1))[0] / p.attenuation(transform.omega)
             for p, transform in zip(pieces, self._transforms)
@@ -116,13 +117,16 @@ class Spectrum:
         prefilter = 1 / (fits["den"] @ powers.view(float)).view(complex)
         weighted = weights * prefilter
         linear = np.empty((len(fits), m + 1 + len(self._transients), count), dtype=complex)
-        np.multiply((u[:, :count] * weighted)[:, None], powers[n - m :], out=linear[:, : m + 1])
+        filtered = (u[:, :count] * weighted)[:, None]
+        np.multiply(filtered, self._num_powers[:, :count], out=linear[:, : m + 1])
         np.multiply(weighted[:, None], self._transients[:, :count], out=linear[:, m + 1 :])
         basis = linear.view(float)
         across = basis.transpose(0, 2, 1)
         projector = inverse(basis @ across, 1e-12)
         y = (weights * self.y[:count])[:, None]
         coefficients = y.view(float) @ across @ projector
+        if self.channel.bounds.on_gain:
+            held = self._hold_gains(fits["den"][:, -1], coefficients[:, 0], projector)
         simulated = (coefficients @ basis).view(complex)
         forced = (coefficients[..., : m + 1] @ basis[:, : m + 1]).view(complex)
 
@@ -132,6 +136,8 @@ class Spectrum:
         np.multiply((simulated if instruments else y) * prefilter, powers[1:], out=columns[:, :n])
         np.multiply(forced, -self.s[:count], out=columns[:, n : n + 1])
         np.multiply(residual * prefilter, powers[1:], out=columns[:, n + 2 :])
+        if self.channel.bounds.on_gain and n:
+            columns[:, n - 1] += held[:, None] * linear[:, m]
         flat = columns.view(float)
         flat[:, : n + 1] -= (flat[:, : n + 1] @ across @ projector) @ basis
         products = flat[:, : n + 2] @ flat.transpose(0, 2, 1)
@@ -145,6 +151,16 @@ class Spectrum:
         if instruments:
             fits["instrumented"][..., :n] += products[:, : n + 1, n + 2 :]
 
+    def _hold_gains(self, constants: Array, coefficients: Array, projector: Array) -> Array:
+        """Put each gain within its bounds, in place. Returns those that a bound holds, else 0."""
+        m = self.channel.n_zeros
+        free = coefficients[:, m] / constants
+        gains = np.clip(free, *self.channel.bounds.gains)
+        along = projector[:, m] / (projector[:, m, m, None] + 1e-300) * (gains != free)[:, None]
+        coefficients += ((gains - free) * constants)[:, None] * along
+        projector -= along[:, :, None] * projector[:, None, m]
+        return gains * (gains != free)
+
     def residual(self, fit: Array) -> tuple[Array, Array]:
         """What one unfiltered fit leaves of the output, and its delayed input."""
         u = self.inputs(np.array([fit["delay"]]))[0]
@@ -156,7 +172,7 @@ class Spectrum:
 
     def fits(self, delays: Array, cutoffs: Array | float, dens: Array) -> Array:
         """New fits, not yet evaluated."""
-        fits = np.zeros(len(delays), self.dtype)
+        fits, dens = np.zeros(len(delays), self.dtype), self.channel.bounds.nearest(dens)
         fits["delay"], fits["cutoff"], fits["den"], fits["cost"] = delays, cutoffs, dens, np.inf
         return fits
 

@@ -57,7 +57,8 @@ def past_kinks(best: Refined, settings: Settings) -> Refined:
     objective = best.fit.objective
     for index, channel in enumerate(objective.channels):
         slow_poles = (np.abs(roots(best.fit.dens[index])) < _SHARP).sum() + channel.integrator
-        if channel.fixed or slow_poles - channel.n_zeros > 1 or not _matters(best.fit, index):
+        smooth = slow_poles - channel.n_zeros > 1 or channel.flow
+        if channel.fixed or objective.stepped[index] or smooth or not _matters(best.fit, index):
             continue
         for direction in (-1, 1):
             for _ in range(_MOST_KINKS):

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from sktd._identification.data.record import Channel, Record, Segment
+from sktd._identification.exact.actuator_model import ActuatorModel
 from sktd._identification.exact.load_model import LoadModel
 from sktd._typing import Array
 
@@ -25,7 +26,8 @@ class Objective:
     unknown, and earlier rows are left out. `baseline` gives each segment a level ("offset"), or
     a slope too ("trend"). With a `load`, the errors are those of a prediction one row ahead, and
     no start matters. `whiten(t, rows)` removes what colour the noise then has. `instruments` holds
-    a projection for each segment, and only what passes it counts.
+    a projection for each segment, and only what passes it counts. An input with one of `actuators`
+    stands in the record as that passes it on.
     """
 
     record: Record
@@ -35,17 +37,29 @@ class Objective:
     baseline: Kind = "none"
     load: LoadModel | None = None
     instruments: tuple[Callable[[Array], Array], ...] = ()
+    actuators: tuple[ActuatorModel, ...] = ()
 
     @property
     def disturbance(self) -> Kind:
         """The user's word for what moves the output besides the inputs."""
         return "drift" if self.load and self.load.n_own else self.baseline
 
+    def onset(self, segment: Segment, head: float | None) -> float:
+        """When a delay as long as `head` has passed in a segment, for every input."""
+        if not head or segment.flow is None:
+            return head or 0.0
+        carried = float(segment.flow.reaching(head))
+        return max(carried if channel.flow else head for channel in self.channels)
+
+    def past(self, head: float | None) -> Array:
+        """Which of the record's rows lie at or after that time."""
+        return np.concatenate([s.t >= self.onset(s, head) for s in self.record.segments])
+
     @cached_property
     def rows(self) -> list[tuple[Segment, slice]]:
         """The segments that count, and their rows that do."""
-        firsts = [int(np.searchsorted(s.t, self.free_from or 0.0)) for s in self.record.segments]
-        pairs = zip(self.record.segments, firsts)
+        segments = self.record.segments
+        pairs = ((s, int(np.searchsorted(s.t, self.onset(s, self.free_from)))) for s in segments)
         return [(segment, slice(first, None)) for segment, first in pairs if first < len(segment.t)]
 
     @cached_property
@@ -56,11 +70,19 @@ class Objective:
     @cached_property
     def counted(self) -> Array:
         """Which of the record's rows count."""
-        return np.concatenate([s.t >= (self.free_from or 0.0) for s in self.record.segments])
+        return self.past(self.free_from)
 
     def split(self, values: Array) -> list[Array]:
         """Cut what lies end to end along the last axis into one part for each segment."""
+        if len(self.times) == 1:
+            return [values]
         return np.split(values, np.cumsum([len(t) for t in self.times])[:-1], axis=-1)
+
+    @cached_property
+    def stepped(self) -> Array:
+        """Which delays move the cost only in steps, whenever a jump of the output crosses a row."""
+        pairs = zip(self.channels, self.record.segments[0].inputs)
+        return np.array([c.is_direct and not c.fixed and held.hold == "zoh" for c, held in pairs])
 
     @property
     def n_baseline(self) -> int:
@@ -91,39 +113,60 @@ class Objective:
         return len(self.record.y) >= _AMPLE_ROWS * self.layout.size
 
     @property
+    def _load_values(self) -> Array:
+        return np.zeros(0) if self.load is None or self.load.held else self.load.values
+
+    @property
     def extras(self) -> Array:
         """The parameters that belong to no transfer function."""
-        return np.zeros(0) if self.load is None or self.load.held else self.load.values
+        return np.concatenate([*(each.values for each in self.actuators), self._load_values])
 
     @property
     def extras_room(self) -> Array:
         """How far each of them may move down and up in one step."""
-        if self.load is None or self.load.held:
-            return np.zeros((2, 0))
-        return np.clip(self.load.limits - self.load.values, -_LOAD_STEP, _LOAD_STEP)
+        rooms = [np.zeros((2, 0)), *(each.room for each in self.actuators)]
+        if self.load and not self.load.held:
+            rooms.append(np.clip(self.load.limits - self.load.values, -_LOAD_STEP, _LOAD_STEP))
+        return np.hstack(rooms)
 
-    def with_extras(self, extras: Array) -> "Objective":
-        """The same problem with other values of them."""
-        if self.load is None or self.load.held:
-            return self
-        return replace(self, load=self.load.at(extras))
+    def at(self, parameters: Array) -> "Objective":
+        """The same problem with the extras of these parameters."""
+        objective = self
+        for model, place in zip(self.actuators, self.layout.actuators):
+            objective = objective.with_actuator(model.at(parameters[place]))
+        if self.load and not self.load.held:
+            objective = replace(objective, load=self.load.at(parameters[self.layout.load]))
+        return objective
+
+    def with_actuator(self, model: ActuatorModel) -> "Objective":
+        """The same problem with this actuator for its input, in place of any other."""
+        models = {each.index: each for each in (*self.actuators, model)}
+        actuators = tuple(models[index] for index in sorted(models))
+        return replace(self, record=model.driven(self.record), actuators=actuators)
 
     @cached_property
     def layout(self) -> "Layout":
         """Where each parameter stands in the Jacobian."""
         offset = (self.record.fit_intercept or self.record.drifts) and not self.n_baseline
-        return Layout(self.channels, offset, len(self.extras))
+        extras = [*(len(each.values) for each in self.actuators), len(self._load_values)]
+        return Layout(self.channels, offset, extras)
 
 
 class Layout:
-    """All numerators, the offset (intercept or drift), each denominator and delay, the extras."""
+    """All numerators, the offset (intercept or drift), each denominator and delay, the extras.
 
-    def __init__(self, channels: tuple[Channel, ...], offset: bool, n_extras: int) -> None:
-        ends = np.cumsum([c.n_zeros + 1 for c in channels])
-        self.nums = [slice(end - c.n_zeros - 1, end) for c, end in zip(channels, ends)]
-        self.n_linear = int(ends[-1]) + offset
-        self.offset = slice(int(ends[-1]), self.n_linear)
-        self.delays = self.n_linear + np.cumsum([c.n_poles + 1 for c in channels]) - 1
-        self.dens = [slice(end - c.n_poles, end) for c, end in zip(channels, self.delays)]
-        self.size = int(self.delays[-1]) + 1 + n_extras
-        self.extras = slice(self.size - n_extras, self.size)
+    The extras are those of each actuator, and then the load's.
+    """
+
+    def __init__(self, channels: tuple[Channel, ...], offset: bool, extras: list[int]) -> None:
+        self.size = 0
+        self.nums = [self._next(c.n_zeros + 1) for c in channels]
+        self.offset = self._next(offset)
+        self.n_linear = self.size
+        pairs = [(self._next(c.n_poles), self._next(1).start) for c in channels]
+        self.dens, self.delays = [den for den, _ in pairs], np.array([at for _, at in pairs])
+        *self.actuators, self.load = map(self._next, extras)
+
+    def _next(self, count: int) -> slice:
+        self.size += count
+        return slice(self.size - count, self.size)

@@ -4,13 +4,19 @@ The numerators, the intercept and each segment's start enter linearly and are so
 the denominators and the delays need a guess (variable projection).
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from sktd._identification.data.normal_equations import inverse, orthonormalizer, solve
+from sktd._identification.data.normal_equations import (
+    constrained_step,
+    inverse,
+    orthonormalizer,
+    solve,
+)
+from sktd._identification.data.record import Segment
 from sktd._identification.exact.objective import Objective
 from sktd._identification.exact.response import Response
 from sktd._identification.exact.whitening import Innovations
@@ -22,6 +28,7 @@ NOISELESS = 1e-14  # A residual variance below this is numerical, and has no pat
 _LEAST_CORRELATION = 0.02  # At lag one. More is asked of a close fit, whose small flaws all show.
 _CORRELATION_SIGMAS = 3  # White noise seldom has a correlation this many standard errors above 0.
 _NUDGE = 1e-4  # Of a logarithm, for the derivatives of the whitening, which have no closed form.
+_FINE_NUDGE = 1e-6  # The same for an actuator's parameters, and for a delay that follows a flow.
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,7 @@ class Fit:
 
     `error` is the output error, which includes any load, and `residual` is the same after
     whitening. The Jacobian's rows are whitened too, and the segments' starts and baselines are
-    projected out of them.
+    projected out of them. `held` lists the inputs whose gain is at a bound.
     """
 
     objective: Objective
@@ -38,6 +45,7 @@ class Fit:
     error: Array
     residual: Array
     jacobian: Array
+    held: tuple[int, ...] = ()
 
     @property
     def nums(self) -> list[Array]:
@@ -87,13 +95,26 @@ class Fit:
         """J J^T."""
         return self.jacobian @ self.jacobian.T
 
+    def tangent(self, held: Iterable[int]) -> Array:
+        """How all parameters (columns) move with each (rows), if these inputs keep their gain."""
+        layout = self.objective.layout
+        moves = np.eye(layout.size)
+        for k in held:
+            last = layout.nums[k].stop - 1
+            moves[last, last] = 0.0
+            moves[layout.dens[k], last][-1:] = self.parameters[last] / self.dens[k][-1]
+        return moves
+
     @cached_property
     def reduced(self) -> tuple[Array, Array]:
         """The Gauss-Newton Hessian and the descent direction, the linear parameters eliminated."""
         k = self.objective.layout.n_linear
-        gradient = self.jacobian @ self.residual
-        coupling = self.gram[k:, :k] @ inverse(self.gram[:k, :k])
-        hessian = self.gram[k:, k:] - coupling @ self.gram[:k, k:]
+        gram, gradient = self.gram, self.jacobian @ self.residual
+        if self.held:
+            moves = self.tangent(self.held)
+            gram, gradient = moves @ gram @ moves.T, moves @ gradient
+        coupling = gram[k:, :k] @ inverse(gram[:k, :k])
+        hessian = gram[k:, k:] - coupling @ gram[:k, k:]
         return hessian, gradient[k:] - coupling @ gradient[:k]
 
 
@@ -119,7 +140,8 @@ class _Block:
 
         self.free = []
         if objective.free_from is not None and load is None:
-            self.free = [plant.free(self.t - objective.free_from) for plant in plants]
+            onset = objective.onset(segment, objective.free_from)
+            self.free = [plant.free(segment, self.t, onset) for plant in plants]
         starts = [shifts(p.den, len(b) // 2, len(b)) @ b for p, b in zip(plants, self.free)]
         level = np.ones((int(drifts and not objective.n_baseline), len(self.t)))
         self.starts = self.orthonormal = _without(self.baseline, np.vstack([*starts, level]))
@@ -143,7 +165,10 @@ class _Block:
         return np.column_stack([self.projected @ self.projected.T, target])
 
     def finish(self, coefficients: Array, jacobian: Array) -> tuple[Array, Array]:
-        """Fill in the plant's rows of the Jacobian; return the output error, plain and whitened."""
+        """Fill in the plant's rows of the Jacobian; return the output error, plain and whitened.
+
+        Those that have no closed form are there already, unwhitened.
+        """
         layout = self.objective.layout
         error = self.y - coefficients @ self.linear
         start = np.zeros(0)
@@ -153,12 +178,14 @@ class _Block:
         for k, plant in enumerate(self.plants):
             n = len(plant.poles)
             own = jacobian[layout.dens[k].start : layout.delays[k] + 1]
-            np.matmul(plant.sensitivities(coefficients[layout.nums[k]]), self.forced[k], out=own)
+            own = own[: n + (plant.channel.flow != "delay")]
+            mix = plant.sensitivities(coefficients[layout.nums[k]])[: len(own)]
+            np.matmul(mix, self.forced[k], out=own)
             if self.free and n:
                 own[:n] -= shifts(start[:n], n, 2 * n) @ self.free[k]
                 start = start[n:]
         jacobian[: layout.n_linear] = self.projected
-        rest = jacobian[layout.n_linear : layout.extras.start]
+        rest = jacobian[layout.n_linear : layout.load.start]
         rest[:] = _without(self.orthonormal, self.whitened(_without(self.baseline, rest)))
         return error, self.whitened(error)
 
@@ -184,12 +211,60 @@ def _nudged(objective: Objective, dens: list[Array]) -> Iterator[tuple[int, floa
         return
     for k, change in enumerate(_NUDGE * np.eye(len(model.values))):
         moved = replace(model, values=model.values + change)
-        yield layout.extras.start + k, _NUDGE, Innovations(objective, moved, dens)
+        yield layout.load.start + k, _NUDGE, Innovations(objective, moved, dens)
     for index in model.shared(objective.channels):
         sizes = from_roots(-np.abs(roots(dens[index])))
         for k, change in enumerate(_NUDGE * np.diag(sizes)[1:]):
             others = [*dens[:index], dens[index] + change, *dens[index + 1 :]]
             yield layout.dens[index].start + k, change.sum(), Innovations(objective, model, others)
+
+
+def _differences(
+    objective: Objective, plants: list[Response], coefficients: Array
+) -> Iterator[tuple[int, Array]]:
+    """The places and the derivatives of the actuators' parameters, and of delays under a flow."""
+    layout, segments = objective.layout, objective.record.segments
+
+    def response(k: int, plant: Response, segments: tuple[Segment, ...]) -> Array:
+        parts = [plant.output(coefficients[layout.nums[k]], s, k) for s in segments]
+        return np.concatenate(parts)[objective.counted] / _FINE_NUDGE
+
+    for k, plant in enumerate(plants):
+        others = []
+        if plant.channel.flow == "delay":
+            later = Response(plant.channel, plant.den, plant.delay + _FINE_NUDGE)
+            others.append((layout.delays[k], later, segments))
+        for model, place in zip(objective.actuators, layout.actuators):
+            for j, change in enumerate(
+                _FINE_NUDGE * np.eye(len(model.values) * (model.index == k))
+            ):
+                record = model.at(model.values + change).driven(objective.record)
+                others.append((place.start + j, plant, record.segments))
+        if others:
+            own = response(k, plant, segments)
+            yield from ((at, response(k, other, rows) - own) for at, other, rows in others)
+
+
+def _linear_fit(
+    objective: Objective, dens: list[Array], equations: Array
+) -> tuple[Array, tuple[int, ...]]:
+    """The best linear parameters within the gains' bounds, and the inputs that a bound holds."""
+    gram, target = equations[:, :-1], equations[:, -1]
+    coefficients = solve(gram, target, 1e-15)
+    bounded = [k for k, channel in enumerate(objective.channels) if channel.bounds.on_gain]
+    if not bounded:
+        return coefficients, ()
+    places = [objective.layout.nums[k].stop - 1 for k in bounded]
+    ends = [np.multiply(objective.channels[k].bounds.gains, dens[k][-1]) for k in bounded]
+    low, high = np.sort(ends).T
+    coefficients[places] = own = np.clip(coefficients[places], low, high)
+    rows, slacks = np.eye(len(target))[places], np.append(own - low, high - own)
+    left = target - gram @ coefficients
+    coefficients += constrained_step(gram, left, np.vstack([rows, -rows]), slacks)
+    close = 1e-9 * np.abs(coefficients[places]) + 1e-9 * np.abs(own)
+    at_low, at_high = coefficients[places] <= low + close, coefficients[places] >= high - close
+    coefficients[places] = np.where(at_low, low, np.where(at_high, high, coefficients[places]))
+    return coefficients, tuple(np.array(bounded)[at_low | at_high].tolist())
 
 
 def evaluate(objective: Objective, dens: list[Array], delays: Array) -> Fit:
@@ -198,8 +273,10 @@ def evaluate(objective: Objective, dens: list[Array], delays: Array) -> Fit:
     load = Innovations(objective, objective.load, dens) if objective.load else None
     blocks = [_Block(objective, plants, index, load) for index in range(len(objective.rows))]
     equations = np.sum([block.normal_equations() for block in blocks], axis=0)
-    coefficients = solve(equations[:, :-1], equations[:, -1], 1e-15)
+    coefficients, held = _linear_fit(objective, dens, equations)
     jacobian = np.zeros((objective.layout.size, sum(len(block.t) for block in blocks)))
+    for place, derivative in _differences(objective, plants, coefficients):
+        jacobian[place] = derivative
     parts = [b.finish(coefficients, part) for b, part in zip(blocks, objective.split(jacobian))]
     error = residual = np.concatenate([part[0] for part in parts])
     if not objective.is_plain:
@@ -209,7 +286,7 @@ def evaluate(objective: Objective, dens: list[Array], delays: Array) -> Fit:
         jacobian[place] += (residual - np.concatenate(moved)) / change
     nonlinear = [np.append(den[1:], delay) for den, delay in zip(dens, delays)]
     parameters = np.concatenate([coefficients, *nonlinear, objective.extras])
-    return Fit(objective, parameters, error, residual, jacobian)
+    return Fit(objective, parameters, error, residual, jacobian, held)
 
 
 def contributions(fit: Fit) -> Array:

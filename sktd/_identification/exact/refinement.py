@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sktd._identification.data.normal_equations import solve
+from sktd._identification.data.normal_equations import constrained_step, solve
 from sktd._identification.data.record import Settings
 from sktd._identification.exact.objective import Objective
 from sktd._identification.exact.output_error import Fit, evaluate
+from sktd._identification.exact.stairs import lowest_stairs
 from sktd._linear.polynomials import confine, from_roots, roots
 from sktd._typing import Array
 
@@ -20,6 +21,7 @@ _MOST_FAILURES = 5  # Damping has grown a billionfold by then, so a kink is in t
 _WITHIN_REACH = 10  # In noise variances: a seed that may end this close to the best is followed.
 _RIVAL_RATIO = 1.15  # Of the best cost: under coloured noise, such a minimum may still tie.
 _RIVAL_MARGIN = 20  # In noise variances, added for short records, where that ratio is too tight.
+_STAIR_ROUNDS = 4  # Of moving a delay by stairs and the rest by descent, while the delay moves.
 _MOST_RIVALS = 4  # Each keeps a Jacobian as large as the record.
 
 Seed = tuple[list[Array], Array]  # Denominators and delays.
@@ -53,15 +55,31 @@ def refine(
     bounds: Array | None = None,
 ) -> Refined:
     """Descend from `seed`, giving up early if the cost cannot come down to `to_beat`."""
-    layout = objective.layout
     bounds = delay_bounds(objective) if bounds is None else bounds
-    fit = evaluate(objective, confined(objective, seed[0]), np.clip(seed[1], *bounds))
+    dens, delays, best = confined(objective, seed[0]), np.clip(seed[1], *bounds), None
+    for _ in range(_STAIR_ROUNDS):
+        stepped, before = objective.stepped, delays.copy()
+        for k in np.flatnonzero(stepped).tolist():
+            delays[k] = lowest_stairs(objective, dens, delays, k, bounds[:, k], 0.0)[0]
+        if best and np.array_equal(delays, before):
+            break
+        fit = evaluate(objective, dens, delays)
+        best = _descend(fit, settings, to_beat, np.where(stepped, delays, bounds))
+        if not stepped.any():
+            break
+        objective, (dens, delays) = best.fit.objective, best.seed
+    assert best is not None
+    return best
+
+
+def _descend(fit: Fit, settings: Settings, to_beat: float, bounds: Array) -> Refined:
+    objective, layout = fit.objective, fit.objective.layout
     damping, failures, n_iter, creeping = 1e-9, 0, 0, 0
     tol = max(settings.tol, _LOAD_TOL if objective.load else 1e-6)
     while np.isfinite(fit.cost):
         hessian, gradient = fit.reduced
-        room = _room(fit, bounds)
-        step = _bounded_step(hessian, gradient, 1e-11, *room)
+        room, constraints = _room(fit, bounds), _constraints(fit)
+        step = _allowed_step(hessian, gradient, 1e-11, room, constraints)
         promise = abs(step @ (2 * gradient - hessian @ step))
         slight = tol * fit.variance
         if promise <= 0.1 * tol * slight or creeping == _CREEPING_STEPS:
@@ -72,11 +90,11 @@ def refine(
             return Refined(fit, n_iter, converged=False)
 
         if damping > 1e-9:
-            step = _bounded_step(hessian, gradient, damping, *room)
+            step = _allowed_step(hessian, gradient, damping, room, constraints)
         moved = fit.parameters + np.append(np.zeros(layout.n_linear), step)
         dens = confined(objective, [np.append(1.0, moved[part]) for part in layout.dens])
         delays = np.clip(moved[layout.delays], *bounds)
-        trial = evaluate(objective.with_extras(moved[layout.extras]), dens, delays)
+        trial = evaluate(objective.at(moved), dens, delays)
         gain = fit.cost - trial.cost
         if gain > 0:
             creeping = creeping + 1 if gain < slight else 0
@@ -99,6 +117,10 @@ def _room(fit: Fit, bounds: Array) -> tuple[Array, Array]:
     slowest = SLOWEST_POLE / objective.record.duration
     down, up = [], []
     for channel, den, delay, (low, high) in zip(objective.channels, fit.dens, fit.delays, bounds.T):
+        if channel.bounds.fixes_poles:
+            down += [0 * den[1:], [low - delay]]
+            up += [0 * den[1:], [high - delay]]
+            continue
         if channel.unstable:  # A coefficient may change its sign.
             sizes = from_roots(-np.abs(roots(den)) - 1e5 * slowest)[1:]
             down += [-0.75 * sizes, [low - delay]]
@@ -111,10 +133,39 @@ def _room(fit: Fit, bounds: Array) -> tuple[Array, Array]:
     return np.concatenate([*down, extras[0]]), np.concatenate([*up, extras[1]])
 
 
-def _bounded_step(hessian: Array, gradient: Array, damping: float, down: Array, up: Array) -> Array:
-    """The damped step. It goes as far as the first limit, where that parameter stays put."""
-    step, free = np.zeros(len(gradient)), down < up
+def _constraints(fit: Fit) -> tuple[Array, Array]:
+    """Rows and slacks that keep the poles within their bounds, and a curve rising."""
+    objective, layout = fit.objective, fit.objective.layout
+    found = [(place, m.constraints()) for m, place in zip(objective.actuators, layout.actuators)]
+    for k, channel in enumerate(objective.channels):
+        if channel.bounds.on_poles and channel.n_poles:
+            found.append((layout.dens[k], channel.bounds.constraints(fit.dens[k])))
+    whole = np.eye(layout.size)[:, layout.n_linear :]
+    rows = np.vstack([whole[:0], *(own @ whole[place] for place, (own, _) in found)])
+    return rows, np.concatenate([np.zeros(0), *(slacks for _, (_, slacks) in found)])
+
+
+def _allowed_step(
+    hessian: Array,
+    gradient: Array,
+    damping: float,
+    room: tuple[Array, Array],
+    constraints: tuple[Array, Array],
+) -> Array:
+    """The damped step within each parameter's room and the joint constraints."""
+    (down, up), (rows, slacks) = room, constraints
     hessian = hessian + np.diag(damping * hessian.diagonal())
+    step = _bounded_step(hessian, gradient, down, up)
+    if (rows @ step + slacks >= 0).all():
+        return step
+    each, free = np.eye(len(step)), down < up
+    rows, slacks = np.vstack([rows, each, -each]), np.concatenate([slacks, -down, up])
+    return constrained_step(hessian * np.outer(free, free), gradient, rows, slacks)
+
+
+def _bounded_step(hessian: Array, gradient: Array, down: Array, up: Array) -> Array:
+    """Newton's step. It goes as far as the first limit, where that parameter stays put."""
+    step, free = np.zeros(len(gradient)), down < up
     while True:
         more = solve(hessian * np.outer(free, free), gradient - hessian @ step)
         limit = np.where(more > 0, up, down) - step
@@ -127,6 +178,7 @@ def _bounded_step(hessian: Array, gradient: Array, damping: float, down: Array, 
 
 
 def confined(objective: Objective, dens: list[Array]) -> list[Array]:
+    """The nearest denominators that the record can show and the bounds allow."""
     slowest = SLOWEST_POLE / objective.record.duration
     result = []
     for channel, den in zip(objective.channels, dens):
@@ -135,7 +187,7 @@ def confined(objective: Objective, dens: list[Array]) -> list[Array]:
             grows = (poles.real > 0) & (channel.unstable and objective.load is not None)
             poles = confine(poles, slowest, np.where(grows, _FASTEST_GROWTH, FASTEST_POLE))
             den = from_roots(np.where(grows, -poles.conj(), poles))
-        result.append(den)
+        result.append(channel.bounds.nearest(den))
     return result
 
 

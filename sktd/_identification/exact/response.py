@@ -3,8 +3,9 @@
 import numpy as np
 
 from sktd._identification.data.record import Channel, Segment
-from sktd._linear.filtering import impulse_responses
+from sktd._linear.filtering import impulse_responses, steady_response
 from sktd._linear.polynomials import roots, shifts
+from sktd._linear.transport import carried, plant_time
 from sktd._linear.two_sided import bounded_response
 from sktd._typing import Array
 
@@ -17,26 +18,39 @@ class Response:
         self.square = np.convolve(den, den)
         self.poles = roots(den)
         self.count = channel.n_poles + channel.n_zeros + 2
+        self._origin = np.zeros(int(channel.integrator))
 
     def forced(self, segment: Segment, index: int, rows: slice = slice(None)) -> Array:
-        """p^k / A^2 of the delayed input, by descending k."""
-        integrator = self.channel.integrator
-        den = np.append(self.square, [0.0] * integrator)
-        poles = np.concatenate([self.poles, self.poles, [0.0] * integrator])
-        basis = bounded_response(np.eye(self.count), den, segment.inputs[index], self.delay, poles)
+        """p^k / A^2 of the delayed input, by descending k. A jump's impulse is left out."""
+        channel, den = self.channel, np.append(self.square, self._origin)
+        poles = np.concatenate([self.poles, self.poles, self._origin])
+        held, delay = carried(segment.inputs[index], segment.flow, channel.flow, self.delay)
+        if channel.is_direct:
+            basis = np.zeros((self.count, len(segment.t)))
+            if len(poles):
+                basis[2:] = bounded_response(np.eye(len(poles)), den, held, delay, poles)
+            basis[1] = held.delayed(delay) - den[1:] @ basis[2:]
+            basis[0] = held.slopes.delayed(delay, "left") - den[1:] @ basis[1:-1]
+        else:
+            basis = bounded_response(np.eye(self.count), den, held, delay, poles)
         if segment.levels[index]:
-            basis[-1] += segment.levels[index] / self.square[-1] * (segment.t if integrator else 1)
+            steady = segment.levels[index] / self.square[-1]
+            basis[-1] += steady * (segment.t if channel.integrator else 1)
         return basis[:, rows]
 
     def output(self, num: Array, segment: Segment, index: int) -> Array:
         """The response through `num` on all the segment's rows."""
-        return shifts(np.convolve(num, self.den), 1, self.count)[0] @ self.forced(segment, index)
+        den, poles = np.append(self.den, self._origin), np.append(self.poles, self._origin)
+        held, delay = carried(segment.inputs[index], segment.flow, self.channel.flow, self.delay)
+        moved = bounded_response(num[None], den, held, delay, poles, "right")[0]
+        return moved + segment.levels[index] * steady_response(num, den, segment.t)
 
-    def free(self, t: Array) -> Array:
-        """The impulse responses of p^k / A^2, by descending k."""
+    def free(self, segment: Segment, t: Array, onset: float) -> Array:
+        """The responses of p^k / A^2 to an impulse at `onset`, by descending k."""
         if len(self.poles) == 0:
             return np.zeros((0, len(t)))
-        return impulse_responses(np.eye(2 * len(self.poles)), self.square, t, self.poles)
+        t = plant_time(np.append(onset, t), segment.flow, self.channel.flow)
+        return impulse_responses(np.eye(2 * len(self.poles)), self.square, t[1:] - t[0], self.poles)
 
     def sensitivities(self, num: Array) -> Array:
         """What turns `forced` into the derivatives by the denominator and by the delay."""

@@ -74,7 +74,7 @@ def whitened_record(objective: Objective, dens: list[Array], record: Record) -> 
         rows = np.vstack([segment.y, *(held.at(t) for held in segment.inputs)])
         y, *inputs = Whitener(load, t, segment.is_regular)(rows - rows[:, :1])
         held = (segment.held(u, old.hold) for u, old in zip(inputs, segment.inputs))
-        segments.append(Segment(t, y, tuple(held), np.zeros(len(inputs))))
+        segments.append(Segment(t, y, tuple(held), np.zeros(len(inputs)), flow=segment.flow))
     return replace(record, segments=tuple(segments))
 
 

@@ -15,9 +15,9 @@ def state_variable_filter(cutoffs: Array, n_poles: int) -> Array:
     return from_roots(np.repeat(-cutoffs[:, None], n_poles, axis=1))
 
 
-def stabilized(dens: Array, slowest: float, fastest: float) -> Array:
-    """Reflect unstable poles, and bring back those that have left the range the data can show."""
-    n = dens.shape[1] - 1
+def stabilized(dens: Array, spectrum: Spectrum) -> Array:
+    """Reflect unstable poles, and bring back those that the data or the bounds rule out."""
+    n, (slowest, fastest) = dens.shape[1] - 1, spectrum.pole_limits
     if n == 0:
         return dens
     wild = ~is_stable(dens)
@@ -28,7 +28,7 @@ def stabilized(dens: Array, slowest: float, fastest: float) -> Array:
         dens[wild] = from_roots(
             confine(roots(np.where(np.isfinite(dens), dens, 1.0)[wild]), slowest, fastest)
         )
-    return dens
+    return spectrum.channel.bounds.nearest(dens)
 
 
 def srivc(
@@ -81,7 +81,7 @@ def _update(spectrum: Spectrum, fits: Array, free_delay: bool) -> Array:
     step = solve(fits["instrumented"][:, :size, :size], gradient, 1e-10, scales)
     dens = fits["den"].copy()
     dens[:, 1:] += step[:, :n]
-    fits["den"] = stabilized(dens, *spectrum.pole_limits)
+    fits["den"] = stabilized(dens, spectrum)
     if free_delay:
         fits["delay"] = np.clip(fits["delay"] + step[:, n], channel.min_delay, channel.max_delay)
     return np.abs((step * gradient).sum(axis=1))

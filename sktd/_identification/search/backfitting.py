@@ -10,6 +10,7 @@ from sktd._identification.exact.colour import Colour
 from sktd._identification.exact.objective import Objective
 from sktd._identification.exact.output_error import Fit, contributions
 from sktd._identification.exact.refinement import Refined, Seed, best_of, refine
+from sktd._identification.exact.whitening import whitened_record
 from sktd._identification.paper.srivc import state_variable_filter
 from sktd._identification.search.search import Found, Solver, search
 from sktd._typing import Array
@@ -186,7 +187,28 @@ def _seeds(found: list[tuple[Array, float]]) -> list[Seed]:
     return [([den], np.array([delay])) for den, delay in found]
 
 
+def seeds_for(fit: Fit, index: int, settings: Settings, rows: Array | None = None) -> list[Seed]:
+    """The fit with one input sought anew, under its load, on some of the record's `rows` or all.
+
+    The fit's record may hold other signals than those that it was made with.
+    """
+    objective = fit.objective
+    record, seed = objective.record, (fit.dens, fit.delays)
+    if len(objective.channels) > 1:
+        record = left_for(record, contributions(fit), index)
+    if objective.load:
+        record = whitened_record(objective, fit.dens, record)
+    if rows is not None:
+        record = record.where(record.split(rows & objective.counted))
+    else:
+        record = record.after(objective.free_from)
+    channel = replace(objective.channels[index].stable(), initial_delay=None)
+    found = search(record, channel, settings, None, False)
+    return [swapped(seed, index, *start) for start in found.seeds]
+
+
 def swapped(seed: Seed, index: int, den: Array, delay: float) -> Seed:
+    """The seed with another start for one input."""
     dens, delays = list(seed[0]), seed[1].copy()
     dens[index], delays[index] = den, delay
     return dens, delays

@@ -55,7 +55,7 @@ def descend(spectrum: Spectrum, fits: Array, max_iter: int, to_beat: float = np.
         shrink = 1 / np.maximum(-growth, growth / 30).max(axis=1, initial=1.0)
         growth *= shrink[:, None]
         dens[:, 1:] *= np.exp(np.minimum(growth, 0.0)) + np.maximum(growth, 0.0)
-        new["den"] = stabilized(dens, *spectrum.pole_limits)
+        new["den"] = stabilized(dens, spectrum)
         moved = new["delay"] + step[:, n] * shrink
         new["delay"] = np.clip(moved, channel.min_delay, channel.max_delay)
         new = srivc(spectrum, new, cold=False, max_iter=1)

@@ -13,6 +13,7 @@ from sktd._identification.exact.objective import Objective
 from sktd._identification.paper.srivc import state_variable_filter
 from sktd._identification.search.scan import deepest
 from sktd._linear.load import Load, Whitener
+from sktd._linear.transport import on_clock
 from sktd._typing import Array
 
 _MOST_CELLS = 2**19  # A longer record is scanned no finer than this.
@@ -36,7 +37,10 @@ def load_scan(
     long delays, one will match some move of the input to a turn of the load.
     """
     channel = objective.channels[index]
-    parts = list(zip(objective.rows, objective.times, objective.split(innovations)))
+    parts = []
+    for (segment, _), t, own in zip(objective.rows, objective.times, objective.split(innovations)):
+        held, clock = segment.inputs[index], segment.flow if channel.flow else None
+        parts.append((on_clock(held, clock), clock(t), own) if clock else (held, t, own))
     parts = sorted(parts, key=lambda part: -len(part[1]))[: 4 * MAX_PIECES]
     step = max(1.0, sum(t[-1] - t[0] for _, t, _ in parts) / _MOST_CELLS)
     n_lags = int(min((channel.max_delay - channel.min_delay) / step, _MOST_CELLS)) + 1
@@ -45,10 +49,10 @@ def load_scan(
     rates = 0.6 / step / _SPEED_RATIO ** np.arange(n_rates if channel.n_poles else 1)
 
     cross, energy = np.zeros((len(rates), len(innovations), n_lags)), np.zeros((len(rates), n_lags))
-    for (segment, _), t, own in parts:
+    for held, t, own in parts:
         cell = np.rint((t - t[0]) / step).astype(int)
         edges = t[0] - delays[-1] + step * np.arange(-1, cell[-1] + n_lags)
-        u = Signal.of_input(segment.inputs[index]).means(edges)
+        u = Signal.of_input(held).means(edges)
         u = Whitener(load, edges[1:], True)(u - u[0])
         u = np.cumsum(u) if channel.integrator else u
         length = next_fast_len(len(u), real=True)
@@ -62,6 +66,7 @@ def load_scan(
             energy[k] += irfft(spectra[1] * placed[-1], length)[n_lags - 1 :: -1]
 
     energy += 1e-9 * energy.max(axis=1, keepdims=True) + 1e-300
+    cross *= cross * channel.bounds.sign >= 0
     explained = cross**2 / energy[:, None] / np.mean(innovations**2 + 1e-300, axis=1)[:, None]
     dens, found = state_variable_filter(rates, channel.n_poles), []
     for table in explained.transpose(1, 0, 2):

@@ -33,7 +33,10 @@ def scan(spectrum: Spectrum, n_minima: int) -> tuple[Array, Array]:
         pieces = [piece for piece in spectrum.pieces if piece.length >= fewest_cells * step]
         if pieces:
             delays, explained = explained_by_delay(pieces, channel, spectrum.drifts, step)
-            found += [(delays[peak], band) for peak in deepest(explained, n_minima)]
+            peaks = deepest(np.abs(explained), n_minima)
+            if sign := channel.bounds.sign:  # A high band may mistake it, so those peaks stay.
+                peaks = np.union1d(peaks, deepest(sign * explained, n_minima))
+            found += [(delays[peak], band) for peak in peaks]
         band /= 2
         if longest < 2 * fewest_cells * step:
             break
@@ -64,7 +67,7 @@ def _derivative_filter(order: int) -> tuple[Array, Array, Array, Array]:
     return num, den, taps, orthonormalizer(transients) @ transients
 
 
-def derivatives(cells: Array, order: int, count: int) -> Array:
+def _derivatives(cells: Array, order: int, count: int) -> Array:
     """The low-passed signal and its first derivatives, by the bilinear transform."""
     num, den, taps, _ = _derivative_filter(order)
     smooth = lfilter(num, den, np.concatenate([np.zeros(order), cells]))
@@ -74,7 +77,10 @@ def derivatives(cells: Array, order: int, count: int) -> Array:
 def explained_by_delay(
     pieces: list[Piece], channel: Channel, drifts: bool, step: float
 ) -> tuple[Array, Array]:
-    """A grid of delays, and the share of the equation error that the input removes at each."""
+    """A grid of delays, and the share of the equation error that the input removes at each.
+
+    The share has the sign of the gain.
+    """
     order = channel.n_poles + channel.integrator
     nuisances, outputs = [], []
     for piece in pieces:
@@ -85,7 +91,7 @@ def explained_by_delay(
         rows[len(transients) :] = np.arange(count) ** np.arange(1 + drifts)[:, None]
         nuisances.append(orthonormalizer(rows) @ rows)
         cells = piece.y.means(piece.t[0] + step * np.arange(count + 1))
-        y = derivatives(cells, order, order + 1)[int(channel.integrator) :]
+        y = _derivatives(cells, order, order + 1)[int(channel.integrator) :]
         outputs.append(y - (y @ nuisances[-1].T) @ nuisances[-1])
     y = np.hstack(outputs)
     lower = orthonormalizer(y[:-1]) @ y[:-1]
@@ -120,7 +126,7 @@ def _explained(
     for piece, nuisance, part in zip(pieces, nuisances, shared):
         count = part.shape[1]
         cells = piece.u.means(piece.t[0] - delays[-1] + step * np.arange(count + n_lags))
-        u = derivatives(cells - cells[0], channel.n_poles + channel.integrator, size)
+        u = _derivatives(cells - cells[0], channel.n_poles + channel.integrator, size)
         length = next_fast_len(u.shape[1], real=True)
         others = rfft(np.vstack([part, nuisance]), length).conj()
         products = irfft(rfft(u, length)[:, None] * others, length)[..., n_lags - 1 :: -1]
@@ -133,4 +139,5 @@ def _explained(
         with_shared += products[..., : len(part)]
     lower, target = with_shared[..., :-1], with_shared[..., -1]
     gram -= lower @ lower.transpose(0, 2, 1)
-    return (solve(gram, target, 1e-10, column_scales(total)) * target).sum(axis=1)
+    nums = solve(gram, target, 1e-10, column_scales(total))
+    return np.copysign(np.maximum((nums * target).sum(axis=1), 0.0), nums[:, 0])

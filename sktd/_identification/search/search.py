@@ -61,6 +61,7 @@ def search(
 
     `hints` are denominators and delays of good fits with as many poles or fewer.
     """
+    record = record.on_flow_clock() if channel.flow else record
     found = _on_copies(record, channel, settings, solver, thorough, hints)
     if channel.initial_delay is None and needs_sparse_scan(record, found.clear):
         extra = sparse_scan(record, channel)

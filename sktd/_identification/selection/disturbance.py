@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sktd._identification.data.record import Settings
+from sktd._identification.data.record import Channel, Settings
 from sktd._identification.exact.output_error import NOISELESS, Fit
 from sktd._identification.exact.refinement import best_of
 from sktd._identification.search.backfitting import Located
@@ -25,13 +25,15 @@ from sktd._linear.polynomials import is_stable
 _SLOW = 4  # An error whose spectrum varies by a smaller factor holds no load to speak of.
 
 
-def explain(located: Located, unstable: list[bool], settings: Settings, solver: Solver) -> Located:
-    """From the simplest fit to the start and the disturbance that the data support."""
+def explain(
+    located: Located, asked: tuple[Channel, ...], settings: Settings, solver: Solver | None
+) -> Located:
+    """From the simplest stable fit to the start and the disturbance that the data support."""
     plain, automatic = located.best, settings.disturbance == "auto"
     objective = plain.fit.objective
     loaded = None
-    if settings.disturbance == "drift" or any(unstable):
-        loaded = _under_load(located, unstable, settings, solver)
+    if settings.disturbance == "drift" or any(channel.unstable for channel in asked):
+        loaded = _under_load(located, asked, settings, solver)
         if settings.disturbance == "drift" or not all(map(is_stable, loaded.best.fit.dens)):
             return _finished(loaded, settings)
         located = replace(located, seeds=[*located.seeds, loaded.best.seed])
@@ -42,7 +44,7 @@ def explain(located: Located, unstable: list[bool], settings: Settings, solver: 
         # Rough fits with every quiet freedom show whether a load is needed, and lead to the plant.
         free = freest(plain.fit, [plain.seed], settings)
         if automatic and _may_hide_more(free):
-            loaded = loaded or _under_load(located, unstable, settings, solver)
+            loaded = loaded or _under_load(located, asked, settings, solver)
             free = freest(plain.fit, [loaded.best.seed], settings, free)
         looped = loaded is not None and any(has_feedback(loaded.best.fit))
         if _may_hide_more(free) and not looped and settings.initial_state != "rest":
@@ -58,12 +60,12 @@ def explain(located: Located, unstable: list[bool], settings: Settings, solver: 
 
 
 def _under_load(
-    located: Located, unstable: list[bool], settings: Settings, solver: Solver
+    located: Located, asked: tuple[Channel, ...], settings: Settings, solver: Solver | None
 ) -> Located:
     objective, hints = located.best.fit.objective, [located.best.seed, located.seeds[-1]]
     found = locate_under_load(replace(objective, baseline="none"), hints, settings, solver)
     best = found.best
-    if any(unstable) and (wild := with_unstable_poles(best.fit, unstable, settings)):
+    if any(c.unstable for c in asked) and (wild := with_unstable_poles(best.fit, asked, settings)):
         # Without a load of its own, the filter still has to follow the plant's state.
         sizes = {"auto": (0, 1, 2), "drift": (1, 2)}.get(settings.disturbance, (0,))
         fit = replace(wild.fit, objective=replace(wild.fit.objective, baseline=objective.baseline))

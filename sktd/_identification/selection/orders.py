@@ -48,7 +48,8 @@ def select_orders(
     table: list[Candidate] = []
     for index, flags in enumerate(automatic):
         if any(flags):
-            given = replace(asked[index], unstable=objective.channels[index].unstable)
+            n_poles, n_zeros = asked[index].n_poles, asked[index].n_zeros
+            given = replace(objective.channels[index], n_poles=n_poles, n_zeros=n_zeros)
             best, tried = _select_one(objective, index, given, flags, best, settings)
             objective = best.objective
             table += sorted(tried, key=lambda c: (c.channel.n_poles, c.channel.n_zeros))
@@ -68,14 +69,14 @@ def _select_one(
     count = len(objective.record.y)
     poles, most_zeros = [given.n_poles], AUTO_MAX_ZEROS if flags[1] else given.n_zeros
     if flags[0]:
-        fewest = given.n_zeros + 1 - given.integrator
+        fewest = max(given.n_zeros - given.integrator, 0)
         poles = list(range(fewest, min(max(AUTO_MAX_POLES, fewest + 2), 10) + 1))
     best, least, misses, tried = None, np.inf, 0, []
     for n in poles:
         misses += 1
         top = min(
             most_zeros,
-            n + given.integrator - 1,
+            n + given.integrator,
             max(count // _ROWS_PER_PARAMETER - n - 3, given.n_zeros),
         )
         for m in range(top, given.n_zeros - 1, -1):

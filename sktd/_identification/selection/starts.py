@@ -58,7 +58,7 @@ def _has_room(fit: Fit, settings: Settings) -> bool:
     """Whether any candidate could repay a parameter: a look that is cheaper than fitting them."""
     objective, colour = fit.objective, assess(fit).colour
     price = PENALTY * np.log(len(fit.error))
-    early = np.concatenate(objective.times) < _head(fit)
+    early = ~objective.past(_head(fit))[objective.counted]
     if settings.initial_state != "rest" and early.any() and not early.all():
         count, energies = early.sum(), fit.residual**2
         excess = energies[early].sum() / max(energies[~early].mean(), LEAST_VARIANCE) - count
@@ -130,7 +130,7 @@ def _past(delay: float) -> float:
 
 def _leaves_enough(objective: Objective, head: float) -> bool:
     size = objective.layout.size + replace(objective, free_from=0.0).n_nuisances
-    kept = sum(int((segment.t >= head).sum()) for segment in objective.record.segments)
+    kept = int(objective.past(head).sum())
     return kept >= max(_ROWS_PER_PARAMETER * size, _LEAST_KEPT * len(objective.record.y))
 
 

@@ -1,6 +1,6 @@
 """The last word on a plant in a loop: what the log can tell, and which estimate to believe."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -63,7 +63,9 @@ def _is_plainly_stable(fit: Fit, index: int) -> bool:
 def _needed_growth(fit: Fit, suspects: list[bool], settings: Settings) -> list[float]:
     """Only a controller can hold an unstable plant, so only its input is a suspect."""
     suspects = [own and not _is_plainly_stable(fit, k) for k, own in enumerate(suspects)]
-    rival = with_unstable_poles(fit, suspects, settings) if any(suspects) else None
+    suspects = [own and c.flow != "all" for c, own in zip(fit.objective.channels, suspects)]
+    channels = tuple(replace(c, unstable=own) for c, own in zip(fit.objective.channels, suspects))
+    rival = with_unstable_poles(fit, channels, settings) if any(suspects) else None
     if rival is None or criterion(rival.fit) > criterion(fit) - SIGNIFICANT:
         return [0.0] * len(suspects)
     rates = [float(roots(den).real.max(initial=0.0)) for den in rival.fit.dens]

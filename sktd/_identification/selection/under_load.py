@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sktd._identification.data.record import Settings
+from sktd._identification.data.record import Channel, Settings
 from sktd._identification.exact.load_model import MOST_SHARED
 from sktd._identification.exact.objective import Objective
 from sktd._identification.exact.output_error import Fit, contributions, evaluate
@@ -69,14 +69,15 @@ def locate_under_load(
     return Located(best, [best.seed], searches)
 
 
-def with_unstable_poles(best: Fit, allowed: list[bool], settings: Settings) -> Refined | None:
-    """The likeliest plant from starts in which one of the `allowed` inputs is unstable."""
+def with_unstable_poles(
+    best: Fit, channels: tuple[Channel, ...], settings: Settings
+) -> Refined | None:
+    """The likeliest plant from starts in which an input that may be unstable is so."""
     seed, found = (best.dens, best.delays), None
     stable = with_load(replace(best.objective, whiten=None), best.dens, best.error, 2)
     assert stable.load is not None
-    held = replace(stable, load=replace(stable.load, held=True))
-    channels = tuple(replace(c, unstable=own) for c, own in zip(stable.channels, allowed))
     wild = replace(stable, channels=channels)
+    held = replace(stable, load=replace(stable.load, held=True))
     y = best.error + contributions(best).sum(axis=0)[stable.counted]
     innovations = whitened(stable, best.dens, y - y.mean())[None]
     for index in np.flatnonzero([c.unstable and c.n_poles > 0 for c in channels]).tolist():

@@ -7,7 +7,8 @@ import numpy as np
 from sktd._identification.data.record import Settings
 from sktd._identification.exact.colour import Colour
 from sktd._identification.exact.output_error import NOISELESS, Fit
-from sktd._identification.exact.refinement import Refined, refine
+from sktd._identification.exact.refinement import Refined, delay_bounds, refine
+from sktd._identification.exact.stairs import lowest_stairs
 from sktd._identification.trust.uncertainty import Uncertainty
 from sktd._linear.polynomials import from_roots, roots
 from sktd._typing import Array
@@ -16,6 +17,7 @@ _TIE = 6.6  # In noise variances: chi-squared at 1%.
 _APART_SIGMAS = 4  # A rival within this many standard errors is covered by the interval already.
 _APART_STEPS = 2.0  # A closer rival is the same minimum, across a kink of the held input.
 _HOPELESS = 200  # In noise variances: so far behind, a simpler model ties under no usual colour.
+_STAIRS_TIE = 7.4  # In noise variances: the likelihood ratio of a change point at 5%.
 _RIVAL_SIGMAS = 1.5  # Where a tying delay is put, so that a 95% interval reaches beyond it.
 
 
@@ -74,20 +76,35 @@ def _without_spare_pole(fit: Fit, colour: Colour, settings: Settings) -> Array:
 def widened(uncertainty: Uncertainty, fit: Fit, others: Alternatives) -> Uncertainty:
     """Stretch each delay's interval over what cannot be told apart.
 
-    That is the alternatives' delays, or, if no lag lasts until the next sample, a whole step.
+    That is the alternatives' delays, the stairs that fit as well, or, if no lag lasts until the
+    next sample, a whole step.
     """
     doubts = (
         np.nan_to_num(np.abs([others.simpler, others.distant] - fit.delays)).max(axis=0)
         / _RIVAL_SIGMAS
     )
+    covariance, at = uncertainty.covariance.copy(), fit.objective.layout.delays
     for index, (channel, den) in enumerate(zip(fit.objective.channels, fit.dens)):
         on_lattice = fit.objective.record.segments[0].inputs[index].lattice is not None
         step = min(1.0, input_step(fit, index))
-        if on_lattice and not channel.integrator and np.abs(roots(den)).min() * step > np.pi:
-            doubts[index] = max(doubts[index], step / 2)
-    covariance, at = uncertainty.covariance.copy(), fit.objective.layout.delays
+        if fit.objective.stepped[index]:
+            covariance += _over_stairs(uncertainty, fit, index)
+        elif on_lattice and not (channel.integrator or channel.is_direct):
+            fast = np.abs(roots(den)).min() * step > np.pi
+            doubts[index] = max(doubts[index], fast * step / 2)
     covariance[at, at] += doubts**2 * [not channel.fixed for channel in fit.objective.channels]
     return replace(uncertainty, covariance=covariance)
+
+
+def _over_stairs(uncertainty: Uncertainty, fit: Fit, index: int) -> Array:
+    """The covariance if the delay is anywhere on the stairs that tie, and the rest follows it."""
+    objective, at = fit.objective, fit.objective.layout.delays[index]
+    noise = uncertainty.colour.along(np.diff(fit.responses()[index], prepend=0.0))
+    bounds = delay_bounds(objective)[:, index]
+    _, *ends = lowest_stairs(objective, fit.dens, fit.delays, index, bounds, _STAIRS_TIE * noise)
+    follows = -uncertainty.bread @ fit.gram[at]
+    follows[at] = 1.0
+    return np.outer(follows, follows) * np.abs(ends - fit.delays[index]).max() ** 2 / 3
 
 
 def input_step(fit: Fit, index: int) -> float:

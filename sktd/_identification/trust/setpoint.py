@@ -64,7 +64,7 @@ class SetpointCheck:
     def refutes(self) -> bool:
         """Whether another plant would leave clearly less of that answer."""
         fit = self.best.fit
-        rows = self._projected(fit.jacobian[: fit.objective.layout.extras.start])
+        rows = self._projected(fit.jacobian[: fit.objective.layout.load.start])
         gradient = rows @ fit.residual
         scores = rows * fit.residual
         covariance = fit.variance * rows @ rows.T + scores @ scores.T

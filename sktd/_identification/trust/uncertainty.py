@@ -23,6 +23,7 @@ class Uncertainty:
     """`covariance` is finite even where `undetermined` says that it means nothing.
 
     `evidence` is the cost that each input removes, in units of the noise along its response.
+    `bread` is the inverse of the Gram matrix over what is fitted.
     """
 
     covariance: Array
@@ -30,6 +31,7 @@ class Uncertainty:
     degrees_of_freedom: int
     evidence: Array
     colour: Colour
+    bread: Array
 
 
 @once_per_fit
@@ -37,17 +39,15 @@ def assess(fit: Fit) -> Uncertainty:
     """(J J^T)^-1 J S J^T (J J^T)^-1, where S is the covariance of the residual."""
     objective = fit.objective
     layout, count = objective.layout, len(fit.residual)
-    free = np.ones(layout.size, dtype=bool)
-    free[layout.delays] = [not channel.fixed for channel in objective.channels]
-    colour = Colour(fit)
-    gram = fit.gram * np.outer(free, free)
+    moves, colour = _free_moves(fit), Colour(fit)
+    gram, free = moves @ fit.gram @ moves.T, moves.any(axis=1)
     meat = colour.variance * fit.gram if colour.is_white else colour.covariance(fit.jacobian)
 
     scales = column_scales(gram)
     values, vectors = np.linalg.eigh(gram * np.outer(scales, scales))
     singular = values < _SINGULAR
     undetermined = free & ((vectors[:, singular] ** 2).sum(axis=1) > _LEAST_SHARE)
-    vectors = vectors[:, ~singular] * scales[:, None]
+    vectors = moves.T @ (vectors[:, ~singular] * scales[:, None])
     bread = (vectors / values[~singular]) @ vectors.T
 
     # The fit has swallowed part of the noise. Under colour that also shortens its apparent memory.
@@ -63,7 +63,7 @@ def assess(fit: Fit) -> Uncertainty:
         root = vectors / np.sqrt(values[~singular])
         covariance += root @ _in_bursts(fit, root, meat) @ root.T
 
-    evidence = []
+    evidence, gram = [], fit.gram
     linear = slice(0, layout.n_linear)
     for part in layout.nums:
         others = np.ones(layout.n_linear, dtype=bool)
@@ -77,8 +77,21 @@ def assess(fit: Fit) -> Uncertainty:
     evidence = np.minimum(evidence, _evidence_in_increments(fit)).tolist()
     covariance = (covariance + covariance.T) / 2
     return Uncertainty(
-        covariance, undetermined, max(degrees_of_freedom, 1), np.array(evidence), colour
+        covariance, undetermined, max(degrees_of_freedom, 1), np.array(evidence), colour, bread
     )
+
+
+def _free_moves(fit: Fit) -> Array:
+    """`Fit.tangent` without what is known, and without the delays that move by stairs.
+
+    A value at a bound counts as free: the truth may lie anywhere within.
+    """
+    objective, layout = fit.objective, fit.objective.layout
+    moves = fit.tangent(k for k, c in enumerate(objective.channels) if c.bounds.fixes_gain)
+    for k, channel in enumerate(objective.channels):
+        moves[layout.delays[k]] *= not (channel.fixed or objective.stepped[k])
+        moves[layout.dens[k]] *= not channel.bounds.fixes_poles
+    return moves
 
 
 def void(uncertainty: Uncertainty, fit: Fit, informative: list[bool]) -> Uncertainty:

@@ -1,0 +1,71 @@
+"""The linear plant of a record: its orders, the search, and the start and the disturbance."""
+
+from dataclasses import dataclass, replace
+
+from sktd._identification.data.record import Channel, Record, Settings
+from sktd._identification.exact.neighbours import past_kinks, with_poles_recalled
+from sktd._identification.exact.objective import Kind, Objective
+from sktd._identification.exact.refinement import Refined, best_of
+from sktd._identification.search.backfitting import locate
+from sktd._identification.search.search import Found, Solver
+from sktd._identification.selection.disturbance import explain
+from sktd._identification.selection.orders import Candidate, select_orders
+
+_BASELINES: dict[str, Kind] = {"offset": "offset", "trend": "trend"}
+
+
+@dataclass(frozen=True)
+class Question:
+    """What is asked of each input, whose poles and zeros are `automatic`, and how to search."""
+
+    channels: tuple[Channel, ...]
+    automatic: list[tuple[bool, bool]]
+    settings: Settings
+    solver: Solver | None
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """A fit, each input's search, and the orders that were tried."""
+
+    best: Refined
+    searches: list[Found]
+    candidates: list[Candidate]
+
+
+def linear_plant(record: Record, question: Question) -> Chosen:
+    """The likeliest fit to the inputs as they stand in the record."""
+    settings, solver = question.settings, question.solver
+    first = Objective(
+        record,
+        tuple(channel.stable() for channel in question.channels),
+        free_from=0.0 if settings.initial_state == "estimate" else None,
+        baseline=_BASELINES.get(settings.disturbance, "none"),
+    )
+    choose = any(any(flags) for flags in question.automatic)
+    compared, asked = None, question.channels
+    candidates: list[Candidate] = []
+    for _ in range(2):
+        objective, hints = first, []
+        if choose:
+            chosen, candidates = select_orders(first, question.automatic, settings, compared)
+            pairs = zip(question.channels, chosen.objective.channels)
+            asked = tuple(replace(c, n_poles=own.n_poles, n_zeros=own.n_zeros) for c, own in pairs)
+            objective = replace(first, channels=tuple(channel.stable() for channel in asked))
+            hints = [(chosen.dens, chosen.delays)]
+        settings.report("searching for the delay")
+        located = locate(objective, settings, solver)
+        best = best_of(objective, hints, settings, located.best)
+        located = replace(located, best=best, seeds=located.seeds + hints)
+        located = explain(located, asked, settings, solver)
+        best, found = located.best, located.best.fit.objective
+        # Orders that were compared under the wrong start or disturbance may have stood in for it.
+        same = (found.free_from, found.baseline) == (first.free_from, first.baseline)
+        if not choose or (same and found.load is None):
+            break
+        compared = best.fit
+    bounded = tuple(replace(c, bounds=own.bounds) for c, own in zip(found.channels, asked))
+    if bounded != found.channels:  # The stand-in for a plant that might have been unstable won.
+        best = best_of(replace(found, channels=bounded), [best.seed], settings)
+    best = past_kinks(with_poles_recalled(best, settings), settings)
+    return Chosen(best, located.searches, candidates)
