@@ -21,6 +21,9 @@ class Source:
     header_lines: int = 1
     step: float | None = None  # Seconds a row, where the file lacks the time column.
     initial_input: float | None = None
+    setpoint: str | None = None
+    delimiter: str = ","
+    positions: tuple[int, ...] | None = None  # The file's columns to read; by default all.
 
 
 SOURCES = {
@@ -100,5 +103,24 @@ SOURCES = {
         "nonlinear. The other target, SPEED, integrates.",
         credit="Fangyu Wu",
         licence="MIT",
+    ),
+    "flow_easy": Source(
+        filename="refinery/flow_easy.txt",
+        repository="TerenceXue-tech/StictionGPT",
+        commit="b592dc8fe7106e5605d3b6fe36d04683d5d50412",
+        path="plant_data/non-stiction_data/stic_2111FIC10201_1110_0002_Stick1=0.2548.txt",
+        sha256="d00e8d918ed69b0d6224e101b019e81b4d1d5d8805771dfc52a3c9e0a65c6d02",
+        columns=("time", "valve", "flow", "setpoint"),
+        inputs=("valve",),
+        targets=("flow",),
+        setpoint="setpoint",
+        header_lines=5,
+        delimiter="\t",
+        positions=(1, 2, 3),
+        step=10.0,
+        description="A refinery's flow loop in automatic, every 10 s: the valve in %, the flow and "
+        "its set-point. The set-point is no input, so a fit needs setpoint_column=2.",
+        credit="Tianci Xue, Chao Shang, Dexian Huang and Biao Huang",
+        licence="Apache-2.0",
     ),
 }

@@ -32,6 +32,7 @@ def fetch_record(
     "tclab_two_heaters"  599   heater_1, heater_2  temperature_1, temperature_2
     "gas_furnace"        296   InputGasRate        CO2
     "car"                1100  ACCEL_CMD           ACCEL, SPEED
+    "flow_easy"          751   valve               flow
     ===================  ====  ==================  ==================================
 
     The records are not part of sktd. Each comes from a fixed commit of a public repository, is
@@ -47,7 +48,8 @@ def fetch_record(
     target : str, optional
         The column to return as the output.
     return_X_y : bool, default=False
-        Return ``(data, target)`` only. A fit to "tclab_step" then needs ``initial_input=0``.
+        Return ``(data, target)`` only. A fit to "tclab_step" then needs ``initial_input=0``,
+        and one to "flow_easy" ``setpoint_column=2``.
     as_frame : bool, default=False
         Return the data as a pandas DataFrame and the target as a Series.
     download_if_missing : bool, default=True
@@ -58,8 +60,8 @@ def fetch_record(
     Bunch or tuple
         ``(data, target)`` if `return_X_y` is true; otherwise these fields:
 
-        data : ndarray or DataFrame of shape (n_samples, 1 + n_inputs)
-            The time in seconds, then the inputs.
+        data : ndarray or DataFrame of shape (n_samples, n_columns)
+            The time in seconds, then the inputs, then any set-point.
         target : ndarray or Series of shape (n_samples,)
             The output.
         feature_names : list of str
@@ -69,6 +71,10 @@ def fetch_record(
         initial_input : float or None
             The input before the record, for the estimators' parameter of that name. It is None
             where the first logged value serves.
+        setpoint_column : int or None
+            The set-point's position in `data`, for the estimators' parameter of that name.
+        path : pathlib.Path
+            Where the file is kept, as published.
         frame : DataFrame or None
             The data and the target together, if `as_frame` is true.
         credit, licence, url, DESCR : str
@@ -89,9 +95,10 @@ def fetch_record(
     source = SOURCES[choice("name", name, SOURCES)]
     target = source.targets[0] if target is None else choice("target", target, source.targets)
     pandas = import_extra("pandas", "io", "as_frame=True") if as_frame else None
-    columns = _parse(read_checked(source, data_folder(data_home), download_if_missing), source)
+    folder = data_folder(data_home)
+    columns = _parse(read_checked(source, folder, download_if_missing), source)
 
-    features = [source.columns[0], *source.inputs]
+    features = [source.columns[0], *source.inputs, *filter(None, [source.setpoint])]
     X, y, frame = np.column_stack([columns[c] for c in features]), columns[target].copy(), None
     if pandas is not None:
         frame = pandas.DataFrame({c: columns[c] for c in [*features, target]})
@@ -105,6 +112,8 @@ def fetch_record(
         feature_names=features,
         target_name=target,
         initial_input=source.initial_input,
+        setpoint_column=features.index(source.setpoint) if source.setpoint else None,
+        path=folder / source.filename,
         frame=frame,
         credit=source.credit,
         licence=source.licence,
@@ -116,7 +125,8 @@ def fetch_record(
 
 def _parse(content: bytes, source: Source) -> dict[str, Array]:
     lines = [line for line in content.decode().splitlines() if line.strip()]
-    table = np.loadtxt(lines[source.header_lines :], delimiter=",", ndmin=2)
+    rows = lines[source.header_lines :]
+    table = np.loadtxt(rows, delimiter=source.delimiter, usecols=source.positions, ndmin=2)
     if source.step is not None:
         table = np.column_stack([source.step * np.arange(len(table)), table])
     return dict(zip(source.columns, table.T, strict=True))
