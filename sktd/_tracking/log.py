@@ -3,7 +3,7 @@
 import datetime
 import importlib
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -20,6 +20,7 @@ _NANOSECONDS = 10**9
 class Form:
     """X's kind and columns. `signals` and `inputs` are positions in X and among the signals.
 
+    `others` are the positions among the signals of those that are no inputs, by parameter.
     `clock` is "numbers", "dates" or "durations"; the ticks of the last two are nanoseconds.
     """
 
@@ -32,10 +33,11 @@ class Form:
     time_name: str
     clock: str
     zone: datetime.tzinfo | None
+    others: dict[str, int] = field(default_factory=dict)
 
     @classmethod
     def of(cls, X: Any, table: Table, params: Mapping[str, Any]) -> Self:
-        """The form of rows that were read into `table` by their time and record columns alone."""
+        """The form of rows that were read into `table`."""
         library = ("pandas" if hasattr(X, "iloc") else "polars") if is_frame(X) else None
         names, count = list(X.columns) if library else None, X.shape[1]
         by_index = library == "pandas" and params["time_column"] == "index"
@@ -60,10 +62,11 @@ class Form:
             time,
             signals,
             inputs,
-            [table.names[j] for j in inputs],
+            list(table.names),
             time_name,
             ("durations" if elapsed else "dates") if table.dated else "numbers",
             getattr(first, "tzinfo", None),
+            {name: signals.index(roles[name]) for name in table.others},
         )
 
     @property
@@ -87,7 +90,9 @@ class Form:
                     f"row {np.abs(ticks).argmax()}. Drop that row, or repair its time."
                 )
             ticks = ticks * factor.numerator // factor.denominator
-        signals, found = np.column_stack(table.inputs), {}
+        columns = dict(zip(self.inputs, table.inputs))
+        columns |= {place: table.others[name] for name, place in self.others.items()}
+        signals, found = np.column_stack([columns[place] for place in sorted(columns)]), {}
         for label, rows in records(table):
             own = np.arange(len(y))[rows][np.argsort(ticks[rows], kind="stable")]
             found[label] = Stream(ticks[own], signals[own], y[own])

@@ -255,7 +255,8 @@ class DelayTracker(MetaEstimatorMixin, BaseEstimator):
 
 def _carried_on(form: Form, grid: Grid, new_form: Form, new_grid: Grid) -> Form:
     """The form of the earlier rows, once it is known that the new ones continue them."""
-    if grid != new_grid or (form.time, form.inputs) != (new_form.time, new_form.inputs):
+    roles = [(each.time, each.inputs, each.others) for each in (form, new_form)]
+    if grid != new_grid or roles[0] != roles[1]:
         raise ValueError(
             "window, step, the delay's bounds or the estimator's columns have changed since the "
             "first rows. Set them back, or call fit to start again."
