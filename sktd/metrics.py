@@ -7,7 +7,14 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.metrics import r2_score
 
-from sktd._estimators.inspection import cost_profile, forecast_and_hold, settled_prediction, unwrap
+from sktd._estimators.inspection import (
+    cost_profile,
+    forecast_rows,
+    innermost,
+    settled_prediction,
+    unwrap,
+)
+from sktd._estimators.multi_output import MultiOutputDelayEstimator
 from sktd._estimators.validation import read_output
 from sktd._typing import Array, Duration, Features, Target
 
@@ -98,7 +105,8 @@ def forecast_score(
 
     This is 1 less the squared error of `forecast` over that of the last output measured at least
     `horizon` earlier, on the measured rows that have one in their segment. Pass this function as
-    ``scoring``; for another horizon, use ``functools.partial``.
+    ``scoring``; for another horizon, use ``functools.partial``. Several outputs get the mean of
+    their scores, without any that has nothing to forecast.
 
     Parameters
     ----------
@@ -106,7 +114,7 @@ def forecast_score(
         One of this package's, or a Pipeline or a search that ends in one.
     X : array-like or DataFrame of shape (n_samples, n_columns)
         The same columns as in `fit`.
-    y : array-like of shape (n_samples,)
+    y : array-like of shape (n_samples,) or (n_samples, n_outputs)
         The output, with NaN where it was not measured.
     horizon : float or timedelta, optional
         How far ahead. The default is ten typical steps between the measured outputs.
@@ -128,13 +136,16 @@ def forecast_score(
     >>> estimator.score(X, y) < 0.5 < forecast_score(estimator, X, y)
     True
     """
-    measured, forecast, held = forecast_and_hold(*unwrap(estimator, X), y, horizon)
-    if not (measured != held).any():
+    plant, X = innermost(estimator, X)
+    several = isinstance(plant, MultiOutputDelayEstimator)
+    outputs = plant._by_output(X, y) if several else [(*unwrap(plant, X), y)]
+    scores = [forecast_rows(fit, rows, own, horizon).score for fit, rows, own in outputs]
+    if np.isnan(scores).all():
         raise ValueError(
             "No measured output differs from one at least horizon earlier in its segment, so "
             "there is nothing to forecast. Score on longer records, or lower horizon."
         )
-    return float(1 - np.sum((measured - forecast) ** 2) / np.sum((measured - held) ** 2))
+    return float(np.nanmean(scores))
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from sktd._rows.runs import Run, earlier_levels, typical_step
 from sktd._typing import Array
 
 _HORIZON_STEPS = 10  # Far enough for the plant to show above the noise, and near for the load.
+_NEXT_ROW = 1e-5  # Of that horizon: a forecast so near knows every row but its own.
 
 
 def innermost(estimator: Any, X: Any = None) -> tuple[Any, Any]:
@@ -99,18 +100,77 @@ def default_horizon(runs: list[Run], y: Array) -> float:
     return _HORIZON_STEPS * typical_step(np.concatenate(steps))
 
 
-def forecast_and_hold(estimator: BaseDelayEstimator, X: Any, y: Any, horizon: Any) -> Array:
-    """As rows: the measured outputs, their forecasts, and the last outputs known to those."""
+def needs_forecast(estimator: BaseDelayEstimator) -> bool:
+    """Whether a simulation from the inputs alone would make a right model look wrong."""
+    return estimator.disturbance_ != "none" or is_unstable(estimator)
+
+
+def is_unstable(estimator: BaseDelayEstimator) -> bool:
+    """Whether any input's model has a pole in the right half-plane."""
+    return any(estimator._fitted.predictor.plant.unstable)
+
+
+def follows_load(estimator: BaseDelayEstimator) -> bool:
+    """Whether the fit minimised the error of a forecast one row ahead, not of a simulation."""
+    return estimator._fitted.quality.step_rmse > 0
+
+
+def bounded_prediction(estimator: BaseDelayEstimator, X: Any) -> Array:
+    """As `predict`, but an unstable plant starts in the state that keeps it from running away."""
+    if not is_unstable(estimator):
+        return estimator.predict(X)
+    table, predictor = estimator._read(X), estimator._fitted.predictor
+    return predictor.predict(table, predictor.runs(table), bounded=True)
+
+
+class Forecast(NamedTuple):
+    """By row: the output, its forecast, and the last output known to that, or else NaN in both."""
+
+    horizon: float
+    measured: Array
+    values: Array
+    held: Array
+
+    @property
+    def scored(self) -> Array:
+        """Which rows have both a measured output and a forecast."""
+        return ~np.isnan(self.measured - self.held)
+
+    @property
+    def score(self) -> float:
+        """1 less the squared error over that of holding; NaN if holding makes no error."""
+        own, rival = ((self.measured - each)[self.scored] for each in (self.values, self.held))
+        return float(1 - (own @ own) / (rival @ rival)) if rival.any() else np.nan
+
+
+def forecast_rows(estimator: BaseDelayEstimator, X: Any, y: Any, horizon: Any = None) -> Forecast:
+    """The forecast of the rows that have a measured output `horizon` earlier in their segment."""
     table = estimator._read(X)
     y, runs = read_output(y, len(table.ticks)), estimator._fitted.predictor.runs(table)
     ahead = default_horizon(runs, y) if horizon is None else duration("horizon", horizon)
-    forecast, found = estimator.forecast(X, y, ahead), [np.zeros((3, 0))]
+    forecast, held = estimator.forecast(X, y, ahead), np.full(len(y), np.nan)
     for run in runs:
         kept = ~np.isnan(y[run.rows])
-        if kept.any():
-            own, origins = y[run.rows][kept], last_known(run.t[kept], run.t[kept], ahead)
-            found.append(np.array([own, forecast[run.rows][kept], own[origins]])[:, origins >= 0])
-    return np.hstack(found)
+        origins = last_known(run.t[kept], run.t, ahead)
+        held[run.rows] = np.append(y[run.rows][kept], np.nan)[origins]
+    return Forecast(ahead, y, np.where(np.isnan(held), np.nan, forecast), held)
+
+
+def unexplained(estimator: BaseDelayEstimator, X: Any, y: Array) -> Array:
+    """By row, what neither the inputs nor the disturbance explain; NaN where that is unknown."""
+    table, predictor = estimator._read(X), estimator._fitted.predictor
+    runs = predictor.runs(table)
+    if follows_load(estimator):
+        error = y - estimator.forecast(X, y, _NEXT_ROW * default_horizon(runs, y))
+        n_states = len(estimator._fitted.disturbance.drives)
+        for run in runs:  # The first outputs only reveal the load's state.
+            rows = np.arange(len(y))[run.rows]
+            error[rows[~np.isnan(y[rows])][:n_states]] = np.nan
+        return error
+    if estimator.disturbance_ == "none":
+        return y - bounded_prediction(estimator, X)
+    simulated = predictor.predict(table, runs, bounded=True, baselines=False)
+    return y - simulated - estimator.estimate_disturbance(X, y)
 
 
 class Costs(NamedTuple):
@@ -128,11 +188,13 @@ def cost_profile(
     table, index = estimator._read(X), input_position(estimator, input)
     y = read_output(y, len(table.ticks))
     predictor, part = estimator._fitted.predictor, estimator._fitted.estimates.parts[index]
+    if estimator.disturbance_ in ("offset", "trend"):
+        y = y - estimator.estimate_disturbance(X, y)
     if len(table.names) > 1:
         models = list(predictor.plant.models)
         models[index] = replace(models[index], num=np.zeros(1))
         others = replace(predictor, plant=replace(predictor.plant, models=models), memories={})
-        y = y - others.predict(table, others.runs(table))
+        y = y - others.predict(table, others.runs(table), bounded=True)
     data = prepare(estimator._parameters(table), table, y)
     if index not in data.units.active:
         raise ValueError(f"The input {table.names[index]!r} never changes, so no delay has a cost.")
@@ -154,6 +216,9 @@ def cost_profile(
     cutoffs = estimator._fitted.search.cutoffs.copy()
     den = np.trim_zeros(estimator.models_[index].den, "b")
     costs = []
+    if predictor.plant.unstable[index]:  # The filters need stable poles, of the same speeds.
+        poles = np.roots(den)
+        den = np.poly(-np.abs(poles.real) + 1j * poles.imag).real
     for start in None, den * step ** np.arange(len(den)):  # Both ways in which the solver starts.
         bank = FilterBank(Problem(copies[0], settings, bandwidth * step, start), cutoffs * step)
         chunks = np.array_split(grid / step, -(-len(grid) // 16))

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -163,6 +163,12 @@ class MultiOutputDelayEstimator(MetaEstimatorMixin, RegressorMixin, BaseEstimato
         check_is_fitted(self)
         validate_data(self, as_rows(X), skip_check_array=True, reset=False)
 
+    def _by_output(self, X: Features, y: Features) -> list[tuple[BaseDelayEstimator, Any, Array]]:
+        """Each output's fit, with X as that fit sees it, and its column of y."""
+        self._check_rows(X)
+        outputs = read_outputs(y, self.output_names_).values()
+        return [(*unwrap(estimator, X), own) for estimator, own in zip(self.estimators_, outputs)]
+
     def predict(self, X: Features) -> Array:
         """Simulate every output from the inputs alone.
 
@@ -178,6 +184,44 @@ class MultiOutputDelayEstimator(MetaEstimatorMixin, RegressorMixin, BaseEstimato
         """
         self._check_rows(X)
         return np.column_stack([estimator.predict(X) for estimator in self.estimators_])
+
+    def forecast(self, X: Features, y: Features, horizon: Duration) -> Array:
+        """Predict each output from the inputs, and from its own values up to `horizon` before.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_columns)
+            The same columns as in `fit`.
+        y : array-like or DataFrame of shape (n_samples, n_outputs)
+            The outputs, each with NaN where it was not measured.
+        horizon : float or timedelta
+            How far ahead, in the unit of the time column.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_outputs)
+            The forecasts on every row, in the order of `output_names_`.
+        """
+        outputs = self._by_output(X, y)
+        return np.column_stack([fit.forecast(rows, own, horizon) for fit, rows, own in outputs])
+
+    def estimate_disturbance(self, X: Features, y: Features) -> Array:
+        """Estimate the load as it shows at each output.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_columns)
+            The same columns as in `fit`.
+        y : array-like or DataFrame of shape (n_samples, n_outputs)
+            The outputs, each with NaN where it was not measured.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_outputs)
+            Each load in its output's unit; 0 where that output's `disturbance_` is "none".
+        """
+        outputs = self._by_output(X, y)
+        return np.column_stack([fit.estimate_disturbance(rows, own) for fit, rows, own in outputs])
 
     def score(self, X: Features, y: Features, sample_weight: ArrayLike | None = None) -> float:
         """Compute the mean of the outputs' R², each over the rows where it was measured.
@@ -196,12 +240,11 @@ class MultiOutputDelayEstimator(MetaEstimatorMixin, RegressorMixin, BaseEstimato
         float
             1 for a perfect simulation, and 0 for one no better than each output's mean.
         """
-        self._check_rows(X)
-        scores = []
-        for estimator, own in zip(self.estimators_, read_outputs(y, self.output_names_).values()):
-            if np.count_nonzero(~np.isnan(own)) > 1:
-                fit, rows = unwrap(estimator, X)  # A search's own score may be another measure.
-                scores.append(fit.score(rows, own, sample_weight))
+        scores = [
+            fit.score(rows, own, sample_weight)  # A search's own score may be another measure.
+            for fit, rows, own in self._by_output(X, y)
+            if np.count_nonzero(~np.isnan(own)) > 1
+        ]
         if not scores:
             raise ValueError("No output is measured on two rows, so there is nothing to score.")
         return float(np.mean(scores))
