@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from sktd._estimators.inspection import input_position, unwrap
+from sktd._estimators.inspection import follows_load, input_position, unwrap
 from sktd._linear.arguments import whole_number
 from sktd._typing import Array
 from sktd.metrics import CostProfile, delay_cost_profile
@@ -31,6 +31,10 @@ class DelayCostDisplay(Display):
     leave the plant's first state free, so on a step test they may be least at a wrong delay; they
     are then drawn faintly. A star marks a delay at which the solver switched from one filter to
     another. After a scan the path is short, since it starts next to the minimum.
+
+    Under a load that drifts, and for an unstable plant, the fit minimises the error of a forecast
+    one row ahead. The orange curve is then that error, and stands alone: the filters' costs are of
+    a simulation, which says little about such a plant.
 
     Attributes
     ----------
@@ -72,11 +76,12 @@ class DelayCostDisplay(Display):
         input: int,
         names: Names,
         refits: tuple[Array, Array] | None = None,
+        forecasts: bool = False,
     ) -> None:
         self.refit_delays: Array = refits[0] if refits else np.zeros(0)
         self.refit_errors: Array = refits[1] if refits else np.zeros(0)
         self.profile, self.path, self.delay = profile, path, delay
-        self._input, self._names = input, names
+        self._input, self._names, self._forecasts = input, names, forecasts
 
     @classmethod
     def from_estimator(
@@ -131,6 +136,7 @@ class DelayCostDisplay(Display):
             delay=float(estimator.delays_[index]),
             input=index,
             names=Names.of(estimator),
+            forecasts=follows_load(estimator),
         )
         return display.plot(ax)
 
@@ -149,27 +155,38 @@ class DelayCostDisplay(Display):
         """
         self._open(ax, [4.0])
         ax, names = self.ax_, self._names
-        entries = self._draw_costs(ax)
-        limits = ax.get_xlim()
-        if self._filters_mislead():
-            for each in ax.lines[-len(self.profile.costs) - (len(self.profile.costs) > 1) :]:
-                each.set_alpha(0.3)
-            title(ax, "The filters' costs do not place this delay: the orange curve does")
-        elif self.path is not None and len(self.path):
-            entries += _draw_path(ax, self.path)
+        alone = self._forecasts and len(self.refit_delays) > 0
+        entries = [] if alone else self._draw_search(ax)
+        limits = None if alone else ax.get_xlim()
         if len(self.refit_delays):
             (line,) = ax.plot(
                 self.refit_delays, self.refit_errors, ".-", color="tab:orange", lw=2.2
             )
-            entries.append((line, "error of the best model, unfiltered"))
+            kind = "one row ahead" if alone else "unfiltered"
+            entries.append((line, f"error of the best model, {kind}"))
         line = ax.axvline(self.delay, color="0.4", lw=1, ls=":")
         entries.append((line, f"fitted delay, {self.delay:.4g}"))
-        ax.set_xlim(limits)
-        ax.set_ylim(0, 1.33 * ax.dataLim.y1 or 1.0)  # With room for the legend.
+        if alone:  # The sensor's noise is most of this error at any delay.
+            ax.margins(y=0.2)
+        else:
+            ax.set_xlim(limits)
+            ax.set_ylim(0, 1.33 * ax.dataLim.y1 or 1.0)  # With room for the legend.
         ax.set_xlabel(f"Delay from {names.inputs[self._input]} ({names.time_unit})", **PLAIN)
         ax.set_ylabel(f"Error in {names.output} (%)", **PLAIN)
         legend(ax, entries, loc="upper center", ncols=2)
         return self
+
+    def _draw_search(self, ax: Axes) -> list[tuple[Any, str]]:
+        """The filters' costs: with the solver's path, or faintly if they would mislead."""
+        entries = self._draw_costs(ax)
+        if self._forecasts or self._filters_mislead():
+            for each in ax.lines[-len(self.profile.costs) - (len(self.profile.costs) > 1) :]:
+                each.set_alpha(0.3)
+            remedy = "raise n_refits" if self._forecasts else "the orange curve does"
+            title(ax, f"The filters' costs do not place this delay: {remedy}")
+        elif self.path is not None and len(self.path):
+            entries += _draw_path(ax, self.path)
+        return entries
 
     def _filters_mislead(self) -> bool:
         """Whether J_0 prefers to the fitted delay one at which the best model is clearly worse."""

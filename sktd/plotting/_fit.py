@@ -1,4 +1,4 @@
-"""The measured output against the simulated one, above the inputs."""
+"""The measured output against the simulated or forecast one, above the inputs and any load."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from sktd._estimators.inspection import unwrap
+from sktd._estimators.inspection import Forecast, forecast_rows, is_unstable, needs_forecast, unwrap
 from sktd._linear.arguments import whole_number
 from sktd._rows.runs import Run
-from sktd._typing import Array
+from sktd._typing import Array, Duration
 from sktd.metrics import fit_percent
 from sktd.plotting._panels import Display
 from sktd.plotting._simulation import Simulation
@@ -36,9 +36,11 @@ class Signals:
     """What one column of panels shows."""
 
     record: Hashable
-    measured: Trace
-    simulated: Trace
     inputs: list[Trace]
+    measured: Trace
+    simulated: Trace | None = None
+    forecast: Trace | None = None
+    load: Trace | None = None
 
 
 class FitDisplay(Display):
@@ -47,16 +49,23 @@ class FitDisplay(Display):
     Build it with `from_estimator`. No line crosses a gap. Up to four records stand side by side,
     and more than that share one time axis.
 
+    If the fit has a disturbance or is unstable, the forecast is drawn too, and a last panel shows
+    any load. A simulation that runs away, as an unstable plant's does or an integrator's under a
+    load, is left out.
+
     Attributes
     ----------
     fit_percent : float or None
-        `sktd.metrics.fit_percent` of all the rows; None if the measured output never varies.
+        `sktd.metrics.fit_percent` of the simulation on all the rows; None if the measured output
+        never varies, or the plant is unstable.
+    horizon, forecast_score : float or None
+        How far ahead the forecast is, and its `sktd.metrics.forecast_score`; None without one.
     figure_ : matplotlib Figure
         The figure.
     ax_ : matplotlib Axes
         The first output panel.
     axes_ : ndarray of Axes, of shape (1 + n_inputs, n_columns)
-        All panels.
+        All panels. A load has one more row, unless `ax` has room for the others only.
 
     Examples
     --------
@@ -79,9 +88,13 @@ class FitDisplay(Display):
         names: Names,
         time_axis: TimeAxis,
         fit_percent: float | None,
+        forecast: Forecast | None = None,
     ) -> None:
         self._columns, self._holds, self._names, self._time_axis = columns, holds, names, time_axis
         self.fit_percent = fit_percent
+        self.horizon = forecast.horizon if forecast else None
+        self.forecast_score = forecast.score if forecast else None
+        self._forecast_percent = _percent(forecast.measured, forecast.values) if forecast else None
 
     @classmethod
     def from_estimator(
@@ -90,6 +103,7 @@ class FitDisplay(Display):
         X: ArrayLike,
         y: ArrayLike,
         *,
+        horizon: Duration | None = None,
         ax: Panels | None = None,
         name: str | None = None,
         max_points: int | None = 8000,
@@ -104,6 +118,9 @@ class FitDisplay(Display):
             The same columns as in `fit`. A Pipeline's inputs are drawn as transformed.
         y : array-like of shape (n_samples,)
             The output, with NaN where it was not measured.
+        horizon : float or timedelta, optional
+            Draw the forecast this far ahead. By default only a fit that needs one gets it, ten
+            typical steps ahead.
         ax, name, max_points
             As in `plot`.
 
@@ -118,15 +135,25 @@ class FitDisplay(Display):
         groups = [(key, list(own)) for key, own in groupby(starts, lambda pair: pair[0].label)]
         if len(groups) > _MAX_COLUMNS:
             groups = [(None, starts)]
-        names, seen = Names.of(estimator), measured[~np.isnan(measured)]
+        curves, forecast, unstable = {"measured": measured}, None, is_unstable(estimator)
+        integrates = estimator._fitted.predictor.plant.integrates
+        if not (unstable or (integrates and estimator.disturbance_ == "drift")):
+            curves["simulated"] = simulated
+        if horizon is not None or needs_forecast(estimator):
+            forecast = forecast_rows(estimator, X, measured, horizon)
+            curves["forecast"] = forecast.values
+        if estimator.disturbance_ != "none":
+            curves["load"] = estimator.estimate_disturbance(X, measured)
+        names = Names.of(estimator)
         if (output := getattr(y, "name", None)) not in (None, ""):
             names = replace(names, output=str(output))
         display = cls(
-            columns=[_signals(label, own, measured, simulated) for label, own in groups],
+            columns=[_signals(label, own, curves) for label, own in groups],
             holds=rows.holds,
             names=names,
             time_axis=TimeAxis.of(estimator, X),
-            fit_percent=fit_percent(measured, simulated) if len(seen) and np.ptp(seen) else None,
+            fit_percent=None if unstable else _percent(measured, simulated),
+            forecast=forecast,
         )
         return display.plot(ax, name=name, max_points=max_points)
 
@@ -153,10 +180,10 @@ class FitDisplay(Display):
         if max_points is not None:
             max_points = whole_number("max_points", max_points, at_least=4, other=" or None")
         names = self._names
-        axes = self._open(ax, [2.8] + [1.0] * len(names.inputs), len(self._columns), share_x=True)
-        label = "simulated" if name is None else str(name)
-        if self.fit_percent is not None:
-            label += f" (fit {self.fit_percent:.1f}%)"
+        labels = [names.output, *names.inputs]
+        if self._has_load_panel(ax):
+            labels.append(f"load on {names.output}")
+        axes = self._open(ax, [2.8] + [1.0] * (len(labels) - 1), len(self._columns), share_x=True)
 
         def draw(panel: Axes, trace: Trace, marked: bool = False, **style: Any) -> Any:
             t, values = trace.thinned(max_points).line()
@@ -168,35 +195,71 @@ class FitDisplay(Display):
         for column, signals in zip(axes.T, self._columns):
             few = len(signals.measured.t) <= _FEW_SAMPLES
             measured = draw(column[0], signals.measured, few, color="0.62", lw=0.8, zorder=1.9)
-            simulated = draw(column[0], signals.simulated, lw=1.4)
+            entries = [(measured, "measured")]
+            if signals.simulated:
+                width = 0.9 if signals.forecast else 1.4
+                entries.append((draw(column[0], signals.simulated, lw=width), self._label(name)))
+            if signals.forecast:
+                line = draw(column[0], signals.forecast, lw=1.2)
+                entries.append((line, self._forecast_label(name)))
             for panel, trace, hold in zip(column[1:], signals.inputs, self._holds):
                 style = "steps-post" if hold == "zoh" else "default"
                 draw(panel, trace, color="0.35", lw=1.0, drawstyle=style)
-            for panel, text in zip(column, [names.output, *names.inputs]):
+            if signals.load and len(column) > 1 + len(signals.inputs):
+                draw(column[-1], signals.load, color=entries[-1][0].get_color(), lw=1.0)
+            for panel, text in zip(column, labels):
                 label_y(panel, text, 32 if panel is column[0] else 16)
                 self._time_axis.set_ticks(panel)
             label_x(column, self._time_axis.label)
             if column[0] is self.ax_:
                 above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
-                entries = [(measured, "measured"), (simulated, label)]
-                legend(self.ax_, entries, ncols=2, frameon=False, **above)
+                legend(self.ax_, entries, ncols=len(entries), frameon=False, **above)
             if signals.record is not None:
                 title(column[0], f"record {signals.record}", pad=22)
         return self._close()
 
+    def _has_load_panel(self, ax: Panels | None) -> bool:
+        """Panels that the caller gives, or that an earlier model made, decide by their number."""
+        given = np.size(np.array(getattr(ax, "_sktd_panels", ax), dtype=object))
+        n_rows = given / len(self._columns) - len(self._names.inputs)
+        if self._columns[0].load is None:
+            return n_rows == 2 and hasattr(ax, "_sktd_panels")
+        return n_rows != 1
+
+    def _label(self, name: str | None) -> str:
+        """Beside a load, the simulation's fit is no measure of the model."""
+        if self._columns[0].load:
+            return "inputs alone" if name is None else f"{name}, inputs alone"
+        return ("simulated" if name is None else str(name)) + _fit_text(self.fit_percent)
+
+    def _forecast_label(self, name: str | None) -> str:
+        unit = " s" * (self._names.time_unit == "s")
+        subject = "forecast" if name is None else f"{name},"
+        return f"{subject} {self.horizon:.4g}{unit} ahead{_fit_text(self._forecast_percent)}"
+
+
+def _fit_text(percent: float | None) -> str:
+    return "" if percent is None else f" (fit {percent:.1f}%)"
+
+
+def _percent(measured: Array, modelled: Array) -> float | None:
+    kept = ~np.isnan(measured - modelled)
+    varies = kept.any() and np.ptp(measured[kept]) > 0
+    return fit_percent(measured[kept], modelled[kept]) if varies else None
+
 
 def _signals(
-    record: Hashable, starts: list[tuple[Run, Array]], measured: Array, simulated: Array
+    record: Hashable, starts: list[tuple[Run, Array]], curves: dict[str, Array]
 ) -> Signals:
-    outputs = [
-        Trace.joined([(float(run.origin) + run.t, y[run.rows]) for run, _ in starts])
-        for y in (measured, simulated)
-    ]
+    traces = {
+        key: Trace.joined([(float(run.origin) + run.t, y[run.rows]) for run, _ in starts])
+        for key, y in curves.items()
+    }
     inputs = [
         Trace.joined([_held(run, index, levels[index]) for run, levels in starts])
         for index in range(len(starts[0][1]))
     ]
-    return Signals(record, outputs[0].measured(), outputs[1], inputs)
+    return Signals(record, inputs, traces.pop("measured").measured(), **traces)
 
 
 def _held(run: Run, index: int, level: float) -> tuple[Array, Array]:

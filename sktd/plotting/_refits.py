@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from sktd._estimators.base import BaseDelayEstimator
+from sktd._estimators.inspection import follows_load
 from sktd._rows.runs import typical_step
 from sktd._typing import Array
 from sktd.plotting._residual import whitened
@@ -53,12 +54,14 @@ def refit_errors(
 ) -> Array:
     """100 |y - x| / |y - mean(y)| of the best model with each delay; NaN where there is none.
 
-    The orders, the kind of start and the other inputs' delays stay as fitted.
+    The orders, the kinds of start and of disturbance, and the other inputs' delays stay as fitted.
+    Under a load, x is the forecast one row ahead.
     """
     model = clone(estimator).set_params(
         n_poles=estimator.n_poles_.tolist(),
         n_zeros=estimator.n_zeros_.tolist(),
         initial_state=estimator.initial_state_,
+        disturbance=estimator.disturbance_,
         initial_delay=None,
         verbose=0,
     )
@@ -70,7 +73,11 @@ def refit_errors(
                 model.set_params(min_delay=fixed, max_delay=fixed).fit(X, y)
             except ValueError:  # Such as a delay longer than the record.
                 continue
-            errors[k] = _error(Simulation.of(model, X, y), estimator)
+            rows = Simulation.of(model, X, y)
+        if follows_load(model):
+            errors[k] = 100 * model._fitted.quality.step_rmse / np.nanstd(rows.measured)
+        else:
+            errors[k] = _error(rows, estimator)
     return errors
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 from sklearn.base import BaseEstimator
 
-from sktd._estimators.inspection import unwrap
+from sktd._estimators.inspection import follows_load, unexplained, unwrap
 from sktd._identification.selection.noise_model import ExponentialMemory
 from sktd._identification.trust.residual_checks import correlations
 from sktd._linear.arguments import confidence_level, whole_number
@@ -34,6 +35,10 @@ class ResidualDisplay(Display):
     noise or missed dynamics. Correlation with an input means missed dynamics at positive lags,
     where the input comes first, and feedback at negative ones. The bands hold for each lag on its
     own, so a few points outside them are to be expected.
+
+    Any fitted offset or trend is taken off first. Under a load that drifts, and for an unstable
+    plant, the residual is the error of a forecast one row ahead, and the inputs' changes stand in
+    for the inputs. In a loop, expect a peak at lag 0 and just before it: that is the controller.
 
     Attributes
     ----------
@@ -117,7 +122,7 @@ class ResidualDisplay(Display):
         confidence = confidence_level(confidence)
         estimator, X = unwrap(estimator, X)
         rows = Simulation.of(estimator, X, y)
-        error, noise = rows.measured - rows.simulated, estimator.noise_coefs_
+        error, noise = unexplained(estimator, X, rows.measured), estimator.noise_coefs_
         parts = []
         for run, levels in rows.starts:
             kept = ~np.isnan(error[run.rows])
@@ -135,6 +140,10 @@ class ResidualDisplay(Display):
             [_input_at(run, k, levels[k], hold, t[len(noise) :]) for run, levels, t, _ in parts]
             for k, hold in enumerate(rows.holds)
         ]
+        names = Names.of(estimator)
+        if follows_load(estimator):  # An input that drifts would give one value at every lag.
+            inputs = [[np.diff(u, prepend=u[:1]) for u in own] for own in inputs]
+            names = replace(names, inputs=[f"changes of {column}" for column in names.inputs])
         count = sum(map(len, residual))
         if n_lags is None:
             n_lags = int(min(max(50, 2 * estimator.delays_.max() / step), count // 4, longest - 1))
@@ -148,8 +157,8 @@ class ResidualDisplay(Display):
             bands=ndtri((1 + confidence) / 2) * np.append(count**-0.5, spread),
             confidence=confidence,
             step=step,
-            whitened=len(noise) > 0,
-            names=Names.of(estimator),
+            whitened=len(noise) > 0 or follows_load(estimator),
+            names=names,
         )
         return display.plot(ax, name=name)
 

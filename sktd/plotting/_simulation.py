@@ -6,6 +6,7 @@ from typing import Self
 from numpy.typing import ArrayLike
 
 from sktd._estimators.base import BaseDelayEstimator
+from sktd._estimators.inspection import bounded_prediction
 from sktd._estimators.validation import read_output
 from sktd._rows.runs import Run, earlier_levels
 from sktd._typing import Array
@@ -24,7 +25,8 @@ class Simulation:
     def of(cls, estimator: BaseDelayEstimator, X: ArrayLike, y: ArrayLike) -> Self:
         """Simulate rows that have passed through any Pipeline."""
         table, predictor = estimator._read(X), estimator._fitted.predictor
-        measured, simulated = table.timed(read_output(y, len(table.ticks))), estimator.predict(X)
+        measured = table.timed(read_output(y, len(table.ticks)))
+        simulated = bounded_prediction(estimator, X)
         runs = predictor.runs(table)
         starts = list(zip(runs, earlier_levels(runs, predictor.initial_inputs)))
         return cls(measured, simulated, starts, predictor.plant.holds)
