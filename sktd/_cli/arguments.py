@@ -3,15 +3,17 @@
 import argparse
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from sktd import __version__
 from sktd._cli.flag_values import finite_number, positive_number, whole_number
 from sktd._cli.log_flags import add_log_flags, check_log_flags
 from sktd._cli.predict_flags import add_predict_command
+from sktd._cli.signal_flags import SIGNAL_FLAGS, add_signal_flags
 from sktd._cli.track_flags import add_track_command, check_track_flags
 
+_Add = Callable[..., argparse.Action]
 _PER_INPUT = {
     "n_poles": "--poles",
     "n_zeros": "--zeros",
@@ -23,6 +25,8 @@ _PER_INPUT = {
 }
 _SHARED = {
     "integrator": "--integrator",
+    "disturbance": "--disturbance",
+    "unstable": "--unstable",
     "initial_state": "--initial-state",
     "max_gap": "--max-gap",
     "noise_order": "--noise-order",
@@ -30,10 +34,16 @@ _SHARED = {
     "max_iter": "--max-iter",
     "verbose": "--verbose",
 }
+_PHRASES = {  # Advice for Python that has no word-for-word counterpart.
+    "Use forecast(X, y, horizon), and score with sktd.metrics.forecast_score.": (
+        "Give --horizon, to forecast from the measured output instead."
+    ),
+}
 _EXAMPLES = """\
 examples:
   sktd fit oven.csv --time Time --input Power --output Temperature --plot fit.png
   sktd fit furnace.csv --dt 9 --input 0 --output 1 --poles auto --json
+  sktd fit loop.csv --time Time --input FC.OP --output FC.PV --setpoint FC.SP --poles 1
   sktd fit column.csv --time 0 --input Reflux --input Steam --output Top --output Bottom
   sktd fit export.csv --tag Tag --value Value --input FC101.OP --output TI102.PV
 """
@@ -94,7 +104,10 @@ def estimator_parameters(options: argparse.Namespace) -> dict[str, Any]:
 def in_flags(message: str) -> str:
     """A message about the estimator, with flags in place of the names of its parameters."""
     flags = _PER_INPUT | _SHARED | {"time_column": "--time", "record_column": "--record"}
-    flags |= {"window": "--window"}
+    flags |= {"window": "--window", "horizon": "--horizon"}
+    flags |= {parameter: own.flag for parameter, own in SIGNAL_FLAGS.items()}
+    for phrase, own_words in _PHRASES.items():
+        message = message.replace(phrase, own_words)
 
     def flag(match: re.Match[str]) -> str:
         name, equals, value = match.group("name", "equals", "value")
@@ -108,52 +121,76 @@ def in_flags(message: str) -> str:
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group(
-        "model",
-        "Times are in the unit of the time column, which is seconds for timestamps.\n"
-        "Give a flag marked * once for all inputs, or once for each.",
-    ).add_argument
+    """The flags that stand for the estimator's parameters, by the user's situation."""
+    groups = {
+        "how the log was taken": (
+            _add_sampling,
+            "Times are in the unit of the time column, which is seconds for timestamps.\n"
+            "Give a flag marked * once for all inputs, or once for each.",
+        ),
+        "the model": (_add_form, None),
+        "a running plant": (_add_running, "For a log with a load, a drift or a controller."),
+        "the search": (_add_search, None),
+    }
+    for title, (add_flags, text) in groups.items():
+        group = parser.add_argument_group(title, text)
+        add_signal_flags(group)
+        add_flags(group.add_argument)
 
-    def per_input(name: str, text: str, **keywords: Any) -> None:
-        add(_PER_INPUT[name], dest=name, action="append", help=f"* {text}", **keywords)
 
-    per_input("n_poles", "number of poles, or auto (default: 2)", metavar="N", type=_order)
-    per_input("n_zeros", "number of zeros, or auto (default: 0)", metavar="N", type=_order)
-    per_input("min_delay", "shortest delay (default: 0)", metavar="T", type=finite_number)
-    per_input(
-        "max_delay", "longest delay (default: 80%% of the record)", metavar="T", type=finite_number
-    )
-    per_input("initial_delay", "start here, with no scan", metavar="T", type=finite_number)
-    per_input(
-        "initial_input",
-        "the input before the log began (default: its first value)",
-        metavar="U",
-        type=finite_number,
-    )
-    per_input("hold", "between samples: held (default) or linear", choices=["zoh", "foh"])
-    add("--integrator", action="store_true", default=None, help="add a pole fixed at 0")
+def _per_input(add: _Add, name: str, text: str, **keywords: Any) -> None:
+    add(_PER_INPUT[name], dest=name, action="append", help=f"* {text}", **keywords)
+
+
+def _add_sampling(add: _Add) -> None:
+    before = "the input before the log began (default: its first value)"
+    _per_input(add, "initial_input", before, metavar="U", type=finite_number)
     add(
         "--initial-state",
         choices=["auto", "rest", "estimate"],
         help="whether the log starts steady (default: auto)",
     )
+    _per_input(add, "hold", "between samples: held (default) or linear", choices=["zoh", "foh"])
     add("--max-gap", metavar="T", type=_gap, help="a longer pause starts a new segment; inf: never")
+
+
+def _add_form(add: _Add) -> None:
+    _per_input(add, "n_poles", "number of poles, or auto (default: 2)", metavar="N", type=_order)
+    _per_input(add, "n_zeros", "number of zeros, or auto (default: 0)", metavar="N", type=_order)
+    add("--integrator", action="store_true", default=None, help="add a pole fixed at 0")
     add(
         "--noise-order",
         metavar="N",
         type=whole_number,
         help="order of an autoregressive noise model",
     )
+
+
+def _add_running(add: _Add) -> None:
+    add(
+        "--disturbance",
+        choices=["auto", "none", "offset", "trend", "drift"],
+        help="what else moves the output: nothing, a level for each record, also a slope, or a "
+        "load that wanders (default: auto, the simplest that fits)",
+    )
+    add("--unstable", action="store_true", default=None, help="allow poles in the right half-plane")
+
+
+def _add_search(add: _Add) -> None:
+    time = {"metavar": "T", "type": finite_number}
+    _per_input(add, "min_delay", "shortest delay (default: 0)", **time)
+    _per_input(add, "max_delay", "longest delay (default: 80%% of the record)", **time)
+    _per_input(add, "initial_delay", "start here, with no scan", **time)
     add("--loss", choices=["squared", "huber"], help="huber resists outliers (default: squared)")
     add("--max-iter", metavar="N", type=whole_number, help="limit on the iterations")
 
 
 def _add_results(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("results").add_argument
+    add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object instead of the summary")
     add("--save", metavar="FILE", help="write the model as JSON; an array for several inputs")
     add("--save-fit", metavar="FILE", help="write the whole fit as JSON, for sktd predict")
-    add("--plot", metavar="FILE", help="draw measured against simulated (.png, .svg, .pdf)")
+    add("--plot", metavar="FILE", help="draw the fit, with any load (.png, .svg, .pdf)")
     add("--verbose", action="count", help="report progress on standard error")
 
 

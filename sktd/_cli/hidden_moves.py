@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktd._cli.signals import Signals
+from sktd._estimators.inspection import bounded_prediction
 from sktd.io._cells import counted, quoted
 
 _MIN_SIZE = 0.1  # of the input's range; a smaller move hardly shifts the delay
@@ -106,7 +107,8 @@ def _outputs(model: Any, X: Any, signals: Signals) -> Iterator[tuple[np.ndarray,
     """Each output as measured and as simulated, in order of time."""
     order = _in_order(signals)[0]
     measured = np.asarray(signals.y, dtype=float).reshape(len(X), -1)[order]
-    for y, simulated in zip(measured.T, np.reshape(model.predict(X), (len(X), -1))[order].T):
+    for y, fit in zip(measured.T, getattr(model, "estimators_", [model])):
+        simulated = bounded_prediction(fit, X)[order]
         known = np.isfinite(y - simulated)
         yield y[known], simulated[known]
 

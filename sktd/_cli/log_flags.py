@@ -35,7 +35,7 @@ def check_log_flags(options: argparse.Namespace, parser: argparse.ArgumentParser
 
 
 def _add_columns(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("columns", "COL is a name, or a position from 0.")
+    group = parser.add_argument_group("the log", "COL is a name, or a position from 0.")
     clock = group.add_mutually_exclusive_group()
     clock.add_argument(
         "--time", metavar="COL", type=column_name, help="numbers, timestamps or times of day"
@@ -61,7 +61,9 @@ def _add_columns(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("reading", "Needed only where the file leaves a doubt.")
+    group = parser.add_argument_group(
+        "reading the file", "Needed only where the file leaves a doubt."
+    )
     add = group.add_argument
     several: dict[str, Any] = {"type": column_name, "action": "append"}
     add(

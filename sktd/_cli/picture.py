@@ -19,18 +19,26 @@ def picture_format(name: str) -> str:
     return extension
 
 
-def draw_fits(fits: Sequence[Any], X: Any, outputs: Sequence[Any], file_format: str) -> bytes:
+def draw_fits(
+    fits: Sequence[Any],
+    X: Any,
+    outputs: Sequence[Any],
+    file_format: str,
+    horizon: float | None = None,
+) -> bytes:
     """The file's content: each output, measured against simulated, above the inputs."""
     from sktd.plotting import FitDisplay
 
     def draw() -> FitDisplay:
         if len(fits) == 1:
-            return FitDisplay.from_estimator(fits[0], X, outputs[0])
+            return FitDisplay.from_estimator(fits[0], X, outputs[0], horizon=horizon)
         pyplot = import_extra("matplotlib.pyplot", "plot", "--plot")
         figure, axes = pyplot.subplots(len(fits), layout="constrained")
+        shapes = []
         for fit, y, ax in zip(fits, outputs, axes):
-            display = FitDisplay.from_estimator(fit, X, y, ax=ax)
-        n_rows, n_columns = display.axes_.shape
+            display = FitDisplay.from_estimator(fit, X, y, horizon=horizon, ax=ax)
+            shapes.append(display.axes_.shape)
+        n_rows, n_columns = max(shapes)
         figure.set_size_inches(5 + 3 * n_columns, (2 + n_rows) * len(fits))
         return display
 

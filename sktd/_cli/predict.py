@@ -5,7 +5,7 @@ import json
 import os
 import re
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -14,9 +14,11 @@ from sktd._cli.files import check_destinations, write_files
 from sktd._cli.picture import draw_fits, picture_format
 from sktd._cli.report import Reported, by_output, output_columns, strict
 from sktd._cli.saved_fit import LogNote, load_fit
+from sktd._cli.signal_flags import SIGNAL_FLAGS
 from sktd._cli.signals import Signals, load_signals
 from sktd._cli.terminal import complain
 from sktd._estimators.base import BaseDelayEstimator
+from sktd._estimators.inspection import forecast_rows, is_unstable
 from sktd._typing import Array
 from sktd.io._cells import quoted
 from sktd.metrics import settled_r2
@@ -24,50 +26,81 @@ from sktd.metrics import settled_r2
 _CLOCK = ("time", "dt", "tag", "value", "clocks")  # These describe a log's layout together.
 _ABSENT = re.compile(r"--output is .*, but there is no such |The .* \(--output\) holds no read")
 _UNLABELLED = re.compile(r"record \(--record\) is .*, but there is no such ")
+_RUNAWAY = 1e9  # An R2 so far below 0 would only fill the line with digits.
+_LOAD_ADVICE = "The fit has a load, which a simulation leaves out. Give --horizon to follow it."
 
 
 class Score(NamedTuple):
-    """How the simulation compares with the measured output. NaN is undefined."""
+    """How the simulation or the forecast compares with the measured output. NaN is undefined."""
 
     n_samples: int = 0
     r2: float = np.nan
     settled_r2: float = np.nan
     fit_percent: float = np.nan
     rmse: float = np.nan
+    forecast_score: float = np.nan
 
-    def __str__(self) -> str:
+    @classmethod
+    def of(cls, measured: Array, modelled: Array) -> Self:
+        """Over the rows that have both."""
+        kept = ~np.isnan(measured - modelled)
+        rmse = float(np.sqrt(np.mean((measured - modelled)[kept] ** 2)))
+        ratio = rmse / float(np.std(measured[kept])) if np.ptp(measured[kept]) else np.nan
+        return cls(int(kept.sum()), 1 - ratio * ratio, fit_percent=100 * (1 - ratio), rmse=rmse)
+
+    def text(self, horizon: float | None) -> str:
+        """One line."""
+        rest = f"fit {self.fit_percent:.2f}%, RMSE {self.rmse:.5g} over {self.n_samples} rows"
+        if abs(self.r2) > _RUNAWAY:
+            return f"The simulation runs away: RMSE {self.rmse:.5g} over {self.n_samples} rows"
+        if horizon is None:
+            return f"R2 {self.r2:.4f} (settled {self.settled_r2:.4f}), {rest}"
         return (
-            f"R2 {self.r2:.4f} (settled {self.settled_r2:.4f}), fit {self.fit_percent:.2f}%, "
-            f"RMSE {self.rmse:.5g} over {self.n_samples} rows"
+            f"Forecast {horizon:g} ahead: score {self.forecast_score:.4f}, R2 {self.r2:.4f}, {rest}"
         )
 
 
 def predict_file(options: argparse.Namespace, doubts: list[Reported]) -> str:
-    """Simulate the log, write the files asked for, and return the text to print."""
+    """Simulate or forecast the log, write the files asked for, and return the text to print."""
     paths = check_destinations(options.file, {"--save": options.save, "--plot": options.plot})
     file_format = picture_format(options.plot) if "--plot" in paths else None
     fits, note = load_fit(options.fit)
     for flag, path in paths.items():
         if path.exists() and path.samefile(os.path.expanduser(options.fit)):
             raise ValueError(f"{flag} is the saved fit itself. Choose another file.")
-    signals, measured = _read_log(options, note, len(fits))
+    signals, measured = _read_log(options, note, fits)
     _require_match(fits[0], note, signals)
-    if file_format and not measured:
-        raise ValueError("--plot needs the measured output, and the log has none. Give --output.")
+    horizon = options.horizon
+    for flag, given in {"--plot": file_format, "--horizon": horizon}.items():
+        if given and not measured:
+            raise ValueError(
+                f"{flag} needs the measured output, and the log has none. Give --output."
+            )
 
     X = _as_in_fit(fits[0], signals)
-    simulated = [fit.predict(X) for fit in fits]
-    scores = {k: _score(fits[k], X, y.to_numpy(), simulated[k]) for k, y in measured.items()}
-    table = csv_text(_columns(signals, fits, measured, simulated))
+    modelled, scores = [], {}
+    for k, fit in enumerate(fits):
+        if horizon and k in measured:
+            values, scores[k] = _forecast(fit, X, measured[k], horizon)
+            modelled.append(("forecast", values))
+        else:
+            modelled.append(("simulated", fit.predict(X)))
+            if k in measured:
+                scores[k] = _score(fit, X, measured[k].to_numpy(), modelled[k][1])
+    table = csv_text(_columns(signals, fits, measured, modelled))
     contents = {paths["--save"]: csv_bytes(table)} if "--save" in paths else {}
     if file_format:
-        shown = [fits[k] for k in measured]
-        contents[paths["--plot"]] = draw_fits(shown, X, list(measured.values()), file_format)
+        shown, outputs = [fits[k] for k in measured], list(measured.values())
+        contents[paths["--plot"]] = draw_fits(shown, X, outputs, file_format, horizon)
     write_files(contents)
 
     if options.json:
-        return _json(signals, scores, len(fits), doubts)
-    lines = [f"{measured[k].name}: " * (len(fits) > 1) + str(own) for k, own in scores.items()]
+        return _json(signals, scores, len(fits), horizon, doubts)
+    lines = [
+        f"{measured[k].name}: " * (len(fits) > 1) + own.text(horizon) for k, own in scores.items()
+    ]
+    if not horizon and any(fits[k].disturbance_ == "drift" for k in measured):
+        lines.append(_LOAD_ADVICE)
     if "--save" in paths:
         unscored = f"Simulated {len(X)} rows. The log has no output to score them against."
         return "\n".join(lines) or unscored
@@ -77,12 +110,13 @@ def predict_file(options: argparse.Namespace, doubts: list[Reported]) -> str:
 
 
 def _read_log(
-    given: argparse.Namespace, note: LogNote, count: int
+    given: argparse.Namespace, note: LogNote, fits: list[BaseDelayEstimator]
 ) -> tuple[Signals, dict[int, Any]]:
-    """The signals, and the outputs that the log has, by their places among the fit's `count`.
+    """The signals, and the outputs that the log has, by their places among the fit's.
 
     The flags win over the fit's note. The log may lack the note's output and record columns.
     """
+    count = len(fits)
     if given.output and len(given.output) != count:
         raise ValueError(
             "The fit has one output. Give --output once."
@@ -90,6 +124,7 @@ def _read_log(
             else f"The fit has {count} outputs. Give --output once for each, in their order."
         )
     noted = asdict(note)
+    noted |= {name: column for name, column in note.signals.items() if name in _needed(fits[0])}
     if any(getattr(given, name) is not None for name in _CLOCK):
         noted |= dict.fromkeys(_CLOCK)
     options = argparse.Namespace(**noted | vars(given))
@@ -113,8 +148,18 @@ def _read_log(
                 raise
 
 
+def _needed(estimator: BaseDelayEstimator) -> list[str]:
+    """The parameters that name the signals, besides the inputs, that a prediction needs."""
+    return [name for name in estimator._fitted.other_columns if SIGNAL_FLAGS[name].predicts]
+
+
 def _require_match(estimator: BaseDelayEstimator, note: LogNote, signals: Signals) -> None:
     fitted = estimator._fitted
+    for parameter in set(_needed(estimator)) ^ set(signals.extra_columns):
+        flag = SIGNAL_FLAGS[parameter].flag
+        if parameter in signals.extra_columns:
+            raise ValueError(f"The fit was made without {flag}, so it takes none. Leave it out.")
+        raise ValueError(f"The fit was made with {flag}, and needs that signal. Give {flag}.")
     if len(signals.inputs) != len(fitted.input_names):
         raise ValueError(
             f"--input is given {len(signals.inputs)} time(s), but the fit's inputs are "
@@ -141,6 +186,10 @@ def _as_in_fit(estimator: BaseDelayEstimator, signals: Signals) -> Any:
     if signals.record_column is None:  # One experiment, which the fit has not seen.
         log[log.shape[1]] = ""
     roles = [(fitted.record_column, log.shape[1] - 1)] if fitted.record_column is not None else []
+    for parameter, at in fitted.other_columns.items():
+        if parameter not in signals.extra_columns:  # It only has to keep its place.
+            log[log.shape[1]] = np.nan
+        roles.append((at, signals.extra_columns.get(parameter, log.shape[1] - 1)))
     by_index = count == len(signals.inputs) + len(roles)
     roles += [] if by_index else [(fitted.time_column, 0)]
     places = {names.index(at) if isinstance(at, str) else at % count: own for at, own in roles}
@@ -151,45 +200,60 @@ def _as_in_fit(estimator: BaseDelayEstimator, signals: Signals) -> Any:
 
 
 def _score(estimator: BaseDelayEstimator, X: Any, y: Array, simulated: Array) -> Score:
-    measured = ~np.isnan(y)
-    rmse = float(np.sqrt(np.mean((y - simulated)[measured] ** 2)))
-    if np.ptp(y[measured]) == 0:
-        return Score(int(measured.sum()), rmse=rmse)
+    score = Score.of(y, simulated)
+    if np.isnan(score.r2) or is_unstable(estimator):
+        return score
     try:
-        settled = settled_r2(estimator, X, y)
+        return score._replace(settled_r2=settled_r2(estimator, X, y))
     except ValueError:  # The log ends before the delay has passed.
-        settled = np.nan
-    ratio = rmse / float(np.std(y[measured]))
-    return Score(int(measured.sum()), 1 - ratio**2, settled, 100 * (1 - ratio), rmse)
+        return score
+
+
+def _forecast(estimator: BaseDelayEstimator, X: Any, y: Any, horizon: float) -> tuple[Array, Score]:
+    """Rows with no measured output that far back are NaN, and are not scored."""
+    rows = forecast_rows(estimator, X, y, horizon)
+    if not rows.scored.any():
+        raise ValueError(
+            f"--horizon is {horizon:g}, and no two values of {quoted(y.name)} in one segment are "
+            "that far apart. Lower it, and check that it is in the unit of the time column."
+        )
+    return rows.values, Score.of(rows.measured, rows.values)._replace(forecast_score=rows.score)
 
 
 def _columns(
     signals: Signals,
     fits: list[BaseDelayEstimator],
     measured: dict[int, Any],
-    simulated: list[Array],
+    modelled: list[tuple[str, Array]],
 ) -> list[Any]:
-    """The time, any record label, and each output: as measured if it was, and as simulated."""
+    """The time, any record label, and each output: as measured if it was, and as modelled."""
     time = signals.X.iloc[:, 0]
     columns = [time]
     if signals.record_column is not None:
         columns.append(signals.X.iloc[:, signals.record_column])
-    for k, (fit, values) in enumerate(zip(fits, simulated)):
+    for k, (fit, (kind, values)) in enumerate(zip(fits, modelled)):
         name = fit._fitted.quality.output_name
         if k in measured:
             columns.append(measured[k])
             name = measured[k].name
-        columns.append(type(time)(values, index=time.index, name=f"{name} simulated"))
+        columns.append(type(time)(values, index=time.index, name=f"{name} {kind}"))
     return columns
 
 
-def _json(signals: Signals, scores: dict[int, Score], count: int, doubts: list[Reported]) -> str:
+def _json(
+    signals: Signals,
+    scores: dict[int, Score],
+    count: int,
+    horizon: float | None,
+    doubts: list[Reported],
+) -> str:
     labels = dict(zip(scores, signals.outputs))
     outputs = [labels.get(k) for k in range(count)]
     result = {
         "inputs": signals.inputs,
         **({"outputs": outputs} if count > 1 else {"output": outputs[0]}),
         "n_rows": len(signals.X),
+        "horizon": horizon,
         **by_output([scores.get(k, Score())._asdict() for k in range(count)]),
         "unreadable_cells": signals.unreadable_cells,
         "warnings": doubts,

@@ -12,9 +12,8 @@ Estimator = sktd.RedundantDelayEstimator | sktd.MultiOutputDelayEstimator
 def load_problem(options: argparse.Namespace) -> tuple[Estimator, Signals]:
     """The estimator, not yet fitted, and the log's signals. Each command that fits starts here."""
     signals = load_signals(options)
-    estimator = sktd.RedundantDelayEstimator(
-        record_column=signals.record_column, **estimator_parameters(options)
-    )
+    parameters = estimator_parameters(options) | signals.extra_columns
+    estimator = sktd.RedundantDelayEstimator(record_column=signals.record_column, **parameters)
     if len(signals.outputs) > 1:
         return sktd.MultiOutputDelayEstimator(estimator), signals
     return estimator, signals

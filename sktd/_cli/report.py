@@ -9,6 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sktd._cli.arguments import in_flags
 from sktd._cli.signals import Signals
+from sktd._estimators.inspection import bounded_prediction, forecast_rows
 
 
 class Reported(str):
@@ -59,7 +60,8 @@ def result_json(estimator: Any, signals: Signals, doubts: list[Reported]) -> str
 def _figures(estimator: Any, X: Any, y: Any) -> dict[str, Any]:
     """What is reported of one output."""
     measured = y.dropna()
-    residuals = (y - estimator.predict(X)).dropna()
+    residuals = (y - bounded_prediction(estimator, X)).dropna()
+    forecast = forecast_rows(estimator, X, y)
     mean_square = np.mean(residuals**2)
     return {
         "delays": estimator.delays_,
@@ -68,9 +70,12 @@ def _figures(estimator: Any, X: Any, y: Any) -> dict[str, Any]:
         "gain_intervals": estimator.gain_interval(0.95),
         "models": [json.loads(model.to_json()) for model in estimator.models_],
         "intercept": estimator.intercept_,
+        "disturbance": estimator.disturbance_,
         "r2": 1 - mean_square / measured.var(ddof=0),
         "rmse": np.sqrt(mean_square),
         "n_samples": len(measured),
+        "forecast_score": forecast.score,
+        "horizon": forecast.horizon,
     }
 
 

@@ -1,10 +1,11 @@
 """The file of ``--save-fit``: a saved fit, with a note of how its columns were found."""
 
 import argparse
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from sktd._cli.problem import Estimator
+from sktd._cli.signal_flags import given_signals
 from sktd._cli.signals import Signals
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.multi_output import MultiOutputDelayEstimator
@@ -19,7 +20,10 @@ _ESTIMATORS: list[type[BaseDelayEstimator]] = [RedundantDelayEstimator, SRIVCDel
 
 @dataclass(frozen=True)
 class LogNote:
-    """The options that chose the columns, under their own names, and the unit of time."""
+    """The options that chose the columns, under their own names, and the unit of time.
+
+    `signals` holds the columns that are no inputs, by the parameter that names each.
+    """
 
     time: str | None = None
     dt: float | None = None
@@ -33,6 +37,7 @@ class LogNote:
     missing: list[str] | None = None
     timezone: str | None = None
     time_unit: str | None = None
+    signals: dict[str, str | None] = field(default_factory=dict)
 
 
 def fit_json(estimator: Estimator, signals: Signals, options: argparse.Namespace) -> str:
@@ -57,6 +62,10 @@ def fit_json(estimator: Estimator, signals: Signals, options: argparse.Namespace
         missing=options.missing,
         timezone=options.timezone,
         time_unit=signals.time_unit,
+        signals={
+            parameter: named(given, signals.extra_columns[parameter])
+            for parameter, given in given_signals(options).items()
+        },
     )
     if isinstance(estimator, MultiOutputDelayEstimator):
         fits = [replace(saved, log=to_plain(note)) for saved in estimator._saved()]
@@ -90,4 +99,8 @@ def _implied(saved: list[SavedFit]) -> LogNote:
         input=fit.input_names,
         output=[each.fit.quality.output_name for each in saved],
         record=names[record] if isinstance(record, int) else record,
+        signals={
+            parameter: names[at] if isinstance(at, int) else at
+            for parameter, at in fit.other_columns.items()
+        },
     )

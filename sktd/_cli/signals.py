@@ -2,11 +2,11 @@
 
 import argparse
 import warnings
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sktd._cli.signal_flags import SIGNAL_FLAGS, given_signals
 from sktd._cli.terminal import plain
 from sktd.io._cells import counted, quoted
 from sktd.io._columns import Label, distinct_labels, list_columns
@@ -27,7 +27,7 @@ class Signals(NamedTuple):
     inputs: list[Label]  # as in the file
     outputs: list[Label]
     record_column: int | None
-    extra_columns: dict[str, int]  # the position in X, by flag
+    extra_columns: dict[str, int]  # the position in X, by parameter
     time_unit: str | None
     unreadable_cells: int
     dropped_inputs: Any = None  # for each row and input, whether its value was dropped as bad
@@ -38,17 +38,10 @@ class Signals(NamedTuple):
         return self.outputs[0]
 
 
-def load_signals(
-    options: argparse.Namespace,
-    *,
-    extras: Mapping[str, str | None] | None = None,
-    needs_output: bool = True,
-) -> Signals:
-    """Read the file and pick out the columns that the options name.
-
-    `extras` holds, by flag, further signals that belong in X but are not inputs; None is skipped.
-    """
-    further = {flag: name for flag, name in (extras or {}).items() if name is not None}
+def load_signals(options: argparse.Namespace, *, needs_output: bool = True) -> Signals:
+    """Read the file and pick out the columns that the options name."""
+    extras = given_signals(options)
+    further = {SIGNAL_FLAGS[parameter].flag: name for parameter, name in extras.items()}
     wanted = [("--input", name) for name in options.input or ()] + list(further.items())
     wanted += [("--output", name) for name in options.output or ()]
     noun = "column" if options.tag is None else "tag"
@@ -90,7 +83,7 @@ def load_signals(
         inputs,
         outputs,
         record_column=X.shape[1] - 1 if record else None,
-        extra_columns={flag: 1 + len(inputs) + i for i, flag in enumerate(others)},
+        extra_columns={name: 1 + len(inputs) + i for i, name in enumerate(extras)},
         time_unit="s" if time.dtype.kind in "mM" else unit,
         unreadable_cells=found.frame.attrs["unreadable_cells"],
         dropped_inputs=found.dropped.loc[log.index, inputs].to_numpy(),

@@ -52,7 +52,7 @@ def _add_windows(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_results(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("results").add_argument
+    add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print one JSON object instead of the table")
     add("--plot", metavar="FILE", help="draw the track and its changes (.png, .svg, .pdf)")
     add("--verbose", action="count", help="announce each window on standard error")
