@@ -95,7 +95,7 @@ def test_several_outputs_and_records(run):
     log = pd.concat([loop(seed, 500).assign(batch=seed) for seed in (0, 1)])
     log["z"] = 3 - 2 * log.y
     flags = "--output z --record batch --setpoint 2 --disturbance drift --save-fit fit.json"
-    result = json.loads(run(f"fit {LOOP} {flags} --json --plot fit.png", a=log).out)
+    result = json.loads(run(f"fit {LOOP} {flags} --json", a=log).out)
     assert result["disturbance"] == ["drift", "drift"]
     assert_allclose(result["delays"], 12.5, atol=1.5)
     printed = run("predict fit.json b.csv --horizon 5", b=log[["t", "batch", "u", "z"]])

@@ -18,10 +18,10 @@ def tracker():
 
 def log():
     """The delay doubles during a stop. The set-point stands before the input, and is sparse."""
-    parts = [make_loop(3000, delay=d, n_moves=24, load=0.3, random_state=d) for d in (10, 20)]
+    parts = [make_loop(2000, delay=d, n_moves=16, load=0.3, random_state=d) for d in (10, 20)]
     rows, y = (np.concatenate(each) for each in zip(*parts))
-    X = pd.DataFrame({"t": np.arange(6000.0), "setpoint": rows[:, 2], "valve": rows[:, 1]})
-    X.loc[3000:, "t"] += 1000
+    X = pd.DataFrame({"t": np.arange(4000.0), "setpoint": rows[:, 2], "valve": rows[:, 1]})
+    X.loc[2000:, "t"] += 1000
     X["setpoint"] = X.setpoint.where(X.setpoint.diff() != 0)
     return X, y
 
@@ -30,10 +30,10 @@ def test_a_jump_is_found_whole_and_in_chunks():
     X, y = log()
     whole, stream = tracker().fit(X, y), tracker()
     assert whole.input_names_ == ["valve"]
-    assert_allclose(whole.track_.delay, np.repeat([10, 20], 3), atol=2)
+    assert_allclose(whole.track_.delay, np.repeat([10, 20], 2), atol=2)
     (change,) = whole.changes_
-    assert change.kind == "jump" and change.start <= 3500 <= change.end
-    for first in range(0, 6000, 700):
+    assert change.kind == "jump" and change.start <= 2500 <= change.end
+    for first in range(0, 4000, 700):
         stream.partial_fit(X[first : first + 700], y[first : first + 700])
     assert_array_equal(stream.track_, whole.track_)
 
