@@ -2,8 +2,18 @@
 
 from collections.abc import Iterator
 
-from sktd._doubts import delay, dynamics, experiment, loop, prediction, signals
-from sktd._doubts.clock import clock_doubt, missing_times
+from sktd._doubts import (
+    delay,
+    dynamics,
+    experiment,
+    form,
+    loop,
+    prediction,
+    rivals,
+    sensor,
+    signals,
+)
+from sktd._doubts.clock import clock_doubt, missing_times, wild_time
 from sktd._doubts.review import Review
 from sktd._results.fitted import Fitted
 from sktd._rows.columns import Table
@@ -17,29 +27,49 @@ def fit_doubts(review: Review) -> tuple[Doubt, ...]:
 
 
 def _about_fit(review: Review) -> Iterator[Doubt | None]:
+    """A fault comes before, and in place of, the doubts about the model that it has spoilt."""
     inputs = range(len(review.table.names))
-    yield clock_doubt(review.table, review.y)
-    yield missing_times(review.table)
-    yield signals.filled_forward(review)
-    yield from (signals.missing_input(review, index) for index in inputs)
+    clock = wild_time(review.table) or clock_doubt(review.table, review.y)
+    filled = signals.filled_forward(review)
+    holes = [signals.missing_input(review, index) for index in inputs]
+    yield from (clock, missing_times(review.table), filled, *holes)
+    fault = None if filled else sensor.stuck(review)
+    fault = fault or sensor.outliers(review) or sensor.interpolated_output(review)
+    blind = [experiment.constant_input(review, k) or _in_a_loop(review, k) for k in inputs]
+    bounded = any(_at_a_bound(review, k) for k in inputs if not blind[k])
+    known = (clock and clock.code != "wild_time") or filled or any(holes) or bounded
+    if not (fault or known or any(blind[k] for k in review.units.active)):
+        fault = rivals.better_model(review)
+    yield fault
     yield experiment.collinear(review)
     for index in inputs:
-        void = (
-            experiment.constant_input(review, index)
-            or loop.unstable(review, index)
-            or loop.uninformative(review, index)
-            or experiment.no_effect(review, index)
-        )
-        yield from [void] if void else _about_response(review, index)
+        if not fault or index not in review.units.active:
+            yield from [blind[index]] if blind[index] else _about_response(review, index, known)
     yield experiment.too_few_rows(review)
 
 
-def _about_response(review: Review, index: int) -> Iterator[Doubt | None]:
-    yield delay.delay_at_bound(review, index) or delay.undetermined_delay(review, index)
+def _in_a_loop(review: Review, index: int) -> Doubt | None:
+    return loop.unstable(review, index) or loop.uninformative(review, index)
+
+
+def _at_a_bound(review: Review, index: int) -> list[Doubt]:
+    checks = delay.delay_at_bound, form.gain_at_bound, form.time_constant_at_bound
+    return list(filter(None, (check(review, index) for check in checks)))
+
+
+def _about_response(review: Review, index: int, explained: object) -> Iterator[Doubt | None]:
+    """If a misfit is `explained` by another doubt, it is not reported again."""
+    if weak := experiment.no_effect(review, index):
+        yield form.gain_at_bound(review, index) or weak
+        return
+    yield from _at_a_bound(review, index)
+    yield delay.undetermined_delay(review, index)
     yield delay.periodic_input(review, index) or delay.rival_delay(review, index)
+    yield None if explained else rivals.unexplained_response(review, index)
     yield dynamics.too_fast(review, index) or dynamics.spare_pole(review, index)
     yield dynamics.too_slow(review, index)
     yield dynamics.cancellation(review, index)
+    yield form.unseen_actuator(review, index)
     yield loop.feedback(review, index)
 
 
@@ -49,7 +79,7 @@ def prediction_doubts(
     """The doubts about new rows, and about their output if it is `simulated` from inputs alone."""
     adrift = prediction.runs_away(fitted) or prediction.unknown_level(fitted, runs)
     found = [
-        clock_doubt(table),
+        wild_time(table) or clock_doubt(table),
         missing_times(table),
         prediction.time_kind(fitted, table),
         prediction.thinned(fitted, runs) or (adrift if simulated else None),

@@ -1,9 +1,11 @@
 """Doubts about the time column. Rows may come in any order, so only clear signs count."""
 
 import numpy as np
+from scipy.ndimage import median_filter
 
+from sktd._doubts.places import rows_text
 from sktd._rows.columns import Table
-from sktd._rows.runs import records
+from sktd._rows.runs import GAP_STEPS, records, typical_step
 from sktd._typing import Array
 from sktd._warnings import Doubt
 
@@ -17,6 +19,8 @@ _MANY_TIES = 0.3
 _DISTINCT_SHARE = 0.7  # With more distinct times than this, rounding has moved few rows.
 _CROWD = 5  # Rows to a stamp: more than anyone repeats a reading on purpose.
 _TREND_SIGMAS = 3  # Repeated readings of one instant seldom follow the trend so clearly.
+_FAR = 10  # Times the length of the rest: no pause before a last row is so long.
+_MOST_WILD = 0.02  # Of the rows. With more out of place, the log is just in no order.
 
 
 def missing_times(table: Table) -> Doubt | None:
@@ -29,6 +33,37 @@ def missing_times(table: Table) -> Doubt | None:
         f"row {table.timeless[0]}. They are left out, and their prediction is NaN. Check that it "
         "is the clock, then drop those rows or give them a time.",
     )
+
+
+def wild_time(table: Table) -> Doubt | None:
+    """In a log that is otherwise in order, a few times lie far from those of the rows around."""
+    every = np.arange(len(table.ticks))
+    wild = [every[rows][_out_of_place(table.ticks[rows])] for _, rows in records(table)]
+    rows = np.concatenate(wild)
+    if len(rows) == 0:
+        return None
+    return Doubt(
+        "wild_time",
+        f"The time column {table.time_name!r} is wild on {rows_text(table, rows)}: far from the "
+        "times of the rows around. Such a row is used at that wrong time. Correct or drop it.",
+    )
+
+
+def _out_of_place(ticks: Array) -> Array:
+    wild, steps = np.zeros(len(ticks), dtype=bool), np.diff(ticks)
+    if len(ticks) < _FEWEST_ROWS:
+        return wild
+    if steps.min() < 0 < steps.max():
+        off = np.abs(ticks - median_filter(ticks, 7, mode="nearest"))
+        wild = off > GAP_STEPS * typical_step(np.abs(steps))
+        ordered = np.diff(ticks[~wild][1:-1])
+        if wild.sum() > 1 + _MOST_WILD * len(ticks) or ordered.min() < 0 < ordered.max():
+            return np.zeros(len(ticks), dtype=bool)
+    # The first and the last row have one neighbour, and may be in order however wild they are.
+    inner = ticks[1:-1][~wild[1:-1]]
+    for end, near in (0, inner[0]), (-1, inner[-1]):
+        wild[end] = abs(float(ticks[end]) - float(near)) > _FAR * float(np.ptp(inner)) > 0
+    return wild
 
 
 def clock_doubt(table: Table, y: Array | None = None) -> Doubt | None:

@@ -5,6 +5,7 @@ import numpy as np
 from sktd._doubts.review import Review
 from sktd._identification.exact.output_error import Fit, evaluate
 from sktd._identification.trust.excitation import period
+from sktd._linear.transport import on_clock
 from sktd._warnings import Doubt
 
 _TIE = 10.0  # In noise variances: a likelihood ratio of about 150.
@@ -43,17 +44,24 @@ def periodic_input(review: Review, index: int) -> Doubt | None:
         return None
     room = max(delay - channel.min_delay, channel.max_delay - delay)
     segment = max(fit.objective.record.segments, key=lambda s: len(s.t))
-    shift = period(segment.inputs[k], room)
+    held, clock = segment.inputs[k], segment.flow if channel.flow else None
+    shift = period(on_clock(held, clock) if clock else held, room)
     if not shift:
+        return None
+    whole = -2 * shift if shift < 0 else shift
+    flips = shift < 0 and not channel.bounds.sign  # Half a period on, the opposite gain fits.
+    shift = -shift if flips else whole
+    if shift > room:
         return None
     other = delay - shift if delay - shift >= channel.min_delay else delay + shift
     if not _is_alias(fit, k, other):
         return None
     return Doubt(
         "periodic_input",
-        f"Another delay fits as well: the input {review.name(index)} is periodic, so its delay of "
-        f"{delay * h:.4g} is fixed only up to a multiple of {shift * h:.4g}. Narrow min_delay and "
-        "max_delay to less than that, or use an aperiodic input.",
+        f"Another delay fits as well: the input {review.name(index)} is periodic, with a period of "
+        f"{whole * h:.4g}, so its delay of {delay * h:.4g} is fixed only up to a multiple of that"
+        + ", or of half of it with the opposite gain" * flips
+        + ". Narrow min_delay and max_delay to less, or use an aperiodic input.",
     )
 
 

@@ -21,6 +21,14 @@ def _speeds(review: Review, index: int) -> list[float]:
     return [abs(pole) for pole, _ in review.estimates.roots(index, of_den=True)]
 
 
+def _fewer(review: Review, index: int) -> str:
+    """The orders with one pole less, in words."""
+    channel = review.fit.objective.channels[review.channel(index)]
+    zeros = f" and n_zeros to {channel.n_zeros - 1}" * channel.is_direct
+    gain = ", which is a pure gain and delay" * (channel.n_poles == 1 and not channel.integrator)
+    return f"n_poles to {channel.n_poles - 1}{zeros}{gain}"
+
+
 def too_fast(review: Review, index: int) -> Doubt | None:
     """A pole lies above the Nyquist frequency."""
     speeds = _speeds(review, index)
@@ -31,7 +39,7 @@ def too_fast(review: Review, index: int) -> Doubt | None:
         "too_fast",
         f"The dynamics of {review.name(index)} are too fast for the clock: a time constant of "
         f"{1 / speeds[-1]:.3g} against samples {step:.3g} apart cannot be told from delay. Lower "
-        "n_poles, or sample faster.",
+        f"{_fewer(review, index)}, or sample faster.",
     )
 
 
@@ -44,7 +52,7 @@ def spare_pole(review: Review, index: int) -> Doubt | None:
         "spare_pole",
         f"The model for {review.name(index)} has a spare pole: without its time constant of "
         f"{1 / _speeds(review, index)[-1]:.3g}, a delay of {delay:.4g} fits as well. Lower "
-        "n_poles.",
+        f"{_fewer(review, index)}.",
     )
 
 

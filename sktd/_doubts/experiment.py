@@ -9,6 +9,7 @@ from sktd._warnings import Doubt
 
 _SHARED_INPUT = 0.96  # Of its variance. Sharing more makes an input's errors five times as large.
 _SHARED_RESPONSE = 0.995  # Higher, since slow plants make unlike inputs look alike.
+_PLAIN_SHARE = 0.1  # Of the squared error: an input that removes more is no candidate to drop.
 _ROWS_PER_PARAMETER = 2  # With fewer, too little residual is left to judge the errors by.
 
 
@@ -43,9 +44,20 @@ def no_effect(review: Review, index: int) -> Doubt | None:
     """An input explains no more than a search would find in noise."""
     if not review.estimates.parts[index].evidence < SIGNIFICANT:
         return None
+    fit, name = review.fit, review.name(index)
+    share = 1 - fit.cost / (fit.cost + review.result.uncertainty.removed[review.channel(index)])
+    if share > _PLAIN_SHARE and share * len(fit.error) > SIGNIFICANT:
+        quiet = fit.objective.load is None and review.data.settings.disturbance != "auto"
+        remedy = 'Leave disturbance="auto", or move' if quiet else "Bound its delay, or move"
+        return Doubt(
+            "weak_input",
+            f"The input {name} takes {share:.0%} off the squared error, but the slow part of what "
+            "is left could do that by chance, so its delay and dynamics are undetermined. "
+            f"{remedy} it more often or further in a new experiment.",
+        )
     return Doubt(
         "no_effect",
-        f"The input {review.name(index)} explains nothing that noise could not, so its delay and "
+        f"The input {name} explains nothing that noise could not, so its delay and "
         "dynamics are undetermined. Drop it, widen max_delay, or make larger changes to it in a "
         "new experiment.",
     )

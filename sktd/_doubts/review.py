@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from sktd._identification.exact.output_error import Fit
 from sktd._identification.identify import Identified
 from sktd._identification.selection.plant import Question
 from sktd._identification.trust.residual_checks import inputs_at_residual
 from sktd._results.estimates import Estimates
+from sktd._results.quality import Quality
 from sktd._results.simulation import Plant
 from sktd._rows.columns import Table
 from sktd._rows.preparation import Prepared
@@ -26,6 +29,7 @@ class Review:
     result: Identified
     estimates: Estimates
     plant: Plant
+    quality: Quality
 
     @property
     def fit(self) -> Fit:
@@ -41,6 +45,20 @@ class Review:
     def inputs(self) -> list[list[Array]]:
         """Each input that changes, at the instants of the residual, segment by segment."""
         return inputs_at_residual(self.fit)
+
+    @cached_property
+    def rows(self) -> Array:
+        """For each of the record's outputs, its position in the table."""
+        every = np.arange(len(self.y))
+        rows = np.concatenate([every[run.rows] for run in self.data.runs])
+        return rows[~np.isnan(self.y[rows])]
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the fit leaves nothing that a fault could explain, or too few rows to tell."""
+        objective, white = self.fit.objective, self.result.uncertainty.colour.is_white
+        plain = white and objective.load is None and objective.whiten is None
+        return plain or not objective.is_ample or self.fit.is_exact
 
     def name(self, index: int) -> str:
         """An input's name, in quotes."""

@@ -59,6 +59,8 @@ def fit_table(
     spread = float(np.std(y[measured] / units.y_scale))
     bandwidth = float(parameters.bandwidth or result.searches[0].bandwidth / units.step)
     cutoffs = algorithm._used_cutoffs(result, units.step, bandwidth)
+    quality = measure_quality(result, units, error, spread, output_name, "s" * table.dated)
+    review = Review(table, y, data, question, result, estimates, predictor.plant, quality)
     noise: Any = fit.objective.whiten
     return Fitted(
         time_column=parameters.time_column,
@@ -67,12 +69,10 @@ def fit_table(
         time_name=table.time_name,
         predictor=predictor,
         estimates=estimates,
-        quality=measure_quality(
-            result, units, error, spread, output_name, "s" if table.dated else ""
-        ),
+        quality=quality,
         noise_coefs=np.zeros(0) if noise is None else noise.coefficients,
         search=report_search(result, units, bandwidth, cutoffs),
-        doubts=fit_doubts(Review(table, y, data, question, result, estimates, predictor.plant)),
+        doubts=fit_doubts(review),
         other_columns=other_columns(vars(parameters)),
         disturbance=Disturbance.of(fit, units.step, slope),
     )

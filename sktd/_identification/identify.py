@@ -23,11 +23,24 @@ class Identified(Chosen):
     loop: Loop
 
 
+def _least_squares(record: Record, question: Question) -> Chosen:
+    """Under a load, a quiet and coarse sensor seems exact, and each of its steps a real one.
+
+    Its readings are then spread over their steps, which gives the noise that they stand for.
+    """
+    chosen = plant_with_actuators(record, question)
+    fit, step = chosen.best.fit, record.resolution
+    if fit.objective.load is None or fit.variance >= step**2 / 12:
+        return chosen
+    dither = step * np.random.default_rng(0).uniform(-0.5, 0.5, len(record.y))
+    return plant_with_actuators(record.with_output(record.y + dither), question)
+
+
 def identify(record: Record, question: Question) -> Identified:
     """Fit the record."""
     settings, channels = question.settings, question.channels
     outputs = despiked(record) if settings.loss == "huber" else [record]
-    results = [plant_with_actuators(each, question) for each in outputs]
+    results = [_least_squares(each, question) for each in outputs]
     result = results[0]
     if len(results) > 1:
         result = min(results, key=lambda r: np.abs(true_error(r.best, record.y)).mean())

@@ -91,9 +91,13 @@ class HeldInput:
             return None
         return step, ticks.astype(np.intp)
 
+    def with_values(self, u: Array) -> "HeldInput":
+        """Another signal on the same clocks."""
+        return HeldInput(self.t, u, self.hold, self.times)
+
     def plus(self, value: float) -> "HeldInput":
         """The same signal at another level, from its first sample on."""
-        return HeldInput(self.t, self.u + value, self.hold, self.times) if value else self
+        return self.with_values(self.u + value) if value else self
 
     def at(self, t: Array) -> Array:
         """The input at any instants, just after any change there."""

@@ -29,7 +29,8 @@ class Load:
     """The lags from the output inwards, in units where the step and the sensor's noise are 1.
 
     A lag is (1 + |rate|) / (p + rate); complex rates come in neighbouring pairs. `drives` are the
-    intensities of the white noise at each, and `priors` the variances of their first states.
+    intensities of the white noise at each, which only the last two have, and `priors` the
+    variances of their first states.
     """
 
     rates: Array
@@ -61,6 +62,7 @@ class LoadFilter:
         self.load, self.t, self.order = load, t, len(load.rates)
         clock = np.append(0.0, np.cumsum(np.maximum(np.diff(t), SHORTEST_STEP)))
         self._stages: list[tuple[Array, Array]] = []
+        self._noises = np.zeros((self.order, len(t)))  # The variance that each stage adds.
         bands = [np.ones(len(t))]  # Entry k of band d is the covariance of rows k and k - d.
         for j, (rate, drive, prior) in enumerate(zip(load.rates, load.drives, load.priors), 1):
             rate = rate if rate.imag else rate.real
@@ -72,7 +74,9 @@ class LoadFilter:
             if j == self.order and extra is not None:
                 drive = drive + extra[j:]
             if np.any(drive):
-                bands[0][j:] += drive * _decay(2 * rate.real, steps)[1] * np.abs(scale[j:]) ** 2
+                own = drive * _decay(2 * rate.real, steps)[1] * np.abs(scale[j:]) ** 2
+                self._noises[j - 1, j:] = own
+                bands[0][j:] += own
             bands[0][j - 1 : j] += prior
             self._stages.append((kept, scale))
         self._factor = _cholesky(bands)
@@ -131,6 +135,9 @@ class LoadFilter:
             states.append(recent[0] * (np.arange(len(values)) >= j))
             pairs = enumerate(zip(recent, recent[1:]))
             recent = [(a - _earlier(kept, d) * b) * _earlier(scale, d) for d, (a, b) in pairs]
+            if len(recent) == 1:  # Part of what drove this lag was its own noise, not the next lag.
+                share = self._noises[j] * self._stages[-1][1].conj() / self._factor[0]
+                recent[0] = recent[0] - share * white
         return np.array(states)
 
     def forecast(self, values: Array, origins: Array, times: Array) -> Array:

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from sktd._identification.exact.actuator_model import ActuatorModel, LimitsModel
+from sktd._identification.exact.actuator_model import LimitsModel
 from sktd._identification.exact.output_error import Fit
 from sktd._identification.trust.uncertainty import Uncertainty
 from sktd._linear.actuators import Actuator, Backlash, Curve, Limits, RateLimit
 from sktd._results.markup import with_error
 from sktd._rows.parameters import InputSpec
 from sktd._rows.scaling import Units
-from sktd._typing import Array
 
 _NUDGE = 1e-7  # Of a curve's coefficient. The table is linear in them, so any size would do.
 
@@ -19,10 +18,8 @@ def unscaled_actuators(
 ) -> dict[int, Actuator]:
     """By the input's position. One that the data do not show does nothing, with infinite errors."""
     found = {k: _unseen(spec.actuator) for k, spec in enumerate(specs) if spec.actuator}
-    for model, place in zip(fit.objective.actuators, fit.objective.layout.actuators):
-        if len(model.values):
-            covariance, void = uncertainty.covariance[place, place], uncertainty.undetermined[place]
-            found[units.active[model.index]] = _unscaled(model, covariance, void, units)
+    for k in (model.index for model in fit.objective.actuators if len(model.values)):
+        found[units.active[k]] = unscaled_actuator(fit, uncertainty, units, k)
     return found
 
 
@@ -33,7 +30,11 @@ def _unseen(kind: str) -> Actuator:
     return next(actuator for actuator in each if actuator.kind == kind)
 
 
-def _unscaled(model: ActuatorModel, covariance: Array, void: Array, units: Units) -> Actuator:
+def unscaled_actuator(fit: Fit, uncertainty: Uncertainty, units: Units, k: int) -> Actuator:
+    """The actuator of the fit's input `k`."""
+    pairs = zip(fit.objective.actuators, fit.objective.layout.actuators)
+    model, place = next(pair for pair in pairs if pair[0].index == k)
+    covariance, void = uncertainty.covariance[place, place], uncertainty.undetermined[place]
     centre, scale = float(units.u_centres[model.index]), float(units.u_scales[model.index])
     own, stds = model.actuator, np.where(void, np.inf, np.sqrt(np.abs(covariance.diagonal())))
     if isinstance(own, Limits):

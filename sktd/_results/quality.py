@@ -11,6 +11,8 @@ from sktd._identification.trust.residual_checks import correlations, inputs_at_r
 from sktd._rows.scaling import Units
 from sktd._typing import Array
 
+MISSED_SIGMAS = 5  # The largest of many lags' correlations hardly ever reaches this by chance.
+
 
 @dataclass(frozen=True)
 class Quality:
@@ -40,7 +42,9 @@ def measure_quality(
     objective, count = fit.objective, len(fit.residual)
     n_lags = int(min(max(50, 2 * fit.delays.max()), count // 4, max(map(len, objective.times)))) + 1
     own, cross, scatter = correlations(objective.split(fit.residual), inputs, n_lags)
-    scores = np.abs(cross[:, n_lags:]).max(axis=1) / np.maximum(scatter, 1e-300)
+    scores = np.abs(cross[:, n_lags + 1 :]).max(axis=1) / np.maximum(scatter, 1e-300)
+    if fit.is_exact or (any(result.loop.feedback) and not result.uncertainty.colour.is_white):
+        scores[:] = np.nan  # Rounding follows the input, and a controller follows coloured noise.
     scores *= [np.ptp(np.concatenate(parts)) > 0 for parts in inputs]
     relative = float(np.sqrt(np.mean(error**2)))
     return Quality(

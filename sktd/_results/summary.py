@@ -9,7 +9,7 @@ from sktd._results.actuators import actuator_lines
 from sktd._results.estimates import Estimates
 from sktd._results.fitted import Fitted
 from sktd._results.markup import html_cell, html_table, printable, warning_lines, with_error
-from sktd._results.quality import Quality
+from sktd._results.quality import MISSED_SIGMAS, Quality
 
 _STARTS = {
     "rest": "at rest",
@@ -25,7 +25,6 @@ _DISTURBANCES = {
 _POOR_SHARE = 0.5  # Of the delay: if two standard errors exceed this, it is poorly determined.
 _SLIGHT_SHARE = 0.05  # Of the plant's lags: a smaller error is harmless, even in a delay near 0.
 _WHITE = 0.01  # The p-value above which the residual passes for white.
-_MISSED_SIGMAS = 4  # The largest of many lags' correlations seldom reaches this by chance.
 
 
 @dataclass(frozen=True)
@@ -173,13 +172,16 @@ def summarize(estimator_name: str, fitted: Fitted, warnings: tuple[str, ...]) ->
             f"{quality.lag_one:.2f} at lag 1, {chance}: {colour}",
         )
     ]
+    missed = [doubt.message for doubt in fitted.doubts if doubt.code == "missed_dynamics"]
     for index, score in quality.input_scores.items():
-        verdict = (
-            "no sign of missed dynamics"
-            if score < _MISSED_SIGMAS
-            else "the model misses some response"
-        )
+        misses = score >= MISSED_SIGMAS or any(repr(inputs[index]) in each for each in missed)
+        verdict = "the model misses some response" if misses else "no sign of missed dynamics"
         text = f"up to {score:.1f} sigma, {verdict}" if score else "constant, so there is no check"
+        text = (
+            "no check of rounding errors, or of coloured noise in a loop"
+            if np.isnan(score)
+            else text
+        )
         checks.append(("input correlation", f"{inputs[index]}: {text}"))
     sections += [("Fit", fit), ("Residuals", checks)]
     title = f"{estimator_name} (+/- is one standard error)"

@@ -25,7 +25,8 @@ class Table:
     """The columns of X by their roles. A time is `ticks`, integers or floats, times `tick`.
 
     The rows in `timeless` have no time. They belong to no record, and their ticks mean nothing.
-    `others` holds the signals that are no inputs, by the parameter that names each.
+    `others` holds the signals that are no inputs, by the parameter that names each. `dated`
+    times are datetimes or, if `elapsed`, timedeltas.
     """
 
     ticks: Array
@@ -37,6 +38,7 @@ class Table:
     time_name: str
     timeless: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
     others: dict[str, Array] = field(default_factory=dict)
+    elapsed: bool = False
 
     def timed(self, y: Array) -> Array:
         """The output, unmeasured on the rows that have no time."""
@@ -90,16 +92,17 @@ def read_table(X: Any, time_column: Any, record_column: Any, **others: Any) -> T
         )
     shown = [f"x{k}" for k in range(X.shape[1])] if names is None else list(map(str, names))
     time_name = "index" if time is None else shown[time]
-    ticks, tick, dated, timeless = _times(X.index if time is None else _column(X, time), time_name)
+    ticks, tick, kind, timeless = _times(X.index if time is None else _column(X, time), time_name)
     return Table(
         ticks,
         tick,
-        dated,
+        kind in "mM",
         None if record is None else _labels(_column(X, record), shown[record]),
         [as_numbers(_column(X, k), f"The input column {shown[k]!r}") for k in inputs],
         [shown[k] for k in inputs],
         time_name,
         timeless=timeless,
+        elapsed=kind == "m",
         others={
             parameter: as_numbers(_column(X, k), f"The {parameter} {shown[k]!r}")
             for parameter, k in places.items()
@@ -186,7 +189,8 @@ def as_numbers(column: Any, what: str) -> Array:
     return values
 
 
-def _times(column: Any, name: str) -> tuple[Array, Fraction, bool, Array]:
+def _times(column: Any, name: str) -> tuple[Array, Fraction, str, Array]:
+    """The ticks, their length, NumPy's letter for their kind, and the rows without one."""
     values, tick = _array(column), Fraction(1)
     if values.dtype.kind in "OUS":
         values = _object_times(values, name)
@@ -213,7 +217,7 @@ def _times(column: Any, name: str) -> tuple[Array, Fraction, bool, Array]:
                 f"{np.flatnonzero(bad)[0]}. Every row needs a time: drop those rows or repair them."
             )
         ticks = np.where(bad, known[0], ticks)
-    return ticks, tick, dated, np.flatnonzero(bad)
+    return ticks, tick, values.dtype.kind, np.flatnonzero(bad)
 
 
 def _object_times(values: Array, name: str) -> Array:

@@ -1,6 +1,6 @@
 """The data and the question, in units where the typical step and the signals' spreads are 1."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from sktd._linear.transport import FlowClock, FlowScales, on_clock
 from sktd._typing import Array
 
 PAUSE = 20.0  # In typical steps: an output that is silent for longer is not interpolated.
+_COARSE = 0.6  # The share of rows on which a reading changes. With more, noise dithers its steps.
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,26 @@ class Record:
         segments = (replace(s, y=part) for s, part in zip(self.segments, self.split(y)))
         return replace(self, segments=tuple(segments))
 
+    def with_input(self, index: int, inputs: Iterable[tuple[HeldInput, float]]) -> "Record":
+        """The same with one input replaced or added: its signal and level in each segment."""
+        segments = []
+        for s, (held, level) in zip(self.segments, inputs):
+            levels = np.concatenate([s.levels[:index], [level], s.levels[index + 1 :]])
+            own = (*s.inputs[:index], held, *s.inputs[index + 1 :])
+            segments.append(replace(s, inputs=own, levels=levels))
+        return replace(self, segments=tuple(segments))
+
+    @cached_property
+    def resolution(self) -> float:
+        """The step of a sensor so coarse that it mostly stands or moves by one; otherwise 0."""
+        jumps = np.abs(np.diff(self.y))
+        moves = jumps[jumps > 0]
+        if not 1 < len(moves) < _COARSE * len(jumps):
+            return 0.0
+        step = float(np.median(moves))
+        by_one = np.mean(np.abs(moves / step - 1) < 0.1) > 0.5 and moves.min() > step / 2
+        return step * bool(by_one and np.ptp(self.y) > 1.5 * step)
+
     def only(self, index: int) -> "Record":
         """The same output with one of the inputs."""
         kept = slice(index, index + 1)
@@ -77,9 +98,12 @@ class Record:
         return self.where([(s.flow(s.t) if s.flow else s.t) >= time for s in self.segments])
 
     def where(self, kept: list[Array]) -> "Record":
-        """Some of each segment's outputs. The inputs are still read on all rows: for a search."""
-        pairs = [(s, rows) for s, rows in zip(self.segments, kept) if rows.any()]
-        segments = (replace(s, t=s.t[rows], y=s.y[rows]) for s, rows in pairs)
+        """Some of each segment's outputs, with all its inputs."""
+        segments = []
+        for segment, rows in zip(self.segments, kept):
+            if len(t := segment.t[rows]):
+                inputs = tuple(HeldInput(each.t, each.u, each.hold, t) for each in segment.inputs)
+                segments.append(replace(segment, t=t, y=segment.y[rows], inputs=inputs))
         return replace(self, segments=tuple(segments))
 
     def on_flow_clock(self) -> "Record":

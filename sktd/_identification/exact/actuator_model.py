@@ -15,6 +15,7 @@ from sktd._linear.held_input import HeldInput
 from sktd._typing import Array
 
 _MOST_POSITIONS = 8  # Segments with their own start in the play. More have short first moves.
+_INSIDE = 0.999  # Of half the play: at its very edge a start has a derivative on one side only.
 _MOST_LEVELS = 12  # An input with no more levels than this gets a point of the curve for each.
 _SPLINE_PIECES = 7  # Cubic ones: enough to round a dead zone's corner off within a few percent.
 _TABLE_POINTS = 16  # To a piece, where the spline is stored as straight lines.
@@ -77,14 +78,11 @@ class ActuatorModel(ABC):
 
     def driven(self, record: Record) -> Record:
         """The record with what reaches the plant in place of the input."""
-        segments, k, actuator = [], self.index, self.actuator
-        for number, (segment, (held, level)) in enumerate(zip(record.segments, self.logged)):
-            levels = segment.levels.copy()
-            levels[k] = settled(actuator, level, self.offset(number))
-            own = driven(actuator, held, levels[k]).plus(-levels[k])
-            inputs = (*segment.inputs[:k], own, *segment.inputs[k + 1 :])
-            segments.append(replace(segment, inputs=inputs, levels=levels))
-        return replace(record, segments=tuple(segments))
+        inputs, actuator = [], self.actuator
+        for number, (held, level) in enumerate(self.logged):
+            position = settled(actuator, level, self.offset(number))
+            inputs.append((driven(actuator, held, position).plus(-position), position))
+        return record.with_input(self.index, inputs)
 
 
 @dataclass(frozen=True)
@@ -127,8 +125,8 @@ class BacklashModel(ActuatorModel):
     @property
     def room(self) -> Array:
         width, shares = self.values[:1], self.values[1:]
-        down = np.append(-0.75 * width, -1 - shares)
-        return np.array([down, np.append(0.1 * self.span + 0 * width, 1 - shares)])
+        down = np.append(-0.75 * width, -_INSIDE - shares)
+        return np.array([down, np.append(0.1 * self.span + 0 * width, _INSIDE - shares)])
 
     def guesses(self) -> Iterator[Self]:
         moves = [np.diff(np.append(level, held.u)) for held, level in self.logged]
@@ -138,7 +136,7 @@ class BacklashModel(ActuatorModel):
 
     def offset(self, segment: int) -> float:
         share = self.values[segment + 1 : segment + 2].sum()
-        return float(np.clip(share, -1, 1) * self.actuator.width / 2)
+        return float(share * self.actuator.width / 2)
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ from sktd._typing import Array
 
 LEAST_VARIANCE = 1e-20  # Of an output with variance 1: below this, a residual is rounding error.
 NOISELESS = 1e-14  # A residual variance below this is numerical, and has no pattern worth testing.
+_ROUNDING = 1 / 8  # Of a sensor's squared step. The mean is 1/12, and a long rest may be worse.
 _LEAST_CORRELATION = 0.02  # At lag one. More is asked of a close fit, whose small flaws all show.
 _CORRELATION_SIGMAS = 3  # White noise seldom has a correlation this many standard errors above 0.
 _NUDGE = 1e-4  # Of a logarithm, for the derivatives of the whitening, which have no closed form.
@@ -76,6 +77,12 @@ class Fit:
     def variance(self) -> float:
         """The residual's mean square."""
         return max(self.cost / len(self.residual), LEAST_VARIANCE)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether rounding, by the computer or by a coarse sensor, is all that the fit leaves."""
+        rounding = _ROUNDING * self.objective.record.resolution**2
+        return float(self.error @ self.error) <= len(self.error) * max(NOISELESS, rounding)
 
     @property
     def lag_one(self) -> float:

@@ -14,8 +14,7 @@ from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.plant import Chosen, Question, linear_plant
 from sktd._identification.trust.uncertainty import assess
 
-_SEARCHED = 3  # Guesses behind which the delay is sought anew: the linear fit's may be far off.
-_FOLLOWED = 3  # Starts that are refined.
+_EFFORT = 3  # The linear fit's delay may be far off, and so may the best guess under it.
 _ROUNDS = 3
 _PROGRESS = 5  # In the criterion: a round that gains less has found the same minimum.
 
@@ -48,22 +47,27 @@ def plant_with_actuators(record: Record, question: Question) -> Chosen:
     return replace(chosen, best=best)
 
 
-def likeliest_actuator(fit: Fit, idle: ActuatorModel, settings: Settings) -> Refined | None:
-    """The best rough fit with an actuator of this kind; None if the input could not show one."""
+def likeliest_actuator(
+    fit: Fit, idle: ActuatorModel, settings: Settings, effort: int = _EFFORT
+) -> Refined | None:
+    """The best rough fit with an actuator of this kind; None if the input could not show one.
+
+    Behind `effort` guesses the delay is sought anew, and so many starts are refined.
+    """
     load = fit.objective.load
     smooth = replace(fit.objective, load=load and load.without_jumps())
     starts: list[tuple[float, Objective, Seed]] = []
     for number, guess in enumerate(idle.guesses()):
         objective, seeds = smooth.with_actuator(guess), [(fit.dens, fit.delays)]
-        if number < _SEARCHED:
+        if number < effort:
             seeds += seeds_for(replace(fit, objective=objective), idle.index, settings)[:1]
         # The actuator is held here, which spares its derivatives.
         held = replace(objective, actuators=(), load=load and replace(load, held=True))
         cost, seed = min(((evaluate(held, *s).cost, s) for s in seeds), key=lambda pair: pair[0])
         starts.append((cost, objective, seed))
     best = None
-    for _, objective, seed in sorted(starts, key=lambda start: start[0])[:_FOLLOWED]:
-        found = refine(objective, seed, settings.rough(), best.fit.cost if best else np.inf)
+    for _, objective, seed in sorted(starts, key=lambda start: start[0])[:effort]:
+        found = refine(objective, seed, settings.rough(), (best.fit if best else fit).cost)
         best = found if best is None or found.fit.cost < best.fit.cost else best
     return best
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sktd._identification.data.record import Channel, Settings
-from sktd._identification.exact.output_error import NOISELESS, Fit
+from sktd._identification.exact.output_error import Fit
 from sktd._identification.exact.refinement import best_of
 from sktd._identification.search.backfitting import Located
 from sktd._identification.search.search import Solver
@@ -86,7 +86,7 @@ def _may_hide_more(fit: Fit) -> bool:
 
 def _is_slow(fit: Fit) -> bool:
     colour = assess(fit).colour
-    if fit.variance < NOISELESS or colour.is_white:
+    if colour.is_white or fit.is_exact:
         return False
     power = colour.spectrum(np.append(0.0, np.geomspace(1e-3, np.pi, 30)))
     return bool(power.max() > _SLOW * power.min())

@@ -15,6 +15,7 @@ from sktd._identification.exact.refinement import Refined, refine
 from sktd._identification.exact.whitening import load_filters
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.soundness import is_clearer
+from sktd._identification.trust.readings import robust_std
 from sktd._typing import Array
 
 _JUMP_SIGMAS = 4.5  # A Gaussian load hardly ever moves so sharply, in millions of rows.
@@ -53,7 +54,7 @@ def _sharp_rows(fit: Fit) -> Array:
     """The runs of rows in which the load's drive stands out from its usual size."""
     parts = zip(load_filters(fit.objective, fit.dens), fit.objective.split(fit.error))
     drive = np.abs(np.concatenate([own.drive(error) for own, error in parts]))
-    drive /= 1.4826 * np.median(drive) + 1e-300
+    drive /= robust_std(drive)
     edged = drive > _EDGE_SIGMAS
     runs = np.cumsum(np.diff(edged, prepend=False)) * edged
     return np.isin(runs, runs[drive > _JUMP_SIGMAS])

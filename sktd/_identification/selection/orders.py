@@ -82,7 +82,7 @@ def _select_one(
         for m in range(top, given.n_zeros - 1, -1):
             settings.report(f"input {index + 1}: trying {n} poles and {m} zeros")
             channel = replace(given, n_poles=n, n_zeros=m)
-            fit = _fit_one(objective, index, channel, joint, best, settings)
+            fit = with_orders(objective, index, channel, joint, best, settings)
             score = criterion(fit)
             tried.append(Candidate(index, channel, fit.delays[index], fit.variance, score))
             if best is None or score < least:
@@ -96,7 +96,7 @@ def _select_one(
     return best, tried
 
 
-def _fit_one(
+def with_orders(
     objective: Objective,
     index: int,
     channel: Channel,

@@ -3,28 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from sktd._identification.data.record import Record, Settings
 from sktd._identification.exact.output_error import Fit
 from sktd._identification.exact.refinement import Refined, refine
 from sktd._identification.exact.whitening import smoothed_load
+from sktd._identification.trust.readings import robust_std, without_spikes
 from sktd._typing import Array
 
 HUBER_THRESHOLD = 1.345  # In standard deviations: 95% efficiency under Gaussian noise.
 _SENTINEL_JUMP = 1e5  # No reading is this many times farther from the median than the next one.
-_SPIKE_WINDOW = 7  # In rows: its median ignores a spike of up to three.
 _SPIKE_SIGMAS = 4  # Of the noise in an increment: Gaussian noise hardly ever strays so far.
 _DROPOUT_RANGES = 2.5  # From the middle, in the output's usual range: beyond any overshoot.
 _DIFFERENT = 0.02  # Of the output's variance: a start that differs less would end at the same fit.
-
-
-def robust_std(values: Array) -> float:
-    """The standard deviation of Gaussian noise with this median size."""
-    size = np.abs(values)
-    typical = np.median(size)
-    # A coarsely quantised signal repeats itself exactly more often than not.
-    return float(1.4826 * typical if typical else max(np.quantile(size, 0.9), 1e-12))
 
 
 def without_sentinels(y: Array) -> Array:
@@ -53,7 +44,7 @@ def despiked(record: Record) -> list[Record]:
     """
     short, long = [], []
     for segment in record.segments:
-        local = median_filter(segment.y, _SPIKE_WINDOW, mode="mirror")
+        local = without_spikes(segment.y)
         noise = robust_std(np.diff(segment.y, prepend=segment.y[0]))
         short.append(np.where(np.abs(segment.y - local) > _SPIKE_SIGMAS * noise, local, segment.y))
         low, high = np.quantile(short[-1], [0.1, 0.9])

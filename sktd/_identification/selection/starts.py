@@ -30,7 +30,8 @@ def with_best_start(best: Refined, seeds: list[Seed], settings: Settings) -> Ref
     """From the simplest start and baseline that the settings allow to those the data support."""
     fit, rough, chosen = best.fit, settings.rough(), best
     seeds = _distinct([*seeds, best.seed])
-    if not fit.objective.is_ample or not _has_room(fit, settings):
+    coarse = fit.objective.record.resolution and fit.is_exact  # Any freedom would fit its steps.
+    if coarse or not fit.objective.is_ample or not _has_room(fit, settings):
         return best
     for baseline in _baselines(fit.objective, settings):
         simplest = replace(fit.objective, baseline=baseline)

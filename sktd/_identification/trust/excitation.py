@@ -14,7 +14,7 @@ _ALIKE = 0.88  # The correlation of a repeat. It is below 1 since edges fall bet
 
 
 def period(held: HeldInput, longest: float) -> float | None:
-    """The shortest shift, up to `longest`, after which the input repeats or repeats inverted."""
+    """The shortest shift up to `longest` after which the input repeats; negative if inverted."""
     span = held.times[-1] - held.t[0]
     longest = min(longest, span / _FEWEST_PERIODS)
     width = max(1.0, longest / 8192)
@@ -38,7 +38,7 @@ def period(held: HeldInput, longest: float) -> float | None:
         (size[1:-1] > _ALIKE) & (size[1:-1] >= np.maximum(size[:-2], size[2:]))
     )
     peaks = peaks[peaks >= unlike[0]]
-    return float(width * peaks[0]) if len(peaks) else None
+    return float(width * peaks[0] * np.sign(likeness[peaks[0]])) if len(peaks) else None
 
 
 def shared_variance(rows: Array) -> Array:

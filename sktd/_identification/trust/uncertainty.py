@@ -7,7 +7,7 @@ import numpy as np
 from sktd._identification.data.normal_equations import column_scales, solve
 from sktd._identification.exact.colour import Colour
 from sktd._identification.exact.once import once_per_fit
-from sktd._identification.exact.output_error import NOISELESS, Fit, contributions
+from sktd._identification.exact.output_error import Fit, contributions
 from sktd._typing import Array
 
 SIGNIFICANT = 30.0  # The best of many delays and time constants removes about half this from noise.
@@ -23,7 +23,7 @@ class Uncertainty:
     """`covariance` is finite even where `undetermined` says that it means nothing.
 
     `evidence` is the cost that each input removes, in units of the noise along its response.
-    `bread` is the inverse of the Gram matrix over what is fitted.
+    `removed` is that cost itself. `bread` is the inverse of the Gram matrix over what is fitted.
     """
 
     covariance: Array
@@ -32,6 +32,7 @@ class Uncertainty:
     evidence: Array
     colour: Colour
     bread: Array
+    removed: Array
 
 
 @once_per_fit
@@ -63,7 +64,7 @@ def assess(fit: Fit) -> Uncertainty:
         root = vectors / np.sqrt(values[~singular])
         covariance += root @ _in_bursts(fit, root, meat) @ root.T
 
-    evidence, gram = [], fit.gram
+    evidence, removed, gram = [], [], fit.gram
     linear = slice(0, layout.n_linear)
     for part in layout.nums:
         others = np.ones(layout.n_linear, dtype=bool)
@@ -73,11 +74,13 @@ def assess(fit: Fit) -> Uncertainty:
             gram[linear, linear][others][:, others], (gram[linear, linear] @ own)[others]
         )
         energy = own @ gram[linear, linear] @ own
+        removed.append(energy)
         evidence.append(energy**2 / max(correction * own @ meat[linear, linear] @ own, 1e-300))
     evidence = np.minimum(evidence, _evidence_in_increments(fit)).tolist()
     covariance = (covariance + covariance.T) / 2
+    freedom = max(degrees_of_freedom, 1)
     return Uncertainty(
-        covariance, undetermined, max(degrees_of_freedom, 1), np.array(evidence), colour, bread
+        covariance, undetermined, freedom, np.array(evidence), colour, bread, np.array(removed)
     )
 
 
@@ -127,7 +130,7 @@ def _evidence_in_increments(fit: Fit) -> Array:
     """
     objective = fit.objective
     walks = fit.lag_one >= max(_WALK_CORRELATION, 1 - _WALK_MEMORIES / len(fit.error))
-    if not walks or fit.variance < NOISELESS or objective.load:
+    if not walks or objective.load or fit.is_exact:
         return np.full(len(objective.channels), np.inf)
     responses = contributions(fit)[:, objective.counted]
     *steps, error = np.hstack(

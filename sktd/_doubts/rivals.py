@@ -1,0 +1,159 @@
+"""Doubts that a rival model raises by fitting the same rows clearly better."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sktd._doubts.places import rows_text
+from sktd._doubts.review import Review
+from sktd._identification.data.record import Record
+from sktd._identification.selection.rivals import Rival, Rivals
+from sktd._identification.trust import readings
+from sktd._identification.trust.uncertainty import assess
+from sktd._linear.actuators import Curve
+from sktd._linear.held_input import HeldInput
+from sktd._results.actuators import actuator_lines, unscaled_actuator
+from sktd._results.quality import MISSED_SIGMAS
+from sktd._typing import Array
+from sktd._warnings import Doubt
+
+_WILD_SIGMAS = 6  # Of an input's own scatter about its running median.
+_MOST_WILD = 0.02  # Of the samples. More short moves are how the input is driven.
+
+
+def better_model(review: Review) -> Doubt | None:
+    """The likeliest fault of an input's log, or else of the model."""
+    if review.is_sound:
+        return None
+    mends = [mend for k in range(len(review.units.active)) for mend in _mends(review, k)]
+    rivals = Rivals(review.fit, review.data.record, review.question)
+    rival = rivals.winner([(k, record) for k, record, _ in mends])
+    if rival is None:
+        return None
+    if rival.kind == "input":
+        return next(doubt for _, record, doubt in mends if record is rival.fit.objective.record)
+    words = {"orders": _orders, "lead": _lead, "actuator": _actuator, "change": _change}
+    return words[rival.kind](review, rival, review.name(review.units.active[rival.index]))
+
+
+def unexplained_response(review: Review, index: int) -> Doubt | None:
+    """The residual follows an input, although no rival has found out why."""
+    score = review.quality.input_scores.get(index, 0.0)
+    if not score >= MISSED_SIGMAS:
+        return None
+    return Doubt(
+        "missed_dynamics",
+        f"The model misses some response to {review.name(index)}: the residual follows it by "
+        f'{score:.1f} sigma. Try n_poles="auto" with n_zeros="auto", and widen any bounds.',
+    )
+
+
+def _mends(review: Review, k: int) -> Iterator[tuple[int, Record, Doubt]]:
+    """The record as it would be without each fault that an input's samples suggest."""
+    record, units, index = review.data.record, review.units, review.units.active[k]
+    if review.data.specs[index].actuator:
+        return
+    signals = [(s.inputs[k], s.levels[k]) for s in record.segments]
+    logged = [units.u_centres[k] + units.u_scales[k] * (held.u + level) for held, level in signals]
+
+    def keeping(samples: list[Array], hold: str | None = None) -> Record:
+        inputs = []
+        for (held, level), kept in zip(signals, samples):
+            first = 0.0 if kept[0] or held.u[0] else held.u[kept][0]  # It was the level too.
+            own = HeldInput(held.t[kept], held.u[kept] - first, hold or held.hold, held.times)
+            inputs.append((own, level + first))
+        return review.fit.objective.record.with_input(k, inputs)
+
+    wild = [_spikes(u) for u in logged]
+    if any(own.any() for own in wild):
+        values = np.concatenate(logged)[np.concatenate(wild)]
+        yield k, keeping([~own for own in wild]), _wild_input(review, index, values)
+    found = [readings.corners(held.t, u) for (held, _), u in zip(signals, logged)]
+    if any(own is not None for own in found):
+        kept = [np.ones(len(u), bool) if own is None else own for own, u in zip(found, logged)]
+        yield k, keeping(kept, "zoh"), _interpolated_input(review, index, np.concatenate(kept))
+
+
+def _spikes(u: Array) -> Array:
+    usual = readings.without_spikes(u)
+    off = np.abs(u - usual)
+    wild = off > max(np.ptp(usual) / 2, _WILD_SIGMAS * np.median(off))
+    return wild & (wild.mean() <= _MOST_WILD)
+
+
+def _wild_input(review: Review, index: int, values: Array) -> Doubt:
+    column = review.table.inputs[index]
+    rows = np.flatnonzero(~np.isnan(column))
+    own = _spikes(column[rows])  # In the table's order, which is nearly always that of time.
+    worst = values[np.argmax(np.abs(values - np.median(column[rows])))]
+    rows = rows[own] if own.any() else rows[np.isclose(column[rows], worst)]
+    return Doubt(
+        "outliers",
+        f"The input {review.name(index)} has {len(values)} outlier(s), as far off as {worst:g}, on "
+        f"{rows_text(review.table, rows)}. The output does not answer them, so they were never "
+        "applied. Put NaN in that input there.",
+    )
+
+
+def _interpolated_input(review: Review, index: int, corners: Array) -> Doubt:
+    return Doubt(
+        "interpolated",
+        f"The input {review.name(index)} is interpolated: {np.sum(~corners)} of {len(corners)} "
+        "rows lie on straight lines, but the output answers steps at their corners. That shifts "
+        "the delay. Export the raw values, or put NaN in that input between the corners.",
+    )
+
+
+def _orders(review: Review, rival: Rival, name: str) -> Doubt:
+    own, found = (fit.objective.channels[rival.index] for fit in (review.fit, rival.fit))
+    pairs = [("n_poles", own.n_poles, found.n_poles), ("n_zeros", own.n_zeros, found.n_zeros)]
+    options = " and ".join(f"{key}={new}" for key, old, new in pairs if new != old)
+    num = rival.fit.nums[rival.index]
+    inverse = ", which first goes the wrong way" * bool(num[0] * num[-1] < 0 and len(num) == 2)
+    delays = [fit.delays[rival.index] * review.units.step for fit in (rival.fit, review.fit)]
+    return Doubt(
+        "missed_dynamics",
+        f"The model misses some response to {name}{inverse}. A richer one fits clearly better, "
+        f"with a delay of {delays[0]:.4g} against {delays[1]:.4g}. Pass {options}.",
+    )
+
+
+def _lead(review: Review, rival: Rival, name: str) -> Doubt:
+    lead = rival.size * review.units.step
+    return Doubt(
+        "negative_delay",
+        f"The output moves before {name} does: a delay of {-lead:.4g} fits clearly better. Its "
+        f"clock is ahead by that and the true delay, or input and output are swapped. Correct the "
+        f"clock: y's times must become later by more than {lead:.4g}.",
+    )
+
+
+def _actuator(review: Review, rival: Rival, name: str) -> Doubt:
+    found = unscaled_actuator(rival.fit, assess(rival.fit), review.units, rival.index)
+    lines = actuator_lines(found, review.quality.time_unit)
+    size = "; ".join(f"{label} {text}" for label, text in lines if "reached" not in text)
+    what = "a curve" if isinstance(found, Curve) else "an actuator"
+    return Doubt(
+        "nonlinear",
+        f"The response to {name} is not linear: {what} before the plant fits clearly better "
+        f'({size}). That biases the gain and the delay. Pass actuator="{found.kind}".',
+    )
+
+
+def _change(review: Review, rival: Rival, name: str) -> Doubt:
+    fit, units, row = rival.fit, review.units, int(rival.size)
+    scale = units.y_scale / units.u_scales[rival.index]
+    scale /= units.step ** fit.objective.channels[rival.index].integrator
+    gains = [fit.nums[k][-1] / fit.dens[k][-1] * scale for k in (rival.index, -1)]
+    delays = fit.delays[[rival.index, -1]] * units.step
+    lags = [np.append(0.0, fit.dens[k])[-2] / fit.dens[k][-1] for k in (rival.index, -1)]
+    before, after = np.multiply(lags, units.step)
+    return Doubt(
+        "changing",
+        f"The plant from {name} changes near {rows_text(review.table, review.rows[[row]])}: its "
+        f"delay from {delays[0]:.4g} to {delays[1]:.4g}, its gain from {gains[0]:.3g} to "
+        f"{gains[1]:.3g} and its lag from {before:.3g} to {after:.3g}. "
+        "Fit the rows before and after separately, or follow it with DelayTracker."
+        + " If a measured flow sets the delay, pass flow_column."
+        * (not units.flow),
+    )

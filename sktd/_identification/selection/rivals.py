@@ -1,0 +1,178 @@
+"""Other explanations of the same rows, which compete with a finished fit by the criterion.
+
+A load or a free start will take up nearly any fault, so each rival is tried without them too.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from sktd._identification.data.record import Record
+from sktd._identification.exact.actuator_model import KINDS, ActuatorModel
+from sktd._identification.exact.objective import Objective
+from sktd._identification.exact.output_error import Fit, evaluate
+from sktd._identification.exact.refinement import Refined, Seed, best_of
+from sktd._identification.search.backfitting import seeds_for, swapped
+from sktd._identification.selection.actuators import likeliest_actuator
+from sktd._identification.selection.change import with_change
+from sktd._identification.selection.criterion import criterion
+from sktd._identification.selection.jumps import with_jumps
+from sktd._identification.selection.orders import AUTO_MAX_POLES, with_orders
+from sktd._identification.selection.plant import Question
+from sktd._identification.trust.loop import has_feedback
+from sktd._identification.trust.scores import Scores
+from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
+from sktd._linear.held_input import HeldInput
+
+_CLEARLY = 10  # In the criterion, beyond what the rival has paid for its parameters.
+_FIRM = 1000  # Evidence. With less, a delay may have matched some moves to turns of a load.
+_LEAD_SHARE = 0.25  # Of the record: the most by which the output's clock is thought to be ahead.
+_MOST_SLEWED = 5000  # Moves. A rate limit is followed move by move, which is too slow for more.
+
+Kind = Literal["orders", "lead", "actuator", "change", "input"]
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A fit that differs in one way for one input. `size` is the lead, or the row of the change."""
+
+    kind: Kind
+    index: int
+    fit: Fit
+    size: float = 0.0
+
+
+class Rivals:
+    """The contest around one fit. `logged` is its record before any actuator."""
+
+    def __init__(self, fit: Fit, logged: Record, question: Question) -> None:
+        self.fit, self.logged, self.question = fit, logged, question
+        self.settings = replace(question.settings.rough(), report=lambda message: None)
+
+    @cached_property
+    def _smooth(self) -> Fit:
+        """The fit with a load that cannot jump, since jumps hide a fault from every test."""
+        fit, load = self.fit, self.fit.objective.load
+        objective = replace(fit.objective, load=load and load.without_jumps())
+        return evaluate(objective, fit.dens, fit.delays) if load and load.jumps else fit
+
+    @cached_property
+    def _bases(self) -> list[Fit]:
+        """What the rivals are variations of."""
+        fit, objective = self._smooth, self._smooth.objective
+        plain = replace(objective, load=None, whiten=None, free_from=None, baseline="none")
+        plain = replace(plain, baseline="offset") if len(objective.rows) > 1 else plain
+        if plain == objective or any(has_feedback(fit)) or any(c.unstable for c in plain.channels):
+            return [fit]
+        fit = evaluate(plain, fit.dens, fit.delays)
+        for index in range(len(fit.delays)):
+            fit = self._sought(fit, fit.objective, index)
+        return [self._smooth, fit]
+
+    def _sought(self, base: Fit, objective: Objective, index: int, *more: Seed) -> Fit:
+        """The best fit to another problem, with one input sought anew."""
+        seeds = seeds_for(replace(base, objective=objective), index, self.settings)[:1]
+        return best_of(
+            objective, [*seeds, *(more or [(base.dens, base.delays)])], self.settings
+        ).fit
+
+    def winner(self, mended: list[tuple[int, Record]]) -> Rival | None:
+        """The likeliest rival, if it beats the fit clearly. `mended` are rival inputs."""
+        rivals = (
+            Rival("input", index, self._sought(base, replace(base.objective, record=record), index))
+            for index, record in mended
+            for base in self._bases
+        )
+        return self._best(rivals) or self._best(self._of_the_model())
+
+    def _best(self, rivals: Iterator[Rival]) -> Rival | None:
+        """Like must meet like: a rival wins under a smooth load, and under one that may jump."""
+        seen = (rival for rival in rivals if assess(rival.fit).evidence.max() >= SIGNIFICANT)
+        best = min(seen, key=lambda rival: criterion(rival.fit), default=None)
+        if best is None or criterion(best.fit) > self._to_beat:
+            return None
+        least = criterion(self.fit) - _CLEARLY
+        if criterion(best.fit) <= least:
+            return best
+        return (
+            best if criterion(with_jumps(Refined(best.fit), self.settings).fit) <= least else None
+        )
+
+    @cached_property
+    def _to_beat(self) -> float:
+        return min(map(criterion, self._bases)) - _CLEARLY
+
+    def _of_the_model(self) -> Iterator[Rival]:
+        """One fault mimics another, so all compete once there is a sign of any."""
+        scores, evidence = Scores(self._smooth), assess(self.fit).evidence
+        for index, own in enumerate(evidence):
+            if own < min(SIGNIFICANT, evidence.max()):
+                continue
+            row = scores.change(index)
+            signs = row or own < SIGNIFICANT or scores.lacks_dynamics(index)
+            signs = signs or scores.is_nonlinear(index)
+            if signs or own < _FIRM or scores.leads(index):
+                yield from self._leading(index)
+            if not signs:
+                continue
+            if not all(self.question.automatic[index]):
+                yield from self._of_higher_order(index)
+            yield from self._behind_actuators(index)
+            first = len(self.logged.y) - len(self.fit.error) + (row or len(self.fit.error) // 2)
+            for base in self._bases:
+                if found := with_change(base, index, first, self.settings):
+                    yield Rival("change", index, *found)
+
+    def _of_higher_order(self, index: int) -> Iterator[Rival]:
+        """One more pole, zero or both, and so on for as long as that beats the last clearly."""
+        least, leaders = self._to_beat, self._bases
+        while leaders:
+            fits = []
+            for base in leaders:
+                own = replace(base.objective.channels[index], initial_delay=None)
+                for n, m in np.add([(0, 1), (1, 0), (1, 1)], (own.n_poles, own.n_zeros)).tolist():
+                    if m <= n + own.integrator and n <= AUTO_MAX_POLES:
+                        channel = replace(own, n_poles=n, n_zeros=m)
+                        problem = base.objective, index, channel, base, base, self.settings
+                        fits.append(with_orders(*problem))
+            leaders = [f for f in sorted(fits, key=criterion)[:1] if criterion(f) < least]
+            for fit in leaders:
+                least = criterion(fit) - _CLEARLY
+                yield Rival("orders", index, fit)
+
+    def _behind_actuators(self, index: int) -> Iterator[Rival]:
+        moves = sum(int(s.inputs[index].changes.sum()) for s in self.logged.segments)
+        for kind in KINDS:
+            asked = kind == self.question.channels[index].actuator
+            for base in [] if asked or (kind == "rate" and moves > _MOST_SLEWED) else self._bases:
+                idle = ActuatorModel.of(kind, self.logged, index)
+                if found := likeliest_actuator(base, idle, self.settings, 1):
+                    yield Rival("actuator", index, found.fit)
+
+    def _leading(self, index: int) -> Iterator[Rival]:
+        """With the input moved earlier, a delay shorter than that move is a negative one."""
+        channel, record = self.fit.objective.channels[index], self.fit.objective.record
+        if channel.min_delay > 0 or channel.fixed or channel.flow:
+            return
+        shift = float(np.ceil(_LEAD_SHARE * record.duration))
+        earlier = [(s.inputs[index], s.levels[index]) for s in record.segments]
+        earlier = [(HeldInput(h.t - shift, h.u, h.hold, h.times), level) for h, level in earlier]
+        moves = np.mean([held.changes.mean() for held, _ in earlier])
+        controlled = has_feedback(self.fit)[index] and moves > 0.5
+        if controlled and self.fit.delays[index] >= 1:
+            return
+        channels = list(self.fit.objective.channels)
+        channels[index] = replace(channel, max_delay=shift, initial_delay=None)
+        for base in self._bases:
+            problem = replace(base.objective, channels=tuple(channels), actuators=())
+            problem = replace(problem, record=record.with_input(index, earlier))
+            near = swapped((base.dens, base.delays), index, base.dens[index], shift - 1)
+            if controlled:  # A search would find the controller, whose input does come first.
+                fit = best_of(problem, [near], self.settings).fit
+            else:
+                fit = self._sought(base, problem, index, near)
+            if fit.delays[index] < shift:
+                yield Rival("lead", index, fit, shift - fit.delays[index])

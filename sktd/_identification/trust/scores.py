@@ -1,0 +1,128 @@
+"""Score tests: would a richer model fit better? They ask the residual, and need no refit.
+
+They are lenient, since all that they decide is which rivals are worth fitting.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.signal import correlate, lfilter
+
+from sktd._identification.data.normal_equations import orthonormalizer
+from sktd._identification.exact.autoregression import Autoregression
+from sktd._identification.exact.output_error import Fit
+from sktd._identification.exact.response import Response
+from sktd._identification.exact.whitening import whitened
+from sktd._identification.trust.readings import robust_std
+from sktd._identification.trust.uncertainty import assess, by_burst
+from sktd._typing import Array
+
+_CLIPPED = 3  # In standard deviations: one step of a load must not pass for a pattern.
+_CHANCE = 9  # In noise variances, plus two for each direction: noise gets there once in 300.
+_PEAK = 4.8  # In standard errors: the best of some thousand lags seldom reaches this by chance.
+_CHANGE = 18  # In noise variances: the same for the best time at which to split a record.
+_LEAST_SHARE = 0.03  # Of what the record says about the plant, on each side of a split.
+
+
+class Scores:
+    """A fit's residual and derivatives, behind a filter that takes any colour out of the noise."""
+
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self._noise = fit, None
+        if not assess(fit).colour.is_white:
+            parts = fit.objective.split(fit.residual)
+            self._noise = Autoregression.select(parts, np.log(len(fit.residual)))
+        self._jacobian = self._white(fit.jacobian)
+        self._known = orthonormalizer(self._jacobian) @ self._jacobian
+        residual = self._white(fit.residual)
+        limit = _CLIPPED * robust_std(residual)
+        self._residual = self._new(np.clip(residual, -limit, limit))
+        self._residual /= np.sqrt(np.mean(self._residual**2)) + 1e-300
+        self._responses = self._white(fit.responses())
+
+    def _white(self, rows: Array) -> Array:
+        if self._noise is None:
+            return rows
+        objective = self.fit.objective
+        return np.hstack(
+            [self._noise(*pair) for pair in zip(objective.times, objective.split(rows))]
+        )
+
+    def _new(self, rows: Array) -> Array:
+        return rows - (rows @ self._known.T) @ self._known
+
+    def _shows(self, directions: Array) -> bool:
+        new = self._new(directions)
+        new = new[np.sum(new**2, axis=1) > 1e-9 * np.sum(directions**2, axis=1)]
+        gain = np.sum((orthonormalizer(new) @ (new @ self._residual)) ** 2)
+        return bool(gain > _CHANCE + 2 * len(new))
+
+    def _echoes(self, index: int) -> tuple[bool, bool]:
+        """Whether the residual holds a copy of an input's response before it, and after it."""
+        response, count = (
+            self._responses[index] - self._responses[index].mean(),
+            len(self._residual),
+        )
+        products = np.abs(correlate(self._residual, response, method="fft"))
+        found = []
+        for side in np.arange(count - 1), np.arange(count, 2 * count - 1):
+            peak = side[products[side].argmax()]
+            shifted = np.roll(response, peak - count + 1)
+            # One step of a load matches some move at some lag; an echo follows all the moves.
+            sums, energies = by_burst(shifted * self._residual), by_burst(shifted**2)
+            size = np.sum(sums) / (np.sum(energies) + 1e-300)
+            scatter = max(np.sum((sums - size * energies) ** 2), np.sum(energies))
+            found.append(bool(products[peak] > _PEAK * scatter**0.5))
+        return found[0], found[1]
+
+    def _transients(self, index: int) -> Array:
+        """What lags of several speeds would take from an input's response."""
+        response = self._responses[index] - self._responses[index][0]
+        kept = np.exp(-np.geomspace(0.7, 5 / len(response), 6))
+        return np.array([lfilter([a, -a], [1, -a], response) for a in kept])
+
+    def leads(self, index: int) -> bool:
+        """Whether the output may move before the model lets it."""
+        at = self.fit.objective.layout.delays[index]
+        return self.fit.delays[index] < 1 or self._echoes(index)[0] or not self._jacobian[at].any()
+
+    def lacks_dynamics(self, index: int) -> bool:
+        """Whether more poles or zeros may help: the response through other lags, or echoed."""
+        return self._shows(self._transients(index)) or self._echoes(index)[1]
+
+    def is_nonlinear(self, index: int) -> bool:
+        """Whether the response may depend on the input's level, direction, or size of move."""
+        fit, objective = self.fit, self.fit.objective
+        plant = Response(objective.channels[index], fit.dens[index], fit.delays[index])
+        parts = []
+        for segment in objective.record.segments:
+            held, level = segment.inputs[index], segment.levels[index]
+            u, moves = held.u + level, np.diff(held.u, prepend=0.0)
+            last = np.maximum.accumulate(np.arange(len(u)) * (moves != 0))
+            bent = [u**2 - level**2, u**3 - level**3, np.sign(moves[last]), np.cumsum(moves**3)]
+            rows = []
+            for signal, before in zip(bent, (level**2, level**3, 0.0, 0.0)):
+                own = replace(
+                    segment, inputs=(held.with_values(signal),), levels=np.array([before])
+                )
+                rows.append(plant.output(fit.nums[index], own, 0))
+            parts.append(np.vstack([*rows, np.gradient(rows[-1]) if len(segment.t) > 1 else [0]]))
+        directions = np.hstack(parts)[:, objective.counted]
+        directions -= directions.mean(axis=1, keepdims=True)
+        return self._shows(self._white(whitened(objective, fit.dens, directions)))
+
+    def change(self, index: int) -> int | None:
+        """The counted row at which an input's gain or delay changes most clearly, if they may."""
+        at = self.fit.objective.layout.delays[index]
+        best, row = float(_CHANGE), None
+        for direction in self._responses[index], self._jacobian[at], *self._transients(index)[:4]:
+            direction = direction - direction.mean()
+            energy = float(direction @ direction) + 1e-300
+            share = np.cumsum(by_burst(direction**2)) / energy
+            sums = np.cumsum(by_burst(direction * self._residual))
+            sums -= share * sums[-1]
+            inner = np.abs(share - 0.5) < 0.5 - _LEAST_SHARE
+            gains = inner * sums**2 / (energy * share * (1 - share) + 1e-300 + ~inner)
+            if gains.max() > best:
+                best, row = gains.max(), (int(gains.argmax()) + 1) * len(direction) // len(gains)
+        return row
