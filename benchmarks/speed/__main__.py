@@ -6,6 +6,7 @@ this on an idle machine, and leave the source alone meanwhile, since some parts 
 processes. Each part's module in `benchmarks.speed` states its method.
 
 fit          the default fit, Algorithm IV from 0, and `least_squares` from 15 starts
+records      the default fit however a record starts, and on a loop under load
 predict      `predict` on 100,000 rows against `lsim` and `lfilter`
 rows         time, peak memory and pickle size up to a million rows
 delay-range  the cost of a ten times longer delay range
@@ -14,10 +15,11 @@ startup      import time, and the first fit against later ones
 """
 
 from benchmarks import runner
-from benchmarks.speed import delay_range, fit, inputs, predict, rows, startup
+from benchmarks.speed import delay_range, fit, inputs, predict, records, rows, startup
 
 PARTS = {
     "fit": fit,
+    "records": records,
     "predict": predict,
     "rows": rows,
     "delay-range": delay_range,

@@ -10,6 +10,7 @@ from sktd._warnings import Doubt
 _SHARED_INPUT = 0.96  # Of its variance. Sharing more makes an input's errors five times as large.
 _SHARED_RESPONSE = 0.995  # Higher, since slow plants make unlike inputs look alike.
 _PLAIN_SHARE = 0.1  # Of the squared error: an input that removes more is no candidate to drop.
+_SOME_EVIDENCE = 6  # A random walk can be matched as well, but its increments give less than this.
 _ROWS_PER_PARAMETER = 2  # With fewer, too little residual is left to judge the errors by.
 
 
@@ -46,7 +47,7 @@ def no_effect(review: Review, index: int) -> Doubt | None:
         return None
     fit, name = review.fit, review.name(index)
     share = 1 - fit.cost / (fit.cost + review.result.uncertainty.removed[review.channel(index)])
-    if share > _PLAIN_SHARE and share * len(fit.error) > SIGNIFICANT:
+    if share > _PLAIN_SHARE and review.estimates.parts[index].evidence > _SOME_EVIDENCE:
         quiet = fit.objective.load is None and review.data.settings.disturbance != "auto"
         remedy = 'Leave disturbance="auto", or move' if quiet else "Bound its delay, or move"
         return Doubt(

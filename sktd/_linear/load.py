@@ -7,6 +7,7 @@ covariance. Its Cholesky factor then gives the Kalman filter's innovations on an
 linear in the rows and with no Python loop over them.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,6 +22,7 @@ from sktd._typing import Array
 SHORTEST_STEP = 0.02  # In typical steps: two readings at one instant still differ.
 UNKNOWN = 1e30  # The variance of a state about which nothing is known.
 _LARGEST_GROWTH = 20.0  # E-foldings of an unstable lag in one step: past it, all is forgotten.
+_FIRST_TRY = 256  # Rows, within which most filters settle.
 _SETTLED = 3e-5  # If the factor changes by less over half the rows, the rest is its square.
 
 
@@ -153,36 +155,68 @@ class LoadFilter:
 
 
 class Whitener:
-    """A `LoadFilter` for its innovations alone. On a regular clock it settles, and is cheaper."""
+    """A `LoadFilter` for its innovations alone, for a load whose first states are unknown.
+
+    On a regular clock the covariance is then a Toeplitz matrix, and its factor soon settles.
+    """
 
     def __init__(self, load: Load, t: Array, regular: bool, extra: Array | None = None) -> None:
-        count = min(128, len(t)) if regular and extra is None else len(t)
+        order = len(load.rates)
+        self.n_rows, self._filter = max(len(t) - order, 0), None
+        if not regular or self.n_rows == 0:
+            self._filter = LoadFilter(load, t, extra)
+            self.log_spread = float(np.log(self._filter.spreads[order:]).sum())
+            return
+        self._taps, bands, share = _stationary(load, max(float(t[1] - t[0]), SHORTEST_STEP))
+        count = min(_FIRST_TRY, self.n_rows) if extra is None else self.n_rows
         while True:
-            self._head = head = LoadFilter(load, t[:count], extra)
-            if count == len(t):
+            stored = np.empty((order + 1, count), order="F")
+            stored[:] = bands[:, None]
+            if extra is not None:
+                stored[0] += share * extra[order:]
+            head = _factor(stored)
+            if count == self.n_rows or abs(head[0, count // 2] / head[0, -1] - 1) < _SETTLED:
                 break
-            self._den = np.array([head._factor[d, -1 - d] for d in range(head.order + 1)])
-            halfway = head._factor[0, count // 2]
-            if abs(halfway / self._den[0] - 1) < _SETTLED:
-                break
-            count = 4 * count if 8 * count < len(t) else len(t)
-        logs = np.log(head.spreads[head.order :])
-        self.n_rows = max(len(t) - head.order, 0)
-        self.log_spread = float(logs.sum() + (len(t) - count) * logs[-1:].sum())
+            count = 4 * count if 8 * count < self.n_rows else self.n_rows
+        self._head = head if count == self.n_rows else head[:, :-order]
+        later = (self.n_rows - self._head.shape[1]) * math.log(self._head[0, -1])
+        self.log_spread = float(np.log(self._head[0]).sum()) + later
 
     def __call__(self, rows: Array) -> Array:
         """The innovations along the last axis, each over its standard deviation."""
-        count, order = len(self._head.t), self._head.order
-        first = self._head(rows[..., :count])
-        if count == rows.shape[-1]:
-            return first
-        num = np.array([band[-1] for band in self._head._operator])
-        x, z = rows[..., count - order : count], first[..., -order:]
-        state = [
-            x[..., k:] @ num[:k:-1] - z[..., k:] @ self._den[:k:-1] for k in range(order)
-        ] / self._den[0]
-        later, _ = lfilter(num, self._den, rows[..., count:], zi=state.T)
-        return np.concatenate([first, later], axis=-1)
+        if self._filter:
+            return self._filter(rows)
+        head, order = self._head, len(self._taps) - 1
+        white, end = np.zeros(rows.shape), order + head.shape[1]
+        undone = np.array([np.convolve(row, self._taps, "valid") for row in np.atleast_2d(rows)])
+        first = dtbtrs(head, undone[:, : end - order].T, uplo="L")[0].T
+        white[..., order:end] = first
+        if end < rows.shape[-1]:
+            den = head[:, -1]
+            state = np.array([first[:, k - order :] @ den[:k:-1] for k in range(order)]).T / -den[0]
+            white[..., end:] = lfilter([1.0], den, undone[:, end - order :], zi=state)[0]
+        return white
+
+
+def _stationary(load: Load, step: float) -> tuple[Array, Array, float]:
+    """On a regular clock: the monic D, the bands, and what a unit more of the last drive adds."""
+    order, size = len(load.rates), 1.0
+    taps, power = np.ones(1, complex), np.ones(1, complex)
+    for rate, drive in zip(load.rates.astype(complex).tolist(), load.drives.tolist()):
+        kept, gained = _decay_once(rate, step)
+        share = size * _decay_once(2 * rate.real, step)[1].real
+        size *= abs(gained * (1 + abs(rate))) ** 2
+        taps = np.convolve(taps, [1, -kept])
+        power = np.convolve(power, [-kept.conjugate(), 1 + abs(kept) ** 2, -kept])
+        power[len(power) // 2] += share * drive
+    return taps.real, power[order:].real, share
+
+
+def _decay_once(rate: complex, step: float) -> tuple[complex, complex]:
+    """`_decay` for one step, at a tenth of its cost."""
+    step = min(step, _LARGEST_GROWTH / -rate.real) if rate.real < 0 else step
+    lost = complex(np.expm1(-rate * step))
+    return 1 + lost, lost / -rate if rate else step
 
 
 def _undone(bands: list[Array], kept: Array, scale: Array) -> list[Array]:
@@ -208,10 +242,15 @@ def _undone(bands: list[Array], kept: Array, scale: Array) -> list[Array]:
 
 
 def _cholesky(bands: list[Array]) -> Array:
-    """The lower factor in LAPACK's band storage. A faint load may need a ridge to stay positive."""
+    """The lower factor in LAPACK's band storage."""
     stored = np.zeros((len(bands), len(bands[0])), order="F")
     for d, band in enumerate(bands):
         stored[d, : len(band[d:])] = band[d:].real
+    return _factor(stored)
+
+
+def _factor(stored: Array) -> Array:
+    """The same from that storage. A faint load may need a ridge to stay positive."""
     for ridge in 1e-14, 1e-11, 1e-7, 10.0:
         factor, failed = dpbtrf(stored, lower=1)
         if not failed:

@@ -1,5 +1,7 @@
 """Polynomials in descending powers. Those with a `batch` take one polynomial a row."""
 
+import cmath
+
 import numpy as np
 
 from sktd._typing import Array
@@ -10,6 +12,11 @@ def roots(batch: Array) -> Array:
     n = batch.shape[-1] - 1
     if n <= 1:
         return -batch[..., 1:].astype(complex)
+    if batch.shape == (3,):  # The commonest case, at a tenth of the cost of an eigenvalue solver.
+        half, constant = float(batch[1]) / 2, float(batch[2])
+        root = cmath.sqrt(half * half - constant)
+        large = -half - (root if half > 0 else -root)
+        return np.array([large, large.conjugate() if root.imag or not large else constant / large])
     companion = np.zeros((*batch.shape[:-1], n, n))
     companion[..., 0, :] = -batch[..., 1:]
     companion[..., np.arange(1, n), np.arange(n - 1)] = 1.0
@@ -19,6 +26,11 @@ def roots(batch: Array) -> Array:
 def from_roots(batch: Array) -> Array:
     """Monic real polynomials with the given roots, which come in conjugate pairs."""
     n = batch.shape[-1]
+    if batch.ndim == 1:
+        single = [1.0 + 0j]
+        for root in batch.tolist():
+            single = [a - root * b for a, b in zip([*single, 0], [0, *single])]
+        return np.array(single).real.copy()
     result = np.zeros((*batch.shape[:-1], n + 1), dtype=complex)
     result[..., 0] = 1.0
     for k in range(n):

@@ -86,7 +86,6 @@ def test_a_forecast_carries_on_the_conditional_state(chain, jitter):
     assert_forecast_is_exact(load, *rows(jitter))
 
 
-@pytest.mark.xfail(reason="`states` takes an outer lag's last noise for part of the inner state.")
 def test_a_forecast_with_noise_at_an_outer_lag():
     assert_forecast_is_exact(load_of("lag of a walk"), *rows(0.0))
 
@@ -118,6 +117,7 @@ def test_one_lag_is_an_ornstein_uhlenbeck_process_on_any_clock():
 @both_clocks
 def test_the_whitener_equals_the_filter(chain, jitter):
     load, (t, y) = load_of(chain), rows(jitter, 3000)
+    load = Load(load.rates, load.drives, np.full(len(load.rates), 1e30))
     own, whitener = LoadFilter(load, t), Whitener(load, t, regular=not jitter)
     signals = np.array([y, np.sin(t / 30)])
     assert_allclose(whitener(signals), own(signals), atol=1e-5)

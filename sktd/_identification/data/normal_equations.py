@@ -16,6 +16,8 @@ def column_scales(gram: Array) -> Array:
 
 def inverse(matrix: Array, ridge: float | Array = RIDGE, scales: Array | None = None) -> Array:
     """The inverse after equilibration, with `ridge` added to the unit diagonal."""
+    if scales is None and matrix.shape[-1] == 1:
+        return (matrix > 1e-290) / np.maximum(matrix, 1e-290) / (1 + np.asarray(ridge)[..., None])
     if scales is None:
         scales = column_scales(matrix)
     outer = scales[..., :, None] * scales[..., None, :]

@@ -14,8 +14,8 @@ _ROWS_PER_LAG = 12  # With fewer, the coefficients are mostly noise.
 def autocovariance(parts: list[Array], n_lags: int) -> Array:
     """The usual biased estimate at lags 0 to `n_lags`, never reaching across segments."""
     joined = np.concatenate([x for part in parts for x in (part, np.zeros(n_lags))])
-    sums = [joined[lag:] @ joined[: len(joined) - lag] for lag in range(n_lags + 1)]
-    return np.array(sums) / sum(map(len, parts))
+    sums = np.correlate(joined, joined[: len(joined) - n_lags])
+    return sums / sum(map(len, parts))
 
 
 @dataclass(frozen=True)
@@ -28,16 +28,14 @@ class Autoregression:
     @classmethod
     def fit(cls, parts: list[Array], order: int) -> "Autoregression":
         """Yule-Walker by Levinson's recursion, which is always stable."""
-        r = autocovariance(parts, order)
-        filters, variances = [np.ones(1)], [max(float(r[0]), 1e-300)]
+        r, filters = autocovariance(parts, order), np.zeros((order + 1, order + 1))
+        filters[:, 0], variances = 1.0, [max(float(r[0]), 1e-300)]
         for k in range(1, order + 1):
-            reflection = min(
-                max(-float(filters[-1] @ r[k:0:-1]) / variances[-1], -0.99999), 0.99999
-            )
-            longer = np.append(filters[-1], 0.0)
-            filters.append(longer + reflection * longer[::-1])
+            last = filters[k - 1, : k + 1]
+            reflection = min(max(-float(last @ r[k::-1]) / variances[-1], -0.99999), 0.99999)
+            filters[k, : k + 1] = last + reflection * last[::-1]
             variances.append(variances[-1] * (1 - reflection**2))
-        return cls(filters, variances)
+        return cls([row[: k + 1] for k, row in enumerate(filters)], variances)
 
     @classmethod
     def select(cls, parts: list[Array], penalty: float) -> "Autoregression":

@@ -80,18 +80,18 @@ class LoadModel:
 
     def load(self, channels: tuple[Channel, ...], dens: list[Array]) -> Load:
         """The chain of lags, with the poles that grow fastest next to the output."""
-        shared = [-roots(dens[k]) for k in self.shared(channels)]
-        rates = np.concatenate([*shared, np.zeros(int(any(c.integrator for c in channels)))])
-        rates = rates[np.argsort(rates.real, kind="stable")]
-        rates = rates[(rates.real <= rates.real[:MOST_SHARED].max(initial=0)) | (rates.real <= 0)]
-        values, drives = np.exp(self.values), np.zeros(len(rates) + self.n_own)
-        own = values[: self.n_own]
-        if self.n_own == 2:
-            outer = own[0] / 2 + np.emath.sqrt(own[0] ** 2 / 4 - own[1])
-            own = np.array([outer, outer.conj() if outer.imag else own[1] / outer])
-        drives[-1] = _FAINTEST
-        drives[len(rates) :] = values[self.n_own :]
-        return Load(np.append(rates, own), drives, np.full(len(drives), UNKNOWN))
+        rates = [-pole for k in self.shared(channels) for pole in roots(dens[k]).tolist()]
+        rates += [0j] * any(channel.integrator for channel in channels)
+        rates.sort(key=lambda rate: rate.real)
+        fastest = max([0.0, *(rate.real for rate in rates[:MOST_SHARED])])
+        rates, values = (
+            [rate for rate in rates if rate.real <= fastest],
+            np.exp(self.values).tolist(),
+        )
+        drives = [0.0] * len(rates) + values[self.n_own :]
+        drives[-1] = drives[-1] or _FAINTEST
+        rates += (-roots(np.array([1.0, *values[: self.n_own]]))).tolist()
+        return Load(np.array(rates), np.array(drives), np.full(len(drives), UNKNOWN))
 
     @classmethod
     def guess(

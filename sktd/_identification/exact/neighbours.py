@@ -4,15 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from sktd._identification.data.normal_equations import inverse
 from sktd._identification.data.record import Settings
 from sktd._identification.exact.output_error import Fit
 from sktd._identification.exact.refinement import Refined, best_of, delay_bounds, refine
 from sktd._linear.polynomials import from_roots, roots
+from sktd._typing import Array
 
 _FINE_NOISE = 2e-3  # A share of the output's variance. More noise hides what the copy blurs.
 _FLED = 1.1  # In radians a step: the search's copy cannot place a faster pole.
 _NOTICEABLE = 0.05  # Of the noise's variance: a weaker response cannot show one sample of delay.
 _SHARP = 1.5  # In radians a step: a faster pole does not round off an edge between two samples.
+_REACH = 16  # In variances of the delay.
 _MOST_KINKS = 8  # In each direction. Farther minima are the search's to find.
 
 
@@ -48,6 +51,17 @@ def _matters(fit: Fit, index: int) -> bool:
     )
 
 
+def _is_out_of_reach(fit: Fit, index: int, bounds: Array) -> bool:
+    """Under a load, where fits are dear: whether a stretch is many standard errors away."""
+    layout = fit.objective.layout
+    if fit.objective.load is None:
+        return False
+    variance = (
+        fit.variance * inverse(fit.reduced[0]).diagonal()[layout.delays[index] - layout.n_linear]
+    )
+    return bool(np.abs(bounds[:, index] - fit.delays[index]).min() ** 2 > _REACH * variance)
+
+
 def past_kinks(best: Refined, settings: Settings) -> Refined:
     """Look for lower minima between the neighbouring multiples of the step.
 
@@ -66,7 +80,7 @@ def past_kinks(best: Refined, settings: Settings) -> Refined:
                 bounds, delays = delay_bounds(objective), fit.delays.copy()
                 edge = np.floor(delays[index] - 0.02 * direction) + direction
                 bounds[:, index] = np.clip([edge + 1e-9, edge + 1 - 1e-9], *bounds[:, index])
-                if bounds[0, index] == bounds[1, index]:
+                if bounds[0, index] == bounds[1, index] or _is_out_of_reach(fit, index, bounds):
                     break
                 delays[index] = bounds[:, index].mean()
                 to_beat = fit.cost - 1e-3 * fit.variance

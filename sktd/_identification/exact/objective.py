@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -143,6 +144,11 @@ class Objective:
         models = {each.index: each for each in (*self.actuators, model)}
         actuators = tuple(models[index] for index in sorted(models))
         return replace(self, record=model.driven(self.record), actuators=actuators)
+
+    @cached_property
+    def fits(self) -> WeakValueDictionary[bytes, Any]:
+        """Those of its fits that are still in use, by their denominators and delays."""
+        return WeakValueDictionary()
 
     @cached_property
     def layout(self) -> "Layout":

@@ -275,7 +275,17 @@ def _linear_fit(
 
 
 def evaluate(objective: Objective, dens: list[Array], delays: Array) -> Fit:
-    """The best fit with these denominators and delays."""
+    """The best fit with these denominators and delays.
+
+    One stage often begins where another has looked, so the fit is found again while it lives.
+    """
+    key = np.concatenate([*dens, delays]).tobytes()
+    if (fit := objective.fits.get(key)) is None:
+        fit = objective.fits[key] = _evaluate(objective, dens, delays)
+    return fit
+
+
+def _evaluate(objective: Objective, dens: list[Array], delays: Array) -> Fit:
     plants = [Response(*each) for each in zip(objective.channels, dens, delays)]
     load = Innovations(objective, objective.load, dens) if objective.load else None
     blocks = [_Block(objective, plants, index, load) for index in range(len(objective.rows))]

@@ -133,16 +133,18 @@ def _room(fit: Fit, bounds: Array) -> tuple[Array, Array]:
     return np.concatenate([*down, extras[0]]), np.concatenate([*up, extras[1]])
 
 
-def _constraints(fit: Fit) -> tuple[Array, Array]:
+def _constraints(fit: Fit) -> tuple[Array, Array] | None:
     """Rows and slacks that keep the poles within their bounds, and a curve rising."""
     objective, layout = fit.objective, fit.objective.layout
     found = [(place, m.constraints()) for m, place in zip(objective.actuators, layout.actuators)]
     for k, channel in enumerate(objective.channels):
         if channel.bounds.on_poles and channel.n_poles:
             found.append((layout.dens[k], channel.bounds.constraints(fit.dens[k])))
+    if not found:
+        return None
     whole = np.eye(layout.size)[:, layout.n_linear :]
-    rows = np.vstack([whole[:0], *(own @ whole[place] for place, (own, _) in found)])
-    return rows, np.concatenate([np.zeros(0), *(slacks for _, (_, slacks) in found)])
+    rows = np.vstack([own @ whole[place] for place, (own, _) in found])
+    return rows, np.concatenate([slacks for _, (_, slacks) in found])
 
 
 def _allowed_step(
@@ -150,15 +152,15 @@ def _allowed_step(
     gradient: Array,
     damping: float,
     room: tuple[Array, Array],
-    constraints: tuple[Array, Array],
+    constraints: tuple[Array, Array] | None,
 ) -> Array:
     """The damped step within each parameter's room and the joint constraints."""
-    (down, up), (rows, slacks) = room, constraints
+    down, up = room
     hessian = hessian + np.diag(damping * hessian.diagonal())
     step = _bounded_step(hessian, gradient, down, up)
-    if (rows @ step + slacks >= 0).all():
+    if constraints is None or (constraints[0] @ step + constraints[1] >= 0).all():
         return step
-    each, free = np.eye(len(step)), down < up
+    (rows, slacks), each, free = constraints, np.eye(len(step)), down < up
     rows, slacks = np.vstack([rows, each, -each]), np.concatenate([slacks, -down, up])
     return constrained_step(hessian * np.outer(free, free), gradient, rows, slacks)
 

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sktd._identification.data.normal_equations import solve
+from sktd._identification.data.normal_equations import inverse
 from sktd._identification.data.record import Settings
 from sktd._identification.data.spectrum import Spectrum
 from sktd._identification.paper.srivc import srivc, state_variable_filter
 from sktd._typing import Array
 
 _SHORTEST_STEP = 0.02  # In radians at the filter's cut-off, which cannot see a smaller shift.
+_CHANCE = 9  # In noise variances: noise alone seldom moves a delay by three standard errors.
 _OPTIMISM = 4  # A path may gain this many times what its next step promises, but hardly more.
 
 
@@ -18,8 +19,8 @@ _OPTIMISM = 4  # A path may gain this many times what its next step promises, bu
 class Problem:
     """A search for one delay.
 
-    After a scan, `den` is a good denominator and `noise` is the noise's variance. A step that
-    promises less than the noise itself would give is then not worth taking.
+    After a scan, `den` is a good denominator and `noise` is the noise's variance. A step that the
+    noise itself may have caused is then not worth taking.
     """
 
     spectrum: Spectrum
@@ -95,9 +96,11 @@ def gauss_newton(
 
 def _newton_steps(problem: Problem, fits: Array, to_beat: Array) -> Array:
     """The delay's share of the joint step: its Hessian is the Schur complement in the paper."""
-    steps = solve(fits["hessian"], fits["gradient"], 1e-9)
+    spread = inverse(fits["hessian"], 1e-9)
+    steps = (spread @ fits["gradient"][..., None])[..., 0]
     promise = (steps * fits["gradient"]).sum(axis=1)
-    hopeful = (fits["cost"] - _OPTIMISM * promise < to_beat) & (promise >= 2 * problem.noise)
+    hopeful = fits["cost"] - _OPTIMISM * promise < to_beat
+    hopeful &= steps[:, -1] ** 2 >= _CHANCE * problem.noise * spread[:, -1, -1]
     longest = problem.settings.max_delay_step or np.inf
     return np.clip(np.where(hopeful, steps[:, -1], 0.0), -longest, longest)
 

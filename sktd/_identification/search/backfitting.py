@@ -40,15 +40,9 @@ def locate(
 ) -> Located:
     """The lowest minimum of the output error that the search can find."""
     if len(objective.channels) == 1:
-        found = search(
-            objective.record.after(objective.free_from),
-            objective.channels[0],
-            settings,
-            solver,
-            thorough,
-        )
-        seeds = _seeds(found.seeds)
-        return Located(best_of(objective, seeds, settings), seeds, [found])
+        record = objective.record.after(objective.free_from)
+        found = search(record, objective.channels[0], settings, solver, thorough)
+        return located_by(objective, found, settings)
 
     thorough = thorough and objective.is_ample
     best, searches = _first_sweep(objective, settings, solver)
@@ -72,6 +66,12 @@ def locate(
         settings = replace(settings, tol=settings.rough().tol)
     best = replace(refine(objective, best.seed, settings), rivals=best.rivals)
     return Located(best, [best.seed], searches)
+
+
+def located_by(objective: Objective, found: Found, settings: Settings) -> Located:
+    """The fit to the raw rows from the search for an only input."""
+    seeds = _seeds(found.seeds)
+    return Located(best_of(objective, seeds, settings), seeds, [found])
 
 
 def _first_sweep(

@@ -13,6 +13,7 @@ from sktd._linear.polynomials import from_roots, roots
 from sktd._typing import Array
 
 _MOST = 8  # Fits kept at each stage: they advance as one batch, so a few cost little more than one.
+LEADERS = 3  # Starts that are always followed. The rest are worth their cost only if doubt is left.
 _CLEAR_LEAD = 50  # In noise variances: the raw rows will not overturn such a lead.
 _DETERMINED = 0.12  # A coefficient with a larger relative error may belong to a spare pole.
 _MATTERS = 25  # In noise variances: more than the best of many delays removes from pure noise.
@@ -20,34 +21,32 @@ _PEAK_SCORE = 9  # Above the log of the bins, which noise reaches: a chance of a
 _PROGRESS = 2  # In noise variances: a round that gains less has only found the same minimum.
 
 
-def from_scan(spectrum: Spectrum, hints: Sequence[tuple[Array, float]] = ()) -> Array:
-    """The distinct local minima reached from the scan, best first."""
-    delays, bands = scan(spectrum, 2)
+def starts(spectrum: Spectrum, hints: Sequence[tuple[Array, float]], scanned: bool = True) -> Array:
+    """One from each hint and minimum of the scan. Those that fit best unfiltered come first."""
+    delays, bands = scan(spectrum, 2) if scanned else np.zeros((2, 0))
     svf = state_variable_filter(bands, spectrum.channel.n_poles)
     fits = srivc(spectrum, spectrum.fits(delays, 1.5 * bands, svf), cold=True, max_iter=2)
     for den, delay in hints:
         spare = state_variable_filter(np.array([spectrum.top]), svf.shape[1] - len(den))[0]
         fits = np.append(fits, spectrum.fits(np.array([delay]), np.inf, np.convolve(den, spare)))
-    return settle(spectrum, fits)
+    fits["cutoff"] = np.inf
+    fits = srivc(spectrum, fits, cold=False, max_iter=1)
+    ahead = distinct(fits, spectrum.noise_variance(fits["cost"].min()))
+    return np.concatenate([fits[ahead], np.delete(fits, ahead)])
 
 
 def settle(spectrum: Spectrum, fits: Array, known: Array | None = None) -> Array:
-    """Lift the filters, free the delays, and descend. The result includes what was `known`."""
-    fits = fits.copy()
-    fits["cutoff"] = np.inf
-    free = not spectrum.channel.fixed
-    fits = srivc(spectrum, fits, cold=False, max_iter=4, free_delay=free)
-    fits = _best(spectrum, fits, _MOST)
-    if known is None:  # The rest are worth their cost only if the leaders leave doubt.
-        known, fits = _best(spectrum, descend(spectrum, fits[:3], 25), 3), fits[3:]
-        if len(fits) == 0 or is_clear(spectrum, known):
-            return known
-    fits = descend(spectrum, fits, 25, known["cost"].min())
-    return _best(spectrum, np.concatenate([known, fits]), _MOST)
+    """Free the delays, and descend to distinct minima, best first, with those `known`."""
+    known = fits[:0] if known is None else known
+    if len(fits) == 0:
+        return known
+    fits = srivc(spectrum, fits, cold=False, max_iter=4, free_delay=not spectrum.channel.fixed)
+    fits = descend(spectrum, _best(spectrum, fits), 25, known["cost"].min(initial=np.inf))
+    return _best(spectrum, np.concatenate([known, fits]))
 
 
-def _best(spectrum: Spectrum, fits: Array, most: int) -> Array:
-    return fits[distinct(fits, spectrum.noise_variance(fits["cost"].min()))[:most]]
+def _best(spectrum: Spectrum, fits: Array) -> Array:
+    return fits[distinct(fits, spectrum.noise_variance(fits["cost"].min()))[:_MOST]]
 
 
 def is_clear(spectrum: Spectrum, fits: Array) -> bool:

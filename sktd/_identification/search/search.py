@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sktd._identification.data.bands import estimate_bandwidth, views
-from sktd._identification.data.pieces import pieces_of
+from sktd._identification.data.pieces import pieces_of, without_head
 from sktd._identification.data.record import Channel, Record, Settings
 from sktd._identification.data.spectrum import Spectrum
 from sktd._identification.paper.delay_newton import Outcome, Problem
@@ -28,7 +28,8 @@ Solver = Callable[[Problem, float], Outcome]  # Algorithm II or IV, from a start
 class Found:
     """Denominators and delays to refine, best first, and how the solver fared if it ran.
 
-    If the search was not clear-cut, `spares` holds starts that look worse but may not be.
+    If the search was not clear-cut, `spares` holds starts that look worse but may not be. It is
+    `headless` if it was clear-cut only without the rows before the delay has passed.
     """
 
     seeds: list[tuple[Array, float]]
@@ -36,6 +37,7 @@ class Found:
     outcome: Outcome | None = None
     spares: list[tuple[Array, float]] = field(default_factory=list)
     clear: bool = False
+    headless: bool = False
 
 
 def spectra(record: Record, channel: Channel, settings: Settings) -> tuple[list[Spectrum], float]:
@@ -56,14 +58,16 @@ def search(
     solver: Solver | None,
     thorough: bool = True,
     hints: Sequence[tuple[Array, float]] = (),
+    scan: bool = True,
 ) -> Found:
     """Scan for a start unless one is given, and run the solver from it.
 
-    `hints` are denominators and delays of good fits with as many poles or fewer.
+    `hints` are denominators and delays of good fits with as many poles or fewer. Without
+    `scan`, they are the only starts.
     """
     record = record.on_flow_clock() if channel.flow else record
-    found = _on_copies(record, channel, settings, solver, thorough, hints)
-    if channel.initial_delay is None and needs_sparse_scan(record, found.clear):
+    found = _on_copies(record, channel, settings, solver, thorough, hints, scan)
+    if scan and channel.initial_delay is None and needs_sparse_scan(record, found.clear):
         extra = sparse_scan(record, channel)
         return replace(found, seeds=extra + found.seeds if not found.clear else found.seeds + extra)
     return found
@@ -76,6 +80,7 @@ def _on_copies(
     solver: Solver | None,
     thorough: bool,
     hints: Sequence[tuple[Array, float]],
+    scan: bool,
 ) -> Found:
     copies, floor = spectra(record, channel, settings)
     if not copies:  # No two outputs are close enough to join up: only the raw rows can tell.
@@ -84,9 +89,11 @@ def _on_copies(
         dens = state_variable_filter(rates, channel.n_poles)
         return Found([(den, delay) for den in dens], settings.bandwidth or float(rates[1]))
     if channel.initial_delay is None or channel.fixed:
-        found = [_from_scan(copies[0], settings, solver, thorough, hints)]
-        if len(copies) > 1 and not found[0].clear:
-            found.append(_from_scan(copies[1], settings, None, thorough, found[0].seeds[:1]))
+        starts = candidates.starts(copies[0], hints, scan)
+        found = [_from_starts(copies[0], starts, settings, solver, thorough)]
+        if len(copies) > 1 and scan and not found[0].clear:
+            starts = candidates.starts(copies[1], found[0].seeds[:1])
+            found.append(_from_starts(copies[1], starts, settings, None, thorough))
     else:
         found = [_from_guess(spectrum, floor, settings, solver) for spectrum in copies]
     seeds = [f.seeds[0] for f in found] + [seed for f in found for seed in f.seeds[1:]]
@@ -110,15 +117,27 @@ def _from_guess(
     return Found([(fit["den"], fit["delay"])], bandwidth, outcome, [(fit["den"], delay)])
 
 
-def _from_scan(
-    spectrum: Spectrum,
-    settings: Settings,
-    solver: Solver | None,
-    thorough: bool,
-    hints: Sequence[tuple[Array, float]],
+def _minima(spectrum: Spectrum, starts: Array) -> tuple[Spectrum, Array, bool]:
+    """The copy to go on with, its minima below `starts`, and whether the best is clear-cut.
+
+    Until the delay has passed, the output answers to an input that was never logged. If that is
+    all that clouds the result, those rows are left out.
+    """
+    fits = candidates.settle(spectrum, starts[: candidates.LEADERS])
+    if candidates.is_clear(spectrum, fits):
+        return spectrum, fits, True
+    if pieces := without_head(spectrum.pieces, fits["delay"][0]):
+        later = Spectrum(pieces, spectrum.top, spectrum.channel, spectrum.drifts)
+        if candidates.is_clear(later, others := candidates.settle(later, fits)):
+            return later, others, True
+    fits = candidates.settle(spectrum, starts[candidates.LEADERS :], fits)
+    return spectrum, fits, candidates.is_clear(spectrum, fits)
+
+
+def _from_starts(
+    whole: Spectrum, starts: Array, settings: Settings, solver: Solver | None, thorough: bool
 ) -> Found:
-    fits = candidates.from_scan(spectrum, hints)
-    clear = candidates.is_clear(spectrum, fits)
+    spectrum, fits, clear = _minima(whole, starts)
     doubtful = thorough and not clear
     if doubtful and candidates.matters(spectrum, fits[0]):
         fits = candidates.explore(spectrum, fits)
@@ -137,4 +156,5 @@ def _from_scan(
     tie = (_CLEAR_TIE if clear else _UNCLEAR_TIE) * fits["cost"][0] + _TIE_MARGIN * variance
     close = min((fits["cost"] <= tie).sum(), 1 + 3 * thorough)
     pairs = [(fit["den"], fit["delay"]) for fit in fits]
-    return Found(pairs[:close], bandwidth, outcome, pairs[close:] if doubtful else [], clear)
+    spares = pairs[close:] if doubtful else []
+    return Found(pairs[:close], bandwidth, outcome, spares, clear, spectrum is not whole)

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from sktd._identification.data.record import Channel, Settings
+from sktd._identification.exact.objective import Objective
 from sktd._identification.exact.output_error import Fit
-from sktd._identification.exact.refinement import best_of
+from sktd._identification.exact.refinement import Seed, best_of
 from sktd._identification.search.backfitting import Located
 from sktd._identification.search.search import Solver
 from sktd._identification.selection.criterion import criterion
@@ -18,10 +19,12 @@ from sktd._identification.selection.under_load import (
     locate_under_load,
     with_unstable_poles,
 )
-from sktd._identification.trust.loop import has_feedback
+from sktd._identification.trust.loop import has_feedback, is_controlled
 from sktd._identification.trust.uncertainty import assess
 from sktd._linear.polynomials import is_stable
 
+_FAR_ABOVE = 10  # Times the variance of a prediction: no start or trend leaves so much.
+_FIRM = 50  # Evidence. With less, a start from the quiet fit may yet do better.
 _SLOW = 4  # An error whose spectrum varies by a smaller factor holds no load to speak of.
 
 
@@ -30,10 +33,10 @@ def explain(
 ) -> Located:
     """From the simplest stable fit to the start and the disturbance that the data support."""
     plain, automatic = located.best, settings.disturbance == "auto"
-    objective = plain.fit.objective
+    objective, hints = plain.fit.objective, [plain.seed, located.seeds[-1]]
     loaded = None
     if settings.disturbance == "drift" or any(channel.unstable for channel in asked):
-        loaded = _under_load(located, asked, settings, solver)
+        loaded = _under_load(objective, hints, asked, settings, solver)
         if settings.disturbance == "drift" or not all(map(is_stable, loaded.best.fit.dens)):
             return _finished(loaded, settings)
         located = replace(located, seeds=[*located.seeds, loaded.best.seed])
@@ -44,7 +47,7 @@ def explain(
         # Rough fits with every quiet freedom show whether a load is needed, and lead to the plant.
         free = freest(plain.fit, [plain.seed], settings)
         if automatic and _may_hide_more(free):
-            loaded = loaded or _under_load(located, asked, settings, solver)
+            loaded = loaded or _under_load(objective, hints, asked, settings, solver)
             free = freest(plain.fit, [loaded.best.seed], settings, free)
         looped = loaded is not None and any(has_feedback(loaded.best.fit))
         if _may_hide_more(free) and not looped and settings.initial_state != "rest":
@@ -59,10 +62,28 @@ def explain(
     return replace(located, best=quiet)
 
 
+def plainly_loaded(
+    objective: Objective, asked: tuple[Channel, ...], settings: Settings, solver: Solver | None
+) -> Located | None:
+    """The fit under a load, if a controller is on and the load is far above the noise.
+
+    A quiet fit would then find the controller, at length, only to be thrown away.
+    """
+    if settings.disturbance not in ("auto", "drift") or not is_controlled(objective.record):
+        return None
+    loaded = _under_load(objective, [], asked, settings, solver)
+    fit = loaded.best.fit
+    plain = np.var(fit.error) > _FAR_ABOVE * fit.variance and any(has_feedback(fit))
+    return _finished(loaded, settings) if plain and assess(fit).evidence.max() > _FIRM else None
+
+
 def _under_load(
-    located: Located, asked: tuple[Channel, ...], settings: Settings, solver: Solver | None
+    objective: Objective,
+    hints: list[Seed],
+    asked: tuple[Channel, ...],
+    settings: Settings,
+    solver: Solver | None,
 ) -> Located:
-    objective, hints = located.best.fit.objective, [located.best.seed, located.seeds[-1]]
     found = locate_under_load(replace(objective, baseline="none"), hints, settings, solver)
     best = found.best
     if any(c.unstable for c in asked) and (wild := with_unstable_poles(best.fit, asked, settings)):

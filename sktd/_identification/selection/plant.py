@@ -2,14 +2,18 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from sktd._identification.data.record import Channel, Record, Settings
 from sktd._identification.exact.neighbours import past_kinks, with_poles_recalled
 from sktd._identification.exact.objective import Kind, Objective
-from sktd._identification.exact.refinement import Refined, best_of
-from sktd._identification.search.backfitting import locate
-from sktd._identification.search.search import Found, Solver
-from sktd._identification.selection.disturbance import explain
+from sktd._identification.exact.output_error import evaluate
+from sktd._identification.exact.refinement import Refined, Seed, best_of, confined
+from sktd._identification.search.backfitting import Located, locate, located_by
+from sktd._identification.search.search import Found, Solver, search
+from sktd._identification.selection.disturbance import explain, plainly_loaded
 from sktd._identification.selection.orders import Candidate, select_orders
+from sktd._identification.selection.starts import has_another_level, plainly_moving
 
 _BASELINES: dict[str, Kind] = {"offset": "offset", "trend": "trend"}
 
@@ -33,9 +37,36 @@ class Chosen:
     candidates: list[Candidate]
 
 
+def _explained(
+    objective: Objective, asked: tuple[Channel, ...], hints: list[Seed], question: Question
+) -> Located:
+    """The search for given orders, and then the start and the disturbance.
+
+    With one input, two common cases show early, and are spared the contest of all the others.
+    """
+    settings, solver = question.settings, question.solver
+    if len(asked) > 1:
+        located = locate(objective, settings, solver)
+    elif objective.is_ample and (loaded := plainly_loaded(objective, asked, settings, solver)):
+        return loaded
+    else:
+        found = search(objective.record, objective.channels[0], settings, solver)
+        den, delay = found.seeds[0]
+        seed = confined(objective, [den]), np.array([delay])
+        first = None if found.headless else evaluate(objective, *seed)
+        simple = found.clear and not (hints or asked[0].unstable or settings.disturbance == "drift")
+        amiss = simple and (first is None or has_another_level(first))
+        if amiss and (moving := plainly_moving(objective, seed, settings)):
+            return Located(moving, [moving.seed], [found])
+        located = located_by(objective, found, settings)
+    best = best_of(objective, hints, settings, located.best)
+    located = replace(located, best=best, seeds=located.seeds + hints)
+    return explain(located, asked, settings, solver)
+
+
 def linear_plant(record: Record, question: Question) -> Chosen:
     """The likeliest fit to the inputs as they stand in the record."""
-    settings, solver = question.settings, question.solver
+    settings = question.settings
     first = Objective(
         record,
         tuple(channel.stable() for channel in question.channels),
@@ -54,10 +85,7 @@ def linear_plant(record: Record, question: Question) -> Chosen:
             objective = replace(first, channels=tuple(channel.stable() for channel in asked))
             hints = [(chosen.dens, chosen.delays)]
         settings.report("searching for the delay")
-        located = locate(objective, settings, solver)
-        best = best_of(objective, hints, settings, located.best)
-        located = replace(located, best=best, seeds=located.seeds + hints)
-        located = explain(located, asked, settings, solver)
+        located = _explained(objective, asked, hints, question)
         best, found = located.best, located.best.fit.objective
         # Orders that were compared under the wrong start or disturbance may have stood in for it.
         same = (found.free_from, found.baseline) == (first.free_from, first.baseline)

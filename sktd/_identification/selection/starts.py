@@ -23,6 +23,7 @@ from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 _BASELINES: tuple[Kind, ...] = ("offset", "trend")
 _MOST_COLOUR = 30  # Times the variance. More may be the very transient that is being looked for.
 _ROWS_PER_PARAMETER = 5  # That must remain after the head.
+_FEWEST_EARLY = 20  # Rows of a head. Fewer cannot tell a level from a transient.
 _LEAST_KEPT = 1 / 3  # Of the rows: a delay that leaves fewer was not seen in the record.
 
 
@@ -34,6 +35,8 @@ def with_best_start(best: Refined, seeds: list[Seed], settings: Settings) -> Ref
     if coarse or not fit.objective.is_ample or not _has_room(fit, settings):
         return best
     for baseline in _baselines(fit.objective, settings):
+        if chosen is not best and assess(chosen.fit).colour.is_white:
+            break
         simplest = replace(fit.objective, baseline=baseline)
         for other in _starts(
             simplest, fit, seeds if chosen is best else [chosen.seed, *seeds], rough
@@ -43,6 +46,17 @@ def with_best_start(best: Refined, seeds: list[Seed], settings: Settings) -> Ref
     if chosen is best:
         return best
     return best_of(chosen.fit.objective, _distinct([chosen.seed, *seeds]), settings)
+
+
+def plainly_moving(objective: Objective, seed: Seed, settings: Settings) -> Refined | None:
+    """For a record whose head is amiss: the fit without it, if that leaves nothing but noise.
+
+    No other candidate could then win, and fitting them all would take longer than the search.
+    """
+    if settings.initial_state == "rest" or not objective.is_ample:
+        return None
+    best = _without_head(objective, seed, settings)
+    return best if best and assess(best.fit).colour.is_white else None
 
 
 def freest(plain: Fit, seeds: list[Seed], settings: Settings, known: Fit | None = None) -> Fit:
@@ -55,6 +69,16 @@ def freest(plain: Fit, seeds: list[Seed], settings: Settings, known: Fit | None 
     return min(found, key=criterion)
 
 
+def has_another_level(fit: Fit) -> bool:
+    """A score test for another level in the head, as after a step of the input on the first row."""
+    early = ~fit.objective.past(_head(fit))[fit.objective.counted]
+    if not _FEWEST_EARLY <= early.sum() <= len(early) / 2:
+        return False
+    new = early - solve(fit.gram, fit.jacobian @ early) @ fit.jacobian
+    noise = max(np.mean(np.diff(fit.residual) ** 2) / 2, LEAST_VARIANCE)
+    return bool((new @ fit.residual) ** 2 > SIGNIFICANT * noise * (new @ new))
+
+
 def _has_room(fit: Fit, settings: Settings) -> bool:
     """Whether any candidate could repay a parameter: a look that is cheaper than fitting them."""
     objective, colour = fit.objective, assess(fit).colour
@@ -63,7 +87,7 @@ def _has_room(fit: Fit, settings: Settings) -> bool:
     if settings.initial_state != "rest" and early.any() and not early.all():
         count, energies = early.sum(), fit.residual**2
         excess = energies[early].sum() / max(energies[~early].mean(), LEAST_VARIANCE) - count
-        if excess > np.sqrt(2 * count * colour.redundancy * price):
+        if excess > np.sqrt(2 * count * colour.redundancy * price) or has_another_level(fit):
             return True
     freer = replace(objective, baseline=_baselines(objective, settings)[-1])
     freer = replace(freer, free_from=0.0) if settings.initial_state == "auto" else freer

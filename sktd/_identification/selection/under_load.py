@@ -13,17 +13,21 @@ from sktd._identification.data.record import Channel, Settings
 from sktd._identification.exact.load_model import MOST_SHARED
 from sktd._identification.exact.objective import Objective
 from sktd._identification.exact.output_error import Fit, contributions, evaluate
-from sktd._identification.exact.refinement import Refined, Seed, best_of, confined
+from sktd._identification.exact.refinement import Refined, Seed, best_of, confined, delay_bounds
 from sktd._identification.exact.whitening import whitened, whitened_record, with_load
+from sktd._identification.paper.srivc import state_variable_filter
 from sktd._identification.search.backfitting import Located, left_for, swapped
 from sktd._identification.search.load_scan import Start, is_near, load_scan
 from sktd._identification.search.search import Found, Solver, search
 from sktd._identification.selection.criterion import criterion
+from sktd._identification.trust.uncertainty import assess
 from sktd._linear.polynomials import from_roots, roots
 from sktd._typing import Array
 
 _RACED = 2  # Starts from each scan. In a loop the controller's inverse often looks best at first.
 _RACE_ITERATIONS = 20  # The load's parameters move by a bounded step, and may start far off.
+_CLEAR = 100  # In noise variances: more than a wrong delay gains from the turns of a load.
+_SOMETHING = 8  # A score of the scan that noise alone reaches about once in ten times.
 _ROUNDS = 3  # Of scanning again, while that finds a better minimum.
 _GROWTH_RATES = (0.3, 0.1, 0.03, 0.01, 0.003)  # Of an unstable start, over the delay and a step.
 
@@ -35,7 +39,9 @@ def locate_under_load(
     settings.report("searching under a load")
     record, inputs = objective.record, range(len(objective.channels))
     y = record.y[objective.counted]
-    rough, seed = with_load(objective, hints[0][0], y, 2), hints[0]
+    dens = [state_variable_filter(np.ones(1), c.n_poles)[0] for c in objective.channels]
+    seed = hints[0] if hints else (dens, delay_bounds(objective)[0])
+    rough = with_load(objective, seed[0], y, 2)
     scanned = [k for k in inputs if objective.channels[k].initial_delay is None]
 
     others = []
@@ -50,23 +56,42 @@ def locate_under_load(
             starts = found.seeds + found.spares
         seed = swapped(seed, index, *starts[0])
         others += [(index, start) for start in starts[1:]]
-    seeds = [seed, *(swapped(seed, index, *start) for index, start in others)]
-    seeds += [hint for hint in hints if len(scanned) == len(inputs) and _is_new(hint, seeds)][:1]
-    best = _likeliest_family(_raced(objective, seeds, None, settings), settings)
+    seeds = [swapped(seed, index, *start) for index, start in others]
+    seeds += [
+        hint for hint in hints if len(scanned) == len(inputs) and _is_new(hint, [seed, *seeds])
+    ]
+    best = _likeliest_family(_raced(objective, [seed], None, settings), settings)
+    best = _rescanned_best(best, scanned, settings)
+    clear = len(inputs) == 1 and _is_clear(best)
+    if not clear:
+        before, best = best, _raced(objective, seeds[: len(others) + 1], best, settings)
+        if best.fit is not before.fit:
+            best = _rescanned_best(_likeliest_family(best, settings), scanned, settings)
+    searches = []
+    for index in inputs:
+        fit = best.fit
+        parts = contributions(fit) if len(inputs) > 1 else np.zeros((1, len(record.y)))
+        searches.append(_behind(fit.objective, best.seed, parts, index, settings, solver, clear))
+        best = _tried(best, index, searches[-1].seeds[:1], settings)
+    return Located(best, [best.seed], searches)
 
+
+def _is_clear(best: Refined) -> bool:
+    """Whether the other starts can be spared. A controller's inverse has hardly any delay."""
+    fit = best.fit
+    close = any(rival.cost < fit.cost + _CLEAR * fit.variance for rival in best.rivals)
+    return bool(fit.delays[0] > 2 and assess(fit).evidence[0] > _CLEAR and not close)
+
+
+def _rescanned_best(best: Refined, scanned: list[int], settings: Settings) -> Refined:
+    """Scan behind the best fit's own filter, for as long as that finds a better minimum."""
     for _ in range(_ROUNDS):
         before = best
         for index in scanned:
             best = _tried(best, index, _rescanned(best.fit, index), settings)
         if not _is_new(best.seed, [before.seed]):
             break
-    searches = []
-    for index in inputs:
-        fit = best.fit
-        parts = contributions(fit) if len(inputs) > 1 else np.zeros((1, len(record.y)))
-        searches.append(_behind(fit.objective, best.seed, parts, index, settings, solver))
-        best = _tried(best, index, searches[-1].seeds[:1], settings)
-    return Located(best, [best.seed], searches)
+    return best
 
 
 def with_unstable_poles(
@@ -135,7 +160,7 @@ def _rescanned(fit: Fit, index: int) -> list[Start]:
     """New starts: in what the fit leaves, and in the output without this input's part."""
     innovations = np.array([fit.residual, fit.residual + fit.responses()[index]])
     left, whole = _scan(fit.objective, (fit.dens, fit.delays), index, innovations)
-    starts = [start for score, start in left[:_RACED] if score > 0]
+    starts = [start for score, start in left[:_RACED] if score > _SOMETHING]
     return starts + [start for score, start in whole if score > whole[0][0] / 2]
 
 
@@ -146,11 +171,12 @@ def _behind(
     index: int,
     settings: Settings,
     solver: Solver | None,
+    clear: bool = False,
 ) -> Found:
-    """The search of a quiet plant, on the record behind the load's filter."""
+    """The search of a quiet plant behind the load's filter; from the seed alone if it is clear."""
     white = whitened_record(objective, seed[0], left_for(objective.record, parts, index))
     hints = [(seed[0][index], float(seed[1][index]))]
-    return search(white, objective.channels[index], settings, solver, False, hints)
+    return search(white, objective.channels[index], settings, solver, False, hints, not clear)
 
 
 def _tried(best: Refined, index: int, starts: list[Start], settings: Settings) -> Refined:

@@ -34,16 +34,28 @@ def has_feedback(fit: Fit) -> list[bool]:
     """For each input, whether it follows the output's noise, as no planned input can."""
     if fit.variance <= NOISELESS:
         return [False] * len(fit.delays)
-    noise = _innovations(fit.objective.split(fit.residual))
-    found = []
-    for parts in inputs_at_residual(fit):
-        steps = [np.diff(u, prepend=u[0]) for u in parts]
-        # A few large steps, as after a change of set-point, must not drown the many small ones.
-        usual = np.quantile(np.abs(np.concatenate(steps)), 0.95) or np.inf
-        moves = _innovations([np.clip(step, -usual, usual) for step in steps])
-        products = [noise[: len(noise) - lead] * moves[lead:] for lead in range(_LEADS)]
-        found.append(any(abs(p.sum()) > _FEEDBACK_SIGMAS * np.linalg.norm(p) for p in products))
-    return found
+    noise = fit.objective.split(fit.residual)
+    return [_follows(parts, noise) for parts in inputs_at_residual(fit)]
+
+
+def is_controlled(record: Record) -> bool:
+    """Before any fit: whether the first input seems to answer the output's steps at once."""
+    inputs = [s.inputs[0].at(s.t) for s in record.segments]
+    if 2 * sum(np.count_nonzero(np.diff(u)) for u in inputs) < len(record.y):
+        return False
+    return _follows(inputs, [np.diff(s.y, prepend=s.y[0]) for s in record.segments])
+
+
+def _follows(inputs: list[Array], noises: list[Array]) -> bool:
+    steps = [np.diff(u, prepend=u[0]) for u in inputs]
+    sizes = np.abs(np.concatenate(steps))
+    if np.count_nonzero(sizes) <= _FEEDBACK_SIGMAS**2:
+        return False
+    # A few large steps, as after a change of set-point, must not drown the many small ones.
+    usual = np.quantile(sizes, 0.95) or np.inf
+    noise, moves = _innovations(noises), _innovations([np.clip(x, -usual, usual) for x in steps])
+    products = [noise[: len(noise) - lead] * moves[lead:] for lead in range(_LEADS)]
+    return any(abs(p.sum()) > _FEEDBACK_SIGMAS * np.linalg.norm(p) for p in products)
 
 
 def _innovations(parts: list[Array]) -> Array:

@@ -20,6 +20,7 @@ from sktd._typing import Array
 _CLIPPED = 3  # In standard deviations: one step of a load must not pass for a pattern.
 _CHANCE = 9  # In noise variances, plus two for each direction: noise gets there once in 300.
 _PEAK = 4.8  # In standard errors: the best of some thousand lags seldom reaches this by chance.
+_MATERIAL = 1e-3  # Of a response's energy, which is 3% of its size.
 _CHANGE = 18  # In noise variances: the same for the best time at which to split a record.
 _LEAST_SHARE = 0.03  # Of what the record says about the plant, on each side of a split.
 
@@ -51,11 +52,16 @@ class Scores:
     def _new(self, rows: Array) -> Array:
         return rows - (rows @ self._known.T) @ self._known
 
-    def _shows(self, directions: Array) -> bool:
+    def _shows(self, directions: Array, index: int) -> bool:
         new = self._new(directions)
         new = new[np.sum(new**2, axis=1) > 1e-9 * np.sum(directions**2, axis=1)]
         gain = np.sum((orthonormalizer(new) @ (new @ self._residual)) ** 2)
-        return bool(gain > _CHANCE + 2 * len(new))
+        return bool(gain > max(_CHANCE + 2 * len(new), self._least(index)))
+
+    def _least(self, index: int) -> float:
+        """No model of a load is exact, so under one a sign must also be of some size."""
+        energy = np.sum(self._responses[index] ** 2) / self.fit.variance
+        return float(_MATERIAL * energy) if self.fit.objective.load else 0.0
 
     def _echoes(self, index: int) -> tuple[bool, bool]:
         """Whether the residual holds a copy of an input's response before it, and after it."""
@@ -88,7 +94,7 @@ class Scores:
 
     def lacks_dynamics(self, index: int) -> bool:
         """Whether more poles or zeros may help: the response through other lags, or echoed."""
-        return self._shows(self._transients(index)) or self._echoes(index)[1]
+        return self._shows(self._transients(index), index) or self._echoes(index)[1]
 
     def is_nonlinear(self, index: int) -> bool:
         """Whether the response may depend on the input's level, direction, or size of move."""
@@ -109,12 +115,12 @@ class Scores:
             parts.append(np.vstack([*rows, np.gradient(rows[-1]) if len(segment.t) > 1 else [0]]))
         directions = np.hstack(parts)[:, objective.counted]
         directions -= directions.mean(axis=1, keepdims=True)
-        return self._shows(self._white(whitened(objective, fit.dens, directions)))
+        return self._shows(self._white(whitened(objective, fit.dens, directions)), index)
 
     def change(self, index: int) -> int | None:
         """The counted row at which an input's gain or delay changes most clearly, if they may."""
         at = self.fit.objective.layout.delays[index]
-        best, row = float(_CHANGE), None
+        best, row = max(_CHANGE, self._least(index)), None
         for direction in self._responses[index], self._jacobian[at], *self._transients(index)[:4]:
             direction = direction - direction.mean()
             energy = float(direction @ direction) + 1e-300
