@@ -9,15 +9,19 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.validation import read_output
-from sktd._identification.data.record import Channel
+from sktd._identification.data.record import Channel, Record
 from sktd._identification.paper.delay_newton import Problem
 from sktd._identification.paper.filter_bank import FilterBank
 from sktd._identification.search.search import spectra
+from sktd._linear.actuators import driven, settled
 from sktd._linear.arguments import duration, time_array, whole_number
+from sktd._linear.held_input import HeldInput
+from sktd._linear.transport import FlowClock
 from sktd._results.disturbance import last_known
-from sktd._results.simulation import Start
-from sktd._rows.preparation import prepare
+from sktd._results.simulation import Plant
+from sktd._rows.preparation import Prepared, prepare
 from sktd._rows.runs import Run, earlier_levels, typical_step
+from sktd._rows.scaling import scaled_bounds
 from sktd._typing import Array
 
 _HORIZON_STEPS = 10  # Far enough for the plant to show above the noise, and near for the load.
@@ -82,13 +86,13 @@ def settled_prediction(estimator: BaseDelayEstimator, X: Any, y: Any) -> tuple[A
     y = read_output(y, len(table.ticks))
     predictor = estimator._fitted.predictor
     plant, runs = predictor.plant, predictor.runs(table)
-    parts = zip(plant.models, estimator.delay_status_)
-    head = max((model.delay for model, status in parts if status != "undetermined"), default=0.0)
+    known = [k for k, status in enumerate(estimator.delay_status_) if status != "undetermined"]
     measured, simulated = [], []
     for run, levels in zip(runs, earlier_levels(runs, predictor.initial_inputs)):
         predictor.require_inputs(levels, run, table.names)
+        head = max((plant.arrival(k, run) for k in known), default=0.0)
         own = np.where(run.t >= head, y[run.rows], np.nan)
-        start = plant.fitted_start(run, own, Start(levels, plant.intercept), [head])
+        start = plant.fitted_start(run, own, plant.steady(levels), [head])
         measured.append(own[~np.isnan(own)])
         simulated.append(plant.response(run, start)[~np.isnan(own)])
     return np.concatenate(measured), np.concatenate(simulated)
@@ -173,6 +177,38 @@ def unexplained(estimator: BaseDelayEstimator, X: Any, y: Array) -> Array:
     return y - simulated - estimator.estimate_disturbance(X, y)
 
 
+def delay_factors(estimator: BaseDelayEstimator, X: Any, y: Any) -> Array:
+    """By input, from the fit's delays to those of a fit to these rows, at their own mean flow."""
+    plant, factors = estimator._fitted.predictor.plant, np.ones(len(estimator.models_))
+    if plant.flow_scales:
+        table = estimator._read(X)
+        data = prepare(estimator._parameters(table), table, read_output(y, len(table.ticks)))
+        factors[list(plant.flow_scales)] = plant.reference_flow / data.units.flow
+    return factors
+
+
+def _as_searched(data: Prepared, plant: Plant, index: int) -> Record:
+    """One input as it leaves its actuator, on the clock on which its fitted delay is constant."""
+    units, k = data.units, data.units.active.index(index)
+    record, centre, scale = data.record.only(k), units.u_centres[k], units.u_scales[k]
+    if actuator := plant.actuators.get(index):
+        inputs = []
+        for held, level in ((s.inputs[0], centre + scale * s.levels[0]) for s in record.segments):
+            t, position = held.t * units.step, settled(actuator, level)
+            own = driven(actuator, HeldInput(t, level + scale * held.u, held.hold, t), position)
+            moved = HeldInput(own.t / units.step, (own.u - position) / scale, own.hold, held.times)
+            inputs.append((moved, (position - centre) / scale))
+        record = record.with_input(0, inputs)
+    if index not in plant.flow_scales:
+        return record
+    faster = units.flow / plant.reference_flow
+    segments = (
+        replace(s, flow=s.flow and FlowClock(s.flow.t, faster * s.flow.rates))
+        for s in record.segments
+    )
+    return replace(record, segments=tuple(segments)).on_flow_clock()
+
+
 class Costs(NamedTuple):
     """A grid of delays, the filters' cut-offs, and each filter's cost (rows) at each delay."""
 
@@ -207,9 +243,11 @@ def cost_profile(
     if grid.ndim != 1 or len(grid) == 0 or (grid < 0).any():
         raise ValueError(f"delays must be a flat list of times of 0 or more; got {delays!r}.")
     orders = int(estimator.n_poles_[index]), int(estimator.n_zeros_[index])
-    channel = Channel(*orders, part.integrator, 0.0, grid.max() / step, None)
+    spec = data.specs[index]
+    form = spec.unstable, scaled_bounds(spec, data.units, data.units.active.index(index))
+    channel = Channel(*orders, part.integrator, 0.0, grid.max() / step, None, *form).stable()
     settings = replace(data.settings, bandwidth=bandwidth * step)
-    copies, _ = spectra(data.record.only(data.units.active.index(index)), channel, settings)
+    copies, _ = spectra(_as_searched(data, predictor.plant, index), channel, settings)
     if not copies:
         raise ValueError("The measured outputs are too far apart to filter. Use a denser record.")
 

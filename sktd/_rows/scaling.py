@@ -109,7 +109,8 @@ def scaled_record(
     return Record(tuple(segments), fit_intercept, drifts), units
 
 
-def _scaled_bounds(spec: InputSpec, units: Units, k: int) -> Bounds:
+def scaled_bounds(spec: InputSpec, units: Units, k: int) -> Bounds:
+    """The bounds on the gain and the poles of the record's input `k`."""
     scale = units.u_scales[k] / units.y_scale * units.step**spec.integrator
     short, long = spec.time_constants
     inside = 1 + _INSIDE * (long > (1 + 3 * _INSIDE) * short)
@@ -138,5 +139,5 @@ def scaled_channel(spec: InputSpec, record: Record, units: Units, k: int) -> Cha
         high = min(spec.max_delay / step, longest)
     n_zeros = spec.n_zeros or 0
     n_poles = min(max(2, n_zeros + 1), MAX_POLES) if spec.n_poles is None else spec.n_poles
-    form = spec.unstable, _scaled_bounds(spec, units, k), flow, spec.actuator
+    form = spec.unstable, scaled_bounds(spec, units, k), flow, spec.actuator
     return Channel(n_poles, n_zeros, spec.integrator, low, high, start, *form)

@@ -1,5 +1,6 @@
 """Pictures of a fitted estimator, as scikit-learn Displays. Drawing needs ``sktd[plot]``."""
 
+from sktd.plotting._actuator import ActuatorDisplay
 from sktd.plotting._bode import BodeDisplay
 from sktd.plotting._delay_cost import DelayCostDisplay
 from sktd.plotting._fit import FitDisplay
@@ -8,6 +9,7 @@ from sktd.plotting._step_response import StepResponseDisplay
 from sktd.plotting._track import TrackDisplay
 
 __all__ = [
+    "ActuatorDisplay",
     "BodeDisplay",
     "DelayCostDisplay",
     "FitDisplay",

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from sktd.plotting._panels import Panels
 
 _DELAY_LAG_IN_VIEW = 540.0  # Degrees. A delay's lag has no end, and would flatten all else.
+_FLAT = 1e-9  # A pure gain varies by rounding alone, which must not fill the panel.
 
 
 class BodeDisplay(Display):
@@ -152,7 +153,8 @@ class BodeDisplay(Display):
         names = self._names
         axes = self._open(ax, [2.1, 2.1], len(self._inputs), share_x=True)
         for k, (top, bottom) in enumerate(axes.T):
-            title(top, f"From {names.inputs[self._inputs[k]]} to {names.output}")
+            index = self._inputs[k]
+            title(top, f"From {names.inputs[index]} to {names.output}{names.condition(index)}")
             top.set(xscale="log", ylabel="Magnitude (ratio)")
             bottom.set(xscale="log", ylabel="Phase (degrees)")
             label_x(axes[:, k], f"Frequency ({names.frequency_unit})")
@@ -167,12 +169,16 @@ class BodeDisplay(Display):
     def _draw_magnitude(self, ax: Axes, k: int, name: str | None) -> None:
         magnitude, band = self.magnitudes[k], self.magnitude_bands[k]
         ax.set_yscale("log")
+        is_first = not ax.lines
         if magnitude.max() > 10 * magnitude.min():
             ax.tick_params(axis="y", which="minor", labelleft=False)
         shown = None if band is None else np.maximum(band, magnitude.min() / 1e3)
         entries = draw_banded(ax, self.omega, magnitude, shown, name, self._confidence)
         if band is not None and band[0].min() < magnitude.min() / 10:
             ax.set_ylim(bottom=min(np.min(line.get_ydata()) for line in ax.lines) / 10)
+        if is_first and np.ptp(magnitude) < _FLAT * magnitude.max():
+            ax.update_datalim([(self.omega[0], magnitude[0] * factor) for factor in (0.5, 2)])
+            ax.autoscale_view()
         legend(ax, entries, loc="lower left")
 
     def _draw_phase(self, ax: Axes, k: int, name: str | None) -> None:

@@ -171,7 +171,8 @@ class DelayCostDisplay(Display):
         else:
             ax.set_xlim(limits)
             ax.set_ylim(0, 1.33 * ax.dataLim.y1 or 1.0)  # With room for the legend.
-        ax.set_xlabel(f"Delay from {names.inputs[self._input]} ({names.time_unit})", **PLAIN)
+        subject = names.inputs[self._input] + names.condition(self._input)
+        ax.set_xlabel(f"Delay from {subject} ({names.time_unit})", **PLAIN)
         ax.set_ylabel(f"Error in {names.output} (%)", **PLAIN)
         legend(ax, entries, loc="upper center", ncols=2)
         return self

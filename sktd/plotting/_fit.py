@@ -65,7 +65,8 @@ class FitDisplay(Display):
     ax_ : matplotlib Axes
         The first output panel.
     axes_ : ndarray of Axes, of shape (1 + n_inputs, n_columns)
-        All panels. A load has one more row, unless `ax` has room for the others only.
+        All panels. A flow has one more row. So has a load, unless `ax` has room for the others
+        only.
 
     Examples
     --------
@@ -147,9 +148,15 @@ class FitDisplay(Display):
         names = Names.of(estimator)
         if (output := getattr(y, "name", None)) not in (None, ""):
             names = replace(names, output=str(output))
+        holds = rows.holds
+        if (flow := estimator._fitted.other_columns.get("flow_column")) is not None:
+            if not isinstance(flow, str):
+                named = hasattr(estimator, "feature_names_in_")
+                flow = estimator.feature_names_in_[flow] if named else "flow"
+            names, holds = replace(names, inputs=[*names.inputs, str(flow)]), [*holds, "zoh"]
         display = cls(
             columns=[_signals(label, own, curves) for label, own in groups],
-            holds=rows.holds,
+            holds=holds,
             names=names,
             time_axis=TimeAxis.of(estimator, X),
             fit_percent=None if unstable else _percent(measured, simulated),
@@ -259,7 +266,15 @@ def _signals(
         Trace.joined([_held(run, index, levels[index]) for run, levels in starts])
         for index in range(len(starts[0][1]))
     ]
+    if flows := [_held_flow(run, *run.flow) for run, _ in starts if run.flow]:
+        inputs.append(Trace.joined(flows))
     return Signals(record, inputs, traces.pop("measured").measured(), **traces)
+
+
+def _held_flow(run: Run, t: Array, flow: Array) -> tuple[Array, Array]:
+    """The flow from its first sample to the run's end."""
+    last = flow[-1] if len(flow) else np.nan
+    return float(run.origin) + np.append(t, run.t[-1]), np.append(flow, last)
 
 
 def _held(run: Run, index: int, level: float) -> tuple[Array, Array]:

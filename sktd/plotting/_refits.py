@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from sktd._estimators.base import BaseDelayEstimator
-from sktd._estimators.inspection import follows_load
+from sktd._estimators.inspection import delay_factors, follows_load
 from sktd._rows.runs import typical_step
 from sktd._typing import Array
 from sktd.plotting._residual import whitened
@@ -65,8 +65,9 @@ def refit_errors(
         initial_delay=None,
         verbose=0,
     )
-    errors, fixed = np.full(len(delays), np.nan), estimator.delays_.tolist()
-    for k, delay in enumerate(delays.tolist()):
+    factors = delay_factors(estimator, X, y)
+    errors, fixed = np.full(len(delays), np.nan), (factors * estimator.delays_).tolist()
+    for k, delay in enumerate((factors[index] * delays).tolist()):
         fixed[index] = delay
         with warnings.catch_warnings(action="ignore"):
             try:
@@ -84,10 +85,11 @@ def refit_errors(
 def _error(rows: Simulation, estimator: BaseDelayEstimator) -> float:
     """As the fit counts it: whitened, and without rows that answer to input before the log."""
     unknown = estimator._fitted.quality.start == "history"
-    head, noise = estimator.delays_.max() * unknown, estimator.noise_coefs_
+    plant, noise = estimator._fitted.predictor.plant, estimator.noise_coefs_
     signals = rows.measured - rows.simulated, rows.measured - np.nanmean(rows.measured)
     energies = np.zeros(2)
     for run, _ in rows.starts:
+        head = max(plant.arrival(k, run) for k in range(len(plant.models))) if unknown else 0.0
         kept = ~np.isnan(rows.measured[run.rows]) & (run.t >= head)
         if kept.sum() > len(noise):
             t = run.t[kept] / (typical_step(np.diff(run.t[kept])) or 1.0)

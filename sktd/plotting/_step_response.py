@@ -27,6 +27,7 @@ class Path(NamedTuple):
 
     output: str
     why_empty: str | None
+    condition: str = ""
 
 
 class StepResponseDisplay(Display):
@@ -121,7 +122,10 @@ class StepResponseDisplay(Display):
             places, own = chosen_models(fit, input, confidence)
             inputs += places
             models += own
-            paths += [Path(Names.of(fit).output, why_empty(fit._fitted, k)) for k in places]
+            names = Names.of(fit)
+            paths += [
+                Path(names.output, why_empty(fit._fitted, k), names.condition(k)) for k in places
+            ]
         if times is None:
             duration = max(map(longest_segment, fits))
             grids = [_default_times(each.model, duration) for each in models]
@@ -166,7 +170,7 @@ class StepResponseDisplay(Display):
             n_outputs = len({path.output for path in self._grid})
             axes = self._open(ax, [2.6] * n_outputs, count // n_outputs)
         names = self._names
-        paths = self._grid or [Path(names.output, None)] * count
+        paths = self._grid or [Path(names.output, None, names.condition(k)) for k in self._inputs]
         curves = zip(self._inputs, paths, self.times, self.responses, self.bands)
         for panel, (index, path, t, response, band) in zip(axes.flat, curves):
             if path.why_empty:
@@ -175,7 +179,7 @@ class StepResponseDisplay(Display):
             else:
                 entries = draw_banded(panel, t, response, band, name, self._confidence)
                 legend(panel, entries, loc="best")
-            title(panel, f"Unit step in {names.inputs[index]}")
+            title(panel, f"Unit step in {names.inputs[index]}{path.condition}")
             panel.set_xlabel(f"Time since the step ({names.time_unit})", **PLAIN)
             label_y(panel, f"Change in {path.output}")
         return self._close()

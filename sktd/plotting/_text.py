@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
 
 from sktd._estimators.base import BaseDelayEstimator
@@ -25,13 +25,18 @@ def _drawable(text: str) -> str:
 
 @dataclass(frozen=True)
 class Names:
-    """The columns' names, and the units of time and of frequency."""
+    """The columns' names, and the units of time and of frequency.
+
+    `conditions` says, by input, for what its transfer function holds if not for the logged input
+    at any flow.
+    """
 
     time: str
     inputs: list[str]
     output: str
     time_unit: str
     frequency_unit: str
+    conditions: dict[int, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, estimator: BaseDelayEstimator) -> Self:
@@ -44,7 +49,17 @@ class Names:
         else:
             units = f"units of {time}", f"rad per unit of {time}"
         inputs = [_drawable(name) for name in fitted.input_names]
-        return cls(time, inputs, _drawable(fitted.quality.output_name), *units)
+        plant = fitted.predictor.plant
+        conditions = {
+            k: ", after its actuator" * (k in plant.actuators)
+            + f", at a flow of {plant.reference_flow:.4g}" * (k in plant.flow_scales)
+            for k in range(len(inputs))
+        }
+        return cls(time, inputs, _drawable(fitted.quality.output_name), *units, conditions)
+
+    def condition(self, index: int) -> str:
+        """What to add to a title or a label about an input's model; often nothing."""
+        return self.conditions.get(index, "")
 
 
 def title(ax: Axes, text: str, pad: float | None = None) -> None:

@@ -68,9 +68,11 @@ class TrackDisplay(Display):
         names: dict[int, str],
         time_axis: TimeAxis,
         time_unit: str,
+        flow: float = np.nan,
     ) -> None:
         self.track, self.changes = track, changes
         self._names, self._time_axis, self._time_unit = names, time_axis, time_unit
+        self._flow = flow
 
     @classmethod
     def from_estimator(
@@ -126,6 +128,7 @@ class TrackDisplay(Display):
             names={index: names[index] for index in inputs},
             time_axis=TimeAxis(label, form.clock == "dates", form.zone),
             time_unit=f"units of {form.time_name}" if form.clock == "numbers" else "s",
+            flow=getattr(estimator, "reference_flow_", np.nan),
         )
         return display.plot(ax, name=name)
 
@@ -148,7 +151,10 @@ class TrackDisplay(Display):
         for column, (index, input_name) in zip(axes.T, self._names.items()):
             track = self.track[self.track["input"] == index]
             changes = self.changes[self.changes["input"] == index]
-            title(column[0], f"From {input_name}")
+            carried = self._flow > 0 and np.isfinite(track["volume"]).any()
+            title(
+                column[0], f"From {input_name}" + f", at a flow of {self._flow:.4g}" * bool(carried)
+            )
             for panel, quantity in zip(column, QUANTITIES):
                 entries = _draw_track(panel, track, quantity, name) + _draw_changes(panel, changes)
                 unit = "" if quantity == "gain" else f" ({self._time_unit})"

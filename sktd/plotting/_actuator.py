@@ -1,0 +1,264 @@
+"""What reaches the plant, against the logged input."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+from sklearn.base import BaseEstimator
+
+from sktd._estimators.inspection import input_position, unwrap
+from sktd._linear.actuators import Actuator, Backlash, Curve, Limits, RateLimit, driven
+from sktd._linear.arguments import confidence_level
+from sktd._linear.held_input import HeldInput
+from sktd._results.actuators import actuator_lines, is_seen
+from sktd._rows.runs import Run, earlier_levels, require_inputs
+from sktd._typing import Array
+from sktd.plotting._panels import Display
+from sktd.plotting._text import Names, label_x, label_y, legend, note, percent, title
+from sktd.plotting._time_axis import TimeAxis
+
+if TYPE_CHECKING:
+    from sktd.plotting._panels import Panels
+
+_N_POINTS = 401
+_FASTEST = 20.0  # The logarithm of a factor on a rate: beyond it, the path no longer changes.
+
+
+class Passage(NamedTuple):
+    """One panel's curves. Without `times`, they are drawn against the logged input."""
+
+    logged: Array
+    reached: Array
+    band: Array
+    times: Array | None = None
+
+
+class ActuatorDisplay(Display):
+    """What reaches the plant against the logged input, for each input that has an `actuator`.
+
+    Build it with `from_estimator`. The curve spans the range of the input in X. Backlash is a
+    loop, whose lower side is for a rising input. A rate limit has no static curve, so both signals
+    are drawn over time. The band holds at each point on its own. An actuator that the data do not
+    show is dashed, and has a note in place of a band.
+
+    Attributes
+    ----------
+    actuators : list of Limits, Backlash, Curve or RateLimit
+        One for each panel.
+    logged, reached : list of ndarray of shape (n_points,)
+        For each panel, the logged input and what reaches the plant. NaN separates the two sides
+        of a loop, and the segments of a log.
+    bands : list of ndarray of shape (2, n_points) or None
+        For each panel, the lower and the upper edge; None if the data do not show the actuator.
+    figure_ : matplotlib Figure
+        The figure.
+    ax_ : matplotlib Axes
+        The first panel.
+    axes_ : ndarray of Axes, of shape (1, n_actuators)
+        All panels.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktd import DelayedTransferFunction, RedundantDelayEstimator
+    >>> from sktd.plotting import ActuatorDisplay
+    >>> rng = np.random.default_rng(0)
+    >>> t, u = np.arange(600.0), rng.uniform(0, 100, 20).repeat(30)
+    >>> y = DelayedTransferFunction([2], [8, 1], 5).simulate(t, np.minimum(u, 70))
+    >>> X, y = np.column_stack([t, u]), y + rng.normal(size=600)
+    >>> estimator = RedundantDelayEstimator(n_poles=1, actuator="limits").fit(X, y)
+    >>> round(ActuatorDisplay.from_estimator(estimator, X).reached[0].max())
+    70
+    """
+
+    __module__ = "sktd.plotting"
+
+    def __init__(
+        self,
+        *,
+        actuators: list[Actuator],
+        passages: list[Passage],
+        confidence: float,
+        inputs: list[int],
+        names: Names,
+        time_axis: TimeAxis,
+    ) -> None:
+        self.actuators = actuators
+        self.logged = [each.logged for each in passages]
+        self.reached = [each.reached for each in passages]
+        self.bands = [each.band if is_seen(own) else None for each, own in zip(passages, actuators)]
+        self._times = [each.times for each in passages]
+        self._confidence, self._inputs = confidence, inputs
+        self._names, self._time_axis = names, time_axis
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: BaseEstimator,
+        X: ArrayLike,
+        *,
+        input: int | str | None = None,
+        confidence: float = 0.95,
+        ax: Panels | None = None,
+        name: str | None = None,
+    ) -> Self:
+        """Pass the logged inputs through the fitted actuators, and draw the result.
+
+        Parameters
+        ----------
+        estimator : fitted estimator
+            One of this package's with an `actuator`, or a Pipeline or a search that ends in one.
+        X : array-like or DataFrame of shape (n_samples, n_columns)
+            The same columns as in `fit`. Pass some of the rows to see a rate limit closely.
+        input : int or str, optional
+            One input's name, or its position among the inputs. The default draws all that have
+            an actuator.
+        confidence : float, default=0.95
+            The band's level.
+        ax, name
+            As in `plot`.
+
+        Returns
+        -------
+        ActuatorDisplay
+            The display, drawn.
+        """
+        estimator, X = unwrap(estimator, X)
+        table, fitted = estimator._read(X), estimator._fitted
+        plant, runs = fitted.predictor.plant, fitted.predictor.runs(table)
+        inputs = sorted(plant.actuators) if input is None else [input_position(estimator, input)]
+        if not inputs or inputs[0] not in plant.actuators:
+            subject = f"The input {table.names[inputs[0]]!r}" if inputs else "This fit"
+            raise ValueError(
+                f'{subject} has no actuator to draw. Fit with actuator="limits", "backlash", '
+                '"curve" or "rate".'
+            )
+        confidence = confidence_level(confidence)
+        reach = stdtrit(fitted.estimates.degrees_of_freedom, (1 + confidence) / 2)
+        levels, passages = np.array(earlier_levels(runs, fitted.predictor.initial_inputs)), []
+        for k in inputs:
+            starts = list(zip(runs, levels[:, k].tolist()))
+            for run, level in starts:
+                require_inputs(np.array([level]), run, [table.names[k]])
+            if isinstance(actuator := plant.actuators[k], RateLimit):
+                parts = [_in_time(actuator, *start, k, plant.holds[k], reach) for start in starts]
+            else:
+                u = np.append(table.inputs[k], levels[:, k])
+                parts = _static(actuator, np.nanmin(u), np.nanmax(u), reach)
+            passages.append(_joined(parts))
+        display = cls(
+            actuators=[plant.actuators[k] for k in inputs],
+            passages=passages,
+            confidence=confidence,
+            inputs=inputs,
+            names=Names.of(estimator),
+            time_axis=TimeAxis.of(estimator, X),
+        )
+        return display.plot(ax, name=name)
+
+    def plot(self, ax: Panels | None = None, *, name: str | None = None) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or array-like of Axes, optional
+            One Axes, which is divided, or one for each panel. The default is a new figure.
+        name : str, optional
+            The model's name in the legend.
+
+        Returns
+        -------
+        ActuatorDisplay
+            This display.
+        """
+        for k, panel in enumerate(self._open(ax, [3.4], len(self._inputs))[0]):
+            column, times, band = self._names.inputs[self._inputs[k]], self._times[k], self.bands[k]
+            x = self.logged[k] if times is None else self._time_axis.positions(times)
+            (logged,) = panel.plot(x, self.logged[k], color="0.62", lw=0.9)
+            (line,) = panel.plot(x, self.reached[k], lw=1.5, ls="--" if band is None else "-")
+            label = "reaches the plant" if name is None else str(name)
+            entries: list[tuple[object, str]] = [(logged, "logged"), (line, label)]
+            if band is None:
+                note(panel, "The data do not show this actuator.\nThe fit is linear.")
+            else:
+                area = panel.fill_between(x, *band, color=line.get_color(), alpha=0.25, lw=0)
+                entries.append((area, f"{percent(self._confidence)} band"))
+            legend(panel, entries, loc="upper left", ncols=1 if times is None else 3)
+            title(panel, self._title(self.actuators[k]))
+            label_x(
+                self.axes_[:, k], f"{column}, logged" if times is None else self._time_axis.label
+            )
+            label_y(panel, f"{column} at the plant" if times is None else column)
+            if times is not None:
+                panel.margins(y=0.2)
+                self._time_axis.set_ticks(panel)
+        return self._close()
+
+    def _title(self, actuator: Actuator) -> str:
+        if isinstance(actuator, Curve) or not is_seen(actuator):
+            return f"Actuator: {actuator.kind}"
+        lines = actuator_lines(actuator, "s" * (self._names.time_unit == "s"))
+        return "\n".join(f"{label.capitalize()} {text}" for label, text in lines)
+
+
+def _margin(std: float, reach: float) -> float:
+    return reach * std if np.isfinite(std) else 0.0
+
+
+def _static(
+    actuator: Limits | Backlash | Curve, low: float, high: float, reach: float
+) -> list[Passage]:
+    """The map over a range of the input: one sweep, or one up and one down."""
+    u = np.linspace(low, high, _N_POINTS)
+    if isinstance(actuator, Backlash):
+        widths = actuator.width + np.array([0, -1, 1]) * _margin(actuator.width_std, reach)
+        halves = np.clip(widths, 0.0, high - low)[:, None] / 2
+        up, down = np.maximum(u - halves, low + halves), np.minimum(u + halves, high - halves)
+        return [Passage(u, own[0], _envelope(own)) for own in (up, down)]
+    if isinstance(actuator, Curve):
+        half = reach * np.interp(u, actuator.inputs, actuator.outputs_std)
+        half[~np.isfinite(half) | (u < actuator.inputs[0]) | (u > actuator.inputs[-1])] = np.nan
+        return [Passage(u, actuator.apply(u), actuator.apply(u) + np.outer([-1, 1], half))]
+    stops = np.array([actuator.low, actuator.high])
+    margins = np.array([_margin(actuator.low_std, reach), _margin(actuator.high_std, reach)])
+    u = np.union1d(u, np.clip(stops, low, high))
+    band = np.array([np.clip(u, *(stops + side * margins)) for side in (-1, 1)])
+    return [Passage(u, actuator.apply(u), band)]
+
+
+def _in_time(
+    actuator: RateLimit, run: Run, level: float, index: int, hold: str, reach: float
+) -> Passage:
+    """One segment, at the corners of the logged signal and of each path."""
+    t, u = run.inputs[index] if len(run.inputs[index][0]) else (np.zeros(1), np.array([level]))
+    held = HeldInput(t, u, hold, run.t)
+    share = min(_margin(actuator.rate_std, reach) / actuator.rate, _FASTEST)
+    rates = actuator.rate * np.exp([0.0, -share, share])
+    paths = [driven(replace(actuator, rate=rate), held, level) for rate in rates.tolist()]
+    moves = t[held.changes]
+    before = moves - 1e-6 * run.t[-1] / len(run.t)  # So that a step is drawn upright.
+    times = np.concatenate([run.t[-1:], moves, before, *(own.t[own.changes] for own in paths)])
+    times = np.unique(np.clip(times, t[0], run.t[-1]))
+    reached = np.array([path.at(times) for path in paths])
+    return Passage(held.at(times), reached[0], _envelope(reached), float(run.origin) + times)
+
+
+def _envelope(curves: Array) -> Array:
+    return np.array([curves.min(axis=0), curves.max(axis=0)])
+
+
+def _joined(parts: list[Passage]) -> Passage:
+    """End to end, with a NaN between one part and the next."""
+    breaks = np.cumsum([len(part.logged) for part in parts])[:-1]
+    logged, reached, band = (
+        np.insert(np.concatenate(own, axis=-1), breaks, np.nan, axis=-1)
+        for own in zip(*(part[:3] for part in parts))
+    )
+    if parts[0].times is None:
+        return Passage(logged, reached, band)
+    times = np.concatenate([part.times for part in parts if part.times is not None])
+    return Passage(logged, reached, band, np.insert(times, breaks, times[breaks]))
