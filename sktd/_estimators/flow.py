@@ -1,5 +1,7 @@
 """What an estimator with a `flow_column` has besides the usual results."""
 
+from typing import Any
+
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
@@ -85,3 +87,51 @@ class FlowResults:
                 DelayedTransferFunction(num, den, model.delay / (faster if scales else 1))
             )
         return models
+
+
+class FlowResultsByOutput:
+    """The same for several outputs, each in its own row."""
+
+    @property
+    def _fits(self) -> list[Any]:
+        raise NotImplementedError
+
+    @property
+    def reference_flow_(self) -> Array:
+        """The flow at which each output's `models_` and `delays_` hold."""
+        return np.array([fit.reference_flow_ for fit in self._fits])
+
+    @property
+    def volumes_(self) -> Array:
+        """The volume of each path; NaN if its input ignores the flow."""
+        return np.array([fit.volumes_ for fit in self._fits])
+
+    def volume_interval(self, confidence: float = 0.95) -> Array:
+        """Give a confidence interval for each path's volume.
+
+        Parameters
+        ----------
+        confidence : float, default=0.95
+            The probability that an interval covers the true volume, if the orders are right.
+
+        Returns
+        -------
+        ndarray of shape (n_outputs, n_inputs, 2)
+            Lower and upper ends, which are NaN for an input that ignores the flow.
+        """
+        return np.array([fit.volume_interval(confidence) for fit in self._fits])
+
+    def models_at(self, flow: float) -> list[list[DelayedTransferFunction]]:
+        """Give each path's model at a steady flow.
+
+        Parameters
+        ----------
+        flow : float
+            Above 0, in the unit of the flow column.
+
+        Returns
+        -------
+        list of lists of DelayedTransferFunction
+            Like `models_`, by output and then by input.
+        """
+        return [fit.models_at(flow) for fit in self._fits]

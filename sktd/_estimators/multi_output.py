@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sktd._doubts.outputs import about, output_doubts
 from sktd._estimators.base import BaseDelayEstimator
+from sktd._estimators.flow import FlowResultsByOutput
 from sktd._estimators.inspection import require_delay_estimator, unwrap
 from sktd._estimators.outputs import NamedOutput, read_outputs
 from sktd._estimators.redundant import RedundantDelayEstimator
@@ -33,7 +34,9 @@ if TYPE_CHECKING:
     import control
 
 
-class MultiOutputDelayEstimator(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
+class MultiOutputDelayEstimator(
+    MetaEstimatorMixin, RegressorMixin, FlowResultsByOutput, BaseEstimator
+):
     """A transfer function and a delay from every input to each of several outputs.
 
     Each output is fitted by its own copy of `estimator`, on the rows where it was measured. So the
@@ -63,6 +66,14 @@ class MultiOutputDelayEstimator(MetaEstimatorMixin, RegressorMixin, BaseEstimato
     has_effect_ : ndarray of bool, of shape (n_outputs, n_inputs)
         Whether the input explains more of the output than noise could. Where it does not, the
         path's gain, lags and delay may be noise alone.
+    gain_status_ : list of tuples of str
+        For each path: "estimated", "fixed", "at bound" or "undetermined".
+    actuators_ : list of lists of Limits, Backlash, Curve, RateLimit or None
+        Each input's `actuator`, as each output shows it.
+    volumes_ : ndarray of shape (n_outputs, n_inputs)
+        With `flow_column`, the volume of each path.
+    reference_flow_ : ndarray of shape (n_outputs,)
+        With `flow_column`, the flow at which each output's models hold.
     converged_ : bool
         Whether every output's fit converged.
     warnings_ : tuple of str
@@ -146,6 +157,8 @@ class MultiOutputDelayEstimator(MetaEstimatorMixin, RegressorMixin, BaseEstimato
         self.models_ = [list(fit.models_) for fit in fits]
         self.delays_ = np.array([fit.delays_ for fit in fits])
         self.gains_ = np.array([[model.gain for model in row] for row in self.models_])
+        self.gain_status_ = [fit.gain_status_ for fit in fits]
+        self.actuators_ = [list(fit.actuators_) for fit in fits]
         places = range(len(inputs[0]))
         self.has_effect_ = np.array([[has_effect(fit._fitted, k) for k in places] for fit in fits])
         self.converged_ = all(fit.converged_ for fit in fits)

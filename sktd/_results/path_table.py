@@ -7,7 +7,7 @@ from itertools import zip_longest
 from sktd._identification.trust.uncertainty import SIGNIFICANT
 from sktd._results.fitted import Fitted
 from sktd._results.markup import html_cell, html_table, printable, warning_lines
-from sktd._results.summary import input_lines
+from sktd._results.summary import feed_lines, input_lines
 
 Grid = tuple[tuple[str, ...], ...]  # The headings, then the rows.
 
@@ -58,19 +58,37 @@ def why_empty(fitted: Fitted, index: int) -> str | None:
 
 def tabulate(estimator_name: str, fits: Sequence[Fitted], warnings: tuple[str, ...]) -> PathTable:
     """Gain, lag and delay by output and input, then how well each output is fitted."""
-    paths: list[tuple[str, ...]] = [("Output", "Input", "Gain", "Lag", "Delay")]
-    outputs: list[tuple[str, ...]] = [("Output", "Fit", "RMSE", "Rows", "Segments")]
-    for fitted in fits:
+    plants = [fitted.predictor.plant for fitted in fits]
+    flows, valves = any(p.flow_scales for p in plants), any(p.actuators for p in plants)
+    further = ("Volume",) * flows + ("Actuator",) * valves
+    paths = [("Output", "Input", "Gain", "Lag", "Delay", *further)]
+    outputs = [("Output", "Fit", "RMSE", "Rows", "Segments", *("Reference flow",) * flows)]
+    for fitted, plant in zip(fits, plants):
         quality = fitted.quality
         for index, name in enumerate(fitted.input_names):
             cells = [quality.output_name], [name], *_path_cells(fitted, index)
-            paths += zip_longest(*cells, fillvalue="")
+            feed = _feed_cells(fitted, index)
+            paths += zip_longest(*cells, *(feed[key] or ["-"] for key in further), fillvalue="")
         figures = f"{quality.fit_percent:.2f}%", f"{quality.rmse:.5g}"
-        outputs.append(
-            (quality.output_name, *figures, str(quality.n_rows), str(quality.n_segments))
-        )
+        counts = str(quality.n_rows), str(quality.n_segments)
+        flow = (f"{plant.reference_flow:.5g}" if plant.reference_flow else "-",) * flows
+        outputs.append((quality.output_name, *figures, *counts, *flow))
     title = f"{estimator_name} (+/- is one standard error)"
     return PathTable(title, (tuple(paths), tuple(outputs)), warnings)
+
+
+def _feed_cells(fitted: Fitted, index: int) -> dict[str, list[str]]:
+    """The lines of a path's volume and actuator, by heading. An empty path has none."""
+    cells: dict[str, list[str]] = {"Volume": [], "Actuator": []}
+    unit = f" {fitted.quality.time_unit}".rstrip()
+    for label, text in feed_lines(fitted, index, unit) if has_effect(fitted, index) else ():
+        if label == "volume":
+            cells["Volume"].append(text)
+        elif label == "actuator curve":
+            cells["Actuator"] += ["curve", *text.split(", ")]
+        elif label != "reference flow":
+            cells["Actuator"].append(f"{label} {text}")
+    return cells
 
 
 def _path_cells(fitted: Fitted, index: int) -> tuple[list[str], list[str], list[str]]:

@@ -129,7 +129,7 @@ def _load_lines(quality: Quality) -> list[tuple[str, str]]:
     return lines
 
 
-def _feed_lines(fitted: Fitted, index: int, unit: str) -> list[tuple[str, str]]:
+def feed_lines(fitted: Fitted, index: int, unit: str) -> list[tuple[str, str]]:
     """What stands between the logged input and the transfer function."""
     plant, lines = fitted.predictor.plant, []
     if index in plant.flow_scales:
@@ -150,7 +150,7 @@ def summarize(estimator_name: str, fitted: Fitted, warnings: tuple[str, ...]) ->
     sections = [
         (
             f"From {name} to {quality.output_name}",
-            input_lines(estimates, index, unit) + _feed_lines(fitted, index, unit),
+            input_lines(estimates, index, unit) + feed_lines(fitted, index, unit),
         )
         for index, name in enumerate(inputs)
     ]

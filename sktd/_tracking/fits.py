@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from sklearn.base import clone
 
 from sktd._estimators.base import BaseDelayEstimator
+from sktd._results.places import rows_as_times
 from sktd._rows.parameters import InputSpec
 from sktd._rows.runs import GAP_STEPS, typical_step
 from sktd._tracking.log import Form
@@ -21,6 +22,7 @@ CONFIDENCE = 0.95
 Z = float(ndtri((1 + CONFIDENCE) / 2))
 _AMBIGUOUS = ("periodic_input", "rival_delay")  # The track would hop among equally good delays.
 _DELAY_SHARE = 0.8  # Of a window: the delays that a fit to so long a record would search.
+_STILL_SIGMAS = 4  # Standard errors: a mean flow closer to 0 is a meter's noise.
 
 
 def longest_delays(specs: Sequence[InputSpec], window: float) -> list[float]:
@@ -39,7 +41,9 @@ def fit_window(
     """The window's results, most of them by input.
 
     `estimates` has a value with its lower and upper end for each of `QUANTITIES`, `correlations`
-    is of their errors, and `spreads` says how much the input moves.
+    is of their errors, and `spreads` says how much the input moves. With a flow, the
+    estimates hold at the window's own mean, `flow`, and `carried` marks those that go with 1/flow.
+    `local` marks those that depend on the range of the input, and so show no change of the plant.
     """
     measured = window.y[~np.isnan(window.y)]
     levels = [spec.initial_input if window.opens_record else None for spec in specs]
@@ -51,6 +55,9 @@ def fit_window(
         "estimates": np.full((len(specs), len(QUANTITIES), 3), np.nan),
         "correlations": np.zeros((len(specs), len(QUANTITIES), len(QUANTITIES))),
         "spreads": [_spread(u[window.t >= grid.start(window.number)]) for u, _ in inputs],
+        "flow": np.nan,
+        "carried": np.zeros((len(specs), len(QUANTITIES)), dtype=bool),
+        "local": np.array([[False, spec.actuator == "curve", False] for spec in specs]),
         "warnings": {},
         "fitted": False,
         "error": None,
@@ -61,6 +68,15 @@ def fit_window(
     since = max(seen[0] - max(longest), _resumed(window.t, seen[0]))
     if not any(_moves(window.t, u, level, since, seen[1]) for u, level in inputs):
         return result
+    if "flow_column" in form.others:
+        scales = [spec.flow_scales for spec in specs]
+        result["carried"] = np.array([[bool(own), False, own == "all"] for own in scales])
+        if all(scales) and _stands(window.signals[window.t >= seen[0], form.others["flow_column"]]):
+            return result
+
+    def placed(message: str) -> str:
+        """A window's rows and times mean nothing to the caller."""
+        return rows_as_times(message, lambda row: form.time_text(window.origin, window.t[row]))
 
     own = clone(estimator).set_params(
         initial_delay=None,
@@ -72,9 +88,10 @@ def fit_window(
         with warnings.catch_warnings(action="ignore"):
             own.fit(form.rows(window), window.y)
     except (ValueError, ArithmeticError) as error:
-        return result | {"status": ["failed"] * len(specs), "error": str(error)}
+        return result | {"status": ["failed"] * len(specs), "error": placed(str(error))}
 
-    estimates, doubts = _estimates(own), list(zip(own.warning_codes_, own.warnings_))
+    estimates, doubts = _estimates(own), list(zip(own.warning_codes_, map(placed, own.warnings_)))
+    result["flow"] = getattr(own, "reference_flow_", np.nan)
     ambiguities = " ".join(text for code, text in doubts if code in _AMBIGUOUS)
     for k, (u, level) in enumerate(inputs):
         # The tail of an earlier response does not show when it began.
@@ -84,6 +101,13 @@ def fit_window(
             result["status"][k] = own.delay_status_[k]
             result["estimates"][k], result["correlations"][k] = estimates[k]
     return result | {"fitted": True, "warnings": dict(doubts)}
+
+
+def _stands(flow: Array) -> bool:
+    """Whether the readings of a flow are 0, or noise around it."""
+    flow = flow[~np.isnan(flow)]
+    is_noise = len(flow) > 0 and flow.min() <= 0
+    return is_noise and bool(abs(flow.mean()) <= _STILL_SIGMAS * flow.std() / len(flow) ** 0.5)
 
 
 def _spread(u: Array) -> float:

@@ -111,6 +111,15 @@ class Form:
             return frame(values, schema=self.columns, orient="row")
         return frame(values, columns=self.columns, index=window.t if self.time is None else None)
 
+    def time_text(self, origin: float, since: float) -> str:
+        """One such time, for a message."""
+        if self.clock == "numbers":
+            return f"{origin + since:.12g}"
+        if self.clock == "durations":
+            return f"{origin / _NANOSECONDS + since:.12g} s"
+        stamp = self.times(np.array([origin]), np.array([since])).astype("M8[us]").item()
+        return str(stamp.replace(tzinfo=datetime.UTC).astimezone(self.zone) if self.zone else stamp)
+
     def times(self, origins: Array, since: Array) -> Array:
         """Times since ticks, as the log tells them. Dates with a zone are in UTC."""
         if self.clock == "numbers":

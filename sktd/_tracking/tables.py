@@ -21,9 +21,29 @@ _CORRELATION = 0.95  # The share relied on. Errors trade along a curve, not quit
 _RESOLUTION = 1e-3  # Of a value. Without noise, errors shrink to rounding, which is no change.
 
 
+def reference_flow(fits: Fits) -> float:
+    """The mean flow of the first window that was fitted, which later rows leave as it is."""
+    return next((fit["flow"] for fit in fits if fit["flow"] > 0), np.nan)
+
+
+def _comparable(fits: Fits) -> Fits:
+    """The same, with the estimates of every window at one flow."""
+    reference = reference_flow(fits)
+    if np.isnan(reference):
+        return fits
+    factors = (np.where(fit["carried"], fit["flow"] / reference, 1.0) for fit in fits)
+    return [f | {"estimates": f["estimates"] * by[..., None]} for f, by in zip(fits, factors)]
+
+
+def _volume_factors(fits: Fits, inputs: Array) -> Array:
+    """From these inputs' delays to their volumes; NaN for one that ignores the flow."""
+    carried = [k for fit in fits if fit["flow"] > 0 for k in np.flatnonzero(fit["carried"][:, 0])]
+    return np.where(np.isin(inputs, carried), reference_flow(fits), np.nan)
+
+
 def track_table(fits: Fits, form: Form, grid: Grid) -> np.recarray:
     """A row for each window and input."""
-    count = len(form.inputs)
+    count, fits = len(form.inputs), _comparable(fits)
 
     def repeated(values: Any) -> Array:
         return np.repeat(values, count)
@@ -38,6 +58,10 @@ def track_table(fits: Fits, form: Form, grid: Grid) -> np.recarray:
     }
     for k, name in enumerate(QUANTITIES):
         fields |= dict(zip([name, f"{name}_low", f"{name}_high"], estimates[:, k].T))
+    if "flow_column" in form.others:
+        volumes = estimates[:, 0].T * _volume_factors(fits, fields["input"])
+        fields |= dict(zip(["volume", "volume_low", "volume_high"], volumes))
+        fields["flow"] = repeated(np.array([fit["flow"] for fit in fits], dtype=float))
     fields["status"] = np.array([each for fit in fits for each in fit["status"]], dtype="U12")
     fields["n_samples"] = repeated(np.array([fit["n_samples"] for fit in fits], dtype=int))
     fields["warning_codes"] = repeated(np.array([" ".join(f["warnings"]) for f in fits], dtype=str))
@@ -49,11 +73,13 @@ def track_table(fits: Fits, form: Form, grid: Grid) -> np.recarray:
 def changes_table(fits: Fits, form: Form, grid: Grid) -> np.recarray:
     """A row for each lasting change and input that it concerns."""
     found = []
-    for chain in _chains(fits, form, grid):
+    for chain in _chains(_comparable(fits), form, grid):
         for index in range(len(form.inputs)):
             own = [(t, fit) for t, fit in chain if fit["status"][index] not in NO_ESTIMATE]
             starts = np.array([t for t, _ in own])
             estimates = np.array([fit["estimates"][index] for _, fit in own])
+            if own:
+                estimates[:, own[0][1]["local"][index], 1:] = -np.inf, np.inf
             correlations = np.array([fit["correlations"][index] for _, fit in own])
             for change in _changes(starts, estimates, correlations, grid) if own else ():
                 start, end = starts[change.first], starts[change.last] + grid.window
@@ -71,6 +97,9 @@ def changes_table(fits: Fits, form: Form, grid: Grid) -> np.recarray:
     for k, name in enumerate(QUANTITIES):
         fields[f"{name}_before"] = np.array([row[-1].before[k] for row in found])
         fields[f"{name}_after"] = np.array([row[-1].after[k] for row in found])
+    if "flow_column" in form.others:
+        for side in "before", "after":
+            fields[f"volume_{side}"] = fields[f"delay_{side}"] * _volume_factors(fits, inputs)
     if form.has_records:
         fields["record"] = _objects([row[4] for row in found])
     return _record_array(fields)

@@ -18,7 +18,7 @@ from sktd._rows.parameters import read_parameters
 from sktd._tracking.fits import fit_window, longest_delays
 from sktd._tracking.log import Form
 from sktd._tracking.progress import with_progress
-from sktd._tracking.tables import changes_table, track_doubts, track_table
+from sktd._tracking.tables import changes_table, reference_flow, track_doubts, track_table
 from sktd._tracking.windows import Grid, Stream
 from sktd._typing import Duration, Features, Target
 from sktd._warnings import Doubt, warn_of
@@ -51,12 +51,17 @@ class DelayTracker(MetaEstimatorMixin, BaseEstimator):
         and `lag` (the sum of the time constants), each with the ends of its 95% interval, such as
         `delay_low` and `delay_high`; `status`; `n_samples` measured; the fit's `warning_codes`;
         and, with a record column, `record`. The status is one of `delay_status_`, or "failed" if
-        the fit raised. The estimates are NaN if it is that or "undetermined".
+        the fit raised. The estimates are NaN if it is that or "undetermined". With a `flow_column`
+        they hold at `reference_flow_`, and there are also `volume` with its interval, and `flow`,
+        the mean in the window and the inputs' history before it.
     changes_ : record array
         A row for each lasting change, for each input that it concerns: its `time`, the `start`
         and `end` between which it lies, `input`, `kind` ("jump" or "drift"), `delay_before`,
         `delay_after`, the same for the gain and the lag, and any `record`. A state of the plant
-        has lasted once it fills two windows that do not overlap.
+        has lasted once it fills two windows that do not overlap. With a `flow_column`, there are
+        also `volume_before` and `volume_after`.
+    reference_flow_ : float
+        With a `flow_column`, the `flow` of the first fitted window; NaN until there is one.
     input_names_ : list of str
         The name of each input.
     warnings_, warning_codes_ : tuple of str
@@ -243,6 +248,16 @@ class DelayTracker(MetaEstimatorMixin, BaseEstimator):
     def changes_(self) -> np.recarray:
         """The lasting changes of the plant."""
         return self._table("changes")
+
+    @property
+    def reference_flow_(self) -> float:
+        """The flow at which the delays and lags of all windows hold."""
+        check_is_fitted(self)
+        if "flow_column" not in self._state["form"]["others"]:
+            raise AttributeError(
+                "reference_flow_ needs a flow. Name its column in the estimator's flow_column."
+            )
+        return reference_flow(self._state["fits"])
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_state")

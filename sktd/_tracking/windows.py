@@ -29,13 +29,14 @@ class Grid:
 
 @dataclass(frozen=True)
 class Window:
-    """A window's rows after its history, where y is NaN. `t` counts from the record's first row."""
+    """A window's rows after its history, where y is NaN. `t` counts from the tick `origin`."""
 
     number: int
     t: Array
     signals: Array
     y: Array
     opens_record: bool
+    origin: float
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ class Stream:
         y = np.append(np.full(rows.start - first, np.nan), self.y[rows])
         t = (self.ticks[first : rows.stop] - origin) / per_unit
         signals = _held_from(self.signals[: rows.stop], first)
-        return Window(number, t, signals, y, first == 0 and not self.dropped)
+        return Window(number, t, signals, y, first == 0 and not self.dropped, origin)
 
     def trimmed(self, grid: Grid, per_unit: float) -> Self:
         """Without the rows that no later window needs."""
