@@ -3,6 +3,7 @@
 import argparse
 import math
 import re
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
@@ -22,11 +23,18 @@ _PER_INPUT = {
     "initial_delay": "--initial-delay",
     "initial_input": "--initial-input",
     "hold": "--hold",
+    "min_gain": "--min-gain",
+    "max_gain": "--max-gain",
+    "min_time_constant": "--min-time-constant",
+    "max_time_constant": "--max-time-constant",
+    "actuator": "--actuator",
+    "flow_scales": "--flow-scales",
 }
 _SHARED = {
     "integrator": "--integrator",
     "disturbance": "--disturbance",
     "unstable": "--unstable",
+    "real_poles": "--real-poles",
     "initial_state": "--initial-state",
     "max_gap": "--max-gap",
     "noise_order": "--noise-order",
@@ -38,13 +46,20 @@ _PHRASES = {  # Advice for Python that has no word-for-word counterpart.
     "Use forecast(X, y, horizon), and score with sktd.metrics.forecast_score.": (
         "Give --horizon, to forecast from the measured output instead."
     ),
+    "follow it with DelayTracker": "follow it with sktd track",
+    "NaN in y ": "NaN in the output ",
+    "flow_scales is None": "flow_scales is none",
+    "The flow_column is": "The flow (flow_column) is",
 }
+_SIGNED = ("--min-gain", "--max-gain", "--initial-input", "--missing")
 _EXAMPLES = """\
 examples:
   sktd fit oven.csv --time Time --input Power --output Temperature --plot fit.png
   sktd fit furnace.csv --dt 9 --input 0 --output 1 --poles auto --json
   sktd fit loop.csv --time Time --input FC.OP --output FC.PV --setpoint FC.SP --poles 1
   sktd fit column.csv --time 0 --input Reflux --input Steam --output Top --output Bottom
+  sktd fit tank.csv --time 0 --input Valve --output Level --actuator backlash --min-gain 0
+  sktd fit pipe.csv --time 0 --input Inlet --output Outlet --flow Flow --flow-scales all
   sktd fit export.csv --tag Tag --value Value --input FC101.OP --output TI102.PV
 """
 
@@ -80,7 +95,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add_log_flags(fit, _add_model, _add_results)
     track = add_track_command(commands.add_parser, _add_model)
     predict = add_predict_command(commands)
-    options = parser.parse_args(argv)
+    options = parser.parse_args(_negatives_attached(sys.argv[1:] if argv is None else argv))
     if options.command == "fit":
         _check_combination(options, fit)
     if options.command == "track":
@@ -89,6 +104,17 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     if options.command == "predict":
         check_log_flags(options, predict)
     return options
+
+
+def _negatives_attached(argv: Sequence[str]) -> list[str]:
+    """argparse knows -2.5 for a number, but would take -2.5e-3 for a flag."""
+    words: list[str] = []
+    for word in argv:
+        if words and words[-1] in _SIGNED and re.match(r"-(\.?\d|inf)", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words
 
 
 def estimator_parameters(options: argparse.Namespace) -> dict[str, Any]:
@@ -113,10 +139,13 @@ def in_flags(message: str) -> str:
         name, equals, value = match.group("name", "equals", "value")
         if name not in flags or not (equals or "_" in name):
             return match[0]
+        if match["word"]:
+            return f"{flags[name]} {match['word']}"
         return flags[name] + " " * bool(equals and value != "=True")
 
     # Quoted text is left alone: it may be the name of a column.
-    pattern = r"(?<!\w)'[^']*'|\b(?P<name>[a-z_]+)\b(?P<equals>(?P<value>=True)|=(?=\S))?"
+    assignment = r"""(?P<value>=True)|=["'](?P<word>[a-z]+)["']|=(?=\S)"""
+    pattern = rf"(?<!\w)'[^']*'|\b(?P<name>[a-z_]+)\b(?P<equals>{assignment})?"
     return re.sub(pattern, flag, message)
 
 
@@ -129,6 +158,8 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
             "Give a flag marked * once for all inputs, or once for each.",
         ),
         "the model": (_add_form, None),
+        "what is known of the plant": (_add_bounds, "A bound of none leaves that input free."),
+        "a delay that follows a flow": (_add_flow, None),
         "a running plant": (_add_running, "For a log with a load, a drift or a controller."),
         "the search": (_add_search, None),
     }
@@ -155,15 +186,32 @@ def _add_sampling(add: _Add) -> None:
 
 
 def _add_form(add: _Add) -> None:
-    _per_input(add, "n_poles", "number of poles, or auto (default: 2)", metavar="N", type=_order)
+    poles = "number of poles, or auto; 0 is a pure gain and delay (default: 2)"
+    _per_input(add, "n_poles", poles, metavar="N", type=_order)
     _per_input(add, "n_zeros", "number of zeros, or auto (default: 0)", metavar="N", type=_order)
     add("--integrator", action="store_true", default=None, help="add a pole fixed at 0")
+    valve = "between the logged input and the plant: stops, play, a static curve or a top speed"
+    _per_input(add, "actuator", valve, **_one_of("limits", "backlash", "curve", "rate"))
     add(
         "--noise-order",
         metavar="N",
         type=whole_number,
         help="order of an autoregressive noise model",
     )
+
+
+def _add_bounds(add: _Add) -> None:
+    add("--real-poles", action="store_true", default=None, help="allow no oscillation")
+    gain, time = ({"metavar": letter, "type": _bound} for letter in "KT")
+    _per_input(add, "min_gain", "least gain; 0 fixes its sign", **gain)
+    _per_input(add, "max_gain", "greatest gain; equal bounds fix it", **gain)
+    _per_input(add, "min_time_constant", "shortest time constant", **time)
+    _per_input(add, "max_time_constant", "longest time constant", **time)
+
+
+def _add_flow(add: _Add) -> None:
+    text = "what follows the flow: the delay (default), the time constants too, or nothing"
+    _per_input(add, "flow_scales", text, **_one_of("delay", "all"))
 
 
 def _add_running(add: _Add) -> None:
@@ -190,7 +238,7 @@ def _add_results(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object instead of the summary")
     add("--save", metavar="FILE", help="write the model as JSON; an array for several inputs")
     add("--save-fit", metavar="FILE", help="write the whole fit as JSON, for sktd predict")
-    add("--plot", metavar="FILE", help="draw the fit, with any load (.png, .svg, .pdf)")
+    add("--plot", metavar="FILE", help="draw the fit, any load and actuator (.png, .svg, .pdf)")
     add("--verbose", action="count", help="report progress on standard error")
 
 
@@ -206,6 +254,23 @@ def _check_combination(options: argparse.Namespace, parser: argparse.ArgumentPar
                 f"{flag} is given {len(values)} times and --input {n_inputs}: give it once, or "
                 "once for each input"
             )
+
+
+def _one_of(*words: str) -> dict[str, Any]:
+    """The keywords of a flag that takes one of these words, or none for None."""
+
+    def word(text: str) -> str | None:
+        if text not in (*words, "none"):
+            raise argparse.ArgumentTypeError(f"expected {', '.join(words)} or none, got {text!r}")
+        return None if text == "none" else text
+
+    return {"type": word, "metavar": f"{{{','.join(words)},none}}"}
+
+
+def _bound(text: str) -> float | None:
+    if text in ("inf", "-inf"):
+        return float(text)
+    return None if text == "none" else finite_number(text)
 
 
 def _gap(text: str) -> float | str:

@@ -8,6 +8,7 @@ from typing import Any
 from sktd._extras import import_extra
 
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps", "tif", "tiff", "webp")
+_ACTUATOR_HEIGHT = 0.8  # Of a fit's.
 
 
 def picture_format(name: str) -> str:
@@ -26,20 +27,24 @@ def draw_fits(
     file_format: str,
     horizon: float | None = None,
 ) -> bytes:
-    """The file's content: each output, measured against simulated, above the inputs."""
-    from sktd.plotting import FitDisplay
+    """The file's content: each output, measured against simulated, above inputs and actuators."""
+    from sktd.plotting import ActuatorDisplay, FitDisplay
 
     def draw() -> FitDisplay:
-        if len(fits) == 1:
+        valves = any(fits[0].actuators_)
+        if len(fits) == 1 and not valves:
             return FitDisplay.from_estimator(fits[0], X, outputs[0], horizon=horizon)
         pyplot = import_extra("matplotlib.pyplot", "plot", "--plot")
-        figure, axes = pyplot.subplots(len(fits), layout="constrained")
+        heights = [1.0, _ACTUATOR_HEIGHT][: 1 + valves] * len(fits)
+        figure, axes = pyplot.subplots(len(heights), height_ratios=heights, layout="constrained")
         shapes = []
-        for fit, y, ax in zip(fits, outputs, axes):
-            display = FitDisplay.from_estimator(fit, X, y, horizon=horizon, ax=ax)
+        for fit, y, own in zip(fits, outputs, axes.reshape(len(fits), -1)):
+            display = FitDisplay.from_estimator(fit, X, y, horizon=horizon, ax=own[0])
             shapes.append(display.axes_.shape)
-        n_rows, n_columns = max(shapes)
-        figure.set_size_inches(5 + 3 * n_columns, (2 + n_rows) * len(fits))
+            if valves:
+                shapes.append(ActuatorDisplay.from_estimator(fit, X, ax=own[1]).axes_.shape)
+        n_rows, n_columns = map(max, zip(*shapes))
+        figure.set_size_inches(5 + 3 * n_columns, (2 + n_rows) * sum(heights))
         return display
 
     return drawn(draw, file_format)

@@ -12,6 +12,7 @@ import numpy as np
 from sktd._cli.csv_text import csv_bytes, csv_text
 from sktd._cli.files import check_destinations, write_files
 from sktd._cli.picture import draw_fits, picture_format
+from sktd._cli.places import places_in
 from sktd._cli.report import Reported, by_output, output_columns, strict
 from sktd._cli.saved_fit import LogNote, load_fit
 from sktd._cli.signal_flags import SIGNAL_FLAGS
@@ -79,19 +80,21 @@ def predict_file(options: argparse.Namespace, doubts: list[Reported]) -> str:
 
     X = _as_in_fit(fits[0], signals)
     modelled, scores = [], {}
-    for k, fit in enumerate(fits):
-        if horizon and k in measured:
-            values, scores[k] = _forecast(fit, X, measured[k], horizon)
-            modelled.append(("forecast", values))
-        else:
-            modelled.append(("simulated", fit.predict(X)))
-            if k in measured:
-                scores[k] = _score(fit, X, measured[k].to_numpy(), modelled[k][1])
+    with places_in(signals):
+        for k, fit in enumerate(fits):
+            if horizon and k in measured:
+                values, scores[k] = _forecast(fit, X, measured[k], horizon)
+                modelled.append(("forecast", values))
+            else:
+                modelled.append(("simulated", fit.predict(X)))
+                if k in measured:
+                    scores[k] = _score(fit, X, measured[k].to_numpy(), modelled[k][1])
     table = csv_text(_columns(signals, fits, measured, modelled))
     contents = {paths["--save"]: csv_bytes(table)} if "--save" in paths else {}
     if file_format:
         shown, outputs = [fits[k] for k in measured], list(measured.values())
-        contents[paths["--plot"]] = draw_fits(shown, X, outputs, file_format, horizon)
+        with places_in(signals):
+            contents[paths["--plot"]] = draw_fits(shown, X, outputs, file_format, horizon)
     write_files(contents)
 
     if options.json:

@@ -34,9 +34,8 @@ def add_predict_command(commands: Any) -> argparse.ArgumentParser:
 
 
 def _add_running(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("a running plant")
-    add_signal_flags(group, predicting=True)
-    group.add_argument(
+    add_signal_flags(parser.add_argument_group("a delay that follows a flow"), predicting=True)
+    parser.add_argument_group("a running plant").add_argument(
         "--horizon",
         metavar="T",
         type=positive_number,

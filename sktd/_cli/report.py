@@ -63,11 +63,17 @@ def _figures(estimator: Any, X: Any, y: Any) -> dict[str, Any]:
     residuals = (y - bounded_prediction(estimator, X)).dropna()
     forecast = forecast_rows(estimator, X, y)
     mean_square = np.mean(residuals**2)
+    flow = getattr(estimator, "reference_flow_", None)
     return {
         "delays": estimator.delays_,
         "delay_intervals": estimator.delay_interval(0.95),
         "gains": [model.gain for model in estimator.models_],
         "gain_intervals": estimator.gain_interval(0.95),
+        "gain_status": estimator.gain_status_,
+        "actuators": [own and {"kind": own.kind, **vars(own)} for own in estimator.actuators_],
+        "volumes": estimator.volumes_ if flow else None,
+        "volume_intervals": estimator.volume_interval(0.95) if flow else None,
+        "reference_flow": flow,
         "models": [json.loads(model.to_json()) for model in estimator.models_],
         "intercept": estimator.intercept_,
         "disturbance": estimator.disturbance_,

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from sktd._cli.problem import Estimator
-from sktd._cli.signal_flags import given_signals
 from sktd._cli.signals import Signals
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.multi_output import MultiOutputDelayEstimator
@@ -62,10 +61,7 @@ def fit_json(estimator: Estimator, signals: Signals, options: argparse.Namespace
         missing=options.missing,
         timezone=options.timezone,
         time_unit=signals.time_unit,
-        signals={
-            parameter: named(given, signals.extra_columns[parameter])
-            for parameter, given in given_signals(options).items()
-        },
+        signals=dict(zip(signals.extra_columns, map(str, signals.extra_labels))),
     )
     if isinstance(estimator, MultiOutputDelayEstimator):
         fits = [replace(saved, log=to_plain(note)) for saved in estimator._saved()]

@@ -10,12 +10,16 @@ from sktd._cli.flag_values import column_name
 
 
 class SignalFlag(NamedTuple):
-    """The flag, its help and its group there, and whether a prediction needs the signal."""
+    """The flag, its help and its group there, and whether a prediction needs the signal.
+
+    If it is `shared`, the same column may be an input too.
+    """
 
     flag: str
     help: str
     group: str
     predicts: bool
+    shared: bool = False
 
 
 SIGNAL_FLAGS = {
@@ -24,6 +28,13 @@ SIGNAL_FLAGS = {
         "the loop's set-point, which tells the plant from its controller",
         group="a running plant",
         predicts=False,
+    ),
+    "flow_column": SignalFlag(
+        "--flow",
+        "a measured flow or speed: each delay is the time in which a volume passes",
+        group="a delay that follows a flow",
+        predicts=True,
+        shared=True,
     ),
 }
 

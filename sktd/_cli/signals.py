@@ -31,6 +31,7 @@ class Signals(NamedTuple):
     time_unit: str | None
     unreadable_cells: int
     dropped_inputs: Any = None  # for each row and input, whether its value was dropped as bad
+    extra_labels: tuple[Label, ...] = ()  # as in the file, in the order of `extra_columns`
 
     @property
     def output(self) -> Label:
@@ -54,7 +55,8 @@ def load_signals(options: argparse.Namespace, *, needs_output: bool = True) -> S
     inputs = [label for flag, label in signals if flag == "--input"]
     others = {flag: label for flag, label in signals if flag in further}
     outputs = [label for flag, label in signals if flag == "--output"]
-    _refuse_reuse([*keys.items(), *signals], noun)
+    copies = [(own.flag, label) for own in SIGNAL_FLAGS.values() if own.shared for label in inputs]
+    _refuse_reuse([*keys.items(), *(each for each in signals if each not in copies)], noun)
     for flag, label in signals:
         _require_numbers(log[label], f"The {noun} {quoted(label)} ({flag})")
     if options.tag is not None:  # instants at which nothing could be read
@@ -74,8 +76,9 @@ def load_signals(options: argparse.Namespace, *, needs_output: bool = True) -> S
     time = log[keys["--time"]] if "--time" in keys else _regular_clock(log, options.dt)
     X.insert(0, keys.get("--time", "time"), time, allow_duplicates=True)
     # The clock made for --dt is named last, so that it never takes a column's name.
-    names = distinct_labels([_printable(label) for label in (*outputs, *X.columns[::-1])], [])
-    X.columns = names[len(outputs) :][::-1]
+    labels = [_printable(label) for label in (*outputs, *X.columns[1:], X.columns[0])]
+    names = distinct_labels(labels, [])
+    X.columns = [names[-1], *names[len(outputs) : -1]]
     y = log[outputs].set_axis(names[: len(outputs)], axis=1)
     return Signals(
         X,
@@ -87,6 +90,7 @@ def load_signals(options: argparse.Namespace, *, needs_output: bool = True) -> S
         time_unit="s" if time.dtype.kind in "mM" else unit,
         unreadable_cells=found.frame.attrs["unreadable_cells"],
         dropped_inputs=found.dropped.loc[log.index, inputs].to_numpy(),
+        extra_labels=tuple(others.values()),
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import sktd
 from sktd._cli.files import check_destinations, write_files
 from sktd._cli.picture import drawn, picture_format
+from sktd._cli.places import places_in
 from sktd._cli.problem import load_problem
 from sktd._cli.report import Reported, strict
 from sktd._cli.signals import Signals
@@ -25,18 +26,22 @@ def track_file(options: argparse.Namespace, doubts: list[Reported]) -> str:
     file_format = picture_format(options.plot) if paths else None
     estimator, signals = load_problem(options)
     tracker = sktd.DelayTracker(estimator, options.window, options.step, options.jobs)
-    tracker.fit(signals.X, signals.y)
+    with places_in(signals):
+        tracker.fit(signals.X, signals.y)
+    flow = getattr(tracker, "reference_flow_", None)
     track, changes = _rows(tracker.track_, signals), _rows(tracker.changes_, signals)
 
     if file_format:
         picture = drawn(lambda: sktd.plotting.TrackDisplay.from_estimator(tracker), file_format)
         write_files({paths["--plot"]: picture})
     if not options.json:
-        return f"{_table(track, signals)}\n\n{_verdict(track, changes, signals)}"
+        note = f"The models are for a flow of {flow:.5g}.\n" if flow and flow > 0 else ""
+        return f"{_table(track, signals)}\n\n{note}{_verdict(track, changes, signals)}"
     result = {
         "inputs": signals.inputs,
         "output": signals.output,
         "time_unit": signals.time_unit,
+        "reference_flow": flow,
         "track": track,
         "changes": changes,
         "unreadable_cells": signals.unreadable_cells,
@@ -73,11 +78,14 @@ def _table(track: list[dict[str, Any]], signals: Signals) -> str:
     keys = ["record"] * ("record" in track[0]) + ["start", "end"]
     keys += ["input"] * (len(signals.inputs) > 1)
     unit = f" ({signals.time_unit})" if signals.time_unit else ""
-    lines = [[*keys, f"delay{unit}", "95% interval", "gain", f"lag{unit}", "status", "doubts"]]
+    carried = ["volume", "flow"] * ("volume" in track[0])
+    figures = [f"delay{unit}", "95% interval", "gain", f"lag{unit}", *carried]
+    lines = [[*keys, *figures, "status", "doubts"]]
     for row in track:
         named = row | {"input": signals.inputs[row["input"]]}
         interval = f"{row['delay_low']:.4g} to {row['delay_high']:.4g}"
         numbers = [f"{row['delay']:.4g}", interval, f"{row['gain']:.4g}", f"{row['lag']:.4g}"]
+        numbers += ["-" if np.isnan(row[key]) else f"{row[key]:.4g}" for key in carried]
         lines.append(
             [_text(named[key]) for key in keys]
             + (["-"] * len(numbers) if row["status"] in NO_ESTIMATE else numbers)
@@ -103,7 +111,7 @@ def _verdict(track: list[dict[str, Any]], changes: list[dict[str, Any]], signals
         where = f" of record {_text(change['record'])}" if "record" in change else ""
         moves = ", ".join(
             f"{name} {change[f'{name}_before']:.4g} to {change[f'{name}_after']:.4g}"
-            for name in QUANTITIES
+            for name in (*QUANTITIES, *["volume"] * ("volume_before" in change))
             if np.isfinite(change[f"{name}_before"] - change[f"{name}_after"])
         )
         lines.append(f"{what}{where}, from {_text(signals.inputs[change['input']])}: {moves}.")
