@@ -1,6 +1,6 @@
 """The measured records: where each is published, how it is laid out, and whom to credit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,26 +22,52 @@ class Source:
     step: float | None = None  # Seconds a row, where the file lacks the time column.
     initial_input: float | None = None
     setpoint: str | None = None
+    flow: str | None = None
     delimiter: str = ","
     positions: tuple[int, ...] | None = None  # The file's columns to read; by default all.
 
 
+_PIPE = Source(
+    filename="pipe_ulg_150801.mos",
+    repository="ibpsa/modelica-ibpsa",
+    commit="bad7edb9696d7a88fc41627ad74a4a2d0d9f6dde",
+    path="IBPSA/Resources/Data/Fluid/FixedResistances/Validation/PlugFlowPipes/"
+    "PipeDataULg150801.mos",
+    sha256="74ed3f92bfc794a7be9367de702e3703c0b1be39c176a3c4c0a2f0be2144c73f",
+    columns=("time", "flow", "outlet_wall", "outlet_water", "inlet_wall", "inlet_water"),
+    inputs=("inlet_water",),
+    targets=("outlet_water", "outlet_wall"),
+    flow="flow",
+    header_lines=2,
+    description="Water temperatures in °C at both ends of a 39 m pipe, on an irregular clock. "
+    "The geometry gives a transit time of 67.8 s.",
+    credit="Modelica Association, IBPSA and contributors; measured at the University of Liège",
+    licence="BSD-3-Clause with an added paragraph",
+)
+
+
+def _pipe_run(run: str, flow: float, sha256: str) -> Source:
+    """The same pipe on another day."""
+    return replace(
+        _PIPE,
+        filename=f"pipes/ulg_{run}.mos",
+        path=_PIPE.path.replace("150801", run),
+        sha256=sha256,
+        description="Water temperatures in °C at both ends of a 39 m pipe that holds 84.4 kg, at "
+        f"a flow of {flow} kg/s.",
+    )
+
+
 SOURCES = {
-    "pipe": Source(
-        filename="pipe_ulg_150801.mos",
-        repository="ibpsa/modelica-ibpsa",
-        commit="bad7edb9696d7a88fc41627ad74a4a2d0d9f6dde",
-        path="IBPSA/Resources/Data/Fluid/FixedResistances/Validation/PlugFlowPipes/"
-        "PipeDataULg150801.mos",
-        sha256="74ed3f92bfc794a7be9367de702e3703c0b1be39c176a3c4c0a2f0be2144c73f",
-        columns=("time", "flow", "outlet_wall", "outlet_water", "inlet_wall", "inlet_water"),
-        inputs=("inlet_water",),
-        targets=("outlet_water", "outlet_wall"),
-        header_lines=2,
-        description="Water temperatures in °C at both ends of a 39 m pipe, on an irregular clock. "
-        "The geometry gives a transit time of 67.8 s.",
-        credit="Modelica Association, IBPSA and contributors; measured at the University of Liège",
-        licence="BSD-3-Clause with an added paragraph",
+    "pipe": _PIPE,
+    "pipe_slow": _pipe_run(
+        "160104_2", 0.249, "3b7735f16af914410264feb233e3aa79652cf45686784f9d636d7676a33927de"
+    ),
+    "pipe_fast": _pipe_run(
+        "151204_1", 1.618, "fee3b804f62cae425d86bfd0b1b8fb0653f2acce5da2d00b7e6d8ed37530bcdd"
+    ),
+    "pipe_fastest": _pipe_run(
+        "160118_1", 2.269, "528e3f318e041b94711b0bd5490f9547c9fb9eecff9cfb6905c5ca06987a1772"
     ),
     "tclab_step": Source(
         filename="tclab_step.csv",

@@ -28,6 +28,9 @@ def fetch_record(
     Name                 Rows  Inputs              Targets (the first is the default)
     ===================  ====  ==================  ==================================
     "pipe"               274   inlet_water         outlet_water, outlet_wall
+    "pipe_slow"          2038  inlet_water         outlet_water, outlet_wall
+    "pipe_fast"          109   inlet_water         outlet_water, outlet_wall
+    "pipe_fastest"       116   inlet_water         outlet_water, outlet_wall
     "tclab_step"         901   Q1                  T1, T2
     "tclab_two_heaters"  599   heater_1, heater_2  temperature_1, temperature_2
     "gas_furnace"        296   InputGasRate        CO2
@@ -73,6 +76,8 @@ def fetch_record(
             where the first logged value serves.
         setpoint_column : int or None
             The set-point's position in `data`, for the estimators' parameter of that name.
+        flow : ndarray of shape (n_samples,) or None
+            A pipe's flow in kg/s. Add it to `data` as a column, and name that in `flow_column`.
         path : pathlib.Path
             Where the file is kept, as published.
         frame : DataFrame or None
@@ -113,6 +118,7 @@ def fetch_record(
         target_name=target,
         initial_input=source.initial_input,
         setpoint_column=features.index(source.setpoint) if source.setpoint else None,
+        flow=columns[source.flow].copy() if source.flow else None,
         path=folder / source.filename,
         frame=frame,
         credit=source.credit,
