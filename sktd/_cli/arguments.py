@@ -87,7 +87,8 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
         "fit",
         help="fit a model to a log file",
         usage="sktd fit FILE (--time COL | --dt STEP) --input COL --output COL [options]",
-        description="Fit a transfer function and a delay from each input to each output.",
+        description="Fit a transfer function and a delay from each input to each output.\n"
+        "Repeat --output for several. To see whether the delay has changed, use sktd track.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
@@ -150,17 +151,22 @@ def in_flags(message: str) -> str:
 
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
-    """The flags that stand for the estimator's parameters, by the user's situation."""
+    """The flags that stand for the estimator's parameters, grouped as in docs/guide.md."""
     groups = {
-        "how the log was taken": (
-            _add_sampling,
+        "the model": (
+            _add_form,
             "Times are in the unit of the time column, which is seconds for timestamps.\n"
             "Give a flag marked * once for all inputs, or once for each.",
         ),
-        "the model": (_add_form, None),
-        "what is known of the plant": (_add_bounds, "A bound of none leaves that input free."),
-        "a delay that follows a flow": (_add_flow, None),
         "a running plant": (_add_running, "For a log with a load, a drift or a controller."),
+        "a valve that is not linear": (_add_valve, None),
+        "a delay that follows a flow": (_add_flow, None),
+        "what is known of the plant": (
+            _add_bounds,
+            "Equal bounds fix a value. For a gain or a time constant, none is no bound.",
+        ),
+        "how the log was taken": (_add_sampling, None),
+        "a faulty or noisy sensor": (_add_sensor, None),
         "the search": (_add_search, None),
     }
     for title, (add_flags, text) in groups.items():
@@ -171,6 +177,46 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 
 def _per_input(add: _Add, name: str, text: str, **keywords: Any) -> None:
     add(_PER_INPUT[name], dest=name, action="append", help=f"* {text}", **keywords)
+
+
+def _add_form(add: _Add) -> None:
+    poles = "number of poles, or auto; 0 is a pure gain and delay (default: 2)"
+    _per_input(add, "n_poles", poles, metavar="N", type=_order)
+    _per_input(add, "n_zeros", "number of zeros, or auto (default: 0)", metavar="N", type=_order)
+    ramp = "add a pole fixed at 0, for an output that never settles"
+    add("--integrator", action="store_true", default=None, help=ramp)
+
+
+def _add_running(add: _Add) -> None:
+    add(
+        "--disturbance",
+        choices=["auto", "none", "offset", "trend", "drift"],
+        help="what else moves the output: nothing, a level for each record, also a slope, or a "
+        "load that wanders (default: auto, the simplest that fits)",
+    )
+    add("--unstable", action="store_true", default=None, help="allow poles in the right half-plane")
+
+
+def _add_valve(add: _Add) -> None:
+    valve = "between the logged input and the plant: stops, play, a static curve or a top speed"
+    _per_input(add, "actuator", valve, **_one_of("limits", "backlash", "curve", "rate"))
+
+
+def _add_flow(add: _Add) -> None:
+    text = "what follows the flow: the delay (default), the time constants too, or nothing"
+    _per_input(add, "flow_scales", text, **_one_of("delay", "all"))
+
+
+def _add_bounds(add: _Add) -> None:
+    delay = {"metavar": "T", "type": finite_number}
+    _per_input(add, "min_delay", "shortest delay (default: 0)", **delay)
+    _per_input(add, "max_delay", "longest delay (default: 80%% of the record)", **delay)
+    gain, time = ({"metavar": letter, "type": _bound} for letter in "KT")
+    _per_input(add, "min_gain", "least gain; 0 fixes its sign", **gain)
+    _per_input(add, "max_gain", "greatest gain", **gain)
+    _per_input(add, "min_time_constant", "shortest time constant", **time)
+    _per_input(add, "max_time_constant", "longest time constant", **time)
+    add("--real-poles", action="store_true", default=None, help="allow no oscillation")
 
 
 def _add_sampling(add: _Add) -> None:
@@ -185,51 +231,14 @@ def _add_sampling(add: _Add) -> None:
     add("--max-gap", metavar="T", type=_gap, help="a longer pause starts a new segment; inf: never")
 
 
-def _add_form(add: _Add) -> None:
-    poles = "number of poles, or auto; 0 is a pure gain and delay (default: 2)"
-    _per_input(add, "n_poles", poles, metavar="N", type=_order)
-    _per_input(add, "n_zeros", "number of zeros, or auto (default: 0)", metavar="N", type=_order)
-    add("--integrator", action="store_true", default=None, help="add a pole fixed at 0")
-    valve = "between the logged input and the plant: stops, play, a static curve or a top speed"
-    _per_input(add, "actuator", valve, **_one_of("limits", "backlash", "curve", "rate"))
-    add(
-        "--noise-order",
-        metavar="N",
-        type=whole_number,
-        help="order of an autoregressive noise model",
-    )
-
-
-def _add_bounds(add: _Add) -> None:
-    add("--real-poles", action="store_true", default=None, help="allow no oscillation")
-    gain, time = ({"metavar": letter, "type": _bound} for letter in "KT")
-    _per_input(add, "min_gain", "least gain; 0 fixes its sign", **gain)
-    _per_input(add, "max_gain", "greatest gain; equal bounds fix it", **gain)
-    _per_input(add, "min_time_constant", "shortest time constant", **time)
-    _per_input(add, "max_time_constant", "longest time constant", **time)
-
-
-def _add_flow(add: _Add) -> None:
-    text = "what follows the flow: the delay (default), the time constants too, or nothing"
-    _per_input(add, "flow_scales", text, **_one_of("delay", "all"))
-
-
-def _add_running(add: _Add) -> None:
-    add(
-        "--disturbance",
-        choices=["auto", "none", "offset", "trend", "drift"],
-        help="what else moves the output: nothing, a level for each record, also a slope, or a "
-        "load that wanders (default: auto, the simplest that fits)",
-    )
-    add("--unstable", action="store_true", default=None, help="allow poles in the right half-plane")
+def _add_sensor(add: _Add) -> None:
+    add("--loss", choices=["squared", "huber"], help="huber resists spikes (default: squared)")
+    noise = "order of an autoregressive noise model (default: 0)"
+    add("--noise-order", metavar="N", type=whole_number, help=noise)
 
 
 def _add_search(add: _Add) -> None:
-    time = {"metavar": "T", "type": finite_number}
-    _per_input(add, "min_delay", "shortest delay (default: 0)", **time)
-    _per_input(add, "max_delay", "longest delay (default: 80%% of the record)", **time)
-    _per_input(add, "initial_delay", "start here, with no scan", **time)
-    add("--loss", choices=["squared", "huber"], help="huber resists outliers (default: squared)")
+    _per_input(add, "initial_delay", "start here, with no scan", metavar="T", type=finite_number)
     add("--max-iter", metavar="N", type=whole_number, help="limit on the iterations")
 
 
