@@ -66,7 +66,8 @@ def print_rates(rows: list[dict], tiers: list[str]) -> None:
     ]
     report.print_table("Success on random plants", ["Method", *tiers, "Median CPU ms a fit"], lines)
     if own := report.select(rows, method="sktd"):
-        print(f'sktd chose disturbance="none" on {report.rate(own, "quiet")} of {len(own)}.\n')
+        line = [len(own), report.rate(own, "quiet")]
+        report.print_table("The default fit's choice", ["Records", "No disturbance"], [line])
 
 
 def print_misses(rows: list[dict]) -> None:

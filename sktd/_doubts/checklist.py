@@ -31,20 +31,22 @@ def _about_fit(review: Review) -> Iterator[Doubt | None]:
     inputs = range(len(review.table.names))
     clock = wild_time(review.table) or clock_doubt(review.table, review.y)
     filled = signals.filled_forward(review)
-    holes = [signals.missing_input(review, index) for index in inputs]
+    holes = [*(signals.missing_input(review, k) for k in inputs), signals.missing_flow(review)]
     yield from (clock, missing_times(review.table), filled, *holes)
     fault = None if filled else sensor.stuck(review)
     fault = fault or sensor.outliers(review) or sensor.interpolated_output(review)
     blind = [experiment.constant_input(review, k) or _in_a_loop(review, k) for k in inputs]
     bounded = any(_at_a_bound(review, k) for k in inputs if not blind[k])
-    known = (clock and clock.code != "wild_time") or filled or any(holes) or bounded
+    known = clock or filled or any(holes) or bounded
     if not (fault or known or any(blind[k] for k in review.units.active)):
         fault = rivals.better_model(review)
     yield fault
     yield experiment.collinear(review)
     for index in inputs:
-        if not fault or index not in review.units.active:
-            yield from [blind[index]] if blind[index] else _about_response(review, index, known)
+        if (own := blind[index]) is None:
+            yield from [] if fault else _about_response(review, index, known)
+        elif not fault or own.code != "unstable":  # Mending the log would not make it tell more.
+            yield own
     yield experiment.too_few_rows(review)
 
 

@@ -56,11 +56,15 @@ def no_effect(review: Review, index: int) -> Doubt | None:
             "is left could do that by chance, so its delay and dynamics are undetermined. "
             f"{remedy} it more often or further in a new experiment.",
         )
+    remedy = "Drop it, widen max_delay, or make larger changes to it in a new experiment."
+    if review.result.loop.feedback[review.channel(index)]:
+        remedy = (
+            "A controller moves it, so check that its valve does not stick, and step it further."
+        )
     return Doubt(
         "no_effect",
         f"The input {name} explains nothing that noise could not, so its delay and "
-        "dynamics are undetermined. Drop it, widen max_delay, or make larger changes to it in a "
-        "new experiment.",
+        f"dynamics are undetermined. {remedy}",
     )
 
 

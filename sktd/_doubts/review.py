@@ -1,6 +1,6 @@
 """What the checks of a fit get to look at."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -58,7 +58,13 @@ class Review:
         """Whether the fit leaves nothing that a fault could explain, or too few rows to tell."""
         objective, white = self.fit.objective, self.result.uncertainty.colour.is_white
         plain = white and objective.load is None and objective.whiten is None
-        return plain or not objective.is_ample or self.fit.is_exact
+        return plain or not objective.is_ample or self.is_exact
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the fit leaves only the rounding of the readings, whatever stood in for them."""
+        logged = replace(self.fit.objective, record=self.data.record)
+        return replace(self.fit, objective=logged).is_exact
 
     def name(self, index: int) -> str:
         """An input's name, in quotes."""

@@ -7,7 +7,7 @@ import numpy as np
 from sktd._doubts.places import rows_text
 from sktd._doubts.review import Review
 from sktd._identification.data.record import Record
-from sktd._identification.selection.rivals import Rival, Rivals
+from sktd._identification.selection.rivals import Rival, Rivals, broken_bound
 from sktd._identification.trust import readings
 from sktd._identification.trust.uncertainty import assess
 from sktd._linear.actuators import Curve
@@ -32,7 +32,13 @@ def better_model(review: Review) -> Doubt | None:
         return None
     if rival.kind == "input":
         return next(doubt for _, record, doubt in mends if record is rival.fit.objective.record)
-    words = {"orders": _orders, "lead": _lead, "actuator": _actuator, "change": _change}
+    words = {
+        "bounds": _bounds,
+        "orders": _orders,
+        "lead": _lead,
+        "actuator": _actuator,
+        "change": _change,
+    }
     return words[rival.kind](review, rival, review.name(review.units.active[rival.index]))
 
 
@@ -104,6 +110,25 @@ def _interpolated_input(review: Review, index: int, corners: Array) -> Doubt:
     )
 
 
+def _gain(review: Review, rival: Rival, k: int) -> float:
+    """The gain of one of the rival's models for its input, in the user's units."""
+    fit, units = rival.fit, review.units
+    scale = units.y_scale / units.u_scales[rival.index]
+    scale /= units.step ** fit.objective.channels[rival.index].integrator
+    return float(fit.nums[k][-1] / fit.dens[k][-1] * scale)
+
+
+def _bounds(review: Review, rival: Rival, name: str) -> Doubt:
+    k = rival.index
+    bound = broken_bound(review.fit.objective.channels[k], rival.fit, k)
+    return Doubt(
+        "tight_bounds",
+        f"For {name}, {bound} rules out a model that fits clearly better, with a delay of "
+        f"{rival.fit.delays[k] * review.units.step:.4g} and a gain of "
+        f"{_gain(review, rival, k):.3g}. Widen or drop {bound}, unless you are sure of it.",
+    )
+
+
 def _orders(review: Review, rival: Rival, name: str) -> Doubt:
     own, found = (fit.objective.channels[rival.index] for fit in (review.fit, rival.fit))
     pairs = [("n_poles", own.n_poles, found.n_poles), ("n_zeros", own.n_zeros, found.n_zeros)]
@@ -131,7 +156,8 @@ def _lead(review: Review, rival: Rival, name: str) -> Doubt:
 def _actuator(review: Review, rival: Rival, name: str) -> Doubt:
     found = unscaled_actuator(rival.fit, assess(rival.fit), review.units, rival.index)
     lines = actuator_lines(found, review.quality.time_unit)
-    size = "; ".join(f"{label} {text}" for label, text in lines if "reached" not in text)
+    known = [line for line in lines if not {"reached", "(undetermined)"} & set(line[1].split())]
+    size = "; ".join(map(" ".join, known or lines))
     what = "a curve" if isinstance(found, Curve) else "an actuator"
     return Doubt(
         "nonlinear",
@@ -142,9 +168,7 @@ def _actuator(review: Review, rival: Rival, name: str) -> Doubt:
 
 def _change(review: Review, rival: Rival, name: str) -> Doubt:
     fit, units, row = rival.fit, review.units, int(rival.size)
-    scale = units.y_scale / units.u_scales[rival.index]
-    scale /= units.step ** fit.objective.channels[rival.index].integrator
-    gains = [fit.nums[k][-1] / fit.dens[k][-1] * scale for k in (rival.index, -1)]
+    gains = [_gain(review, rival, k) for k in (rival.index, -1)]
     delays = fit.delays[[rival.index, -1]] * units.step
     lags = [np.append(0.0, fit.dens[k])[-2] / fit.dens[k][-1] for k in (rival.index, -1)]
     before, after = np.multiply(lags, units.step)

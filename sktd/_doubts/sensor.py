@@ -15,6 +15,7 @@ from sktd._warnings import Doubt
 _FEWEST_ROWS = 5  # Of a flat spell, or at the end of a range.
 _UNLIKELY = 12  # The logarithm of the odds against a spell arising anywhere by chance.
 _CROWDED = 4  # Times the count of the next values: noise thins out towards its extremes.
+_HABIT = 5  # Spells. A sensor that leaves so many gently rests on the steps of its converter.
 _CONTRADICTED = 3  # Times its usual error: by so much the model moves while the reading stands.
 _WILD_SIGMAS = 7  # Of the noise from row to row.
 _WILD_SHARE = 0.2  # Of the squared error. Outliers with less hardly move a fit.
@@ -49,16 +50,18 @@ def stuck(review: Review) -> Doubt | None:
     """The reading stands still for longer than its noise would, or while the plant moves."""
     y = review.data.record.y
     ends, spells = _at_an_end(y), readings.flat_spells(y, _FEWEST_ROWS)
-    if not (len(spells) or ends.any()) or not review.fit.objective.is_ample or review.fit.is_exact:
+    if not (len(spells) or ends.any()) or not review.fit.objective.is_ample or review.is_exact:
         return None
     others, error = ~(ends | _marked(spells, len(y))), review.units.y_scale * _error(review)
     chance = readings.chance_of_repeat(review.y[review.rows], error, others)
-    if chance < 1 and not review.data.record.resolution:
+    if by_noise := chance < 1 and not review.data.record.resolution:
         spells = readings.flat_spells(y, 1 - (np.log(len(y)) + _UNLIKELY) / np.log(chance))
         spells = spells[spells[:, 1] - spells[:, 0] >= _FEWEST_ROWS]
-    elif review.is_sound:
-        return None
-    else:
+        _, exits, usual = _edges(y, spells)
+        by_noise = len(spells) < _HABIT or np.median(exits) > _CONTRADICTED * usual
+    if not by_noise:
+        if review.is_sound:
+            return None
         spells = _contradicted(review, spells, ends)
         ends &= np.isin(y, y[spells[:, 0]])
     return _named(review, spells, ends) if len(spells) or ends.any() else None
@@ -69,7 +72,7 @@ def _contradicted(review: Review, spells: Array, ends: Array) -> Array:
     fit, y, step = review.fit, review.data.record.y, review.data.record.resolution
     # A coarse sensor that works leaves each spell by one step.
     jumps = np.abs(np.append(y, np.inf)[spells[:, 1]] - y[spells[:, 0]])
-    spells = spells[(jumps > 2.5 * step) | ends[spells[:, 0]]]
+    spells = spells[((jumps > 2.5 * step) | ends[spells[:, 0]]) & ~_at_rest(review, spells)]
     good, record = ~_marked(spells, len(y)), fit.objective.record.with_output(y)
     if len(spells) == 0 or good.sum() < 8 * fit.objective.layout.size:
         return spells[:0]
@@ -83,17 +86,31 @@ def _contradicted(review: Review, spells: Array, ends: Array) -> Array:
     return spells[[np.ptp(response[first:end]) > usual for first, end in spells]]
 
 
-def _named(review: Review, spells: Array, ends: Array) -> Doubt:
+def _at_rest(review: Review, spells: Array) -> Array:
+    """Which spells open the record and end gently: a noise-free plant that has not yet moved."""
+    _, exits, usual = _edges(review.data.record.y, spells)
+    noise_free = readings.robust_std(np.diff(review.data.record.y, 3)) < usual / _WILD_SIGMAS
+    return (spells[:, 0] == 0) & (exits <= usual) & noise_free
+
+
+def _edges(y: Array, spells: Array) -> tuple[Array, Array, float]:
+    """The steps into the spells and out of them, and the size of a large but usual step."""
+    steps = np.abs(np.diff(y, prepend=y[0]))
+    exits = steps[np.minimum(spells[:, 1], len(y) - 1)]
+    return steps[spells[:, 0]], exits, float(np.quantile(steps[steps > 0], 0.9))
+
+
+def _named(review: Review, spells: Array, ends: Array) -> Doubt | None:
     """A reading jumps to a stand-in for "no value", runs into the end of a range, or just stops."""
     y, rows, table = review.data.record.y, review.rows, review.table
     clipped = ends.any() and ends.sum() >= (_marked(spells, len(y)) & ~ends).sum()
     spells = readings.spans(ends) if clipped else spells
-    steps = np.abs(np.diff(y, prepend=y[0]))
-    usual = np.quantile(steps[steps > 0], 0.9)
+    entries, exits, usual = _edges(y, spells)
     where, count = spans_text(table, rows, spells), int(np.sum(spells[:, 1] - spells[:, 0]))
     values = " or ".join(f"{value:g}" for value in np.unique(review.y[rows[spells[:, 0]]])[:2])
-    exits = steps[np.minimum(spells[:, 1], len(y) - 1)]
-    if np.median(np.minimum(steps[spells[:, 0]], exits)) > _WILD_SIGMAS * usual:
+    if np.median(np.minimum(entries, exits)) > _WILD_SIGMAS * usual:
+        if review.data.settings.loss == "huber":
+            return None
         return Doubt(
             "outliers",
             f"y jumps to {values} on {where}, which looks like a stand-in for a missing reading. "

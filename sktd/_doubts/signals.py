@@ -3,6 +3,7 @@
 import numpy as np
 
 from sktd._doubts.review import Review
+from sktd._typing import Array
 from sktd._warnings import Doubt
 
 _FEWEST_SPELLS = 20  # Between changes of y. Fewer may keep a beat by chance.
@@ -31,14 +32,22 @@ def filled_forward(review: Review) -> Doubt | None:
 
 def missing_input(review: Review, index: int) -> Doubt | None:
     """An input that is logged on most rows has a hole as long as a pause."""
-    for run in review.data.runs:
-        t = run.inputs[index][0]
+    logged = [run.inputs[index][0] for run in review.data.runs]
+    return _hole(review, f"input {review.name(index)}", logged)
+
+
+def missing_flow(review: Review) -> Doubt | None:
+    """The same for the flow."""
+    return _hole(review, "flow_column", [run.flow[0] for run in review.data.runs if run.flow])
+
+
+def _hole(review: Review, name: str, logged: list[Array]) -> Doubt | None:
+    for run, t in zip(review.data.runs, logged):
         hole = np.diff(t, append=run.t[-1]).max() if len(run.t) > len(t) > len(run.t) / 2 else 0
         if hole > review.data.max_gap:
             return Doubt(
                 "missing_input",
-                f"The input {review.name(index)} is missing for a time of {hole:.4g}, and is "
-                "taken to have stood still. If it may have moved, drop those rows to start a new "
-                "segment.",
+                f"The {name} is missing for a time of {hole:.4g}, and is taken to have kept its "
+                "last value. If it may have moved, drop those rows to start a new segment.",
             )
     return None

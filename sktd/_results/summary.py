@@ -176,6 +176,7 @@ def summarize(estimator_name: str, fitted: Fitted, warnings: tuple[str, ...]) ->
     for index, score in quality.input_scores.items():
         misses = score >= MISSED_SIGMAS or any(repr(inputs[index]) in each for each in missed)
         verdict = "the model misses some response" if misses else "no sign of missed dynamics"
+        verdict = f"yet {verdict}" if misses and score < MISSED_SIGMAS else verdict
         text = f"up to {score:.1f} sigma, {verdict}" if score else "constant, so there is no check"
         text = (
             "no check of rounding errors, or of coloured noise in a loop"

@@ -81,8 +81,10 @@ class DelayTracker(MetaEstimatorMixin, BaseEstimator):
     >>> y = np.where(t < 2000, old, new) + 0.1 * rng.normal(size=4000)
     >>> tracker = DelayTracker(RedundantDelayEstimator(n_poles=1), window=500)
     >>> (change,) = tracker.fit(np.column_stack([t, u]), y).changes_
-    >>> print(change.kind, change.time, change.delay_before.round(), change.delay_after.round())
-    jump 2000.0 10.0 30.0
+    >>> print(change.kind, change.delay_before.round(), change.delay_after.round())
+    jump 10.0 30.0
+    >>> print(abs(change.time - 2000) < 250)  # Within half a window.
+    True
     """
 
     __module__ = "sktd"

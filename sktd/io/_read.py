@@ -71,7 +71,7 @@ def read_log(
     decimal : {".", ","}, optional
         The decimal mark. The other of the two may group thousands.
     encoding : str, optional
-        By default the one marked in the file, else UTF-8, else Latin-1 with a warning.
+        By default the one marked in the file, else UTF-8, else Latin-1 (cp1252) with a warning.
     sheet : str or int, optional
         Name or position of a workbook's sheet. By default the only one that holds data.
     header_line : int, optional

@@ -142,7 +142,7 @@ def test_names_from_the_file_stay_plain_text(run, table):
         ("--time t --input empty --output y", 1, "no readable number"),
         ("--time t --input level --output y", 1, "--initial-input"),
         (f"{COLUMNS} --record empty", 1, "empty in 200 rows"),
-        (f"{COLUMNS} --zeros 1", 1, "--zeros"),
+        (f"{COLUMNS} --zeros 2", 1, "--zeros"),
         (f"{COLUMNS} --min-delay 9 --max-delay 3", 1, "--max-delay"),
         (f"{COLUMNS} --save log.csv", 1, "the log itself"),
         (f"{COLUMNS} --save a.png --plot a.png", 1, "also the file of --save"),

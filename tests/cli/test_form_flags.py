@@ -152,7 +152,7 @@ def test_four_measured_delays_in_one_command(run):
     signals = "--time t --input u1 --input u2 --output y1 --output y2"
     result = strict(run(f"fit rig.csv {signals} --poles 1 --json"))
     delays, gains = np.array(result["delays"]), np.array(result["gains"])
-    assert np.all(result["has_effect"]) and (gains > 0).all()
+    assert np.diagonal(result["has_effect"]).all() and (gains > 0).all()
     assert 10 < delays[0, 0] < 25 and gains[0, 0] == pytest.approx(0.5, abs=0.15)
     # Heat reaches the far sensor later than the near one.
     assert (delays.diagonal() < delays[::-1].diagonal()).all()

@@ -137,3 +137,25 @@ def test_the_whole_period_is_reported():
     fit.fit(np.column_stack([T, u])[120:], (lagged(T, u) + noise(400))[120:])
     text = fit.warnings_[fit.warning_codes_.index("periodic_input")]
     assert number("a period of", text) == pytest.approx(60, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("bound", "value"), [("max_gain", 0), ("min_delay", 60), ("real_poles", True)]
+)
+def test_a_wrong_bound_is_named_and_not_the_orders(bound, value):
+    log = richer([2], [64, 5, 1], 2) if bound == "real_poles" else SOUND
+    fit = replace(log, settings=log.settings | {bound: value}).fit()
+    assert fit.warning_codes_[0] in ("tight_bounds", "delay_at_bound", "gain_at_bound")
+    assert bound in fit.warnings_[0] and "missed_dynamics" not in fit.warning_codes_
+
+
+def test_a_fixed_delay_that_is_wrong():
+    fit = replace(SOUND, settings={"n_poles": 1, "max_delay": 0}).fit()
+    assert fit.warning_codes_ == ("tight_bounds",)
+    assert number("delay of", fit.warnings_[0]) == pytest.approx(DELAY, abs=0.2)
+
+
+def test_a_long_hole_in_the_flow():
+    flow = np.where((T > 100) & (T < 200), np.nan, 3.0)
+    fit = RedundantDelayEstimator(1, flow_column=2).fit(np.column_stack([T, U, flow]), Y)
+    assert fit.warning_codes_ == ("missing_input",) and "flow_column" in fit.warnings_[0]

@@ -55,7 +55,7 @@ def test_under_a_load(kind):
 
 @pytest.mark.parametrize("kind", ["limits", "backlash", "curve", "rate"])
 def test_in_a_loop(kind):
-    t, wanted = moves(720, 60)
+    t, wanted = moves(720, 60, seed=3 * (kind == "limits"))  # So that both stops are reached.
     load, error = noise(720, 0.004, seed=1).cumsum(), noise(720, 0.005)
     u, y, state, position, total, line = np.zeros(720), np.zeros(720), 0.0, 0.0, 0.0, [0.0] * 113
     wanted = 1.4 * wanted * (t >= 30)

@@ -16,9 +16,9 @@ X, y = record(n_samples=200)
 @pytest.mark.parametrize(
     ("params", "message"),
     [
-        ({"n_poles": 2, "n_zeros": 2}, "n_zeros=2 must be less than n_poles=2"),
-        ({"n_poles": 0}, "n_poles must be an integer from 1 to 10"),
-        ({"n_poles": 10**6}, "n_poles must be an integer from 1 to 10"),
+        ({"n_poles": 2, "n_zeros": 3}, "n_zeros=3 .* n_poles=2"),
+        ({"n_poles": -1}, "n_poles must be an integer from 0 to 10"),
+        ({"n_poles": 10**6}, "n_poles must be an integer from 0 to 10"),
         ({"n_poles": 2.5}, "n_poles must be an integer"),
         ({"n_poles": [1, 2]}, "n_poles has 2 values, but X has 1 input"),
         ({"min_delay": 3, "max_delay": 1}, "min_delay=3 is greater than max_delay=1"),

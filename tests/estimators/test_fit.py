@@ -139,6 +139,7 @@ def test_the_bank_escapes_where_one_wide_filter_does_not():
     trapped = 0
     for start in 12, 4, 2, 0:
         given = {"initial_delay": start, "max_delay": 15, "initial_state": "rest"}
+        given["disturbance"] = "none"  # Or the search under a load frees the single filter too.
         with warnings.catch_warnings(action="ignore"):
             trapped += abs(SRIVCDelayEstimator(cutoff=np.inf, **given).fit(X, y).delay_ - 8) > 1
         bank = RedundantDelayEstimator(n_hops=0, **given).fit(X, y)

@@ -233,6 +233,7 @@ def test_a_heater_rig_in_manual_and_in_automatic(name):
     refused = "uninformative" in estimator.warning_codes_
     sound = 0.4 < estimator.model_.gain < 0.7 and estimator.delay_ < 30
     assert name == "loads" if refused else sound
+    assert "frozen" not in estimator.warning_codes_  # It rests on the steps of its converter.
 
 
 def test_an_inverted_pendulum():

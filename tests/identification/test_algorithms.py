@@ -62,7 +62,8 @@ def spectrum():
 @pytest.mark.parametrize("cutoff", [0.06, np.inf])
 def test_gradient_of_the_filtered_cost(spectrum, cutoff):
     def fit(p):
-        return srivc(spectrum, spectrum.fits(p[2:], cutoff, [1, *p[:2]]), cold=False, max_iter=1)[0]
+        start = spectrum.fits(p[2:], cutoff, np.append(1, p[:2]))
+        return srivc(spectrum, start, cold=False, max_iter=1)[0]
 
     point = np.array([0.2, 0.012, 55.3])
     expected = central_differences(lambda p: fit(p)["cost"], point)
@@ -95,10 +96,10 @@ def test_srivc_finds_the_denominator_from_any_state_variable_filter(spectrum, sv
     assert den == pytest.approx(PLANT.den * 0.05 ** np.arange(3), rel=2e-3)
 
 
-def test_unstable_poles_are_reflected():
-    dens = np.array([np.poly([2, 1 + 3j, 1 - 3j]), np.poly([-1, -2, -3])]).real
-    expected = [np.poly([-2, -1 + 3j, -1 - 3j]).real, np.poly([-1, -2, -3])]
-    assert stabilized(dens, 1e-3, 100) == pytest.approx(np.array(expected))
+def test_unstable_poles_are_reflected(spectrum):
+    dens = np.array([np.poly([0.2, 0.1 + 0.3j, 0.1 - 0.3j]), np.poly([-0.1, -0.2, -0.3])]).real
+    expected = [np.poly([-0.2, -0.1 + 0.3j, -0.1 - 0.3j]).real, np.poly([-0.1, -0.2, -0.3])]
+    assert stabilized(dens, spectrum) == pytest.approx(np.array(expected))
 
 
 def test_the_scan_points_at_the_delay_in_every_band_that_shows_it(spectrum):

@@ -1,5 +1,7 @@
 """The derivatives of a fit under a load, against finite differences."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -38,7 +40,7 @@ def test_the_jacobian_under_a_load(case, jitter):
     objective = Objective(record(jitter), (channel,), load=LoadModel(np.log(values), through))
 
     def at(point):
-        own = objective.with_extras(point[n + 1 :])
+        own = replace(objective, load=objective.load.at(point[n + 1 :]))
         return evaluate(own, [np.append(1.0, point[:n])], point[n : n + 1])
 
     point = np.concatenate([den[1:], [4.4], np.log(values)])

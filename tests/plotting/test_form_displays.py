@@ -69,7 +69,7 @@ def test_the_costs_are_of_what_reaches_the_plant(kind):
 def test_the_costs_of_other_rows_refer_to_the_fits_flow():
     X, y, fit = pipe_fit("all")
     delays = fit.delay_ * np.array([0.9, 1, 1.1])
-    display = DelayCostDisplay.from_estimator(fit, X[130:390], y[130:390], delays=delays)
+    display = DelayCostDisplay.from_estimator(fit, X[:260], y[:260], delays=delays)
     assert display.refit_errors.argmin() == 1
     assert f"at a flow of {fit.reference_flow_:.4g}" in display.ax_.get_xlabel()
 

@@ -52,9 +52,9 @@ def test_the_table_of_paths_shows_actuators_and_bounds():
     plant.fit(X[:460], np.column_stack([y, 1.6 * y])[:460])
     assert plant.gain_status_ == [("estimated",), ("at bound",)]
     headings, free, bound = str(plant.summary()).splitlines()[2:5]
-    assert free[headings.index("Actuator") :].startswith(
-        f"backlash {plant.actuators_[0][0].width:.2f}"[:12]
-    )
+    kind, width, *_ = free[headings.index("Actuator") :].split()
+    assert kind == "backlash"
+    assert float(width) == pytest.approx(plant.actuators_[0][0].width, rel=1e-3)
     assert "at a bound" in bound and "at a bound" not in free
     assert_survives(plant, X)
 

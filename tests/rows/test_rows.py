@@ -135,7 +135,8 @@ def test_one_wild_timestamp_needs_no_giant_grid(max_gap, wild):
     output = y.copy()
     output[600] = 2 * U[600]
     tracemalloc.start()
-    estimator = RedundantDelayEstimator(max_gap=max_gap).fit(epoch, output)
+    with pytest.warns(IdentificationWarning, match="wild on row 600"):
+        estimator = RedundantDelayEstimator(max_gap=max_gap).fit(epoch, output)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert estimator.delay_ == pytest.approx(PLANT.delay, abs=0.03)

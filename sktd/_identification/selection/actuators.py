@@ -12,6 +12,7 @@ from sktd._identification.exact.refinement import Refined, Seed, refine
 from sktd._identification.search.backfitting import seeds_for
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.plant import Chosen, Question, linear_plant
+from sktd._identification.trust.loop import has_feedback
 from sktd._identification.trust.uncertainty import assess
 
 _EFFORT = 3  # The linear fit's delay may be far off, and so may the best guess under it.
@@ -26,6 +27,10 @@ def plant_with_actuators(record: Record, question: Question) -> Chosen:
     idle = [ActuatorModel.of(kind, record, k) for k, kind in enumerate(kinds) if kind]
     if not idle:
         return chosen
+    if settings.disturbance == "auto" and chosen.best.fit.objective.load:
+        # Behind an actuator the controller no longer shows, but it still calls for the load.
+        kept = "drift" if any(has_feedback(chosen.best.fit)) else "auto"
+        question = replace(question, settings=replace(settings, disturbance=kept))
     best = _joined(chosen.best, tuple(idle), settings)
     for _ in range(_ROUNDS):
         settings.report("estimating the actuator")

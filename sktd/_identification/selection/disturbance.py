@@ -19,8 +19,8 @@ from sktd._identification.selection.under_load import (
     locate_under_load,
     with_unstable_poles,
 )
-from sktd._identification.trust.loop import has_feedback, is_controlled
-from sktd._identification.trust.uncertainty import assess
+from sktd._identification.trust.loop import has_feedback, is_controlled, outside_evidence
+from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 from sktd._linear.polynomials import is_stable
 
 _FAR_ABOVE = 10  # Times the variance of a prediction: no start or trend leaves so much.
@@ -65,7 +65,7 @@ def explain(
 def plainly_loaded(
     objective: Objective, asked: tuple[Channel, ...], settings: Settings, solver: Solver | None
 ) -> Located | None:
-    """The fit under a load, if a controller is on and the load is far above the noise.
+    """The fit under a load, if a controller is on, is moved from outside, and the load is large.
 
     A quiet fit would then find the controller, at length, only to be thrown away.
     """
@@ -74,7 +74,10 @@ def plainly_loaded(
     loaded = _under_load(objective, [], asked, settings, solver)
     fit = loaded.best.fit
     plain = np.var(fit.error) > _FAR_ABOVE * fit.variance and any(has_feedback(fit))
-    return _finished(loaded, settings) if plain and assess(fit).evidence.max() > _FIRM else None
+    if not plain or assess(fit).evidence.max() <= _FIRM:
+        return None
+    told = any(s.setpoint is not None and s.setpoint.u.any() for s in objective.record.segments)
+    return _finished(loaded, settings) if told or outside_evidence(fit, 0) > SIGNIFICANT else None
 
 
 def _under_load(

@@ -10,7 +10,8 @@ from typing import Literal
 
 import numpy as np
 
-from sktd._identification.data.record import Record
+from sktd._identification.data.bounds import Bounds
+from sktd._identification.data.record import Channel, Record
 from sktd._identification.exact.actuator_model import KINDS, ActuatorModel
 from sktd._identification.exact.objective import Objective
 from sktd._identification.exact.output_error import Fit, evaluate
@@ -26,13 +27,15 @@ from sktd._identification.trust.loop import has_feedback
 from sktd._identification.trust.scores import Scores
 from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 from sktd._linear.held_input import HeldInput
+from sktd._linear.polynomials import roots
 
 _CLEARLY = 10  # In the criterion, beyond what the rival has paid for its parameters.
 _FIRM = 1000  # Evidence. With less, a delay may have matched some moves to turns of a load.
 _LEAD_SHARE = 0.25  # Of the record: the most by which the output's clock is thought to be ahead.
+_DELAY_SHARE = 0.5  # Of the record: how far beyond its bounds a delay is sought.
 _MOST_SLEWED = 5000  # Moves. A rate limit is followed move by move, which is too slow for more.
 
-Kind = Literal["orders", "lead", "actuator", "change", "input"]
+Kind = Literal["bounds", "orders", "lead", "actuator", "change", "input"]
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,22 @@ class Rival:
     index: int
     fit: Fit
     size: float = 0.0
+
+
+def broken_bound(channel: Channel, fit: Fit, index: int) -> str | None:
+    """The parameter that rules out one input's model, if any does."""
+    bounds, delay, poles = channel.bounds, fit.delays[index], roots(fit.dens[index])
+    gain, rates = fit.nums[index][-1] / fit.dens[index][-1], np.abs(poles.real)
+    broken = {
+        "min_delay": delay < channel.min_delay,
+        "max_delay": delay > channel.max_delay,
+        "min_gain": gain < bounds.gains[0],
+        "max_gain": gain > bounds.gains[1],
+        "real_poles": bounds.real and poles.imag.any(),
+        "max_time_constant": (rates < bounds.rates[0]).any(),
+        "min_time_constant": (rates > bounds.rates[1]).any(),
+    }
+    return next((name for name, is_broken in broken.items() if is_broken), None)
 
 
 class Rivals:
@@ -118,6 +137,7 @@ class Rivals:
                 yield from self._leading(index)
             if not signs:
                 continue
+            yield from self._unbounded(index)
             if not all(self.question.automatic[index]):
                 yield from self._of_higher_order(index)
             yield from self._behind_actuators(index)
@@ -125,6 +145,17 @@ class Rivals:
             for base in self._bases:
                 if found := with_change(base, index, first, self.settings):
                     yield Rival("change", index, *found)
+
+    def _unbounded(self, index: int) -> Iterator[Rival]:
+        """The same orders, without what the user has said of the delay, the gain and the poles."""
+        channels = list(self.fit.objective.channels)
+        own, reach = channels[index], _DELAY_SHARE * self.fit.objective.record.duration
+        free = replace(own, min_delay=0.0, max_delay=max(own.max_delay, reach), bounds=Bounds())
+        channels[index] = free
+        for base in self._bases if free != own else []:
+            fit = self._sought(base, replace(base.objective, channels=tuple(channels)), index)
+            if broken_bound(own, fit, index):
+                yield Rival("bounds", index, fit)
 
     def _of_higher_order(self, index: int) -> Iterator[Rival]:
         """One more pole, zero or both, and so on for as long as that beats the last clearly."""

@@ -15,6 +15,8 @@ from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 from sktd._linear.polynomials import roots
 
 _SHOWN = 9.0  # In noise variances: three standard errors, since no search has favoured this test.
+_GLIMPSED = 4.0  # Two standard errors are enough, if such moves give the fit
+_OUTSIDE_SHARE = 0.02  # this share of its evidence. A controller's inverse has far less from them.
 
 
 @dataclass(frozen=True)
@@ -41,14 +43,15 @@ def under_control(best: Refined, unstable: list[bool], settings: Settings) -> tu
         return best, Loop(feedback, [True] * count, [0.0] * count)
     growth = _needed_growth(fit, [a and not b for a, b in zip(closed, unstable)], settings)
     check = SetpointCheck(best)
-    moved = told and check.evidence(fit) >= _SHOWN
+    needed = np.clip(_OUTSIDE_SHARE * assess(fit).evidence, _GLIMPSED, _SHOWN)
+    moved = told and check.evidence(fit) >= needed.max()
     instrumental = told and not any(growth) and check.refutes()
     if instrumental:
         other = check.instrumental(settings)
         instrumental = check.evidence(other.fit) >= SIGNIFICANT
         best, moved = (other, True) if instrumental else (best, moved)
     informative = [
-        not own or moved or outside_evidence(fit, k) >= _SHOWN for k, own in enumerate(closed)
+        not own or moved or outside_evidence(fit, k) >= needed[k] for k, own in enumerate(closed)
     ]
     return best, Loop(feedback, informative, growth, instrumental)
 
