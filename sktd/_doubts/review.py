@@ -17,6 +17,8 @@ from sktd._rows.preparation import Prepared
 from sktd._rows.scaling import Units
 from sktd._typing import Array
 
+_FEWEST_LEVELS = 8  # Of a rounded output. With fewer, a poor fit may also stay within one of them.
+
 
 @dataclass(frozen=True)
 class Review:
@@ -64,7 +66,9 @@ class Review:
     def is_exact(self) -> bool:
         """Whether the fit leaves only the rounding of the readings, whatever stood in for them."""
         logged = replace(self.fit.objective, record=self.data.record)
-        return replace(self.fit, objective=logged).is_exact
+        gaps = np.diff(np.unique(logged.record.y))
+        rounded = len(gaps) >= _FEWEST_LEVELS and np.abs(self.fit.error).max() <= gaps.min()
+        return bool(rounded) or replace(self.fit, objective=logged).is_exact
 
     def name(self, index: int) -> str:
         """An input's name, in quotes."""

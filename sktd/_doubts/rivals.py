@@ -38,6 +38,7 @@ def better_model(review: Review) -> Doubt | None:
         "lead": _lead,
         "actuator": _actuator,
         "change": _change,
+        "echo": _echo,
     }
     return words[rival.kind](review, rival, review.name(review.units.active[rival.index]))
 
@@ -45,7 +46,7 @@ def better_model(review: Review) -> Doubt | None:
 def unexplained_response(review: Review, index: int) -> Doubt | None:
     """The residual follows an input, although no rival has found out why."""
     score = review.quality.input_scores.get(index, 0.0)
-    if not score >= MISSED_SIGMAS:
+    if not score >= MISSED_SIGMAS or review.is_exact:
         return None
     return Doubt(
         "missed_dynamics",
@@ -163,6 +164,16 @@ def _actuator(review: Review, rival: Rival, name: str) -> Doubt:
         "nonlinear",
         f"The response to {name} is not linear: {what} before the plant fits clearly better "
         f'({size}). That biases the gain and the delay. Pass actuator="{found.kind}".',
+    )
+
+
+def _echo(review: Review, rival: Rival, name: str) -> Doubt:
+    first, second = np.sort(rival.fit.delays[[rival.index, -1]]) * review.units.step
+    return Doubt(
+        "missed_dynamics",
+        f"The output answers {name} twice, after {first:.4g} and after {second:.4g}, as through a "
+        "bypass or a recycle. Another delay fits as well or in part, and both together fit clearly "
+        "better. Give that input as two columns, with bounds that keep their delays apart.",
     )
 
 

@@ -64,6 +64,9 @@ def stuck(review: Review) -> Doubt | None:
             return None
         spells = _contradicted(review, spells, ends)
         ends &= np.isin(y, y[spells[:, 0]])
+    if len(spells) and spells[0, 0] == 0:  # A noise-free plant rests there, if its model does too.
+        _, exits, usual = _edges(y, spells)
+        spells = spells[int(max(exits[0], np.ptp(_error(review)[: spells[0, 1]])) <= usual) :]
     return _named(review, spells, ends) if len(spells) or ends.any() else None
 
 
@@ -72,7 +75,7 @@ def _contradicted(review: Review, spells: Array, ends: Array) -> Array:
     fit, y, step = review.fit, review.data.record.y, review.data.record.resolution
     # A coarse sensor that works leaves each spell by one step.
     jumps = np.abs(np.append(y, np.inf)[spells[:, 1]] - y[spells[:, 0]])
-    spells = spells[((jumps > 2.5 * step) | ends[spells[:, 0]]) & ~_at_rest(review, spells)]
+    spells = spells[(jumps > 2.5 * step) | ends[spells[:, 0]]]
     good, record = ~_marked(spells, len(y)), fit.objective.record.with_output(y)
     if len(spells) == 0 or good.sum() < 8 * fit.objective.layout.size:
         return spells[:0]
@@ -84,13 +87,6 @@ def _contradicted(review: Review, spells: Array, ends: Array) -> Array:
     response = np.block(parts).sum(axis=0)
     usual = step + _CONTRADICTED * np.std((y - response)[good]) + 1e-6
     return spells[[np.ptp(response[first:end]) > usual for first, end in spells]]
-
-
-def _at_rest(review: Review, spells: Array) -> Array:
-    """Which spells open the record and end gently: a noise-free plant that has not yet moved."""
-    _, exits, usual = _edges(review.data.record.y, spells)
-    noise_free = readings.robust_std(np.diff(review.data.record.y, 3)) < usual / _WILD_SIGMAS
-    return (spells[:, 0] == 0) & (exits <= usual) & noise_free
 
 
 def _edges(y: Array, spells: Array) -> tuple[Array, Array, float]:

@@ -49,7 +49,7 @@ def test_periodic_input_with_narrow_bounds_is_fine():
 
 def test_an_echo_gives_two_delays_that_fit_as_well():
     X, y = record(LAG, 2000, snr_db=None, input_signal="noise")
-    X[(np.arange(2000) % 800 >= 350) | (np.arange(2000) >= 1200), 1] = 0
+    X[1200:, 1] = 0
     y = LAG.simulate(*X.T)
     _, text = doubts(X, y + np.roll(y, 400), 1, initial_state="rest")
     assert "Another delay fits as well" in text

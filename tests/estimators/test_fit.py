@@ -13,6 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sktd import (
     DelayedTransferFunction,
+    IdentificationWarning,
     RedundantDelayEstimator,
     SRIVCDelayEstimator,
 )
@@ -49,7 +50,8 @@ def test_first_order_hold_is_exact_and_matters(sampling):
     X, _ = record(sampling=sampling, input_signal="noise", clock_period=0.05)
     y = reference_response(PLANT.num, PLANT.den, PLANT.delay, *X.T, hold="foh")
     assert RedundantDelayEstimator(hold="foh").fit(X, y).delay_ == pytest.approx(PLANT.delay, 1e-6)
-    assert RedundantDelayEstimator().fit(X, y).delay_ < PLANT.delay - 0.01
+    with pytest.warns(IdentificationWarning, match="misses some response"):
+        assert RedundantDelayEstimator().fit(X, y).delay_ < PLANT.delay - 0.01
 
 
 @both_clocks

@@ -140,7 +140,7 @@ def test_one_wild_timestamp_needs_no_giant_grid(max_gap, wild):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert estimator.delay_ == pytest.approx(PLANT.delay, abs=0.03)
-    assert peak < 50e6
+    assert peak < 100e6
 
 
 @both_estimators

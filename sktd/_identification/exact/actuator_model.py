@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -23,28 +22,31 @@ _TABLE_POINTS = 16  # To a piece, where the spline is stored as straight lines.
 
 @dataclass(frozen=True)
 class ActuatorModel(ABC):
-    """An actuator before the input `index`, whose logged signal and earlier level it keeps."""
+    """An actuator before the input `index`, whose logged signal and earlier level it keeps.
+
+    `levels` are the values of it that a measured output can have answered, ascending and each once.
+    """
 
     index: int
     logged: tuple[tuple[HeldInput, float], ...]
+    levels: Array
     values: Array
 
     @classmethod
-    def of(cls, kind: str, record: Record, index: int) -> "ActuatorModel":
+    def of(cls, kind: str, record: Record, index: int, delay: float) -> "ActuatorModel":
         """The actuator of this kind that does nothing, for a record as it was logged."""
         pairs = ((s.inputs[index], float(s.levels[index])) for s in record.segments)
         logged = tuple((held.plus(level), level) for held, level in pairs)
-        return KINDS[kind](index, logged, np.zeros(0))
+        every = [np.append(level, held.u) for held, level in logged]
+        ends = [np.searchsorted(h.t, h.times[[0, -1]] - delay) for h, _ in logged]
+        seen = np.unique(np.concatenate([u[a : b + 1] for u, (a, b) in zip(every, ends)]))
+        levels = seen if len(seen) > 2 else np.unique(np.concatenate(every))
+        return KINDS[kind](index, logged, levels, np.zeros(0))
 
-    @cached_property
-    def levels(self) -> Array:
-        """The logged values, ascending and each once."""
-        return np.unique(np.concatenate([np.append(held.u, level) for held, level in self.logged]))
-
-    @cached_property
+    @property
     def span(self) -> float:
-        """The range of the logged values."""
-        return float(np.ptp(np.concatenate([(h.u.min(), h.u.max(), x) for h, x in self.logged])))
+        """The range of the levels."""
+        return float(self.levels[-1] - self.levels[0])
 
     @property
     @abstractmethod

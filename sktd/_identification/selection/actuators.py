@@ -24,7 +24,8 @@ def plant_with_actuators(record: Record, question: Question) -> Chosen:
     """The likeliest fit with the actuators that are asked for, or as much of them as shows."""
     settings, kinds = question.settings, [channel.actuator for channel in question.channels]
     chosen = linear_plant(record, question)
-    idle = [ActuatorModel.of(kind, record, k) for k, kind in enumerate(kinds) if kind]
+    delays = chosen.best.fit.delays
+    idle = [ActuatorModel.of(kind, record, k, delays[k]) for k, kind in enumerate(kinds) if kind]
     if not idle:
         return chosen
     if settings.disturbance == "auto" and chosen.best.fit.objective.load:

@@ -58,6 +58,16 @@ def with_change(fit: Fit, index: int, row: int, settings: Settings) -> tuple[Fit
     return (best, row) if criterion(best) < criterion(same) else None
 
 
+def with_echo(fit: Fit, index: int, seed: Seed, settings: Settings) -> Fit:
+    """The best fit in which the two models of a change both act throughout."""
+    objective = fit.objective
+    again = [(s.inputs[index], s.levels[index]) for s in objective.record.segments]
+    record = objective.record.with_input(len(objective.channels), again)
+    channels = (*objective.channels, objective.channels[index])
+    twice = replace(objective, record=record, channels=channels, actuators=())
+    return refine(twice, seed, settings, fit.cost).fit
+
+
 def _best_row(objective: Objective, index: int, seed: Seed, row: int, low: int, high: int) -> int:
     held = replace(objective, load=objective.load and replace(objective.load, held=True))
     costs: dict[int, float] = {}

@@ -18,7 +18,7 @@ from sktd._identification.exact.output_error import Fit, evaluate
 from sktd._identification.exact.refinement import Refined, Seed, best_of
 from sktd._identification.search.backfitting import seeds_for, swapped
 from sktd._identification.selection.actuators import likeliest_actuator
-from sktd._identification.selection.change import with_change
+from sktd._identification.selection.change import with_change, with_echo
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.jumps import with_jumps
 from sktd._identification.selection.orders import AUTO_MAX_POLES, with_orders
@@ -35,7 +35,7 @@ _LEAD_SHARE = 0.25  # Of the record: the most by which the output's clock is tho
 _DELAY_SHARE = 0.5  # Of the record: how far beyond its bounds a delay is sought.
 _MOST_SLEWED = 5000  # Moves. A rate limit is followed move by move, which is too slow for more.
 
-Kind = Literal["bounds", "orders", "lead", "actuator", "change", "input"]
+Kind = Literal["bounds", "orders", "lead", "actuator", "change", "echo", "input"]
 
 
 @dataclass(frozen=True)
@@ -145,6 +145,11 @@ class Rivals:
             for base in self._bases:
                 if found := with_change(base, index, first, self.settings):
                     yield Rival("change", index, *found)
+                    seed = found[0].dens, found[0].delays
+                    echo = with_echo(base, index, seed, self.settings)
+                    lags = [np.append(0.0, den)[-2] / den[-1] for den in echo.dens]
+                    if abs(echo.delays[index] - echo.delays[-1]) > max(lags[index], lags[-1], 1):
+                        yield Rival("echo", index, echo)
 
     def _unbounded(self, index: int) -> Iterator[Rival]:
         """The same orders, without what the user has said of the delay, the gain and the poles."""
@@ -179,7 +184,7 @@ class Rivals:
         for kind in KINDS:
             asked = kind == self.question.channels[index].actuator
             for base in [] if asked or (kind == "rate" and moves > _MOST_SLEWED) else self._bases:
-                idle = ActuatorModel.of(kind, self.logged, index)
+                idle = ActuatorModel.of(kind, self.logged, index, base.delays[index])
                 if found := likeliest_actuator(base, idle, self.settings, 1):
                     yield Rival("actuator", index, found.fit)
 
