@@ -52,9 +52,11 @@ def fit_table(
 
     fit = result.best.fit
     estimates = unscaled(fit, result.uncertainty, units, data.specs, table.names)
-    predictor = _predictor(data, result, estimates, y, parameters.max_gap is None)
+    predictor, left = _predictor(data, result, estimates, y, parameters.max_gap is None)
     measured, error = ~np.isnan(y), fit.error
-    if fit.objective.free_from or fit.objective.load or parameters.loss == "huber":
+    if fit.objective.free_from and left is not None and parameters.loss != "huber":
+        error = left / units.y_scale
+    elif fit.objective.free_from or fit.objective.load or parameters.loss == "huber":
         error = (y - predictor.predict(table, data.runs, bounded=True))[measured] / units.y_scale
     slopes = [memory.start.slope for known in predictor.memories.values() for memory in known]
     slope = float(np.abs(slopes).max()) * units.step / units.y_scale
@@ -96,13 +98,14 @@ def _plant(data: Prepared, result: Identified, estimates: Estimates) -> Plant:
 
 def _predictor(
     data: Prepared, result: Identified, estimates: Estimates, y: Array, automatic_gap: bool
-) -> Predictor:
+) -> tuple[Predictor, Array | None]:
+    """Also the error that the starts leave, if all were fitted, which spares a simulation."""
     objective, units = result.best.fit.objective, data.units
     plant = _plant(data, result, estimates)
     head = None if objective.load else objective.free_from  # A load hides how the plant began.
     n_baseline = objective.n_baseline * (objective.disturbance in ("offset", "trend"))
     segments = enumerate(objective.record.segments)  # Under Huber's loss they have no outliers.
-    starts, seen = [], []
+    starts, seen, errors = [], [], []
     for run, levels in zip(data.runs, data.levels):
         start, own = plant.steady(levels), y[run.rows].copy()
         seen.append(not np.isnan(own).all())
@@ -116,7 +119,8 @@ def _predictor(
             onset = min(objective.onset(segment, head) * units.step, 2 * run.t[-1] + units.step)
             free_at = [] if head is None else sorted({0.0, onset})
             start = plant.steady(levels, plays)
-            start = plant.fitted_start(run, own, start, free_at, bool(head), n_baseline)
+            start, error = plant.fitted_start(run, own, start, free_at, bool(head), n_baseline)
+            errors.append(error)
         starts.append(start)
     if data.record.drifts and data.record.fit_intercept:
         plant = replace(plant, intercept=starts[seen.index(True)].offset)
@@ -129,4 +133,6 @@ def _predictor(
     for run, start in zip(data.runs, starts):
         memories.setdefault(label_key(run.label), []).append(Memory.of(run, start, plant, at_rest))
     initial_inputs = [spec.initial_input for spec in data.specs]
-    return Predictor(plant, initial_inputs, data.max_gap, automatic_gap, memories)
+    known = [error for error in errors if error is not None]
+    left = np.concatenate(known) if len(known) == len(errors) else None
+    return Predictor(plant, initial_inputs, data.max_gap, automatic_gap, memories), left

@@ -92,7 +92,7 @@ def settled_prediction(estimator: BaseDelayEstimator, X: Any, y: Any) -> tuple[A
         predictor.require_inputs(levels, run, table.names)
         head = max((plant.arrival(k, run) for k in known), default=0.0)
         own = np.where(run.t >= head, y[run.rows], np.nan)
-        start = plant.fitted_start(run, own, plant.steady(levels), [head])
+        start, _ = plant.fitted_start(run, own, plant.steady(levels), [head])
         measured.append(own[~np.isnan(own)])
         simulated.append(plant.response(run, start)[~np.isnan(own)])
     return np.concatenate(measured), np.concatenate(simulated)

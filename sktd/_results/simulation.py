@@ -162,8 +162,8 @@ class Plant:
         free_at: list[float],
         free_levels: bool = False,
         n_baseline: int = 0,
-    ) -> Start:
-        """The start that best explains `y`, which may hold NaN.
+    ) -> tuple[Start, Array | None]:
+        """The start that best explains `y`, which may hold NaN, and if fitted, the measured error.
 
         It has a transient from each time in `free_at`; earlier input levels if `free_levels`; and
         `n_baseline` of an offset and a slope. An integrating plant always has its own offset.
@@ -172,7 +172,7 @@ class Plant:
         t, inputs = run.t[kept], range(len(self.models))
         n_baseline = max(n_baseline, self.integrates)
         if len(t) == 0 or not (free_at or n_baseline):
-            return start
+            return start, None
         blocks = [np.array([t**k * (k < n_baseline) for k in range(2)])]
         blocks.append(np.zeros((len(inputs), len(t))))
         if free_levels:
@@ -188,13 +188,14 @@ class Plant:
         left = (y - self.response(run, start))[kept]
         solution = (mix @ rows @ left) @ mix
         own, levels, *nums = np.split(solution, np.cumsum([len(block) for block in blocks])[:-1])
-        return replace(
+        start = replace(
             start,
             levels=start.levels + levels,
             offset=start.offset + float(own[0]),
             transients=tuple((*place, num) for place, num in zip(places, nums) if len(num)),
             slope=float(own[1]),
         )
+        return start, left - solution @ rows
 
     def _level_effect(self, run: Run, index: int, t: Array) -> Array:
         """What a unit more of the input before its first sample adds to the output."""

@@ -10,15 +10,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from sktd._identification.data.normal_equations import solve
+from sktd._identification.data.normal_equations import inverse, solve
 from sktd._identification.data.record import Settings
 from sktd._identification.exact.objective import Kind, Objective
+from sktd._identification.exact.once import once_per_fit
 from sktd._identification.exact.output_error import LEAST_VARIANCE, Fit, evaluate
 from sktd._identification.exact.refinement import Refined, Seed, best_of, refine
+from sktd._identification.exact.response import Response
 from sktd._identification.search.backfitting import locate
 from sktd._identification.selection.criterion import PENALTY, criterion
 from sktd._identification.selection.soundness import stands
 from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
+from sktd._linear.held_input import HeldInput
 
 _BASELINES: tuple[Kind, ...] = ("offset", "trend")
 _MOST_COLOUR = 30  # Times the variance. More may be the very transient that is being looked for.
@@ -69,14 +72,23 @@ def freest(plain: Fit, seeds: list[Seed], settings: Settings, known: Fit | None 
     return min(found, key=criterion)
 
 
+@once_per_fit
 def has_another_level(fit: Fit) -> bool:
-    """A score test for another level in the head, as after a step of the input on the first row."""
-    early = ~fit.objective.past(_head(fit))[fit.objective.counted]
+    """A score test for a step of the input on the first row, or another level in the head."""
+    objective = fit.objective
+    early = ~objective.past(_head(fit))[objective.counted]
     if not _FEWEST_EARLY <= early.sum() <= len(early) / 2:
         return False
-    new = early - solve(fit.gram, fit.jacobian @ early) @ fit.jacobian
+    new = early[None] * 1.0
+    if objective.is_plain and len(fit.delays) == 1 and not objective.record.drifts:
+        plant, segments = Response(objective.channels[0], fit.dens[0], fit.delays[0]), []
+        for s in objective.record.segments:
+            step = HeldInput(np.zeros(1), np.ones(1), "zoh", s.t)
+            segments.append(plant.output(fit.nums[0], replace(s, inputs=(step,)), 0))
+        new = np.vstack([new, np.concatenate(segments)[objective.counted]])
+    new -= new @ fit.jacobian.T @ inverse(fit.gram) @ fit.jacobian
     noise = max(np.mean(np.diff(fit.residual) ** 2) / 2, LEAST_VARIANCE)
-    return bool((new @ fit.residual) ** 2 > SIGNIFICANT * noise * (new @ new))
+    return bool(((new @ fit.residual) ** 2 > SIGNIFICANT * noise * np.sum(new**2, axis=1)).any())
 
 
 def _has_room(fit: Fit, settings: Settings) -> bool:
