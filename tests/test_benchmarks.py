@@ -9,8 +9,12 @@ from scipy.optimize import curve_fit
 from scipy.signal import tf2ss
 
 from benchmarks import (
+    conveyors,
+    cut_records,
     efficiency,
+    faults,
     folds,
+    forms,
     paper,
     paper_tables,
     random_plants,
@@ -18,6 +22,7 @@ from benchmarks import (
     report,
     rivals,
     runner,
+    running_plants,
     signals,
     situations,
     tracking,
@@ -415,6 +420,24 @@ def test_quick_records(quick):
     assert list(numbers(several_inputs, "Recovered")) == [100] * 3
 
 
+def test_quick_running_plants(quick):
+    usable, _ = quick(running_plants, "--methods", "sktd")
+    assert [line["sktd"] for line in usable] == ["100.0% of 1"] * 4
+
+
+@pytest.mark.parametrize(
+    ("benchmark", "column"),
+    [
+        (conveyors, "Volume within 2%"),
+        (cut_records, "Success"),
+        (faults, "Right or named"),
+        (forms, "Recovered"),
+    ],
+)
+def test_quick_rates(quick, benchmark, column):
+    assert set(numbers(quick(benchmark)[0], column)) == {100}
+
+
 def test_quick_folds(quick):
     (table,) = quick(folds)
     assert list(numbers(table, "Every fold within 0.01")) == [100] * 2
@@ -433,8 +456,8 @@ def test_the_tracked_plants_are_simulated_as_they_say():
 
 
 def test_quick_trust(quick):
-    coverage, noise_model, feedback, outliers, orders, warned = quick(trust)
-    assert len(coverage) == 6
+    coverage, short, noise_model, feedback, outliers, orders, warned = quick(trust)
+    assert len(coverage) == 6 and short[0]["Delay"] == "100.0%"
     assert np.mean(numbers(coverage[:4], "Delay")) >= 50
     assert np.all(numbers(noise_model, "Ratio") < 5)
     loop = situations.closed_loop(0)
@@ -447,7 +470,9 @@ def test_quick_trust(quick):
 
 
 def test_quick_speed(quick):
-    fit, predict, rows, delay_range, inputs, startup = quick(speed)
+    fit, ordinary, predict, rows, delay_range, inputs, startup, site = quick(speed)
+    assert [line["Same"] for line in site] == ["True"] * 3
+    assert [line["Record"] for line in ordinary] == ["cut", "loop"]
     assert [line["Found"] for line in fit + rows + delay_range + inputs] == ["100%"] * 5
     assert numbers(predict, "lsim / irregular")[0] > 0
     assert np.all(numbers(startup, "Ratio") > 0)

@@ -8,14 +8,15 @@ processes. Each part's module in `benchmarks.speed` states its method.
 fit          the default fit, Algorithm IV from 0, and `least_squares` from 15 starts
 records      the default fit however a record starts, and on a loop under load
 predict      `predict` on 100,000 rows against `lsim` and `lfilter`
-rows         time, peak memory and pickle size up to a million rows
+rows         time, peak memory and pickle size up to a million rows, quiet and under a load
 delay-range  the cost of a ten times longer delay range
 inputs       the cost of up to eight inputs
 startup      import time, and the first fit against later ones
+site         1,000 loops in a plain loop, through joblib, and on Dask
 """
 
 from benchmarks import runner
-from benchmarks.speed import delay_range, fit, inputs, predict, records, rows, startup
+from benchmarks.speed import delay_range, fit, inputs, predict, records, rows, site, startup
 
 PARTS = {
     "fit": fit,
@@ -25,6 +26,7 @@ PARTS = {
     "delay-range": delay_range,
     "inputs": inputs,
     "startup": startup,
+    "site": site,
 }
 
 

@@ -11,6 +11,7 @@ from sktd._identification.selection.plant import Chosen, Question
 from sktd._identification.selection.robust import despiked, true_error, with_huber_loss
 from sktd._identification.selection.under_control import Loop, under_control
 from sktd._identification.trust.ambiguity import Alternatives, alternatives, widened
+from sktd._identification.trust.profile import profiled
 from sktd._identification.trust.uncertainty import Uncertainty, assess, void
 
 
@@ -57,5 +58,5 @@ def identify(record: Record, question: Question) -> Identified:
     best, loop = under_control(best, [channel.unstable for channel in channels], settings)
     uncertainty = void(assess(best.fit), best.fit, loop.informative)
     ties = alternatives(best, uncertainty, settings, simpler=not loop.instrumental)
-    uncertainty = widened(uncertainty, best.fit, ties)
+    uncertainty = profiled(widened(uncertainty, best.fit, ties), best.fit, settings)
     return Identified(best, result.searches, result.candidates, uncertainty, ties, loop)

@@ -149,3 +149,20 @@ def test_huber_loss_keeps_real_peaks_and_the_error_of_a_quantised_output():
     )
     assert robust.model_.gain == pytest.approx(2, rel=0.02)
     assert robust.delay_std_ == pytest.approx(plain.delay_std_, rel=0.3)
+
+
+@pytest.mark.filterwarnings("ignore::sktd.IdentificationWarning")
+def test_with_eight_rows_the_interval_holds_the_delays_that_an_f_test_accepts():
+    t, grid = np.arange(8.0), np.linspace(0.02, 3, 150)
+    ages = np.maximum(t - 1 - grid[:, None, None], 0)
+    shapes = -np.expm1(-ages / np.geomspace(0.2, 20, 120)[:, None])
+    shapes -= shapes.mean(axis=-1, keepdims=True)
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        y = -2 * np.expm1(-np.maximum(t - 1 - rng.uniform(1, 2), 0) / 1.5)
+        y += 0.08 * rng.normal(size=8)
+        fit = RedundantDelayEstimator(1).fit(np.column_stack([t, t >= 1]), y)
+        costs = 8 * y.var() - ((shapes @ y) ** 2 / (shapes**2).sum(axis=-1)).max(axis=1)
+        accepted = grid[costs <= costs.min() * (1 + 2.776**2 / 4)]  # Student's, 4 degrees.
+        ((low, high),) = fit.delay_interval()
+        assert np.mean((low <= accepted) & (accepted <= high)) > 0.75

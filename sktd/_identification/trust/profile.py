@@ -1,0 +1,41 @@
+"""The errors of a fit to very few rows, from the profile of its cost along the delay.
+
+Each row then bends the cost, where an edge of the input crosses it, so the curvature at the
+minimum says little about how far the delay can move.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from sktd._identification.data.record import Settings
+from sktd._identification.exact.output_error import Fit
+from sktd._identification.exact.refinement import delay_bounds, refine
+from sktd._identification.trust.uncertainty import Uncertainty
+
+_REACHES = (1.3, 1.8, 2.5, 4, 7, 12)  # The delays that are tried, in half-widths of the interval.
+
+
+def profiled(uncertainty: Uncertainty, fit: Fit, settings: Settings) -> Uncertainty:
+    """Stretch the 95% intervals over the farthest model that an F test at 5% does not reject."""
+    objective, freedom = fit.objective, uncertainty.degrees_of_freedom
+    several = len(objective.channels) > 1 or objective.actuators or objective.stepped.any()
+    if objective.is_ample or several or fit.is_exact or uncertainty.undetermined.any():
+        return uncertainty
+    at, quantile = objective.layout.delays[0], stdtrit(freedom, 0.975)
+    half = quantile * abs(uncertainty.covariance[at, at]) ** 0.5
+    limit, farthest = fit.cost * (1 + quantile**2 / freedom), np.zeros(len(fit.parameters))
+    for side in -half, half:
+        last = fit
+        for delay in np.clip(fit.delays + side * np.array(_REACHES), *delay_bounds(objective)):
+            if delay == last.delays[0]:
+                break
+            held = np.full((2, 1), delay)
+            last = refine(objective, (last.dens, held[0]), settings.rough(), limit, held).fit
+            if last.cost <= limit:
+                farthest = max(farthest, last.parameters - fit.parameters, key=lambda d: abs(d[at]))
+    if abs(farthest[at]) <= half:
+        return uncertainty
+    more = np.outer(farthest, farthest) * (1 - (half / farthest[at]) ** 2) / quantile**2
+    return replace(uncertainty, covariance=uncertainty.covariance + more)
