@@ -31,7 +31,7 @@ def better_model(review: Review) -> Doubt | None:
     if rival is None:
         return None
     if rival.kind == "input":
-        return next(doubt for _, record, doubt in mends if record is rival.fit.objective.record)
+        return mends[int(rival.size)][2]
     words = {
         "bounds": _bounds,
         "orders": _orders,

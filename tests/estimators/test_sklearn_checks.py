@@ -16,7 +16,7 @@ QUICK = SRIVCDelayEstimator(1, max_delay=0, initial_state="rest", max_iter=1, to
 @parametrize_with_checks(
     [
         RedundantDelayEstimator(),
-        SRIVCDelayEstimator(),
+        SRIVCDelayEstimator(1, max_iter=2, tol=1),  # It shares all but its solver with the first.
         MultiOutputDelayEstimator(QUICK),
     ],
     expected_failed_checks=lambda estimator: EXPECTED_FAILURES,

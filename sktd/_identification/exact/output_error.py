@@ -301,6 +301,7 @@ def _evaluate(objective: Objective, dens: list[Array], delays: Array) -> Fit:
     for place, change, other in _nudged(objective, dens):
         moved = [block.whitened(part[0], other) for block, part in zip(blocks, parts)]
         jacobian[place] += (residual - np.concatenate(moved)) / change
+        del other, moved  # They are larger than the record.
     nonlinear = [np.append(den[1:], delay) for den, delay in zip(dens, delays)]
     parameters = np.concatenate([coefficients, *nonlinear, objective.extras])
     return Fit(objective, parameters, error, residual, jacobian, held)

@@ -63,8 +63,8 @@ def refine(
             delays[k] = lowest_stairs(objective, dens, delays, k, bounds[:, k], 0.0)[0]
         if best and np.array_equal(delays, before):
             break
-        fit = evaluate(objective, dens, delays)
-        best = _descend(fit, settings, to_beat, np.where(stepped, delays, bounds))
+        held = np.where(stepped, delays, bounds)
+        best = _descend(evaluate(objective, dens, delays), settings, to_beat, held)
         if not stepped.any():
             break
         objective, (dens, delays) = best.fit.objective, best.seed
@@ -102,6 +102,7 @@ def _descend(fit: Fit, settings: Settings, to_beat: float, bounds: Array) -> Ref
             damping = damping / 6 if gain > 0.3 * expected else max(4 * damping, 1e-5)
             fit, failures, n_iter = trial, 0, n_iter + 1
             continue
+        del trial  # It is as large as the record.
         failures += 1
         damping = max(damping * 4**failures, 1e-4)
         if promise < slight or (failures == _MOST_FAILURES and (bounds[0] == bounds[1]).all()):

@@ -59,6 +59,7 @@ def _explained(
         if amiss and (moving := plainly_moving(objective, seed, settings)):
             return Located(moving, [moving.seed], [found])
         located = located_by(objective, found, settings)
+        del first  # It is as large as the record.
     best = best_of(objective, hints, settings, located.best)
     located = replace(located, best=best, seeds=located.seeds + hints)
     return explain(located, asked, settings, solver)

@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from sktd._identification.data.bounds import Bounds
+from sktd._identification.data.excerpt import LONG, Excerpt
 from sktd._identification.data.record import Channel, Record
 from sktd._identification.exact.actuator_model import KINDS, ActuatorModel
 from sktd._identification.exact.objective import Objective
@@ -33,6 +34,8 @@ _CLEARLY = 10  # In the criterion, beyond what the rival has paid for its parame
 _FIRM = 1000  # Evidence. With less, a delay may have matched some moves to turns of a load.
 _LEAD_SHARE = 0.25  # Of the record: the most by which the output's clock is thought to be ahead.
 _DELAY_SHARE = 0.5  # Of the record: how far beyond its bounds a delay is sought.
+_SETTLING = 10  # Time constants, after which an excerpt has forgotten how it began.
+_LEAST_MEMORY = 200  # In steps: room for the longer delays of the rivals.
 _MOST_SLEWED = 5000  # Moves. A rate limit is followed move by move, which is too slow for more.
 
 Kind = Literal["bounds", "orders", "lead", "actuator", "change", "echo", "input"]
@@ -40,7 +43,10 @@ Kind = Literal["bounds", "orders", "lead", "actuator", "change", "echo", "input"
 
 @dataclass(frozen=True)
 class Rival:
-    """A fit that differs in one way for one input. `size` is the lead, or the row of the change."""
+    """A fit that differs in one way for one input.
+
+    `size` is the lead, the row of the change, or the position among the mended inputs.
+    """
 
     kind: Kind
     index: int
@@ -64,12 +70,37 @@ def broken_bound(channel: Channel, fit: Fit, index: int) -> str | None:
     return next((name for name, is_broken in broken.items() if is_broken), None)
 
 
+def _excerpt_for(fit: Fit) -> Excerpt:
+    """Where the responses say most, and where the fit errs most."""
+    objective, activity = fit.objective, np.zeros(len(fit.objective.counted))
+    for values in *fit.jacobian[objective.layout.delays], fit.residual:
+        activity[objective.counted] += values**2 / (values @ values + 1e-300)
+    lags = [1 / np.abs(roots(den).real).min(initial=np.inf) for den in fit.dens]
+    memory = float(np.max(2 * fit.delays + _SETTLING * np.array(lags))) + _LEAST_MEMORY
+    return Excerpt.busiest(objective.record, activity, min(memory, objective.record.duration))
+
+
 class Rivals:
-    """The contest around one fit. `logged` is its record before any actuator."""
+    """The contest around one fit. `logged` is its record before any actuator.
+
+    On a long record it is held on an excerpt, which the fit is first adapted to.
+    """
 
     def __init__(self, fit: Fit, logged: Record, question: Question) -> None:
         self.fit, self.logged, self.question = fit, logged, question
         self.settings = replace(question.settings.rough(), report=lambda message: None)
+        self._excerpt = _excerpt_for(fit) if len(logged.y) > LONG else None
+        if self._excerpt:
+            objective, self.logged = fit.objective, self._excerpt(logged)
+            load = objective.load and objective.load.without_jumps()
+            record = self._excerpt(objective.record)
+            channels = tuple(
+                replace(c, max_delay=max(min(c.max_delay, self._excerpt.memory), c.min_delay))
+                for c in objective.channels
+            )
+            short = replace(objective, record=record, channels=channels, load=load, actuators=())
+            best = best_of(short, [(fit.dens, fit.delays)], self.settings)
+            self.fit = with_jumps(best, self.settings).fit
 
     @cached_property
     def _smooth(self) -> Fit:
@@ -100,12 +131,14 @@ class Rivals:
 
     def winner(self, mended: list[tuple[int, Record]]) -> Rival | None:
         """The likeliest rival, if it beats the fit clearly. `mended` are rival inputs."""
-        rivals = (
-            Rival("input", index, self._sought(base, replace(base.objective, record=record), index))
-            for index, record in mended
-            for base in self._bases
-        )
-        return self._best(rivals) or self._best(self._of_the_model())
+        return self._best(self._of_the_inputs(mended)) or self._best(self._of_the_model())
+
+    def _of_the_inputs(self, mended: list[tuple[int, Record]]) -> Iterator[Rival]:
+        for number, (index, record) in enumerate(mended):
+            for base in self._bases:
+                own = self._excerpt(record) if self._excerpt else record
+                fit = self._sought(base, replace(base.objective, record=own), index)
+                yield Rival("input", index, fit, number)
 
     def _best(self, rivals: Iterator[Rival]) -> Rival | None:
         """Like must meet like: a rival wins under a smooth load, and under one that may jump."""
@@ -144,7 +177,8 @@ class Rivals:
             first = len(self.logged.y) - len(self.fit.error) + (row or len(self.fit.error) // 2)
             for base in self._bases:
                 if found := with_change(base, index, first, self.settings):
-                    yield Rival("change", index, *found)
+                    at = self._excerpt.rows[found[1]] if self._excerpt else found[1]
+                    yield Rival("change", index, found[0], at)
                     seed = found[0].dens, found[0].delays
                     echo = with_echo(base, index, seed, self.settings)
                     lags = [np.append(0.0, den)[-2] / den[-1] for den in echo.dens]
@@ -154,7 +188,8 @@ class Rivals:
     def _unbounded(self, index: int) -> Iterator[Rival]:
         """The same orders, without what the user has said of the delay, the gain and the poles."""
         channels = list(self.fit.objective.channels)
-        own, reach = channels[index], _DELAY_SHARE * self.fit.objective.record.duration
+        own, reach = self.question.channels[index], _DELAY_SHARE * self.logged.duration
+        own = replace(channels[index], max_delay=own.max_delay)
         free = replace(own, min_delay=0.0, max_delay=max(own.max_delay, reach), bounds=Bounds())
         channels[index] = free
         for base in self._bases if free != own else []:

@@ -21,7 +21,11 @@ from sktd._identification.search.backfitting import locate
 from sktd._identification.selection.criterion import PENALTY, criterion
 from sktd._identification.selection.soundness import stands
 from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
+from sktd._linear.filtering import impulse_responses
 from sktd._linear.held_input import HeldInput
+from sktd._linear.polynomials import roots
+from sktd._linear.transport import plant_time
+from sktd._typing import Array
 
 _BASELINES: tuple[Kind, ...] = ("offset", "trend")
 _MOST_COLOUR = 30  # Times the variance. More may be the very transient that is being looked for.
@@ -105,13 +109,30 @@ def _has_room(fit: Fit, settings: Settings) -> bool:
     freer = replace(freer, free_from=0.0) if settings.initial_state == "auto" else freer
     if freer.n_nuisances == objective.n_nuisances or fit.variance <= LEAST_VARIANCE:
         return False
-    other = evaluate(freer, fit.dens, fit.delays)
-    hessian, gradient = other.reduced
-    step = solve(hessian, gradient, 1e-9)
-    gain = fit.cost - other.cost + step @ gradient
-    return bool(
-        gain > price * min(colour.along(fit.error - other.error), _MOST_COLOUR * fit.variance)
-    )
+    gain, change = _first_step(fit, freer)
+    return bool(gain > price * min(colour.along(change), _MOST_COLOUR * fit.variance))
+
+
+def _first_step(fit: Fit, freer: Objective) -> tuple[float, Array]:
+    """What one Gauss-Newton step into a freer start and baseline gains, and in what direction."""
+    objective = fit.objective
+    if objective.n_nuisances or not objective.is_plain or len(objective.rows) > 1:
+        other = evaluate(freer, fit.dens, fit.delays)
+        hessian, gradient = other.reduced
+        gain = fit.cost - other.cost + solve(hessian, gradient, 1e-9) @ gradient
+        return float(gain), fit.error - other.error
+    (t,) = objective.times  # The usual record needs no new simulation for this.
+    rows = [(t - t.mean())[None] ** k for k in range(freer.n_baseline)]
+    if freer.free_from is not None:
+        for channel, den in zip(objective.channels, fit.dens):
+            own = plant_time(t, objective.record.segments[0].flow, channel.flow)
+            rows.append(impulse_responses(np.eye(len(den) - 1), den, own, roots(den)))
+    new = np.vstack(rows)
+    energies, across = np.sum(new**2, axis=1), new @ fit.jacobian.T
+    gram = new @ new.T - across @ inverse(fit.gram) @ across.T + np.diag(1e-9 * energies)
+    gradient = new @ fit.error - across @ solve(fit.gram, fit.jacobian @ fit.error)
+    step = solve(gram, gradient)
+    return float(step @ gradient), step @ new - solve(fit.gram, step @ across) @ fit.jacobian
 
 
 def _baselines(objective: Objective, settings: Settings) -> list[Kind]:

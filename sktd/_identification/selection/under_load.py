@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sktd._identification.data.excerpt import LONG, Excerpt
 from sktd._identification.data.record import Channel, Settings
 from sktd._identification.exact.load_model import MOST_SHARED
 from sktd._identification.exact.objective import Objective
@@ -20,7 +21,7 @@ from sktd._identification.search.backfitting import Located, left_for, swapped
 from sktd._identification.search.load_scan import Start, is_near, load_scan
 from sktd._identification.search.search import Found, Solver, search
 from sktd._identification.selection.criterion import criterion
-from sktd._identification.trust.uncertainty import assess
+from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 from sktd._linear.polynomials import from_roots, roots
 from sktd._typing import Array
 
@@ -29,6 +30,8 @@ _RACE_ITERATIONS = 20  # The load's parameters move by a bounded step, and may s
 _CLEAR = 100  # In noise variances: more than a wrong delay gains from the turns of a load.
 _SOMETHING = 8  # A score of the scan that noise alone reaches about once in ten times.
 _ROUNDS = 3  # Of scanning again, while that finds a better minimum.
+_EXCERPT_MEMORY = 750.0  # In steps. A plant with a longer delay needs the whole record.
+_LEFT_OVER = 0.02  # Of the evidence: a load's imperfect model may leave so much to another delay.
 _GROWTH_RATES = (0.3, 0.1, 0.03, 0.01, 0.003)  # Of an unstable start, over the delay and a step.
 
 
@@ -37,6 +40,8 @@ def locate_under_load(
 ) -> Located:
     """The likeliest stable plant under a load. `hints` are more starts."""
     settings.report("searching under a load")
+    if len(objective.record.y) > LONG and (early := _from_excerpt(objective, settings, solver)):
+        return early
     record, inputs = objective.record, range(len(objective.channels))
     y = record.y[objective.counted]
     dens = [state_variable_filter(np.ones(1), c.n_poles)[0] for c in objective.channels]
@@ -76,10 +81,38 @@ def locate_under_load(
     return Located(best, [best.seed], searches)
 
 
+def _from_excerpt(
+    objective: Objective, settings: Settings, solver: Solver | None
+) -> Located | None:
+    """The plant that a long record's sharpest moves show, if all its rows then bear that out."""
+    record, channels = objective.record, objective.channels
+    if len(channels) > 1 or channels[0].min_delay > _EXCERPT_MEMORY:
+        return None
+    activity = np.zeros(len(record.y))
+    for signals in zip(*((s.inputs[0], s.setpoint or s.inputs[0]) for s in record.segments)):
+        values = (held.at(s.t) for held, s in zip(signals, record.segments))
+        moves = np.concatenate([np.diff(own, prepend=own[0]) for own in values]) ** 4
+        activity += moves / (moves.sum() + 1e-300)
+    excerpt = Excerpt.busiest(record, activity, _EXCERPT_MEMORY)
+    near = replace(channels[0], max_delay=min(channels[0].max_delay, _EXCERPT_MEMORY))
+    short = replace(objective, record=excerpt(record), channels=(near,))
+    found = locate_under_load(short, [], settings, solver)
+    if assess(found.best.fit).evidence[0] < SIGNIFICANT:
+        return None
+    whole = replace(objective, load=found.best.fit.objective.load)
+    best = best_of(whole, [found.best.seed], _racing(settings))
+    (left,) = _scan(best.fit.objective, best.seed, 0, best.fit.residual[None])
+    unexplained = max(_CLEAR, _LEFT_OVER * assess(best.fit).evidence[0])
+    if not _is_clear(best) or any(score > unexplained for score, _ in left):
+        return None
+    return Located(best, [best.seed], found.searches)
+
+
 def _is_clear(best: Refined) -> bool:
     """Whether the other starts can be spared. A controller's inverse has hardly any delay."""
     fit = best.fit
-    close = any(rival.cost < fit.cost + _CLEAR * fit.variance for rival in best.rivals)
+    others = [rival for rival in best.rivals if not is_near(rival.delays[0], fit.delays[0])]
+    close = any(rival.cost < fit.cost + _CLEAR * fit.variance for rival in others)
     return bool(fit.delays[0] > 2 and assess(fit).evidence[0] > _CLEAR and not close)
 
 

@@ -1,0 +1,54 @@
+"""On a long record, the contests run on an excerpt."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+
+from benchmarks.running_logs import running_log
+from sktd import RedundantDelayEstimator
+from sktd._identification.data.excerpt import LONG, Excerpt
+from sktd._identification.data.record import Channel, Record, Segment
+from sktd._identification.exact.response import Response
+from sktd._linear.held_input import HeldInput
+from sktd._linear.transport import FlowClock
+
+pytestmark = pytest.mark.filterwarnings("ignore::sktd.IdentificationWarning")
+COUNT = 2 * LONG
+T = np.arange(float(COUNT))
+U = np.random.default_rng(0).uniform(-1, 1, COUNT // 100).repeat(100)
+
+
+def lagged(u, delay):
+    kept = np.exp(-1 / 10)
+    return 2 * u[0] + lfilter(np.append(np.zeros(delay + 1), 2 - 2 * kept), [1, -kept], u - u[0])
+
+
+@pytest.mark.parametrize(("hold", "flow"), [("zoh", None), ("foh", None), ("zoh", "all")])
+def test_an_excerpt_has_the_response_of_the_whole(hold, flow):
+    clock = FlowClock.of(T, 1 + 0.3 * np.sign(np.sin(T / 70))) if flow else None
+    segment = Segment(T, T, (HeldInput(T, U, hold, T),), np.array([0.7]), flow=clock)
+    record, activity = Record((segment,), True, False), 1.0 * (T == 20_000)
+    excerpt = Excerpt.busiest(record, activity, 300.0)
+    plant = Response(Channel(1, 0, False, 0, 50, None, flow=flow), np.array([1, 0.1]), 13.3)
+    parts = [plant.output(np.array([0.2]), each, 0) for each in excerpt(record).segments]
+    assert 20_000 in excerpt.rows and len(excerpt.rows) <= LONG / 2
+    assert_allclose(excerpt(record).y, T[excerpt.rows])
+    whole = plant.output(np.array([0.2]), segment, 0)
+    assert_allclose(np.concatenate(parts), whole[excerpt.rows], atol=1e-6)
+
+
+@pytest.mark.parametrize("code", ["changing", "nonlinear"])
+def test_a_fault_is_named(code):
+    y = lagged(np.clip(U, -0.5, 0.5), 13)
+    if code == "changing":
+        y = np.where(T < 30_000, lagged(U, 13), lagged(U, 33))
+    y += 0.05 * np.random.default_rng(1).normal(size=COUNT)
+    fit = RedundantDelayEstimator(1, max_delay=100).fit(np.column_stack([T, U]), y)
+    assert fit.warning_codes_[0] == code
+
+
+def test_a_long_loop():
+    log = running_log("setpoint", 4, n_rows=COUNT)
+    fit = RedundantDelayEstimator(**log.settings).fit(log.X, log.y)
+    assert log.error(fit.model_) < 0.1 and fit.disturbance_ == "drift"
