@@ -24,7 +24,7 @@ __all__ = [
     "RedundantDelayEstimator",
     "SRIVCDelayEstimator",
 ]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Names are imported on first use: scikit-learn takes a second to load, and the command must be
 # running by then to answer Ctrl-C.

@@ -151,7 +151,6 @@ def test_huber_loss_keeps_real_peaks_and_the_error_of_a_quantised_output():
     assert robust.delay_std_ == pytest.approx(plain.delay_std_, rel=0.3)
 
 
-@pytest.mark.filterwarnings("ignore::sktd.IdentificationWarning")
 def test_with_eight_rows_the_interval_holds_the_delays_that_an_f_test_accepts():
     t, grid = np.arange(8.0), np.linspace(0.02, 3, 150)
     ages = np.maximum(t - 1 - grid[:, None, None], 0)

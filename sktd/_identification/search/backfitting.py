@@ -15,6 +15,7 @@ from sktd._identification.paper.srivc import state_variable_filter
 from sktd._identification.search.search import Found, Solver, search
 from sktd._typing import Array
 
+_SPREAD = 6  # Starting delays on a record of very few rows.
 _MAX_SWEEPS = 3  # By then the joint refinement gains more than another search would.
 _MOST_TRIED_JOINTLY = 3  # Inputs. Refining all for each one's spares costs their number squared.
 _MUCH_EXPLAINED = 0.3  # The share of the variance left, below which the inputs' fits interact.
@@ -70,7 +71,12 @@ def locate(
 
 def located_by(objective: Objective, found: Found, settings: Settings) -> Located:
     """The fit to the raw rows from the search for an only input."""
-    seeds = _seeds(found.seeds)
+    seeds, (channel,) = _seeds(found.seeds), objective.channels
+    if not objective.is_ample and channel.initial_delay is None and not channel.fixed:
+        # So few rows have no spectrum to speak of, and cost little to fit from all over the range.
+        (den,) = state_variable_filter(np.array([5 / objective.record.duration]), channel.n_poles)
+        delays = np.linspace(channel.min_delay, channel.max_delay, 2 * _SPREAD + 1)[1::2]
+        seeds += _seeds([(den, delay) for delay in delays])
     return Located(best_of(objective, seeds, settings), seeds, [found])
 
 
