@@ -12,6 +12,7 @@ from sktd._identification.trust import readings
 from sktd._identification.trust.uncertainty import assess
 from sktd._linear.actuators import Curve
 from sktd._linear.held_input import HeldInput
+from sktd._linear.polynomials import total_lag
 from sktd._results.actuators import actuator_lines, unscaled_actuator
 from sktd._results.quality import MISSED_SIGMAS
 from sktd._typing import Array
@@ -181,8 +182,7 @@ def _change(review: Review, rival: Rival, name: str) -> Doubt:
     fit, units, row = rival.fit, review.units, int(rival.size)
     gains = [_gain(review, rival, k) for k in (rival.index, -1)]
     delays = fit.delays[[rival.index, -1]] * units.step
-    lags = [np.append(0.0, fit.dens[k])[-2] / fit.dens[k][-1] for k in (rival.index, -1)]
-    before, after = np.multiply(lags, units.step)
+    before, after = (total_lag(fit.dens[k]) * units.step for k in (rival.index, -1))
     return Doubt(
         "changing",
         f"The plant from {name} changes near {rows_text(review.table, review.rows[[row]])}: its "

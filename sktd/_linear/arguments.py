@@ -178,3 +178,13 @@ def choice(name: str, value: Any, options: Collection[str], other: str = "") -> 
         listed = ", ".join(map(repr, options))
         raise ValueError(f"{name} must be one of {listed}{other}; got {reprlib.repr(value)}.")
     return value
+
+
+def json_text(text: Any) -> Any:
+    """The argument of a `from_json`, without a byte-order mark."""
+    if not isinstance(text, str | bytes | bytearray):
+        raise TypeError(
+            f"text must be JSON as str or bytes; got {reprlib.repr(text)}. To load a file, pass "
+            "its contents: Path(name).read_text()."
+        )
+    return text.removeprefix("\ufeff") if isinstance(text, str) else text

@@ -5,6 +5,7 @@ import reprlib
 from itertools import dropwhile
 from typing import Any, NoReturn
 
+from sktd._linear.arguments import json_text
 from sktd._typing import Array
 
 FORMAT = "sktd.DelayedTransferFunction"
@@ -26,13 +27,7 @@ def encode(num: Array, den: Array, delay: float) -> str:
 
 def decode(text: str | bytes) -> tuple[list[float], list[float], float]:
     """The numerator, denominator and delay in `text`."""
-    if not isinstance(text, str | bytes | bytearray):
-        raise TypeError(
-            f"text must be JSON as str or bytes; got {reprlib.repr(text)}. To load a file, pass "
-            "its contents: Path(name).read_text()."
-        )
-    if isinstance(text, str):
-        text = text.removeprefix("\ufeff")
+    text = json_text(text)
     try:
         fields = json.loads(text, object_pairs_hook=_without_repeats, parse_constant=_no_constant)
     except (ValueError, RecursionError) as error:

@@ -105,3 +105,8 @@ def bandwidth(num: Array, den: Array) -> float:
         return np.inf
     crossings = _positive_roots(np.polysub(top, reference / 2 * bottom))
     return float(unit * np.sqrt(crossings.max())) if len(crossings) else float(unit)
+
+
+def total_lag(den: Array) -> float:
+    """The sum of a denominator's time constants."""
+    return float(den[-2] / den[-1]) if len(den) > 1 else 0.0

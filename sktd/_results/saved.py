@@ -2,12 +2,12 @@
 
 import hashlib
 import json
-import reprlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
+from sktd._linear.arguments import json_text
 from sktd._linear.model_json import FORMAT as MODEL_FORMAT
 from sktd._results.fitted import Fitted
 from sktd._results.plain import UnknownField, from_plain, to_plain
@@ -90,13 +90,7 @@ def _foreign(content: Any) -> ValueError:
 
 def parse(text: str | bytes) -> Any:
     """None if the text is no JSON, and shows no sign of having been a saved fit."""
-    if not isinstance(text, str | bytes | bytearray):
-        raise TypeError(
-            f"text must be JSON as str or bytes; got {reprlib.repr(text)}. To load a file, pass "
-            "its contents: Path(name).read_text()."
-        )
-    if isinstance(text, str):
-        text = text.removeprefix("\ufeff")
+    text = json_text(text)
     try:
         return json.loads(text, parse_constant=_no_constant)
     except (ValueError, RecursionError) as error:

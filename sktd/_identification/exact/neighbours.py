@@ -8,7 +8,7 @@ from sktd._identification.data.normal_equations import inverse
 from sktd._identification.data.record import Settings
 from sktd._identification.exact.output_error import Fit
 from sktd._identification.exact.refinement import Refined, best_of, delay_bounds, refine
-from sktd._linear.polynomials import from_roots, roots
+from sktd._linear.polynomials import from_roots, roots, total_lag
 from sktd._typing import Array
 
 _FINE_NOISE = 2e-3  # A share of the output's variance. More noise hides what the copy blurs.
@@ -35,7 +35,7 @@ def with_poles_recalled(best: Refined, settings: Settings) -> Refined:
         for speed in 0.6, 0.2:
             dens, delays = best.fit.dens, best.fit.delays.copy()
             dens[index] = from_roots(np.where(fled, -speed * 1.2 ** np.arange(len(poles)), poles))
-            delays[index] -= dens[index][-2] / dens[index][-1] + np.sum(1 / poles).real
+            delays[index] -= total_lag(dens[index]) + np.sum(1 / poles).real
             seeds.append((dens, delays))
         better = best_of(best.fit.objective, seeds, settings, best)
         best = replace(better, rivals=best.rivals)

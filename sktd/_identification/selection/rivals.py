@@ -28,7 +28,7 @@ from sktd._identification.trust.loop import has_feedback
 from sktd._identification.trust.scores import Scores
 from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 from sktd._linear.held_input import HeldInput
-from sktd._linear.polynomials import roots
+from sktd._linear.polynomials import roots, total_lag
 
 _CLEARLY = 10  # In the criterion, beyond what the rival has paid for its parameters.
 _FIRM = 1000  # Evidence. With less, a delay may have matched some moves to turns of a load.
@@ -181,7 +181,7 @@ class Rivals:
                     yield Rival("change", index, found[0], at)
                     seed = found[0].dens, found[0].delays
                     echo = with_echo(base, index, seed, self.settings)
-                    lags = [np.append(0.0, den)[-2] / den[-1] for den in echo.dens]
+                    lags = [total_lag(den) for den in echo.dens]
                     if abs(echo.delays[index] - echo.delays[-1]) > max(lags[index], lags[-1], 1):
                         yield Rival("echo", index, echo)
 
