@@ -179,7 +179,7 @@ def summarize(estimator_name: str, fitted: Fitted, warnings: tuple[str, ...]) ->
         verdict = f"yet {verdict}" if misses and score < MISSED_SIGMAS else verdict
         text = f"up to {score:.1f} sigma, {verdict}" if score else "constant, so there is no check"
         text = (
-            "no check of rounding errors, or of coloured noise in a loop"
+            "not checked: rounding, or a controller, would follow the input too"
             if np.isnan(score)
             else text
         )

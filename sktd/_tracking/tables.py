@@ -123,8 +123,8 @@ def track_doubts(fits: Fits, form: Form, grid: Grid) -> dict[str, str]:
             (time,) = form.times(np.array([lost["origin"]]), np.array([lost["number"] * grid.step]))
             found["lost_track"] = (
                 f"From time {time}, the input {name!r} moves as usual but no delay is found, so a "
-                "change may have gone unreported. Raise max_delay, or check that the actuator and "
-                "the sensor worked."
+                "change may have gone unreported. Raise max_delay, or lengthen window, or check "
+                "that the actuator and the sensor worked."
             )
     counted = telling or fits
     for code, count in Counter(code for fit in counted for code in fit["warnings"]).items():

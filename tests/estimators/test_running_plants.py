@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from forms import DELAY, GAIN, lagged, moves, noise
 from numpy.testing import assert_allclose, assert_array_equal
 from plants import LAG, both_estimators, record
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
@@ -241,3 +242,15 @@ def test_an_inverted_pendulum():
     estimator = RedundantDelayEstimator(unstable=True, max_delay=0.1)
     poles = estimator.fit(log[["t", "u"]], log.alpha).model_.poles
     assert ((poles.real > 1) & (poles.imag == 0)).any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sensor_that_is_zeroed_twice(seed):
+    t, u = moves(900, 50, seed)
+    y = lagged(t, u) + noise(900, seed=seed) + 9 * (t > 310) - 14 * (t > 640)
+    X = np.column_stack([t, u])
+    fit = RedundantDelayEstimator(1).fit(X, y)
+    assert fit.warning_codes_ == () and fit.disturbance_ == "drift"
+    assert [fit.delay_, fit.model_.gain] == pytest.approx([DELAY, GAIN], rel=0.01)
+    load = fit.estimate_disturbance(X, y)
+    assert load[[500, 800]] - load[100] == pytest.approx([9, -5], abs=0.1)

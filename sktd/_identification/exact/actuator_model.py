@@ -107,6 +107,8 @@ class LimitsModel(ActuatorModel):
         low, high = self.levels[[0, -1]]
         shares = [(0.25, 0.25), (0.01, 0.5), (0.5, 0.01), (0.1, 0.1), (0.4, 0.4)]
         shares += [(a, b) for a in (0.01, 0.15, 0.3) for b in (0.01, 0.15, 0.3)]
+        # A controller that winds up against a stop takes its output far beyond it.
+        shares += [pair for far in (0.65, 0.8, 0.9) for pair in ((0.01, far), (far, 0.01))]
         for a, b in shares * (len(self.levels) > 2):
             stops = np.array([low + a * self.span, high - b * self.span])
             yield replace(self, values=stops, sides=(0, 1))

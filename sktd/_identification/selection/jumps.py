@@ -2,25 +2,30 @@
 
 A Gaussian load spreads the variance of a few steps over the whole record, and so blurs every move
 of the input. Once the steps are found, the load may jump there and is fitted anew between them.
+A step in the output itself, as when a sensor is zeroed, misleads the search, so it is found first.
 """
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter
 
-from sktd._identification.data.record import Settings
-from sktd._identification.exact.load_model import Jumps
+from sktd._identification.data.record import Record, Settings
+from sktd._identification.exact.load_model import Jumps, LoadModel
 from sktd._identification.exact.output_error import Fit
 from sktd._identification.exact.refinement import Refined, refine
 from sktd._identification.exact.whitening import load_filters
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.soundness import is_clearer
-from sktd._identification.trust.readings import robust_std
+from sktd._identification.trust.readings import robust_std, without_spikes
 from sktd._typing import Array
 
 _JUMP_SIGMAS = 4.5  # A Gaussian load hardly ever moves so sharply, in millions of rows.
 _EDGE_SIGMAS = 2.5  # The rows around a jump that may belong to it.
 _MOST_ROWS = 0.1  # A load that jumps on a larger share of the rows is no quieter between them.
+_ABRUPT = 4  # Times the steps around it. A lag of half a row or more moves less abruptly.
+_MOST_LEVELS = 12  # Steps. With more, it is the plant that jumps.
+_SLOWEST_RATE, _QUIET_DRIVE = 1e-6, 1e-3  # Where a load starts that hardly moves between steps.
 _ROUNDS = 3  # Each finds steps that the larger ones hid.
 
 
@@ -48,6 +53,30 @@ def with_jumps(best: Refined, settings: Settings) -> Refined:
         if is_clearer(best.fit, trial.fit)
         else best
     )
+
+
+def level_steps(record: Record) -> Array:
+    """For each row, a lasting step of the output that is far sharper than its neighbours, or 0."""
+    found = []
+    for segment in record.segments:
+        steps = np.diff(segment.y, prepend=segment.y[0])
+        lasting = np.abs(np.diff(without_spikes(segment.y), prepend=segment.y[0]))
+        around = maximum_filter(np.abs(steps), footprint=[1, 1, 0, 1, 1])
+        least = np.maximum(_ABRUPT * around, _ABRUPT**2 * robust_std(steps))
+        found.append(steps * (np.minimum(lasting, np.abs(steps)) > least))
+    steps = np.concatenate(found)
+    return steps * (np.count_nonzero(steps) <= _MOST_LEVELS)
+
+
+def with_level_steps(level: Fit, record: Record, steps: Array, settings: Settings) -> Refined:
+    """From a fit to the record less these steps, to one under a load that takes them at once."""
+    objective = replace(level.objective, record=record, free_from=None, baseline="none")
+    times = [t[own != 0] for t, own in zip(objective.times, objective.split(steps))]
+    energy, count = steps @ steps / level.variance, int(np.count_nonzero(steps))
+    quiet = LoadModel(np.zeros(2)).at(np.log([_SLOWEST_RATE, _QUIET_DRIVE]))
+    smooth = quiet.at(np.log([_SLOWEST_RATE, energy / len(steps)]))
+    load = replace(quiet, jumps=Jumps(times, count, energy / count, smooth.values))
+    return refine(replace(objective, load=load), (level.dens, level.delays), settings)
 
 
 def _sharp_rows(fit: Fit) -> Array:

@@ -11,9 +11,13 @@ from sktd._identification.exact.output_error import evaluate
 from sktd._identification.exact.refinement import Refined, Seed, best_of, confined
 from sktd._identification.search.backfitting import Located, locate, located_by
 from sktd._identification.search.search import Found, Solver, search
+from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.disturbance import explain, plainly_loaded
+from sktd._identification.selection.jumps import level_steps, with_level_steps
 from sktd._identification.selection.orders import Candidate, select_orders
+from sktd._identification.selection.soundness import is_clearer
 from sktd._identification.selection.starts import has_another_level, plainly_moving
+from sktd._identification.trust.uncertainty import assess
 
 _BASELINES: dict[str, Kind] = {"offset": "offset", "trend": "trend"}
 
@@ -65,6 +69,24 @@ def _explained(
     return explain(located, asked, settings, solver)
 
 
+def _past_level_steps(
+    objective: Objective, asked: tuple[Channel, ...], hints: list[Seed], question: Question
+) -> Located:
+    """The same once more without the output's abrupt steps, if the first fit leaves a doubt."""
+    located, settings = _explained(objective, asked, hints, question), question.settings
+    fit, record = located.best.fit, objective.record
+    sound = fit.is_exact or (fit.objective.load is None and assess(fit).colour.is_white)
+    if sound or settings.disturbance not in ("auto", "drift") or not objective.is_ample:
+        return located
+    if not (steps := level_steps(record)).any():
+        return located
+    level = replace(objective, record=record.with_output(record.y - np.cumsum(steps)))
+    other = _explained(level, asked, [], question)
+    best = with_level_steps(other.best.fit, record, steps, settings)
+    better = criterion(best.fit) < criterion(fit) and is_clearer(fit, best.fit)
+    return replace(other, best=best) if better else located
+
+
 def linear_plant(record: Record, question: Question) -> Chosen:
     """The likeliest fit to the inputs as they stand in the record."""
     settings = question.settings
@@ -86,7 +108,7 @@ def linear_plant(record: Record, question: Question) -> Chosen:
             objective = replace(first, channels=tuple(channel.stable() for channel in asked))
             hints = [(chosen.dens, chosen.delays)]
         settings.report("searching for the delay")
-        located = _explained(objective, asked, hints, question)
+        located = _past_level_steps(objective, asked, hints, question)
         best, found = located.best, located.best.fit.objective
         # Orders that were compared under the wrong start or disturbance may have stood in for it.
         same = (found.free_from, found.baseline) == (first.free_from, first.baseline)
