@@ -92,3 +92,30 @@ def test_an_input_that_is_followed_at_once_shows_no_top_speed():
         fit = RedundantDelayEstimator(1, actuator="rate", max_delay=30)
         fit.fit(np.column_stack([t, u]), lagged(t, u) + noise(300))
     assert fit.actuators_[0].rate == np.inf
+
+
+def in_a_loop(seed, stop=np.inf, width=0.0):
+    """X and y of a PI loop that knows nothing of its valve's upper stop or play."""
+    t, wanted = moves(1500, 150, seed)
+    wanted[:30], load = 0, noise(1500, 0.006, seed + 9).cumsum() + noise(1500, 0.012, seed)
+    u, y, line, state, total = np.zeros(1500), load, [0.0] * 10, 0.0, 0.0
+    for k in range(1500):
+        y[k] += state
+        total += (wanted[k] - y[k]) / 22
+        u[k] = 0.5 * (wanted[k] - y[k] + total)
+        line.append(min(np.clip(line[-1], u[k] - width / 2, u[k] + width / 2), stop))
+        state += -np.expm1(-1 / 22) * (GAIN * line[-10] - state)
+    return np.column_stack([t, u, wanted]), y
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_stop_that_the_controller_winds_up_against(seed):
+    X, y = in_a_loop(seed, stop=0.2)
+    fit = RedundantDelayEstimator(1, actuator="limits", setpoint_column=2).fit(X, y)
+    assert X[:, 1].max() > 1 and fit.actuators_[0].high == pytest.approx(0.2, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_play_in_a_loop_is_named(seed):
+    with pytest.warns(IdentificationWarning, match='actuator="backlash"'):
+        RedundantDelayEstimator(1, setpoint_column=2).fit(*in_a_loop(seed, width=0.2))

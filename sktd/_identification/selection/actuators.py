@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sktd._identification.data.normal_equations import solve
 from sktd._identification.data.record import Record, Settings
 from sktd._identification.exact.actuator_model import ActuatorModel
 from sktd._identification.exact.objective import Objective
@@ -16,6 +17,7 @@ from sktd._identification.trust.loop import has_feedback
 from sktd._identification.trust.uncertainty import assess
 
 _EFFORT = 3  # The linear fit's delay may be far off, and so may the best guess under it.
+_DAMPING = 1e-2  # Of a step that is only imagined, and so cannot be checked.
 _ROUNDS = 3
 _PROGRESS = 5  # In the criterion: a round that gains less has found the same minimum.
 
@@ -69,13 +71,20 @@ def likeliest_actuator(
             seeds += seeds_for(replace(fit, objective=objective), idle.index, settings)[:1]
         # The actuator is held here, which spares its derivatives.
         held = replace(objective, actuators=(), load=load and replace(load, held=True))
-        cost, seed = min(((evaluate(held, *s).cost, s) for s in seeds), key=lambda pair: pair[0])
+        costs = ((_within_a_step(evaluate(held, *each)), each) for each in seeds)
+        cost, seed = min(costs, key=lambda pair: pair[0])
         starts.append((cost, objective, seed))
     best = None
     for _, objective, seed in sorted(starts, key=lambda start: start[0])[:effort]:
         found = refine(objective, seed, settings.rough(), (best.fit if best else fit).cost)
         best = found if best is None or found.fit.cost < best.fit.cost else best
     return best
+
+
+def _within_a_step(fit: Fit) -> float:
+    """The cost once the plant has adapted. Without that, the idlest guess would look best."""
+    hessian, gradient = fit.reduced
+    return fit.cost - float(gradient @ solve(hessian, gradient, _DAMPING))
 
 
 def _score(best: Refined) -> float:

@@ -48,6 +48,8 @@ def _innovations(fit: Fit, penalty: float) -> tuple[Autoregression, Array]:
         noise = Autoregression.select(objective.split(residual), penalty)
         if noise.order == 0:
             return noise, residual
+        if objective.load:  # A step that also moves the load promises what no fit could reach.
+            return noise, np.hstack(list(map(noise, objective.times, objective.split(residual))))
         parts = objective.split(np.vstack([fit.jacobian, fit.residual]))
         white = np.hstack([noise(t, part) for t, part in zip(objective.times, parts)])
         step = solve(white[:-1] @ white[:-1].T, white[:-1] @ white[-1], 1e-4)

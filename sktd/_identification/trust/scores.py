@@ -15,12 +15,14 @@ from sktd._identification.exact.response import Response
 from sktd._identification.exact.whitening import whitened
 from sktd._identification.trust.readings import robust_std
 from sktd._identification.trust.uncertainty import assess, by_burst
+from sktd._linear.actuators import play
 from sktd._typing import Array
 
 _CLIPPED = 3  # In standard deviations: one step of a load must not pass for a pattern.
 _CHANCE = 9  # In noise variances, plus two for each direction: noise gets there once in 300.
 _PEAK = 4.8  # In standard errors: the best of some thousand lags seldom reaches this by chance.
 _MATERIAL = 1e-3  # Of a response's energy, which is 3% of its size.
+_PLAYS = (0.04, 0.11, 0.22)  # Of the range. In a loop, only a backlash of like width shows.
 _CHANGE = 18  # In noise variances: the same for the best time at which to split a record.
 _LEAST_SHARE = 0.03  # Of what the record says about the plant, on each side of a split.
 
@@ -104,10 +106,10 @@ class Scores:
         for segment in objective.record.segments:
             held, level = segment.inputs[index], segment.levels[index]
             u, moves = held.u + level, np.diff(held.u, prepend=0.0)
-            last = np.maximum.accumulate(np.arange(len(u)) * (moves != 0))
-            bent = [u**2 - level**2, u**3 - level**3, np.sign(moves[last]), np.cumsum(moves**3)]
+            slack = [play(held.u, share * np.ptp(u), 0.0) - held.u for share in _PLAYS]
+            bent = [u**2 - level**2, u**3 - level**3, *slack, np.cumsum(moves**3)]
             rows = []
-            for signal, before in zip(bent, (level**2, level**3, 0.0, 0.0)):
+            for signal, before in zip(bent, [level**2, level**3] + [0.0] * len(bent)):
                 own = replace(
                     segment, inputs=(held.with_values(signal),), levels=np.array([before])
                 )
