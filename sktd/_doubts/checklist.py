@@ -33,8 +33,8 @@ def _about_fit(review: Review) -> Iterator[Doubt | None]:
     filled = signals.filled_forward(review)
     holes = [*(signals.missing_input(review, k) for k in inputs), signals.missing_flow(review)]
     yield from (clock, missing_times(review.table), filled, *holes)
-    fault = None if filled else sensor.stuck(review)
-    fault = fault or sensor.outliers(review) or sensor.interpolated_output(review)
+    fault = None if filled else sensor.interpolated_output(review) or sensor.stuck(review)
+    fault = fault or sensor.outliers(review)
     blind = [experiment.constant_input(review, k) or _in_a_loop(review, k) for k in inputs]
     bounded = any(_at_a_bound(review, k) for k in inputs if not blind[k])
     known = clock or filled or any(holes) or bounded

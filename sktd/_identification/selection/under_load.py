@@ -49,16 +49,18 @@ def locate_under_load(
     rough = with_load(objective, seed[0], y, 2)
     scanned = [k for k in inputs if objective.channels[k].initial_delay is None]
 
-    others = []
+    others, innovations = [], whitened(rough, seed[0], y - y.mean())[None]
     for index in inputs:
-        if index in scanned:
-            innovations = whitened(rough, seed[0], y - y.mean())[None]
-            starts = [start for _, start in _scan(rough, seed, index, innovations)[0]]
-        else:  # Only the solver may lead away from a guess.
+        channels = list(objective.channels)
+        if (guess := channels[index].initial_delay) is not None:  # The scan then finds the lag.
+            channels[index] = replace(channels[index], min_delay=guess, max_delay=guess)
+        table = _scan(replace(rough, channels=tuple(channels)), seed, index, innovations)
+        starts = [start for _, start in table[0]]
+        if guess is not None:  # Only the solver may lead away from a guess.
             found = _behind(
                 rough, seed, np.zeros((len(inputs), len(record.y))), index, settings, solver
             )
-            starts = found.seeds + found.spares
+            starts += found.seeds + found.spares
         seed = swapped(seed, index, *starts[0])
         others += [(index, start) for start in starts[1:]]
     seeds = [swapped(seed, index, *start) for index, start in others]
