@@ -78,7 +78,9 @@ def _past_level_steps(
     sound = fit.is_exact or (fit.objective.load is None and assess(fit).colour.is_white)
     if sound or settings.disturbance not in ("auto", "drift") or not objective.is_ample:
         return located
-    if not (steps := level_steps(record)).any():
+    steps = level_steps(record)
+    returns = abs(steps.sum()) < np.abs(steps).max() / 2  # Then they may be a dropout's.
+    if not steps.any() or (returns and settings.loss == "huber"):
         return located
     level = replace(objective, record=record.with_output(record.y - np.cumsum(steps)))
     other = _explained(level, asked, [], question)
