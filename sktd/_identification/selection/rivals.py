@@ -70,6 +70,13 @@ def broken_bound(channel: Channel, fit: Fit, index: int) -> str | None:
     return next((name for name, is_broken in broken.items() if is_broken), None)
 
 
+def _has_a_size(fit: Fit, index: int) -> bool:
+    """Whether a rate limit is known to within a factor of e. If not, something else has helped."""
+    objective, errors = fit.objective, assess(fit)
+    place = objective.layout.actuators[[each.index for each in objective.actuators].index(index)]
+    return not (errors.undetermined[place] | (errors.covariance.diagonal()[place] > 1)).any()
+
+
 def _excerpt_for(fit: Fit) -> Excerpt:
     """Where the responses say most, and where the fit errs most."""
     objective, activity = fit.objective, np.zeros(len(fit.objective.counted))
@@ -220,7 +227,8 @@ class Rivals:
             asked = kind == self.question.channels[index].actuator
             for base in [] if asked or (kind == "rate" and moves > _MOST_SLEWED) else self._bases:
                 idle = ActuatorModel.of(kind, self.logged, index, base.delays[index])
-                if found := likeliest_actuator(base, idle, self.settings, 1):
+                found = likeliest_actuator(base, idle, self.settings, 1)
+                if found and (kind != "rate" or _has_a_size(found.fit, index)):
                     yield Rival("actuator", index, found.fit)
 
     def _leading(self, index: int) -> Iterator[Rival]:
