@@ -21,12 +21,12 @@ from sktd._rows.runs import Run
 from sktd._warnings import Doubt
 
 
-def fit_doubts(review: Review) -> tuple[Doubt, ...]:
+def fit_doubts(review: Review, seek_rivals: bool) -> tuple[Doubt, ...]:
     """The doubts about the rows, then those about the model."""
-    return tuple(filter(None, _about_fit(review)))
+    return tuple(filter(None, _about_fit(review, seek_rivals)))
 
 
-def _about_fit(review: Review) -> Iterator[Doubt | None]:
+def _about_fit(review: Review, seek_rivals: bool) -> Iterator[Doubt | None]:
     """A fault comes before, and in place of, the doubts about the model that it has spoilt."""
     inputs = range(len(review.table.names))
     clock = wild_time(review.table) or clock_doubt(review.table, review.y)
@@ -38,7 +38,7 @@ def _about_fit(review: Review) -> Iterator[Doubt | None]:
     blind = [experiment.constant_input(review, k) or _in_a_loop(review, k) for k in inputs]
     bounded = any(_at_a_bound(review, k) for k in inputs if not blind[k])
     known = clock or filled or any(holes) or bounded
-    if not (fault or known or any(blind[k] for k in review.units.active)):
+    if seek_rivals and not (fault or known or any(blind[k] for k in review.units.active)):
         fault = rivals.better_model(review)
     yield fault
     yield experiment.collinear(review)

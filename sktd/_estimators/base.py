@@ -36,7 +36,7 @@ class BaseDelayEstimator(RegressorMixin, FlowResults, SavableEstimator, ABC):
 
     time_column: int | str
     record_column: int | str | None
-    _raises_doubts = True
+    _seeks_rivals = True
 
     @abstractmethod
     def _solver(self, step: float, channels: tuple[Channel, ...]) -> Solver:

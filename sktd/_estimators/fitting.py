@@ -28,9 +28,9 @@ from sktd._typing import Array
 
 
 class Algorithm(Protocol):
-    """What tells the estimators apart: how they move the delay, and whether they raise doubts."""
+    """What tells the estimators apart: how they move the delay, and whether they try rivals."""
 
-    _raises_doubts: bool
+    _seeks_rivals: bool
 
     def _solver(self, step: float, channels: tuple[Channel, ...]) -> Solver:
         """Check the algorithm's own parameters, and give it for time counted in `step`s."""
@@ -76,7 +76,7 @@ def fit_table(
         quality=quality,
         noise_coefs=np.zeros(0) if noise is None else noise.coefficients,
         search=report_search(result, units, bandwidth, cutoffs),
-        doubts=fit_doubts(review) if algorithm._raises_doubts else (),
+        doubts=fit_doubts(review, algorithm._seeks_rivals),
         other_columns=other_columns(vars(parameters)),
         disturbance=Disturbance.of(fit, units.step, slope),
     )

@@ -84,6 +84,7 @@ def fit_window(
         initial_input=levels,
         verbose=0,
     )
+    own._seeks_rivals = False  # A window that holds a change would try them all, to no purpose.
     try:
         with warnings.catch_warnings(action="ignore"):
             own.fit(form.rows(window), window.y)

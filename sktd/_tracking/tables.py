@@ -128,7 +128,7 @@ def track_doubts(fits: Fits, form: Form, grid: Grid) -> dict[str, str]:
             )
     counted = telling or fits
     for code, count in Counter(code for fit in counted for code in fit["warnings"]).items():
-        if count > max(len(counted) / 2, 1) and code != "changing":  # The track shows that.
+        if count > max(len(counted) / 2, 1):
             text = next(fit["warnings"][code] for fit in counted if code in fit["warnings"])
             found[code] = f"In {count} of {len(fits)} windows: {text}"
     return found

@@ -65,7 +65,7 @@ def refit_errors(
         initial_delay=None,
         verbose=0,
     )
-    model._raises_doubts = False  # At a wrong delay, every rival model would be tried.
+    model._seeks_rivals = False  # At a wrong delay, every rival model would be tried.
     factors = delay_factors(estimator, X, y)
     errors, fixed = np.full(len(delays), np.nan), (factors * estimator.delays_).tolist()
     for k, delay in enumerate((factors[index] * delays).tolist()):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sktd._identification.data.excerpt import LONG
 from sktd._identification.data.normal_equations import constrained_step, solve
 from sktd._identification.data.record import Settings
 from sktd._identification.exact.objective import Objective
@@ -209,5 +210,7 @@ def best_of(
         for fit in others
         if fit.cost < _RIVAL_RATIO * best.fit.cost + _RIVAL_MARGIN * best.fit.variance
     ]
+    if len(objective.record.y) > LONG:  # Copies of the same minimum would only fill the memory.
+        close = [fit for fit in close if np.abs(fit.delays - best.fit.delays).max() > 2]
     close.sort(key=lambda fit: fit.cost)
     return Refined(best.fit, best.n_iter, best.converged, tuple(close[:_MOST_RIVALS]))

@@ -45,14 +45,15 @@ def with_jumps(best: Refined, settings: Settings) -> Refined:
         jumps = Jumps(times, count, float(np.exp(smooth.values[-1]) / rows.mean()), smooth.values)
         assert objective.load is not None
         load = replace(objective.load, jumps=jumps).at(objective.load.values - [0, 2])
-        trial = refine(replace(objective, load=load), trial.seed, settings.rough())
+        seed, trial = trial.seed, best  # Each fit is as large as the record.
+        trial = refine(replace(objective, load=load), seed, settings.rough())
     if trial is best or criterion(trial.fit) > criterion(best.fit):
         return best
-    return (
-        refine(trial.fit.objective, trial.seed, settings)
-        if is_clearer(best.fit, trial.fit)
-        else best
-    )
+    if not is_clearer(best.fit, trial.fit):
+        return best
+    objective, seed = trial.fit.objective, trial.seed
+    del trial
+    return refine(objective, seed, settings)
 
 
 def level_steps(record: Record) -> Array:
