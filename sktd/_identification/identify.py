@@ -58,5 +58,7 @@ def identify(record: Record, question: Question) -> Identified:
     best, loop = under_control(best, [channel.unstable for channel in channels], settings)
     uncertainty = void(assess(best.fit), best.fit, loop.informative)
     ties = alternatives(best, uncertainty, settings, simpler=not loop.instrumental)
-    uncertainty = profiled(widened(uncertainty, best.fit, ties), best.fit, settings)
+    uncertainty = widened(uncertainty, best.fit, ties)
+    if not loop.instrumental:
+        uncertainty = profiled(uncertainty, best.fit, settings)
     return Identified(best, result.searches, result.candidates, uncertainty, ties, loop)

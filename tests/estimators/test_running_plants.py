@@ -16,6 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from benchmarks.running_logs import USABLE, running_log
+from benchmarks.situations import closed_loop
 from sktd import (
     DelayedTransferFunction,
     IdentificationWarning,
@@ -254,3 +255,13 @@ def test_a_sensor_that_is_zeroed_twice(seed):
     assert [fit.delay_, fit.model_.gain] == pytest.approx([DELAY, GAIN], rel=0.01)
     load = fit.estimate_disturbance(X, y)
     assert load[[500, 800]] - load[100] == pytest.approx([9, -5], abs=0.1)
+
+
+def test_coloured_noise_in_a_loop_does_not_bend_the_plant():
+    errors = []
+    for seed in range(1, 5):
+        log = closed_loop(seed, noise="coloured")
+        errors.append(
+            RedundantDelayEstimator(**log.settings).fit(log.X, log.y).delay_ - log.delays[0]
+        )
+    assert abs(np.mean(errors)) < 0.15

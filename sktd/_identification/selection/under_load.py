@@ -29,6 +29,7 @@ _RACED = 2  # Starts from each scan. In a loop the controller's inverse often lo
 _RACE_ITERATIONS = 20  # The load's parameters move by a bounded step, and may start far off.
 _CLEAR = 100  # In noise variances: more than a wrong delay gains from the turns of a load.
 _SOMETHING = 8  # A score of the scan that noise alone reaches about once in ten times.
+_SPARE_RATE = 0.2  # In radians a step: a load's pole so fast hardly shapes it.
 _ROUNDS = 3  # Of scanning again, while that finds a better minimum.
 _EXCERPT_MEMORY = 750.0  # In steps. A plant with a longer delay needs the whole record.
 _LEFT_OVER = 0.02  # Of the evidence: a load's imperfect model may leave so much to another delay.
@@ -164,10 +165,16 @@ def in_family(best: Refined, n_own: int, through: int | None, settings: Settings
 
 
 def _likeliest_family(best: Refined, settings: Settings) -> Refined:
-    """A load with two poles of its own, or with one that enters with the strongest input."""
+    """A load with two poles of its own, or with one that enters with the strongest input.
+
+    If it then has a pole to spare, it may be one lag at the output, to which the plant was bent.
+    """
     strongest = int(np.argmax(np.var(best.fit.responses(), axis=1)))
     families = [(2, None), _first_family(best.fit.objective, strongest)]
-    found = (in_family(best, *family, settings) for family in dict.fromkeys(families))
+    found = [in_family(best, *family, settings) for family in dict.fromkeys(families)]
+    load = min(found, key=lambda each: criterion(each.fit)).fit.objective.load
+    if load is not None and np.exp(load.values[0]) > _SPARE_RATE:
+        found.append(in_family(found[0], 1, None, settings))
     return min(found, key=lambda each: criterion(each.fit))
 
 

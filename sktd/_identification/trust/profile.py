@@ -1,7 +1,7 @@
-"""The errors of a fit to very few rows, from the profile of its cost along the delay.
+"""The errors from the cost's profile along the delay, where its curvature says too little.
 
-Each row then bends the cost, where an edge of the input crosses it, so the curvature at the
-minimum says little about how far the delay can move.
+With very few rows, each bends the cost where an edge of the input crosses it. And under a load, a
+second lag may trade with the delay along a curved valley.
 """
 
 from dataclasses import replace
@@ -9,11 +9,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import stdtrit
 
+from sktd._identification.data.excerpt import LONG
 from sktd._identification.data.record import Settings
 from sktd._identification.exact.output_error import Fit
 from sktd._identification.exact.refinement import delay_bounds, refine
 from sktd._identification.trust.uncertainty import Uncertainty
 
+_LOOSE = 0.5  # In steps: with a narrower half-interval, the valley is as good as straight.
 _REACHES = (1.3, 1.8, 2.5, 4, 7, 12)  # The delays that are tried, in half-widths of the interval.
 
 
@@ -21,10 +23,13 @@ def profiled(uncertainty: Uncertainty, fit: Fit, settings: Settings) -> Uncertai
     """Stretch the 95% intervals over the farthest model that an F test at 5% does not reject."""
     objective, freedom = fit.objective, uncertainty.degrees_of_freedom
     several = len(objective.channels) > 1 or objective.actuators or objective.stepped.any()
-    if objective.is_ample or several or fit.is_exact or uncertainty.undetermined.any():
+    if several or fit.is_exact or uncertainty.undetermined.any():
         return uncertainty
     at, quantile = objective.layout.delays[0], stdtrit(freedom, 0.975)
     half = quantile * abs(uncertainty.covariance[at, at]) ** 0.5
+    trades = objective.load and objective.channels[0].n_poles > 1 and half > _LOOSE
+    if objective.is_ample and not (trades and len(objective.record.y) <= LONG):
+        return uncertainty
     limit, farthest = fit.cost * (1 + quantile**2 / freedom), np.zeros(len(fit.parameters))
     for side in -half, half:
         last = fit
@@ -35,6 +40,8 @@ def profiled(uncertainty: Uncertainty, fit: Fit, settings: Settings) -> Uncertai
             last = refine(objective, (last.dens, held[0]), settings.rough(), limit, held).fit
             if last.cost <= limit:
                 farthest = max(farthest, last.parameters - fit.parameters, key=lambda d: abs(d[at]))
+            elif objective.is_ample:
+                break
     if abs(farthest[at]) <= half:
         return uncertainty
     more = np.outer(farthest, farthest) * (1 - (half / farthest[at]) ** 2) / quantile**2
