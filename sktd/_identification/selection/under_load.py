@@ -21,6 +21,7 @@ from sktd._identification.search.backfitting import Located, left_for, swapped
 from sktd._identification.search.load_scan import Start, is_near, load_scan
 from sktd._identification.search.search import Found, Solver, search
 from sktd._identification.selection.criterion import criterion
+from sktd._identification.trust.loop import has_feedback
 from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 from sktd._linear.polynomials import from_roots, roots
 from sktd._typing import Array
@@ -167,13 +168,14 @@ def in_family(best: Refined, n_own: int, through: int | None, settings: Settings
 def _likeliest_family(best: Refined, settings: Settings) -> Refined:
     """A load with two poles of its own, or with one that enters with the strongest input.
 
-    If it then has a pole to spare, it may be one lag at the output, to which the plant was bent.
+    In a loop, one with a pole to spare may be one lag at the output, to which the plant was bent.
     """
     strongest = int(np.argmax(np.var(best.fit.responses(), axis=1)))
     families = [(2, None), _first_family(best.fit.objective, strongest)]
     found = [in_family(best, *family, settings) for family in dict.fromkeys(families)]
-    load = min(found, key=lambda each: criterion(each.fit)).fit.objective.load
-    if load is not None and np.exp(load.values[0]) > _SPARE_RATE:
+    fit = min(found, key=lambda each: criterion(each.fit)).fit
+    load = fit.objective.load
+    if load is not None and np.exp(load.values[0]) > _SPARE_RATE and any(has_feedback(fit)):
         found.append(in_family(found[0], 1, None, settings))
     return min(found, key=lambda each: criterion(each.fit))
 
