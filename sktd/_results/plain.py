@@ -20,6 +20,7 @@ from typing import Any, Literal, NamedTuple, Union, get_args, get_origin, get_ty
 import numpy as np
 
 from sktd._linear.model import DelayedTransferFunction
+from sktd._typing import Array
 
 _NOT_FINITE = ("inf", "-inf", "nan")
 _ARRAY_KINDS = {"float": float, "int": int, "bool": bool}
@@ -185,7 +186,7 @@ _READERS: dict[Any, Callable[[tuple[Any, ...], Any, str], Any]] = {
     bytes: _matching("(?:[0-9a-f]{2})*", "hexadecimal digits", bytes.fromhex),
     Fraction: _matching("-?[0-9]+(?:/[1-9][0-9]*)?", "a fraction such as 3/2", Fraction),
     slice: lambda _, data, where: slice(*_tuple((int, int), data, where)),
-    np.ndarray: _array,
+    get_origin(Array): _array,  # It is ndarray, or from NumPy 2.5 on an alias that stands for it.
     DelayedTransferFunction: lambda _, data, where: DelayedTransferFunction.from_json(
         json.dumps(data)
     ),
