@@ -10,6 +10,7 @@ from sktd._linear.polynomials import roots
 from sktd._typing import Array
 
 MOST_SHARED = 3  # Poles of one input. With more, the covariance loses its digits.
+_ROUNDING = 2e-15  # Of the covariance's entries, in units of the sensor's noise.
 _FAINTEST = 1e-12  # Of a drive: a weaker one is lost in the covariance's rounding.
 _LIMITS = {  # Of the parameters, by the number of the load's own poles.
     0: np.ones((2, 0)),
@@ -22,13 +23,16 @@ _LIMITS = {  # Of the parameters, by the number of the load's own poles.
 class Jumps:
     """The instants, in each segment, at which a load has `drive` more. They form `count` steps.
 
-    `smooth` are the values of the load without them, which serve where no step is known.
+    `smooth` are the values of the load without them, which serve where no step is known. The
+    load passes through the poles of `dens` while the plant's are fitted. Between its steps it may
+    be fainter than the covariance can hold, and the excess would pull the plant's poles along.
     """
 
     times: list[Array]
     count: int
     drive: float
     smooth: Array
+    dens: list[Array]
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,11 @@ class LoadModel:
         """The least and the greatest `values`."""
         return np.log(_LIMITS[self.n_own])
 
+    @property
+    def rounding(self) -> float:
+        """The relative error with which the covariance holds the drive, beside the noise."""
+        return float(_ROUNDING / np.exp(self.values[-1])) if self.n_own else 0.0
+
     def at(self, values: Array) -> "LoadModel":
         """The same family with other values."""
         return replace(self, values=np.clip(values, *self.limits))
@@ -75,12 +84,16 @@ class LoadModel:
         return replace(self, values=self.jumps.smooth, jumps=None) if self.jumps else self
 
     def shared(self, channels: tuple[Channel, ...]) -> list[int]:
-        """The inputs whose poles the load passes through."""
-        return [k for k, channel in enumerate(channels) if channel.unstable or k == self.through]
+        """The inputs whose poles the load passes through, as they are fitted."""
+        through = None if self.jumps else self.through
+        return [k for k, channel in enumerate(channels) if channel.unstable or k == through]
 
     def load(self, channels: tuple[Channel, ...], dens: list[Array]) -> Load:
         """The chain of lags, with the poles that grow fastest next to the output."""
-        rates = [-pole for k in self.shared(channels) for pole in roots(dens[k]).tolist()]
+        passed = {k: dens[k] for k in self.shared(channels)}
+        if self.jumps and self.through is not None:
+            passed.setdefault(self.through, self.jumps.dens[self.through])
+        rates = [-pole for den in passed.values() for pole in roots(den).tolist()]
         rates += [0j] * any(channel.integrator for channel in channels)
         rates.sort(key=lambda rate: rate.real)
         fastest = max([0.0, *(rate.real for rate in rates[:MOST_SHARED])])

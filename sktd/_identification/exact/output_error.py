@@ -216,12 +216,13 @@ def _nudged(objective: Objective, dens: list[Array]) -> Iterator[tuple[int, floa
     model, layout = objective.load, objective.layout
     if model is None or model.held:
         return
-    for k, change in enumerate(_NUDGE * np.eye(len(model.values))):
+    nudge = max(_NUDGE, model.rounding**0.5)
+    for k, change in enumerate(nudge * np.eye(len(model.values))):
         moved = replace(model, values=model.values + change)
-        yield layout.load.start + k, _NUDGE, Innovations(objective, moved, dens)
+        yield layout.load.start + k, nudge, Innovations(objective, moved, dens)
     for index in model.shared(objective.channels):
         sizes = from_roots(-np.abs(roots(dens[index])))
-        for k, change in enumerate(_NUDGE * np.diag(sizes)[1:]):
+        for k, change in enumerate(nudge * np.diag(sizes)[1:]):
             others = [*dens[:index], dens[index] + change, *dens[index + 1 :]]
             yield layout.dens[index].start + k, change.sum(), Innovations(objective, model, others)
 

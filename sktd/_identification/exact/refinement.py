@@ -17,7 +17,7 @@ FASTEST_POLE = 100.0  # In radians a typical step: the clock cannot tell a faste
 SLOWEST_POLE = 1e-4  # In radians a record: the record cannot tell a slower pole from 0.
 _FASTEST_GROWTH = 1.0  # In e-foldings a typical step: no sampled controller could hold more.
 _LOAD_TOL = 0.1  # Under a load the last digits come slowly, and are a sliver of the error bars.
-_CREEPING_STEPS = 3  # So many slight gains in a row mean a flat valley, with nothing to win.
+_CREEPING_STEPS = 3  # So many slight changes in a row mean a flat valley, with nothing to win.
 _MOST_FAILURES = 5  # Damping has grown a billionfold by then, so a kink is in the way.
 _WITHIN_REACH = 10  # In noise variances: a seed that may end this close to the best is followed.
 _RIVAL_RATIO = 1.15  # Of the best cost: under coloured noise, such a minimum may still tie.
@@ -97,8 +97,8 @@ def _descend(fit: Fit, settings: Settings, to_beat: float, bounds: Array) -> Ref
         delays = np.clip(moved[layout.delays], *bounds)
         trial = evaluate(objective.at(moved), dens, delays)
         gain = fit.cost - trial.cost
+        creeping = creeping + 1 if abs(gain) < slight else creeping * (gain < 0)
         if gain > 0:
-            creeping = creeping + 1 if gain < slight else 0
             expected = step @ (2 * gradient - hessian @ step)
             damping = damping / 6 if gain > 0.3 * expected else max(4 * damping, 1e-5)
             fit, failures, n_iter = trial, 0, n_iter + 1

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sktd._identification.data.excerpt import LONG
 from sktd._identification.data.record import Record, Segment
 from sktd._identification.exact.load_model import LoadModel
 from sktd._identification.exact.objective import Objective
@@ -16,6 +17,7 @@ from sktd._linear.load import LoadFilter, Whitener
 from sktd._typing import Array
 
 _BANDS = (0.01, 0.04, 0.16, 0.64, 2.5)  # Where a load may meet the noise, in radians a step.
+_LONG_BANDS = (0.0006, 0.0025)  # A long record shows slower loads too.
 
 
 class Innovations:
@@ -47,7 +49,8 @@ def with_load(
         white = Innovations(objective, model, dens)
         return sum(float(np.sum(white(k, part) ** 2)) for k, part in enumerate(parts))
 
-    guesses = [LoadModel.guess(n_own, through, objective.channels, dens, band) for band in _BANDS]
+    bands = _LONG_BANDS * (len(error) > LONG) + _BANDS
+    guesses = [LoadModel.guess(n_own, through, objective.channels, dens, band) for band in bands]
     return replace(objective, load=min(guesses, key=cost) if n_own else guesses[0])
 
 

@@ -42,7 +42,8 @@ def with_jumps(best: Refined, settings: Settings) -> Refined:
         rows, objective = found, trial.fit.objective
         times = [t[own] for t, own in zip(objective.times, objective.split(rows))]
         count = int(np.count_nonzero(np.diff(rows, prepend=False) & rows))
-        jumps = Jumps(times, count, float(np.exp(smooth.values[-1]) / rows.mean()), smooth.values)
+        drive = float(np.exp(smooth.values[-1]) / rows.mean())
+        jumps = Jumps(times, count, drive, smooth.values, trial.fit.dens)
         assert objective.load is not None
         load = replace(objective.load, jumps=jumps).at(objective.load.values - [0, 2])
         seed, trial = trial.seed, best  # Each fit is as large as the record.
@@ -52,8 +53,10 @@ def with_jumps(best: Refined, settings: Settings) -> Refined:
     if not is_clearer(best.fit, trial.fit):
         return best
     objective, seed = trial.fit.objective, trial.seed
+    assert objective.load is not None
     del trial
-    return refine(objective, seed, settings)
+    load = replace(objective.load, jumps=replace(jumps, dens=seed[0]))
+    return refine(replace(objective, load=load), seed, settings)
 
 
 def level_steps(record: Record) -> Array:
@@ -76,7 +79,7 @@ def with_level_steps(level: Fit, record: Record, steps: Array, settings: Setting
     energy, count = steps @ steps / level.variance, int(np.count_nonzero(steps))
     quiet = LoadModel(np.zeros(2)).at(np.log([_SLOWEST_RATE, _QUIET_DRIVE]))
     smooth = quiet.at(np.log([_SLOWEST_RATE, energy / len(steps)]))
-    load = replace(quiet, jumps=Jumps(times, count, energy / count, smooth.values))
+    load = replace(quiet, jumps=Jumps(times, count, energy / count, smooth.values, level.dens))
     return refine(replace(objective, load=load), (level.dens, level.delays), settings)
 
 
