@@ -1,5 +1,6 @@
 """The family of loads that a fit chooses from, and its parameters."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,6 @@ from sktd._linear.polynomials import roots
 from sktd._typing import Array
 
 MOST_SHARED = 3  # Poles of one input. With more, the covariance loses its digits.
-_ROUNDING = 2e-15  # Of the covariance's entries, in units of the sensor's noise.
 _FAINTEST = 1e-12  # Of a drive: a weaker one is lost in the covariance's rounding.
 _LIMITS = {  # Of the parameters, by the number of the load's own poles.
     0: np.ones((2, 0)),
@@ -45,12 +45,17 @@ class LoadModel:
     `values` are logarithms. With one pole of its own, they are its rate and its drive. With two,
     they are a and b in p^2 + a p + b, then the drives of the outer and the inner lag. With none,
     there is no load, and only the plant's state is followed. A `held` model is not fitted.
+
+    The drives are for shared poles that take `loss` from the power at the frequency `band`. They
+    follow other poles so as to keep that power, which the data fix far better than any pole.
     """
 
     values: Array
     through: int | None = None
     held: bool = False
     jumps: Jumps | None = None
+    band: float = 1.0
+    loss: float | None = None
 
     @property
     def n_own(self) -> int:
@@ -61,11 +66,6 @@ class LoadModel:
     def limits(self) -> Array:
         """The least and the greatest `values`."""
         return np.log(_LIMITS[self.n_own])
-
-    @property
-    def rounding(self) -> float:
-        """The relative error with which the covariance holds the drive, beside the noise."""
-        return float(_ROUNDING / np.exp(self.values[-1])) if self.n_own else 0.0
 
     def at(self, values: Array) -> "LoadModel":
         """The same family with other values."""
@@ -97,12 +97,11 @@ class LoadModel:
         rates += [0j] * any(channel.integrator for channel in channels)
         rates.sort(key=lambda rate: rate.real)
         fastest = max([0.0, *(rate.real for rate in rates[:MOST_SHARED])])
-        rates, values = (
-            [rate for rate in rates if rate.real <= fastest],
-            np.exp(self.values).tolist(),
-        )
-        drives = [0.0] * len(rates) + values[self.n_own :]
-        drives[-1] = drives[-1] or _FAINTEST
+        rates = [rate for rate in rates if rate.real <= fastest]
+        values = np.exp(self.values).tolist()
+        scale = math.prod(_losses(rates, self.band)) / self.loss if self.loss else 1.0
+        drives = [0.0] * len(rates) + [scale * drive for drive in values[self.n_own :]]
+        drives[-1] = max(drives[-1], _FAINTEST)
         rates += (-roots(np.array([1.0, *values[: self.n_own]]))).tolist()
         return Load(np.array(rates), np.array(drives), np.full(len(drives), UNKNOWN))
 
@@ -118,7 +117,12 @@ class LoadModel:
         """A wandering load that sinks into the sensor's noise at the frequency `band`."""
         shape = {0: [], 1: [band / 50, 1], 2: [band / 2, band**2 / 100, 1, 1]}[n_own]
         model = cls(np.log(shape), through)
-        rates = model.load(channels, dens).rates
-        loss = np.abs((1j * band + rates) / (1 + np.abs(rates))) ** 2
-        drives = np.cumprod(loss)[len(loss) - n_own :] * [0.1, 1.0][2 - n_own :]
+        losses = np.cumprod([1.0, *_losses(model.load(channels, dens).rates.tolist(), band)])
+        drives = losses[len(losses) - n_own :] * [0.1, 1.0][2 - n_own :]
+        model = replace(model, band=band, loss=float(losses[-1 - n_own]))
         return model.at(np.log(np.append(shape[:n_own], drives)))
+
+
+def _losses(rates: list[complex], band: float) -> list[float]:
+    """By how much each lag divides the power at a frequency."""
+    return [(band**2 + abs(rate) ** 2) / (1 + abs(rate)) ** 2 for rate in rates]

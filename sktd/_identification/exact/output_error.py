@@ -29,7 +29,8 @@ _ROUNDING = 1 / 8  # Of a sensor's squared step. The mean is 1/12, and a long re
 _LEAST_CORRELATION = 0.02  # At lag one. More is asked of a close fit, whose small flaws all show.
 _CORRELATION_SIGMAS = 3  # White noise seldom has a correlation this many standard errors above 0.
 _NUDGE = 1e-4  # Of a logarithm, for the derivatives of the whitening, which have no closed form.
-_FINE_NUDGE = 1e-6  # The same for an actuator's parameters, and for a delay that follows a flow.
+_LOAD_ROUNDING = 2e-15  # Of its covariance. A faint load needs a larger nudge to show through it.
+_FINE_NUDGE = 1e-6  # A nudge for an actuator's parameters, and for a delay that follows a flow.
 
 
 @dataclass(frozen=True)
@@ -216,7 +217,8 @@ def _nudged(objective: Objective, dens: list[Array]) -> Iterator[tuple[int, floa
     model, layout = objective.load, objective.layout
     if model is None or model.held:
         return
-    nudge = max(_NUDGE, model.rounding**0.5)
+    drive = model.load(objective.channels, dens).drives[-1] if model.n_own else np.inf
+    nudge = max(_NUDGE, (_LOAD_ROUNDING / drive) ** 0.5)
     for k, change in enumerate(nudge * np.eye(len(model.values))):
         moved = replace(model, values=model.values + change)
         yield layout.load.start + k, nudge, Innovations(objective, moved, dens)

@@ -42,7 +42,7 @@ def with_jumps(best: Refined, settings: Settings) -> Refined:
         rows, objective = found, trial.fit.objective
         times = [t[own] for t, own in zip(objective.times, objective.split(rows))]
         count = int(np.count_nonzero(np.diff(rows, prepend=False) & rows))
-        drive = float(np.exp(smooth.values[-1]) / rows.mean())
+        drive = float(smooth.load(objective.channels, trial.fit.dens).drives[-1] / rows.mean())
         jumps = Jumps(times, count, drive, smooth.values, trial.fit.dens)
         assert objective.load is not None
         load = replace(objective.load, jumps=jumps).at(objective.load.values - [0, 2])
