@@ -178,6 +178,9 @@ def _likeliest_family(best: Refined, settings: Settings) -> Refined:
     strongest = int(np.argmax(np.var(best.fit.responses(), axis=1)))
     families = [(2, None), _first_family(best.fit.objective, strongest)]
     found = [in_family(best, *family, settings) for family in dict.fromkeys(families)]
+    leader = min(found, key=lambda each: criterion(each.fit))
+    if _is_new(leader.seed, [best.seed]):  # The other family may do better still from there.
+        found += [in_family(leader, *family, settings) for family in dict.fromkeys(families)]
     fit = min(found, key=lambda each: criterion(each.fit)).fit
     load = fit.objective.load
     if load is not None and np.exp(load.values[0]) > _SPARE_RATE and any(has_feedback(fit)):
