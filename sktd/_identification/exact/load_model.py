@@ -113,9 +113,10 @@ class LoadModel:
         channels: tuple[Channel, ...],
         dens: list[Array],
         band: float,
+        rate: float,
     ) -> "LoadModel":
-        """A wandering load that sinks into the sensor's noise at the frequency `band`."""
-        shape = {0: [], 1: [band / 50, 1], 2: [band / 2, band**2 / 100, 1, 1]}[n_own]
+        """A load that wanders back at `rate`, and sinks into the sensor's noise at `band`."""
+        shape = {0: [], 1: [rate, 1], 2: [band / 2, band * rate / 2, 1, 1]}[n_own]
         model = cls(np.log(shape), through)
         losses = np.cumprod([1.0, *_losses(model.load(channels, dens).rates.tolist(), band)])
         drives = losses[len(losses) - n_own :] * [0.1, 1.0][2 - n_own :]

@@ -17,6 +17,7 @@ from sktd._linear.load import LoadFilter, Whitener
 from sktd._typing import Array
 
 _BANDS = (0.01, 0.04, 0.16, 0.64, 2.5)  # Where a load may meet the noise, in radians a step.
+_RETURN = 0.02  # Of the band: the rate at which a first guess of a load forgets itself.
 _LONG_BANDS = (0.0006, 0.0025)  # A long record shows slower loads too.
 
 
@@ -50,7 +51,12 @@ def with_load(
         return sum(float(np.sum(white(k, part) ** 2)) for k, part in enumerate(parts))
 
     bands = _LONG_BANDS * (len(error) > LONG) + _BANDS
-    guesses = [LoadModel.guess(n_own, through, objective.channels, dens, band) for band in bands]
+    # A load that often returned within the record would leave the input's slow part to the gain.
+    share = _RETURN * min(1.0, LONG / len(error))
+    guesses = [
+        LoadModel.guess(n_own, through, objective.channels, dens, band, share * band)
+        for band in bands
+    ]
     return replace(objective, load=min(guesses, key=cost) if n_own else guesses[0])
 
 

@@ -103,12 +103,8 @@ def _from_excerpt(
     found = locate_under_load(short, [], settings, solver)
     if assess(found.best.fit).evidence[0] < SIGNIFICANT:
         return None
-    # The windows say little of the load, and under a wrong one the plant would stray.
-    seed, load = found.best.seed, found.best.fit.objective.load
-    assert load is not None
-    error = evaluate(replace(objective, load=replace(load, held=True)), *seed).error
-    whole = with_load(objective, seed[0], error, *_first_family(objective, 0))
-    best = _likeliest_family(best_of(whole, [seed], _racing(settings)), settings)
+    # The windows say little of the load, so it is sized anew.
+    best = _likeliest_family(_raced(objective, [found.best.seed], None, settings), settings)
     (left,) = _scan(best.fit.objective, best.seed, 0, best.fit.residual[None])
     unexplained = max(_CLEAR, _LEFT_OVER * assess(best.fit).evidence[0])
     # The scan's grid is coarser than the rows, so a controller leaks into it at no delay.
