@@ -56,6 +56,7 @@ def in_manual(model=HEATER, seed=0, count=1200):
     [
         ("manual", 0, "plain"),
         ("manual", 1, "jitter"),
+        ("manual", 223, "plain"),  # The load's right family is first tried at a wrong delay.
         ("setpoint", 0, "plain"),
         ("no-setpoint", 1, "plain"),
         ("setpoint", 2, "awkward"),
@@ -92,6 +93,13 @@ def test_an_unstable_plant_asks_for_its_flag_and_for_a_forecast():
     with pytest.warns(IdentificationWarning, match="unstable=True"):
         stable.fit(log.X[:2000], log.y[:2000])
     assert "unstable" in stable.warning_codes_ and stable.model_.poles.real.max() < 0
+
+
+@pytest.mark.parametrize("seed", [105, 125])
+def test_the_steps_of_a_load_do_not_hide_that_a_plant_is_unstable(seed):
+    log = running_log("unstable", seed)
+    stable = RedundantDelayEstimator(**log.settings | {"unstable": False}).fit(log.X, log.y)
+    assert log.load_kind == "steps" and "unstable" in stable.warning_codes_
 
 
 def test_one_step_on_a_creeping_baseline():

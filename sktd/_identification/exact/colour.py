@@ -9,6 +9,7 @@ from sktd._typing import Array
 
 _BLOCK = 8  # Rows to a mean, at each coarser level.
 _PENALTY = 4.0  # For each lag: twice Akaike's, so that white noise is seldom taken for coloured.
+_NEARLY_WHITE = 1.5  # Rows to an independent reading.
 _FEWEST_BLOCKS = 40  # Fewer means give too rough a spectrum.
 # A coarser level takes over only with this many times the power, which chance seldom gives.
 _MORE_POWER = 2
@@ -64,6 +65,11 @@ class Colour:
         if self.is_white or energy == 0:
             return self.variance
         return max(float(self.covariance(direction[None])[0, 0]) / energy, LEAST_VARIANCE)
+
+    @property
+    def is_nearly_white(self) -> bool:
+        """Whether there is no misfit to speak of, though many rows may show some colour."""
+        return self.redundancy < _NEARLY_WHITE
 
     @property
     def redundancy(self) -> float:

@@ -84,9 +84,9 @@ def past_kinks(best: Refined, settings: Settings) -> Refined:
                     break
                 delays[index] = bounds[:, index].mean()
                 to_beat = fit.cost - 1e-3 * fit.variance
-                other = refine(objective, (fit.dens, delays), settings, to_beat, bounds)
+                other = refine(fit.objective, (fit.dens, delays), settings, to_beat, bounds)
                 if other.fit.cost >= to_beat:
                     break
-                other = refine(objective, other.seed, settings)
+                other = refine(other.fit.objective, other.seed, settings)
                 best = replace(other, rivals=best.rivals)
     return best

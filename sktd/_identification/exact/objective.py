@@ -79,6 +79,11 @@ class Objective:
             return [values]
         return np.split(values, np.cumsum([len(t) for t in self.times])[:-1], axis=-1)
 
+    def filtered(self, by: Callable[[Array, Array], Array], values: Array) -> Array:
+        """The same values with each segment's part through `by(t, part)`."""
+        parts = list(map(by, self.times, self.split(values)))
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+
     @cached_property
     def stepped(self) -> Array:
         """Which delays move the cost only in steps, whenever a jump of the output crosses a row."""

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sktd._identification.data.excerpt import LONG
 from sktd._identification.data.normal_equations import (
     constrained_step,
     inverse,
@@ -175,7 +176,8 @@ class _Block:
     def finish(self, coefficients: Array, jacobian: Array) -> tuple[Array, Array]:
         """Fill in the plant's rows of the Jacobian; return the output error, plain and whitened.
 
-        Those that have no closed form are there already, unwhitened.
+        Those that have no closed form are there already, unwhitened. What the block held for this
+        is let go, since it is many times the size of the record.
         """
         layout = self.objective.layout
         error = self.y - coefficients @ self.linear
@@ -193,8 +195,10 @@ class _Block:
                 own[:n] -= shifts(start[:n], n, 2 * n) @ self.free[k]
                 start = start[n:]
         jacobian[: layout.n_linear] = self.projected
+        del self.y, self.linear, self.projected, self.forced, self.free, self.starts
         rest = jacobian[layout.n_linear : layout.load.start]
-        rest[:] = _without(self.orthonormal, self.whitened(_without(self.baseline, rest)))
+        for rows in rest[:, None] if len(self.t) > LONG else [rest]:
+            rows[:] = _without(self.orthonormal, self.whitened(_without(self.baseline, rows)))
         return error, self.whitened(error)
 
 
@@ -301,8 +305,9 @@ def _evaluate(objective: Objective, dens: list[Array], delays: Array) -> Fit:
     error = residual = np.concatenate([part[0] for part in parts])
     if not objective.is_plain:
         residual = np.concatenate([part[1] for part in parts])
+    del parts
     for place, change, other in _nudged(objective, dens):
-        moved = [block.whitened(part[0], other) for block, part in zip(blocks, parts)]
+        moved = [block.whitened(own, other) for block, own in zip(blocks, objective.split(error))]
         jacobian[place] += (residual - np.concatenate(moved)) / change
         del other, moved  # They are larger than the record.
     nonlinear = [np.append(den[1:], delay) for den, delay in zip(dens, delays)]

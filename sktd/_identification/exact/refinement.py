@@ -1,6 +1,6 @@
 """The last stage: Levenberg-Marquardt on the exact output error."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -199,18 +199,24 @@ def best_of(
     objective: Objective, seeds: list[Seed], settings: Settings, known: Refined | None = None
 ) -> Refined:
     """The lowest of the minima below `seeds`. Others within reach of it are kept as rivals."""
-    found = [] if known is None else [known]
+    best = known
     for seed in seeds:
-        to_beat = min((r.fit.cost + _WITHIN_REACH * r.fit.variance for r in found), default=np.inf)
-        found.append(refine(objective, seed, settings, to_beat))
-    best = min(found, key=lambda r: r.fit.cost + 1e-3 * r.fit.variance * (r is not found[0]))
-    others = [r.fit for r in found if r is not best] + list(known.rivals if known else ())
-    close = [
-        fit
-        for fit in others
-        if fit.cost < _RIVAL_RATIO * best.fit.cost + _RIVAL_MARGIN * best.fit.variance
-    ]
-    if len(objective.record.y) > LONG:  # Copies of the same minimum would only fill the memory.
+        to_beat = best.fit.cost + _WITHIN_REACH * best.fit.variance if best else np.inf
+        best = _lower(best, refine(objective, seed, settings, to_beat))
+    assert best is not None
+    return best
+
+
+def _lower(old: Refined | None, new: Refined) -> Refined:
+    """The lower minimum, with the other among its rivals if that is close."""
+    if old is None:
+        return new
+    best, other = (
+        (new, old) if new.fit.cost + 1e-3 * new.fit.variance < old.fit.cost else (old, new)
+    )
+    most = _RIVAL_RATIO * best.fit.cost + _RIVAL_MARGIN * best.fit.variance
+    close = [fit for fit in (other.fit, *old.rivals) if fit.cost < most]
+    if len(best.fit.error) > LONG:  # Copies of the same minimum would only fill the memory.
         close = [fit for fit in close if np.abs(fit.delays - best.fit.delays).max() > 2]
     close.sort(key=lambda fit: fit.cost)
-    return Refined(best.fit, best.n_iter, best.converged, tuple(close[:_MOST_RIVALS]))
+    return replace(best, rivals=tuple(close[:_MOST_RIVALS]))

@@ -62,13 +62,10 @@ def with_load(
 
 def whitened(objective: Objective, dens: list[Array], values: Array) -> Array:
     """Values on the rows that count, as a fit with these denominators weighs its error."""
-    parts = objective.split(values)
     if objective.load:
         white = Innovations(objective, objective.load, dens)
-        parts = [white(k, part) for k, part in enumerate(parts)]
-    if objective.whiten:
-        parts = [objective.whiten(t, part) for t, part in zip(objective.times, parts)]
-    return np.concatenate(parts, axis=-1)
+        values = np.hstack([white(k, part) for k, part in enumerate(objective.split(values))])
+    return objective.filtered(objective.whiten, values) if objective.whiten else values
 
 
 def whitened_record(objective: Objective, dens: list[Array], record: Record) -> Record:

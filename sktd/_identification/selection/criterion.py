@@ -49,12 +49,12 @@ def _innovations(fit: Fit, penalty: float) -> tuple[Autoregression, Array]:
         if noise.order == 0:
             return noise, residual
         if objective.load:  # A step that also moves the load promises what no fit could reach.
-            return noise, np.hstack(list(map(noise, objective.times, objective.split(residual))))
-        parts = objective.split(np.vstack([fit.jacobian, fit.residual]))
-        white = np.hstack([noise(t, part) for t, part in zip(objective.times, parts)])
-        step = solve(white[:-1] @ white[:-1].T, white[:-1] @ white[-1], 1e-4)
+            return noise, objective.filtered(noise, residual)
+        rows = objective.filtered(noise, fit.jacobian)
+        step = solve(rows @ rows.T, rows @ objective.filtered(noise, fit.residual), 1e-4)
         residual = fit.residual - step @ fit.jacobian
-    return noise, white[-1] - step @ white[:-1]
+        del rows  # They are as large as the fit.
+    return noise, objective.filtered(noise, residual)
 
 
 def _unexplained(record: Record, penalty: float) -> Array:

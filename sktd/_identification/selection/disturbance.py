@@ -11,7 +11,6 @@ from sktd._identification.exact.refinement import Seed, best_of
 from sktd._identification.search.backfitting import Located
 from sktd._identification.search.search import Solver
 from sktd._identification.selection.criterion import criterion
-from sktd._identification.selection.jumps import with_jumps
 from sktd._identification.selection.soundness import is_precise, stands
 from sktd._identification.selection.starts import freest, searched_later, with_best_start
 from sktd._identification.selection.under_load import (
@@ -38,7 +37,7 @@ def explain(
     if settings.disturbance == "drift" or any(channel.unstable for channel in asked):
         loaded = _under_load(objective, hints, asked, settings, solver)
         if settings.disturbance == "drift" or not all(map(is_stable, loaded.best.fit.dens)):
-            return _finished(loaded, settings)
+            return loaded
         located = replace(located, seeds=[*located.seeds, loaded.best.seed])
 
     settings.report("checking how the record starts")
@@ -53,13 +52,11 @@ def explain(
         if _may_hide_more(free) and not looped and settings.initial_state != "rest":
             free = freest(plain.fit, searched_later(objective, settings), settings, free)
         if loaded and _needs(loaded.best.fit, plain.fit) and _needs(loaded.best.fit, free):
-            return _finished(loaded, settings)
+            return loaded
         found = [(free.dens, free.delays)] + ([loaded.best.seed] if loaded else [])
         plain, seeds = best_of(objective, found, settings, plain), [*found, *seeds]
     quiet = with_best_start(plain, seeds, settings)
-    if loaded and _needs(loaded.best.fit, quiet.fit):
-        return _finished(loaded, settings)
-    return replace(located, best=quiet)
+    return loaded if loaded and _needs(loaded.best.fit, quiet.fit) else replace(located, best=quiet)
 
 
 def plainly_loaded(
@@ -77,7 +74,7 @@ def plainly_loaded(
     if not plain or assess(fit).evidence.max() <= _FIRM:
         return None
     told = any(s.setpoint is not None and s.setpoint.u.any() for s in objective.record.segments)
-    return _finished(loaded, settings) if told or outside_evidence(fit, 0) > SIGNIFICANT else None
+    return loaded if told or outside_evidence(fit, 0) > SIGNIFICANT else None
 
 
 def _under_load(
@@ -97,10 +94,6 @@ def _under_load(
         best = min(families + [best] * (max(sizes) > 0), key=lambda each: criterion(each.fit))
     final = best_of(best.fit.objective, [best.seed], settings)
     return replace(found, best=replace(final, rivals=best.rivals))
-
-
-def _finished(loaded: Located, settings: Settings) -> Located:
-    return replace(loaded, best=with_jumps(with_best_start(loaded.best, [], settings), settings))
 
 
 def _may_hide_more(fit: Fit) -> bool:

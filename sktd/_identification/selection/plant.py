@@ -13,10 +13,10 @@ from sktd._identification.search.backfitting import Located, locate, located_by
 from sktd._identification.search.search import Found, Solver, search
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.disturbance import explain, plainly_loaded
-from sktd._identification.selection.jumps import level_steps, with_level_steps
+from sktd._identification.selection.jumps import level_steps, with_jumps, with_level_steps
 from sktd._identification.selection.orders import Candidate, select_orders
 from sktd._identification.selection.soundness import is_clearer
-from sktd._identification.selection.starts import has_another_level, plainly_moving
+from sktd._identification.selection.starts import has_another_level, plainly_moving, with_best_start
 from sktd._identification.trust.uncertainty import assess
 
 _BASELINES: dict[str, Kind] = {"offset": "offset", "trend": "trend"}
@@ -42,6 +42,16 @@ class Chosen:
 
 
 def _explained(
+    objective: Objective, asked: tuple[Channel, ...], hints: list[Seed], question: Question
+) -> Located:
+    """The winner of the contest. Under a load, its start and its steps are settled afterwards."""
+    located, settings = _contest(objective, asked, hints, question), question.settings
+    if located.best.fit.objective.load is None:
+        return located
+    return replace(located, best=with_jumps(with_best_start(located.best, [], settings), settings))
+
+
+def _contest(
     objective: Objective, asked: tuple[Channel, ...], hints: list[Seed], question: Question
 ) -> Located:
     """The search for given orders, and then the start and the disturbance.

@@ -16,7 +16,6 @@ _MODEL_ERROR = 0.01  # Of the output's variance: what a low-order model of a rea
 _PRECISE = 1000  # Evidence that puts the size of a response within about 3%.
 _SHARP = 0.01  # A standard error of this share of the delay is under a degree of phase at 1/delay.
 _DECISIVE = 100  # In the criterion. A smooth misfit has few turns, so any few terms win a little.
-_NEARLY_WHITE = 1.5  # Rows to an independent reading. Such a residual leaves no misfit to take up.
 # The evidence for the inputs that the freer fit needs, over that of the simple one:
 _KEPT = 0.25  # if it explains everything, so that it only must not absorb the response;
 _CLEARER = 2  # usually;
@@ -52,7 +51,7 @@ def stands(simple: Fit, freer: Fit) -> bool:
     before, after = assess(simple), assess(freer)
     ratio = after.evidence.sum() / max(before.evidence.sum(), 1e-300)
     adds_load = freer.objective.load is not None and simple.objective.load is None
-    if not adds_load and after.colour.redundancy < _NEARLY_WHITE:
+    if not adds_load and after.colour.is_nearly_white:
         return ratio < (1 if is_precise(simple) else _KEPT)
     if is_precise(simple):
         return ratio < _FAR_CLEARER

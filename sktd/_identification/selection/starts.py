@@ -203,6 +203,7 @@ def _without_head(objective: Objective, seed: Seed, settings: Settings) -> Refin
         if -1 < head - length < 1 + 0.05 * head:
             return free
         seed, head = free.seed, length
+        del free  # It is as large as the record.
     return None
 
 

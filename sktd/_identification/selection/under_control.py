@@ -6,7 +6,7 @@ import numpy as np
 
 from sktd._identification.data.record import Settings
 from sktd._identification.exact.output_error import Fit
-from sktd._identification.exact.refinement import Refined
+from sktd._identification.exact.refinement import Refined, refine
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.under_load import with_unstable_poles
 from sktd._identification.trust.loop import has_feedback, outside_evidence
@@ -60,11 +60,16 @@ def _is_plainly_stable(fit: Fit, index: int) -> bool:
     """Whether the model leaves nothing but noise, and has no pole that may be at 0."""
     errors, place = assess(fit), fit.objective.layout.dens[index]
     last = fit.parameters[place][-1:] ** 2 > _SHOWN * errors.covariance.diagonal()[place][-1:]
-    return bool(errors.colour.is_white and errors.evidence[index] > SIGNIFICANT and last.all())
+    return bool(
+        errors.colour.is_nearly_white and errors.evidence[index] > SIGNIFICANT and last.all()
+    )
 
 
 def _needed_growth(fit: Fit, suspects: list[bool], settings: Settings) -> list[float]:
     """Only a controller can hold an unstable plant, so only its input is a suspect."""
+    if any(suspects) and (load := fit.objective.load) and load.jumps:  # They take up the growth.
+        smooth = replace(fit.objective, load=load.without_jumps())
+        fit = refine(smooth, (fit.dens, fit.delays), settings.rough()).fit
     suspects = [own and not _is_plainly_stable(fit, k) for k, own in enumerate(suspects)]
     suspects = [own and c.flow != "all" for c, own in zip(fit.objective.channels, suspects)]
     channels = tuple(replace(c, unstable=own) for c, own in zip(fit.objective.channels, suspects))

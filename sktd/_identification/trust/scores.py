@@ -44,12 +44,7 @@ class Scores:
         self._responses = self._white(fit.responses())
 
     def _white(self, rows: Array) -> Array:
-        if self._noise is None:
-            return rows
-        objective = self.fit.objective
-        return np.hstack(
-            [self._noise(*pair) for pair in zip(objective.times, objective.split(rows))]
-        )
+        return self.fit.objective.filtered(self._noise, rows) if self._noise else rows
 
     def _new(self, rows: Array) -> Array:
         return rows - (rows @ self._known.T) @ self._known
