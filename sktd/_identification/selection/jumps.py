@@ -32,7 +32,7 @@ _ROUNDS = 3  # Each finds steps that the larger ones hid.
 def with_jumps(best: Refined, settings: Settings) -> Refined:
     """Let a load that enters with an input jump, if the plant is then seen more clearly."""
     smooth, trial = best.fit.objective.load, best
-    if smooth is None or smooth.n_own != 1:
+    if smooth is None or not smooth.n_own:
         return best
     rows = np.zeros(len(best.fit.error), dtype=bool)
     for _ in range(_ROUNDS):
@@ -45,7 +45,7 @@ def with_jumps(best: Refined, settings: Settings) -> Refined:
         drive = float(smooth.load(objective.channels, trial.fit.dens).drives[-1] / rows.mean())
         jumps = Jumps(times, count, drive, smooth.values, trial.fit.dens)
         assert objective.load is not None
-        load = replace(objective.load, jumps=jumps).at(objective.load.values - [0, 2])
+        load = replace(objective.load, jumps=jumps).at(objective.load.values - np.repeat([0, 2], smooth.n_own))
         seed, trial = trial.seed, best  # Each fit is as large as the record.
         trial = refine(replace(objective, load=load), seed, settings.rough())
     if trial is best or criterion(trial.fit) > criterion(best.fit):

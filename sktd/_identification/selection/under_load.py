@@ -20,7 +20,7 @@ from sktd._identification.paper.srivc import state_variable_filter
 from sktd._identification.search.backfitting import Located, left_for, swapped
 from sktd._identification.search.load_scan import Start, is_near, load_scan
 from sktd._identification.search.search import Found, Solver, search
-from sktd._identification.selection.criterion import criterion
+from sktd._identification.selection.criterion import PENALTY, criterion
 from sktd._identification.trust.loop import has_feedback
 from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 from sktd._linear.polynomials import from_roots, roots
@@ -31,7 +31,8 @@ _RACE_ITERATIONS = 20  # The load's parameters move by a bounded step, and may s
 _CLEAR = 100  # In noise variances: more than a wrong delay gains from the turns of a load.
 _SOMETHING = 8  # A score of the scan that noise alone reaches about once in ten times.
 _SPARE_RATE = 0.2  # In radians a step: a load's pole so fast hardly shapes it.
-_ROUNDS = 3  # Of scanning again, while that finds a better minimum.
+_PRICE = 4  # Of a load's parameter. Noise repays two of them about once in fifty times.
+_ROUNDS = 3  # Of trying again, while that finds a better minimum.
 _EXCERPT_MEMORY = 750.0  # In steps. A plant with a longer delay needs the whole record.
 _LEFT_OVER = 0.02  # Of the evidence: a load's imperfect model may leave so much to another delay.
 _GROWTH_RATES = (0.3, 0.1, 0.03, 0.01, 0.003)  # Of an unstable start, over the delay and a step.
@@ -173,15 +174,26 @@ def _likeliest_family(best: Refined, settings: Settings) -> Refined:
     """
     strongest = int(np.argmax(np.var(best.fit.responses(), axis=1)))
     families = [(2, None), _first_family(best.fit.objective, strongest)]
-    found = [in_family(best, *family, settings) for family in dict.fromkeys(families)]
-    leader = min(found, key=lambda each: criterion(each.fit))
-    if _is_new(leader.seed, [best.seed]):  # The other family may do better still from there.
-        found += [in_family(leader, *family, settings) for family in dict.fromkeys(families)]
-    fit = min(found, key=lambda each: criterion(each.fit)).fit
-    load = fit.objective.load
-    if load is not None and np.exp(load.values[0]) > _SPARE_RATE and any(has_feedback(fit)):
+    found = []
+    for _ in range(_ROUNDS):  # If one family moves the plant, the other may do better from there.
+        found += [in_family(best, *family, settings) for family in dict.fromkeys(families)]
+        before, best = best, min(found, key=_as_a_nuisance)
+        if not _is_new(best.seed, [before.seed]):
+            break
+    load = best.fit.objective.load
+    if load is not None and np.exp(load.values[0]) > _SPARE_RATE and any(has_feedback(best.fit)):
         found.append(in_family(found[0], 1, None, settings))
-    return min(found, key=lambda each: criterion(each.fit))
+    return min(found, key=_as_a_nuisance)
+
+
+def _as_a_nuisance(best: Refined) -> float:
+    """The criterion with a load's parameters at less than their price.
+
+    One too many costs the plant little, but one too few bends the poles that the load shares.
+    """
+    fit, load = best.fit, best.fit.objective.load
+    assert load is not None
+    return criterion(fit) - len(load.values) * max(PENALTY * np.log(len(fit.error)) - _PRICE, 0)
 
 
 def _first_family(objective: Objective, index: int) -> tuple[int, int | None]:
