@@ -19,6 +19,7 @@ from sktd._typing import Array
 from sktd._warnings import Doubt
 
 _WILD_SIGMAS = 6  # Of an input's own scatter about its running median.
+_AT_ONCE = 1.5  # In steps: a delay or a lead that reaches no further than the next row.
 _MOST_WILD = 0.02  # Of the samples. More short moves are how the input is driven.
 
 
@@ -32,7 +33,10 @@ def better_model(review: Review) -> Doubt | None:
     if rival is None:
         return None
     if rival.kind == "input":
-        return mends[int(rival.size)][2]
+        return mends[rival.mend][2]
+    name = review.name(review.units.active[rival.index])
+    if _is_the_controller(review, rival):
+        return _swapped(name) if review.fit.delays[rival.index] < _AT_ONCE else None
     words = {
         "bounds": _bounds,
         "orders": _orders,
@@ -41,7 +45,7 @@ def better_model(review: Review) -> Doubt | None:
         "change": _change,
         "echo": _echo,
     }
-    return words[rival.kind](review, rival, review.name(review.units.active[rival.index]))
+    return words[rival.kind](review, rival, name)
 
 
 def unexplained_response(review: Review, index: int) -> Doubt | None:
@@ -146,12 +150,28 @@ def _orders(review: Review, rival: Rival, name: str) -> Doubt:
 
 
 def _lead(review: Review, rival: Rival, name: str) -> Doubt:
-    lead = rival.size * review.units.step
+    lead = rival.lead * review.units.step
     return Doubt(
         "negative_delay",
         f"The output moves before {name} does: a delay of {-lead:.4g} fits clearly better. Its "
         f"clock is ahead by that and the true delay, or input and output are swapped. Correct the "
         f"clock: y's times must become later by more than {lead:.4g}.",
+    )
+
+
+def _is_the_controller(review: Review, rival: Rival) -> bool:
+    """Whether, in a loop, the rival wins by letting the output answer its own row's input."""
+    k, fit = rival.index, rival.fit
+    jumps = rival.kind == "orders" and fit.objective.channels[k].is_direct and fit.delays[k] < 0.5
+    return review.result.loop.feedback[k] and (jumps or 0 < rival.lead < _AT_ONCE)
+
+
+def _swapped(name: str) -> Doubt:
+    return Doubt(
+        "negative_delay",
+        f"The output moves with {name} at once, as a controller's output does with its "
+        "measurement, so the two are probably swapped. Give the controller's output as the input, "
+        "and the measurement as y.",
     )
 
 
@@ -179,7 +199,7 @@ def _echo(review: Review, rival: Rival, name: str) -> Doubt:
 
 
 def _change(review: Review, rival: Rival, name: str) -> Doubt:
-    fit, units, row = rival.fit, review.units, int(rival.size)
+    fit, units, row = rival.fit, review.units, rival.row
     gains = [_gain(review, rival, k) for k in (rival.index, -1)]
     delays = fit.delays[[rival.index, -1]] * units.step
     before, after = (total_lag(fit.dens[k]) * units.step for k in (rival.index, -1))

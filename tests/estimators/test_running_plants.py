@@ -273,3 +273,40 @@ def test_coloured_noise_in_a_loop_does_not_bend_the_plant():
             RedundantDelayEstimator(**log.settings).fit(log.X, log.y).delay_ - log.delays[0]
         )
     assert abs(np.mean(errors)) < 0.15
+
+
+def flow_loop():
+    """A gain of 2 with no lag and a delay of 6 to 7 rows, under PI control and a wandering load."""
+    rng, count, delay = np.random.default_rng(0), 3000, 7
+    setpoint, load = rng.normal(size=10).repeat(count // 10), rng.normal(size=count).cumsum()
+    y = 0.5 * load / load.std() + 0.02 * rng.normal(size=count)
+    u, integral = np.zeros(count), 0.0
+    for k in range(count):
+        y[k] += 2 * u[k - delay]
+        integral += 0.02 * (setpoint[k] - y[k])
+        u[k] = 0.02 * (setpoint[k] - y[k]) + integral
+    return np.column_stack([np.arange(count), u, setpoint]), y
+
+
+def test_a_lead_lag_does_not_pass_the_controller_off_as_the_plant():
+    X, y = flow_loop()
+    told = RedundantDelayEstimator(1, 1, max_delay=50, setpoint_column=2).fit(X, y)
+    assert 5 < told.delay_ < 7 and told.model_.gain == pytest.approx(2, rel=0.1)
+    untold = RedundantDelayEstimator(1, 1, max_delay=50).fit(X[:, :2], y)
+    assert "uninformative" in untold.warning_codes_ or 5 < untold.delay_ < 7
+
+
+def test_automatic_orders_in_a_loop_are_not_the_controllers():
+    log = running_log("setpoint", 116)
+    estimator = RedundantDelayEstimator(**log.settings | {"n_poles": "auto"}).fit(log.X, log.y)
+    assert len(estimator.model_.poles) == len(log.model.poles)
+    assert log.error(estimator.model_) <= USABLE
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_a_loop_with_its_columns_swapped_says_so(seed):
+    log = running_log("no-setpoint", seed)
+    estimator = RedundantDelayEstimator(1, max_delay=200)
+    estimator.fit(np.column_stack([log.X[:, 0], log.y]), log.X[:, 1])
+    assert estimator.warning_codes_ == ("negative_delay",)
+    assert "probably swapped" in estimator.warnings_[0]

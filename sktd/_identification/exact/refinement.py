@@ -23,6 +23,7 @@ _WITHIN_REACH = 10  # In noise variances: a seed that may end this close to the 
 _RIVAL_RATIO = 1.15  # Of the best cost: under coloured noise, such a minimum may still tie.
 _RIVAL_MARGIN = 20  # In noise variances, added for short records, where that ratio is too tight.
 _STAIR_ROUNDS = 4  # Of moving a delay by stairs and the rest by descent, while the delay moves.
+_LEAST_IN_A_LOOP = 1e-3  # Steps of delay, for a plant that has no lag.
 _MOST_RIVALS = 4  # Each keeps a Jacobian as large as the record.
 
 Seed = tuple[list[Array], Array]  # Denominators and delays.
@@ -44,8 +45,15 @@ class Refined:
 
 
 def delay_bounds(objective: Objective) -> Array:
-    """The lower bounds and the upper bounds."""
-    return np.array([(c.min_delay, c.max_delay) for c in objective.channels]).T
+    """The lower bounds and the upper bounds.
+
+    In a loop, an output that answered its own row's input would only be the controller's inverse.
+    """
+    bounds = np.array([(c.min_delay, c.max_delay) for c in objective.channels]).T
+    if objective.load and objective.record.segments[0].setpoint is not None:
+        least = [_LEAST_IN_A_LOOP * c.is_direct for c in objective.channels]
+        bounds[0] = np.clip(least, *bounds)
+    return bounds
 
 
 def refine(

@@ -45,7 +45,9 @@ def with_jumps(best: Refined, settings: Settings) -> Refined:
         drive = float(smooth.load(objective.channels, trial.fit.dens).drives[-1] / rows.mean())
         jumps = Jumps(times, count, drive, smooth.values, trial.fit.dens)
         assert objective.load is not None
-        load = replace(objective.load, jumps=jumps).at(objective.load.values - np.repeat([0, 2], smooth.n_own))
+        load = replace(objective.load, jumps=jumps).at(
+            objective.load.values - np.repeat([0, 2], smooth.n_own)
+        )
         seed, trial = trial.seed, best  # Each fit is as large as the record.
         trial = refine(replace(objective, load=load), seed, settings.rough())
     if trial is best or criterion(trial.fit) > criterion(best.fit):

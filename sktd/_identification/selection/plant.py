@@ -17,6 +17,7 @@ from sktd._identification.selection.jumps import level_steps, with_jumps, with_l
 from sktd._identification.selection.orders import Candidate, select_orders
 from sktd._identification.selection.soundness import is_clearer
 from sktd._identification.selection.starts import has_another_level, plainly_moving, with_best_start
+from sktd._identification.trust.loop import is_controlled
 from sktd._identification.trust.uncertainty import assess
 
 _BASELINES: dict[str, Kind] = {"offset": "offset", "trend": "trend"}
@@ -99,6 +100,11 @@ def _past_level_steps(
     return replace(other, best=best) if better else located
 
 
+def _with_usual_order(channel: Channel) -> Channel:
+    """Two poles more than zeros, which will stand in for nearly any plant in a loop."""
+    return replace(channel, n_poles=channel.n_zeros + 2 - channel.integrator)
+
+
 def linear_plant(record: Record, question: Question) -> Chosen:
     """The likeliest fit to the inputs as they stand in the record."""
     settings = question.settings
@@ -111,12 +117,17 @@ def linear_plant(record: Record, question: Question) -> Chosen:
     choose = any(any(flags) for flags in question.automatic)
     compared, asked = None, question.channels
     candidates: list[Candidate] = []
-    for _ in range(2):
+    if choose and is_controlled(record):  # Without the load, the orders would be the controller's.
+        pairs = zip(asked, question.automatic)
+        usual = tuple(_with_usual_order(c) if free else c for c, (free, _) in pairs)
+        objective = replace(first, channels=tuple(channel.stable() for channel in usual))
+        compared = _past_level_steps(objective, usual, [], question).best.fit
+    for _ in range(1 if compared else 2):
         objective, hints = first, []
         if choose:
             chosen, candidates = select_orders(first, question.automatic, settings, compared)
-            pairs = zip(question.channels, chosen.objective.channels)
-            asked = tuple(replace(c, n_poles=own.n_poles, n_zeros=own.n_zeros) for c, own in pairs)
+            both = zip(question.channels, chosen.objective.channels)
+            asked = tuple(replace(c, n_poles=own.n_poles, n_zeros=own.n_zeros) for c, own in both)
             objective = replace(first, channels=tuple(channel.stable() for channel in asked))
             hints = [(chosen.dens, chosen.delays)]
         settings.report("searching for the delay")

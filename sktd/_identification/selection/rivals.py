@@ -45,13 +45,15 @@ Kind = Literal["bounds", "orders", "lead", "actuator", "change", "echo", "input"
 class Rival:
     """A fit that differs in one way for one input.
 
-    `size` is the lead, the row of the change, or the position among the mended inputs.
+    By its kind, it has a `lead`, the `row` of its change, or a place among the mended inputs.
     """
 
     kind: Kind
     index: int
     fit: Fit
-    size: float = 0.0
+    lead: float = 0.0
+    row: int = 0
+    mend: int = 0
 
 
 def broken_bound(channel: Channel, fit: Fit, index: int) -> str | None:
@@ -145,7 +147,7 @@ class Rivals:
             for base in self._bases:
                 own = self._excerpt(record) if self._excerpt else record
                 fit = self._sought(base, replace(base.objective, record=own), index)
-                yield Rival("input", index, fit, number)
+                yield Rival("input", index, fit, mend=number)
 
     def _best(self, rivals: Iterator[Rival]) -> Rival | None:
         """Like must meet like: a rival wins under a smooth load, and under one that may jump."""
@@ -185,7 +187,7 @@ class Rivals:
             for base in self._bases:
                 if found := with_change(base, index, first, self.settings):
                     at = self._excerpt.rows[found[1]] if self._excerpt else found[1]
-                    yield Rival("change", index, found[0], at)
+                    yield Rival("change", index, found[0], row=int(at))
                     seed = found[0].dens, found[0].delays
                     echo = with_echo(base, index, seed, self.settings)
                     lags = [total_lag(den) for den in echo.dens]
@@ -254,4 +256,4 @@ class Rivals:
             else:
                 fit = self._sought(base, problem, index, near)
             if fit.delays[index] < shift:
-                yield Rival("lead", index, fit, shift - fit.delays[index])
+                yield Rival("lead", index, fit, lead=shift - fit.delays[index])

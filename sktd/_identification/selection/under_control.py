@@ -9,12 +9,13 @@ from sktd._identification.exact.output_error import Fit
 from sktd._identification.exact.refinement import Refined, refine
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.under_load import with_unstable_poles
-from sktd._identification.trust.loop import has_feedback, outside_evidence
+from sktd._identification.trust.loop import has_feedback, is_controlled, outside_evidence
 from sktd._identification.trust.setpoint import SetpointCheck
 from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 from sktd._linear.polynomials import roots
 
 _SHOWN = 9.0  # In noise variances: three standard errors, since no search has favoured this test.
+_MOST = 0.5  # Of the output's variance.
 _GLIMPSED = 4.0  # Two standard errors are enough, if such moves give the fit
 _OUTSIDE_SHARE = 0.02  # this share of its evidence. A controller's inverse has far less from them.
 
@@ -36,7 +37,8 @@ class Loop:
 def under_control(best: Refined, unstable: list[bool], settings: Settings) -> tuple[Refined, Loop]:
     """Check a finished fit against any controller. `unstable` says which inputs may be."""
     fit, count = best.fit, len(unstable)
-    feedback = has_feedback(fit)
+    inverse = [_is_like_a_controller(fit, k) for k in range(count)]
+    feedback = [a or b for a, b in zip(has_feedback(fit), inverse)]
     told = any(segment.setpoint is not None for segment in fit.objective.record.segments)
     closed = [own or (told and not any(feedback)) for own in feedback]
     if not any(closed) or not fit.objective.is_ample:
@@ -53,7 +55,19 @@ def under_control(best: Refined, unstable: list[bool], settings: Settings) -> tu
     informative = [
         not own or moved or outside_evidence(fit, k) >= needed[k] for k, own in enumerate(closed)
     ]
+    informative = [a and not b for a, b in zip(informative, inverse)]
     return best, Loop(feedback, informative, growth, instrumental)
+
+
+def _is_like_a_controller(fit: Fit, index: int) -> bool:
+    """Whether a model follows the output's jitter at once, and leaves its course to the load.
+
+    A controller's inverse does that. It takes up the very noise that would have shown the loop.
+    """
+    at_once = fit.objective.channels[index].is_direct and fit.delays[index] == 0
+    return bool(
+        at_once and np.var(fit.error) > _MOST and is_controlled(fit.objective.record, index)
+    )
 
 
 def _is_plainly_stable(fit: Fit, index: int) -> bool:

@@ -38,9 +38,9 @@ def has_feedback(fit: Fit) -> list[bool]:
     return [_follows(parts, noise) for parts in inputs_at_residual(fit)]
 
 
-def is_controlled(record: Record) -> bool:
-    """Before any fit: whether the first input seems to answer the output's steps at once."""
-    inputs = [s.inputs[0].at(s.t) for s in record.segments]
+def is_controlled(record: Record, index: int = 0) -> bool:
+    """Before any fit: whether an input seems to answer the output's steps at once."""
+    inputs = [s.inputs[index].at(s.t) for s in record.segments]
     if 2 * sum(np.count_nonzero(np.diff(u)) for u in inputs) < len(record.y):
         return False
     return _follows(inputs, [np.diff(s.y, prepend=s.y[0]) for s in record.segments])
