@@ -12,6 +12,7 @@ from sktd._typing import Array
 
 MOST_SHARED = 3  # Poles of one input. With more, the covariance loses its digits.
 _FAINTEST = 1e-12  # Of a drive: a weaker one is lost in the covariance's rounding.
+_QUIET_BAND = 0.002  # In radians a step: about where the faintest load meets the noise.
 _LIMITS = {  # Of the parameters, by the number of the load's own poles.
     0: np.ones((2, 0)),
     1: np.array([[1e-7, _FAINTEST], [5.0, 1e8]]),
@@ -23,16 +24,13 @@ _LIMITS = {  # Of the parameters, by the number of the load's own poles.
 class Jumps:
     """The instants, in each segment, at which a load has `drive` more. They form `count` steps.
 
-    `smooth` are the values of the load without them, which serve where no step is known. The
-    load passes through the poles of `dens` while the plant's are fitted. Between its steps it may
-    be fainter than the covariance can hold, and the excess would pull the plant's poles along.
+    `smooth` are the values of the load without them, which serve where no step is known.
     """
 
     times: list[Array]
     count: int
     drive: float
     smooth: Array
-    dens: list[Array]
 
 
 @dataclass(frozen=True)
@@ -79,27 +77,38 @@ class LoadModel:
         extra[np.searchsorted(t, self.jumps.times[segment])] = self.jumps.drive
         return extra[:-1]
 
+    def with_jumps(
+        self, jumps: Jumps, channels: tuple[Channel, ...], dens: list[Array]
+    ) -> "LoadModel":
+        """A start for a load that is fainter between these jumps.
+
+        It may be fainter than the covariance can hold. The excess lies at low frequencies, and
+        must not change with the shared poles, or it would pull them along.
+        """
+        rates, loss = self._shared_rates(channels, dens), self.loss
+        loss = loss and loss * _loss(rates, _QUIET_BAND) / _loss(rates, self.band)
+        fainter = self.values - np.repeat([0, 2], self.n_own)
+        return replace(self, jumps=jumps, band=_QUIET_BAND, loss=loss).at(fainter)
+
     def without_jumps(self) -> "LoadModel":
         """The load for rows whose steps are not known."""
         return replace(self, values=self.jumps.smooth, jumps=None) if self.jumps else self
 
     def shared(self, channels: tuple[Channel, ...]) -> list[int]:
-        """The inputs whose poles the load passes through, as they are fitted."""
-        through = None if self.jumps else self.through
-        return [k for k, channel in enumerate(channels) if channel.unstable or k == through]
+        """The inputs whose poles the load passes through."""
+        return [k for k, channel in enumerate(channels) if channel.unstable or k == self.through]
 
-    def load(self, channels: tuple[Channel, ...], dens: list[Array]) -> Load:
-        """The chain of lags, with the poles that grow fastest next to the output."""
-        passed = {k: dens[k] for k in self.shared(channels)}
-        if self.jumps and self.through is not None:
-            passed.setdefault(self.through, self.jumps.dens[self.through])
-        rates = [-pole for den in passed.values() for pole in roots(den).tolist()]
+    def _shared_rates(self, channels: tuple[Channel, ...], dens: list[Array]) -> list[complex]:
+        rates = [-pole for k in self.shared(channels) for pole in roots(dens[k]).tolist()]
         rates += [0j] * any(channel.integrator for channel in channels)
         rates.sort(key=lambda rate: rate.real)
         fastest = max([0.0, *(rate.real for rate in rates[:MOST_SHARED])])
-        rates = [rate for rate in rates if rate.real <= fastest]
-        values = np.exp(self.values).tolist()
-        scale = math.prod(_losses(rates, self.band)) / self.loss if self.loss else 1.0
+        return [rate for rate in rates if rate.real <= fastest]
+
+    def load(self, channels: tuple[Channel, ...], dens: list[Array]) -> Load:
+        """The chain of lags, with the poles that grow fastest next to the output."""
+        rates, values = self._shared_rates(channels, dens), np.exp(self.values).tolist()
+        scale = _loss(rates, self.band) / self.loss if self.loss else 1.0
         drives = [0.0] * len(rates) + [scale * drive for drive in values[self.n_own :]]
         drives[-1] = max(drives[-1], _FAINTEST)
         rates += (-roots(np.array([1.0, *values[: self.n_own]]))).tolist()
@@ -118,12 +127,12 @@ class LoadModel:
         """A load that wanders back at `rate`, and sinks into the sensor's noise at `band`."""
         shape = {0: [], 1: [rate, 1], 2: [band / 2, band * rate / 2, 1, 1]}[n_own]
         model = cls(np.log(shape), through)
-        losses = np.cumprod([1.0, *_losses(model.load(channels, dens).rates.tolist(), band)])
-        drives = losses[len(losses) - n_own :] * [0.1, 1.0][2 - n_own :]
-        model = replace(model, band=band, loss=float(losses[-1 - n_own]))
-        return model.at(np.log(np.append(shape[:n_own], drives)))
+        rates = model.load(channels, dens).rates.tolist()
+        shared, *losses = (_loss(rates[: len(rates) - k], band) for k in range(n_own, -1, -1))
+        drives = np.multiply(losses, [0.1, 1.0][2 - n_own :])
+        return replace(model, band=band, loss=shared).at(np.log(np.append(shape[:n_own], drives)))
 
 
-def _losses(rates: list[complex], band: float) -> list[float]:
-    """By how much each lag divides the power at a frequency."""
-    return [(band**2 + abs(rate) ** 2) / (1 + abs(rate)) ** 2 for rate in rates]
+def _loss(rates: list[complex], band: float) -> float:
+    """By how much these lags divide the power at a frequency."""
+    return math.prod((band**2 + abs(rate) ** 2) / (1 + abs(rate)) ** 2 for rate in rates)

@@ -43,11 +43,9 @@ def with_jumps(best: Refined, settings: Settings) -> Refined:
         times = [t[own] for t, own in zip(objective.times, objective.split(rows))]
         count = int(np.count_nonzero(np.diff(rows, prepend=False) & rows))
         drive = float(smooth.load(objective.channels, trial.fit.dens).drives[-1] / rows.mean())
-        jumps = Jumps(times, count, drive, smooth.values, trial.fit.dens)
+        jumps = Jumps(times, count, drive, smooth.values)
         assert objective.load is not None
-        load = replace(objective.load, jumps=jumps).at(
-            objective.load.values - np.repeat([0, 2], smooth.n_own)
-        )
+        load = objective.load.with_jumps(jumps, objective.channels, trial.fit.dens)
         seed, trial = trial.seed, best  # Each fit is as large as the record.
         trial = refine(replace(objective, load=load), seed, settings.rough())
     if trial is best or criterion(trial.fit) > criterion(best.fit):
@@ -55,10 +53,8 @@ def with_jumps(best: Refined, settings: Settings) -> Refined:
     if not is_clearer(best.fit, trial.fit):
         return best
     objective, seed = trial.fit.objective, trial.seed
-    assert objective.load is not None
     del trial
-    load = replace(objective.load, jumps=replace(jumps, dens=seed[0]))
-    return refine(replace(objective, load=load), seed, settings)
+    return refine(objective, seed, settings)
 
 
 def level_steps(record: Record) -> Array:
@@ -81,7 +77,7 @@ def with_level_steps(level: Fit, record: Record, steps: Array, settings: Setting
     energy, count = steps @ steps / level.variance, int(np.count_nonzero(steps))
     quiet = LoadModel(np.zeros(2)).at(np.log([_SLOWEST_RATE, _QUIET_DRIVE]))
     smooth = quiet.at(np.log([_SLOWEST_RATE, energy / len(steps)]))
-    load = replace(quiet, jumps=Jumps(times, count, energy / count, smooth.values, level.dens))
+    load = replace(quiet, jumps=Jumps(times, count, energy / count, smooth.values))
     return refine(replace(objective, load=load), (level.dens, level.delays), settings)
 
 
