@@ -310,3 +310,23 @@ def test_a_loop_with_its_columns_swapped_says_so(seed):
     estimator.fit(np.column_stack([log.X[:, 0], log.y]), log.X[:, 1])
     assert estimator.warning_codes_ == ("negative_delay",)
     assert "probably swapped" in estimator.warnings_[0]
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_feedforward_does_not_cross_the_inputs(seed):
+    """The input mostly mirrors a measured disturbance, so each could pass for the other."""
+    rng, count = np.random.default_rng(seed), 3000
+    setpoint, feed = (rng.normal(size=n).repeat(count // n) for n in (6, 12))
+    load = 0.01 * rng.normal(size=count).cumsum()
+    t, u, state, integral = np.arange(float(count)), np.zeros(count), 0.0, 0.0
+    y = DelayedTransferFunction([0.7], [20, 1], 18).simulate(t, feed - feed[0])
+    y += 0.02 * rng.normal(size=count)
+    for k in range(count):
+        state += -np.expm1(-1 / 45) * ((u[k - 70] if k >= 70 else 0.0) + load[k] - state)
+        y[k] += state
+        error = setpoint[k] - setpoint[0] - y[k]
+        integral += error / 45
+        u[k] = 0.2 * (error + integral) - 0.7 * (feed[k] - feed[0])
+    estimator = RedundantDelayEstimator(1, max_delay=200, setpoint_column=3)
+    estimator.fit(np.column_stack([t, u, feed, setpoint]), y)
+    assert_allclose(estimator.delays_, [69, 18], atol=1.5)

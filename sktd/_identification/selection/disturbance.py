@@ -11,10 +11,10 @@ from sktd._identification.exact.refinement import Seed, best_of
 from sktd._identification.search.backfitting import Located
 from sktd._identification.search.search import Solver
 from sktd._identification.selection.criterion import criterion
+from sktd._identification.selection.load_families import in_family
 from sktd._identification.selection.soundness import is_precise, stands
 from sktd._identification.selection.starts import freest, searched_later, with_best_start
 from sktd._identification.selection.under_load import (
-    in_family,
     locate_under_load,
     with_unstable_poles,
 )

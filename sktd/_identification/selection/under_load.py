@@ -1,4 +1,4 @@
-"""The global search under a load, and the way in which the load enters.
+"""The global search under a load.
 
 A scan behind a rough filter gives starts, which race on the exact likelihood. The winner's own
 filter is sharper, so the scan looks again behind that, and so does Algorithm II or IV, for which
@@ -6,12 +6,12 @@ the filtered record is that of a quiet plant.
 """
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
 from sktd._identification.data.excerpt import LONG, Excerpt
 from sktd._identification.data.record import Channel, Settings
-from sktd._identification.exact.load_model import MOST_SHARED
 from sktd._identification.exact.objective import Objective
 from sktd._identification.exact.output_error import Fit, contributions, evaluate
 from sktd._identification.exact.refinement import Refined, Seed, best_of, confined, delay_bounds
@@ -20,19 +20,23 @@ from sktd._identification.paper.srivc import state_variable_filter
 from sktd._identification.search.backfitting import Located, left_for, swapped
 from sktd._identification.search.load_scan import Start, is_near, load_scan
 from sktd._identification.search.search import Found, Solver, search
-from sktd._identification.selection.criterion import PENALTY, criterion
-from sktd._identification.trust.loop import has_feedback
+from sktd._identification.selection.load_families import (
+    first_family,
+    is_new,
+    likeliest_family,
+    racing,
+)
+from sktd._identification.trust.excitation import shared_variance
+from sktd._identification.trust.residual_checks import inputs_at_residual
 from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 from sktd._linear.polynomials import from_roots, roots
 from sktd._typing import Array
 
 _RACED = 2  # Starts from each scan. In a loop the controller's inverse often looks best at first.
-_RACE_ITERATIONS = 20  # The load's parameters move by a bounded step, and may start far off.
 _CLEAR = 100  # In noise variances: more than a wrong delay gains from the turns of a load.
 _SOMETHING = 8  # A score of the scan that noise alone reaches about once in ten times.
-_SPARE_RATE = 0.2  # In radians a step: a load's pole so fast hardly shapes it.
-_PRICE = 4  # Of a load's parameter. Noise repays two of them about once in fifty times.
-_ROUNDS = 3  # Of trying again, while that finds a better minimum.
+_ROUNDS = 3  # Of scanning again, while that finds a better minimum.
+_ALIKE = 0.1  # Of the variance of two inputs' steps. If they share less, neither is the other.
 _EXCERPT_MEMORY = 750.0  # In steps. A plant with a longer delay needs the whole record.
 _LEFT_OVER = 0.02  # Of the evidence: a load's imperfect model may leave so much to another delay.
 _GROWTH_RATES = (0.3, 0.1, 0.03, 0.01, 0.003)  # Of an unstable start, over the delay and a step.
@@ -68,15 +72,16 @@ def locate_under_load(
         others += [(index, start) for start in starts[1:]]
     seeds = [swapped(seed, index, *start) for index, start in others]
     seeds += [
-        hint for hint in hints if len(scanned) == len(inputs) and _is_new(hint, [seed, *seeds])
+        hint for hint in hints if len(scanned) == len(inputs) and is_new(hint, [seed, *seeds])
     ]
-    best = _likeliest_family(_raced(objective, [seed], None, settings), settings)
+    best = likeliest_family(_raced(objective, [seed], None, settings), settings)
     best = _rescanned_best(best, scanned, settings)
     clear = len(inputs) == 1 and _is_clear(best)
     if not clear:
-        before, best = best, _raced(objective, seeds[: len(others) + 1], best, settings)
+        seeds = seeds[: len(others) + 1] + _exchanged(best.fit)
+        before, best = best, _raced(objective, seeds, best, settings)
         if best.fit is not before.fit:
-            best = _rescanned_best(_likeliest_family(best, settings), scanned, settings)
+            best = _rescanned_best(likeliest_family(best, settings), scanned, settings)
     searches = []
     for index in inputs:
         fit = best.fit
@@ -105,13 +110,26 @@ def _from_excerpt(
     if assess(found.best.fit).evidence[0] < SIGNIFICANT:
         return None
     # The windows say little of the load, so it is sized anew.
-    best = _likeliest_family(_raced(objective, [found.best.seed], None, settings), settings)
+    best = likeliest_family(_raced(objective, [found.best.seed], None, settings), settings)
     (left,) = _scan(best.fit.objective, best.seed, 0, best.fit.residual[None])
     unexplained = max(_CLEAR, _LEFT_OVER * assess(best.fit).evidence[0])
     # The scan's grid is coarser than the rows, so a controller leaks into it at no delay.
     if not _is_clear(best) or any(score > unexplained and delay for score, (_, delay) in left):
         return None
     return Located(best, [best.seed], found.searches)
+
+
+def _exchanged(fit: Fit) -> list[Seed]:
+    """Starts in which two inputs that move alike, as under feedforward, trade their models."""
+    if len(fit.delays) == 1:
+        return []
+    moves = np.array([np.diff(np.concatenate(parts)) for parts in inputs_at_residual(fit)])
+    seeds, dens, delays = [], fit.dens, fit.delays
+    for a, b in combinations(range(len(delays)), 2):
+        if len(dens[a]) == len(dens[b]) and shared_variance(moves[[a, b]])[0] > _ALIKE:
+            seed = swapped((dens, delays), a, dens[b], delays[b])
+            seeds.append(swapped(seed, b, dens[a], delays[a]))
+    return seeds
 
 
 def _is_clear(best: Refined) -> bool:
@@ -128,7 +146,7 @@ def _rescanned_best(best: Refined, scanned: list[int], settings: Settings) -> Re
         before = best
         for index in scanned:
             best = _tried(best, index, _rescanned(best.fit, index), settings)
-        if not _is_new(best.seed, [before.seed]):
+        if not is_new(best.seed, [before.seed]):
             break
     return best
 
@@ -153,59 +171,8 @@ def with_unstable_poles(
             fits = (evaluate(held, confined(wild, dens), own) for dens, own in seeds)
             fit = min(fits, key=lambda each: each.cost)
             loaded = with_load(wild, fit.dens, fit.error, 1)
-            found = best_of(loaded, [(fit.dens, fit.delays)], _racing(settings), found)
+            found = best_of(loaded, [(fit.dens, fit.delays)], racing(settings), found)
     return found
-
-
-def in_family(best: Refined, n_own: int, through: int | None, settings: Settings) -> Refined:
-    """The fit under another family of loads."""
-    fit, load = best.fit, best.fit.objective.load
-    assert load is not None
-    if (load.n_own, load.through) == (n_own, through):
-        return best
-    objective = with_load(fit.objective, fit.dens, fit.error, n_own, through)
-    return best_of(objective, [best.seed], _racing(settings))
-
-
-def _likeliest_family(best: Refined, settings: Settings) -> Refined:
-    """A load with two poles of its own, or with one that enters with the strongest input.
-
-    In a loop, one with a pole to spare may be one lag at the output, to which the plant was bent.
-    """
-    strongest = int(np.argmax(np.var(best.fit.responses(), axis=1)))
-    families = [(2, None), _first_family(best.fit.objective, strongest)]
-    found = []
-    for _ in range(_ROUNDS):  # If one family moves the plant, the other may do better from there.
-        found += [in_family(best, *family, settings) for family in dict.fromkeys(families)]
-        before, best = best, min(found, key=_as_a_nuisance)
-        if not _is_new(best.seed, [before.seed]):
-            break
-    load = best.fit.objective.load
-    if load is not None and np.exp(load.values[0]) > _SPARE_RATE and any(has_feedback(best.fit)):
-        found.append(in_family(found[0], 1, None, settings))
-    return min(found, key=_as_a_nuisance)
-
-
-def _as_a_nuisance(best: Refined) -> float:
-    """The criterion with a load's parameters at less than their price.
-
-    One too many costs the plant little, but one too few bends the poles that the load shares.
-    """
-    fit, load = best.fit, best.fit.objective.load
-    assert load is not None
-    return criterion(fit) - len(load.values) * max(PENALTY * np.log(len(fit.error)) - _PRICE, 0)
-
-
-def _first_family(objective: Objective, index: int) -> tuple[int, int | None]:
-    return (1, index) if objective.channels[index].n_poles <= MOST_SHARED else (2, None)
-
-
-def _racing(settings: Settings) -> Settings:
-    return replace(settings.rough(), max_iter=min(settings.max_iter, _RACE_ITERATIONS))
-
-
-def _is_new(seed: Seed, known: list[Seed]) -> bool:
-    return not any(all(map(is_near, seed[1], other[1])) for other in known)
 
 
 def _scan(
@@ -244,10 +211,10 @@ def _tried(best: Refined, index: int, starts: list[Start], settings: Settings) -
     known = [(fit.dens, fit.delays) for fit in (best.fit, *best.rivals)]
     seeds: list[Seed] = []
     for start in starts:
-        if _is_new(seed := swapped(best.seed, index, *start), known + seeds):
+        if is_new(seed := swapped(best.seed, index, *start), known + seeds):
             seeds.append(seed)
     found = _raced(best.fit.objective, seeds, best, settings)
-    return found if found.fit is best.fit else _likeliest_family(found, settings)
+    return found if found.fit is best.fit else likeliest_family(found, settings)
 
 
 def _raced(
@@ -257,14 +224,14 @@ def _raced(
     for seed in seeds:
         # A load that shares the plant's poles must be sized anew for each start.
         load = best and best.fit.objective.load
-        family = (load.n_own, load.through) if load else _first_family(objective, 0)
+        family = (load.n_own, load.through) if load else first_family(objective, 0)
         error = best.fit.error if best else objective.record.y[objective.counted]
         own = (
             with_load(objective, seed[0], error, *family)
             if family[1] is not None or not best
             else best.fit.objective
         )
-        best = best_of(own, [seed], _racing(settings), best)
+        best = best_of(own, [seed], racing(settings), best)
     assert best is not None
 
     def improbability(fit: Fit) -> float:
