@@ -62,7 +62,7 @@ class Review:
         plain = white and objective.load is None and objective.whiten is None
         return plain or not objective.is_ample or self.is_exact
 
-    @property
+    @cached_property
     def is_exact(self) -> bool:
         """Whether the fit leaves only the rounding of the readings, whatever stood in for them."""
         logged = replace(self.fit.objective, record=self.data.record)

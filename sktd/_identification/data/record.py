@@ -55,6 +55,11 @@ class Record:
         """The outputs of all segments, end to end."""
         return np.concatenate([segment.y for segment in self.segments])
 
+    @property
+    def has_setpoint(self) -> bool:
+        """Whether the user has named a set-point, and so said that there is a loop."""
+        return self.segments[0].setpoint is not None
+
     def split(self, values: Array) -> list[Array]:
         """Cut what lies end to end along the last axis into one part for each segment."""
         ends = np.cumsum([len(segment.t) for segment in self.segments])

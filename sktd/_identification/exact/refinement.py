@@ -50,7 +50,7 @@ def delay_bounds(objective: Objective) -> Array:
     In a loop, an output that answered its own row's input would only be the controller's inverse.
     """
     bounds = np.array([(c.min_delay, c.max_delay) for c in objective.channels]).T
-    if objective.load and objective.record.segments[0].setpoint is not None:
+    if objective.load and objective.record.has_setpoint:
         least = [_LEAST_IN_A_LOOP * c.is_direct for c in objective.channels]
         bounds[0] = np.clip(least, *bounds)
     return bounds

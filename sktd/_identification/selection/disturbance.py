@@ -73,8 +73,8 @@ def plainly_loaded(
     plain = np.var(fit.error) > _FAR_ABOVE * fit.variance and any(has_feedback(fit))
     if not plain or assess(fit).evidence.max() <= _FIRM:
         return None
-    told = any(s.setpoint is not None and s.setpoint.u.any() for s in objective.record.segments)
-    return loaded if told or outside_evidence(fit, 0) > SIGNIFICANT else None
+    moved = any(s.setpoint is not None and s.setpoint.u.any() for s in objective.record.segments)
+    return loaded if moved or outside_evidence(fit, 0) > SIGNIFICANT else None
 
 
 def _under_load(

@@ -39,7 +39,7 @@ def under_control(best: Refined, unstable: list[bool], settings: Settings) -> tu
     fit, count = best.fit, len(unstable)
     inverse = [_is_like_a_controller(fit, k) for k in range(count)]
     feedback = [a or b for a, b in zip(has_feedback(fit), inverse)]
-    told = any(segment.setpoint is not None for segment in fit.objective.record.segments)
+    told = fit.objective.record.has_setpoint
     closed = [own or (told and not any(feedback)) for own in feedback]
     if not any(closed) or not fit.objective.is_ample:
         return best, Loop(feedback, [True] * count, [0.0] * count)
