@@ -29,12 +29,13 @@ def fit_doubts(review: Review, seek_rivals: bool) -> tuple[Doubt, ...]:
 def _about_fit(review: Review, seek_rivals: bool) -> Iterator[Doubt | None]:
     """A fault comes before, and in place of, the doubts about the model that it has spoilt."""
     inputs = range(len(review.table.names))
-    clock = wild_time(review.table) or clock_doubt(review.table, review.y)
+    wild = wild_time(review.table)
+    clock = wild or clock_doubt(review.table, review.y)
     filled = signals.filled_forward(review)
     holes = [*(signals.missing_input(review, k) for k in inputs), signals.missing_flow(review)]
     yield from (clock, missing_times(review.table), filled, *holes)
     fault = None if filled else sensor.interpolated_output(review) or sensor.stuck(review)
-    fault = fault or sensor.outliers(review)
+    fault = fault or (None if wild else sensor.outliers(review))  # A misplaced row looks like one.
     blind = [experiment.constant_input(review, k) or _in_a_loop(review, k) for k in inputs]
     bounded = any(_at_a_bound(review, k) for k in inputs if not blind[k])
     known = clock or filled or any(holes) or bounded

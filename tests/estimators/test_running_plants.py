@@ -330,3 +330,13 @@ def test_feedforward_does_not_cross_the_inputs(seed):
     estimator = RedundantDelayEstimator(1, max_delay=200, setpoint_column=3)
     estimator.fit(np.column_stack([t, u, feed, setpoint]), y)
     assert_allclose(estimator.delays_, [69, 18], atol=1.5)
+
+
+def test_a_sensor_that_is_zeroed_under_a_load():
+    log, plain = fitted("manual", 2, "plain")
+    y = log.y + 0.7 * (np.arange(len(log.y)) > 1700)
+    estimator = RedundantDelayEstimator(**log.settings).fit(log.X, y)
+    assert abs(estimator.delay_ - plain.delay_) < plain.delay_std_
+    assert estimator.delay_std_ < 1.2 * plain.delay_std_ and estimator.warning_codes_ == ()
+    load = estimator.estimate_disturbance(log.X, y)
+    assert np.std(y - estimator.predict(log.X) - load) < 0.05

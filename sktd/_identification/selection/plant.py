@@ -95,7 +95,9 @@ def _past_level_steps(
         return located
     level = replace(objective, record=record.with_output(record.y - np.cumsum(steps)))
     other = _explained(level, asked, [], question)
-    best = with_level_steps(other.best.fit, record, steps, settings)
+    best = other.best  # Under a load the steps can stay out, but Huber's loss needs the true rows.
+    if best.fit.objective.load is None or settings.loss == "huber":
+        best = with_level_steps(best.fit, record, steps, settings)
     better = criterion(best.fit) < criterion(fit) and is_clearer(fit, best.fit)
     return replace(other, best=best) if better else located
 
