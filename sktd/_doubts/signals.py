@@ -3,6 +3,7 @@
 import numpy as np
 
 from sktd._doubts.review import Review
+from sktd._rows.runs import holes
 from sktd._typing import Array
 from sktd._warnings import Doubt
 
@@ -43,8 +44,8 @@ def missing_flow(review: Review) -> Doubt | None:
 
 def _hole(review: Review, name: str, logged: list[Array]) -> Doubt | None:
     for run, t in zip(review.data.runs, logged):
-        hole = np.diff(t, append=run.t[-1]).max() if len(run.t) > len(t) > len(run.t) / 2 else 0
-        if hole > review.data.max_gap:
+        if len(holes(run, t, review.data.max_gap)):
+            hole = np.diff(t, append=run.t[-1]).max()
             return Doubt(
                 "missing_input",
                 f"The {name} is missing for a time of {hole:.4g}, and is taken to have kept its "

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from sktd._rows.runs import (
     GAP_STEPS,
     Run,
     earlier_levels,
+    outages,
     records,
     require_inputs,
     split_runs,
@@ -58,6 +59,9 @@ def prepare(parameters: Parameters, table: Table, y: Array) -> Prepared:
         steps = [np.diff(np.sort(table.ticks[rows][measured[rows]])) for _, rows in records(table)]
         least = GAP_STEPS * float(table.tick) * typical_step(np.concatenate(steps))
     runs, max_gap = split_runs(table, parameters.max_gap, least)
+    if len(lost := outages(runs, max_gap, measured)):  # They are pauses, like rows never written.
+        without = replace(table, timeless=np.union1d(table.timeless, lost))
+        runs, max_gap = split_runs(without, parameters.max_gap, max_gap)
     if "flow_column" in table.others:
         check_flow(table.others["flow_column"])
         runs = with_earlier_flows(runs)

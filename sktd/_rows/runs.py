@@ -109,6 +109,25 @@ def split_runs(
     return runs, max_gap
 
 
+def holes(run: Run, t: Array, max_gap: float) -> Array:
+    """Which samples of a signal that is logged on most rows are followed by a pause."""
+    if not len(run.t) > len(t) > len(run.t) / 2:
+        return np.zeros(0, dtype=int)
+    return np.flatnonzero(np.diff(t, append=run.t[-1]) > max_gap)
+
+
+def outages(runs: list[Run], max_gap: float, measured: Array) -> Array:
+    """The rows of each hole in which an input has moved, if no output was `measured` either."""
+    found = [np.zeros(0, dtype=int)]
+    for run in runs:
+        for t, u in run.inputs:
+            for k in holes(run, t, max_gap):
+                if k + 1 < len(t) and u[k + 1] != u[k]:
+                    rows = np.arange(len(measured))[run.rows][(run.t > t[k]) & (run.t < t[k + 1])]
+                    found += [] if measured[rows].any() else [rows]
+    return np.concatenate(found)
+
+
 def samples_of(run: Run, column: Array) -> tuple[Array, Array]:
     """The times and the values of any signal within a run, like those of its inputs."""
     return _samples(run.t, column[run.rows], False)

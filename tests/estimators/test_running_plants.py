@@ -340,3 +340,16 @@ def test_a_sensor_that_is_zeroed_under_a_load():
     assert estimator.delay_std_ < 1.2 * plain.delay_std_ and estimator.warning_codes_ == ()
     load = estimator.estimate_disturbance(log.X, y)
     assert np.std(y - estimator.predict(log.X) - load) < 0.05
+
+
+def test_an_outage_is_fitted_as_if_its_rows_were_absent():
+    log = running_log("setpoint", 0)
+    bad = np.isin(np.arange(len(log.y)) // 150, [5, 12, 20])
+    X, y = log.X.copy(), np.where(bad, np.nan, log.y)
+    X[bad, 1:] = np.nan
+    marked = RedundantDelayEstimator(**log.settings).fit(X, y)
+    absent = RedundantDelayEstimator(**log.settings).fit(X[~bad], y[~bad])
+    assert marked.delay_ == absent.delay_ and marked.warning_codes_ == ()
+    assert log.error(marked.model_) <= USABLE
+    for values in marked.predict(X), marked.forecast(X, y, 5), marked.estimate_disturbance(X, y):
+        assert np.isfinite(values).all()
