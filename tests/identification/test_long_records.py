@@ -52,3 +52,9 @@ def test_a_long_loop():
     log = running_log("setpoint", 4, n_rows=COUNT)
     fit = RedundantDelayEstimator(**log.settings).fit(log.X, log.y)
     assert log.error(fit.model_) < 0.1 and fit.disturbance_ == "drift"
+
+
+def test_a_few_moves_show_in_a_long_loop_without_its_setpoint():
+    log = running_log("no-setpoint", 7, n_rows=COUNT)
+    fit = RedundantDelayEstimator(**log.settings).fit(log.X, log.y)
+    assert fit.warning_codes_ == ("feedback",) and log.error(fit.model_) < 0.2

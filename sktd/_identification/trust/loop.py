@@ -26,6 +26,8 @@ _LAG_PENALTY = 10.0  # High, so that whitening does not fit away a chance correl
 _LEADS = 5  # In rows: a controller answers a reading within a few samples.
 _LATELY = 16  # In rows.
 _SURPRISE = 3  # Times the usual variance, over so many rows: noise alone hardly gets there.
+_KICK_SIGMAS = 8  # Rounding or a deadband makes many small moves, and none that stands out so.
+_KICK_DELAYS = 2  # For about so many delays, a controller leaves a sudden move standing.
 _CONTROLLER_LAGS = 4  # Enough for a PID controller with a filter.
 
 
@@ -68,16 +70,25 @@ def outside_evidence(fit: Fit, index: int) -> float:
 
     It must be there according to the model, and be seen in the output.
     """
+    record = fit.objective.record
+    moves = [own * w for own, w in zip(_uncaused(record, index), record.split(_calm(fit)))]
+    # Over many rows, what the controller's model misses adds up and drowns the sudden moves. So
+    # they are also tried alone, as lasting, and as soon taken back by the controller.
+    least = _KICK_SIGMAS * np.std(np.concatenate(moves))
+    kicks = [own * (np.abs(own) > least) for own in moves]
+    fading = np.exp(-1 / (_KICK_DELAYS * fit.delays[index] + _LATELY))
+    tried = [(moves, 1.0)] + [(kicks, 1.0), (kicks, fading)] * any(map(np.any, kicks))
+    return max(
+        _evidence(fit, index, [lfilter([1], [1, -kept], own) for own in steps])
+        for steps, kept in tried
+    )
+
+
+def _evidence(fit: Fit, index: int, signals: list[Array]) -> float:
     objective, parts = fit.objective, []
     plant = Response(objective.channels[index], fit.dens[index], fit.delays[index])
-    calm = objective.record.split(_calm(fit))
-    for segment, moves, weight in zip(
-        objective.record.segments, _uncaused(objective.record, index), calm
-    ):
-        moves = moves * weight
-        outside = replace(
-            segment, inputs=(segment.held(np.cumsum(moves), "zoh"),), levels=np.zeros(1)
-        )
+    for segment, signal in zip(objective.record.segments, signals):
+        outside = replace(segment, inputs=(segment.held(signal, "zoh"),), levels=np.zeros(1))
         response = plant.output(fit.nums[index], outside, 0)
         parts.append(response - response.mean())
     expected = whitened(objective, fit.dens, np.concatenate(parts)[objective.counted])
