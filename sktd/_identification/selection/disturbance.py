@@ -14,10 +14,7 @@ from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.load_families import in_family
 from sktd._identification.selection.soundness import is_precise, stands
 from sktd._identification.selection.starts import freest, searched_later, with_best_start
-from sktd._identification.selection.under_load import (
-    locate_under_load,
-    with_unstable_poles,
-)
+from sktd._identification.selection.under_load import locate_under_load, with_unstable_poles
 from sktd._identification.trust.loop import has_feedback, is_controlled, outside_evidence
 from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 from sktd._linear.polynomials import is_stable

@@ -30,7 +30,7 @@ _ROUNDS = 3  # Each finds steps that the larger ones hid.
 
 
 def with_jumps(best: Refined, settings: Settings) -> Refined:
-    """Let a load that enters with an input jump, if the plant is then seen more clearly."""
+    """Let a load jump, if the plant is then seen more clearly."""
     smooth, trial = best.fit.objective.load, best
     if smooth is None or not smooth.n_own:
         return best

@@ -53,9 +53,9 @@ def under_control(best: Refined, unstable: list[bool], settings: Settings) -> tu
         instrumental = check.evidence(other.fit) >= SIGNIFICANT
         best, moved = (other, True) if instrumental else (best, moved)
     informative = [
-        not own or moved or outside_evidence(fit, k) >= needed[k] for k, own in enumerate(closed)
+        not inverse[k] and (not own or moved or outside_evidence(fit, k) >= needed[k])
+        for k, own in enumerate(closed)
     ]
-    informative = [a and not b for a, b in zip(informative, inverse)]
     return best, Loop(feedback, informative, growth, instrumental)
 
 
