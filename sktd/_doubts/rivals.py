@@ -170,8 +170,8 @@ def _swapped(name: str) -> Doubt:
     return Doubt(
         "negative_delay",
         f"The output moves with {name} at once, as a controller's output does with its "
-        "measurement, so the two are probably swapped. Give the controller's output as the input, "
-        "and the measurement as y.",
+        "measurement. If the plant can answer within a row, log it faster. If not, the two are "
+        "probably swapped: give the controller's output as the input, and the measurement as y.",
     )
 
 
