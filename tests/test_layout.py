@@ -15,11 +15,19 @@ import sktd
 
 ROOT = Path(__file__).parent.parent
 LEVELS = {"_typing": 0, "_warnings": 0, "_extras": 0, "_linear": 1, "theory": 1}
-LEVELS |= {"_identification": 2, "_rows": 3, "_results": 4, "_doubts": 5, "_estimators": 6}
+LEVELS |= {"_identification": 2, "_rows": 3, "_results": 4, "_diagnostics": 5, "_estimators": 6}
 LEVELS |= {"_tracking": 7}
 FRONT = 8
 # The rooms of `_identification`, from the bottom. The search uses both of the second level.
-ROOMS = {"data": 0, "paper": 1, "exact": 1, "search": 2, "trust": 3, "selection": 4, "identify": 5}
+ROOMS = {
+    "data": 0,
+    "paper": 1,
+    "prediction_error": 1,
+    "search": 2,
+    "inference": 3,
+    "selection": 4,
+    "identify": 5,
+}
 MAX_LINES = 450
 PUBLIC = ["sktd", *(f"sktd.{name}" for name in ("datasets", "io", "metrics", "plotting", "theory"))]
 

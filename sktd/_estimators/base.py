@@ -12,13 +12,13 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sktd._doubts.checklist import prediction_doubts
+from sktd._diagnostics.checklist import prediction_doubts
 from sktd._estimators.fitting import fit_table
 from sktd._estimators.flow import FlowResults
 from sktd._estimators.saving import SavableEstimator
 from sktd._estimators.validation import as_rows, read_output
 from sktd._identification.data.record import Channel
-from sktd._identification.identify import Identified
+from sktd._identification.identify import IdentificationResult
 from sktd._identification.search.search import Solver
 from sktd._linear.arguments import duration
 from sktd._linear.model import DelayedTransferFunction
@@ -43,7 +43,7 @@ class BaseDelayEstimator(RegressorMixin, FlowResults, SavableEstimator, ABC):
         """Check the algorithm's own parameters, and give it for time counted in `step`s."""
 
     @abstractmethod
-    def _used_cutoffs(self, result: Identified, step: float, bandwidth: float) -> Array:
+    def _used_cutoffs(self, result: IdentificationResult, step: float, bandwidth: float) -> Array:
         """The filters' cut-offs in the user's units, which `bandwidth` is in too."""
 
     @abstractmethod

@@ -5,12 +5,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sktd._doubts.checklist import fit_doubts
-from sktd._doubts.review import Review
+from sktd._diagnostics.checklist import fit_doubts
+from sktd._diagnostics.review import Review
 from sktd._identification.data.record import Channel
-from sktd._identification.identify import Identified, identify
+from sktd._identification.identify import IdentificationResult, identify
 from sktd._identification.search.search import Solver
-from sktd._identification.selection.plant import Question
+from sktd._identification.selection.plant import IdentificationProblem
 from sktd._results.actuators import unscaled_actuators
 from sktd._results.disturbance import Disturbance
 from sktd._results.estimates import Estimates, unscaled
@@ -35,7 +35,7 @@ class Algorithm(Protocol):
     def _solver(self, step: float, channels: tuple[Channel, ...]) -> Solver:
         """Check the algorithm's own parameters, and give it for time counted in `step`s."""
 
-    def _used_cutoffs(self, result: Identified, step: float, bandwidth: float) -> Array:
+    def _used_cutoffs(self, result: IdentificationResult, step: float, bandwidth: float) -> Array:
         """The filters' cut-offs in the user's units, which `bandwidth` is in too."""
 
 
@@ -47,16 +47,18 @@ def fit_table(
     units, specs = data.units, [data.specs[index] for index in data.units.active]
     channels = tuple(scaled_channel(spec, data.record, units, k) for k, spec in enumerate(specs))
     automatic = [(spec.n_poles is None, spec.n_zeros is None) for spec in specs]
-    question = Question(channels, automatic, data.settings, algorithm._solver(units.step, channels))
-    result = identify(data.record, question)
+    problem = IdentificationProblem(
+        channels, automatic, data.settings, algorithm._solver(units.step, channels)
+    )
+    result = identify(data.record, problem)
 
     fit = result.best.fit
     estimates = unscaled(fit, result.uncertainty, units, data.specs, table.names)
     predictor, left = _predictor(data, result, estimates, y, parameters.max_gap is None)
     measured, error = ~np.isnan(y), fit.error
-    if fit.objective.free_from and left is not None and parameters.loss != "huber":
+    if fit.objective.burn_in and left is not None and parameters.loss != "huber":
         error = left / units.y_scale
-    elif fit.objective.free_from or fit.objective.load or parameters.loss == "huber":
+    elif fit.objective.burn_in or fit.objective.load or parameters.loss == "huber":
         error = (y - predictor.predict(table, data.runs, bounded=True))[measured] / units.y_scale
     slopes = [memory.start.slope for known in predictor.memories.values() for memory in known]
     slope = float(np.abs(slopes).max()) * units.step / units.y_scale
@@ -64,7 +66,7 @@ def fit_table(
     bandwidth = float(parameters.bandwidth or result.searches[0].bandwidth / units.step)
     cutoffs = algorithm._used_cutoffs(result, units.step, bandwidth)
     quality = measure_quality(result, units, error, spread, output_name, "s" * table.dated)
-    review = Review(table, y, data, question, result, estimates, predictor.plant, quality)
+    review = Review(table, y, data, problem, result, estimates, predictor.plant, quality)
     noise: Any = fit.objective.whiten
     return Fitted(
         time_column=parameters.time_column,
@@ -82,7 +84,7 @@ def fit_table(
     )
 
 
-def _plant(data: Prepared, result: Identified, estimates: Estimates) -> Plant:
+def _plant(data: Prepared, result: IdentificationResult, estimates: Estimates) -> Plant:
     offset = dict(zip(estimates.names[-1:], estimates.values[-1:].tolist()))
     flows = {k: spec.flow_scales for k, spec in enumerate(data.specs) if spec.flow_scales}
     return Plant(
@@ -97,12 +99,16 @@ def _plant(data: Prepared, result: Identified, estimates: Estimates) -> Plant:
 
 
 def _predictor(
-    data: Prepared, result: Identified, estimates: Estimates, y: Array, automatic_gap: bool
+    data: Prepared,
+    result: IdentificationResult,
+    estimates: Estimates,
+    y: Array,
+    automatic_gap: bool,
 ) -> tuple[Predictor, Array | None]:
     """Also the error that the starts leave, if all were fitted, which spares a simulation."""
     objective, units = result.best.fit.objective, data.units
     plant = _plant(data, result, estimates)
-    head = None if objective.load else objective.free_from  # A load hides how the plant began.
+    head = None if objective.load else objective.burn_in  # A load hides how the plant began.
     n_baseline = objective.n_baseline * (objective.disturbance in ("offset", "trend"))
     segments = enumerate(objective.record.segments)  # Under Huber's loss they have no outliers.
     starts, seen, errors = [], [], []

@@ -13,7 +13,7 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sktd._doubts.outputs import about, output_doubts
+from sktd._diagnostics.outputs import about, output_doubts
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.flow import FlowResultsByOutput
 from sktd._estimators.inspection import require_delay_estimator, unwrap

@@ -6,7 +6,7 @@ from sktd import theory
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.docstrings import with_shared_docs
 from sktd._identification.data.record import Channel
-from sktd._identification.identify import Identified
+from sktd._identification.identify import IdentificationResult
 from sktd._identification.paper.delay_newton import Outcome, Problem
 from sktd._identification.paper.filter_bank import redundant_filters
 from sktd._identification.search.search import Solver
@@ -174,7 +174,7 @@ class RedundantDelayEstimator(BaseDelayEstimator):
 
         return solve
 
-    def _used_cutoffs(self, result: Identified, step: float, bandwidth: float) -> Array:
+    def _used_cutoffs(self, result: IdentificationResult, step: float, bandwidth: float) -> Array:
         channels = result.best.fit.objective.channels
         return self._cutoffs(result.searches[0].bandwidth, channels) / step
 

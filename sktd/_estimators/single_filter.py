@@ -8,7 +8,7 @@ import numpy as np
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.docstrings import with_shared_docs
 from sktd._identification.data.record import Channel
-from sktd._identification.identify import Identified
+from sktd._identification.identify import IdentificationResult
 from sktd._identification.paper.delay_newton import single_filter
 from sktd._identification.search.search import Solver
 from sktd._linear.arguments import number_parameter, optional
@@ -134,7 +134,7 @@ class SRIVCDelayEstimator(BaseDelayEstimator):
         cutoff = optional(number_parameter, "cutoff", self.cutoff, above=0, infinite=True)
         return partial(single_filter, cutoff=None if cutoff is None else cutoff * step)
 
-    def _used_cutoffs(self, result: Identified, step: float, bandwidth: float) -> Array:
+    def _used_cutoffs(self, result: IdentificationResult, step: float, bandwidth: float) -> Array:
         return np.array([self.cutoff or bandwidth / 10], dtype=float)
 
     def _store_search(self, search: SearchReport) -> None:

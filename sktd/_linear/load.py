@@ -30,13 +30,13 @@ _SETTLED = 3e-5  # If the factor changes by less over half the rows, the rest is
 class Load:
     """The lags from the output inwards, in units where the step and the sensor's noise are 1.
 
-    A lag is (1 + |rate|) / (p + rate); complex rates come in neighbouring pairs. `drives` are the
-    intensities of the white noise at each, which only the last two have, and `priors` the
-    variances of their first states.
+    A lag is (1 + |rate|) / (p + rate); complex rates come in neighbouring pairs.
+    `process_noises` are the intensities of the white noise at each, which only the last two have,
+    and `priors` the variances of their first states.
     """
 
     rates: Array
-    drives: Array
+    process_noises: Array
     priors: Array
 
 
@@ -66,7 +66,9 @@ class LoadFilter:
         self._stages: list[tuple[Array, Array]] = []
         self._noises = np.zeros((self.order, len(t)))  # The variance that each stage adds.
         bands = [np.ones(len(t))]  # Entry k of band d is the covariance of rows k and k - d.
-        for j, (rate, drive, prior) in enumerate(zip(load.rates, load.drives, load.priors), 1):
+        for j, (rate, process_noise, prior) in enumerate(
+            zip(load.rates, load.process_noises, load.priors), 1
+        ):
             rate = rate if rate.imag else rate.real
             steps = (clock[j:] - clock[: max(len(t) - j, 0)]) / j
             kept, scale = np.zeros(len(t), type(rate)), np.ones(len(t), type(rate))
@@ -74,9 +76,9 @@ class LoadFilter:
             scale[j:] = 1 / (gained * (1 + abs(rate)))
             bands = _undone(bands, kept, scale)
             if j == self.order and extra is not None:
-                drive = drive + extra[j:]
-            if np.any(drive):
-                own = drive * _decay(2 * rate.real, steps)[1] * np.abs(scale[j:]) ** 2
+                process_noise = process_noise + extra[j:]
+            if np.any(process_noise):
+                own = process_noise * _decay(2 * rate.real, steps)[1] * np.abs(scale[j:]) ** 2
                 self._noises[j - 1, j:] = own
                 bands[0][j:] += own
             bands[0][j - 1 : j] += prior
@@ -97,13 +99,13 @@ class LoadFilter:
         """The innovations along the last axis, each over its standard deviation."""
         return dtbtrs(self._factor, self._undo(rows).T, uplo="L", overwrite_b=1)[0].T
 
-    def drive(self, values: Array) -> Array:
+    def process_noise(self, values: Array) -> Array:
         """The likeliest noise at the innermost lag, given all of `values`, over its variance."""
         return dtbtrs(self._factor, self(values), uplo="L", trans="T")[0]
 
     def smoothed(self, values: Array) -> Array:
         """The load's likeliest path, given all of `values`."""
-        noise = self.drive(values)
+        noise = self.process_noise(values)
         for kept, scale in self._stages[::-1]:
             noise = noise * scale
             noise = noise - _earlier((kept * noise)[::-1])[::-1]
@@ -174,25 +176,25 @@ class Whitener:
             stored[:] = bands[:, None]
             if extra is not None:
                 stored[0] += share * extra[order:]
-            head = _factor(stored)
-            if count == self.n_rows or abs(head[0, count // 2] / head[0, -1] - 1) < _SETTLED:
+            burn_in = _factor(stored)
+            if count == self.n_rows or abs(burn_in[0, count // 2] / burn_in[0, -1] - 1) < _SETTLED:
                 break
             count = 4 * count if 8 * count < self.n_rows else self.n_rows
-        self._head = head if count == self.n_rows else head[:, :-order]
-        later = (self.n_rows - self._head.shape[1]) * math.log(self._head[0, -1])
-        self.log_spread = float(np.log(self._head[0]).sum()) + later
+        self._burn_in = burn_in if count == self.n_rows else burn_in[:, :-order]
+        later = (self.n_rows - self._burn_in.shape[1]) * math.log(self._burn_in[0, -1])
+        self.log_spread = float(np.log(self._burn_in[0]).sum()) + later
 
     def __call__(self, rows: Array) -> Array:
         """The innovations along the last axis, each over its standard deviation."""
         if self._filter:
             return self._filter(rows)
-        head, order = self._head, len(self._taps) - 1
-        white, end = np.zeros(rows.shape), order + head.shape[1]
+        burn_in, order = self._burn_in, len(self._taps) - 1
+        white, end = np.zeros(rows.shape), order + burn_in.shape[1]
         undone = np.array([np.convolve(row, self._taps, "valid") for row in np.atleast_2d(rows)])
-        first = dtbtrs(head, undone[:, : end - order].T, uplo="L")[0].T
+        first = dtbtrs(burn_in, undone[:, : end - order].T, uplo="L")[0].T
         white[..., order:end] = first
         if end < rows.shape[-1]:
-            den = head[:, -1]
+            den = burn_in[:, -1]
             state = np.array([first[:, k - order :] @ den[:k:-1] for k in range(order)]).T / -den[0]
             white[..., end:] = lfilter([1.0], den, undone[:, end - order :], zi=state)[0]
         return white
@@ -202,13 +204,15 @@ def _stationary(load: Load, step: float) -> tuple[Array, Array, float]:
     """On a regular clock: the monic D, the bands, and what a unit more of the last drive adds."""
     order, size = len(load.rates), 1.0
     taps, power = np.ones(1, complex), np.ones(1, complex)
-    for rate, drive in zip(load.rates.astype(complex).tolist(), load.drives.tolist()):
+    for rate, process_noise in zip(
+        load.rates.astype(complex).tolist(), load.process_noises.tolist()
+    ):
         kept, gained = _decay_once(rate, step)
         share = size * _decay_once(2 * rate.real, step)[1].real
         size *= abs(gained * (1 + abs(rate))) ** 2
         taps = np.convolve(taps, [1, -kept])
         power = np.convolve(power, [-kept.conjugate(), 1 + abs(kept) ** 2, -kept])
-        power[len(power) // 2] += share * drive
+        power[len(power) // 2] += share * process_noise
     return taps.real, power[order:].real, share
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sktd._identification.exact.actuator_model import LimitsModel
-from sktd._identification.exact.output_error import Fit
-from sktd._identification.trust.uncertainty import Uncertainty
+from sktd._identification.inference.uncertainty import Uncertainty
+from sktd._identification.prediction_error.actuator_model import LimitsModel
+from sktd._identification.prediction_error.output_error import Fit
 from sktd._linear.actuators import Actuator, Backlash, Curve, Limits, RateLimit
 from sktd._results.markup import with_error
 from sktd._rows.parameters import InputSpec

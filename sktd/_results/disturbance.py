@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sktd._identification.exact.objective import Kind
-from sktd._identification.exact.output_error import NOISELESS, Fit
+from sktd._identification.prediction_error.objective import Kind
+from sktd._identification.prediction_error.output_error import NOISELESS, Fit
 from sktd._linear.load import UNKNOWN, Load, LoadFilter
 from sktd._results.history import Predictor
 from sktd._rows.columns import Table
@@ -37,7 +37,7 @@ class Disturbance:
         """`slope` is the usual size of a trend, scaled like the fit."""
         load = _fitted_load(fit) if fit.objective.load else _quiet_load(fit, slope)
         rates = np.array([load.rates.real, load.rates.imag])
-        return cls(fit.objective.disturbance, step, rates, load.drives, load.priors)
+        return cls(fit.objective.disturbance, step, rates, load.process_noises, load.priors)
 
     def _filter(self, t: Array) -> LoadFilter:
         load = Load(self.rates[0] + 1j * self.rates[1], self.drives, self.priors)

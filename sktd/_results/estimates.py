@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import stdtrit
 
-from sktd._identification.exact.output_error import Fit, contributions
-from sktd._identification.trust.uncertainty import SIGNIFICANT, Uncertainty
+from sktd._identification.inference.uncertainty import SIGNIFICANT, Uncertainty
+from sktd._identification.prediction_error.output_error import Fit, contributions
 from sktd._linear.arguments import confidence_level
 from sktd._linear.model import DelayedTransferFunction
 from sktd._rows.parameters import InputSpec
@@ -199,7 +199,7 @@ def unscaled(
             sources += [*range(layout.nums[k].start, layout.nums[k].stop), *range(at - n, at + 1)]
             given = spec.max_delay is not None and spec.max_delay / h == channel.max_delay
             high = spec.max_delay if given else channel.max_delay * h
-            evidence = float(uncertainty.evidence[k])
+            evidence = float(uncertainty.wald[k])
             if channel.fixed:
                 status = "fixed"
             elif evidence >= SIGNIFICANT and not uncertainty.undetermined[at]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from sktd._identification.trust.uncertainty import SIGNIFICANT
+from sktd._identification.inference.uncertainty import SIGNIFICANT
 from sktd._results.fitted import Fitted
 from sktd._results.markup import html_cell, html_table, printable, warning_lines
 from sktd._results.summary import feed_lines, input_lines

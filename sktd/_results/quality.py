@@ -5,9 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from sktd._identification.exact.objective import Kind
-from sktd._identification.identify import Identified
-from sktd._identification.trust.residual_checks import correlations, inputs_at_residual, whiteness
+from sktd._identification.identify import IdentificationResult
+from sktd._identification.inference.residual_checks import (
+    correlations,
+    inputs_at_residual,
+    whiteness,
+)
+from sktd._identification.prediction_error.objective import Kind
 from sktd._rows.scaling import Units
 from sktd._typing import Array
 
@@ -34,7 +38,12 @@ class Quality:
 
 
 def measure_quality(
-    result: Identified, units: Units, error: Array, spread: float, output_name: str, time_unit: str
+    result: IdentificationResult,
+    units: Units,
+    error: Array,
+    spread: float,
+    output_name: str,
+    time_unit: str,
 ) -> Quality:
     """From the scaled error on all measured rows, and the scaled output's standard deviation."""
     fit = result.best.fit
@@ -43,7 +52,9 @@ def measure_quality(
     n_lags = int(min(max(50, 2 * fit.delays.max()), count // 4, max(map(len, objective.times)))) + 1
     own, cross, scatter = correlations(objective.split(fit.residual), inputs, n_lags)
     scores = np.abs(cross[:, n_lags + 1 :]).max(axis=1) / np.maximum(scatter, 1e-300)
-    if fit.is_exact or (any(result.loop.feedback) and not result.uncertainty.colour.is_white):
+    if fit.is_exact or (
+        any(result.loop.feedback) and not result.uncertainty.noise_spectrum.is_white
+    ):
         scores[:] = np.nan  # Rounding follows the input, and a controller follows coloured noise.
     scores *= [np.ptp(np.concatenate(parts)) > 0 for parts in inputs]
     relative = float(np.sqrt(np.mean(error**2)))
@@ -52,11 +63,7 @@ def measure_quality(
         time_unit=time_unit,
         n_rows=len(error),
         n_segments=len(objective.record.segments),
-        start="rest"
-        if objective.free_from is None
-        else "history"
-        if objective.free_from
-        else "state",
+        start="rest" if objective.burn_in is None else "history" if objective.burn_in else "state",
         rmse=relative * units.y_scale,
         fit_percent=100 * (1 - relative / spread),
         lag_one=float(own[1]),

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktd._identification.identify import Identified
+from sktd._identification.identify import IdentificationResult
 from sktd._rows.scaling import Units
 from sktd._typing import Array
 
@@ -43,7 +43,7 @@ class SearchReport:
 
 
 def report_search(
-    result: Identified, units: Units, bandwidth: float, cutoffs: Array
+    result: IdentificationResult, units: Units, bandwidth: float, cutoffs: Array
 ) -> SearchReport:
     """`bandwidth` and `cutoffs` are in the user's units already."""
     path = [

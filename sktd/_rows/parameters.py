@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sktd._identification.exact.actuator_model import KINDS
+from sktd._identification.prediction_error.actuator_model import KINDS
 from sktd._linear.arguments import (
     choice,
     duration,

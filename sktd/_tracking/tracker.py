@@ -9,7 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sktd._doubts.clock import clock_doubt, missing_times
+from sktd._diagnostics.clock import clock_doubt, missing_times
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.validation import as_rows, read_output
 from sktd._linear.arguments import duration, optional, whole_number

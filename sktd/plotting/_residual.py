@@ -11,8 +11,8 @@ from scipy.special import ndtri
 from sklearn.base import BaseEstimator
 
 from sktd._estimators.inspection import follows_load, unexplained, unwrap
+from sktd._identification.inference.residual_checks import correlations
 from sktd._identification.selection.noise_model import ExponentialMemory
-from sktd._identification.trust.residual_checks import correlations
 from sktd._linear.arguments import confidence_level, whole_number
 from sktd._linear.held_input import HeldInput
 from sktd._rows.runs import Run, typical_step

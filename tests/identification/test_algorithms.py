@@ -10,11 +10,11 @@ from sktd import RedundantDelayEstimator
 from sktd._identification.data.pieces import pieces_of
 from sktd._identification.data.record import Channel
 from sktd._identification.data.spectrum import Spectrum, Transform
-from sktd._identification.exact.autoregression import Autoregression, autocovariance
-from sktd._identification.exact.objective import Objective
-from sktd._identification.exact.output_error import evaluate
 from sktd._identification.paper.redundancy import redundant_descent
 from sktd._identification.paper.srivc import srivc, stabilized, state_variable_filter
+from sktd._identification.prediction_error.autoregression import Autoregression, autocovariance
+from sktd._identification.prediction_error.objective import Objective
+from sktd._identification.prediction_error.output_error import evaluate
 from sktd._identification.search.scan import scan
 from sktd._identification.selection.noise_model import ExponentialMemory
 from sktd._rows.columns import read_table
@@ -35,15 +35,15 @@ def central_differences(cost, point):
 
 
 @both_clocks
-@pytest.mark.parametrize("free_from", [None, 0.0, 70.0])
+@pytest.mark.parametrize("burn_in", [None, 0.0, 70.0])
 @pytest.mark.parametrize("integrator", [False, True])
 @pytest.mark.parametrize("whiten", [None, ExponentialMemory(0.3)])
-def test_gradient_of_the_output_error(sampling, free_from, integrator, whiten):
+def test_gradient_of_the_output_error(sampling, burn_in, integrator, whiten):
     X, y = two_inputs(sampling=sampling)
     X[700:, 0] += 50  # A second segment, which starts from other input levels.
     data, _ = scaled(X, y, integrator=[False, integrator], hold=["zoh", "foh"])
     channels = Channel(2, 1, False, 0, 300, None), Channel(1, 0, integrator, 0, 300, None)
-    objective = Objective(data, channels, free_from, whiten)
+    objective = Objective(data, channels, burn_in, whiten)
 
     def fit(p):
         return evaluate(objective, [np.array([1, *p[:2]]), np.array([1, p[3]])], p[[2, 4]])

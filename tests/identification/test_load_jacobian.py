@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 
 from sktd import DelayedTransferFunction
 from sktd._identification.data.record import Channel, Record, Segment
-from sktd._identification.exact.load_model import LoadModel
-from sktd._identification.exact.objective import Objective
-from sktd._identification.exact.output_error import evaluate
+from sktd._identification.prediction_error.load_model import LoadModel
+from sktd._identification.prediction_error.objective import Objective
+from sktd._identification.prediction_error.output_error import evaluate
 from sktd._linear.held_input import HeldInput
 
 CASES = {  # The denominator, the load's values, and the input that the load enters with.

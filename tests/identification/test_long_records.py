@@ -9,7 +9,7 @@ from benchmarks.running_logs import running_log
 from sktd import RedundantDelayEstimator
 from sktd._identification.data.excerpt import LONG, Excerpt
 from sktd._identification.data.record import Channel, Record, Segment
-from sktd._identification.exact.response import Response
+from sktd._identification.prediction_error.response import Response
 from sktd._linear.held_input import HeldInput
 from sktd._linear.transport import FlowClock
 

@@ -38,7 +38,7 @@ def mixtures(load, t):
         for k in range(j + 1, count):
             h = (t[k] - t[k - j - 1]) / (j + 1)
             kept, gained = expm(h * np.array([[-rate, 1 + abs(rate)], [0, 0]]))[0]
-            variance = expm(h * np.array([[-2 * rate.real, load.drives[j]], [0, 0]]))[0, 1]
+            variance = expm(h * np.array([[-2 * rate.real, load.process_noises[j]], [0, 0]]))[0, 1]
             lags[j, k] = kept * lags[j, k - 1] + gained * lags[j + 1, k]
             lags[j, k, j, k] = np.sqrt(variance)
     return lags[:n].reshape(n, count, -1)
@@ -82,7 +82,7 @@ def test_the_smoother_is_the_conditional_mean(chain, jitter):
 def test_a_forecast_carries_on_the_conditional_state(chain, jitter):
     """Exact where only the innermost lag is driven by noise."""
     load = load_of(chain)
-    load.drives[:-1] = 0.0
+    load.process_noises[:-1] = 0.0
     assert_forecast_is_exact(load, *rows(jitter))
 
 
@@ -117,7 +117,7 @@ def test_one_lag_is_an_ornstein_uhlenbeck_process_on_any_clock():
 @both_clocks
 def test_the_whitener_equals_the_filter(chain, jitter):
     load, (t, y) = load_of(chain), rows(jitter, 3000)
-    load = Load(load.rates, load.drives, np.full(len(load.rates), 1e30))
+    load = Load(load.rates, load.process_noises, np.full(len(load.rates), 1e30))
     own, whitener = LoadFilter(load, t), Whitener(load, t, regular=not jitter)
     signals = np.array([y, np.sin(t / 30)])
     assert_allclose(whitener(signals), own(signals), atol=1e-5)

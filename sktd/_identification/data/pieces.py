@@ -11,7 +11,7 @@ from sktd._typing import Array
 
 MAX_PIECES = 12  # Each brings unknown end states to the search. The raw rows use them all.
 _FEWEST_ROWS = 8  # A shorter stretch is used up by its own end states.
-_LONGEST_HEAD = 0.25  # Of a piece. Without more, the rest could not speak for the whole.
+_LONGEST_BURN_IN = 0.25  # Of a piece. Without more, the rest could not speak for the whole.
 _USEFUL_SHARE = 0.45  # Where less of a sinusoid survives, undoing the loss mostly amplifies noise.
 
 
@@ -114,10 +114,10 @@ class Piece:
         return replace(self, t=self.t[first : max(end, first + 2)])
 
 
-def without_head(pieces: list[Piece], head: float) -> list[Piece]:
-    """The pieces from the time `head` on; or none, if that cuts off nothing or too much."""
-    cuts = [int(np.searchsorted(piece.t, head)) for piece in pieces]
-    if not 0 < max(cut / len(piece.t) for cut, piece in zip(cuts, pieces)) <= _LONGEST_HEAD:
+def after_burn_in(pieces: list[Piece], burn_in: float) -> list[Piece]:
+    """The pieces from the time `burn_in` on; or none, if that cuts off nothing or too much."""
+    cuts = [int(np.searchsorted(piece.t, burn_in)) for piece in pieces]
+    if not 0 < max(cut / len(piece.t) for cut, piece in zip(cuts, pieces)) <= _LONGEST_BURN_IN:
         return []
     later = [replace(piece, t=piece.t[cut:]) for cut, piece in zip(cuts, pieces)]
     return later if all(piece.length for piece in later) else []

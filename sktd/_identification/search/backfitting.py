@@ -6,13 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sktd._identification.data.record import Record, Settings
-from sktd._identification.exact.colour import Colour
-from sktd._identification.exact.objective import Objective
-from sktd._identification.exact.output_error import Fit, contributions
-from sktd._identification.exact.refinement import Refined, Seed, best_of, refine
-from sktd._identification.exact.whitening import whitened_record
 from sktd._identification.paper.srivc import state_variable_filter
-from sktd._identification.search.search import Found, Solver, search
+from sktd._identification.prediction_error.noise_spectrum import NoiseSpectrum
+from sktd._identification.prediction_error.objective import Objective
+from sktd._identification.prediction_error.output_error import Fit, contributions
+from sktd._identification.prediction_error.refinement import (
+    Guess,
+    RefinementResult,
+    best_of,
+    refine,
+)
+from sktd._identification.prediction_error.whitening import whitened_record
+from sktd._identification.search.search import SearchResult, Solver, search
 from sktd._typing import Array
 
 _SPREAD = 6  # Starting delays on a record of very few rows.
@@ -28,20 +33,20 @@ _CLEARLY_SHORTER = 0.1  # Of the record: delays that differ by less are judged b
 
 
 @dataclass(frozen=True)
-class Located:
+class MultistartResult:
     """The best fit, the seeds worth trying under another objective, and each input's search."""
 
-    best: Refined
-    seeds: list[Seed]
-    searches: list[Found]
+    best: RefinementResult
+    guesses: list[Guess]
+    searches: list[SearchResult]
 
 
 def locate(
     objective: Objective, settings: Settings, solver: Solver | None, thorough: bool = True
-) -> Located:
+) -> MultistartResult:
     """The lowest minimum of the output error that the search can find."""
     if len(objective.channels) == 1:
-        record = objective.record.after(objective.free_from)
+        record = objective.record.after(objective.burn_in)
         found = search(record, objective.channels[0], settings, solver, thorough)
         return located_by(objective, found, settings)
 
@@ -54,35 +59,37 @@ def locate(
     best, searches = _sweeps(best, settings, solver, thorough)
     scanned = all(channel.initial_delay is None for channel in objective.channels)
     if thorough and scanned and _may_be_crossed(best.fit):
-        fits = [best.fit, *best.rivals]
-        for seed in _other_beginnings(objective, settings):
-            other = refine(objective, seed, settings.rough())
+        fits = [best.fit, *best.other_minima]
+        for guess in _other_beginnings(objective, settings):
+            other = refine(objective, guess, settings.rough())
             if not np.allclose(other.fit.delays, best.fit.delays, rtol=0.02, atol=1.0):
                 fits += [other.fit, _sweeps(other, settings, None, False)[0].fit]
         chosen = _likeliest(fits)
         if chosen is not best.fit:
-            searches = _sweeps(Refined(chosen), settings, solver, False)[1]
-        best = Refined(chosen, rivals=tuple(fit for fit in fits if fit is not chosen))
+            searches = _sweeps(RefinementResult(chosen), settings, solver, False)[1]
+        best = RefinementResult(
+            chosen, other_minima=tuple(fit for fit in fits if fit is not chosen)
+        )
     if not objective.is_ample:
         settings = replace(settings, tol=settings.rough().tol)
-    best = replace(refine(objective, best.seed, settings), rivals=best.rivals)
-    return Located(best, [best.seed], searches)
+    best = replace(refine(objective, best.guess, settings), other_minima=best.other_minima)
+    return MultistartResult(best, [best.guess], searches)
 
 
-def located_by(objective: Objective, found: Found, settings: Settings) -> Located:
+def located_by(objective: Objective, found: SearchResult, settings: Settings) -> MultistartResult:
     """The fit to the raw rows from the search for an only input."""
-    seeds, (channel,) = _seeds(found.seeds), objective.channels
+    guesses, (channel,) = _guesses(found.guesses), objective.channels
     if not objective.is_ample and channel.initial_delay is None and not channel.fixed:
         # So few rows have no spectrum to speak of, and cost little to fit from all over the range.
         (den,) = state_variable_filter(np.array([5 / objective.record.duration]), channel.n_poles)
         delays = np.linspace(channel.min_delay, channel.max_delay, 2 * _SPREAD + 1)[1::2]
-        seeds += _seeds([(den, delay) for delay in delays])
-    return Located(best_of(objective, seeds, settings), seeds, [found])
+        guesses += _guesses([(den, delay) for delay in delays])
+    return MultistartResult(best_of(objective, guesses, settings), guesses, [found])
 
 
 def _first_sweep(
     objective: Objective, settings: Settings, solver: Solver | None, latest_first: bool = True
-) -> tuple[Refined, list[Found]]:
+) -> tuple[RefinementResult, list[SearchResult]]:
     """Add the inputs one by one, each fitted to what the earlier ones leave.
 
     An input that moves late cannot take the credit for an earlier one's response, so it goes first.
@@ -95,30 +102,28 @@ def _first_sweep(
         settings.report(f"first search for input {index + 1} of {count}")
         channel, record = objective.channels[index], left_for(objective.record, parts, index)
         guided = None if channel.initial_delay is None else solver
-        searches[index] = search(
-            record.after(objective.free_from), channel, settings, guided, False
-        )
+        searches[index] = search(record.after(objective.burn_in), channel, settings, guided, False)
         own = replace(objective, record=record, channels=(channel,))
-        fits[index] = best_of(own, _seeds(searches[index].seeds), rough).fit
+        fits[index] = best_of(own, _guesses(searches[index].guesses), rough).fit
         parts[index] = contributions(fits[index])[0]
-    seed = (
+    guess = (
         [fits[k].dens[0] for k in range(count)],
         np.hstack([fits[k].delays for k in range(count)]),
     )
-    return refine(objective, seed, rough), [searches[k] for k in range(count)]
+    return refine(objective, guess, rough), [searches[k] for k in range(count)]
 
 
 def _sweeps(
-    best: Refined, settings: Settings, solver: Solver | None, thorough: bool
-) -> tuple[Refined, list[Found]]:
+    best: RefinementResult, settings: Settings, solver: Solver | None, thorough: bool
+) -> tuple[RefinementResult, list[SearchResult]]:
     """Search for each input again on what all the others leave, until that stops paying."""
     objective, rough = best.fit.objective, settings.rough()
     for _ in range(_MAX_SWEEPS):
-        before, seed, parts, searches = best.fit, best.seed, contributions(best.fit), []
+        before, guess, parts, searches = best.fit, best.guess, contributions(best.fit), []
         for index, channel in enumerate(objective.channels):
             settings.report(f"searching again for input {index + 1} of {len(parts)}")
             record = left_for(objective.record, parts, index)
-            found = search(record.after(objective.free_from), channel, settings, solver, thorough)
+            found = search(record.after(objective.burn_in), channel, settings, solver, thorough)
             searches.append(found)
             # Whether a spare is better depends on how the others adapt, if they explain much.
             affordable = objective.is_ample and len(parts) <= _MOST_TRIED_JOINTLY
@@ -126,15 +131,19 @@ def _sweeps(
                 rates = np.array([found.bandwidth, 4 * found.bandwidth])
                 nearest = channel.initial_delay or channel.min_delay
                 plain = [(den, nearest) for den in state_variable_filter(rates, channel.n_poles)]
-                tries = [swapped(seed, index, *each) for each in found.seeds + found.spares + plain]
-                best = best_of(objective, [seed, *tries], rough, best)
-                seed, parts = best.seed, contributions(best.fit)
+                tries = [
+                    swapped(guess, index, *each) for each in found.guesses + found.spares + plain
+                ]
+                best = best_of(objective, [guess, *tries], rough, best)
+                guess, parts = best.guess, contributions(best.fit)
                 continue
             own = replace(objective, record=record, channels=(channel,))
-            fit = best_of(own, _seeds([(seed[0][index], seed[1][index]), *found.seeds]), rough).fit
-            seed = swapped(seed, index, fit.dens[0], fit.delays[0])
+            fit = best_of(
+                own, _guesses([(guess[0][index], guess[1][index]), *found.guesses]), rough
+            ).fit
+            guess = swapped(guess, index, fit.dens[0], fit.delays[0])
             parts[index] = contributions(fit)[0]
-        best = best_of(objective, [seed], rough, best)
+        best = best_of(objective, [guess], rough, best)
         gain = before.cost - best.fit.cost
         if (
             not objective.is_ample
@@ -150,8 +159,10 @@ def _likeliest(fits: list[Fit]) -> Fit:
     A weak input with a long delay can always patch some of the model's own error.
     """
     best = min(fits, key=lambda fit: fit.cost)
-    colour = Colour(best)
-    alike = [f for f in fits if f.cost - best.cost <= _TIE * colour.along(f.error - best.error)]
+    noise_spectrum = NoiseSpectrum(best)
+    alike = [
+        f for f in fits if f.cost - best.cost <= _TIE * noise_spectrum.along(f.error - best.error)
+    ]
     shortest = min(fit.delays.sum() for fit in alike)
     short = [
         fit
@@ -175,7 +186,7 @@ def _may_be_crossed(fit: Fit) -> bool:
     )
 
 
-def _other_beginnings(objective: Objective, settings: Settings) -> Iterator[Seed]:
+def _other_beginnings(objective: Objective, settings: Settings) -> Iterator[Guess]:
     """Seeds from short delays only, from the shortest, and from the inputs in the other order."""
     reach = objective.record.duration / (3 * len(objective.channels) + 2)
     short = tuple(
@@ -183,23 +194,23 @@ def _other_beginnings(objective: Objective, settings: Settings) -> Iterator[Seed
     )
     if short != objective.channels:
         best, _ = _first_sweep(replace(objective, channels=short), settings, None)
-        yield _sweeps(best, settings, None, False)[0].seed
+        yield _sweeps(best, settings, None, False)[0].guess
     dens = [state_variable_filter(np.array([4 / reach]), c.n_poles)[0] for c in short]
     yield dens, np.array([channel.min_delay for channel in short])
-    yield _first_sweep(objective, settings, None, latest_first=False)[0].seed
+    yield _first_sweep(objective, settings, None, latest_first=False)[0].guess
 
 
-def _seeds(found: list[tuple[Array, float]]) -> list[Seed]:
+def _guesses(found: list[tuple[Array, float]]) -> list[Guess]:
     return [([den], np.array([delay])) for den, delay in found]
 
 
-def seeds_for(fit: Fit, index: int, settings: Settings, rows: Array | None = None) -> list[Seed]:
+def guesses_for(fit: Fit, index: int, settings: Settings, rows: Array | None = None) -> list[Guess]:
     """The fit with one input sought anew, under its load, on some of the record's `rows` or all.
 
     The fit's record may hold other signals than those that it was made with.
     """
     objective = fit.objective
-    record, seed = objective.record, (fit.dens, fit.delays)
+    record, guess = objective.record, (fit.dens, fit.delays)
     if len(objective.channels) > 1:
         record = left_for(record, contributions(fit), index)
     if objective.load:
@@ -207,15 +218,15 @@ def seeds_for(fit: Fit, index: int, settings: Settings, rows: Array | None = Non
     if rows is not None:
         record = record.where(record.split(rows & objective.counted))
     else:
-        record = record.after(objective.free_from)
+        record = record.after(objective.burn_in)
     channel = replace(objective.channels[index].stable(), initial_delay=None)
     found = search(record, channel, settings, None, False)
-    return [swapped(seed, index, *start) for start in found.seeds]
+    return [swapped(guess, index, *start) for start in found.guesses]
 
 
-def swapped(seed: Seed, index: int, den: Array, delay: float) -> Seed:
+def swapped(guess: Guess, index: int, den: Array, delay: float) -> Guess:
     """The seed with another start for one input."""
-    dens, delays = list(seed[0]), seed[1].copy()
+    dens, delays = list(guess[0]), guess[1].copy()
     dens[index], delays[index] = den, delay
     return dens, delays
 

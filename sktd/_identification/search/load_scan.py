@@ -9,8 +9,8 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.signal import lfilter
 
 from sktd._identification.data.pieces import MAX_PIECES, Signal
-from sktd._identification.exact.objective import Objective
 from sktd._identification.paper.srivc import state_variable_filter
+from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.search.scan import deepest
 from sktd._linear.load import Load, Whitener
 from sktd._linear.transport import on_clock

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sktd._identification.data.bands import estimate_bandwidth, views
-from sktd._identification.data.pieces import pieces_of, without_head
+from sktd._identification.data.pieces import after_burn_in, pieces_of
 from sktd._identification.data.record import Channel, Record, Settings
 from sktd._identification.data.spectrum import Spectrum
 from sktd._identification.paper.delay_newton import Outcome, Problem
@@ -25,19 +25,19 @@ Solver = Callable[[Problem, float], Outcome]  # Algorithm II or IV, from a start
 
 
 @dataclass(frozen=True)
-class Found:
+class SearchResult:
     """Denominators and delays to refine, best first, and how the solver fared if it ran.
 
     If the search was not clear-cut, `spares` holds starts that look worse but may not be. It is
-    `headless` if it was clear-cut only without the rows before the delay has passed.
+    `needs_burn_in` if it was clear-cut only without the rows before the delay has passed.
     """
 
-    seeds: list[tuple[Array, float]]
+    guesses: list[tuple[Array, float]]
     bandwidth: float
     outcome: Outcome | None = None
     spares: list[tuple[Array, float]] = field(default_factory=list)
     clear: bool = False
-    headless: bool = False
+    needs_burn_in: bool = False
 
 
 def spectra(record: Record, channel: Channel, settings: Settings) -> tuple[list[Spectrum], float]:
@@ -59,7 +59,7 @@ def search(
     thorough: bool = True,
     hints: Sequence[tuple[Array, float]] = (),
     scan: bool = True,
-) -> Found:
+) -> SearchResult:
     """Scan for a start unless one is given, and run the solver from it.
 
     `hints` are denominators and delays of good fits with as many poles or fewer. Without
@@ -69,7 +69,9 @@ def search(
     found = _on_copies(record, channel, settings, solver, thorough, hints, scan)
     if scan and channel.initial_delay is None and needs_sparse_scan(record, found.clear):
         extra = sparse_scan(record, channel)
-        return replace(found, seeds=extra + found.seeds if not found.clear else found.seeds + extra)
+        return replace(
+            found, guesses=extra + found.guesses if not found.clear else found.guesses + extra
+        )
     return found
 
 
@@ -81,28 +83,28 @@ def _on_copies(
     thorough: bool,
     hints: Sequence[tuple[Array, float]],
     scan: bool,
-) -> Found:
+) -> SearchResult:
     copies, floor = spectra(record, channel, settings)
     if not copies:  # No two outputs are close enough to join up: only the raw rows can tell.
         rates = np.geomspace(3 / record.duration, 0.3, 3)
         delay = channel.min_delay if channel.initial_delay is None else channel.initial_delay
         dens = state_variable_filter(rates, channel.n_poles)
-        return Found([(den, delay) for den in dens], settings.bandwidth or float(rates[1]))
+        return SearchResult([(den, delay) for den in dens], settings.bandwidth or float(rates[1]))
     if channel.initial_delay is None or channel.fixed:
         starts = candidates.starts(copies[0], hints, scan)
         found = [_from_starts(copies[0], starts, settings, solver, thorough)]
         if len(copies) > 1 and scan and not found[0].clear:
-            starts = candidates.starts(copies[1], found[0].seeds[:1])
+            starts = candidates.starts(copies[1], found[0].guesses[:1])
             found.append(_from_starts(copies[1], starts, settings, None, thorough))
     else:
         found = [_from_guess(spectrum, floor, settings, solver) for spectrum in copies]
-    seeds = [f.seeds[0] for f in found] + [seed for f in found for seed in f.seeds[1:]]
-    return replace(found[0], seeds=seeds)
+    guesses = [f.guesses[0] for f in found] + [guess for f in found for guess in f.guesses[1:]]
+    return replace(found[0], guesses=guesses)
 
 
 def _from_guess(
     spectrum: Spectrum, floor: float, settings: Settings, solver: Solver | None
-) -> Found:
+) -> SearchResult:
     bandwidth = settings.bandwidth or estimate_bandwidth(spectrum, floor)
     problem = Problem(spectrum, settings, bandwidth)
     delay = spectrum.channel.initial_delay
@@ -114,7 +116,7 @@ def _from_guess(
         outcome.den if outcome else None,
     )
     fit = descend(spectrum, fits, 10)[0]
-    return Found([(fit["den"], fit["delay"])], bandwidth, outcome, [(fit["den"], delay)])
+    return SearchResult([(fit["den"], fit["delay"])], bandwidth, outcome, [(fit["den"], delay)])
 
 
 def _minima(spectrum: Spectrum, starts: Array) -> tuple[Spectrum, Array, bool]:
@@ -126,7 +128,7 @@ def _minima(spectrum: Spectrum, starts: Array) -> tuple[Spectrum, Array, bool]:
     fits = candidates.settle(spectrum, starts[: candidates.LEADERS])
     if candidates.is_clear(spectrum, fits):
         return spectrum, fits, True
-    if pieces := without_head(spectrum.pieces, fits["delay"][0]):
+    if pieces := after_burn_in(spectrum.pieces, fits["delay"][0]):
         later = Spectrum(pieces, spectrum.top, spectrum.channel, spectrum.drifts)
         if candidates.is_clear(later, others := candidates.settle(later, fits)):
             return later, others, True
@@ -136,7 +138,7 @@ def _minima(spectrum: Spectrum, starts: Array) -> tuple[Spectrum, Array, bool]:
 
 def _from_starts(
     whole: Spectrum, starts: Array, settings: Settings, solver: Solver | None, thorough: bool
-) -> Found:
+) -> SearchResult:
     spectrum, fits, clear = _minima(whole, starts)
     doubtful = thorough and not clear
     if doubtful and candidates.matters(spectrum, fits[0]):
@@ -157,4 +159,4 @@ def _from_starts(
     close = min((fits["cost"] <= tie).sum(), 1 + 3 * thorough)
     pairs = [(fit["den"], fit["delay"]) for fit in fits]
     spares = pairs[close:] if doubtful else []
-    return Found(pairs[:close], bandwidth, outcome, spares, clear, spectrum is not whole)
+    return SearchResult(pairs[:close], bandwidth, outcome, spares, clear, spectrum is not whole)

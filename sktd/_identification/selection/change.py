@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from sktd._identification.data.record import Settings
-from sktd._identification.exact.objective import Kind, Objective
-from sktd._identification.exact.output_error import Fit, evaluate
-from sktd._identification.exact.refinement import Seed, refine
-from sktd._identification.search.backfitting import seeds_for
+from sktd._identification.prediction_error.objective import Kind, Objective
+from sktd._identification.prediction_error.output_error import Fit, evaluate
+from sktd._identification.prediction_error.refinement import Guess, refine
+from sktd._identification.search.backfitting import guesses_for
 from sktd._identification.selection.criterion import criterion
 
 _FEWEST_ROWS = 30  # On each side: a search needs as many.
@@ -45,12 +45,12 @@ def with_change(fit: Fit, index: int, row: int, settings: Settings) -> tuple[Fit
     for _ in range(2):  # The search on each side is sharper once the time is known.
         row = min(max(row, low), high)
         early = np.arange(count) < row
-        (dens, delays), later = (seeds_for(fit, index, settings, k)[0] for k in (early, ~early))
-        seed = [*dens, later[0][index]], np.append(delays, later[1][index])
-        rough = refine(_cut(objective, row, index), seed, settings).fit
-        objective, seed = replace(objective, load=rough.objective.load), (rough.dens, rough.delays)
-        first, row = row, _best_row(objective, index, seed, row, low, high)
-        found.append((refine(_cut(objective, row, index), seed, settings).fit, row))
+        (dens, delays), later = (guesses_for(fit, index, settings, k)[0] for k in (early, ~early))
+        guess = [*dens, later[0][index]], np.append(delays, later[1][index])
+        rough = refine(_cut(objective, row, index), guess, settings).fit
+        objective, guess = replace(objective, load=rough.objective.load), (rough.dens, rough.delays)
+        first, row = row, _best_row(objective, index, guess, row, low, high)
+        found.append((refine(_cut(objective, row, index), guess, settings).fit, row))
         if abs(row - first) < (high - low) / 20:
             break
     best, row = min(found, key=lambda each: each[0].cost)
@@ -58,24 +58,24 @@ def with_change(fit: Fit, index: int, row: int, settings: Settings) -> tuple[Fit
     return (best, row) if criterion(best) < criterion(same) else None
 
 
-def with_echo(fit: Fit, index: int, seed: Seed, settings: Settings) -> Fit:
+def with_echo(fit: Fit, index: int, guess: Guess, settings: Settings) -> Fit:
     """The best fit in which the two models of a change both act throughout."""
     objective = fit.objective
     again = [(s.inputs[index], s.levels[index]) for s in objective.record.segments]
     record = objective.record.with_input(len(objective.channels), again)
     channels = (*objective.channels, objective.channels[index])
     twice = replace(objective, record=record, channels=channels, actuators=())
-    return refine(twice, seed, settings, fit.cost).fit
+    return refine(twice, guess, settings, fit.cost).fit
 
 
-def _best_row(objective: Objective, index: int, seed: Seed, row: int, low: int, high: int) -> int:
+def _best_row(objective: Objective, index: int, guess: Guess, row: int, low: int, high: int) -> int:
     held = replace(objective, load=objective.load and replace(objective.load, held=True))
     costs: dict[int, float] = {}
     reach, centre = (high - low) / 2, (high + low) / 2
     while reach > 1:
         for each in {row, *np.clip(centre + np.linspace(-reach, reach, _TRIED), low, high)}:
             if int(each) not in costs:
-                costs[int(each)] = evaluate(_cut(held, int(each), index), *seed).cost
+                costs[int(each)] = evaluate(_cut(held, int(each), index), *guess).cost
         centre = row = min(costs, key=costs.__getitem__)
         reach /= _TRIED // 2 + 1
     return row

@@ -12,9 +12,9 @@ import numpy as np
 
 from sktd._identification.data.normal_equations import solve
 from sktd._identification.data.record import Record
-from sktd._identification.exact.autoregression import Autoregression
-from sktd._identification.exact.once import once_per_fit
-from sktd._identification.exact.output_error import NOISELESS, Fit
+from sktd._identification.prediction_error.autoregression import Autoregression
+from sktd._identification.prediction_error.once import once_per_fit
+from sktd._identification.prediction_error.output_error import NOISELESS, Fit
 from sktd._typing import Array
 
 PENALTY = 1.5  # Times Schwarz's, since the search picks the noise's best peak for a spare pole.
@@ -30,12 +30,12 @@ def criterion(fit: Fit) -> float:
     noise, white = _innovations(fit, penalty)
     deviance = count * np.log(max(white @ white / count, NOISELESS))
     if not n_blind:
-        deviance += sum(noise.log_spreads(len(t)).sum() for t in objective.times)
+        deviance += sum(noise.log_variances(len(t)).sum() for t in objective.times)
     if count < len(record.y):
         left_out = ~objective.counted
         left_out[objective.counted] = ~scored
         deviance += _unexplained(record, penalty)[left_out].sum()
-    size = objective.layout.size + objective.n_nuisances + bool(objective.free_from)
+    size = objective.layout.size + objective.n_nuisances + bool(objective.burn_in)
     if objective.load and objective.load.jumps:
         size += objective.load.jumps.count
     return float(deviance + (PENALTY * size + noise.order) * penalty)
@@ -63,6 +63,6 @@ def _unexplained(record: Record, penalty: float) -> Array:
     own = Autoregression.select(steps, penalty)
     variance, costs = own.variances[-1], []
     for step in steps:
-        rest = own(step, step) ** 2 / variance + own.log_spreads(len(step)) if len(step) else step
+        rest = own(step, step) ** 2 / variance + own.log_variances(len(step)) if len(step) else step
         costs += [np.zeros(1), rest + np.log(variance) - 1]  # The output's variance is 1.
     return np.concatenate(costs)

@@ -5,31 +5,33 @@ from dataclasses import replace
 import numpy as np
 
 from sktd._identification.data.record import Settings
-from sktd._identification.exact.load_model import MOST_SHARED
-from sktd._identification.exact.objective import Objective
-from sktd._identification.exact.refinement import Refined, Seed, best_of
-from sktd._identification.exact.whitening import with_load
+from sktd._identification.inference.loop import has_feedback
+from sktd._identification.prediction_error.load_model import MOST_SHARED
+from sktd._identification.prediction_error.objective import Objective
+from sktd._identification.prediction_error.refinement import Guess, RefinementResult, best_of
+from sktd._identification.prediction_error.whitening import with_load
 from sktd._identification.search.load_scan import is_near
 from sktd._identification.selection.criterion import PENALTY, criterion
-from sktd._identification.trust.loop import has_feedback
 
-_RACE_ITERATIONS = 20  # The load's parameters move by a bounded step, and may start far off.
+_COMPARED_ITERATIONS = 20  # The load's parameters move by a bounded step, and may start far off.
 _SPARE_RATE = 0.2  # In radians a step: a load's pole so fast hardly shapes it.
-_PRICE = 4  # Of a load's parameter. Noise repays two of them about once in fifty times.
+_LOAD_PENALTY = 4  # Of a load's parameter. Noise repays two of them about once in fifty times.
 _ROUNDS = 3  # Of trying the families in turn, while that moves the plant.
 
 
-def in_family(best: Refined, n_own: int, through: int | None, settings: Settings) -> Refined:
+def in_family(
+    best: RefinementResult, n_own: int, through: int | None, settings: Settings
+) -> RefinementResult:
     """The fit under another family of loads."""
     fit, load = best.fit, best.fit.objective.load
     assert load is not None
     if (load.n_own, load.through) == (n_own, through):
         return best
     objective = with_load(fit.objective, fit.dens, fit.error, n_own, through)
-    return best_of(objective, [best.seed], racing(settings))
+    return best_of(objective, [best.guess], for_comparison(settings))
 
 
-def likeliest_family(best: Refined, settings: Settings) -> Refined:
+def likeliest_family(best: RefinementResult, settings: Settings) -> RefinementResult:
     """A load with two poles of its own, or with one that enters with the strongest input.
 
     In a loop, one with a pole to spare may be one lag at the output, to which the plant was bent.
@@ -40,7 +42,7 @@ def likeliest_family(best: Refined, settings: Settings) -> Refined:
     for _ in range(_ROUNDS):  # If one family moves the plant, the other may do better from there.
         found += [in_family(best, *family, settings) for family in dict.fromkeys(families)]
         before, best = best, min(found, key=_as_a_nuisance)
-        if not is_new(best.seed, [before.seed]):
+        if not is_new(best.guess, [before.guess]):
             break
     load = best.fit.objective.load
     if load is not None and np.exp(load.values[0]) > _SPARE_RATE and any(has_feedback(best.fit)):
@@ -48,14 +50,16 @@ def likeliest_family(best: Refined, settings: Settings) -> Refined:
     return min(found, key=_as_a_nuisance)
 
 
-def _as_a_nuisance(best: Refined) -> float:
+def _as_a_nuisance(best: RefinementResult) -> float:
     """The criterion with a load's parameters at less than their price.
 
     One too many costs the plant little, but one too few bends the poles that the load shares.
     """
     fit, load = best.fit, best.fit.objective.load
     assert load is not None
-    return criterion(fit) - len(load.values) * max(PENALTY * np.log(len(fit.error)) - _PRICE, 0)
+    return criterion(fit) - len(load.values) * max(
+        PENALTY * np.log(len(fit.error)) - _LOAD_PENALTY, 0
+    )
 
 
 def first_family(objective: Objective, index: int) -> tuple[int, int | None]:
@@ -63,11 +67,11 @@ def first_family(objective: Objective, index: int) -> tuple[int, int | None]:
     return (1, index) if objective.channels[index].n_poles <= MOST_SHARED else (2, None)
 
 
-def racing(settings: Settings) -> Settings:
+def for_comparison(settings: Settings) -> Settings:
     """For fits under a load that are only compared."""
-    return replace(settings.rough(), max_iter=min(settings.max_iter, _RACE_ITERATIONS))
+    return replace(settings.rough(), max_iter=min(settings.max_iter, _COMPARED_ITERATIONS))
 
 
-def is_new(seed: Seed, known: list[Seed]) -> bool:
+def is_new(guess: Guess, known: list[Guess]) -> bool:
     """Whether a seed's delays lie in none of the known basins."""
-    return not any(all(map(is_near, seed[1], other[1])) for other in known)
+    return not any(all(map(is_near, guess[1], other[1])) for other in known)

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from sktd._identification.data.record import Record, Settings
-from sktd._identification.exact.autoregression import Autoregression
-from sktd._identification.exact.output_error import Fit
-from sktd._identification.exact.refinement import Refined, Seed, best_of
-from sktd._identification.exact.whitening import whitened
+from sktd._identification.prediction_error.autoregression import Autoregression
+from sktd._identification.prediction_error.output_error import Fit
+from sktd._identification.prediction_error.refinement import Guess, RefinementResult, best_of
+from sktd._identification.prediction_error.whitening import whitened
 from sktd._linear.load import SHORTEST_STEP
 from sktd._typing import Array
 
@@ -69,10 +69,12 @@ def noise_model(fit: Fit, order: int) -> NoiseModel:
     return ExponentialMemory.fit(fit.objective.times, parts)
 
 
-def with_noise_model(best: Refined, seeds: list[Seed], settings: Settings) -> Refined:
+def with_noise_model(
+    best: RefinementResult, guesses: list[Guess], settings: Settings
+) -> RefinementResult:
     """Alternate between the two models until the noise model stands still.
 
-    Whitening can change which minimum is lowest, so the search's other `seeds` get one more try.
+    Whitening can change which minimum is lowest, so the search's other `guesses` get one more try.
     """
     previous = np.full(settings.noise_order, np.inf)
     tol = max(settings.tol, _LOAD_TOL * bool(best.fit.objective.load))
@@ -82,6 +84,6 @@ def with_noise_model(best: Refined, seeds: list[Seed], settings: Settings) -> Re
             return best
         previous = model.coefficients
         objective = replace(best.fit.objective, whiten=model)
-        rivals = [(rival.dens, rival.delays) for rival in best.rivals]
-        best, seeds = best_of(objective, [best.seed, *rivals, *seeds], settings), []
+        rivals = [(rival.dens, rival.delays) for rival in best.other_minima]
+        best, guesses = best_of(objective, [best.guess, *rivals, *guesses], settings), []
     return replace(best, converged=False)

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sktd._identification.data.record import Channel, Settings
-from sktd._identification.exact.objective import Objective
-from sktd._identification.exact.output_error import Fit, contributions
-from sktd._identification.exact.refinement import refine
-from sktd._identification.exact.whitening import whitened_record, with_load
+from sktd._identification.prediction_error.objective import Objective
+from sktd._identification.prediction_error.output_error import Fit, contributions
+from sktd._identification.prediction_error.refinement import refine
+from sktd._identification.prediction_error.whitening import whitened_record, with_load
 from sktd._identification.search.backfitting import left_for, locate, swapped
 from sktd._identification.search.search import search
 from sktd._identification.selection.criterion import PENALTY, criterion
@@ -113,17 +113,17 @@ def with_orders(
         record = whitened_record(joint.objective, joint.dens, record)
     hints = [] if leader is None else [(leader.dens[index], leader.delays[index])]
     hints = [hint for hint in hints if is_stable(hint[0])]
-    found = search(record.after(objective.free_from), channel, settings, None, False, hints)
+    found = search(record.after(objective.burn_in), channel, settings, None, False, hints)
     channels = (*objective.channels[:index], channel, *objective.channels[index + 1 :])
-    objective, starts = replace(objective, channels=channels), found.seeds[:1]
+    objective, starts = replace(objective, channels=channels), found.guesses[:1]
     if joint is not None and loaded:  # The whitened copy is rough, and cannot show instability.
         starts.append(_resized(dens[index], delays[index], channel.n_poles))
     fits = []
     for start in starts:
-        seed = swapped((dens, delays), index, *start)
+        guess = swapped((dens, delays), index, *start)
         if joint is not None and loaded:
-            objective = with_load(objective, seed[0], joint.error, loaded.n_own, loaded.through)
-        fits.append(refine(objective, seed, settings.rough()).fit)
+            objective = with_load(objective, guess[0], joint.error, loaded.n_own, loaded.through)
+        fits.append(refine(objective, guess, settings.rough()).fit)
     return min(fits, key=lambda fit: fit.cost)
 
 

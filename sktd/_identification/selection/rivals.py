@@ -13,20 +13,20 @@ import numpy as np
 from sktd._identification.data.bounds import Bounds
 from sktd._identification.data.excerpt import LONG, Excerpt
 from sktd._identification.data.record import Channel, Record
-from sktd._identification.exact.actuator_model import KINDS, ActuatorModel
-from sktd._identification.exact.objective import Objective
-from sktd._identification.exact.output_error import Fit, evaluate
-from sktd._identification.exact.refinement import Refined, Seed, best_of
-from sktd._identification.search.backfitting import seeds_for, swapped
-from sktd._identification.selection.actuators import likeliest_actuator
+from sktd._identification.inference.loop import has_feedback
+from sktd._identification.inference.scores import Scores
+from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
+from sktd._identification.prediction_error.actuator_model import KINDS, ActuatorModel
+from sktd._identification.prediction_error.objective import Objective
+from sktd._identification.prediction_error.output_error import Fit, evaluate
+from sktd._identification.prediction_error.refinement import Guess, RefinementResult, best_of
+from sktd._identification.search.actuator_search import likeliest_actuator
+from sktd._identification.search.backfitting import guesses_for, swapped
 from sktd._identification.selection.change import with_change, with_echo
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.jumps import with_jumps
 from sktd._identification.selection.orders import AUTO_MAX_POLES, with_orders
-from sktd._identification.selection.plant import Question
-from sktd._identification.trust.loop import has_feedback
-from sktd._identification.trust.scores import Scores
-from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
+from sktd._identification.selection.plant import IdentificationProblem
 from sktd._linear.held_input import HeldInput
 from sktd._linear.polynomials import roots, total_lag
 
@@ -95,9 +95,9 @@ class Rivals:
     On a long record it is held on an excerpt, which the fit is first adapted to.
     """
 
-    def __init__(self, fit: Fit, logged: Record, question: Question) -> None:
-        self.fit, self.logged, self.question = fit, logged, question
-        self.settings = replace(question.settings.rough(), report=lambda message: None)
+    def __init__(self, fit: Fit, logged: Record, problem: IdentificationProblem) -> None:
+        self.fit, self.logged, self.problem = fit, logged, problem
+        self.settings = replace(problem.settings.rough(), report=lambda message: None)
         self._excerpt = _excerpt_for(fit) if len(logged.y) > LONG else None
         if self._excerpt:
             objective, self.logged = fit.objective, self._excerpt(logged)
@@ -122,7 +122,7 @@ class Rivals:
     def _bases(self) -> list[Fit]:
         """What the rivals are variations of."""
         fit, objective = self._smooth, self._smooth.objective
-        plain = replace(objective, load=None, whiten=None, free_from=None, baseline="none")
+        plain = replace(objective, load=None, whiten=None, burn_in=None, baseline="none")
         plain = replace(plain, baseline="offset") if len(objective.rows) > 1 else plain
         if plain == objective or any(has_feedback(fit)) or any(c.unstable for c in plain.channels):
             return [fit]
@@ -131,11 +131,11 @@ class Rivals:
             fit = self._sought(fit, fit.objective, index)
         return [self._smooth, fit]
 
-    def _sought(self, base: Fit, objective: Objective, index: int, *more: Seed) -> Fit:
+    def _sought(self, base: Fit, objective: Objective, index: int, *more: Guess) -> Fit:
         """The best fit to another problem, with one input sought anew."""
-        seeds = seeds_for(replace(base, objective=objective), index, self.settings)[:1]
+        guesses = guesses_for(replace(base, objective=objective), index, self.settings)[:1]
         return best_of(
-            objective, [*seeds, *(more or [(base.dens, base.delays)])], self.settings
+            objective, [*guesses, *(more or [(base.dens, base.delays)])], self.settings
         ).fit
 
     def winner(self, mended: list[tuple[int, Record]]) -> Rival | None:
@@ -151,7 +151,7 @@ class Rivals:
 
     def _best(self, rivals: Iterator[Rival]) -> Rival | None:
         """Like must meet like: a rival wins under a smooth load, and under one that may jump."""
-        seen = (rival for rival in rivals if assess(rival.fit).evidence.max() >= SIGNIFICANT)
+        seen = (rival for rival in rivals if assess(rival.fit).wald.max() >= SIGNIFICANT)
         best = min(seen, key=lambda rival: criterion(rival.fit), default=None)
         if best is None or criterion(best.fit) > self._to_beat:
             return None
@@ -159,7 +159,9 @@ class Rivals:
         if criterion(best.fit) <= least:
             return best
         return (
-            best if criterion(with_jumps(Refined(best.fit), self.settings).fit) <= least else None
+            best
+            if criterion(with_jumps(RefinementResult(best.fit), self.settings).fit) <= least
+            else None
         )
 
     @cached_property
@@ -168,9 +170,9 @@ class Rivals:
 
     def _of_the_model(self) -> Iterator[Rival]:
         """One fault mimics another, so all compete once there is a sign of any."""
-        scores, evidence = Scores(self._smooth), assess(self.fit).evidence
-        for index, own in enumerate(evidence):
-            if own < min(SIGNIFICANT, evidence.max()):
+        scores, wald = Scores(self._smooth), assess(self.fit).wald
+        for index, own in enumerate(wald):
+            if own < min(SIGNIFICANT, wald.max()):
                 continue
             row = scores.change(index)
             signs = row or own < SIGNIFICANT or scores.lacks_dynamics(index)
@@ -180,7 +182,7 @@ class Rivals:
             if not signs:
                 continue
             yield from self._unbounded(index)
-            if not all(self.question.automatic[index]):
+            if not all(self.problem.automatic[index]):
                 yield from self._of_higher_order(index)
             yield from self._behind_actuators(index)
             first = len(self.logged.y) - len(self.fit.error) + (row or len(self.fit.error) // 2)
@@ -188,8 +190,8 @@ class Rivals:
                 if found := with_change(base, index, first, self.settings):
                     at = self._excerpt.rows[found[1]] if self._excerpt else found[1]
                     yield Rival("change", index, found[0], row=int(at))
-                    seed = found[0].dens, found[0].delays
-                    echo = with_echo(base, index, seed, self.settings)
+                    guess = found[0].dens, found[0].delays
+                    echo = with_echo(base, index, guess, self.settings)
                     lags = [total_lag(den) for den in echo.dens]
                     if abs(echo.delays[index] - echo.delays[-1]) > max(lags[index], lags[-1], 1):
                         yield Rival("echo", index, echo)
@@ -197,7 +199,7 @@ class Rivals:
     def _unbounded(self, index: int) -> Iterator[Rival]:
         """The same orders, without what the user has said of the delay, the gain and the poles."""
         channels = list(self.fit.objective.channels)
-        own, reach = self.question.channels[index], _DELAY_SHARE * self.logged.duration
+        own, reach = self.problem.channels[index], _DELAY_SHARE * self.logged.duration
         own = replace(channels[index], max_delay=own.max_delay)
         free = replace(own, min_delay=0.0, max_delay=max(own.max_delay, reach), bounds=Bounds())
         channels[index] = free
@@ -226,7 +228,7 @@ class Rivals:
     def _behind_actuators(self, index: int) -> Iterator[Rival]:
         moves = sum(int(s.inputs[index].changes.sum()) for s in self.logged.segments)
         for kind in KINDS:
-            asked = kind == self.question.channels[index].actuator
+            asked = kind == self.problem.channels[index].actuator
             for base in [] if asked or (kind == "rate" and moves > _MOST_SLEWED) else self._bases:
                 idle = ActuatorModel.of(kind, self.logged, index, base.delays[index])
                 found = likeliest_actuator(base, idle, self.settings, 1)

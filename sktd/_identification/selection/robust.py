@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from sktd._identification.data.record import Record, Settings
-from sktd._identification.exact.output_error import Fit
-from sktd._identification.exact.refinement import Refined, refine
-from sktd._identification.exact.whitening import smoothed_load
-from sktd._identification.trust.readings import robust_std, without_spikes
+from sktd._identification.inference.readings import robust_std, without_spikes
+from sktd._identification.prediction_error.output_error import Fit
+from sktd._identification.prediction_error.refinement import RefinementResult, refine
+from sktd._identification.prediction_error.whitening import smoothed_load
 from sktd._typing import Array
 
 HUBER_THRESHOLD = 1.345  # In standard deviations: 95% efficiency under Gaussian noise.
@@ -61,7 +61,7 @@ def despiked(record: Record) -> list[Record]:
     return [record.with_output(y) for y in outputs]
 
 
-def true_error(best: Refined, y: Array) -> Array:
+def true_error(best: RefinementResult, y: Array) -> Array:
     """The sensor's error in the measured `y`, for a fit to a stand-in for it."""
     objective = best.fit.objective
     return _noise(best.fit) + (y - objective.record.y)[objective.counted]
@@ -71,7 +71,7 @@ def _noise(fit: Fit) -> Array:
     return fit.error - smoothed_load(fit.objective, fit.dens, fit.error)
 
 
-def with_huber_loss(best: Refined, y: Array, settings: Settings) -> Refined:
+def with_huber_loss(best: RefinementResult, y: Array, settings: Settings) -> RefinementResult:
     """From a fit to a cleaned output to the M-estimate for the measured `y`.
 
     Dividing the clipped residual by the share of rows not clipped makes each round a Newton
@@ -85,7 +85,7 @@ def with_huber_loss(best: Refined, y: Array, settings: Settings) -> Refined:
         pseudo = objective.record.y.copy()
         pseudo[objective.counted] += clipped - _noise(best.fit)
         objective = replace(objective, record=objective.record.with_output(pseudo))
-        best = replace(refine(objective, best.seed, settings), rivals=())
+        best = replace(refine(objective, best.guess, settings), other_minima=())
         moved = _noise(best.fit) - clipped
         if moved @ moved <= max(settings.tol, bool(objective.load)) * best.fit.variance:
             return best

@@ -7,9 +7,9 @@ it is allowed for, the plant is seen more clearly.
 
 import numpy as np
 
-from sktd._identification.exact.output_error import Fit
+from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
+from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.selection.criterion import criterion
-from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 
 _MOST = 0.5  # Of the output's variance: a fit that leaves more has no claim to stand.
 _MODEL_ERROR = 0.01  # Of the output's variance: what a low-order model of a real plant may leave.
@@ -25,10 +25,10 @@ _SHARPER_DELAY = 8  # A load may instead sharpen the delay so much; weighting gi
 
 def is_precise(fit: Fit) -> bool:
     """Whether a fit pins down the response's size, and either its delay or all of the output."""
-    evidence = assess(fit).evidence
-    k = int(evidence.argmax())
+    wald = assess(fit).wald
+    k = int(wald.argmax())
     sharp = 0 < _delay_std(fit, k) < _SHARP * fit.delays[k]
-    return bool(evidence[k] > _PRECISE and (sharp or fit.variance < _MODEL_ERROR))
+    return bool(wald[k] > _PRECISE and (sharp or fit.variance < _MODEL_ERROR))
 
 
 def _delay_std(fit: Fit, index: int) -> float:
@@ -39,7 +39,7 @@ def _delay_std(fit: Fit, index: int) -> float:
 
 def is_clearer(simple: Fit, freer: Fit) -> bool:
     """Whether the freer fit shows the plant clearly better."""
-    return bool(assess(freer).evidence.sum() >= _CLEARER * assess(simple).evidence.sum())
+    return bool(assess(freer).wald.sum() >= _CLEARER * assess(simple).wald.sum())
 
 
 def stands(simple: Fit, freer: Fit) -> bool:
@@ -49,12 +49,12 @@ def stands(simple: Fit, freer: Fit) -> bool:
     if is_precise(simple) and criterion(simple) - criterion(freer) < _DECISIVE:
         return True
     before, after = assess(simple), assess(freer)
-    ratio = after.evidence.sum() / max(before.evidence.sum(), 1e-300)
+    ratio = after.wald.sum() / max(before.wald.sum(), 1e-300)
     adds_load = freer.objective.load is not None and simple.objective.load is None
-    if not adds_load and after.colour.is_nearly_white:
+    if not adds_load and after.noise_spectrum.is_nearly_white:
         return ratio < (1 if is_precise(simple) else _KEPT)
     if is_precise(simple):
         return ratio < _FAR_CLEARER
-    k = int(np.argmax(after.evidence))
+    k = int(np.argmax(after.wald))
     sharper = _delay_std(simple, k) > _SHARPER_DELAY * _delay_std(freer, k)
-    return ratio < _CLEARER and not (adds_load and sharper and after.evidence[k] > SIGNIFICANT)
+    return ratio < _CLEARER and not (adds_load and sharper and after.wald[k] > SIGNIFICANT)

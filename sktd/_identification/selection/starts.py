@@ -12,15 +12,20 @@ import numpy as np
 
 from sktd._identification.data.normal_equations import inverse, solve
 from sktd._identification.data.record import Settings
-from sktd._identification.exact.objective import Kind, Objective
-from sktd._identification.exact.once import once_per_fit
-from sktd._identification.exact.output_error import LEAST_VARIANCE, Fit, evaluate
-from sktd._identification.exact.refinement import Refined, Seed, best_of, refine
-from sktd._identification.exact.response import Response
+from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
+from sktd._identification.prediction_error.objective import Kind, Objective
+from sktd._identification.prediction_error.once import once_per_fit
+from sktd._identification.prediction_error.output_error import LEAST_VARIANCE, Fit, evaluate
+from sktd._identification.prediction_error.refinement import (
+    Guess,
+    RefinementResult,
+    best_of,
+    refine,
+)
+from sktd._identification.prediction_error.response import Response
 from sktd._identification.search.backfitting import locate
 from sktd._identification.selection.criterion import PENALTY, criterion
 from sktd._identification.selection.soundness import stands
-from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 from sktd._linear.filtering import impulse_responses
 from sktd._linear.held_input import HeldInput
 from sktd._linear.polynomials import roots
@@ -34,45 +39,49 @@ _FEWEST_EARLY = 20  # Rows of a head. Fewer cannot tell a level from a transient
 _LEAST_KEPT = 1 / 3  # Of the rows: a delay that leaves fewer was not seen in the record.
 
 
-def with_best_start(best: Refined, seeds: list[Seed], settings: Settings) -> Refined:
+def with_best_start(
+    best: RefinementResult, guesses: list[Guess], settings: Settings
+) -> RefinementResult:
     """From the simplest start and baseline that the settings allow to those the data support."""
     fit, rough, chosen = best.fit, settings.rough(), best
-    seeds = _distinct([*seeds, best.seed])
+    guesses = _distinct([*guesses, best.guess])
     coarse = fit.objective.record.resolution and fit.is_exact  # Any freedom would fit its steps.
     if coarse or not fit.objective.is_ample or not _has_room(fit, settings):
         return best
     for baseline in _baselines(fit.objective, settings):
-        if chosen is not best and assess(chosen.fit).colour.is_white:
+        if chosen is not best and assess(chosen.fit).noise_spectrum.is_white:
             break
         simplest = replace(fit.objective, baseline=baseline)
         for other in _starts(
-            simplest, fit, seeds if chosen is best else [chosen.seed, *seeds], rough
+            simplest, fit, guesses if chosen is best else [chosen.guess, *guesses], rough
         ):
             if criterion(other.fit) < criterion(chosen.fit) and not stands(fit, other.fit):
                 chosen = other
     if chosen is best:
         return best
-    return best_of(chosen.fit.objective, _distinct([chosen.seed, *seeds]), settings)
+    return best_of(chosen.fit.objective, _distinct([chosen.guess, *guesses]), settings)
 
 
-def plainly_moving(objective: Objective, seed: Seed, settings: Settings) -> Refined | None:
+def plainly_moving(
+    objective: Objective, guess: Guess, settings: Settings
+) -> RefinementResult | None:
     """For a record whose head is amiss: the fit without it, if that leaves nothing but noise.
 
     No other candidate could then win, and fitting them all would take longer than the search.
     """
     if settings.initial_state == "rest" or not objective.is_ample:
         return None
-    best = _without_head(objective, seed, settings)
-    return best if best and assess(best.fit).colour.is_white else None
+    best = _after_burn_in(objective, guess, settings)
+    return best if best and assess(best.fit).noise_spectrum.is_white else None
 
 
-def freest(plain: Fit, seeds: list[Seed], settings: Settings, known: Fit | None = None) -> Fit:
+def freest(plain: Fit, guesses: list[Guess], settings: Settings, known: Fit | None = None) -> Fit:
     """The best rough fit with every freedom of start and baseline that the settings allow."""
     objective = replace(plain.objective, baseline=_baselines(plain.objective, settings)[-1])
     rough, found = settings.rough(), [known] if known else []
-    for seed in _distinct(seeds):
-        free = None if settings.initial_state == "rest" else _without_head(objective, seed, rough)
-        found.append((free or refine(objective, seed, rough)).fit)
+    for guess in _distinct(guesses):
+        free = None if settings.initial_state == "rest" else _after_burn_in(objective, guess, rough)
+        found.append((free or refine(objective, guess, rough)).fit)
     return min(found, key=criterion)
 
 
@@ -80,7 +89,7 @@ def freest(plain: Fit, seeds: list[Seed], settings: Settings, known: Fit | None 
 def has_another_level(fit: Fit) -> bool:
     """A score test for a step of the input on the first row, or another level in the head."""
     objective = fit.objective
-    early = ~objective.past(_head(fit))[objective.counted]
+    early = ~objective.past(_burn_in(fit))[objective.counted]
     if not _FEWEST_EARLY <= early.sum() <= len(early) / 2:
         return False
     new = early[None] * 1.0
@@ -97,20 +106,22 @@ def has_another_level(fit: Fit) -> bool:
 
 def _has_room(fit: Fit, settings: Settings) -> bool:
     """Whether any candidate could repay a parameter: a look that is cheaper than fitting them."""
-    objective, colour = fit.objective, assess(fit).colour
-    price = PENALTY * np.log(len(fit.error))
-    early = ~objective.past(_head(fit))[objective.counted]
+    objective, noise_spectrum = fit.objective, assess(fit).noise_spectrum
+    penalty = PENALTY * np.log(len(fit.error))
+    early = ~objective.past(_burn_in(fit))[objective.counted]
     if settings.initial_state != "rest" and early.any() and not early.all():
         count, energies = early.sum(), fit.residual**2
         excess = energies[early].sum() / max(energies[~early].mean(), LEAST_VARIANCE) - count
-        if excess > np.sqrt(2 * count * colour.redundancy * price) or has_another_level(fit):
+        if excess > np.sqrt(2 * count * noise_spectrum.redundancy * penalty) or has_another_level(
+            fit
+        ):
             return True
     freer = replace(objective, baseline=_baselines(objective, settings)[-1])
-    freer = replace(freer, free_from=0.0) if settings.initial_state == "auto" else freer
+    freer = replace(freer, burn_in=0.0) if settings.initial_state == "auto" else freer
     if freer.n_nuisances == objective.n_nuisances or fit.variance <= LEAST_VARIANCE:
         return False
     gain, change = _first_step(fit, freer)
-    return bool(gain > price * min(colour.along(change), _MOST_COLOUR * fit.variance))
+    return bool(gain > penalty * min(noise_spectrum.along(change), _MOST_COLOUR * fit.variance))
 
 
 def _first_step(fit: Fit, freer: Objective) -> tuple[float, Array]:
@@ -123,7 +134,7 @@ def _first_step(fit: Fit, freer: Objective) -> tuple[float, Array]:
         return float(gain), fit.error - other.error
     (t,) = objective.times  # The usual record needs no new simulation for this.
     rows = [(t - t.mean())[None] ** k for k in range(freer.n_baseline)]
-    if freer.free_from is not None:
+    if freer.burn_in is not None:
         for channel, den in zip(objective.channels, fit.dens):
             own = plant_time(t, objective.record.segments[0].flow, channel.flow)
             rows.append(impulse_responses(np.eye(len(den) - 1), den, own, roots(den)))
@@ -146,77 +157,81 @@ def _baselines(objective: Objective, settings: Settings) -> list[Kind]:
 
 
 def _starts(
-    objective: Objective, best: Fit, seeds: list[Seed], settings: Settings
-) -> Iterator[Refined]:
+    objective: Objective, best: Fit, guesses: list[Guess], settings: Settings
+) -> Iterator[RefinementResult]:
     """A fit for each start under one baseline, except that which `best` is already."""
     simplest = [] if objective.baseline == best.objective.baseline else [objective]
     if settings.initial_state == "auto" and not objective.load:
-        simplest.append(replace(objective, free_from=0.0))
+        simplest.append(replace(objective, burn_in=0.0))
     for each in simplest:
-        yield (free := _challenge(each, best, seeds, settings))
-        seeds = [*seeds, free.seed]
+        yield (free := _challenge(each, best, guesses, settings))
+        guesses = [*guesses, free.guess]
     if settings.initial_state != "rest":
-        for seed in _distinct(seeds):
-            if headless := _without_head(objective, seed, settings):
-                yield headless
+        for guess in _distinct(guesses):
+            if needs_burn_in := _after_burn_in(objective, guess, settings):
+                yield needs_burn_in
 
 
-def _challenge(objective: Objective, best: Fit, seeds: list[Seed], settings: Settings) -> Refined:
+def _challenge(
+    objective: Objective, best: Fit, guesses: list[Guess], settings: Settings
+) -> RefinementResult:
     """A freer fit. It is given up as soon as it cannot repay even one parameter."""
     to_beat = best.cost - PENALTY * np.log(len(best.error)) * best.variance
-    fits = (refine(objective, seed, settings, to_beat) for seed in _distinct(seeds))
+    fits = (refine(objective, guess, settings, to_beat) for guess in _distinct(guesses))
     return min(fits, key=lambda each: each.fit.cost)
 
 
-def _distinct(seeds: list[Seed]) -> list[Seed]:
-    kept: list[Seed] = []
-    for seed in seeds:
-        if not any(np.allclose(seed[1], other[1], rtol=0.02, atol=1.0) for other in kept):
-            kept.append(seed)
+def _distinct(guesses: list[Guess]) -> list[Guess]:
+    kept: list[Guess] = []
+    for guess in guesses:
+        if not any(np.allclose(guess[1], other[1], rtol=0.02, atol=1.0) for other in kept):
+            kept.append(guess)
     return kept
 
 
-def _head(fit: Fit) -> float:
+def _burn_in(fit: Fit) -> float:
     """The longest delay of an input that matters, with a little to spare."""
-    evidence = assess(fit).evidence if len(fit.delays) > 1 else np.ones(1)
-    return _past(fit.delays[evidence >= min(SIGNIFICANT, evidence.max())].max())
+    wald = assess(fit).wald if len(fit.delays) > 1 else np.ones(1)
+    return _past(fit.delays[wald >= min(SIGNIFICANT, wald.max())].max())
 
 
 def _past(delay: float) -> float:
     return float(1.01 * delay + 1.5)
 
 
-def _leaves_enough(objective: Objective, head: float) -> bool:
-    size = objective.layout.size + replace(objective, free_from=0.0).n_nuisances
-    kept = int(objective.past(head).sum())
+def _leaves_enough(objective: Objective, burn_in: float) -> bool:
+    size = objective.layout.size + replace(objective, burn_in=0.0).n_nuisances
+    kept = int(objective.past(burn_in).sum())
     return kept >= max(_ROWS_PER_PARAMETER * size, _LEAST_KEPT * len(objective.record.y))
 
 
-def _without_head(objective: Objective, seed: Seed, settings: Settings) -> Refined | None:
+def _after_burn_in(
+    objective: Objective, guess: Guess, settings: Settings
+) -> RefinementResult | None:
     """Refine without the head, and again if the delay has moved it."""
-    head = min(_past(seed[1].max()), objective.record.duration / 2)
+    burn_in = min(_past(guess[1].max()), objective.record.duration / 2)
     for _ in range(4):
-        if not _leaves_enough(objective, head):
+        if not _leaves_enough(objective, burn_in):
             return None
-        free = refine(replace(objective, free_from=head), seed, settings)
-        length = _head(free.fit)
-        if -1 < head - length < 1 + 0.05 * head:
+        free = refine(replace(objective, burn_in=burn_in), guess, settings)
+        length = _burn_in(free.fit)
+        if -1 < burn_in - length < 1 + 0.05 * burn_in:
             return free
-        seed, head = free.seed, length
+        guess, burn_in = free.guess, length
         del free  # It is as large as the record.
     return None
 
 
-def searched_later(objective: Objective, settings: Settings) -> list[Seed]:
+def searched_later(objective: Objective, settings: Settings) -> list[Guess]:
     """Seeds that the head cannot have misled: from the second half, and from all but a sixth."""
     longest = max(channel.max_delay for channel in objective.channels)
-    middle, seeds = np.median(np.concatenate(objective.times)), []
-    for head in sorted({min(longest, middle), min(longest, middle / 3)}):
+    middle, guesses = np.median(np.concatenate(objective.times)), []
+    for burn_in in sorted({min(longest, middle), min(longest, middle / 3)}):
         lower = [max(c.min_delay, c.initial_delay or 0.0) for c in objective.channels]
-        if head > max(lower) and _leaves_enough(objective, head):
+        if burn_in > max(lower) and _leaves_enough(objective, burn_in):
             channels = tuple(
-                replace(c, max_delay=min(c.max_delay, head)) for c in objective.channels
+                replace(c, max_delay=min(c.max_delay, burn_in)) for c in objective.channels
             )
-            later = replace(objective, channels=channels, free_from=float(head))
-            seeds.append(locate(later, settings.rough(), None, thorough=False).best.seed)
-    return seeds
+            later = replace(objective, channels=channels, burn_in=float(burn_in))
+            guesses.append(locate(later, settings.rough(), None, thorough=False).best.guess)
+    return guesses

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sktd._identification.data.record import Settings
-from sktd._identification.exact.output_error import Fit
-from sktd._identification.exact.refinement import Refined, refine
+from sktd._identification.inference.loop import exogenous_wald, has_feedback, is_controlled
+from sktd._identification.inference.setpoint import SetpointCheck
+from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
+from sktd._identification.prediction_error.output_error import Fit
+from sktd._identification.prediction_error.refinement import RefinementResult, refine
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.under_load import with_unstable_poles
-from sktd._identification.trust.loop import has_feedback, is_controlled, outside_evidence
-from sktd._identification.trust.setpoint import SetpointCheck
-from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 from sktd._linear.polynomials import roots
 
 _SHOWN = 9.0  # In noise variances: three standard errors, since no search has favoured this test.
@@ -34,7 +34,9 @@ class Loop:
     instrumental: bool = False
 
 
-def under_control(best: Refined, unstable: list[bool], settings: Settings) -> tuple[Refined, Loop]:
+def under_control(
+    best: RefinementResult, unstable: list[bool], settings: Settings
+) -> tuple[RefinementResult, Loop]:
     """Check a finished fit against any controller. `unstable` says which inputs may be."""
     fit, count = best.fit, len(unstable)
     inverse = [_is_like_a_controller(fit, k) for k in range(count)]
@@ -45,15 +47,15 @@ def under_control(best: Refined, unstable: list[bool], settings: Settings) -> tu
         return best, Loop(feedback, [True] * count, [0.0] * count)
     growth = _needed_growth(fit, [a and not b for a, b in zip(closed, unstable)], settings)
     check = SetpointCheck(best)
-    needed = np.clip(_OUTSIDE_SHARE * assess(fit).evidence, _GLIMPSED, _SHOWN)
-    moved = told and check.evidence(fit) >= needed.max()
+    needed = np.clip(_OUTSIDE_SHARE * assess(fit).wald, _GLIMPSED, _SHOWN)
+    moved = told and check.wald(fit) >= needed.max()
     instrumental = told and not any(growth) and check.refutes()
     if instrumental:
         other = check.instrumental(settings)
-        instrumental = check.evidence(other.fit) >= SIGNIFICANT
+        instrumental = check.wald(other.fit) >= SIGNIFICANT
         best, moved = (other, True) if instrumental else (best, moved)
     informative = [
-        not inverse[k] and (not own or moved or outside_evidence(fit, k) >= needed[k])
+        not inverse[k] and (not own or moved or exogenous_wald(fit, k) >= needed[k])
         for k, own in enumerate(closed)
     ]
     return best, Loop(feedback, informative, growth, instrumental)
@@ -75,7 +77,7 @@ def _is_plainly_stable(fit: Fit, index: int) -> bool:
     errors, place = assess(fit), fit.objective.layout.dens[index]
     last = fit.parameters[place][-1:] ** 2 > _SHOWN * errors.covariance.diagonal()[place][-1:]
     return bool(
-        errors.colour.is_nearly_white and errors.evidence[index] > SIGNIFICANT and last.all()
+        errors.noise_spectrum.is_nearly_white and errors.wald[index] > SIGNIFICANT and last.all()
     )
 
 

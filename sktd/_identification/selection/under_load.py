@@ -12,27 +12,35 @@ import numpy as np
 
 from sktd._identification.data.excerpt import LONG, Excerpt
 from sktd._identification.data.record import Channel, Settings
-from sktd._identification.exact.objective import Objective
-from sktd._identification.exact.output_error import Fit, contributions, evaluate
-from sktd._identification.exact.refinement import Refined, Seed, best_of, confined, delay_bounds
-from sktd._identification.exact.whitening import whitened, whitened_record, with_load
+from sktd._identification.inference.excitation import shared_variance
+from sktd._identification.inference.residual_checks import inputs_at_residual
+from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.paper.srivc import state_variable_filter
-from sktd._identification.search.backfitting import Located, left_for, swapped
+from sktd._identification.prediction_error.objective import Objective
+from sktd._identification.prediction_error.output_error import Fit, contributions, evaluate
+from sktd._identification.prediction_error.refinement import (
+    Guess,
+    RefinementResult,
+    best_of,
+    confined,
+    delay_bounds,
+)
+from sktd._identification.prediction_error.whitening import whitened, whitened_record, with_load
+from sktd._identification.search.backfitting import MultistartResult, left_for, swapped
 from sktd._identification.search.load_scan import Start, is_near, load_scan
-from sktd._identification.search.search import Found, Solver, search
+from sktd._identification.search.search import SearchResult, Solver, search
 from sktd._identification.selection.load_families import (
     first_family,
+    for_comparison,
     is_new,
     likeliest_family,
-    racing,
 )
-from sktd._identification.trust.excitation import shared_variance
-from sktd._identification.trust.residual_checks import inputs_at_residual
-from sktd._identification.trust.uncertainty import SIGNIFICANT, assess
 from sktd._linear.polynomials import from_roots, roots
 from sktd._typing import Array
 
-_RACED = 2  # Starts from each scan. In a loop the controller's inverse often looks best at first.
+_N_STARTS = (
+    2  # Starts from each scan. In a loop the controller's inverse often looks best at first.
+)
 _CLEAR = 100  # In noise variances: more than a wrong delay gains from the turns of a load.
 _SOMETHING = 8  # A score of the scan that noise alone reaches about once in ten times.
 _ROUNDS = 3  # Of scanning again, while that finds a better minimum.
@@ -43,8 +51,8 @@ _GROWTH_RATES = (0.3, 0.1, 0.03, 0.01, 0.003)  # Of an unstable start, over the 
 
 
 def locate_under_load(
-    objective: Objective, hints: list[Seed], settings: Settings, solver: Solver | None
-) -> Located:
+    objective: Objective, hints: list[Guess], settings: Settings, solver: Solver | None
+) -> MultistartResult:
     """The likeliest stable plant under a load. `hints` are more starts."""
     settings.report("searching under a load")
     if len(objective.record.y) > LONG and (early := _from_excerpt(objective, settings, solver)):
@@ -52,48 +60,48 @@ def locate_under_load(
     record, inputs = objective.record, range(len(objective.channels))
     y = record.y[objective.counted]
     dens = [state_variable_filter(np.ones(1), c.n_poles)[0] for c in objective.channels]
-    seed = hints[0] if hints else (dens, delay_bounds(objective)[0])
-    rough = with_load(objective, seed[0], y, 2)
+    guess = hints[0] if hints else (dens, delay_bounds(objective)[0])
+    rough = with_load(objective, guess[0], y, 2)
     scanned = [k for k in inputs if objective.channels[k].initial_delay is None]
 
-    others, innovations = [], whitened(rough, seed[0], y - y.mean())[None]
+    others, innovations = [], whitened(rough, guess[0], y - y.mean())[None]
     for index in inputs:
         channels = list(objective.channels)
-        if (guess := channels[index].initial_delay) is not None:  # The scan then finds the lag.
-            channels[index] = replace(channels[index], min_delay=guess, max_delay=guess)
-        table = _scan(replace(rough, channels=tuple(channels)), seed, index, innovations)
+        if (given := channels[index].initial_delay) is not None:  # The scan then finds the lag.
+            channels[index] = replace(channels[index], min_delay=given, max_delay=given)
+        table = _scan(replace(rough, channels=tuple(channels)), guess, index, innovations)
         starts = [start for _, start in table[0]]
-        if guess is not None:  # Only the solver may lead away from a guess.
+        if given is not None:  # Only the solver may lead away from a guess.
             found = _behind(
-                rough, seed, np.zeros((len(inputs), len(record.y))), index, settings, solver
+                rough, guess, np.zeros((len(inputs), len(record.y))), index, settings, solver
             )
-            starts += found.seeds + found.spares
-        seed = swapped(seed, index, *starts[0])
+            starts += found.guesses + found.spares
+        guess = swapped(guess, index, *starts[0])
         others += [(index, start) for start in starts[1:]]
-    seeds = [swapped(seed, index, *start) for index, start in others]
-    seeds += [
-        hint for hint in hints if len(scanned) == len(inputs) and is_new(hint, [seed, *seeds])
+    guesses = [swapped(guess, index, *start) for index, start in others]
+    guesses += [
+        hint for hint in hints if len(scanned) == len(inputs) and is_new(hint, [guess, *guesses])
     ]
-    best = likeliest_family(_raced(objective, [seed], None, settings), settings)
+    best = likeliest_family(_multistart(objective, [guess], None, settings), settings)
     best = _rescanned_best(best, scanned, settings)
     clear = len(inputs) == 1 and _is_clear(best)
     if not clear:
-        seeds = seeds[: len(others) + 1] + _exchanged(best.fit)
-        before, best = best, _raced(objective, seeds, best, settings)
+        guesses = guesses[: len(others) + 1] + _exchanged(best.fit)
+        before, best = best, _multistart(objective, guesses, best, settings)
         if best.fit is not before.fit:
             best = _rescanned_best(likeliest_family(best, settings), scanned, settings)
     searches = []
     for index in inputs:
         fit = best.fit
         parts = contributions(fit) if len(inputs) > 1 else np.zeros((1, len(record.y)))
-        searches.append(_behind(fit.objective, best.seed, parts, index, settings, solver, clear))
-        best = _tried(best, index, searches[-1].seeds[:1], settings)
-    return Located(best, [best.seed], searches)
+        searches.append(_behind(fit.objective, best.guess, parts, index, settings, solver, clear))
+        best = _tried(best, index, searches[-1].guesses[:1], settings)
+    return MultistartResult(best, [best.guess], searches)
 
 
 def _from_excerpt(
     objective: Objective, settings: Settings, solver: Solver | None
-) -> Located | None:
+) -> MultistartResult | None:
     """The plant that a long record's sharpest moves show, if all its rows then bear that out."""
     record, channels = objective.record, objective.channels
     if len(channels) > 1 or channels[0].min_delay > _EXCERPT_MEMORY:
@@ -107,55 +115,57 @@ def _from_excerpt(
     near = replace(channels[0], max_delay=min(channels[0].max_delay, _EXCERPT_MEMORY))
     short = replace(objective, record=excerpt(record), channels=(near,))
     found = locate_under_load(short, [], settings, solver)
-    if assess(found.best.fit).evidence[0] < SIGNIFICANT:
+    if assess(found.best.fit).wald[0] < SIGNIFICANT:
         return None
     # The windows say little of the load, so it is sized anew.
-    best = likeliest_family(_raced(objective, [found.best.seed], None, settings), settings)
-    (left,) = _scan(best.fit.objective, best.seed, 0, best.fit.residual[None])
-    unexplained = max(_CLEAR, _LEFT_OVER * assess(best.fit).evidence[0])
+    best = likeliest_family(_multistart(objective, [found.best.guess], None, settings), settings)
+    (left,) = _scan(best.fit.objective, best.guess, 0, best.fit.residual[None])
+    unexplained = max(_CLEAR, _LEFT_OVER * assess(best.fit).wald[0])
     # The scan's grid is coarser than the rows, so a controller leaks into it at no delay.
     if not _is_clear(best) or any(score > unexplained and delay for score, (_, delay) in left):
         return None
-    return Located(best, [best.seed], found.searches)
+    return MultistartResult(best, [best.guess], found.searches)
 
 
-def _exchanged(fit: Fit) -> list[Seed]:
+def _exchanged(fit: Fit) -> list[Guess]:
     """Starts in which two inputs that move alike, as under feedforward, trade their models."""
     if len(fit.delays) == 1:
         return []
     moves = np.array([np.diff(np.concatenate(parts)) for parts in inputs_at_residual(fit)])
-    seeds, dens, delays = [], fit.dens, fit.delays
+    guesses, dens, delays = [], fit.dens, fit.delays
     for a, b in combinations(range(len(delays)), 2):
         if len(dens[a]) == len(dens[b]) and shared_variance(moves[[a, b]])[0] > _ALIKE:
-            seed = swapped((dens, delays), a, dens[b], delays[b])
-            seeds.append(swapped(seed, b, dens[a], delays[a]))
-    return seeds
+            guess = swapped((dens, delays), a, dens[b], delays[b])
+            guesses.append(swapped(guess, b, dens[a], delays[a]))
+    return guesses
 
 
-def _is_clear(best: Refined) -> bool:
+def _is_clear(best: RefinementResult) -> bool:
     """Whether the other starts can be spared. A controller's inverse has hardly any delay."""
     fit = best.fit
-    others = [rival for rival in best.rivals if not is_near(rival.delays[0], fit.delays[0])]
+    others = [rival for rival in best.other_minima if not is_near(rival.delays[0], fit.delays[0])]
     close = any(rival.cost < fit.cost + _CLEAR * fit.variance for rival in others)
-    return bool(fit.delays[0] > 2 and assess(fit).evidence[0] > _CLEAR and not close)
+    return bool(fit.delays[0] > 2 and assess(fit).wald[0] > _CLEAR and not close)
 
 
-def _rescanned_best(best: Refined, scanned: list[int], settings: Settings) -> Refined:
+def _rescanned_best(
+    best: RefinementResult, scanned: list[int], settings: Settings
+) -> RefinementResult:
     """Scan behind the best fit's own filter, for as long as that finds a better minimum."""
     for _ in range(_ROUNDS):
         before = best
         for index in scanned:
             best = _tried(best, index, _rescanned(best.fit, index), settings)
-        if not is_new(best.seed, [before.seed]):
+        if not is_new(best.guess, [before.guess]):
             break
     return best
 
 
 def with_unstable_poles(
     best: Fit, channels: tuple[Channel, ...], settings: Settings
-) -> Refined | None:
+) -> RefinementResult | None:
     """The likeliest plant from starts in which an input that may be unstable is so."""
-    seed, found = (best.dens, best.delays), None
+    guess, found = (best.dens, best.delays), None
     stable = with_load(replace(best.objective, whiten=None), best.dens, best.error, 2)
     assert stable.load is not None
     wild = replace(stable, channels=channels)
@@ -163,82 +173,84 @@ def with_unstable_poles(
     y = best.error + contributions(best).sum(axis=0)[stable.counted]
     innovations = whitened(stable, best.dens, y - y.mean())[None]
     for index in np.flatnonzero([c.unstable and c.n_poles > 0 for c in channels]).tolist():
-        delay = _scan(stable, seed, index, innovations)[0][0][1][1]
+        delay = _scan(stable, guess, index, innovations)[0][0][1][1]
         delays = [best.delays[index]] + [delay] * (not is_near(delay, best.delays[index]))
         for delay in delays:
-            starts = _unstable_starts(seed[0][index], delay)
-            seeds = [swapped(seed, index, *start) for start in starts]
-            fits = (evaluate(held, confined(wild, dens), own) for dens, own in seeds)
+            starts = _unstable_starts(guess[0][index], delay)
+            guesses = [swapped(guess, index, *start) for start in starts]
+            fits = (evaluate(held, confined(wild, dens), own) for dens, own in guesses)
             fit = min(fits, key=lambda each: each.cost)
             loaded = with_load(wild, fit.dens, fit.error, 1)
-            found = best_of(loaded, [(fit.dens, fit.delays)], racing(settings), found)
+            found = best_of(loaded, [(fit.dens, fit.delays)], for_comparison(settings), found)
     return found
 
 
 def _scan(
-    objective: Objective, seed: Seed, index: int, innovations: Array
+    objective: Objective, guess: Guess, index: int, innovations: Array
 ) -> list[list[tuple[float, Start]]]:
     assert objective.load is not None
-    load = objective.load.load(objective.channels, seed[0])
-    return load_scan(objective, load, index, innovations, _RACED + 1)
+    load = objective.load.load(objective.channels, guess[0])
+    return load_scan(objective, load, index, innovations, _N_STARTS + 1)
 
 
 def _rescanned(fit: Fit, index: int) -> list[Start]:
     """New starts: in what the fit leaves, and in the output without this input's part."""
     innovations = np.array([fit.residual, fit.residual + fit.responses()[index]])
     left, whole = _scan(fit.objective, (fit.dens, fit.delays), index, innovations)
-    starts = [start for score, start in left[:_RACED] if score > _SOMETHING]
+    starts = [start for score, start in left[:_N_STARTS] if score > _SOMETHING]
     return starts + [start for score, start in whole if score > whole[0][0] / 2]
 
 
 def _behind(
     objective: Objective,
-    seed: Seed,
+    guess: Guess,
     parts: Array,
     index: int,
     settings: Settings,
     solver: Solver | None,
     clear: bool = False,
-) -> Found:
+) -> SearchResult:
     """The search of a quiet plant behind the load's filter; from the seed alone if it is clear."""
-    white = whitened_record(objective, seed[0], left_for(objective.record, parts, index))
-    hints = [(seed[0][index], float(seed[1][index]))]
+    white = whitened_record(objective, guess[0], left_for(objective.record, parts, index))
+    hints = [(guess[0][index], float(guess[1][index]))]
     return search(white, objective.channels[index], settings, solver, False, hints, not clear)
 
 
-def _tried(best: Refined, index: int, starts: list[Start], settings: Settings) -> Refined:
+def _tried(
+    best: RefinementResult, index: int, starts: list[Start], settings: Settings
+) -> RefinementResult:
     """The best fit, or a better one from a new start for one input."""
-    known = [(fit.dens, fit.delays) for fit in (best.fit, *best.rivals)]
-    seeds: list[Seed] = []
+    known = [(fit.dens, fit.delays) for fit in (best.fit, *best.other_minima)]
+    guesses: list[Guess] = []
     for start in starts:
-        if is_new(seed := swapped(best.seed, index, *start), known + seeds):
-            seeds.append(seed)
-    found = _raced(best.fit.objective, seeds, best, settings)
+        if is_new(guess := swapped(best.guess, index, *start), known + guesses):
+            guesses.append(guess)
+    found = _multistart(best.fit.objective, guesses, best, settings)
     return found if found.fit is best.fit else likeliest_family(found, settings)
 
 
-def _raced(
-    objective: Objective, seeds: list[Seed], best: Refined | None, settings: Settings
-) -> Refined:
+def _multistart(
+    objective: Objective, guesses: list[Guess], best: RefinementResult | None, settings: Settings
+) -> RefinementResult:
     """The most probable minimum, where a delay is as likely to lie in one octave as in another."""
-    for seed in seeds:
+    for guess in guesses:
         # A load that shares the plant's poles must be sized anew for each start.
         load = best and best.fit.objective.load
         family = (load.n_own, load.through) if load else first_family(objective, 0)
         error = best.fit.error if best else objective.record.y[objective.counted]
         own = (
-            with_load(objective, seed[0], error, *family)
+            with_load(objective, guess[0], error, *family)
             if family[1] is not None or not best
             else best.fit.objective
         )
-        best = best_of(own, [seed], racing(settings), best)
+        best = best_of(own, [guess], for_comparison(settings), best)
     assert best is not None
 
     def improbability(fit: Fit) -> float:
         return float(len(fit.error) * np.log(fit.variance) + 2 * np.log1p(fit.delays).sum())
 
-    fits = sorted([best.fit, *best.rivals], key=improbability)
-    return replace(best, fit=fits[0], rivals=tuple(fits[1:]))
+    fits = sorted([best.fit, *best.other_minima], key=improbability)
+    return replace(best, fit=fits[0], other_minima=tuple(fits[1:]))
 
 
 def _unstable_starts(den: Array, delay: float) -> list[Start]:

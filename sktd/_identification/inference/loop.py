@@ -12,13 +12,13 @@ from scipy.signal import lfilter
 
 from sktd._identification.data.normal_equations import solve
 from sktd._identification.data.record import Record
-from sktd._identification.exact.autoregression import Autoregression
-from sktd._identification.exact.once import once_per_fit
-from sktd._identification.exact.output_error import NOISELESS, Fit
-from sktd._identification.exact.response import Response
-from sktd._identification.exact.whitening import whitened
-from sktd._identification.trust.residual_checks import inputs_at_residual
-from sktd._identification.trust.uncertainty import by_burst
+from sktd._identification.inference.residual_checks import inputs_at_residual
+from sktd._identification.inference.uncertainty import by_burst
+from sktd._identification.prediction_error.autoregression import Autoregression
+from sktd._identification.prediction_error.once import once_per_fit
+from sktd._identification.prediction_error.output_error import NOISELESS, Fit
+from sktd._identification.prediction_error.response import Response
+from sktd._identification.prediction_error.whitening import whitened
 from sktd._typing import Array
 
 _FEEDBACK_SIGMAS = 5  # The largest of a few leads hardly ever reaches this in an open loop.
@@ -65,7 +65,7 @@ def _innovations(parts: list[Array]) -> Array:
     return np.concatenate([x for part in parts for x in (model(part, part), np.zeros(_LEADS))])
 
 
-def outside_evidence(fit: Fit, index: int) -> float:
+def exogenous_wald(fit: Fit, index: int) -> float:
     """In noise variances, the response to those moves of an input that the output did not cause.
 
     It must be there according to the model, and be seen in the output.
@@ -79,12 +79,11 @@ def outside_evidence(fit: Fit, index: int) -> float:
     fading = np.exp(-1 / (_KICK_DELAYS * fit.delays[index] + _LATELY))
     tried = [(moves, 1.0)] + [(kicks, 1.0), (kicks, fading)] * any(map(np.any, kicks))
     return max(
-        _evidence(fit, index, [lfilter([1], [1, -kept], own) for own in steps])
-        for steps, kept in tried
+        _wald(fit, index, [lfilter([1], [1, -kept], own) for own in steps]) for steps, kept in tried
     )
 
 
-def _evidence(fit: Fit, index: int, signals: list[Array]) -> float:
+def _wald(fit: Fit, index: int, signals: list[Array]) -> float:
     objective, parts = fit.objective, []
     plant = Response(objective.channels[index], fit.dens[index], fit.delays[index])
     for segment, signal in zip(objective.record.segments, signals):

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sktd._doubts.places import rows_text
-from sktd._doubts.review import Review
+from sktd._diagnostics.places import rows_text
+from sktd._diagnostics.review import Review
 from sktd._identification.data.record import Record
+from sktd._identification.inference import readings
+from sktd._identification.inference.uncertainty import assess
 from sktd._identification.selection.rivals import Rival, Rivals, broken_bound
-from sktd._identification.trust import readings
-from sktd._identification.trust.uncertainty import assess
 from sktd._linear.actuators import Curve
 from sktd._linear.held_input import HeldInput
 from sktd._linear.polynomials import total_lag
@@ -28,7 +28,7 @@ def better_model(review: Review) -> Doubt | None:
     if review.is_sound:
         return None
     mends = [mend for k in range(len(review.units.active)) for mend in _mends(review, k)]
-    rivals = Rivals(review.fit, review.data.record, review.question)
+    rivals = Rivals(review.fit, review.data.record, review.problem)
     rival = rivals.winner([(k, record) for k, record, _ in mends])
     if rival is None:
         return None

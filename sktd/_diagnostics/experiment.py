@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sktd._doubts.review import Review
-from sktd._identification.trust.excitation import shared_variance
-from sktd._identification.trust.uncertainty import SIGNIFICANT
+from sktd._diagnostics.review import Review
+from sktd._identification.inference.excitation import shared_variance
+from sktd._identification.inference.uncertainty import SIGNIFICANT
 from sktd._warnings import Doubt
 
 _SHARED_INPUT = 0.96  # Of its variance. Sharing more makes an input's errors five times as large.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from sktd._doubts import (
+from sktd._diagnostics import (
     delay,
     dynamics,
     experiment,
@@ -13,8 +13,8 @@ from sktd._doubts import (
     sensor,
     signals,
 )
-from sktd._doubts.clock import clock_doubt, missing_times, wild_time
-from sktd._doubts.review import Review
+from sktd._diagnostics.clock import clock_doubt, missing_times, wild_time
+from sktd._diagnostics.review import Review
 from sktd._results.fitted import Fitted
 from sktd._rows.columns import Table
 from sktd._rows.runs import Run

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from sktd._identification.exact.output_error import Fit
-from sktd._identification.identify import Identified
-from sktd._identification.selection.plant import Question
-from sktd._identification.trust.residual_checks import inputs_at_residual
+from sktd._identification.identify import IdentificationResult
+from sktd._identification.inference.residual_checks import inputs_at_residual
+from sktd._identification.prediction_error.output_error import Fit
+from sktd._identification.selection.plant import IdentificationProblem
 from sktd._results.estimates import Estimates
 from sktd._results.quality import Quality
 from sktd._results.simulation import Plant
@@ -27,8 +27,8 @@ class Review:
     table: Table
     y: Array
     data: Prepared
-    question: Question
-    result: Identified
+    problem: IdentificationProblem
+    result: IdentificationResult
     estimates: Estimates
     plant: Plant
     quality: Quality
@@ -58,7 +58,7 @@ class Review:
     @property
     def is_sound(self) -> bool:
         """Whether the fit leaves nothing that a fault could explain, or too few rows to tell."""
-        objective, white = self.fit.objective, self.result.uncertainty.colour.is_white
+        objective, white = self.fit.objective, self.result.uncertainty.noise_spectrum.is_white
         plain = white and objective.load is None and objective.whiten is None
         return plain or not objective.is_ample or self.is_exact
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sktd._doubts.review import Review
+from sktd._diagnostics.review import Review
 from sktd._rows.runs import holes
 from sktd._typing import Array
 from sktd._warnings import Doubt

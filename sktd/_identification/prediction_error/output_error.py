@@ -18,9 +18,9 @@ from sktd._identification.data.normal_equations import (
     solve,
 )
 from sktd._identification.data.record import Segment
-from sktd._identification.exact.objective import Objective
-from sktd._identification.exact.response import Response
-from sktd._identification.exact.whitening import Innovations
+from sktd._identification.prediction_error.objective import Objective
+from sktd._identification.prediction_error.response import Response
+from sktd._identification.prediction_error.whitening import Innovations
 from sktd._linear.polynomials import from_roots, roots, shifts
 from sktd._typing import Array
 
@@ -29,9 +29,13 @@ NOISELESS = 1e-14  # A residual variance below this is numerical, and has no pat
 _ROUNDING = 1 / 8  # Of a sensor's squared step. The mean is 1/12, and a long rest may be worse.
 _LEAST_CORRELATION = 0.02  # At lag one. More is asked of a close fit, whose small flaws all show.
 _CORRELATION_SIGMAS = 3  # White noise seldom has a correlation this many standard errors above 0.
-_NUDGE = 1e-4  # Of a logarithm, for the derivatives of the whitening, which have no closed form.
+_LOAD_DIFFERENCE = (
+    1e-4  # Of a logarithm, for the derivatives of the whitening, which have no closed form.
+)
 _LOAD_ROUNDING = 2e-15  # Of its covariance. A faint load needs a larger nudge to show through it.
-_FINE_NUDGE = 1e-6  # A nudge for an actuator's parameters, and for a delay that follows a flow.
+_FINE_DIFFERENCE = (
+    1e-6  # A nudge for an actuator's parameters, and for a delay that follows a flow.
+)
 
 
 @dataclass(frozen=True)
@@ -148,8 +152,8 @@ class _Block:
         self.linear = _without(self.baseline, self.linear)
 
         self.free = []
-        if objective.free_from is not None and load is None:
-            onset = objective.onset(segment, objective.free_from)
+        if objective.burn_in is not None and load is None:
+            onset = objective.onset(segment, objective.burn_in)
             self.free = [plant.free(segment, self.t, onset) for plant in plants]
         starts = [shifts(p.den, len(b) // 2, len(b)) @ b for p, b in zip(plants, self.free)]
         level = np.ones((int(drifts and not objective.n_baseline), len(self.t)))
@@ -216,19 +220,23 @@ def _without(orthonormal: Array, rows: Array) -> Array:
     return rows - (rows @ orthonormal.T) @ orthonormal if len(orthonormal) else rows
 
 
-def _nudged(objective: Objective, dens: list[Array]) -> Iterator[tuple[int, float, Innovations]]:
+def _load_differences(
+    objective: Objective, dens: list[Array]
+) -> Iterator[tuple[int, float, Innovations]]:
     """For each parameter that the load depends on: its place, a small change, and the effect."""
     model, layout = objective.load, objective.layout
     if model is None or model.held:
         return
-    drive = model.load(objective.channels, dens).drives[-1] if model.n_own else np.inf
-    nudge = max(_NUDGE, (_LOAD_ROUNDING / drive) ** 0.5)
-    for k, change in enumerate(nudge * np.eye(len(model.values))):
+    process_noise = (
+        model.load(objective.channels, dens).process_noises[-1] if model.n_own else np.inf
+    )
+    difference = max(_LOAD_DIFFERENCE, (_LOAD_ROUNDING / process_noise) ** 0.5)
+    for k, change in enumerate(difference * np.eye(len(model.values))):
         moved = replace(model, values=model.values + change)
-        yield layout.load.start + k, nudge, Innovations(objective, moved, dens)
+        yield layout.load.start + k, difference, Innovations(objective, moved, dens)
     for index in model.shared(objective.channels):
         sizes = from_roots(-np.abs(roots(dens[index])))
-        for k, change in enumerate(nudge * np.diag(sizes)[1:]):
+        for k, change in enumerate(difference * np.diag(sizes)[1:]):
             others = [*dens[:index], dens[index] + change, *dens[index + 1 :]]
             yield layout.dens[index].start + k, change.sum(), Innovations(objective, model, others)
 
@@ -241,16 +249,16 @@ def _differences(
 
     def response(k: int, plant: Response, segments: tuple[Segment, ...]) -> Array:
         parts = [plant.output(coefficients[layout.nums[k]], s, k) for s in segments]
-        return np.concatenate(parts)[objective.counted] / _FINE_NUDGE
+        return np.concatenate(parts)[objective.counted] / _FINE_DIFFERENCE
 
     for k, plant in enumerate(plants):
         others = []
         if plant.channel.flow == "delay":
-            later = Response(plant.channel, plant.den, plant.delay + _FINE_NUDGE)
+            later = Response(plant.channel, plant.den, plant.delay + _FINE_DIFFERENCE)
             others.append((layout.delays[k], later, segments))
         for model, place in zip(objective.actuators, layout.actuators):
             for j, change in enumerate(
-                _FINE_NUDGE * np.eye(len(model.values) * (model.index == k))
+                _FINE_DIFFERENCE * np.eye(len(model.values) * (model.index == k))
             ):
                 record = model.at(model.values + change).driven(objective.record)
                 others.append((place.start + j, plant, record.segments))
@@ -306,7 +314,7 @@ def _evaluate(objective: Objective, dens: list[Array], delays: Array) -> Fit:
     if not objective.is_plain:
         residual = np.concatenate([part[1] for part in parts])
     del parts
-    for place, change, other in _nudged(objective, dens):
+    for place, change, other in _load_differences(objective, dens):
         moved = [block.whitened(own, other) for block, own in zip(blocks, objective.split(error))]
         jacobian[place] += (residual - np.concatenate(moved)) / change
         del other, moved  # They are larger than the record.
@@ -318,7 +326,7 @@ def _evaluate(objective: Objective, dens: list[Array], delays: Array) -> Fit:
 def contributions(fit: Fit) -> Array:
     """Each input's response on every row of the record (rows), from rest and unwhitened."""
     objective, found = fit.objective, []
-    if objective.is_plain and not objective.n_nuisances and not objective.free_from:
+    if objective.is_plain and not objective.n_nuisances and not objective.burn_in:
         return fit.responses()
     for k, each in enumerate(zip(objective.channels, fit.dens, fit.delays)):
         plant = Response(*each)

@@ -6,8 +6,13 @@ import numpy as np
 
 from sktd._identification.data.normal_equations import inverse
 from sktd._identification.data.record import Settings
-from sktd._identification.exact.output_error import Fit
-from sktd._identification.exact.refinement import Refined, best_of, delay_bounds, refine
+from sktd._identification.prediction_error.output_error import Fit
+from sktd._identification.prediction_error.refinement import (
+    RefinementResult,
+    best_of,
+    delay_bounds,
+    refine,
+)
 from sktd._linear.polynomials import from_roots, roots, total_lag
 from sktd._typing import Array
 
@@ -19,7 +24,7 @@ _REACH = 16  # In variances of the delay.
 _MOST_KINKS = 8  # In each direction. Farther minima are the search's to find.
 
 
-def with_poles_recalled(best: Refined, settings: Settings) -> Refined:
+def with_poles_recalled(best: RefinementResult, settings: Settings) -> RefinementResult:
     """Trade delay back for poles that have fled beyond what the clock resolves.
 
     The search's copy blurs the finest detail, which matters only if the noise is finer still.
@@ -31,14 +36,14 @@ def with_poles_recalled(best: Refined, settings: Settings) -> Refined:
         fled = np.abs(poles) > _FLED
         if not fled.any():
             continue
-        seeds = []
+        guesses = []
         for speed in 0.6, 0.2:
             dens, delays = best.fit.dens, best.fit.delays.copy()
             dens[index] = from_roots(np.where(fled, -speed * 1.2 ** np.arange(len(poles)), poles))
             delays[index] -= total_lag(dens[index]) + np.sum(1 / poles).real
-            seeds.append((dens, delays))
-        better = best_of(best.fit.objective, seeds, settings, best)
-        best = replace(better, rivals=best.rivals)
+            guesses.append((dens, delays))
+        better = best_of(best.fit.objective, guesses, settings, best)
+        best = replace(better, other_minima=best.other_minima)
     return best
 
 
@@ -62,7 +67,7 @@ def _is_out_of_reach(fit: Fit, index: int, bounds: Array) -> bool:
     return bool(np.abs(bounds[:, index] - fit.delays[index]).min() ** 2 > _REACH * variance)
 
 
-def past_kinks(best: Refined, settings: Settings) -> Refined:
+def past_kinks(best: RefinementResult, settings: Settings) -> RefinementResult:
     """Look for lower minima between the neighbouring multiples of the step.
 
     If a plant's step response starts with a slope, or as good as, the cost has a kink wherever an
@@ -87,6 +92,6 @@ def past_kinks(best: Refined, settings: Settings) -> Refined:
                 other = refine(fit.objective, (fit.dens, delays), settings, to_beat, bounds)
                 if other.fit.cost >= to_beat:
                     break
-                other = refine(other.fit.objective, other.seed, settings)
-                best = replace(other, rivals=best.rivals)
+                other = refine(other.fit.objective, other.guess, settings)
+                best = replace(other, other_minima=best.other_minima)
     return best

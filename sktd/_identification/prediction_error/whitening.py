@@ -11,8 +11,8 @@ import numpy as np
 
 from sktd._identification.data.excerpt import LONG
 from sktd._identification.data.record import Record, Segment
-from sktd._identification.exact.load_model import LoadModel
-from sktd._identification.exact.objective import Objective
+from sktd._identification.prediction_error.load_model import LoadModel
+from sktd._identification.prediction_error.objective import Objective
 from sktd._linear.load import LoadFilter, Whitener
 from sktd._typing import Array
 

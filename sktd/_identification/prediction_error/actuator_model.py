@@ -55,7 +55,7 @@ class ActuatorModel(ABC):
 
     @property
     @abstractmethod
-    def room(self) -> Array:
+    def step_bounds(self) -> Array:
         """How far each parameter may move down and up in one step."""
 
     @abstractmethod
@@ -100,7 +100,7 @@ class LimitsModel(ActuatorModel):
         return Limits(*np.sort(stops).tolist())
 
     @property
-    def room(self) -> Array:
+    def step_bounds(self) -> Array:
         return np.outer([-0.1, 0.1], np.full(len(self.values), self.span))
 
     def guesses(self) -> Iterator[Self]:
@@ -127,7 +127,7 @@ class BacklashModel(ActuatorModel):
         return Backlash(max(float(self.values[:1].sum()), 0.0))
 
     @property
-    def room(self) -> Array:
+    def step_bounds(self) -> Array:
         width, shares = self.values[:1], self.values[1:]
         down = np.append(-0.75 * width, -_INSIDE - shares)
         return np.array([down, np.append(0.1 * self.span + 0 * width, _INSIDE - shares)])
@@ -162,7 +162,7 @@ class CurveModel(ActuatorModel):
         return Curve(self.points, np.maximum.accumulate(self.basis @ self._coefficients))
 
     @property
-    def room(self) -> Array:
+    def step_bounds(self) -> Array:
         return np.outer([-0.5, 0.5], np.full(len(self.values), self.span))
 
     def constraints(self) -> tuple[Array, Array]:
@@ -198,7 +198,7 @@ class RateModel(ActuatorModel):
         return RateLimit(float(np.exp(self.values[0])) if len(self.values) else np.inf)
 
     @property
-    def room(self) -> Array:
+    def step_bounds(self) -> Array:
         return np.outer([-0.7, 0.7], np.ones(len(self.values)))
 
     def guesses(self) -> Iterator[Self]:

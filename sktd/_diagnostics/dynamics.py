@@ -4,8 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from sktd._doubts.review import Review
-from sktd._identification.trust.ambiguity import input_step
+from sktd._diagnostics.review import Review
+from sktd._identification.inference.ambiguity import input_step
 from sktd._results.estimates import Estimates
 from sktd._typing import Array
 from sktd._warnings import Doubt

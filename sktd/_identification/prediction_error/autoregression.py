@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 from sktd._typing import Array
 
-MAX_ORDER = 20  # Longer memories are left to the block means of `Colour`.
+MAX_ORDER = 20  # Longer memories are left to the block means of `NoiseSpectrum`.
 _ROWS_PER_LAG = 12  # With fewer, the coefficients are mostly noise.
 
 
@@ -66,7 +66,7 @@ class Autoregression:
             white[..., k] = scale * (rows[..., : k + 1] @ self.filters[k][::-1])
         return white
 
-    def log_spreads(self, count: int) -> Array:
+    def log_variances(self, count: int) -> Array:
         """The logarithm of the prediction's variance on each row, over that of the later rows."""
         logs = np.zeros(count)
         logs[: self.order] = np.log(np.array(self.variances[:-1]) / self.variances[-1])[:count]

@@ -22,14 +22,14 @@ _LIMITS = {  # Of the parameters, by the number of the load's own poles.
 
 @dataclass(frozen=True)
 class Jumps:
-    """The instants, in each segment, at which a load has `drive` more. They form `count` steps.
+    """In each segment, the instants at which a load has `process_noise` more: `count` steps.
 
     `smooth` are the values of the load without them, which serve where no step is known.
     """
 
     times: list[Array]
     count: int
-    drive: float
+    process_noise: float
     smooth: Array
 
 
@@ -74,7 +74,7 @@ class LoadModel:
         if self.jumps is None:
             return None
         extra = np.zeros(len(t) + 1)
-        extra[np.searchsorted(t, self.jumps.times[segment])] = self.jumps.drive
+        extra[np.searchsorted(t, self.jumps.times[segment])] = self.jumps.process_noise
         return extra[:-1]
 
     def with_jumps(
@@ -109,10 +109,14 @@ class LoadModel:
         """The chain of lags, with the poles that grow fastest next to the output."""
         rates, values = self._shared_rates(channels, dens), np.exp(self.values).tolist()
         scale = _loss(rates, self.band) / self.loss if self.loss else 1.0
-        drives = [0.0] * len(rates) + [scale * drive for drive in values[self.n_own :]]
-        drives[-1] = max(drives[-1], _FAINTEST)
+        process_noises = [0.0] * len(rates) + [
+            scale * process_noise for process_noise in values[self.n_own :]
+        ]
+        process_noises[-1] = max(process_noises[-1], _FAINTEST)
         rates += (-roots(np.array([1.0, *values[: self.n_own]]))).tolist()
-        return Load(np.array(rates), np.array(drives), np.full(len(drives), UNKNOWN))
+        return Load(
+            np.array(rates), np.array(process_noises), np.full(len(process_noises), UNKNOWN)
+        )
 
     @classmethod
     def guess(
@@ -129,8 +133,10 @@ class LoadModel:
         model = cls(np.log(shape), through)
         rates = model.load(channels, dens).rates.tolist()
         shared, *losses = (_loss(rates[: len(rates) - k], band) for k in range(n_own, -1, -1))
-        drives = np.multiply(losses, [0.1, 1.0][2 - n_own :])
-        return replace(model, band=band, loss=shared).at(np.log(np.append(shape[:n_own], drives)))
+        process_noises = np.multiply(losses, [0.1, 1.0][2 - n_own :])
+        return replace(model, band=band, loss=shared).at(
+            np.log(np.append(shape[:n_own], process_noises))
+        )
 
 
 def _loss(rates: list[complex], band: float) -> float:

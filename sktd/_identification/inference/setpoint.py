@@ -11,9 +11,9 @@ import numpy as np
 
 from sktd._identification.data.normal_equations import orthonormalizer, solve
 from sktd._identification.data.record import Segment, Settings
-from sktd._identification.exact.output_error import Fit
-from sktd._identification.exact.refinement import Refined, best_of
-from sktd._identification.exact.whitening import whitened
+from sktd._identification.prediction_error.output_error import Fit
+from sktd._identification.prediction_error.refinement import RefinementResult, best_of
+from sktd._identification.prediction_error.whitening import whitened
 from sktd._typing import Array
 
 _REFUTED = 30.0  # In noise variances: chi-squared for a few parameters, with room for heavy tails.
@@ -47,7 +47,7 @@ class _Windows:
 class SetpointCheck:
     """A fit as the set-point's moves see it."""
 
-    def __init__(self, best: Refined) -> None:
+    def __init__(self, best: RefinementResult) -> None:
         self.best, objective = best, best.fit.objective
         self._windows = tuple(_Windows(s, s.t[rows]) for s, rows in objective.rows)
 
@@ -55,7 +55,7 @@ class SetpointCheck:
         parts = self.best.fit.objective.split(rows)
         return np.hstack([windows(part) for windows, part in zip(self._windows, parts)])
 
-    def evidence(self, fit: Fit) -> float:
+    def wald(self, fit: Fit) -> float:
         """What the model explains of the output's answer to the moves, in noise variances."""
         output = fit.responses().sum(axis=0) + fit.residual
         whole, left = np.sum(self._projected(np.array([output, fit.residual])) ** 2, axis=1)
@@ -70,13 +70,13 @@ class SetpointCheck:
         covariance = fit.variance * rows @ rows.T + scores @ scores.T
         return bool(2 * gradient @ solve(covariance, gradient, 1e-6) > _REFUTED)
 
-    def instrumental(self, settings: Settings) -> Refined:
+    def instrumental(self, settings: Settings) -> RefinementResult:
         """The plant that leaves least of it. The Jacobian is the instruments', for the errors."""
         fit, load = self.best.fit, self.best.fit.objective.load
         objective = replace(fit.objective, load=load and replace(load, held=True))
-        seeds = [(each.dens, each.delays) for each in (fit, *self.best.rivals)]
-        best = best_of(replace(objective, instruments=self._windows), seeds, settings)
+        guesses = [(each.dens, each.delays) for each in (fit, *self.best.other_minima)]
+        best = best_of(replace(objective, instruments=self._windows), guesses, settings)
         residual = whitened(objective, best.fit.dens, best.fit.error)
         return replace(
-            best, fit=replace(best.fit, objective=objective, residual=residual), rivals=()
+            best, fit=replace(best.fit, objective=objective, residual=residual), other_minima=()
         )

@@ -11,9 +11,9 @@ from scipy.special import stdtrit
 
 from sktd._identification.data.excerpt import LONG
 from sktd._identification.data.record import Settings
-from sktd._identification.exact.output_error import Fit
-from sktd._identification.exact.refinement import delay_bounds, refine
-from sktd._identification.trust.uncertainty import Uncertainty
+from sktd._identification.inference.uncertainty import Uncertainty
+from sktd._identification.prediction_error.output_error import Fit
+from sktd._identification.prediction_error.refinement import delay_bounds, refine
 
 _LOOSE = 0.5  # In steps: with a narrower half-interval, the valley is as good as straight.
 _REACHES = (1.3, 1.8, 2.5, 4, 7, 12)  # The delays that are tried, in half-widths of the interval.

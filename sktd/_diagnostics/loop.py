@@ -1,6 +1,6 @@
 """Doubts about a plant under control."""
 
-from sktd._doubts.review import Review
+from sktd._diagnostics.review import Review
 from sktd._warnings import Doubt
 
 
@@ -36,7 +36,7 @@ def feedback(review: Review, index: int) -> Doubt | None:
     if not review.result.loop.feedback[review.channel(index)]:
         return None
     barred = review.data.settings.disturbance not in ("auto", "drift")
-    if barred and not review.result.uncertainty.colour.is_white:
+    if barred and not review.result.uncertainty.noise_spectrum.is_white:
         remedy = 'Leave disturbance="auto", so that the fit allows for that.'
     elif "setpoint_column" not in review.table.others:
         remedy = "Pass the set-point as setpoint_column, to check the fit against its moves."

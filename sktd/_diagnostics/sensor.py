@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sktd._doubts.places import rows_text, spans_text
-from sktd._doubts.review import Review
-from sktd._identification.exact.response import Response
+from sktd._diagnostics.places import rows_text, spans_text
+from sktd._diagnostics.review import Review
+from sktd._identification.inference import readings
+from sktd._identification.prediction_error.response import Response
 from sktd._identification.selection.plant import linear_plant
-from sktd._identification.trust import readings
 from sktd._typing import Array
 from sktd._warnings import Doubt
 
@@ -80,8 +80,8 @@ def _contradicted(review: Review, spells: Array, ends: Array) -> Array:
     if len(spells) == 0 or good.sum() < 8 * fit.objective.layout.size:
         return spells[:0]
     channels = fit.objective.channels
-    question = replace(review.question, channels=channels, automatic=[], solver=None)
-    other = linear_plant(record.where(record.split(good)), question).best.fit
+    problem = replace(review.problem, channels=channels, automatic=[], solver=None)
+    other = linear_plant(record.where(record.split(good)), problem).best.fit
     plants = [Response(*each) for each in zip(channels, other.dens, other.delays)]
     parts = [[p.output(other.nums[k], s, k) for s in record.segments] for k, p in enumerate(plants)]
     response = np.block(parts).sum(axis=0)

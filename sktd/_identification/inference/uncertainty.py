@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sktd._identification.data.normal_equations import column_scales, solve
-from sktd._identification.exact.colour import Colour
-from sktd._identification.exact.once import once_per_fit
-from sktd._identification.exact.output_error import Fit, contributions
+from sktd._identification.prediction_error.noise_spectrum import NoiseSpectrum
+from sktd._identification.prediction_error.once import once_per_fit
+from sktd._identification.prediction_error.output_error import Fit, contributions
 from sktd._typing import Array
 
 SIGNIFICANT = 30.0  # The best of many delays and time constants removes about half this from noise.
@@ -22,15 +22,15 @@ _WALK_MEMORIES = 60  # An error that forgets itself more often than this in the 
 class Uncertainty:
     """`covariance` is finite even where `undetermined` says that it means nothing.
 
-    `evidence` is the cost that each input removes, in units of the noise along its response.
+    `wald` is the cost that each input removes, in units of the noise along its response.
     `removed` is that cost itself. `bread` is the inverse of the Gram matrix over what is fitted.
     """
 
     covariance: Array
     undetermined: Array
     degrees_of_freedom: int
-    evidence: Array
-    colour: Colour
+    wald: Array
+    noise_spectrum: NoiseSpectrum
     bread: Array
     removed: Array
 
@@ -40,9 +40,13 @@ def assess(fit: Fit) -> Uncertainty:
     """(J J^T)^-1 J S J^T (J J^T)^-1, where S is the covariance of the residual."""
     objective = fit.objective
     layout, count = objective.layout, len(fit.residual)
-    moves, colour = _free_moves(fit), Colour(fit)
+    moves, noise_spectrum = _free_moves(fit), NoiseSpectrum(fit)
     gram, free = moves @ fit.gram @ moves.T, moves.any(axis=1)
-    meat = colour.variance * fit.gram if colour.is_white else colour.covariance(fit.jacobian)
+    meat = (
+        noise_spectrum.variance * fit.gram
+        if noise_spectrum.is_white
+        else noise_spectrum.covariance(fit.jacobian)
+    )
 
     scales = column_scales(gram)
     values, vectors = np.linalg.eigh(gram * np.outer(scales, scales))
@@ -54,8 +58,8 @@ def assess(fit: Fit) -> Uncertainty:
     # The fit has swallowed part of the noise. Under colour that also shortens its apparent memory.
     degrees_of_freedom = count - int(free.sum()) - objective.n_nuisances
     correction = count / max(degrees_of_freedom, 1)
-    if not colour.is_white:
-        swallowed = np.sum(bread * meat) / (count * colour.variance)
+    if not noise_spectrum.is_white:
+        swallowed = np.sum(bread * meat) / (count * noise_spectrum.variance)
         correction = max(correction, (1 + swallowed) ** 2)
     if degrees_of_freedom < 1:
         undetermined = free
@@ -64,7 +68,7 @@ def assess(fit: Fit) -> Uncertainty:
         root = vectors / np.sqrt(values[~singular])
         covariance += root @ _in_bursts(fit, root, meat) @ root.T
 
-    evidence, removed, gram = [], [], fit.gram
+    wald, removed, gram = [], [], fit.gram
     linear = slice(0, layout.n_linear)
     for part in layout.nums:
         others = np.ones(layout.n_linear, dtype=bool)
@@ -75,12 +79,12 @@ def assess(fit: Fit) -> Uncertainty:
         )
         energy = own @ gram[linear, linear] @ own
         removed.append(energy)
-        evidence.append(energy**2 / max(correction * own @ meat[linear, linear] @ own, 1e-300))
-    evidence = np.minimum(evidence, _evidence_in_increments(fit)).tolist()
+        wald.append(energy**2 / max(correction * own @ meat[linear, linear] @ own, 1e-300))
+    wald = np.minimum(wald, _wald_in_increments(fit)).tolist()
     covariance = (covariance + covariance.T) / 2
     freedom = max(degrees_of_freedom, 1)
     return Uncertainty(
-        covariance, undetermined, freedom, np.array(evidence), colour, bread, np.array(removed)
+        covariance, undetermined, freedom, np.array(wald), noise_spectrum, bread, np.array(removed)
     )
 
 
@@ -102,8 +106,8 @@ def void(uncertainty: Uncertainty, fit: Fit, informative: list[bool]) -> Uncerta
     undetermined, layout = uncertainty.undetermined.copy(), fit.objective.layout
     for k in np.flatnonzero(np.logical_not(informative)):
         undetermined[layout.nums[k]] = undetermined[layout.dens[k]] = True
-    evidence = uncertainty.evidence * informative
-    return replace(uncertainty, undetermined=undetermined, evidence=evidence)
+    wald = uncertainty.wald * informative
+    return replace(uncertainty, undetermined=undetermined, wald=wald)
 
 
 def by_burst(values: Array) -> Array:
@@ -122,7 +126,7 @@ def _in_bursts(fit: Fit, root: Array, meat: Array) -> Array:
     return (vectors * np.maximum(values, 0.0)) @ vectors.T
 
 
-def _evidence_in_increments(fit: Fit) -> Array:
+def _wald_in_increments(fit: Fit) -> Array:
     """What each input explains of the output's increments, if the error may be a random walk.
 
     Some delay and lag will match any input to the slow turns of a walk, and what is then left

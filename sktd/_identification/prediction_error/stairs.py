@@ -6,8 +6,8 @@ minimum is a stretch of delays: on a regular clock, a whole step.
 
 import numpy as np
 
-from sktd._identification.exact.objective import Objective
-from sktd._identification.exact.output_error import evaluate
+from sktd._identification.prediction_error.objective import Objective
+from sktd._identification.prediction_error.output_error import evaluate
 from sktd._linear.transport import on_clock
 from sktd._typing import Array
 

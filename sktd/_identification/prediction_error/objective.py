@@ -9,8 +9,8 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from sktd._identification.data.record import Channel, Record, Segment
-from sktd._identification.exact.actuator_model import ActuatorModel
-from sktd._identification.exact.load_model import LoadModel
+from sktd._identification.prediction_error.actuator_model import ActuatorModel
+from sktd._identification.prediction_error.load_model import LoadModel
 from sktd._typing import Array
 
 Kind = Literal["none", "offset", "trend", "drift"]  # Of disturbance.
@@ -23,7 +23,7 @@ _LOAD_STEP = 2.0  # The most that a logarithm of the load may move at once.
 class Objective:
     """A least-squares problem.
 
-    With `free_from` None the plant starts at rest. Otherwise each segment's state at that time is
+    With `burn_in` None the plant starts at rest. Otherwise each segment's state at that time is
     unknown, and earlier rows are left out. `baseline` gives each segment a level ("offset"), or
     a slope too ("trend"). With a `load`, the errors are those of a prediction one row ahead, and
     no start matters. `whiten(t, rows)` removes what colour the noise then has. `instruments` holds
@@ -33,7 +33,7 @@ class Objective:
 
     record: Record
     channels: tuple[Channel, ...]
-    free_from: float | None = None
+    burn_in: float | None = None
     whiten: Callable[[Array, Array], Array] | None = None
     baseline: Kind = "none"
     load: LoadModel | None = None
@@ -45,22 +45,22 @@ class Objective:
         """The user's word for what moves the output besides the inputs."""
         return "drift" if self.load and self.load.n_own else self.baseline
 
-    def onset(self, segment: Segment, head: float | None) -> float:
-        """When a delay as long as `head` has passed in a segment, for every input."""
-        if not head or segment.flow is None:
-            return head or 0.0
-        carried = float(segment.flow.reaching(head))
-        return max(carried if channel.flow else head for channel in self.channels)
+    def onset(self, segment: Segment, burn_in: float | None) -> float:
+        """When a delay as long as `burn_in` has passed in a segment, for every input."""
+        if not burn_in or segment.flow is None:
+            return burn_in or 0.0
+        carried = float(segment.flow.reaching(burn_in))
+        return max(carried if channel.flow else burn_in for channel in self.channels)
 
-    def past(self, head: float | None) -> Array:
+    def past(self, burn_in: float | None) -> Array:
         """Which of the record's rows lie at or after that time."""
-        return np.concatenate([s.t >= self.onset(s, head) for s in self.record.segments])
+        return np.concatenate([s.t >= self.onset(s, burn_in) for s in self.record.segments])
 
     @cached_property
     def rows(self) -> list[tuple[Segment, slice]]:
         """The segments that count, and their rows that do."""
         segments = self.record.segments
-        pairs = ((s, int(np.searchsorted(s.t, self.onset(s, self.free_from)))) for s in segments)
+        pairs = ((s, int(np.searchsorted(s.t, self.onset(s, self.burn_in)))) for s in segments)
         return [(segment, slice(first, None)) for segment, first in pairs if first < len(segment.t)]
 
     @cached_property
@@ -71,7 +71,7 @@ class Objective:
     @cached_property
     def counted(self) -> Array:
         """Which of the record's rows count."""
-        return self.past(self.free_from)
+        return self.past(self.burn_in)
 
     def split(self, values: Array) -> list[Array]:
         """Cut what lies end to end along the last axis into one part for each segment."""
@@ -104,7 +104,7 @@ class Objective:
     @property
     def n_nuisances(self) -> int:
         """How many unknowns the segments' starts and baselines bring."""
-        free = self.free_from is not None and self.load is None
+        free = self.burn_in is not None and self.load is None
         n_states = free * sum(channel.n_poles for channel in self.channels)
         return len(self.rows) * (n_states + (self.n_baseline or self.record.drifts))
 
@@ -128,9 +128,9 @@ class Objective:
         return np.concatenate([*(each.values for each in self.actuators), self._load_values])
 
     @property
-    def extras_room(self) -> Array:
+    def extras_step_bounds(self) -> Array:
         """How far each of them may move down and up in one step."""
-        rooms = [np.zeros((2, 0)), *(each.room for each in self.actuators)]
+        rooms = [np.zeros((2, 0)), *(each.step_bounds for each in self.actuators)]
         if self.load and not self.load.held:
             rooms.append(np.clip(self.load.limits - self.load.values, -_LOAD_STEP, _LOAD_STEP))
         return np.hstack(rooms)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sktd._identification.data.record import Settings
-from sktd._identification.exact.colour import Colour
-from sktd._identification.exact.output_error import NOISELESS, Fit
-from sktd._identification.exact.refinement import Refined, delay_bounds, refine
-from sktd._identification.exact.stairs import lowest_stairs
-from sktd._identification.trust.uncertainty import Uncertainty
+from sktd._identification.inference.uncertainty import Uncertainty
+from sktd._identification.prediction_error.noise_spectrum import NoiseSpectrum
+from sktd._identification.prediction_error.output_error import NOISELESS, Fit
+from sktd._identification.prediction_error.refinement import RefinementResult, delay_bounds, refine
+from sktd._identification.prediction_error.stairs import lowest_stairs
 from sktd._linear.polynomials import from_roots, roots
 from sktd._typing import Array
 
@@ -18,7 +18,7 @@ _APART_SIGMAS = 4  # A rival within this many standard errors is covered by the 
 _APART_STEPS = 2.0  # A closer rival is the same minimum, across a kink of the held input.
 _HOPELESS = 200  # In noise variances: so far behind, a simpler model ties under no usual colour.
 _STAIRS_TIE = 7.4  # In noise variances: the likelihood ratio of a change point at 5%.
-_RIVAL_SIGMAS = 1.5  # Where a tying delay is put, so that a 95% interval reaches beyond it.
+_TIE_SIGMAS = 1.5  # Where a tying delay is put, so that a 95% interval reaches beyond it.
 
 
 @dataclass(frozen=True)
@@ -33,25 +33,31 @@ class Alternatives:
 
 
 def alternatives(
-    best: Refined, uncertainty: Uncertainty, settings: Settings, simpler: bool
+    best: RefinementResult, uncertainty: Uncertainty, settings: Settings, simpler: bool
 ) -> Alternatives:
     """Look among the search's other minima and, if `simpler`, at each input less a lag."""
-    fit, colour = best.fit, uncertainty.colour
+    fit, noise_spectrum = best.fit, uncertainty.noise_spectrum
     spread = np.sqrt(np.abs(uncertainty.covariance.diagonal()[fit.objective.layout.delays]))
     distant = np.full(len(spread), np.nan)
-    for rival in best.rivals:
-        apart = np.abs(rival.delays - fit.delays) > np.maximum(_APART_SIGMAS * spread, _APART_STEPS)
-        if apart.any() and _ties(rival, fit, colour):
-            distant = np.where(apart & np.isnan(distant), rival.delays, distant)
-    spare = _without_spare_pole(fit, colour, settings) if simpler else np.full(len(spread), np.nan)
+    for minimum in best.other_minima:
+        apart = np.abs(minimum.delays - fit.delays) > np.maximum(
+            _APART_SIGMAS * spread, _APART_STEPS
+        )
+        if apart.any() and _ties(minimum, fit, noise_spectrum):
+            distant = np.where(apart & np.isnan(distant), minimum.delays, distant)
+    spare = (
+        _without_spare_pole(fit, noise_spectrum, settings)
+        if simpler
+        else np.full(len(spread), np.nan)
+    )
     return Alternatives(spare, distant)
 
 
-def _ties(other: Fit, fit: Fit, colour: Colour) -> bool:
-    return other.cost - fit.cost < _TIE * colour.along(other.residual - fit.residual)
+def _ties(other: Fit, fit: Fit, noise_spectrum: NoiseSpectrum) -> bool:
+    return other.cost - fit.cost < _TIE * noise_spectrum.along(other.residual - fit.residual)
 
 
-def _without_spare_pole(fit: Fit, colour: Colour, settings: Settings) -> Array:
+def _without_spare_pole(fit: Fit, noise_spectrum: NoiseSpectrum, settings: Settings) -> Array:
     objective, found = fit.objective, np.full(len(fit.delays), np.nan)
     for index, channel in enumerate(objective.channels):
         if channel.n_poles + channel.integrator < channel.n_zeros + 2 or not objective.is_ample:
@@ -68,7 +74,7 @@ def _without_spare_pole(fit: Fit, colour: Colour, settings: Settings) -> Array:
         other = refine(
             simpler, (dens, delays), settings.rough(), fit.cost + _HOPELESS * fit.variance
         ).fit
-        if _ties(other, fit, colour):
+        if _ties(other, fit, noise_spectrum):
             found[index] = other.delays[index]
     return found
 
@@ -79,9 +85,9 @@ def widened(uncertainty: Uncertainty, fit: Fit, others: Alternatives) -> Uncerta
     That is the alternatives' delays, the stairs that fit as well, or, if no lag lasts until the
     next sample, a whole step.
     """
-    doubts = (
+    stds = (
         np.nan_to_num(np.abs([others.simpler, others.distant] - fit.delays)).max(axis=0)
-        / _RIVAL_SIGMAS
+        / _TIE_SIGMAS
     )
     covariance, at = uncertainty.covariance.copy(), fit.objective.layout.delays
     for index, (channel, den) in enumerate(zip(fit.objective.channels, fit.dens)):
@@ -91,15 +97,15 @@ def widened(uncertainty: Uncertainty, fit: Fit, others: Alternatives) -> Uncerta
             covariance += _over_stairs(uncertainty, fit, index)
         elif on_lattice and not (channel.integrator or channel.is_direct):
             fast = np.abs(roots(den)).min() * step > np.pi
-            doubts[index] = max(doubts[index], fast * step / 2)
-    covariance[at, at] += doubts**2 * [not channel.fixed for channel in fit.objective.channels]
+            stds[index] = max(stds[index], fast * step / 2)
+    covariance[at, at] += stds**2 * [not channel.fixed for channel in fit.objective.channels]
     return replace(uncertainty, covariance=covariance)
 
 
 def _over_stairs(uncertainty: Uncertainty, fit: Fit, index: int) -> Array:
     """The covariance if the delay is anywhere on the stairs that tie, and the rest follows it."""
     objective, at = fit.objective, fit.objective.layout.delays[index]
-    noise = uncertainty.colour.along(np.diff(fit.responses()[index], prepend=0.0))
+    noise = uncertainty.noise_spectrum.along(np.diff(fit.responses()[index], prepend=0.0))
     bounds = delay_bounds(objective)[:, index]
     _, *ends = lowest_stairs(objective, fit.dens, fit.delays, index, bounds, _STAIRS_TIE * noise)
     follows = -uncertainty.bread @ fit.gram[at]

@@ -1,6 +1,6 @@
 """Doubts about what the user has said of one input's model: its bounds and its actuator."""
 
-from sktd._doubts.review import Review
+from sktd._diagnostics.review import Review
 from sktd._results.actuators import is_seen
 from sktd._warnings import Doubt
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import chdtrc
 
-from sktd._identification.exact.output_error import Fit
+from sktd._identification.prediction_error.output_error import Fit
 from sktd._typing import Array
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.fft import next_fast_len, rfft
 
-from sktd._identification.exact.autoregression import Autoregression
-from sktd._identification.exact.output_error import LEAST_VARIANCE, Fit
+from sktd._identification.prediction_error.autoregression import Autoregression
+from sktd._identification.prediction_error.output_error import LEAST_VARIANCE, Fit
 from sktd._typing import Array
 
 _BLOCK = 8  # Rows to a mean, at each coarser level.
@@ -15,7 +15,7 @@ _FEWEST_BLOCKS = 40  # Fewer means give too rough a spectrum.
 _MORE_POWER = 2
 
 
-class Colour:
+class NoiseSpectrum:
     """The spectrum of a fit's residual, by row.
 
     An autoregression of modest order misses slow drift under white noise, so means over ever

@@ -7,9 +7,9 @@ import numpy as np
 from sktd._identification.data.excerpt import LONG
 from sktd._identification.data.normal_equations import constrained_step, solve
 from sktd._identification.data.record import Settings
-from sktd._identification.exact.objective import Objective
-from sktd._identification.exact.output_error import Fit, evaluate
-from sktd._identification.exact.stairs import lowest_stairs
+from sktd._identification.prediction_error.objective import Objective
+from sktd._identification.prediction_error.output_error import Fit, evaluate
+from sktd._identification.prediction_error.stairs import lowest_stairs
 from sktd._linear.polynomials import confine, from_roots, roots
 from sktd._typing import Array
 
@@ -20,26 +20,26 @@ _LOAD_TOL = 0.1  # Under a load the last digits come slowly, and are a sliver of
 _CREEPING_STEPS = 3  # So many slight changes in a row mean a flat valley, with nothing to win.
 _MOST_FAILURES = 5  # Damping has grown a billionfold by then, so a kink is in the way.
 _WITHIN_REACH = 10  # In noise variances: a seed that may end this close to the best is followed.
-_RIVAL_RATIO = 1.15  # Of the best cost: under coloured noise, such a minimum may still tie.
-_RIVAL_MARGIN = 20  # In noise variances, added for short records, where that ratio is too tight.
+_CLOSE_RATIO = 1.15  # Of the best cost: under coloured noise, such a minimum may still tie.
+_CLOSE_MARGIN = 20  # In noise variances, added for short records, where that ratio is too tight.
 _STAIR_ROUNDS = 4  # Of moving a delay by stairs and the rest by descent, while the delay moves.
 _LEAST_IN_A_LOOP = 1e-3  # Steps of delay, for a plant that has no lag.
-_MOST_RIVALS = 4  # Each keeps a Jacobian as large as the record.
+_MOST_MINIMA = 4  # Each keeps a Jacobian as large as the record.
 
-Seed = tuple[list[Array], Array]  # Denominators and delays.
+Guess = tuple[list[Array], Array]  # Denominators and delays.
 
 
 @dataclass(frozen=True)
-class Refined:
+class RefinementResult:
     """A local minimum, and others that came close to it."""
 
     fit: Fit
     n_iter: int = 0
     converged: bool = True
-    rivals: tuple[Fit, ...] = ()
+    other_minima: tuple[Fit, ...] = ()
 
     @property
-    def seed(self) -> Seed:
+    def guess(self) -> Guess:
         """What a later descent needs to go on from here."""
         return self.fit.dens, self.fit.delays
 
@@ -58,14 +58,14 @@ def delay_bounds(objective: Objective) -> Array:
 
 def refine(
     objective: Objective,
-    seed: Seed,
+    guess: Guess,
     settings: Settings,
     to_beat: float = np.inf,
     bounds: Array | None = None,
-) -> Refined:
-    """Descend from `seed`, giving up early if the cost cannot come down to `to_beat`."""
+) -> RefinementResult:
+    """Descend from `guess`, giving up early if the cost cannot come down to `to_beat`."""
     bounds = delay_bounds(objective) if bounds is None else bounds
-    dens, delays, best = confined(objective, seed[0]), np.clip(seed[1], *bounds), None
+    dens, delays, best = confined(objective, guess[0]), np.clip(guess[1], *bounds), None
     for _ in range(_STAIR_ROUNDS):
         stepped, before = objective.stepped, delays.copy()
         for k in np.flatnonzero(stepped).tolist():
@@ -76,19 +76,19 @@ def refine(
         best = _descend(evaluate(objective, dens, delays), settings, to_beat, held)
         if not stepped.any():
             break
-        objective, (dens, delays) = best.fit.objective, best.seed
+        objective, (dens, delays) = best.fit.objective, best.guess
     assert best is not None
     return best
 
 
-def _descend(fit: Fit, settings: Settings, to_beat: float, bounds: Array) -> Refined:
+def _descend(fit: Fit, settings: Settings, to_beat: float, bounds: Array) -> RefinementResult:
     objective, layout = fit.objective, fit.objective.layout
     damping, failures, n_iter, creeping = 1e-9, 0, 0, 0
     tol = max(settings.tol, _LOAD_TOL if objective.load else 1e-6)
     while np.isfinite(fit.cost):
         hessian, gradient = fit.reduced
-        room, constraints = _room(fit, bounds), _constraints(fit)
-        step = _allowed_step(hessian, gradient, 1e-11, room, constraints)
+        step_bounds, constraints = _step_bounds(fit, bounds), _constraints(fit)
+        step = _allowed_step(hessian, gradient, 1e-11, step_bounds, constraints)
         promise = abs(step @ (2 * gradient - hessian @ step))
         slight = tol * fit.variance
         if promise <= 0.1 * tol * slight or creeping == _CREEPING_STEPS:
@@ -96,10 +96,10 @@ def _descend(fit: Fit, settings: Settings, to_beat: float, bounds: Array) -> Ref
         if fit.cost - (2 + 12 / (n_iter + 1)) * promise > to_beat:
             break
         if n_iter == settings.max_iter:
-            return Refined(fit, n_iter, converged=False)
+            return RefinementResult(fit, n_iter, converged=False)
 
         if damping > 1e-9:
-            step = _allowed_step(hessian, gradient, damping, room, constraints)
+            step = _allowed_step(hessian, gradient, damping, step_bounds, constraints)
         moved = fit.parameters + np.append(np.zeros(layout.n_linear), step)
         dens = confined(objective, [np.append(1.0, moved[part]) for part in layout.dens])
         delays = np.clip(moved[layout.delays], *bounds)
@@ -118,10 +118,10 @@ def _descend(fit: Fit, settings: Settings, to_beat: float, bounds: Array) -> Ref
             break
         if failures == _MOST_FAILURES:  # At a kink of a held input, the delay blocks the rest.
             bounds, damping, failures = np.array([fit.delays, fit.delays]), 1e-6, 0
-    return Refined(fit, n_iter)
+    return RefinementResult(fit, n_iter)
 
 
-def _room(fit: Fit, bounds: Array) -> tuple[Array, Array]:
+def _step_bounds(fit: Fit, bounds: Array) -> tuple[Array, Array]:
     """How far each nonlinear parameter may move down and up in one step."""
     objective = fit.objective
     slowest = SLOWEST_POLE / objective.record.duration
@@ -139,7 +139,7 @@ def _room(fit: Fit, bounds: Array) -> tuple[Array, Array]:
         least = np.minimum(1.01 * slowest * den[:-1], den[1:])
         down += [np.maximum(-0.75 * den[1:], least - den[1:]), [low - delay]]
         up += [3 * den[1:] + 1e4 * least, [high - delay]]
-    extras = objective.extras_room
+    extras = objective.extras_step_bounds
     return np.concatenate([*down, extras[0]]), np.concatenate([*up, extras[1]])
 
 
@@ -161,11 +161,11 @@ def _allowed_step(
     hessian: Array,
     gradient: Array,
     damping: float,
-    room: tuple[Array, Array],
+    step_bounds: tuple[Array, Array],
     constraints: tuple[Array, Array] | None,
 ) -> Array:
     """The damped step within each parameter's room and the joint constraints."""
-    down, up = room
+    down, up = step_bounds
     hessian = hessian + np.diag(damping * hessian.diagonal())
     step = _bounded_step(hessian, gradient, down, up)
     if constraints is None or (constraints[0] @ step + constraints[1] >= 0).all():
@@ -204,27 +204,30 @@ def confined(objective: Objective, dens: list[Array]) -> list[Array]:
 
 
 def best_of(
-    objective: Objective, seeds: list[Seed], settings: Settings, known: Refined | None = None
-) -> Refined:
-    """The lowest of the minima below `seeds`. Others within reach of it are kept as rivals."""
+    objective: Objective,
+    guesses: list[Guess],
+    settings: Settings,
+    known: RefinementResult | None = None,
+) -> RefinementResult:
+    """The lowest of the minima below `guesses`. Others within reach of it are kept as rivals."""
     best = known
-    for seed in seeds:
+    for guess in guesses:
         to_beat = best.fit.cost + _WITHIN_REACH * best.fit.variance if best else np.inf
-        best = _lower(best, refine(objective, seed, settings, to_beat))
+        best = _lower(best, refine(objective, guess, settings, to_beat))
     assert best is not None
     return best
 
 
-def _lower(old: Refined | None, new: Refined) -> Refined:
+def _lower(old: RefinementResult | None, new: RefinementResult) -> RefinementResult:
     """The lower minimum, with the other among its rivals if that is close."""
     if old is None:
         return new
     best, other = (
         (new, old) if new.fit.cost + 1e-3 * new.fit.variance < old.fit.cost else (old, new)
     )
-    most = _RIVAL_RATIO * best.fit.cost + _RIVAL_MARGIN * best.fit.variance
-    close = [fit for fit in (other.fit, *old.rivals) if fit.cost < most]
+    most = _CLOSE_RATIO * best.fit.cost + _CLOSE_MARGIN * best.fit.variance
+    close = [fit for fit in (other.fit, *old.other_minima) if fit.cost < most]
     if len(best.fit.error) > LONG:  # Copies of the same minimum would only fill the memory.
         close = [fit for fit in close if np.abs(fit.delays - best.fit.delays).max() > 2]
     close.sort(key=lambda fit: fit.cost)
-    return replace(best, rivals=tuple(close[:_MOST_RIVALS]))
+    return replace(best, other_minima=tuple(close[:_MOST_MINIMA]))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from sktd._doubts.places import rows_text
+from sktd._diagnostics.places import rows_text
 from sktd._rows.columns import Table
 from sktd._rows.runs import GAP_STEPS, records, typical_step
 from sktd._typing import Array

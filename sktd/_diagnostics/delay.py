@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sktd._doubts.review import Review
-from sktd._identification.exact.output_error import Fit, evaluate
-from sktd._identification.trust.excitation import period
+from sktd._diagnostics.review import Review
+from sktd._identification.inference.excitation import period
+from sktd._identification.prediction_error.output_error import Fit, evaluate
 from sktd._linear.transport import on_clock
 from sktd._warnings import Doubt
 
@@ -67,7 +67,7 @@ def periodic_input(review: Review, index: int) -> Doubt | None:
 
 def _is_alias(fit: Fit, k: int, other: float) -> bool:
     """Only a start from rest, seen in the record, can tell one period from the next."""
-    if fit.objective.free_from is not None or fit.objective.load:
+    if fit.objective.burn_in is not None or fit.objective.load:
         return True
     delays = fit.delays.copy()
     delays[k] = other

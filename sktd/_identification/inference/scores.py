@@ -9,12 +9,12 @@ import numpy as np
 from scipy.signal import correlate, lfilter
 
 from sktd._identification.data.normal_equations import orthonormalizer
-from sktd._identification.exact.autoregression import Autoregression
-from sktd._identification.exact.output_error import Fit
-from sktd._identification.exact.response import Response
-from sktd._identification.exact.whitening import whitened
-from sktd._identification.trust.readings import robust_std
-from sktd._identification.trust.uncertainty import assess, by_burst
+from sktd._identification.inference.readings import robust_std
+from sktd._identification.inference.uncertainty import assess, by_burst
+from sktd._identification.prediction_error.autoregression import Autoregression
+from sktd._identification.prediction_error.output_error import Fit
+from sktd._identification.prediction_error.response import Response
+from sktd._identification.prediction_error.whitening import whitened
 from sktd._linear.actuators import play
 from sktd._typing import Array
 
@@ -32,7 +32,7 @@ class Scores:
 
     def __init__(self, fit: Fit) -> None:
         self.fit, self._noise = fit, None
-        if not assess(fit).colour.is_white:
+        if not assess(fit).noise_spectrum.is_white:
             parts = fit.objective.split(fit.residual)
             self._noise = Autoregression.select(parts, np.log(len(fit.residual)))
         self._jacobian = self._white(fit.jacobian)

@@ -1,0 +1,46 @@
+"""One input's actuator of a given kind, found with no guess."""
+
+from dataclasses import replace
+
+from sktd._identification.data.normal_equations import solve
+from sktd._identification.data.record import Settings
+from sktd._identification.prediction_error.actuator_model import ActuatorModel
+from sktd._identification.prediction_error.objective import Objective
+from sktd._identification.prediction_error.output_error import Fit, evaluate
+from sktd._identification.prediction_error.refinement import Guess, RefinementResult, refine
+from sktd._identification.search.backfitting import guesses_for
+
+_EFFORT = 3  # The linear fit's delay may be far off, and so may the best guess under it.
+_DAMPING = 1e-2  # Of a step that is only imagined, and so cannot be checked.
+
+
+def likeliest_actuator(
+    fit: Fit, idle: ActuatorModel, settings: Settings, effort: int = _EFFORT
+) -> RefinementResult | None:
+    """The best rough fit with an actuator of this kind; None if the input could not show one.
+
+    Behind `effort` guesses the delay is sought anew, and so many starts are refined.
+    """
+    load = fit.objective.load
+    smooth = replace(fit.objective, load=load and load.without_jumps())
+    starts: list[tuple[float, Objective, Guess]] = []
+    for number, actuator in enumerate(idle.guesses()):
+        objective, guesses = smooth.with_actuator(actuator), [(fit.dens, fit.delays)]
+        if number < effort:
+            guesses += guesses_for(replace(fit, objective=objective), idle.index, settings)[:1]
+        # The actuator is held here, which spares its derivatives.
+        held = replace(objective, actuators=(), load=load and replace(load, held=True))
+        costs = ((_within_a_step(evaluate(held, *each)), each) for each in guesses)
+        cost, guess = min(costs, key=lambda pair: pair[0])
+        starts.append((cost, objective, guess))
+    best = None
+    for _, objective, guess in sorted(starts, key=lambda start: start[0])[:effort]:
+        found = refine(objective, guess, settings.rough(), (best.fit if best else fit).cost)
+        best = found if best is None or found.fit.cost < best.fit.cost else best
+    return best
+
+
+def _within_a_step(fit: Fit) -> float:
+    """The cost once the plant has adapted. Without that, the idlest guess would look best."""
+    hessian, gradient = fit.reduced
+    return fit.cost - float(gradient @ solve(hessian, gradient, _DAMPING))
