@@ -1,24 +1,28 @@
 """What may stand between a logged input and the linear plant, as maps of a held signal.
 
-Each keeps the input's unit. `driven` applies one exactly, between the samples too.
+Each keeps the input's unit, and has the methods of `ActuatorBase`.
 """
 
-from dataclasses import dataclass, field
-from typing import ClassVar
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sktd._linear.actuator_base import ActuatorBase, Sizes, StaticActuator, margins
+from sktd._linear.actuator_paths import play, slewed, stick_slip, with_corners
 from sktd._linear.arguments import real_array, real_number
 from sktd._linear.held_input import HeldInput
 from sktd._typing import Array
 
 _OUTER_SHARE = 0.125  # Of a curve's range: the slope at its very end is too noisy to go on with.
-_SAME_INSTANT = 1e-9  # Of a step: a corner this close to a sample is at that sample.
+_SLIP_TIME = 1e-4  # Of a step. Ramps cannot jump, so between them a slip is one this steep.
+_FASTEST = 20.0  # The logarithm of a factor on a rate: beyond it, the path no longer changes.
 
 
 @dataclass(frozen=True)
-class Limits:
+class Limits(StaticActuator):
     """An actuator that follows the input between two stops.
 
     Attributes
@@ -50,9 +54,28 @@ class Limits:
         """Give what reaches the plant for each logged value in `u`. NaN stays NaN."""
         return np.clip(real_array("u", u, allow_nan=True), self.low, self.high)
 
+    @classmethod
+    def _unseen(cls) -> Self:
+        return cls(low_std=np.inf, high_std=np.inf)
+
+    def _rescaled(self, centre: float, scale: float, step: float) -> Self:
+        low, high = centre + scale * self.low, centre + scale * self.high
+        return type(self)(low, high, scale * self.low_std, scale * self.high_std)
+
+    def _sizes(self) -> Sizes:
+        return [("low limit", self.low, self.low_std), ("high limit", self.high, self.high_std)]
+
+    def _bends(self) -> Array:
+        return np.array([self.low, self.high])
+
+    def _sweeps(self, u: Array, reach: float) -> list[tuple[Array, Array]]:
+        u = np.union1d(u, np.clip(self._bends(), u[0], u[-1]))
+        stops = self._bends() + np.c_[margins(self.low_std, reach), margins(self.high_std, reach)]
+        return [(u, np.clip(u, stops[:, :1], stops[:, 1:]))]
+
 
 @dataclass(frozen=True)
-class Backlash:
+class Backlash(ActuatorBase):
     """An actuator with play: after a reversal it stays put until the input has moved by `width`.
 
     Its position trails a rising input by half the width, and a falling one likewise.
@@ -85,18 +108,132 @@ class Backlash:
         `position` is the actuator's before the first value, and by default that value itself.
         NaN stays NaN, and does not move the actuator.
         """
-        values = real_array("u", u, allow_nan=True)
-        if values.ndim != 1:
-            raise ValueError(f"u must be one value for each instant; got the shape {values.shape}.")
-        result, known = values.copy(), ~np.isnan(values)
-        if known.any():
-            start = values[known][0] if position is None else real_number("position", position)
-            result[known] = play(values[known], self.width, start)
-        return result
+        return _in_order(u, position, lambda known, start: play(known, self.width, start))
+
+    @classmethod
+    def _unseen(cls) -> Self:
+        return cls(0.0, np.inf)
+
+    def _rescaled(self, centre: float, scale: float, step: float) -> Self:
+        return type(self)(scale * self.width, scale * self.width_std)
+
+    def _sizes(self) -> Sizes:
+        return [("backlash", self.width, self.width_std)]
+
+    def _driven(self, held: HeldInput, position: float) -> HeldInput:
+        t, u = held.t, held.u
+        if held.hold == "foh":
+            v = play(u, self.width, position)
+            steps = np.flatnonzero((v[1:] != v[:-1]) & (u[1:] != u[:-1]))
+            met = v[steps] + np.sign(u[steps + 1] - u[steps]) * self.width / 2
+            t, u = with_corners(t, u, steps, met)
+        return HeldInput(t, play(u, self.width, position), held.hold, held.times)
+
+    def _follower(self, position: float, step: float) -> Callable[[float], float]:
+        return Stiction(self.width, 0.0)._follower(position, step)
+
+    def _sweeps(self, u: Array, reach: float) -> list[tuple[Array, Array]]:
+        halves = np.clip(self.width + margins(self.width_std, reach), 0.0, np.ptp(u))[:, None] / 2
+        up, down = np.maximum(u - halves, u[0] + halves), np.minimum(u + halves, u[-1] - halves)
+        return [(u, up), (u, down)]
+
+
+@dataclass(frozen=True)
+class Stiction(ActuatorBase):
+    """A sticky valve: it holds until the command has gone far enough, and then slips.
+
+    At rest, it holds until the command is more than (`band` + `jump`) / 2 away. It then slips to
+    (`band` - `jump`) / 2 behind the command, and keeps that distance until the command stops or
+    turns. With no jump, it is `Backlash`.
+
+    Attributes
+    ----------
+    kind : "stiction"
+    band : float
+        How far the command must go back before the valve turns, in the input's unit.
+    jump : float
+        How far the valve moves at once when it breaks free.
+    band_std, jump_std : float
+        Their standard errors, which are infinite if the data cannot tell.
+
+    Examples
+    --------
+    >>> from sktd import Stiction
+    >>> Stiction(band=3, jump=1).apply([0, 2, 3, 4, 2, 0]).tolist()
+    [0.0, 0.0, 2.0, 3.0, 3.0, 1.0]
+    """
+
+    kind: ClassVar[str] = "stiction"
+    band: float
+    jump: float
+    band_std: float = 0.0
+    jump_std: float = 0.0
+
+    def __post_init__(self) -> None:
+        real_number("band", self.band, at_least=0)
+        real_number("jump", self.jump, at_least=0)
+
+    def apply(self, u: ArrayLike, position: float | None = None) -> Array:
+        """Give the valve's position for the logged commands `u`, in the order of time.
+
+        `position` is the valve's before the first value, and by default that value itself. A value
+        that is repeated is a stop. NaN stays NaN, and does not move the valve.
+        """
+        return _in_order(u, position, lambda known, start: stick_slip(known, *self._gaps, start))
+
+    @property
+    def _gaps(self) -> tuple[float, float]:
+        """The distance from the command at which it breaks free, and that at which it slides."""
+        return (self.band + self.jump) / 2, (self.band - self.jump) / 2
+
+    @classmethod
+    def _unseen(cls) -> Self:
+        return cls(0.0, 0.0, np.inf, np.inf)
+
+    def _rescaled(self, centre: float, scale: float, step: float) -> Self:
+        return type(self)(*(scale * value for value in vars(self).values()))
+
+    def _sizes(self) -> Sizes:
+        return [
+            ("stiction band", self.band, self.band_std),
+            ("slip jump", self.jump, self.jump_std),
+        ]
+
+    def _driven(self, held: HeldInput, position: float) -> HeldInput:
+        t, u, (static, sliding) = held.t, held.u, self._gaps
+        v = stick_slip(u, static, sliding, position)
+        if held.hold == "foh":
+            steps = np.flatnonzero(v[1:] != v[:-1])
+            moves = u[steps + 1] - u[steps]
+            slid = (np.diff(steps, prepend=-2) == 1) & (moves * np.roll(moves, 1) > 0)
+            steps, moves = steps[~slid], moves[~slid]
+            met = v[steps] + np.sign(moves) * static
+            around = np.append(met - _SLIP_TIME * moves, met + _SLIP_TIME * moves)
+            t, u = with_corners(t, u, np.tile(steps, 2), around)
+            v = stick_slip(u, static, sliding, position)
+        return HeldInput(t, v, held.hold, held.times)
+
+    def _follower(self, position: float, step: float) -> Callable[[float], float]:
+        (static, sliding), before, way = self._gaps, position, 0.0
+
+        def follow(command: float) -> float:
+            nonlocal position, before, way
+            if way * (command - before) <= 0:
+                gap = command - position
+                way = float(gap > static) - float(gap < -static)
+            position, before = command - way * sliding if way else position, command
+            return position
+
+        return follow
+
+    def _extremes(self, reach: float) -> list[Self]:
+        bands = np.maximum(self.band + margins(self.band_std, reach)[1:], 0.0)
+        jumps = np.maximum(self.jump + margins(self.jump_std, reach)[1:], 0.0)
+        return [type(self)(band, jump) for band in bands.tolist() for jump in jumps.tolist()]
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class Curve(StaticActuator):
     """An actuator with a static curve that never falls, given as a table with straight pieces.
 
     A fitted curve leaves the lowest and the highest logged input as they are, so the plant's gain
@@ -159,9 +296,29 @@ class Curve:
         above = np.maximum(values - x[-1], 0.0) * (v[-1] - last)
         return np.interp(values, x, v) + (below + above) / reach
 
+    @classmethod
+    def _unseen(cls) -> Self:
+        return cls(np.arange(2.0), np.arange(2.0), np.full(2, np.inf))
+
+    def _rescaled(self, centre: float, scale: float, step: float) -> Self:
+        inputs, outputs = centre + scale * self.inputs, centre + scale * self.outputs
+        return type(self)(inputs, outputs, scale * self.outputs_std)
+
+    def _table(self) -> list[tuple[float, float]]:
+        points = np.linspace(self.inputs[0], self.inputs[-1], 5)
+        return list(zip(points, self.apply(points)))
+
+    def _bends(self) -> Array:
+        return self.inputs
+
+    def _sweeps(self, u: Array, reach: float) -> list[tuple[Array, Array]]:
+        stds, v = np.interp(u, self.inputs, self.outputs_std, np.nan, np.nan), self.apply(u)
+        half = reach * np.where(np.isfinite(stds), stds, np.nan)
+        return [(u, np.array([v, v - half, v + half]))]
+
 
 @dataclass(frozen=True)
-class RateLimit:
+class RateLimit(ActuatorBase):
     """An actuator that follows the input no faster than `rate`.
 
     Attributes
@@ -180,6 +337,7 @@ class RateLimit:
     """
 
     kind: ClassVar[str] = "rate"
+    _per_time: ClassVar[bool] = True
     rate: float
     rate_std: float = 0.0
 
@@ -194,85 +352,56 @@ class RateLimit:
                 f"u and t must be lists of one length, and t must rise; got the shapes "
                 f"{values.shape} and {times.shape}."
             )
-        return driven(self, HeldInput(times, values, "zoh", times), values[0]).at(times)
+        return self._driven(HeldInput(times, values, "zoh", times), values[0]).at(times)
+
+    @classmethod
+    def _unseen(cls) -> Self:
+        return cls(np.inf, np.inf)
+
+    def _rescaled(self, centre: float, scale: float, step: float) -> Self:
+        return type(self)(self.rate * scale / step, self.rate_std * scale / step)
+
+    def _sizes(self) -> Sizes:
+        return [("rate limit", self.rate, self.rate_std)]
+
+    def _driven(self, held: HeldInput, position: float) -> HeldInput:
+        if self.rate == np.inf:
+            return held
+        return HeldInput(*slewed(held, self.rate, position), "foh", held.times)
+
+    def _follower(self, position: float, step: float) -> Callable[[float], float]:
+        def follow(command: float) -> float:
+            nonlocal position
+            position = min(max(command, position - self.rate * step), position + self.rate * step)
+            return position
+
+        return follow
+
+    def _extremes(self, reach: float) -> list[Self]:
+        shares = np.clip(margins(self.rate_std, reach)[1:] / self.rate, -_FASTEST, _FASTEST)
+        return [replace(self, rate=self.rate * factor) for factor in np.exp(shares).tolist()]
 
 
-Actuator = Limits | Backlash | Curve | RateLimit
+Actuator = Limits | Backlash | Curve | RateLimit | Stiction
 
 
-def play(u: Array, width: float, position: float) -> Array:
-    """The positions of an actuator with backlash, from `position` before the first value.
-
-    Each value clips the position to an interval, and clips in a row are one clip. So they are
-    joined in pairs, fours and so on, until every interval is a point or reaches back to the start.
-    """
-    moves = np.append(True, u[1:] != u[:-1])
-    low, high = u[moves] - width / 2, u[moves] + width / 2
-    reach = 1
-    while reach < len(low) and (low[reach:] < high[reach:]).any():
-        earlier = np.array([low[:-reach], high[:-reach]])
-        low[reach:], high[reach:] = np.clip(earlier, low[reach:], high[reach:])
-        reach *= 2
-    return np.clip(position, low, high)[np.cumsum(moves) - 1]
+def _in_order(u: ArrayLike, position: float | None, path: Callable[[Array, float], Array]) -> Array:
+    """The `path` of an actuator with a memory, through those of a user's values that are known."""
+    values = real_array("u", u, allow_nan=True)
+    if values.ndim != 1:
+        raise ValueError(f"u must be one value for each instant; got the shape {values.shape}.")
+    result, known = values.copy(), ~np.isnan(values)
+    if known.any():
+        start = values[known][0] if position is None else real_number("position", position)
+        result[known] = path(values[known], start)
+    return result
 
 
 def settled(actuator: Actuator | None, level: float, offset: float = 0.0) -> float:
-    """The position under a steady input. Within a play, it lies `offset` above the input."""
-    if actuator is None or isinstance(actuator, Backlash | RateLimit):
-        return level + offset
-    return float(actuator.apply(level))
-
-
-def _slewed(held: HeldInput, rate: float, position: float) -> tuple[Array, Array]:
-    """The corners of a path that chases the input at no more than `rate`."""
-    t, u = held.t[held.changes], held.u[held.changes]
-    slopes = np.append(np.diff(u) / np.diff(t) * (held.hold == "foh"), 0.0)
-    path = []
-    for now, target, slope, end in zip(t.tolist(), u.tolist(), slopes.tolist(), [*t[1:], np.inf]):
-        path.append((now, position))
-        speed = rate if target > position else -rate
-        wait = (target - position) / (speed - slope) if speed != slope else -1.0
-        if 0 <= wait < end - now:  # It catches up, and then follows as well as it can.
-            now, position, speed = now + wait, target + slope * wait, min(max(slope, -rate), rate)
-            path.append((now, position))
-        position += speed * (end - now) if speed else 0.0
-    times, values = np.array(path).T
-    kept = np.append(times[1:] > times[:-1], True)
-    return times[kept], values[kept]
-
-
-def _with_corners(
-    actuator: Limits | Backlash | Curve, t: Array, u: Array, hold: str, position: float
-) -> tuple[Array, Array]:
-    """The same logged signal, with a sample wherever the actuator bends one of its ramps."""
-    if hold == "zoh" or len(t) < 2:
-        return t, u
-    if isinstance(actuator, Backlash):
-        v = play(u, actuator.width, position)
-        steps = np.flatnonzero((v[1:] != v[:-1]) & (u[1:] != u[:-1]))
-        met = v[steps] + np.sign(u[steps + 1] - u[steps]) * actuator.width / 2
-    else:
-        bends = actuator.inputs if isinstance(actuator, Curve) else [actuator.low, actuator.high]
-        above = np.searchsorted(bends, u)
-        counts = np.abs(np.diff(above))
-        steps = np.repeat(np.arange(len(counts)), counts)
-        nth = np.arange(len(steps)) - np.repeat(np.cumsum(counts) - counts, counts)
-        met = np.take(bends, np.minimum(above[:-1], above[1:])[steps] + nth)
-    share = (met - u[steps]) / (u[steps + 1] - u[steps])
-    inside = np.abs(share - 0.5) < 0.5 - _SAME_INSTANT
-    if not inside.any():
-        return t, u
-    times = t[steps] + share * (t[steps + 1] - t[steps])
-    t, first = np.unique(np.append(t, times[inside]), return_index=True)
-    return t, np.append(u, met[inside])[first]
+    """The position under a steady input, with an actuator or without."""
+    return level + offset if actuator is None else actuator._settled(level, offset)
 
 
 def driven(actuator: Actuator | None, held: HeldInput, position: float) -> HeldInput:
-    """What reaches the plant, for the same instants. `position` is the actuator's before."""
-    if actuator is None or (isinstance(actuator, RateLimit) and actuator.rate == np.inf):
-        return held
-    if isinstance(actuator, RateLimit):
-        return HeldInput(*_slewed(held, actuator.rate, position), "foh", held.times)
-    t, u = _with_corners(actuator, held.t, held.u, held.hold, position)
-    u = play(u, actuator.width, position) if isinstance(actuator, Backlash) else actuator.apply(u)
-    return HeldInput(t, u, held.hold, held.times)
+    """What reaches the plant, with an actuator or without. `position` is the actuator's before."""
+    return held if actuator is None else actuator._driven(held, position)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.signal import lfilter
 
+from sktd._linear.actuators import Stiction
 from sktd._linear.arguments import real_number, whole_number
 from sktd._typing import Array
 from sktd.datasets._simulated import _generator
@@ -21,6 +22,8 @@ def make_loop(
     n_moves: int = 8,
     load: float = 0.5,
     noise: float = 0.02,
+    band: float = 0.0,
+    jump: float = 0.0,
     random_state: Any = None,
 ) -> tuple[Array, Array]:
     """Simulate ``2 exp(-delay s) / (30 s + 1)`` under PI control and an unmeasured load.
@@ -41,8 +44,11 @@ def make_loop(
         The standard deviation that the load would give the output, were the controller off.
     noise : float, default=0.02
         The standard deviation of the sensor's white Gaussian noise.
+    band, jump : float, default=0
+        Those of a sticky valve (`sktd.Stiction`) between the controller and the plant. X holds its
+        command, not its position. With ``band=0.5, jump=0.4, load=0.1`` the loop cycles.
     random_state : int, Generator, RandomState or None, default=None
-        The seed. One seed gives the same set-point whatever `delay`, `load` and `noise` are.
+        The seed. One seed gives the same set-point whatever the plant, load and noise are.
 
     Returns
     -------
@@ -64,12 +70,13 @@ def make_loop(
     n_moves = whole_number("n_moves", n_moves, at_least=0, at_most=n_samples - 1)
     delay = real_number("delay", delay, at_least=0)
     load, noise = real_number("load", load, at_least=0), real_number("noise", noise, at_least=0)
+    valve = Stiction(band, jump)
     rng, pole = _generator(random_state), exp(-1 / _LAG)
 
     setpoint = _setpoint(rng, n_samples, n_moves)
     wander = lfilter([0, 1], [1, -pole], rng.standard_normal(n_samples).cumsum())
     unexplained = load * wander / wander.std() + noise * rng.standard_normal(n_samples)
-    u, y = _closed_loop(setpoint, unexplained, delay)
+    u, y = _closed_loop(setpoint, unexplained, delay, valve)
     t = np.arange(float(n_samples))
     return np.column_stack([t, _INPUT + u, _OUTPUT + setpoint]), _OUTPUT + y
 
@@ -84,18 +91,22 @@ def _setpoint(rng: np.random.Generator, n_samples: int, n_moves: int) -> Array:
     return setpoint
 
 
-def _closed_loop(setpoint: Array, unexplained: Array, delay: float) -> tuple[Array, Array]:
+def _closed_loop(
+    setpoint: Array, unexplained: Array, delay: float, valve: Stiction
+) -> tuple[Array, Array]:
     """The input and the measured output, with Skogestad's tuning at half its usual speed."""
     whole, pole, late = int(delay), exp(-1 / _LAG), exp((delay % 1 - 1) / _LAG)
     horizon = 4 * (delay + 1)
     proportional, integral_time = _LAG / (_GAIN * horizon), min(_LAG, 4 * horizon)
-    u, y = np.zeros(len(setpoint)), unexplained.copy()
+    (u, position), y = np.zeros((2, len(setpoint))), unexplained.copy()
+    follow = valve._follower(0.0, 1.0)
     response = integral = 0.0
     for k in range(len(u)):
         y[k] += response
         error = setpoint[k] - y[k]
         integral += error / integral_time
         u[k] = proportional * (error + integral)
-        newer, older = (u[j] if j >= 0 else 0.0 for j in (k - whole, k - whole - 1))
+        position[k] = follow(u[k])
+        newer, older = (position[j] if j >= 0 else 0.0 for j in (k - whole, k - whole - 1))
         response = pole * response + _GAIN * ((1 - late) * newer + (late - pole) * older)
     return u, y

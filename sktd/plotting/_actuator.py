@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.special import stdtrit
 from sklearn.base import BaseEstimator
 
 from sktd._estimators.inspection import input_position, unwrap
-from sktd._linear.actuators import Actuator, Backlash, Curve, Limits, RateLimit, driven
+from sktd._linear.actuators import Actuator, driven
 from sktd._linear.arguments import confidence_level
 from sktd._linear.held_input import HeldInput
 from sktd._results.actuators import actuator_lines, is_seen
@@ -25,7 +24,6 @@ if TYPE_CHECKING:
     from sktd.plotting._panels import Panels
 
 _N_POINTS = 401
-_FASTEST = 20.0  # The logarithm of a factor on a rate: beyond it, the path no longer changes.
 
 
 class Passage(NamedTuple):
@@ -144,11 +142,12 @@ class ActuatorDisplay(Display):
             starts = list(zip(runs, levels[:, k].tolist()))
             for run, level in starts:
                 require_inputs(np.array([level]), run, [table.names[k]])
-            if isinstance(actuator := plant.actuators[k], RateLimit):
-                parts = [_in_time(actuator, *start, k, plant.holds[k], reach) for start in starts]
-            else:
-                u = np.append(table.inputs[k], levels[:, k])
-                parts = _static(actuator, np.nanmin(u), np.nanmax(u), reach)
+            actuator, u = plant.actuators[k], np.append(table.inputs[k], levels[:, k])
+            sweeps = actuator._sweeps(np.linspace(np.nanmin(u), np.nanmax(u), _N_POINTS), reach)
+            parts = [Passage(logged, paths[0], _envelope(paths)) for logged, paths in sweeps]
+            parts = parts or [
+                _in_time(actuator, *each, k, plant.holds[k], reach) for each in starts
+            ]
             passages.append(_joined(parts))
         display = cls(
             actuators=[plant.actuators[k] for k in inputs],
@@ -199,46 +198,19 @@ class ActuatorDisplay(Display):
         return self._close()
 
     def _title(self, actuator: Actuator) -> str:
-        if isinstance(actuator, Curve) or not is_seen(actuator):
+        if not actuator._sizes() or not is_seen(actuator):
             return f"Actuator: {actuator.kind}"
         lines = actuator_lines(actuator, "s" * (self._names.time_unit == "s"))
         return "\n".join(f"{label.capitalize()} {text}" for label, text in lines)
 
 
-def _margin(std: float, reach: float) -> float:
-    return reach * std if np.isfinite(std) else 0.0
-
-
-def _static(
-    actuator: Limits | Backlash | Curve, low: float, high: float, reach: float
-) -> list[Passage]:
-    """The map over a range of the input: one sweep, or one up and one down."""
-    u = np.linspace(low, high, _N_POINTS)
-    if isinstance(actuator, Backlash):
-        widths = actuator.width + np.array([0, -1, 1]) * _margin(actuator.width_std, reach)
-        halves = np.clip(widths, 0.0, high - low)[:, None] / 2
-        up, down = np.maximum(u - halves, low + halves), np.minimum(u + halves, high - halves)
-        return [Passage(u, own[0], _envelope(own)) for own in (up, down)]
-    if isinstance(actuator, Curve):
-        half = reach * np.interp(u, actuator.inputs, actuator.outputs_std)
-        half[~np.isfinite(half) | (u < actuator.inputs[0]) | (u > actuator.inputs[-1])] = np.nan
-        return [Passage(u, actuator.apply(u), actuator.apply(u) + np.outer([-1, 1], half))]
-    stops = np.array([actuator.low, actuator.high])
-    margins = np.array([_margin(actuator.low_std, reach), _margin(actuator.high_std, reach)])
-    u = np.union1d(u, np.clip(stops, low, high))
-    band = np.array([np.clip(u, *(stops + side * margins)) for side in (-1, 1)])
-    return [Passage(u, actuator.apply(u), band)]
-
-
 def _in_time(
-    actuator: RateLimit, run: Run, level: float, index: int, hold: str, reach: float
+    actuator: Actuator, run: Run, level: float, index: int, hold: str, reach: float
 ) -> Passage:
     """One segment, at the corners of the logged signal and of each path."""
     t, u = run.inputs[index] if len(run.inputs[index][0]) else (np.zeros(1), np.array([level]))
     held = HeldInput(t, u, hold, run.t)
-    share = min(_margin(actuator.rate_std, reach) / actuator.rate, _FASTEST)
-    rates = actuator.rate * np.exp([0.0, -share, share])
-    paths = [driven(replace(actuator, rate=rate), held, level) for rate in rates.tolist()]
+    paths = [driven(each, held, level) for each in (actuator, *actuator._extremes(reach))]
     moves = t[held.changes]
     before = moves - 1e-6 * run.t[-1] / len(run.t)  # So that a step is drawn upright.
     times = np.concatenate([run.t[-1:], moves, before, *(own.t[own.changes] for own in paths)])

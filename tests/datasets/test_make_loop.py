@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from plants import measured
 
 from sktd import DelayedTransferFunction
+from sktd._linear.actuators import Stiction
 from sktd.datasets import make_loop
 from sktd.io import read_log
 
@@ -26,13 +27,23 @@ def test_the_load_has_its_size_and_the_controller_fights_it():
     assert load.std() == pytest.approx(0.7) and y.std() < load.std()
 
 
+def test_the_plant_answers_a_sticky_valves_position():
+    X, y = make_loop(3000, n_moves=1, load=0, noise=0, band=0.5, jump=0.25, random_state=0)
+    position = Stiction(0.5, 0.25).apply(X[:, 1])
+    plant = DelayedTransferFunction([2], [30, 1], 12.5)
+    assert_allclose(y - 150, plant.simulate(X[:, 0], position - 40), atol=1e-9)
+    assert np.abs(position - X[:, 1]).max() == pytest.approx(0.375, abs=0.02)
+
+
 def test_a_seed_fixes_the_log():
     same, again, other = (make_loop(300, random_state=seed)[1] for seed in (0, 0, 1))
     assert_array_equal(same, again)
     assert (same != other).all()
 
 
-@pytest.mark.parametrize("name", ["n_samples", "delay", "n_moves", "load", "noise", "random_state"])
+@pytest.mark.parametrize(
+    "name", ["n_samples", "delay", "n_moves", "load", "noise", "band", "jump", "random_state"]
+)
 def test_a_bad_argument_is_named(name):
     with pytest.raises(ValueError, match=name):
         make_loop(**{name: -1})

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -27,6 +27,7 @@ class ActuatorModel(ABC):
     `levels` are the values of it that a measured output can have answered, ascending and each once.
     """
 
+    family: ClassVar[type[Actuator]]
     index: int
     logged: tuple[tuple[HeldInput, float], ...]
     levels: Array
@@ -52,6 +53,10 @@ class ActuatorModel(ABC):
     @abstractmethod
     def actuator(self) -> Actuator:
         """The map, in the record's units."""
+
+    @abstractmethod
+    def estimate(self, covariance: Array, void: Array) -> Actuator:
+        """The same with the errors of `values`, of which those that are `void` are undetermined."""
 
     @property
     @abstractmethod
@@ -91,6 +96,7 @@ class ActuatorModel(ABC):
 class LimitsModel(ActuatorModel):
     """`values` are the stops on `sides`, where 0 is the low one and 1 the high one."""
 
+    family = Limits
     sides: tuple[int, ...] = ()
 
     @property
@@ -98,6 +104,10 @@ class LimitsModel(ActuatorModel):
         stops = np.array([-np.inf, np.inf])
         stops[list(self.sides)] = self.values
         return Limits(*np.sort(stops).tolist())
+
+    def estimate(self, covariance: Array, void: Array) -> Limits:
+        stds = dict(zip(self.sides, _stds(covariance, void)))
+        return replace(self.actuator, low_std=stds.get(0, np.inf), high_std=stds.get(1, np.inf))
 
     @property
     def step_bounds(self) -> Array:
@@ -122,9 +132,14 @@ class LimitsModel(ActuatorModel):
 class BacklashModel(ActuatorModel):
     """`values` are the width, and where each of the first segments starts in it, from -1 to 1."""
 
+    family = Backlash
+
     @property
     def actuator(self) -> Backlash:
         return Backlash(max(float(self.values[:1].sum()), 0.0))
+
+    def estimate(self, covariance: Array, void: Array) -> Backlash:
+        return replace(self.actuator, width_std=_stds(covariance, void)[0])
 
     @property
     def step_bounds(self) -> Array:
@@ -147,6 +162,7 @@ class BacklashModel(ActuatorModel):
 class CurveModel(ActuatorModel):
     """`values` are the inner coefficients of a rising spline. `basis` gives it at `points`."""
 
+    family = Curve
     points: Array | None = None
     basis: Array | None = None
 
@@ -160,6 +176,13 @@ class CurveModel(ActuatorModel):
         if self.points is None or self.basis is None:
             return Curve(self.levels[[0, -1]], self.levels[[0, -1]])
         return Curve(self.points, np.maximum.accumulate(self.basis @ self._coefficients))
+
+    def estimate(self, covariance: Array, void: Array) -> Curve:
+        assert self.basis is not None
+        slopes = self.basis[:, 1:-1].T
+        stds = np.sqrt(np.abs(np.sum(slopes * (covariance @ slopes), axis=0)))
+        stds[(slopes[void] > 1e-6).any(axis=0)] = np.inf
+        return replace(self.actuator, outputs_std=stds)
 
     @property
     def step_bounds(self) -> Array:
@@ -193,9 +216,14 @@ class CurveModel(ActuatorModel):
 class RateModel(ActuatorModel):
     """`values` holds the logarithm of the rate."""
 
+    family = RateLimit
+
     @property
     def actuator(self) -> RateLimit:
         return RateLimit(float(np.exp(self.values[0])) if len(self.values) else np.inf)
+
+    def estimate(self, covariance: Array, void: Array) -> RateLimit:
+        return replace(self.actuator, rate_std=self.actuator.rate * _stds(covariance, void)[0])
 
     @property
     def step_bounds(self) -> Array:
@@ -206,6 +234,10 @@ class RateModel(ActuatorModel):
         for steps in 30, 8, 120, 2, 500, 15, 60, 2000:  # To cross the whole range.
             if steps < longest / 2:
                 yield self.at(np.log([self.span / steps]))
+
+
+def _stds(covariance: Array, void: Array) -> list[float]:
+    return [float(std) for std in np.where(void, np.inf, np.sqrt(np.abs(covariance.diagonal())))]
 
 
 KINDS: dict[str, type[ActuatorModel]] = {
