@@ -4,6 +4,7 @@ import importlib as _importlib
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
+    from sktd._diagnostic import Diagnostic
     from sktd._estimators.multi_output import MultiOutputDelayEstimator
     from sktd._estimators.redundant import RedundantDelayEstimator
     from sktd._estimators.single_filter import SRIVCDelayEstimator
@@ -17,6 +18,7 @@ __all__ = [
     "Curve",
     "DelayTracker",
     "DelayedTransferFunction",
+    "Diagnostic",
     "IdentificationWarning",
     "Limits",
     "MultiOutputDelayEstimator",
@@ -33,6 +35,7 @@ _HOMES = {
     "Curve": "_linear.actuators",
     "DelayTracker": "_tracking.tracker",
     "DelayedTransferFunction": "_linear.model",
+    "Diagnostic": "_diagnostic",
     "IdentificationWarning": "_warnings",
     "Limits": "_linear.actuators",
     "MultiOutputDelayEstimator": "_estimators.multi_output",

@@ -1,15 +1,9 @@
-"""A doubt about a result, and the warning that carries it to the user."""
+"""The warning that carries a diagnostic to the user."""
 
 import warnings
 from collections.abc import Iterable
-from typing import NamedTuple
 
-
-class Doubt(NamedTuple):
-    """A code that never changes, and a message with the cause and a remedy."""
-
-    code: str
-    message: str
+from sktd._diagnostic import Diagnostic
 
 
 class IdentificationWarning(UserWarning):
@@ -27,6 +21,8 @@ class IdentificationWarning(UserWarning):
     code : str or None
         The kind of doubt, such as "feedback". The wording of a message may change between
         releases, but its code does not. Every warning that sktd gives has one.
+    diagnostic : Diagnostic or None
+        The same finding as data.
 
     Examples
     --------
@@ -41,13 +37,16 @@ class IdentificationWarning(UserWarning):
     """
 
     __module__ = "sktd"
+    diagnostic: Diagnostic | None = None
 
     def __init__(self, *args: object, code: str | None = None) -> None:
         super().__init__(*args)
         self.code = code
 
 
-def warn_of(doubts: Iterable[Doubt]) -> None:
+def warn_of(diagnostics: Iterable[Diagnostic]) -> None:
     """Warn the caller of the public function that calls this."""
-    for code, message in doubts:
-        warnings.warn(IdentificationWarning(message, code=code), stacklevel=3)
+    for each in diagnostics:
+        warning = IdentificationWarning(each.message, code=each.code)
+        warning.diagnostic = each
+        warnings.warn(warning, stacklevel=3)

@@ -59,7 +59,11 @@ def figures(estimator, X):
         attributes["predict what follows"] = estimator.predict(X[N_TRAINING:])[::3]
     attributes["delay_interval"] = estimator.delay_interval(0.9)
     attributes["gain_interval"] = estimator.gain_interval(0.9)
-    return json.loads(json.dumps(attributes, default=lambda value: value.tolist()))
+    return json.loads(json.dumps(attributes, default=_plain))
+
+
+def _plain(value):
+    return value.tolist() if hasattr(value, "tolist") else repr(value)
 
 
 def _signals():

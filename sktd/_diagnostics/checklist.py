@@ -1,7 +1,9 @@
-"""Which doubts are raised about a fit and about a prediction, and in what order."""
+"""Which diagnostics are raised about a fit and about a prediction, and in what order."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+from sktd._diagnostic import Diagnostic
 from sktd._diagnostics import (
     delay,
     dynamics,
@@ -13,24 +15,23 @@ from sktd._diagnostics import (
     sensor,
     signals,
 )
-from sktd._diagnostics.clock import clock_doubt, missing_times, wild_time
+from sktd._diagnostics.clock import faulty_clock, missing_times, wild_time
 from sktd._diagnostics.review import Review
 from sktd._results.fitted import Fitted
 from sktd._rows.columns import Table
 from sktd._rows.runs import Run
-from sktd._warnings import Doubt
 
 
-def fit_doubts(review: Review, seek_rivals: bool) -> tuple[Doubt, ...]:
-    """The doubts about the rows, then those about the model."""
-    return tuple(filter(None, _about_fit(review, seek_rivals)))
+def fit_diagnostics(review: Review) -> tuple[Diagnostic, ...]:
+    """The diagnostics about the rows, then those about the model."""
+    return tuple(filter(None, _about_fit(review)))
 
 
-def _about_fit(review: Review, seek_rivals: bool) -> Iterator[Doubt | None]:
-    """A fault comes before, and in place of, the doubts about the model that it has spoilt."""
+def _about_fit(review: Review) -> Iterator[Diagnostic | None]:
+    """A fault comes before, and in place of, the diagnostics about the model that it has spoilt."""
     inputs = range(len(review.table.names))
     wild = wild_time(review.table)
-    clock = wild or clock_doubt(review.table, review.y)
+    clock = wild or faulty_clock(review.table, review.y)
     filled = signals.filled_forward(review)
     holes = [*(signals.missing_input(review, k) for k in inputs), signals.missing_flow(review)]
     yield from (clock, missing_times(review.table), filled, *holes)
@@ -39,7 +40,9 @@ def _about_fit(review: Review, seek_rivals: bool) -> Iterator[Doubt | None]:
     blind = [experiment.constant_input(review, k) or _in_a_loop(review, k) for k in inputs]
     bounded = any(_at_a_bound(review, k) for k in inputs if not blind[k])
     known = clock or filled or any(holes) or bounded
-    if seek_rivals and not (fault or known or any(blind[k] for k in review.units.active)):
+    if review.parameters.diagnose and not (
+        fault or known or any(blind[k] for k in review.units.active)
+    ):
         fault = rivals.better_model(review)
     yield fault
     yield experiment.collinear(review)
@@ -51,19 +54,20 @@ def _about_fit(review: Review, seek_rivals: bool) -> Iterator[Doubt | None]:
     yield experiment.too_few_rows(review)
 
 
-def _in_a_loop(review: Review, index: int) -> Doubt | None:
+def _in_a_loop(review: Review, index: int) -> Diagnostic | None:
     return loop.unstable(review, index) or loop.uninformative(review, index)
 
 
-def _at_a_bound(review: Review, index: int) -> list[Doubt]:
+def _at_a_bound(review: Review, index: int) -> list[Diagnostic]:
     checks = delay.delay_at_bound, form.gain_at_bound, form.time_constant_at_bound
     return list(filter(None, (check(review, index) for check in checks)))
 
 
-def _about_response(review: Review, index: int, explained: object) -> Iterator[Doubt | None]:
-    """If a misfit is `explained` by another doubt, it is not reported again."""
+def _about_response(review: Review, index: int, explained: object) -> Iterator[Diagnostic | None]:
+    """If a misfit is `explained` by another diagnostic, it is not reported again."""
     if weak := experiment.no_effect(review, index):
-        yield form.gain_at_bound(review, index) or weak
+        bound = form.gain_at_bound(review, index)
+        yield replace(bound, severity=weak.severity) if bound else weak
         return
     yield from _at_a_bound(review, index)
     yield delay.undetermined_delay(review, index)
@@ -76,13 +80,13 @@ def _about_response(review: Review, index: int, explained: object) -> Iterator[D
     yield loop.feedback(review, index)
 
 
-def prediction_doubts(
+def prediction_diagnostics(
     fitted: Fitted, table: Table, runs: list[Run], simulated: bool = True
-) -> tuple[Doubt, ...]:
-    """The doubts about new rows, and about their output if it is `simulated` from inputs alone."""
+) -> tuple[Diagnostic, ...]:
+    """Those about new rows, and about their output if it is `simulated` from inputs alone."""
     adrift = prediction.runs_away(fitted) or prediction.unknown_level(fitted, runs)
     found = [
-        wild_time(table) or clock_doubt(table),
+        wild_time(table) or faulty_clock(table),
         missing_times(table),
         prediction.time_kind(fitted, table),
         prediction.thinned(fitted, runs) or (adrift if simulated else None),

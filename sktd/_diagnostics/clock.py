@@ -1,13 +1,14 @@
-"""Doubts about the time column. Rows may come in any order, so only clear signs count."""
+"""Diagnostics about the time column. Rows may come in any order, so only clear signs count."""
 
 import numpy as np
 from scipy.ndimage import median_filter
 
-from sktd._diagnostics.places import rows_text
+from sktd._diagnostic import Diagnostic
+from sktd._diagnostics.build import diagnostic
 from sktd._rows.columns import Table
+from sktd._rows.places import some_rows
 from sktd._rows.runs import GAP_STEPS, records, typical_step
 from sktd._typing import Array
-from sktd._warnings import Doubt
 
 _FEWEST_ROWS = 8  # Fewer may look like anything by chance.
 _ROWS_PER_VALUE = 50  # A column that repeats its values more often is a set-point or a label.
@@ -23,11 +24,11 @@ _FAR = 10  # Times the length of the rest: no pause before a last row is so long
 _MOST_WILD = 0.02  # Of the rows. With more out of place, the log is just in no order.
 
 
-def missing_times(table: Table) -> Doubt | None:
+def missing_times(table: Table) -> Diagnostic | None:
     """Rows without a time were left out."""
     if len(table.timeless) == 0:
         return None
-    return Doubt(
+    return diagnostic(
         "missing_time",
         f"The time column {table.time_name!r} is empty in {len(table.timeless)} row(s), first at "
         f"row {table.timeless[0]}. They are left out, and their prediction is NaN. Check that it "
@@ -35,17 +36,19 @@ def missing_times(table: Table) -> Doubt | None:
     )
 
 
-def wild_time(table: Table) -> Doubt | None:
+def wild_time(table: Table) -> Diagnostic | None:
     """In a log that is otherwise in order, a few times lie far from those of the rows around."""
     every = np.arange(len(table.ticks))
     wild = [every[rows][_out_of_place(table.ticks[rows])] for _, rows in records(table)]
     rows = np.concatenate(wild)
     if len(rows) == 0:
         return None
-    return Doubt(
+    place = some_rows(table, rows)
+    return diagnostic(
         "wild_time",
-        f"The time column {table.time_name!r} is wild on {rows_text(table, rows)}: far from the "
+        f"The time column {table.time_name!r} is wild on {place}: far from the "
         "times of the rows around. Such a row is used at that wrong time. Correct or drop it.",
+        place=place,
     )
 
 
@@ -66,7 +69,7 @@ def _out_of_place(ticks: Array) -> Array:
     return wild
 
 
-def clock_doubt(table: Table, y: Array | None = None) -> Doubt | None:
+def faulty_clock(table: Table, y: Array | None = None) -> Diagnostic | None:
     """The first sign of a clock that is evidently none, restarts, or is too coarse."""
     for _, rows in records(table):
         ticks, inputs = table.ticks[rows], [u[rows] for u in table.inputs]
@@ -77,15 +80,15 @@ def clock_doubt(table: Table, y: Array | None = None) -> Doubt | None:
         if kept.sum() < _FEWEST_ROWS:
             continue
         ticks, inputs = ticks[kept], [u[kept] for u in inputs]
-        doubt = _not_a_clock(table, ticks, inputs) or _restart(table, ticks, inputs)
-        if not doubt and y is not None:
-            doubt = _coarse(table, ticks, y[rows][kept])
-        if doubt:
-            return doubt
+        found = _not_a_clock(table, ticks, inputs) or _restart(table, ticks, inputs)
+        if not found and y is not None:
+            found = _coarse(table, ticks, y[rows][kept])
+        if found:
+            return found
     return None
 
 
-def _not_a_clock(table: Table, ticks: Array, inputs: list[Array]) -> Doubt | None:
+def _not_a_clock(table: Table, ticks: Array, inputs: list[Array]) -> Diagnostic | None:
     steps = np.diff(ticks).astype(float)
     if ((steps >= 0).all() or (steps <= 0).all()) and _ROWS_PER_VALUE * np.count_nonzero(
         steps
@@ -107,14 +110,14 @@ def _not_a_clock(table: Table, ticks: Array, inputs: list[Array]) -> Doubt | Non
     else:
         return None
     hint = f"The column {rising[0]!r} rises steadily: s" if rising else "S"
-    return Doubt(
+    return diagnostic(
         "not_a_clock",
         f"The time column {table.time_name!r} does not look like time: it {reason}. {hint}et "
         "time_column to the clock, or add a column of times.",
     )
 
 
-def _restart(table: Table, ticks: Array, inputs: list[Array]) -> Doubt | None:
+def _restart(table: Table, ticks: Array, inputs: list[Array]) -> Diagnostic | None:
     steps = np.diff(ticks)
     if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0):
         return _restart(table, ticks[::-1], [u[::-1] for u in inputs])
@@ -133,14 +136,14 @@ def _restart(table: Table, ticks: Array, inputs: list[Array]) -> Doubt | None:
         repeated = not (alternates & ~tied & (np.roll(alternates, 1) & ~np.roll(tied, 1))).any()
         exact_copy = repeated and not differs[tied].any() and alternates.sum() < 0.2 * len(ticks)
         if alternates.sum() >= _ALTERNATIONS * len(drops) and not exact_copy:
-            return Doubt(
+            return diagnostic(
                 "clock_restart",
                 f"The clock in {table.time_name!r} restarts: it jumps back {len(drops)} time(s) "
                 f"and covers the same times again. {remedy} For local times across a clock "
                 "change, give them a time zone.",
             )
     if tied.sum() > _MANY_TIES * len(ticks) and differs[tied].mean() > _MANY_TIES:
-        return Doubt(
+        return diagnostic(
             "clock_restart",
             f"{tied.sum()} rows repeat a time in {table.time_name!r}, many with other inputs, so "
             f"the clock restarts or is too coarse. {remedy}",
@@ -148,7 +151,7 @@ def _restart(table: Table, ticks: Array, inputs: list[Array]) -> Doubt | None:
     return None
 
 
-def _coarse(table: Table, ticks: Array, y: Array) -> Doubt | None:
+def _coarse(table: Table, ticks: Array, y: Array) -> Diagnostic | None:
     """Several readings to a stamp, which go on moving within it as they do between stamps."""
     order = np.argsort(ticks, kind="stable")
     ticks, y = ticks[order], y[order]
@@ -162,7 +165,7 @@ def _coarse(table: Table, ticks: Array, y: Array) -> Doubt | None:
     crowded = len(ticks) >= _CROWD * len(firsts) and within.any()
     if not crowded and abs(products.sum()) <= _TREND_SIGMAS * np.linalg.norm(products):
         return None
-    return Doubt(
+    return diagnostic(
         "coarse_clock",
         f"{len(ticks)} rows have only {len(firsts)} different times in {table.time_name!r}. The "
         "times look rounded, which shifts the delay. Export them with more digits or, if the rows "

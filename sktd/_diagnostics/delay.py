@@ -1,42 +1,44 @@
-"""Doubts about one input's delay."""
+"""Diagnostics about one input's delay."""
 
 import numpy as np
 
+from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
 from sktd._identification.inference.excitation import period
 from sktd._identification.prediction_error.output_error import Fit, evaluate
 from sktd._linear.transport import on_clock
-from sktd._warnings import Doubt
 
 _TIE = 10.0  # In noise variances: a likelihood ratio of about 150.
 _TIE_RATIO = 1.5  # Of the first rows' error: the alias is not refined, so it gets some slack.
 
 
-def delay_at_bound(review: Review, index: int) -> Doubt | None:
+def delay_at_bound(review: Review, index: int) -> Diagnostic | None:
     """The delay has stopped at a bound other than 0."""
     part, delay = review.estimates.parts[index], review.estimates.delay(index).value
     if part.status != "at bound" or delay == 0:
         return None
     bound, remedy = ("min_delay", "Lower") if delay == part.bounds[0] else ("max_delay", "Raise")
-    return Doubt(
+    return review.diagnostic(
         "delay_at_bound",
         f"The delay of {review.name(index)} is at its bound, {bound}={delay:g}, and the true "
         f"delay may lie beyond it. {remedy} {bound}.",
+        index,
     )
 
 
-def undetermined_delay(review: Review, index: int) -> Doubt | None:
+def undetermined_delay(review: Review, index: int) -> Diagnostic | None:
     """The cost does not change with the delay, once the other parameters have adapted."""
     if review.estimates.parts[index].status != "undetermined":
         return None
-    return Doubt(
+    return review.diagnostic(
         "undetermined_delay",
         f"The delay of {review.name(index)} is undetermined: other parameters can stand in for "
         "it. Lower n_poles or n_zeros, or use an input that changes more often.",
+        index,
     )
 
 
-def periodic_input(review: Review, index: int) -> Doubt | None:
+def periodic_input(review: Review, index: int) -> Diagnostic | None:
     """The input repeats within the delay's bounds, and the record's start does not decide."""
     fit, k, h = review.fit, review.channel(index), review.units.step
     delay, channel = fit.delays[k], fit.objective.channels[k]
@@ -56,12 +58,13 @@ def periodic_input(review: Review, index: int) -> Doubt | None:
     other = delay - shift if delay - shift >= channel.min_delay else delay + shift
     if not _is_alias(fit, k, other):
         return None
-    return Doubt(
+    return review.diagnostic(
         "periodic_input",
         f"Another delay fits as well: the input {review.name(index)} is periodic, with a period of "
         f"{whole * h:.4g}, so its delay of {delay * h:.4g} is fixed only up to a multiple of that"
         + ", or of half of it with the opposite gain" * flips
         + ". Narrow min_delay and max_delay to less, or use an aperiodic input.",
+        index,
     )
 
 
@@ -77,15 +80,16 @@ def _is_alias(fit: Fit, k: int, other: float) -> bool:
     return bool(lost < _TIE_RATIO * own + _TIE * fit.variance)
 
 
-def rival_delay(review: Review, index: int) -> Doubt | None:
+def rival_delay(review: Review, index: int) -> Diagnostic | None:
     """A distant minimum is within the noise of the best."""
     k, h = review.channel(index), review.units.step
     delay, other = review.fit.delays[k], review.result.alternatives.distant[k]
     if review.fit.objective.channels[k].fixed or np.isnan(other):
         return None
-    return Doubt(
+    return review.diagnostic(
         "rival_delay",
         f"Another delay fits as well: for {review.name(index)}, {other * h:.4g} against "
         f"{delay * h:.4g}. Narrow min_delay and max_delay, lower the orders, or use an input that "
         "changes more often and is not periodic.",
+        index,
     )

@@ -1,14 +1,14 @@
-"""Doubts about one input's poles and zeros."""
+"""Diagnostics about one input's poles and zeros."""
 
 from itertools import product
 
 import numpy as np
 
+from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
 from sktd._identification.inference.ambiguity import input_step
 from sktd._results.estimates import Estimates
 from sktd._typing import Array
-from sktd._warnings import Doubt
 
 _SETTLING = 2  # Time constants. A shorter record shows too little of where the response ends.
 _TOUCHING = 0.02  # Of the pole's decay rate: a zero so close leaves only a trace of its mode.
@@ -29,57 +29,61 @@ def _fewer(review: Review, index: int) -> str:
     return f"n_poles to {channel.n_poles - 1}{zeros}{gain}"
 
 
-def too_fast(review: Review, index: int) -> Doubt | None:
+def too_fast(review: Review, index: int) -> Diagnostic | None:
     """A pole lies above the Nyquist frequency."""
     speeds = _speeds(review, index)
     step = review.units.step * min(1.0, input_step(review.fit, review.channel(index)))
     if not speeds or speeds[-1] * step <= np.pi:
         return None
-    return Doubt(
+    return review.diagnostic(
         "too_fast",
         f"The dynamics of {review.name(index)} are too fast for the clock: a time constant of "
         f"{1 / speeds[-1]:.3g} against samples {step:.3g} apart cannot be told from delay. Lower "
         f"{_fewer(review, index)}, or sample faster.",
+        index,
     )
 
 
-def spare_pole(review: Review, index: int) -> Doubt | None:
+def spare_pole(review: Review, index: int) -> Diagnostic | None:
     """A longer delay can stand in for the fastest lag."""
     delay = review.result.alternatives.simpler[review.channel(index)] * review.units.step
     if np.isnan(delay):
         return None
-    return Doubt(
+    return review.diagnostic(
         "spare_pole",
         f"The model for {review.name(index)} has a spare pole: without its time constant of "
         f"{1 / _speeds(review, index)[-1]:.3g}, a delay of {delay:.4g} fits as well. Lower "
         f"{_fewer(review, index)}.",
+        index,
     )
 
 
-def too_slow(review: Review, index: int) -> Doubt | None:
+def too_slow(review: Review, index: int) -> Diagnostic | None:
     """The record ends long before the slowest mode has."""
     speeds = _speeds(review, index)
     length = review.fit.objective.record.duration * review.units.step
     if not speeds or speeds[0] * length >= _SETTLING:
         return None
-    return Doubt(
+    return review.diagnostic(
         "too_slow",
         f"The dynamics of {review.name(index)} are too slow for the record: a time constant of "
         f"{1 / speeds[0]:.3g} against a length of {length:.3g} leaves the gain to extrapolation. "
         "Record for longer, or use integrator=True if it never settles.",
+        index,
     )
 
 
-def cancellation(review: Review, index: int) -> Doubt | None:
+def cancellation(review: Review, index: int) -> Diagnostic | None:
     """A pole and a zero cannot be told apart."""
     poles, zeros = (review.estimates.roots(index, of_den) for of_den in (True, False))
     for (pole, by_pole), (zero, by_zero) in product(poles, zeros):
         if _cancel(review.estimates, pole, by_pole, zero, by_zero):
             shown = [f"{r if r.imag else r.real:.3g}" for r in (pole, zero)]
-            return Doubt(
+            return review.diagnostic(
                 "cancellation",
                 f"For {review.name(index)}, the pole at {shown[0]} and the zero at {shown[1]} "
                 "nearly cancel, so neither is determined. Lower both n_poles and n_zeros.",
+                index,
             )
     return None
 

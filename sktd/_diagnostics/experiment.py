@@ -1,11 +1,13 @@
-"""Doubts about the experiment: how the inputs moved, and for how long."""
+"""Diagnostics about the experiment: how the inputs moved, and for how long."""
+
+from dataclasses import replace
 
 import numpy as np
 
+from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
 from sktd._identification.inference.excitation import shared_variance
 from sktd._identification.inference.uncertainty import SIGNIFICANT
-from sktd._warnings import Doubt
 
 _SHARED_INPUT = 0.96  # Of its variance. Sharing more makes an input's errors five times as large.
 _SHARED_RESPONSE = 0.995  # Higher, since slow plants make unlike inputs look alike.
@@ -14,7 +16,7 @@ _SOME_EVIDENCE = 6  # A random walk can be matched as well, but its increments g
 _ROWS_PER_PARAMETER = 2  # With fewer, too little residual is left to judge the errors by.
 
 
-def collinear(review: Review) -> Doubt | None:
+def collinear(review: Review) -> Diagnostic | None:
     """Some inputs, or their responses, are nearly sums of the others."""
     if len(review.inputs) < 2:
         return None
@@ -23,57 +25,66 @@ def collinear(review: Review) -> Doubt | None:
     if not alike.any():
         return None
     names = ", ".join(map(review.name, np.array(review.units.active)[alike]))
-    return Doubt(
+    return review.diagnostic(
         "collinear",
         f"The inputs {names} are collinear: they move together, so their effects cannot be told "
         "apart. Drop one, or move them separately in a new experiment.",
     )
 
 
-def constant_input(review: Review, index: int) -> Doubt | None:
+def constant_input(review: Review, index: int) -> Diagnostic | None:
     """An input never changes."""
     if index in review.units.active:
         return None
-    return Doubt(
+    return review.diagnostic(
         "constant_input",
         f"The input {review.name(index)} never changes, so it gets zero gain. Drop it, or pass "
         "initial_input if it stepped just before the log began.",
+        index,
     )
 
 
-def no_effect(review: Review, index: int) -> Doubt | None:
-    """An input explains no more than a search would find in noise."""
-    if not review.estimates.parts[index].evidence < SIGNIFICANT:
+def no_effect(review: Review, index: int) -> Diagnostic | None:
+    """An input explains no more than a search would find in noise. If all do, nothing is left."""
+    idle = {k for k in review.units.active if review.estimates.parts[k].evidence < SIGNIFICANT}
+    if index not in idle:
         return None
+    found = _idle_input(review, index)
+    return replace(found, severity="unusable") if idle == set(review.units.active) else found
+
+
+def _idle_input(review: Review, index: int) -> Diagnostic:
     fit, name = review.fit, review.name(index)
     share = 1 - fit.cost / (fit.cost + review.result.uncertainty.removed[review.channel(index)])
     if share > _PLAIN_SHARE and review.estimates.parts[index].evidence > _SOME_EVIDENCE:
         quiet = fit.objective.load is None and review.data.settings.disturbance != "auto"
         remedy = 'Leave disturbance="auto", or move' if quiet else "Bound its delay, or move"
-        return Doubt(
+        return review.diagnostic(
             "weak_input",
             f"The input {name} takes {share:.0%} off the squared error, but the slow part of what "
             "is left could do that by chance, so its delay and dynamics are undetermined. "
             f"{remedy} it more often or further in a new experiment.",
+            index,
         )
     remedy = "Drop it, widen max_delay, or make larger changes to it in a new experiment."
     if review.result.loop.feedback[review.channel(index)]:
         remedy = (
             "A controller moves it, so check that its valve does not stick, and step it further."
         )
-    return Doubt(
+    return review.diagnostic(
         "no_effect",
         f"The input {name} explains nothing that noise could not, so its delay and "
         f"dynamics are undetermined. {remedy}",
+        index,
     )
 
 
-def too_few_rows(review: Review) -> Doubt | None:
+def too_few_rows(review: Review) -> Diagnostic | None:
     """There are hardly more rows than parameters."""
     count, size = len(review.fit.residual), review.fit.objective.layout.size
     if count >= _ROWS_PER_PARAMETER * size:
         return None
-    return Doubt(
+    return review.diagnostic(
         "too_few_rows",
         f"{count} measured rows are too few for {size} parameters. Lower the orders, drop inputs, "
         "or use a longer record.",

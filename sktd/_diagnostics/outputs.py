@@ -1,40 +1,44 @@
-"""The doubts about several outputs' fits, read as those about one plant."""
+"""The diagnostics of several outputs' fits, read as those of one plant."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from sktd._diagnostic import Diagnostic
 from sktd._results.fitted import Fitted
 from sktd._results.path_table import has_effect
-from sktd._warnings import Doubt
+from sktd._rows.places import prefixed
 
 
-def about(output: str, message: str) -> str:
+def about(output: str, message: object) -> str:
     """A message that says which output it concerns."""
-    return f"Output {output!r}: {message}"
+    return prefixed(f"Output {output!r}: ", message)
 
 
-def output_doubts(fits: Sequence[Fitted]) -> list[Doubt]:
-    """Every fit's doubts, each naming its output."""
+def output_diagnostics(fits: Sequence[Fitted]) -> list[Diagnostic]:
+    """Every fit's diagnostics, each naming its output."""
     return [
-        Doubt(doubt.code, about(fitted.quality.output_name, _among_others(doubt, fitted, fits)))
+        replace(found, message=about(fitted.quality.output_name, found.message))
         for fitted in fits
-        for doubt in fitted.doubts
+        for found in (_among_others(own, fits) for own in fitted.diagnostics)
     ]
 
 
-def _among_others(doubt: Doubt, fitted: Fitted, fits: Sequence[Fitted]) -> str:
-    """The doubt's message. An input that another output needs is not one to drop."""
-    for index, name in enumerate(fitted.input_names):
-        if doubt.code != "no_effect" or f"input {name!r}" not in doubt.message:
-            continue
-        driven = [
-            repr(other.quality.output_name)
-            for other in fits
-            if name in other.input_names and has_effect(other, other.input_names.index(name))
-        ]
-        if driven and not has_effect(fitted, index):
-            return (
-                f"The input {name!r} drives {', '.join(driven)}, but here it explains nothing that "
-                "noise could not. If you expect this path to carry something, widen max_delay or "
-                "make larger changes to the input."
-            )
-    return doubt.message
+def _among_others(found: Diagnostic, fits: Sequence[Fitted]) -> Diagnostic:
+    """An input that another output needs is not one to drop, and need not reach every output."""
+    if found.code != "no_effect":
+        return found
+    driven = [
+        repr(other.quality.output_name)
+        for other in fits
+        if found.input in other.input_names
+        and has_effect(other, other.input_names.index(found.input))
+    ]
+    if not driven:
+        return found
+    message = (
+        f"The input {found.input!r} drives {', '.join(driven)}, but here it explains nothing that "
+        "noise could not. If you expect this path to carry something, widen max_delay or make "
+        "larger changes to the input."
+    )
+    severity = "unusable" if found.severity == "unusable" else "note"
+    return replace(found, message=message, severity=severity)

@@ -1,10 +1,13 @@
 """What the checks of a fit get to look at."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from sktd._diagnostic import Diagnostic, Setting
+from sktd._diagnostics.build import diagnostic
 from sktd._identification.identify import IdentificationResult
 from sktd._identification.inference.residual_checks import inputs_at_residual
 from sktd._identification.prediction_error.output_error import Fit
@@ -13,6 +16,8 @@ from sktd._results.estimates import Estimates
 from sktd._results.quality import Quality
 from sktd._results.simulation import Plant
 from sktd._rows.columns import Table
+from sktd._rows.parameters import Parameters
+from sktd._rows.places import Place
 from sktd._rows.preparation import Prepared
 from sktd._rows.scaling import Units
 from sktd._typing import Array
@@ -24,6 +29,7 @@ _FEWEST_LEVELS = 8  # Of a rounded output. With fewer, a poor fit may also stay 
 class Review:
     """The rows, and the finished fit to them, in scaled units and in the user's."""
 
+    parameters: Parameters
     table: Table
     y: Array
     data: Prepared
@@ -69,6 +75,19 @@ class Review:
         gaps = np.diff(np.unique(logged.record.y))
         rounded = len(gaps) >= _FEWEST_LEVELS and np.abs(self.fit.error).max() <= gaps.min()
         return bool(rounded) or replace(self.fit, objective=logged).is_exact
+
+    def diagnostic(
+        self,
+        code: str,
+        message: str,
+        index: int | None = None,
+        place: Place | None = None,
+        remedy: Mapping[str, Setting] | None = None,
+    ) -> Diagnostic:
+        """A diagnostic about this fit, or about one input, whose own values `remedy` then has."""
+        name = None if index is None else self.table.names[index]
+        changes = self.parameters.changed(index, remedy) if remedy else None
+        return diagnostic(code, message, name, place, changes)
 
     def name(self, index: int) -> str:
         """An input's name, in quotes."""

@@ -1,16 +1,16 @@
-"""Doubts about the output's readings: stuck, clipped, wild, or drawn in by a historian."""
+"""Diagnostics about the output's readings: stuck, clipped, wild, or drawn in by a historian."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from sktd._diagnostics.places import rows_text, spans_text
+from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
 from sktd._identification.inference import readings
 from sktd._identification.prediction_error.response import Response
 from sktd._identification.selection.plant import linear_plant
+from sktd._rows.places import some_rows, some_spans
 from sktd._typing import Array
-from sktd._warnings import Doubt
 
 _FEWEST_ROWS = 5  # Of a flat spell, or at the end of a range.
 _UNLIKELY = 12  # The logarithm of the odds against a spell arising anywhere by chance.
@@ -46,7 +46,7 @@ def _marked(spans: Array, count: int) -> Array:
     return rows
 
 
-def stuck(review: Review) -> Doubt | None:
+def stuck(review: Review) -> Diagnostic | None:
     """The reading stands still for longer than its noise would, or while the plant moves."""
     y = review.data.record.y
     ends, spells = _at_an_end(y), readings.flat_spells(y, _FEWEST_ROWS)
@@ -96,37 +96,40 @@ def _edges(y: Array, spells: Array) -> tuple[Array, Array, float]:
     return steps[spells[:, 0]], exits, float(np.quantile(steps[steps > 0], 0.9))
 
 
-def _named(review: Review, spells: Array, ends: Array) -> Doubt | None:
+def _named(review: Review, spells: Array, ends: Array) -> Diagnostic | None:
     """A reading jumps to a stand-in for "no value", runs into the end of a range, or just stops."""
     y, rows, table = review.data.record.y, review.rows, review.table
     clipped = ends.any() and ends.sum() >= (_marked(spells, len(y)) & ~ends).sum()
     spells = readings.spans(ends) if clipped else spells
     entries, exits, usual = _edges(y, spells)
-    where, count = spans_text(table, rows, spells), int(np.sum(spells[:, 1] - spells[:, 0]))
+    where, count = some_spans(table, rows, spells), int(np.sum(spells[:, 1] - spells[:, 0]))
     values = " or ".join(f"{value:g}" for value in np.unique(review.y[rows[spells[:, 0]]])[:2])
     if np.median(np.minimum(entries, exits)) > _WILD_SIGMAS * usual:
         if review.data.settings.loss == "huber":
             return None
-        return Doubt(
+        return review.diagnostic(
             "outliers",
             f"y jumps to {values} on {where}, which looks like a stand-in for a missing reading. "
             "Put NaN in y there.",
+            place=where,
         )
     # A sensor that sticks at its extreme by chance does so once, and catches up with a jump.
     if clipped and (len(spells) > 1 or exits[0] <= _CONTRADICTED * usual):
-        return Doubt(
+        return review.diagnostic(
             "clipped",
             f"y is clipped at {values} on {count} rows, as if the sensor's range ended there: "
             f"{where}. That makes the gain too small. Put NaN in y wherever it has that value.",
+            place=where,
         )
-    return Doubt(
+    return review.diagnostic(
         "frozen",
         f"y is frozen on {where}: the reading does not change, as if the sensor or its link had "
         "stuck. Put NaN in y there.",
+        place=where,
     )
 
 
-def outliers(review: Review) -> Doubt | None:
+def outliers(review: Review) -> Diagnostic | None:
     """A few readings stand out from their neighbours, and make up much of the error."""
     fit, y = review.fit, review.data.record.y[review.fit.objective.counted]
     if review.data.settings.loss == "huber" or not fit.objective.is_ample or fit.is_exact:
@@ -146,14 +149,17 @@ def outliers(review: Review) -> Doubt | None:
         return None
     rows = review.rows[fit.objective.counted]
     worst = review.y[rows[np.argmax(np.abs(off) * wild)]]
-    return Doubt(
+    place = some_rows(review.table, rows[wild])
+    return review.diagnostic(
         "outliers",
         f"y has {wild.sum()} outlier(s), as far off as {worst:g}, on "
-        f'{rows_text(review.table, rows[wild])}. They pull the fit. Pass loss="huber".',
+        f'{place}. They pull the fit. Pass loss="huber".',
+        place=place,
+        remedy={"loss": "huber"},
     )
 
 
-def interpolated_output(review: Review) -> Doubt | None:
+def interpolated_output(review: Review) -> Diagnostic | None:
     """The output is straight lines between fewer readings."""
     segment = max(review.data.record.segments, key=lambda each: len(each.t))
     if review.is_sound or np.mean(review.fit.error**2) < _PERFECT:
@@ -162,7 +168,7 @@ def interpolated_output(review: Review) -> Doubt | None:
     kept = readings.corners(segment.t, measured)
     if kept is None:
         return None
-    return Doubt(
+    return review.diagnostic(
         "interpolated",
         f"y is interpolated: {len(kept) - kept.sum()} of {len(kept)} rows lie on straight lines "
         "between the others, which blurs the response and starts it early. Export the raw "

@@ -1,11 +1,11 @@
-"""Doubts about how the signals were logged."""
+"""Diagnostics about how the signals were logged."""
 
 import numpy as np
 
+from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
 from sktd._rows.runs import holes
 from sktd._typing import Array
-from sktd._warnings import Doubt
 
 _FEWEST_SPELLS = 20  # Between changes of y. Fewer may keep a beat by chance.
 _UNEQUAL_JUMPS = 1.3  # Mean over least. A quantised ramp keeps a beat too, but always by one step.
@@ -13,7 +13,7 @@ _SHORTEST_SPELL = 3  # In rows. A quantised signal often stands still for two.
 _ON_THE_BEAT = 0.7  # The share of the spells. It is below 1 since a reading may repeat.
 
 
-def filled_forward(review: Review) -> Doubt | None:
+def filled_forward(review: Review) -> Diagnostic | None:
     """The output repeats the readings of a slower clock."""
     output = review.y[max(review.data.runs, key=lambda run: len(run.t)).rows]
     jumps = np.abs(np.diff(output[~np.isnan(output)]))
@@ -24,31 +24,33 @@ def filled_forward(review: Review) -> Doubt | None:
     steady = np.mean(np.abs(spells - usual) <= usual // 8) > _ON_THE_BEAT
     if not (steady and usual >= _SHORTEST_SPELL and jumps.mean() > _UNEQUAL_JUMPS * jumps.min()):
         return None
-    return Doubt(
+    return review.diagnostic(
         "filled_forward",
         f"y changes only every {usual} rows, as if filled forward from a slower clock. That adds "
         "half its period to the delay. Put NaN in place of the repeated values.",
     )
 
 
-def missing_input(review: Review, index: int) -> Doubt | None:
+def missing_input(review: Review, index: int) -> Diagnostic | None:
     """An input that is logged on most rows has a hole as long as a pause."""
     logged = [run.inputs[index][0] for run in review.data.runs]
-    return _hole(review, f"input {review.name(index)}", logged)
+    return _hole(review, index, logged)
 
 
-def missing_flow(review: Review) -> Doubt | None:
+def missing_flow(review: Review) -> Diagnostic | None:
     """The same for the flow."""
-    return _hole(review, "flow_column", [run.flow[0] for run in review.data.runs if run.flow])
+    return _hole(review, None, [run.flow[0] for run in review.data.runs if run.flow])
 
 
-def _hole(review: Review, name: str, logged: list[Array]) -> Doubt | None:
+def _hole(review: Review, index: int | None, logged: list[Array]) -> Diagnostic | None:
+    name = "flow_column" if index is None else f"input {review.name(index)}"
     for run, t in zip(review.data.runs, logged):
         if len(holes(run, t, review.data.max_gap)):
             hole = np.diff(t, append=run.t[-1]).max()
-            return Doubt(
+            return review.diagnostic(
                 "missing_input",
                 f"The {name} is missing for a time of {hole:.4g}, and is taken to have kept its "
                 "last value. If it may have moved, drop those rows to start a new segment.",
+                index,
             )
     return None

@@ -12,7 +12,8 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sktd._diagnostics.checklist import prediction_doubts
+from sktd._diagnostics.checklist import prediction_diagnostics
+from sktd._estimators.diagnosed import Diagnosed
 from sktd._estimators.fitting import fit_table
 from sktd._estimators.flow import FlowResults
 from sktd._estimators.saving import SavableEstimator
@@ -31,12 +32,11 @@ from sktd._typing import Array, Duration, Features, Target
 from sktd._warnings import warn_of
 
 
-class BaseDelayEstimator(RegressorMixin, FlowResults, SavableEstimator, ABC):
+class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimator, ABC):
     """A subclass supplies the constructor and the algorithm that moves the delay."""
 
     time_column: int | str
     record_column: int | str | None
-    _seeks_rivals = True
 
     @abstractmethod
     def _solver(self, step: float, channels: tuple[Channel, ...]) -> Solver:
@@ -69,8 +69,7 @@ class BaseDelayEstimator(RegressorMixin, FlowResults, SavableEstimator, ABC):
         Warns
         -----
         IdentificationWarning
-            If the data leave doubt about the result. The messages stay in `warnings_`, and
-            their codes in `warning_codes_`.
+            If the data leave doubt about the result. The findings stay in `diagnostics_`.
         ConvergenceWarning
             If `max_iter` was reached.
         """
@@ -89,7 +88,7 @@ class BaseDelayEstimator(RegressorMixin, FlowResults, SavableEstimator, ABC):
                 ConvergenceWarning,
                 stacklevel=2,
             )
-        warn_of(fitted.doubts)
+        warn_of(fitted.diagnostics)
         return self
 
     def _parameters(self, table: Table) -> Parameters:
@@ -115,8 +114,7 @@ class BaseDelayEstimator(RegressorMixin, FlowResults, SavableEstimator, ABC):
         self.noise_coefs_ = fitted.noise_coefs.copy()
         self.bandwidth_ = search.bandwidth
         self.n_iter_, self.converged_ = search.n_iter, search.converged
-        self.warnings_ = tuple(doubt.message for doubt in fitted.doubts)
-        self.warning_codes_ = tuple(doubt.code for doubt in fitted.doubts)
+        self._store_diagnostics(fitted.diagnostics)
         if search.orders:
             self.order_table_ = record_array(search.orders, OrderTrial)
         elif hasattr(self, "order_table_"):
@@ -151,7 +149,7 @@ class BaseDelayEstimator(RegressorMixin, FlowResults, SavableEstimator, ABC):
         table = self._read(X)
         predictor = self._fitted.predictor
         runs = predictor.runs(table)
-        warn_of(prediction_doubts(self._fitted, table, runs))
+        warn_of(prediction_diagnostics(self._fitted, table, runs))
         return predictor.predict(table, runs)
 
     def forecast(self, X: Features, y: Target, horizon: Duration) -> Array:
@@ -177,7 +175,7 @@ class BaseDelayEstimator(RegressorMixin, FlowResults, SavableEstimator, ABC):
         table, ahead = self._read(X), duration("horizon", horizon, infinite=True)
         output, fitted = read_output(y, len(table.ticks)), self._fitted
         runs = fitted.predictor.runs(table)
-        warn_of(prediction_doubts(fitted, table, runs, simulated=False))
+        warn_of(prediction_diagnostics(fitted, table, runs, simulated=False))
         return fitted.disturbance.forecast(fitted.predictor, table, runs, output, ahead)
 
     def estimate_disturbance(self, X: Features, y: Target) -> Array:
@@ -201,7 +199,7 @@ class BaseDelayEstimator(RegressorMixin, FlowResults, SavableEstimator, ABC):
         table = self._read(X)
         output, fitted = read_output(y, len(table.ticks)), self._fitted
         runs = fitted.predictor.runs(table)
-        warn_of(prediction_doubts(fitted, table, runs, simulated=False))
+        warn_of(prediction_diagnostics(fitted, table, runs, simulated=False))
         return fitted.disturbance.estimate(fitted.predictor, table, runs, output)
 
     def score(self, X: Features, y: Target, sample_weight: ArrayLike | None = None) -> float:

@@ -86,6 +86,9 @@ noise_order : int, default=0
     The order of an autoregressive noise model, up to 20. Above 1 it needs a regular clock.
 loss : {"squared", "huber"}, default="squared"
     "huber" discounts spikes and dropouts in the output.
+diagnose : bool, default=True
+    Whether to fit alternative models for the sake of warnings. False saves that time, as in the
+    folds of a search, but faults that only such a model shows then go unnamed.
 verbose : int, default=0
     If not 0, report progress on standard error.""",
     "attributes": """\
@@ -138,6 +141,10 @@ warnings_ : tuple of str
     The messages of the fit's `IdentificationWarning`s.
 warning_codes_ : tuple of str
     Their codes, such as "feedback", which stay the same from one release to the next.
+diagnostics_ : tuple of Diagnostic
+    The same as data, with each one's severity, input, times and remedy.
+verdict_ : {"sound", "doubtful", "unusable"}
+    The worst severity, or "sound" if there are only notes.
 n_features_in_ : int
     The number of columns of X.
 feature_names_in_ : ndarray

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sktd._diagnostics.checklist import fit_doubts
+from sktd._diagnostics.checklist import fit_diagnostics
 from sktd._diagnostics.review import Review
 from sktd._identification.data.record import Channel
 from sktd._identification.identify import IdentificationResult, identify
@@ -28,9 +28,7 @@ from sktd._typing import Array
 
 
 class Algorithm(Protocol):
-    """What tells the estimators apart: how they move the delay, and whether they try rivals."""
-
-    _seeks_rivals: bool
+    """What tells the estimators apart: how they move the delay."""
 
     def _solver(self, step: float, channels: tuple[Channel, ...]) -> Solver:
         """Check the algorithm's own parameters, and give it for time counted in `step`s."""
@@ -66,7 +64,9 @@ def fit_table(
     bandwidth = float(parameters.bandwidth or result.searches[0].bandwidth / units.step)
     cutoffs = algorithm._used_cutoffs(result, units.step, bandwidth)
     quality = measure_quality(result, units, error, spread, output_name, "s" * table.dated)
-    review = Review(table, y, data, problem, result, estimates, predictor.plant, quality)
+    review = Review(
+        parameters, table, y, data, problem, result, estimates, predictor.plant, quality
+    )
     noise: Any = fit.objective.whiten
     return Fitted(
         time_column=parameters.time_column,
@@ -78,7 +78,7 @@ def fit_table(
         quality=quality,
         noise_coefs=np.zeros(0) if noise is None else noise.coefficients,
         search=report_search(result, units, bandwidth, cutoffs),
-        doubts=fit_doubts(review, algorithm._seeks_rivals),
+        diagnostics=fit_diagnostics(review),
         other_columns=other_columns(vars(parameters)),
         disturbance=Disturbance.of(fit, units.step, slope),
     )

@@ -13,8 +13,9 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sktd._diagnostics.outputs import about, output_doubts
+from sktd._diagnostics.outputs import about, output_diagnostics
 from sktd._estimators.base import BaseDelayEstimator
+from sktd._estimators.diagnosed import Diagnosed
 from sktd._estimators.flow import FlowResultsByOutput
 from sktd._estimators.inspection import require_delay_estimator, unwrap
 from sktd._estimators.outputs import NamedOutput, read_outputs
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 
 
 class MultiOutputDelayEstimator(
-    MetaEstimatorMixin, RegressorMixin, FlowResultsByOutput, BaseEstimator
+    Diagnosed, MetaEstimatorMixin, RegressorMixin, FlowResultsByOutput, BaseEstimator
 ):
     """A transfer function and a delay from every input to each of several outputs.
 
@@ -140,7 +141,7 @@ class MultiOutputDelayEstimator(
         for name, fit in zip(self.output_names_, self._fits):
             if not fit.converged_:
                 warnings.warn(about(name, _UNCONVERGED), ConvergenceWarning, stacklevel=2)
-        warn_of(output_doubts([fit._fitted for fit in self._fits]))
+        warn_of(self.diagnostics_)
         return self
 
     def _store(self, estimators: list[BaseEstimator]) -> None:
@@ -162,9 +163,7 @@ class MultiOutputDelayEstimator(
         places = range(len(inputs[0]))
         self.has_effect_ = np.array([[has_effect(fit._fitted, k) for k in places] for fit in fits])
         self.converged_ = all(fit.converged_ for fit in fits)
-        doubts = output_doubts([fit._fitted for fit in fits])
-        self.warnings_ = tuple(doubt.message for doubt in doubts)
-        self.warning_codes_ = tuple(doubt.code for doubt in doubts)
+        self._store_diagnostics(output_diagnostics([fit._fitted for fit in fits]))
 
     @property
     def _fits(self) -> list[BaseDelayEstimator]:

@@ -110,6 +110,7 @@ class RedundantDelayEstimator(BaseDelayEstimator):
         flow_scales: PerInput[str | None] = "delay",
         noise_order: int = 0,
         loss: str = "squared",
+        diagnose: bool = True,
         verbose: int = 0,
     ) -> None:
         self.n_poles = n_poles
@@ -148,6 +149,7 @@ class RedundantDelayEstimator(BaseDelayEstimator):
         self.flow_scales = flow_scales
         self.noise_order = noise_order
         self.loss = loss
+        self.diagnose = diagnose
         self.verbose = verbose
 
     def _cutoffs(self, bandwidth: float, channels: tuple[Channel, ...]) -> Array:

@@ -14,7 +14,6 @@ from sktd._results import estimates, history, quality, simulation, summary
 from sktd._results.plain import to_plain
 from sktd._results.search_report import OrderTrial, PathStep, SearchReport
 from sktd._rows.labels import label_key
-from sktd._warnings import Doubt
 
 # The pickles also name `fitting.Fitted`, which that module still has.
 _MOVED: dict[str, ModuleType] = {
@@ -64,7 +63,7 @@ def plain_fit(state: dict[str, Any]) -> dict[str, Any]:
         n_iter=state["n_iter_"],
         converged=state["converged_"],
     )
-    doubts = [Doubt(_code(message), message) for message in state["warnings_"]]
+    doubts = [{"code": _code(message), "message": message} for message in state["warnings_"]]
     added = {"noise_coefs": state["noise_coefs_"], "search": search, "doubts": doubts}
     plain = to_plain(fitted) | to_plain(added)
     memories = {label_key(label): known for label, known in fitted.predictor.memories.items()}

@@ -12,6 +12,7 @@ from sktd._estimators.release_0_1 import plain_fit
 from sktd._results.fitted import Fitted
 from sktd._results.plain import UnknownField, from_plain, to_plain
 from sktd._results.plain_parameters import parameter_from_plain, parameter_to_plain
+from sktd._results.release_0_2 import upgraded
 from sktd._results.saved import SavedFit, decode, encode, reading
 
 
@@ -135,7 +136,7 @@ class SavableEstimator(BaseEstimator):
         if "_fitted" in state:
             data = state["_fitted"] if isinstance(state["_fitted"], dict) else plain_fit(state)
             with reading():
-                state["_fitted"] = from_plain(Fitted, data, "fit")
+                state["_fitted"] = from_plain(Fitted, upgraded(data), "fit")
             self.__dict__.update(state)
             self._store(state["_fitted"])
         super().__setstate__(state)  # Last, since the user may have changed a fitted attribute.

@@ -92,6 +92,7 @@ class SRIVCDelayEstimator(BaseDelayEstimator):
         flow_scales: PerInput[str | None] = "delay",
         noise_order: int = 0,
         loss: str = "squared",
+        diagnose: bool = True,
         verbose: int = 0,
     ) -> None:
         self.n_poles = n_poles
@@ -128,6 +129,7 @@ class SRIVCDelayEstimator(BaseDelayEstimator):
         self.flow_scales = flow_scales
         self.noise_order = noise_order
         self.loss = loss
+        self.diagnose = diagnose
         self.verbose = verbose
 
     def _solver(self, step: float, channels: tuple[Channel, ...]) -> Solver:

@@ -7,13 +7,13 @@ that was saved without it takes.
 
 from dataclasses import dataclass, field
 
+from sktd._diagnostic import Diagnostic
 from sktd._results.disturbance import Disturbance
 from sktd._results.estimates import Estimates
 from sktd._results.history import Predictor
 from sktd._results.quality import Quality
 from sktd._results.search_report import SearchReport
 from sktd._typing import Array
-from sktd._warnings import Doubt
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,6 @@ class Fitted:
     quality: Quality
     noise_coefs: Array
     search: SearchReport
-    doubts: tuple[Doubt, ...]
+    diagnostics: tuple[Diagnostic, ...]
     other_columns: dict[str, int | str] = field(default_factory=dict)
     disturbance: Disturbance = field(default_factory=Disturbance)

@@ -2,11 +2,12 @@
 
 The data name no class. What is built from them, and what they must look like, follows from an
 annotation: a dataclass, a named tuple, `list`, `tuple`, `dict` with keys of `str` or `int`, a
-union, `Literal`, None, `bool`, `int`, `float`, `str`, `bytes`, `slice`, `Fraction`, `Array` or
-`DelayedTransferFunction`. Under `Any` the data pass unchecked.
+union, `Literal`, None, `bool`, `int`, `float`, `str`, `bytes`, `slice`, `Fraction`, a time, `Array`
+or `DelayedTransferFunction`. Under `Any` the data pass unchecked.
 """
 
 import dataclasses
+import datetime
 import json
 import math
 import re
@@ -38,11 +39,19 @@ class _StoredArray(NamedTuple):
 
 def to_plain(value: Any) -> Any:
     """Dicts, lists, strings, finite numbers, bools and None."""
+    if isinstance(value, np.timedelta64):
+        return f"{value.astype(np.int64)} {np.datetime_data(value.dtype)[0]}"
+    if isinstance(value, np.datetime64):
+        return str(value)
+    if isinstance(value, datetime.datetime):
+        return value.isoformat()
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float):
         return value if math.isfinite(value) else str(value)
-    if value is None or isinstance(value, int | str):
+    if isinstance(value, str):
+        return str(value)
+    if value is None or isinstance(value, int):
         return value
     if isinstance(value, DelayedTransferFunction):
         return json.loads(value.to_json())
@@ -167,6 +176,11 @@ def _matching(pattern: str, wanted: str, build: Callable[[str], Any]) -> Callabl
     return read
 
 
+def _duration(text: str) -> Any:
+    count, unit = text.split()
+    return np.array(int(count)).astype(f"m8[{unit}]")[()]
+
+
 def _array(_: Any, data: Any, where: str) -> Any:
     stored = _record(_StoredArray, data, where)
     kind = _ARRAY_KINDS[stored.kind]
@@ -185,6 +199,9 @@ _READERS: dict[Any, Callable[[tuple[Any, ...], Any, str], Any]] = {
     float: _float,
     bytes: _matching("(?:[0-9a-f]{2})*", "hexadecimal digits", bytes.fromhex),
     Fraction: _matching("-?[0-9]+(?:/[1-9][0-9]*)?", "a fraction such as 3/2", Fraction),
+    np.datetime64: _matching("[-0-9]+(?:T[0-9:.]+)?", "a time", np.datetime64),
+    datetime.datetime: _matching(".+[+]00:00", "a time in UTC", datetime.datetime.fromisoformat),
+    np.timedelta64: _matching("-?[0-9]+ [a-zA-Z]+", "a duration such as 3 ms", _duration),
     slice: lambda _, data, where: slice(*_tuple((int, int), data, where)),
     get_origin(Array): _array,  # It is ndarray, or from NumPy 2.5 on an alias that stands for it.
     DelayedTransferFunction: lambda _, data, where: DelayedTransferFunction.from_json(

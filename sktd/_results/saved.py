@@ -11,6 +11,7 @@ from sktd._linear.arguments import json_text
 from sktd._linear.model_json import FORMAT as MODEL_FORMAT
 from sktd._results.fitted import Fitted
 from sktd._results.plain import UnknownField, from_plain, to_plain
+from sktd._results.release_0_2 import upgraded
 
 FORMAT = "sktd fit"
 OUTPUTS_FORMAT = "sktd fits"  # One saved fit for each of several outputs.
@@ -47,6 +48,7 @@ def decode(text: str | bytes) -> SavedFit:
         if content.pop("checksum", None) != _checksum(content):
             raise ValueError("its content does not match its checksum")
         del content["format"], content["version"]
+        content["fit"] = upgraded(content.get("fit"))
         saved: SavedFit = from_plain(SavedFit, content, "file")
         _require_whole(saved.fit)
     return saved

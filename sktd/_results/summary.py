@@ -172,9 +172,9 @@ def summarize(estimator_name: str, fitted: Fitted, warnings: tuple[str, ...]) ->
             f"{quality.lag_one:.2f} at lag 1, {chance}: {colour}",
         )
     ]
-    missed = [doubt.message for doubt in fitted.doubts if doubt.code == "missed_dynamics"]
+    missed = [each.input for each in fitted.diagnostics if each.code == "missed_dynamics"]
     for index, score in quality.input_scores.items():
-        misses = score >= MISSED_SIGMAS or any(repr(inputs[index]) in each for each in missed)
+        misses = score >= MISSED_SIGMAS or inputs[index] in missed
         verdict = "the model misses some response" if misses else "no sign of missed dynamics"
         verdict = f"yet {verdict}" if misses and score < MISSED_SIGMAS else verdict
         text = f"up to {score:.1f} sigma, {verdict}" if score else "constant, so there is no check"

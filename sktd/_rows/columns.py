@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from sktd._diagnostic import Time
 from sktd._linear.arguments import numpy_time
 from sktd._typing import Array
 
 MAX_INPUTS = 32
 _IN_ORDER = 0.9  # With this share of rising steps, a row's place in the log tells its time.
 _LARGEST_VALUE = 1e300  # the sum of a column of larger ones may overflow
+_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _SECONDS = {"W": 604800, "D": 86400, "h": 3600, "m": 60, "s": 1} | {
     name: Fraction(1, 1000**k) for k, name in enumerate(["ms", "us", "ns", "ps", "fs", "as"], 1)
 }
@@ -39,6 +41,18 @@ class Table:
     timeless: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
     others: dict[str, Array] = field(default_factory=dict)
     elapsed: bool = False
+    zoned: bool = False
+
+    def time(self, row: int) -> Time:
+        """A row's time, as a value that compares with the user's time column."""
+        ticks = self.ticks[row].item()
+        if not self.dated:
+            return ticks
+        if self.zoned:
+            return _EPOCH + datetime.timedelta(microseconds=round(ticks * self.tick * 10**6))
+        unit: Any = next(name for name, size in _SECONDS.items() if self.tick % size == 0)
+        count = int(ticks * self.tick / _SECONDS[unit])
+        return np.timedelta64(count, unit) if self.elapsed else np.datetime64(count, unit)
 
     def timed(self, y: Array) -> Array:
         """The output, unmeasured on the rows that have no time."""
@@ -92,7 +106,8 @@ def read_table(X: Any, time_column: Any, record_column: Any, **others: Any) -> T
         )
     shown = [f"x{k}" for k in range(X.shape[1])] if names is None else list(map(str, names))
     time_name = "index" if time is None else shown[time]
-    ticks, tick, kind, timeless = _times(X.index if time is None else _column(X, time), time_name)
+    clock = X.index if time is None else _column(X, time)
+    ticks, tick, kind, timeless = _times(clock, time_name)
     return Table(
         ticks,
         tick,
@@ -103,6 +118,7 @@ def read_table(X: Any, time_column: Any, record_column: Any, **others: Any) -> T
         time_name,
         timeless=timeless,
         elapsed=kind == "m",
+        zoned=kind == "M" and _has_zone(clock),
         others={
             parameter: as_numbers(_column(X, k), f"The {parameter} {shown[k]!r}")
             for parameter, k in places.items()
@@ -218,6 +234,13 @@ def _times(column: Any, name: str) -> tuple[Array, Fraction, str, Array]:
             )
         ticks = np.where(bad, known[0], ticks)
     return ticks, tick, values.dtype.kind, np.flatnonzero(bad)
+
+
+def _has_zone(column: Any) -> bool:
+    """pandas and polars name it in the column's type, and Python's datetimes each for itself."""
+    if getattr(column.dtype, "tz", None) or getattr(column.dtype, "time_zone", None):
+        return True
+    return getattr(next(iter(column), None), "tzinfo", None) is not None
 
 
 def _object_times(values: Array, name: str) -> Array:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from sktd._diagnostic import Remedy, Setting
 from sktd._identification.prediction_error.actuator_model import KINDS
 from sktd._linear.arguments import (
     choice,
@@ -138,6 +139,7 @@ class Parameters:
     """Each input's parameters, and those of the whole fit."""
 
     inputs: list[InputSpec]
+    given: dict[str, list[Any]]  # The fields of `inputs` before their checks, by name.
     time_column: int | str = _by(_column)
     record_column: int | str | None = _by(_column)
     setpoint_column: int | str | None = _by(_column)
@@ -155,6 +157,7 @@ class Parameters:
     initial_state: str = _by(choice, options=("auto", "rest", "estimate"))
     noise_order: int = _by(whole_number, at_least=0, at_most=MAX_NOISE_ORDER)
     loss: str = _by(choice, options=("squared", "huber"))
+    diagnose: bool = _by(flag)
     verbose: bool = _by(_is_on)
 
     def __post_init__(self) -> None:
@@ -169,6 +172,17 @@ class Parameters:
                 f"min_delay_step={self.min_delay_step:g} must be less than max_delay_step="
                 f"{self.max_delay_step:g}, or no step is allowed."
             )
+
+    def changed(self, index: int | None, values: Mapping[str, Setting]) -> Remedy:
+        """What `set_params` needs to give one input these values, and the others what they had."""
+        changes: Remedy = {}
+        for name, value in values.items():
+            changes[name] = value = value.item() if isinstance(value, np.generic) else value
+            if name in self.given and index is not None and len(self.inputs) > 1:
+                pairs = zip(self.given[name], self.inputs)
+                kept = ["auto" if is_auto(given) else getattr(spec, name) for given, spec in pairs]
+                changes[name] = [*kept[:index], value, *kept[index + 1 :]]
+        return changes
 
     def _check_flow(self) -> None:
         scaled = [spec for spec in self.inputs if spec.flow_scales == "all"]
@@ -197,7 +211,7 @@ def read_parameters(given: Mapping[str, Any], names: list[str]) -> Parameters:
             inputs.append(InputSpec(**_checked(InputSpec, own)))
         except ValueError as error:
             raise ValueError(f"For input {name!r}: {error}" if len(names) > 1 else error) from None
-    return Parameters(inputs, **_checked(Parameters, given))
+    return Parameters(inputs, columns, **_checked(Parameters, given))
 
 
 def _checked(cls: type, given: Mapping[str, Any]) -> dict[str, Any]:

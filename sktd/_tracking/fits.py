@@ -82,9 +82,9 @@ def fit_window(
         initial_delay=None,
         max_delay=longest,
         initial_input=levels,
+        diagnose=False,  # A window that holds a change would try every model, to no purpose.
         verbose=0,
     )
-    own._seeks_rivals = False  # A window that holds a change would try them all, to no purpose.
     try:
         with warnings.catch_warnings(action="ignore"):
             own.fit(form.rows(window), window.y)
@@ -93,11 +93,11 @@ def fit_window(
 
     estimates, doubts = _estimates(own), list(zip(own.warning_codes_, map(placed, own.warnings_)))
     result["flow"] = getattr(own, "reference_flow_", np.nan)
-    ambiguities = " ".join(text for code, text in doubts if code in _AMBIGUOUS)
+    ambiguous = {each.input for each in own.diagnostics_ if each.code in _AMBIGUOUS}
     for k, (u, level) in enumerate(inputs):
         # The tail of an earlier response does not show when it began.
         arrives = _moves(window.t, u, level, *(seen - own.delays_[k]))
-        clear = repr(form.input_names[k]) not in ambiguities
+        clear = form.input_names[k] not in ambiguous
         if arrives and clear and own.delay_status_[k] != "undetermined":
             result["status"][k] = own.delay_status_[k]
             result["estimates"][k], result["correlations"][k] = estimates[k]

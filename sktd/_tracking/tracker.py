@@ -9,7 +9,9 @@ from sklearn.utils import Tags
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sktd._diagnostics.clock import clock_doubt, missing_times
+from sktd._diagnostic import Diagnostic
+from sktd._diagnostics.build import diagnostic
+from sktd._diagnostics.clock import faulty_clock, missing_times
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.validation import as_rows, read_output
 from sktd._linear.arguments import duration, optional, whole_number
@@ -21,7 +23,7 @@ from sktd._tracking.progress import with_progress
 from sktd._tracking.tables import changes_table, reference_flow, track_doubts, track_table
 from sktd._tracking.windows import Grid, Stream
 from sktd._typing import Duration, Features, Target
-from sktd._warnings import Doubt, warn_of
+from sktd._warnings import warn_of
 
 
 class DelayTracker(MetaEstimatorMixin, BaseEstimator):
@@ -176,7 +178,8 @@ class DelayTracker(MetaEstimatorMixin, BaseEstimator):
 
         output = read_output(y, len(table.ticks))
         # Windows are sorted, so their fits could not see a clock that runs backwards.
-        doubts = dict(filter(None, [missing_times(table), clock_doubt(table, output)]))
+        found = filter(None, [missing_times(table), faulty_clock(table, output)])
+        doubts = {each.code: str(each.message) for each in found}
         state = state | {"doubts": doubts | state.get("doubts", {})}
 
         streams, due = dict(state["streams"]), []
@@ -215,7 +218,7 @@ class DelayTracker(MetaEstimatorMixin, BaseEstimator):
         step = optional(duration, "step", self.step, positive=True) or window / 2
         return window, step, self.estimator.get_params(deep=False)
 
-    def _store(self, state: dict[str, Any], X: Any, fresh: bool) -> list[Doubt]:
+    def _store(self, state: dict[str, Any], X: Any, fresh: bool) -> list[Diagnostic]:
         """Take on a state, and return the doubts that have not been told before."""
         if fresh:
             validate_data(self, X, skip_check_array=True)
@@ -231,7 +234,7 @@ class DelayTracker(MetaEstimatorMixin, BaseEstimator):
         self.input_names_ = list(form.input_names)
         self.warnings_: tuple[str, ...] = tuple(doubts.values())
         self.warning_codes_: tuple[str, ...] = tuple(doubts)
-        return [Doubt(code, text) for code, text in doubts.items() if code not in told]
+        return [diagnostic(code, text) for code, text in doubts.items() if code not in told]
 
     def _table(self, name: str) -> np.recarray:
         """Built when it is read, so that a stream does not pay for its whole past at each row."""

@@ -63,9 +63,9 @@ def refit_errors(
         initial_state=estimator.initial_state_,
         disturbance=estimator.disturbance_,
         initial_delay=None,
+        diagnose=False,  # At a wrong delay, every alternative model would be tried.
         verbose=0,
     )
-    model._seeks_rivals = False  # At a wrong delay, every rival model would be tried.
     factors = delay_factors(estimator, X, y)
     errors, fixed = np.full(len(delays), np.nan), (factors * estimator.delays_).tolist()
     for k, delay in enumerate((factors[index] * delays).tolist()):

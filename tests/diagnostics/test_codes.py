@@ -1,7 +1,6 @@
 """Each warning has a code, which the guide lists."""
 
 import pickle
-import re
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +8,7 @@ import pytest
 from plants import record
 
 from sktd import IdentificationWarning, RedundantDelayEstimator
+from sktd._diagnostic import SEVERITIES
 from sktd._estimators.release_0_1 import _CODES
 
 ROOT = Path(__file__).parents[2]
@@ -38,8 +38,7 @@ def test_a_pickle_of_0_1_0_gets_codes():
 
 
 def test_the_guide_lists_every_code():
-    sources = "".join(path.read_text("utf-8") for path in (ROOT / "sktd").rglob("*.py"))
-    codes = set(re.findall(r'Doubt\(\s*"(\w+)"', sources))
+    codes = set(SEVERITIES) - {"reading", "not_converged"}
     docs = "".join(path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md"))
     assert set(_CODES.values()) <= codes
     assert [code for code in codes if f"| `{code}` |" not in docs] == []

@@ -1,0 +1,108 @@
+"""Places in the log, and messages that name one. Rows are positions in X, counted from 0."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from sktd._diagnostic import Time
+from sktd._typing import Array
+
+_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Place:
+    """Stretches of the log. `str` names them by their rows, and `by_times` without those.
+
+    `shown` has the first and the last row of those that a message lists, out of `count`.
+    """
+
+    text: str
+    shown: tuple[tuple[int, int], ...]
+    count: int = 1
+    times: tuple[tuple[Time, Time], ...] = ()
+
+    def __str__(self) -> str:
+        return self.text
+
+    def by_times(self, time_of: Callable[[int], str]) -> str:
+        """The place for a reader who never saw the X that the rows count in."""
+        items = [" to ".join(map(time_of, dict.fromkeys(ends))) for ends in self.shown]
+        if self.count == 1 and self.shown[0][0] == self.shown[0][1]:
+            return f"the row at time {items[0]}"
+        return f"the rows at times {_listed(items, self.count)}"
+
+
+class Message(str):
+    """The text of a warning or an error, which knows the place that it names."""
+
+    place: Place | None
+
+    def __new__(cls, text: str, place: Place | None = None) -> Self:
+        message = super().__new__(cls, text)
+        message.place = place
+        return message
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)  # A pickle must name nothing private.
+
+
+def by_times(message: object, time_of: Callable[[int], str]) -> str:
+    """A message, with the place that it names given by `time_of` each row."""
+    place = message.place if isinstance(message, Message) else None
+    return str(message).replace(place.text, place.by_times(time_of)) if place else str(message)
+
+
+def prefixed(prefix: str, message: object) -> Message:
+    """A message with more words before it."""
+    return Message(f"{prefix}{message}", message.place if isinstance(message, Message) else None)
+
+
+def one_row(row: int) -> Place:
+    """A row whose time may be unknown."""
+    return Place(f"row {row}", ((int(row), int(row)),))
+
+
+def some_rows(table: Any, rows: Array) -> Place:
+    """Single rows of a `Table`."""
+    rows = np.sort(rows)
+    listed, first = _listed(list(map(str, rows[:_SHOWN])), len(rows)), _time_text(table, rows[0])
+    text = f"rows {listed} (the first at time {first})"
+    text = f"row {listed} (time {first})" if len(rows) == 1 else text
+    ends = np.column_stack([rows, rows])
+    return Place(text, _pairs(ends[:_SHOWN]), len(rows), _times(table, ends))
+
+
+def some_spans(table: Any, rows: Array, spans: Array) -> Place:
+    """Spans of `rows`, each given by its first position and the one after its last."""
+    ends = rows[spans - [0, 1]]
+    longest = ends[np.sort(np.argsort(spans[:, 0] - spans[:, 1], kind="stable")[:_SHOWN])]
+    texts = [
+        f"{first} to {last} (time {_time_text(table, first)} to {_time_text(table, last)})"
+        for first, last in longest
+    ]
+    text = "rows " + _listed(texts, len(spans))
+    return Place(text, _pairs(longest), len(spans), _times(table, ends))
+
+
+def _pairs(ends: Array) -> tuple[tuple[int, int], ...]:
+    return tuple((first, last) for first, last in ends.tolist())
+
+
+def _times(table: Any, ends: Array) -> tuple[tuple[Time, Time], ...]:
+    return tuple((table.time(first), table.time(last)) for first, last in ends)
+
+
+def _time_text(table: Any, row: int) -> str:
+    """A row's time as the user knows it. Zoned times are in UTC."""
+    seconds = table.ticks[row].item() * table.tick
+    if not table.dated or table.elapsed:
+        return f"{float(seconds):.10g}" + " s" * table.dated
+    stamp = np.datetime_as_string(np.datetime64(round(seconds * 1000), "ms"))
+    return str(stamp).removesuffix(".000").replace("T", " ")
+
+
+def _listed(items: list[str], count: int) -> str:
+    return ", ".join(items) + f" and {count - len(items)} more" * (count > len(items))
