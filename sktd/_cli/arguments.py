@@ -40,6 +40,7 @@ _SHARED = {
     "noise_order": "--noise-order",
     "loss": "--loss",
     "max_iter": "--max-iter",
+    "diagnose": "--no-diagnose",
     "verbose": "--verbose",
 }
 _PHRASES = {  # Advice for Python that has no word-for-word counterpart.
@@ -47,10 +48,12 @@ _PHRASES = {  # Advice for Python that has no word-for-word counterpart.
         "Give --horizon, to forecast from the measured output instead."
     ),
     "follow it with DelayTracker": "follow it with sktd track",
+    "diagnose=False": "--no-diagnose",
     "NaN in y ": "NaN in the output ",
     "flow_scales is None": "flow_scales is none",
     "The flow_column is": "The flow (flow_column) is",
 }
+_STRICT = "exit with status 3 unless the verdict is sound"
 _SIGNED = ("--min-gain", "--max-gain", "--initial-input", "--missing")
 _EXAMPLES = """\
 examples:
@@ -96,6 +99,8 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add_log_flags(fit, _add_model, _add_results)
     track = add_track_command(commands.add_parser, _add_model)
     predict = add_predict_command(commands)
+    for command in commands.choices.values():
+        command.add_argument("--strict", action="store_true", help=_STRICT)
     options = parser.parse_args(_negatives_attached(sys.argv[1:] if argv is None else argv))
     if options.command == "fit":
         _check_combination(options, fit)
@@ -240,6 +245,8 @@ def _add_sensor(add: _Add) -> None:
 def _add_search(add: _Add) -> None:
     _per_input(add, "initial_delay", "start here, with no scan", metavar="T", type=finite_number)
     add("--max-iter", metavar="N", type=whole_number, help="limit on the iterations")
+    quick = "fit no alternative models: faster, but some faults go unnamed"
+    add("--no-diagnose", dest="diagnose", action="store_false", default=None, help=quick)
 
 
 def _add_results(parser: argparse.ArgumentParser) -> None:

@@ -6,32 +6,26 @@ from contextlib import redirect_stdout
 from dataclasses import replace
 
 from sktd._cli.files import check_destinations, write_files
+from sktd._cli.fit_json import models_json, result_json
 from sktd._cli.hidden_moves import place_hidden_moves
 from sktd._cli.picture import draw_fits, picture_format
-from sktd._cli.places import places_in
-from sktd._cli.problem import load_problem
-from sktd._cli.report import Reported, models_json, output_columns, result_json
+from sktd._cli.problem import Estimator, load_problem
+from sktd._cli.report import Report, output_columns
 from sktd._cli.saved_fit import fit_json
+from sktd._cli.signals import Signals
 
 
-def fit_file(options: argparse.Namespace, doubts: list[Reported]) -> str:
-    """Fit the log, write the files asked for, and return the text to print.
-
-    The caller adds each warning to `doubts` as it arises.
-    """
+def fit_file(options: argparse.Namespace, report: Report) -> str:
+    """Fit the log, write the files asked for, and return the text to print."""
     paths = check_destinations(
         options.file,
         {"--save": options.save, "--save-fit": options.save_fit, "--plot": options.plot},
     )
     file_format = picture_format(options.plot) if "--plot" in paths else None
-    estimator, signals = load_problem(options)
-    with redirect_stdout(sys.stderr), places_in(signals):  # progress stays out of the result
-        signals = place_hidden_moves(estimator, signals)
-        estimator.fit(signals.X, signals.y)
+    estimator, signals = fit_log(options, report)
     # The reader's warnings belong in a saved report too.
-    summary = replace(estimator.summary(), warnings=tuple(doubts))
-    with places_in(signals):
-        text = result_json(estimator, signals, doubts) if options.json else str(summary)
+    summary = replace(estimator.summary(), warnings=report.warnings)
+    text = result_json(estimator, signals, report) if options.json else str(summary)
 
     contents = {}
     if "--save" in paths:
@@ -40,7 +34,16 @@ def fit_file(options: argparse.Namespace, doubts: list[Reported]) -> str:
         contents[paths["--save-fit"]] = f"{fit_json(estimator, signals, options)}\n".encode()
     if file_format:
         fits, outputs = getattr(estimator, "estimators_", [estimator]), output_columns(signals.y)
-        with places_in(signals):
-            contents[paths["--plot"]] = draw_fits(fits, signals.X, outputs, file_format)
+        contents[paths["--plot"]] = draw_fits(fits, signals.X, outputs, file_format)
     write_files(contents)
     return text
+
+
+def fit_log(options: argparse.Namespace, report: Report) -> tuple[Estimator, Signals]:
+    """The estimator that the flags describe, fitted to the log."""
+    estimator, signals = load_problem(options)
+    report.follow(signals)
+    with redirect_stdout(sys.stderr):  # Progress stays out of the result.
+        signals = place_hidden_moves(estimator, signals)
+        estimator.fit(signals.X, signals.y)
+    return estimator, signals

@@ -12,12 +12,12 @@ import numpy as np
 from sktd._cli.csv_text import csv_bytes, csv_text
 from sktd._cli.files import check_destinations, write_files
 from sktd._cli.picture import draw_fits, picture_format
-from sktd._cli.places import places_in
-from sktd._cli.report import Reported, by_output, output_columns, strict
+from sktd._cli.report import Report, by_output, output_columns, strict
 from sktd._cli.saved_fit import LogNote, load_fit
 from sktd._cli.signal_flags import SIGNAL_FLAGS
 from sktd._cli.signals import Signals, load_signals
 from sktd._cli.terminal import complain
+from sktd._diagnostics.outputs import output_diagnostics
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.inspection import forecast_rows, is_unstable
 from sktd._typing import Array
@@ -61,7 +61,7 @@ class Score(NamedTuple):
         )
 
 
-def predict_file(options: argparse.Namespace, doubts: list[Reported]) -> str:
+def predict_file(options: argparse.Namespace, report: Report) -> str:
     """Simulate or forecast the log, write the files asked for, and return the text to print."""
     paths = check_destinations(options.file, {"--save": options.save, "--plot": options.plot})
     file_format = picture_format(options.plot) if "--plot" in paths else None
@@ -80,25 +80,27 @@ def predict_file(options: argparse.Namespace, doubts: list[Reported]) -> str:
 
     X = _as_in_fit(fits[0], signals)
     modelled, scores = [], {}
-    with places_in(signals):
-        for k, fit in enumerate(fits):
-            if horizon and k in measured:
-                values, scores[k] = _forecast(fit, X, measured[k], horizon)
-                modelled.append(("forecast", values))
-            else:
-                modelled.append(("simulated", fit.predict(X)))
-                if k in measured:
-                    scores[k] = _score(fit, X, measured[k].to_numpy(), modelled[k][1])
+    report.follow(signals)
+    report.add(
+        output_diagnostics([fit._fitted for fit in fits]) if fits[1:] else fits[0].diagnostics_
+    )
+    for k, fit in enumerate(fits):
+        if horizon and k in measured:
+            values, scores[k] = _forecast(fit, X, measured[k], horizon)
+            modelled.append(("forecast", values))
+        else:
+            modelled.append(("simulated", fit.predict(X)))
+            if k in measured:
+                scores[k] = _score(fit, X, measured[k].to_numpy(), modelled[k][1])
     table = csv_text(_columns(signals, fits, measured, modelled))
     contents = {paths["--save"]: csv_bytes(table)} if "--save" in paths else {}
     if file_format:
         shown, outputs = [fits[k] for k in measured], list(measured.values())
-        with places_in(signals):
-            contents[paths["--plot"]] = draw_fits(shown, X, outputs, file_format, horizon)
+        contents[paths["--plot"]] = draw_fits(shown, X, outputs, file_format, horizon)
     write_files(contents)
 
     if options.json:
-        return _json(signals, scores, len(fits), horizon, doubts)
+        return _json(signals, scores, len(fits), horizon, report)
     lines = [
         f"{measured[k].name}: " * (len(fits) > 1) + own.text(horizon) for k, own in scores.items()
     ]
@@ -107,6 +109,7 @@ def predict_file(options: argparse.Namespace, doubts: list[Reported]) -> str:
     if "--save" in paths:
         unscored = f"Simulated {len(X)} rows. The log has no output to score them against."
         return "\n".join(lines) or unscored
+    report.flush()
     for line in lines:
         complain("score", line)  # Standard output is the CSV alone.
     return table.removesuffix("\n")
@@ -248,7 +251,7 @@ def _json(
     scores: dict[int, Score],
     count: int,
     horizon: float | None,
-    doubts: list[Reported],
+    report: Report,
 ) -> str:
     labels = dict(zip(scores, signals.outputs))
     outputs = [labels.get(k) for k in range(count)]
@@ -259,7 +262,6 @@ def _json(
         "horizon": horizon,
         **by_output([scores.get(k, Score())._asdict() for k in range(count)]),
         "unreadable_cells": signals.unreadable_cells,
-        "warnings": doubts,
-        "warning_codes": [doubt.code for doubt in doubts],
+        **report.keys(),
     }
     return json.dumps(strict(result), indent=2, allow_nan=False)

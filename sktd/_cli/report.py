@@ -1,88 +1,99 @@
-"""A fitted model as JSON."""
+"""What a command has found wrong: its warnings and its verdict, also as JSON."""
 
-import json
 import math
-from typing import Any, Self
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from sktd._cli.arguments import in_flags
+from sktd._cli.places import time_json, time_text
 from sktd._cli.signals import Signals
-from sktd._estimators.inspection import bounded_prediction, forecast_rows
+from sktd._cli.terminal import complain
+from sktd._diagnostic import SEVERITIES, Diagnostic, Verdict, verdict
+from sktd._rows.places import by_times
 
 
-class Reported(str):
-    """A warning's text in the command line's words, which also knows its code."""
+class Report:
+    """The findings of one command, in the command line's words.
 
-    code: str
+    `caught` is the list that Python adds each warning to. They go to standard error at the next
+    use of the report.
+    """
 
-    @classmethod
-    def of(cls, warning: Warning | str) -> Self:
-        """Besides the estimator's doubts, only its solver and the reading of the log warn."""
-        text = cls(in_flags(str(warning)))
-        usual = "not_converged" if isinstance(warning, ConvergenceWarning) else "reading"
-        text.code = getattr(warning, "code", None) or usual
-        return text
+    def __init__(self, caught: list[warnings.WarningMessage]) -> None:
+        self._caught = caught
+        self._signals: Signals | None = None
+        self._warned: list[Diagnostic] = []
+        self._added: list[Diagnostic] = []
+
+    def follow(self, signals: Signals) -> None:
+        """From now on, the rows that a message names are those of these signals."""
+        self.flush()
+        self._signals = signals
+
+    def add(self, diagnostics: Iterable[Diagnostic]) -> None:
+        """Count findings towards the verdict that are no warnings of this run, as a saved fit's."""
+        self._added += [replace(each, message=in_flags(each.message)) for each in diagnostics]
+
+    def flush(self) -> None:
+        """Print the warnings that have arisen, each once."""
+        while self._caught:
+            found = _as_diagnostic(self._caught.pop(0).message)
+            found = replace(found, message=self.worded(found.message))
+            if all(found.message != each.message for each in self._warned):
+                self._warned.append(found)
+                complain("warning", found.message)
+
+    def worded(self, message: object) -> str:
+        """A warning's or an error's message, with flags for parameters and times for rows."""
+        if self._signals is not None:
+            message = by_times(message, partial(time_text, self._signals))
+        return in_flags(str(message))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The messages that went to standard error."""
+        self.flush()
+        return tuple(each.message for each in self._warned)
+
+    @property
+    def diagnostics(self) -> list[Diagnostic]:
+        """The warnings as data, and then the other findings."""
+        self.flush()
+        return self._warned + [each for each in self._added if each not in self._warned]
+
+    @property
+    def verdict(self) -> Verdict:
+        """What ``--strict`` goes by."""
+        return verdict(self.diagnostics)
+
+    def keys(self) -> dict[str, Any]:
+        """The keys that end every command's JSON."""
+        return {
+            "warnings": self.warnings,
+            "warning_codes": [each.code for each in self._warned],
+            "verdict": self.verdict,
+            "diagnostics": [self._json(each) for each in self.diagnostics],
+        }
+
+    def _json(self, found: Diagnostic) -> dict[str, Any]:
+        times = [[time_json(self._signals, end) for end in ends] for ends in found.times]
+        # Several outputs and the tracker hold the estimator that the flags describe.
+        remedy = found.remedy and {key.split("__")[-1]: own for key, own in found.remedy.items()}
+        return vars(found) | {"times": times, "remedy": remedy}
 
 
-def models_json(estimator: Any) -> str:
-    """The model as `from_json` reads it, in an array by input, in an array by output."""
-    if hasattr(estimator, "estimators_"):
-        return _array([_array([model.to_json() for model in row]) for row in estimator.models_])
-    texts = [model.to_json() for model in estimator.models_]
-    return texts[0] if len(texts) == 1 else _array(texts)
-
-
-def _array(texts: list[str]) -> str:
-    return "[\n" + ",\n".join(texts) + "\n]"
-
-
-def result_json(estimator: Any, signals: Signals, doubts: list[Reported]) -> str:
-    """The object that ``--json`` prints. Lists have one entry per input."""
-    fits = getattr(estimator, "estimators_", [estimator])
-    figures = [_figures(fit, signals.X, y) for fit, y in zip(fits, output_columns(signals.y))]
-    several = len(fits) > 1
-    result = {
-        "inputs": signals.inputs,
-        **({"outputs": signals.outputs} if several else {"output": signals.output}),
-        "time_unit": signals.time_unit,
-        **by_output(figures),
-        **({"has_effect": estimator.has_effect_} if several else {}),
-        "unreadable_cells": signals.unreadable_cells,
-        "converged": estimator.converged_,
-        "warnings": doubts,
-        "warning_codes": [doubt.code for doubt in doubts],
-    }
-    return json.dumps(strict(result), indent=2, allow_nan=False)
-
-
-def _figures(estimator: Any, X: Any, y: Any) -> dict[str, Any]:
-    """What is reported of one output."""
-    measured = y.dropna()
-    residuals = (y - bounded_prediction(estimator, X)).dropna()
-    forecast = forecast_rows(estimator, X, y)
-    mean_square = np.mean(residuals**2)
-    flow = getattr(estimator, "reference_flow_", None)
-    return {
-        "delays": estimator.delays_,
-        "delay_intervals": estimator.delay_interval(0.95),
-        "gains": [model.gain for model in estimator.models_],
-        "gain_intervals": estimator.gain_interval(0.95),
-        "gain_status": estimator.gain_status_,
-        "actuators": [own and {"kind": own.kind, **vars(own)} for own in estimator.actuators_],
-        "volumes": estimator.volumes_ if flow else None,
-        "volume_intervals": estimator.volume_interval(0.95) if flow else None,
-        "reference_flow": flow,
-        "models": [json.loads(model.to_json()) for model in estimator.models_],
-        "intercept": estimator.intercept_,
-        "disturbance": estimator.disturbance_,
-        "r2": 1 - mean_square / measured.var(ddof=0),
-        "rmse": np.sqrt(mean_square),
-        "n_samples": len(measured),
-        "forecast_score": forecast.score,
-        "horizon": forecast.horizon,
-    }
+def _as_diagnostic(warning: Warning | str) -> Diagnostic:
+    """Besides the estimator's checks, only its solver and the reading of the log warn."""
+    usual = "not_converged" if isinstance(warning, ConvergenceWarning) else "reading"
+    return getattr(warning, "diagnostic", None) or Diagnostic(
+        usual, str(warning), SEVERITIES[usual]
+    )
 
 
 def output_columns(y: Any) -> list[Any]:

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from sktd._cli.terminal import complain, show
+from sktd._cli.terminal import complain
 
 _INTERRUPTED = 130
 
@@ -23,7 +23,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     Returns
     -------
     status : int
-        0 on success, 1 if the file or the fit fails, 2 for wrong usage, 130 if interrupted.
+        0 on success, 1 if the file or the fit fails, 2 for wrong usage, 3 if ``--strict`` is
+        given and the result is not sound, 130 if interrupted.
     """
     with _exit_on_interrupt():
         from sktd._cli.arguments import UsageError, in_flags
@@ -31,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _exit_on_interrupt():
             import sktd._estimators.redundant  # noqa: F401 (the slow part of the start)
             from sktd._cli.commands import run_command
-        show(run_command(argv))
+        return run_command(argv)
     except SystemExit as stop:  # after --help or --version
         return int(stop.code or 0)
     except UsageError as error:
@@ -54,7 +55,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         complain("error", "Interrupted.")
         return _INTERRUPTED
-    return 0
 
 
 @contextmanager

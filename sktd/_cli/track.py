@@ -9,9 +9,8 @@ import numpy as np
 import sktd
 from sktd._cli.files import check_destinations, write_files
 from sktd._cli.picture import drawn, picture_format
-from sktd._cli.places import places_in
 from sktd._cli.problem import load_problem
-from sktd._cli.report import Reported, strict
+from sktd._cli.report import Report, strict
 from sktd._cli.signals import Signals
 from sktd._cli.terminal import plain
 from sktd._tracking.fits import QUANTITIES
@@ -20,14 +19,14 @@ from sktd._tracking.tables import NO_ESTIMATE
 _TIMES = ("time", "start", "end")
 
 
-def track_file(options: argparse.Namespace, doubts: list[Reported]) -> str:
+def track_file(options: argparse.Namespace, report: Report) -> str:
     """Track the log, write the picture if asked, and return the text to print."""
     paths = check_destinations(options.file, {"--plot": options.plot})
     file_format = picture_format(options.plot) if paths else None
     estimator, signals = load_problem(options)
     tracker = sktd.DelayTracker(estimator, options.window, options.step, options.jobs)
-    with places_in(signals):
-        tracker.fit(signals.X, signals.y)
+    report.follow(signals)
+    tracker.fit(signals.X, signals.y)
     flow = getattr(tracker, "reference_flow_", None)
     track, changes = _rows(tracker.track_, signals), _rows(tracker.changes_, signals)
 
@@ -36,7 +35,7 @@ def track_file(options: argparse.Namespace, doubts: list[Reported]) -> str:
         write_files({paths["--plot"]: picture})
     if not options.json:
         note = f"The models are for a flow of {flow:.5g}.\n" if flow and flow > 0 else ""
-        return f"{_table(track, signals)}\n\n{note}{_verdict(track, changes, signals)}"
+        return f"{_table(track, signals)}\n\n{note}{_changes(track, changes, signals)}"
     result = {
         "inputs": signals.inputs,
         "output": signals.output,
@@ -45,8 +44,7 @@ def track_file(options: argparse.Namespace, doubts: list[Reported]) -> str:
         "track": track,
         "changes": changes,
         "unreadable_cells": signals.unreadable_cells,
-        "warnings": doubts,
-        "warning_codes": [doubt.code for doubt in doubts],
+        **report.keys(),
     }
     return json.dumps(strict(result), indent=2, allow_nan=False)
 
@@ -95,7 +93,7 @@ def _table(track: list[dict[str, Any]], signals: Signals) -> str:
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
-def _verdict(track: list[dict[str, Any]], changes: list[dict[str, Any]], signals: Signals) -> str:
+def _changes(track: list[dict[str, Any]], changes: list[dict[str, Any]], signals: Signals) -> str:
     if not changes:
         told = sum(row["status"] not in NO_ESTIMATE for row in track)
         return (

@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sktd._diagnostics.outputs import about, output_diagnostics
 from sktd._estimators.base import BaseDelayEstimator
-from sktd._estimators.diagnosed import Diagnosed
+from sktd._estimators.diagnosed import Diagnosed, through
 from sktd._estimators.flow import FlowResultsByOutput
 from sktd._estimators.inspection import require_delay_estimator, unwrap
 from sktd._estimators.outputs import NamedOutput, read_outputs
@@ -28,6 +28,7 @@ from sktd._linear.model import DelayedTransferFunction
 from sktd._results.path_table import PathTable, has_effect, tabulate
 from sktd._results.saved import SavedFit
 from sktd._results.saved_outputs import decode_outputs, encode_outputs
+from sktd._rows.places import message_of
 from sktd._typing import Array, Duration, Features
 from sktd._warnings import IdentificationWarning, warn_of
 
@@ -77,10 +78,9 @@ class MultiOutputDelayEstimator(
         With `flow_column`, the flow at which each output's models hold.
     converged_ : bool
         Whether every output's fit converged.
-    warnings_ : tuple of str
-        The doubts about all the fits. Each begins with its output's name.
-    warning_codes_ : tuple of str
-        A stable code for each entry of `warnings_`.
+    diagnostics_, verdict_, warnings_, warning_codes_
+        As on one estimator, for all the fits. Each message begins with its output's name, and a
+        remedy changes `estimator`, and so every output's fit.
     n_features_in_ : int
         The number of columns of X.
     feature_names_in_ : ndarray of str
@@ -163,7 +163,16 @@ class MultiOutputDelayEstimator(
         places = range(len(inputs[0]))
         self.has_effect_ = np.array([[has_effect(fit._fitted, k) for k in places] for fit in fits])
         self.converged_ = all(fit.converged_ for fit in fits)
-        self._store_diagnostics(output_diagnostics([fit._fitted for fit in fits]))
+        self._diagnose()
+
+    def _diagnose(self) -> None:
+        found = output_diagnostics([fit._fitted for fit in self._fits])
+        self._store_diagnostics(through(self, found))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "estimators_" in state and "diagnostics_" not in state:  # It is from release 0.2.0.
+            self._diagnose()
 
     @property
     def _fits(self) -> list[BaseDelayEstimator]:
@@ -302,7 +311,8 @@ class MultiOutputDelayEstimator(
         fits = self._fits
         named = zip(self.output_names_, fits)
         notes = tuple(about(name, _UNCONVERGED) for name, fit in named if not fit.converged_)
-        return tabulate(type(self).__name__, [fit._fitted for fit in fits], self.warnings_ + notes)
+        results = [fit._fitted for fit in fits]
+        return tabulate(type(self).__name__, results, self.verdict_, self.warnings_ + notes)
 
     def to_control(
         self,
@@ -433,4 +443,4 @@ def _fit_output(estimator: BaseEstimator, X: Features, name: str, y: Array) -> B
         with _own_warnings_ignored():
             return estimator.fit(X, NamedOutput.of(y, name))
     except ValueError as error:
-        raise ValueError(about(name, str(error))) from error
+        raise ValueError(about(name, message_of(error))) from error

@@ -56,7 +56,9 @@ def why_empty(fitted: Fitted, index: int) -> str | None:
     return None if has_effect(fitted, index) else "no effect beyond noise"
 
 
-def tabulate(estimator_name: str, fits: Sequence[Fitted], warnings: tuple[str, ...]) -> PathTable:
+def tabulate(
+    estimator_name: str, fits: Sequence[Fitted], verdict: str, warnings: tuple[str, ...]
+) -> PathTable:
     """Gain, lag and delay by output and input, then how well each output is fitted."""
     plants = [fitted.predictor.plant for fitted in fits]
     flows, valves = any(p.flow_scales for p in plants), any(p.actuators for p in plants)
@@ -74,7 +76,7 @@ def tabulate(estimator_name: str, fits: Sequence[Fitted], warnings: tuple[str, .
         flow = (f"{plant.reference_flow:.5g}" if plant.reference_flow else "-",) * flows
         outputs.append((quality.output_name, *figures, *counts, *flow))
     title = f"{estimator_name} (+/- is one standard error)"
-    return PathTable(title, (tuple(paths), tuple(outputs)), warnings)
+    return PathTable(title, (tuple(paths), tuple(outputs), (("Verdict", verdict),)), warnings)
 
 
 def _feed_cells(fitted: Fitted, index: int) -> dict[str, list[str]]:

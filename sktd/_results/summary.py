@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sktd._diagnostic import verdict as worst
 from sktd._linear.model_text import model_text
 from sktd._results.actuators import actuator_lines
 from sktd._results.estimates import Estimates
@@ -160,6 +161,7 @@ def summarize(estimator_name: str, fitted: Fitted, warnings: tuple[str, ...]) ->
         ("rows", f"{quality.n_rows} in {quality.n_segments} segment(s)"),
         ("start", _STARTS[quality.start]),
         *_load_lines(quality),
+        ("verdict", worst(fitted.diagnostics)),
     ]
     if estimates.names[-1] in ("intercept", "drift"):
         last = 1.0 * (np.arange(len(estimates.names)) == len(estimates.names) - 1)

@@ -11,6 +11,7 @@ import numpy as np
 
 from sktd._diagnostic import Time
 from sktd._linear.arguments import numpy_time
+from sktd._rows.places import row_error
 from sktd._typing import Array
 
 MAX_INPUTS = 32
@@ -193,14 +194,17 @@ def as_numbers(column: Any, what: str) -> Array:
     except TypeError as error:
         raise TypeError(f"{what} is not numeric: {error}") from None
     if np.isinf(values).any():
-        raise ValueError(
-            f"{what} contains infinity at row {np.flatnonzero(np.isinf(values))[0]}. Replace it "
-            "by NaN, which means not measured."
+        raise row_error(
+            f"{what} contains infinity",
+            np.flatnonzero(np.isinf(values))[0],
+            ". Replace it by NaN, which means not measured.",
         )
     if (huge := np.flatnonzero(np.abs(values) > _LARGEST_VALUE)).size:
-        raise ValueError(
-            f"{what} holds {values.flat[huge[0]]:.3g} at row {huge[0]}, and the limit is "
-            f"{_LARGEST_VALUE:g}. Rescale it, or put NaN where such a number stands for no value."
+        raise row_error(
+            f"{what} holds {values.flat[huge[0]]:.3g}",
+            huge[0],
+            f", and the limit is {_LARGEST_VALUE:g}. Rescale it, or put NaN where such a number "
+            "stands for no value.",
         )
     return values
 

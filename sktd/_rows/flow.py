@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sktd._linear.transport import FlowClock
+from sktd._rows.places import row_error
 from sktd._rows.runs import Run, earlier_levels
 from sktd._typing import Array
 
@@ -24,10 +25,12 @@ def check_flow(flow: Array, reference: float = 0.0) -> None:
     noise = np.median(np.abs(steps)) if len(steps) else 0.0  # Nearly its standard deviation.
     backwards = np.flatnonzero(flow < -np.clip(_NOISE_SIGMAS * noise, least, most))
     if len(backwards):
-        raise ValueError(
-            f"The flow_column is negative at row {backwards[0]}: {flow[backwards[0]]:g}, which is "
+        raise row_error(
+            "The flow_column is negative",
+            backwards[0],
+            f": {flow[backwards[0]]:g}, which is "
             "more than noise around 0. Transport runs one way: change the column's sign if it is "
-            "reversed, or put NaN in place of a bad reading."
+            "reversed, or put NaN in place of a bad reading.",
         )
 
 

@@ -23,6 +23,7 @@ class Place:
     shown: tuple[tuple[int, int], ...]
     count: int = 1
     times: tuple[tuple[Time, Time], ...] = ()
+    lead: str = "the row at time "
 
     def __str__(self) -> str:
         return self.text
@@ -31,7 +32,7 @@ class Place:
         """The place for a reader who never saw the X that the rows count in."""
         items = [" to ".join(map(time_of, dict.fromkeys(ends))) for ends in self.shown]
         if self.count == 1 and self.shown[0][0] == self.shown[0][1]:
-            return f"the row at time {items[0]}"
+            return self.lead + items[0]
         return f"the rows at times {_listed(items, self.count)}"
 
 
@@ -52,7 +53,14 @@ class Message(str):
 def by_times(message: object, time_of: Callable[[int], str]) -> str:
     """A message, with the place that it names given by `time_of` each row."""
     place = message.place if isinstance(message, Message) else None
-    return str(message).replace(place.text, place.by_times(time_of)) if place else str(message)
+    if place is None:
+        return str(message)
+    return place.by_times(time_of).join(str(message).rsplit(place.text, 1))
+
+
+def message_of(error: Exception) -> object:
+    """An error's text, with any place that it knows."""
+    return next((each for each in error.args if isinstance(each, Message)), str(error))
 
 
 def prefixed(prefix: str, message: object) -> Message:
@@ -63,6 +71,12 @@ def prefixed(prefix: str, message: object) -> Message:
 def one_row(row: int) -> Place:
     """A row whose time may be unknown."""
     return Place(f"row {row}", ((int(row), int(row)),))
+
+
+def row_error(before: str, row: int, after: str) -> ValueError:
+    """An error whose message names a row between two texts."""
+    place = Place(f" at row {row}", ((int(row), int(row)),), lead=" at time ")
+    return ValueError(Message(f"{before}{place}{after}", place))
 
 
 def some_rows(table: Any, rows: Array) -> Place:

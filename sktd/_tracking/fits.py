@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,8 @@ from scipy.special import ndtri
 from sklearn.base import clone
 
 from sktd._estimators.base import BaseDelayEstimator
-from sktd._results.places import rows_as_times
 from sktd._rows.parameters import InputSpec
+from sktd._rows.places import by_times, message_of
 from sktd._rows.runs import GAP_STEPS, typical_step
 from sktd._tracking.log import Form
 from sktd._tracking.windows import Grid, Window
@@ -74,9 +75,9 @@ def fit_window(
         if all(scales) and _stands(window.signals[window.t >= seen[0], form.others["flow_column"]]):
             return result
 
-    def placed(message: str) -> str:
+    def placed(message: object) -> str:
         """A window's rows and times mean nothing to the caller."""
-        return rows_as_times(message, lambda row: form.time_text(window.origin, window.t[row]))
+        return by_times(message, lambda row: form.time_text(window.origin, window.t[row]))
 
     own = clone(estimator).set_params(
         initial_delay=None,
@@ -89,9 +90,9 @@ def fit_window(
         with warnings.catch_warnings(action="ignore"):
             own.fit(form.rows(window), window.y)
     except (ValueError, ArithmeticError) as error:
-        return result | {"status": ["failed"] * len(specs), "error": placed(str(error))}
+        return result | {"status": ["failed"] * len(specs), "error": placed(message_of(error))}
 
-    estimates, doubts = _estimates(own), list(zip(own.warning_codes_, map(placed, own.warnings_)))
+    estimates = _estimates(own)
     result["flow"] = getattr(own, "reference_flow_", np.nan)
     ambiguous = {each.input for each in own.diagnostics_ if each.code in _AMBIGUOUS}
     for k, (u, level) in enumerate(inputs):
@@ -101,7 +102,8 @@ def fit_window(
         if arrives and clear and own.delay_status_[k] != "undetermined":
             result["status"][k] = own.delay_status_[k]
             result["estimates"][k], result["correlations"][k] = estimates[k]
-    return result | {"fitted": True, "warnings": dict(doubts)}
+    found = [replace(each, message=placed(each.message), times=()) for each in own.diagnostics_]
+    return result | {"fitted": True, "warnings": {each.code: each for each in found}}
 
 
 def _stands(flow: Array) -> bool:

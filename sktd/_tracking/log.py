@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from sktd._diagnostic import Time
 from sktd._rows.columns import Table, _position, is_frame
 from sktd._rows.runs import records
 from sktd._tracking.windows import Stream, Window
@@ -119,6 +120,13 @@ class Form:
             return f"{origin / _NANOSECONDS + since:.12g} s"
         stamp = self.times(np.array([origin]), np.array([since])).astype("M8[us]").item()
         return str(stamp.replace(tzinfo=datetime.UTC).astimezone(self.zone) if self.zone else stamp)
+
+    def instant(self, origin: float, since: float) -> Time:
+        """One such time, as a value that compares with the time column."""
+        (time,) = self.times(np.array([origin]), np.array([since]))
+        if self.zone:
+            time = time.astype("M8[us]").item().replace(tzinfo=datetime.UTC)
+        return float(time) if self.clock == "numbers" else time
 
     def times(self, origins: Array, since: Array) -> Array:
         """Times since ticks, as the log tells them. Dates with a zone are in UTC."""

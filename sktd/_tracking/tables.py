@@ -1,6 +1,5 @@
 """The windows' results as the record arrays `track_` and `changes_`."""
 
-from collections import Counter
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -16,7 +15,6 @@ from sktd._typing import Array
 Fits = list[dict[str, Any]]  # What `fit_window` gave, each with its `record` and `origin`.
 
 NO_ESTIMATE = ("undetermined", "failed")
-_LIVELY = 0.5  # Of an input's usual spread: enough for a delay to be expected of the window.
 _CORRELATION = 0.95  # The share relied on. Errors trade along a curve, not quite along a line.
 _RESOLUTION = 1e-3  # Of a value. Without noise, errors shrink to rounding, which is no change.
 
@@ -103,49 +101,6 @@ def changes_table(fits: Fits, form: Form, grid: Grid) -> np.recarray:
     if form.has_records:
         fields["record"] = _objects([row[4] for row in found])
     return _record_array(fields)
-
-
-def track_doubts(fits: Fits, form: Form, grid: Grid) -> dict[str, str]:
-    """By code: that windows failed or told nothing, and what most of the others doubt."""
-    found = {}
-    if errors := [fit["error"] for fit in fits if fit["error"]]:
-        found["failed_windows"] = (
-            f"{len(errors)} of {len(fits)} windows could not be fitted. The first: {errors[0]}"
-        )
-    telling = [fit for fit in fits if any(each not in NO_ESTIMATE for each in fit["status"])]
-    if len(errors) < len(fits) and not telling:
-        found["undetermined_windows"] = (
-            f"None of the {len(fits)} windows determines a delay, so a change would go unseen. "
-            "Lengthen window until it holds several moves of the input, or raise max_delay."
-        )
-    for index, name in enumerate(form.input_names):
-        if lost := _lost_from(fits, index, grid):
-            (time,) = form.times(np.array([lost["origin"]]), np.array([lost["number"] * grid.step]))
-            found["lost_track"] = (
-                f"From time {time}, the input {name!r} moves as usual but no delay is found, so a "
-                "change may have gone unreported. Raise max_delay, or lengthen window, or check "
-                "that the actuator and the sensor worked."
-            )
-    counted = telling or fits
-    for code, count in Counter(code for fit in counted for code in fit["warnings"]).items():
-        if count > max(len(counted) / 2, 1):
-            text = next(fit["warnings"][code] for fit in counted if code in fit["warnings"])
-            found[code] = f"In {count} of {len(fits)} windows: {text}"
-    return found
-
-
-def _lost_from(fits: Fits, index: int, grid: Grid) -> dict[str, Any] | None:
-    """The first of a lasting run of windows that are undetermined although the input moves."""
-    usual = [fit["spreads"][index] for fit in fits if fit["status"][index] not in NO_ESTIMATE]
-    least, first = _LIVELY * np.median(usual or [np.inf]), None
-    for fit in fits:
-        if fit["status"][index] != "undetermined" or fit["spreads"][index] <= least:
-            first = None
-        elif first is None or first["record"] != fit["record"]:
-            first = fit
-        elif grid.follows(first["number"] * grid.step, fit["number"] * grid.step):
-            return first
-    return None
 
 
 def _record_array(fields: dict[str, Array]) -> np.recarray:

@@ -10,23 +10,24 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sktd._diagnostic import Diagnostic
-from sktd._diagnostics.build import diagnostic
 from sktd._diagnostics.clock import faulty_clock, missing_times
 from sktd._estimators.base import BaseDelayEstimator
+from sktd._estimators.diagnosed import Diagnosed, through
 from sktd._estimators.validation import as_rows, read_output
 from sktd._linear.arguments import duration, optional, whole_number
 from sktd._rows.columns import other_columns, read_table
 from sktd._rows.parameters import read_parameters
+from sktd._tracking.diagnostics import track_diagnostics, upgraded
 from sktd._tracking.fits import fit_window, longest_delays
 from sktd._tracking.log import Form
 from sktd._tracking.progress import with_progress
-from sktd._tracking.tables import changes_table, reference_flow, track_doubts, track_table
+from sktd._tracking.tables import changes_table, reference_flow, track_table
 from sktd._tracking.windows import Grid, Stream
 from sktd._typing import Duration, Features, Target
 from sktd._warnings import warn_of
 
 
-class DelayTracker(MetaEstimatorMixin, BaseEstimator):
+class DelayTracker(Diagnosed, MetaEstimatorMixin, BaseEstimator):
     """Follow a plant's delay and gain through a log, and say when they changed.
 
     Each window is fitted afresh over the whole range of delays, so a jump of any size is found.
@@ -66,8 +67,8 @@ class DelayTracker(MetaEstimatorMixin, BaseEstimator):
         With a `flow_column`, the `flow` of the first fitted window; NaN until there is one.
     input_names_ : list of str
         The name of each input.
-    warnings_, warning_codes_ : tuple of str
-        The doubts that concern the whole track, such as those of most windows, and their codes.
+    diagnostics_, verdict_, warnings_, warning_codes_
+        As on the estimator, for what concerns the whole track, such as a finding in most windows.
     n_features_in_ : int
         The number of columns of X.
     feature_names_in_ : ndarray
@@ -179,8 +180,8 @@ class DelayTracker(MetaEstimatorMixin, BaseEstimator):
         output = read_output(y, len(table.ticks))
         # Windows are sorted, so their fits could not see a clock that runs backwards.
         found = filter(None, [missing_times(table), faulty_clock(table, output)])
-        doubts = {each.code: str(each.message) for each in found}
-        state = state | {"doubts": doubts | state.get("doubts", {})}
+        by_code = {each.code: each for each in found}
+        state = state | {"diagnostics": by_code | state.get("diagnostics", {})}
 
         streams, due = dict(state["streams"]), []
         for label, rows in form.streams(table, output).items():
@@ -219,22 +220,30 @@ class DelayTracker(MetaEstimatorMixin, BaseEstimator):
         return window, step, self.estimator.get_params(deep=False)
 
     def _store(self, state: dict[str, Any], X: Any, fresh: bool) -> list[Diagnostic]:
-        """Take on a state, and return the doubts that have not been told before."""
+        """Take on a state, and return the diagnostics that have not been told before."""
         if fresh:
             validate_data(self, X, skip_check_array=True)
         earlier = {} if fresh else self._state
-        unchanged = state["fits"] is earlier.get("fits") and state["doubts"] == earlier["doubts"]
         self._state = state
-        if unchanged:
+        if state["fits"] is earlier.get("fits") and state["diagnostics"] == earlier["diagnostics"]:
             return []
         told = () if fresh else self.warning_codes_
-        form, grid = Form(**state["form"]), Grid(**state["grid"])
-        doubts = track_doubts(state["fits"], form, grid) | state["doubts"]
         self._tables: dict[str, np.recarray] = {}
-        self.input_names_ = list(form.input_names)
-        self.warnings_: tuple[str, ...] = tuple(doubts.values())
-        self.warning_codes_: tuple[str, ...] = tuple(doubts)
-        return [diagnostic(code, text) for code, text in doubts.items() if code not in told]
+        self.input_names_ = list(state["form"]["input_names"])
+        self._diagnose()
+        return [each for each in self.diagnostics_ if each.code not in told]
+
+    def _diagnose(self) -> None:
+        state = self._state
+        found = track_diagnostics(state["fits"], Form(**state["form"]), Grid(**state["grid"]))
+        by_code = {each.code: each for each in found} | state["diagnostics"]
+        self._store_diagnostics(through(self, by_code.values()))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_state" in state and "diagnostics_" not in state:
+            self._state = upgraded(self._state)
+            self._diagnose()
 
     def _table(self, name: str) -> np.recarray:
         """Built when it is read, so that a stream does not pay for its whole past at each row."""

@@ -9,7 +9,6 @@ from forms import lagged, moves, noise, pipe_fit, valve_fit
 from numpy.testing import assert_array_equal
 
 from sktd import MultiOutputDelayEstimator, RedundantDelayEstimator
-from sktd._results.places import rows_as_times
 
 pytestmark = pytest.mark.filterwarnings("ignore::sktd.IdentificationWarning")
 
@@ -57,19 +56,3 @@ def test_the_table_of_paths_shows_actuators_and_bounds():
     assert float(width) == pytest.approx(plant.actuators_[0][0].width, rel=1e-3)
     assert "at a bound" in bound and "at a bound" not in free
     assert_survives(plant, X)
-
-
-@pytest.mark.parametrize(
-    ("message", "expected"),
-    [
-        ("on row 1 (time 0).", "on the row at time t1."),
-        ("rows 1, 2 and 9 more (the first at time 5 s)", "the rows at times t1, t2 and 9 more"),
-        (
-            "rows 1 to 2 (time 0 to 3), 5 to 6 (time 8 to 9) and 3 more",
-            "the rows at times t1 to t2, t5 to t6 and 3 more",
-        ),
-        ("'at row 3' is negative at row 4: -1", "'at row 3' is negative at time t4: -1"),
-    ],
-)
-def test_rows_become_times(message, expected):
-    assert rows_as_times(message, "t{}".format) == expected
