@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,8 +21,9 @@ from sktd._estimators.validation import as_rows, read_output
 from sktd._identification.data.record import Channel
 from sktd._identification.identify import IdentificationResult
 from sktd._identification.search.search import Solver
-from sktd._linear.arguments import duration
+from sktd._linear.arguments import duration, random_generator, whole_number
 from sktd._linear.model import DelayedTransferFunction
+from sktd._results.draws import draw_models
 from sktd._results.fitted import Fitted
 from sktd._results.search_report import OrderTrial, SearchReport, record_array
 from sktd._results.summary import Summary, summarize
@@ -270,6 +271,43 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         check_is_fitted(self)
         return self._fitted.estimates.gain_intervals(confidence)
 
+    def sample_models(
+        self, n: int, input: int | str = 0, random_state: Any = None
+    ) -> list[DelayedTransferFunction]:
+        """Draw models that the data could hardly tell from the fitted one.
+
+        They keep within the bounds that the fit was given, and are stable if it is. They show
+        only what the log has excited, and hold only if the orders are right.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+        input : int or str, default=0
+            The input's name, or its position among the inputs.
+        random_state : int, Generator, RandomState or None, default=None
+            An int gives the same models each time.
+
+        Returns
+        -------
+        list of DelayedTransferFunction
+
+        Raises
+        ------
+        ValueError
+            If the data leave that input's model undetermined.
+        """
+        check_is_fitted(self)
+        count, index = whole_number("n", n, at_least=1), input_position(self, input)
+        models = draw_models(self._fitted.estimates, index, count, random_generator(random_state))
+        if models is None:
+            raise ValueError(
+                f"The data leave the model from {self._fitted.input_names[index]!r} undetermined, "
+                "so none is more plausible than another. See warnings_ for the cause, or lower "
+                "n_poles and n_zeros."
+            )
+        return models
+
     def summary(self) -> Summary:
         """Describe the fit: each input's model with its errors, residual checks and warnings.
 
@@ -327,3 +365,13 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         tags.input_tags.allow_nan = True
         tags.regressor_tags.poor_score = True  # The checks' rows are no time series.
         return tags
+
+
+def input_position(estimator: BaseDelayEstimator, input: int | str) -> int:
+    """An input's position among the inputs, from that position or its name."""
+    names = estimator._fitted.input_names
+    if isinstance(input, str) and input in names:
+        return names.index(input)
+    return whole_number(
+        "input", input, at_least=0, at_most=len(names) - 1, other=f" or one of {names}"
+    )

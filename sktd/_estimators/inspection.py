@@ -7,14 +7,14 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from sktd._estimators.base import BaseDelayEstimator
+from sktd._estimators.base import BaseDelayEstimator, input_position
 from sktd._estimators.validation import read_output
 from sktd._identification.data.record import Channel, Record
 from sktd._identification.paper.delay_newton import Problem
 from sktd._identification.paper.filter_bank import FilterBank
 from sktd._identification.search.search import spectra
 from sktd._linear.actuators import driven, settled
-from sktd._linear.arguments import duration, time_array, whole_number
+from sktd._linear.arguments import duration, time_array
 from sktd._linear.held_input import HeldInput
 from sktd._linear.transport import FlowClock
 from sktd._results.disturbance import last_known
@@ -67,16 +67,6 @@ def _wrong_kind(estimator: object) -> TypeError:
         f"that ends in one; got {type(estimator).__name__}."
         + " Pass one of its estimators_, with that output's column of y."
         * several
-    )
-
-
-def input_position(estimator: BaseDelayEstimator, input: int | str) -> int:
-    """An input's position among the inputs, from that position or its name."""
-    names = estimator._fitted.input_names
-    if isinstance(input, str) and input in names:
-        return names.index(input)
-    return whole_number(
-        "input", input, at_least=0, at_most=len(names) - 1, other=f" or one of {names}"
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from sktd._identification.data.record import Record
 from sktd._identification.inference.ambiguity import Alternatives, alternatives, widened
 from sktd._identification.inference.profile import profiled
+from sktd._identification.inference.spare_lag import with_spare_lags
 from sktd._identification.inference.uncertainty import Uncertainty, assess, void
 from sktd._identification.selection.actuators import plant_with_actuators
 from sktd._identification.selection.noise_model import with_noise_model
@@ -56,7 +57,7 @@ def identify(record: Record, problem: IdentificationProblem) -> IdentificationRe
         best = with_huber_loss(best, record.y, settings)
     settings.report("estimating the errors")
     best, loop = under_control(best, [channel.unstable for channel in channels], settings)
-    uncertainty = void(assess(best.fit), best.fit, loop.informative)
+    uncertainty = void(with_spare_lags(assess(best.fit), best.fit), best.fit, loop.informative)
     ties = alternatives(best, uncertainty, settings, simpler=not loop.instrumental)
     uncertainty = widened(uncertainty, best.fit, ties)
     if not loop.instrumental:

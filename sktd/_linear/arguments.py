@@ -155,6 +155,19 @@ def confidence_level(value: Any) -> float:
     return level
 
 
+def random_generator(random_state: Any) -> np.random.Generator:
+    """A generator from whatever scikit-learn or NumPy take for a seed."""
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31 - 1, size=4)
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        raise ValueError(
+            "random_state must be None, an integer of 0 or more, or a NumPy Generator or "
+            f"RandomState; got {random_state!r}."
+        ) from None
+
+
 def flag(name: str, value: Any) -> bool:
     """`value`, which must be True or False."""
     if not isinstance(value, bool | np.bool_):

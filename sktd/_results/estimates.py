@@ -45,10 +45,18 @@ class Part:
     time_constants: tuple[float, float] = (0.0, np.inf)
     real_poles: bool = False
 
+    def model(self, values: Array) -> DelayedTransferFunction:
+        """The input's transfer function, if all parameters have these values."""
+        den = [1.0, *values[self.den], *[0.0] * self.integrator]
+        return DelayedTransferFunction(values[self.num], den, values[self.delay])
+
 
 @dataclass(frozen=True)
 class Estimates:
-    """Every input's numerator, denominator and delay, then the intercept or the drift if any."""
+    """Every input's numerator, denominator and delay, then the intercept or the drift if any.
+
+    A `linearised` covariance, as up to release 0.2.0, makes no allowance for a `SpareLag`.
+    """
 
     names: list[str]
     values: Array
@@ -56,20 +64,20 @@ class Estimates:
     undetermined: Array
     degrees_of_freedom: int
     parts: list[Part]
+    linearised: bool = True
 
     def model(self, index: int) -> DelayedTransferFunction:
         """One input's transfer function."""
-        part = self.parts[index]
-        den = [1.0, *self.values[part.den], *[0.0] * part.integrator]
-        return DelayedTransferFunction(self.values[part.num], den, self.values[part.delay])
+        return self.parts[index].model(self.values)
 
     def std(self, gradient: Array) -> float:
         """The standard error of a quantity with this gradient; infinite if it is undetermined."""
         used = gradient != 0
         if self.undetermined[used].any() or not np.isfinite(gradient).all():
             return np.inf
-        own = gradient[used]
-        return float(np.sqrt(max(own @ self.covariance[np.ix_(used, used)] @ own, 0.0)))
+        terms = np.outer(gradient[used], gradient[used]) * self.covariance[np.ix_(used, used)]
+        rounding = np.finfo(float).eps * np.abs(terms).sum()
+        return float(np.sqrt(max(terms.sum(), rounding)))
 
     def delay(self, index: int) -> Estimate:
         """The delay and its standard error."""
@@ -163,7 +171,7 @@ def _mean_offset(fit: Fit) -> tuple[float, float]:
     return float(slope), float(np.sum((left - slope * t) ** 2) / (t @ t))
 
 
-def _round_into_bounds(values: Array, part: Part) -> None:
+def round_into_bounds(values: Array, part: Part) -> None:
     """Undo the rounding that has taken a gain off or past its bound."""
     at, constant = part.num.stop - 1, np.append(1.0, values[part.den])[-1]
     for bound, inwards in zip(part.gains, (np.inf, -np.inf)):
@@ -245,7 +253,7 @@ def unscaled(
             delay = min(part.bounds, key=lambda bound: abs(bound - values[part.delay]))
         values[part.delay] = delay
         undetermined[part.delay] = part.status == "undetermined"
-        _round_into_bounds(values, part)
+        round_into_bounds(values, part)
     if has_offset:  # The inputs were centred: give their centres' effect back to the offset.
         values[-1] += 0.0 if record.drifts else units.y_centre
         for index, centre in zip(units.active, units.u_centres):
@@ -260,4 +268,5 @@ def unscaled(
         covariance = jacobian @ spread @ jacobian.T
     undetermined |= ~np.isfinite(covariance.diagonal())
     covariance = np.nan_to_num((covariance + covariance.T) / 2, posinf=0.0, neginf=0.0)
-    return Estimates(names, values, covariance, undetermined, uncertainty.degrees_of_freedom, parts)
+    freedom = uncertainty.degrees_of_freedom
+    return Estimates(names, values, covariance, undetermined, freedom, parts, linearised=False)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sktd._linear.arguments import choice, real_number, whole_number
+from sktd._linear.arguments import choice, random_generator, real_number, whole_number
 from sktd._linear.filtering import filter_input
 from sktd._linear.held_input import HeldInput
 from sktd._linear.model import DelayedTransferFunction
@@ -14,6 +14,7 @@ from sktd._typing import Array
 _SAMPLINGS = ("regular", "irregular")
 _PAPER_CLOCK_PERIOD = 0.5
 _STAGES = 10  # Of the shift register.
+_generator = random_generator
 
 
 def make_record(
@@ -92,7 +93,7 @@ def make_record(
     clock_period = real_number("clock_period", clock_period, at_least=dt)
     if input_signal == "step":
         clock_period = dt * max(n_samples // 10, 1)
-    rng = _generator(random_state)
+    rng = random_generator(random_state)
     t = _sample_times(rng, n_samples, dt, 0.8 * dt if sampling == "irregular" else 0.0)
     return _experiment(rng, model, t, input_signal, clock_period, held_input, snr_db)
 
@@ -216,21 +217,9 @@ def _paper_record(
     count, dt, jitter = clocks[choice("sampling", sampling, _SAMPLINGS)]
     if n_samples is not None:
         count = whole_number("n_samples", n_samples, at_least=2)
-    rng = _generator(random_state)
+    rng = random_generator(random_state)
     t = _sample_times(rng, count, dt, jitter)
     return _experiment(rng, model, t, "prbs", _PAPER_CLOCK_PERIOD, held_input, snr_db)
-
-
-def _generator(random_state: Any) -> np.random.Generator:
-    if isinstance(random_state, np.random.RandomState):
-        random_state = random_state.randint(2**31 - 1, size=4)
-    try:
-        return np.random.default_rng(random_state)
-    except (TypeError, ValueError):
-        raise ValueError(
-            "random_state must be None, an integer of 0 or more, or a NumPy Generator or "
-            f"RandomState; got {random_state!r}."
-        ) from None
 
 
 def _default_step(model: DelayedTransferFunction, n_samples: int) -> float:

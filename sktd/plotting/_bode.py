@@ -29,9 +29,9 @@ _FLAT = 1e-9  # A pure gain varies by rounding alone, which must not fill the pa
 class BodeDisplay(Display):
     """The magnitude and the phase from each input to the output, with the exact delay.
 
-    Build it with `from_estimator`. The bands come from `covariance_`, to first order: they hold
-    at each frequency on its own, and only if the orders are right. A model with an undetermined
-    parameter is dashed, and has a note in place of a band. The phase is continuous, and starts
+    Build it with `from_estimator`. The bands come from `sample_models`: they hold at each
+    frequency on its own, and only if the orders are right. An undetermined model is dashed, and
+    has a note in place of a band. The phase is continuous, and starts
     at -180° for a negative gain. Its panel ends 540° below the phase without the delay; call
     ``axes_[1, 0].autoscale()`` to see the rest.
 
@@ -72,18 +72,18 @@ class BodeDisplay(Display):
         inputs: list[int],
         names: Names,
     ) -> None:
+        def magnitude(model: DelayedTransferFunction) -> Array:
+            return np.abs(model.frequency_response(omega))
+
+        def phase(model: DelayedTransferFunction) -> Array:
+            return _rational_phase(model, omega) - np.degrees(model.delay * omega)
+
         self.omega = omega
-        self.magnitudes = np.array([abs(each.model.frequency_response(omega)) for each in models])
+        self.magnitudes = np.array([magnitude(each.model) for each in models])
+        self.phases = np.array([phase(each.model) for each in models])
         self._rational_phases = np.array([_rational_phase(each.model, omega) for each in models])
-        lags = np.degrees(np.outer([each.model.delay for each in models], omega))
-        self.phases = self._rational_phases - lags
-        self.magnitude_bands: list[Array | None] = [None] * len(models)
-        self.phase_bands: list[Array | None] = [None] * len(models)
-        sides = np.array([[-1.0], [1.0]])
-        for k, each in enumerate(models):
-            if errors := each.frequency_errors(omega):
-                self.magnitude_bands[k] = self.magnitudes[k] * np.maximum(1 + sides * errors[0], 0)
-                self.phase_bands[k] = self.phases[k] + sides * np.degrees(errors[1])
+        self.magnitude_bands = [each.band(magnitude) for each in models]
+        self.phase_bands = [each.band(phase) for each in models]
         self._confidence, self._inputs, self._names = confidence, inputs, names
 
     @classmethod

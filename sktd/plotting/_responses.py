@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from sktd._estimators.base import BaseDelayEstimator
-from sktd._estimators.inspection import input_position
+from sktd._estimators.base import BaseDelayEstimator, input_position
 from sktd._typing import Array
 from sktd.plotting._bands import UncertainModel
 from sktd.plotting._text import note, percent

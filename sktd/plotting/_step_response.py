@@ -33,9 +33,9 @@ class Path(NamedTuple):
 class StepResponseDisplay(Display):
     """The output's response to a unit step in each input, with the exact delay.
 
-    Build it with `from_estimator`. The band comes from `covariance_`: it holds at each time on
-    its own, and only if the orders are right. A model with an undetermined parameter is dashed,
-    and has a note in place of a band.
+    Build it with `from_estimator`. The band comes from `sample_models`: it holds at each time on
+    its own, and only if the orders are right. An undetermined model is dashed, and has a note
+    in place of a band.
 
     A `MultiOutputDelayEstimator` gives a grid, with a row for each output and a column for each
     input. A path that carries nothing is grey, with a note. The lists below run row by row.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sktd._identification.data.record import Settings
+from sktd._identification.inference.spare_lag import spare_lag
 from sktd._identification.inference.uncertainty import Uncertainty
 from sktd._identification.prediction_error.noise_spectrum import NoiseSpectrum
 from sktd._identification.prediction_error.output_error import NOISELESS, Fit
@@ -85,14 +86,16 @@ def widened(uncertainty: Uncertainty, fit: Fit, others: Alternatives) -> Uncerta
     That is the alternatives' delays, the stairs that fit as well, or, if no lag lasts until the
     next sample, a whole step.
     """
-    stds = (
-        np.nan_to_num(np.abs([others.simpler, others.distant] - fit.delays)).max(axis=0)
-        / _TIE_SIGMAS
-    )
+    simpler, stds = np.nan_to_num(np.abs([others.simpler, others.distant] - fit.delays))
+    simpler, stds = simpler / _TIE_SIGMAS, stds / _TIE_SIGMAS
     covariance, at = uncertainty.covariance.copy(), fit.objective.layout.delays
     for index, (channel, den) in enumerate(zip(fit.objective.channels, fit.dens)):
         on_lattice = fit.objective.record.segments[0].inputs[index].lattice is not None
         step = min(1.0, input_step(fit, index))
+        if spare := spare_lag(fit, index):  # What the delay gains, the lag loses.
+            covariance += simpler[index] ** 2 * np.outer(spare.valley, spare.valley)
+        else:
+            stds[index] = max(stds[index], simpler[index])
         if fit.objective.stepped[index]:
             covariance += _over_stairs(uncertainty, fit, index)
         elif on_lattice and not (channel.integrator or channel.is_direct):
