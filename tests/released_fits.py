@@ -5,6 +5,7 @@ With the release installed, ``python tests/released_fits.py FOLDER`` writes its 
 
 import json
 import pickle
+import re
 import sys
 import tempfile
 import warnings
@@ -12,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import surface
 
 from sktd import DelayedTransferFunction, RedundantDelayEstimator, SRIVCDelayEstimator
@@ -64,6 +66,25 @@ def figures(estimator, X):
 
 def _plain(value):
     return value.tolist() if hasattr(value, "tolist") else repr(value)
+
+
+def assert_same(actual, expected, key):
+    """A dict may have gained keys."""
+    if isinstance(expected, dict):
+        for name, value in expected.items():
+            assert_same(actual[name], value, f"{key} {name}")
+    elif isinstance(expected, list):
+        assert len(actual) == len(expected), key
+        for pair in zip(actual, expected):
+            assert_same(*pair, key)
+    elif not isinstance(expected, float):
+        assert actual == expected, key
+    else:
+        assert actual == pytest.approx(expected, rel=1e-9, abs=1e-11, nan_ok=True), key
+
+
+def numbers(summary):
+    return set(re.findall(r"-?\d+\.\d+(?:e[-+]\d+)?", str(summary)))
 
 
 def _signals():

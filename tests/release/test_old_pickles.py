@@ -2,13 +2,12 @@
 
 import json
 import pickle
-import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from released_fits import FITS, N_TRAINING, figures, rows
+from released_fits import FITS, N_TRAINING, assert_same, figures, numbers, rows
 from sklearn.base import clone
 
 from sktd import plotting
@@ -22,21 +21,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.Inconsistent
 
 def load(name):
     return pickle.loads((FIXTURES / f"{name}.pickle").read_bytes())
-
-
-def assert_same(actual, expected, key):
-    if isinstance(expected, list):
-        assert len(actual) == len(expected), key
-        for pair in zip(actual, expected):
-            assert_same(*pair, key)
-    elif not isinstance(expected, float):
-        assert actual == expected, key
-    else:
-        assert actual == pytest.approx(expected, rel=1e-9, abs=1e-11, nan_ok=True), key
-
-
-def numbers(summary):
-    return set(re.findall(r"-?\d+\.\d+(?:e[-+]\d+)?", str(summary)))
 
 
 @every_fit

@@ -1,4 +1,4 @@
-"""Every name, parameter, default, flag and JSON key of release 0.1.0 is still there."""
+"""Every name, parameter, default, flag and JSON key of each release is still there."""
 
 import json
 from pathlib import Path
@@ -8,23 +8,27 @@ import surface
 
 import sktd
 
-FIXTURES = Path(__file__).parents[1] / "fixtures" / "release_0_1_0"
-PROMISED = json.loads((FIXTURES / "surface.json").read_text())
+RELEASES = sorted((Path(__file__).parents[1] / "fixtures").glob("release_*"))
 
 
-def test_released_calls_keep_their_meaning():
-    assert surface.broken_calls(PROMISED["names"], surface.public_names()) == []
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def promised(request):
+    return json.loads((request.param / "surface.json").read_text())
 
 
-def test_released_flags_keep_their_choices():
+def test_released_calls_keep_their_meaning(promised):
+    assert surface.broken_calls(promised["names"], surface.public_names()) == []
+
+
+def test_released_flags_keep_their_choices(promised):
     present = surface.flags()
-    for flag, choices in PROMISED["flags"].items():
+    for flag, choices in promised["flags"].items():
         assert flag in present
         assert not present[flag] or (choices and set(choices) <= set(present[flag])), flag
 
 
-def test_released_json_keys_keep_their_types(tmp_path):
-    assert PROMISED["json"].items() <= surface.json_keys(tmp_path).items()
+def test_released_json_keys_keep_their_types(promised, tmp_path):
+    assert promised["json"].items() <= surface.json_keys(tmp_path).items()
 
 
 @pytest.mark.parametrize(
@@ -45,7 +49,7 @@ def test_only_additions_are_allowed(later, breaks):
     assert surface.broken_calls(old, {"f": surface.parameters(later)}) == ["f"] * breaks
 
 
-def test_a_dropped_class_is_noticed(monkeypatch):
+def test_a_dropped_class_is_noticed(promised, monkeypatch):
     monkeypatch.setattr(sktd, "__all__", sorted(set(sktd.__all__) - {"SRIVCDelayEstimator"}))
-    broken = surface.broken_calls(PROMISED["names"], surface.public_names())
+    broken = surface.broken_calls(promised["names"], surface.public_names())
     assert "sktd.SRIVCDelayEstimator" in broken
