@@ -10,6 +10,7 @@ if _typing.TYPE_CHECKING:
     from sktd._estimators.single_filter import SRIVCDelayEstimator
     from sktd._linear.actuators import Backlash, Curve, Limits, RateLimit
     from sktd._linear.model import DelayedTransferFunction
+    from sktd._linear.pid import PID
     from sktd._tracking.tracker import DelayTracker
     from sktd._warnings import IdentificationWarning
 
@@ -22,6 +23,7 @@ __all__ = [
     "IdentificationWarning",
     "Limits",
     "MultiOutputDelayEstimator",
+    "PID",
     "RateLimit",
     "RedundantDelayEstimator",
     "SRIVCDelayEstimator",
@@ -39,6 +41,7 @@ _HOMES = {
     "IdentificationWarning": "_warnings",
     "Limits": "_linear.actuators",
     "MultiOutputDelayEstimator": "_estimators.multi_output",
+    "PID": "_linear.pid",
     "RateLimit": "_linear.actuators",
     "RedundantDelayEstimator": "_estimators.redundant",
     "SRIVCDelayEstimator": "_estimators.single_filter",

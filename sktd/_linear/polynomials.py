@@ -78,6 +78,16 @@ def _positive_roots(polynomial: Array) -> Array:
     return found.real[(np.abs(found.imag) <= 1e-6 * np.abs(found)) & (found.real > 0)]
 
 
+def equal_magnitudes(first: Array, second: Array) -> Array:
+    """The frequencies above 0 at which |first(jw)| = |second(jw)|, in ascending order."""
+    difference = np.polysub(_squared_magnitude(first), _squared_magnitude(second))
+    # An eigenvalue solver loses roots that are tiny beside the others. Reversed, they are large.
+    found = np.append(_positive_roots(difference), 1 / _positive_roots(difference[::-1]))
+    residual = np.abs(np.polyval(difference, found)) / np.polyval(np.abs(difference), found)
+    found = np.sort(found[residual < 1e-8])
+    return np.sqrt(found[np.diff(found, prepend=0.0) > 1e-7 * found])
+
+
 def bandwidth(num: Array, den: Array) -> float:
     """The highest frequency at which the gain is 3 dB below the static gain.
 
