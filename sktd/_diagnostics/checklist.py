@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from sktd._diagnostic import Diagnostic
 from sktd._diagnostics import (
+    alternatives,
     delay,
     dynamics,
     experiment,
     form,
     loop,
     prediction,
-    rivals,
     sensor,
     signals,
 )
@@ -43,7 +43,7 @@ def _about_fit(review: Review) -> Iterator[Diagnostic | None]:
     if review.parameters.diagnose and not (
         fault or known or any(blind[k] for k in review.units.active)
     ):
-        fault = rivals.better_model(review)
+        fault = alternatives.better_model(review)
     yield fault
     yield experiment.collinear(review)
     for index in inputs:
@@ -72,7 +72,7 @@ def _about_response(review: Review, index: int, explained: object) -> Iterator[D
     yield from _at_a_bound(review, index)
     yield delay.undetermined_delay(review, index)
     yield delay.periodic_input(review, index) or delay.rival_delay(review, index)
-    yield None if explained else rivals.unexplained_response(review, index)
+    yield None if explained else alternatives.unexplained_response(review, index)
     yield dynamics.too_fast(review, index) or dynamics.spare_pole(review, index)
     yield dynamics.too_slow(review, index)
     yield dynamics.cancellation(review, index)

@@ -11,7 +11,7 @@ from sktd._diagnostics.build import diagnostic
 from sktd._identification.identify import IdentificationResult
 from sktd._identification.inference.residual_checks import inputs_at_residual
 from sktd._identification.prediction_error.output_error import Fit
-from sktd._identification.selection.plant import IdentificationProblem
+from sktd._identification.selection.structure import IdentificationProblem
 from sktd._results.estimates import Estimates
 from sktd._results.quality import Quality
 from sktd._results.simulation import Plant

@@ -8,7 +8,8 @@ from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
 from sktd._identification.inference import readings
 from sktd._identification.prediction_error.response import Response
-from sktd._identification.selection.plant import linear_plant
+from sktd._identification.selection.stepwise import StepwiseSearch
+from sktd._identification.selection.structure import Automatic
 from sktd._rows.places import some_rows, some_spans
 from sktd._typing import Array
 
@@ -79,9 +80,11 @@ def _contradicted(review: Review, spells: Array, ends: Array) -> Array:
     good, record = ~_marked(spells, len(y)), fit.objective.record.with_output(y)
     if len(spells) == 0 or good.sum() < 8 * fit.objective.layout.size:
         return spells[:0]
-    channels = fit.objective.channels
-    problem = replace(review.problem, channels=channels, automatic=[], solver=None)
-    other = linear_plant(record.where(record.split(good)), problem).best.fit
+    channels = tuple(replace(each, actuator=None) for each in fit.objective.channels)
+    problem = replace(
+        review.problem, channels=channels, automatic=[Automatic()] * len(channels), solver=None
+    )
+    other = StepwiseSearch().select(record.where(record.split(good)), problem).fit
     plants = [Response(*each) for each in zip(channels, other.dens, other.delays)]
     parts = [[p.output(other.nums[k], s, k) for s in record.segments] for k, p in enumerate(plants)]
     response = np.block(parts).sum(axis=0)

@@ -52,8 +52,9 @@ initial_input : float, optional
 initial_state : {"auto", "rest", "estimate"}, default="auto"
     "rest": each segment starts steady. "estimate": its state is unknown, and so is the input
     before it if the data say so. "auto": at rest unless the data say otherwise.
-integrator : bool, default=False
-    Add one more pole, fixed at 0. The input that balances it is estimated.
+integrator : bool or "auto", default=False
+    Add one more pole, fixed at 0. The input that balances it is estimated. "auto" adds it unless
+    the output is seen to settle.
 disturbance : {"auto", "none", "offset", "trend", "drift"}, default="auto"
     What moves the output besides the inputs. "none": one intercept. "offset": a level for each
     record, and again after each pause. "trend": also a slope. "drift": an unmeasured load that
@@ -73,9 +74,10 @@ min_time_constant : float or timedelta, optional
     The least of ``abs(model_.time_constants)``, for every pole but an integrator's.
 max_time_constant : float or timedelta, optional
     The greatest. Equal bounds fix every pole at that value.
-actuator : {"limits", "backlash", "curve", "rate"}, optional
+actuator : {"limits", "backlash", "curve", "rate", "auto"}, optional
     What stands between the logged input and the plant: stops, play, a static curve that never
-    falls, or a top speed. It is estimated with the plant.
+    falls, or a top speed. It is estimated with the plant. "auto" takes the kind that fits clearly
+    best, or none.
 flow_column : int or str, optional
     The position or name of a measured flow or speed. It is no input: each delay is then the time
     in which a volume passes, and that volume is estimated. Delays and their bounds refer to
@@ -107,6 +109,8 @@ drift_ : float
     balances one integrator is ``-drift_ * den_[-2] / num_[-1]``.
 n_poles_, n_zeros_ : ndarray of shape (n_inputs,)
     The orders used, not counting an integrator.
+integrator_ : ndarray of shape (n_inputs,)
+    Whether each input's model has one.
 covariance_ : ndarray of shape (n_parameters, n_parameters)
     A fixed value has a variance of 0, and an undetermined parameter an infinite one.
 parameter_names_ : list of str
@@ -131,6 +135,11 @@ noise_coefs_ : ndarray of shape (noise_order,)
 order_table_ : record array
     With "auto" orders, each candidate's `input`, `n_poles`, `n_zeros`, `delay`, `fit_percent` and
     `criterion` (lower is better). ``pandas.DataFrame(order_table_)`` shows it.
+selection_table_ : record array
+    Each structure that was weighed, in order: the `step` that proposed it, the `input` that it
+    concerns with its `n_poles`, `n_zeros`, `integrator`, `actuator` and `delay`, the `start`, the
+    `disturbance` and whether that `jumps`, the `criterion` on `n_rows` rows, and whether it was
+    `taken`. The last that was taken is the fit's.
 bandwidth_ : float
     The bandwidth that placed the filters.
 n_iter_ : int

@@ -10,7 +10,7 @@ from sktd._diagnostics.review import Review
 from sktd._identification.data.record import Channel
 from sktd._identification.identify import IdentificationResult, identify
 from sktd._identification.search.search import Solver
-from sktd._identification.selection.plant import IdentificationProblem
+from sktd._identification.selection.structure import IdentificationProblem, Structure
 from sktd._results.actuators import unscaled_actuators
 from sktd._results.disturbance import Disturbance
 from sktd._results.estimates import Estimates, unscaled
@@ -44,13 +44,14 @@ def fit_table(
     data = prepare(parameters, table, y)
     units, specs = data.units, [data.specs[index] for index in data.units.active]
     channels = tuple(scaled_channel(spec, data.record, units, k) for k, spec in enumerate(specs))
-    automatic = [(spec.n_poles is None, spec.n_zeros is None) for spec in specs]
+    automatic = [spec.automatic for spec in specs]
     problem = IdentificationProblem(
         channels, automatic, data.settings, algorithm._solver(units.step, channels)
     )
     result = identify(data.record, problem)
 
     fit = result.best.fit
+    data = data.with_structure(Structure.of(fit))
     estimates = unscaled(fit, result.uncertainty, units, data.specs, table.names)
     predictor, left = _predictor(data, result, estimates, y, parameters.max_gap is None)
     measured, error = ~np.isnan(y), fit.error
@@ -67,6 +68,7 @@ def fit_table(
     review = Review(
         parameters, table, y, data, problem, result, estimates, predictor.plant, quality
     )
+    diagnostics = fit_diagnostics(review)  # Their trials belong in the search's report.
     noise: Any = fit.objective.whiten
     return Fitted(
         time_column=parameters.time_column,
@@ -78,7 +80,7 @@ def fit_table(
         quality=quality,
         noise_coefs=np.zeros(0) if noise is None else noise.coefficients,
         search=report_search(result, units, bandwidth, cutoffs),
-        diagnostics=fit_diagnostics(review),
+        diagnostics=diagnostics,
         other_columns=other_columns(vars(parameters)),
         disturbance=Disturbance.of(fit, units.step, slope),
     )

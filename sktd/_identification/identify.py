@@ -1,4 +1,4 @@
-"""The way in: the plant and its actuators, the noise model, the loss, the loop, then errors."""
+"""The way in: the model's structure, the noise model, the loss, the loop, then errors."""
 
 from dataclasses import dataclass
 
@@ -9,33 +9,44 @@ from sktd._identification.inference.ambiguity import Alternatives, alternatives,
 from sktd._identification.inference.profile import profiled
 from sktd._identification.inference.spare_lag import with_spare_lags
 from sktd._identification.inference.uncertainty import Uncertainty, assess, void
-from sktd._identification.selection.actuators import plant_with_actuators
+from sktd._identification.prediction_error.refinement import RefinementResult
+from sktd._identification.search.search import SearchResult
 from sktd._identification.selection.noise_model import with_noise_model
-from sktd._identification.selection.plant import IdentificationProblem, SelectionResult
 from sktd._identification.selection.robust import despiked, true_error, with_huber_loss
+from sktd._identification.selection.sharp_delay import with_sharp_delay
+from sktd._identification.selection.stepwise import StepwiseSearch
+from sktd._identification.selection.structure import Candidate, IdentificationProblem
 from sktd._identification.selection.under_control import Loop, under_control
 
 
 @dataclass(frozen=True)
-class IdentificationResult(SelectionResult):
-    """The final fit and the way to it, its errors, the delays that fit as well, and any loop."""
+class IdentificationResult:
+    """The final fit and the way to it, its errors, the delays that fit as well, and any loop.
 
+    `problem` has the forms that were chosen in place of those that were automatic.
+    """
+
+    best: RefinementResult
+    problem: IdentificationProblem
+    searches: list[SearchResult]
+    selection: StepwiseSearch
     uncertainty: Uncertainty
     alternatives: Alternatives
     loop: Loop
 
 
-def _least_squares(record: Record, problem: IdentificationProblem) -> SelectionResult:
+def _least_squares(
+    record: Record, problem: IdentificationProblem
+) -> tuple[Candidate, StepwiseSearch]:
     """Under a load, a quiet and coarse sensor seems exact, and each of its steps a real one.
 
     Its readings are then spread over their steps, which gives the noise that they stand for.
     """
-    chosen = plant_with_actuators(record, problem)
-    fit, step = chosen.best.fit, record.resolution
-    if fit.objective.load is None or fit.variance >= step**2 / 12:
-        return chosen
-    dither = step * np.random.default_rng(0).uniform(-0.5, 0.5, len(record.y))
-    return plant_with_actuators(record.with_output(record.y + dither), problem)
+    chosen, step = (search := StepwiseSearch()).select(record, problem), record.resolution
+    if chosen.fit.objective.load and chosen.fit.variance < step**2 / 12:
+        dither = step * np.random.default_rng(0).uniform(-0.5, 0.5, len(record.y))
+        chosen = (search := StepwiseSearch()).select(record.with_output(record.y + dither), problem)
+    return chosen, search
 
 
 def identify(record: Record, problem: IdentificationProblem) -> IdentificationResult:
@@ -43,10 +54,10 @@ def identify(record: Record, problem: IdentificationProblem) -> IdentificationRe
     settings, channels = problem.settings, problem.channels
     outputs = despiked(record) if settings.loss == "huber" else [record]
     results = [_least_squares(each, problem) for each in outputs]
-    result = results[0]
     if len(results) > 1:
-        result = min(results, key=lambda r: np.abs(true_error(r.best, record.y)).mean())
-    best = result.best
+        results.sort(key=lambda each: np.abs(true_error(each[0].result, record.y)).mean())
+    result, search = results[0]
+    best = with_sharp_delay(result.result, settings)
     if settings.noise_order:
         settings.report("estimating the noise model")
         found = result.searches[0]
@@ -62,4 +73,6 @@ def identify(record: Record, problem: IdentificationProblem) -> IdentificationRe
     uncertainty = widened(uncertainty, best.fit, ties)
     if not loop.instrumental:
         uncertainty = profiled(uncertainty, best.fit, settings)
-    return IdentificationResult(best, result.searches, result.candidates, uncertainty, ties, loop)
+    return IdentificationResult(
+        best, result.problem, result.searches, search, uncertainty, ties, loop
+    )

@@ -1,11 +1,13 @@
 """How the search went, in the user's units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sktd._identification.identify import IdentificationResult
+from sktd._identification.selection.stepwise import Trial
 from sktd._rows.scaling import Units
 from sktd._typing import Array
 
@@ -21,6 +23,24 @@ class OrderTrial(NamedTuple):
     criterion: float
 
 
+class StructureTrial(NamedTuple):
+    """A row of `selection_table_`."""
+
+    step: str
+    input: int
+    n_poles: int
+    n_zeros: int
+    integrator: bool
+    actuator: str
+    start: str
+    disturbance: str
+    jumps: bool
+    delay: float
+    n_rows: int
+    criterion: float
+    taken: bool
+
+
 class PathStep(NamedTuple):
     """A row of `path_`."""
 
@@ -32,7 +52,7 @@ class PathStep(NamedTuple):
 
 @dataclass(frozen=True)
 class SearchReport:
-    """The filters, the delays and orders that were tried, and how the longest stage ended."""
+    """The filters, the delays and structures that were tried, and how the longest stage ended."""
 
     bandwidth: float
     cutoffs: Array
@@ -40,6 +60,7 @@ class SearchReport:
     orders: list[OrderTrial]
     n_iter: int
     converged: bool
+    structures: list[StructureTrial] = field(default_factory=list)
 
 
 def report_search(
@@ -51,23 +72,36 @@ def report_search(
         for index, found in zip(units.active, result.searches)
         for delay, position, j0 in (found.outcome.path if found.outcome else ())
     ]
-    orders = [
-        OrderTrial(
-            input=units.active[tried.input],
-            n_poles=tried.channel.n_poles,
-            n_zeros=tried.channel.n_zeros,
-            delay=tried.delay * units.step,
-            fit_percent=100 * (1 - np.sqrt(tried.variance)),
-            criterion=tried.criterion,
-        )
-        for tried in result.candidates
-    ]
+    structures: list[StructureTrial] = []
+    ladders: dict[int, list[OrderTrial]] = {}  # Each input's last comparison of orders.
+    for (step, k), group in groupby(result.selection.trials, lambda t: (t.step, t.index)):
+        trials, index = list(group), units.active[k]
+        rows = [_row(trial, index, units.step) for trial in trials]
+        structures += rows
+        if step == "orders":
+            fits = [100 * (1 - np.sqrt(trial.variance)) for trial in trials]
+            ladders[index] = [
+                OrderTrial(index, row.n_poles, row.n_zeros, row.delay, fit, row.criterion)
+                for row, fit in zip(rows, fits)
+            ]
+    orders = sorted(row for ladder in ladders.values() for row in ladder)
     stages: list[Any] = [result.best, *(each.outcome for each in result.searches if each.outcome)]
     n_iter = max(1, *(stage.n_iter for stage in stages))
-    return SearchReport(bandwidth, cutoffs, path, orders, n_iter, all(s.converged for s in stages))
+    converged = all(stage.converged for stage in stages)
+    return SearchReport(bandwidth, cutoffs, path, orders, n_iter, converged, structures)
+
+
+def _row(trial: Trial, index: int, step: float) -> StructureTrial:
+    forms, *others = trial.structure
+    *form, actuator = forms[trial.index]
+    figures = float(trial.delays[trial.index] * step), trial.n_rows, trial.criterion, trial.taken
+    cells: list[Any] = [trial.step, index, *form, actuator or "none", *others, *figures]
+    return StructureTrial(*cells)
 
 
 def record_array(rows: list[Any], row_type: type) -> np.recarray:
-    """Named tuples of numbers as one array, with a field for each of theirs."""
-    dtype = list(row_type.__annotations__.items())
+    """Named tuples as one array, with a field for each of theirs."""
+    dtype = [
+        (name, "U16" if kind is str else kind) for name, kind in row_type.__annotations__.items()
+    ]
     return np.array([tuple(row) for row in rows], dtype=dtype).view(np.recarray)

@@ -12,6 +12,7 @@ import numpy as np
 
 from sktd._diagnostic import Remedy, Setting
 from sktd._identification.prediction_error.actuator_model import KINDS
+from sktd._identification.selection.structure import Automatic
 from sktd._linear.arguments import (
     choice,
     duration,
@@ -64,6 +65,12 @@ def _is_on(name: str, value: Any) -> bool:
     return bool(value if value in (True, False) else whole_number(name, value, at_least=0))
 
 
+def _flag_or_auto(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f'{name} must be True or False, or "auto"; got {value!r}.')
+    return bool(value)
+
+
 def _column(name: str, value: Any) -> Any:
     """A position or a name, which `read_table` checks against X."""
     return value
@@ -78,7 +85,7 @@ class InputSpec:
 
     n_poles: int | None = _auto_or(_order, at_most=MAX_POLES)
     n_zeros: int | None = _auto_or(_order, at_most=MAX_POLES)
-    integrator: bool = _by(flag)
+    integrator: bool | None = _auto_or(_flag_or_auto)
     min_delay: float = _by(duration)
     max_delay: float | None = _none_or(duration, infinite=True)
     initial_delay: float | None = _none_or(duration)
@@ -90,8 +97,14 @@ class InputSpec:
     max_gain: float | None = _unless_named(None, _gain)
     min_time_constant: float | None = _unless_named(None, duration)
     max_time_constant: float | None = _unless_named(None, duration, positive=True, infinite=True)
-    actuator: str | None = _unless_named(None, choice, options=tuple(KINDS), other=" or None")
+    actuator: str | None = _unless_named(None, choice, options=(*KINDS, "auto"), other=" or None")
     flow_scales: FlowScales = _unless_named("delay", _flow_scales)
+
+    @property
+    def automatic(self) -> Automatic:
+        """What is left to the data."""
+        orders = self.n_poles is None, self.n_zeros is None
+        return Automatic(*orders, self.integrator is None, self.actuator == "auto")
 
     @property
     def gains(self) -> tuple[float, float]:
@@ -105,7 +118,7 @@ class InputSpec:
         return self.min_time_constant or 0.0, self.max_time_constant or np.inf
 
     def __post_init__(self) -> None:
-        n, m, integrator = self.n_poles, self.n_zeros, self.integrator
+        n, m, integrator = self.n_poles, self.n_zeros, bool(self.integrator)
         if n is not None and m is not None and m > n + integrator:
             raise ValueError(
                 f"n_zeros={m} must not be greater than n_poles={n}"
@@ -121,6 +134,11 @@ class InputSpec:
             raise ValueError(
                 f"min_gain and max_gain fix the gain at {self.gains[0]:g}, which leaves nothing "
                 "to fit. Widen them, or drop the input."
+            )
+        if self.integrator is None and not set(np.abs(self.gains)) <= {0, np.inf}:
+            raise ValueError(
+                'With integrator="auto", min_gain and max_gain might bound a gain or a slope. Set '
+                "integrator to True or False, or bound only the sign, with 0."
             )
         low, high, start = self.min_delay, self.max_delay, self.initial_delay
         if high is not None and low > high:
@@ -194,7 +212,7 @@ class Parameters:
                 "do nothing. Drop the column, or let an input follow it."
             )
         for name in "integrator", "unstable":
-            if any(getattr(spec, name) for spec in scaled):
+            if any(getattr(spec, name) is not False for spec in scaled):
                 raise ValueError(
                     f"flow_scales='all' is for lags that the flow washes out, and {name}=True for "
                     "a pole that nothing does. Use flow_scales='delay' for that input."

@@ -9,6 +9,7 @@ import numpy as np
 from sktd._identification.data.record import Record, Settings
 from sktd._identification.selection.noise_model import is_evenly_sampled
 from sktd._identification.selection.robust import without_sentinels
+from sktd._identification.selection.structure import Form, Structure
 from sktd._rows.columns import Table
 from sktd._rows.flow import check_flow, with_earlier_flows
 from sktd._rows.parameters import InputSpec, Parameters
@@ -37,6 +38,19 @@ class Prepared:
     record: Record
     units: Units
     settings: Settings
+
+    def with_structure(self, structure: Structure) -> "Prepared":
+        """The same with the integrators and actuators that were chosen in place of "auto"."""
+        forms, specs = dict(zip(self.units.active, structure.forms)), []
+        for index, spec in enumerate(self.specs):
+            form = forms.get(index, Form(0, 0, bool(spec.integrator), None))
+            actuator = form.actuator if spec.automatic.actuator else spec.actuator
+            specs.append(replace(spec, integrator=form.integrator, actuator=actuator))
+        drifts = any(form.integrator for form in structure.forms)
+        record = (
+            self.record if drifts == self.record.drifts else replace(self.record, drifts=drifts)
+        )
+        return replace(self, specs=specs, record=record)
 
 
 def prepare(parameters: Parameters, table: Table, y: Array) -> Prepared:

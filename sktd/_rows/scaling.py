@@ -111,7 +111,7 @@ def scaled_record(
 
 def scaled_bounds(spec: InputSpec, units: Units, k: int) -> Bounds:
     """The bounds on the gain and the poles of the record's input `k`."""
-    scale = units.u_scales[k] / units.y_scale * units.step**spec.integrator
+    scale = units.u_scales[k] / units.y_scale * units.step ** bool(spec.integrator)
     short, long = spec.time_constants
     inside = 1 + _INSIDE * (long > (1 + 3 * _INSIDE) * short)
     rates = units.step / long * inside, units.step / short / inside if short else np.inf
@@ -119,7 +119,7 @@ def scaled_bounds(spec: InputSpec, units: Units, k: int) -> Bounds:
 
 
 def scaled_channel(spec: InputSpec, record: Record, units: Units, k: int) -> Channel:
-    """The question about the record's input `k`. An order that is "auto" starts low."""
+    """The question about the record's input `k`. What is "auto" starts as in a usual plant."""
     step, flow = units.step, spec.flow_scales if units.flow else None
     record = record.only(k).on_flow_clock() if flow else record
     longest = max(segment.t[-1] for segment in record.segments)
@@ -137,7 +137,8 @@ def scaled_channel(spec: InputSpec, record: Record, units: Units, k: int) -> Cha
         high = max(_DEFAULT_DELAY_SHARE * record.duration, min(2 * least, (least + longest) / 2))
     else:
         high = min(spec.max_delay / step, longest)
-    n_zeros = spec.n_zeros or 0
-    n_poles = min(max(2, n_zeros + 1), MAX_POLES) if spec.n_poles is None else spec.n_poles
-    form = spec.unstable, scaled_bounds(spec, units, k), flow, spec.actuator
-    return Channel(n_poles, n_zeros, spec.integrator, low, high, start, *form)
+    n_zeros, integrator = spec.n_zeros or 0, bool(spec.integrator)
+    n_poles = min(n_zeros + 2 - integrator, MAX_POLES) if spec.n_poles is None else spec.n_poles
+    actuator = None if spec.automatic.actuator else spec.actuator
+    form = spec.unstable, scaled_bounds(spec, units, k), flow, actuator
+    return Channel(n_poles, n_zeros, integrator, low, high, start, *form)

@@ -1,8 +1,9 @@
 """Score tests: would a richer model fit better? They ask the residual, and need no refit.
 
-They are lenient, since all that they decide is which rivals are worth fitting.
+They are lenient, since all that they decide is which extensions are worth fitting.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -32,6 +33,7 @@ class Scores:
 
     def __init__(self, fit: Fit) -> None:
         self.fit, self._noise = fit, None
+        self._answers: dict[tuple[object, int], object] = {}
         if not assess(fit).noise_spectrum.is_white:
             parts = fit.objective.split(fit.residual)
             self._noise = Autoregression.select(parts, np.log(len(fit.residual)))
@@ -42,6 +44,12 @@ class Scores:
         self._residual = self._new(np.clip(residual, -limit, limit))
         self._residual /= np.sqrt(np.mean(self._residual**2)) + 1e-300
         self._responses = self._white(fit.responses())
+
+    def answer(self, test: Callable[["Scores", int], object], index: int) -> object:
+        """The outcome of a test for one input, which several extensions may ask for."""
+        if (test, index) not in self._answers:
+            self._answers[test, index] = test(self, index)
+        return self._answers[test, index]
 
     def _white(self, rows: Array) -> Array:
         return self.fit.objective.filtered(self._noise, rows) if self._noise else rows
@@ -89,9 +97,13 @@ class Scores:
         at = self.fit.objective.layout.delays[index]
         return self.fit.delays[index] < 1 or self._echoes(index)[0] or not self._jacobian[at].any()
 
+    def echoes(self, index: int) -> bool:
+        """Whether the output may answer the input a second time."""
+        return self._echoes(index)[1]
+
     def lacks_dynamics(self, index: int) -> bool:
         """Whether more poles or zeros may help: the response through other lags, or echoed."""
-        return self._shows(self._transients(index), index) or self._echoes(index)[1]
+        return self._shows(self._transients(index), index) or self.echoes(index)
 
     def is_nonlinear(self, index: int) -> bool:
         """Whether the response may depend on the input's level, direction, or size of move."""

@@ -1,1 +1,1 @@
-"""Choosing between models of the same rows: the orders, the start, the noise and the loss."""
+"""Choosing between models of the same rows: start at `stepwise`."""

@@ -1,18 +1,49 @@
-"""A plant that changes once: the record is cut there, and each side has its own model."""
+"""A second model for one input: from some row on, or throughout as an echo."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from sktd._identification.data.record import Settings
+from sktd._identification.inference.misfit import is_misfit
+from sktd._identification.inference.scores import Scores
 from sktd._identification.prediction_error.objective import Kind, Objective
 from sktd._identification.prediction_error.output_error import Fit, evaluate
 from sktd._identification.prediction_error.refinement import Guess, refine
 from sktd._identification.search.backfitting import guesses_for
+from sktd._identification.selection.acceptance import CLEARLY
 from sktd._identification.selection.criterion import criterion
+from sktd._identification.selection.extensions.base import Extension, bases, scores
+from sktd._identification.selection.structure import Candidate
+from sktd._linear.polynomials import total_lag
 
 _FEWEST_ROWS = 30  # On each side: a search needs as many.
 _TRIED = 7  # Rows at each zoom on the time of the change.
+
+
+class Change(Extension):
+    """The `place` of a proposal is the row of its change, and 0 for an echo."""
+
+    name = "change"
+
+    def is_indicated(self, best: Candidate) -> bool:
+        return self.shows(best, Scores.change, Scores.echoes)
+
+    def propose(self, best: Candidate) -> Iterator[Candidate]:
+        fit, index, settings = best.fit, self.index, best.settings.rough()
+        if is_misfit(fit):  # Two halves take up any misfit.
+            return
+        row = scores(best).change(index) or len(fit.error) // 2
+        for base in bases(best):
+            found = _with_change(base, index, len(best.logged.y) - len(fit.error) + row, settings)
+            if found is None:
+                continue
+            yield best.with_fit(found[0], margin=CLEARLY, place=found[1])
+            echo = _with_echo(base, index, (found[0].dens, found[0].delays), settings)
+            lags = [total_lag(echo.dens[k]) for k in (index, -1)]
+            if abs(echo.delays[index] - echo.delays[-1]) > max(*lags, 1):
+                yield best.with_fit(echo, margin=CLEARLY)
 
 
 def _cut(objective: Objective, row: int, index: int | None = None) -> Objective:
@@ -32,7 +63,7 @@ def _cut(objective: Objective, row: int, index: int | None = None) -> Objective:
     return replace(objective, record=record, channels=channels, baseline=baseline, actuators=())
 
 
-def with_change(fit: Fit, index: int, row: int, settings: Settings) -> tuple[Fit, int] | None:
+def _with_change(fit: Fit, index: int, row: int, settings: Settings) -> tuple[Fit, int] | None:
     """The best fit with a change of one input's model, and its row, from a first guess of that.
 
     There is none if a step in the output's level at that row explains as much.
@@ -58,7 +89,7 @@ def with_change(fit: Fit, index: int, row: int, settings: Settings) -> tuple[Fit
     return (best, row) if criterion(best) < criterion(same) else None
 
 
-def with_echo(fit: Fit, index: int, guess: Guess, settings: Settings) -> Fit:
+def _with_echo(fit: Fit, index: int, guess: Guess, settings: Settings) -> Fit:
     """The best fit in which the two models of a change both act throughout."""
     objective = fit.objective
     again = [(s.inputs[index], s.levels[index]) for s in objective.record.segments]

@@ -1,16 +1,19 @@
-"""Diagnostics that a rival model raises by fitting the same rows clearly better."""
+"""Diagnostics that an alternative model raises by fitting the same rows clearly better."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from sktd._diagnostic import Diagnostic
+from sktd._diagnostic import Diagnostic, Setting
 from sktd._diagnostics.review import Review
 from sktd._identification.data.record import Record
 from sktd._identification.inference import readings
+from sktd._identification.inference.misfit import is_misfit
 from sktd._identification.inference.uncertainty import assess
-from sktd._identification.selection.rivals import Rival, Rivals, broken_bound
-from sktd._linear.actuators import Curve
+from sktd._identification.selection.alternatives import Alternative, best_alternative
+from sktd._identification.selection.extensions.mended_input import MendedInput
+from sktd._identification.selection.extensions.unbounded import broken_bounds
+from sktd._identification.selection.structure import Candidate
 from sktd._linear.held_input import HeldInput
 from sktd._linear.polynomials import total_lag
 from sktd._results.actuators import actuator_lines, unscaled_actuator
@@ -21,42 +24,40 @@ from sktd._typing import Array
 _WILD_SIGMAS = 6  # Of an input's own scatter about its running median.
 _AT_ONCE = 1.5  # In steps: a delay or a lead that reaches no further than the next row.
 _MOST_WILD = 0.02  # Of the samples. More short moves are how the input is driven.
+_UNBOUNDED: dict[str, Setting] = {"min_delay": 0, "real_poles": False}  # The others are None.
 
 
 def better_model(review: Review) -> Diagnostic | None:
     """The likeliest fault of an input's log, or else of the model."""
     if review.is_sound:
         return None
-    mends = [mend for k in range(len(review.units.active)) for mend in _mends(review, k)]
-    rivals = Rivals(review.fit, review.data.record, review.problem)
-    rival = rivals.winner([(k, record) for k, record, _ in mends])
-    if rival is None:
+    result, inputs = review.result, range(len(review.units.active))
+    mends = [mend for k in inputs for mend in _mends(review, k)]
+    best = Candidate(result.best, result.problem, review.data.record, result.searches)
+    mended = [MendedInput(k, record=record) for k, record, _ in mends]
+    found = best_alternative(result.selection, best, mended)
+    if found is None:
         return None
-    if rival.kind == "input":
-        return mends[rival.mend][2]
-    name = review.name(review.units.active[rival.index])
-    if _is_the_controller(review, rival):
-        return _swapped(review, rival, name) if review.fit.delays[rival.index] < _AT_ONCE else None
-    words = {
-        "bounds": _bounds,
-        "orders": _orders,
-        "lead": _lead,
-        "actuator": _actuator,
-        "change": _change,
-        "echo": _echo,
-    }
-    return words[rival.kind](review, rival, name)
+    for extension, (_, _, diagnostic) in zip(mended, mends):
+        if found.extension is extension:
+            return diagnostic
+    name = review.name(_input(review, found))
+    if _is_the_controller(review, found):
+        return _swapped(review, found, name) if review.fit.delays[found.index] < _AT_ONCE else None
+    return _WORDS[found.extension.name](review, found, name)
 
 
 def unexplained_response(review: Review, index: int) -> Diagnostic | None:
-    """The residual follows an input, although no rival has found out why."""
-    score = review.quality.input_scores.get(index, 0.0)
-    if not score >= MISSED_SIGMAS or review.is_exact:
+    """The residual follows an input, although no alternative has found out why."""
+    score, wald = review.quality.input_scores.get(index, 0.0), review.result.uncertainty.wald
+    strongest = review.channel(index) == wald.argmax()
+    if review.is_exact or not (score >= MISSED_SIGMAS or (strongest and is_misfit(review.fit))):
         return None
     return review.diagnostic(
         "missed_dynamics",
-        f"The model misses some response to {review.name(index)}: the residual follows it by "
-        f'{score:.1f} sigma. Try n_poles="auto" with n_zeros="auto", and widen any bounds.',
+        f"The model misses some response to {review.name(index)}: its error moves when that input "
+        'does. The plant may not be linear. Try n_poles="auto" with n_zeros="auto", and widen any '
+        "bounds.",
         index,
     )
 
@@ -121,107 +122,129 @@ def _interpolated_input(review: Review, index: int, corners: Array) -> Diagnosti
     )
 
 
-def _input(review: Review, rival: Rival) -> int:
-    return review.units.active[rival.index]
+def _input(review: Review, found: Alternative) -> int:
+    return review.units.active[found.index]
 
 
-def _gain(review: Review, rival: Rival, k: int) -> float:
-    """The gain of one of the rival's models for its input, in the user's units."""
-    fit, units = rival.fit, review.units
-    scale = units.y_scale / units.u_scales[rival.index]
-    scale /= units.step ** fit.objective.channels[rival.index].integrator
+def _gain(review: Review, found: Alternative, k: int) -> float:
+    """The gain of one of the alternative's models for its input, in the user's units."""
+    fit, units = found.fit, review.units
+    scale = units.y_scale / units.u_scales[found.index]
+    scale /= units.step ** fit.objective.channels[found.index].integrator
     return float(fit.nums[k][-1] / fit.dens[k][-1] * scale)
 
 
-def _bounds(review: Review, rival: Rival, name: str) -> Diagnostic:
-    k = rival.index
-    bound = broken_bound(review.fit.objective.channels[k], rival.fit, k)
+def _advice(
+    found: Alternative, remedy: dict[str, Setting]
+) -> tuple[str, dict[str, Setting] | None]:
+    """What to pass, in words and as data. Nothing is promised that a refit has not given."""
+    options = " and ".join(f"{key}={value!r}".replace("'", '"') for key, value in remedy.items())
+    if found.reached:
+        return f"Pass {options}.", remedy
+    return f"A fit with {options} alone does not find it: also bound the delay near that.", None
+
+
+def _bounds(review: Review, found: Alternative, name: str) -> Diagnostic:
+    k, step = found.index, review.units.step
+    broken = broken_bounds(review.problem.channels[k], found.fit, k)
+    bound = " and ".join(broken) or "a bound"
+    remedy = {key: _UNBOUNDED.get(key) for key in broken}
+    if "max_delay" in remedy:
+        remedy["max_delay"] = found.candidate.problem.channels[k].max_delay * step
     return review.diagnostic(
         "tight_bounds",
         f"For {name}, {bound} rules out a model that fits clearly better, with a delay of "
-        f"{rival.fit.delays[k] * review.units.step:.4g} and a gain of "
-        f"{_gain(review, rival, k):.3g}. Widen or drop {bound}, unless you are sure of it.",
-        _input(review, rival),
+        f"{found.fit.delays[k] * step:.4g} and a gain of {_gain(review, found, k):.3g}. Widen or "
+        f"drop {bound}, unless you are sure of it.",
+        _input(review, found),
+        remedy=remedy if found.reached else None,
     )
 
 
-def _orders(review: Review, rival: Rival, name: str) -> Diagnostic:
-    own, found = (fit.objective.channels[rival.index] for fit in (review.fit, rival.fit))
-    pairs = [("n_poles", own.n_poles, found.n_poles), ("n_zeros", own.n_zeros, found.n_zeros)]
-    remedy = {key: new for key, old, new in pairs if new != old}
-    options = " and ".join(f"{key}={new}" for key, new in remedy.items())
-    num = rival.fit.nums[rival.index]
+def _orders(review: Review, found: Alternative, name: str) -> Diagnostic:
+    old, new = (fit.objective.channels[found.index] for fit in (review.fit, found.fit))
+    keys = [key for key in ("n_poles", "n_zeros") if getattr(new, key) != getattr(old, key)]
+    advice, remedy = _advice(found, {key: getattr(new, key) for key in keys})
+    num = found.fit.nums[found.index]
     inverse = ", which first goes the wrong way" * bool(num[0] * num[-1] < 0 and len(num) == 2)
-    delays = [fit.delays[rival.index] * review.units.step for fit in (rival.fit, review.fit)]
+    delays = [fit.delays[found.index] * review.units.step for fit in (found.fit, review.fit)]
     return review.diagnostic(
         "missed_dynamics",
         f"The model misses some response to {name}{inverse}. A richer one fits clearly better, "
-        f"with a delay of {delays[0]:.4g} against {delays[1]:.4g}. Pass {options}.",
-        _input(review, rival),
+        f"with a delay of {delays[0]:.4g} against {delays[1]:.4g}. {advice}",
+        _input(review, found),
         remedy=remedy,
     )
 
 
-def _lead(review: Review, rival: Rival, name: str) -> Diagnostic:
-    lead = rival.lead * review.units.step
+def _lead(review: Review, found: Alternative, name: str) -> Diagnostic:
+    lead = found.candidate.place * review.units.step
     return review.diagnostic(
         "negative_delay",
         f"The output moves before {name} does: a delay of {-lead:.4g} fits clearly better. Its "
         f"clock is ahead by that and the true delay, or input and output are swapped. Correct the "
         f"clock: y's times must become later by more than {lead:.4g}.",
-        _input(review, rival),
+        _input(review, found),
     )
 
 
-def _is_the_controller(review: Review, rival: Rival) -> bool:
-    """Whether, in a loop, the rival wins by letting the output answer its own row's input."""
-    k, fit = rival.index, rival.fit
-    jumps = rival.kind == "orders" and fit.objective.channels[k].is_direct and fit.delays[k] < 0.5
-    return review.result.loop.feedback[k] and (jumps or 0 < rival.lead < _AT_ONCE)
+def _is_the_controller(review: Review, found: Alternative) -> bool:
+    """Whether, in a loop, the alternative wins by letting the output answer its own row's input."""
+    k, fit = found.index, found.fit
+    jumps = (
+        found.extension.name == "higher orders"
+        and fit.objective.channels[k].is_direct
+        and fit.delays[k] < 0.5
+    )
+    return review.result.loop.feedback[k] and (
+        jumps or (found.extension.name == "lead" and found.candidate.place < _AT_ONCE)
+    )
 
 
-def _swapped(review: Review, rival: Rival, name: str) -> Diagnostic:
+def _swapped(review: Review, found: Alternative, name: str) -> Diagnostic:
     return review.diagnostic(
         "negative_delay",
         f"The output moves with {name} at once, as a controller's output does with its "
         "measurement. If the plant can answer within a row, log it faster. If not, the two are "
         "probably swapped: give the controller's output as the input, and the measurement as y.",
-        _input(review, rival),
+        _input(review, found),
     )
 
 
-def _actuator(review: Review, rival: Rival, name: str) -> Diagnostic:
-    found = unscaled_actuator(rival.fit, assess(rival.fit), review.units, rival.index)
-    lines = actuator_lines(found, review.quality.time_unit)
+def _actuator(review: Review, found: Alternative, name: str) -> Diagnostic:
+    actuator = unscaled_actuator(found.fit, assess(found.fit), review.units, found.index)
+    lines = actuator_lines(actuator, review.quality.time_unit)
     known = [line for line in lines if not {"reached", "(undetermined)"} & set(line[1].split())]
     size = "; ".join(map(" ".join, known or lines))
-    what = "a curve" if isinstance(found, Curve) else "an actuator"
+    advice, remedy = _advice(found, {"actuator": actuator.kind})
     return review.diagnostic(
         "nonlinear",
-        f"The response to {name} is not linear: {what} before the plant fits clearly better "
-        f'({size}). That biases the gain and the delay. Pass actuator="{found.kind}".',
-        _input(review, rival),
-        remedy={"actuator": found.kind},
+        f"The response to {name} is not linear: an actuator before the plant fits clearly better "
+        f"({size}). That biases the gain and the delay. {advice}",
+        _input(review, found),
+        remedy=remedy,
     )
 
 
-def _echo(review: Review, rival: Rival, name: str) -> Diagnostic:
-    first, second = np.sort(rival.fit.delays[[rival.index, -1]]) * review.units.step
+def _echo(review: Review, found: Alternative, name: str) -> Diagnostic:
+    first, second = np.sort(found.fit.delays[[found.index, -1]]) * review.units.step
     return review.diagnostic(
         "missed_dynamics",
         f"The output answers {name} twice, after {first:.4g} and after {second:.4g}, as through a "
         "bypass or a recycle. Another delay fits as well or in part, and both together fit clearly "
         "better. Give that input as two columns, with bounds that keep their delays apart.",
-        _input(review, rival),
+        _input(review, found),
     )
 
 
-def _change(review: Review, rival: Rival, name: str) -> Diagnostic:
-    fit, units, row = rival.fit, review.units, rival.row
+def _change(review: Review, found: Alternative, name: str) -> Diagnostic:
+    fit, units, row = found.fit, review.units, int(found.candidate.place)
+    if not row:
+        return _echo(review, found, name)
     place = some_rows(review.table, review.rows[[row]])
-    gains = [_gain(review, rival, k) for k in (rival.index, -1)]
-    delays = fit.delays[[rival.index, -1]] * units.step
-    before, after = (total_lag(fit.dens[k]) * units.step for k in (rival.index, -1))
+    gains = [_gain(review, found, k) for k in (found.index, -1)]
+    delays = fit.delays[[found.index, -1]] * units.step
+    before, after = (total_lag(fit.dens[k]) * units.step for k in (found.index, -1))
     return review.diagnostic(
         "changing",
         f"The plant from {name} changes near {place}: its "
@@ -230,6 +253,15 @@ def _change(review: Review, rival: Rival, name: str) -> Diagnostic:
         "Fit the rows before and after separately, or follow it with DelayTracker."
         + " If a measured flow sets the delay, pass flow_column."
         * (not units.flow),
-        _input(review, rival),
+        _input(review, found),
         place,
     )
+
+
+_WORDS = {
+    "bounds": _bounds,
+    "higher orders": _orders,
+    "lead": _lead,
+    "actuator": _actuator,
+    "change": _change,
+}

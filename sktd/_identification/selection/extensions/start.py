@@ -1,7 +1,7 @@
-"""How the segments start, and at what level: the candidates, which compete by the criterion.
+"""How the segments start, and at what level.
 
 A segment starts at rest, in an unknown state, or after an unknown input. In the last case the rows
-before the delay has passed, its head, are left out. Any of these may go with a level, or a level
+before the delay has passed, its burn-in, are left out. Any of these may go with a level, or a level
 and a slope, for each segment.
 """
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from sktd._identification.data.normal_equations import inverse, solve
 from sktd._identification.data.record import Settings
+from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.objective import Kind, Objective
 from sktd._identification.prediction_error.once import once_per_fit
@@ -24,8 +25,10 @@ from sktd._identification.prediction_error.refinement import (
 )
 from sktd._identification.prediction_error.response import Response
 from sktd._identification.search.backfitting import locate
+from sktd._identification.selection.acceptance import may_hide_more
 from sktd._identification.selection.criterion import PENALTY, criterion
-from sktd._identification.selection.soundness import stands
+from sktd._identification.selection.extensions.base import Extension
+from sktd._identification.selection.structure import Candidate, IdentificationProblem
 from sktd._linear.filtering import impulse_responses
 from sktd._linear.held_input import HeldInput
 from sktd._linear.polynomials import roots
@@ -33,61 +36,74 @@ from sktd._linear.transport import plant_time
 from sktd._typing import Array
 
 _BASELINES: tuple[Kind, ...] = ("offset", "trend")
-_MOST_COLOUR = 30  # Times the variance. More may be the very transient that is being looked for.
-_ROWS_PER_PARAMETER = 5  # That must remain after the head.
-_FEWEST_EARLY = 20  # Rows of a head. Fewer cannot tell a level from a transient.
+_MOST_NOISE = 30  # Times the variance. More may be the very transient that is being looked for.
+_ROWS_PER_PARAMETER = 5  # That must remain after the burn-in.
+_FEWEST_EARLY = 20  # Rows of a burn-in. Fewer cannot tell a level from a transient.
 _LEAST_KEPT = 1 / 3  # Of the rows: a delay that leaves fewer was not seen in the record.
 
 
-def with_best_start(
-    best: RefinementResult, guesses: list[Guess], settings: Settings
-) -> RefinementResult:
-    """From the simplest start and baseline that the settings allow to those the data support."""
-    fit, rough, chosen = best.fit, settings.rough(), best
-    guesses = _distinct([*guesses, best.guess])
-    coarse = fit.objective.record.resolution and fit.is_exact  # Any freedom would fit its steps.
-    if coarse or not fit.objective.is_ample or not _has_room(fit, settings):
-        return best
-    for baseline in _baselines(fit.objective, settings):
-        if chosen is not best and assess(chosen.fit).noise_spectrum.is_white:
-            break
-        simplest = replace(fit.objective, baseline=baseline)
-        for other in _starts(
-            simplest, fit, guesses if chosen is best else [chosen.guess, *guesses], rough
-        ):
-            if criterion(other.fit) < criterion(chosen.fit) and not stands(fit, other.fit):
-                chosen = other
-    if chosen is best:
-        return best
-    return best_of(chosen.fit.objective, _distinct([chosen.guess, *guesses]), settings)
+class Start(Extension):
+    """Each freer start under each baseline that the options allow."""
+
+    name = "start"
+
+    def is_allowed(self, problem: IdentificationProblem) -> bool:
+        return True
+
+    def is_indicated(self, best: Candidate) -> bool:
+        fit, objective = best.fit, best.fit.objective
+        coarse = objective.record.resolution and fit.is_exact  # Any freedom would fit its steps.
+        settled = coarse or objective.burn_in or not objective.is_ample
+        return not settled and _could_repay(fit, best.settings)
+
+    def propose(self, best: Candidate) -> Iterator[Candidate]:
+        fit, settings = best.fit, best.settings.rough()
+        guesses = _distinct([*best.guesses, best.result.guess])
+        for baseline in _baselines(fit.objective, settings):
+            white = False
+            for other in _starts(replace(fit.objective, baseline=baseline), fit, guesses, settings):
+                yield best.with_fit(other)
+                if criterion(other.fit) < criterion(fit):
+                    guesses = _distinct([other.guess, *guesses])
+                    white |= assess(other.fit).noise_spectrum.is_white
+            if white:
+                return
+
+    def finish(self, winner: Candidate) -> Candidate:
+        guesses = _distinct([winner.result.guess, *winner.guesses])
+        return winner.with_fit(best_of(winner.fit.objective, guesses, winner.settings))
 
 
-def plainly_moving(
-    objective: Objective, guess: Guess, settings: Settings
-) -> RefinementResult | None:
-    """For a record whose head is amiss: the fit without it, if that leaves nothing but noise.
+@once_per_fit
+def freest(best: Candidate) -> Fit | None:
+    """If the error may hide the plant: the best rough fit with every freedom of start and level.
 
-    No other candidate could then win, and fitting them all would take longer than the search.
+    It shows whether a load is needed, and its minima join the guesses.
     """
-    if settings.initial_state == "rest" or not objective.is_ample:
+    if not best.fit.objective.is_ample or not may_hide_more(best.fit):
         return None
-    best = _after_burn_in(objective, guess, settings)
-    return best if best and assess(best.fit).noise_spectrum.is_white else None
+    fits = [freest_from(best, best.result.guess)]
+    if may_hide_more(fits[0]) and best.settings.initial_state != "rest":
+        later = (
+            [] if any(has_feedback(fits[0])) else _searched_later(best.fit.objective, best.settings)
+        )
+        fits += [freest_from(best, guess) for guess in _distinct(later)]
+    free = min(fits, key=criterion)
+    best.guesses.insert(0, (free.dens, free.delays))
+    return free
 
 
-def freest(plain: Fit, guesses: list[Guess], settings: Settings, known: Fit | None = None) -> Fit:
-    """The best rough fit with every freedom of start and baseline that the settings allow."""
-    objective = replace(plain.objective, baseline=_baselines(plain.objective, settings)[-1])
-    rough, found = settings.rough(), [known] if known else []
-    for guess in _distinct(guesses):
-        free = None if settings.initial_state == "rest" else _after_burn_in(objective, guess, rough)
-        found.append((free or refine(objective, guess, rough)).fit)
-    return min(found, key=criterion)
+def freest_from(best: Candidate, guess: Guess) -> Fit:
+    """The same from one guess."""
+    settings, objective = best.settings.rough(), best.fit.objective
+    objective = replace(objective, baseline=_baselines(objective, settings)[-1])
+    free = None if settings.initial_state == "rest" else after_burn_in(objective, guess, settings)
+    return (free or refine(objective, guess, settings)).fit
 
 
 @once_per_fit
 def has_another_level(fit: Fit) -> bool:
-    """A score test for a step of the input on the first row, or another level in the head."""
+    """A score test for a step of the input on the first row, or another level in the burn-in."""
     objective = fit.objective
     early = ~objective.past(_burn_in(fit))[objective.counted]
     if not _FEWEST_EARLY <= early.sum() <= len(early) / 2:
@@ -104,7 +120,7 @@ def has_another_level(fit: Fit) -> bool:
     return bool(((new @ fit.residual) ** 2 > SIGNIFICANT * noise * np.sum(new**2, axis=1)).any())
 
 
-def _has_room(fit: Fit, settings: Settings) -> bool:
+def _could_repay(fit: Fit, settings: Settings) -> bool:
     """Whether any candidate could repay a parameter: a look that is cheaper than fitting them."""
     objective, noise_spectrum = fit.objective, assess(fit).noise_spectrum
     penalty = PENALTY * np.log(len(fit.error))
@@ -121,7 +137,7 @@ def _has_room(fit: Fit, settings: Settings) -> bool:
     if freer.n_nuisances == objective.n_nuisances or fit.variance <= LEAST_VARIANCE:
         return False
     gain, change = _first_step(fit, freer)
-    return bool(gain > penalty * min(noise_spectrum.along(change), _MOST_COLOUR * fit.variance))
+    return bool(gain > penalty * min(noise_spectrum.along(change), _MOST_NOISE * fit.variance))
 
 
 def _first_step(fit: Fit, freer: Objective) -> tuple[float, Array]:
@@ -168,7 +184,7 @@ def _starts(
         guesses = [*guesses, free.guess]
     if settings.initial_state != "rest":
         for guess in _distinct(guesses):
-            if needs_burn_in := _after_burn_in(objective, guess, settings):
+            if needs_burn_in := after_burn_in(objective, guess, settings):
                 yield needs_burn_in
 
 
@@ -205,10 +221,10 @@ def _leaves_enough(objective: Objective, burn_in: float) -> bool:
     return kept >= max(_ROWS_PER_PARAMETER * size, _LEAST_KEPT * len(objective.record.y))
 
 
-def _after_burn_in(
+def after_burn_in(
     objective: Objective, guess: Guess, settings: Settings
 ) -> RefinementResult | None:
-    """Refine without the head, and again if the delay has moved it."""
+    """Refine after the burn-in, and again if the delay has moved it."""
     burn_in = min(_past(guess[1].max()), objective.record.duration / 2)
     for _ in range(4):
         if not _leaves_enough(objective, burn_in):
@@ -222,8 +238,8 @@ def _after_burn_in(
     return None
 
 
-def searched_later(objective: Objective, settings: Settings) -> list[Guess]:
-    """Seeds that the head cannot have misled: from the second half, and from all but a sixth."""
+def _searched_later(objective: Objective, settings: Settings) -> list[Guess]:
+    """Guesses that the first rows cannot mislead: from the last half, and the last five sixths."""
     longest = max(channel.max_delay for channel in objective.channels)
     middle, guesses = np.median(np.concatenate(objective.times)), []
     for burn_in in sorted({min(longest, middle), min(longest, middle / 3)}):

@@ -1,0 +1,68 @@
+"""A model's own error, as against a load: it moves only when an input does.
+
+It is found by regressing the output error on each delayed input through lags of every speed, and on
+the square of the response through the same, which stands for radiation and the like.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sktd._identification.data.excerpt import LONG
+from sktd._identification.data.normal_equations import orthonormalizer
+from sktd._identification.inference.uncertainty import assess
+from sktd._identification.prediction_error.once import once_per_fit
+from sktd._identification.prediction_error.output_error import Fit, contributions
+from sktd._identification.prediction_error.response import Response
+from sktd._typing import Array
+
+_SLOW = 4  # An error whose spectrum varies by a smaller factor holds no load to speak of.
+_N_LAGS = 6  # From a few rows to the record's length.
+_LARGEST = 0.03  # Of the output's variance. After one step, any smooth error follows the input.
+_FOLLOWS = 0.9  # Of the slow part of the error.
+
+
+def is_slow(fit: Fit) -> bool:
+    """Whether the residual has far more power at some frequencies than at others."""
+    spectrum = assess(fit).noise_spectrum
+    if spectrum.is_white or fit.is_exact:
+        return False
+    power = spectrum.spectrum(np.append(0.0, np.geomspace(1e-3, np.pi, 30)))
+    return bool(power.max() > _SLOW * power.min())
+
+
+def is_misfit(fit: Fit) -> bool:
+    """Whether a close fit leaves a slow error, nearly all of which follows the inputs."""
+    if not fit.objective.is_plain or fit.variance > _LARGEST or len(fit.error) > LONG:
+        return False
+    white = np.mean(np.diff(fit.error) ** 2) / 2
+    return is_slow(fit) and bool(
+        fit.variance - _regression(fit)[0] > _FOLLOWS * (fit.variance - white)
+    )
+
+
+def left_by_inputs(fit: Fit) -> float:
+    """The variance that is left of the error, raised by Schwarz's penalty for the regressors."""
+    variance, size = _regression(fit)
+    return float(variance * len(fit.error) ** (size / len(fit.error)))
+
+
+@once_per_fit
+def _regression(fit: Fit) -> tuple[float, int]:
+    objective, record = fit.objective, fit.objective.record
+    squares = record.split(contributions(fit).sum(axis=0) ** 2)
+    heat = [
+        replace(s, inputs=(s.held(own - own[0], "foh"),), levels=np.zeros(1))
+        for s, own in zip(record.segments, squares)
+    ]
+    sources = [(c, fit.delays[k], record.segments, k) for k, c in enumerate(objective.channels)]
+    sources.append((replace(objective.channels[0], flow=None), 0.0, tuple(heat), 0))
+    rows: list[Array] = []
+    for channel, delay, segments, k in sources:
+        for rate in np.geomspace(1 / record.duration, 0.3, _N_LAGS):
+            lag = Response(replace(channel, integrator=False), np.array([1.0, rate]), delay)
+            rows.append(np.concatenate([lag.output(np.array([rate]), s, k) for s in segments]))
+    basis = np.vstack([np.array(rows)[:, objective.counted], fit.jacobian])
+    basis -= basis.mean(axis=1, keepdims=True)
+    explained = np.sum((orthonormalizer(basis) @ (basis @ fit.error)) ** 2)
+    return float(max(fit.cost - explained, 0.0) / len(fit.error)), len(rows)

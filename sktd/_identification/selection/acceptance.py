@@ -1,0 +1,86 @@
+"""The one rule by which a model replaces another: it is likelier, and it is sound.
+
+No real plant is of low order, and a free start, a trend or a load will all take up that misfit,
+at the plant's expense. What is really there, and no fault of the model, can be told by this: it
+does not just follow the input, and once it is allowed for, the plant is seen more clearly.
+"""
+
+import numpy as np
+
+from sktd._identification.inference.loop import has_feedback
+from sktd._identification.inference.misfit import is_misfit, is_slow, left_by_inputs
+from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
+from sktd._identification.prediction_error.output_error import Fit
+from sktd._identification.selection.criterion import criterion
+from sktd._identification.selection.structure import Candidate, Structure
+from sktd._linear.polynomials import is_stable
+
+CLEARLY = 10  # In the criterion: the margin of what was picked from many tries.
+_MOST = 0.5  # Of the output's variance: a fit that leaves more has no claim to stand.
+_MODEL_ERROR = 0.01  # Of the output's variance: what a low-order model of a real plant may leave.
+_PRECISE = 1000  # A Wald statistic that puts the size of a response within about 3%.
+_SHARP = 0.01  # A standard error of this share of the delay is under a degree of phase at 1/delay.
+_DECISIVE = 100  # In the criterion. A smooth misfit has few turns, so any few terms win a little.
+# The Wald statistic of the inputs that the freer fit needs, over that of the simple one:
+_KEPT = 0.25  # if it explains everything, so that it only must not absorb the response;
+_CLEARER = 2  # usually;
+_FAR_CLEARER = 20  # if the simple fit is precise already.
+_SHARPER_DELAY = 8  # A load may instead sharpen the delay so much; weighting gives a few times.
+
+
+def accept(old: Candidate, new: Candidate) -> bool:
+    """Whether `new` is to replace `old`."""
+    if new.fit.objective.load and not old.fit.objective.load and _needs_load(old.fit, new):
+        return True
+    if criterion(new.fit) + new.margin >= criterion(old.fit):
+        return False
+    if new.margin > 0 and assess(new.fit).wald.max() < SIGNIFICANT:
+        return False
+    return new.structure.freedoms <= old.structure.freedoms or not _stands(old.fit, new.fit)
+
+
+def _needs_load(quiet: Fit, new: Candidate) -> bool:
+    """If it was asked for; for an unstable plant; and in a loop, where a slow error is a bias."""
+    asked = new.settings.disturbance == "drift" or not all(map(is_stable, new.fit.dens))
+    return asked or (is_slow(quiet) and any(has_feedback(new.fit)))
+
+
+def _stands(simple: Fit, freer: Fit) -> bool:
+    """Whether `simple` is to be kept although a freer start or disturbance is likelier."""
+    before, after = assess(simple), assess(freer)
+    clarity = after.wald.sum() / max(before.wald.sum(), 1e-300)
+    if simple.objective.load and Structure.of(simple).start == Structure.of(freer).start:
+        return clarity < _CLEARER
+    adds_load = freer.objective.load is not None and simple.objective.load is None
+    if simple.variance > _MOST:
+        return False
+    if is_precise(simple) and criterion(simple) - criterion(freer) < _DECISIVE:
+        return True
+    if is_misfit(simple) and (adds_load or left_by_inputs(simple) < freer.variance):
+        return True
+    if not adds_load and after.noise_spectrum.is_nearly_white:
+        return clarity < (1 if is_precise(simple) else _KEPT)
+    if is_precise(simple):
+        return clarity < _FAR_CLEARER
+    k = int(np.argmax(after.wald))
+    sharper = delay_std(simple, k) > _SHARPER_DELAY * delay_std(freer, k)
+    return clarity < _CLEARER and not (adds_load and sharper and after.wald[k] > SIGNIFICANT)
+
+
+def may_hide_more(fit: Fit) -> bool:
+    """Whether the error is slow, and blurs the plant or meets a controller."""
+    return is_slow(fit) and (not is_precise(fit) or any(has_feedback(fit)))
+
+
+def is_precise(fit: Fit) -> bool:
+    """Whether a fit pins down the response's size, and either its delay or all of the output."""
+    wald = assess(fit).wald
+    k = int(wald.argmax())
+    sharp = 0 < delay_std(fit, k) < _SHARP * fit.delays[k]
+    return bool(wald[k] > _PRECISE and (sharp or fit.variance < _MODEL_ERROR))
+
+
+def delay_std(fit: Fit, index: int) -> float:
+    """The standard error of one input's delay."""
+    at = fit.objective.layout.delays[index]
+    return float(np.abs(assess(fit).covariance[at, at]) ** 0.5)

@@ -1,0 +1,53 @@
+"""A pole at 0, which a record cannot tell from a slow one and which then needs no estimate."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sktd._identification.inference.uncertainty import assess
+from sktd._identification.search.backfitting import swapped
+from sktd._identification.selection.criterion import PENALTY
+from sktd._identification.selection.extensions.base import Extension, Refit
+from sktd._identification.selection.extensions.orders import resized
+from sktd._identification.selection.structure import Candidate, IdentificationProblem
+from sktd._linear.polynomials import from_roots, roots
+
+_DISTINCT = 5  # In standard errors: a pole so far from 0 is no integrator.
+
+
+@dataclass(frozen=True)
+class Integrator(Extension):
+    """`refit` is a new search, since one without the integrator may have ended anywhere."""
+
+    name = "integrator"
+    refit: Refit = field(kw_only=True, compare=False)
+
+    def is_allowed(self, problem: IdentificationProblem) -> bool:
+        return problem.automatic[self.index].integrator
+
+    def is_indicated(self, best: Candidate) -> bool:
+        fit, errors = best.fit, assess(best.fit)
+        if fit.objective.channels[self.index].integrator:
+            return False
+        place = fit.objective.layout.dens[self.index]
+        std = np.abs(errors.covariance.diagonal()[place][-1:]) ** 0.5
+        settles = (fit.parameters[place][-1:] > _DISTINCT * std).all()
+        return not (settles and fit.objective.is_plain and errors.noise_spectrum.is_nearly_white)
+
+    def propose(self, best: Candidate) -> Iterator[Candidate]:
+        fit, index = best.fit, self.index
+        own, poles = best.problem.channels[index], roots(fit.dens[index])
+        fewest = max(own.n_zeros - 1, 0)
+        n_poles = (
+            max(own.n_poles - 1, fewest) if best.problem.automatic[index].poles else own.n_poles
+        )
+        faster = from_roots(poles[np.argsort(np.abs(poles))][1:])
+        hint = swapped(best.result.guess, index, *resized(faster, fit.delays[index], n_poles))
+        problem = best.problem.with_channel(index, n_poles=n_poles, integrator=True)
+        other = self.refit(replace(best, problem=problem), [hint])
+        # It is charged as the fit so far with its slowest pole known: not for its slopes, nor
+        # for a lag that only the user's n_poles has added.
+        slopes = len(fit.objective.rows) * (not fit.objective.record.drifts)
+        free = slopes + n_poles + 1 - own.n_poles
+        yield replace(other, margin=-free * PENALTY * np.log(len(fit.error)))

@@ -1,0 +1,140 @@
+"""Other orders: all that are automatic, or higher ones than the user has set."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sktd._identification.inference.misfit import is_misfit
+from sktd._identification.inference.scores import Scores
+from sktd._identification.prediction_error.output_error import Fit, contributions
+from sktd._identification.prediction_error.refinement import refine
+from sktd._identification.prediction_error.whitening import whitened_record, with_load
+from sktd._identification.search.backfitting import left_for, swapped
+from sktd._identification.search.search import search
+from sktd._identification.selection.acceptance import CLEARLY
+from sktd._identification.selection.criterion import PENALTY, criterion
+from sktd._identification.selection.extensions.base import Extension, bases
+from sktd._identification.selection.structure import Candidate, IdentificationProblem, changed
+from sktd._linear.polynomials import from_roots, is_stable, roots
+from sktd._typing import Array
+
+AUTO_MAX_POLES = 6  # Plant records seldom determine more, and each order costs a search.
+AUTO_MAX_ZEROS = 3
+_ROWS_PER_PARAMETER = 4  # With fewer, the criterion's penalty is too weak to stop overfitting.
+
+
+class AutomaticOrders(Extension):
+    """Poles are added, and zeros taken away, until two more poles in a row have not helped.
+
+    A resonance needs both at once. The orders so far only stood in, so the best of these wins.
+    """
+
+    name = "orders"
+
+    def is_allowed(self, problem: IdentificationProblem) -> bool:
+        automatic = problem.automatic[self.index]
+        return automatic.poles or automatic.zeros
+
+    def is_indicated(self, best: Candidate) -> bool:
+        return True
+
+    def propose(self, best: Candidate) -> Iterator[Candidate]:
+        given, automatic = best.problem.channels[self.index], best.problem.automatic[self.index]
+        count, poles = len(best.logged.y), [given.n_poles]
+        low, high = (0, AUTO_MAX_ZEROS) if automatic.zeros else (given.n_zeros, given.n_zeros)
+        if automatic.poles:
+            fewest = max(low - given.integrator, int(given.unstable))
+            poles = list(range(fewest, min(max(AUTO_MAX_POLES, fewest + 2), 10) + 1))
+        leader, misses = None, 0
+        for n in poles:
+            misses += 1
+            most = min(high, n + given.integrator, max(count // _ROWS_PER_PARAMETER - n - 3, low))
+            for m in range(most, low - 1, -1):
+                other = _with_orders(best, best.fit, self.index, n, m, leader)
+                yield replace(other, margin=-np.inf)
+                if leader is None or criterion(other.fit) < criterion(leader):
+                    leader, misses = other.fit, 0
+                # Fewer zeros cannot fit better, so they win only by what they save in penalty.
+                if criterion(other.fit) - PENALTY * np.log(count) * (m - low) > criterion(leader):
+                    break
+            if misses == 2 or _ROWS_PER_PARAMETER * (n + low + 4) > count:
+                break
+
+
+class HigherOrders(Extension):
+    """One more pole, zero or both, and so on for as long as that beats the last clearly."""
+
+    name = "higher orders"
+
+    def is_indicated(self, best: Candidate) -> bool:
+        return self.shows(best, Scores.lacks_dynamics) or is_misfit(best.fit)
+
+    def propose(self, best: Candidate) -> Iterator[Candidate]:
+        automatic, leaders = best.problem.automatic[self.index], bases(best)
+        while not (automatic.poles and automatic.zeros):
+            found = []
+            for base in leaders:
+                own = base.objective.channels[self.index]
+                for n, m in np.add([(0, 1), (1, 0), (1, 1)], (own.n_poles, own.n_zeros)).tolist():
+                    if m <= n + own.integrator and n <= AUTO_MAX_POLES:
+                        found.append(_with_orders(best, base, self.index, n, m, base))
+            richer = min(found, key=lambda each: criterion(each.fit), default=None)
+            if richer is None or criterion(richer.fit) > min(map(criterion, leaders)) - CLEARLY:
+                return
+            yield replace(richer, margin=CLEARLY)
+            leaders = [richer.fit]
+
+
+def _with_orders(
+    best: Candidate, base: Fit, index: int, n_poles: int, n_zeros: int, leader: Fit | None
+) -> Candidate:
+    """The whole model with new orders for one input. `leader` has the best orders so far."""
+    objective, settings = base.objective, best.settings
+    settings.report(f"input {index + 1}: trying {n_poles} poles and {n_zeros} zeros")
+    record, load = objective.record, objective.load
+    if len(objective.channels) > 1:
+        record = left_for(record, contributions(base), index)
+    if load:
+        record = whitened_record(objective, base.dens, record)
+    channels = changed(objective.channels, index, n_poles=n_poles, n_zeros=n_zeros)
+    hints = [] if leader is None else [(leader.dens[index], leader.delays[index])]
+    hints = [hint for hint in hints if is_stable(hint[0])]
+    channel = replace(channels[index], initial_delay=None) if leader is base else channels[index]
+    found = search(record.after(objective.burn_in), channel, settings, None, False, hints)
+    objective, starts = replace(objective, channels=channels), found.guesses[:1]
+    if load or leader is base:  # The search's copy is rough, and cannot show instability.
+        starts.append(
+            resized(
+                base.dens[index],
+                base.delays[index],
+                n_poles,
+                n_zeros > base.objective.channels[index].n_zeros,
+                record.duration,
+            )
+        )
+    fits = []
+    for start in starts:
+        guess = swapped((base.dens, base.delays), index, *start)
+        if load:
+            objective = with_load(objective, guess[0], base.error, load.n_own, load.through)
+        fits.append(refine(objective, guess, settings.rough()).fit)
+    problem = best.problem.with_channel(index, n_poles=n_poles, n_zeros=n_zeros)
+    return best.with_fit(min(fits, key=lambda fit: fit.cost), problem=problem)
+
+
+def resized(
+    den: Array, delay: float, n_poles: int, with_zero: bool = False, duration: float = 0.0
+) -> tuple[Array, float]:
+    """A like model with another number of poles: lags are traded for delay, and delay for lags.
+
+    A pole that comes `with_zero` is a slow lag beside the others, and takes no delay.
+    """
+    poles = roots(den)
+    poles = poles[np.argsort(-poles.real, kind="stable")]
+    if with_zero and n_poles == len(poles) + 1:
+        slowest = np.abs(poles).min(initial=1.0)
+        return from_roots(np.append(poles, -np.sqrt(slowest / 4 / duration))), delay
+    lags = max(delay, 2.0) / 4 / 2 ** np.arange(max(n_poles - len(poles), 0))
+    moved = delay + np.sum(1 / np.abs(poles[n_poles:])) - lags.sum()
+    return from_roots(np.append(poles[:n_poles], -1 / lags)), float(moved)

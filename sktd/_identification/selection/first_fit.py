@@ -1,0 +1,79 @@
+"""Where the stepwise search begins: the simplest start and disturbance that the options allow.
+
+With one input, two common cases show early, and begin where the steps would have led them.
+"""
+
+import numpy as np
+
+from sktd._identification.data.record import Record
+from sktd._identification.inference.loop import exogenous_wald, has_feedback, is_controlled
+from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
+from sktd._identification.prediction_error.objective import Kind, Objective
+from sktd._identification.prediction_error.output_error import evaluate
+from sktd._identification.prediction_error.refinement import Guess, best_of, confined
+from sktd._identification.search.backfitting import MultistartResult, locate, located_by
+from sktd._identification.search.search import search
+from sktd._identification.selection.extensions.load import under_load
+from sktd._identification.selection.extensions.start import after_burn_in, has_another_level
+from sktd._identification.selection.structure import Candidate, IdentificationProblem
+
+_BASELINES: dict[str, Kind] = {"offset": "offset", "trend": "trend"}
+_FAR_ABOVE = 10  # Times the variance of a prediction: no start or trend leaves so much.
+_FIRM = 50  # A Wald statistic. With less, a guess from the output error may yet do better.
+
+
+def first_fit(record: Record, problem: IdentificationProblem, hints: list[Guess]) -> Candidate:
+    """The global search for the problem's orders. `hints` are more guesses."""
+    settings = problem.settings
+    settings.report("searching for the delay")
+    objective = Objective(
+        record,
+        tuple(channel.stable() for channel in problem.channels),
+        burn_in=0.0 if settings.initial_state == "estimate" else None,
+        baseline=_BASELINES.get(settings.disturbance, "none"),
+    )
+    if len(problem.channels) > 1:
+        found = locate(objective, settings, problem.solver)
+    else:
+        found = _in_a_loop(objective, problem, hints) or _of_one_input(objective, problem, hints)
+    if found.best.fit.objective.load:
+        return Candidate(found.best, problem, record, found.searches)
+    best = best_of(objective, hints, settings, found.best)
+    return Candidate(best, problem, record, found.searches, found.guesses + hints)
+
+
+def _in_a_loop(
+    objective: Objective, problem: IdentificationProblem, hints: list[Guess]
+) -> MultistartResult | None:
+    """The fit under a load, if a controller is on, is moved from outside, and the load is large.
+
+    The output error would then find the controller, at length, only to be thrown away.
+    """
+    record = objective.record
+    allowed = objective.is_ample and problem.settings.disturbance in ("auto", "drift")
+    if not allowed or not is_controlled(record):
+        return None
+    loaded = under_load(objective, problem, hints)
+    fit = loaded.best.fit
+    large = np.var(fit.error) > _FAR_ABOVE * fit.variance
+    if not (large and any(has_feedback(fit))) or assess(fit).wald.max() <= _FIRM:
+        return None
+    moved = any(s.setpoint is not None and s.setpoint.u.any() for s in record.segments)
+    return loaded if moved or exogenous_wald(fit, 0) > SIGNIFICANT else None
+
+
+def _of_one_input(
+    objective: Objective, problem: IdentificationProblem, hints: list[Guess]
+) -> MultistartResult:
+    """If the first rows are amiss and the rest leaves only noise, no other start could win."""
+    settings = problem.settings
+    found = search(objective.record, objective.channels[0], settings, problem.solver)
+    den, delay = found.guesses[0]
+    guess = confined(objective, [den]), np.array([delay])
+    first = None if found.needs_burn_in else evaluate(objective, *guess)
+    free = settings.initial_state != "rest" and objective.is_ample
+    if free and found.clear and not hints and (first is None or has_another_level(first)):
+        moving = after_burn_in(objective, guess, settings)
+        if moving and assess(moving.fit).noise_spectrum.is_white:
+            return MultistartResult(moving, [], [found])
+    return located_by(objective, found, settings)

@@ -1,0 +1,206 @@
+"""One stepwise search over structures.
+
+A step fits the proposals of some extensions, and keeps the likeliest that `accept` prefers to the
+fit so far. For given forms of the plant, the steps settle the disturbance and the start. Then the
+forms are extended as the options allow; after each change the search begins anew, since the old
+disturbance may have stood in for it.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sktd._identification.data.record import Record
+from sktd._identification.inference.loop import has_feedback, is_controlled
+from sktd._identification.prediction_error.actuator_model import KINDS
+from sktd._identification.prediction_error.neighbours import past_kinks, with_poles_recalled
+from sktd._identification.prediction_error.refinement import Guess, best_of, refine
+from sktd._identification.selection.acceptance import CLEARLY, accept
+from sktd._identification.selection.criterion import criterion
+from sktd._identification.selection.extensions.actuator import Actuator
+from sktd._identification.selection.extensions.base import Extension, without_jumps
+from sktd._identification.selection.extensions.integrator import Integrator
+from sktd._identification.selection.extensions.jumps import LoadJumps
+from sktd._identification.selection.extensions.level_steps import LevelSteps
+from sktd._identification.selection.extensions.load import Load
+from sktd._identification.selection.extensions.orders import AutomaticOrders
+from sktd._identification.selection.extensions.start import Start, freest
+from sktd._identification.selection.first_fit import first_fit
+from sktd._identification.selection.structure import Candidate, IdentificationProblem, Structure
+from sktd._typing import Array
+
+_ROUNDS = 3  # Over the extensions of the forms, while one of them changes the structure.
+
+
+@dataclass
+class Trial:
+    """What is remembered of a fit that was weighed. `step` is the name of its extension."""
+
+    step: str
+    index: int
+    structure: Structure
+    delays: Array
+    variance: float
+    criterion: float
+    n_rows: int
+    taken: bool = False
+
+
+class Winner(NamedTuple):
+    """The outcome of a step."""
+
+    extension: Extension
+    candidate: Candidate
+    trial: Trial
+
+
+@dataclass
+class StepwiseSearch:
+    """The search, and the `trials` of all its steps."""
+
+    trials: list[Trial] = field(default_factory=list)
+
+    def select(self, record: Record, problem: IdentificationProblem) -> Candidate:
+        """The best model that the options allow."""
+        inputs = range(len(problem.channels))
+        orders = _allowed([[AutomaticOrders(k)] for k in inputs], problem)
+        groups = _allowed([[Integrator(k, refit=self.refit)] for k in inputs], problem) + orders
+        groups += _allowed([[Actuator(k, kind=kind) for kind in KINDS] for k in inputs], problem)
+        best, tried = self._first(record, problem, []), set()
+        if orders and not is_controlled(record):  # In a loop they would be the controller's.
+            for group in orders:
+                best = self._adopted(self._step(best, group)) or best
+                tried.add((group[0], best.structure))
+            best = self.refit(best, [best.result.guess])
+        else:
+            best = self._with_disturbance(best)
+        for group in groups * _ROUNDS:
+            if (group[0], best.structure) not in tried:
+                tried.add((group[0], best.structure))
+                if winner := self.best_form(best, group):
+                    tried.add((group[0], winner.candidate.structure))
+                    best = self._anew(best, winner)
+        return best
+
+    def best_form(self, best: Candidate, extensions: Sequence[Extension]) -> Winner | None:
+        """The winner among changes of form. One fault mimics another, so a win lets all compete.
+
+        Like must meet like: it wins under a smooth load, and under one that may jump.
+        """
+        smooth = without_jumps(best)
+        indicated = [each for each in extensions if each.is_indicated(smooth)]
+        winner = self._likeliest(smooth, indicated)
+        if winner is None:
+            return None
+        winner = self._likeliest(smooth, [e for e in extensions if e not in indicated], winner)
+        assert winner is not None
+        other = winner.candidate
+        if best.structure.jumps and not accept(best, other):
+            jumping = self._step(replace(other, margin=0.0), [LoadJumps()])
+            if jumping is None or not accept(best, replace(jumping.candidate, margin=other.margin)):
+                return None
+        return winner
+
+    def refit(self, like: Candidate, hints: list[Guess], level_steps: bool = True) -> Candidate:
+        """A new search for the forms that a candidate asks for, behind its actuators."""
+        objective, problem = like.fit.objective, like.problem
+        record, drifts = objective.record, any(c.integrator for c in problem.channels)
+        record = record if record.drifts == drifts else replace(record, drifts=drifts)
+        if objective.actuators and objective.load and any(has_feedback(like.fit)):
+            # Behind an actuator the controller no longer shows, but it still calls for the load.
+            asked = (
+                "drift" if problem.settings.disturbance == "auto" else problem.settings.disturbance
+            )
+            problem = replace(problem, settings=replace(problem.settings, disturbance=asked))
+        found = self._with_disturbance(self._first(record, problem, hints), level_steps)
+        result = found.result
+        if objective.actuators:
+            joined = replace(found.fit.objective, actuators=objective.actuators)
+            freed = refine(joined, result.guess, problem.settings)
+            result = replace(freed, other_minima=result.other_minima)
+        return found.with_fit(result, problem=like.problem, logged=like.logged)
+
+    def _first(
+        self, record: Record, problem: IdentificationProblem, hints: list[Guess]
+    ) -> Candidate:
+        best = first_fit(record, problem, hints)
+        self._note("first fit", 0, best).taken = True
+        return best
+
+    def _with_disturbance(self, best: Candidate, level_steps: bool = True) -> Candidate:
+        """The steps for given forms, and then the last refinements."""
+        settings, known = best.settings, len(best.guesses)
+        best = self._adopted(self._step(best, [Load()])) or best
+        if best.fit.objective.load is None and freest(best):  # They may have found the plant.
+            new = best.guesses[: len(best.guesses) - known]
+            best = best.with_fit(best_of(best.fit.objective, new, settings, best.result))
+        steps = [Start(), LoadJumps()]
+        steps += [LevelSteps(refit=partial(self.refit, level_steps=False))] * level_steps
+        for extension in steps:
+            if winner := self._adopted(self._step(best, [extension])):
+                del best  # It is as large as the record.
+                best = extension.finish(winner)
+        result, objective = best.result, best.fit.objective
+        pairs = zip(objective.channels, best.problem.channels)
+        bounded = tuple(replace(own, bounds=asked.bounds) for own, asked in pairs)
+        if bounded != objective.channels:  # The stable stand-in for an unstable plant has won.
+            result = best_of(replace(objective, channels=bounded), [result.guess], settings)
+        return best.with_fit(past_kinks(with_poles_recalled(result, settings), settings))
+
+    def _anew(self, best: Candidate, winner: Winner) -> Candidate:
+        """The search begun again with the winner's form, unless that loses its minimum."""
+        other = winner.candidate
+        winner.trial.taken = True
+        if other.structure == without_jumps(best).structure and is_same(other, best):
+            return best
+        if not isinstance(winner.extension, Integrator):  # That has had its own search.
+            again = self.refit(other, [other.result.guess])
+            if is_same(again, other) or criterion(again.fit) < criterion(other.fit) + CLEARLY:
+                other = again
+            else:
+                other = other.with_fit(
+                    refine(other.fit.objective, other.result.guess, other.settings)
+                )
+        return winner.extension.finish(replace(other, margin=0.0))
+
+    def _step(self, best: Candidate, extensions: Iterable[Extension]) -> Winner | None:
+        allowed = (each for each in extensions if each.is_allowed(best.problem))
+        return self._likeliest(best, [each for each in allowed if each.is_indicated(best)])
+
+    def _likeliest(
+        self, best: Candidate, extensions: Iterable[Extension], winner: Winner | None = None
+    ) -> Winner | None:
+        for extension in extensions:
+            for other in extension.propose(best):
+                trial = self._note(extension.name, extension.index, other)
+                ahead = winner is None or trial.criterion < winner.trial.criterion
+                if ahead and accept(best, other):
+                    winner = Winner(extension, other, trial)
+        return winner
+
+    def _adopted(self, winner: Winner | None) -> Candidate | None:
+        if winner is None:
+            return None
+        winner.trial.taken = True
+        return replace(winner.candidate, margin=0.0)
+
+    def _note(self, step: str, index: int, candidate: Candidate) -> Trial:
+        fit, n_rows = candidate.fit, len(candidate.logged.y)
+        figures = fit.delays, fit.variance, criterion(fit), n_rows
+        self.trials.append(Trial(step, index, candidate.structure, *figures))
+        return self.trials[-1]
+
+
+def is_same(one: Candidate, other: Candidate) -> bool:
+    """Whether two fits have found the same delays."""
+    return np.allclose(one.fit.delays, other.fit.delays, rtol=0.05, atol=1.0)
+
+
+def _allowed(
+    groups: list[list[Extension]], problem: IdentificationProblem
+) -> list[list[Extension]]:
+    kept = ([each for each in group if each.is_allowed(problem)] for group in groups)
+    return [group for group in kept if group]
