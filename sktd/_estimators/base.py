@@ -25,7 +25,7 @@ from sktd._linear.arguments import duration, random_generator, whole_number
 from sktd._linear.model import DelayedTransferFunction
 from sktd._results.draws import draw_models
 from sktd._results.fitted import Fitted
-from sktd._results.search_report import OrderTrial, SearchReport, record_array
+from sktd._results.search_report import OrderTrial, SearchReport, StructureTrial, record_array
 from sktd._results.summary import Summary, summarize
 from sktd._rows.columns import Table, other_columns, read_table
 from sktd._rows.parameters import Parameters, read_parameters
@@ -105,6 +105,7 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         self.intercept_, self.drift_ = plant.intercept, plant.drift
         self.n_poles_ = np.array([part.den.stop - part.den.start for part in estimates.parts])
         self.n_zeros_ = np.array([part.num.stop - part.num.start - 1 for part in estimates.parts])
+        self.integrator_ = np.array([part.integrator for part in estimates.parts])
         self.covariance_ = estimates.reported_covariance()
         self.parameter_names_ = list(estimates.names)
         self.delay_status_ = tuple(part.status for part in estimates.parts)
@@ -116,6 +117,7 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         self.bandwidth_ = search.bandwidth
         self.n_iter_, self.converged_ = search.n_iter, search.converged
         self._store_diagnostics(fitted.diagnostics)
+        self.selection_table_ = record_array(search.structures, StructureTrial)
         if search.orders:
             self.order_table_ = record_array(search.orders, OrderTrial)
         elif hasattr(self, "order_table_"):

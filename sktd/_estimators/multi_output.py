@@ -65,6 +65,8 @@ class MultiOutputDelayEstimator(
         The delay of each path.
     gains_ : ndarray of shape (n_outputs, n_inputs)
         The static gain of each path, which is infinite if the path integrates.
+    integrator_ : ndarray of bool, of shape (n_outputs, n_inputs)
+        Whether each path integrates.
     has_effect_ : ndarray of bool, of shape (n_outputs, n_inputs)
         Whether the input explains more of the output than noise could. Where it does not, the
         path's gain, lags and delay may be noise alone.
@@ -158,6 +160,7 @@ class MultiOutputDelayEstimator(
         self.models_ = [list(fit.models_) for fit in fits]
         self.delays_ = np.array([fit.delays_ for fit in fits])
         self.gains_ = np.array([[model.gain for model in row] for row in self.models_])
+        self.integrator_ = np.array([fit.integrator_ for fit in fits])
         self.gain_status_ = [fit.gain_status_ for fit in fits]
         self.actuators_ = [list(fit.actuators_) for fit in fits]
         places = range(len(inputs[0]))

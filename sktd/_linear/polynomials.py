@@ -80,7 +80,7 @@ def _positive_roots(polynomial: Array) -> Array:
 
 def equal_magnitudes(first: Array, second: Array) -> Array:
     """The frequencies above 0 at which |first(jw)| = |second(jw)|, in ascending order."""
-    difference = np.polysub(_squared_magnitude(first), _squared_magnitude(second))
+    difference: Array = np.polysub(_squared_magnitude(first), _squared_magnitude(second))
     # An eigenvalue solver loses roots that are tiny beside the others. Reversed, they are large.
     found = np.append(_positive_roots(difference), 1 / _positive_roots(difference[::-1]))
     residual = np.abs(np.polyval(difference, found)) / np.polyval(np.abs(difference), found)

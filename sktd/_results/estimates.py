@@ -231,7 +231,7 @@ def unscaled(
         num, den = slice(first, first + m + 1), slice(first + m + 1, len(names) - 1)
         outcome = (spec.min_delay, high), status, evidence
         form = spec.gains, spec.time_constants, spec.real_poles
-        parts.append(Part(num, den, den.stop, spec.integrator, *outcome, *form))
+        parts.append(Part(num, den, den.stop, bool(spec.integrator), *outcome, *form))
     has_offset = record.fit_intercept or record.drifts
     scaled, spread, unknown = fit.parameters, uncertainty.covariance, uncertainty.undetermined
     place = layout.offset.start
