@@ -1,8 +1,7 @@
 """Everything that a fitted estimator keeps.
 
-It is saved field by field, as the annotations say: see `plain`. So the names of the fields, here
-and in the classes below, are part of the saved format. A new field needs a default, which a fit
-that was saved without it takes.
+It is saved field by field, as the annotations say, under the keys in `schema`. A new field needs a
+default, which a fit that was saved without it takes.
 """
 
 from dataclasses import dataclass, field

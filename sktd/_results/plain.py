@@ -3,7 +3,7 @@
 The data name no class. What is built from them, and what they must look like, follows from an
 annotation: a dataclass, a named tuple, `list`, `tuple`, `dict` with keys of `str` or `int`, a
 union, `Literal`, None, `bool`, `int`, `float`, `str`, `bytes`, `slice`, `Fraction`, a time, `Array`
-or `DelayedTransferFunction`. Under `Any` the data pass unchecked.
+or `DelayedTransferFunction`. Under `Any` the data pass unchecked. `schema` has the keys.
 """
 
 import dataclasses
@@ -21,6 +21,7 @@ from typing import Any, Literal, NamedTuple, Union, get_args, get_origin, get_ty
 import numpy as np
 
 from sktd._linear.model import DelayedTransferFunction
+from sktd._results.schema import stored_keys
 from sktd._typing import Array
 
 _NOT_FINITE = ("inf", "-inf", "nan")
@@ -63,9 +64,7 @@ def to_plain(value: Any) -> Any:
             "values": to_plain(value.ravel().tolist()),
         }
     if _is_record(type(value)):
-        # A field that an old pickle lacks is left out, and so takes its default on the way back.
-        names = [name for name in _annotations(type(value)) if hasattr(value, name)]  # type: ignore[arg-type]
-        return {name: to_plain(getattr(value, name)) for name in names}
+        return _record_to_plain(value)
     if isinstance(value, list | tuple):
         return [to_plain(item) for item in value]
     if isinstance(value, dict):
@@ -77,6 +76,15 @@ def to_plain(value: Any) -> Any:
     if isinstance(value, Fraction):
         return str(value)
     raise TypeError(f"A {type(value).__name__} has no plain form.")
+
+
+def _record_to_plain(value: Any) -> dict[str, Any]:
+    """An object from an old pickle has the keys as its fields, and lacks those added since."""
+    plain = {}
+    for key, (name, _) in _fields(type(value)).items():  # type: ignore[arg-type]
+        if held := [each for each in (key, name) if hasattr(value, each)]:
+            plain[key] = to_plain(getattr(value, held[0]))
+    return plain
 
 
 def from_plain(kind: Any, data: Any, where: str) -> Any:
@@ -102,19 +110,24 @@ def _is_record(kind: Any) -> bool:
 
 
 @cache
-def _annotations(cls: type) -> dict[str, Any]:
-    hints = get_type_hints(cls)
+def _fields(cls: type) -> dict[str, tuple[str, Any]]:
+    """The name and the annotation of each field, by its key."""
+    hints, keys = get_type_hints(cls), stored_keys(cls)
     names = getattr(cls, "_fields", None) or [each.name for each in dataclasses.fields(cls)]
-    return {name: hints[name] for name in names}
+    return {keys.get(name, name): (name, hints[name]) for name in names}
 
 
 def _record(cls: type, data: Any, where: str) -> Any:
     if not isinstance(data, dict):
         raise _wrong(where, "an object", data)
-    kinds = _annotations(cls)
+    kinds = _fields(cls)
     if unknown := [name for name in data if name not in kinds]:
         raise UnknownField(f"{where} has the unknown field {reprlib.repr(unknown[0])}")
-    values = {name: from_plain(kinds[name], item, f"{where}.{name}") for name, item in data.items()}
+    values = {
+        name: from_plain(kind, data[key], f"{where}.{key}")
+        for key, (name, kind) in kinds.items()
+        if key in data
+    }
     try:
         return cls(**values)
     except TypeError:
