@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sktd._diagnostic import Diagnostic
+from sktd._diagnostic import Diagnostic, Setting
 from sktd._diagnostics.review import Review
 from sktd._identification.inference.excitation import period
 from sktd._identification.prediction_error.output_error import Fit, evaluate
@@ -17,12 +17,19 @@ def delay_at_bound(review: Review, index: int) -> Diagnostic | None:
     part, delay = review.estimates.parts[index], review.estimates.delay(index).value
     if part.status != "at bound" or delay == 0:
         return None
-    bound, remedy = ("min_delay", "Lower") if delay == part.bounds[0] else ("max_delay", "Raise")
+    bound, change = ("min_delay", "Lower") if delay == part.bounds[0] else ("max_delay", "Raise")
+    remedy: dict[str, Setting] = {"min_delay": 0} if bound == "min_delay" else {}
+    if (
+        bound == "max_delay"
+        and delay < review.fit.objective.record.duration * review.units.step / 2
+    ):
+        remedy = {"max_delay": None}  # The default then reaches well beyond it.
     return review.diagnostic(
         "delay_at_bound",
         f"The delay of {review.name(index)} is at its bound, {bound}={delay:g}, and the true "
-        f"delay may lie beyond it. {remedy} {bound}.",
+        f"delay may lie beyond it. {change} {bound}.",
         index,
+        remedy=remedy,
     )
 
 

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from sktd._diagnostic import Diagnostic
+from sktd._diagnostic import Diagnostic, Setting
 from sktd._diagnostics.review import Review
 from sktd._identification.inference.ambiguity import input_step
 from sktd._results.estimates import Estimates
@@ -29,6 +29,16 @@ def _fewer(review: Review, index: int) -> str:
     return f"n_poles to {channel.n_poles - 1}{zeros}{gain}"
 
 
+def _lower_orders(review: Review, index: int, poles: int, zeros: int = 0) -> dict[str, Setting]:
+    """The orders without so many poles and zeros, or "auto" if more might be left to spare."""
+    channel = review.fit.objective.channels[review.channel(index)]
+    n_poles = channel.n_poles - poles
+    n_zeros = min(channel.n_zeros - zeros, n_poles + channel.integrator)
+    if n_poles > 1 and review.parameters.inputs[index].n_poles is not None:
+        return {"n_poles": "auto"} | ({"n_zeros": "auto"} if channel.n_zeros else {})
+    return {"n_poles": n_poles} | ({"n_zeros": n_zeros} if channel.n_zeros else {})
+
+
 def too_fast(review: Review, index: int) -> Diagnostic | None:
     """A pole lies above the Nyquist frequency."""
     speeds = _speeds(review, index)
@@ -41,6 +51,7 @@ def too_fast(review: Review, index: int) -> Diagnostic | None:
         f"{1 / speeds[-1]:.3g} against samples {step:.3g} apart cannot be told from delay. Lower "
         f"{_fewer(review, index)}, or sample faster.",
         index,
+        remedy=_lower_orders(review, index, sum(speed * step > np.pi for speed in speeds)),
     )
 
 
@@ -55,6 +66,7 @@ def spare_pole(review: Review, index: int) -> Diagnostic | None:
         f"{1 / _speeds(review, index)[-1]:.3g}, a delay of {delay:.4g} fits as well. Lower "
         f"{_fewer(review, index)}.",
         index,
+        remedy=_lower_orders(review, index, 1),
     )
 
 
@@ -78,12 +90,14 @@ def cancellation(review: Review, index: int) -> Diagnostic | None:
     poles, zeros = (review.estimates.roots(index, of_den) for of_den in (True, False))
     for (pole, by_pole), (zero, by_zero) in product(poles, zeros):
         if _cancel(review.estimates, pole, by_pole, zero, by_zero):
+            count = 2 if pole.imag and zero.imag else 1
             shown = [f"{r if r.imag else r.real:.3g}" for r in (pole, zero)]
             return review.diagnostic(
                 "cancellation",
                 f"For {review.name(index)}, the pole at {shown[0]} and the zero at {shown[1]} "
                 "nearly cancel, so neither is determined. Lower both n_poles and n_zeros.",
                 index,
+                remedy=_lower_orders(review, index, count, count),
             )
     return None
 

@@ -17,12 +17,13 @@ def gain_at_bound(review: Review, index: int) -> Diagnostic | None:
     if review.estimates.gain_status(index) != "at bound":
         return None
     gain, (low, high) = review.estimates.gain(index).value, review.estimates.parts[index].gains
-    bound = f"min_gain={low:g}" if gain - low < high - gain else f"max_gain={high:g}"
+    bound, end = ("min_gain", low) if gain - low < high - gain else ("max_gain", high)
     return review.diagnostic(
         "gain_at_bound",
-        f"The gain of {review.name(index)} is at its bound, {bound}, and the data ask for one "
-        "beyond it. Widen that bound, unless you are sure of it.",
+        f"The gain of {review.name(index)} is at its bound, {bound}={end:g}, and the data ask for "
+        "one beyond it. Widen that bound, unless you are sure of it.",
         index,
+        remedy={bound: None},
     )
 
 
@@ -39,6 +40,7 @@ def time_constant_at_bound(review: Review, index: int) -> Diagnostic | None:
         f"A time constant of {review.name(index)} is at its bound, {bound}={end:g}, and the data "
         "ask for one beyond it. Widen that bound, unless you are sure of it.",
         index,
+        remedy={bound: None},
     )
 
 
@@ -52,4 +54,5 @@ def unseen_actuator(review: Review, index: int) -> Diagnostic | None:
         f'The data cannot tell whether {review.name(index)} has actuator="{actuator.kind}", so '
         f"the fit is linear: {_UNSEEN[actuator.kind]}, or drop the option.",
         index,
+        remedy={"actuator": None},
     )
