@@ -13,6 +13,7 @@ Time = int | float | np.datetime64 | datetime.datetime | np.timedelta64
 Setting = None | bool | int | float | str
 Remedy = dict[str, Setting | list[Setting]]
 
+# If no input has an effect, whatever is doubtful makes the fit unusable.
 SEVERITIES: dict[str, Severity] = {
     # The clock and the readings.
     "not_a_clock": "unusable",
@@ -21,13 +22,14 @@ SEVERITIES: dict[str, Severity] = {
     "wild_time": "doubtful",
     "missing_time": "note",
     "missing_input": "doubtful",
+    "hidden_move": "note",
     "filled_forward": "doubtful",
     "interpolated": "doubtful",
     "frozen": "doubtful",
     "clipped": "doubtful",
     "outliers": "doubtful",
     "negative_delay": "unusable",
-    # The experiment. `no_effect` and `weak_input` are unusable if no other input has an effect.
+    # The experiment.
     "uninformative": "unusable",
     "feedback": "doubtful",
     "constant_input": "note",

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from sktd._cli.files import check_destinations, write_files
 from sktd._cli.fit_json import models_json, result_json
-from sktd._cli.hidden_moves import place_hidden_moves
 from sktd._cli.picture import draw_fits, picture_format
 from sktd._cli.problem import Estimator, load_problem
 from sktd._cli.report import Report, output_columns
@@ -44,6 +43,5 @@ def fit_log(options: argparse.Namespace, report: Report) -> tuple[Estimator, Sig
     estimator, signals = load_problem(options)
     report.follow(signals)
     with redirect_stdout(sys.stderr):  # Progress stays out of the result.
-        signals = place_hidden_moves(estimator, signals)
         estimator.fit(signals.X, signals.y)
     return estimator, signals

@@ -30,7 +30,6 @@ class Signals(NamedTuple):
     extra_columns: dict[str, int]  # the position in X, by parameter
     time_unit: str | None
     unreadable_cells: int
-    dropped_inputs: Any = None  # for each row and input, whether its value was dropped as bad
     extra_labels: tuple[Label, ...] = ()  # as in the file, in the order of `extra_columns`
 
     @property
@@ -89,7 +88,6 @@ def load_signals(options: argparse.Namespace, *, needs_output: bool = True) -> S
         extra_columns={name: 1 + len(inputs) + i for i, name in enumerate(extras)},
         time_unit="s" if time.dtype.kind in "mM" else unit,
         unreadable_cells=found.frame.attrs["unreadable_cells"],
-        dropped_inputs=found.dropped.loc[log.index, inputs].to_numpy(),
         extra_labels=tuple(others.values()),
     )
 

@@ -16,6 +16,7 @@ from sktd._diagnostics.checklist import prediction_diagnostics
 from sktd._estimators.diagnosed import Diagnosed
 from sktd._estimators.fitting import fit_table
 from sktd._estimators.flow import FlowResults
+from sktd._estimators.hidden_moves import fit_across_holes
 from sktd._estimators.saving import SavableEstimator
 from sktd._estimators.validation import as_rows, read_output
 from sktd._identification.data.record import Channel
@@ -79,7 +80,9 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         output, name = table.timed(read_output(y, len(table.ticks))), getattr(y, "name", None)
         name = "y" if name is None or name == "" else str(name)
         parameters = self._parameters(table)
-        fitted = fit_table(parameters, table, output, name, self)
+        fitted = fit_across_holes(
+            lambda rows: fit_table(parameters, rows, output, name, self), table, output
+        )
         validate_data(self, X, skip_check_array=True)
         self._store(fitted)
         if not self.converged_:
