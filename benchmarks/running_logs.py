@@ -24,13 +24,23 @@ awkward
     of a tenth of the record each.
 still
     The set-point never moves.
+ringing
+    The plant has two poles, with a damping of 0.15 to 0.6, or as two lags with a zero in the right
+    half-plane whose time constant is 0.2 to 1 times the first.
+mixed
+    The load is a walk, steps and a cycle of 8 to 40 periods a record, each of the usual size.
+sinusoid
+    A cycle of 12 to 300 samples adds to the usual load, or to the sensor's reading. It moves the
+    output by 0.1 to 0.5, or less if it would take more than 2 at the input. One in three is
+    steady, one has a second and a third harmonic, and one has a frequency that wanders by 2%.
 
 The simulation is by modes and shares no code with sktd.
 """
 
+import cmath
+import math
 from bisect import bisect_right
 from dataclasses import dataclass
-from math import exp, expm1
 
 import numpy as np
 from numpy.random import Generator
@@ -41,8 +51,10 @@ from benchmarks.signals import log_uniform
 from sktd import DelayedTransferFunction
 
 FAMILIES = ("manual", "setpoint", "no-setpoint", "unstable")
-VARIANTS = ("plain", "jitter", "week", "awkward", "still")
+HARD = ("ringing", "mixed", "sinusoid")
+VARIANTS = ("plain", "jitter", "week", "awkward", "still", *HARD)
 LOADS = ("walk", "steps", "cycle", "memory")
+CYCLES = ("steady", "harmonics", "wandering")
 USABLE = 0.2
 
 
@@ -83,6 +95,9 @@ def running_log(family: str, seed: int, variant: str = "plain", n_rows: int = 40
     delay = lag * (rng.uniform(0.1, 0.25) if form == "unstable" else rng.uniform(0.2, 1.6))
     den = {"integrator": [lag, 0], "unstable": [lag, -1]}.get(form, [lag, 1])
     unit = DelayedTransferFunction([1], np.polymul(den, [second, 1]), delay)
+    if variant == "ringing":
+        form, second = str(rng.choice(["ringing", "inverse"])), lag * rng.uniform(0.2, 0.7)
+        unit = _hard_plant(rng, form, lag, second, delay)
 
     t = np.arange(604_800.0 if variant == "week" else float(n_rows))
     if variant == "jitter":
@@ -91,8 +106,21 @@ def running_log(family: str, seed: int, variant: str = "plain", n_rows: int = 40
     load_kind = LOADS[seed % len(LOADS)]
     load = _load(rng, t, load_kind, lag, second)
     noise = rng.uniform(0.005, 0.025) * rng.standard_normal(len(t))
+    if variant == "mixed":
+        load_kind = "mixed"
+        load = sum(_load(rng, t, kind, lag, second) for kind in ("walk", "steps"))
+        load += 0.7 * np.sin(2 * np.pi * (rng.uniform(8, 40) * t / t[-1] + rng.random()))
+    if variant == "sinusoid":
+        omega, size = 2 * np.pi / log_uniform(rng, 12, 300), rng.uniform(0.1, 0.5)
+        cycle = _cycle(rng, t, omega, CYCLES[seed % len(CYCLES)])
+        if rng.random() < 0.5:
+            noise += size * cycle
+        else:
+            load += min(size / np.abs(unit.frequency_response([omega])[0]), 2) * cycle
 
     proportional, integral_time = _tuning(rng, form, lag, second, delay)
+    if variant == "ringing":
+        proportional = _detuned(unit, proportional, integral_time)
     automatic, limit = np.full(len(t), family != "manual"), np.inf
     if variant == "awkward" and form != "unstable":
         for first in (rng.uniform([0.1, 0.55], [0.35, 0.85]) * len(t)).astype(int):
@@ -107,6 +135,8 @@ def running_log(family: str, seed: int, variant: str = "plain", n_rows: int = 40
     settings = {"n_poles": len(unit.poles), "max_delay": 200 * slowness}
     if form == "integrator":
         settings |= {"n_poles": 0, "integrator": True}
+    if form == "inverse":
+        settings["n_zeros"] = 1
     if form == "unstable":
         settings["unstable"] = True
     if family in ("setpoint", "unstable"):
@@ -124,6 +154,25 @@ def running_log(family: str, seed: int, variant: str = "plain", n_rows: int = 40
         load_kind,
         settings,
     )
+
+
+def _hard_plant(
+    rng: Generator, form: str, lag: float, second: float, delay: float
+) -> DelayedTransferFunction:
+    if form == "inverse":
+        zero = lag * rng.uniform(0.2, 1)
+        return DelayedTransferFunction([-zero, 1], np.polymul([lag, 1], [second, 1]), delay)
+    return DelayedTransferFunction([1], [second**2, 2 * rng.uniform(0.15, 0.6) * second, 1], delay)
+
+
+def _cycle(rng: Generator, t: np.ndarray, omega: float, kind: str) -> np.ndarray:
+    phase = omega * t + rng.uniform(0, 2 * np.pi)
+    if kind == "wandering":
+        walk = rng.standard_normal(len(t)).cumsum()
+        phase += 0.02 * omega * np.cumsum((walk - walk.mean()) / walk.std())
+    if kind == "harmonics":
+        return np.sin(phase) + np.sin(2 * phase) / 4 + np.sin(3 * phase) / 9
+    return np.sin(phase)
 
 
 def _steps(rng: Generator, t: np.ndarray, count: int) -> np.ndarray:
@@ -155,6 +204,14 @@ def _tuning(rng: Generator, form: str, lag: float, second: float, delay: float) 
     return slow / dead, 4 * dead if form == "integrator" else min(slow, 4 * dead)
 
 
+def _detuned(model: DelayedTransferFunction, proportional: float, integral_time: float) -> float:
+    """The gain, lowered if need be to leave a gain margin of 2.5."""
+    omega = np.geomspace(1e-4, 1, 400)
+    loop = proportional * (1 + 1 / (1j * omega * integral_time)) * model.frequency_response(omega)
+    behind = np.unwrap(np.angle(loop)) < -np.pi
+    return proportional * min(1, 0.4 / np.abs(loop[behind]).max())
+
+
 def _run(
     model: DelayedTransferFunction,
     t: np.ndarray,
@@ -165,8 +222,10 @@ def _run(
     controller: tuple[float, float, float],
 ) -> tuple[np.ndarray, np.ndarray]:
     """The input and the measured output. In manual, the moves go straight to the input."""
-    poles = model.poles.real.tolist()
-    residues = (model.num[-1] / np.polyval(np.polyder(model.den), poles)).tolist()
+    rings = bool(model.poles.imag.any())
+    poles = (model.poles if rings else model.poles.real).tolist()
+    exp, expm1 = (cmath.exp, lambda x: cmath.exp(x) - 1) if rings else (math.exp, math.expm1)
+    residues = (np.polyval(model.num, poles) / np.polyval(np.polyder(model.den), poles)).tolist()
     proportional, integral_time, limit = controller
     times, states, drive = t.tolist(), [[0.0] * len(poles)], []
     u, y, error, last_move = [0.0], [], 0.0, 0.0
@@ -182,7 +241,7 @@ def _run(
     for k, (time, move, added, scatter, is_automatic) in enumerate(rows):
         row = bisect_right(times, time - model.delay) - 1
         modes = advanced(row, time - model.delay) if row >= 0 else states[0]
-        y.append(scatter + sum(r * x for r, x in zip(residues, modes)))
+        y.append(scatter + sum(r * x for r, x in zip(residues, modes)).real)
         previous, error = error, move - y[-1]
         change = move - last_move
         if is_automatic:
