@@ -3,6 +3,10 @@
 import os
 import secrets
 import shutil
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 
@@ -14,7 +18,8 @@ def check_destinations(source: str, wanted: dict[str, str | None]) -> dict[str, 
         if name is None:
             continue
         path = Path(os.path.realpath(os.path.expanduser(name)))
-        if problem := _problem(path, taken):
+        is_folder = os.path.basename(name) in ("", ".", "..")  # a path forgets its last slash
+        if problem := "which is a folder" if is_folder else _problem(path, taken):
             raise ValueError(f"{flag} is {name!r}, {problem}. Choose another file.")
         paths[flag] = taken[f"also the file of {flag}"] = path
     return paths
@@ -33,6 +38,25 @@ def _problem(path: Path, taken: dict[str, Path]) -> str | None:
     return None
 
 
+@contextmanager
+def _termination_put_off() -> Iterator[None]:
+    """A request to end the process, which would skip all tidying up, waits for the block's end."""
+    is_main = threading.current_thread() is threading.main_thread()
+    known = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    fatal = [number for number in known if is_main and signal.getsignal(number) == signal.SIG_DFL]
+    received: list[int] = []
+    for number in fatal:
+        signal.signal(number, lambda number, frame: received.append(number))
+    try:
+        yield
+    finally:
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
+        for number in received:
+            signal.raise_signal(number)
+
+
+@_termination_put_off()
 def write_files(contents: dict[Path, bytes]) -> None:
     """Write every file beside its destination, and only then move them into place."""
     drafts = {path: path.with_name(f".sktd-{secrets.token_hex(8)}.tmp") for path in contents}

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sktd._cli.log_flags import reading_arguments
 from sktd._cli.signal_flags import SIGNAL_FLAGS, given_signals
 from sktd._cli.terminal import plain
 from sktd.io._cells import counted, quoted
@@ -13,10 +14,7 @@ from sktd.io._columns import Label, distinct_labels, list_columns
 from sktd.io._load import load
 from sktd.io._options import Options
 
-_READING = (
-    *("time", "tag", "value", "record", "sep", "decimal", "encoding", "sheet"),
-    *("header_line", "dayfirst", "time_format", "timezone", "dt"),
-)
+_OR_WORDS = ", or give a number for each of its words, as in --words idle=0,heating=1."
 
 
 class Signals(NamedTuple):
@@ -46,7 +44,7 @@ def load_signals(options: argparse.Namespace, *, needs_output: bool = True) -> S
     wanted += [("--output", name) for name in options.output or ()]
     noun = "column" if options.tag is None else "tag"
     _require_flags(options, needs_output, noun)
-    found = load(options.file, _reading(options, wanted))
+    found = load(options.file, Options(signals=wanted, **reading_arguments(options)))
     for note in found.notes:
         warnings.warn(note, stacklevel=2)
     log, keys = found.frame, {f"--{role}": label for role, label in found.keys.items()}
@@ -92,14 +90,6 @@ def load_signals(options: argparse.Namespace, *, needs_output: bool = True) -> S
     )
 
 
-def _reading(options: argparse.Namespace, wanted: list[tuple[str, Label]] | None) -> Options:
-    given = {name: getattr(options, name) for name in _READING}
-    for name in ("clocks", "quality", "missing"):
-        values = getattr(options, name)
-        given[name] = [] if values == ["none"] else values
-    return Options(signals=wanted, **given)
-
-
 def _require_flags(options: argparse.Namespace, needs_output: bool, noun: str) -> None:
     given = {
         "--time (or --dt)": (options.time, options.dt, options.tag) != (None, None, None),
@@ -107,7 +97,7 @@ def _require_flags(options: argparse.Namespace, needs_output: bool, noun: str) -
         "--output": options.output or not needs_output,
     }
     if missing := [flag for flag, value in given.items() if not value]:
-        choices = load(options.file, _reading(options, [])).choices
+        choices = load(options.file, Options(signals=[], **reading_arguments(options))).choices
         listing = list_columns(choices, noun, by_position=noun == "column")
         raise ValueError(f"Give {' and '.join(missing)}. {listing}")
 
@@ -126,11 +116,11 @@ def _refuse_reuse(roles: list[tuple[str, Label]], noun: str) -> None:
 def _require_numbers(column: Any, subject: str) -> None:
     values = column.dropna()
     if values.empty:
-        raise ValueError(f"{subject} holds no readable number. Choose another.")
+        raise ValueError(f"{subject} holds no readable number. Choose another{_OR_WORDS}")
     if column.dtype.kind != "f":
         raise ValueError(
             f"{subject} holds {quoted(str(values.iloc[0]))}, which is not a number. Choose "
-            "another, or leave only numbers in its cells."
+            f"another{_OR_WORDS}"
         )
 
 

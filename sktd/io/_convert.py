@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from sktd.io._cells import TIMESTAMP, column_kind, counted, quoted, spread
+from sktd.io._cells import TIMESTAMP, column_kind, counted, kind_of, quoted, spread
 from sktd.io._clock_changes import localize, note_clock_change
-from sktd.io._numbers import decimal_marks, parse_numbers
+from sktd.io._numbers import decimal_marks, parse_numbers, with_words
 from sktd.io._options import Options
 from sktd.io._table import Column
 from sktd.io._times import (
@@ -137,7 +137,8 @@ def convert_others(
     for i, column in columns.items():
         bare = column
         if kinds[i] != "text":
-            bare, factors[i], units[i] = take_units(column, groups[i], notes)
+            bare = with_words(column, options.words) if options.words else column
+            bare, factors[i], units[i] = take_units(bare, groups[i], notes)
         has_values = column.values is not None and not np.isnan(column.values).all()
         if (kinds[i] or ("number" if has_values else column_kind(bare.cells))) == "number":
             numeric[i] = bare
@@ -153,18 +154,22 @@ def convert_others(
 
 def count_unreadable(pd: Any, converted: Sequence[tuple[Column, Any]], notes: list[str]) -> int:
     """Count and report the cells that held something other than a value."""
-    total, examples = 0, []
+    total, examples, has_words = 0, [], False
     for column, values in converted:
         missing = np.flatnonzero(pd.isna(values))
         filled = missing[np.flatnonzero(column.cells[missing])].tolist()
         rows = [row for row in filled if column.cells[row].lower() not in _NOT_MEASURED]
         if rows:
             total += len(rows)
+            has_words |= values.dtype.kind == "f" and kind_of(column.cells[rows[0]]) == "text"
             examples.append(
                 f"{len(rows)} in column {quoted(column.label)}, such as "
                 f"{quoted(column.cells[rows[0]])} at line {column.lines[rows[0]]}"
             )
     if total:
         listed = "; ".join(examples[:5]) + ("; ..." if len(examples) > 5 else "")
-        notes.append(f"{counted(total, 'unreadable cell')} taken as not measured: {listed}.")
+        notes.append(
+            f"{counted(total, 'unreadable cell')} taken as not measured: {listed}."
+            + " If a word stands for a number, give that with words= (--words)." * has_words
+        )
     return total

@@ -53,6 +53,7 @@ class Header(NamedTuple):
     headings: list[Sequence[str]]  # the other lines with a cell for each column, such as units
     unused: list[Row]  # text between the names and the data
     body: list[Row]
+    name_lines: Sequence[Sequence[str]] = ()  # every line that could be the names, from the top
 
 
 def find_header(
@@ -82,7 +83,7 @@ def find_header(
             if folded(name) in lacking and folded(names[i]) not in asked:
                 names[i] = name
                 lacking.remove(folded(name))
-    return _with_body(names, rows[index + 1 :], shape)
+    return _with_body(names, rows[index + 1 :], shape)._replace(name_lines=[*candidates.values()])
 
 
 def _given_header(rows: list[Row], shape: Shape, header_line: int) -> Header:

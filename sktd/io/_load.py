@@ -45,14 +45,15 @@ def load(path: str | os.PathLike[str], options: Options) -> Log:
     pd = import_extra("pandas", "io", "Reading a log")
     reading = _Reading(pd, options)
     with ExitStack() as stack:
-        table = _open_table(*open_content(Path(path).expanduser(), stack), options, reading.notes)
+        table = open_table(*open_content(Path(path).expanduser(), stack), options, reading.notes)
         reading.read(table, make_plan(table, options))
     reading.convert()
     reading.drop_bad_values()
     return reading.finish()
 
 
-def _open_table(kind: str, file: IO[bytes], options: Options, notes: list[str]) -> Table:
+def open_table(kind: str, file: IO[bytes], options: Options, notes: list[str]) -> Table:
+    """The table in the content that `open_content` gives."""
     if kind == "xlsx":
         rows = read_sheet(file, options.sheet)
         shape = typical_shape(rows)
@@ -74,7 +75,6 @@ class _Reading:
         self.pd, self.options = pd, options
         self.zone = None if options.timezone is None else load_zone(options.timezone)
         self.notes: list[str] = []
-        self.missing_numbers, self.missing_texts = split_missing(options.missing or ())
 
     def read(self, table: Table, plan: Plan) -> None:
         """Get the cells of the columns that are needed, and the rows of each tag."""
@@ -84,6 +84,8 @@ class _Reading:
         usual = self.marks or {"."} if table.separator == "," else self.marks
         mark = self.options.decimal or (min(usual) if len(usual) == 1 else None)
         numeric = set(numbers).intersection(plan.needed).difference(plan.marks)
+        if {"true", "false"} & set(map(folded, self.options.words or ())):  # pandas has its own
+            numeric = set()
         self.columns, self.left_out = table.read(plan.needed or [0], numeric, mark)
         self.lines = next(iter(self.columns.values())).lines
         self._check_cells()
@@ -96,6 +98,26 @@ class _Reading:
             rows = list(self.tags.values())
             in_blocks = len(rows) > 1 and all(a[-1] < b[0] for a, b in zip(rows, rows[1:]))
             self.order = Order(rows, rows if in_blocks else [every])
+        self._blank_missing_words()
+
+    def _blank_missing_words(self) -> None:
+        """Find the signal of each stand-in that was named, and empty the cells that are words."""
+        labels = list(self.tags) or self.plan.labels
+        noun, option = "tag" if self.tags else "column", "The signal of missing (--missing)"
+        self.missing: dict[Label | None, list[float | str]] = {}
+        for name, value in self.options.missing or ():
+            if name is not None:
+                name = labels[
+                    find_column(labels, name, option, noun=noun, by_position=not self.tags)
+                ]
+            self.missing.setdefault(name, []).append(value)
+        for name, values in self.missing.items():
+            texts = split_missing(values)[1]
+            rows = self.every if name is None else self.tags.get(name, self.every)
+            for i, column in self.columns.items():
+                is_own = i == self.plan.roles["value"] if self.tags else name == column.label
+                if texts and (name is None or is_own):
+                    column.cells[rows[self.pd.Series(column.cells[rows]).isin(texts)]] = ""
 
     def _check_cells(self) -> None:
         names, plan = self.table.names, self.plan
@@ -104,8 +126,6 @@ class _Reading:
             names = [name if folded(name) in asked else "" for name in names]
         distinct_labels(names, self.notes)
         for i, column in self.columns.items():
-            if self.missing_texts:
-                column.cells[self.pd.Series(column.cells).isin(self.missing_texts)] = ""
             if self.table.separator is None and UNCALCULATED in column.cells:
                 line = column.lines[np.argmax(column.cells == UNCALCULATED)]
                 problem = (
@@ -215,7 +235,7 @@ class _Reading:
         is_given = options.quality is not None
         drop_marked(self.pd, self.table, marks, is_given, self.is_wanted, self.notes)
         if options.missing != []:
-            drop_stand_ins(signals, self.missing_numbers, self.notes)
+            drop_stand_ins(signals, self.missing, self.notes)
         for i in asked:  # infinity carries the fact to whichever row the value is moved
             data[i][measured[i] & np.isnan(data[i])] = np.inf
 
@@ -242,7 +262,7 @@ class _Reading:
                 frame = merge_clocks(frame, list(keys.values()), times)
             elif not (keep := has_time & self.is_wanted).all():
                 frame = frame[keep].reset_index(drop=True)
-        if self.tags and len(frame):
+        if self.tags and len(frame) and self.options.widen:
             tag, value = (plan.labels[plan.roles[role]] for role in ("tag", "value"))
             found = list(frame[tag].unique())
             frame = widen(pd, frame, list(keys.values()), tag, value, self.notes)
@@ -250,7 +270,9 @@ class _Reading:
             self.asked = [labels.get(name, name) for name in self.asked]
             for name in set(self.asked).difference(frame.columns):  # none of its rows had a time
                 frame[name] = np.nan
-        floats = [name for name in dict.fromkeys(self.asked) if frame[name].dtype.kind == "f"]
+        is_long = self.tags and (frame.empty or not self.options.widen)
+        asked = [plan.labels[plan.roles["value"]]] if is_long else dict.fromkeys(self.asked)
+        floats = [name for name in asked if frame[name].dtype.kind == "f"]
         dropped = frame[floats] == np.inf
         for name in dropped.columns[dropped.any()]:
             frame[name] = frame[name].mask(dropped[name])

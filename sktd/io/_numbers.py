@@ -1,12 +1,13 @@
 """From cells to numbers: finding and applying the decimal mark."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from sktd._typing import Array
 from sktd.io._cells import GROUP_SPACES, NUMBER, SWITCH_STATES, StoredNumber
+from sktd.io._columns import folded
 from sktd.io._table import Column
 
 _OTHER = {".": ",", ",": "."}
@@ -85,6 +86,18 @@ def _borrowed_mark(
         f"{column.cite(cell)} may be {whole} or {cell.replace(',', '.')}, and no other cell "
         f"tells which. {_REMEDY}."
     )
+
+
+def with_words(column: Column, words: Mapping[str, float]) -> Column:
+    """The column with a number in place of each of the words."""
+    numbers = {folded(word): StoredNumber(float(number)) for word, number in words.items()}
+    rows, filled = column.filled()
+    found = {cell: numbers[folded(cell)] for cell in set(filled.cells) if folded(cell) in numbers}
+    if not found:
+        return column
+    cells = column.cells.copy()
+    cells[rows] = np.array([found.get(cell, cell) for cell in filled.cells], dtype=object)
+    return column._replace(cells=cells)
 
 
 def parse_numbers(column: Column, mark: str) -> Array:

@@ -1,11 +1,13 @@
 """What the caller says about a log. None leaves a matter for the file to show."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
-from sktd.io._columns import Label
+from sktd.io._cells import NUMBER
+from sktd.io._columns import Label, folded
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,8 @@ class Options:
     signals: Sequence[tuple[str, Label]] | None = None  # each with the option that names it
     clocks: Sequence[Label] | None = None
     quality: Sequence[Label] | None = None
-    missing: Sequence[float | str] | None = None
+    missing: Sequence[tuple[Label | None, float | str]] | None = None  # each with its one signal
+    words: Mapping[str, float] | None = None
     sep: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -29,6 +32,7 @@ class Options:
     time_format: str | None = None
     timezone: str | None = None
     dt: float | None = None  # a step to check against the file's own times
+    widen: bool = True  # False leaves a long export as time, tag and value
 
     def __post_init__(self) -> None:
         if (self.tag is None) != (self.value is None):
@@ -47,6 +51,8 @@ class Options:
                 "header_line (--header-line) must be a line number from 1, or 0 for no header; "
                 f"got {line!r}."
             )
+        if self.words is not None:
+            _check_words(self.words)
 
     @property
     def roles(self) -> dict[str, Label]:
@@ -59,6 +65,30 @@ class Options:
         """Every column that is asked for."""
         signals = [name for _, name in self.signals or () if self.tag is None]
         return [*self.roles.values(), *signals, *(self.clocks or ()), *(self.quality or ())]
+
+
+def _check_words(words: Any) -> None:
+    if not isinstance(words, Mapping):
+        raise ValueError(
+            f"words must be a dict such as {{'idle': 0, 'heating': 1}}; got {words!r}."
+        )
+    seen: dict[str, float] = {}
+    for word, number in words.items():
+        is_word = isinstance(word, str) and word.strip() and not NUMBER["."].fullmatch(word.strip())
+        if not is_word or not isinstance(number, Real) or not math.isfinite(number):
+            raise ValueError(
+                f"words (--words) must give a finite number for each word; got {word!r}: {number!r}."
+            )
+        if seen.setdefault(folded(word), float(number)) != number:
+            raise ValueError(f"words (--words) has two numbers for {word!r}; case does not count.")
+
+
+def as_stand_ins(given: Any) -> list[tuple[Label | None, Any]] | None:
+    """Each stand-in with its signal, or with None if it is for all."""
+    if isinstance(given, Mapping):
+        return [(name, value) for name in given for value in as_list(given[name]) or ()] or None
+    values = as_list(given)
+    return None if values is None else [(None, value) for value in values]
 
 
 def as_list(given: Any) -> list[Any] | None:

@@ -117,7 +117,7 @@ def _formatted(
 ) -> set[int]:
     """The columns that a format is for: the time and those spelt like it. Their kinds follow."""
     if "tag" in roles and "time" not in roles:
-        roles["time"] = _only_time(table, kinds, roles)
+        roles["time"] = only_time(table, kinds, roles)
     if not time_format:
         return set()
     kind = "timestamp" if has_date(time_format) else "clock"
@@ -146,7 +146,8 @@ def _formatted(
     return found
 
 
-def _only_time(table: Table, kinds: list[str], roles: dict[str, int]) -> int:
+def only_time(table: Table, kinds: list[str], roles: dict[str, int]) -> int:
+    """The one column without a role that can be the time."""
     others = [i for i in range(len(kinds)) if i not in roles.values()]
     unmarked = set(others).difference(quality_columns(table, others))
     unmarked -= set(date_partners(table.sample, kinds))

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from sktd.io._load import load
-from sktd.io._options import Options, as_list
+from sktd.io._options import Options, as_list, as_stand_ins
 
 if TYPE_CHECKING:
     import pandas
@@ -24,7 +24,8 @@ def read_log(
     columns: Sequence[str | int] | None = None,
     clocks: str | int | Sequence[str | int] | bool | None = None,
     quality: str | int | Sequence[str | int] | bool | None = None,
-    missing: float | str | Sequence[float | str] | bool | None = None,
+    missing: float | str | Sequence[float | str] | Mapping[Any, Any] | bool | None = None,
+    words: Mapping[str, float] | None = None,
     sep: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -63,9 +64,12 @@ def read_log(
     quality : str, int, sequence or False, optional
         Columns of quality marks: words, OPC codes or validity flags. A value that is marked bad
         or uncertain is not measured. By default they are recognised; False keeps every value.
-    missing : float, str, sequence or False, optional
+    missing : float, str, sequence, dict or False, optional
         What stands for "no value", besides the usual numbers such as -9999 where those lie far
-        outside a signal's range. False keeps every number.
+        outside a signal's range. A dict such as ``{"temp": 0}`` gives it for single columns or
+        tags. False keeps every number.
+    words : dict, optional
+        The number that each word stands for, in any case, such as ``{"idle": 0, "heating": 1}``.
     sep : str, optional
         The separator: one character, ``"tab"``, or ``"space"`` for runs of spaces.
     decimal : {".", ","}, optional
@@ -131,7 +135,8 @@ def read_log(
         signals=None if names is None else [("columns", name) for name in names],
         clocks=as_list(clocks),
         quality=as_list(quality),
-        missing=as_list(missing),
+        missing=as_stand_ins(missing),
+        words=words,
         sep=sep,
         decimal=decimal,
         encoding=encoding,

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ _FAR = 3
 _MAX_POSITIVE_SHARE = 0.25
 
 
-def split_missing(missing: Sequence[float | str]) -> tuple[list[float], list[str]]:
+def split_missing(missing: Iterable[float | str]) -> tuple[list[float], list[str]]:
     """The stand-ins that the caller named, as numbers and as words."""
     numbers, texts = [], []
     for given in missing:
@@ -35,13 +35,26 @@ def split_missing(missing: Sequence[float | str]) -> tuple[list[float], list[str
 
 
 def drop_stand_ins(
-    signals: Sequence[tuple[Label, Array, Any, Any]], named: Sequence[float], notes: list[str]
+    signals: Sequence[tuple[Label, Array, Any, Any]],
+    named: Mapping[Label | None, Sequence[float | str]],
+    notes: list[str],
 ) -> None:
-    """Set stand-ins to NaN. Each signal has its name, a column's values and lines, and its rows."""
+    """Set stand-ins to NaN. Each signal has its name, a column's values and lines, and its rows.
+
+    Those that are `named` under None are for every signal.
+    """
     dropped: list[str] = []
     kept: list[str] = []
+    common = split_missing(named.get(None, ()))[0]
+    with_zeros = [quoted(s[0]) for s in signals if 0 in common and (s[1][s[3]] == 0).any()]
+    if len(with_zeros) > 1:
+        notes.append(
+            f"Took 0 as not measured in {_listed(with_zeros)}. If it is a real value of one, such "
+            "as a closed valve, pass missing={COL: 0} (--missing COL=0) for the others."
+        )
     for label, values, lines, rows in signals:
-        values[rows[np.isin(values[rows], named)] if named else []] = np.nan
+        if numbers := common + split_missing(named.get(label, ()))[0]:
+            values[rows[np.isin(values[rows], numbers)]] = np.nan
         for value, is_sure in _stand_ins(values[rows]):
             found = rows[values[rows] == value]
             where = f"{counted(len(found), 'time')} in {quoted(label)}"

@@ -55,6 +55,7 @@ class Table(NamedTuple):
     separator: str | None = None
     names: Sequence[str] = ()  # as written, so they may repeat
     headings: Sequence[Sequence[str]] = ()  # for each column, the cells below its name
+    name_lines: Sequence[Sequence[str]] = ()  # every line that could be the names, from the top
 
 
 class Layout:
@@ -156,7 +157,9 @@ class Layout:
         names = [self.names[i] for i in self.kept] if self.names else []
         below = self.header.headings
         headings = [[cells[i] for cells in below if i < len(cells)] for i in self.kept]
-        return Table(sample, read, self.separator, names, headings)
+        others = [dict(enumerate(line)) for line in self.header.name_lines]
+        name_lines = [[line.get(i, "") for i in self.kept] for line in others]
+        return Table(sample, read, self.separator, names, headings, name_lines)
 
     def columns(self, rows: list[Row], positions: Sequence[int]) -> dict[int, Column]:
         """Some columns of aligned rows."""
