@@ -9,6 +9,7 @@ import numpy as np
 from sktd._diagnostic import Diagnostic, Setting
 from sktd._diagnostics.build import diagnostic
 from sktd._identification.identify import IdentificationResult
+from sktd._identification.inference.misfit import leaves_only_noise
 from sktd._identification.inference.residual_checks import inputs_at_residual
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.selection.structure import IdentificationProblem
@@ -64,8 +65,8 @@ class Review:
     @property
     def is_sound(self) -> bool:
         """Whether the fit leaves nothing that a fault could explain, or too few rows to tell."""
-        objective, white = self.fit.objective, self.result.uncertainty.noise_spectrum.is_white
-        plain = white and objective.load is None and objective.whiten is None
+        objective = self.fit.objective
+        plain = objective.load is None and objective.whiten is None and leaves_only_noise(self.fit)
         return plain or not objective.is_ample or self.is_exact
 
     @cached_property

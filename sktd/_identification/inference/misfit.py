@@ -14,20 +14,44 @@ from sktd._identification.inference.uncertainty import assess
 from sktd._identification.prediction_error.once import once_per_fit
 from sktd._identification.prediction_error.output_error import Fit, contributions
 from sktd._identification.prediction_error.response import Response
+from sktd._linear.polynomials import is_stable
 from sktd._typing import Array
 
 _SLOW = 4  # An error whose spectrum varies by a smaller factor holds no load to speak of.
+_LATENESS = 1 / 3  # The mean square of a random part of a row.
+_CHANCE = 3  # In standard errors.
 _N_LAGS = 6  # From a few rows to the record's length.
 _LARGEST = 0.03  # Of the output's variance. After one step, any smooth error follows the input.
 _FOLLOWS = 0.9  # Of the slow part of the error.
 
 
+def leaves_only_noise(fit: Fit) -> bool:
+    """Whether the residual is white, or has no more colour than an irregular clock gives it.
+
+    Such a clock sees each move of an input late by an unknown part of a row. To the plant that is
+    an impulse of random size.
+    """
+    objective, count = fit.objective, len(fit.error)
+    if assess(fit).noise_spectrum.is_white:
+        return True
+    segments = objective.record.segments
+    if not objective.is_plain or objective.record.drifts or all(s.is_regular for s in segments):
+        return False
+    omega, by_clock = np.geomspace(1e-4, np.pi, 300), 0.0
+    for k, (num, den) in enumerate(zip(fit.nums, fit.dens)):
+        gains = np.abs(np.polyval(num, 1j * omega) / np.polyval(den, 1j * omega))
+        moves = sum(np.sum(np.diff(s.inputs[k].u) ** 2) for s in segments) / count
+        by_clock += _LATENESS * moves * np.trapezoid(gains**2, omega) / np.pi
+    by_chance = _CHANCE * fit.variance / np.sqrt(count)
+    is_faint = abs(fit.lag_one) * fit.variance < min(by_clock, _LARGEST) + by_chance
+    return bool(is_faint and assess(fit).noise_spectrum.is_nearly_white)
+
+
 def is_slow(fit: Fit) -> bool:
     """Whether the residual has far more power at some frequencies than at others."""
-    spectrum = assess(fit).noise_spectrum
-    if spectrum.is_white or fit.is_exact:
+    if leaves_only_noise(fit) or fit.is_exact:
         return False
-    power = spectrum.spectrum(np.append(0.0, np.geomspace(1e-3, np.pi, 30)))
+    power = assess(fit).noise_spectrum.spectrum(np.append(0.0, np.geomspace(1e-3, np.pi, 30)))
     return bool(power.max() > _SLOW * power.min())
 
 
@@ -39,6 +63,12 @@ def is_misfit(fit: Fit) -> bool:
     return is_slow(fit) and bool(
         fit.variance - _regression(fit)[0] > _FOLLOWS * (fit.variance - white)
     )
+
+
+def load_follows_inputs(fit: Fit) -> bool:
+    """Whether the inputs' past foretells a fit's error better than its model of a load does."""
+    loaded = fit.objective.load and all(map(is_stable, fit.dens)) and len(fit.error) <= LONG
+    return bool(loaded and _regression(fit)[0] < fit.variance)
 
 
 def left_by_inputs(fit: Fit) -> float:
@@ -62,7 +92,8 @@ def _regression(fit: Fit) -> tuple[float, int]:
         for rate in np.geomspace(1 / record.duration, 0.3, _N_LAGS):
             lag = Response(replace(channel, integrator=False), np.array([1.0, rate]), delay)
             rows.append(np.concatenate([lag.output(np.array([rate]), s, k) for s in segments]))
-    basis = np.vstack([np.array(rows)[:, objective.counted], fit.jacobian])
+    own = fit.jacobian if objective.is_plain else contributions(fit)[:, objective.counted]
+    basis, error = np.vstack([np.array(rows)[:, objective.counted], own]), fit.error
     basis -= basis.mean(axis=1, keepdims=True)
-    explained = np.sum((orthonormalizer(basis) @ (basis @ fit.error)) ** 2)
-    return float(max(fit.cost - explained, 0.0) / len(fit.error)), len(rows)
+    explained = np.sum((orthonormalizer(basis) @ (basis @ error)) ** 2)
+    return float(max(np.var(error) - explained / len(error), 0.0)), len(rows)

@@ -7,6 +7,7 @@ import numpy as np
 
 from sktd._identification.data.record import Record
 from sktd._identification.inference.loop import exogenous_wald, has_feedback, is_controlled
+from sktd._identification.inference.misfit import is_misfit, leaves_only_noise
 from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.objective import Kind, Objective
 from sktd._identification.prediction_error.output_error import evaluate
@@ -71,9 +72,9 @@ def _of_one_input(
     den, delay = found.guesses[0]
     guess = confined(objective, [den]), np.array([delay])
     first = None if found.needs_burn_in else evaluate(objective, *guess)
-    free = settings.initial_state != "rest" and objective.is_ample
-    if free and found.clear and not hints and (first is None or has_another_level(first)):
-        moving = after_burn_in(objective, guess, settings)
-        if moving and assess(moving.fit).noise_spectrum.is_white:
+    allowed = settings.initial_state != "rest" and objective.is_ample
+    if allowed and found.clear and not hints and (first is None or has_another_level(first)):
+        moving = None if first and is_misfit(first) else after_burn_in(objective, guess, settings)
+        if moving and leaves_only_noise(moving.fit):
             return MultistartResult(moving, [], [found])
     return located_by(objective, found, settings)

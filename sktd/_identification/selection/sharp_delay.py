@@ -11,8 +11,9 @@ import numpy as np
 
 from sktd._identification.data.record import Settings
 from sktd._identification.inference.misfit import is_misfit
-from sktd._identification.prediction_error.refinement import RefinementResult, refine
-from sktd._identification.prediction_error.whitening import with_load
+from sktd._identification.prediction_error.refinement import RefinementResult, best_of, refine
+from sktd._identification.prediction_error.whitening import whitened_record, with_load
+from sktd._identification.search.search import search
 from sktd._identification.selection.acceptance import delay_std
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.extensions.orders import resized
@@ -29,7 +30,9 @@ def with_sharp_delay(best: RefinementResult, settings: Settings) -> RefinementRe
     if settings.disturbance != "auto" or len(fit.delays) > 1 or not is_misfit(fit):
         return best
     filtered, rough = with_load(objective, fit.dens, fit.error, 2), for_comparison(settings)
-    sharp = refine(filtered, best.guess, rough).fit
+    record = whitened_record(filtered, fit.dens, objective.record)
+    ((den, delay), *_) = search(record, objective.channels[0], rough, None, False).guesses
+    sharp = best_of(filtered, [best.guess, ([den], np.array([delay]))], rough).fit
     if not 0 < delay_std(sharp, 0) < min(delay_std(fit, 0) / _SHARPER, _PRECISE * sharp.delays[0]):
         return best
     n_poles = objective.channels[0].n_poles + 1

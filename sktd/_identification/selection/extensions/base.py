@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from sktd._identification.inference.loop import has_feedback
+from sktd._identification.inference.misfit import load_follows_inputs
 from sktd._identification.inference.scores import Scores
 from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.objective import Objective
@@ -42,8 +43,8 @@ class Extension(ABC):
         return winner
 
     def shows(self, best: Candidate, *tests: Callable[[Scores, int], object]) -> bool:
-        """Whether a score test fires for the input, or the fit has not found its response."""
-        if assess(best.fit).wald[self.index] < SIGNIFICANT:
+        """Whether a score test fires for the input, or the fit may have missed its response."""
+        if assess(best.fit).wald[self.index] < SIGNIFICANT or load_follows_inputs(best.fit):
             return True
         return any(scores(best).answer(test, self.index) for test in tests)
 
@@ -69,7 +70,8 @@ def bases(best: Candidate) -> list[Fit]:
     fit, objective = best.fit, best.fit.objective
     plain = replace(objective, load=None, whiten=None, burn_in=None, baseline="none")
     plain = replace(plain, baseline="offset") if len(objective.rows) > 1 else plain
-    if plain == objective or any(has_feedback(fit)) or any(c.unstable for c in plain.channels):
+    biased = any(has_feedback(fit)) and not load_follows_inputs(fit)
+    if plain == objective or biased or any(c.unstable for c in plain.channels):
         return [fit]
     fit = evaluate(plain, fit.dens, fit.delays)
     for index in range(len(fit.delays)):

@@ -13,6 +13,7 @@ import numpy as np
 from sktd._identification.data.normal_equations import inverse, solve
 from sktd._identification.data.record import Settings
 from sktd._identification.inference.loop import has_feedback
+from sktd._identification.inference.misfit import leaves_only_noise
 from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.objective import Kind, Objective
 from sktd._identification.prediction_error.once import once_per_fit
@@ -65,7 +66,7 @@ class Start(Extension):
                 yield best.with_fit(other)
                 if criterion(other.fit) < criterion(fit):
                     guesses = _distinct([other.guess, *guesses])
-                    white |= assess(other.fit).noise_spectrum.is_white
+                    white |= leaves_only_noise(other.fit)
             if white:
                 return
 
