@@ -31,7 +31,9 @@ SEVERITIES: dict[str, Severity] = {
     "negative_delay": "unusable",
     # The experiment.
     "uninformative": "unusable",
+    "swapped_setpoint": "unusable",
     "feedback": "doubtful",
+    "retuned": "note",
     "constant_input": "note",
     "no_effect": "doubtful",
     "weak_input": "doubtful",
@@ -43,6 +45,7 @@ SEVERITIES: dict[str, Severity] = {
     "too_few_rows": "unusable",
     # The model.
     "unstable": "unusable",
+    "not_held": "unusable",
     "nonlinear": "doubtful",
     "changing": "doubtful",
     "missed_dynamics": "doubtful",

@@ -24,6 +24,7 @@ ROOMS = {
     "paper": 1,
     "prediction_error": 1,
     "search": 2,
+    "controller": 2,
     "inference": 3,
     "selection": 4,
     "identify": 5,

@@ -22,7 +22,6 @@ from sktd._rows.places import some_rows
 from sktd._typing import Array
 
 _WILD_SIGMAS = 6  # Of an input's own scatter about its running median.
-_AT_ONCE = 1.5  # In steps: a delay or a lead that reaches no further than the next row.
 _MOST_WILD = 0.02  # Of the samples. More short moves are how the input is driven.
 _UNBOUNDED: dict[str, Setting] = {"min_delay": 0, "real_poles": False}  # The others are None.
 
@@ -33,7 +32,7 @@ def better_model(review: Review) -> Diagnostic | None:
         return None
     result, inputs = review.result, range(len(review.units.active))
     mends = [mend for k in inputs for mend in _mends(review, k)]
-    best = Candidate(result.best, result.problem, review.data.record, result.searches)
+    best = Candidate(result.best, result.problem, result.signals.record, result.searches)
     mended = [MendedInput(k, record=record) for k, record, _ in mends]
     found = best_alternative(result.selection, best, mended)
     if found is None:
@@ -42,8 +41,6 @@ def better_model(review: Review) -> Diagnostic | None:
         if found.extension is extension:
             return diagnostic
     name = review.name(_input(review, found))
-    if _is_the_controller(review, found):
-        return _swapped(review, found, name) if review.fit.delays[found.index] < _AT_ONCE else None
     return _WORDS[found.extension.name](review, found, name)
 
 
@@ -184,29 +181,6 @@ def _lead(review: Review, found: Alternative, name: str) -> Diagnostic:
         f"The output moves before {name} does: a delay of {-lead:.4g} fits clearly better. Its "
         f"clock is ahead by that and the true delay, or input and output are swapped. Correct the "
         f"clock: y's times must become later by more than {lead:.4g}.",
-        _input(review, found),
-    )
-
-
-def _is_the_controller(review: Review, found: Alternative) -> bool:
-    """Whether, in a loop, the alternative wins by letting the output answer its own row's input."""
-    k, fit = found.index, found.fit
-    jumps = (
-        found.extension.name == "higher orders"
-        and fit.objective.channels[k].is_direct
-        and fit.delays[k] < 0.5
-    )
-    return review.result.loop.feedback[k] and (
-        jumps or (found.extension.name == "lead" and found.candidate.place < _AT_ONCE)
-    )
-
-
-def _swapped(review: Review, found: Alternative, name: str) -> Diagnostic:
-    return review.diagnostic(
-        "negative_delay",
-        f"The output moves with {name} at once, as a controller's output does with its "
-        "measurement. If the plant can answer within a row, log it faster. If not, the two are "
-        "probably swapped: give the controller's output as the input, and the measurement as y.",
         _input(review, found),
     )
 

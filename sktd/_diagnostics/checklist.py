@@ -35,6 +35,9 @@ def _about_fit(review: Review) -> Iterator[Diagnostic | None]:
     filled = signals.filled_forward(review)
     holes = [*(signals.missing_input(review, k) for k in inputs), signals.missing_flow(review)]
     yield from (clock, missing_times(review.table), filled, *holes)
+    if other_roles := loop.swapped(review):
+        yield other_roles
+        return
     fault = None if filled else sensor.interpolated_output(review) or sensor.stuck(review)
     fault = fault or (None if wild else sensor.outliers(review))  # A misplaced row looks like one.
     blind = [experiment.constant_input(review, k) or _in_a_loop(review, k) for k in inputs]
@@ -51,11 +54,16 @@ def _about_fit(review: Review) -> Iterator[Diagnostic | None]:
             yield from [] if fault else _about_response(review, index, known)
         elif not fault or own.code != "unstable":  # Mending the log would not make it tell more.
             yield own
+    yield loop.retuned(review)
     yield experiment.too_few_rows(review)
 
 
 def _in_a_loop(review: Review, index: int) -> Diagnostic | None:
-    return loop.unstable(review, index) or loop.uninformative(review, index)
+    return (
+        loop.unstable(review, index)
+        or loop.uninformative(review, index)
+        or loop.not_held(review, index)
+    )
 
 
 def _at_a_bound(review: Review, index: int) -> list[Diagnostic]:

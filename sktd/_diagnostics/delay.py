@@ -51,14 +51,15 @@ def periodic_input(review: Review, index: int) -> Diagnostic | None:
     delay, channel = fit.delays[k], fit.objective.channels[k]
     if channel.fixed:
         return None
-    room = max(delay - channel.min_delay, channel.max_delay - delay)
+    longest = min(channel.max_delay, channel.feedback.longest_delay if channel.feedback else np.inf)
+    room = max(delay - channel.min_delay, longest - delay)
     segment = max(fit.objective.record.segments, key=lambda s: len(s.t))
     held, clock = segment.inputs[k], segment.flow if channel.flow else None
     shift = period(on_clock(held, clock) if clock else held, room)
     if not shift:
         return None
     whole = -2 * shift if shift < 0 else shift
-    flips = shift < 0 and not channel.bounds.sign  # Half a period on, the opposite gain fits.
+    flips = shift < 0 and not channel.sign  # Half a period on, the opposite gain fits.
     shift = -shift if flips else whole
     if shift > room:
         return None

@@ -1,7 +1,73 @@
 """Diagnostics about a plant under control."""
 
+import numpy as np
+
 from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
+from sktd._results.operation import unscaled_pid
+from sktd._rows.places import some_rows
+
+
+def swapped(review: Review) -> Diagnostic | None:
+    """The signals show a controller only if the input changes places with another."""
+    other, index = review.result.signals.swapped, review.units.active[0]
+    if other == "setpoint":
+        by_name = isinstance(review.parameters.setpoint_column, str)
+        return review.diagnostic(
+            "swapped_setpoint",
+            f"The set-point and the input {review.name(index)} are probably swapped: it is the "
+            "setpoint_column that moves as a controller's output does. Exchange the two.",
+            index,
+            remedy={"setpoint_column": review.table.names[index]} if by_name else None,
+        )
+    if (
+        other is None
+        or review.result.uncertainty.noise_spectrum.is_white
+        and not review.fit.objective.load
+    ):
+        return None
+    return review.diagnostic(
+        "negative_delay",
+        f"The output moves with {review.name(index)} at once, as a controller's output does with "
+        "its measurement. If the plant can answer within a row, log it faster. If not, the two are "
+        "probably swapped: give the controller's output as the input, and the measurement as y.",
+        index,
+    )
+
+
+def not_held(review: Review, index: int) -> Diagnostic | None:
+    """The search has found no plant that the controller could have held."""
+    k = review.channel(index)
+    own = review.fit.objective.channels[k].feedback
+    if own is None or review.fit.is_held:
+        return None
+    law = f" ({unscaled_pid(own.pid, review.units, k)})" if own.pid else ""
+    gain = review.estimates.gain(index).value
+    fault = "the wrong sign" if gain * own.sign <= 0 else "too much gain for its delay"
+    return review.diagnostic(
+        "not_held",
+        f"No plant that the controller on {review.name(index)}{law} could have held explains this "
+        f"log: the best fit has {fault}, and must not be used. Check any bounds and the orders, "
+        'try integrator="auto" and actuator="auto", or step the set-point further.',
+        index,
+    )
+
+
+def retuned(review: Review) -> Diagnostic | None:
+    """The controller's settings change within the log."""
+    found = review.result.signals.controller
+    if found is None or len(found.tunings) == 1:
+        return None
+    index = review.units.active[found.index]
+    place = some_rows(review.table, review.rows[np.array([row for row, _ in found.tunings[1:]])])
+    before, after = (unscaled_pid(pid, review.units, found.index) for _, pid in found.tunings[-2:])
+    return review.diagnostic(
+        "retuned",
+        f"The controller on {review.name(index)} was retuned near {place}, last from ({before}) "
+        f"to ({after}). The latest settings are reported.",
+        index,
+        place,
+    )
 
 
 def unstable(review: Review, index: int) -> Diagnostic | None:
@@ -38,10 +104,11 @@ def feedback(review: Review, index: int) -> Diagnostic | None:
     """An input follows the output's noise, and the fit is not guarded against that."""
     if not review.result.loop.feedback[review.channel(index)]:
         return None
+    known = review.fit.objective.channels[review.channel(index)].feedback
     barred = review.data.settings.disturbance not in ("auto", "drift")
     if barred and not review.result.uncertainty.noise_spectrum.is_white:
         remedy = 'Leave disturbance="auto", so that the fit allows for that.'
-    elif "setpoint_column" not in review.table.others:
+    elif "setpoint_column" not in review.table.others and not (known and known.pid is None):
         remedy = "Pass the set-point as setpoint_column, to check the fit against its moves."
     else:
         return None

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sktd._diagnostic import Diagnostic
+from sktd._diagnostic import Diagnostic, Severity
 from sktd._results.fitted import Fitted
 from sktd._results.path_table import has_effect
 from sktd._rows.places import prefixed
@@ -40,5 +40,5 @@ def _among_others(found: Diagnostic, fits: Sequence[Fitted]) -> Diagnostic:
         "noise could not. If you expect this path to carry something, widen max_delay or make "
         "larger changes to the input."
     )
-    severity = "unusable" if found.severity == "unusable" else "note"
+    severity: Severity = "unusable" if found.severity == "unusable" else "note"
     return replace(found, message=message, severity=severity)

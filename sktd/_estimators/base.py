@@ -114,6 +114,9 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         self.delay_status_ = tuple(part.status for part in estimates.parts)
         self.gain_status_ = tuple(map(estimates.gain_status, range(len(plant.models))))
         self.actuators_ = [plant.actuators.get(k) for k in range(len(plant.models))]
+        control = fitted.operation.control
+        self.controller_, self.controller_r2_ = control and control.pid, control and control.r2
+        self.controller_input_ = control and fitted.input_names[control.input]
         self.initial_state_ = "rest" if fitted.quality.start == "rest" else "estimate"
         self.disturbance_ = fitted.disturbance.kind
         self.noise_coefs_ = fitted.noise_coefs.copy()

@@ -62,6 +62,9 @@ disturbance : {"auto", "none", "offset", "trend", "drift"}, default="auto"
 setpoint_column : int or str, optional
     The position or name of the loop's set-point. It is no input: it tells the plant from its
     controller, and `predict` ignores it.
+mode_column : int or str, optional
+    The position or name of a column that is true, or a word such as AUTO or CAS, where the
+    controller drives the input. By default the spans in manual are found in the signals.
 unstable : bool, default=False
     Allow poles in the right half-plane.
 real_poles : bool, default=False
@@ -121,6 +124,13 @@ gain_status_ : tuple of str
     The same for the gain.
 actuators_ : list of Limits, Backlash, Curve, RateLimit or None
     For each input, the estimate of its `actuator`.
+controller_ : PID or None
+    The controller that the log shows, with its latest settings. It is None for an open loop and
+    for an on-off controller.
+controller_input_ : str or None
+    The name of the input that it drives.
+controller_r2_ : float or None
+    The share of that input's moves that it explains.
 volumes_ : ndarray of shape (n_inputs,)
     With `flow_column`, each input's volume in the flow's unit times the time's.
 reference_flow_ : float

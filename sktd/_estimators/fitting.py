@@ -16,6 +16,7 @@ from sktd._results.disturbance import Disturbance
 from sktd._results.estimates import Estimates, unscaled
 from sktd._results.fitted import Fitted
 from sktd._results.history import Memory, Predictor
+from sktd._results.operation import describe_operation
 from sktd._results.quality import measure_quality
 from sktd._results.search_report import report_search
 from sktd._results.simulation import Plant
@@ -83,6 +84,7 @@ def fit_table(
         diagnostics=diagnostics,
         other_columns=other_columns(vars(parameters)),
         disturbance=Disturbance.of(fit, units.step, slope),
+        operation=describe_operation(result, units, table, review.rows),
     )
 
 

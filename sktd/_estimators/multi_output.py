@@ -74,6 +74,8 @@ class MultiOutputDelayEstimator(
         For each path: "estimated", "fixed", "at bound" or "undetermined".
     actuators_ : list of lists of Limits, Backlash, Curve, RateLimit or None
         Each input's `actuator`, as each output shows it.
+    controller_, controller_input_, controller_r2_ : list
+        As on one estimator, for each output.
     volumes_ : ndarray of shape (n_outputs, n_inputs)
         With `flow_column`, the volume of each path.
     reference_flow_ : ndarray of shape (n_outputs,)
@@ -163,19 +165,18 @@ class MultiOutputDelayEstimator(
         self.integrator_ = np.array([fit.integrator_ for fit in fits])
         self.gain_status_ = [fit.gain_status_ for fit in fits]
         self.actuators_ = [list(fit.actuators_) for fit in fits]
+        self.controller_ = [fit.controller_ for fit in fits]
+        self.controller_input_ = [fit.controller_input_ for fit in fits]
+        self.controller_r2_ = [fit.controller_r2_ for fit in fits]
         places = range(len(inputs[0]))
         self.has_effect_ = np.array([[has_effect(fit._fitted, k) for k in places] for fit in fits])
         self.converged_ = all(fit.converged_ for fit in fits)
-        self._diagnose()
-
-    def _diagnose(self) -> None:
-        found = output_diagnostics([fit._fitted for fit in self._fits])
-        self._store_diagnostics(through(self, found))
+        self._store_diagnostics(through(self, output_diagnostics([fit._fitted for fit in fits])))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "estimators_" in state and "diagnostics_" not in state:  # It is from release 0.2.0.
-            self._diagnose()
+            self._store(self.estimators_)
 
     @property
     def _fits(self) -> list[BaseDelayEstimator]:

@@ -96,9 +96,10 @@ class RedundantDelayEstimator(BaseDelayEstimator):
         fit_intercept: bool = True,
         initial_input: PerInput[float | None] = None,
         initial_state: str = "auto",
-        integrator: PerInput[bool] = False,
+        integrator: PerInput[bool | Literal["auto"]] = False,
         disturbance: str = "auto",
         setpoint_column: int | str | None = None,
+        mode_column: int | str | None = None,
         unstable: PerInput[bool] = False,
         real_poles: PerInput[bool] = False,
         min_gain: PerInput[float | None] = None,
@@ -138,6 +139,7 @@ class RedundantDelayEstimator(BaseDelayEstimator):
         self.integrator = integrator
         self.disturbance = disturbance
         self.setpoint_column = setpoint_column
+        self.mode_column = mode_column
         self.unstable = unstable
         self.real_poles = real_poles
         self.min_gain = min_gain

@@ -1,9 +1,10 @@
 """The way in: the model's structure, the noise model, the loss, the loop, then errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sktd._identification.controller.recovery import ClosedLoop, closed_loop
 from sktd._identification.data.record import Record
 from sktd._identification.inference.ambiguity import Alternatives, alternatives, widened
 from sktd._identification.inference.profile import profiled
@@ -33,6 +34,7 @@ class IdentificationResult:
     uncertainty: Uncertainty
     alternatives: Alternatives
     loop: Loop
+    signals: ClosedLoop
 
 
 def _least_squares(
@@ -51,7 +53,14 @@ def _least_squares(
 
 def identify(record: Record, problem: IdentificationProblem) -> IdentificationResult:
     """Fit the record."""
-    settings, channels = problem.settings, problem.channels
+    signals = closed_loop(record)
+    pairs = zip(problem.channels, signals.feedback)
+    channels = tuple(replace(channel, feedback=own) for channel, own in pairs)
+    record, problem, settings = (
+        signals.record,
+        replace(problem, channels=channels),
+        problem.settings,
+    )
     outputs = despiked(record) if settings.loss == "huber" else [record]
     results = [_least_squares(each, problem) for each in outputs]
     if len(results) > 1:
@@ -74,5 +83,5 @@ def identify(record: Record, problem: IdentificationProblem) -> IdentificationRe
     if not loop.instrumental:
         uncertainty = profiled(uncertainty, best.fit, settings)
     return IdentificationResult(
-        best, result.problem, result.searches, search, uncertainty, ties, loop
+        best, result.problem, result.searches, search, uncertainty, ties, loop, signals
     )

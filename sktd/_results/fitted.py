@@ -10,6 +10,7 @@ from sktd._diagnostic import Diagnostic
 from sktd._results.disturbance import Disturbance
 from sktd._results.estimates import Estimates
 from sktd._results.history import Predictor
+from sktd._results.operation import Operation
 from sktd._results.quality import Quality
 from sktd._results.search_report import SearchReport
 from sktd._typing import Array
@@ -31,3 +32,4 @@ class Fitted:
     diagnostics: tuple[Diagnostic, ...]
     other_columns: dict[str, int | str] = field(default_factory=dict)
     disturbance: Disturbance = field(default_factory=Disturbance)
+    operation: Operation = field(default_factory=Operation)

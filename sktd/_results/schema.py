@@ -9,7 +9,10 @@ SCHEMA = {
     "LogNote": "time dt tag value clocks input output record quality missing timezone time_unit "
     "signals",
     "Fitted": "time_column record_column input_names time_name predictor estimates quality "
-    "noise_coefs search diagnostics other_columns disturbance",
+    "noise_coefs search diagnostics other_columns disturbance operation",
+    "Operation": "step duration noise spread input_ranges flow_range control",
+    "Control": "pid input r2 scan manual limited",
+    "PID": "gain integral_time derivative_time filter_time setpoint_weight derivative_weight",
     "Predictor": "plant initial_inputs max_gap gap_is_automatic memories",
     "Plant": "models holds intercept drift actuators flow_scales reference_flow",
     "Limits": "low high low_std high_std",

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktd._identification.identify import IdentificationResult
+from sktd._identification.selection.criterion import RULED_OUT
 from sktd._identification.selection.stepwise import Trial
 from sktd._rows.scaling import Units
 from sktd._typing import Array
@@ -94,7 +95,8 @@ def report_search(
 def _row(trial: Trial, index: int, step: float) -> StructureTrial:
     forms, *others = trial.structure
     *form, actuator = forms[trial.index]
-    figures = float(trial.delays[trial.index] * step), trial.n_rows, trial.criterion, trial.taken
+    criterion = trial.criterion if trial.criterion < RULED_OUT / 2 else np.inf
+    figures = float(trial.delays[trial.index] * step), trial.n_rows, criterion, trial.taken
     cells: list[Any] = [trial.step, index, *form, actuator or "none", *others, *figures]
     return StructureTrial(*cells)
 

@@ -10,6 +10,7 @@ from sktd._results.actuators import actuator_lines
 from sktd._results.estimates import Estimates
 from sktd._results.fitted import Fitted
 from sktd._results.markup import html_cell, html_table, printable, warning_lines, with_error
+from sktd._results.operation import Control
 from sktd._results.quality import MISSED_SIGMAS, Quality
 
 _STARTS = {
@@ -144,6 +145,13 @@ def feed_lines(fitted: Fitted, index: int, unit: str) -> list[tuple[str, str]]:
     )
 
 
+def control_lines(control: Control) -> list[tuple[str, str]]:
+    """Labels and texts for the controller that the log shows."""
+    lines = [("settings", str(control.pid)), ("explains", f"{control.r2:.1%} of the input's moves")]
+    spells = ("in manual", control.manual), ("at a limit", control.limited)
+    return lines + [(label, f"{len(own)} time(s)") for label, own in spells if own]
+
+
 def summarize(estimator_name: str, fitted: Fitted, warnings: tuple[str, ...]) -> Summary:
     """Put a fit into words."""
     estimates, inputs, quality = fitted.estimates, fitted.input_names, fitted.quality
@@ -186,6 +194,8 @@ def summarize(estimator_name: str, fitted: Fitted, warnings: tuple[str, ...]) ->
             else text
         )
         checks.append(("input correlation", f"{inputs[index]}: {text}"))
+    if control := fitted.operation.control:
+        sections.append((f"Controller on {inputs[control.input]}", control_lines(control)))
     sections += [("Fit", fit), ("Residuals", checks)]
     title = f"{estimator_name} (+/- is one standard error)"
     return Summary(title, tuple((heading, tuple(rows)) for heading, rows in sections), warnings)

@@ -11,6 +11,7 @@ import numpy as np
 
 from sktd._diagnostic import Time
 from sktd._linear.arguments import numpy_time
+from sktd._rows.modes import as_modes
 from sktd._rows.places import row_error
 from sktd._typing import Array
 
@@ -121,10 +122,16 @@ def read_table(X: Any, time_column: Any, record_column: Any, **others: Any) -> T
         elapsed=kind == "m",
         zoned=kind == "M" and _has_zone(clock),
         others={
-            parameter: as_numbers(_column(X, k), f"The {parameter} {shown[k]!r}")
+            parameter: _other(parameter, _column(X, k), f"The {parameter} {shown[k]!r}")
             for parameter, k in places.items()
             if parameter in others
         },
+    )
+
+
+def _other(parameter: str, column: Any, what: str) -> Array:
+    return as_numbers(
+        as_modes(_array(column), what) if parameter == "mode_column" else column, what
     )
 
 

@@ -161,6 +161,7 @@ class Parameters:
     time_column: int | str = _by(_column)
     record_column: int | str | None = _by(_column)
     setpoint_column: int | str | None = _by(_column)
+    mode_column: int | str | None = _by(_column)
     flow_column: int | str | None = _by(_column)
     disturbance: str = _by(choice, options=("auto", "none", "offset", "trend", "drift"))
     max_gap: float | None = _auto_or(duration, positive=True, infinite=True)

@@ -90,7 +90,7 @@ def prepare(parameters: Parameters, table: Table, y: Array) -> Prepared:
             f"setpoint_column={parameters.setpoint_column!r} is NaN on every row. Give it values, "
             "or drop the column and the parameter."
         )
-    record, units = scaled_record(runs, levels, y, specs, parameters.fit_intercept, setpoint)
+    record, units = scaled_record(runs, levels, y, specs, parameters.fit_intercept, table.others)
     settings = _settings(parameters, units.step)
     if settings.noise_order > 1 and not is_evenly_sampled(record):
         raise ValueError(

@@ -1,5 +1,6 @@
 """From runs in the user's units to a record in which nothing depends on those units."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,7 +39,7 @@ def scaled_record(
     y: Array,
     specs: list[InputSpec],
     fit_intercept: bool,
-    setpoint: Array | None,
+    others: Mapping[str, Array],
 ) -> tuple[Record, Units]:
     """The runs that hold a measured output, with the inputs that change."""
     measured = []
@@ -98,15 +99,23 @@ def scaled_record(
             knots = times if knots is t else knots / step
             inputs.append(HeldInput(knots, (u - level[index]) / scale, specs[index].hold, times))
         own_levels = (level[active] - units.u_centres) / units.u_scales
-        wanted = None
-        if setpoint is not None:
-            knots, r = samples_of(run, setpoint)
-            knots, r = (knots, r) if len(r) else (np.zeros(1), np.zeros(1))
+        wanted = manual = None
+        if "setpoint_column" in others:
+            knots, r = _known(run, others["setpoint_column"], 0.0)
             wanted = HeldInput(knots / step, (r - r[0]) / units.y_scale, "zoh", times)
+        if "mode_column" in others:
+            knots, mode = _known(run, others["mode_column"], 1.0)
+            manual = HeldInput(knots / step, 1.0 * (mode == 0), "zoh", times)
         output = (own - units.y_centre) / units.y_scale
         flow = flow_clock(run, units.flow, step) if units.flow else None
-        segments.append(Segment(times, output, tuple(inputs), own_levels, wanted, flow))
+        segments.append(Segment(times, output, tuple(inputs), own_levels, wanted, flow, manual))
     return Record(tuple(segments), fit_intercept, drifts), units
+
+
+def _known(run: Run, column: Array, default: float) -> tuple[Array, Array]:
+    """A signal's samples in a run, or one of `default` if it has none."""
+    knots, values = samples_of(run, column)
+    return (knots, values) if len(values) else (np.zeros(1), np.full(1, default))
 
 
 def scaled_bounds(spec: InputSpec, units: Units, k: int) -> Bounds:

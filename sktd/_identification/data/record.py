@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sktd._identification.data.bounds import Bounds
+from sktd._identification.data.feedback import Feedback
 from sktd._linear.held_input import HeldInput, regular_step
 from sktd._linear.transport import FlowClock, FlowScales, on_clock
 from sktd._typing import Array
@@ -20,7 +21,8 @@ class Segment:
     """An unbroken run that begins at time 0.
 
     Each input is its departure from its entry in `levels`, the value it had before the run. The
-    set-point, if there is one, is its departure from its first value.
+    set-point, if there is one, is its departure from its first value. `manual` is 1 while the log
+    says that the controller was off.
     """
 
     t: Array
@@ -29,6 +31,7 @@ class Segment:
     levels: Array
     setpoint: HeldInput | None = None
     flow: FlowClock | None = None
+    manual: HeldInput | None = None
 
     def held(self, values: Array, hold: str) -> HeldInput:
         """An input with these values at the output's instants. At a repeated one the last wins."""
@@ -59,6 +62,11 @@ class Record:
     def has_setpoint(self) -> bool:
         """Whether the user has named a set-point, and so said that there is a loop."""
         return self.segments[0].setpoint is not None
+
+    @property
+    def setpoint_moves(self) -> bool:
+        """Whether it also changes."""
+        return any(s.setpoint and s.setpoint.u.any() for s in self.segments)
 
     def split(self, values: Array) -> list[Array]:
         """Cut what lies end to end along the last axis into one part for each segment."""
@@ -154,12 +162,20 @@ class Channel:
     bounds: Bounds = Bounds()
     flow: FlowScales = None
     actuator: str | None = None
+    feedback: Feedback | None = None
 
     def stable(self) -> "Channel":
         """The stable plant that stands in during a search. Its gain is not an unstable one's."""
         if not self.unstable:
             return self
-        return replace(self, unstable=False, bounds=replace(self.bounds, gains=Bounds().gains))
+        bounds = replace(self.bounds, gains=Bounds().gains)
+        feedback = self.feedback and Feedback(self.feedback.sign)
+        return replace(self, unstable=False, bounds=bounds, feedback=feedback)
+
+    @property
+    def sign(self) -> int:
+        """The gain's sign, as the user or the controller gives it; 0 if it may have either."""
+        return self.bounds.sign or (self.feedback.sign if self.feedback else 0)
 
     @property
     def is_direct(self) -> bool:

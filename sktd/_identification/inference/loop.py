@@ -10,20 +10,17 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import lfilter
 
+from sktd._identification.controller.signals import feedback_sign
 from sktd._identification.data.normal_equations import solve
 from sktd._identification.data.record import Record
 from sktd._identification.inference.residual_checks import inputs_at_residual
 from sktd._identification.inference.uncertainty import by_burst
-from sktd._identification.prediction_error.autoregression import Autoregression
 from sktd._identification.prediction_error.once import once_per_fit
 from sktd._identification.prediction_error.output_error import NOISELESS, Fit
 from sktd._identification.prediction_error.response import Response
 from sktd._identification.prediction_error.whitening import whitened
 from sktd._typing import Array
 
-_FEEDBACK_SIGMAS = 5  # The largest of a few leads hardly ever reaches this in an open loop.
-_LAG_PENALTY = 10.0  # High, so that whitening does not fit away a chance correlation.
-_LEADS = 5  # In rows: a controller answers a reading within a few samples.
 _LATELY = 16  # In rows.
 _SURPRISE = 3  # Times the usual variance, over so many rows: noise alone hardly gets there.
 _KICK_SIGMAS = 8  # Rounding or a deadband makes many small moves, and none that stands out so.
@@ -33,39 +30,19 @@ _CONTROLLER_LAGS = 4  # Enough for a PID controller with a filter.
 
 @once_per_fit
 def has_feedback(fit: Fit) -> list[bool]:
-    """For each input, whether it follows the output's noise, as no planned input can."""
+    """For each input, whether a controller drives it: it shows one, or follows the noise."""
+    known = [channel.feedback is not None for channel in fit.objective.channels]
     if fit.variance <= NOISELESS:
-        return [False] * len(fit.delays)
+        return known
     noise = fit.objective.split(fit.residual)
-    return [_follows(parts, noise) for parts in inputs_at_residual(fit)]
-
-
-def is_controlled(record: Record, index: int = 0) -> bool:
-    """Before any fit: whether an input seems to answer the output's steps at once."""
-    inputs = [s.inputs[index].at(s.t) for s in record.segments]
-    if 2 * sum(np.count_nonzero(np.diff(u)) for u in inputs) < len(record.y):
-        return False
-    return _follows(inputs, [np.diff(s.y, prepend=s.y[0]) for s in record.segments])
+    return [own or _follows(parts, noise) for own, parts in zip(known, inputs_at_residual(fit))]
 
 
 def _follows(inputs: list[Array], noises: list[Array]) -> bool:
-    steps = [np.diff(u, prepend=u[0]) for u in inputs]
-    sizes = np.abs(np.concatenate(steps))
-    if np.count_nonzero(sizes) <= _FEEDBACK_SIGMAS**2:
-        return False
-    # A few large steps, as after a change of set-point, must not drown the many small ones.
-    usual = np.quantile(sizes, 0.95) or np.inf
-    noise, moves = _innovations(noises), _innovations([np.clip(x, -usual, usual) for x in steps])
-    products = [noise[: len(noise) - lead] * moves[lead:] for lead in range(_LEADS)]
-    return any(abs(p.sum()) > _FEEDBACK_SIGMAS * np.linalg.norm(p) for p in products)
+    return bool(feedback_sign([np.diff(u, prepend=u[0]) for u in inputs], noises))
 
 
-def _innovations(parts: list[Array]) -> Array:
-    model = Autoregression.select(parts, _LAG_PENALTY)
-    return np.concatenate([x for part in parts for x in (model(part, part), np.zeros(_LEADS))])
-
-
-def exogenous_wald(fit: Fit, index: int) -> float:
+def exogenous_wald(fit: Fit, index: int, only_sudden: bool = False) -> float:
     """In noise variances, the response to those moves of an input that the output did not cause.
 
     It must be there according to the model, and be seen in the output.
@@ -77,10 +54,11 @@ def exogenous_wald(fit: Fit, index: int) -> float:
     least = _KICK_SIGMAS * np.std(np.concatenate(moves))
     kicks = [own * (np.abs(own) > least) for own in moves]
     fading = np.exp(-1 / (_KICK_DELAYS * fit.delays[index] + _LATELY))
-    tried = [(moves, 1.0)] + [(kicks, 1.0), (kicks, fading)] * any(map(np.any, kicks))
-    return max(
-        _wald(fit, index, [lfilter([1], [1, -kept], own) for own in steps]) for steps, kept in tried
+    tried = [(moves, 1.0)] * (not only_sudden) + [(kicks, 1.0), (kicks, fading)] * any(
+        map(np.any, kicks)
     )
+    signals = ([lfilter([1], [1, -kept], own) for own in steps] for steps, kept in tried)
+    return max((_wald(fit, index, each) for each in signals), default=0.0)
 
 
 def _wald(fit: Fit, index: int, signals: list[Array]) -> float:

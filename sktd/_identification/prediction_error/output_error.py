@@ -44,7 +44,7 @@ class Fit:
 
     `error` is the output error, which includes any load, and `residual` is the same after
     whitening. The Jacobian's rows are whitened too, and the segments' starts and baselines are
-    projected out of them. `held` lists the inputs whose gain is at a bound.
+    projected out of them. `bounded` lists the inputs whose gain is at a bound.
     """
 
     objective: Objective
@@ -52,7 +52,7 @@ class Fit:
     error: Array
     residual: Array
     jacobian: Array
-    held: tuple[int, ...] = ()
+    bounded: tuple[int, ...] = ()
 
     @property
     def nums(self) -> list[Array]:
@@ -104,6 +104,17 @@ class Fit:
         return self.variance > NOISELESS and self.lag_one > least
 
     @cached_property
+    def is_held(self) -> bool:
+        """Whether the log's controller, if it shows one, could have held this plant."""
+        linear = not self.objective.actuators
+        models = zip(self.objective.channels, self.nums, self.dens, self.delays)
+        return all(
+            own.feedback.could_hold(num, np.append(den, [0.0] * own.integrator), delay, linear)
+            for own, num, den, delay in models
+            if own.feedback and np.isfinite(self.cost)
+        )
+
+    @cached_property
     def gram(self) -> Array:
         """J J^T."""
         return self.jacobian @ self.jacobian.T
@@ -123,8 +134,8 @@ class Fit:
         """The Gauss-Newton Hessian and the descent direction, the linear parameters eliminated."""
         k = self.objective.layout.n_linear
         gram, gradient = self.gram, self.jacobian @ self.residual
-        if self.held:
-            moves = self.tangent(self.held)
+        if self.bounded:
+            moves = self.tangent(self.bounded)
             gram, gradient = moves @ gram @ moves.T, moves @ gradient
         coupling = gram[k:, :k] @ inverse(gram[:k, :k])
         hessian = gram[k:, k:] - coupling @ gram[:k, k:]

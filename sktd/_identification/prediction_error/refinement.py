@@ -23,7 +23,6 @@ _WITHIN_REACH = 10  # In noise variances: a seed that may end this close to the 
 _CLOSE_RATIO = 1.15  # Of the best cost: under coloured noise, such a minimum may still tie.
 _CLOSE_MARGIN = 20  # In noise variances, added for short records, where that ratio is too tight.
 _STAIR_ROUNDS = 4  # Of moving a delay by stairs and the rest by descent, while the delay moves.
-_LEAST_IN_A_LOOP = 1e-3  # Steps of delay, for a plant that has no lag.
 _MOST_MINIMA = 4  # Each keeps a Jacobian as large as the record.
 
 Guess = tuple[list[Array], Array]  # Denominators and delays.
@@ -45,15 +44,8 @@ class RefinementResult:
 
 
 def delay_bounds(objective: Objective) -> Array:
-    """The lower bounds and the upper bounds.
-
-    In a loop, an output that answered its own row's input would only be the controller's inverse.
-    """
-    bounds = np.array([(c.min_delay, c.max_delay) for c in objective.channels]).T
-    if objective.load and objective.record.has_setpoint:
-        least = [_LEAST_IN_A_LOOP * c.is_direct for c in objective.channels]
-        bounds[0] = np.clip(least, *bounds)
-    return bounds
+    """The lower bounds and the upper bounds."""
+    return np.array([(c.min_delay, c.max_delay) for c in objective.channels]).T
 
 
 def refine(
@@ -212,7 +204,9 @@ def best_of(
     """The lowest of the minima below `guesses`. Others within reach of it are kept as rivals."""
     best = known
     for guess in guesses:
-        to_beat = best.fit.cost + _WITHIN_REACH * best.fit.variance if best else np.inf
+        to_beat = np.inf
+        if best and best.fit.is_held:
+            to_beat = best.fit.cost + _WITHIN_REACH * best.fit.variance
         best = _lower(best, refine(objective, guess, settings, to_beat))
     assert best is not None
     return best
@@ -222,6 +216,8 @@ def _lower(old: RefinementResult | None, new: RefinementResult) -> RefinementRes
     """The lower minimum, with the other among its rivals if that is close."""
     if old is None:
         return new
+    if old.fit.is_held != new.fit.is_held:
+        return old if old.fit.is_held else new
     best, other = (
         (new, old) if new.fit.cost + 1e-3 * new.fit.variance < old.fit.cost else (old, new)
     )

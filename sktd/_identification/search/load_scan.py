@@ -66,7 +66,11 @@ def load_scan(
             energy[k] += irfft(spectra[1] * placed[-1], length)[n_lags - 1 :: -1]
 
     energy += 1e-9 * energy.max(axis=1, keepdims=True) + 1e-300
-    cross *= cross * channel.bounds.sign >= 0
+    cross *= cross * channel.sign >= 0
+    if channel.feedback and not channel.flow:
+        lags = (channel.n_poles - channel.n_zeros > 0) / rates
+        most = [channel.feedback.greatest_gains(lag, delays, channel.integrator) for lag in lags]
+        cross *= np.abs(cross) <= (np.array(most) * energy * step**channel.integrator)[:, None]
     explained = cross**2 / energy[:, None] / np.mean(innovations**2 + 1e-300, axis=1)[:, None]
     dens, found = state_variable_filter(rates, channel.n_poles), []
     for table in explained.transpose(1, 0, 2):

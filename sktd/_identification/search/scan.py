@@ -34,7 +34,7 @@ def scan(spectrum: Spectrum, n_minima: int) -> tuple[Array, Array]:
         if pieces:
             delays, explained = explained_by_delay(pieces, channel, spectrum.drifts, step)
             peaks = deepest(np.abs(explained), n_minima)
-            if sign := channel.bounds.sign:  # A high band may mistake it, so those peaks stay.
+            if sign := channel.sign:  # A high band may mistake it, so those peaks stay.
                 peaks = np.union1d(peaks, deepest(sign * explained, n_minima))
             found += [(delays[peak], band) for peak in peaks]
         band /= 2

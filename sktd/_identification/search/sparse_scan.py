@@ -75,6 +75,6 @@ def _match(segment: Segment, u: Signal, channel: Channel, delays: Array, width: 
     x = np.cumsum(x) if channel.integrator else x
     counts = np.bincount(cell).astype(float)
     cross = correlate(x, np.bincount(cell, segment.y - segment.y.mean()), "valid")
-    cross *= cross * channel.bounds.sign >= 0
+    cross *= cross * channel.sign >= 0
     energy = correlate(x**2, counts, "valid") - correlate(x, counts, "valid") ** 2 / len(cell)
     return (cross**2 / (np.maximum(energy, 0.0) + 1e-9 * np.abs(energy).max() + 1e-300))[::-1]

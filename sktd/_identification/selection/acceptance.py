@@ -30,6 +30,8 @@ _SHARPER_DELAY = 8  # A load may instead sharpen the delay so much; weighting gi
 
 def accept(old: Candidate, new: Candidate) -> bool:
     """Whether `new` is to replace `old`."""
+    if old.fit.is_held and not new.fit.is_held:
+        return False
     if new.fit.objective.load and not old.fit.objective.load and _needs_load(old.fit, new):
         return True
     if criterion(new.fit) + new.margin >= criterion(old.fit):
@@ -52,7 +54,7 @@ def _stands(simple: Fit, freer: Fit) -> bool:
     if simple.objective.load and Structure.of(simple).start == Structure.of(freer).start:
         return clarity < _CLEARER
     adds_load = freer.objective.load is not None and simple.objective.load is None
-    if simple.variance > _MOST:
+    if simple.variance > _MOST or not simple.is_held:
         return False
     if is_precise(simple) and criterion(simple) - criterion(freer) < _DECISIVE:
         return True

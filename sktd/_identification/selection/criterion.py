@@ -19,6 +19,8 @@ from sktd._typing import Array
 
 PENALTY = 1.5  # Times Schwarz's, since the search picks the noise's best peak for a spare pole.
 
+RULED_OUT = 1e9  # For a plant that the log's controller could not have held.
+
 
 @once_per_fit
 def criterion(fit: Fit) -> float:
@@ -38,7 +40,9 @@ def criterion(fit: Fit) -> float:
     size = objective.layout.size + objective.n_nuisances + bool(objective.burn_in)
     if objective.load and objective.load.jumps:
         size += objective.load.jumps.count
-    return float(deviance + (PENALTY * size + noise.order) * penalty)
+    return float(
+        deviance + (PENALTY * size + noise.order) * penalty + RULED_OUT * (not fit.is_held)
+    )
 
 
 def _innovations(fit: Fit, penalty: float) -> tuple[Autoregression, Array]:

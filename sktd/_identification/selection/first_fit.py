@@ -6,7 +6,7 @@ With one input, two common cases show early, and begin where the steps would hav
 import numpy as np
 
 from sktd._identification.data.record import Record
-from sktd._identification.inference.loop import exogenous_wald, has_feedback, is_controlled
+from sktd._identification.inference.loop import exogenous_wald
 from sktd._identification.inference.misfit import is_misfit, leaves_only_noise
 from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.objective import Kind, Objective
@@ -52,15 +52,14 @@ def _in_a_loop(
     """
     record = objective.record
     allowed = objective.is_ample and problem.settings.disturbance in ("auto", "drift")
-    if not allowed or not is_controlled(record):
+    if not allowed or objective.channels[0].feedback is None:
         return None
     loaded = under_load(objective, problem, hints)
     fit = loaded.best.fit
     large = np.var(fit.error) > _FAR_ABOVE * fit.variance
-    if not (large and any(has_feedback(fit))) or assess(fit).wald.max() <= _FIRM:
+    if not (large and fit.is_held) or assess(fit).wald.max() <= _FIRM:
         return None
-    moved = any(s.setpoint is not None and s.setpoint.u.any() for s in record.segments)
-    return loaded if moved or exogenous_wald(fit, 0) > SIGNIFICANT else None
+    return loaded if record.setpoint_moves or exogenous_wald(fit, 0) > SIGNIFICANT else None
 
 
 def _of_one_input(

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktd._identification.data.record import Record
-from sktd._identification.inference.loop import has_feedback, is_controlled
+from sktd._identification.inference.loop import has_feedback
 from sktd._identification.prediction_error.actuator_model import KINDS
 from sktd._identification.prediction_error.neighbours import past_kinks, with_poles_recalled
 from sktd._identification.prediction_error.refinement import Guess, best_of, refine
@@ -70,7 +70,7 @@ class StepwiseSearch:
         groups = _allowed([[Integrator(k, refit=self.refit)] for k in inputs], problem) + orders
         groups += _allowed([[Actuator(k, kind=kind) for kind in KINDS] for k in inputs], problem)
         best, tried = self._first(record, problem, []), set()
-        if orders and not is_controlled(record):  # In a loop they would be the controller's.
+        if orders and not any(c.feedback for c in problem.channels):  # Else the load comes first.
             for group in orders:
                 best = self._adopted(self._step(best, group)) or best
                 tried.add((group[0], best.structure))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sktd._identification.data.record import Settings
-from sktd._identification.inference.loop import exogenous_wald, has_feedback, is_controlled
+from sktd._identification.inference.loop import exogenous_wald, has_feedback
 from sktd._identification.inference.setpoint import SetpointCheck
 from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.output_error import Fit
@@ -15,7 +15,8 @@ from sktd._identification.selection.under_load import with_unstable_poles
 from sktd._linear.polynomials import roots
 
 _SHOWN = 9.0  # In noise variances: three standard errors, since no search has favoured this test.
-_MOST = 0.5  # Of the output's variance.
+_PLAIN = 100.0  # The same for small moves under a set-point that is known to stand still,
+_BETWEEN_ROWS = 1.5  # unless the delay is so short that the controller may have seen their cause.
 _GLIMPSED = 4.0  # Two standard errors are enough, if such moves give the fit
 _OUTSIDE_SHARE = 0.02  # this share of its evidence. A controller's inverse has far less from them.
 
@@ -39,9 +40,7 @@ def under_control(
 ) -> tuple[RefinementResult, Loop]:
     """Check a finished fit against any controller. `unstable` says which inputs may be."""
     fit, count = best.fit, len(unstable)
-    inverse = [_is_like_a_controller(fit, k) for k in range(count)]
-    feedback = [a or b for a, b in zip(has_feedback(fit), inverse)]
-    told = fit.objective.record.has_setpoint
+    feedback, told = has_feedback(fit), fit.objective.record.has_setpoint
     closed = [own or (told and not any(feedback)) for own in feedback]
     if not any(closed) or not fit.objective.is_ample:
         return best, Loop(feedback, [True] * count, [0.0] * count)
@@ -55,21 +54,21 @@ def under_control(
         instrumental = check.wald(other.fit) >= SIGNIFICANT
         best, moved = (other, True) if instrumental else (best, moved)
     informative = [
-        not inverse[k] and (not own or moved or exogenous_wald(fit, k) >= needed[k])
-        for k, own in enumerate(closed)
+        not own or moved or _is_excited(fit, k, needed[k]) for k, own in enumerate(closed)
     ]
     return best, Loop(feedback, informative, growth, instrumental)
 
 
-def _is_like_a_controller(fit: Fit, index: int) -> bool:
-    """Whether a model follows the output's jitter at once, and leaves its course to the load.
+def _is_excited(fit: Fit, index: int, needed: float) -> bool:
+    """Whether the output answers moves of the input that neither it nor a set-point caused.
 
-    A controller's inverse does that. It takes up the very noise that would have shown the loop.
+    A controller that is faster than the log seems to make many small ones.
     """
-    at_once = fit.objective.channels[index].is_direct and fit.delays[index] == 0
-    return bool(
-        at_once and np.var(fit.error) > _MOST and is_controlled(fit.objective.record, index)
-    )
+    record = fit.objective.record
+    if not (record.has_setpoint and has_feedback(fit)[index]) or record.setpoint_moves:
+        return exogenous_wald(fit, index) >= needed
+    dithered = fit.delays[index] > _BETWEEN_ROWS and exogenous_wald(fit, index) >= _PLAIN
+    return dithered or exogenous_wald(fit, index, only_sudden=True) >= SIGNIFICANT
 
 
 def _is_plainly_stable(fit: Fit, index: int) -> bool:

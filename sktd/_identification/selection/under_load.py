@@ -38,9 +38,7 @@ from sktd._identification.selection.load_families import (
 from sktd._linear.polynomials import from_roots, roots
 from sktd._typing import Array
 
-_N_STARTS = (
-    2  # Starts from each scan. In a loop the controller's inverse often looks best at first.
-)
+_N_STARTS = 2  # From each scan.
 _CLEAR = 100  # In noise variances: more than a wrong delay gains from the turns of a load.
 _SOMETHING = 8  # A score of the scan that noise alone reaches about once in ten times.
 _ROUNDS = 3  # Of scanning again, while that finds a better minimum.
@@ -141,11 +139,11 @@ def _exchanged(fit: Fit) -> list[Guess]:
 
 
 def _is_clear(best: RefinementResult) -> bool:
-    """Whether the other starts can be spared. A controller's inverse has hardly any delay."""
+    """Whether the other starts can be spared."""
     fit = best.fit
     others = [rival for rival in best.other_minima if not is_near(rival.delays[0], fit.delays[0])]
     close = any(rival.cost < fit.cost + _CLEAR * fit.variance for rival in others)
-    return bool(fit.delays[0] > 2 and assess(fit).wald[0] > _CLEAR and not close)
+    return bool(fit.is_held and assess(fit).wald[0] > _CLEAR and not close)
 
 
 def _rescanned_best(

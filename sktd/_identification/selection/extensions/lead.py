@@ -8,7 +8,6 @@ import numpy as np
 from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.scores import Scores
 from sktd._identification.inference.uncertainty import assess
-from sktd._identification.prediction_error.refinement import best_of
 from sktd._identification.search.backfitting import swapped
 from sktd._identification.selection.acceptance import CLEARLY
 from sktd._identification.selection.extensions.base import Extension, bases, searched
@@ -25,6 +24,8 @@ class Lead(Extension):
     name = "lead"
 
     def is_indicated(self, best: Candidate) -> bool:
+        if has_feedback(best.fit)[self.index]:  # A controller's output does follow the reading.
+            return False
         return assess(best.fit).wald[self.index] < _FIRM or self.shows(best, Scores.leads)
 
     def propose(self, best: Candidate) -> Iterator[Candidate]:
@@ -35,18 +36,11 @@ class Lead(Extension):
         shift = float(np.ceil(_LEAD_SHARE * record.duration))
         earlier = [(s.inputs[index], s.levels[index]) for s in record.segments]
         earlier = [(HeldInput(h.t - shift, h.u, h.hold, h.times), level) for h, level in earlier]
-        moves = np.mean([held.changes.mean() for held, _ in earlier])
-        controlled = has_feedback(best.fit)[index] and moves > 0.5
-        if controlled and best.fit.delays[index] >= 1:
-            return
         record = record.with_input(index, earlier)
         channels = changed(objective.channels, index, max_delay=shift, initial_delay=None)
         for base in bases(best):
             moved = replace(base.objective, record=record, channels=channels, actuators=())
             near = swapped((base.dens, base.delays), index, base.dens[index], shift - 1)
-            if controlled:  # A search would find the controller, whose input does come first.
-                fit = best_of(moved, [near], best.settings.rough()).fit
-            else:
-                fit = searched(best, base, moved, index, near)
+            fit = searched(best, base, moved, index, near)
             if fit.delays[index] < shift:
                 yield best.with_fit(fit, margin=CLEARLY, place=shift - fit.delays[index])

@@ -1,0 +1,135 @@
+"""One set of PID settings for some rows, each taken from the regression that shows it best."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from sktd._identification.controller.regression import (
+    DERIVATIVE,
+    INTEGRAL,
+    PROPORTIONAL,
+    SETPOINT,
+    SETPOINT_DERIVATIVE,
+    TERMS,
+    Blocks,
+    Regression,
+    all_blocks,
+    running_sums,
+    term,
+)
+from sktd._identification.controller.signals import LoopSignals
+from sktd._linear.pid import PID
+
+_SHOWN = 1.0  # A term whose relative error may be larger is not there.
+_EXACT = 1e-4  # Of the variance of single moves: with less left, the log holds every scan.
+_PRECISE = 1e-3  # With relative errors below this, longer blocks have nothing to add.
+_SHORT = 8  # In moves: blocks in which a filter shows, and the plant's inverse hardly does.
+_FILTER_EXPONENTS = (0.3, 1.0, 2.0, 3.0, 4.0)  # Of 1 + filter time / scan.
+_FILTER_HELPS = 0.7  # Of the residual without a filter.
+
+
+@dataclass(frozen=True)
+class Law:
+    """The settings, and the regressions that gave the gain and any integral action."""
+
+    pid: PID
+    for_gain: Regression
+    for_integral: Regression | None
+
+    @property
+    def r2(self) -> float:
+        """The share of the input's moves that is explained, outliers apart."""
+        return 1 - min(each.unexplained for each in (self.for_gain, self.for_integral) if each)
+
+
+def fit_law(signals: LoopSignals, sign: int) -> Law | None:
+    """The law whose gain has this sign, or None if the rows show none.
+
+    Over long blocks, an input that moves from outside also fits the plant's inverse. That has
+    the other sign, so it is never chosen.
+    """
+    if not (blocks := all_blocks(signals)):
+        return None
+    scan = float(np.median(signals.steps[signals.moved]))
+    short = _regressions(signals, [b for b in blocks if b.length <= _SHORT and not b.is_slope], 0.0)
+    filter_time = _filter_time(signals, min(short, key=lambda fit: fit.unexplained), scan)
+    fits = _regressions(signals, blocks, filter_time)
+    is_exact = fits[0].unexplained < _EXACT
+    fits = [fit for fit in fits if sign * fit.coefficients[PROPORTIONAL] > 0]
+    for_integral = _best([fit for fit in fits if sign * fit.coefficients[INTEGRAL] > 0], INTEGRAL)
+    # The steps of an unknown set-point would bias the gain in a slope.
+    fits = [fit for fit in fits if signals.setpoint is not None or not fit.blocks.is_slope]
+    if not fits or not (for_integral or _best(fits, PROPORTIONAL)):
+        return None
+    for_gain = min(fits, key=lambda fit: fit.doubt(PROPORTIONAL))
+    gain, _, derivative = for_gain.coefficients[:3].tolist()
+    derivative *= for_gain.doubt(DERIVATIVE) < _SHOWN
+    rate = float(for_integral.coefficients[INTEGRAL]) if for_integral else 0.0
+    # The integral is by trapezoids. A controller whose every scan shows adds up whole errors.
+    ahead = rate * scan / 2 if is_exact and abs(rate) * scan < 1.9 * abs(gain) else 0.0
+    # A filter on the measurement, or a late answer, shows as a negative derivative time.
+    lag = -derivative / gain
+    gain += rate * max(lag, 0.0) - ahead
+    weight = _weight(fits, SETPOINT, gain, ahead, default=1.0)
+    settings = [gain, gain / rate if rate else np.inf, 0.0, 0.0, weight, 0.0]
+    if -lag > scan:
+        kick = _weight(fits, SETPOINT_DERIVATIVE, derivative, 0.0, default=0.0)
+        settings[2:] = derivative / gain, filter_time, weight, kick
+    return Law(PID(*settings), for_gain, for_integral)
+
+
+def _regressions(
+    signals: LoopSignals, blocks: list[Blocks], filter_time: float
+) -> list[Regression]:
+    """From short blocks to long ones, which start from the clearest fit so far.
+
+    Short blocks hold few outliers. A long one that started afresh might settle on them.
+    """
+    columns, fits, guess = [], [], np.zeros(len(TERMS))
+    for which in (*TERMS, None):  # One signal at a time, since a log may be long.
+        values = signals.u - signals.u[0] if which is None else term(signals, which, filter_time)
+        sums = running_sums(signals, values)
+        columns.append([each(sums) for each in blocks])
+    for each, *terms, target in zip(blocks, *columns):
+        fits.append(Regression.of(each, np.array(terms), target, guess))
+        if all(fits[-1].doubt(which) < _PRECISE for which in (PROPORTIONAL, INTEGRAL)):
+            break
+        if best := _best([fit for fit in fits if not fit.blocks.is_slope], PROPORTIONAL):
+            guess = best.coefficients * [best.doubt(k) < _SHOWN for k in range(len(TERMS) + 1)]
+    return fits
+
+
+def _best(fits: list[Regression], which: int) -> Regression | None:
+    best = min(fits, key=lambda fit: fit.doubt(which), default=None)
+    return best if best and best.doubt(which) < _SHOWN else None
+
+
+def _filter_time(signals: LoopSignals, fit: Regression, scan: float) -> float:
+    """The derivative's filter with which these equations leave the least, if it clearly helps."""
+
+    def unexplained(exponent: float) -> float:
+        terms = fit.terms[:-1].copy()
+        for which in DERIVATIVE, SETPOINT_DERIVATIVE:
+            values = term(signals, which, scan * np.expm1(exponent))
+            terms[which] = fit.blocks(running_sums(signals, values))
+        return Regression.of(fit.blocks, terms, fit.target, fit.coefficients).unexplained
+
+    if fit.unexplained < _EXACT**3:
+        return 0.0
+    least, exponent = min((unexplained(each), each) for each in _FILTER_EXPONENTS)
+    if least > _FILTER_HELPS * fit.unexplained:
+        return 0.0
+    bounds = max(exponent - 1, 0), exponent + 1
+    found = minimize_scalar(unexplained, bounds=bounds, options={"xatol": 0.003})
+    return scan * float(np.expm1(found.x))
+
+
+def _weight(fits: list[Regression], which: int, size: float, ahead: float, default: float) -> float:
+    """The set-point's share in an action of this `size`: 0 or 1 unless it is clearly between."""
+    fit = min(fits, key=lambda each: each.doubt(which, size))
+    doubt, weight = fit.doubt(which, size), (float(fit.coefficients[which]) - ahead) / size
+    if doubt >= _SHOWN:
+        return default
+    nearest = float(weight > 0.5)
+    return weight if min(weight, 1 - weight) > max(doubt, 0.1) else nearest

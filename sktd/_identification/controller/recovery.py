@@ -1,0 +1,169 @@
+"""The way in: which input a PID controller drives, with what settings, and on which rows."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from sktd._identification.controller.law import Law, fit_law
+from sktd._identification.controller.on_off import on_off_feedback
+from sktd._identification.controller.regression import FEWEST_EQUATIONS
+from sktd._identification.controller.retuning import tunings
+from sktd._identification.controller.signals import LoopSignals, feedback_sign
+from sktd._identification.data.feedback import Feedback
+from sktd._identification.data.record import Record
+from sktd._linear.pid import PID
+from sktd._typing import Array
+
+_LEAST_R2 = 0.8  # A law that explains less is not the controller, or the log is too coarse.
+_SURE_R2 = 0.99  # With this much explained, the columns are in their right roles.
+_CLEARLY_LESS = 0.1  # Of what is unexplained: by so much other roles must do better.
+_GATE_ROWS = 20_000  # Enough to see whether an input answers the output.
+_REGULAR = 0.9  # The share of an input's moves that keep to a slow controller's beat.
+_IDLE = 2  # In the input's usual moves: a controller at work would have answered a larger call.
+
+
+@dataclass(frozen=True)
+class RecoveredController:
+    """A controller as the log shows it, in the units of its signals.
+
+    `tunings` has each set of settings with its first row, and `scan` is the time from one move to
+    the next, as far as the log shows it. `manual` and `limited` mark the rows on which the
+    controller was off, or its output stood at an end of its range. `index` is the input.
+    """
+
+    tunings: list[tuple[int, PID]]
+    r2: float
+    scan: float
+    manual: Array
+    limited: Array
+    index: int = 0
+
+    @property
+    def pid(self) -> PID:
+        """The latest settings."""
+        return self.tunings[-1][1]
+
+
+@dataclass(frozen=True)
+class ClosedLoop:
+    """What the signals alone say of a loop, by input, and the record that is left to fit.
+
+    `swapped` names the signal that the first input has changed places with, if one has.
+    """
+
+    record: Record
+    feedback: list[Feedback | None]
+    controller: RecoveredController | None = None
+    swapped: Literal["output", "setpoint", None] = None
+
+
+def closed_loop(record: Record) -> ClosedLoop:
+    """The controller of the input whose moves a law explains best, if there is one."""
+    feedback: list[Feedback | None] = [None] * len(record.segments[0].inputs)
+    found, swapped = [], None
+    for index in range(len(feedback)):
+        moves = sum(np.count_nonzero(s.inputs[index].changes) for s in record.segments)
+        if moves < FEWEST_EQUATIONS / 2 and not (record.has_setpoint and index == 0):
+            continue
+        signals = LoopSignals.of(record, index)
+        feedback[index] = on_off_feedback(signals)
+        own = None if feedback[index] else recover(signals)
+        found += [replace(own, index=index)] if own else []
+        if len(feedback) == 1 and not feedback[0]:
+            swapped = _swapped(signals, own)
+    best = None if swapped else max(found, key=lambda each: each.r2, default=None)
+    if best:
+        pid = min((pid for _, pid in best.tunings), key=lambda each: abs(each.gain))
+        feedback[best.index] = Feedback(int(np.sign(pid.gain)), pid, best.scan, best.limited.any())
+    return ClosedLoop(_with_real_moves(record, best), feedback, best, swapped)
+
+
+def _swapped(
+    signals: LoopSignals, found: RecoveredController | None
+) -> Literal["output", "setpoint", None]:
+    """Only integral action tells which way a controller acts: a gain can be read backwards."""
+    if found and np.isfinite(found.pid.integral_time) and found.r2 > _SURE_R2:
+        return None
+    left = 1 - found.r2 if found else 1.0
+    if signals.setpoint is not None:
+        other = recover(replace(signals, u=signals.setpoint, setpoint=signals.u))
+        if other and 1 - other.r2 < _CLEARLY_LESS * left:
+            return "setpoint"
+    other = recover(replace(signals, u=signals.y, y=signals.u, setpoint=None))
+    integrates = other and np.isfinite(other.pid.integral_time)
+    return "output" if other and integrates and 1 - other.r2 < _CLEARLY_LESS * left else None
+
+
+def _with_real_moves(record: Record, controller: RecoveredController | None) -> Record:
+    """The record without the set-point's noise, or its moves while it tracks the output in manual."""
+    if not record.setpoint_moves:
+        return record
+    signals = LoopSignals.of(record, controller.index if controller else 0)
+    manual = controller.manual if controller else ~signals.automatic
+    if signals.setpoint_moves and not manual.any():
+        return record
+    assert signals.setpoint is not None
+    moves = signals.change(signals.setpoint) * ~manual * signals.setpoint_moves
+    parts = zip(record.segments, record.split(moves))
+    segments = (replace(s, setpoint=s.held(own.cumsum(), "zoh")) for s, own in parts)
+    return replace(record, segments=tuple(segments))
+
+
+def recover(signals: LoopSignals) -> RecoveredController | None:
+    """The controller between these signals. None for an open loop or an on-off controller."""
+    if not (sign := _gain_sign(signals)):
+        return None
+    rows = _scans(signals)
+    scanned = signals if len(rows) == len(signals.t) else signals[rows]
+    if not (law := fit_law(scanned, sign)):
+        return None
+    laws = tunings(scanned, law, sign)
+    r2 = min(own.r2 for _, own in laws)
+    if r2 < _LEAST_R2 or _may_be_the_plant(signals, laws[-1][1]):
+        return None
+    idle = _idle(signals, laws[-1][1].pid)
+    limited = idle & signals.at_extreme & signals.automatic
+    settings = [(int(rows[first]) if first else 0, own.pid) for first, own in laws]
+    scan = float(np.median(scanned.steps[scanned.moved]))
+    return RecoveredController(settings, r2, scan, ~signals.automatic | idle & ~limited, limited)
+
+
+def _gain_sign(signals: LoopSignals) -> int:
+    """The sign of the controller's gain, from how the input answers the output's surprises."""
+    moved = signals.moved[signals.automatic[signals.moved]]
+    if len(moved) < 3 * FEWEST_EQUATIONS:
+        return 0
+    first = max(moved[len(moved) // 2] - _GATE_ROWS // 2, 0)
+    part = signals[first : first + _GATE_ROWS]
+    return -feedback_sign([part.change(part.u) * part.automatic], [part.change(part.y)])
+
+
+def _scans(signals: LoopSignals) -> Array:
+    """The rows that the controller saw: all, unless it moves on a slower beat than the log's."""
+    waits = np.diff(signals.moved)
+    beat = np.median(waits)
+    if beat < 2 or np.mean(np.abs(waits - beat) <= 1) < _REGULAR:
+        return np.arange(len(signals.t))
+    # Where the input stands, the rows stay, and show that it does.
+    rows = np.arange(len(signals.t))
+    stands = np.diff(signals.moved, prepend=0, append=len(rows)) > 2 * beat
+    kept = stands[np.searchsorted(signals.moved, rows)]
+    kept[signals.moved] = True
+    return rows[kept]
+
+
+def _may_be_the_plant(signals: LoopSignals, law: Law) -> bool:
+    """A lag that answers within a row is, read backwards, a PD controller with no set-point."""
+    return bool(law.pid.derivative_time and not law.for_integral and not signals.setpoint_moves)
+
+
+def _idle(signals: LoopSignals, pid: PID) -> Array:
+    """The rows of the long stands in which the controller would have moved the input."""
+    idle, edges = np.zeros(len(signals.t), bool), np.r_[0, signals.moved, len(signals.t)]
+    usual = np.median(np.abs(signals.change(signals.u)[signals.moved]))
+    for stand in np.flatnonzero(signals.long_stands):
+        rows = slice(edges[stand], edges[stand + 1])
+        call = abs(pid.gain) * np.ptp(signals.y[rows])
+        idle[rows] = call > _IDLE * usual or signals.at_extreme[rows].all()
+    return idle

@@ -1,0 +1,56 @@
+"""What a loop's controller rules out: the plant is one that it could have held."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sktd._linear.loop import Loop
+from sktd._linear.pid import PID
+from sktd._linear.polynomials import is_stable
+from sktd._typing import Array
+
+# Shares of the gain. A loop at the edge, or in a limit cycle, is stable at one of them.
+_SHARES = (1.0, 0.8)
+_BEHIND_A_LIMIT = (0.5, 0.25, 0.1)
+_FOR_AN_UNSTABLE_PLANT = (1.25,)
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """The sign of the controller's gain, and its law if it is a PID that moves every `scan`.
+
+    An on-off controller has none, but the output turns within its `longest_delay`. One that
+    `saturates` has in effect a far lower gain.
+    """
+
+    sign: int
+    pid: PID | None = None
+    scan: float = 1.0
+    saturates: bool = False
+    longest_delay: float = math.inf
+
+    def could_hold(self, num: Array, den: Array, delay: float, linear: bool = True) -> bool:
+        """Whether the loop around this plant is stable, or near enough to stay within a cycle."""
+        grows = not is_stable(np.trim_zeros(den, "b"))
+        if delay > self.longest_delay or not (grows or self.sign * num[-1] > 0):
+            return False
+        if (pid := self.pid) is None:
+            return True
+        shares = _SHARES + _BEHIND_A_LIMIT * (self.saturates or not linear)
+        shares += _FOR_AN_UNSTABLE_PLANT * grows
+        pid = replace(pid, filter_time=max(pid.filter_time, self.scan / 2))
+        loops = (
+            Loop(num, den, delay + self.scan / 2, replace(pid, gain=share * pid.gain))
+            for share in shares
+        )
+        return any(loop.stable for loop in loops)
+
+    def greatest_gains(self, lag: float, delays: Array, integrates: bool) -> Array:
+        """For a scan: roughly the most that it could hold behind one lag, at each delay."""
+        if self.pid is None:
+            return np.where(delays > self.longest_delay, 0.0, np.inf)
+        # At this frequency the delay alone has turned the phase by half a turn at the most.
+        s = 1j * np.pi / (delays + self.scan / 2)
+        size = self.pid.gain * (1 + 1 / self.pid.integral_time / s) / (1 + lag * s) / s**integrates
+        return 1 / np.abs(size) / (_BEHIND_A_LIMIT if self.saturates else _SHARES)[-1]

@@ -1,0 +1,84 @@
+"""How the plant was run in the log, in the user's units: what tuning and the plots go by."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sktd._diagnostic import Time
+from sktd._identification.identify import IdentificationResult
+from sktd._identification.inference.readings import robust_std, spans
+from sktd._linear.pid import PID
+from sktd._rows.columns import Table
+from sktd._rows.places import some_spans
+from sktd._rows.scaling import Units
+from sktd._typing import Array
+
+_MOST_ROWS = 20_000  # Enough for a median or a quantile.
+_USUAL = (0.02, 0.98)  # The quantiles that stand for a signal's range.
+
+
+@dataclass(frozen=True)
+class Control:
+    """The controller's latest settings, its input's position, and when it was not in charge."""
+
+    pid: PID
+    input: int
+    r2: float
+    scan: float
+    manual: tuple[tuple[Time, Time], ...] = ()
+    limited: tuple[tuple[Time, Time], ...] = ()
+
+
+@dataclass(frozen=True)
+class Operation:
+    """The log's typical step and length, the sensor's noise, and the signals' usual ranges.
+
+    `spread` is the standard deviation of the output about any set-point. All is 0 or empty in a
+    fit of an earlier release.
+    """
+
+    step: float = 0.0
+    duration: float = 0.0
+    noise: float = 0.0
+    spread: float = 0.0
+    input_ranges: list[tuple[float, float]] = field(default_factory=list)
+    flow_range: tuple[float, float] | None = None
+    control: Control | None = None
+
+
+def unscaled_pid(pid: PID, units: Units, k: int) -> PID:
+    """The settings of a controller on the record's input `k`."""
+    times = ("integral_time", "derivative_time", "filter_time")
+    gain = pid.gain * units.u_scales[k] / units.y_scale
+    return replace(pid, gain=gain, **{name: getattr(pid, name) * units.step for name in times})
+
+
+def describe_operation(
+    result: IdentificationResult, units: Units, table: Table, rows: Array
+) -> Operation:
+    """`rows` has the position in the table of each of the record's outputs."""
+    record, fit, control = result.signals.record, result.best.fit, None
+    if found := result.signals.controller:
+        marked = (spans(each) for each in (found.manual, found.limited))
+        manual, limited = (some_spans(table, rows, own).times if len(own) else () for own in marked)
+        pid, index = unscaled_pid(found.pid, units, found.index), units.active[found.index]
+        control = Control(pid, index, float(found.r2), found.scan * units.step, manual, limited)
+    errors = [s.y - (s.setpoint.at(s.t) if s.setpoint else 0.0) for s in record.segments]
+    steps = np.diff(fit.error[:_MOST_ROWS], prepend=0.0)
+    flow = table.others.get("flow_column")
+    return Operation(
+        step=units.step,
+        duration=record.duration * units.step,
+        noise=max(robust_std(steps) / 2**0.5, record.resolution / 12**0.5) * units.y_scale,
+        spread=float(np.sqrt(np.mean([np.var(own) for own in errors]))) * units.y_scale,
+        input_ranges=[_usual_range(u) for u in table.inputs],
+        flow_range=None if flow is None else _usual_range(flow[flow > _USUAL[0] * units.flow]),
+        control=control,
+    )
+
+
+def _usual_range(values: Array) -> tuple[float, float]:
+    """A signal that seldom leaves one value has its whole range."""
+    values = values[~np.isnan(values)]
+    low, high = np.quantile(values[:: 1 + len(values) // _MOST_ROWS], _USUAL).tolist()
+    return (low, high) if low < high else (float(values.min()), float(values.max()))
