@@ -148,7 +148,7 @@ order_table_ : record array
 selection_table_ : record array
     Each structure that was weighed, in order: the `step` that proposed it, the `input` that it
     concerns with its `n_poles`, `n_zeros`, `integrator`, `actuator` and `delay`, the `start`, the
-    `disturbance` and whether that `jumps`, the `criterion` on `n_rows` rows, and whether it was
+    `disturbance` with its `jumps` and `n_cycles`, the `criterion` on `n_rows` rows, and whether it was
     `taken`. The last that was taken is the fit's.
 bandwidth_ : float
     The bandwidth that placed the filters.

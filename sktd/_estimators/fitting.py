@@ -70,7 +70,7 @@ def fit_table(
         parameters, table, y, data, problem, result, estimates, predictor.plant, quality
     )
     diagnostics = fit_diagnostics(review)  # Their trials belong in the search's report.
-    noise: Any = fit.objective.whiten
+    noise: Any = fit.objective.whiten if parameters.noise_order else None
     return Fitted(
         time_column=parameters.time_column,
         record_column=parameters.record_column,

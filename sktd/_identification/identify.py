@@ -7,7 +7,7 @@ import numpy as np
 from sktd._identification.controller.recovery import ClosedLoop, closed_loop
 from sktd._identification.data.record import Record
 from sktd._identification.inference.ambiguity import Alternatives, alternatives, widened
-from sktd._identification.inference.profile import profiled
+from sktd._identification.inference.profile import bracketed, profiled
 from sktd._identification.inference.spare_lag import with_spare_lags
 from sktd._identification.inference.uncertainty import Uncertainty, assess, void
 from sktd._identification.prediction_error.refinement import RefinementResult
@@ -81,7 +81,7 @@ def identify(record: Record, problem: IdentificationProblem) -> IdentificationRe
     ties = alternatives(best, uncertainty, settings, simpler=not loop.instrumental)
     uncertainty = widened(uncertainty, best.fit, ties)
     if not loop.instrumental:
-        uncertainty = profiled(uncertainty, best.fit, settings)
+        uncertainty = bracketed(profiled(uncertainty, best.fit, settings), best.fit, settings)
     return IdentificationResult(
         best, result.problem, result.searches, search, uncertainty, ties, loop, signals
     )

@@ -4,8 +4,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from sktd._identification.data.record import Cycle
 from sktd._identification.prediction_error.objective import Kind
 from sktd._identification.prediction_error.output_error import NOISELESS, Fit
+from sktd._linear.cycle import smoothed_cycle, tracked_amplitude
 from sktd._linear.load import UNKNOWN, Load, LoadFilter
 from sktd._results.history import Predictor
 from sktd._rows.columns import Table
@@ -13,6 +15,7 @@ from sktd._rows.runs import Run
 from sktd._typing import Array
 
 _SAMPLED_ROWS = 20_000  # Enough to see how large the load's states usually are.
+_FORGETTING = 8  # Times the rate of a cycle's spline, since a forecast sees only one side.
 _STILL = 1e-12  # The drive of a level or a slope that is unknown but constant.
 _COLOURED_SIGMAS = 4  # White noise hardly ever has so large a correlation at lag one.
 _LEAST_WHITE = 1e-3  # Of a smooth error's variance: a forecast must not trust one reading fully.
@@ -23,7 +26,7 @@ class Disturbance:
     """The choice made, and the `Load` that forecasts what the inputs leave, with time in `step`s.
 
     `rates` has a row for the real parts and one for the imaginary. With no rates, nothing is left
-    but white noise.
+    but white noise. The amplitude of each of `cycles` is a multiple of a forecast's usual error.
     """
 
     kind: Kind = "none"
@@ -31,13 +34,16 @@ class Disturbance:
     rates: Array = field(default_factory=lambda: np.zeros((2, 0)))
     drives: Array = field(default_factory=lambda: np.zeros(0))
     priors: Array = field(default_factory=lambda: np.zeros(0))
+    cycles: tuple[Cycle, ...] = ()
 
     @classmethod
     def of(cls, fit: Fit, step: float, slope: float) -> "Disturbance":
         """`slope` is the usual size of a trend, scaled like the fit."""
         load = _fitted_load(fit) if fit.objective.load else _quiet_load(fit, slope)
         rates = np.array([load.rates.real, load.rates.imag])
-        return cls(fit.objective.disturbance, step, rates, load.process_noises, load.priors)
+        noise, cycles = fit.variance**0.5, fit.objective.record.cycles
+        cycles = tuple(each._replace(amplitude=each.amplitude / noise) for each in cycles)
+        return cls(fit.objective.disturbance, step, rates, load.process_noises, load.priors, cycles)
 
     def _filter(self, t: Array) -> LoadFilter:
         load = Load(self.rates[0] + 1j * self.rates[1], self.drives, self.priors)
@@ -54,7 +60,11 @@ class Disturbance:
             if len(t) == 0:
                 continue
             if self.kind == "drift":
-                load[run.rows] = np.interp(run.t, t, self._filter(t).smoothed(own))
+                white, cycles = self._filter(t), np.zeros(len(t))
+                for omega, rate, *_ in self.cycles:
+                    count = max(round(rate * (t[-1] - t[0]) / self.step), 1)
+                    cycles += smoothed_cycle(white, white.t, own - cycles, omega, count).real
+                load[run.rows] = np.interp(run.t, t, cycles + white.smoothed(own - cycles))
                 continue
             sloped = (self.kind == "trend" or predictor.plant.integrates) and t[-1] > t[0]
             load[run.rows] = (
@@ -78,7 +88,12 @@ class Disturbance:
             if known.any():
                 ahead = np.zeros(len(run.t))
                 times = run.t[known] / model.step
-                ahead[known] = model._filter(t).forecast(own, origins[known], times)
+                white = model._filter(t)
+                for omega, rate, size, _ in self.cycles:
+                    a = tracked_amplitude(white, white.t, own, omega, _FORGETTING * rate, size)
+                    own = own - (a * np.exp(1j * omega * white.t)).real
+                    ahead[known] += (a[origins[known]] * np.exp(1j * omega * times)).real
+                ahead[known] += white.forecast(own, origins[known], times)
                 forecast[run.rows] += ahead
         return forecast
 

@@ -30,11 +30,12 @@ SCHEMA = {
     "input_scores disturbance step_rmse instrumental",
     "SearchReport": "bandwidth cutoffs path orders n_iter converged structures",
     "StructureTrial": "step input n_poles n_zeros integrator actuator start disturbance jumps "
-    "delay n_rows criterion taken",
+    "n_cycles delay n_rows criterion taken",
     "PathStep": "input delay filter j0",
     "OrderTrial": "input n_poles n_zeros delay fit_percent criterion",
     "Diagnostic": "code message severity input times remedy",
-    "Disturbance": "kind step rates drives priors",
+    "Disturbance": "kind step rates drives priors cycles",
+    "Cycle": "omega rate amplitude n_free",
 }
 
 

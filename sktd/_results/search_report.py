@@ -36,6 +36,7 @@ class StructureTrial(NamedTuple):
     start: str
     disturbance: str
     jumps: bool
+    n_cycles: int
     delay: float
     n_rows: int
     criterion: float

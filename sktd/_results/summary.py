@@ -131,6 +131,17 @@ def _load_lines(quality: Quality) -> list[tuple[str, str]]:
     return lines
 
 
+def _cycle_lines(fitted: Fitted, unit: str) -> list[tuple[str, str]]:
+    step, noise = fitted.disturbance.step, fitted.quality.step_rmse
+    return [
+        (
+            "cycle",
+            f"period {2 * np.pi * step / own.omega:.4g}{unit}, amplitude {own.amplitude * noise:.3g}",
+        )
+        for own in fitted.disturbance.cycles
+    ]
+
+
 def feed_lines(fitted: Fitted, index: int, unit: str) -> list[tuple[str, str]]:
     """What stands between the logged input and the transfer function."""
     plant, lines = fitted.predictor.plant, []
@@ -169,6 +180,7 @@ def summarize(estimator_name: str, fitted: Fitted, warnings: tuple[str, ...]) ->
         ("rows", f"{quality.n_rows} in {quality.n_segments} segment(s)"),
         ("start", _STARTS[quality.start]),
         *_load_lines(quality),
+        *_cycle_lines(fitted, unit),
         ("verdict", worst(fitted.diagnostics)),
     ]
     if estimates.names[-1] in ("intercept", "drift"):

@@ -71,4 +71,6 @@ class Excerpt:
             kept = flow.since(since)
             flow = FlowClock(np.maximum(kept.t - since, 0.0), kept.rates)
         setpoint = segment.setpoint and later(segment.setpoint)[0]
-        return Segment(times, segment.y[rows], inputs, segment.levels + levels, setpoint, flow)
+        cycles = None if segment.cycles is None else segment.cycles[:, rows]
+        y, before = segment.y[rows], segment.levels + levels
+        return Segment(times, y, inputs, before, setpoint, flow, cycles=cycles)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Segment:
 
     Each input is its departure from its entry in `levels`, the value it had before the run. The
     set-point, if there is one, is its departure from its first value. `manual` is 1 while the log
-    says that the controller was off.
+    says that the controller was off. Any mix of the rows of `cycles` may be in the output.
     """
 
     t: Array
@@ -32,6 +33,7 @@ class Segment:
     setpoint: HeldInput | None = None
     flow: FlowClock | None = None
     manual: HeldInput | None = None
+    cycles: Array | None = None
 
     def held(self, values: Array, hold: str) -> HeldInput:
         """An input with these values at the output's instants. At a repeated one the last wins."""
@@ -45,6 +47,18 @@ class Segment:
         return bool(regular_step(self.t))
 
 
+class Cycle(NamedTuple):
+    """A cycle in the load: its frequency, how fast its amplitude wanders, and that amplitude.
+
+    `n_free` values of it were estimated.
+    """
+
+    omega: float
+    rate: float
+    amplitude: float
+    n_free: int
+
+
 @dataclass(frozen=True)
 class Record:
     """All segments of one plant. `drifts` says that the output integrates."""
@@ -52,6 +66,7 @@ class Record:
     segments: tuple[Segment, ...]
     fit_intercept: bool
     drifts: bool
+    cycles: tuple[Cycle, ...] = ()
 
     @cached_property
     def y(self) -> Array:
@@ -116,8 +131,32 @@ class Record:
         for segment, rows in zip(self.segments, kept):
             if len(t := segment.t[rows]):
                 inputs = tuple(HeldInput(each.t, each.u, each.hold, t) for each in segment.inputs)
-                segments.append(replace(segment, t=t, y=segment.y[rows], inputs=inputs))
+                cycles = None if segment.cycles is None else segment.cycles[:, rows]
+                segments.append(
+                    replace(segment, t=t, y=segment.y[rows], inputs=inputs, cycles=cycles)
+                )
         return replace(self, segments=tuple(segments))
+
+    def with_cycles(self, cycles: tuple[Cycle, ...], rows: Array | None = None) -> "Record":
+        """The same with these cycles, or none, in place of any others."""
+        parts = [None] * len(self.segments) if rows is None else self.split(rows)
+        segments = (replace(s, cycles=own) for s, own in zip(self.segments, parts))
+        return replace(self, segments=tuple(segments), cycles=cycles)
+
+    def acyclic(self) -> "Record":
+        """For a search: every signal less its part in the cycles. The same plant relates them."""
+        segments = []
+        for s in self.segments:
+            if s.cycles is not None:
+                steps = np.diff([s.y, *(held.at(s.t) for held in s.inputs)])
+                y, *parts = np.linalg.lstsq(np.diff(s.cycles).T, steps.T)[0].T @ s.cycles
+                inputs = (
+                    h.with_values(h.u - np.interp(h.t, s.t, x - x[0]))
+                    for h, x in zip(s.inputs, parts)
+                )
+                s = replace(s, y=s.y - y, inputs=tuple(inputs), cycles=None)
+            segments.append(s)
+        return replace(self, segments=tuple(segments), cycles=()) if self.cycles else self
 
     def on_flow_clock(self) -> "Record":
         """The record on the clock on which a transport's delay is constant: for a search."""

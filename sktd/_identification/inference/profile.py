@@ -11,12 +11,38 @@ from scipy.special import stdtrit
 
 from sktd._identification.data.excerpt import LONG
 from sktd._identification.data.record import Settings
-from sktd._identification.inference.uncertainty import Uncertainty
+from sktd._identification.inference.uncertainty import SIGNIFICANT, Uncertainty
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import delay_bounds, refine
 
 _LOOSE = 0.5  # In steps: with a narrower half-interval, the valley is as good as straight.
+_BRACKETS = (1.0, 2.0, 4.0)  # In steps.
+_REJECTED = 6.6  # In noise variances: chi-squared at 1%.
 _REACHES = (1.3, 1.8, 2.5, 4, 7, 12)  # The delays that are tried, in half-widths of the interval.
+
+
+def bracketed(uncertainty: Uncertainty, fit: Fit, settings: Settings) -> Uncertainty:
+    """Bound each delay that moves the cost nowhere within a row, but clearly a few rows on."""
+    covariance, void = uncertainty.covariance.copy(), uncertainty.undetermined.copy()
+    limit = fit.cost + _REJECTED * uncertainty.noise_spectrum.variance
+    for k, at in enumerate(fit.objective.layout.delays):
+        if not void[at] or uncertainty.wald[k] < SIGNIFICANT or not fit.objective.is_ample:
+            continue
+        for reach in _BRACKETS:
+            ends = []
+            for side in -reach, reach:
+                bounds, delays = delay_bounds(fit.objective), fit.delays.copy()
+                if bounds[0, k] <= delays[k] + side <= bounds[1, k]:
+                    delays[k] = bounds[:, k] = delays[k] + side
+                    guess = fit.dens, delays
+                    ends.append(
+                        refine(fit.objective, guess, settings.rough(), limit, bounds).fit.cost
+                    )
+            if ends and min(ends) > limit:
+                covariance[at], covariance[:, at] = 0.0, 0.0
+                covariance[at, at], void[at] = (reach / 2) ** 2, False
+                break
+    return replace(uncertainty, covariance=covariance, undetermined=void)
 
 
 def profiled(uncertainty: Uncertainty, fit: Fit, settings: Settings) -> Uncertainty:

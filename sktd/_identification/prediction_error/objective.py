@@ -103,10 +103,11 @@ class Objective:
 
     @property
     def n_nuisances(self) -> int:
-        """How many unknowns the segments' starts and baselines bring."""
+        """How many unknowns the segments' starts and baselines bring, and any cycles."""
         free = self.burn_in is not None and self.load is None
         n_states = free * sum(channel.n_poles for channel in self.channels)
-        return len(self.rows) * (n_states + (self.n_baseline or self.record.drifts))
+        own = len(self.rows) * (n_states + (self.n_baseline or self.record.drifts))
+        return own + sum(cycle.n_free for cycle in self.record.cycles)
 
     @property
     def is_plain(self) -> bool:

@@ -168,7 +168,8 @@ class _Block:
             self.free = [plant.free(segment, self.t, onset) for plant in plants]
         starts = [shifts(p.den, len(b) // 2, len(b)) @ b for p, b in zip(plants, self.free)]
         level = np.ones((int(drifts and not objective.n_baseline), len(self.t)))
-        self.starts = self.orthonormal = _without(self.baseline, np.vstack([*starts, level]))
+        starts += [level] if segment.cycles is None else [level, segment.cycles[:, rows]]
+        self.starts = self.orthonormal = _without(self.baseline, np.vstack(starts))
         if len(self.starts):
             white = self.whitened(self.starts)
             self.to_starts = orthonormalizer(white)

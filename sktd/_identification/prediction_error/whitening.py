@@ -75,6 +75,7 @@ def whitened_record(objective: Objective, dens: list[Array], record: Record) -> 
     """
     assert objective.load is not None
     load, segments = objective.load.without_jumps().load(objective.channels, dens), []
+    record = record.acyclic()
     for segment in record.segments:
         t = segment.t
         rows = np.vstack([segment.y, *(held.at(t) for held in segment.inputs)])

@@ -49,6 +49,10 @@ def _needs_load(quiet: Fit, new: Candidate) -> bool:
 
 def _stands(simple: Fit, freer: Fit) -> bool:
     """Whether `simple` is to be kept although a freer start or disturbance is likelier."""
+    if len(freer.objective.record.cycles) > len(simple.objective.record.cycles) and any(
+        has_feedback(freer)
+    ):
+        return False  # A controller answers a cycle, and a plant that explains it is no clearer.
     before, after = assess(simple), assess(freer)
     clarity = after.wald.sum() / max(before.wald.sum(), 1e-300)
     if simple.objective.load and Structure.of(simple).start == Structure.of(freer).start:

@@ -22,6 +22,8 @@ from sktd._identification.selection.acceptance import CLEARLY, accept
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.extensions.actuator import Actuator
 from sktd._identification.selection.extensions.base import Extension, without_jumps
+from sktd._identification.selection.extensions.colour import NoiseColour
+from sktd._identification.selection.extensions.cycle import LoadCycle
 from sktd._identification.selection.extensions.integrator import Integrator
 from sktd._identification.selection.extensions.jumps import LoadJumps
 from sktd._identification.selection.extensions.level_steps import LevelSteps
@@ -107,7 +109,10 @@ class StepwiseSearch:
     def refit(self, like: Candidate, hints: list[Guess], level_steps: bool = True) -> Candidate:
         """A new search for the forms that a candidate asks for, behind its actuators."""
         objective, problem = like.fit.objective, like.problem
-        record, drifts = objective.record, any(c.integrator for c in problem.channels)
+        record, drifts = (
+            objective.record.with_cycles(()),
+            any(c.integrator for c in problem.channels),
+        )
         record = record if record.drifts == drifts else replace(record, drifts=drifts)
         if objective.actuators and objective.load and any(has_feedback(like.fit)):
             # Behind an actuator the controller no longer shows, but it still calls for the load.
@@ -137,9 +142,9 @@ class StepwiseSearch:
         if best.fit.objective.load is None and freest(best):  # They may have found the plant.
             new = best.guesses[: len(best.guesses) - known]
             best = best.with_fit(best_of(best.fit.objective, new, settings, best.result))
-        steps = [Start(), LoadJumps()]
+        steps = [LoadCycle(), LoadCycle(), Start(), LoadJumps()]
         steps += [LevelSteps(refit=partial(self.refit, level_steps=False))] * level_steps
-        for extension in steps:
+        for extension in [*steps, NoiseColour()]:
             if winner := self._adopted(self._step(best, [extension])):
                 del best  # It is as large as the record.
                 best = extension.finish(winner)

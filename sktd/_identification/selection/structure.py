@@ -58,6 +58,7 @@ class Structure(NamedTuple):
     start: Literal["rest", "state", "history"]
     disturbance: Kind
     jumps: bool
+    n_cycles: int
 
     @classmethod
     def of(cls, fit: Fit) -> "Structure":
@@ -70,13 +71,14 @@ class Structure(NamedTuple):
         )
         jumps = bool(objective.load and objective.load.jumps)
         start = "rest" if burn_in is None else "history" if burn_in else "state"
-        return cls(forms, start, objective.disturbance, jumps)  # type: ignore[arg-type]
+        disturbance = objective.disturbance, jumps, len(objective.record.cycles)
+        return cls(forms, start, *disturbance)  # type: ignore[arg-type]
 
     @property
-    def freedoms(self) -> tuple[int, int, bool]:
-        """How free the disturbance, the start and the load's steps are, each as a rank."""
+    def freedoms(self) -> tuple[int, int, bool, int]:
+        """How free the disturbance, the start, the load's steps and its cycles are, each as a rank."""
         kinds, starts = ("none", "offset", "trend", "drift"), ("rest", "state", "history")
-        return kinds.index(self.disturbance), starts.index(self.start), self.jumps
+        return kinds.index(self.disturbance), starts.index(self.start), self.jumps, self.n_cycles
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,15 @@ def _is_excited(fit: Fit, index: int, needed: float) -> bool:
     A controller that is faster than the log seems to make many small ones.
     """
     record = fit.objective.record
-    if not (record.has_setpoint and has_feedback(fit)[index]) or record.setpoint_moves:
+    segments = [s for s in record.segments if not (s.manual and s.manual.u.mean() > 0.5)]
+    restless = 2 * sum(np.count_nonzero(np.diff(s.inputs[index].u)) for s in segments) > len(
+        record.y
+    )
+    if (
+        not record.has_setpoint
+        or record.setpoint_moves
+        or not (restless or has_feedback(fit)[index])
+    ):
         return exogenous_wald(fit, index) >= needed
     dithered = fit.delays[index] > _BETWEEN_ROWS and exogenous_wald(fit, index) >= _PLAIN
     return dithered or exogenous_wald(fit, index, only_sudden=True) >= SIGNIFICANT

@@ -53,8 +53,14 @@ def under_load(
 ) -> MultistartResult:
     """The global search under a load, with unstable poles where they are allowed."""
     settings, asked = problem.settings, problem.channels
-    found = locate_under_load(replace(objective, baseline="none"), hints, settings, problem.solver)
+    plain = replace(objective, record=objective.record.acyclic(), baseline="none")
+    found = locate_under_load(plain, hints, settings, problem.solver)
     best = found.best
+    if objective.record.cycles:
+        guesses = [(fit.dens, fit.delays) for fit in (best.fit, *best.other_minima)]
+        best = best_of(
+            replace(best.fit.objective, record=objective.record), guesses, settings.rough()
+        )
     if any(c.unstable for c in asked) and (wild := with_unstable_poles(best.fit, asked, settings)):
         # Without a load of its own, the filter still has to follow the plant's state.
         sizes = {"auto": (0, 1, 2), "drift": (1, 2)}.get(settings.disturbance, (0,))

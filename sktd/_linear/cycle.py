@@ -1,0 +1,44 @@
+"""A cycle of known frequency in a signal, whose amplitude and phase may wander.
+
+It is the real part of a(t) exp(j omega t). Each estimate of a(t) is by least squares behind a
+filter, `white`, that takes the colour out of the rest of the signal.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.signal import lfilter
+from scipy.sparse import diags, hstack
+from scipy.sparse.linalg import splu
+
+from sktd._typing import Array
+
+White = Callable[[Array], Array]
+_PASSES = 3  # The filter is taken to act on the carrier alone, and each pass mends most of that.
+
+
+def smoothed_cycle(white: White, t: Array, values: Array, omega: float, count: int) -> Array:
+    """a(t) exp(j omega t), where a(t) is a spline of `count` coefficients."""
+    degree, carrier = min(count - 1, 3), np.exp(1j * omega * t)
+    knots = np.pad(np.linspace(t[0], t[-1] + 1e-9, count - degree + 1), degree, "edge")
+    splines = BSpline.design_matrix(t, knots, degree)
+    basis = hstack([diags(row) @ splines for row in white(np.array([carrier.real, carrier.imag]))])
+    gram = (basis.T @ basis).tocsc()
+    ridge = 1e-6 * gram.diagonal().mean() + 1e-300
+    solve, cycle = splu(gram + diags(np.full(2 * count, ridge), format="csc")).solve, 0 * carrier
+    for _ in range(_PASSES if count > 1 else 1):
+        step = solve(basis.T @ white(values - cycle.real))
+        cycle = cycle + carrier * (splines @ (step[:count] - 1j * step[count:]))
+    return cycle
+
+
+def tracked_amplitude(
+    white: White, t: Array, values: Array, omega: float, rate: float, size: float
+) -> Array:
+    """a(t) from the rows up to each, forgotten at `rate`. It is about `size` times the noise."""
+    cos, sin, own = white(np.array([np.cos(omega * t), np.sin(omega * t), values]))
+    products = np.array([cos * cos, sin * sin, cos * sin, cos * own, sin * own])
+    cc, ss, cs, cy, sy = lfilter([1.0], [1.0, -np.exp(-rate)], products)
+    cc, ss = cc + size**-2, ss + size**-2
+    return ((ss * cy - cs * sy) - 1j * (cc * sy - cs * cy)) / (cc * ss - cs**2)
