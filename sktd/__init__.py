@@ -8,7 +8,7 @@ if _typing.TYPE_CHECKING:
     from sktd._estimators.multi_output import MultiOutputDelayEstimator
     from sktd._estimators.redundant import RedundantDelayEstimator
     from sktd._estimators.single_filter import SRIVCDelayEstimator
-    from sktd._linear.actuators import Backlash, Curve, Limits, RateLimit
+    from sktd._linear.actuators import Backlash, Curve, Limits, RateLimit, Stiction
     from sktd._linear.model import DelayedTransferFunction
     from sktd._linear.pid import PID
     from sktd._tracking.tracker import DelayTracker
@@ -27,6 +27,7 @@ __all__ = [
     "RateLimit",
     "RedundantDelayEstimator",
     "SRIVCDelayEstimator",
+    "Stiction",
 ]
 __version__ = "0.2.0"
 
@@ -45,6 +46,7 @@ _HOMES = {
     "RateLimit": "_linear.actuators",
     "RedundantDelayEstimator": "_estimators.redundant",
     "SRIVCDelayEstimator": "_estimators.single_filter",
+    "Stiction": "_linear.actuators",
 }
 _MODULES = ("datasets", "io", "metrics", "plotting", "theory")
 

@@ -18,6 +18,7 @@ _Add = Callable[..., argparse.Action]
 _PER_INPUT = {
     "n_poles": "--poles",
     "n_zeros": "--zeros",
+    "integrator": "--integrator",
     "min_delay": "--min-delay",
     "max_delay": "--max-delay",
     "initial_delay": "--initial-delay",
@@ -31,7 +32,6 @@ _PER_INPUT = {
     "flow_scales": "--flow-scales",
 }
 _SHARED = {
-    "integrator": "--integrator",
     "disturbance": "--disturbance",
     "unstable": "--unstable",
     "real_poles": "--real-poles",
@@ -55,6 +55,7 @@ _PHRASES = {  # Advice for Python that has no word-for-word counterpart.
 }
 _STRICT = "exit with status 3 unless the verdict is sound"
 _SIGNED = ("--min-gain", "--max-gain", "--initial-input", "--missing")
+_SWITCH = {"yes": True, "no": False, "auto": "auto"}
 _EXAMPLES = """\
 examples:
   sktd fit oven.csv --time Time --input Power --output Temperature --plot fit.png
@@ -101,7 +102,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     predict = add_predict_command(commands)
     for command in commands.choices.values():
         command.add_argument("--strict", action="store_true", help=_STRICT)
-    options = parser.parse_args(_negatives_attached(sys.argv[1:] if argv is None else argv))
+    options = parser.parse_args(_values_attached(sys.argv[1:] if argv is None else argv))
     if options.command == "fit":
         _check_combination(options, fit)
     if options.command == "track":
@@ -112,14 +113,16 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     return options
 
 
-def _negatives_attached(argv: Sequence[str]) -> list[str]:
-    """argparse knows -2.5 for a number, but would take -2.5e-3 for a flag."""
+def _values_attached(argv: Sequence[str]) -> list[str]:
+    """argparse would take -2.5e-3 for a flag, and a file after ``--integrator`` for its value."""
     words: list[str] = []
     for word in argv:
         if words and words[-1] in _SIGNED and re.match(r"-(\.?\d|inf)", word):
             words[-1] += f"={word}"
+        elif words and words[-1] == "--integrator=yes" and word in _SWITCH:
+            words[-1] = f"--integrator={word}"
         else:
-            words.append(word)
+            words.append(word + "=yes" * (word == "--integrator"))
     return words
 
 
@@ -188,8 +191,8 @@ def _add_form(add: _Add) -> None:
     poles = "number of poles, or auto; 0 is a pure gain and delay (default: 2)"
     _per_input(add, "n_poles", poles, metavar="N", type=_order)
     _per_input(add, "n_zeros", "number of zeros, or auto (default: 0)", metavar="N", type=_order)
-    ramp = "add a pole fixed at 0, for an output that never settles"
-    add("--integrator", action="store_true", default=None, help=ramp)
+    ramp = "add a pole fixed at 0, for an output that never settles; or yes, no or auto"
+    _per_input(add, "integrator", ramp, metavar="[auto]", type=_switch)
 
 
 def _add_running(add: _Add) -> None:
@@ -203,8 +206,10 @@ def _add_running(add: _Add) -> None:
 
 
 def _add_valve(add: _Add) -> None:
-    valve = "between the logged input and the plant: stops, play, a static curve or a top speed"
-    _per_input(add, "actuator", valve, **_one_of("limits", "backlash", "curve", "rate"))
+    valve = "before the plant: stops, play, a static curve, a top speed or a sticky valve"
+    _per_input(
+        add, "actuator", valve, **_one_of("limits", "backlash", "curve", "rate", "stiction", "auto")
+    )
 
 
 def _add_flow(add: _Add) -> None:
@@ -293,6 +298,12 @@ def _gap(text: str) -> float | str:
     if text == "auto":
         return text
     return math.inf if text == "inf" else positive_number(text)
+
+
+def _switch(text: str) -> object:
+    if text not in _SWITCH:
+        raise argparse.ArgumentTypeError(f"expected yes, no or auto, got {text!r}")
+    return _SWITCH[text]
 
 
 def _order(text: str) -> int | str:

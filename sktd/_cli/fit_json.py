@@ -8,6 +8,7 @@ import numpy as np
 from sktd._cli.report import Report, by_output, output_columns, strict
 from sktd._cli.signals import Signals
 from sktd._estimators.inspection import bounded_prediction, forecast_rows
+from sktd._linear.pid import plain_fields
 
 
 def models_json(estimator: Any) -> str:
@@ -54,6 +55,10 @@ def _figures(estimator: Any, X: Any, y: Any) -> dict[str, Any]:
         "gain_intervals": estimator.gain_interval(0.95),
         "gain_status": estimator.gain_status_,
         "actuators": [own and {"kind": own.kind, **vars(own)} for own in estimator.actuators_],
+        "integrators": estimator.integrator_,
+        "controller": estimator.controller_ and plain_fields(estimator.controller_),
+        "controller_input": estimator.controller_input_,
+        "controller_r2": estimator.controller_r2_,
         "volumes": estimator.volumes_ if flow else None,
         "volume_intervals": estimator.volume_interval(0.95) if flow else None,
         "reference_flow": flow,

@@ -29,6 +29,12 @@ SIGNAL_FLAGS = {
         group="a running plant",
         predicts=False,
     ),
+    "mode_column": SignalFlag(
+        "--mode",
+        "the controller's mode: MAN, AUTO, CAS and the like, or 1 in automatic",
+        group="a running plant",
+        predicts=False,
+    ),
     "flow_column": SignalFlag(
         "--flow",
         "a measured flow or speed: each delay is the time in which a volume passes",

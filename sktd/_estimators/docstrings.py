@@ -77,10 +77,10 @@ min_time_constant : float or timedelta, optional
     The least of ``abs(model_.time_constants)``, for every pole but an integrator's.
 max_time_constant : float or timedelta, optional
     The greatest. Equal bounds fix every pole at that value.
-actuator : {"limits", "backlash", "curve", "rate", "auto"}, optional
+actuator : {"limits", "backlash", "curve", "rate", "stiction", "auto"}, optional
     What stands between the logged input and the plant: stops, play, a static curve that never
-    falls, or a top speed. It is estimated with the plant. "auto" takes the kind that fits clearly
-    best, or none.
+    falls, a top speed, or a valve that sticks and slips. It is estimated with the plant. "auto"
+    takes the kind that fits clearly best, or none.
 flow_column : int or str, optional
     The position or name of a measured flow or speed. It is no input: each delay is then the time
     in which a volume passes, and that volume is estimated. Delays and their bounds refer to
@@ -122,7 +122,7 @@ delay_status_ : tuple of str
     For each input: "estimated", "fixed", "at bound" or "undetermined".
 gain_status_ : tuple of str
     The same for the gain.
-actuators_ : list of Limits, Backlash, Curve, RateLimit or None
+actuators_ : list of Limits, Backlash, Curve, RateLimit, Stiction or None
     For each input, the estimate of its `actuator`.
 controller_ : PID or None
     The controller that the log shows, with its latest settings. It is None for an open loop and
@@ -148,8 +148,8 @@ order_table_ : record array
 selection_table_ : record array
     Each structure that was weighed, in order: the `step` that proposed it, the `input` that it
     concerns with its `n_poles`, `n_zeros`, `integrator`, `actuator` and `delay`, the `start`, the
-    `disturbance` with its `jumps` and `n_cycles`, the `criterion` on `n_rows` rows, and whether it was
-    `taken`. The last that was taken is the fit's.
+    `disturbance` with its `jumps` and `n_cycles`, the `criterion` on `n_rows` rows, and whether
+    it was `taken`. The last that was taken is the fit's.
 bandwidth_ : float
     The bandwidth that placed the filters.
 n_iter_ : int

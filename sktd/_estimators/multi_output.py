@@ -72,7 +72,7 @@ class MultiOutputDelayEstimator(
         path's gain, lags and delay may be noise alone.
     gain_status_ : list of tuples of str
         For each path: "estimated", "fixed", "at bound" or "undetermined".
-    actuators_ : list of lists of Limits, Backlash, Curve, RateLimit or None
+    actuators_ : list of lists of Limits, Backlash, Curve, RateLimit, Stiction or None
         Each input's `actuator`, as each output shows it.
     controller_, controller_input_, controller_r2_ : list
         As on one estimator, for each output.

@@ -5,6 +5,7 @@ filter, `white`, that takes the colour out of the rest of the signal.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -18,17 +19,35 @@ White = Callable[[Array], Array]
 _PASSES = 3  # The filter is taken to act on the carrier alone, and each pass mends most of that.
 
 
-def smoothed_cycle(white: White, t: Array, values: Array, omega: float, count: int) -> Array:
-    """a(t) exp(j omega t), where a(t) is a spline of `count` coefficients."""
-    degree, carrier = min(count - 1, 3), np.exp(1j * omega * t)
+def _splines(t: Array, count: int) -> Any:
+    degree = min(count - 1, 3)
     knots = np.pad(np.linspace(t[0], t[-1] + 1e-9, count - degree + 1), degree, "edge")
-    splines = BSpline.design_matrix(t, knots, degree)
-    basis = hstack([diags(row) @ splines for row in white(np.array([carrier.real, carrier.imag]))])
+    return BSpline.design_matrix(t, knots, degree)
+
+
+def _solver(basis: Any) -> Callable[[Array], Array]:
+    """Least squares on the columns of a sparse matrix, some of which may be empty."""
     gram = (basis.T @ basis).tocsc()
-    ridge = 1e-6 * gram.diagonal().mean() + 1e-300
-    solve, cycle = splu(gram + diags(np.full(2 * count, ridge), format="csc")).solve, 0 * carrier
+    ridge = np.full(gram.shape[0], 1e-9 * gram.diagonal().mean() + 1e-300)
+    factors = splu(gram + diags(ridge, format="csc"))
+    return lambda values: factors.solve(basis.T @ values)
+
+
+def smoothed_phase(t: Array, cycle: Array, omega: float, count: int) -> Array:
+    """A complex cycle's phase, as omega t and a spline of `count` coefficients."""
+    splines = _splines(t, count)
+    return omega * t + splines @ _solver(splines)(
+        np.unwrap(np.angle(cycle / np.exp(1j * omega * t)))
+    )
+
+
+def smoothed_cycle(white: White, t: Array, values: Array, phase: Array, count: int) -> Array:
+    """a(t) exp(j phase), where a(t) is a spline of `count` coefficients."""
+    splines, carrier = _splines(t, count), np.exp(1j * phase)
+    basis = hstack([diags(row) @ splines for row in white(np.array([carrier.real, carrier.imag]))])
+    solve, cycle = _solver(basis), 0 * carrier
     for _ in range(_PASSES if count > 1 else 1):
-        step = solve(basis.T @ white(values - cycle.real))
+        step = solve(white(values - cycle.real))
         cycle = cycle + carrier * (splines @ (step[:count] - 1j * step[count:]))
     return cycle
 

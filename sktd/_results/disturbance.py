@@ -63,7 +63,8 @@ class Disturbance:
                 white, cycles = self._filter(t), np.zeros(len(t))
                 for omega, rate, *_ in self.cycles:
                     count = max(round(rate * (t[-1] - t[0]) / self.step), 1)
-                    cycles += smoothed_cycle(white, white.t, own - cycles, omega, count).real
+                    wave = smoothed_cycle(white, white.t, own - cycles, omega * white.t, 3 * count)
+                    cycles += wave.real
                 load[run.rows] = np.interp(run.t, t, cycles + white.smoothed(own - cycles))
                 continue
             sloped = (self.kind == "trend" or predictor.plant.integrates) and t[-1] > t[0]

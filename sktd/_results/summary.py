@@ -133,13 +133,10 @@ def _load_lines(quality: Quality) -> list[tuple[str, str]]:
 
 def _cycle_lines(fitted: Fitted, unit: str) -> list[tuple[str, str]]:
     step, noise = fitted.disturbance.step, fitted.quality.step_rmse
-    return [
-        (
-            "cycle",
-            f"period {2 * np.pi * step / own.omega:.4g}{unit}, amplitude {own.amplitude * noise:.3g}",
-        )
-        for own in fitted.disturbance.cycles
-    ]
+    pairs = (
+        (2 * np.pi * step / own.omega, own.amplitude * noise) for own in fitted.disturbance.cycles
+    )
+    return [("cycle", f"period {period:.4g}{unit}, amplitude {size:.3g}") for period, size in pairs]
 
 
 def feed_lines(fitted: Fitted, index: int, unit: str) -> list[tuple[str, str]]:

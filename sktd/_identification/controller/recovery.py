@@ -96,7 +96,7 @@ def _swapped(
 
 
 def _with_real_moves(record: Record, controller: RecoveredController | None) -> Record:
-    """The record without the set-point's noise, or its moves while it tracks the output in manual."""
+    """The record without the set-point's noise, or its moves as it tracks the output in manual."""
     if not record.setpoint_moves:
         return record
     signals = LoopSignals.of(record, controller.index if controller else 0)

@@ -91,7 +91,7 @@ class LoopSignals:
 
     @cached_property
     def setpoint_moves(self) -> bool:
-        """Whether there is a set-point, and it is more than a constant that is logged with noise."""
+        """Whether there is a set-point, and it is more than a constant with some noise on it."""
         if self.setpoint is None:
             return False
         parts = np.split(self.setpoint, np.flatnonzero(self.opens)[1:])

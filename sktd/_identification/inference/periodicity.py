@@ -11,7 +11,7 @@ _MOST_ROWS = 2**15  # Enough to see a cycle that matters.
 _OVERSAMPLING = 4
 _WIDTHS = (1, 3, 9, 27)  # In bins,
 _WIDEST = 0.15  # and up to this share of the frequency.
-_CHANCE = 22  # Times the background, and more for each bin: noise gets there once in a million.
+_CHANCE = 13  # Times the background, and more for each bin: noise seldom gets there.
 _AROUND = 1.7  # The background is the median within this factor of a frequency.
 
 

@@ -16,7 +16,7 @@ from sktd._identification.selection.structure import Candidate, Structure
 from sktd._linear.polynomials import is_stable
 
 CLEARLY = 10  # In the criterion: the margin of what was picked from many tries.
-_MOST = 0.5  # Of the output's variance: a fit that leaves more has no claim to stand.
+_MOST = 0.15  # Of the output's variance: a fit that leaves more has no claim to stand.
 _MODEL_ERROR = 0.01  # Of the output's variance: what a low-order model of a real plant may leave.
 _PRECISE = 1000  # A Wald statistic that puts the size of a response within about 3%.
 _SHARP = 0.01  # A standard error of this share of the delay is under a degree of phase at 1/delay.
@@ -49,14 +49,15 @@ def _needs_load(quiet: Fit, new: Candidate) -> bool:
 
 def _stands(simple: Fit, freer: Fit) -> bool:
     """Whether `simple` is to be kept although a freer start or disturbance is likelier."""
-    if len(freer.objective.record.cycles) > len(simple.objective.record.cycles) and any(
-        has_feedback(freer)
-    ):
-        return False  # A controller answers a cycle, and a plant that explains it is no clearer.
     before, after = assess(simple), assess(freer)
     clarity = after.wald.sum() / max(before.wald.sum(), 1e-300)
+    if len(freer.objective.record.cycles) > len(simple.objective.record.cycles):
+        # A controller answers a cycle, and a plant that explains that answer is no clearer.
+        return not any(has_feedback(freer)) and after.wald.max() < min(
+            _KEPT * before.wald.max(), SIGNIFICANT
+        )
     if simple.objective.load and Structure.of(simple).start == Structure.of(freer).start:
-        return clarity < _CLEARER
+        return simple.is_held and clarity < 1
     adds_load = freer.objective.load is not None and simple.objective.load is None
     if simple.variance > _MOST or not simple.is_held:
         return False

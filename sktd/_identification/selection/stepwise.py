@@ -34,6 +34,7 @@ from sktd._identification.selection.first_fit import first_fit
 from sktd._identification.selection.structure import Candidate, IdentificationProblem, Structure
 from sktd._typing import Array
 
+_MOST_CYCLES = 3
 _ROUNDS = 3  # Over the extensions of the forms, while one of them changes the structure.
 
 
@@ -142,7 +143,11 @@ class StepwiseSearch:
         if best.fit.objective.load is None and freest(best):  # They may have found the plant.
             new = best.guesses[: len(best.guesses) - known]
             best = best.with_fit(best_of(best.fit.objective, new, settings, best.result))
-        steps = [LoadCycle(), LoadCycle(), Start(), LoadJumps()]
+        for _ in range(_MOST_CYCLES):
+            if not (winner := self._adopted(self._step(best, [LoadCycle()]))):
+                break
+            best = winner
+        steps = [Start(), LoadJumps()]
         steps += [LevelSteps(refit=partial(self.refit, level_steps=False))] * level_steps
         for extension in [*steps, NoiseColour()]:
             if winner := self._adopted(self._step(best, [extension])):

@@ -76,7 +76,7 @@ class Structure(NamedTuple):
 
     @property
     def freedoms(self) -> tuple[int, int, bool, int]:
-        """How free the disturbance, the start, the load's steps and its cycles are, each as a rank."""
+        """How free the disturbance, the start, the load's steps and its cycles are, as ranks."""
         kinds, starts = ("none", "offset", "trend", "drift"), ("rest", "state", "history")
         return kinds.index(self.disturbance), starts.index(self.start), self.jumps, self.n_cycles
 

@@ -35,7 +35,7 @@ from sktd._identification.selection.load_families import (
     is_new,
     likeliest_family,
 )
-from sktd._linear.polynomials import from_roots, roots
+from sktd._linear.polynomials import from_roots, is_stable, roots, total_lag
 from sktd._typing import Array
 
 _N_STARTS = 2  # From each scan.
@@ -45,6 +45,7 @@ _ROUNDS = 3  # Of scanning again, while that finds a better minimum.
 _ALIKE = 0.1  # Of the variance of two inputs' steps. If they share less, neither is the other.
 _EXCERPT_MEMORY = 750.0  # In steps. A plant with a longer delay needs the whole record.
 _LEFT_OVER = 0.02  # Of the evidence: a load's imperfect model may leave so much to another delay.
+_DIPS = (0.15, 0.4)  # Of the lag: for how long a response may first go the wrong way.
 _GROWTH_RATES = (0.3, 0.1, 0.03, 0.01, 0.003)  # Of an unstable start, over the delay and a step.
 
 
@@ -93,7 +94,8 @@ def locate_under_load(
         fit = best.fit
         parts = contributions(fit) if len(inputs) > 1 else np.zeros((1, len(record.y)))
         searches.append(_behind(fit.objective, best.guess, parts, index, settings, solver, clear))
-        best = _tried(best, index, searches[-1].guesses[:1], settings)
+        starts = searches[-1].guesses[:1] + _inverse_responses(best.fit, index)
+        best = _tried(best, index, starts, settings)
     return MultistartResult(best, [best.guess], searches)
 
 
@@ -136,6 +138,21 @@ def _exchanged(fit: Fit) -> list[Guess]:
             guess = swapped((dens, delays), a, dens[b], delays[b])
             guesses.append(swapped(guess, b, dens[a], delays[a]))
     return guesses
+
+
+def _inverse_responses(fit: Fit, index: int) -> list[Start]:
+    """Starts for a model with zeros: the scan knows only lags, and takes such a dip for delay."""
+    num, den, delay = fit.nums[index], fit.dens[index], fit.delays[index]
+    if len(num) == 1 or not is_stable(den):
+        return []
+    dips = total_lag(den) * np.array(_DIPS)
+    starts = (
+        list(zip(state_variable_filter(0.5 / dips, len(den) - 1), delay - dips))
+        if len(den) > 1
+        else []
+    )
+    starts += [(den, delay + 2 * (1 / zero).real) for zero in np.roots(num) if zero]
+    return [(own, max(start, 0.0)) for own, start in starts]
 
 
 def _is_clear(best: RefinementResult) -> bool:

@@ -6,11 +6,10 @@ nuisance of the fit, so the plant is not asked to explain a controller's answer 
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from sktd._identification.data.record import Cycle, Record
+from sktd._identification.data.record import Record
 from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.misfit import is_misfit, is_slow
 from sktd._identification.inference.periodicity import sharp_peak
@@ -19,18 +18,15 @@ from sktd._identification.prediction_error.once import once_per_fit
 from sktd._identification.prediction_error.output_error import Fit, contributions
 from sktd._identification.prediction_error.refinement import refine
 from sktd._identification.prediction_error.whitening import Innovations, with_load
+from sktd._identification.search.waveforms import HARMONICS, Waveforms
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.extensions.base import Extension
 from sktd._identification.selection.extensions.load import under_load
 from sktd._identification.selection.load_families import for_comparison, likeliest_family
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
-from sktd._linear.cycle import smoothed_cycle
 from sktd._typing import Array
 
 _ROUNDS = 3  # Of estimating the waveform and the plant in turn.
-_HARMONICS = (2, 3, 4, 5)
-_FEWEST_PERIODS = 2.5  # To each coefficient of the amplitude. With fewer, it is no steady cycle.
-_GROWTH = 1.6  # Of the number of those coefficients, from one try to the next.
 
 
 class LoadCycle(Extension):
@@ -59,22 +55,20 @@ class LoadCycle(Extension):
         result = found.best
         for _ in range(_ROUNDS):
             objective, fit = result.fit.objective, result.fit
-            record = _with_cycles(objective, fit.dens, _error(fit), omegas)
+            record = _with_cycles(objective, fit.dens, _error(fit), _fundamentals(objective.record))
             again = refine(
                 replace(objective, record=record), result.guess, for_comparison(settings)
             )
             if criterion(again.fit) > criterion(fit) - np.log(len(error)):
                 break
             result = likeliest_family(again, settings)
+        result = refine(result.fit.objective, result.guess, settings)
         yield best.with_fit(result, searches=found.searches, guesses=[])
-
-    def finish(self, winner: Candidate) -> Candidate:
-        return winner.with_fit(refine(winner.fit.objective, winner.result.guess, winner.settings))
 
 
 def _fundamentals(record: Record) -> list[float]:
     omegas = [cycle.omega for cycle in record.cycles]
-    return [own for own in omegas if not any(own == m * x for x in omegas for m in _HARMONICS)]
+    return [own for own in omegas if not any(own == m * x for x in omegas for m in HARMONICS)]
 
 
 def _error(fit: Fit) -> Array:
@@ -99,42 +93,4 @@ def _with_cycles(
     """The record with the cycles that an error holds near these frequencies."""
     assert objective.load is not None
     record, filters = objective.record, Innovations(objective, objective.load, dens)
-    times, penalty = [s.t for s in record.segments], np.log(len(error))
-
-    def white(rows: Array) -> Array:
-        return np.hstack([filters(k, part) for k, part in enumerate(record.split(rows))])
-
-    def deviance(left: Array) -> float:
-        return float(len(left) * np.log(np.sum(white(left) ** 2) + 1e-300))
-
-    error, cycles, rows = objective.filtered(_level, error), [], []
-    for omega in omegas:
-        tries, rate = [], 1 / record.duration
-        while len(tries) < 3 or min(each[0] for each in tries[-2:]) < tries[-3][0]:
-            counts = [max(round(rate * (t[-1] - t[0])), 1) for t in times]
-            parts = enumerate(zip(times, record.split(error), counts))
-            wave = np.hstack(
-                [smoothed_cycle(partial(filters, k), t, e, omega, n) for k, (t, e, n) in parts]
-            )
-            tries.append(
-                (deviance(error - wave.real) + 2 * penalty * sum(counts), rate, wave, sum(counts))
-            )
-            if (rate := rate * _GROWTH) > omega / (2 * np.pi * _FEWEST_PERIODS):
-                break
-        _, rate, wave, count = min(tries, key=lambda each: each[0])
-        cycles.append(Cycle(omega, rate, float(np.abs(wave).mean()), 2 * count))
-        error, rows = error - wave.real, [*rows, wave.real, wave.imag]
-        for m in (each for each in _HARMONICS if each * omega < np.pi):
-            own = np.abs(wave) * np.exp(1j * m * np.angle(wave))
-            pair = np.array([own.real, own.imag])
-            weights = np.linalg.lstsq(white(pair).T, white(error))[0]
-            if deviance(error - weights @ pair) + 2 * penalty < deviance(error):
-                size = float(np.hypot(*weights) * np.abs(wave).mean())
-                cycles.append(Cycle(m * omega, m * rate, size, 2 * len(times)))
-                error, rows = error - weights @ pair, [*rows, *pair]
-    return record.with_cycles(tuple(cycles), np.array(rows))
-
-
-def _level(t: Array, values: Array) -> Array:
-    """The values less the line between their ends, which an integrator's drift may add."""
-    return values - np.interp(t, t[[0, -1]], values[[0, -1]])
+    return record.with_cycles(*Waveforms(record, filters).fit(error, omegas))
