@@ -26,15 +26,15 @@ _MOST_WILD = 0.02  # Of the samples. More short moves are how the input is drive
 _UNBOUNDED: dict[str, Setting] = {"min_delay": 0, "real_poles": False}  # The others are None.
 
 
-def better_model(review: Review) -> Diagnostic | None:
+def better_model(review: Review, unexcited: list[int]) -> Diagnostic | None:
     """The likeliest fault of an input's log, or else of the model."""
-    if review.is_sound:
+    if review.is_sound and not unexcited:
         return None
     result, inputs = review.result, range(len(review.units.active))
     mends = [mend for k in inputs for mend in _mends(review, k)]
     best = Candidate(result.best, result.problem, result.signals.record, result.searches)
     mended = [MendedInput(k, record=record) for k, record, _ in mends]
-    found = best_alternative(result.selection, best, mended)
+    found = best_alternative(result.selection, best, mended, list(map(review.channel, unexcited)))
     if found is None:
         return None
     for extension, (_, _, diagnostic) in zip(mended, mends):

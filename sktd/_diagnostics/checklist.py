@@ -43,10 +43,10 @@ def _about_fit(review: Review) -> Iterator[Diagnostic | None]:
     blind = [experiment.constant_input(review, k) or _in_a_loop(review, k) for k in inputs]
     bounded = any(_at_a_bound(review, k) for k in inputs if not blind[k])
     known = clock or filled or any(holes) or bounded
-    if review.parameters.diagnose and not (
-        fault or known or any(blind[k] for k in review.units.active)
-    ):
-        fault = alternatives.better_model(review)
+    unexcited = [k for k in review.units.active if (own := blind[k]) and own.code != "unstable"]
+    if review.parameters.diagnose and not (fault or known):
+        if unexcited or not any(blind[k] for k in review.units.active):
+            fault = alternatives.better_model(review, unexcited)
     yield fault
     yield experiment.collinear(review)
     for index in inputs:

@@ -9,6 +9,7 @@ _UNSEEN = {
     "backlash": "no play shows. Reverse it several times, by large and by small moves",
     "curve": "no bend shows. Move it to more levels, over a wider range",
     "rate": "no top speed shows. Make both large and small steps",
+    "stiction": "no sticking shows. Reverse it several times, by large and by small moves",
 }
 
 

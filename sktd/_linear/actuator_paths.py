@@ -50,9 +50,7 @@ def stick_slip(u: Array, static: float, sliding: float, position: float) -> Arra
     to the end of that stroke: for as long as the command keeps going the same way. So only the
     strokes' ends need a loop. A valve that starts just `sliding` behind is in mid-stroke.
     """
-    moves = np.sign(np.diff(u, prepend=position))
-    last = np.append(moves[1:] != moves[:-1], True)
-    stroke = np.cumsum(last) - last
+    moves, last, stroke = _strokes(u, position)
     holds = np.full(stroke[-1] + 1, static)
     if abs(abs(u[0] - position) - sliding) < _SAME_POSITION * sliding:
         holds[0] = 0.0
@@ -63,6 +61,28 @@ def stick_slip(u: Array, static: float, sliding: float, position: float) -> Arra
             position = end - way * sliding
     rest = np.array(rests)[stroke]
     return np.where(moves * (u - rest) > holds[stroke], u - moves * sliding, rest)
+
+
+def stick_slips(u: Array, static: Array, sliding: Array, positions: Array) -> Array:
+    """`stick_slip` for many valves (rows) at once, each at rest within `static` of `u[0]`."""
+    moves, last, stroke = _strokes(u, u[0])
+    ends, ways = u[last, None], moves[last, None]
+    thresholds = ends - ways * static
+    rests = np.vstack([positions, ends - ways * sliding])
+    for way, threshold, before, after in zip(moves[last].tolist(), thresholds, rests, rests[1:]):
+        holds = before >= threshold if way > 0 else before <= threshold if way else True
+        np.copyto(after, before, where=holds)
+    paths = rests.T[:, stroke]
+    slides = moves * (u - paths) > static[:, None]
+    np.copyto(paths, u - moves * sliding[:, None], where=slides)
+    return paths
+
+
+def _strokes(u: Array, before: float) -> tuple[Array, Array, Array]:
+    """For each value: the sign of its move, whether it ends a stroke, and that stroke's number."""
+    moves = np.sign(np.diff(u, prepend=before))
+    last = np.append(moves[1:] != moves[:-1], True)
+    return moves, last, np.cumsum(last) - last
 
 
 def with_corners(t: Array, u: Array, steps: Array, met: Array) -> tuple[Array, Array]:

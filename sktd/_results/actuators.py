@@ -3,7 +3,7 @@
 import numpy as np
 
 from sktd._identification.inference.uncertainty import Uncertainty
-from sktd._identification.prediction_error.actuator_model import KINDS
+from sktd._identification.prediction_error.actuator_kinds import KINDS
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._linear.actuators import Actuator
 from sktd._results.markup import with_error

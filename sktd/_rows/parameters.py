@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sktd._diagnostic import Remedy, Setting
-from sktd._identification.prediction_error.actuator_model import KINDS
+from sktd._identification.prediction_error.actuator_kinds import KINDS
 from sktd._identification.selection.structure import Automatic
 from sktd._linear.arguments import (
     choice,

@@ -101,6 +101,8 @@ def widened(uncertainty: Uncertainty, fit: Fit, others: Alternatives) -> Uncerta
         elif on_lattice and not (channel.integrator or channel.is_direct):
             fast = np.abs(roots(den)).min() * step > np.pi
             stds[index] = max(stds[index], fast * step / 2)
+    for model in fit.objective.actuators:
+        stds[model.index] = max(stds[model.index], model.timing_std)
     covariance[at, at] += stds**2 * [not channel.fixed for channel in fit.objective.channels]
     return replace(uncertainty, covariance=covariance)
 

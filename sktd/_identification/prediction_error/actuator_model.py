@@ -9,12 +9,20 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from sktd._identification.data.record import Record
-from sktd._linear.actuators import Actuator, Backlash, Curve, Limits, RateLimit, driven, settled
+from sktd._linear.actuators import (
+    Actuator,
+    Backlash,
+    Curve,
+    Limits,
+    RateLimit,
+    driven,
+    settled,
+)
 from sktd._linear.held_input import HeldInput
 from sktd._typing import Array
 
-_MOST_POSITIONS = 8  # Segments with their own start in the play. More have short first moves.
-_INSIDE = 0.999  # Of half the play: at its very edge a start has a derivative on one side only.
+MOST_POSITIONS = 8  # Segments with their own start in the play. More have short first moves.
+INSIDE = 0.999  # Of half the play: at its very edge a start has a derivative on one side only.
 _MOST_LEVELS = 12  # An input with no more levels than this gets a point of the curve for each.
 _SPLINE_PIECES = 7  # Cubic ones: enough to round a dead zone's corner off within a few percent.
 _TABLE_POINTS = 16  # To a piece, where the spline is stored as straight lines.
@@ -34,7 +42,7 @@ class ActuatorModel(ABC):
     values: Array
 
     @classmethod
-    def of(cls, kind: str, record: Record, index: int, delay: float) -> "ActuatorModel":
+    def idle(cls, record: Record, index: int, delay: float) -> Self:
         """The actuator of this kind that does nothing, for a record as it was logged."""
         pairs = ((s.inputs[index], float(s.levels[index])) for s in record.segments)
         logged = tuple((held.plus(level), level) for held, level in pairs)
@@ -42,7 +50,22 @@ class ActuatorModel(ABC):
         ends = [np.searchsorted(h.t, h.times[[0, -1]] - delay) for h, _ in logged]
         seen = np.unique(np.concatenate([u[a : b + 1] for u, (a, b) in zip(every, ends)]))
         levels = seen if len(seen) > 2 else np.unique(np.concatenate(every))
-        return KINDS[kind](index, logged, levels, np.zeros(0))
+        return cls(index, logged, levels, np.zeros(0))
+
+    @property
+    def penalty(self) -> float:
+        """What it adds to a fit's criterion, besides the penalty for its `values`."""
+        return 0.0
+
+    @property
+    def n_slips(self) -> int:
+        """How many of its moves were timed by the output, and are of uncertain size."""
+        return 0
+
+    @property
+    def timing_std(self) -> float:
+        """By how much all such moves could come sooner, and the delay be longer."""
+        return 0.0
 
     @property
     def span(self) -> float:
@@ -85,11 +108,15 @@ class ActuatorModel(ABC):
 
     def driven(self, record: Record) -> Record:
         """The record with what reaches the plant in place of the input."""
+        return record.with_input(self.index, self.passed_on())
+
+    def passed_on(self) -> list[tuple[HeldInput, float]]:
+        """What reaches the plant in each segment, and its earlier level."""
         inputs, actuator = [], self.actuator
         for number, (held, level) in enumerate(self.logged):
             position = settled(actuator, level, self.offset(number))
             inputs.append((driven(actuator, held, position).plus(-position), position))
-        return record.with_input(self.index, inputs)
+        return inputs
 
 
 @dataclass(frozen=True)
@@ -106,7 +133,7 @@ class LimitsModel(ActuatorModel):
         return Limits(*np.sort(stops).tolist())
 
     def estimate(self, covariance: Array, void: Array) -> Limits:
-        stds = dict(zip(self.sides, _stds(covariance, void)))
+        stds = dict(zip(self.sides, stds_of(covariance, void)))
         return replace(self.actuator, low_std=stds.get(0, np.inf), high_std=stds.get(1, np.inf))
 
     @property
@@ -139,19 +166,19 @@ class BacklashModel(ActuatorModel):
         return Backlash(max(float(self.values[:1].sum()), 0.0))
 
     def estimate(self, covariance: Array, void: Array) -> Backlash:
-        return replace(self.actuator, width_std=_stds(covariance, void)[0])
+        return replace(self.actuator, width_std=stds_of(covariance, void)[0])
 
     @property
     def step_bounds(self) -> Array:
         width, shares = self.values[:1], self.values[1:]
-        down = np.append(-0.75 * width, -_INSIDE - shares)
-        return np.array([down, np.append(0.1 * self.span + 0 * width, _INSIDE - shares)])
+        down = np.append(-0.75 * width, -INSIDE - shares)
+        return np.array([down, np.append(0.1 * self.span + 0 * width, INSIDE - shares)])
 
     def guesses(self) -> Iterator[Self]:
         moves = [np.diff(np.append(level, held.u)) for held, level in self.logged]
         reverses = any(own.min() < 0 < own.max() for own in moves) and len(self.levels) > 2
         for share in [0.2, 0.06, 0.45, 0.02, 0.12, 0.3, 0.6, 0.005] * reverses:
-            yield self.at(np.append(share * self.span, np.zeros(len(moves))[:_MOST_POSITIONS]))
+            yield self.at(np.append(share * self.span, np.zeros(len(moves))[:MOST_POSITIONS]))
 
     def offset(self, segment: int) -> float:
         share = self.values[segment + 1 : segment + 2].sum()
@@ -223,7 +250,7 @@ class RateModel(ActuatorModel):
         return RateLimit(float(np.exp(self.values[0])) if len(self.values) else np.inf)
 
     def estimate(self, covariance: Array, void: Array) -> RateLimit:
-        return replace(self.actuator, rate_std=self.actuator.rate * _stds(covariance, void)[0])
+        return replace(self.actuator, rate_std=self.actuator.rate * stds_of(covariance, void)[0])
 
     @property
     def step_bounds(self) -> Array:
@@ -236,13 +263,5 @@ class RateModel(ActuatorModel):
                 yield self.at(np.log([self.span / steps]))
 
 
-def _stds(covariance: Array, void: Array) -> list[float]:
+def stds_of(covariance: Array, void: Array) -> list[float]:
     return [float(std) for std in np.where(void, np.inf, np.sqrt(np.abs(covariance.diagonal())))]
-
-
-KINDS: dict[str, type[ActuatorModel]] = {
-    "limits": LimitsModel,
-    "backlash": BacklashModel,
-    "curve": CurveModel,
-    "rate": RateModel,
-}

@@ -10,12 +10,11 @@ from sktd._identification.prediction_error.output_error import Fit, evaluate
 from sktd._identification.prediction_error.refinement import Guess, RefinementResult, refine
 from sktd._identification.search.backfitting import guesses_for
 
-_EFFORT = 3  # The linear fit's delay may be far off, and so may the best guess under it.
 _DAMPING = 1e-2  # Of a step that is only imagined, and so cannot be checked.
 
 
 def likeliest_actuator(
-    fit: Fit, idle: ActuatorModel, settings: Settings, effort: int = _EFFORT
+    fit: Fit, idle: ActuatorModel, settings: Settings, effort: int
 ) -> RefinementResult | None:
     """The best rough fit with an actuator of this kind; None if the input could not show one.
 

@@ -10,12 +10,11 @@ import numpy as np
 
 from sktd._identification.data.excerpt import LONG, Excerpt
 from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
-from sktd._identification.prediction_error.actuator_model import KINDS
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import best_of
 from sktd._identification.selection.acceptance import CLEARLY
 from sktd._identification.selection.criterion import criterion
-from sktd._identification.selection.extensions.actuator import Actuator
+from sktd._identification.selection.extensions.actuator import Sticky, actuators
 from sktd._identification.selection.extensions.base import Extension
 from sktd._identification.selection.extensions.change import Change
 from sktd._identification.selection.extensions.lead import Lead
@@ -53,9 +52,12 @@ class Alternative:
 
 
 def best_alternative(
-    search: StepwiseSearch, best: Candidate, mended: Sequence[MendedInput]
+    search: StepwiseSearch, best: Candidate, mended: Sequence[MendedInput], unexcited: Sequence[int]
 ) -> Alternative | None:
-    """The likeliest fault of an input's log, or else of the model."""
+    """The likeliest fault of an input's log, or else of the model.
+
+    If a controller is all that moves the inputs `unexcited`, only their valves can be told.
+    """
     asked, excerpt = best.problem, _excerpt_for(best.fit) if len(best.logged.y) > LONG else None
     if excerpt:
         best = _on_excerpt(best, excerpt)
@@ -63,7 +65,9 @@ def best_alternative(
     extensions: list[Extension] = []
     for k in np.flatnonzero(wald >= min(SIGNIFICANT, wald.max())).tolist():
         extensions += [Lead(k), Unbounded(k), HigherOrders(k), Change(k)]
-        extensions += [Actuator(k, kind=kind) for kind in KINDS]
+        extensions += actuators(k)
+    if unexcited:
+        extensions, mended = [Sticky(k, kind="stiction") for k in unexcited], []
     for own in mended:
         short = replace(own, record=excerpt(own.record)) if excerpt else own
         if winner := search.best_form(best, [short]):

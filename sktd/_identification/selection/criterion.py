@@ -40,7 +40,9 @@ def criterion(fit: Fit) -> float:
     size = objective.layout.size + objective.n_nuisances + bool(objective.burn_in)
     size += getattr(objective.whiten, "order", 0) / PENALTY
     if objective.load and objective.load.jumps:
-        size += objective.load.jumps.count
+        slips = sum(each.n_slips for each in objective.actuators)  # Their times are paid for.
+        size += max(objective.load.jumps.count - slips, 0)
+    deviance += sum(each.penalty for each in objective.actuators)
     return float(
         deviance + (PENALTY * size + noise.order) * penalty + RULED_OUT * (not fit.is_held)
     )

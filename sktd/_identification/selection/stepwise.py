@@ -15,12 +15,11 @@ import numpy as np
 
 from sktd._identification.data.record import Record
 from sktd._identification.inference.loop import has_feedback
-from sktd._identification.prediction_error.actuator_model import KINDS
 from sktd._identification.prediction_error.neighbours import past_kinks, with_poles_recalled
 from sktd._identification.prediction_error.refinement import Guess, best_of, refine
 from sktd._identification.selection.acceptance import CLEARLY, accept
 from sktd._identification.selection.criterion import criterion
-from sktd._identification.selection.extensions.actuator import Actuator
+from sktd._identification.selection.extensions.actuator import actuators
 from sktd._identification.selection.extensions.base import Extension, without_jumps
 from sktd._identification.selection.extensions.colour import NoiseColour
 from sktd._identification.selection.extensions.cycle import LoadCycle
@@ -71,7 +70,7 @@ class StepwiseSearch:
         inputs = range(len(problem.channels))
         orders = _allowed([[AutomaticOrders(k)] for k in inputs], problem)
         groups = _allowed([[Integrator(k, refit=self.refit)] for k in inputs], problem) + orders
-        groups += _allowed([[Actuator(k, kind=kind) for kind in KINDS] for k in inputs], problem)
+        groups += _allowed([actuators(k) for k in inputs], problem)
         best, tried = self._first(record, problem, []), set()
         if orders and not any(c.feedback for c in problem.channels):  # Else the load comes first.
             for group in orders:

@@ -64,6 +64,8 @@ def _is_excited(fit: Fit, index: int, needed: float) -> bool:
 
     A controller that is faster than the log seems to make many small ones.
     """
+    if any(each.index == index and len(each.values) for each in fit.objective.actuators):
+        return exogenous_wald(fit, index) >= SIGNIFICANT  # No linear controller makes a valve slip.
     record = fit.objective.record
     segments = [s for s in record.segments if not (s.manual and s.manual.u.mean() > 0.5)]
     restless = 2 * sum(np.count_nonzero(np.diff(s.inputs[index].u)) for s in segments) > len(

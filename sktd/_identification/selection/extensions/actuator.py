@@ -2,18 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import Any
 
+from sktd._identification.data.record import Settings
+from sktd._identification.inference.loop import exogenous_wald, has_feedback
 from sktd._identification.inference.scores import Scores
-from sktd._identification.inference.uncertainty import assess
-from sktd._identification.prediction_error.actuator_model import ActuatorModel
+from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
+from sktd._identification.prediction_error.actuator_kinds import KINDS
 from sktd._identification.prediction_error.output_error import Fit
-from sktd._identification.prediction_error.refinement import refine
+from sktd._identification.prediction_error.refinement import RefinementResult, refine
 from sktd._identification.search.actuator_search import likeliest_actuator
+from sktd._identification.search.stiction import sticky_fits
 from sktd._identification.selection.acceptance import CLEARLY
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.extensions.base import Extension, bases
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
 
+_EFFORT = 3  # Guesses of a named kind. The linear fit's delay may be far off, and so may the best.
 _MOST_SLEWED = 5000  # Moves. A rate limit is followed move by move, which is too slow for more.
 
 
@@ -35,17 +40,19 @@ class Actuator(Extension):
         return self._is_named(best.problem) or self.shows(best, Scores.is_nonlinear)
 
     def propose(self, best: Candidate) -> Iterator[Candidate]:
-        index, named = self.index, self._is_named(best.problem)
-        moves = sum(int(s.inputs[index].changes.sum()) for s in best.logged.segments)
-        if self.kind == "rate" and moves > _MOST_SLEWED and not named:
-            return
-        best.settings.report(f"input {index + 1}: trying an actuator ({self.kind})")
-        problem = best.problem.with_channel(index, actuator=self.kind)
+        named = self._is_named(best.problem)
+        best.settings.report(f"input {self.index + 1}: trying an actuator ({self.kind})")
+        problem = best.problem.with_channel(self.index, actuator=self.kind)
         for base in bases(best):
-            idle = ActuatorModel.of(self.kind, best.logged, index, base.delays[index])
-            found = likeliest_actuator(base, idle, best.settings, *([] if named else [1]))
-            if found and (named or self.kind != "rate" or _has_a_size(found.fit, index)):
+            idle = KINDS[self.kind].idle(best.logged, self.index, base.delays[self.index])
+            for found in self._fits(base, idle, best.settings, _EFFORT if named else 1):
                 yield best.with_fit(found, problem=problem, margin=0 if named else CLEARLY)
+
+    def _fits(
+        self, base: Fit, idle: Any, settings: Settings, effort: int
+    ) -> Iterator[RefinementResult]:
+        if found := likeliest_actuator(base, idle, settings, effort):
+            yield found
 
     def finish(self, winner: Candidate) -> Candidate:
         """Take away what the data do not show, or cannot tell from the gain."""
@@ -60,6 +67,46 @@ class Actuator(Extension):
             if other is None or (criterion(other.fit) > criterion(best.fit) and not void):
                 return winner.with_fit(best)
             best = replace(other, other_minima=best.other_minima)
+
+
+@dataclass(frozen=True)
+class RateLimited(Actuator):
+    """Unless it was named, it must also have a size."""
+
+    def _fits(
+        self, base: Fit, idle: Any, settings: Settings, effort: int
+    ) -> Iterator[RefinementResult]:
+        if effort == _EFFORT or sum(held.changes.sum() for held, _ in idle.logged) <= _MOST_SLEWED:
+            fits = super()._fits(base, idle, settings, effort)
+            yield from (
+                each for each in fits if effort == _EFFORT or _has_a_size(each.fit, self.index)
+            )
+
+
+@dataclass(frozen=True)
+class Sticky(Actuator):
+    """A limit cycle may be all that its log holds, and no linear fit then says anything."""
+
+    def is_indicated(self, best: Candidate) -> bool:
+        fit, record = best.fit, best.fit.objective.record
+        if not has_feedback(fit)[self.index]:
+            return super().is_indicated(best)
+        moved = record.setpoint_moves or (
+            not record.has_setpoint
+            and exogenous_wald(fit, self.index, only_sudden=True) > SIGNIFICANT
+        )
+        return bool(record.cycles) or not moved or super().is_indicated(best)
+
+    def _fits(
+        self, base: Fit, idle: Any, settings: Settings, effort: int
+    ) -> Iterator[RefinementResult]:
+        return sticky_fits(base, idle, settings, effort)
+
+
+def actuators(index: int) -> list[Extension]:
+    """One extension for each kind."""
+    special = {"rate": RateLimited, "stiction": Sticky}
+    return [special.get(kind, Actuator)(index, kind=kind) for kind in KINDS]
 
 
 def _has_a_size(fit: Fit, index: int) -> bool:

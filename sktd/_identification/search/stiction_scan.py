@@ -1,0 +1,202 @@
+"""The scan for a sticky valve: what each valve would explain behind each lag, delay and load.
+
+It needs no earlier fit, since one that took the valve for linear may be nonsense. The command's and
+the output's means over a few rows are enough, and are kind to a real valve, whose slips never come
+just when the model's do.
+"""
+
+from collections.abc import Callable
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from sktd._identification.data.record import Channel, Record
+from sktd._identification.prediction_error.actuator_model import MOST_POSITIONS
+from sktd._identification.prediction_error.stiction_model import StictionModel, allowed_valves
+from sktd._linear.actuator_paths import play
+from sktd._typing import Array
+
+_CELLS = 1000  # Rows are merged down to this many cells, unless that leaves
+_CELLS_A_CYCLE = 40  # fewer than this in a cycle of the command.
+_MOST_CELLS = 2500  # The rest of the record is left to the exact fit.
+_FEWEST_CELLS = 20
+_BANDS = np.geomspace(0.02, 1.0, 20) * 0.97  # Of the command's range.
+_JUMPS = (0.0, 0.2, 0.45, 0.7, 1.0)  # Of the band.
+_STARTS = (-0.7, 0.0, 0.7)
+_LAGS = (0.5, 2.5, 10.0, 40.0, np.inf)  # In cells.
+# A load that has this many integrators, and sinks into the sensor's noise at this pole.
+_LOADS = ((1, 0.9), (1, 0.4), (2, 0.85), (2, 0.4))
+_DELAY_RATIO = 1.25  # A somewhat wider band makes up for a delay that is short by less.
+_LONGEST_DELAY = 1 / 3  # Of a loop's cycle. A longer one passes this slip off as the last one's.
+_DENSE = 600  # Valves around the best of the grid.
+_GOLDEN = 0.8191725134  # Its powers spread points evenly in three dimensions.
+_KEPT = 6  # Valves that the next round is drawn around, and filters that it is scored behind.
+_DRAWN = 60
+_SHRINK = 0.6
+
+
+class Filter(NamedTuple):
+    """The plant's lag, and a load of `order` integrators that sinks into the noise at `pole`."""
+
+    lag: float
+    order: int
+    pole: float
+
+    def white(self, rows: Array) -> Array:
+        """Without the load's colour."""
+        for _ in range(self.order):
+            rows = lfilter([1.0, -1.0], [1.0, -self.pole], rows)
+        return rows
+
+    def plant(self, rows: Array) -> Array:
+        """The same for the response to valve positions."""
+        return self.white(lfilter([0.0, 1.0], [1.0, -np.exp(-1 / self.lag)], rows))
+
+    def starts(self, count: int) -> Array:
+        """Orthonormal rows for the output's level, and for where the valve stood before."""
+        ones = np.ones(count)
+        return np.linalg.qr(np.column_stack([self.white(ones), self.plant(ones)]))[0].T
+
+
+class ValveStart(NamedTuple):
+    """A valve's values, the lag and the delay behind it in rows, and what it leaves in the scan."""
+
+    values: Array
+    lag: float
+    delay: float
+    cost: float
+
+
+def narrowed(
+    costs_of: Callable[[Array], Array], valves: Array, costs: Array, spread: float, rounds: int
+) -> tuple[Array, Array]:
+    """These valves and more that are drawn ever closer around the best, by rising cost.
+
+    At first they lie `spread` apart, as a share of the band.
+    """
+    rng = np.random.default_rng(0)
+    for size in spread * _SHRINK ** np.arange(rounds):
+        parents = np.resize(valves[np.argsort(costs)[:_KEPT]], (_DRAWN, valves.shape[1]))
+        moves = size * rng.standard_normal(parents.shape)
+        moves[:, :2] *= parents[:, :1]
+        moves[:, 2:] *= 3
+        drawn = allowed_valves(parents + moves * (rng.random(parents.shape) < 0.7))
+        valves, costs = np.vstack([valves, drawn]), np.append(costs, costs_of(drawn))
+    order = np.argsort(costs, kind="stable")
+    return valves[order], costs[order]
+
+
+def cycle_length(idle: StictionModel) -> float:
+    """Twice the mean time between the command's large turns."""
+    turns = duration = 0.0
+    for held, _ in idle.logged:
+        width = np.ptp(np.quantile(held.u, [0.05, 0.95])) / 2
+        moves = np.sign(np.diff(play(held.u, float(width), held.u[0])))
+        turns += np.count_nonzero(np.diff(moves[moves != 0]))
+        duration += held.times[-1]
+    return 2 * duration / max(turns, 1)
+
+
+class ValveScan:
+    """A record with one output on a grid of cells, and the valves of `idle`'s input before it.
+
+    Unless it is to be `whole`, only the start of a long record is taken.
+    """
+
+    def __init__(
+        self, record: Record, channel: Channel, idle: StictionModel, whole: bool = False
+    ) -> None:
+        self.idle, self.cycle, self.sign = idle, cycle_length(idle), channel.sign
+        total = sum(segment.t[-1] - segment.t[0] for segment in record.segments)
+        self.step = float(max(int(min(total / _CELLS, self.cycle / _CELLS_A_CYCLE)), 1))
+        self.parts: list[tuple[int, Array, Array]] = []
+        room = len(record.y) * 100 if whole else _MOST_CELLS
+        for number, segment in sorted(enumerate(record.segments), key=lambda s: -len(s[1].t)):
+            count = min(int((segment.t[-1] - segment.t[0] + 1) / self.step), room)
+            if count >= _FEWEST_CELLS and (whole or len(self.parts) < MOST_POSITIONS):
+                ticks = segment.t[0] + np.arange(count * self.step)
+                y = np.interp(ticks, segment.t, segment.y).reshape(count, -1).mean(axis=1)
+                self.parts.append((number, ticks, y))
+                room -= count
+        longest = _LONGEST_DELAY * self.cycle if channel.feedback else np.inf
+        low = int(channel.min_delay / self.step)
+        cells = max((len(y) for _, _, y in self.parts), default=0)
+        high = max(int(min(channel.max_delay / self.step, longest / self.step, cells / 2)), low)
+        self.delays = np.arange(low, high + 1)
+        octaves = np.log1p(self.delays - self.delays[0]) / np.log(_DELAY_RATIO)
+        self.coarse_delays = self.delays[np.unique(octaves.round(), return_index=True)[1]]
+        self.lags = (np.inf,) if channel.integrator else _LAGS if channel.n_poles else (0.01,)
+        self.filters = [Filter(lag, *load) for lag in self.lags for load in _LOADS]
+
+    def commands(self) -> list[Array]:
+        """In each part, the mean command in each cell."""
+        held = (self.idle.logged[number][0] for number, _, _ in self.parts)
+        return [
+            own.at(t).reshape(len(y), -1).mean(axis=1) for own, (_, t, y) in zip(held, self.parts)
+        ]
+
+    def positions(self, valves: Array) -> list[Array]:
+        """In each part, the mean position of each valve (rows) in each cell, less the first."""
+        found = []
+        for number, ticks, y in self.parts:
+            samples = np.searchsorted(self.idle.logged[number][0].t, ticks, side="right")
+            paths = self.idle.paths(valves, number, slice(samples[-1]))
+            means = paths[:, samples].reshape(len(valves), len(y), -1).mean(axis=2)
+            found.append(means - paths[:, :1])
+        return found
+
+    def costs(self, positions: list[Array], filters: list[Filter], delays: Array) -> Array:
+        """The sum of squared prediction errors, by valve, filter and delay."""
+        costs = []
+        for own in filters:
+            cross = energy = total = 0.0
+            for (_, _, y), v in zip(self.parts, positions):
+                starts, errors = own.starts(len(y)), own.white(y - y[0])
+                errors -= (starts @ errors) @ starts
+                padded = np.pad(np.vstack([errors, starts]), ((0, 0), (0, 1)))
+                later = padded[:, np.minimum(np.arange(len(y))[:, None] + delays, len(y))]
+                x = own.plant(v)
+                products = x @ later
+                kept = np.arange(len(y))[:, None] + delays < len(y)
+                energy = energy + x**2 @ kept - np.sum(products[1:] ** 2, axis=0)
+                cross, total = cross + products[0], total + errors @ errors
+            cross = cross * (cross * self.sign >= 0)
+            costs.append(total - cross**2 / np.maximum(energy, 1e-12))
+        return np.stack(costs, axis=1)
+
+    def best(self) -> ValveStart:
+        """The best of a grid, narrowed."""
+        n_starts = min(len(self.idle.logged), MOST_POSITIONS)
+        grid = product(self.idle.span * _BANDS, _JUMPS, _STARTS)
+        valves = np.array([[b, b * share, *[start] * n_starts] for b, share, start in grid])
+        filters, delays = self.filters, self.coarse_delays
+        table = self.costs(self.positions(valves), filters, delays)
+
+        filters = [filters[k] for k in np.argsort(table.min(axis=(0, 2)))[:_KEPT]]
+        delay = delays[table.min(axis=(0, 1)).argmin()]
+        near = self.delays[np.argsort(np.abs(self.delays - delay))[: len(delays)]]
+        delays = np.union1d(delays, near)
+
+        def lowest(valves: Array) -> Array:
+            return self.costs(self.positions(valves), filters, delays).min(axis=(1, 2))
+
+        # A wrong jump puts every later slip out of step, so the right one is a narrow minimum.
+        costs = table.min(axis=(1, 2))
+        filters = filters[:2]
+        shares = (np.arange(_DENSE)[:, None] * _GOLDEN ** np.arange(1, 4) + 0.5) % 1
+        bands = valves[costs.argmin(), 0] * 1.5 ** (2 * shares[:, :1] - 1)
+        dense = np.hstack([bands, bands * shares[:, 1:2], *[2 * shares[:, 2:] - 1] * n_starts])
+        valves, costs = np.vstack([valves, dense]), np.append(costs, lowest(dense))
+        valves, _ = narrowed(lowest, valves, costs, 0.05, 4)
+        return self.start(valves[0], self.positions(valves[:1]), delays)
+
+    def start(self, values: Array, positions: list[Array], delays: Array) -> ValveStart:
+        """The best lag and delay behind one valve."""
+        best = self.filters[int(self.costs(positions, self.filters, delays).min(axis=2).argmin())]
+        lags = np.geomspace(0.3, 200, 14) if len(self.lags) > 1 else self.lags
+        (table,) = self.costs(positions, [best._replace(lag=lag) for lag in lags], delays)
+        lag, delay = np.unravel_index(table.argmin(), table.shape)
+        times = self.step * lags[lag], self.step * (delays[delay] + 0.5) - 0.5
+        return ValveStart(values, *times, float(table.min()))
