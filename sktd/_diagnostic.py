@@ -23,6 +23,7 @@ SEVERITIES: dict[str, Severity] = {
     "missing_time": "note",
     "missing_input": "doubtful",
     "hidden_move": "note",
+    "stalled": "note",
     "filled_forward": "doubtful",
     "interpolated": "doubtful",
     "frozen": "doubtful",
@@ -45,6 +46,9 @@ SEVERITIES: dict[str, Severity] = {
     "too_few_rows": "unusable",
     # The model.
     "unstable": "unusable",
+    "stuck_valve": "unusable",
+    "limit_cycle": "doubtful",
+    "undetermined_gain": "doubtful",
     "not_held": "unusable",
     "nonlinear": "doubtful",
     "changing": "doubtful",

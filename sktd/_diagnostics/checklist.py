@@ -14,17 +14,19 @@ from sktd._diagnostics import (
     prediction,
     sensor,
     signals,
+    valve,
 )
 from sktd._diagnostics.clock import faulty_clock, missing_times, wild_time
 from sktd._diagnostics.review import Review
 from sktd._results.fitted import Fitted
 from sktd._rows.columns import Table
 from sktd._rows.runs import Run
+from sktd._typing import Array
 
 
-def fit_diagnostics(review: Review) -> tuple[Diagnostic, ...]:
+def fit_diagnostics(review: Review, stalled: Array) -> tuple[Diagnostic, ...]:
     """The diagnostics about the rows, then those about the model."""
-    return tuple(filter(None, _about_fit(review)))
+    return tuple(filter(None, [signals.stalled(review, stalled), *_about_fit(review)]))
 
 
 def _about_fit(review: Review) -> Iterator[Diagnostic | None]:
@@ -44,12 +46,13 @@ def _about_fit(review: Review) -> Iterator[Diagnostic | None]:
     bounded = any(_at_a_bound(review, k) for k in inputs if not blind[k])
     known = clock or filled or any(holes) or bounded
     unexcited = [k for k in review.units.active if (own := blind[k]) and own.code != "unstable"]
-    if review.parameters.diagnose and not (fault or known):
-        if unexcited or not any(blind[k] for k in review.units.active):
-            fault = alternatives.better_model(review, unexcited)
+    unstable = any(own and own.code == "unstable" for own in blind)
+    if review.parameters.diagnose and not (fault or known or unstable):
+        fault = alternatives.better_model(review, unexcited)
     yield fault
     yield experiment.collinear(review)
     for index in inputs:
+        yield None if fault or index not in review.units.active else valve.stuck(review, index)
         if (own := blind[index]) is None:
             yield from [] if fault else _about_response(review, index, known)
         elif not fault or own.code != "unstable":  # Mending the log would not make it tell more.
@@ -59,11 +62,8 @@ def _about_fit(review: Review) -> Iterator[Diagnostic | None]:
 
 
 def _in_a_loop(review: Review, index: int) -> Diagnostic | None:
-    return (
-        loop.unstable(review, index)
-        or loop.uninformative(review, index)
-        or loop.not_held(review, index)
-    )
+    checks = loop.unstable, loop.uninformative, loop.not_held
+    return next(filter(None, (check(review, index) for check in checks)), None)
 
 
 def _at_a_bound(review: Review, index: int) -> list[Diagnostic]:
@@ -85,7 +85,8 @@ def _about_response(review: Review, index: int, explained: object) -> Iterator[D
     yield dynamics.too_slow(review, index)
     yield dynamics.cancellation(review, index)
     yield form.unseen_actuator(review, index)
-    yield loop.feedback(review, index)
+    yield valve.undetermined_gain(review, index)
+    yield valve.limit_cycle(review, index) or loop.feedback(review, index)
 
 
 def prediction_diagnostics(

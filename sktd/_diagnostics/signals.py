@@ -4,6 +4,8 @@ import numpy as np
 
 from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
+from sktd._identification.inference.readings import spans
+from sktd._rows.places import some_spans
 from sktd._rows.runs import holes
 from sktd._typing import Array
 
@@ -28,6 +30,19 @@ def filled_forward(review: Review) -> Diagnostic | None:
         "filled_forward",
         f"y changes only every {usual} rows, as if filled forward from a slower clock. That adds "
         "half its period to the delay. Put NaN in place of the repeated values.",
+    )
+
+
+def stalled(review: Review, rows: Array) -> Diagnostic | None:
+    """The logger repeated every signal on these rows, which were left out."""
+    if not rows.any():
+        return None
+    place = some_spans(review.table, np.arange(len(rows)), spans(rows))
+    return review.diagnostic(
+        "stalled",
+        f"Every signal repeats its last value on {place}, as when a logger stalls. Those "
+        f"{rows.sum()} readings of y were left out.",
+        place=place,
     )
 
 

@@ -25,6 +25,7 @@ from sktd._rows.labels import label_key
 from sktd._rows.parameters import Parameters
 from sktd._rows.preparation import Prepared, prepare
 from sktd._rows.scaling import scaled_channel
+from sktd._rows.stalls import stalled_rows
 from sktd._typing import Array
 
 
@@ -42,6 +43,8 @@ def fit_table(
     parameters: Parameters, table: Table, y: Array, output_name: str, algorithm: Algorithm
 ) -> Fitted:
     """Identify the plant, and put the result in the user's units."""
+    stalled = stalled_rows(y, table.inputs)
+    y = np.where(stalled, np.nan, y) if stalled.any() else y
     data = prepare(parameters, table, y)
     units, specs = data.units, [data.specs[index] for index in data.units.active]
     channels = tuple(scaled_channel(spec, data.record, units, k) for k, spec in enumerate(specs))
@@ -69,7 +72,7 @@ def fit_table(
     review = Review(
         parameters, table, y, data, problem, result, estimates, predictor.plant, quality
     )
-    diagnostics = fit_diagnostics(review)  # Their trials belong in the search's report.
+    diagnostics = fit_diagnostics(review, stalled)  # The search's report has their trials.
     noise: Any = fit.objective.whiten if parameters.noise_order else None
     return Fitted(
         time_column=parameters.time_column,

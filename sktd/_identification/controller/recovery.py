@@ -10,6 +10,7 @@ from sktd._identification.controller.on_off import on_off_feedback
 from sktd._identification.controller.regression import FEWEST_EQUATIONS
 from sktd._identification.controller.retuning import tunings
 from sktd._identification.controller.signals import LoopSignals, feedback_sign
+from sktd._identification.controller.stuck import unanswered_ramp
 from sktd._identification.data.feedback import Feedback
 from sktd._identification.data.record import Record
 from sktd._linear.pid import PID
@@ -29,7 +30,8 @@ class RecoveredController:
 
     `tunings` has each set of settings with its first row, and `scan` is the time from one move to
     the next, as far as the log shows it. `manual` and `limited` mark the rows on which the
-    controller was off, or its output stood at an end of its range. `index` is the input.
+    controller was off, or its output stood at an end of its range. On the rows `unanswered`
+    it ramps to no effect. `index` is the input.
     """
 
     tunings: list[tuple[int, PID]]
@@ -37,6 +39,7 @@ class RecoveredController:
     scan: float
     manual: Array
     limited: Array
+    unanswered: slice | None
     index: int = 0
 
     @property
@@ -126,7 +129,8 @@ def recover(signals: LoopSignals) -> RecoveredController | None:
     limited = idle & signals.at_extreme & signals.automatic
     settings = [(int(rows[first]) if first else 0, own.pid) for first, own in laws]
     scan = float(np.median(scanned.steps[scanned.moved]))
-    return RecoveredController(settings, r2, scan, ~signals.automatic | idle & ~limited, limited)
+    manual, ramp = ~signals.automatic | idle & ~limited, unanswered_ramp(signals, settings[-1][1])
+    return RecoveredController(settings, r2, scan, manual, limited, ramp)
 
 
 def _gain_sign(signals: LoopSignals) -> int:

@@ -48,9 +48,14 @@ class Feedback:
 
     def greatest_gains(self, lag: float, delays: Array, integrates: bool) -> Array:
         """For a scan: roughly the most that it could hold behind one lag, at each delay."""
-        if self.pid is None:
+        if self.pid is None or self.pid.derivative_time:
             return np.where(delays > self.longest_delay, 0.0, np.inf)
-        # At this frequency the delay alone has turned the phase by half a turn at the most.
-        s = 1j * np.pi / (delays + self.scan / 2)
-        size = self.pid.gain * (1 + 1 / self.pid.integral_time / s) / (1 + lag * s) / s**integrates
-        return 1 / np.abs(size) / (_BEHIND_A_LIMIT if self.saturates else _SHARES)[-1]
+        grid = np.geomspace(1.0, delays.max() + self.scan + 1, 16)[:, None]
+        s = 1j * np.geomspace(0.02, np.pi, 24) / grid
+        loop = (1 + 1 / self.pid.integral_time / s) / (1 + lag * s)
+        phase = np.angle(loop) - (s * grid).imag - np.pi / 2 * integrates
+        # Above the last frequency at which the phase is short of half a turn, |L| must be under 1.
+        last = np.minimum(s.shape[1] - (phase > -np.pi)[:, ::-1].argmax(axis=1), s.shape[1] - 1)
+        sizes = np.abs(self.pid.gain * loop / s**integrates)[np.arange(len(grid)), last]
+        logs = np.interp(np.log(delays + self.scan / 2), np.log(grid[:, 0]), -np.log(sizes))
+        return np.exp(logs) / (_BEHIND_A_LIMIT if self.saturates else _SHARES)[-1]

@@ -14,6 +14,7 @@ from sktd._linear.transport import FlowClock, FlowScales, on_clock
 from sktd._typing import Array
 
 PAUSE = 20.0  # In typical steps: an output that is silent for longer is not interpolated.
+_AFTER_THE_READING = 1e-3  # In steps.
 _COARSE = 0.6  # The share of rows on which a reading changes. With more, noise dithers its steps.
 
 
@@ -220,6 +221,12 @@ class Channel:
     def is_direct(self) -> bool:
         """Whether the output jumps when the input does."""
         return self.n_zeros == self.n_poles + self.integrator
+
+    @property
+    def least_delay(self) -> float:
+        """A controller makes a row's input from that row's output, which so cannot answer it."""
+        at_once = self.is_direct and self.feedback is not None
+        return min(max(self.min_delay, _AFTER_THE_READING * at_once), self.max_delay)
 
     @property
     def fixed(self) -> bool:

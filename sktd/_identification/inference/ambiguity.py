@@ -103,6 +103,8 @@ def widened(uncertainty: Uncertainty, fit: Fit, others: Alternatives) -> Uncerta
             stds[index] = max(stds[index], fast * step / 2)
     for model in fit.objective.actuators:
         stds[model.index] = max(stds[model.index], model.timing_std)
+        num = fit.objective.layout.nums[model.index]
+        covariance[num, num] += np.outer(*[model.gain_std * fit.parameters[num]] * 2)
     covariance[at, at] += stds**2 * [not channel.fixed for channel in fit.objective.channels]
     return replace(uncertainty, covariance=covariance)
 

@@ -36,6 +36,7 @@ class ActuatorModel(ABC):
     """
 
     family: ClassVar[type[Actuator]]
+    keeps_gain: ClassVar[bool] = False  # Whether large moves pass it at their full size.
     index: int
     logged: tuple[tuple[HeldInput, float], ...]
     levels: Array
@@ -65,6 +66,11 @@ class ActuatorModel(ABC):
     @property
     def timing_std(self) -> float:
         """By how much all such moves could come sooner, and the delay be longer."""
+        return 0.0
+
+    @property
+    def gain_std(self) -> float:
+        """The share by which the gain could differ behind a like actuator, beyond any slope."""
         return 0.0
 
     @property
@@ -160,6 +166,7 @@ class BacklashModel(ActuatorModel):
     """`values` are the width, and where each of the first segments starts in it, from -1 to 1."""
 
     family = Backlash
+    keeps_gain = True
 
     @property
     def actuator(self) -> Backlash:

@@ -106,7 +106,7 @@ class Fit:
     @cached_property
     def is_held(self) -> bool:
         """Whether the log's controller, if it shows one, could have held this plant."""
-        linear = not self.objective.actuators
+        linear = all(each.keeps_gain for each in self.objective.actuators)
         models = zip(self.objective.channels, self.nums, self.dens, self.delays)
         return all(
             own.feedback.could_hold(num, np.append(den, [0.0] * own.integrator), delay, linear)

@@ -45,7 +45,7 @@ class RefinementResult:
 
 def delay_bounds(objective: Objective) -> Array:
     """The lower bounds and the upper bounds."""
-    return np.array([(c.min_delay, c.max_delay) for c in objective.channels]).T
+    return np.array([(c.least_delay, c.max_delay) for c in objective.channels]).T
 
 
 def refine(

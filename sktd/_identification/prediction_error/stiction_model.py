@@ -25,7 +25,12 @@ class StictionModel(ActuatorModel):
 
     family = Stiction
     spreads: Array | None = None
+    gain_spread: float = 0.0
     origin: "StictionModel | None" = None
+
+    @property
+    def gain_std(self) -> float:
+        return self.gain_spread / 2 * bool(len(self.values))
 
     @property
     def actuator(self) -> Stiction:

@@ -18,6 +18,7 @@ from sktd._typing import Array
 
 _MOST_CELLS = 2**19  # A longer record is scanned no finer than this.
 _SPEED_RATIO = 3.0  # From one lag to the next: any between them has nearly the response of one.
+_ROUGHNESS = 3.0  # By this factor the scan's gain may be off, with a lag that is not the plant's.
 _SAME_DELAY = 0.1  # Delays that differ by a smaller share, and two steps, share a basin.
 
 Start = tuple[Array, float]  # One input's denominator and delay.
@@ -70,7 +71,10 @@ def load_scan(
     if channel.feedback and not channel.flow:
         lags = (channel.n_poles - channel.n_zeros > 0) / rates
         most = [channel.feedback.greatest_gains(lag, delays, channel.integrator) for lag in lags]
-        cross *= np.abs(cross) <= (np.array(most) * energy * step**channel.integrator)[:, None]
+        cross *= (
+            np.abs(cross)
+            <= (_ROUGHNESS * np.array(most) * energy * step**channel.integrator)[:, None]
+        )
     explained = cross**2 / energy[:, None] / np.mean(innovations**2 + 1e-300, axis=1)[:, None]
     dens, found = state_variable_filter(rates, channel.n_poles), []
     for table in explained.transpose(1, 0, 2):

@@ -32,6 +32,8 @@ from sktd._linear.polynomials import from_roots
 from sktd._typing import Array
 
 _OFFSETS = np.geomspace(0.002, 1.0, 10)  # Of the band, for the profile of the cost.
+_SHORTEST_CYCLE = 8  # In rows. In a faster one, no valve can be seen to stand still.
+_FURTHER_GAIN = 1.5  # Times the fit's, in one round of narrowing.
 _BURST = 16  # Rows whose errors go together.
 _MOST_VALUES = 2**21  # Of the paths that are held at once.
 
@@ -48,7 +50,11 @@ def sticky_fits(
     if len(objective.channels) > 1:
         record = left_for(record, contributions(fit), idle.index)
     scan = ValveScan(record, channel, idle)
-    if len(idle.levels) <= 2 or not scan.parts:
+    if (
+        len(idle.levels) <= 2
+        or not scan.parts
+        or (channel.feedback and scan.cycle < _SHORTEST_CYCLE)
+    ):
         return
     start, before = scan.best(), (fit.dens, fit.delays)
     guess = swapped(before, idle.index, *_plant(start, channel))
@@ -81,7 +87,7 @@ def _textbook(
         found = refine(behind, best.guess, settings.rough())
         if found.fit.cost < best.fit.cost:
             best, valve = found, other
-    valve = replace(valve, spreads=_Profile(best.fit, valve).spreads())
+    valve = _Profile(best.fit, valve).with_spreads()
     joined = replace(best.fit.objective, actuators=objective.actuators).with_actuator(valve)
     return replace(best, fit=evaluate(joined, *best.guess))
 
@@ -123,8 +129,8 @@ class _Profile:
     def _new(self, rows: Array) -> Array:
         return rows - (rows @ self.known.T) @ self.known
 
-    def residuals(self, valves: Array) -> Array:
-        """What each valve (rows) leaves, with its own best gain."""
+    def residuals(self, valves: Array) -> tuple[Array, Array]:
+        """What each valve (rows) leaves with its own best gain, and that over the fit's."""
         fit, valve, objective = self.fit, self.valve, self.fit.objective
         parts = []
         for number, segment in enumerate(objective.record.segments):
@@ -143,34 +149,39 @@ class _Profile:
             changes = objective.filtered(lambda t, x: _level(t, x, objective.n_baseline), changes)
         x = self._new(self.response + whitened(objective, fit.dens, changes))
         gains = np.maximum(x @ self.target, 0.0) / (np.sum(x**2, axis=1) + 1e-300)
-        return self.target - gains[:, None] * x
+        return self.target - gains[:, None] * x, gains
 
-    def _by_burst(self, valves: Array) -> Array:
+    def _by_burst(self, valves: Array) -> tuple[Array, Array]:
         n_rows = len(self.target)
         batches = np.array_split(valves, min(len(valves), 1 + len(valves) * n_rows // _MOST_VALUES))
-        bursts = np.arange(0, n_rows, _BURST)
-        return np.vstack([np.add.reduceat(self.residuals(own) ** 2, bursts, 1) for own in batches])
+        bursts, found = np.arange(0, n_rows, _BURST), map(self.residuals, batches)
+        sums, gains = zip(*((np.add.reduceat(left**2, bursts, 1), own) for left, own in found))
+        return np.vstack(sums), np.concatenate(gains)
 
     def costs(self, valves: Array) -> Array:
-        """The sums of squares."""
-        return self._by_burst(valves).sum(axis=1)
+        """The sums of squares. A valve that hardly moves could match anything, at a huge gain."""
+        sums, gains = self._by_burst(valves)
+        return np.where(gains < _FURTHER_GAIN, sums.sum(axis=1), np.inf)
 
-    def spreads(self) -> Array:
-        """How far the band and the jump can go with a fit that is as good: two standard errors.
+    def with_spreads(self) -> StictionModel:
+        """The valve, with how far the band, the jump and the gain can go with a fit as good.
 
         A real valve leaves errors at each slip, so a rise of the cost is also held against its own
         scatter from burst to burst. For an exact model, the two rules agree.
         """
         values = self.valve.values
         offsets = values[0] * np.append(_OFFSETS, -_OFFSETS)
-        ways = np.eye(2, len(values))
+        ways = np.pad([[1, 0], [0, 1], [1, -1]], ((0, 0), (0, len(values) - 2)))
         valves = allowed_valves(values + np.vstack([np.outer(offsets, way) for way in ways]))
-        own, *others = self._by_burst(np.vstack([values, valves]))
+        (own, *others), gains = self._by_burst(np.vstack([values, valves]))
         rises = np.array(others) - own
         chance = np.maximum(4 * self.fit.variance, rises.std(axis=1) * np.sqrt(len(own)))
-        alike = np.abs(valves - values)[rises.sum(axis=1) < chance, :2]
-        reach = np.sqrt(_OFFSETS[1] / _OFFSETS[0]) * alike.max(axis=0, initial=0.0)
-        return np.append(np.maximum(reach, _OFFSETS[0] * values[0]), np.full(len(values) - 2, 0.1))
+        alike = rises.sum(axis=1) < chance
+        reach = np.abs(valves - values)[alike, :2].max(axis=0, initial=0.0)
+        reach = np.maximum(np.sqrt(_OFFSETS[1] / _OFFSETS[0]) * reach, _OFFSETS[0] * values[0])
+        spreads = np.append(reach, np.full(len(values) - 2, 0.1))
+        gain_spread = float(np.abs(gains[1:][alike] - 1).max(initial=0.0))
+        return replace(self.valve, spreads=spreads, gain_spread=gain_spread)
 
 
 def _level(t: Array, rows: Array, count: int) -> Array:

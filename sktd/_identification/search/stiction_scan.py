@@ -108,7 +108,7 @@ class ValveScan:
     def __init__(
         self, record: Record, channel: Channel, idle: StictionModel, whole: bool = False
     ) -> None:
-        self.idle, self.cycle, self.sign = idle, cycle_length(idle), channel.sign
+        self.idle, self.cycle, self.channel = idle, cycle_length(idle), channel
         total = sum(segment.t[-1] - segment.t[0] for segment in record.segments)
         self.step = float(max(int(min(total / _CELLS, self.cycle / _CELLS_A_CYCLE)), 1))
         self.parts: list[tuple[int, Array, Array]] = []
@@ -128,6 +128,7 @@ class ValveScan:
         octaves = np.log1p(self.delays - self.delays[0]) / np.log(_DELAY_RATIO)
         self.coarse_delays = self.delays[np.unique(octaves.round(), return_index=True)[1]]
         self.lags = (np.inf,) if channel.integrator else _LAGS if channel.n_poles else (0.01,)
+        self._known: dict[float, Array] = {}
         self.filters = [Filter(lag, *load) for lag in self.lags for load in _LOADS]
 
     def commands(self) -> list[Array]:
@@ -162,9 +163,24 @@ class ValveScan:
                 kept = np.arange(len(y))[:, None] + delays < len(y)
                 energy = energy + x**2 @ kept - np.sum(products[1:] ** 2, axis=0)
                 cross, total = cross + products[0], total + errors @ errors
-            cross = cross * (cross * self.sign >= 0)
-            costs.append(total - cross**2 / np.maximum(energy, 1e-12))
-        return np.stack(costs, axis=1)
+            energy = np.maximum(energy, 1e-12)
+            most = self._greatest_gains(own.lag)[delays - self.delays[0]]
+            gains = np.clip(cross * (cross * self.channel.sign >= 0) / energy, -most, most)
+            costs.append(total - gains * (2 * cross - gains * energy))
+        # A delay is as likely to lie in one octave as in another.
+        return np.stack(costs, axis=1) * (1 + delays) ** (2 / sum(len(y) for *_, y in self.parts))
+
+    def _greatest_gains(self, lag: float) -> Array:
+        """At each delay, the greatest multiple of `Filter.plant` that a controller could hold."""
+        if lag not in self._known:
+            self._known[lag] = np.full(len(self.delays), np.inf)
+            if feedback := self.channel.feedback:
+                integrates, delays = lag == np.inf, self.step * self.delays
+                most = feedback.greatest_gains(
+                    0 if integrates else self.step * lag, delays, integrates
+                )
+                self._known[lag] = most * (self.step if integrates else -np.expm1(-1 / lag))
+        return self._known[lag]
 
     def best(self) -> ValveStart:
         """The best of a grid, narrowed."""

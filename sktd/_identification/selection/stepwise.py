@@ -85,6 +85,8 @@ class StepwiseSearch:
                 if winner := self.best_form(best, group):
                     tried.add((group[0], winner.candidate.structure))
                     best = self._anew(best, winner)
+        if [each for each in self.trials if each.taken][-1].structure != best.structure:
+            self._note("final", 0, best).taken = True
         return best
 
     def best_form(self, best: Candidate, extensions: Sequence[Extension]) -> Winner | None:

@@ -4,17 +4,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from sktd._identification.data.record import Settings
 from sktd._identification.inference.loop import exogenous_wald, has_feedback
 from sktd._identification.inference.scores import Scores
 from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.actuator_kinds import KINDS
-from sktd._identification.prediction_error.output_error import Fit
+from sktd._identification.prediction_error.output_error import Fit, evaluate
 from sktd._identification.prediction_error.refinement import RefinementResult, refine
 from sktd._identification.search.actuator_search import likeliest_actuator
 from sktd._identification.search.stiction import sticky_fits
 from sktd._identification.selection.acceptance import CLEARLY
-from sktd._identification.selection.criterion import criterion
+from sktd._identification.selection.criterion import PENALTY, criterion
 from sktd._identification.selection.extensions.base import Extension, bases
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
 
@@ -95,12 +97,22 @@ class Sticky(Actuator):
             not record.has_setpoint
             and exogenous_wald(fit, self.index, only_sudden=True) > SIGNIFICANT
         )
-        return bool(record.cycles) or not moved or super().is_indicated(best)
+        return bool(record.cycles) or not (moved and fit.is_held) or super().is_indicated(best)
 
     def _fits(
         self, base: Fit, idle: Any, settings: Settings, effort: int
     ) -> Iterator[RefinementResult]:
         return sticky_fits(base, idle, settings, effort)
+
+    def propose(self, best: Candidate) -> Iterator[Candidate]:
+        """Steps that were taken out of the output may be slips, and are charged to the rival."""
+        objective, y = best.fit.objective, best.logged.y
+        n_steps = np.count_nonzero(np.abs(np.diff(y - objective.record.y)) > 1e-9)
+        if n_steps:
+            whole = replace(objective, record=objective.record.with_output(y))
+            best = best.with_fit(evaluate(whole, best.fit.dens, best.fit.delays))
+        for other in super().propose(best):
+            yield replace(other, margin=other.margin - 2 * PENALTY * np.log(len(y)) * n_steps)
 
 
 def actuators(index: int) -> list[Extension]:

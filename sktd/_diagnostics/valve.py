@@ -1,0 +1,63 @@
+"""Diagnostics about a valve that sticks."""
+
+import numpy as np
+
+from sktd._diagnostic import Diagnostic
+from sktd._diagnostics.review import Review
+from sktd._identification.inference.uncertainty import SIGNIFICANT
+from sktd._rows.places import some_spans
+
+_LOOSE = 0.25  # Of the gain: with a larger standard error, half of it is plausible.
+
+
+def stuck(review: Review, index: int) -> Diagnostic | None:
+    """The command ramps, and no model finds that the valve ever moved."""
+    found, k = review.result.signals.controller, review.channel(index)
+    if found is None or found.index != k or found.unanswered is None:
+        return None
+    if review.result.uncertainty.wald[k] >= SIGNIFICANT and review.fit.is_held:
+        return None
+    ramp, column = found.unanswered, review.table.inputs[index]
+    place = some_spans(review.table, review.rows, np.array([[ramp.start, ramp.stop]]))
+    travel = np.nanmax(column[review.rows[ramp]]) - np.nanmin(column[review.rows[ramp]])
+    return review.diagnostic(
+        "stuck_valve",
+        f"The valve of {review.name(index)} looks stuck: on {place} its command ramps, and the "
+        f"output does not answer. Its band is then at least {travel:.3g}. Only a load that ramps "
+        "just as fast would look the same. Stroke the valve in manual.",
+        index,
+        place,
+    )
+
+
+def limit_cycle(review: Review, index: int) -> Diagnostic | None:
+    """A sticky valve's own cycle is all that has moved the plant."""
+    valve, record = review.plant.actuators.get(index), review.fit.objective.record
+    if valve is None or valve.kind != "stiction" or not valve.band or record.setpoint_moves:
+        return None
+    if review.fit.objective.channels[review.channel(index)].feedback is None:
+        return None
+    return review.diagnostic(
+        "limit_cycle",
+        f"As far as the log shows, only its sticky valve moves {review.name(index)}. That "
+        "determines the band, and the gain times the jump. The jump and the gain apart, and the "
+        "delay, rest on the valve being like the model. Step the set-point by more than the cycle"
+        + (
+            " to confirm them." if record.has_setpoint else ", or pass setpoint_column if it moved."
+        ),
+        index,
+    )
+
+
+def undetermined_gain(review: Review, index: int) -> Diagnostic | None:
+    """A sticky valve has moved so seldom that smaller slips at a higher gain fit as well."""
+    valve, (gain, std) = review.plant.actuators.get(index), review.estimates.gain(index)
+    if valve is None or valve.kind != "stiction" or not valve.band or std < _LOOSE * abs(gain):
+        return None
+    return review.diagnostic(
+        "undetermined_gain",
+        f"The gain of {review.name(index)} is undetermined: its valve has slipped so seldom that "
+        "smaller slips with a higher gain fit as well. Step the set-point both ways, by more than "
+        "the band is worth.",
+        index,
+    )
