@@ -15,6 +15,7 @@ from numpy.random import Generator
 from scipy.signal import lfilter
 
 from benchmarks.signals import log_uniform
+from sktd import DelayedTransferFunction
 
 KINDS = (
     *("PI", "P", "PID", "PI-D", "I-PD"),  # The letters after a dash act on the measurement alone.
@@ -41,6 +42,13 @@ class Log:
         """Return the time, the input and perhaps the set-point as columns."""
         return np.column_stack([self.t, self.u, self.setpoint][: 2 + with_setpoint])
 
+    def error(self, model: DelayedTransferFunction) -> float:
+        """Return a model's error as `benchmarks.running_logs.Log.error` defines it."""
+        gain, lag, second, integrator, delay = self.plant.values()
+        s = 1j * np.geomspace(0.15, 1.5, 25) / (delay + second)
+        truth = gain * np.exp(-delay * s) / (lag * s + (not integrator)) / (second * s + 1)
+        return float(np.abs(model.frequency_response(s.imag) / truth - 1).max())
+
     def settings(self, with_setpoint: bool = True) -> dict:
         """Return the estimator's parameters for the true orders."""
         integrator = self.plant["integrator"]
@@ -49,20 +57,31 @@ class Log:
 
 
 def controlled_log(
-    kind: str, seed: int, *, n_rows: int = 3000, n_moves: int = 6, tightness: float | None = None
+    kind: str,
+    seed: int,
+    *,
+    n_rows: int = 3000,
+    n_moves: int = 6,
+    tightness: float | None = None,
+    setpoint: np.ndarray | None = None,
 ) -> Log:
-    """Draw a log. `tightness` is the controller's gain over the one that would make it unstable."""
+    """Draw a log. `tightness` is the controller's gain over the one that would make it unstable.
+
+    A `setpoint` of one's own keeps the seed's plant, controller and sizes of load and noise.
+    """
     rng = np.random.default_rng([seed, *kind.encode()])
     plant, fine = _plant(rng), 5 if kind in ("fast", "jitter") else 1
     scan = int(rng.integers(2, 7)) if kind == "slow" else 1
     law = _tuning(rng, kind, plant, scan / fine, tightness)
+    load_size, noise_size = rng.uniform(0.1, 0.5), log_uniform(rng, 0.003, 0.03)
+    n_rows = n_rows if setpoint is None else len(setpoint)
     count = n_rows * fine
-    setpoint = _steps(rng, count, n_moves)
+    setpoint = _steps(rng, count, n_moves) if setpoint is None else setpoint
     if kind == "cascade":
         setpoint = _unit(_lagged(rng.standard_normal(count), 100, 10)) / 2
     load = _steps(rng, count, 5) if seed % 2 else _unit(rng.standard_normal(count).cumsum())
-    load *= rng.uniform(0.1, 0.5)
-    noise = log_uniform(rng, 0.003, 0.03) * rng.standard_normal(count)
+    load *= load_size
+    noise = noise_size * rng.standard_normal(count)
     automatic, factor, limit = np.full(count, True), np.ones(count), np.inf
     if kind == "manual":
         for first in (rng.uniform([0.1, 0.55], [0.35, 0.8]) * count).astype(int):

@@ -48,7 +48,7 @@ _HOMES = {
     "SRIVCDelayEstimator": "_estimators.single_filter",
     "Stiction": "_linear.actuators",
 }
-_MODULES = ("datasets", "io", "metrics", "plotting", "theory")
+_MODULES = ("datasets", "io", "metrics", "plotting", "survey", "theory", "tuning")
 
 if not _typing.TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
 

@@ -30,7 +30,13 @@ ROOMS = {
     "identify": 5,
 }
 MAX_LINES = 450
-PUBLIC = ["sktd", *(f"sktd.{name}" for name in ("datasets", "io", "metrics", "plotting", "theory"))]
+PUBLIC = [
+    "sktd",
+    *(
+        f"sktd.{name}"
+        for name in ("datasets", "io", "metrics", "plotting", "survey", "theory", "tuning")
+    ),
+]
 
 
 def imports(path):

@@ -12,7 +12,9 @@ from sktd._cli.flag_values import finite_number, positive_number, whole_number
 from sktd._cli.log_flags import add_log_flags, check_log_flags
 from sktd._cli.predict_flags import add_predict_command
 from sktd._cli.signal_flags import SIGNAL_FLAGS, add_signal_flags
+from sktd._cli.survey_flags import add_survey_command, check_survey_flags
 from sktd._cli.track_flags import add_track_command, check_track_flags
+from sktd._cli.tune_flags import TUNING, add_tune_command
 
 _Add = Callable[..., argparse.Action]
 _PER_INPUT = {
@@ -48,6 +50,7 @@ _PHRASES = {  # Advice for Python that has no word-for-word counterpart.
         "Give --horizon, to forecast from the measured output instead."
     ),
     "follow it with DelayTracker": "follow it with sktd track",
+    "Name one with input=.": "Name one with --valve.",
     "diagnose=False": "--no-diagnose",
     "NaN in y ": "NaN in the output ",
     "flow_scales is None": "flow_scales is none",
@@ -100,6 +103,8 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add_log_flags(fit, _add_model, _add_results)
     track = add_track_command(commands.add_parser, _add_model)
     predict = add_predict_command(commands)
+    tune = add_tune_command(commands.add_parser, _add_model)
+    survey = add_survey_command(commands.add_parser)
     for command in commands.choices.values():
         command.add_argument("--strict", action="store_true", help=_STRICT)
     options = parser.parse_args(_values_attached(sys.argv[1:] if argv is None else argv))
@@ -108,6 +113,10 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     if options.command == "track":
         _check_combination(options, track)
         check_track_flags(options, track)
+    if options.command == "tune":
+        _check_combination(options, tune)
+    if options.command == "survey":
+        check_survey_flags(options, survey)
     if options.command == "predict":
         check_log_flags(options, predict)
     return options
@@ -139,7 +148,8 @@ def estimator_parameters(options: argparse.Namespace) -> dict[str, Any]:
 def in_flags(message: str) -> str:
     """A message about the estimator, with flags in place of the names of its parameters."""
     flags = _PER_INPUT | _SHARED | {"time_column": "--time", "record_column": "--record"}
-    flags |= {"window": "--window", "horizon": "--horizon"}
+    same = ("window", "horizon", "pv_span", "op_span", *TUNING)
+    flags |= {name: f"--{name.replace('_', '-')}" for name in same}
     flags |= {parameter: own.flag for parameter, own in SIGNAL_FLAGS.items()}
     for phrase, own_words in _PHRASES.items():
         message = message.replace(phrase, own_words)
@@ -153,7 +163,7 @@ def in_flags(message: str) -> str:
         return flags[name] + " " * bool(equals and value != "=True")
 
     # Quoted text is left alone: it may be the name of a column.
-    assignment = r"""(?P<value>=True)|=["'](?P<word>[a-z]+)["']|=(?=\S)"""
+    assignment = r"""(?P<value>=True)|=["'](?P<word>[a-zA-Z]+)["']|=(?=\S)"""
     pattern = rf"(?<!\w)'[^']*'|\b(?P<name>[a-z_]+)\b(?P<equals>{assignment})?"
     return re.sub(pattern, flag, message)
 

@@ -9,8 +9,10 @@ from sktd._cli.demonstration import demonstrate
 from sktd._cli.fit import fit_file
 from sktd._cli.predict import predict_file
 from sktd._cli.report import Report
+from sktd._cli.survey import survey_files
 from sktd._cli.terminal import complain, show
 from sktd._cli.track import track_file
+from sktd._cli.tune import tune_file
 from sktd._rows.places import message_of
 
 # Each takes the options and a `Report`, and returns the text for standard output.
@@ -19,6 +21,8 @@ COMMANDS: dict[str | None, Callable[[argparse.Namespace, Report], str]] = {
     "fit": fit_file,
     "predict": predict_file,
     "track": track_file,
+    "tune": tune_file,
+    "survey": survey_files,
 }
 _FAILED, _NOT_SOUND = 1, 3
 

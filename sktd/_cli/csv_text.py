@@ -16,6 +16,11 @@ def inert(text: str) -> str:
     return _FORMULA.sub(r"\1'", plain(text))
 
 
+def not_a_value(name: str) -> str:
+    """A name, with an apostrophe if a spreadsheet would take it for a number or a date."""
+    return "'" * bool(_VALUE.fullmatch(name)) + name
+
+
 def csv_text(columns: Sequence[Any]) -> str:
     """Named pandas Series side by side. Durations are in seconds; numbers keep every digit."""
     frame = columns[0].to_frame().iloc[:, :0]
@@ -25,8 +30,7 @@ def csv_text(columns: Sequence[Any]) -> str:
         elif column.dtype.kind == "O":
             column = column.map(lambda cell: inert(cell) if isinstance(cell, str) else cell)
         frame[position] = column
-    names = [inert(str(column.name)) for column in columns]
-    header = ["'" * bool(_VALUE.fullmatch(name)) + name for name in names]
+    header = [not_a_value(inert(str(column.name))) for column in columns]
     return str(frame.to_csv(index=False, header=header, lineterminator="\n"))
 
 

@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Callable
 
-from sktd._cli.flag_values import positive_number
+from sktd._cli.flag_values import job_count, positive_number
 from sktd._cli.log_flags import add_log_flags
 
 _EXAMPLE = """\
@@ -48,7 +48,9 @@ def _add_windows(parser: argparse.ArgumentParser) -> None:
         help="their length, enough for several moves of the input",
     )
     add("--step", metavar="T", type=positive_number, help="between them (default: half a window)")
-    add("--jobs", metavar="N", type=_jobs, help="how many to fit at once; -1: one for each core")
+    add(
+        "--jobs", metavar="N", type=job_count, help="how many to fit at once; -1: one for each core"
+    )
 
 
 def _add_results(parser: argparse.ArgumentParser) -> None:
@@ -56,9 +58,3 @@ def _add_results(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object instead of the table")
     add("--plot", metavar="FILE", help="draw the track and its changes (.png, .svg, .pdf)")
     add("--verbose", action="count", help="announce each window on standard error")
-
-
-def _jobs(text: str) -> int:
-    if text != "-1" and not (text.isdecimal() and int(text)):
-        raise argparse.ArgumentTypeError(f"expected a whole number from 1, or -1; got {text!r}")
-    return int(text)

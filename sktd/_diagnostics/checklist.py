@@ -54,7 +54,10 @@ def _about_fit(review: Review) -> Iterator[Diagnostic | None]:
     for index in inputs:
         yield None if fault or index not in review.units.active else valve.stuck(review, index)
         if (own := blind[index]) is None:
-            yield from [] if fault else _about_response(review, index, known)
+            if not fault:
+                yield from _about_response(review, index, known)
+            elif fault.input not in (None, review.table.names[index]):
+                yield experiment.no_effect(review, index) or delay.undetermined_delay(review, index)
         elif not fault or own.code != "unstable":  # Mending the log would not make it tell more.
             yield own
     yield loop.retuned(review)

@@ -76,7 +76,7 @@ def identify(record: Record, problem: IdentificationProblem) -> IdentificationRe
         settings.report("discounting outliers")
         best = with_huber_loss(best, record.y, settings)
     settings.report("estimating the errors")
-    best, loop = under_control(best, [channel.unstable for channel in channels], settings)
+    best, loop = under_control(best, record.y, [channel.unstable for channel in channels], settings)
     uncertainty = void(with_spare_lags(assess(best.fit), best.fit), best.fit, loop.informative)
     ties = alternatives(best, uncertainty, settings, simpler=not loop.instrumental)
     uncertainty = widened(uncertainty, best.fit, ties)

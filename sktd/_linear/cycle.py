@@ -19,6 +19,11 @@ White = Callable[[Array], Array]
 _PASSES = 3  # The filter is taken to act on the carrier alone, and each pass mends most of that.
 
 
+def n_coefficients(t: Array, rate: float) -> int:
+    """For a spline that may change at this rate, as far as the rows allow."""
+    return int(np.clip(round(rate * (t[-1] - t[0])), 1, 1 + len(t) // 4))
+
+
 def _splines(t: Array, count: int) -> Any:
     degree = min(count - 1, 3)
     knots = np.pad(np.linspace(t[0], t[-1] + 1e-9, count - degree + 1), degree, "edge")

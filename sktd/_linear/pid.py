@@ -3,12 +3,12 @@
 import json
 import math
 import reprlib
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, astuple, dataclass, fields
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from sktd._linear import export
+from sktd._linear import export, pid_forms
 from sktd._linear.arguments import duration, flag, json_text, real_number
 from sktd._typing import Array, Duration
 
@@ -98,6 +98,88 @@ class PID:
         if "D" in kind(self) and self.derivative_weight:
             parts.append(f"derivative weight {self.derivative_weight:.2g}")
         return f"{kind(self)}: {', '.join(parts)}"
+
+    def to_form(
+        self,
+        form: str = "standard",
+        *,
+        time_unit: Duration | str = 1.0,
+        pv_span: float | None = None,
+        op_span: float | None = None,
+        band: bool = False,
+        repeats: bool = False,
+    ) -> pid_forms.Settings:
+        """Give the numbers to type in, with their names, units, equation and action.
+
+        Parameters
+        ----------
+        form : {"standard", "parallel", "series"}, default="standard"
+            The equation that the control system uses. Not every PID has a series form.
+        time_unit : float, timedelta or {"ms", "s", "min", "h"}, default=1.0
+            The control system's unit of time, in the log's. A word takes the log's for seconds.
+        pv_span, op_span : float, optional
+            The ranges of the measurement and of the output. The gain is then in % per %.
+        band : bool, default=False
+            Give a proportional band in place of the gain. It needs the spans.
+        repeats : bool, default=False
+            Give repeats for each unit of time in place of the integral time.
+
+        Returns
+        -------
+        sktd.tuning.Settings
+            A mapping from names to numbers, which prints with the equation.
+
+        Examples
+        --------
+        >>> from sktd import PID
+        >>> settings = PID(-0.5, 30).to_form("parallel", time_unit="min")
+        >>> settings.action, settings["kp"], settings["ki"]
+        ('direct', 0.5, 1.0)
+        """
+        return pid_forms.to_form(astuple(self), form, time_unit, pv_span, op_span, band, repeats)
+
+    @classmethod
+    def from_form(
+        cls,
+        form: str | pid_forms.Settings,
+        *,
+        action: str | None = None,
+        time_unit: Duration | str = 1.0,
+        pv_span: float | None = None,
+        op_span: float | None = None,
+        **numbers: float,
+    ) -> Self:
+        """Read a control system's numbers. This is the inverse of `to_form`.
+
+        Parameters
+        ----------
+        form : {"standard", "parallel", "series"} or Settings
+            The equation; or what `to_form` gave, which needs no other argument.
+        action : {"reverse", "direct"}
+            Reverse if the output falls when the measurement rises.
+        time_unit, pv_span, op_span
+            As for `to_form`.
+        **numbers
+            Under the names that `to_form` gives them.
+
+        Returns
+        -------
+        PID
+
+        Examples
+        --------
+        >>> from sktd import PID
+        >>> print(PID.from_form("standard", action="reverse", gain=2, repeats=4, time_unit="min"))
+        PI: gain 2, integral time 15
+        """
+        if isinstance(form, pid_forms.Settings):
+            spans = form.pv_span, form.op_span
+            return cls(
+                *pid_forms.from_form(
+                    form.form, {**form, **numbers}, form.action, form.time_unit, *spans
+                )
+            )
+        return cls(*pid_forms.from_form(form, numbers, action, time_unit, pv_span, op_span))
 
     def to_control(
         self, *, setpoint: bool = False, time_unit: Duration = 1.0

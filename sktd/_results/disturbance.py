@@ -7,7 +7,7 @@ import numpy as np
 from sktd._identification.data.record import Cycle
 from sktd._identification.prediction_error.objective import Kind
 from sktd._identification.prediction_error.output_error import NOISELESS, Fit
-from sktd._linear.cycle import smoothed_cycle, tracked_amplitude
+from sktd._linear.cycle import n_coefficients, smoothed_cycle, tracked_amplitude
 from sktd._linear.load import UNKNOWN, Load, LoadFilter
 from sktd._results.history import Predictor
 from sktd._rows.columns import Table
@@ -62,8 +62,8 @@ class Disturbance:
             if self.kind == "drift":
                 white, cycles = self._filter(t), np.zeros(len(t))
                 for omega, rate, *_ in self.cycles:
-                    count = max(round(rate * (t[-1] - t[0]) / self.step), 1)
-                    wave = smoothed_cycle(white, white.t, own - cycles, omega * white.t, 3 * count)
+                    count = n_coefficients(white.t, 3 * rate)
+                    wave = smoothed_cycle(white, white.t, own - cycles, omega * white.t, count)
                     cycles += wave.real
                 load[run.rows] = np.interp(run.t, t, cycles + white.smoothed(own - cycles))
                 continue

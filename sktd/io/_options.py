@@ -77,7 +77,8 @@ def _check_words(words: Any) -> None:
         is_word = isinstance(word, str) and word.strip() and not NUMBER["."].fullmatch(word.strip())
         if not is_word or not isinstance(number, Real) or not math.isfinite(number):
             raise ValueError(
-                f"words (--words) must give a finite number for each word; got {word!r}: {number!r}."
+                f"words (--words) must give a finite number for each word; got {word!r}: "
+                f"{number!r}."
             )
         if seen.setdefault(folded(word), float(number)) != number:
             raise ValueError(f"words (--words) has two numbers for {word!r}; case does not count.")

@@ -7,6 +7,7 @@ from sktd.plotting._fit import FitDisplay
 from sktd.plotting._residual import ResidualDisplay
 from sktd.plotting._step_response import StepResponseDisplay
 from sktd.plotting._track import TrackDisplay
+from sktd.plotting._tuning import TuningDisplay
 
 __all__ = [
     "ActuatorDisplay",
@@ -16,4 +17,5 @@ __all__ = [
     "ResidualDisplay",
     "StepResponseDisplay",
     "TrackDisplay",
+    "TuningDisplay",
 ]

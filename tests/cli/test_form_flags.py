@@ -61,7 +61,7 @@ def test_the_flags_stand_for_the_parameters(command):
     [
         ("--min-gain -1 --max-gain -2", 1, "--min-gain -1 is greater than --max-gain -2"),
         ("--flow-scales all", 1, "--flow-scales all needs a flow. Name its column in --flow"),
-        ("--actuator sticky", 2, "expected limits, backlash, curve, rate or none"),
+        ("--actuator sticky", 2, "expected limits, backlash, curve, rate, stiction, auto or none"),
         ("--flow y", 1, "given as --flow and again as --output"),
         ("--flow q", 1, "(--flow) is negative at time 1077: -1"),
     ],

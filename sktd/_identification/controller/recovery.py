@@ -78,7 +78,9 @@ def closed_loop(record: Record) -> ClosedLoop:
     best = None if swapped else max(found, key=lambda each: each.r2, default=None)
     if best:
         pid = min((pid for _, pid in best.tunings), key=lambda each: abs(each.gain))
-        feedback[best.index] = Feedback(int(np.sign(pid.gain)), pid, best.scan, best.limited.any())
+        feedback[best.index] = Feedback(
+            int(np.sign(pid.gain)), pid, best.scan, bool(best.limited.any())
+        )
     return ClosedLoop(_with_real_moves(record, best), feedback, best, swapped)
 
 

@@ -42,12 +42,15 @@ def _follows(inputs: list[Array], noises: list[Array]) -> bool:
     return bool(feedback_sign([np.diff(u, prepend=u[0]) for u in inputs], noises))
 
 
-def exogenous_wald(fit: Fit, index: int, only_sudden: bool = False) -> float:
+def exogenous_wald(
+    fit: Fit, index: int, only_sudden: bool = False, y: Array | None = None
+) -> float:
     """In noise variances, the response to those moves of an input that the output did not cause.
 
-    It must be there according to the model, and be seen in the output.
+    It must be there according to the model, and be seen in the output. `y` is the output as the
+    controller saw it, if the fit was to another.
     """
-    record = fit.objective.record
+    record = fit.objective.record if y is None else fit.objective.record.with_output(y)
     moves = [own * w for own, w in zip(_uncaused(record, index), record.split(_calm(fit)))]
     # Over many rows, what the controller's model misses adds up and drowns the sudden moves. So
     # they are also tried alone, as lasting, and as soon taken back by the controller.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.signal import lfilter
 
-from sktd._identification.data.record import Channel, Record
+from sktd._identification.data.record import PAUSE, Channel, Record
 from sktd._identification.prediction_error.actuator_model import MOST_POSITIONS
 from sktd._identification.prediction_error.stiction_model import StictionModel, allowed_valves
 from sktd._linear.actuator_paths import play
@@ -115,7 +115,8 @@ class ValveScan:
         room = len(record.y) * 100 if whole else _MOST_CELLS
         for number, segment in sorted(enumerate(record.segments), key=lambda s: -len(s[1].t)):
             count = min(int((segment.t[-1] - segment.t[0] + 1) / self.step), room)
-            if count >= _FEWEST_CELLS and (whole or len(self.parts) < MOST_POSITIONS):
+            is_dense = count * self.step < PAUSE * len(segment.t)
+            if count >= _FEWEST_CELLS and is_dense and (whole or len(self.parts) < MOST_POSITIONS):
                 ticks = segment.t[0] + np.arange(count * self.step)
                 y = np.interp(ticks, segment.t, segment.y).reshape(count, -1).mean(axis=1)
                 self.parts.append((number, ticks, y))

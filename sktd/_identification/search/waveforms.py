@@ -6,7 +6,7 @@ import numpy as np
 
 from sktd._identification.data.record import Cycle, Record
 from sktd._identification.prediction_error.whitening import Innovations
-from sktd._linear.cycle import smoothed_cycle, smoothed_phase
+from sktd._linear.cycle import n_coefficients, smoothed_cycle, smoothed_phase
 from sktd._typing import Array
 
 HARMONICS = (2, 3, 4, 5)
@@ -71,7 +71,7 @@ class Waveforms:
         """The cycle whose amplitude changes at this rate, on the phase of any `guide`."""
         waves, n_free, turned = [], 0, 0.0
         for k, (t, own) in enumerate(zip(self._times, self._record.split(error))):
-            count, phase = max(round(rate * (t[-1] - t[0])), 1), omega * t
+            count, phase = n_coefficients(t, rate), omega * t
             if guide is not None and len(t) > count:
                 phase = smoothed_phase(t, self._record.split(guide)[k], omega, max(count, 2))
             waves.append(smoothed_cycle(partial(self._filters, k), t, own, phase, count))

@@ -16,7 +16,7 @@ from sktd._identification.selection.structure import Candidate, Structure
 from sktd._linear.polynomials import is_stable
 
 CLEARLY = 10  # In the criterion: the margin of what was picked from many tries.
-_MOST = 0.15  # Of the output's variance: a fit that leaves more has no claim to stand.
+_MOST = 0.3  # Of the output's variance: a fit that leaves more has no claim to stand.
 _MODEL_ERROR = 0.01  # Of the output's variance: what a low-order model of a real plant may leave.
 _PRECISE = 1000  # A Wald statistic that puts the size of a response within about 3%.
 _SHARP = 0.01  # A standard error of this share of the delay is under a degree of phase at 1/delay.

@@ -13,6 +13,7 @@ from sktd._identification.prediction_error.refinement import RefinementResult, r
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.under_load import with_unstable_poles
 from sktd._linear.polynomials import roots
+from sktd._typing import Array
 
 _SHOWN = 9.0  # In noise variances: three standard errors, since no search has favoured this test.
 _PLAIN = 100.0  # The same for small moves under a set-point that is known to stand still,
@@ -36,9 +37,9 @@ class Loop:
 
 
 def under_control(
-    best: RefinementResult, unstable: list[bool], settings: Settings
+    best: RefinementResult, y: Array, unstable: list[bool], settings: Settings
 ) -> tuple[RefinementResult, Loop]:
-    """Check a finished fit against any controller. `unstable` says which inputs may be."""
+    """Check a finished fit against any controller of `y`. `unstable` says which inputs may be."""
     fit, count = best.fit, len(unstable)
     feedback, told = has_feedback(fit), fit.objective.record.has_setpoint
     closed = [own or (told and not any(feedback)) for own in feedback]
@@ -54,18 +55,20 @@ def under_control(
         instrumental = check.wald(other.fit) >= SIGNIFICANT
         best, moved = (other, True) if instrumental else (best, moved)
     informative = [
-        not own or moved or _is_excited(fit, k, needed[k]) for k, own in enumerate(closed)
+        not own or moved or _is_excited(fit, y, k, needed[k]) for k, own in enumerate(closed)
     ]
     return best, Loop(feedback, informative, growth, instrumental)
 
 
-def _is_excited(fit: Fit, index: int, needed: float) -> bool:
+def _is_excited(fit: Fit, y: Array, index: int, needed: float) -> bool:
     """Whether the output answers moves of the input that neither it nor a set-point caused.
 
     A controller that is faster than the log seems to make many small ones.
     """
     if any(each.index == index and len(each.values) for each in fit.objective.actuators):
-        return exogenous_wald(fit, index) >= SIGNIFICANT  # No linear controller makes a valve slip.
+        return (
+            exogenous_wald(fit, index, y=y) >= SIGNIFICANT
+        )  # No linear controller makes a valve slip.
     record = fit.objective.record
     segments = [s for s in record.segments if not (s.manual and s.manual.u.mean() > 0.5)]
     restless = 2 * sum(np.count_nonzero(np.diff(s.inputs[index].u)) for s in segments) > len(
@@ -76,9 +79,9 @@ def _is_excited(fit: Fit, index: int, needed: float) -> bool:
         or record.setpoint_moves
         or not (restless or has_feedback(fit)[index])
     ):
-        return exogenous_wald(fit, index) >= needed
-    dithered = fit.delays[index] > _BETWEEN_ROWS and exogenous_wald(fit, index) >= _PLAIN
-    return dithered or exogenous_wald(fit, index, only_sudden=True) >= SIGNIFICANT
+        return exogenous_wald(fit, index, y=y) >= needed
+    dithered = fit.delays[index] > _BETWEEN_ROWS and exogenous_wald(fit, index, y=y) >= _PLAIN
+    return dithered or exogenous_wald(fit, index, only_sudden=True, y=y) >= SIGNIFICANT
 
 
 def _is_plainly_stable(fit: Fit, index: int) -> bool:

@@ -16,7 +16,7 @@ from sktd._identification.inference.periodicity import sharp_peak
 from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.once import once_per_fit
 from sktd._identification.prediction_error.output_error import Fit, contributions
-from sktd._identification.prediction_error.refinement import refine
+from sktd._identification.prediction_error.refinement import confined, refine
 from sktd._identification.prediction_error.whitening import Innovations, with_load
 from sktd._identification.search.waveforms import HARMONICS, Waveforms
 from sktd._identification.selection.criterion import criterion
@@ -50,8 +50,9 @@ class LoadCycle(Extension):
         if any(has_feedback(fit)) and not whole.record.cycles:  # The plant may have taken it.
             error = whole.record.y
         record = _with_cycles(with_load(whole, fit.dens, error, 1), fit.dens, error, omegas)
-        plain = replace(whole, record=record, load=None)
-        found = under_load(plain, best.problem, [best.result.guess])
+        channels = tuple(channel.stable() for channel in best.problem.channels)
+        plain = replace(whole, record=record, channels=channels, load=None)
+        found = under_load(plain, best.problem, [(confined(plain, fit.dens), fit.delays)])
         result = found.best
         for _ in range(_ROUNDS):
             objective, fit = result.fit.objective, result.fit

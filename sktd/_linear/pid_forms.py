@@ -1,0 +1,196 @@
+"""A PID's numbers as a control system wants them typed in."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sktd._linear.arguments import choice, duration, flag, real_number
+
+FORMS = ("standard", "parallel", "series")
+_SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+_EQUATIONS = {
+    "standard": "u = K [e + e / (Ti s) + Td s e / (1 + Tf s)]",
+    "parallel": "u = Kp e + Ki e / s + Kd s e / (1 + Tf s)",
+    "series": "u = K [1 + 1 / (Ti s)] [(1 + Td s) / (1 + Tf s)] e",
+}
+SYMBOLS = {
+    "gain": "K",
+    "integral_time": "Ti",
+    "derivative_time": "Td",
+    "filter_time": "Tf",
+    "kp": "Kp",
+    "ki": "Ki",
+    "kd": "Kd",
+    "proportional_band": "PB",
+    "repeats": "R",
+    "setpoint_weight": "b",
+    "derivative_weight": "c",
+}
+Standard = tuple[float, float, float, float, float, float]  # The fields of a PID.
+
+
+@dataclass(frozen=True, eq=False)
+class Settings(Mapping[str, float]):
+    """A controller's numbers in one form, by name, from `PID.to_form`. None is negative.
+
+    Attributes
+    ----------
+    form : {"standard", "parallel", "series"}
+    numbers : dict
+        The same as the mapping itself.
+    units : dict
+        Each number's unit, in words.
+    action : {"reverse", "direct"}
+        A reverse-acting controller lowers its output when the measurement rises.
+    equation : str
+        The law that the numbers belong to.
+    time_unit, pv_span, op_span
+        As they were given.
+    """
+
+    __module__ = "sktd.tuning"
+
+    form: str
+    numbers: dict[str, float]
+    units: dict[str, str]
+    action: str
+    equation: str
+    time_unit: Any
+    pv_span: float | None
+    op_span: float | None
+
+    def __getitem__(self, name: str) -> float:
+        return self.numbers[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.numbers)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __str__(self) -> str:
+        lines = [
+            f"  {label(name):<24}{value:.4g} {self.units[name]}" for name, value in self.items()
+        ]
+        heading = f"{self.form.capitalize()} form, {self.action} acting: {self.equation}"
+        return "\n".join([heading, *map(str.rstrip, lines)])
+
+
+def label(name: str) -> str:
+    """A number's name in words, with its symbol in the equation."""
+    words = name.replace("setpoint", "set-point").replace("_", " ")
+    return SYMBOLS[name] if len(name) == 2 else f"{words} {SYMBOLS[name]}"
+
+
+def _scales(time_unit: Any, pv_span: Any, op_span: Any) -> tuple[float, float]:
+    """The unit of time, and what turns a gain in the log's units into percent per percent."""
+    if isinstance(time_unit, str):
+        time_unit = _SECONDS[choice("time_unit", time_unit, _SECONDS, ", or a length of time")]
+    if (pv_span is None) != (op_span is None):
+        raise ValueError(
+            "Give both pv_span and op_span, the ranges that stand for 100%, or neither. For an "
+            "output in percent, op_span is 100."
+        )
+    ratio = (
+        1.0
+        if pv_span is None
+        else real_number("pv_span", pv_span, above=0) / real_number("op_span", op_span, above=0)
+    )
+    return duration("time_unit", time_unit, positive=True), ratio
+
+
+def _in_series(ti: float, td: float, tf: float) -> tuple[float, float, float]:
+    """The factor on the gain, and the two times of the same controller in series."""
+    if td == 0 or math.isinf(ti):
+        return 1.0, ti, td and td + tf
+    spread = (ti + tf) ** 2 - 4 * ti * (td + tf)
+    if spread < -1e-12 * ti**2:
+        raise ValueError(
+            "This PID has no series form: its zeros are complex, since its integral time is under "
+            'about four derivative times. Use the form "standard" or "parallel", or tune a PI.'
+        )
+    slow = (ti + tf + math.sqrt(max(spread, 0.0))) / 2
+    return slow / ti, slow, ti * (td + tf) / slow
+
+
+def to_form(
+    pid: Standard, form: str, time_unit: Any, pv_span: Any, op_span: Any, band: bool, repeats: bool
+) -> Settings:
+    """The numbers of `PID.to_form`."""
+    unit, ratio = _scales(time_unit, pv_span, op_span)
+    if flag("band", band) and pv_span is None:
+        raise ValueError(
+            "A proportional band is in percent of the ranges. Give pv_span and op_span."
+        )
+    gain, (ti, td, tf), (b, c) = abs(pid[0]) * ratio, (x / unit for x in pid[1:4]), pid[4:]
+    if choice("form", form, FORMS) == "series":
+        factor, ti, td = _in_series(ti, td, tf)
+        gain, b, tf = gain * factor, b / factor, tf * bool(td)
+    size = "OP per PV" if pv_span is None else "% per %"
+    time = (
+        time_unit
+        if isinstance(time_unit, str)
+        else "(log's time)"
+        if unit == 1
+        else f"({unit:g} x log's time)"
+    )
+    rows = [("gain", gain, size), ("integral_time", ti, time), ("derivative_time", td, time)]
+    if form == "parallel":
+        rows = [
+            ("kp", gain, size),
+            ("ki", gain / ti, f"{size} per {time}"),
+            ("kd", gain * td, f"{size} x {time}"),
+        ]
+    equation = _EQUATIONS[form] + f", e = {'SP - PV' if pid[0] > 0 else 'PV - SP'}"
+    if band:
+        equation += f", PB = 100 / {SYMBOLS[rows[0][0]]}"
+        rows[0] = "proportional_band", 100 / gain, "%"
+    if flag("repeats", repeats):
+        equation += f", R = {'Ki / Kp' if form == 'parallel' else '1 / Ti'}"
+        rows[1] = "repeats", 1 / ti, f"per {time}"
+    rows += [("filter_time", tf, time), ("setpoint_weight", b, ""), ("derivative_weight", c, "")]
+    numbers, units = ({row[0]: row[k] for row in rows} for k in (1, 2))
+    action = "reverse" if pid[0] > 0 else "direct"
+    return Settings(form, numbers, units, action, equation, time_unit, pv_span, op_span)  # type: ignore[arg-type]
+
+
+def from_form(
+    form: str, numbers: Mapping[str, float], action: Any, time_unit: Any, pv_span: Any, op_span: Any
+) -> Standard:
+    """The inverse of `to_form`."""
+    unit, ratio = _scales(time_unit, pv_span, op_span)
+    sign = 1 if choice("action", action, ("reverse", "direct")) == "reverse" else -1
+    own = ("kp", "ki", "kd") if choice("form", form, FORMS) == "parallel" else tuple(SYMBOLS)[:3]
+    known = [*own, "filter_time", *tuple(SYMBOLS)[-4:]]
+    clashes = {own[0], "proportional_band"}, {own[1], "repeats"}
+    if (
+        set(numbers) - set(known)
+        or len(clashes[0] & set(numbers)) != 1
+        or clashes[1] <= set(numbers)
+    ):
+        raise ValueError(
+            f"The {form} form takes {own[0]} or proportional_band, and perhaps {own[1]} or "
+            f"repeats, {own[2]}, filter_time and the two weights; got {', '.join(numbers) or 'nothing'}."
+        )
+    given = {
+        k: real_number(k, x, at_least=0, infinite=k == "integral_time") for k, x in numbers.items()
+    }
+    for name in {own[0], "proportional_band", "integral_time"} & set(given):
+        real_number(name, given[name], above=0, infinite=True)
+    if "proportional_band" in given and pv_span is None:
+        raise ValueError(
+            "A proportional band is in percent of the ranges. Give pv_span and op_span."
+        )
+    gain = given.get(own[0]) or 100 / given["proportional_band"]
+    rate = given.get("repeats") or given.get("ki", 0.0) / gain
+    ti = given.get("integral_time", 1 / rate if rate else math.inf)
+    td, tf = (
+        given.get("derivative_time", given.get("kd", 0.0) / gain),
+        given.get("filter_time", 0.0),
+    )
+    b, c = given.get("setpoint_weight", 1.0), given.get("derivative_weight", 0.0)
+    if form == "series" and td:
+        factor = 1 + (td - tf) / ti
+        gain, b, ti, td = gain * factor, b / factor, ti * factor, td / factor - tf
+    return sign * gain / ratio, ti * unit, td * unit, tf * unit, b, c

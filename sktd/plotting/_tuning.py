@@ -1,0 +1,182 @@
+"""The present and the proposed loop, after a step of the set-point and of a load."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from sktd._linear.loop import Loop
+from sktd._linear.loop_response import response_time, step_responses
+from sktd._linear.pid import PID
+from sktd._typing import Array
+from sktd.plotting._panels import Display
+from sktd.plotting._text import label_x, label_y, legend, title
+from sktd.tuning import Tuning, simulate_loop, tune
+
+if TYPE_CHECKING:
+    from sktd.plotting._panels import Panels
+
+_N_POINTS = 512
+_COLOURS = {"present": "tab:orange", "proposed": "tab:blue"}
+
+
+class TuningDisplay(Display):
+    """The output and the input after a unit step of the set-point, and of a load at the input.
+
+    Build it with `from_estimator` or `from_tuning`. The loop is linear. A band holds 90% of the
+    fit's plausible models that the settings keep stable.
+
+    Attributes
+    ----------
+    tuning : sktd.tuning.Tuning
+        What is drawn.
+    t : ndarray of shape (n_points,)
+        The times.
+    responses, bands : dict
+        For "proposed", and "present" if there is a controller: an array by panel row, panel column
+        and time. A band has its lower and upper edge first, and is None for a bare model.
+    figure_ : matplotlib Figure
+        The figure.
+    ax_ : matplotlib Axes
+        The first panel.
+    axes_ : ndarray of Axes, of shape (2, 2)
+        All panels.
+
+    Examples
+    --------
+    >>> from sktd import DelayedTransferFunction
+    >>> from sktd.plotting import TuningDisplay
+    >>> display = TuningDisplay.from_estimator(DelayedTransferFunction([2], [30, 1], 10))
+    >>> round(float(display.responses["proposed"][0, 0, -1]), 1)
+    1.0
+    """
+
+    __module__ = "sktd.plotting"
+
+    def __init__(self, *, tuning: Tuning) -> None:
+        self.tuning = tuning
+        self.t, self.responses = loop_responses(tuning)
+        self.bands: dict[str, Array | None] = {}
+        for name, pid in _controllers(tuning).items():
+            models = [own[0] for own in (tuning._plant.draws or [])[:64]]
+            stable = [m for m in models if Loop(m.num, m.den, m.delay, pid).stable]
+            each = [_responses(model, pid, self.t) for model in stable]
+            self.bands[name] = (
+                np.quantile(each, [0.05, 0.95], axis=0) if 2 * len(each) > len(models) else None
+            )
+
+    @classmethod
+    def from_estimator(cls, estimator: Any, *, ax: Panels | None = None, **options: Any) -> Self:
+        """Tune, and draw the result.
+
+        Parameters
+        ----------
+        estimator : fitted estimator or DelayedTransferFunction
+            The plant.
+        ax
+            As in `plot`.
+        **options
+            For `sktd.tuning.tune`.
+
+        Returns
+        -------
+        TuningDisplay
+            The display, drawn.
+        """
+        return cls.from_tuning(tune(estimator, **options), ax=ax)
+
+    @classmethod
+    def from_tuning(cls, tuning: Tuning, *, ax: Panels | None = None) -> Self:
+        """Draw what `sktd.tuning.tune` gave.
+
+        Parameters
+        ----------
+        tuning : Tuning
+            The result.
+        ax
+            As in `plot`.
+
+        Returns
+        -------
+        TuningDisplay
+            The display, drawn.
+        """
+        if not isinstance(tuning, Tuning):
+            raise TypeError(
+                f"tuning must be what tune returns, not {type(tuning).__name__}. Use from_estimator."
+            )
+        return cls(tuning=tuning).plot(ax)
+
+    def plot(self, ax: Panels | None = None) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or array-like of Axes, optional
+            One Axes, which is divided, or one for each panel. The default is a new figure.
+
+        Returns
+        -------
+        TuningDisplay
+            This display.
+        """
+        axes, plant = self._open(ax, [2.6, 1.8], 2, share_x=True), self.tuning._plant
+        fitted, entries = plant.fitted, []
+        margins = {"present": self.tuning.current, "proposed": self.tuning.margins}
+        for name, curves in self.responses.items():
+            for at, panel in np.ndenumerate(axes):
+                (line,) = panel.plot(self.t, curves[at], color=_COLOURS[name], lw=1.6)
+                if (band := self.bands[name]) is not None:
+                    panel.fill_between(self.t, *band[:, *at], color=_COLOURS[name], alpha=0.2, lw=0)
+                if at == (0, 0) and (own := margins[name]):
+                    entries.append(
+                        (
+                            line,
+                            f"{name}, Ms {own.max_sensitivity:.2f}"
+                            if own.stable
+                            else f"{name}, unstable",
+                        )
+                    )
+        legend(self.ax_, entries, loc="lower right")
+        names = (
+            (fitted.quality.output_name, fitted.input_names[plant.index])
+            if fitted
+            else ("output", "input")
+        )
+        unit = f" ({fitted.quality.time_unit})" if fitted and fitted.quality.time_unit else ""
+        for column, row, text, name in zip(axes.T, axes, ("set-point", "load"), names):
+            title(column[0], f"A unit step of the {text}")
+            label_x(column, f"Time{unit}")
+            label_y(row[0], name, 24)
+        return self._close()
+
+
+def _controllers(tuning: Tuning) -> dict[str, PID]:
+    both = {"present": tuning.current_pid, "proposed": tuning.pid}
+    return {name: pid for name, pid in both.items() if pid}
+
+
+def _responses(model: Any, pid: PID, t: Array) -> Array:
+    """By output and input, then by set-point and load."""
+    if Loop(model.num, model.den, model.delay, pid).stable:
+        each = [
+            step_responses(model, pid, t[1] * len(t), len(t), load=x)[1:] for x in (False, True)
+        ]
+    else:
+        each = [simulate_loop(model, pid, t, *steps, scan_time=t[1]) for steps in ((1, 0), (0, 1))]
+    return np.swapaxes(each, 0, 1)
+
+
+def loop_responses(tuning: Tuning) -> tuple[Array, dict[str, Array]]:
+    """Times that show both loops, and each one's `_responses`. An unstable one is cut off."""
+    model, pids = tuning._plant.models[0], _controllers(tuning)
+    *_, own = times = [
+        response_time(Loop(model.num, model.den, model.delay, x)) for x in pids.values()
+    ]
+    t = np.arange(_N_POINTS) * np.clip(4 * max(times), 12 * own, 40 * own) / _N_POINTS
+    found = {name: _responses(model, pid, t) for name, pid in pids.items()}
+    if tuning.current and not tuning.current.stable:
+        reach = 5 * np.abs(found["proposed"]).max(axis=2, keepdims=True)
+        found["present"] = np.clip(np.nan_to_num(found["present"]), -reach, reach)
+    return t, found

@@ -1,0 +1,7 @@
+"""From a site's export to its worst loops, what to do about each, and a report."""
+
+from sktd.survey._results import LoopResult, Survey
+from sktd.survey._stretches import informative_stretches
+from sktd.survey._survey import survey_loops
+
+__all__ = ["LoopResult", "Survey", "informative_stretches", "survey_loops"]

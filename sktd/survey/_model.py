@@ -1,0 +1,147 @@
+"""A loop's model from the best stretches of its log, and the settings that the model bears."""
+
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sktd._estimators.redundant import RedundantDelayEstimator
+from sktd._linear.loop import Loop
+from sktd._linear.pid import PID
+from sktd._results.operation import Control
+from sktd.survey._log import LoopLog
+from sktd.survey._oscillation import Cycle
+from sktd.survey._stretches import find_stretches
+from sktd.survey._tags import TaggedLoop
+from sktd.survey._trend import Trend
+from sktd.tuning import Margins, Tuning, margins, tune
+from sktd.tuning._plant import Plant
+
+_ROWS = 4000  # Enough for a model to tune on; more cost time, and span a plant that changes.
+_FEWEST_STRETCHES = 3
+_SHORTEST = 30  # In ticks.
+
+
+# Doubts that leave a model good enough to tune on.
+_BEARABLE = {"feedback", "too_slow", "missed_dynamics", "missing_input", "hidden_move"}
+
+
+@dataclass(frozen=True)
+class Model:
+    """A fit, the controller that the loop has, and the one that the fit suggests."""
+
+    estimator: RedundantDelayEstimator
+    controller: PID | None
+
+    @property
+    def is_usable(self) -> bool:
+        return self.estimator.verdict_ != "unusable"
+
+    @property
+    def is_stuck(self) -> bool:
+        return "stuck_valve" in self.estimator.warning_codes_
+
+    @property
+    def band(self) -> float:
+        """How far the command must go back before the valve follows."""
+        valve = self.estimator.actuators_[0]
+        return getattr(valve, "band", getattr(valve, "width", 0.0))
+
+    @property
+    def has_integral_action(self) -> bool:
+        return bool(self.controller and np.isfinite(self.controller.integral_time))
+
+    @property
+    def bears_settings(self) -> bool:
+        """Whether the model and the valve are good enough to judge and change the tuning by."""
+        doubts = {each.code for each in self.estimator.diagnostics_ if each.severity != "note"}
+        return doubts <= _BEARABLE and not self.band
+
+    @cached_property
+    def plant(self) -> Plant:
+        return Plant.of(self.estimator, None, None)
+
+    @cached_property
+    def current(self) -> Margins | None:
+        """The margins of the present settings."""
+        if self.controller is None or not self.is_usable or self.band:
+            return None
+        return margins(self.estimator, self.controller)
+
+    @property
+    def max_sensitivity(self) -> float | None:
+        return self.current and self.current.max_sensitivity
+
+    @cached_property
+    def tuning(self) -> Tuning | None:
+        """The proposal: a PI, unless the loop now has derivative action."""
+        if not self.bears_settings:
+            return None
+        kind = "PID" if self.controller and self.controller.derivative_time else "PI"
+        try:
+            return tune(_with_controller(self.estimator, self.controller), kind)
+        except ValueError:
+            return None
+
+    @cached_property
+    def slowness(self) -> tuple[float, float] | None:
+        """The present error after a load, and time of response, over those of the best PI."""
+        if not (self.current and self.controller and self.has_integral_action):
+            return None
+        model = self.plant.models[0]
+        try:
+            best = tune(model)
+        except ValueError:
+            return None
+        now, fastest = (
+            Loop(model.num, model.den, model.delay, pid).crossovers[0]
+            for pid in (self.controller, best.pid)
+        )
+        return self.current.load_iae / best.margins.load_iae, float(fastest / now)
+
+
+def _with_controller(
+    estimator: RedundantDelayEstimator, pid: PID | None
+) -> RedundantDelayEstimator:
+    """The fit, with the settings that the user gave in place of those that the log shows."""
+    if pid is None or pid is estimator.controller_:
+        return estimator
+    fitted, other = estimator._fitted, copy(estimator)
+    control = Control(pid, 0, 1.0, fitted.operation.step)
+    other._store(replace(fitted, operation=replace(fitted.operation, control=control)))
+    return other
+
+
+def best_ticks(trend: Trend, cycle: Cycle | None) -> list[slice]:
+    """What to fit, the best first: all of a short log, and of a long one the best stretches."""
+    whole = sorted(trend.pieces(~trend.frozen), key=lambda ticks: ticks.start - ticks.stop)
+    if len(trend) <= _ROWS:
+        return [ticks for ticks in whole if ticks.stop - ticks.start >= _SHORTEST]
+    # With no moves there may still be a controller to see, and a valve that sticks.
+    wanted = [stretch.ticks for stretch in find_stretches(trend)]
+    wanted = wanted or [slice(max(t.start, t.stop - _ROWS // 2), t.stop) for t in whole[:1]]
+    chosen, taken = [], np.zeros(len(trend), dtype=bool)
+    if cycle and cycle.ticks.stop - cycle.ticks.start < _ROWS:
+        wanted.insert(0, cycle.ticks)
+    for ticks in wanted:
+        if taken.sum() >= _ROWS and len(chosen) >= _FEWEST_STRETCHES:
+            break
+        if ticks.stop - ticks.start >= _SHORTEST and not taken[ticks].any():
+            chosen.append(ticks)
+            taken[ticks] = True
+    return chosen
+
+
+def fit_model(loop: TaggedLoop, log: LoopLog, trend: Trend, stretches: list[slice]) -> Model:
+    """Fit the stretches together, with the form and the actuator that the data choose."""
+    spans = sorted((trend.rows[ticks.start], trend.rows[ticks.stop - 1] + 1) for ticks in stretches)
+    rows = np.concatenate([np.arange(*span) for span in spans])
+    labels = np.repeat(np.arange(len(spans)), np.diff(spans).ravel())
+    others = {name: values[rows] for name, values in log.others.items()}
+    others |= {"record_column": labels}
+    X = np.column_stack([log.t[rows], log.signals["op"][rows], *others.values()])
+    parameters = {"n_poles": "auto", "integrator": "auto", "actuator": "auto"} | loop.form
+    columns = {name: 2 + position for position, name in enumerate(others)}
+    estimator = RedundantDelayEstimator(**parameters, **columns).fit(X, log.signals["pv"][rows])
+    return Model(estimator, loop.controller or estimator.controller_)

@@ -1,0 +1,64 @@
+"""What the report shows of one loop: its charts, its model, and its settings."""
+
+from sktd._linear.pid import PID
+from sktd._linear.pid_forms import label
+from sktd._results.actuators import actuator_lines
+from sktd.plotting._tuning import loop_responses
+from sktd.survey._charts import duration_text, number_text, response_chart, trend_charts
+from sktd.survey._log import LoopLog
+from sktd.survey._model import Model
+from sktd.survey._report import Page, sensitivity_text
+from sktd.survey._trend import Trend
+from sktd.tuning import Tuning
+
+
+def make_page(
+    log: LoopLog, trend: Trend, focus: slice, model: Model | None, tuning: Tuning | None
+) -> Page:
+    """`focus` holds the ticks that a long log's close-up shows."""
+    charts, unit = trend_charts(log, trend, focus), log.time_unit
+    if tuning:
+        t, responses = loop_responses(tuning)
+        for column, name in enumerate(("setpoint", "load")):
+            outputs = {
+                key.replace("present", "now"): own[0, column] for key, own in responses.items()
+            }
+            charts[name] = response_chart(t, outputs, unit)
+    times = log.origin, log.origin + float(log.t[-1])
+    dates = (log.clock(0), log.clock(-1)) if log.is_dated else None
+    return Page(times, dates, unit, charts, _facts(model, unit), _settings(model, tuning, unit))
+
+
+def _facts(model: Model | None, unit: str | None) -> list[tuple[str, str]]:
+    if model is None:
+        return [("Model", "none: the controller's output never moves")]
+    if not model.is_usable:
+        return [("Model", "none: this log does not determine one")]
+    fit = model.estimator
+    lags = [abs(lag) for lag in fit.model_.time_constants if abs(lag) < float("inf")]
+    gain = number_text(fit._fitted.estimates.gain(0).value)
+    facts = [
+        ("Model", fit.verdict_),
+        ("Slope", f"{gain} per {unit or 'unit of time'}") if fit.integrator_[0] else ("Gain", gain),
+        ("Delay", duration_text(fit.delay_, unit)),
+        ("Lag", ", ".join(duration_text(lag, unit) for lag in lags) or "none"),
+    ]
+    lines = actuator_lines(fit.actuators_[0], unit or "") if fit.actuators_[0] else []
+    return facts + [(name.capitalize(), text) for name, text in lines]
+
+
+def _settings(model: Model | None, tuning: Tuning | None, unit: str | None) -> list[list[str]]:
+    columns: dict[str, tuple[PID, float | None]] = {}
+    if model and model.controller:
+        columns["Now"] = model.controller, model.max_sensitivity
+    if tuning:
+        columns["Proposed"] = tuning.pid, tuning.margins.max_sensitivity
+    rows = [["", *columns]]
+    for name in "gain", "integral_time", "derivative_time", "filter_time", "setpoint_weight":
+        values = [getattr(pid, name) for pid, _ in columns.values()]
+        if any(values):
+            suffix = f" ({unit})" * bool(unit and name.endswith("time"))
+            cells = ("none" if x == float("inf") else number_text(x) for x in values)
+            rows.append([label(name)[0].upper() + label(name)[1:] + suffix, *cells])
+    peaks = ["–" if peak is None else sensitivity_text(peak) for _, peak in columns.values()]
+    return [*rows, ["Ms", *peaks]] if columns else []

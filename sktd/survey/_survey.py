@@ -1,0 +1,168 @@
+"""The steps of a survey, in order."""
+
+import glob
+import os
+import tempfile
+import warnings
+from collections.abc import Iterable
+from dataclasses import fields
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from sktd._extras import import_extra
+from sktd._linear.arguments import choice, duration, flag, optional
+from sktd._rows.columns import is_frame
+from sktd._rows.modes import MODE_WORDS
+from sktd.io._cells import counted, quoted
+from sktd.io._options import Options, as_list
+from sktd.survey._loop import failed, survey_loop
+from sktd.survey._ranking import ranked
+from sktd.survey._results import LoopResult, Survey
+from sktd.survey._site import Site
+from sktd.survey._sources import Source
+from sktd.survey._tags import loops_from_table
+from sktd.survey._workers import Failure, Workers, on_cluster
+
+_LISTS = ("clocks", "quality", "missing")
+_READING = [each.name for each in fields(Options) if each.name not in ("signals", "widen")]
+
+
+def survey_loops(
+    logs: Any,
+    loops: Any = None,
+    *,
+    n_jobs: int | None = None,
+    scheduler: str | None = None,
+    propose: str = "needed",
+    progress: bool = True,
+    **reading: Any,
+) -> Survey:
+    """Find a site's worst control loops, and say what to do about each.
+
+    Each loop's log is screened, its best stretches are fitted together, and a loop that is badly
+    tuned gets new settings if its model and its valve bear them. A loop or a file that cannot be
+    read has the finding "failed". After Ctrl-C, the finished loops are returned with a warning.
+    Needs the extra ``sktd[survey]``.
+
+    Parameters
+    ----------
+    logs : path, DataFrame, or a list of them
+        Wide or long tables; a path may be a folder or a pattern. Those that share a tag are
+        records of one loop.
+    loops : path, DataFrame or dict, optional
+        A table with the columns `loop`, `pv` and `op`, and perhaps `sp`, `mode`, `pv_span`,
+        `op_span`, `n_poles`, `integrator`, and the present `gain`, `integral_time`,
+        `derivative_time` and `filter_time` of a `PID`; or a dict of such rows by loop. By default
+        tags are grouped by their endings: PV; SP or SV; OP, OUT, CO, MV or CV; MODE.
+    n_jobs : int, optional
+        The number of processes; -1 is one for each core. The results do not depend on it.
+    scheduler : str, optional
+        The address of a Dask scheduler whose workers see the files at the same paths.
+    propose : {"needed", "all"}, default="needed"
+        "all" also gives settings to the loops whose tuning is no fault.
+    progress : bool, default=True
+        Show a bar on standard error, if that is a terminal.
+    **reading
+        The arguments of `sktd.io.read_log` but `columns`, and `dt` for logs with no time column.
+        For a frame, `time`, `dt`, `tag`, `value`, `record` and `words` apply.
+
+    Returns
+    -------
+    Survey
+        Each loop's result by its name, the `table`, and the report from `to_html`.
+
+    Examples
+    --------
+    >>> from sktd.datasets import make_site
+    >>> from sktd.survey import survey_loops
+    >>> log, _ = make_site(2, 600, n_moves=3, faults=[None, "manual"], random_state=0)
+    >>> [result.findings for result in survey_loops(log).values()]
+    [('manual',), ()]
+    """
+    import_extra("pandas", "survey", "A survey")
+    tunes_all = choice("propose", propose, ("needed", "all")) == "all"
+    if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
+        raise ValueError(f"n_jobs must be an integer other than 0, or None; got {n_jobs!r}.")
+    workers = Workers(n_jobs, flag("progress", progress))
+    sources = _sources(logs, _options(reading))
+    given = None if loops is None else loops_from_table(loops)
+
+    results: dict[str, LoopResult] = {}
+    with on_cluster(scheduler), tempfile.TemporaryFile() as store:
+        site = Site(store, workers)
+        site.find_loops(sources, given)
+        _require_loops(site)
+        site.read_shared_files()
+        try:
+            for result in _survey_each(site, workers, tunes_all):
+                results[result.loop] = result
+        except KeyboardInterrupt:
+            warnings.warn("Interrupted: the survey holds the finished loops only.", stacklevel=2)
+    for name, message in site.failures.items():
+        results.setdefault(name, failed(name, message))
+    unfinished = [loop.name for loop in site.loops if loop.name not in results]
+    return Survey(ranked(list(results.values())), site.unused_tags, unfinished, sorted(site.notes))
+
+
+def _survey_each(site: Site, workers: Workers, tunes_all: bool) -> Iterable[LoopResult]:
+    def arguments(number: int) -> tuple:
+        return site.job(site.loops[number]), tunes_all
+
+    for number, found in workers.run(survey_loop, arguments, len(site.loops), "loop"):
+        if isinstance(found, Failure):
+            yield failed(site.loops[number].name, found.message)
+        else:
+            yield from found
+
+
+def _options(reading: dict[str, Any]) -> Options:
+    for name in reading.keys() - _READING:
+        raise TypeError(
+            f"survey_loops has no argument {name!r}. To read logs: {', '.join(_READING)}."
+        )
+    given = reading | {name: as_list(reading.get(name)) for name in _LISTS}
+    given["dt"] = optional(duration, "dt", reading.get("dt"), positive=True)
+    given["words"] = MODE_WORDS | dict(reading.get("words") or {})
+    return Options(**given)
+
+
+def _sources(logs: Any, options: Options) -> list[Source]:
+    is_one = is_frame(logs) or isinstance(logs, str) or not isinstance(logs, Iterable)
+    sources: dict[Any, Source] = {}
+    for number, log in enumerate([logs] if is_one else logs, start=1):
+        if is_frame(log):
+            sources[number] = Source(f"frame {number}", log, options)
+        elif isinstance(log, str | os.PathLike):
+            for path in files_at(log):
+                sources.setdefault(path.absolute(), Source(str(path), path.absolute(), options))
+        else:
+            raise ValueError(
+                f"logs must be paths or data frames; got {type(log).__name__}. Put the signals in "
+                "a DataFrame whose columns are their tags."
+            )
+    if not sources:
+        raise ValueError("logs holds no file and no data frame. Give at least one.")
+    return list(sources.values())
+
+
+def files_at(place: str | os.PathLike[str]) -> list[Path]:
+    """The file, the files of a folder, or those that match a pattern which no shell expanded."""
+    path = Path(place).expanduser()
+    if path.is_dir():
+        return sorted(each for each in path.iterdir() if each.is_file() and each.name[0] != ".")
+    return [path] if path.exists() else sorted(map(Path, glob.glob(str(path)))) or [path]
+
+
+def _require_loops(site: Site) -> None:
+    if site.loops:
+        return
+    problems = [f"{quoted(name)}: {message}" for name, message in site.failures.items()]
+    if not site.unused_tags and problems:
+        raise ValueError(f"No log could be read. {problems[0]}")
+    listed = ", ".join(map(quoted, site.unused_tags[:10]))
+    raise ValueError(
+        f"Found no loop among {counted(len(site.unused_tags), 'tag')} ({listed}). A loop needs "
+        "one that ends in PV, and one in OP, OUT, CO, MV or CV. Name others with loops= (--loops), "
+        "and a long export's columns with tag= and value= (--tag, --value)."
+    )

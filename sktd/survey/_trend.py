@@ -1,0 +1,180 @@
+"""A loop's log on a regular clock, and the state that the loop was in at each tick.
+
+The screening works on this view. Models are fitted to the rows as they were logged.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sktd._identification.inference.readings import flat_spells, robust_std, spans
+from sktd._rows.columns import Table
+from sktd._rows.runs import split_runs, typical_step
+from sktd._typing import Array
+
+_SHORTEST_SPELL = 30  # In rows: a signal that stands for less may just be quiet.
+_CHANCE = 15  # Times a signal's usual wait for a change: noise never keeps it still so long.
+_SHORTEST_STOP = 5  # In rows: a valve that only touches its stop is not saturated.
+_NEAR = 1e-3  # Of the valve's range.
+
+
+@dataclass(frozen=True)
+class Trend:
+    """Each signal is held at every `step`. Pauses are cut out, and `starts` follow them.
+
+    `rows` are the rows of the log that the ticks fall on, or just after.
+    """
+
+    step: float
+    rows: Array
+    starts: Array
+    pv: Array
+    op: Array
+    sp: Array | None
+    mode: Array | None
+
+    def __len__(self) -> int:
+        return len(self.pv)
+
+    @cached_property
+    def error(self) -> Array:
+        """The distance from the set-point; without one, from the reading's median."""
+        return self.pv - (np.median(self.pv) if self.sp is None else self.sp)
+
+    @cached_property
+    def noise(self) -> float:
+        """The sensor's standard deviation, at least half its resolution."""
+        steps = np.abs(np.diff(self.pv))
+        resolution = steps[steps > 0].min() if steps.any() else 0.0
+        return max(robust_std(np.diff(self.pv, 2)) / 6**0.5, resolution / 2)
+
+    @cached_property
+    def frozen(self) -> Array:
+        """Where the reading stands still, though it should have moved."""
+        return self._marked(span for span in _standing(self.pv) if self._is_dead(*span))
+
+    @cached_property
+    def saturated(self) -> Array:
+        """Where the controller holds its output at an end, and the error stays to one side."""
+        automatic = np.ones(len(self), dtype=bool) if self.mode is None else self.mode
+        ends = [self.op[automatic].min(), self.op[automatic].max()] if automatic.any() else []
+        near = [automatic & (np.abs(self.op - end) <= _NEAR * np.ptp(self.op)) for end in ends]
+        return self._marked(span for rows in near for span in spans(rows) if self._is_stop(*span))
+
+    @cached_property
+    def manual(self) -> Array:
+        """Where the mode says so; without a mode, where the controller's output stands still."""
+        if self.mode is not None:
+            return ~self.mode
+        left = self._marked(span for span in _standing(self.op) if not self._is_on_target(*span))
+        return left & ~self.saturated & ~self.frozen
+
+    @cached_property
+    def in_control(self) -> Array:
+        """Where the controller can see and act."""
+        return ~(self.manual | self.saturated | self.frozen)
+
+    def pieces(self, chosen: Array) -> list[slice]:
+        """The unbroken spans of the `chosen` ticks."""
+        ends = [*self.starts[1:], len(self)]
+        return [
+            slice(start + first, start + last)
+            for start, end in zip(self.starts, ends)
+            for first, last in spans(chosen[start:end])
+        ]
+
+    def _marked(self, chosen: Iterable[Array]) -> Array:
+        found = np.zeros(len(self), dtype=bool)
+        for first, last in chosen:
+            found[first:last] = True
+        return found
+
+    @cached_property
+    def _changes(self) -> Array:
+        return np.flatnonzero(np.diff(self.pv))
+
+    def _is_dead(self, first: int, last: int) -> bool:
+        """A reading that is rounded or compressed also stands, but not after a spell of noise."""
+        if self.pv[first] == 0 and self.op[first:last].max() <= 0:  # behind a shut valve
+            return False
+        count = int(np.searchsorted(self._changes, first))
+        changes = self._changes[max(count - _SHORTEST_SPELL, 0) :][:_SHORTEST_SPELL]
+        if len(changes) < _SHORTEST_SPELL:
+            return last - first > len(self) / 2
+        turns = np.diff(self.pv[changes + 1] > self.pv[changes])
+        return bool(turns.mean() > 0.2 and last - first > _CHANCE * np.median(np.diff(changes)))
+
+    def _is_on_target(self, first: int, last: int) -> bool:
+        """Whether a controller would have had no cause to move. In manual the SP may track."""
+        error = np.sqrt(np.mean(self.error[first:last] ** 2))
+        return bool(self.sp is not None and 0 < error < 2 * self.noise and self.op.std() > 0)
+
+    def _is_stop(self, first: int, last: int) -> bool:
+        """Whether an output that stands at its extreme is held there by the controller."""
+        if last - first < _SHORTEST_STOP:
+            return False
+        if round(self.op[first]) in (0, 100):
+            return True
+        if self.sp is None:
+            return self.mode is not None and last - first >= _SHORTEST_SPELL
+        # In manual it would have been left just anywhere, and not driven there.
+        is_driven = self.mode is not None or np.count_nonzero(np.diff(self.op[:first][-4:])) == 3
+        error = self.error[first:last]
+        is_one_sided = abs(np.sign(error).mean()) > 0.8
+        return bool(is_driven and is_one_sided and abs(np.median(error)) > 2 * self.noise)
+
+
+def _standing(values: Array) -> Array:
+    """The spans in which a signal keeps one value for far longer than it usually does."""
+    waits = np.diff(np.flatnonzero(np.diff(values)))
+    # With few changes, there is no usual wait: they are an operator's, or a sensor's last gasps.
+    usual = np.quantile(waits, 0.9) if len(waits) > _SHORTEST_SPELL else 1.0
+    shortest = min(max(_SHORTEST_SPELL, _CHANCE * usual), len(values))
+    return flat_spells(values, shortest)
+
+
+def held(values: Array) -> Array:
+    """The values, with each NaN replaced by the last number before it."""
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    return values[np.maximum.accumulate(np.where(missing, 0, np.arange(len(values))))]
+
+
+def make_trend(table: Table, y: Array) -> Trend:
+    """The trend of a log with one input, and perhaps a set-point and a mode."""
+    signals = {"pv": y, "op": table.inputs[0]}
+    signals |= {"sp": table.others.get("setpoint_column"), "mode": table.others.get("mode_column")}
+    present = {role: values for role, values in signals.items() if values is not None}
+    runs = [(run.t, np.arange(len(y))[run.rows]) for run in split_runs(table, None)[0]]
+    step = typical_step(np.concatenate([np.diff(t[~np.isnan(y[rows])]) for t, rows in runs]))
+    if not step:
+        raise ValueError("The measurement has values at fewer than two times. Export a longer log.")
+
+    ticks = [
+        rows[np.searchsorted(t, step * (np.arange(t[-1] // step + 1) + 1e-6), side="right") - 1]
+        for t, rows in runs
+    ]
+    order, filled = np.concatenate([rows for _, rows in runs]), {}
+    for role, values in present.items():
+        filled[role] = np.full(len(y), np.nan)
+        filled[role][order] = held(values[order])
+    known = ~np.isnan(list(filled.values())).any(axis=0)
+    ticks = [rows[known[rows]] for rows in ticks if known[rows].any()]
+    rows = np.concatenate(ticks or [np.zeros(0, dtype=int)])
+    if len(rows) < _SHORTEST_SPELL:
+        raise ValueError(
+            f"The signals have only {len(rows)} rows in common, and {_SHORTEST_SPELL} are the "
+            "least. Export them all for the same, longer time."
+        )
+    return Trend(
+        step,
+        rows,
+        np.cumsum([0, *map(len, ticks[:-1])]),
+        filled["pv"][rows],
+        filled["op"][rows],
+        filled["sp"][rows] if "sp" in filled else None,
+        filled["mode"][rows] != 0 if "mode" in filled else None,
+    )

@@ -1,0 +1,124 @@
+"""Running tasks on joblib's workers, so that a task which kills its worker loses no other."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from joblib import Parallel, delayed, parallel_config
+from threadpoolctl import threadpool_limits
+
+from sktd._extras import import_extra
+
+_PATIENCE = 1.0  # Seconds before a bar appears.
+
+
+class Failure(NamedTuple):
+    """Why a task gave no result."""
+
+    message: str
+
+
+def attempt(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The function's result, or a `Failure`."""
+    try:
+        return function(*arguments)
+    except (ValueError, ImportError) as error:
+        return Failure(str(error))
+    except OSError as error:
+        return Failure(f"{error.strerror or error}.")
+    except MemoryError:
+        return Failure("Out of memory. Use fewer workers, or a shorter export.")
+    except Exception as error:  # whatever goes wrong in one loop must not end the survey
+        return Failure(f"{type(error).__name__}: {error}")
+
+
+class Workers(NamedTuple):
+    """How many tasks run at once, and whether a terminal gets a progress bar."""
+
+    n_jobs: int | None
+    progress: bool
+
+    def run(
+        self, function: Callable[..., Any], arguments: Callable[[int], tuple], count: int, unit: str
+    ) -> Iterator[tuple[int, Any]]:
+        """Each task's number and its result or `Failure`, as it ends.
+
+        A task's `arguments` are made only when its turn is near.
+        """
+        results = self._results(function, arguments, list(range(count)))
+        if self.progress and sys.stderr is not None and sys.stderr.isatty():
+            bar = import_extra("tqdm", "survey", "The progress bar").tqdm
+            return iter(bar(results, total=count, unit=unit, leave=False, delay=_PATIENCE))
+        return results
+
+    def _results(
+        self, function: Callable[..., Any], arguments: Callable[[int], tuple], pending: list[int]
+    ) -> Iterator[tuple[int, Any]]:
+        while pending:
+            sent: list[int] = []
+            done: set[int] = set()
+            try:
+                for number, result in self._parallel(function, arguments, pending, sent):
+                    done.add(number)
+                    yield number, result
+            except Exception:
+                if not sent:  # no task is to blame
+                    raise
+                # A worker died. Alone, the tasks that were under way show which one killed it.
+                for number in [number for number in sent if number not in done]:
+                    done.add(number)
+                    yield self._alone(function, arguments, number)
+            pending = [number for number in pending if number not in done]
+
+    def _alone(
+        self, function: Callable[..., Any], arguments: Callable[[int], tuple], number: int
+    ) -> tuple[int, Any]:
+        try:
+            (result,) = self._parallel(function, arguments, [number], [])
+        except Exception as error:
+            cause = f"Its worker stopped ({type(error).__name__}), perhaps for lack of memory."
+            return number, Failure(f"{cause} Use fewer workers, or a shorter export.")
+        return result
+
+    def _parallel(
+        self,
+        function: Callable[..., Any],
+        arguments: Callable[[int], tuple],
+        numbers: list[int],
+        sent: list[int],
+    ) -> Iterator[tuple[int, Any]]:
+        def tasks() -> Iterator[Any]:
+            for number in numbers:
+                task = delayed(_numbered)(number, function, arguments(number))
+                sent.append(number)
+                yield task
+
+        # Arrays that joblib maps to files would stay there until the last task has ended.
+        settings = {"return_as": "generator_unordered", "batch_size": 1, "max_nbytes": None}
+        return Parallel(self.n_jobs, **settings)(tasks())
+
+
+def _numbered(number: int, function: Callable[..., Any], arguments: tuple) -> tuple[int, Any]:
+    """With one thread, the sums and so the results are the same however many workers there are."""
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        return number, attempt(function, *arguments)
+
+
+@contextmanager
+def on_cluster(scheduler: str | None) -> Iterator[None]:
+    """Send joblib's tasks to the Dask scheduler at this address, if one is given."""
+    if scheduler is None:
+        yield
+        return
+    distributed = import_extra("distributed", "dask", "scheduler (--scheduler)")
+    try:
+        client = distributed.Client(scheduler)
+    except (OSError, ValueError) as error:
+        raise ValueError(
+            f"scheduler (--scheduler) is {scheduler!r}, but no Dask scheduler answers there "
+            f"({error}). Check the address, such as tcp://host:8786."
+        ) from None
+    with client, parallel_config("dask", n_jobs=-1):
+        yield

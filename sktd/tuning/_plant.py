@@ -1,0 +1,127 @@
+"""What there is to tune for: a model, or one input of a fit with all that its log showed."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sktd._estimators.base import input_position
+from sktd._estimators.inspection import unwrap
+from sktd._linear.actuators import Actuator
+from sktd._linear.arguments import duration
+from sktd._linear.model import DelayedTransferFunction
+from sktd._linear.pid import PID
+from sktd._results.draws import draw_models
+from sktd._results.fitted import Fitted
+from sktd._results.operation import Operation
+
+N_DRAWS = 128
+_CURVE_PIECES = 6  # Over each, a curve's slope is taken, which evens out its estimate's ripples.
+
+
+@dataclass(frozen=True)
+class Plant:
+    """A model and the controller's period; for a fit, also the fit and the input's position."""
+
+    bare: DelayedTransferFunction
+    scan: float
+    fitted: Fitted | None = field(default=None, repr=False)
+    index: int = 0
+
+    @classmethod
+    def of(cls, plant: Any, input: int | str | None, scan_time: Any) -> "Plant":
+        """From what the public functions take."""
+        scan = None if scan_time is None else duration("scan_time", scan_time)
+        if isinstance(plant, DelayedTransferFunction):
+            return cls(plant, scan or 0.0)
+        if not hasattr(plant, "fit"):
+            raise TypeError(
+                "plant must be a fitted estimator or a DelayedTransferFunction; got "
+                f"{type(plant).__name__}."
+            )
+        estimator = unwrap(plant)[0]
+        fitted, control = estimator._fitted, estimator._fitted.operation.control
+        if input is None and control is None and len(fitted.input_names) > 1:
+            raise ValueError(f"The fit has the inputs {fitted.input_names}. Name one with input=.")
+        index = (
+            (control.input if control else 0) if input is None else input_position(estimator, input)
+        )
+        if scan is None:  # A fit of an earlier release does not keep its typical step.
+            scan = fitted.operation.step or _mean_step(fitted)
+            scan = max(scan, control.scan) if control and control.input == index else scan
+        return cls(estimator.models_[index], scan, fitted, index)
+
+    @property
+    def operation(self) -> Operation:
+        """How the log was run. It is empty for a bare model."""
+        return self.fitted.operation if self.fitted else Operation()
+
+    @property
+    def controller(self) -> PID | None:
+        """The one that drives this input now."""
+        control = self.operation.control
+        return control.pid if control and control.input == self.index else None
+
+    @property
+    def actuator(self) -> Actuator | None:
+        """What was fitted before the model."""
+        return self.fitted.predictor.plant.actuators.get(self.index) if self.fitted else None
+
+    @property
+    def input_range(self) -> tuple[float, float] | None:
+        """What the log covered."""
+        return self.operation.input_ranges[self.index] if self.operation.input_ranges else None
+
+    @cached_property
+    def models(self) -> list[DelayedTransferFunction]:
+        """The model as the controller meets it, at each end of the range that the log covered."""
+        return self._over_range(self.bare)
+
+    @cached_property
+    def draws(self) -> list[list[DelayedTransferFunction]] | None:
+        """The same for each plausible model. None if the fit leaves them undetermined."""
+        if self.fitted is None:
+            return []
+        drawn = draw_models(self.fitted.estimates, self.index, N_DRAWS, np.random.default_rng(0))
+        return drawn and [self._over_range(model) for model in drawn]
+
+    def _over_range(self, model: DelayedTransferFunction) -> list[DelayedTransferFunction]:
+        found = []
+        for faster, scales in self._flows:
+            powers = (faster if scales == "all" else 1.0) ** np.arange(len(model.den))
+            num, den = model.num * powers[-len(model.num) :], model.den * powers
+            delay = model.delay / faster + self.scan / 2
+            found += [
+                replace(model, num=slope * num, den=den, delay=delay) for slope in self._slopes
+            ]
+        return found
+
+    @cached_property
+    def _flows(self) -> list[tuple[float, str | None]]:
+        """The least and the greatest flow over the reference, and what follows it."""
+        plant, ends = self.fitted and self.fitted.predictor.plant, self.operation.flow_range
+        if not (plant and ends and self.index in plant.flow_scales):
+            return [(1.0, None)]
+        return [(flow / plant.reference_flow, plant.flow_scales[self.index]) for flow in ends]
+
+    @cached_property
+    def _slopes(self) -> list[float]:
+        """A curve's steepest slope; for a plant that does not settle, also its flattest."""
+        curve: Any = self.actuator
+        if curve is None or curve.kind != "curve":
+            return [1.0]
+        points = np.linspace(*(self.input_range or curve.inputs[[0, -1]]), _CURVE_PIECES + 1)
+        slopes = np.diff(curve.apply(points)) / np.diff(points)
+        steepest, settles = float(slopes.max()) or 1.0, (self.bare.poles.real < 0).all()
+        return [steepest] if settles else [steepest, max(float(slopes.min()), steepest / 10)]
+
+
+def _mean_step(fitted: Fitted) -> float:
+    runs = [memory for known in fitted.predictor.memories.values() for memory in known]
+    return float(sum(run.end - run.origin for run in runs) / sum(run.n_rows - 1 for run in runs))
+
+
+def rank_at(confidence: float, count: int) -> int:
+    """Which of so many draws, from the worst on, leaves the share `confidence` of all as good."""
+    return int(np.clip((1 - confidence) * (count + 1) - 1, 0, count - 1))

@@ -1,0 +1,170 @@
+"""Proposed settings beside the present ones, as data, as text and in a notebook."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sktd._diagnostic import Diagnostic, Verdict, verdict
+from sktd._linear.loop import Loop
+from sktd._linear.pid import PID, kind, polynomials
+from sktd._linear.pid_forms import label
+from sktd._results.path_table import Grid, PathTable
+from sktd.tuning._margins import Margins
+from sktd.tuning._plant import Plant
+
+_ADVICE = "Settings are advice. Move to them in steps, with someone at hand who can stop the loop."
+_FIGURES = {
+    "max_sensitivity": "peak sensitivity Ms",
+    "gain_margin": "gain margin",
+    "phase_margin": "phase margin, degrees",
+    "delay_margin": "delay margin",
+    "load_iae": "error after a unit load",
+}
+_LIMITS = {
+    "max_sensitivity": "the limit on Ms",
+    "confidence": "the limit on Ms, on a model that is far from sure",
+    "max_change": "the most that the gain may rise at once; tune again from a new log",
+    "max_noise_gain": "the sensor's noise",
+    "closed_loop_time": "the speed that was asked for",
+    "method": "the rule",
+}
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What `tune` proposes.
+
+    Attributes
+    ----------
+    pid : PID
+        The settings, in the log's units. `PID.to_form` gives the numbers to type in.
+    margins : Margins
+        With those settings.
+    current, current_pid : Margins and PID, or None
+        The same for the fit's `controller_`.
+    limited_by : str
+        The parameter of `tune` that held the gain down: "max_sensitivity", "confidence",
+        "max_change", "max_noise_gain" or "closed_loop_time"; for a rule that none did, "method".
+    method : str
+        As it was given.
+    diagnostics : tuple of Diagnostic
+        The fit's.
+    notes : tuple of str
+        What else to know, such as that the valve comes first.
+    """
+
+    __module__ = "sktd.tuning"
+
+    pid: PID
+    margins: Margins
+    current: Margins | None
+    current_pid: PID | None
+    limited_by: str
+    method: str
+    diagnostics: tuple[Diagnostic, ...]
+    notes: tuple[str, ...]
+    _plant: Plant = field(repr=False, compare=False)
+
+    @property
+    def verdict(self) -> Verdict:
+        """The fit's: "sound" or "doubtful"."""
+        return verdict(self.diagnostics)
+
+    @property
+    def load_error_ratio(self) -> float | None:
+        """The proposed loop's error after a load, over the present one's; None if unknown."""
+        if self.current is None or math.isinf(self.margins.load_iae):
+            return None
+        return self.margins.load_iae / self.current.load_iae
+
+    @property
+    def valve_movement_ratio(self) -> float | None:
+        """The same for the input's movement in answer to the sensor's noise."""
+        if self.current_pid is None or not (self.current and self.current.stable):
+            return None
+        return self._movement(self.pid) / self._movement(self.current_pid)
+
+    def _movement(self, pid: PID) -> float:
+        model = self._plant.models[0]
+        omega = np.linspace(0, np.pi / (self._plant.scan or self._plant.operation.step), 2000)[1:]
+        num, den = (np.polyval(each, 1j * omega) for each in polynomials(pid))
+        answer = num / den / (1 + Loop(model.num, model.den, model.delay, pid).response(omega))
+        return float(np.linalg.norm(answer * np.sin(np.pi / 2 * omega / omega[-1])))
+
+    def summary(self, form: str = "standard", **options: Any) -> PathTable:
+        """Set the present and the proposed settings side by side, with their margins.
+
+        Parameters
+        ----------
+        form, **options
+            As for `PID.to_form`.
+
+        Returns
+        -------
+        object
+            `print` or `str` gives the text, and a notebook shows it as a table.
+        """
+        fitted = self._plant.fitted
+        if fitted and fitted.quality.time_unit:
+            options.setdefault("time_unit", fitted.quality.time_unit)
+        settings = self.pid.to_form(form, **options)
+        facts = [("Equation", settings.equation), ("Action", f"{settings.action} acting")]
+        facts += [("Model", str(self._plant.bare))]
+        facts += [("Limited by", f"{self.limited_by}: {_LIMITS[self.limited_by]}")]
+        ratios = (
+            ("Load error", self.load_error_ratio),
+            ("Valve movement", self.valve_movement_ratio),
+        )
+        facts += [(name, f"{ratio:.2g} times the present") for name, ratio in ratios if ratio]
+        facts += [("Note", text) for text in (*self.notes, _ADVICE)]
+        title = f"{kind(self.pid)} settings in the {form} form"
+        if fitted:
+            title += (
+                f", for {fitted.quality.output_name} by {fitted.input_names[self._plant.index]}"
+            )
+        tables = self._settings(form, options), self._margins(), tuple(facts)
+        return PathTable(title, tables, tuple(str(each.message) for each in self.diagnostics))
+
+    def _headings(self, first: str) -> tuple[str, ...]:
+        return (first, *["Present"] * bool(self.current), "Proposed")
+
+    def _settings(self, form: str, options: dict[str, Any]) -> Grid:
+        proposed = self.pid.to_form(form, **options)
+        columns: list[Any] = [proposed]
+        if self.current_pid:
+            try:
+                columns.insert(0, self.current_pid.to_form(form, **options))
+            except ValueError:  # It has no series form.
+                columns.insert(0, {})
+        rows = [(*self._headings("Setting"), "Unit")]
+        for name, unit in proposed.units.items():
+            if name == "setpoint_weight" or any(own.get(name) for own in columns):
+                cells = (f"{own[name]:.4g}" if own else "-" for own in columns)
+                rows.append((label(name), *cells, unit))
+        return tuple(rows)
+
+    def _margins(self) -> Grid:
+        columns = [each for each in (self.current, self.margins) if each]
+        rows = [self._headings("Margin (bad end of its range)" if self.margins.worst else "Margin")]
+        return (
+            *rows,
+            *((text, *(_cell(own, name) for own in columns)) for name, text in _FIGURES.items()),
+        )
+
+    def __str__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def _cell(margins: Margins, name: str) -> str:
+    if not margins.stable:
+        return "unstable"
+    worst = margins.worst
+    end = (
+        "" if worst is None else f" ({getattr(worst, name):.3g})" if worst.stable else " (unstable)"
+    )
+    return f"{getattr(margins, name):.3g}{end}"

@@ -1,0 +1,95 @@
+"""Three rules of thumb, on a model that Skogestad's half rule has reduced to a lag and a delay."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sktd._linear.model import DelayedTransferFunction
+from sktd._linear.pid import PID
+from sktd.tuning._optimiser import SHARPEST_FILTER
+
+_LEAST_DAMPING = 0.65  # A pair of poles with less rings, and passes for no lags.
+_LEAST_LAG = 0.01  # Of the delay. A pure delay needs nearly all integral action.
+
+
+class Reduced(NamedTuple):
+    """`slope` is the gain over the lag, which is infinite for an integrator."""
+
+    slope: float
+    lag: float
+    second: float
+    delay: float
+
+
+def reduced(model: DelayedTransferFunction, method: str, keeps_second: bool) -> Reduced:
+    """Half of the first lag that is left out joins the last that is kept; the rest is delay."""
+    moving, zeros = model.poles[model.poles != 0], model.zeros
+    integrators = len(model.poles) - len(moving)
+    rings = (-moving.real < _LEAST_DAMPING * np.abs(moving)).any()
+    if rings or integrators > 1 or zeros.imag.any():
+        raise ValueError(
+            f"method={method!r} is for a plant like a lag or an integrator with a delay, and this "
+            'one rings, is unstable or integrates twice. Use method="optimal".'
+        )
+    gain = model.num[-1] / np.trim_zeros(model.den, "b")[-1]
+    lags = sorted((-(1 / moving).real).tolist(), reverse=True)
+    delay = model.delay + sum(1 / zero for zero in zeros.real if zero > 0)
+    for lead in sorted((-1 / zero for zero in zeros.real if zero < 0), reverse=True):
+        if not lags:
+            raise ValueError(
+                f'method={method!r} cannot reduce this plant\'s zeros. Use method="optimal".'
+            )
+        lag = lags.pop(int(np.argmin(np.abs(np.log(np.divide(lags, lead))))))
+        kept = min(lag, 5 * delay)
+        gain *= max(lead / max(lag, delay), 1.0) if lead >= lag else max(lead, kept) / lag
+        lags = sorted(lags + [kept - lead] * bool(lead < kept), reverse=True)
+    lags = [math.inf] * integrators + lags + [0.0] * 3
+    count = 1 + keeps_second
+    delay += lags[count] / 2 + sum(lags[count + 1 :])
+    lags[count - 1] += lags[count] / 2
+    lag, second = sorted([lags[0], lags[1] * keeps_second], reverse=True)
+    lag = max(lag, _LEAST_LAG * delay)
+    return Reduced(float(gain if integrators else gain / lag), lag, second, delay)
+
+
+def by_rule(
+    model: DelayedTransferFunction, method: str, kind: str, closed_loop_time: float | None
+) -> PID:
+    """The settings of SIMC, AMIGO or lambda tuning."""
+    slope, lag, second, delay = reduced(model, method, kind == "PID" and method != "amigo")
+    if not delay and closed_loop_time is None:
+        if not second:
+            raise ValueError(
+                f"method={method!r} needs a delay. Give scan_time, or closed_loop_time."
+            )
+        closed_loop_time = second / 2
+    if method == "amigo":
+        gain, ti, td = _amigo(lag, delay, kind)
+    elif method == "simc":
+        horizon = delay + (closed_loop_time or delay)
+        gain, ti, td = _from_series(1 / horizon, min(lag, 4 * horizon), second)
+    elif math.isinf(lag):
+        horizon = delay + (closed_loop_time or 3 * delay)
+        gain, ti, td = _from_series((2 * horizon - delay) / horizon**2, 2 * horizon - delay, second)
+    else:
+        horizon = delay + (closed_loop_time or max(lag, 3 * delay))
+        gain, ti, td = _from_series(1 / horizon, lag, second)
+    return PID(gain / slope, math.inf if kind == "P" else ti, td, td / SHARPEST_FILTER)
+
+
+def _from_series(gain: float, ti: float, td: float) -> tuple[float, float, float]:
+    return gain * (1 + td / ti), ti + td, td / (1 + td / ti)
+
+
+def _amigo(lag: float, delay: float, kind: str) -> tuple[float, float, float]:
+    """The gain times the slope, and the two times, after Åström and Hägglund."""
+    x = delay / lag
+    if kind == "PID":
+        return (
+            (0.2 * x + 0.45) / delay,
+            delay * (0.4 * x + 0.8) / (x + 0.1),
+            0.5 * delay / (0.3 * x + 1),
+        )
+    gain = (0.15 * x + 0.35 - x / (x + 1) ** 2) / delay
+    return gain, delay * (0.35 + 13 / (1 + 12 * x + 7 * x**2)), 0.0

@@ -1,0 +1,184 @@
+"""A loop in time, with its limits and its valve."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import expm
+from scipy.signal import tf2ss
+
+from sktd._linear.actuators import settled
+from sktd._linear.arguments import real_array, time_array
+from sktd._linear.loop import Loop
+from sktd._linear.model import DelayedTransferFunction
+from sktd._linear.pid import PID
+from sktd._typing import Array, Duration
+from sktd.tuning._margins import require_pid
+from sktd.tuning._plant import Plant
+
+_PER_RADIAN = 100  # Steps, at the loop's highest crossover.
+_MOST_STEPS = 400_000
+
+
+def simulate_loop(
+    plant: Any,
+    pid: PID,
+    t: ArrayLike,
+    setpoint: ArrayLike = 1,
+    load: ArrayLike = 0,
+    limits: tuple[float, float] | None = None,
+    *,
+    scan_time: Duration | None = None,
+    input: int | str | None = None,
+) -> tuple[Array, Array]:
+    """Simulate a loop from rest, with the exact delay, anti-windup and any fitted actuator.
+
+    Every signal is a departure from the operating point. For an actuator, that is the middle of
+    the range that the log covered.
+
+    Parameters
+    ----------
+    plant : fitted estimator or DelayedTransferFunction
+        The estimator may be a Pipeline or a search that ends in one.
+    pid : PID
+        The controller.
+    t : array-like of shape (n_times,)
+        Rising times. The loop is at rest before the first.
+    setpoint, load : float or array-like of shape (n_times,), default=1 and 0
+        Each is held between the times. The load adds to the plant's input.
+    limits : (float, float), optional
+        Of the controller's output. While it is at one, the integral does not grow towards it.
+    scan_time : float or timedelta, optional
+        The controller's period; 0 is a continuous one. The default is as for `tune`.
+    input : int or str, optional
+        As for `tune`.
+
+    Returns
+    -------
+    output, input : ndarray of shape (n_times,)
+        The measurement, and the controller's output.
+
+    Examples
+    --------
+    >>> from sktd import PID, DelayedTransferFunction
+    >>> from sktd.tuning import simulate_loop
+    >>> plant = DelayedTransferFunction([2], [30, 1], 10)
+    >>> y, u = simulate_loop(plant, PID(0.75, 30), [0, 10, 400])
+    >>> y.round(2).tolist(), u.round(2).tolist()
+    ([0.0, 0.0, 1.0], [0.75, 1.0, 0.5])
+    """
+    own, pid, times = (
+        Plant.of(plant, input, scan_time),
+        require_pid(pid),
+        time_array("t", t, allow_dates=True),
+    )
+    if times.ndim != 1 or len(times) < 2 or (np.diff(times) <= 0).any():
+        raise ValueError("t must be two or more times, each later than the last. Sort it.")
+    ends = np.array((-np.inf, np.inf) if limits is None else limits, dtype=float)
+    if ends.shape != (2,) or not ends[0] <= 0 <= ends[1]:
+        raise ValueError(
+            f"limits must be a lower and an upper departure from rest, such as (-40, 60); "
+            f"got {limits!r}."
+        )
+    times, model = times - times[0], own.bare
+    step, every = _step(model, pid, times, own.scan)
+    grid = step * np.arange(int(times[-1] / step + 1e-6) + 2)
+    rows = np.searchsorted(times, grid + 1e-6 * step, side="right") - 1
+    wanted, added = (
+        _signal(*each, len(times))[rows].tolist()
+        for each in [("setpoint", setpoint), ("load", load)]
+    )
+    # A continuous controller is sampled finely, and the half step that this costs is given back.
+    delay = model.delay if own.scan else max(model.delay - step / 2, 0.0)
+    control, valve = _controller(pid, step * every, *ends.tolist()), _valve(own, step)
+    with np.errstate(over="ignore", invalid="ignore"):
+        y, u = _run(model, delay, step, every, control, valve, wanted, added)
+    held = u[np.searchsorted(grid, times + 1e-6 * step, side="right") - 1]
+    return np.interp(times, grid, y), held if own.scan else np.interp(times, grid, u)
+
+
+def _signal(name: str, value: ArrayLike, count: int) -> Array:
+    values = real_array(name, value)
+    if values.shape not in ((), (count,)):
+        raise ValueError(
+            f"{name} must be one number, or one for each of the {count} times; got the shape "
+            f"{values.shape}."
+        )
+    return np.broadcast_to(values, count)
+
+
+def _step(model: DelayedTransferFunction, pid: PID, times: Array, scan: float) -> tuple[float, int]:
+    """The simulation's step, and how many of them make the controller's period."""
+    usual = float(np.median(np.diff(times)))
+    if scan:
+        every = math.ceil(scan / max(usual, times[-1] / _MOST_STEPS) - 1e-9)
+        return scan / every, every
+    speeds = [*Loop(model.num, model.den, 0.0, pid).crossovers, 1 / times[-1]]
+    speeds += [0.2 / time for time in (model.delay, pid.filter_time) if time]
+    step = max(1 / (_PER_RADIAN * max(speeds)), times[-1] / _MOST_STEPS)
+    return usual / math.ceil(usual / step), 1
+
+
+def _valve(plant: Plant, step: float) -> Callable[[float], float]:
+    if plant.actuator is None:
+        return float
+    level = float(np.mean(plant.input_range or 0.0))
+    rest = settled(plant.actuator, level)
+    follow = plant.actuator._follower(rest, step)
+    return lambda command: follow(level + command) - rest
+
+
+def _controller(
+    pid: PID, period: float, low: float, high: float
+) -> Callable[[float, float], float]:
+    """From each set-point and reading to the output."""
+    gain, ti, td, tf, b, c = vars(pid).values()
+    kept = math.exp(-period / tf) if tf else 0.0
+    integral = derivative = last = 0.0
+
+    def control(wanted: float, reading: float) -> float:
+        nonlocal integral, derivative, last
+        derivative = kept * derivative + (1 - kept) * td * (c * wanted - reading - last) / period
+        last, more = c * wanted - reading, gain * period * (wanted - reading) / ti
+        free = gain * (b * wanted - reading + derivative) + integral + more / 2
+        if not (free > high and more > 0 or free < low and more < 0):
+            integral += more
+        return min(max(free, low), high)
+
+    return control
+
+
+def _run(
+    model: DelayedTransferFunction,
+    delay: float,
+    step: float,
+    every: int,
+    control: Callable[[float, float], float],
+    valve: Callable[[float], float],
+    wanted: list[float],
+    added: list[float],
+) -> tuple[Array, Array]:
+    """Within a step, the plant sees one held input and then the next."""
+    a, b, c, d = tf2ss(model.num, model.den)
+    n, whole = len(a), int(delay / step + 1e-9)
+    early = max(delay - whole * step, 0.0)
+    first, second = (
+        expm(np.block([[a, b], [np.zeros((1, n + 1))]]) * h) for h in (early, step - early)
+    )
+    advance = np.hstack([second[:n, :n] @ first[:n], second[:n, n:]])
+    through = [0.0, d.item()] if whole == 0 or early > 1e-9 * step else [0.0, 0.0]
+    advance = np.vstack([advance, c @ advance + np.append(np.zeros(n), through)])
+    jumps = 0.0 if any(through) else d.item()  # With its input, just as it is read.
+    state, drive, y, u, command = np.zeros(n + 2), [0.0] * (whole + 1), [0.0], [], 0.0
+    for k, (setpoint, load) in enumerate(zip(wanted, added)):
+        if jumps:
+            y[-1] += jumps * drive[k + 1]
+        command = command if k % every else control(setpoint, y[-1])
+        u.append(command)
+        drive.append(valve(command) + load)
+        state[n], state[n + 1] = drive[k], drive[k + 1]
+        state[: n + 1] = advance @ state
+        y.append(float(state[n]))
+    return np.array(y[:-1]), np.array(u)

@@ -1,0 +1,245 @@
+"""From a plant to settings: the safeguards, the method, and the set-point's weight."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sktd._diagnostic import Diagnostic
+from sktd._linear.arguments import (
+    choice,
+    confidence_level,
+    duration,
+    is_auto,
+    number_parameter,
+    optional,
+)
+from sktd._linear.loop import Loop
+from sktd._linear.loop_response import response_time, step_responses
+from sktd._linear.model import DelayedTransferFunction
+from sktd._linear.pid import PID
+from sktd._typing import Duration
+from sktd.tuning._margins import margins_of
+from sktd.tuning._optimiser import Limits, Optimiser, noise_gain
+from sktd.tuning._plan import steps_for
+from sktd.tuning._plant import N_DRAWS, Plant, rank_at
+from sktd.tuning._result import Tuning
+from sktd.tuning._rules import by_rule
+
+_VALVE_NOISE = 0.05  # Of the input's range in the log: the most that the noise may move it.
+_ASSUMED_SCAN = 0.1  # Of the shortest lag, if nothing else would bound the gain.
+_OVERSHOOT = 0.1
+_HIGHEST_PEAK = 50.0
+
+
+def tune(
+    plant: Any,
+    controller: str = "PI",
+    *,
+    method: str = "optimal",
+    max_sensitivity: float = 1.6,
+    confidence: float = 0.95,
+    closed_loop_time: Duration | None = None,
+    max_noise_gain: float | str | None = "auto",
+    max_change: float | None = 3,
+    scan_time: Duration | None = None,
+    input: int | str | None = None,
+) -> Tuning:
+    """Find PID settings for a plant. They are advice: try them in steps, ready to stop the loop.
+
+    Parameters
+    ----------
+    plant : fitted estimator or DelayedTransferFunction
+        The estimator may be a Pipeline or a search that ends in one. With a curve or a flow, the
+        settings are for the worst of the range that its log covered.
+    controller : {"P", "PI", "PID"}, default="PI"
+        Derivative action that would win nothing is left out.
+    method : {"optimal", "simc", "amigo", "lambda"}, default="optimal"
+        The least integrated absolute error after a load step at the plant's input, within the
+        limits below; or a rule. A rule keeps `max_change` and `max_noise_gain`, and has its own Ms.
+    max_sensitivity : float, default=1.6
+        The limit on Ms, the peak of the sensitivity. 1.4 is calm, and 2 is aggressive.
+    confidence : float, default=0.95
+        For a fit: the share of its plausible models on which that limit must hold.
+    closed_loop_time : float or timedelta, optional
+        Respond no faster than this, after the delay. It is lambda for the rules that have one.
+    max_noise_gain : float, "auto" or None, default="auto"
+        The limit on the controller's gain at high frequency. With "auto", a fit's sensor noise may
+        move the input by 5% of its range in the log, or as much as it does now.
+    max_change : float or None, default=3
+        For a fit with a `controller_`: the gain rises at most so many times.
+    scan_time : float or timedelta, optional
+        The controller's period, of which half adds to the delay. The default is the log's step, or
+        the controller's if that is longer; for a bare model it is 0.
+    input : int or str, optional
+        Which input, if there are several. The default is the one that the controller drives.
+
+    Returns
+    -------
+    Tuning
+
+    Raises
+    ------
+    ValueError
+        If the fit is unusable, with the reason and the test to run; or if the limits cannot be
+        met, with what can be.
+
+    Examples
+    --------
+    >>> from sktd import DelayedTransferFunction
+    >>> from sktd.tuning import tune
+    >>> tuning = tune(DelayedTransferFunction([1], [8, 1], 1), max_sensitivity=1.59)
+    >>> round(tuning.pid.gain, 1), round(tuning.pid.integral_time, 1), tuning.limited_by
+    (3.3, 3.7, 'max_sensitivity')
+    """
+    kind = choice("controller", controller, ("P", "PI", "PID"))
+    method = choice("method", method, ("optimal", "simc", "amigo", "lambda"))
+    peak, confidence = (
+        number_parameter("max_sensitivity", max_sensitivity, above=1),
+        confidence_level(confidence),
+    )
+    calm = optional(duration, "closed_loop_time", closed_loop_time, positive=True)
+    change = optional(number_parameter, "max_change", max_change, above=0, infinite=True)
+    if method == "amigo" and calm:
+        raise ValueError('method="amigo" has no closed_loop_time. Drop it, or use another method.')
+    own, notes = _checked(Plant.of(plant, input, scan_time), kind, calm)
+    now, model = own.controller, own.models[0]
+    limits = Limits(
+        peak,
+        change * abs(now.gain) if change and now else math.inf,
+        _noise_limit(own, max_noise_gain),
+        1 / (calm + model.delay) if calm else math.inf,
+    )
+    if method == "optimal":
+        pid, limited_by = _optimal(own, kind, limits, confidence)
+    else:
+        pid, limited_by = _ruled(own, method, kind, limits, calm)
+    pid = replace(pid, setpoint_weight=_setpoint_weight(model, pid))
+    found, current = (each and margins_of(own, each, confidence) for each in (pid, now))
+    assert found is not None
+    if found.max_sensitivity > 1.01 * peak:
+        notes.append(f"The rule gives an Ms of {found.max_sensitivity:.3g}, above {peak:g}.")
+    doubts = own.fitted.diagnostics if own.fitted else ()
+    notes = _about_the_valve(own, doubts) + notes
+    return Tuning(pid, found, current, now, limited_by, method, doubts, tuple(notes), own)
+
+
+def _checked(plant: Plant, kind: str, calm: float | None) -> tuple[Plant, list[str]]:
+    """The plant, if it can be tuned for, and anything that had to be assumed."""
+    faults = (
+        [each.message for each in plant.fitted.diagnostics if each.severity == "unusable"]
+        if plant.fitted
+        else []
+    )
+    if faults or plant.draws is None:
+        reason = faults[0] if faults else "The data leave the model undetermined."
+        raise ValueError(
+            f"This fit cannot be tuned on. {reason} The test to run: {steps_for(plant)}"
+        )
+    model = plant.bare
+    if model.num[-1] == 0:
+        raise ValueError(
+            "The plant has no lasting answer to its input, so no controller can hold it."
+        )
+    is_unbounded = (
+        len(model.den) - len(model.num) <= 1 + (kind == "PID") and (model.zeros.real < 0).all()
+    )
+    if model.delay or plant.scan or not is_unbounded:
+        return plant, []
+    speeds = np.abs(np.append(model.poles, model.zeros)).tolist() + ([1 / calm] if calm else [])
+    if not any(speeds):
+        raise ValueError(
+            "With no delay and no lag, any gain is stable. Give scan_time or closed_loop_time."
+        )
+    scan = _ASSUMED_SCAN / max(speeds)
+    note = f"With no delay, no gain would be too high, so a scan_time of {scan:.3g} was assumed."
+    return replace(plant, scan=scan), [note]
+
+
+def _noise_limit(plant: Plant, given: Any) -> float:
+    if not is_auto(given):
+        return (
+            optional(number_parameter, "max_noise_gain", given, above=0, infinite=True) or math.inf
+        )
+    if not (plant.input_range and plant.operation.noise):
+        return math.inf
+    limit, now = _VALVE_NOISE * np.ptp(plant.input_range) / plant.operation.noise, plant.controller
+    if now:  # No sampled derivative is sharper than one scan.
+        limit = max(limit, noise_gain(replace(now, filter_time=max(now.filter_time, plant.scan))))
+    return float(limit)
+
+
+def _optimal(plant: Plant, kind: str, limits: Limits, confidence: float) -> tuple[PID, str]:
+    optimiser = Optimiser(plant.models, plant.draws or [], rank_at(confidence, N_DRAWS))
+
+    def attempt(own: Limits) -> tuple[PID, str] | None:
+        _, pid, limited_by = optimiser.best(kind, own)
+        pid = pid and optimiser.polished(pid, own.sensitivity)
+        return (pid, limited_by) if pid else None
+
+    if found := attempt(limits):
+        return found
+    if attempt(Limits(limits.sensitivity)):
+        raise ValueError(
+            "This plant needs a higher gain than max_change, max_noise_gain and closed_loop_time "
+            "allow. Lift one of them."
+        )
+    low, high = limits.sensitivity, _HIGHEST_PEAK
+    more = ' or controller="PID"' * (kind != "PID")
+    test = (
+        f" A surer model may allow less. The test to run: {steps_for(plant)}"
+        if plant.fitted
+        else ""
+    )
+    if not attempt(Limits(high)):
+        raise ValueError(f"No {kind} controller was found that keeps this plant stable.{test}")
+    while high > 1.03 * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if attempt(Limits(middle)) else (middle, high)
+    raise ValueError(
+        f"No {kind} controller holds this plant with max_sensitivity={limits.sensitivity:g}. The "
+        f"least is about {high:.3g}: try max_sensitivity={1.1 * high:.2g}{more}.{test}"
+    )
+
+
+def _ruled(
+    plant: Plant, method: str, kind: str, limits: Limits, calm: float | None
+) -> tuple[PID, str]:
+    each = (by_rule(model, method, kind, calm) for model in plant.models)
+    pid = min(each, key=lambda own: (abs(own.gain) / own.integral_time, abs(own.gain)))
+    shares = {"method": 1.0, "max_change": limits.gain / abs(pid.gain)}
+    shares["max_noise_gain"] = limits.noise_gain / noise_gain(pid)
+    limited_by = min(shares, key=shares.__getitem__)
+    # A loop around an integrator swings if its gain falls and its integral time stays.
+    longer = shares[limited_by] if plant.bare.den[-1] == 0 else 1.0
+    pid = replace(pid, gain=pid.gain * shares[limited_by], integral_time=pid.integral_time / longer)
+    if not all(Loop(m.num, m.den, m.delay, pid).stable for m in plant.models):
+        raise ValueError(f'method={method!r} would make this loop unstable. Use method="optimal".')
+    return pid, limited_by
+
+
+def _setpoint_weight(model: DelayedTransferFunction, pid: PID) -> float:
+    """The greatest tenth with little overshoot, or else the one with the least."""
+    if math.isinf(pid.integral_time):
+        return 1.0
+    horizon = 20 * response_time(Loop(model.num, model.den, model.delay, pid))
+    none, full = (
+        step_responses(model, replace(pid, setpoint_weight=b), horizon, 1024, load=False).output
+        for b in (0, 1)
+    )
+    weights = np.arange(10, -1, -1) / 10
+    peaks = (none + np.outer(weights, full - none)).max(axis=1)
+    return float(weights[np.argmax(peaks <= max(1 + _OVERSHOOT, peaks.min() + 0.01))])
+
+
+def _about_the_valve(plant: Plant, doubts: tuple[Diagnostic, ...]) -> list[str]:
+    kinds = [str((each.remedy or {}).get("actuator")) for each in doubts]
+    kinds += (
+        [plant.actuator.kind]
+        if plant.actuator and any(v for _, v, _ in plant.actuator._sizes())
+        else []
+    )
+    found = [kind for kind in ("stiction", "backlash") if any(kind in each for each in kinds)]
+    advice = "Mend the valve first: it has {}, and no tuning cures the cycle or the error of that."
+    return [advice.format(found[0])] if found else []
