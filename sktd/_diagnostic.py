@@ -19,11 +19,13 @@ SEVERITIES: dict[str, Severity] = {
     "not_a_clock": "unusable",
     "clock_restart": "unusable",
     "coarse_clock": "doubtful",
+    "scaled_time": "doubtful",
     "wild_time": "doubtful",
     "missing_time": "note",
     "missing_input": "doubtful",
     "hidden_move": "note",
     "stalled": "note",
+    "wrapped": "note",
     "filled_forward": "doubtful",
     "interpolated": "doubtful",
     "frozen": "doubtful",
@@ -64,6 +66,8 @@ SEVERITIES: dict[str, Severity] = {
     # Predicting.
     "thinned": "unusable",
     "unknown_level": "doubtful",
+    "unknown_start": "doubtful",
+    "unmeasured_load": "doubtful",
     "time_kind": "doubtful",
     # Tracking.
     "failed_windows": "doubtful",

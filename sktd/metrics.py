@@ -8,17 +8,25 @@ from sklearn.base import BaseEstimator
 from sklearn.metrics import r2_score
 
 from sktd._estimators.inspection import (
+    as_scored,
     cost_profile,
     forecast_rows,
-    innermost,
     settled_prediction,
     unwrap,
 )
 from sktd._estimators.multi_output import MultiOutputDelayEstimator
+from sktd._estimators.trials import share_converging
 from sktd._estimators.validation import read_output
 from sktd._typing import Array, Duration, Features, Target
 
-__all__ = ["CostProfile", "delay_cost_profile", "fit_percent", "forecast_score", "settled_r2"]
+__all__ = [
+    "CostProfile",
+    "convergence_score",
+    "delay_cost_profile",
+    "fit_percent",
+    "forecast_score",
+    "settled_r2",
+]
 
 
 def fit_percent(y_true: ArrayLike, y_pred: ArrayLike) -> float:
@@ -90,6 +98,7 @@ def settled_r2(estimator: BaseEstimator, X: Features, y: Target) -> float:
     >>> estimator.score(X[3000:], y[3000:]) < 0.95 < settled_r2(estimator, X[3000:], y[3000:])
     True
     """
+    estimator, X, y = as_scored(estimator, X, y)
     measured, simulated = settled_prediction(*unwrap(estimator, X), y)
     if len(measured) < 2:
         raise ValueError(
@@ -136,7 +145,7 @@ def forecast_score(
     >>> estimator.score(X, y) < 0.5 < forecast_score(estimator, X, y)
     True
     """
-    plant, X = innermost(estimator, X)
+    plant, X, y = as_scored(estimator, X, y)
     several = isinstance(plant, MultiOutputDelayEstimator)
     outputs = plant._by_output(X, y) if several else [(*unwrap(plant, X), y)]
     scores = [forecast_rows(fit, rows, own, horizon).score for fit, rows, own in outputs]
@@ -146,6 +155,47 @@ def forecast_score(
             "there is nothing to forecast. Score on longer records, or lower horizon."
         )
     return float(np.nanmean(scores))
+
+
+def convergence_score(
+    estimator: BaseEstimator, X: Features, y: Target, starts: int | ArrayLike | None = None
+) -> float:
+    """Score a bank of filters: the share of starting delays from which it finds the best fit.
+
+    A default fit starts from a scan of all delays, so its score hardly depends on the filters. This
+    runs Algorithm II or IV alone, with the estimator's `beta`, `n_filters` and `n_hops`, or its
+    `cutoff`. The best fit is the scan's on the same rows. Pass this function as ``scoring``.
+
+    Parameters
+    ----------
+    estimator : fitted estimator
+        One of this package's, or a Pipeline or a search that ends in one.
+    X : array-like or DataFrame of shape (n_samples, n_columns)
+        The same columns as in `fit`.
+    y : array-like of shape (n_samples,)
+        The output, with NaN where it was not measured.
+    starts : int or array-like, optional
+        The starting delays, or how many to spread evenly between the delay's bounds: 8 by default.
+        Without `max_delay`, they reach twice the best fit's delay and lags.
+
+    Returns
+    -------
+    float
+        From 0 to 1. Of several inputs, each that has an effect is tried with the others as fitted.
+
+    Examples
+    --------
+    >>> from sktd import RedundantDelayEstimator
+    >>> from sktd.datasets import make_second_order
+    >>> from sktd.metrics import convergence_score
+    >>> X, y = make_second_order(random_state=0)
+    >>> bank = RedundantDelayEstimator(max_delay=15, n_hops=0).fit(X, y)
+    >>> one = RedundantDelayEstimator(max_delay=15, n_hops=0, n_filters=1, beta=2).fit(X, y)
+    >>> convergence_score(one, X, y) < convergence_score(bank, X, y)
+    True
+    """
+    estimator, X, y = as_scored(estimator, X, y)
+    return share_converging(*unwrap(estimator, X), y, starts)
 
 
 @dataclass(frozen=True)

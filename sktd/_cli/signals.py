@@ -9,6 +9,7 @@ import numpy as np
 from sktd._cli.log_flags import reading_arguments
 from sktd._cli.signal_flags import SIGNAL_FLAGS, given_signals
 from sktd._cli.terminal import plain
+from sktd._rows.modes import MODE_WORDS, as_modes
 from sktd.io._cells import counted, quoted
 from sktd.io._columns import Label, distinct_labels, list_columns
 from sktd.io._load import load
@@ -44,7 +45,10 @@ def load_signals(options: argparse.Namespace, *, needs_output: bool = True) -> S
     wanted += [("--output", name) for name in options.output or ()]
     noun = "column" if options.tag is None else "tag"
     _require_flags(options, needs_output, noun)
-    found = load(options.file, Options(signals=wanted, **reading_arguments(options)))
+    reading = reading_arguments(options)
+    if "--mode" in further and options.tag is not None:  # its words are among others' numbers
+        reading["words"] = MODE_WORDS | (reading["words"] or {})
+    found = load(options.file, Options(signals=wanted, **reading))
     for note in found.notes:
         warnings.warn(note, stacklevel=2)
     log, keys = found.frame, {f"--{role}": label for role, label in found.keys.items()}
@@ -55,6 +59,8 @@ def load_signals(options: argparse.Namespace, *, needs_output: bool = True) -> S
     copies = [(own.flag, label) for own in SIGNAL_FLAGS.values() if own.shared for label in inputs]
     _refuse_reuse([*keys.items(), *(each for each in signals if each not in copies)], noun)
     for flag, label in signals:
+        if flag == "--mode":
+            log[label] = as_modes(log[label].to_numpy(), f"The {noun} {quoted(label)} (--mode)")
         _require_numbers(log[label], f"The {noun} {quoted(label)} ({flag})")
     if options.tag is not None:  # instants at which nothing could be read
         log = log[log[found.signals].notna().any(axis=1) | found.dropped.any(axis=1)]

@@ -16,17 +16,19 @@ from sktd._diagnostics import (
     signals,
     valve,
 )
-from sktd._diagnostics.clock import faulty_clock, missing_times, wild_time
+from sktd._diagnostics.clock import faulty_clock, missing_times, scaled_time, wild_time
 from sktd._diagnostics.review import Review
 from sktd._results.fitted import Fitted
 from sktd._rows.columns import Table
 from sktd._rows.runs import Run
+from sktd._rows.wraps import Wraps
 from sktd._typing import Array
 
 
-def fit_diagnostics(review: Review, stalled: Array) -> tuple[Diagnostic, ...]:
+def fit_diagnostics(review: Review, stalled: Array, wraps: Wraps) -> tuple[Diagnostic, ...]:
     """The diagnostics about the rows, then those about the model."""
-    return tuple(filter(None, [signals.stalled(review, stalled), *_about_fit(review)]))
+    mended = [signals.stalled(review, stalled), *signals.wrapped(review, wraps)]
+    return tuple(filter(None, [*mended, *_about_fit(review)]))
 
 
 def _about_fit(review: Review) -> Iterator[Diagnostic | None]:
@@ -36,11 +38,13 @@ def _about_fit(review: Review) -> Iterator[Diagnostic | None]:
     clock = wild or faulty_clock(review.table, review.y)
     filled = signals.filled_forward(review)
     holes = [*(signals.missing_input(review, k) for k in inputs), signals.missing_flow(review)]
-    yield from (clock, missing_times(review.table), filled, *holes)
+    yield from (clock, scaled_time(review.table), missing_times(review.table), filled, *holes)
     if other_roles := loop.swapped(review):
         yield other_roles
         return
     fault = None if filled else sensor.interpolated_output(review) or sensor.stuck(review)
+    if review.parameters.diagnose and not (filled or fault):
+        fault = sensor.clipped_under_noise(review)
     fault = fault or (None if wild else sensor.outliers(review))  # A misplaced row looks like one.
     blind = [experiment.constant_input(review, k) or _in_a_loop(review, k) for k in inputs]
     bounded = any(_at_a_bound(review, k) for k in inputs if not blind[k])
@@ -93,14 +97,36 @@ def _about_response(review: Review, index: int, explained: object) -> Iterator[D
 
 
 def prediction_diagnostics(
-    fitted: Fitted, table: Table, runs: list[Run], simulated: bool = True
+    fitted: Fitted, table: Table, runs: list[Run], simulated: Array | None = None
 ) -> tuple[Diagnostic, ...]:
     """Those about new rows, and about their output if it is `simulated` from inputs alone."""
-    adrift = prediction.runs_away(fitted) or prediction.unknown_level(fitted, runs)
+    adrift = None
+    if simulated is not None:
+        adrift = _adrift(fitted, runs) or prediction.unknown_start(fitted, runs, simulated)
+    return _about_rows(fitted, table, runs, adrift)
+
+
+def score_diagnostics(
+    fitted: Fitted, table: Table, runs: list[Run], y: Array, simulated: Array
+) -> tuple[Diagnostic, ...]:
+    """The same with the measured output in hand, which shows what the error is made of."""
+    error = y - simulated
+    load = prediction.unmeasured_load(fitted, y, error)
+    adrift = _adrift(fitted, runs) or load or prediction.wrong_start(fitted, table, runs, y, error)
+    return _about_rows(fitted, table, runs, adrift)
+
+
+def _adrift(fitted: Fitted, runs: list[Run]) -> Diagnostic | None:
+    return prediction.runs_away(fitted) or prediction.unknown_level(fitted, runs)
+
+
+def _about_rows(
+    fitted: Fitted, table: Table, runs: list[Run], adrift: Diagnostic | None
+) -> tuple[Diagnostic, ...]:
     found = [
         wild_time(table) or faulty_clock(table),
         missing_times(table),
         prediction.time_kind(fitted, table),
-        prediction.thinned(fitted, runs) or (adrift if simulated else None),
+        prediction.thinned(fitted, runs) or adrift,
     ]
     return tuple(filter(None, found))

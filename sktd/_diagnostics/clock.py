@@ -36,6 +36,33 @@ def missing_times(table: Table) -> Diagnostic | None:
     )
 
 
+def scaled_time(table: Table) -> Diagnostic | None:
+    """The times have just the mean and the spread, or the range, that a scaler gives a column."""
+
+    t = table.ticks
+    if t.dtype.kind != "f" or abs(t[0]) > 10 or len(t) < _FEWEST_ROWS:
+        return None
+    is_standard = np.allclose([t.mean(), t.std()], [0, 1], atol=1e-6)
+    if not (is_standard or (t.max() <= 2 and _share_a_range(t, table.inputs))):
+        return None
+    return diagnostic(
+        "scaled_time",
+        f"The time column {table.time_name!r} seems to have passed through a scaler, so the delay "
+        "and the time constants are in no real unit. sktd needs no scaling: drop that step, or let "
+        "the time pass by it in a ColumnTransformer.",
+    )
+
+
+def _share_a_range(t: Array, inputs: list[Array]) -> bool:
+    """A real clock may end at 1 too, but then at round steps, or beside inputs that do not."""
+    step, columns = typical_step(np.diff(t)), [t, *(u for u in inputs if np.nanstd(u) > 0)]
+    if np.isclose(step, float(f"{step:.2g}"), rtol=1e-6, atol=0):
+        return False
+    by_ends = np.allclose([np.nanmax(np.abs(x)) for x in columns], 1)
+    spread = np.diff(np.quantile(t, [0.25, 0.75]))
+    return by_ends or np.allclose([*map(np.nanmedian, columns), *spread - 1], 0, atol=1e-6)
+
+
 def wild_time(table: Table) -> Diagnostic | None:
     """In a log that is otherwise in order, a few times lie far from those of the rows around."""
     every = np.arange(len(table.ticks))

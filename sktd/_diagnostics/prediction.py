@@ -1,10 +1,18 @@
 """Diagnostics about a simulation of new rows."""
 
+import numpy as np
+
 from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.build import diagnostic
-from sktd._results.fitted import Fitted
+from sktd._linear.polynomials import total_lag
+from sktd._results.fitted import Fitted, settled_outputs
 from sktd._rows.columns import Table
 from sktd._rows.runs import Run
+from sktd._typing import Array
+
+_MATTERS = 0.02  # Of the output's variance, and so of R².
+_MOSTLY = 0.1  # The same, for what a load must take off R².
+_ABOVE_NOISE = 4  # Times the variance of the error from row to row.
 
 
 def time_kind(fitted: Fitted, table: Table) -> Diagnostic | None:
@@ -51,4 +59,57 @@ def runs_away(fitted: Fitted) -> Diagnostic | None:
         "unstable",
         "The model is unstable, so a simulation from the inputs alone runs away from the measured "
         "output. Use forecast(X, y, horizon), and score with sktd.metrics.forecast_score.",
+    )
+
+
+def unknown_start(fitted: Fitted, runs: list[Run], simulated: Array) -> Diagnostic | None:
+    """Rows from mid-record start steady, and are too few for the plant to forget that."""
+    predictor, variance = fitted.predictor, np.nanvar(simulated)
+    models = [model for model in predictor.plant.models if model.num.any()]
+    memory = max((model.delay + total_lag(model.den) / 2 for model in models), default=0.0)
+    # For so long, the simulation is off by as much as the output usually moves in that time.
+    lost = 0.0
+    for run in filter(predictor.resumes, runs):
+        own, count = simulated[run.rows], int(np.searchsorted(run.t, memory))
+        if 0 < count < len(own):
+            lost += count * np.mean((own[count:] - own[:-count]) ** 2)
+        elif count:
+            return _unknown_start()
+    return _unknown_start() if lost > _MATTERS * variance * len(simulated) else None
+
+
+def wrong_start(
+    fitted: Fitted, table: Table, runs: list[Run], y: Array, error: Array
+) -> Diagnostic | None:
+    """Most of the error goes once the state in which the rows start is fitted too."""
+    least = _MATTERS * np.nanvar(y)
+    if np.nanmean(error**2) <= least or all(map(fitted.predictor.knows_start, runs)):
+        return None
+    left = np.subtract(*settled_outputs(fitted, table, runs, y))
+    if len(left) and np.nanmean(error**2) < max(2 * np.mean(left**2), np.mean(left**2) + least):
+        return None
+    return _unknown_start()
+
+
+def _unknown_start() -> Diagnostic:
+    return diagnostic(
+        "unknown_start",
+        "These rows do not follow on the training rows, so the simulation starts steady, and is "
+        "wrong until the plant has forgotten its true state. Score with sktd.metrics.settled_r2, "
+        "which fits that state, or include the rows before and leave their output NaN.",
+    )
+
+
+def unmeasured_load(fitted: Fitted, y: Array, error: Array) -> Diagnostic | None:
+    """The fit has a load that drifts, and the simulation's error is large and slow."""
+    if fitted.disturbance.kind != "drift" or np.count_nonzero(known := ~np.isnan(error)) < 3:
+        return None
+    size, noise = np.mean(error[known] ** 2), np.mean(np.diff(error[known]) ** 2) / 2
+    if size <= max(_MOSTLY * np.nanvar(y), _ABOVE_NOISE * noise):
+        return None
+    return diagnostic(
+        "unmeasured_load",
+        "An unmeasured load moves this output, and a simulation from the inputs leaves it out. R² "
+        "then mostly measures the load, and may prefer a wrong model. Score with "
+        "sktd.metrics.forecast_score.",
     )

@@ -23,6 +23,7 @@ from sktd._rows.preparation import Prepared
 from sktd._rows.scaling import Units
 from sktd._typing import Array
 
+_NEGLIGIBLE = 3e-3  # Of the error from row to row.
 _FEWEST_LEVELS = 8  # Of a rounded output. With fewer, a poor fit may also stay within one of them.
 
 
@@ -61,6 +62,12 @@ class Review:
         every = np.arange(len(self.y))
         rows = np.concatenate([every[run.rows] for run in self.data.runs])
         return rows[~np.isnan(self.y[rows])]
+
+    @cached_property
+    def readings(self) -> Array:
+        """The record's outputs, in which those that differ by far less than the noise are equal."""
+        y, grid = self.data.record.y, _NEGLIGIBLE * np.std(np.diff(self.fit.error))
+        return grid * np.rint(y / grid) if grid > 1e-12 else y
 
     @property
     def is_sound(self) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
+from sktd._identification.data.excerpt import LONG
 from sktd._identification.inference import readings
 from sktd._identification.prediction_error.response import Response
 from sktd._identification.selection.stepwise import StepwiseSearch
@@ -49,12 +50,13 @@ def _marked(spans: Array, count: int) -> Array:
 
 def stuck(review: Review) -> Diagnostic | None:
     """The reading stands still for longer than its noise would, or while the plant moves."""
-    y = review.data.record.y
+    y = review.readings
     ends, spells = _at_an_end(y), readings.flat_spells(y, _FEWEST_ROWS)
     if not (len(spells) or ends.any()) or not review.fit.objective.is_ample or review.is_exact:
         return None
     others, error = ~(ends | _marked(spells, len(y))), review.units.y_scale * _error(review)
-    chance = readings.chance_of_repeat(review.y[review.rows], error, others)
+    logged = review.units.y_centre + review.units.y_scale * y
+    chance = readings.chance_of_repeat(logged, error, others)
     if by_noise := chance < 1 and not review.data.record.resolution:
         spells = readings.flat_spells(y, 1 - (np.log(len(y)) + _UNLIKELY) / np.log(chance))
         spells = spells[spells[:, 1] - spells[:, 0] >= _FEWEST_ROWS]
@@ -68,28 +70,73 @@ def stuck(review: Review) -> Diagnostic | None:
     if len(spells) and spells[0, 0] == 0:  # A noise-free plant rests there, if its model does too.
         _, exits, usual = _edges(y, spells)
         spells = spells[int(max(exits[0], np.ptp(_error(review)[: spells[0, 1]])) <= usual) :]
+    spells, ends = _unless_stopped(review, spells, ends, others)
     return _named(review, spells, ends) if len(spells) or ends.any() else None
+
+
+def _unless_stopped(
+    review: Review, spells: Array, ends: Array, others: Array
+) -> tuple[Array, Array]:
+    """A speed or a flow that has stopped reads just 0, where its model has come to rest too."""
+    error, y = _error(review), review.y[review.rows]
+    noise = np.std(np.diff(error)[others[1:]]) / 2**0.5 if others[1:].any() else 0.0
+    at_rest = (np.abs(y) <= noise * review.units.y_scale) & ~others
+    if not (y[at_rest] == 0).any() or np.sqrt(np.mean(error[at_rest] ** 2)) > noise:
+        return spells, ends
+    return spells[~at_rest[spells[:, 0]]], ends & ~at_rest
+
+
+def clipped_under_noise(review: Review) -> Diagnostic | None:
+    """The reading hugs one level at an end, which a fit to the other rows goes far beyond."""
+    fit, y = review.fit, review.data.record.y
+    if review.is_sound or any(review.result.loop.feedback) or len(y) > LONG:
+        return None
+    noise = readings.robust_std(np.diff(y, 2)) / 6**0.5
+    smooth, error = readings.without_spikes(y), _error(review)
+    for side in 1, -1:
+        plateau = np.median(y[side * smooth > (side * smooth).max() - _CROWDED * noise])
+        spells = readings.spans(side * (smooth - plateau) > -_CONTRADICTED * noise)
+        spells = spells[spells[:, 1] - spells[:, 0] >= _FEWEST_ROWS]
+        ends = _marked(spells, len(y))
+        if not ends.any() or np.std(error[ends]) < _CONTRADICTED * noise:
+            continue
+        if (~ends).sum() >= 8 * fit.objective.layout.size:
+            response = _response_without(review, ends)
+            left, beyond = np.std((y - response)[~ends]), side * (response - y)[ends]
+            beyond += side * np.mean((y - response)[~ends])
+            is_far = np.quantile(beyond, 0.75) > _WILD_SIGMAS * left
+            if is_far and beyond.min() > -_WILD_SIGMAS * left:
+                level = review.units.y_centre + review.units.y_scale * plateau
+                return _clipped(review, spells, f"about {level:.4g}", "is near")
+    return None
 
 
 def _contradicted(review: Review, spells: Array, ends: Array) -> Array:
     """The spells in which a fit to the other rows says that the plant moved."""
-    fit, y, step = review.fit, review.data.record.y, review.data.record.resolution
+    fit, y, step = review.fit, review.readings, review.data.record.resolution
     # A coarse sensor that works leaves each spell by one step.
     jumps = np.abs(np.append(y, np.inf)[spells[:, 1]] - y[spells[:, 0]])
     spells = spells[(jumps > 2.5 * step) | ends[spells[:, 0]]]
-    good, record = ~_marked(spells, len(y)), fit.objective.record.with_output(y)
+    good = ~_marked(spells, len(y))
     if len(spells) == 0 or good.sum() < 8 * fit.objective.layout.size:
         return spells[:0]
-    channels = tuple(replace(each, actuator=None) for each in fit.objective.channels)
+    response = _response_without(review, ~good)
+    usual = step + _CONTRADICTED * np.std((y - response)[good]) + 1e-6
+    return spells[[np.ptp(response[first:end]) > usual for first, end in spells]]
+
+
+def _response_without(review: Review, rows: Array) -> Array:
+    """On every row, the response of a linear model that was fitted to all but these."""
+    objective = review.fit.objective
+    record = objective.record.with_output(review.data.record.y)
+    channels = tuple(replace(each, actuator=None) for each in objective.channels)
     problem = replace(
         review.problem, channels=channels, automatic=[Automatic()] * len(channels), solver=None
     )
-    other = StepwiseSearch().select(record.where(record.split(good)), problem).fit
+    other = StepwiseSearch().select(record.where(record.split(~rows)), problem).fit
     plants = [Response(*each) for each in zip(channels, other.dens, other.delays)]
     parts = [[p.output(other.nums[k], s, k) for s in record.segments] for k, p in enumerate(plants)]
-    response = np.block(parts).sum(axis=0)
-    usual = step + _CONTRADICTED * np.std((y - response)[good]) + 1e-6
-    return spells[[np.ptp(response[first:end]) > usual for first, end in spells]]
+    return np.block(parts).sum(axis=0)
 
 
 def _edges(y: Array, spells: Array) -> tuple[Array, Array, float]:
@@ -101,12 +148,13 @@ def _edges(y: Array, spells: Array) -> tuple[Array, Array, float]:
 
 def _named(review: Review, spells: Array, ends: Array) -> Diagnostic | None:
     """A reading jumps to a stand-in for "no value", runs into the end of a range, or just stops."""
-    y, rows, table = review.data.record.y, review.rows, review.table
+    y, rows, table = review.readings, review.rows, review.table
     clipped = ends.any() and ends.sum() >= (_marked(spells, len(y)) & ~ends).sum()
     spells = readings.spans(ends) if clipped else spells
     entries, exits, usual = _edges(y, spells)
-    where, count = some_spans(table, rows, spells), int(np.sum(spells[:, 1] - spells[:, 0]))
-    values = " or ".join(f"{value:g}" for value in np.unique(review.y[rows[spells[:, 0]]])[:2])
+    where = some_spans(table, rows, spells)
+    firsts = spells[np.unique(y[spells[:, 0]], return_index=True)[1][:2], 0]
+    values = " or ".join(f"{value:g}" for value in review.y[rows[firsts]])
     if np.median(np.minimum(entries, exits)) > _WILD_SIGMAS * usual:
         if review.data.settings.loss == "huber":
             return None
@@ -118,16 +166,22 @@ def _named(review: Review, spells: Array, ends: Array) -> Diagnostic | None:
         )
     # A sensor that sticks at its extreme by chance does so once, and catches up with a jump.
     if clipped and (len(spells) > 1 or exits[0] <= _CONTRADICTED * usual):
-        return review.diagnostic(
-            "clipped",
-            f"y is clipped at {values} on {count} rows, as if the sensor's range ended there: "
-            f"{where}. That makes the gain too small. Put NaN in y wherever it has that value.",
-            place=where,
-        )
+        return _clipped(review, spells, values, "has")
     return review.diagnostic(
         "frozen",
         f"y is frozen on {where}: the reading does not change, as if the sensor or its link had "
         "stuck. Put NaN in y there.",
+        place=where,
+    )
+
+
+def _clipped(review: Review, spells: Array, values: str, verb: str) -> Diagnostic:
+    where = some_spans(review.table, review.rows, spells)
+    return review.diagnostic(
+        "clipped",
+        f"y is clipped at {values} on {np.diff(spells).sum()} rows, as if the sensor's range ended "
+        f"there: {where}. That makes the gain too small. Put NaN in y wherever it {verb} that "
+        "value.",
         place=where,
     )
 

@@ -1,5 +1,7 @@
 """Diagnostics about how the signals were logged."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from sktd._diagnostic import Diagnostic
@@ -7,6 +9,7 @@ from sktd._diagnostics.review import Review
 from sktd._identification.inference.readings import spans
 from sktd._rows.places import some_spans
 from sktd._rows.runs import holes
+from sktd._rows.wraps import Wraps
 from sktd._typing import Array
 
 _FEWEST_SPELLS = 20  # Between changes of y. Fewer may keep a beat by chance.
@@ -17,10 +20,10 @@ _ON_THE_BEAT = 0.7  # The share of the spells. It is below 1 since a reading may
 
 def filled_forward(review: Review) -> Diagnostic | None:
     """The output repeats the readings of a slower clock."""
-    output = review.y[max(review.data.runs, key=lambda run: len(run.t)).rows]
-    jumps = np.abs(np.diff(output[~np.isnan(output)]))
+    jumps = np.abs(np.diff(max(review.data.record.split(review.readings), key=len)))
+    count = len(jumps) + 1
     spells, jumps = np.diff(np.flatnonzero(jumps)), jumps[jumps > 0]
-    if not _FEWEST_SPELLS <= len(spells) < len(output) / 2:
+    if not _FEWEST_SPELLS <= len(spells) < count / 2:
         return None
     usual = int(np.median(spells))
     steady = np.mean(np.abs(spells - usual) <= usual // 8) > _ON_THE_BEAT
@@ -44,6 +47,24 @@ def stalled(review: Review, rows: Array) -> Diagnostic | None:
         f"{rows.sum()} readings of y were left out.",
         place=place,
     )
+
+
+def wrapped(review: Review, wraps: Wraps) -> Iterator[Diagnostic]:
+    """A signal wraps, and was fitted as the continuous one that it stands for."""
+    if wraps.output:
+        yield review.diagnostic(
+            "wrapped",
+            f"y wraps with a period of {wraps.output:.10g}, like an angle or a signed register "
+            "that is logged as unsigned. It was unwrapped, and predictions do not wrap.",
+        )
+    for index, period in wraps.inputs.items():
+        yield review.diagnostic(
+            "wrapped",
+            f"The input {review.name(index)} looks like a signed register that is logged as "
+            f"unsigned, so {period:.10g} was taken off its large values. If they are real, add a "
+            "constant to that input.",
+            index,
+        )
 
 
 def missing_input(review: Review, index: int) -> Diagnostic | None:

@@ -12,7 +12,7 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from sktd._diagnostics.checklist import prediction_diagnostics
+from sktd._diagnostics.checklist import prediction_diagnostics, score_diagnostics
 from sktd._estimators.diagnosed import Diagnosed
 from sktd._estimators.fitting import fit_table
 from sktd._estimators.flow import FlowResults
@@ -95,9 +95,9 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         warn_of(fitted.diagnostics)
         return self
 
-    def _parameters(self, table: Table) -> Parameters:
+    def _parameters(self, table: Table, **changes: Any) -> Parameters:
         """A subclass need not pass on every parameter, so `get_params` may lack some."""
-        return read_parameters(vars(self) | self.get_params(deep=False), table.names)
+        return read_parameters(vars(self) | self.get_params(deep=False) | changes, table.names)
 
     def _store(self, fitted: Fitted) -> None:
         """Set every fitted attribute, after a fit and after loading one."""
@@ -136,7 +136,14 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         X = as_rows(X)
         validate_data(self, X, skip_check_array=True, reset=False)
         fitted = self._fitted
-        return read_table(X, fitted.time_column, fitted.record_column, **fitted.other_columns)
+        if fitted.time_column == "index" and "index" in fitted.input_names:  # As 0.2.0 took it.
+            X = X.rename(columns={"index": ""})
+        table = read_table(X, fitted.time_column, fitted.record_column, **fitted.other_columns)
+        return fitted.wraps.table(table)
+
+    def _read_output(self, y: Target, table: Table) -> Array:
+        """The output on those rows, unwrapped if it was in the fit."""
+        return self._fitted.wraps.signal(table, read_output(y, len(table.ticks)))
 
     def predict(self, X: Features) -> Array:
         """Simulate the output from the inputs alone.
@@ -158,8 +165,9 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         table = self._read(X)
         predictor = self._fitted.predictor
         runs = predictor.runs(table)
-        warn_of(prediction_diagnostics(self._fitted, table, runs))
-        return predictor.predict(table, runs)
+        simulated = predictor.predict(table, runs)
+        warn_of(prediction_diagnostics(self._fitted, table, runs, simulated))
+        return simulated
 
     def forecast(self, X: Features, y: Target, horizon: Duration) -> Array:
         """Predict each output from the inputs, and from the outputs up to `horizon` before it.
@@ -182,9 +190,9 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
             The forecasts, in the order of the rows.
         """
         table, ahead = self._read(X), duration("horizon", horizon, infinite=True)
-        output, fitted = read_output(y, len(table.ticks)), self._fitted
+        output, fitted = self._read_output(y, table), self._fitted
         runs = fitted.predictor.runs(table)
-        warn_of(prediction_diagnostics(fitted, table, runs, simulated=False))
+        warn_of(prediction_diagnostics(fitted, table, runs))
         return fitted.disturbance.forecast(fitted.predictor, table, runs, output, ahead)
 
     def estimate_disturbance(self, X: Features, y: Target) -> Array:
@@ -206,9 +214,9 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
             The load in the output's unit, in the order of the rows. It is 0 for "none".
         """
         table = self._read(X)
-        output, fitted = read_output(y, len(table.ticks)), self._fitted
+        output, fitted = self._read_output(y, table), self._fitted
         runs = fitted.predictor.runs(table)
-        warn_of(prediction_diagnostics(fitted, table, runs, simulated=False))
+        warn_of(prediction_diagnostics(fitted, table, runs))
         return fitted.disturbance.estimate(fitted.predictor, table, runs, output)
 
     def score(self, X: Features, y: Target, sample_weight: ArrayLike | None = None) -> float:
@@ -227,11 +235,16 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         -------
         float
             1 for a perfect simulation, and 0 for one no better than the mean.
+
+        Warns
+        -----
+        IdentificationWarning
+            If R² mostly measures a load, or the state in which the rows start. It names the
+            scorer in `sktd.metrics` that does not.
         """
-        predicted = self.predict(X)
-        y = read_output(y, len(predicted))
-        if np.isnan(predicted).any():
-            y = self._read(X).timed(y)
+        table, fitted = self._read(X), self._fitted
+        runs, y = fitted.predictor.runs(table), table.timed(self._read_output(y, table))
+        predicted = fitted.predictor.predict(table, runs)
         measured = ~np.isnan(y)
         if not measured.any():
             raise ValueError("y is NaN on every row, so there is nothing to score against.")
@@ -241,6 +254,9 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
                     f"sample_weight must have y's shape, {y.shape}; got {np.shape(sample_weight)}."
                 )
             sample_weight = np.asarray(sample_weight)[measured]
+        if turn := fitted.wraps.output:
+            y = y - turn * np.rint(np.median((y - predicted)[measured]) / turn)
+        warn_of(score_diagnostics(fitted, table, runs, y, predicted))
         return float(r2_score(y[measured], predicted[measured], sample_weight=sample_weight))
 
     def delay_interval(self, confidence: float = 0.95) -> Array:

@@ -1,7 +1,7 @@
 """One fit from end to end: from a table and an output to everything that an estimator stores."""
 
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,10 +22,12 @@ from sktd._results.search_report import report_search
 from sktd._results.simulation import Plant
 from sktd._rows.columns import Table, other_columns
 from sktd._rows.labels import label_key
+from sktd._rows.on_change import at_boundaries
 from sktd._rows.parameters import Parameters
 from sktd._rows.preparation import Prepared, prepare
 from sktd._rows.scaling import scaled_channel
-from sktd._rows.stalls import stalled_rows
+from sktd._rows.stalls import stalled_rows, without_jitter
+from sktd._rows.wraps import Wraps
 from sktd._typing import Array
 
 
@@ -39,19 +41,40 @@ class Algorithm(Protocol):
         """The filters' cut-offs in the user's units, which `bandwidth` is in too."""
 
 
-def fit_table(
-    parameters: Parameters, table: Table, y: Array, output_name: str, algorithm: Algorithm
-) -> Fitted:
-    """Identify the plant, and put the result in the user's units."""
+class Posed(NamedTuple):
+    """The rows as they are fitted, what was mended in them, and the question about them."""
+
+    table: Table
+    y: Array
+    wraps: Wraps
+    stalled: Array
+    data: Prepared
+    problem: IdentificationProblem
+
+
+def pose(parameters: Parameters, table: Table, y: Array, algorithm: Algorithm) -> Posed:
+    """Undo what a logger has plainly done to the signals, and scale them."""
+    wraps = Wraps.of(table, y)
+    table, y = wraps.with_setpoint(wraps.table(table), y), wraps.signal(table, y)
+    table = replace(table, inputs=list(map(without_jitter, table.inputs)))
+    if (truth := at_boundaries(table, y)) is not None:  # Then silence means no change.
+        y, parameters = truth, replace(parameters, max_gap=parameters.max_gap or np.inf)
     stalled = stalled_rows(y, table.inputs)
     y = np.where(stalled, np.nan, y) if stalled.any() else y
     data = prepare(parameters, table, y)
     units, specs = data.units, [data.specs[index] for index in data.units.active]
     channels = tuple(scaled_channel(spec, data.record, units, k) for k, spec in enumerate(specs))
-    automatic = [spec.automatic for spec in specs]
-    problem = IdentificationProblem(
-        channels, automatic, data.settings, algorithm._solver(units.step, channels)
-    )
+    automatic, solver = [spec.automatic for spec in specs], algorithm._solver(units.step, channels)
+    problem = IdentificationProblem(channels, automatic, data.settings, solver)
+    return Posed(table, y, wraps, stalled, data, problem)
+
+
+def fit_table(
+    parameters: Parameters, table: Table, y: Array, output_name: str, algorithm: Algorithm
+) -> Fitted:
+    """Identify the plant, and put the result in the user's units."""
+    table, y, wraps, stalled, data, problem = pose(parameters, table, y, algorithm)
+    units = data.units
     result = identify(data.record, problem)
 
     fit = result.best.fit
@@ -72,7 +95,7 @@ def fit_table(
     review = Review(
         parameters, table, y, data, problem, result, estimates, predictor.plant, quality
     )
-    diagnostics = fit_diagnostics(review, stalled)  # The search's report has their trials.
+    diagnostics = fit_diagnostics(review, stalled, wraps)  # The search's report has their trials.
     noise: Any = fit.objective.whiten if parameters.noise_order else None
     return Fitted(
         time_column=parameters.time_column,
@@ -88,6 +111,7 @@ def fit_table(
         other_columns=other_columns(vars(parameters)),
         disturbance=Disturbance.of(fit, units.step, slope),
         operation=describe_operation(result, units, table, review.rows),
+        wraps=wraps,
     )
 
 

@@ -4,11 +4,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from sktd._estimators.base import BaseDelayEstimator, input_position
-from sktd._estimators.validation import read_output
 from sktd._identification.data.record import Channel, Record
 from sktd._identification.paper.delay_newton import Problem
 from sktd._identification.paper.filter_bank import FilterBank
@@ -18,9 +19,10 @@ from sktd._linear.arguments import duration, time_array
 from sktd._linear.held_input import HeldInput
 from sktd._linear.transport import FlowClock
 from sktd._results.disturbance import last_known
+from sktd._results.fitted import settled_outputs
 from sktd._results.simulation import Plant
 from sktd._rows.preparation import Prepared, prepare
-from sktd._rows.runs import Run, earlier_levels, typical_step
+from sktd._rows.runs import Run, typical_step
 from sktd._rows.scaling import scaled_bounds
 from sktd._typing import Array
 
@@ -31,6 +33,8 @@ _NEXT_ROW = 1e-5  # Of that horizon: a forecast so near knows every row but its 
 def innermost(estimator: Any, X: Any = None) -> tuple[Any, Any]:
     """The fitted estimator inside searches and Pipelines, and X as that estimator sees it."""
     check_is_fitted(estimator)
+    if isinstance(estimator, FrozenEstimator):
+        return innermost(estimator.estimator, X)
     if hasattr(estimator, "best_estimator_"):
         return innermost(estimator.best_estimator_, X)
     if isinstance(estimator, Pipeline):
@@ -40,6 +44,16 @@ def innermost(estimator: Any, X: Any = None) -> tuple[Any, Any]:
                 X = step.transform(X)
         return innermost(estimator[-1], X)
     return estimator, X
+
+
+def as_scored(estimator: Any, X: Any, y: Any) -> tuple[Any, Any, Any]:
+    """As `innermost`, and also inside what transforms y, with y as that estimator sees it."""
+    estimator, X = innermost(estimator, X)
+    if not isinstance(estimator, TransformedTargetRegressor):
+        return estimator, X, y
+    values = np.asarray(y, dtype=float)
+    seen = estimator.transformer_.transform(values.reshape(len(values), -1))
+    return as_scored(estimator.regressor_, X, np.asarray(seen).reshape(values.shape))
 
 
 def unwrap(estimator: Any, X: Any = None) -> tuple[BaseDelayEstimator, Any]:
@@ -73,19 +87,8 @@ def _wrong_kind(estimator: object) -> TypeError:
 def settled_prediction(estimator: BaseDelayEstimator, X: Any, y: Any) -> tuple[Array, Array]:
     """The measured and simulated outputs after the delay, the state at that moment being fitted."""
     table = estimator._read(X)
-    y = read_output(y, len(table.ticks))
-    predictor = estimator._fitted.predictor
-    plant, runs = predictor.plant, predictor.runs(table)
-    known = [k for k, status in enumerate(estimator.delay_status_) if status != "undetermined"]
-    measured, simulated = [], []
-    for run, levels in zip(runs, earlier_levels(runs, predictor.initial_inputs)):
-        predictor.require_inputs(levels, run, table.names)
-        head = max((plant.arrival(k, run) for k in known), default=0.0)
-        own = np.where(run.t >= head, y[run.rows], np.nan)
-        start, _ = plant.fitted_start(run, own, plant.steady(levels), [head])
-        measured.append(own[~np.isnan(own)])
-        simulated.append(plant.response(run, start)[~np.isnan(own)])
-    return np.concatenate(measured), np.concatenate(simulated)
+    runs = estimator._fitted.predictor.runs(table)
+    return settled_outputs(estimator._fitted, table, runs, estimator._read_output(y, table))
 
 
 def default_horizon(runs: list[Run], y: Array) -> float:
@@ -140,7 +143,7 @@ class Forecast(NamedTuple):
 def forecast_rows(estimator: BaseDelayEstimator, X: Any, y: Any, horizon: Any = None) -> Forecast:
     """The forecast of the rows that have a measured output `horizon` earlier in their segment."""
     table = estimator._read(X)
-    y, runs = read_output(y, len(table.ticks)), estimator._fitted.predictor.runs(table)
+    y, runs = estimator._read_output(y, table), estimator._fitted.predictor.runs(table)
     ahead = default_horizon(runs, y) if horizon is None else duration("horizon", horizon)
     forecast, held = estimator.forecast(X, y, ahead), np.full(len(y), np.nan)
     for run in runs:
@@ -172,7 +175,7 @@ def delay_factors(estimator: BaseDelayEstimator, X: Any, y: Any) -> Array:
     plant, factors = estimator._fitted.predictor.plant, np.ones(len(estimator.models_))
     if plant.flow_scales:
         table = estimator._read(X)
-        data = prepare(estimator._parameters(table), table, read_output(y, len(table.ticks)))
+        data = prepare(estimator._parameters(table), table, estimator._read_output(y, table))
         factors[list(plant.flow_scales)] = plant.reference_flow / data.units.flow
     return factors
 
@@ -212,7 +215,7 @@ def cost_profile(
 ) -> Costs:
     """The costs that the estimator's filters give one input's delay."""
     table, index = estimator._read(X), input_position(estimator, input)
-    y = read_output(y, len(table.ticks))
+    y = estimator._read_output(y, table)
     predictor, part = estimator._fitted.predictor, estimator._fitted.estimates.parts[index]
     if estimator.disturbance_ in ("offset", "trend"):
         y = y - estimator.estimate_disturbance(X, y)

@@ -10,6 +10,7 @@ from sktd._identification.inference.ambiguity import Alternatives, alternatives,
 from sktd._identification.inference.profile import bracketed, profiled
 from sktd._identification.inference.spare_lag import with_spare_lags
 from sktd._identification.inference.uncertainty import Uncertainty, assess, void
+from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import RefinementResult
 from sktd._identification.search.search import SearchResult
 from sktd._identification.selection.noise_model import with_noise_model
@@ -51,16 +52,16 @@ def _least_squares(
     return chosen, search
 
 
-def identify(record: Record, problem: IdentificationProblem) -> IdentificationResult:
-    """Fit the record."""
-    signals = closed_loop(record)
-    pairs = zip(problem.channels, signals.feedback)
-    channels = tuple(replace(channel, feedback=own) for channel, own in pairs)
-    record, problem, settings = (
+def _estimate(
+    signals: ClosedLoop, problem: IdentificationProblem
+) -> tuple[RefinementResult, Candidate, StepwiseSearch]:
+    """The final fit, the candidate that it was made from, and the search for that."""
+    record, settings, pairs = (
         signals.record,
-        replace(problem, channels=channels),
         problem.settings,
+        zip(problem.channels, signals.feedback),
     )
+    problem = replace(problem, channels=tuple(replace(c, feedback=own) for c, own in pairs))
     outputs = despiked(record) if settings.loss == "huber" else [record]
     results = [_least_squares(each, problem) for each in outputs]
     if len(results) > 1:
@@ -70,13 +71,27 @@ def identify(record: Record, problem: IdentificationProblem) -> IdentificationRe
     if settings.noise_order:
         settings.report("estimating the noise model")
         found = result.searches[0]
-        others = found.guesses[1:] + found.spares if len(channels) == 1 else []
+        others = found.guesses[1:] + found.spares if len(problem.channels) == 1 else []
         best = with_noise_model(best, [([den], np.array([tau])) for den, tau in others], settings)
     if settings.loss == "huber":
         settings.report("discounting outliers")
         best = with_huber_loss(best, record.y, settings)
+    return best, result, search
+
+
+def likeliest_fit(record: Record, problem: IdentificationProblem) -> Fit:
+    """The fit alone, with no check against a controller and no errors."""
+    return _estimate(closed_loop(record), problem)[0].fit
+
+
+def identify(record: Record, problem: IdentificationProblem) -> IdentificationResult:
+    """Fit the record."""
+    signals, channels, settings = closed_loop(record), problem.channels, problem.settings
+    best, result, search = _estimate(signals, problem)
     settings.report("estimating the errors")
-    best, loop = under_control(best, record.y, [channel.unstable for channel in channels], settings)
+    best, loop = under_control(
+        best, signals.record.y, [channel.unstable for channel in channels], settings
+    )
     uncertainty = void(with_spare_lags(assess(best.fit), best.fit), best.fit, loop.informative)
     ties = alternatives(best, uncertainty, settings, simpler=not loop.instrumental)
     uncertainty = widened(uncertainty, best.fit, ties)

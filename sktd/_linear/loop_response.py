@@ -1,7 +1,7 @@
 """A linear loop's answer to a step, with the exact delay, by inverting its Laplace transform."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.fft import irfft
@@ -32,13 +32,15 @@ def step_responses(
     s = (_DAMPING + 2j * np.pi * k) / (2 * horizon)
     model = np.polyval(plant.num, s) / np.polyval(plant.den, s) * np.exp(-plant.delay * s)
     num, den = (np.polyval(each, s) for each in polynomials(pid))
-    drive = 1.0 if load else np.polyval(polynomials(pid, setpoint=True)[0], s) / den
+    drive: Any = 1.0 if load else np.polyval(polynomials(pid, setpoint=True)[0], s) / den
     reaches = drive / (1 + model * num / den) / s
     # The window turns the ringing at a jump into a ramp of two steps.
     window = np.cos(np.pi * k / (2 * count)) ** 2
-    t, both = step * k[:count], irfft(np.array([model * reaches, reaches]) * window)[:, :count]
-    output, reached = both * np.exp(s[0].real * t) / step
-    return StepResponses(t, output, reached - load)
+    first = 1.0 if load else float(np.real(drive[-1]))  # The input's jump at 0 is known.
+    spectra = np.array([model * reaches, reaches - first / s]) * window
+    t = step * k[:count]
+    output, later = irfft(spectra)[:, :count] * np.exp(s[0].real * t) / step
+    return StepResponses(t, output, later + first - load)
 
 
 def response_time(loop: Loop) -> float:

@@ -171,7 +171,8 @@ def from_form(
     ):
         raise ValueError(
             f"The {form} form takes {own[0]} or proportional_band, and perhaps {own[1]} or "
-            f"repeats, {own[2]}, filter_time and the two weights; got {', '.join(numbers) or 'nothing'}."
+            f"repeats, {own[2]}, filter_time and the two weights; got "
+            f"{', '.join(numbers) or 'nothing'}."
         )
     given = {
         k: real_number(k, x, at_least=0, infinite=k == "integral_time") for k, x in numbers.items()

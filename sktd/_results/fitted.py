@@ -6,6 +6,8 @@ default, which a fit that was saved without it takes.
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from sktd._diagnostic import Diagnostic
 from sktd._results.disturbance import Disturbance
 from sktd._results.estimates import Estimates
@@ -13,6 +15,9 @@ from sktd._results.history import Predictor
 from sktd._results.operation import Operation
 from sktd._results.quality import Quality
 from sktd._results.search_report import SearchReport
+from sktd._rows.columns import Table
+from sktd._rows.runs import Run, earlier_levels
+from sktd._rows.wraps import Wraps
 from sktd._typing import Array
 
 
@@ -33,3 +38,19 @@ class Fitted:
     other_columns: dict[str, int | str] = field(default_factory=dict)
     disturbance: Disturbance = field(default_factory=Disturbance)
     operation: Operation = field(default_factory=Operation)
+    wraps: Wraps = field(default_factory=Wraps)
+
+
+def settled_outputs(fitted: Fitted, table: Table, runs: list[Run], y: Array) -> tuple[Array, Array]:
+    """The measured and simulated outputs after the delay, the state at that moment being fitted."""
+    predictor, plant = fitted.predictor, fitted.predictor.plant
+    known = [k for k, part in enumerate(fitted.estimates.parts) if part.status != "undetermined"]
+    measured, simulated = [], []
+    for run, levels in zip(runs, earlier_levels(runs, predictor.initial_inputs)):
+        predictor.require_inputs(levels, run, table.names)
+        head = max((plant.arrival(k, run) for k in known), default=0.0)
+        own = np.where(run.t >= head, y[run.rows], np.nan)
+        start, _ = plant.fitted_start(run, own, plant.steady(levels), [head])
+        measured.append(own[~np.isnan(own)])
+        simulated.append(plant.response(run, start)[~np.isnan(own)])
+    return np.concatenate(measured), np.concatenate(simulated)

@@ -140,18 +140,23 @@ class Predictor:
 
     def has_lost_level(self, runs: list[Run]) -> bool:
         """Whether an integrating plant is to be simulated from mid-record, with no history."""
-        if not self.plant.integrates:
-            return False
-        for run in runs:
+
+        def is_later(run: Run) -> bool:
             known = self.memories.get(label_key(run.label), [])
-            later = not run.opens_record or (known and run.origin != known[0].origin)
-            if (
-                later
-                and not any(m.begins(run) for m in known)
-                and not self._predecessor(run, known)
-            ):
-                return True
-        return False
+            return not run.opens_record or bool(known and run.origin != known[0].origin)
+
+        return self.plant.integrates and any(is_later(r) and not self.knows_start(r) for r in runs)
+
+    def knows_start(self, run: Run) -> bool:
+        """Whether the run begins as a training run did, or carries on from one."""
+        known = self.memories.get(label_key(run.label), [])
+        return any(memory.begins(run) for memory in known) or bool(self._predecessor(run, known))
+
+    def resumes(self, run: Run) -> bool:
+        """Whether the run begins in an unknown state, later in a record that training saw."""
+        origins = [memory.origin for memory in self.memories.get(label_key(run.label), [])]
+        is_later = bool(origins) and origins[0] < run.origin and run.origin not in origins
+        return is_later and not self.knows_start(run)
 
     def is_thinned(self, runs: list[Run]) -> bool:
         """Whether the rows look like a random sample from the time that training covered."""

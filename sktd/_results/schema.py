@@ -9,7 +9,8 @@ SCHEMA = {
     "LogNote": "time dt tag value clocks input output record quality missing timezone time_unit "
     "signals",
     "Fitted": "time_column record_column input_names time_name predictor estimates quality "
-    "noise_coefs search diagnostics other_columns disturbance operation",
+    "noise_coefs search diagnostics other_columns disturbance operation wraps",
+    "Wraps": "output inputs",
     "Operation": "step duration noise spread input_ranges flow_range control",
     "Control": "pid input r2 scan manual limited",
     "PID": "gain integral_time derivative_time filter_time setpoint_weight derivative_weight",

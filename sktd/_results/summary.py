@@ -117,15 +117,24 @@ def input_lines(estimates: Estimates, index: int, unit: str) -> list[tuple[str, 
     return lines
 
 
+def _score_lines(quality: Quality) -> list[tuple[str, str]]:
+    """Under a load the forecast judges the model, and a simulation mostly measures the load."""
+    left = 1 - quality.fit_percent / 100
+    fit = f"{quality.fit_percent:.2f}% (R2 {1 - left**2:.4f})"
+    if not quality.step_rmse:
+        return [("fit", fit), ("RMSE", f"{quality.rmse:.5g}")]
+    share = (quality.step_rmse / quality.rmse * left) ** 2
+    return [
+        ("forecast", f"RMSE {quality.step_rmse:.3g} one row ahead (R2 {1 - share:.4f})"),
+        ("inputs alone", f"{fit}, RMSE {quality.rmse:.5g}: no measure of a plant under a load"),
+    ]
+
+
 def _load_lines(quality: Quality) -> list[tuple[str, str]]:
     lines = [("disturbance", _DISTURBANCES[quality.disturbance])]
     if quality.disturbance == "drift":
         size = np.sqrt(max(quality.rmse**2 - quality.step_rmse**2, 0.0))
-        lines.append(("load", f"spread {size:.3g} at the output; the fit above leaves it out"))
-    if quality.step_rmse:
-        share = (quality.step_rmse / quality.rmse * (1 - quality.fit_percent / 100)) ** 2
-        text = f"RMSE {quality.step_rmse:.3g} one row ahead (R2 {1 - share:.4f})"
-        lines.append(("forecast", text))
+        lines.append(("load", f"spread {size:.3g} at the output"))
     if quality.instrumental:
         lines.append(("set-point", "its moves overrule the noise model, and the fit rests on them"))
     return lines
@@ -172,8 +181,7 @@ def summarize(estimator_name: str, fitted: Fitted, warnings: tuple[str, ...]) ->
         for index, name in enumerate(inputs)
     ]
     fit = [
-        ("fit", f"{quality.fit_percent:.2f}% (R2 {1 - (1 - quality.fit_percent / 100) ** 2:.4f})"),
-        ("RMSE", f"{quality.rmse:.5g}"),
+        *_score_lines(quality),
         ("rows", f"{quality.n_rows} in {quality.n_segments} segment(s)"),
         ("start", _STARTS[quality.start]),
         *_load_lines(quality),

@@ -56,6 +56,15 @@ class Table:
         count = int(ticks * self.tick / _SECONDS[unit])
         return np.timedelta64(count, unit) if self.elapsed else np.datetime64(count, unit)
 
+    def ticks_at(self, time: Time) -> float:
+        """The reverse of `time`; NaN for a time of another kind."""
+        if isinstance(time, int | float) == self.dated:
+            return np.nan
+        if not self.dated:
+            return float(time)  # type: ignore[arg-type]
+        nanoseconds = np.array(numpy_time(time), "m8[ns]" if self.elapsed else "M8[ns]").astype(int)
+        return float(int(nanoseconds) / (self.tick * 10**9))
+
     def timed(self, y: Array) -> Array:
         """The output, unmeasured on the rows that have no time."""
         if len(self.timeless):
@@ -78,7 +87,8 @@ def read_table(X: Any, time_column: Any, record_column: Any, **others: Any) -> T
     """Split a frame or a two-dimensional array into time, record labels and inputs."""
     names = list(X.columns) if is_frame(X) else None
     by_index = isinstance(time_column, str) and time_column == "index"
-    by_index = by_index and (hasattr(X, "iloc") or "index" not in (names or ()))
+    if by_index and "index" in (names or ()):  # As after reset_index, unless times remain there.
+        by_index = hasattr(X, "iloc") and X.index.dtype.kind not in "iu"
     if by_index and not hasattr(X, "iloc"):
         raise ValueError(
             f"time_column='index' needs a pandas DataFrame; got {type(X).__name__}. Put the time "

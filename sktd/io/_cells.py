@@ -68,7 +68,8 @@ CLOCK = re.compile(
 )
 _PLACEHOLDER = re.compile(
     r"[(<\[]?(?:null|none|nan|nat|n/?a|[-+]?inf(?:inity)?|bad(?: \w+)?|err(?:or)?|no data|missing"
-    r"|i/o timeout|comm fail|shutdown|unavailable|unknown)[)>\]]?|#(?:n/a|nv|div/0!|[a-z]+[!?])|[-?*\u2013\u2014]+",
+    r"|i/o timeout|comm fail|shutdown|unavailable|unknown)[)>\]]?"
+    r"|#(?:n/a|nv|div/0!|[a-z]+[!?])|[-?*\u2013\u2014]+",
     re.IGNORECASE,
 )
 

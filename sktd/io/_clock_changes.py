@@ -2,28 +2,14 @@
 
 from collections.abc import Sequence
 from typing import Any
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from sktd.io._table import Column
+from sktd.io._zones import zone_that_jumps
 
 _HALF_HOUR = 1800
-
-
-def load_zone(timezone: str) -> ZoneInfo:
-    """The zone of that name."""
-    try:
-        return ZoneInfo(timezone)
-    except (KeyError, ValueError, OSError, TypeError):
-        if not available_timezones():
-            raise ValueError(
-                f"timezone (--timezone) is {timezone!r}, but this system has no time zone "
-                "database. Install one with pip install tzdata."
-            ) from None
-        raise ValueError(
-            f"timezone (--timezone) must be a name such as 'Europe/Berlin'; got {timezone!r}."
-        ) from None
 
 
 def localize(times: Any, zone: ZoneInfo, sequences: Sequence[Any], column: Column) -> Any:
@@ -67,17 +53,22 @@ def localize(times: Any, zone: ZoneInfo, sequences: Sequence[Any], column: Colum
 
 
 def note_clock_change(times: Any, column: Column, notes: list[str]) -> None:
-    """Point out a jump of one hour on a weekend night in spring or autumn."""
+    """Point out a jump of the time just when, and by just as much as, some zone's clocks jump."""
     times = times.dropna()
-    steps = np.diff(times.to_numpy(), prepend=times.to_numpy()[:1]) / np.timedelta64(1, "s")
-    if not (np.abs(steps) >= _HALF_HOUR).any():
+    steps = np.diff(times.to_numpy()) / np.timedelta64(1, "s")
+    if not (np.abs(steps) >= _HALF_HOUR / 2).any():
         return
     usual = np.median(steps[steps != 0])
-    jumps = np.abs(np.abs(steps - usual) - 3600) <= min(max(abs(usual), 1), 600)
-    for row, when in times[jumps & (np.arange(len(steps)) > 0)].items():
-        if when.month in (3, 4, 9, 10, 11) and when.weekday() >= 5 and when.hour <= 4:
+    jumps = _HALF_HOUR * np.round((steps - usual) / _HALF_HOUR)
+    is_whole = np.abs(steps - usual - jumps) <= min(max(abs(usual), 1), 600)
+    way = -1 if usual < 0 else 1  # the newest row may come first
+    for k in np.flatnonzero(is_whole & (jumps != 0) & (np.abs(jumps) <= 2 * _HALF_HOUR)):
+        before, after = (time.to_pydatetime(warn=False) for time in times.iloc[k : k + 2][::way])
+        if zone := zone_that_jumps(before, after, way * jumps[k]):
+            size = "half an hour" if abs(jumps[k]) == _HALF_HOUR else "an hour"
             notes.append(
-                f"The time jumps by an hour at line {column.lines[row]} ({when}), as at a "
-                "clock change. If it is one, pass timezone= (--timezone), such as 'Europe/Berlin'."
+                f"The time jumps by {size} at line {column.lines[times.index[k + 1]]} "
+                f"({times.iloc[k + 1]}), as at a clock change. If it is one, pass timezone= "
+                f"(--timezone), such as {zone.key!r}."
             )
             return

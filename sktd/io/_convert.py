@@ -19,6 +19,7 @@ from sktd.io._times import (
     parse_clock,
     parse_timestamps,
     parse_with_format,
+    parse_with_zone_names,
     pass_midnight,
 )
 from sktd.io._units import take_units
@@ -84,13 +85,13 @@ def convert_times(
     if isinstance(column.values, pd.Series):
         times = column.values
     elif dates is not None and is_dated != is_timed:
-        days = _timestamps(pd, dates, time_format if is_dated else None, dayfirst, notes)
+        days = _timestamps(pd, dates, time_format if is_dated else None, dayfirst, zone, notes)
         seconds, _ = _clock(pd, column, kind, time_format if is_timed else "%H:%M")
         times = days + as_timedelta(seconds)
     elif dates is not None:
-        times = _timestamps(pd, joined(dates, column), time_format, dayfirst, notes)
+        times = _timestamps(pd, joined(dates, column), time_format, dayfirst, zone, notes)
     elif is_dated or (kind == "timestamp" and not time_format):
-        times = _timestamps(pd, column, time_format, dayfirst, notes)
+        times = _timestamps(pd, column, time_format, dayfirst, zone, notes)
     else:
         seconds, period = _clock(pd, column, kind, time_format)
         times = pd.Series(as_timedelta(pass_midnight(seconds, period, order.runs, column, notes)))
@@ -105,11 +106,18 @@ def convert_times(
 
 
 def _timestamps(
-    pd: Any, column: Column, time_format: str | None, dayfirst: bool | None, notes: list[str]
+    pd: Any,
+    column: Column,
+    time_format: str | None,
+    dayfirst: bool | None,
+    zone: ZoneInfo | None,
+    notes: list[str],
 ) -> Any:
-    if time_format:
-        return parse_with_format(pd, column, time_format)
-    return parse_timestamps(pd, column, dayfirst, notes)
+    if not time_format:
+        return parse_timestamps(pd, column, dayfirst, zone, notes)
+    if time_format.endswith("%Z"):
+        return parse_with_zone_names(pd, column, time_format, zone, notes)
+    return parse_with_format(pd, column, time_format)
 
 
 def _clock(pd: Any, column: Column, kind: str, time_format: str | None) -> tuple[Any, int]:

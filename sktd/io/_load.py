@@ -9,7 +9,6 @@ import numpy as np
 
 from sktd._extras import import_extra
 from sktd.io._cells import column_kind, counted, quoted
-from sktd.io._clock_changes import load_zone
 from sktd.io._columns import Label, distinct_labels, find_column, folded
 from sktd.io._convert import Order, convert_others, convert_times, count_unreadable, joined
 from sktd.io._formats import open_content
@@ -17,15 +16,17 @@ from sktd.io._header import find_header, typical_shape
 from sktd.io._long import rows_by_tag, widen
 from sktd.io._numbers import proven_marks
 from sktd.io._options import Options
-from sktd.io._own_clocks import aligned, check_step, merge_clocks
+from sktd.io._own_clocks import aligned, merge_clocks
 from sktd.io._plan import Plan, make_plan
 from sktd.io._quality import drop_marked
+from sktd.io._second_clock import check_step, true_unit, unit_length, with_fraction
 from sktd.io._stand_ins import drop_stand_ins, split_missing
 from sktd.io._stored import open_matlab, open_parquet
 from sktd.io._table import Column, Table, table_of_rows
 from sktd.io._text import open_text
 from sktd.io._units import is_serial_dates, note_packed_times, stated_time_unit, unix_time_unit
 from sktd.io._workbook import UNCALCULATED, read_sheet
+from sktd.io._zones import load_zone
 
 
 class Log(NamedTuple):
@@ -158,9 +159,18 @@ class _Reading:
             self.data[i] = converted[clock][1]
         in_order = [converted[i] for i in sorted(converted)]
         self.unreadable = count_unreadable(self.pd, in_order, self.notes)
-        if plan.witness is not None:
+        if plan.fraction:
+            self._add_fraction(*plan.fraction)
+        if plan.witness is not None and self.options.dt is not None:
             with suppress(ValueError):  # a column that is not used must not stop the reading
                 self._check_step(plan.witness)
+
+    def _add_fraction(self, i: int, unit: str) -> None:
+        time = self.plan.clock_of(self.plan.roles["time"])
+        counts = self._others({i: self.columns[i]}, {i: "number"}, [])[0][i]
+        whole = self.pd.Series(self.data[self.plan.roles["time"]])
+        times = with_fraction(whole, counts, unit, self.plan.labels[i], self.notes)
+        self.data |= {k: times for k in self.data if self.plan.clock_of(k) == time}
 
     def _kind(self, i: int) -> str | None:
         """What a column holds; None where its cells have yet to show if it is numbers or text."""
@@ -193,14 +203,17 @@ class _Reading:
         settings = (time_format, dayfirst, self.zone, self.order, notes)
         return convert_times(self.pd, column, dates, kind or plan.kinds[i], *settings)
 
-    def _check_step(self, i: int) -> None:
+    def _witness(self, i: int) -> Any:
+        """The times in a column that is read only to check others."""
         if self.plan.kinds[i] == "number":
-            times = self.pd.Series(self._others({i: self.columns[i]}, {i: "number"}, [])[0][i])
-        else:
-            try:
-                times = self._times(i, None, self.options.dayfirst, [])
-            except ValueError:  # within a day, the order of day and month does not matter
-                times = self._times(i, None, True, [])
+            return self.pd.Series(self._others({i: self.columns[i]}, {i: "number"}, [])[0][i])
+        try:
+            return self._times(i, None, self.options.dayfirst, [])
+        except ValueError:  # within a day, the order of day and month does not matter
+            return self._times(i, None, True, [])
+
+    def _check_step(self, i: int) -> None:
+        times = self._witness(i)
         record = self.plan.roles.get("record")
         records = None if record is None else self.columns[record].cells
         unit = stated_time_unit(self.plan.labels[i], self.table.headings[i])
@@ -253,7 +266,10 @@ class _Reading:
             own = self._own_times(frame[keys["time"]])
             has_time = self._rows_with_time(frame, own)
             skipped += len(frame) - has_time.sum()
-            unit = self._time_unit(frame[keys["time"]], time)
+            unit, factor = self._time_unit(frame[keys["time"]], time)
+            if factor != 1:
+                frame[keys["time"]] *= factor
+                own = {i: times * factor for i, times in own.items()}
             if own:
                 spent = {plan.clocks[i] for i in own}
                 spent |= {plan.dates[i] for i in spent if i in plan.dates}
@@ -333,17 +349,23 @@ class _Reading:
             )
         return ~lost
 
-    def _time_unit(self, series: Any, i: int) -> str | None:
+    def _time_unit(self, series: Any, i: int) -> tuple[str | None, float]:
+        """The unit of a numeric time, once it is multiplied by the factor."""
         if series.dtype.kind != "f":
-            return None
+            return None, 1.0
         times, column = series.dropna().to_numpy(), self.columns[i]
         stated = stated_time_unit(column.label, [self.units.get(i) or "", *self.table.headings[i]])
+        if (witness := self.plan.witness) is not None:
+            with suppress(ValueError):
+                if length := unit_length(series.to_numpy(), self._witness(witness)):
+                    names = column.label, self.plan.labels[witness]
+                    return true_unit(stated, length, names, self.notes)
         if stated in (None, "d") and is_serial_dates(times):
             self.notes.append(
                 f"{column.at(series.first_valid_index())} looks like a serial date. If it is "
                 "one, times and delays are in days; format the column as dates to get seconds."
             )
-            return None
+            return None, 1.0
         if stated is None:
             note_packed_times(times, column.label, self.notes)
-        return stated or unix_time_unit(times)
+        return stated or unix_time_unit(times), 1.0

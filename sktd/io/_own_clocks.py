@@ -1,4 +1,4 @@
-"""Further time columns: one for each signal, or one that a given step should agree with."""
+"""Further time columns, one for each signal."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from sktd._typing import Array
-from sktd.io._cells import quoted
 from sktd.io._columns import Label, named_by, words
 from sktd.io._numbers import parse_numbers, proven_marks
 from sktd.io._table import Column
@@ -21,10 +20,10 @@ _COUNTERS = {"index", "idx", "count", "counter", "sample", "seq", "row", "no", "
 # the more the numbers must; seconds against minutes share 1/60.
 _OVERLAP = {"word": 0.03, "letter": 0.4, "none": 0.8}
 _MIN_ADVANCING = 0.9  # of the steps; a clock may start again with each record
-_STEP_TOLERANCE = 0.02
 
 
-def _numbers(column: Column) -> Array:
+def sample_numbers(column: Column) -> Array:
+    """The numbers among a column's cells."""
     values = parse_numbers(column, max(proven_marks([column]), default="."))
     return values[~np.isnan(values)]
 
@@ -49,7 +48,7 @@ def time_columns(
         or (
             kinds[i] == "number"
             and (words(sample[i].label) & _TIME_WORDS or sample[i].label == "t")
-            and _advances(_numbers(sample[i]))
+            and _advances(sample_numbers(sample[i]))
         )
     ]
 
@@ -60,7 +59,7 @@ def further_clocks(
     """Those of the `others` that are like the time column."""
     if kinds[time] != "number":
         return [i for i in others if kinds[i] == kinds[time] and len(set(sample[i].cells)) > 1]
-    main, stem = _numbers(sample[time]), re.sub(r"[\d.]+$", "", str(sample[time].label))
+    main, stem = sample_numbers(sample[time]), re.sub(r"[\d.]+$", "", str(sample[time].label))
 
     def is_clock(column: Column) -> bool:
         name, label = words(column.label), str(column.label)
@@ -70,7 +69,7 @@ def further_clocks(
             return False
         else:
             hint = "letter" if _TIME_LETTERS.search(label) else "none"
-        times = _numbers(column)
+        times = sample_numbers(column)
         return _advances(times) and _overlap(times, main) >= _OVERLAP[hint]
 
     return [i for i in others if len(main) and kinds[i] == "number" and is_clock(sample[i])]
@@ -96,7 +95,8 @@ def assign_clocks(
     return owners, is_given or len(set(owners.values())) > 1
 
 
-def _seconds(times: Any, origin: Any) -> Array:
+def elapsed_seconds(times: Any, origin: Any) -> Array:
+    """The known times of a Series, from `origin`."""
     elapsed = times.dropna() - origin
     return (elapsed if times.dtype.kind == "f" else elapsed.dt.total_seconds()).to_numpy()
 
@@ -108,7 +108,7 @@ def aligned(own: Any, main: Any) -> Any:
     if own.dtype.kind != main.dtype.kind or hasattr(own.dtype, "tz") != hasattr(main.dtype, "tz"):
         return None
     origin = main.min()
-    a, b = _seconds(own, origin), _seconds(main, origin)
+    a, b = elapsed_seconds(own, origin), elapsed_seconds(main, origin)
     if own.dtype.kind == "m":  # one of the two may start after midnight
         days = round((b.min() + b.max() - a.min() - a.max()) / (2 * SECONDS["d"]))
         own, a = own + np.timedelta64(days, "D"), a + days * SECONDS["d"]
@@ -134,34 +134,3 @@ def merge_clocks(frame: Any, keys: list[Label], own: Mapping[Label, Any]) -> Any
         on = [*keys[::-1], repeat]
         merged = part if merged is None else merged.merge(part, how="outer", on=on, sort=True)
     return merged if merged is None else merged[list(frame.columns)]
-
-
-def check_step(
-    times: Any, unit: str | None, step: float, records: Any, column: Column, notes: list[str]
-) -> None:
-    """Note where a Series of times that is not used contradicts a given step."""
-    rows = np.flatnonzero(times.notna())
-    elapsed = _seconds(times, times.min())
-    within = np.ones(len(rows), dtype=bool)[1:]
-    if records is not None:
-        within = records[rows][1:] == records[rows][:-1]
-    steps, ends = (np.diff(elapsed) / np.diff(rows))[within], rows[1:][within]
-    if not (steps != 0).any():
-        return
-    # Coarse stamps repeat, and then move by several steps at once.
-    tick = np.median(steps[steps != 0])
-    is_jump = (steps / tick < 0) | (steps / tick >= 1.9)
-    usual = steps[~is_jump].mean() if not is_jump.all() else tick
-    slack = _STEP_TOLERANCE * step + abs(tick) / len(steps) * (steps == 0).any()
-    unit = "s" if times.dtype.kind != "f" else unit
-    name, remedy = quoted(column.label), "To use its times, give --time instead."
-    if all(abs(usual * size - step) > slack for size in (1, SECONDS.get(unit or "s", 1))):
-        notes.append(
-            f"--dt is {step:g}, but the column {name} moves by {usual:.4g}"
-            f"{f' {unit}' * bool(unit)} a row. {remedy}"
-        )
-    elif is_jump.any():
-        notes.append(
-            f"--dt takes the rows as evenly spaced, but the time jumps at "
-            f"{column.at(ends[is_jump.argmax()])}. {remedy}"
-        )

@@ -18,16 +18,22 @@ _MARKS = _QUALITY | _STATUS | _VALID | _INVALID
 _GENERIC = _MARKS | {"is", "data", "value", "signal", "sensor", "tag", "opc", "ua", "da", "code"}
 _GENERIC |= {"column"}
 
-_GOOD_WORD = re.compile(r"good\b.*|ok(?:ay)?|valid|normal|gut|gültig")
+_NO_FAULT = re.compile(
+    r"good\b.*|(?:no|none|without|kein(?:en?)?|ohne)[- ]?(?:err|fault|fail|fehler|störung)\w*\b.*"
+    r"|(?:error|fault|fehler)[- ]?(?:free|frei|none|0)|success\w*"
+)
+_GOOD_WORD = re.compile(rf"{_NO_FAULT.pattern}|ok(?:ay)?|valid|normal|gut|gültig")
 _BAD_WORD = re.compile(
     r"bad\b.*|uncertain.*|questionable.*|invalid.*|suspect.*|doubtful|stale|schlecht|ungültig"
     r"|unsicher|not? ?(?:ok|good|valid|data|connected)"
 )
 _FAULT_WORD = re.compile(r".*(?:fail|fault|error|timeout|offline|disconnect|out of service).*")
 _TRUTH = {"true": 1, "yes": 1, "y": 1, "false": 0, "no": 0, "n": 0}
-_OPC_GOOD = {*range(192, 196), *range(216, 220)}
-_OPC_BAD = {*range(36), *range(64, 92)}  # with the uncertain ones
-_OPC_UA_UNCERTAIN = 2**30  # OPC UA keeps the severity in the top two of 32 bits
+# OPC DA and HDA keep the quality in the low byte, under the vendor's and the aggregate's bits.
+_DA_GOOD = {*range(128, 132), *range(192, 196), *range(216, 220)}
+_DA_BAD = {*range(36), *range(64, 92)}  # with the uncertain ones
+_UA_UNCERTAIN = 2**30  # OPC UA keeps the severity in the top two of 32 bits,
+_UA_HAS_INFO = 0x400  # and leaves the low 16 clear unless this one is set
 _MAX_CODES = 16  # a column with more distinct numbers is a measurement
 _REMEDY = "quality= (--quality)"
 
@@ -132,7 +138,11 @@ def _bad_marks(
     is_quality = is_given or bool(name & _QUALITY)
     if good and is_quality:
         bad = set(texts) - good
-    elif is_quality or (is_tied and name & _MARKS) or any(c.lower() == "good" for c in good):
+    elif (
+        is_quality
+        or (is_tied and name & _MARKS)
+        or any(_NO_FAULT.fullmatch(texts[c]) for c in good)
+    ):
         bad |= {cell for cell, text in texts.items() if _FAULT_WORD.fullmatch(text)} - good
     if not (is_given or name & _MARKS):  # a place or a product may be called Bad Something
         return bad, bool(good) or 2 * sum(counts[cell] for cell in bad) < sum(counts.values())
@@ -141,11 +151,10 @@ def _bad_marks(
 
     values = set(numbers.values())
     if len(numbers) == len(codes):
-        if values & _OPC_GOOD and values <= _OPC_GOOD | _OPC_BAD:
-            return {cell for cell in numbers if numbers[cell] not in _OPC_GOOD}, True
-        severe = {cell for cell in numbers if numbers[cell] % 2**32 >= _OPC_UA_UNCERTAIN}
-        if severe and all(abs(numbers[cell]) >= _OPC_UA_UNCERTAIN for cell in severe):
-            return severe, True
+        if (by_bits := _bad_codes(values, is_quality)) is not None:
+            return {cell for cell in numbers if numbers[cell] in by_bits}, True
+        if name & {"valid", "validity"} and 1 in values and values <= {0, 1, 2}:
+            return {cell for cell in numbers if numbers[cell] != 1}, True  # 2 is a panel's stop
         if values <= {0, 1} and name & (_VALID | _INVALID):
             is_sure = is_given or is_tied or not name & {"ok", "error", "err", "fault"}
             return {c for c in numbers if numbers[c] == bool(name & _INVALID)}, is_sure
@@ -162,6 +171,26 @@ def _bad_marks(
     if not is_given and (not is_scheme or is_number or not may_be_marks):
         return set(), True
     return set(codes) - {usual}, is_given or (is_quality and is_tied)
+
+
+def _bad_codes(codes: set[int], is_quality: bool) -> set[int] | None:
+    """The bad and uncertain ones, if they are OPC's."""
+    severe = {code for code in codes if abs(code) >= _UA_UNCERTAIN <= code % 2**32}
+    others = codes - severe
+    low = {code & 0xFF for code in others}
+    if min(others, default=0) >= 0 and low <= _DA_GOOD | _DA_BAD:
+        # Small numbers are anybody's codes, unless each is one of DA's reasons for a bad value.
+        all_bad = is_quality and others and all(0 < c < 128 and c % 4 == 0 for c in low)
+        is_da = max(low, default=0) >= 192 or (all_bad and not _are_ua(others))
+        if is_da:
+            return severe | {code for code in others if code & 0xFF not in _DA_GOOD}
+    return severe if severe or (_are_ua(others) and max(others, default=0) > 0) else None
+
+
+def _are_ua(codes: set[int]) -> bool:
+    return all(
+        code >= 0 and (code & 0xFFFF == 0 or code & 0x3C60 == _UA_HAS_INFO) for code in codes
+    )
 
 
 def _code(cell: str) -> int | None:

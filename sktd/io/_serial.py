@@ -1,36 +1,43 @@
 """Lines from a serial monitor: a stamp before each, or a name before each value."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from sktd.io._cells import DATE, Row, kind_of, spread
+from sktd.io._columns import Label
 from sktd.io._limits import check_limit
 from sktd.io._split import choose_separator, split_line
 
 _TIME = rf"(?:{DATE}[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d{{3}}|\.\d+)?"
 _MARKED_STAMP = re.compile(rf"\s*(?:\[({_TIME})\]:?|({_TIME})\s*-?>)\s*")
 _BARE_STAMP = re.compile(rf"\s*({_TIME})[\s,;]+")
-_WORD = r"[^\W\d][\w.()\[\]%°/]{0,60}"
+_WORD = r"(?:[^\W\d]|@)[\w.@()\[\]%°/]{0,60}"
+# A name with its value, which is not itself a name; then perhaps a printer's "/target".
 _PAIR = re.compile(
-    rf"(?:(?<![^,;|\t]) ?({_WORD}(?: {_WORD}){{1,5}})|(?<![^\s,;|>])({_WORD}))"
-    r" *[:=]\s{0,8}([^\s,;|]+(?:,\d+\b)?)"
+    rf"(?:(?<![^,;|\t]) ?({_WORD}(?: {_WORD}){{1,5}})|(?<![^\s,;|>:({{\[])({_WORD}))"
+    rf" *[:=]\s{{0,8}}(?!\s|{_WORD}[:=])([^\s,;|/)}}\]]+(?:/\D[^\s,;|]*|,\d+\b)?)"
+    r"(?: ?/ ?(-?\d[\d.]*))?"
 )
+_NUMBER = re.compile(r"(?<![\w.*])\d[\d.:]*")
+_CELL = re.compile(r"(?:^|[,;|\t])\s*[-+]?\d[\d.:/ -]*\s*[,;|\t]")
 
 
 def is_serial(lines: Sequence[str]) -> bool:
-    """Whether most lines, and most of the last ones, are those of a serial monitor."""
-    lines = [line[:5000] for line in spread(lines, 100) if line.strip()]
+    """Whether most lines with numbers, and most of the last ones, are those of a serial monitor."""
+    lines = [line[:5000] for line in spread(lines, 100) if _NUMBER.search(line)]
     found = [bool(_MARKED_STAMP.match(line)) or _is_named(line) for line in lines]
     return all(2 * sum(part) > len(part) for part in (found, found[-10:]))
 
 
-def serial_rows(lines: list[str], sep: str | None) -> tuple[list[Row], str]:
+def serial_rows(
+    lines: list[str], sep: str | None, wanted: Collection[Label]
+) -> tuple[list[Row], str]:
     """The rows, with any stamp as their first cell, and the separator of the values."""
     parts = {number: _stamp(line) for number, line in enumerate(lines, 1) if line.strip()}
     rests = [rest for _, rest in parts.values()]
-    sample = spread(rests, 100)
+    sample = [rest for rest in spread(rests, 100) if _NUMBER.search(rest)]
     if 2 * sum(map(_is_named, sample)) > len(sample):
-        return _named_rows(parts), ","
+        return _named_rows(parts, wanted), ","
     separator = choose_separator(rests, sep)
     rows = []
     for number, (stamp, rest) in parts.items():
@@ -47,23 +54,44 @@ def _stamp(line: str) -> tuple[str, str]:
 
 
 def _pairs(text: str) -> dict[str, str]:
-    return {several or one: value for several, one, value in _PAIR.findall(text)}
+    found = {}
+    for several, one, value, target in _PAIR.findall(text):
+        found[several or one] = value
+        if target:
+            found[f"{one or several} target"] = target
+    return found
 
 
 def _is_named(line: str) -> bool:
-    """Whether the line has numbers, and a name before each."""
+    """Whether a line's numbers have names: all, or two or more if the others are not its cells."""
     rest = _stamp(line)[1]
-    has_number = "number" in map(kind_of, _pairs(rest).values())
-    return has_number and not re.search(r"(?<!\w)\d", _PAIR.sub("", rest))
+    count = list(map(kind_of, _pairs(rest).values())).count("number")
+    others = _PAIR.sub("", rest)
+    strays = len(_NUMBER.findall(others))
+    return count > 0 and (not strays or (count >= max(2, strays) and not _CELL.search(others)))
 
 
-def _named_rows(parts: dict[int, tuple[str, str]]) -> list[Row]:
+def _without_prefixes(pairs: dict[int, dict[str, str]], wanted: Collection[Label]) -> None:
+    """In "ok T:20" the name is T, if that is asked for, or is used alone on other lines."""
+    names = {name for values in pairs.values() for name in values}
+    for name in sorted(names.difference(wanted)):
+        short = name.split(" ", 1)[-1]
+        is_known = short != name and (short in names or short in wanted)
+        if is_known and not any(name in own and short in own for own in pairs.values()):
+            for own in (own for own in pairs.values() if name in own):
+                own[short] = own.pop(name)
+
+
+def _named_rows(parts: dict[int, tuple[str, str]], wanted: Collection[Label]) -> list[Row]:
     """A row of names, on line 0, and the values under them. A name that comes once is a message."""
     pairs = {number: _pairs(rest) for number, (_, rest) in parts.items()}
+    _without_prefixes(pairs, wanted)
     repeated: dict[str, bool] = {}
     for name in (name for values in pairs.values() for name in values):
         repeated[name] = name in repeated
-    names = [name for name in repeated if repeated[name]]
+    reports = (own for own in pairs.values() if "number" in map(kind_of, own.values()))
+    reported = {name for own in reports for name in own}  # and not as in "Send: M105"
+    names = [name for name in repeated if repeated[name] and name in reported]
     check_limit("columns", len(names))
     check_limit("cells to read", len(names) * len(parts))
     stamped = any(stamp for stamp, _ in parts.values())

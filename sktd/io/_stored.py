@@ -5,6 +5,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
+from decimal import Decimal
 from typing import IO, Any
 
 import numpy as np
@@ -78,11 +79,31 @@ def open_parquet(file: IO[bytes]) -> Table:
     with _named_failure("Parquet"):
         head = next(source.iter_batches(_SAMPLE_ROWS))
 
+    ranges = _index_ranges(source.schema_arrow.pandas_metadata or {}, length)
+    ranges = {name: values for name, values in ranges.items() if name not in names}
+
     def whole(name: str) -> Any:
         with _named_failure("Parquet"):
-            return source.read([name]).column(name).to_pandas()
+            return ranges[name] if name in ranges else source.read([name]).column(name).to_pandas()
 
-    return _table(names, length, lambda name: head.column(names.index(name)).to_pandas(), whole)
+    def first_rows(name: str) -> Any:
+        return ranges[name] if name in ranges else head.column(names.index(name)).to_pandas()
+
+    return _table([*names, *ranges], length, first_rows, whole)
+
+
+def _index_ranges(metadata: dict[str, Any], length: int) -> dict[str, Any]:
+    """An evenly spaced index is kept only in pandas' metadata. The default one is no column."""
+    import pandas as pd
+
+    found = {}
+    for index in metadata.get("index_columns", ()):
+        if isinstance(index, dict) and index.get("kind") == "range":
+            values = range(index["start"], index["stop"], index["step"])
+            if len(values) == length and (index["name"] is not None or values != range(length)):
+                name = "__index_level_0__" if index["name"] is None else str(index["name"])
+                found[name] = pd.Series(values)
+    return found
 
 
 @contextmanager
@@ -130,6 +151,8 @@ def _column(label: Label, series: Any, numeric: bool, keeps_times: bool = True) 
 
 
 def _as_text(value: object) -> str:
+    if isinstance(value, Decimal):
+        return StoredNumber(value)
     if isinstance(value, float):
         return StoredNumber(repr(value).removesuffix(".0"))
     return str(value).strip().replace("\n", " ")

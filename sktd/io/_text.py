@@ -30,7 +30,7 @@ def open_text(file: IO[bytes], options: Options, notes: list[str]) -> Table:
         lines = list(sample.values())
         refuse_markup("\n".join(lines[:5]), "\n".join(lines[-_TAIL_LINES:]))
         if is_serial(lines):
-            rows, separator = serial_rows("".join(pieces()).split("\n"), options.sep)
+            rows, separator = serial_rows("".join(pieces()).split("\n"), options.sep, options.names)
             head_end = n_lines = 0
         else:
             separator = choose_separator(lines, options.sep)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -11,11 +12,14 @@ from sktd.io._cells import CLOCK, COMPACT_FIELDS, COMPACT_TIMESTAMP, TIMESTAMP
 from sktd.io._dates import parse_dates
 from sktd.io._fields import Alike, spellings
 from sktd.io._table import Column
+from sktd.io._zones import offsets_of
 
 HOUR, DAY = 3600, 86400
 
 
-def parse_timestamps(pd: Any, column: Column, dayfirst: bool | None, notes: list[str]) -> Any:
+def parse_timestamps(
+    pd: Any, column: Column, dayfirst: bool | None, zone: ZoneInfo | None, notes: list[str]
+) -> Any:
     """The cells as a Series of datetimes, in UTC if they carry offsets."""
     is_compact = any(map(COMPACT_TIMESTAMP.fullmatch, column.cells[:100]))
     groups = list(spellings(pd, column.cells, COMPACT_FIELDS if is_compact else TIMESTAMP))
@@ -25,7 +29,8 @@ def parse_timestamps(pd: Any, column: Column, dayfirst: bool | None, notes: list
     for row, date in first_rows:
         examples.setdefault(date, column.cells[row])
     days = parse_dates(pd, examples, column, dayfirst, notes)
-    offsets = _offsets(groups, column)
+    year = max((day.astype("M8[Y]").item().year for day in days.values() if day == day), default=1)
+    offsets = _offsets(groups, column, year, zone, notes)
     times = np.full(len(column.cells), "NaT", dtype="datetime64[ns]")
     for group, (texts, which) in zip(groups, dates):
         seconds = _seconds(group)
@@ -43,9 +48,22 @@ def parse_clock(pd: Any, column: Column, time_format: str | None) -> tuple[Array
     seconds = np.full(len(column.cells), np.nan)
     for group in groups:
         seconds[group.rows] = _seconds(group, in_minutes) + DAY * group.number("days")
-    if (offsets := _offsets(groups, column)) is not None:
+    if (offsets := _offsets(groups, column, 1, None, [])) is not None:
         seconds = (seconds - offsets) % DAY
     return seconds, HOUR if in_minutes and len(pairs) == len(groups) else DAY
+
+
+def parse_with_zone_names(
+    pd: Any, column: Column, time_format: str, zone: ZoneInfo | None, notes: list[str]
+) -> Any:
+    """By a format that ends in %Z. pandas would take CET for a place, and refuse CEST."""
+    parts = pd.Series(column.cells, dtype=object).str.extract(r"(.*?)\s*([A-Z]*)$")
+    local = column._replace(cells=parts[0].to_numpy(dtype=object))
+    times = parse_with_format(pd, local, time_format.removesuffix("%Z").rstrip())
+    first_rows = {name: row for row, name in parts[1][times.notna()].drop_duplicates().items()}
+    if not (known := _resolved(first_rows, column, times.max().year, zone, notes)):
+        return times
+    return (times - as_timedelta(parts[1].map(known).to_numpy(float))).dt.tz_localize("UTC")
 
 
 def parse_with_format(pd: Any, column: Column, time_format: str) -> Any:
@@ -85,22 +103,44 @@ def _seconds(group: Alike, pairs_are_minutes: bool = False) -> Array:
     return np.where(valid, HOUR * hour + 60 * minute + (second + group.fraction()), np.nan)
 
 
-def _offsets(groups: Sequence[Alike], column: Column) -> Array | None:
-    """Seconds ahead of UTC on each row; None for local time, or one name such as CST."""
+def _offsets(
+    groups: Sequence[Alike], column: Column, year: int, zone: ZoneInfo | None, notes: list[str]
+) -> Array | None:
+    """Seconds ahead of UTC on each row; None for local time."""
     zoned = [(group.rows, *group.texts("zone")) for group in groups if group.has("zone")]
-    first_rows = {zone: row for _, texts, _ in zoned for zone, row in texts.items()}
-    named = [row for zone, row in first_rows.items() if _offset(zone) is None]
-    if named and len(first_rows) > 1:
-        raise ValueError(
-            f"The time zone changes, and the offset of {column.at(min(named))} is unknown. Export "
-            "the log again in UTC, or with offsets such as +01:00."
-        )
-    if named or not zoned:
+    first_rows = {name: row for _, texts, _ in zoned for name, row in texts.items()}
+    known = _resolved(first_rows, column, year, zone, notes)
+    if not known:
         return None
     offsets = np.full(len(column.cells), np.nan)
     for rows, texts, which in zoned:
-        offsets[rows] = np.array([_offset(zone) for zone in texts])[which]
+        offsets[rows] = np.array([known[name] for name in texts])[which]
     return offsets
+
+
+def _resolved(
+    first_rows: dict[str, int], column: Column, year: int, zone: ZoneInfo | None, notes: list[str]
+) -> dict[str, float]:
+    """The offset of each zone that the cells name. One name throughout needs none by itself."""
+    known: dict[str, float] = {}
+    for name, row in first_rows.items():
+        if (offset := _offset(name)) is not None:
+            known[name] = offset
+            continue
+        if len(first_rows) == 1 and zone is None:
+            break
+        meanings = offsets_of(name, year, zone)
+        if len(meanings) == 1:
+            (known[name],) = meanings
+        elif meanings or len(first_rows) > 1:
+            raise ValueError(
+                ("The time zone changes, and the" if len(first_rows) > 1 else "The")
+                + f" offset of {column.at(row)} is unknown. Pass timezone= (--timezone) with a "
+                f"zone that calls itself {name}, or export the log again in UTC."
+            )
+        else:
+            notes.append(f"No zone is called {name}, as in {column.at(row)}; took it for {zone}.")
+    return known
 
 
 def _offset(zone: str) -> int | None:

@@ -4,6 +4,7 @@ import datetime
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import IO, Any
 
 from sktd._extras import import_extra
@@ -20,7 +21,7 @@ def read_sheet(file: IO[bytes], sheet: Label | None) -> list[Row]:
     """The rows of the sheet asked for, or of the only one that holds data."""
     openpyxl = import_extra("openpyxl", "io", "Reading an xlsx workbook")
     with _named_failure():
-        book = openpyxl.load_workbook(file, read_only=True)
+        book = _open(openpyxl, file)
         heads = {s.title: _rows(s, _ROWS_SEARCHED) for s in book.worksheets}
     names = list(heads)
     filled = [name for name in names if _holds_data(heads[name])]
@@ -37,7 +38,7 @@ def read_sheet(file: IO[bytes], sheet: Label | None) -> list[Row]:
     with _named_failure():
         rows = _rows(book[name])
         if any(UNCALCULATED in row for row in rows.values()):
-            stored = openpyxl.load_workbook(file, read_only=True, data_only=True)[name]
+            stored = _open(openpyxl, file, data_only=True)[name]
             _fill_in_formulas(rows, stored)
     width = max(map(len, rows.values()), default=0)
     _join_elapsed_times(rows, book.epoch)
@@ -45,6 +46,39 @@ def read_sheet(file: IO[bytes], sheet: Label | None) -> list[Row]:
         Row(line, (*map(_as_text, values), *[""] * (width - len(values))))
         for line, values in rows.items()
     ]
+
+
+def _open(openpyxl: Any, file: IO[bytes], data_only: bool = False) -> Any:
+    """The workbook with its times left as numbers: openpyxl would round them to milliseconds."""
+    book = openpyxl.load_workbook(file, read_only=True, data_only=data_only)
+    book._date_formats = set()
+    return book
+
+
+def _value(cell: Any) -> Any:
+    value = cell.value
+    if value is None or cell.data_type != "n" or not (kind := _time_kind(cell.number_format)):
+        return value
+    from openpyxl.utils.datetime import from_excel
+
+    # A workbook keeps 15 digits, which for a date is to 9 microseconds.
+    whole, part = divmod(round(value * 86400 * 1e6, -(value >= 1000)), 1e6)
+    try:
+        time = from_excel(whole / 86400, cell.parent.parent.epoch, timedelta=kind == "elapsed")
+    except (OverflowError, ValueError):
+        return "#VALUE!"
+    if isinstance(time, datetime.timedelta):
+        return time + datetime.timedelta(microseconds=part)
+    return time.replace(microsecond=int(part))
+
+
+@cache
+def _time_kind(number_format: str) -> str | None:
+    from openpyxl.styles.numbers import is_date_format, is_timedelta_format
+
+    if not is_date_format(number_format):
+        return None
+    return "elapsed" if is_timedelta_format(number_format) else "date"
 
 
 @contextmanager
@@ -68,7 +102,7 @@ def _rows(sheet: Any, last: int | None = None) -> dict[int, list[Any]]:
     rows, width = {}, 0
     for line, cells in enumerate(sheet.iter_rows(max_row=last), start=1):
         if cells:
-            values = [UNCALCULATED if cell.data_type == "f" else cell.value for cell in cells]
+            values = [UNCALCULATED if cell.data_type == "f" else _value(cell) for cell in cells]
             while values and values[-1] is None:
                 values.pop()
             rows[line], width = values, max(width, len(values))
@@ -81,7 +115,7 @@ def _fill_in_formulas(rows: dict[int, list[Any]], stored: Any) -> None:
     for line, cells in enumerate(stored.iter_rows(), start=1):
         for i, cell in enumerate(cells[: len(rows.get(line, ()))]):
             if cell.value is not None or cell.data_type != "n":  # a formula may give empty text
-                rows[line][i] = cell.value
+                rows[line][i] = _value(cell)
 
 
 def _join_elapsed_times(rows: dict[int, list[Any]], epoch: datetime.datetime) -> None:
@@ -92,7 +126,7 @@ def _join_elapsed_times(rows: dict[int, list[Any]], epoch: datetime.datetime) ->
     for row in rows.values():
         for i in clocks.intersection(range(len(row))):
             if isinstance(row[i], datetime.datetime) and row[i] - epoch < _MAX_ELAPSED:
-                row[i] = datetime.timedelta(milliseconds=round(864e5 * to_excel(row[i], epoch)))
+                row[i] = datetime.timedelta(days=to_excel(row[i], epoch))
 
 
 def _as_text(value: object) -> str:

@@ -39,19 +39,21 @@ class ActuatorDisplay(Display):
     """What reaches the plant against the logged input, for each input that has an `actuator`.
 
     Build it with `from_estimator`. The curve spans the range of the input in X. Backlash is a
-    loop, whose lower side is for a rising input. A rate limit has no static curve, so both signals
-    are drawn over time. The band holds at each point on its own. An actuator that the data do not
-    show is dashed, and has a note in place of a band.
+    loop, whose lower side is for a rising input. A rate limit and a sticky valve have no static
+    curve, so both signals are drawn over time, with a mark at each slip. The band holds at each
+    point on its own. An actuator that the data do not show is dashed, with a note.
 
     Attributes
     ----------
-    actuators : list of Limits, Backlash, Curve or RateLimit
+    actuators : list of Limits, Backlash, Curve, RateLimit or Stiction
         One for each panel.
     logged, reached : list of ndarray of shape (n_points,)
         For each panel, the logged input and what reaches the plant. NaN separates the two sides
         of a loop, and the segments of a log.
     bands : list of ndarray of shape (2, n_points) or None
         For each panel, the lower and the upper edge; None if the data do not show the actuator.
+    slips : list of ndarray
+        For each panel, the positions in `reached` at which a sticky valve has just slipped.
     figure_ : matplotlib Figure
         The figure.
     ax_ : matplotlib Axes
@@ -89,6 +91,7 @@ class ActuatorDisplay(Display):
         self.logged = [each.logged for each in passages]
         self.reached = [each.reached for each in passages]
         self.bands = [each.band if is_seen(own) else None for each, own in zip(passages, actuators)]
+        self.slips = [_slips(own, each) for each, own in zip(passages, actuators)]
         self._times = [each.times for each in passages]
         self._confidence, self._inputs = confidence, inputs
         self._names, self._time_axis = names, time_axis
@@ -133,7 +136,7 @@ class ActuatorDisplay(Display):
             subject = f"The input {table.names[inputs[0]]!r}" if inputs else "This fit"
             raise ValueError(
                 f'{subject} has no actuator to draw. Fit with actuator="limits", "backlash", '
-                '"curve" or "rate".'
+                '"curve", "rate", "stiction" or "auto".'
             )
         confidence = confidence_level(confidence)
         reach = stdtrit(fitted.estimates.degrees_of_freedom, (1 + confidence) / 2)
@@ -181,12 +184,15 @@ class ActuatorDisplay(Display):
             (line,) = panel.plot(x, self.reached[k], lw=1.5, ls="--" if band is None else "-")
             label = "reaches the plant" if name is None else str(name)
             entries: list[tuple[object, str]] = [(logged, "logged"), (line, label)]
+            if len(slips := self.slips[k]):
+                (marks,) = panel.plot(x[slips], self.reached[k][slips], "o", color="C3", ms=3)
+                entries.append((marks, "slips"))
             if band is None:
                 note(panel, "The data do not show this actuator.\nThe fit is linear.")
             else:
                 area = panel.fill_between(x, *band, color=line.get_color(), alpha=0.25, lw=0)
                 entries.append((area, f"{percent(self._confidence)} band"))
-            legend(panel, entries, loc="upper left", ncols=1 if times is None else 3)
+            legend(panel, entries, loc="upper left", ncols=1 if times is None else 4)
             title(panel, self._title(self.actuators[k]))
             label_x(
                 self.axes_[:, k], f"{column}, logged" if times is None else self._time_axis.label
@@ -217,6 +223,13 @@ def _in_time(
     times = np.unique(np.clip(times, t[0], run.t[-1]))
     reached = np.array([path.at(times) for path in paths])
     return Passage(held.at(times), reached[0], _envelope(reached), float(run.origin) + times)
+
+
+def _slips(actuator: Actuator, passage: Passage) -> Array:
+    """Where the valve moves by half its jump more than its command does."""
+    jump = getattr(actuator, "jump", 0.0)
+    excess = np.abs(np.diff(passage.reached)) - np.abs(np.diff(passage.logged))
+    return 1 + np.flatnonzero((excess > jump / 2) & (jump > 0))
 
 
 def _envelope(curves: Array) -> Array:

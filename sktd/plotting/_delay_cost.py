@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from sktd._estimators.inspection import follows_load, input_position, unwrap
+from sktd._estimators.trials import errors_at
 from sktd._linear.arguments import whole_number
 from sktd._typing import Array
 from sktd.metrics import CostProfile, delay_cost_profile
 from sktd.plotting._panels import Display, matplotlib
-from sktd.plotting._refits import range_in_view, refit_delays, refit_errors
+from sktd.plotting._refits import range_in_view, refit_delays
 from sktd.plotting._text import PLAIN, Names, legend, title
 
 if TYPE_CHECKING:
@@ -128,7 +129,7 @@ class DelayCostDisplay(Display):
         profile, refits = delay_cost_profile(estimator, X, y, delays, input=index), None
         if n_refits:
             grid = refit_delays(profile.delays, estimator.delays_[index], n_refits)
-            refits = grid, refit_errors(estimator, X, y, index, grid)
+            refits = grid, errors_at(estimator, X, y, index, grid)
         display = cls(
             profile=profile,
             refits=refits,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, Self
@@ -11,9 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
+from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.inspection import Forecast, forecast_rows, is_unstable, needs_forecast, unwrap
+from sktd._identification.inference.readings import spans
 from sktd._linear.arguments import whole_number
-from sktd._rows.runs import Run
+from sktd._rows.columns import Table
+from sktd._rows.runs import Run, samples_of
 from sktd._typing import Array, Duration
 from sktd.metrics import fit_percent
 from sktd.plotting._panels import Display
@@ -41,13 +44,15 @@ class Signals:
     simulated: Trace | None = None
     forecast: Trace | None = None
     load: Trace | None = None
+    setpoint: Trace | None = None
+    manual: Sequence[Array] = ()  # The first and the last time of each span.
 
 
 class FitDisplay(Display):
     """The measured and the simulated output, above a panel for each input.
 
     Build it with `from_estimator`. No line crosses a gap. Up to four records stand side by side,
-    and more than that share one time axis.
+    and more than that share one time axis. A set-point is dashed, and spans in manual are shaded.
 
     If the fit has a disturbance or is unstable, the forecast is drawn too, and a last panel shows
     any load. A simulation that runs away, as an unstable plant's does or an integrator's under a
@@ -148,14 +153,24 @@ class FitDisplay(Display):
         names = Names.of(estimator)
         if (output := getattr(y, "name", None)) not in (None, ""):
             names = replace(names, output=str(output))
-        holds = rows.holds
-        if (flow := estimator._fitted.other_columns.get("flow_column")) is not None:
-            if not isinstance(flow, str):
+        holds, table = rows.holds, estimator._read(X)
+        flow = table.others.get("flow_column")
+        if flow is not None and any(np.array_equal(flow, u, equal_nan=True) for u in table.inputs):
+            groups = [
+                (key, [(replace(run, flow=None), u) for run, u in own]) for key, own in groups
+            ]
+        elif flow is not None:
+            column = estimator._fitted.other_columns["flow_column"]
+            if not isinstance(column, str):
                 named = hasattr(estimator, "feature_names_in_")
-                flow = estimator.feature_names_in_[flow] if named else "flow"
-            names, holds = replace(names, inputs=[*names.inputs, str(flow)]), [*holds, "zoh"]
+                column = estimator.feature_names_in_[column] if named else "flow"
+            names, holds = replace(names, inputs=[*names.inputs, str(column)]), [*holds, "zoh"]
+        manual = _in_manual(estimator, table)
         display = cls(
-            columns=[_signals(label, own, curves) for label, own in groups],
+            columns=[
+                _with_control(_signals(label, own, curves), [run for run, _ in own], table, manual)
+                for label, own in groups
+            ],
             holds=holds,
             names=names,
             time_axis=TimeAxis.of(estimator, X),
@@ -203,6 +218,9 @@ class FitDisplay(Display):
             few = len(signals.measured.t) <= _FEW_SAMPLES
             measured = draw(column[0], signals.measured, few, color="0.62", lw=0.8, zorder=1.9)
             entries = [(measured, "measured")]
+            if signals.setpoint:
+                dashed = {"color": "black", "lw": 0.9, "ls": "--", "drawstyle": "steps-post"}
+                entries.append((draw(column[0], signals.setpoint, **dashed), "set-point"))
             if signals.simulated:
                 width = 0.9 if signals.forecast else 1.4
                 entries.append((draw(column[0], signals.simulated, lw=width), self._label(name)))
@@ -214,13 +232,19 @@ class FitDisplay(Display):
                 draw(panel, trace, color="0.35", lw=1.0, drawstyle=style)
             if signals.load and len(column) > 1 + len(signals.inputs):
                 draw(column[-1], signals.load, color=entries[-1][0].get_color(), lw=1.0)
+            shades = [
+                panel.axvspan(*self._time_axis.positions(span), color="gold", alpha=0.2, lw=0)
+                for span in signals.manual
+                for panel in column
+            ]
+            entries += [(shade, "manual") for shade in shades[:1]]
             for panel, text in zip(column, labels):
                 label_y(panel, text, 32 if panel is column[0] else 16)
                 self._time_axis.set_ticks(panel)
             label_x(column, self._time_axis.label)
             if column[0] is self.ax_:
                 above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
-                legend(self.ax_, entries, ncols=len(entries), frameon=False, **above)
+                legend(self.ax_, entries, ncols=min(len(entries), 3), frameon=False, **above)
             if signals.record is not None:
                 title(column[0], f"record {signals.record}", pad=22)
         return self._close()
@@ -266,15 +290,39 @@ def _signals(
         Trace.joined([_held(run, index, levels[index]) for run, levels in starts])
         for index in range(len(starts[0][1]))
     ]
-    if flows := [_held_flow(run, *run.flow) for run, _ in starts if run.flow]:
+    if flows := [_to_the_end(run, *run.flow) for run, _ in starts if run.flow]:
         inputs.append(Trace.joined(flows))
     return Signals(record, inputs, traces.pop("measured").measured(), **traces)
 
 
-def _held_flow(run: Run, t: Array, flow: Array) -> tuple[Array, Array]:
-    """The flow from its first sample to the run's end."""
-    last = flow[-1] if len(flow) else np.nan
-    return float(run.origin) + np.append(t, run.t[-1]), np.append(flow, last)
+def _in_manual(estimator: BaseDelayEstimator, table: Table) -> Array:
+    """By row, 1 in manual and 0 in automatic: from the mode, or else as the fit found it."""
+    if "mode_column" in table.others:
+        mode = table.others["mode_column"]
+        return np.where(np.isnan(mode), np.nan, mode == 0)
+    control, manual = estimator._fitted.operation.control, np.zeros(len(table.ticks))
+    for span in control.manual if control else ():
+        first, last = (table.ticks_at(time) for time in span)
+        manual[(table.ticks >= first) & (table.ticks <= last)] = 1.0
+    return manual
+
+
+def _with_control(signals: Signals, runs: list[Run], table: Table, manual: Array) -> Signals:
+    """With any set-point, and the spans in manual."""
+    shaded = []
+    for run in runs:
+        t, is_manual = _to_the_end(run, *samples_of(run, manual))
+        shaded += list(t[np.minimum(spans(is_manual == 1), len(t) - 1)])
+    if (wanted := table.others.get("setpoint_column")) is None:
+        return replace(signals, manual=shaded)
+    setpoint = Trace.joined([_to_the_end(run, *samples_of(run, wanted)) for run in runs])
+    return replace(signals, manual=shaded, setpoint=setpoint)
+
+
+def _to_the_end(run: Run, t: Array, values: Array) -> tuple[Array, Array]:
+    """A signal from its first sample to the run's end."""
+    last = values[-1] if len(values) else np.nan
+    return float(run.origin) + np.append(t, run.t[-1]), np.append(values, last)
 
 
 def _held(run: Run, index: int, level: float) -> tuple[Array, Array]:

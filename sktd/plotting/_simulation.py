@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.inspection import bounded_prediction
-from sktd._estimators.validation import read_output
 from sktd._rows.runs import Run, earlier_levels
 from sktd._typing import Array
 
@@ -25,7 +24,7 @@ class Simulation:
     def of(cls, estimator: BaseDelayEstimator, X: ArrayLike, y: ArrayLike) -> Self:
         """Simulate rows that have passed through any Pipeline."""
         table, predictor = estimator._read(X), estimator._fitted.predictor
-        measured = table.timed(read_output(y, len(table.ticks)))
+        measured = table.timed(estimator._read_output(y, table))
         simulated = bounded_prediction(estimator, X)
         runs = predictor.runs(table)
         starts = list(zip(runs, earlier_levels(runs, predictor.initial_inputs)))

@@ -6,9 +6,11 @@ import re
 import textwrap
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Self
+from unicodedata import east_asian_width
 
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._typing import Array
+from sktd.plotting._fonts import make_legible
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,7 +66,7 @@ class Names:
 
 def title(ax: Axes, text: str, pad: float | None = None) -> None:
     """Write a panel's title."""
-    ax.set_title(_drawable(text), fontsize="medium", pad=pad, **PLAIN)
+    make_legible(ax.set_title(_drawable(text), fontsize="medium", pad=pad, **PLAIN))
 
 
 def label_x(column: Array, text: str) -> None:
@@ -76,19 +78,24 @@ def label_x(column: Array, text: str) -> None:
             ax.tick_params(axis="x", which="both", labelbottom=False)
             ax.xaxis.get_offset_text().set_visible(False)
         else:
-            ax.set_xlabel(_drawable(text), **PLAIN)
+            make_legible(ax.set_xlabel(_drawable(text), **PLAIN))
 
 
 def label_y(ax: Axes, text: str, width: int = 32) -> None:
     """Label the vertical axis, in lines of at most `width` characters."""
-    ax.set_ylabel(textwrap.fill(_drawable(text), width), **PLAIN)
+    text = _drawable(text)
+    size = len(text) + sum(east_asian_width(each) in "WF" for each in text)
+    crowded = size > 2 * width  # Smaller letters keep a long tag to three or four lines.
+    width = int(width * (1.3 if crowded else 1) * len(text) / (size or 1))
+    style = {"fontsize": "x-small"} if crowded else {}
+    make_legible(ax.set_ylabel(textwrap.fill(text, width or 1), **style, **PLAIN))
 
 
 def note(ax: Axes, text: str) -> None:
     """Write a remark in the middle of a panel."""
     box: dict[str, Any] = {"facecolor": ax.get_facecolor(), "edgecolor": "0.7", "alpha": 0.85}
     place: dict[str, Any] = {"ha": "center", "va": "center", "transform": ax.transAxes}
-    ax.text(0.5, 0.5, _drawable(text), fontsize="small", bbox=box, **place, **PLAIN)
+    make_legible(ax.text(0.5, 0.5, _drawable(text), fontsize="small", bbox=box, **place, **PLAIN))
 
 
 def legend(ax: Axes, entries: list[tuple[Any, str]], **placement: Any) -> None:
@@ -105,6 +112,7 @@ def legend(ax: Axes, entries: list[tuple[Any, str]], **placement: Any) -> None:
     box = ax.legend(listed.values(), ["-"] * len(listed), fontsize="small", **placement)
     for text, label in zip(box.get_texts(), listed):
         text.set(text=_drawable(label), **PLAIN)
+        make_legible(text)
 
 
 def percent(confidence: float) -> str:

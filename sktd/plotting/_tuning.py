@@ -104,7 +104,8 @@ class TuningDisplay(Display):
         """
         if not isinstance(tuning, Tuning):
             raise TypeError(
-                f"tuning must be what tune returns, not {type(tuning).__name__}. Use from_estimator."
+                f"tuning must be what tune returns, not {type(tuning).__name__}. Use "
+                "from_estimator."
             )
         return cls(tuning=tuning).plot(ax)
 

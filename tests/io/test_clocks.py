@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from sktd.io import _clock_changes
+from sktd.io import _zones
 
 K = np.arange(30)
 U, Y = 1.0 + K // 5 % 2, 20.5 + K % 7
@@ -140,8 +140,8 @@ def test_a_missing_zone_database_is_named(saved, monkeypatch):
     def absent(name):
         raise zoneinfo.ZoneInfoNotFoundError(name)
 
-    monkeypatch.setattr(_clock_changes, "ZoneInfo", absent)
-    monkeypatch.setattr(_clock_changes, "available_timezones", set)
+    monkeypatch.setattr(_zones, "ZoneInfo", absent)
+    monkeypatch.setattr(_zones, "available_timezones", set)
     with pytest.raises(ValueError, match="no time zone database.*tzdata"):
         saved(csv({"t": LATE, "u": U}), timezone="Europe/Berlin")
 

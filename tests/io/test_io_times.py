@@ -116,7 +116,7 @@ def test_serial_dates_are_pointed_out(read):
         (["24-01-15", "24-01-16", "24-01-17"], {}, "if the year is first"),
         (["10:58", "10:59", "11:00"], {}, "hours and minutes, or minutes and seconds"),
         (["23:00:00", "23:00:01", "09:00:00"], {}, "clock jumps"),
-        (["2024-10-27 02:59 CEST", "2024-10-27 02:00 CET"], {}, "time zone changes"),
+        (["2024-11-03 01:59 CDT", "2024-11-03 01:00 CST"], {}, "time zone changes"),
         (["2024-03-31 01:30", "2024-03-31 02:30"], {"timezone": "Europe/Berlin"}, "line 3"),
         (["0", "1"], {"timezone": "Mars"}, "such as 'Europe/Berlin'"),
         (["noon", "dusk", "dawn"], {}, "neither a number nor a time"),

@@ -15,6 +15,7 @@ from sktd._typing import Array
 
 PAUSE = 20.0  # In typical steps: an output that is silent for longer is not interpolated.
 _AFTER_THE_READING = 1e-3  # In steps.
+_JITTER = 1e-6  # Of the largest step: a smaller one is a rounding error.
 _COARSE = 0.6  # The share of rows on which a reading changes. With more, noise dithers its steps.
 
 
@@ -107,7 +108,7 @@ class Record:
     def resolution(self) -> float:
         """The step of a sensor so coarse that it mostly stands or moves by one; otherwise 0."""
         jumps = np.abs(np.diff(self.y))
-        moves = jumps[jumps > 0]
+        moves = jumps[jumps > _JITTER * jumps.max(initial=0)]
         if not 1 < len(moves) < _COARSE * len(jumps):
             return 0.0
         step = float(np.median(moves))

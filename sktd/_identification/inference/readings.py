@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.ndimage import median_filter
+from scipy.special import erf
 
 from sktd._typing import Array
 
@@ -45,7 +46,11 @@ def chance_of_repeat(values: Array, error: Array, rows: Array) -> float:
     digit = steps[(steps > 0) & (sizes >= np.median(sizes))].min(initial=np.inf)
     # Rounding is restless too, but its second differences are mostly under one digit.
     restless = np.mean(bends[1:] * bends[:-1] < 0) > _RESTLESS and np.median(np.abs(bends)) > digit
-    return repeats + 2 / pairs.sum() if restless and repeats < _MOST_REPEATS else 1.0
+    if not restless or repeats >= _MOST_REPEATS:
+        return 1.0
+    # Where the plant rests, noise alone must carry the reading over half a digit.
+    at_rest = float(erf(digit / 2 / (robust_std(bends) / 3**0.5)))
+    return max(repeats + 2 / pairs.sum(), at_rest)
 
 
 def corners(t: Array, values: Array) -> Array | None:
