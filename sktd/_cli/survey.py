@@ -5,6 +5,7 @@ import json
 import textwrap
 import warnings
 from pathlib import Path
+from typing import Any
 
 from sktd._cli.csv_text import csv_bytes, csv_text, not_a_value
 from sktd._cli.files import check_destinations, write_files
@@ -36,7 +37,7 @@ def survey_files(options: argparse.Namespace, report: Report) -> str:
         n_jobs=options.jobs,
         scheduler=options.scheduler,
         propose=options.propose,
-        **reading_arguments(options),
+        **_reading(options),
     )
     _report_findings(survey, report)
 
@@ -53,6 +54,14 @@ def survey_files(options: argparse.Namespace, report: Report) -> str:
         show(text)
         raise KeyboardInterrupt
     return text
+
+
+def _reading(options: argparse.Namespace) -> dict[str, Any]:
+    """The reading flags, with the stand-ins by tag as `read_log` takes them."""
+    given = reading_arguments(options)
+    if pairs := given["missing"]:
+        given["missing"] = {tag: [value for own, value in pairs if own == tag] for tag, _ in pairs}
+    return given
 
 
 def _destinations(options: argparse.Namespace) -> dict[str, Path]:

@@ -35,7 +35,7 @@ def _lower_orders(review: Review, index: int, poles: int, zeros: int = 0) -> dic
     n_poles = channel.n_poles - poles
     n_zeros = min(channel.n_zeros - zeros, n_poles + channel.integrator)
     if n_poles > 1 and review.parameters.inputs[index].n_poles is not None:
-        return {"n_poles": "auto"} | ({"n_zeros": "auto"} if channel.n_zeros else {})
+        return dict.fromkeys(["n_poles", "n_zeros"][: 1 + bool(channel.n_zeros)], "auto")
     return {"n_poles": n_poles} | ({"n_zeros": n_zeros} if channel.n_zeros else {})
 
 

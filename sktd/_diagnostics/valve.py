@@ -5,6 +5,7 @@ import numpy as np
 from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
 from sktd._identification.inference.uncertainty import SIGNIFICANT
+from sktd._linear.actuators import Stiction
 from sktd._rows.places import some_spans
 
 _LOOSE = 0.25  # Of the gain: with a larger standard error, half of it is plausible.
@@ -33,7 +34,7 @@ def stuck(review: Review, index: int) -> Diagnostic | None:
 def limit_cycle(review: Review, index: int) -> Diagnostic | None:
     """A sticky valve's own cycle is all that has moved the plant."""
     valve, record = review.plant.actuators.get(index), review.fit.objective.record
-    if valve is None or valve.kind != "stiction" or not valve.band or record.setpoint_moves:
+    if not isinstance(valve, Stiction) or not valve.band or record.setpoint_moves:
         return None
     if review.fit.objective.channels[review.channel(index)].feedback is None:
         return None
@@ -52,7 +53,7 @@ def limit_cycle(review: Review, index: int) -> Diagnostic | None:
 def undetermined_gain(review: Review, index: int) -> Diagnostic | None:
     """A sticky valve has moved so seldom that smaller slips at a higher gain fit as well."""
     valve, (gain, std) = review.plant.actuators.get(index), review.estimates.gain(index)
-    if valve is None or valve.kind != "stiction" or not valve.band or std < _LOOSE * abs(gain):
+    if not isinstance(valve, Stiction) or not valve.band or std < _LOOSE * abs(gain):
         return None
     return review.diagnostic(
         "undetermined_gain",

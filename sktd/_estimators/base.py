@@ -115,8 +115,9 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         self.gain_status_ = tuple(map(estimates.gain_status, range(len(plant.models))))
         self.actuators_ = [plant.actuators.get(k) for k in range(len(plant.models))]
         control = fitted.operation.control
-        self.controller_, self.controller_r2_ = control and control.pid, control and control.r2
-        self.controller_input_ = control and fitted.input_names[control.input]
+        self.controller_ = control.pid if control else None
+        self.controller_r2_ = control.r2 if control else None
+        self.controller_input_ = fitted.input_names[control.input] if control else None
         self.initial_state_ = "rest" if fitted.quality.start == "rest" else "estimate"
         self.disturbance_ = fitted.disturbance.kind
         self.noise_coefs_ = fitted.noise_coefs.copy()

@@ -30,7 +30,7 @@ _CLEAR = 25  # A fall in deviance that chance does not give.
 class _Move(NamedTuple):
     share: float  # Of the squares of all the moves of its input.
     length: float  # Of the hole, in the input's usual steps.
-    index: int
+    input: int
     rows: Array  # Those of the hole, in the order of time.
     level: float  # The input after them.
 
@@ -139,7 +139,7 @@ def _adjusted_misfit(predictor: Predictor, table: Table, y: Array) -> float:
 
 def _about(table: Table, placed: Table, moves: list[_Move], index: int) -> Diagnostic | None:
     """The output can only time a move against others that were seen."""
-    own = [move for move in moves if move.index == index]
+    own = [move for move in moves if move.input == index]
     n_placed = sum(not np.isnan(placed.inputs[index][move.rows]).all() for move in own)
     unchecked = sum(move.share for move in own) > 1 - _MIN_SIZE
     if not (n_placed or unchecked):

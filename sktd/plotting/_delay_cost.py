@@ -13,6 +13,7 @@ from sktd._estimators.trials import errors_at
 from sktd._linear.arguments import whole_number
 from sktd._typing import Array
 from sktd.metrics import CostProfile, delay_cost_profile
+from sktd.plotting._fonts import make_legible
 from sktd.plotting._panels import Display, matplotlib
 from sktd.plotting._refits import range_in_view, refit_delays
 from sktd.plotting._text import PLAIN, Names, legend, title
@@ -173,8 +174,8 @@ class DelayCostDisplay(Display):
             ax.set_xlim(limits)
             ax.set_ylim(0, 1.33 * ax.dataLim.y1 or 1.0)  # With room for the legend.
         subject = names.inputs[self._input] + names.condition(self._input)
-        ax.set_xlabel(f"Delay from {subject} ({names.time_unit})", **PLAIN)
-        ax.set_ylabel(f"Error in {names.output} (%)", **PLAIN)
+        make_legible(ax.set_xlabel(f"Delay from {subject} ({names.time_unit})", **PLAIN))
+        make_legible(ax.set_ylabel(f"Error in {names.output} (%)", **PLAIN))
         legend(ax, entries, loc="upper center", ncols=2)
         return self
 

@@ -219,7 +219,12 @@ class FitDisplay(Display):
             measured = draw(column[0], signals.measured, few, color="0.62", lw=0.8, zorder=1.9)
             entries = [(measured, "measured")]
             if signals.setpoint:
-                dashed = {"color": "black", "lw": 0.9, "ls": "--", "drawstyle": "steps-post"}
+                dashed: dict[str, Any] = {
+                    "color": "black",
+                    "lw": 0.9,
+                    "ls": "--",
+                    "drawstyle": "steps-post",
+                }
                 entries.append((draw(column[0], signals.setpoint, **dashed), "set-point"))
             if signals.simulated:
                 width = 0.9 if signals.forecast else 1.4
@@ -282,7 +287,7 @@ def _percent(measured: Array, modelled: Array) -> float | None:
 def _signals(
     record: Hashable, starts: list[tuple[Run, Array]], curves: dict[str, Array]
 ) -> Signals:
-    traces = {
+    traces: dict[str, Any] = {
         key: Trace.joined([(float(run.origin) + run.t, y[run.rows]) for run, _ in starts])
         for key, y in curves.items()
     }

@@ -17,6 +17,7 @@ from sktd._linear.arguments import confidence_level, whole_number
 from sktd._linear.held_input import HeldInput
 from sktd._rows.runs import Run, typical_step
 from sktd._typing import Array
+from sktd.plotting._fonts import make_legible
 from sktd.plotting._panels import Display
 from sktd.plotting._simulation import Simulation
 from sktd.plotting._text import PLAIN, Names, legend, note, percent, title
@@ -185,7 +186,11 @@ class ResidualDisplay(Display):
         curves = [self.autocorrelation[1:], *self.input_correlations]
         for panel, text, values, band in zip(axes, titles, curves, self.bands):
             title(panel, text)
-            panel.set_xlabel(f"Lag (steps of about {self._step:.3g} {names.time_unit})", **PLAIN)
+            make_legible(
+                panel.set_xlabel(
+                    f"Lag (steps of about {self._step:.3g} {names.time_unit})", **PLAIN
+                )
+            )
             panel.set_ylabel("Correlation")
             if np.isnan(band):
                 panel.set(xlim=(-n_lags, n_lags), ylim=(-1, 1))

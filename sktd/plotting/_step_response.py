@@ -14,6 +14,7 @@ from sktd._linear.arguments import time_array
 from sktd._linear.model import DelayedTransferFunction
 from sktd._results.path_table import why_empty
 from sktd._typing import Array
+from sktd.plotting._fonts import make_legible
 from sktd.plotting._panels import Display
 from sktd.plotting._responses import chosen_models, draw_banded, longest_segment
 from sktd.plotting._text import PLAIN, Names, label_y, legend, note, title
@@ -180,7 +181,7 @@ class StepResponseDisplay(Display):
                 entries = draw_banded(panel, t, response, band, name, self._confidence)
                 legend(panel, entries, loc="best")
             title(panel, f"Unit step in {names.inputs[index]}{path.condition}")
-            panel.set_xlabel(f"Time since the step ({names.time_unit})", **PLAIN)
+            make_legible(panel.set_xlabel(f"Time since the step ({names.time_unit})", **PLAIN))
             label_y(panel, f"Change in {path.output}")
         return self._close()
 

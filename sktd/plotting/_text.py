@@ -87,7 +87,7 @@ def label_y(ax: Axes, text: str, width: int = 32) -> None:
     size = len(text) + sum(east_asian_width(each) in "WF" for each in text)
     crowded = size > 2 * width  # Smaller letters keep a long tag to three or four lines.
     width = int(width * (1.3 if crowded else 1) * len(text) / (size or 1))
-    style = {"fontsize": "x-small"} if crowded else {}
+    style: dict[str, Any] = {"fontsize": "x-small"} if crowded else {}
     make_legible(ax.set_ylabel(textwrap.fill(text, width or 1), **style, **PLAIN))
 
 

@@ -3,7 +3,7 @@
 from sktd.survey._actions import action
 from sktd.survey._findings import find_faults
 from sktd.survey._log import LoopLog, join_parts
-from sktd.survey._model import best_ticks, fit_model
+from sktd.survey._model import best_ticks, fit_model, sticky_model
 from sktd.survey._oscillation import find_cycle
 from sktd.survey._page import make_page
 from sktd.survey._results import LoopResult
@@ -42,12 +42,14 @@ def _result(loop: TaggedLoop, log: LoopLog, notes: list[str], tunes_all: bool) -
     if stretches := best_ticks(trend, cycle):
         try:
             model = fit_model(loop, log, trend, stretches)
-            notes += [
-                each.message for each in model.estimator.diagnostics_ if each.severity != "note"
-            ]
         except ValueError as error:  # Such as an output that never moves.
             notes.append(f"No model could be fitted. {error}")
     findings = find_faults(trend, cycle, model, log.time_unit)
+    may_be_the_valve = bool(findings) and findings[0].code in (*_TUNED, "oscillating")
+    if may_be_the_valve and (sticky := sticky_model(loop, log, trend, stretches)):
+        model, findings = sticky, find_faults(trend, cycle, sticky, log.time_unit)
+    if model:
+        notes += [each.message for each in model.estimator.diagnostics_ if each.severity != "note"]
     codes = tuple(each.code for each in findings)
     first = codes[0] if codes else None
     wanted = first in _TUNED or (tunes_all and "frozen" not in codes)
@@ -57,21 +59,21 @@ def _result(loop: TaggedLoop, log: LoopLog, notes: list[str], tunes_all: bool) -
     return LoopResult(
         loop.name,
         codes,
-        action(first, loop, model, tuning and tuning.pid, cycle, log.time_unit),
+        action(first, loop, model, tuning.pid if tuning else None, cycle, log.time_unit),
         evidence=tuple(each.evidence for each in findings),
         impact=float(max((each.impact for each in findings), default=0.0)),
         automatic=float(1 - trend.manual.mean()),
         saturated=float(trend.saturated.mean()),
-        period=cycle and cycle.period,
-        amplitude=cycle and cycle.amplitude,
-        verdict=model and model.estimator.verdict_,
-        delay=fit and fit.delay_,
-        gain=fit and fit._fitted.estimates.gain(0).value,
+        period=cycle.period if cycle else None,
+        amplitude=cycle.amplitude if cycle else None,
+        verdict=model.estimator.verdict_ if model else None,
+        delay=fit.delay_ if fit else None,
+        gain=fit._fitted.estimates.gain(0).value if fit else None,
         controller=model.controller if model else loop.controller,
-        proposed=tuning and tuning.pid,
-        max_sensitivity=model and model.max_sensitivity,
-        proposed_max_sensitivity=tuning and tuning.margins.max_sensitivity,
-        estimator=model and model.estimator,
+        proposed=tuning.pid if tuning else None,
+        max_sensitivity=model.max_sensitivity if model else None,
+        proposed_max_sensitivity=tuning.margins.max_sensitivity if tuning else None,
+        estimator=model.estimator if model else None,
         tuning=tuning,
         notes=tuple(map(str, notes)),
         _page=make_page(log, trend, focus, model, tuning),

@@ -1,8 +1,10 @@
 """A loop's model from the best stretches of its log, and the settings that the model bears."""
 
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from sktd.tuning._plant import Plant
 
 _ROWS = 4000  # Enough for a model to tune on; more cost time, and span a plant that changes.
 _FEWEST_STRETCHES = 3
+_TRIED_ALONE = 2
 _SHORTEST = 30  # In ticks.
 
 
@@ -71,7 +74,7 @@ class Model:
 
     @property
     def max_sensitivity(self) -> float | None:
-        return self.current and self.current.max_sensitivity
+        return self.current.max_sensitivity if self.current else None
 
     @cached_property
     def tuning(self) -> Tuning | None:
@@ -121,7 +124,8 @@ def best_ticks(trend: Trend, cycle: Cycle | None) -> list[slice]:
     # With no moves there may still be a controller to see, and a valve that sticks.
     wanted = [stretch.ticks for stretch in find_stretches(trend)]
     wanted = wanted or [slice(max(t.start, t.stop - _ROWS // 2), t.stop) for t in whole[:1]]
-    chosen, taken = [], np.zeros(len(trend), dtype=bool)
+    chosen: list[slice] = []
+    taken = np.zeros(len(trend), dtype=bool)
     if cycle and cycle.ticks.stop - cycle.ticks.start < _ROWS:
         wanted.insert(0, cycle.ticks)
     for ticks in wanted:
@@ -133,6 +137,20 @@ def best_ticks(trend: Trend, cycle: Cycle | None) -> list[slice]:
     return chosen
 
 
+def sticky_model(
+    loop: TaggedLoop, log: LoopLog, trend: Trend, stretches: list[slice]
+) -> Model | None:
+    """The fit to one stretch alone, if it shows a valve that sticks.
+
+    Friction changes from day to day, and no one valve may then explain the stretches together.
+    """
+    for ticks in stretches[:_TRIED_ALONE] if len(stretches) > 1 else ():
+        with suppress(ValueError):
+            if (model := fit_model(loop, log, trend, [ticks])).band:
+                return model
+    return None
+
+
 def fit_model(loop: TaggedLoop, log: LoopLog, trend: Trend, stretches: list[slice]) -> Model:
     """Fit the stretches together, with the form and the actuator that the data choose."""
     spans = sorted((trend.rows[ticks.start], trend.rows[ticks.stop - 1] + 1) for ticks in stretches)
@@ -141,7 +159,11 @@ def fit_model(loop: TaggedLoop, log: LoopLog, trend: Trend, stretches: list[slic
     others = {name: values[rows] for name, values in log.others.items()}
     others |= {"record_column": labels}
     X = np.column_stack([log.t[rows], log.signals["op"][rows], *others.values()])
-    parameters = {"n_poles": "auto", "integrator": "auto", "actuator": "auto"} | loop.form
-    columns = {name: 2 + position for position, name in enumerate(others)}
+    parameters: dict[str, Any] = {
+        "n_poles": "auto",
+        "integrator": "auto",
+        "actuator": "auto",
+    } | loop.form
+    columns: dict[str, Any] = {name: 2 + position for position, name in enumerate(others)}
     estimator = RedundantDelayEstimator(**parameters, **columns).fit(X, log.signals["pv"][rows])
     return Model(estimator, loop.controller or estimator.controller_)

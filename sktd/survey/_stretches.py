@@ -84,7 +84,7 @@ def informative_stretches(
     if table.labels is not None:
         fields["record"] = table.labels[first]
     fields["score"] = np.array([stretch.score for stretch in found])
-    return np.rec.fromarrays(list(fields.values()), names=list(fields))
+    return np.rec.fromarrays(list(fields.values()), names=",".join(fields))  # type: ignore[call-overload]
 
 
 def _times(table: Table, rows: Array) -> Any:

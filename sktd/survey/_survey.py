@@ -15,7 +15,7 @@ from sktd._linear.arguments import choice, duration, flag, optional
 from sktd._rows.columns import is_frame
 from sktd._rows.modes import MODE_WORDS
 from sktd.io._cells import counted, quoted
-from sktd.io._options import Options, as_list
+from sktd.io._options import Options, as_list, as_stand_ins
 from sktd.survey._loop import failed, survey_loop
 from sktd.survey._ranking import ranked
 from sktd.survey._results import LoopResult, Survey
@@ -24,7 +24,7 @@ from sktd.survey._sources import Source
 from sktd.survey._tags import loops_from_table
 from sktd.survey._workers import Failure, Workers, on_cluster
 
-_LISTS = ("clocks", "quality", "missing")
+_LISTS = ("clocks", "quality")
 _READING = [each.name for each in fields(Options) if each.name not in ("signals", "widen")]
 
 
@@ -121,7 +121,8 @@ def _options(reading: dict[str, Any]) -> Options:
         raise TypeError(
             f"survey_loops has no argument {name!r}. To read logs: {', '.join(_READING)}."
         )
-    given = reading | {name: as_list(reading.get(name)) for name in _LISTS}
+    given: dict[str, Any] = reading | {name: as_list(reading.get(name)) for name in _LISTS}
+    given["missing"] = as_stand_ins(reading.get("missing"))
     given["dt"] = optional(duration, "dt", reading.get("dt"), positive=True)
     given["words"] = MODE_WORDS | dict(reading.get("words") or {})
     return Options(**given)

@@ -145,7 +145,7 @@ def held(values: Array) -> Array:
 
 def make_trend(table: Table, y: Array) -> Trend:
     """The trend of a log with one input, and perhaps a set-point and a mode."""
-    signals = {"pv": y, "op": table.inputs[0]}
+    signals: dict[str, Array | None] = {"pv": y, "op": table.inputs[0]}
     signals |= {"sp": table.others.get("setpoint_column"), "mode": table.others.get("mode_column")}
     present = {role: values for role, values in signals.items() if values is not None}
     runs = [(run.t, np.arange(len(y))[run.rows]) for run in split_runs(table, None)[0]]
@@ -161,7 +161,7 @@ def make_trend(table: Table, y: Array) -> Trend:
     for role, values in present.items():
         filled[role] = np.full(len(y), np.nan)
         filled[role][order] = held(values[order])
-    known = ~np.isnan(list(filled.values())).any(axis=0)
+    known = np.asarray(~np.isnan(list(filled.values())).any(axis=0))
     ticks = [rows[known[rows]] for rows in ticks if known[rows].any()]
     rows = np.concatenate(ticks or [np.zeros(0, dtype=int)])
     if len(rows) < _SHORTEST_SPELL:

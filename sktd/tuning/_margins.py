@@ -118,7 +118,7 @@ def require_pid(pid: Any) -> PID:
 def margins_of(plant: Plant, pid: PID, confidence: float) -> Margins:
     """The same for checked arguments."""
     return replace(
-        _over_range(plant.models, pid), _source=plant.fitted and (plant, pid, confidence)
+        _over_range(plant.models, pid), _source=(plant, pid, confidence) if plant.fitted else None
     )
 
 
@@ -139,8 +139,13 @@ def _exact(model: DelayedTransferFunction, pid: PID) -> Margins:
     phase_margin = min(np.degrees((lags + np.pi) % (2 * np.pi) - np.pi), key=abs, default=math.inf)
     bears_delay = loop.stable and abs(loop.final_gain) < 1
     delay_margin = np.min(lags / loop.crossovers, initial=math.inf) if bears_delay else 0.0
-    figures = loop.max_sensitivity, _gain_margin(loop), phase_margin, delay_margin
-    return Margins(loop.stable, *map(float, figures), load_error(model, pid, loop))
+    figures = (
+        float(loop.max_sensitivity),
+        _gain_margin(loop),
+        float(phase_margin),
+        float(delay_margin),
+    )
+    return Margins(loop.stable, *figures, load_error(model, pid, loop))
 
 
 def _gain_margin(loop: Loop) -> float:
@@ -159,6 +164,6 @@ def _gain_margin(loop: Loop) -> float:
             rtol=1e-7,
             xtol=1e-300,
         )
-        sizes.append(abs(loop.response(np.array(at))))
+        sizes.append(float(abs(loop.response(np.array(at)))))
     factors = [1 / size for size in sizes if 0 < size < math.inf]
     return float(min(factors, key=_BADNESS["gain_margin"], default=math.inf))

@@ -84,7 +84,7 @@ class Plant:
         if self.fitted is None:
             return []
         drawn = draw_models(self.fitted.estimates, self.index, N_DRAWS, np.random.default_rng(0))
-        return drawn and [self._over_range(model) for model in drawn]
+        return [self._over_range(model) for model in drawn] if drawn else None
 
     def _over_range(self, model: DelayedTransferFunction) -> list[DelayedTransferFunction]:
         found = []
@@ -111,7 +111,8 @@ class Plant:
         curve: Any = self.actuator
         if curve is None or curve.kind != "curve":
             return [1.0]
-        points = np.linspace(*(self.input_range or curve.inputs[[0, -1]]), _CURVE_PIECES + 1)
+        low, high = self.input_range or curve.inputs[[0, -1]]
+        points = np.linspace(low, high, _CURVE_PIECES + 1)
         slopes = np.diff(curve.apply(points)) / np.diff(points)
         steepest, settles = float(slopes.max()) or 1.0, (self.bare.poles.real < 0).all()
         return [steepest] if settles else [steepest, max(float(slopes.min()), steepest / 10)]

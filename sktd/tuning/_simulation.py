@@ -65,9 +65,9 @@ def simulate_loop(
     >>> from sktd import PID, DelayedTransferFunction
     >>> from sktd.tuning import simulate_loop
     >>> plant = DelayedTransferFunction([2], [30, 1], 10)
-    >>> y, u = simulate_loop(plant, PID(0.75, 30), [0, 10, 400])
+    >>> y, u = simulate_loop(plant, PID(0.75, 30), [0, 5, 400])
     >>> y.round(2).tolist(), u.round(2).tolist()
-    ([0.0, 0.0, 1.0], [0.75, 1.0, 0.5])
+    ([0.0, 0.0, 1.0], [0.75, 0.88, 0.5])
     """
     own, pid, times = (
         Plant.of(plant, input, scan_time),

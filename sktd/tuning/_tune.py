@@ -116,8 +116,8 @@ def tune(
     else:
         pid, limited_by = _ruled(own, method, kind, limits, calm)
     pid = replace(pid, setpoint_weight=_setpoint_weight(model, pid))
-    found, current = (each and margins_of(own, each, confidence) for each in (pid, now))
-    assert found is not None
+    found = margins_of(own, pid, confidence)
+    current = margins_of(own, now, confidence) if now else None
     if found.max_sensitivity > 1.01 * peak:
         notes.append(f"The rule gives an Ms of {found.max_sensitivity:.3g}, above {peak:g}.")
     doubts = own.fitted.diagnostics if own.fitted else ()

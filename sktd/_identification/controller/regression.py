@@ -80,7 +80,7 @@ def all_blocks(signals: LoopSignals) -> list[Blocks]:
     time_sums, stretches, found = running_sums(signals, signals.t), signals.stretches, []
     for length in 2 ** np.arange(len(stretches).bit_length()):
         firsts = np.flatnonzero(stretches[: 1 - 3 * length] == stretches[3 * length - 1 :])
-        if (independent := len(firsts) / length) < FEWEST_EQUATIONS:
+        if (independent := float(len(firsts) / length)) < FEWEST_EQUATIONS:
             break
         firsts = firsts[:: max(length // 2, -(-len(firsts) // _MOST_EQUATIONS))]
         edges, independent = firsts + length * np.arange(4)[:, None], min(independent, len(firsts))

@@ -216,4 +216,4 @@ class ValveScan:
         (table,) = self.costs(positions, [best._replace(lag=lag) for lag in lags], delays)
         lag, delay = np.unravel_index(table.argmin(), table.shape)
         times = self.step * lags[lag], self.step * (delays[delay] + 0.5) - 0.5
-        return ValveStart(values, *times, float(table.min()))
+        return ValveStart(values, float(times[0]), float(times[1]), float(table.min()))

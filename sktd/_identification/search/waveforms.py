@@ -27,7 +27,8 @@ class Waveforms:
         parts = zip(self._times, self._record.split(error))
         # An integrator's drift may have added a straight line.
         error = np.hstack([x - np.interp(t, t[[0, -1]], x[[0, -1]]) for t, x in parts])
-        cycles, rows = [], []
+        cycles: list[Cycle] = []
+        rows: list[Array] = []
         for omega in omegas:
             cycle, wave = self._fundamental(error, omega)
             error, cycles, rows = error - wave.real, [*cycles, cycle], [*rows, wave.real, wave.imag]

@@ -37,7 +37,7 @@ def criterion(fit: Fit) -> float:
         left_out = ~objective.counted
         left_out[objective.counted] = ~scored
         deviance += _unexplained(record, penalty)[left_out].sum()
-    size = objective.layout.size + objective.n_nuisances + bool(objective.burn_in)
+    size: float = objective.layout.size + objective.n_nuisances + bool(objective.burn_in)
     size += getattr(objective.whiten, "order", 0) / PENALTY
     if objective.load and objective.load.jumps:
         slips = sum(each.n_slips for each in objective.actuators)  # Their times are paid for.
