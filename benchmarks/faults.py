@@ -163,6 +163,9 @@ def measure(seed: int, kind: str) -> dict:
         "named": CODES[kind] in codes,
         "success": right or CODES[kind] in codes,
     }
+    if offers := [each for each in estimator.diagnostics_ if each.remedy]:
+        refits = (replace(log, settings=log.settings | each.remedy).fit() for each in offers)
+        result["cleared"] = [a.code not in b.warning_codes_ for a, b in zip(offers, refits)]
     if codes[:1] == (CODES[kind],):
         again = log.mended(estimator).fit()
         result["mended"] = log.is_right(again) and CODES[kind] not in again.warning_codes_
@@ -188,6 +191,9 @@ def main(argv: list[str] | None = None) -> None:
     header = ["Fault", "Code", "Logs", "Right or named", "Named", "Right", "Mended"]
     report.print_table("Faulty logs", header, faulty)
     report.print_table("Sound records", ["Kind", "Records", "With any of those codes"], sound)
+    cleared = [{"success": each} for row in rows for each in row.get("cleared", ())]
+    line = [len(cleared), report.rate(cleared)]
+    report.print_table("Remedies", ["Offered", "Cleared by a refit with it"], [line])
     report.print_errors(rows)
 
 

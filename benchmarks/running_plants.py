@@ -8,6 +8,8 @@ sktd
     The default fit.
 at-truth
     The same with `initial_delay` at the true delay, which shows what the search loses.
+1-filter, 20-filters
+    The default fit with that `n_filters` in place of 10, on the hard variants.
 least-squares-15
     SciPy's least squares on the output error from 15 starts (see `benchmarks.rivals`). It needs
     every output, so it gets the plain logs alone, and it takes an integrator for a slow lag.
@@ -18,10 +20,12 @@ import time
 import sktd
 from benchmarks import report, runner
 from benchmarks.rivals import RIVALS
-from benchmarks.running_logs import FAMILIES, LOADS, USABLE, VARIANTS, running_log
+from benchmarks.running_logs import FAMILIES, HARD, LOADS, USABLE, VARIANTS, running_log
 
-METHODS = ("sktd", "at-truth", "least-squares-15")
+METHODS = ("sktd", "at-truth", "least-squares-15", "1-filter", "20-filters")
 RECORDS = {"plain": 200, "jitter": 200, "week": 20, "awkward": 100, "still": 100}
+RECORDS |= dict.fromkeys(HARD, 100)
+BANKS = {"1-filter": 1, "20-filters": 20}
 
 
 def measure(seed: int, variant: str, family: str, method: str) -> dict:
@@ -34,7 +38,8 @@ def measure(seed: int, variant: str, family: str, method: str) -> dict:
         )
         return {"success": log.error(fit.model) <= USABLE, "cpu": time.process_time() - start}
     guess = log.model.delay if method == "at-truth" else None
-    estimator = sktd.RedundantDelayEstimator(**log.settings, initial_delay=guess).fit(log.X, log.y)
+    settings = log.settings | {"initial_delay": guess, "n_filters": BANKS.get(method, 10)}
+    estimator = sktd.RedundantDelayEstimator(**settings).fit(log.X, log.y)
     (delays,), (gains,) = estimator.delay_interval(), estimator.gain_interval()
     refused = "uninformative" in estimator.warning_codes_
     error = log.error(estimator.model_)
@@ -51,6 +56,10 @@ def measure(seed: int, variant: str, family: str, method: str) -> dict:
 
 def applies(case: dict) -> bool:
     """Tell whether a case is worth measuring."""
+    if case["variant"] in HARD:
+        return case["family"] == "setpoint" and case["method"] not in RIVALS
+    if case["method"] in BANKS:
+        return False
     if case["variant"] in ("awkward", "still"):
         return case["family"] in ("setpoint", "no-setpoint") and case["method"] == "sktd"
     if case["method"] in RIVALS:  # It cannot use a set-point.

@@ -470,7 +470,8 @@ def test_quick_trust(quick):
 
 
 def test_quick_speed(quick):
-    fit, ordinary, predict, rows, delay_range, inputs, startup, site = quick(speed)
+    fit, ordinary, predict, rows, delay_range, inputs, sizes, startup, site = quick(speed)
+    assert numbers(sizes, "Mean ratio")[0] > 1
     assert [line["Same"] for line in site] == ["True"] * 3
     assert [line["Record"] for line in ordinary] == ["cut", "loop"]
     assert [line["Found"] for line in fit + rows + delay_range + inputs] == ["100%"] * 5

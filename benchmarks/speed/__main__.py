@@ -11,12 +11,13 @@ predict      `predict` on 100,000 rows against `lsim` and `lfilter`
 rows         time, peak memory and pickle size up to a million rows, quiet and under a load
 delay-range  the cost of a ten times longer delay range
 inputs       the cost of up to eight inputs
+sizes        30 inputs, 200 runs, the display of the costs, and a sticky valve
 startup      import time, and the first fit against later ones
 site         1,000 loops in a plain loop, through joblib, and on Dask
 """
 
 from benchmarks import runner
-from benchmarks.speed import delay_range, fit, inputs, predict, records, rows, site, startup
+from benchmarks.speed import delay_range, fit, inputs, predict, records, rows, site, sizes, startup
 
 PARTS = {
     "fit": fit,
@@ -25,6 +26,7 @@ PARTS = {
     "rows": rows,
     "delay-range": delay_range,
     "inputs": inputs,
+    "sizes": sizes,
     "startup": startup,
     "site": site,
 }

@@ -1,0 +1,1 @@
+"""The benchmarks of what a fit finds besides the plant."""

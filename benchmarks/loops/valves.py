@@ -1,0 +1,50 @@
+"""Sticky valves, on the logs of `benchmarks.valve_logs`, whose three valves come in turn.
+
+moves
+    The set-point moves, and the fit has `actuator="stiction"`. It must give the band within 20%
+    and a usable plant.
+constant
+    The set-point stands, and the default fit must offer stiction or backlash as its remedy.
+imitators
+    Loops that oscillate for other reasons, half with moves. The default fit must not offer that.
+"""
+
+from argparse import Namespace
+
+from benchmarks import report, runner
+from benchmarks.running_logs import USABLE
+from benchmarks.valve_logs import IMITATORS, VALVES, valve_log
+from sktd import RedundantDelayEstimator
+
+RECORDS = {"moves": 100, "constant": 100, "imitators": 200}
+
+
+def make_cases(options: Namespace) -> list[dict]:
+    """One log a case."""
+    seeds = {test: runner.record_seeds(options, count) for test, count in RECORDS.items()}
+    return [{"seed": seed, "test": test} for test in RECORDS for seed in seeds[test]]
+
+
+def measure(seed: int, test: str) -> dict:
+    """Fit one log."""
+    causes = IMITATORS if test == "imitators" else VALVES
+    cause = causes[seed % len(causes)]
+    log, band, _ = valve_log(cause, seed, test == "moves" or (test == "imitators" and seed % 8 < 4))
+    named = {"actuator": "stiction"} if test == "moves" else {}
+    fit = RedundantDelayEstimator(**log.settings | named).fit(log.X, log.y)
+    if test == "moves":
+        is_sized = abs(fit.actuators_[0].band / band - 1) <= 0.2
+        return {"cause": cause, "success": is_sized and log.error(fit.model_) <= USABLE}
+    offered = {(each.remedy or {}).get("actuator") for each in fit.diagnostics_}
+    is_named = bool(offered & {"stiction", "backlash"}) or "stuck_valve" in fit.warning_codes_
+    return {"cause": cause, "success": is_named == (test == "constant")}
+
+
+def print_tables(rows: list[dict]) -> None:
+    """Print the rates, in all and for each valve."""
+    lines = []
+    for (test,), fits in report.groups(rows, "test").items():
+        each = (report.select(fits, cause=cause) for cause in VALVES)
+        rates = [report.rate(own) if own else report.MISSING for own in each]
+        lines.append([test, len(fits), report.rate(fits), *rates])
+    report.print_table("Valves", ["Test", "Logs", "Right", *VALVES], lines)
