@@ -17,7 +17,9 @@ from sktd._identification.prediction_error.refinement import (
     refine,
 )
 from sktd._identification.prediction_error.whitening import whitened_record
+from sktd._identification.search.pursuit import pursuit
 from sktd._identification.search.search import SearchResult, Solver, search
+from sktd._linear.polynomials import bandwidth
 from sktd._typing import Array
 
 _SPREAD = 6  # Starting delays on a record of very few rows.
@@ -51,13 +53,18 @@ def locate(
         return located_by(objective, found, settings)
 
     thorough = thorough and objective.is_ample
-    best, searches = _first_sweep(objective, settings, solver)
+    scanned = all(channel.initial_delay is None for channel in objective.channels)
+    if scanned and objective.is_ample and len(objective.channels) > _MOST_TRIED_JOINTLY:
+        best = _joined(objective, pursuit(objective, settings), settings)
+        own = [bandwidth(num, den) for num, den in zip(best.fit.nums, best.fit.dens)]
+        bandwidths = np.clip(own, 1 / objective.record.duration, 1.0).tolist()
+    else:
+        best, bandwidths = _first_sweep(objective, settings, solver)
     if settings.bandwidth is None:  # From here on, all inputs share one bank of filters.
         shares = contributions(best.fit).var(axis=1) + 1e-300
-        mean = np.average(np.log([found.bandwidth for found in searches]), weights=shares)
+        mean = np.average(np.log(bandwidths), weights=shares)
         settings = replace(settings, bandwidth=float(np.exp(mean)))
     best, searches = _sweeps(best, settings, solver, thorough)
-    scanned = all(channel.initial_delay is None for channel in objective.channels)
     if thorough and scanned and _may_be_crossed(best.fit):
         fits = [best.fit, *best.other_minima]
         for guess in _other_beginnings(objective, settings):
@@ -89,8 +96,8 @@ def located_by(objective: Objective, found: SearchResult, settings: Settings) ->
 
 def _first_sweep(
     objective: Objective, settings: Settings, solver: Solver | None, latest_first: bool = True
-) -> tuple[RefinementResult, list[SearchResult]]:
-    """Add the inputs one by one, each fitted to what the earlier ones leave.
+) -> tuple[RefinementResult, list[float]]:
+    """Add the inputs one by one, each fitted to what the earlier ones leave; and their bandwidths.
 
     An input that moves late cannot take the credit for an earlier one's response, so it goes first.
     """
@@ -106,11 +113,14 @@ def _first_sweep(
         own = replace(objective, record=record, channels=(channel,))
         fits[index] = best_of(own, _guesses(searches[index].guesses), rough).fit
         parts[index] = contributions(fits[index])[0]
-    guess = (
-        [fits[k].dens[0] for k in range(count)],
-        np.hstack([fits[k].delays for k in range(count)]),
-    )
-    return refine(objective, guess, rough), [searches[k] for k in range(count)]
+    joined = _joined(objective, [fits[k] for k in range(count)], settings)
+    return joined, [searches[k].bandwidth for k in range(count)]
+
+
+def _joined(objective: Objective, fits: list[Fit], settings: Settings) -> RefinementResult:
+    """From a fit for each input to one of all."""
+    guess = [fit.dens[0] for fit in fits], np.hstack([fit.delays for fit in fits])
+    return refine(objective, guess, settings.rough())
 
 
 def _sweeps(

@@ -4,6 +4,8 @@ The input goes through lags of several speeds and then through the filter that w
 a regular grid. One FFT correlation with the innovations then gives a score test at every delay.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.signal import lfilter
@@ -12,7 +14,6 @@ from sktd._identification.data.pieces import MAX_PIECES, Signal
 from sktd._identification.paper.srivc import state_variable_filter
 from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.search.scan import deepest
-from sktd._linear.load import Load, Whitener
 from sktd._linear.transport import on_clock
 from sktd._typing import Array
 
@@ -30,9 +31,15 @@ def is_near(delay: float, other: float) -> bool:
 
 
 def load_scan(
-    objective: Objective, load: Load, index: int, innovations: Array, count: int
+    objective: Objective,
+    whiten: Callable[[Array, Array], Array],
+    index: int,
+    innovations: Array,
+    count: int,
 ) -> list[list[tuple[float, Start]]]:
     """For each row of `innovations`, one input's best starts at distinct delays, with their scores.
+
+    `whiten(t, values)` is the filter that made the innovations, here on a regular clock.
 
     A score is the energy explained, in variances, less twice the log of the delay: among the many
     long delays, one will match some move of the input to a turn of the load.
@@ -54,7 +61,7 @@ def load_scan(
         cell = np.rint((t - t[0]) / step).astype(int)
         edges = t[0] - delays[-1] + step * np.arange(-1, cell[-1] + n_lags)
         u = Signal.of_input(held).means(edges)
-        u = Whitener(load, edges[1:], True)(u - u[0])
+        u = whiten(edges[1:], u - u[0])
         u = np.cumsum(u) if channel.integrator else u
         length = next_fast_len(len(u), real=True)
         placed = rfft([np.bincount(cell, row) for row in (*own, np.ones(len(t)))], length).conj()
