@@ -14,6 +14,7 @@ Valves
         one slip to the next by 10%.
     friction
         A mass on a spring behind a pneumatic lag, with Stribeck friction that differs by direction.
+        Those two lags are in the loop like any other, so their sum counts to the true delay.
 Imitators
     tight
         No fault but a gain of 85% to 98% of that at which the loop is unstable.
@@ -82,6 +83,7 @@ def _drawn(
     load = (size if moves else min(size, band / 5)) * walk / walk.std()
     setpoint = _steps(rng, t, 8 * moves)
     valve = _valve(rng, cause, band, jump)
+    delay += getattr(valve, "lag", 0.0)
     how = str(rng.choice(["tight", "sine"])) if cause == "compressed" else cause
     if how in ("tight", "saturated", "curved"):
         share = rng.uniform(0.85, 0.98) if how == "tight" else rng.uniform(1.1, 1.8)
@@ -169,6 +171,7 @@ def _friction(rng: Generator, static: float, sliding: float, tilt: float, positi
             position += speed / _SUBSTEPS
         return position
 
+    valve.lag = 1 / filling + 2 / frequency - 1  # Its position at the end of a scan acts all along.
     return valve
 
 

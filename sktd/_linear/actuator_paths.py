@@ -66,13 +66,14 @@ def stick_slip(u: Array, static: float, sliding: float, position: float) -> Arra
 def stick_slips(u: Array, static: Array, sliding: Array, positions: Array) -> Array:
     """`stick_slip` for many valves (rows) at once, each at rest within `static` of `u[0]`."""
     moves, last, stroke = _strokes(u, u[0])
-    ends, ways = u[last, None], moves[last, None]
-    thresholds = ends - ways * static
-    rests = np.vstack([positions, ends - ways * sliding])
-    for way, threshold, before, after in zip(moves[last].tolist(), thresholds, rests, rests[1:]):
-        holds = before >= threshold if way > 0 else before <= threshold if way else True
-        np.copyto(after, before, where=holds)
-    paths = rests.T[:, stroke]
+    rests, changed = [positions], np.zeros(stroke[-1] + 2, dtype=int)
+    low, high = (positions - static).max(), (positions + static).min()
+    for number, (end, way) in enumerate(zip(u[last].tolist(), moves[last].tolist()), 1):
+        if end > high if way > 0 else way and end < low:  # Most strokes are noise, and move none.
+            slips = way * (end - rests[-1]) > static
+            rests.append(rest := np.where(slips, end - way * sliding, rests[-1]))
+            low, high, changed[number] = (rest - static).max(), (rest + static).min(), 1
+    paths = np.array(rests).T.take(changed.cumsum()[stroke], axis=1)
     slides = moves * (u - paths) > static[:, None]
     np.copyto(paths, u - moves * sliding[:, None], where=slides)
     return paths

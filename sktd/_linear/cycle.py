@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.signal import lfilter
-from scipy.sparse import diags, hstack
+from scipy.sparse import csr_array, diags
 from scipy.sparse.linalg import splu
 
 from sktd._typing import Array
@@ -32,10 +32,10 @@ def _splines(t: Array, count: int) -> Any:
 
 def _solver(basis: Any) -> Callable[[Array], Array]:
     """Least squares on the columns of a sparse matrix, some of which may be empty."""
-    gram = (basis.T @ basis).tocsc()
+    gram = ((transposed := basis.T) @ basis).tocsc()
     ridge = np.full(gram.shape[0], 1e-9 * gram.diagonal().mean() + 1e-300)
     factors = splu(gram + diags(ridge, format="csc"))
-    return lambda values: factors.solve(basis.T @ values)
+    return lambda values: factors.solve(transposed @ values)
 
 
 def smoothed_phase(t: Array, cycle: Array, omega: float, count: int) -> Array:
@@ -49,7 +49,10 @@ def smoothed_phase(t: Array, cycle: Array, omega: float, count: int) -> Array:
 def smoothed_cycle(white: White, t: Array, values: Array, phase: Array, count: int) -> Array:
     """a(t) exp(j phase), where a(t) is a spline of `count` coefficients."""
     splines, carrier = _splines(t, count), np.exp(1j * phase)
-    basis = hstack([diags(row) @ splines for row in white(np.array([carrier.real, carrier.imag]))])
+    pair = white(np.array([carrier.real, carrier.imag])).T[:, :, None]
+    entries = pair * splines.data.reshape(len(t), 1, -1)
+    columns = splines.indices.reshape(len(t), 1, -1) + np.array([[0], [count]], np.int32)
+    basis = csr_array((entries.ravel(), columns.ravel(), 2 * splines.indptr), (len(t), 2 * count))
     solve, cycle = _solver(basis), 0 * carrier
     for _ in range(_PASSES if count > 1 else 1):
         step = solve(white(values - cycle.real))

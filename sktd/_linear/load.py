@@ -202,24 +202,23 @@ class Whitener:
 
 def _stationary(load: Load, step: float) -> tuple[Array, Array, float]:
     """On a regular clock: the monic D, the bands, and what a unit more of the last drive adds."""
-    order, size = len(load.rates), 1.0
-    taps, power = np.ones(1, complex), np.ones(1, complex)
-    for rate, process_noise in zip(
-        load.rates.astype(complex).tolist(), load.process_noises.tolist()
-    ):
+    order, size, taps, power = len(load.rates), 1.0, [1 + 0j], [1 + 0j]
+    for rate, process_noise in zip(load.rates.tolist(), load.process_noises.tolist()):
         kept, gained = _decay_once(rate, step)
         share = size * _decay_once(2 * rate.real, step)[1].real
         size *= abs(gained * (1 + abs(rate))) ** 2
-        taps = np.convolve(taps, [1, -kept])
-        power = np.convolve(power, [-kept.conjugate(), 1 + abs(kept) ** 2, -kept])
+        taps = [own - kept * before for own, before in zip([*taps, 0], [0, *taps])]
+        middle, padded = 1 + abs(kept) ** 2, [0, 0, *power, 0, 0]
+        triples = zip(padded[2:], padded[1:], padded)
+        power = [middle * b - kept.conjugate() * a - kept * c for a, b, c in triples]
         power[len(power) // 2] += share * process_noise
-    return taps.real, power[order:].real, share
+    return np.array(taps).real, np.array(power[order:]).real, share
 
 
 def _decay_once(rate: complex, step: float) -> tuple[complex, complex]:
     """`_decay` for one step, at a tenth of its cost."""
     step = min(step, _LARGEST_GROWTH / -rate.real) if rate.real < 0 else step
-    lost = complex(np.expm1(-rate * step))
+    lost = complex(np.expm1(-rate * step)) if rate.imag else math.expm1(-rate.real * step)
     return 1 + lost, lost / -rate if rate else step
 
 

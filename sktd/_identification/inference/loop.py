@@ -54,14 +54,25 @@ def exogenous_wald(
     moves = [own * w for own, w in zip(_uncaused(record, index), record.split(_calm(fit)))]
     # Over many rows, what the controller's model misses adds up and drowns the sudden moves. So
     # they are also tried alone, as lasting, and as soon taken back by the controller.
-    least = _KICK_SIGMAS * np.std(np.concatenate(moves))
-    kicks = [own * (np.abs(own) > least) for own in moves]
+    kicks = _kicks(moves)
     fading = np.exp(-1 / (_KICK_DELAYS * fit.delays[index] + _LATELY))
     tried = [(moves, 1.0)] * (not only_sudden) + [(kicks, 1.0), (kicks, fading)] * any(
         map(np.any, kicks)
     )
     signals = ([lfilter([1], [1, -kept], own) for own in steps] for steps, kept in tried)
     return max((_wald(fit, index, each) for each in signals), default=0.0)
+
+
+def is_left_alone(record: Record, index: int) -> bool:
+    """Whether the set-point is known to stand still, and the input makes no move of its own."""
+    if not record.has_setpoint or record.setpoint_moves:
+        return False
+    return not any(map(np.any, _kicks(_uncaused(record, index))))
+
+
+def _kicks(moves: list[Array]) -> list[Array]:
+    least = _KICK_SIGMAS * np.std(np.concatenate(moves))
+    return [own * (np.abs(own) > least) for own in moves]
 
 
 def _wald(fit: Fit, index: int, signals: list[Array]) -> float:

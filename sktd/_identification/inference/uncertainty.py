@@ -112,7 +112,7 @@ def void(uncertainty: Uncertainty, fit: Fit, informative: list[bool]) -> Uncerta
 
 def by_burst(values: Array) -> Array:
     """Sums over runs of rows that are long enough to be nearly independent."""
-    return np.add.reduceat(values, np.arange(0, len(values), _BURST))
+    return np.add.reduceat(values, np.arange(0, values.shape[-1], _BURST), axis=-1)
 
 
 def _in_bursts(fit: Fit, root: Array, meat: Array) -> Array:

@@ -1,6 +1,9 @@
 """One input's response on the raw timestamps, and its derivatives."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
 
 from sktd._identification.data.record import Channel, Segment
 from sktd._linear.filtering import impulse_responses, steady_response
@@ -44,6 +47,25 @@ class Response:
         held, delay = carried(segment.inputs[index], segment.flow, self.channel.flow, self.delay)
         moved = bounded_response(num[None], den, held, delay, poles, "right")[0]
         return moved + segment.levels[index] * steady_response(num, den, segment.t)
+
+    def outputs(self, num: Array, segment: Segment, signals: Array) -> Array:
+        """`output` for many signals (rows) on the clock of a segment's only input.
+
+        Each has its earlier level first. On one regular clock they are one convolution.
+        """
+        (held,), levels = segment.inputs, signals[:, :1]
+
+        def output(values: Array, level: Array) -> Array:
+            own = replace(segment, inputs=(held.with_values(values),), levels=level)
+            return self.output(num, own, 0)
+
+        moves, count = signals[:, 1:] - levels, len(held.t)
+        is_regular = held.hold == "zoh" and held.lattice and held.lattice[1] is None
+        if not is_regular or self.channel.flow or (self.poles.real > 0).any():
+            return np.array(list(map(output, moves, levels)))
+        pulse, length = output(np.eye(1, count)[0], np.zeros(1)), next_fast_len(2 * count, True)
+        moved = irfft(rfft(moves, length) * rfft(pulse, length), length)[:, :count]
+        return moved + levels * output(np.zeros(count), np.ones(1))
 
     def free(self, segment: Segment, t: Array, onset: float) -> Array:
         """The responses of p^k / A^2 to an impulse at `onset`, by descending k."""

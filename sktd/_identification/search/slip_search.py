@@ -13,8 +13,9 @@ from sktd._identification.search.slip_beam import Paths, Valves, likeliest_slips
 from sktd._identification.search.stiction_scan import Filter, ValveScan, ValveStart
 from sktd._typing import Array
 
-# The gap at a slip and the distance after it, as shares of the command's swing in a limit cycle.
-_IN_A_CYCLE = ((0.85, 0.0), (0.6, 0.0), (0.6, 0.25), (0.3, 0.0))
+# The gap at a slip and the distance after it, as shares of the band. In a limit cycle, that is
+# about the command's swing.
+_SHARES = ((0.85, 0.0), (0.6, 0.0), (0.6, 0.25), (0.3, 0.0))
 _ROUNDS = 3
 _SCATTER = (0.02, 0.12, 0.2)  # Of the gap: the least, the first and the greatest logistic scale.
 _FEWEST_SLIPS = 3
@@ -28,7 +29,8 @@ class SlipSearch:
         self.scan, self.textbook = scan, textbook
         swing = np.ptp(np.quantile(np.concatenate(scan.commands()), [0.02, 0.98]))
         band, jump = textbook.values[:2]
-        gaps = [((band + jump) / 2, (band - jump) / 2), *(swing * np.array(_IN_A_CYCLE))]
+        gaps = [((band + jump) / 2, (band - jump) / 2)]
+        gaps += [size * np.array(pair) for size in (swing, band or swing) for pair in _SHARES]
         starts = np.array([(*pair, follows) for pair, follows in product(gaps, (0, 1))])
         self.static, self.sliding, self.follows = starts.T
         self.scale = _SCATTER[1] * self.static

@@ -5,8 +5,7 @@ the output's means over a few rows are enough, and are kind to a real valve, who
 just when the model's do.
 """
 
-from collections.abc import Callable
-from itertools import product
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,8 @@ from scipy.signal import lfilter
 
 from sktd._identification.data.record import PAUSE, Channel, Record
 from sktd._identification.prediction_error.actuator_model import MOST_POSITIONS
-from sktd._identification.prediction_error.stiction_model import StictionModel, allowed_valves
+from sktd._identification.prediction_error.stiction_model import StictionModel
+from sktd._identification.search.valve_grid import around, coarse_valves
 from sktd._linear.actuator_paths import play
 from sktd._typing import Array
 
@@ -22,19 +22,13 @@ _CELLS = 1000  # Rows are merged down to this many cells, unless that leaves
 _CELLS_A_CYCLE = 40  # fewer than this in a cycle of the command.
 _MOST_CELLS = 2500  # The rest of the record is left to the exact fit.
 _FEWEST_CELLS = 20
-_BANDS = np.geomspace(0.02, 1.0, 20) * 0.97  # Of the command's range.
-_JUMPS = (0.0, 0.2, 0.45, 0.7, 1.0)  # Of the band.
 _STARTS = (-0.7, 0.0, 0.7)
 _LAGS = (0.5, 2.5, 10.0, 40.0, np.inf)  # In cells.
 # A load that has this many integrators, and sinks into the sensor's noise at this pole.
 _LOADS = ((1, 0.9), (1, 0.4), (2, 0.85), (2, 0.4))
 _DELAY_RATIO = 1.25  # A somewhat wider band makes up for a delay that is short by less.
 _LONGEST_DELAY = 1 / 3  # Of a loop's cycle. A longer one passes this slip off as the last one's.
-_DENSE = 600  # Valves around the best of the grid.
-_GOLDEN = 0.8191725134  # Its powers spread points evenly in three dimensions.
-_KEPT = 6  # Valves that the next round is drawn around, and filters that it is scored behind.
-_DRAWN = 60
-_SHRINK = 0.6
+_KEPT = 2  # Filters behind which the search goes on after the grid.
 
 
 class Filter(NamedTuple):
@@ -46,13 +40,18 @@ class Filter(NamedTuple):
 
     def white(self, rows: Array) -> Array:
         """Without the load's colour."""
-        for _ in range(self.order):
-            rows = lfilter([1.0, -1.0], [1.0, -self.pole], rows)
-        return rows
+        return lfilter(*self._whitening, rows)
 
     def plant(self, rows: Array) -> Array:
         """The same for the response to valve positions."""
-        return self.white(lfilter([0.0, 1.0], [1.0, -np.exp(-1 / self.lag)], rows))
+        num, den = self._whitening
+        return lfilter([0.0, *num], np.convolve(den, [1.0, -np.exp(-1 / self.lag)]), rows)
+
+    @property
+    def _whitening(self) -> tuple[list[float], list[float]]:
+        if self.order == 1:
+            return [1.0, -1.0], [1.0, -self.pole]
+        return [1.0, -2.0, 1.0], [1.0, -2 * self.pole, self.pole**2]
 
     def starts(self, count: int) -> Array:
         """Orthonormal rows for the output's level, and for where the valve stood before."""
@@ -67,25 +66,6 @@ class ValveStart(NamedTuple):
     lag: float
     delay: float
     cost: float
-
-
-def narrowed(
-    costs_of: Callable[[Array], Array], valves: Array, costs: Array, spread: float, rounds: int
-) -> tuple[Array, Array]:
-    """These valves and more that are drawn ever closer around the best, by rising cost.
-
-    At first they lie `spread` apart, as a share of the band.
-    """
-    rng = np.random.default_rng(0)
-    for size in spread * _SHRINK ** np.arange(rounds):
-        parents = np.resize(valves[np.argsort(costs)[:_KEPT]], (_DRAWN, valves.shape[1]))
-        moves = size * rng.standard_normal(parents.shape)
-        moves[:, :2] *= parents[:, :1]
-        moves[:, 2:] *= 3
-        drawn = allowed_valves(parents + moves * (rng.random(parents.shape) < 0.7))
-        valves, costs = np.vstack([valves, drawn]), np.append(costs, costs_of(drawn))
-    order = np.argsort(costs, kind="stable")
-    return valves[order], costs[order]
 
 
 def cycle_length(idle: StictionModel) -> float:
@@ -109,6 +89,7 @@ class ValveScan:
         self, record: Record, channel: Channel, idle: StictionModel, whole: bool = False
     ) -> None:
         self.idle, self.cycle, self.channel = idle, cycle_length(idle), channel
+        self._times = [segment.t for segment in record.segments]
         total = sum(segment.t[-1] - segment.t[0] for segment in record.segments)
         self.step = float(max(int(min(total / _CELLS, self.cycle / _CELLS_A_CYCLE)), 1))
         self.parts: list[tuple[int, Array, Array]] = []
@@ -118,8 +99,7 @@ class ValveScan:
             is_dense = count * self.step < PAUSE * len(segment.t)
             if count >= _FEWEST_CELLS and is_dense and (whole or len(self.parts) < MOST_POSITIONS):
                 ticks = segment.t[0] + np.arange(count * self.step)
-                y = np.interp(ticks, segment.t, segment.y).reshape(count, -1).mean(axis=1)
-                self.parts.append((number, ticks, y))
+                self.parts.append((number, ticks, self._cells(ticks, segment.t, segment.y)))
                 room -= count
         longest = _LONGEST_DELAY * self.cycle if channel.feedback else np.inf
         low = int(channel.min_delay / self.step)
@@ -131,6 +111,9 @@ class ValveScan:
         self.lags = (np.inf,) if channel.integrator else _LAGS if channel.n_poles else (0.01,)
         self._known: dict[float, Array] = {}
         self.filters = [Filter(lag, *load) for lag in self.lags for load in _LOADS]
+
+    def _cells(self, ticks: Array, t: Array, values: Array) -> Array:
+        return np.interp(ticks, t, values).reshape(-1, int(self.step)).mean(axis=1)
 
     def commands(self) -> list[Array]:
         """In each part, the mean command in each cell."""
@@ -151,18 +134,16 @@ class ValveScan:
 
     def costs(self, positions: list[Array], filters: list[Filter], delays: Array) -> Array:
         """The sum of squared prediction errors, by valve, filter and delay."""
-        costs = []
+        costs, shifted = [], [np.arange(len(y))[:, None] + delays for *_, y in self.parts]
+        kept = [(rows < len(rows)) * 1.0 for rows in shifted]
         for own in filters:
             cross = energy = total = 0.0
-            for (_, _, y), v in zip(self.parts, positions):
+            for (_, _, y), v, rows, inside in zip(self.parts, positions, shifted, kept):
                 starts, errors = own.starts(len(y)), own.white(y - y[0])
                 errors -= (starts @ errors) @ starts
-                padded = np.pad(np.vstack([errors, starts]), ((0, 0), (0, 1)))
-                later = padded[:, np.minimum(np.arange(len(y))[:, None] + delays, len(y))]
                 x = own.plant(v)
-                products = x @ later
-                kept = np.arange(len(y))[:, None] + delays < len(y)
-                energy = energy + x**2 @ kept - np.sum(products[1:] ** 2, axis=0)
+                products = x @ (np.vstack([errors, starts]).take(rows, 1, mode="clip") * inside)
+                energy = energy + np.square(x, out=x) @ inside - np.sum(products[1:] ** 2, axis=0)
                 cross, total = cross + products[0], total + errors @ errors
             energy = np.maximum(energy, 1e-12)
             most = self._greatest_gains(own.lag)[delays - self.delays[0]]
@@ -185,13 +166,9 @@ class ValveScan:
 
     def best(self) -> ValveStart:
         """The best of a grid, narrowed."""
-        n_starts = min(len(self.idle.logged), MOST_POSITIONS)
-        grid = product(self.idle.span * _BANDS, _JUMPS, _STARTS)
-        valves = np.array([[b, b * share, *[start] * n_starts] for b, share, start in grid])
-        filters, delays = self.filters, self.coarse_delays
-        table = self.costs(self.positions(valves), filters, delays)
-
-        filters = [filters[k] for k in np.argsort(table.min(axis=(0, 2)))[:_KEPT]]
+        valves, delays = coarse_valves(self.idle, _STARTS), self.coarse_delays
+        table = self.costs(self.positions(valves), self.filters, delays)
+        filters = [self.filters[k] for k in np.argsort(table.min(axis=(0, 2)))[:_KEPT]]
         delay = delays[table.min(axis=(0, 1)).argmin()]
         near = self.delays[np.argsort(np.abs(self.delays - delay))[: len(delays)]]
         delays = np.union1d(delays, near)
@@ -199,15 +176,34 @@ class ValveScan:
         def lowest(valves: Array) -> Array:
             return self.costs(self.positions(valves), filters, delays).min(axis=(1, 2))
 
-        # A wrong jump puts every later slip out of step, so the right one is a narrow minimum.
-        costs = table.min(axis=(1, 2))
-        filters = filters[:2]
-        shares = (np.arange(_DENSE)[:, None] * _GOLDEN ** np.arange(1, 4) + 0.5) % 1
-        bands = valves[costs.argmin(), 0] * 1.5 ** (2 * shares[:, :1] - 1)
-        dense = np.hstack([bands, bands * shares[:, 1:2], *[2 * shares[:, 2:] - 1] * n_starts])
-        valves, costs = np.vstack([valves, dense]), np.append(costs, lowest(dense))
-        valves, _ = narrowed(lowest, valves, costs, 0.05, 4)
-        return self.start(valves[0], self.positions(valves[:1]), delays)
+        values = around(lowest, valves, table.min(axis=(1, 2)))
+        return self.start(values, self.positions(values[None]), delays)
+
+    def simplify(self, whole: "ValveScan", values: Array, errors: list[Array]) -> ValveStart:
+        """Put a plant that the scan can match in place of an exact fit's, here and in `whole`.
+
+        The fit has a valve with `values`, and leaves `errors` in each segment. What then differs
+        from the scan's model is the valve's doing or the load's, and not a second lag's.
+        """
+        positions = self.positions(values[None])
+        start = self.start(values, positions, self.delays)
+        lag, delay = start.lag / self.step, round((start.delay + 0.5) / self.step - 0.5)
+
+        def pairs(scan: ValveScan) -> Iterator[tuple[Array, Array]]:
+            for (number, ticks, _), (v,) in zip(scan.parts, scan.positions(values[None])):
+                x = lfilter([0.0, 1.0], [1.0, -np.exp(-1 / lag)], v)
+                error = scan._cells(ticks, scan._times[number], errors[number])
+                yield np.pad(x, (delay, 0))[: len(v)], error
+
+        steps = [np.diff([x, y - error]) for (x, error), (*_, y) in zip(pairs(self), self.parts)]
+        x, response = np.hstack(steps)
+        gain = x @ response / (x @ x + 1e-300)
+        for scan in self, whole:
+            scan.parts = [(*old[:2], gain * x + e) for old, (x, e) in zip(scan.parts, pairs(scan))]
+        self.coarse_delays = np.union1d(self.coarse_delays, [delay])
+        self.filters += [Filter(lag, *load) for load in _LOADS if lag not in self.lags]
+        cost = self.costs(positions, self.filters, self.coarse_delays).min()
+        return start._replace(cost=float(cost))
 
     def start(self, values: Array, positions: list[Array], delays: Array) -> ValveStart:
         """The best lag and delay behind one valve."""

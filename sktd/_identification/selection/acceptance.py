@@ -20,7 +20,7 @@ _MOST = 0.3  # Of the output's variance: a fit that leaves more has no claim to 
 _MODEL_ERROR = 0.01  # Of the output's variance: what a low-order model of a real plant may leave.
 _PRECISE = 1000  # A Wald statistic that puts the size of a response within about 3%.
 _SHARP = 0.01  # A standard error of this share of the delay is under a degree of phase at 1/delay.
-_DECISIVE = 100  # In the criterion. A smooth misfit has few turns, so any few terms win a little.
+DECISIVE = 100  # In the criterion. A smooth misfit has few turns, so any few terms win a little.
 # The Wald statistic of the inputs that the freer fit needs, over that of the simple one:
 _KEPT = 0.25  # if it explains everything, so that it only must not absorb the response;
 _CLEARER = 2  # usually;
@@ -61,7 +61,7 @@ def _stands(simple: Fit, freer: Fit) -> bool:
     adds_load = freer.objective.load is not None and simple.objective.load is None
     if simple.variance > _MOST or not simple.is_held:
         return False
-    if is_precise(simple) and criterion(simple) - criterion(freer) < _DECISIVE:
+    if is_precise(simple) and criterion(simple) - criterion(freer) < DECISIVE:
         return True
     if is_misfit(simple) and (adds_load or left_by_inputs(simple) < freer.variance):
         return True

@@ -14,7 +14,7 @@ from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import best_of
 from sktd._identification.selection.acceptance import CLEARLY
 from sktd._identification.selection.criterion import criterion
-from sktd._identification.selection.extensions.actuator import Sticky, actuators
+from sktd._identification.selection.extensions.actuator import Actuator, Sticky, actuators
 from sktd._identification.selection.extensions.base import Extension
 from sktd._identification.selection.extensions.change import Change
 from sktd._identification.selection.extensions.lead import Lead
@@ -64,8 +64,7 @@ def best_alternative(
     wald = assess(best.fit).wald
     extensions: list[Extension] = []
     for k in np.flatnonzero(wald >= min(SIGNIFICANT, wald.max())).tolist():
-        extensions += [Lead(k), Unbounded(k), HigherOrders(k), Change(k)]
-        extensions += actuators(k)
+        extensions += [Lead(k), Unbounded(k), *actuators(k), HigherOrders(k), Change(k)]
     if unexcited:
         extensions, mended = [Sticky(k, kind="stiction") for k in unexcited], []
     for own in mended:
@@ -80,11 +79,13 @@ def best_alternative(
         other = replace(other, place=excerpt.rows[int(other.place)])
     if other.problem is asked:
         return Alternative(extension, other)
-    again = StepwiseSearch().select(best.logged, other.problem)
+    if isinstance(extension, Actuator):  # A fit that names it takes this very step.
+        again = extension.finish(other)
+    else:
+        again = StepwiseSearch().select(best.logged, other.problem)
     reached = is_same(again, other) or criterion(again.fit) < criterion(other.fit) + CLEARLY
-    reached &= again.structure.forms[extension.index] != best.structure.forms[
-        extension.index
-    ] or isinstance(extension, Unbounded)
+    before, after = (each.structure.forms[extension.index] for each in (best, again))
+    reached &= before != after or isinstance(extension, Unbounded)
     return Alternative(extension, again if reached else other, reached)
 
 

@@ -6,7 +6,7 @@ With one input, two common cases show early, and begin where the steps would hav
 import numpy as np
 
 from sktd._identification.data.record import Record
-from sktd._identification.inference.loop import exogenous_wald
+from sktd._identification.inference.loop import exogenous_wald, is_left_alone
 from sktd._identification.inference.misfit import is_misfit, leaves_only_noise
 from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.objective import Kind, Objective
@@ -46,9 +46,10 @@ def first_fit(record: Record, problem: IdentificationProblem, hints: list[Guess]
 def _in_a_loop(
     objective: Objective, problem: IdentificationProblem, hints: list[Guess]
 ) -> MultistartResult | None:
-    """The fit under a load, if a controller is on, is moved from outside, and the load is large.
+    """The fit under a load, if a controller is on and the load is large.
 
-    The output error would then find the controller, at length, only to be thrown away.
+    The output error would then find the controller, at length, only to be thrown away. It is still
+    asked if this fit is in doubt, unless nothing has moved the loop from outside.
     """
     record = objective.record
     allowed = objective.is_ample and problem.settings.disturbance in ("auto", "drift")
@@ -56,10 +57,12 @@ def _in_a_loop(
         return None
     loaded = under_load(objective, problem, hints)
     fit = loaded.best.fit
-    large = np.var(fit.error) > _FAR_ABOVE * fit.variance
-    if not (large and fit.is_held) or assess(fit).wald.max() <= _FIRM:
+    if np.var(fit.error) <= _FAR_ABOVE * fit.variance:
         return None
-    return loaded if record.setpoint_moves or exogenous_wald(fit, 0) > SIGNIFICANT else None
+    is_firm = fit.is_held and assess(fit).wald.max() > _FIRM
+    if is_firm and (record.setpoint_moves or exogenous_wald(fit, 0) > SIGNIFICANT):
+        return loaded
+    return loaded if is_left_alone(record, 0) else None
 
 
 def _of_one_input(

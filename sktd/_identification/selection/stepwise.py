@@ -17,7 +17,7 @@ from sktd._identification.data.record import Record
 from sktd._identification.inference.loop import has_feedback
 from sktd._identification.prediction_error.neighbours import past_kinks, with_poles_recalled
 from sktd._identification.prediction_error.refinement import Guess, best_of, refine
-from sktd._identification.selection.acceptance import CLEARLY, accept
+from sktd._identification.selection.acceptance import CLEARLY, DECISIVE, accept
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.extensions.actuator import actuators
 from sktd._identification.selection.extensions.base import Extension, without_jumps
@@ -143,7 +143,8 @@ class StepwiseSearch:
         best = self._adopted(self._step(best, [Load()])) or best
         if best.fit.objective.load is None and freest(best):  # They may have found the plant.
             new = best.guesses[: len(best.guesses) - known]
-            best = best.with_fit(best_of(best.fit.objective, new, settings, best.result))
+            found = best_of(best.fit.objective, new, settings, best.result)
+            best = best if found.fit is best.fit else best.with_fit(found)
         for _ in range(_MOST_CYCLES):
             if not (winner := self._adopted(self._step(best, [LoadCycle()]))):
                 break
@@ -185,6 +186,8 @@ class StepwiseSearch:
         self, best: Candidate, extensions: Iterable[Extension], winner: Winner | None = None
     ) -> Winner | None:
         for extension in extensions:
+            if winner and not _may_overturn(extension, winner, best):
+                continue
             for other in extension.propose(best):
                 trial = self._note(extension.name, extension.index, other)
                 ahead = winner is None or trial.criterion < winner.trial.criterion
@@ -203,6 +206,13 @@ class StepwiseSearch:
         figures = fit.delays, fit.variance, criterion(fit), n_rows
         self.trials.append(Trial(step, index, candidate.structure, *figures))
         return self.trials[-1]
+
+
+def _may_overturn(extension: Extension, winner: Winner, best: Candidate) -> bool:
+    """A decisive winner needs to meet only its own kind, and what its residual still hints at."""
+    if criterion(best.fit) - winner.trial.criterion < DECISIVE:
+        return True
+    return extension.name == winner.extension.name or extension.is_indicated(winner.candidate)
 
 
 def is_same(one: Candidate, other: Candidate) -> bool:

@@ -35,6 +35,7 @@ from sktd._identification.selection.load_families import (
     is_new,
     likeliest_family,
 )
+from sktd._linear.load import Whitener
 from sktd._linear.polynomials import from_roots, is_stable, roots, total_lag
 from sktd._typing import Array
 
@@ -83,7 +84,7 @@ def locate_under_load(
     ]
     best = likeliest_family(_multistart(objective, [guess], None, settings), settings)
     best = _rescanned_best(best, scanned, settings)
-    clear = len(inputs) == 1 and _is_clear(best)
+    clear = len(inputs) == 1 and is_clear(best)
     if not clear:
         guesses = guesses[: len(others) + 1] + _exchanged(best.fit)
         before, best = best, _multistart(objective, guesses, best, settings)
@@ -122,7 +123,7 @@ def _from_excerpt(
     (left,) = _scan(best.fit.objective, best.guess, 0, best.fit.residual[None])
     unexplained = max(_CLEAR, _LEFT_OVER * assess(best.fit).wald[0])
     # The scan's grid is coarser than the rows, so a controller leaks into it at no delay.
-    if not _is_clear(best) or any(score > unexplained and delay for score, (_, delay) in left):
+    if not is_clear(best) or any(score > unexplained and delay for score, (_, delay) in left):
         return None
     return MultistartResult(best, [best.guess], found.searches)
 
@@ -155,7 +156,7 @@ def _inverse_responses(fit: Fit, index: int) -> list[Start]:
     return [(own, max(start, 0.0)) for own, start in starts]
 
 
-def _is_clear(best: RefinementResult) -> bool:
+def is_clear(best: RefinementResult) -> bool:
     """Whether the other starts can be spared."""
     fit = best.fit
     others = [rival for rival in best.other_minima if not is_near(rival.delays[0], fit.delays[0])]
@@ -205,7 +206,11 @@ def _scan(
 ) -> list[list[tuple[float, Start]]]:
     assert objective.load is not None
     load = objective.load.load(objective.channels, guess[0])
-    return load_scan(objective, load, index, innovations, _N_STARTS + 1)
+
+    def whiten(t: Array, values: Array) -> Array:
+        return Whitener(load, t, True)(values)
+
+    return load_scan(objective, whiten, index, innovations, _N_STARTS + 1)
 
 
 def _rescanned(fit: Fit, index: int) -> list[Start]:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from sktd._identification.data.record import Settings
 from sktd._identification.inference.loop import exogenous_wald, has_feedback
 from sktd._identification.inference.scores import Scores
 from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
@@ -15,7 +14,7 @@ from sktd._identification.prediction_error.output_error import Fit, evaluate
 from sktd._identification.prediction_error.refinement import RefinementResult, refine
 from sktd._identification.search.actuator_search import likeliest_actuator
 from sktd._identification.search.stiction import sticky_fits
-from sktd._identification.selection.acceptance import CLEARLY
+from sktd._identification.selection.acceptance import CLEARLY, DECISIVE
 from sktd._identification.selection.criterion import PENALTY, criterion
 from sktd._identification.selection.extensions.base import Extension, bases
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
@@ -47,13 +46,12 @@ class Actuator(Extension):
         problem = best.problem.with_channel(self.index, actuator=self.kind)
         for base in bases(best):
             idle = KINDS[self.kind].idle(best.logged, self.index, base.delays[self.index])
-            for found in self._fits(base, idle, best.settings, _EFFORT if named else 1):
+            for found in self._fits(base, idle, best):
                 yield best.with_fit(found, problem=problem, margin=0 if named else CLEARLY)
 
-    def _fits(
-        self, base: Fit, idle: Any, settings: Settings, effort: int
-    ) -> Iterator[RefinementResult]:
-        if found := likeliest_actuator(base, idle, settings, effort):
+    def _fits(self, base: Fit, idle: Any, best: Candidate) -> Iterator[RefinementResult]:
+        effort = _EFFORT if self._is_named(best.problem) else 1
+        if found := likeliest_actuator(base, idle, best.settings, effort):
             yield found
 
     def finish(self, winner: Candidate) -> Candidate:
@@ -75,14 +73,12 @@ class Actuator(Extension):
 class RateLimited(Actuator):
     """Unless it was named, it must also have a size."""
 
-    def _fits(
-        self, base: Fit, idle: Any, settings: Settings, effort: int
-    ) -> Iterator[RefinementResult]:
-        if effort == _EFFORT or sum(held.changes.sum() for held, _ in idle.logged) <= _MOST_SLEWED:
-            fits = super()._fits(base, idle, settings, effort)
-            yield from (
-                each for each in fits if effort == _EFFORT or _has_a_size(each.fit, self.index)
-            )
+    def _fits(self, base: Fit, idle: Any, best: Candidate) -> Iterator[RefinementResult]:
+        fits = super()._fits(base, idle, best)
+        if self._is_named(best.problem):
+            yield from fits
+        elif sum(held.changes.sum() for held, _ in idle.logged) <= _MOST_SLEWED:
+            yield from (each for each in fits if _has_a_size(each.fit, self.index))
 
 
 @dataclass(frozen=True)
@@ -99,10 +95,12 @@ class Sticky(Actuator):
         )
         return bool(record.cycles) or not (moved and fit.is_held) or super().is_indicated(best)
 
-    def _fits(
-        self, base: Fit, idle: Any, settings: Settings, effort: int
-    ) -> Iterator[RefinementResult]:
-        return sticky_fits(base, idle, settings, effort)
+    def _fits(self, base: Fit, idle: Any, best: Candidate) -> Iterator[RefinementResult]:
+        return sticky_fits(base, idle, best.settings, thorough=self._is_named(best.problem))
+
+    def finish(self, winner: Candidate) -> Candidate:
+        """It has no special cases, and its band may be clear even where the gain is not."""
+        return winner
 
     def propose(self, best: Candidate) -> Iterator[Candidate]:
         """Steps that were taken out of the output may be slips, and are charged to the rival."""
@@ -113,6 +111,11 @@ class Sticky(Actuator):
             best = best.with_fit(evaluate(whole, best.fit.dens, best.fit.delays))
         for other in super().propose(best):
             yield replace(other, margin=other.margin - 2 * PENALTY * np.log(len(y)) * n_steps)
+            is_decisive = criterion(best.fit) - criterion(other.fit) > DECISIVE
+            if is_decisive and not self.is_allowed(
+                best.problem
+            ):  # To name it is all that is asked.
+                return
 
 
 def actuators(index: int) -> list[Extension]:

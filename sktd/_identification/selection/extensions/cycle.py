@@ -24,6 +24,7 @@ from sktd._identification.selection.extensions.base import Extension
 from sktd._identification.selection.extensions.load import under_load
 from sktd._identification.selection.load_families import for_comparison, likeliest_family
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
+from sktd._identification.selection.under_load import is_clear
 from sktd._typing import Array
 
 _ROUNDS = 3  # Of estimating the waveform and the plant in turn.
@@ -50,10 +51,17 @@ class LoadCycle(Extension):
         if any(has_feedback(fit)) and not whole.record.cycles:  # The plant may have taken it.
             error = whole.record.y
         record = _with_cycles(with_load(whole, fit.dens, error, 1), fit.dens, error, omegas)
-        channels = tuple(channel.stable() for channel in best.problem.channels)
-        plain = replace(whole, record=record, channels=channels, load=None)
-        found = under_load(plain, best.problem, [(confined(plain, fit.dens), fit.delays)])
-        result = found.best
+        result, searches = None, best.searches
+        if fit.objective.load:
+            near = replace(whole, record=record)
+            result = refine(near, best.result.guess, for_comparison(settings))
+        if result is None or not (whole.record.cycles or is_clear(result)):
+            channels = tuple(channel.stable() for channel in best.problem.channels)
+            plain = replace(whole, record=record, channels=channels, load=None)
+            found = under_load(plain, best.problem, [(confined(plain, fit.dens), fit.delays)])
+            result, searches = found.best, found.searches
+        else:
+            result = likeliest_family(result, settings)
         for _ in range(_ROUNDS):
             objective, fit = result.fit.objective, result.fit
             record = _with_cycles(objective, fit.dens, _error(fit), _fundamentals(objective.record))
@@ -64,7 +72,7 @@ class LoadCycle(Extension):
                 break
             result = likeliest_family(again, settings)
         result = refine(result.fit.objective, result.guess, settings)
-        yield best.with_fit(result, searches=found.searches, guesses=[])
+        yield best.with_fit(result, searches=searches, guesses=[])
 
 
 def _fundamentals(record: Record) -> list[float]:

@@ -24,14 +24,14 @@ class Lead(Extension):
     name = "lead"
 
     def is_indicated(self, best: Candidate) -> bool:
-        if has_feedback(best.fit)[self.index]:  # A controller's output does follow the reading.
-            return False
         return assess(best.fit).wald[self.index] < _FIRM or self.shows(best, Scores.leads)
 
     def propose(self, best: Candidate) -> Iterator[Candidate]:
         index, objective = self.index, best.fit.objective
         channel, record = objective.channels[index], objective.record
         if channel.min_delay > 0 or channel.fixed or channel.flow:
+            return
+        if has_feedback(best.fit)[index]:  # A controller's output does follow the reading.
             return
         shift = float(np.ceil(_LEAD_SHARE * record.duration))
         earlier = [(s.inputs[index], s.levels[index]) for s in record.segments]

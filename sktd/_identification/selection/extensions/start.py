@@ -59,19 +59,26 @@ class Start(Extension):
 
     def propose(self, best: Candidate) -> Iterator[Candidate]:
         fit, settings = best.fit, best.settings.rough()
-        guesses = _distinct([*best.guesses, best.result.guess])
+        free = None if fit.objective.load else freest(best)
+        guesses, ceiling = _distinct([*best.guesses, best.result.guess]), np.inf
+        if free and leaves_only_noise(free):  # It has found the plant, and shows what is noise.
+            guesses, ceiling = (
+                [(free.dens, free.delays)],
+                _MOST_NOISE * free.variance * len(fit.error),
+            )
         for baseline in _baselines(fit.objective, settings):
-            white = False
-            for other in _starts(replace(fit.objective, baseline=baseline), fit, guesses, settings):
+            objective, white = replace(fit.objective, baseline=baseline), False
+            for other in _starts(objective, fit, guesses, settings, ceiling):
                 yield best.with_fit(other)
-                if criterion(other.fit) < criterion(fit):
+                if criterion(other.fit) < criterion(fit) and other.fit.cost < ceiling:
                     guesses = _distinct([other.guess, *guesses])
                     white |= leaves_only_noise(other.fit)
             if white:
                 return
 
     def finish(self, winner: Candidate) -> Candidate:
-        guesses = _distinct([winner.result.guess, *winner.guesses])
+        others = [] if leaves_only_noise(winner.fit) else winner.guesses
+        guesses = _distinct([winner.result.guess, *others])
         return winner.with_fit(best_of(winner.fit.objective, guesses, winner.settings))
 
 
@@ -174,28 +181,24 @@ def _baselines(objective: Objective, settings: Settings) -> list[Kind]:
 
 
 def _starts(
-    objective: Objective, best: Fit, guesses: list[Guess], settings: Settings
+    objective: Objective, best: Fit, guesses: list[Guess], settings: Settings, ceiling: float
 ) -> Iterator[RefinementResult]:
-    """A fit for each start under one baseline, except that which `best` is already."""
+    """A fit for each start under one baseline, except that which `best` is already.
+
+    Each is given up as soon as it cannot get below `ceiling`, or repay even one parameter.
+    """
     simplest = [] if objective.baseline == best.objective.baseline else [objective]
     if settings.initial_state == "auto" and not objective.load:
         simplest.append(replace(objective, burn_in=0.0))
+    to_beat = min(best.cost - PENALTY * np.log(len(best.error)) * best.variance, ceiling)
     for each in simplest:
-        yield (free := _challenge(each, best, guesses, settings))
+        fits = (refine(each, guess, settings, to_beat) for guess in _distinct(guesses))
+        yield (free := min(fits, key=lambda own: own.fit.cost))
         guesses = [*guesses, free.guess]
     if settings.initial_state != "rest":
         for guess in _distinct(guesses):
-            if needs_burn_in := after_burn_in(objective, guess, settings):
+            if needs_burn_in := after_burn_in(objective, guess, settings, ceiling):
                 yield needs_burn_in
-
-
-def _challenge(
-    objective: Objective, best: Fit, guesses: list[Guess], settings: Settings
-) -> RefinementResult:
-    """A freer fit. It is given up as soon as it cannot repay even one parameter."""
-    to_beat = best.cost - PENALTY * np.log(len(best.error)) * best.variance
-    fits = (refine(objective, guess, settings, to_beat) for guess in _distinct(guesses))
-    return min(fits, key=lambda each: each.fit.cost)
 
 
 def _distinct(guesses: list[Guess]) -> list[Guess]:
@@ -223,14 +226,14 @@ def _leaves_enough(objective: Objective, burn_in: float) -> bool:
 
 
 def after_burn_in(
-    objective: Objective, guess: Guess, settings: Settings
+    objective: Objective, guess: Guess, settings: Settings, to_beat: float = np.inf
 ) -> RefinementResult | None:
     """Refine after the burn-in, and again if the delay has moved it."""
     burn_in = min(_past(guess[1].max()), objective.record.duration / 2)
     for _ in range(4):
         if not _leaves_enough(objective, burn_in):
             return None
-        free = refine(replace(objective, burn_in=burn_in), guess, settings)
+        free = refine(replace(objective, burn_in=burn_in), guess, settings, to_beat)
         length = _burn_in(free.fit)
         if -1 < burn_in - length < 1 + 0.05 * burn_in:
             return free
