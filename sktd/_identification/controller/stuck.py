@@ -9,7 +9,7 @@ from sktd._linear.pid import PID
 _TURN = 0.15  # Of the command's range: a smaller turn does not end a ramp.
 _INTEGRAL_TIMES = 4  # A working loop has removed an error long before so many.
 _FEWEST_ROWS = 20
-_OFFSET = 1.5  # Times the output's scatter: the error that drives the ramp.
+_OFFSET = 1.5  # The error that drives the ramp, over the output's scatter or its slow swing.
 
 
 def unanswered_ramp(signals: LoopSignals, pid: PID) -> slice | None:
@@ -30,9 +30,7 @@ def unanswered_ramp(signals: LoopSignals, pid: PID) -> slice | None:
     error = (u[-1] - u[0]) / t[-1] * pid.integral_time / pid.gain
     slope, level = np.polyfit(t, y, 1)
     scatter = np.std(y - level - slope * t)
+    swing = max(scatter**2 - np.var(np.diff(y)) / 2, 0.0) ** 0.5
+    is_steady = abs(error) > _OFFSET * max(scatter, 2 * swing)
     answer = np.sign(error) * slope * t[-1]
-    return (
-        rows
-        if abs(error) > _OFFSET * scatter and answer < max(abs(error) / 5, 2 * scatter)
-        else None
-    )
+    return rows if is_steady and answer < max(abs(error) / 5, 2 * scatter) else None

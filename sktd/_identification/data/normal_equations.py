@@ -21,8 +21,8 @@ def inverse(matrix: Array, ridge: float | Array = RIDGE, scales: Array | None = 
     if scales is None:
         scales = column_scales(matrix)
     outer = scales[..., :, None] * scales[..., None, :]
-    scaled = matrix * outer
-    np.einsum("...ii->...i", scaled)[...] += ridge
+    scaled, size = np.multiply(matrix, outer, order="C"), matrix.shape[-1]
+    scaled.reshape(*scaled.shape[:-2], size * size)[..., :: size + 1] += ridge
     try:
         return np.linalg.inv(scaled) * outer
     except np.linalg.LinAlgError:

@@ -19,6 +19,7 @@ _APART_SIGMAS = 4  # A rival within this many standard errors is covered by the 
 _APART_STEPS = 2.0  # A closer rival is the same minimum, across a kink of the held input.
 _HOPELESS = 200  # In noise variances: so far behind, a simpler model ties under no usual colour.
 _STAIRS_TIE = 7.4  # In noise variances: the likelihood ratio of a change point at 5%.
+_WITHIN_A_ROW = 12**-0.5  # The standard deviation of an instant that may lie anywhere in a row.
 _TIE_SIGMAS = 1.5  # Where a tying delay is put, so that a 95% interval reaches beyond it.
 
 
@@ -84,7 +85,7 @@ def widened(uncertainty: Uncertainty, fit: Fit, others: Alternatives) -> Uncerta
     """Stretch each delay's interval over what cannot be told apart.
 
     That is the alternatives' delays, the stairs that fit as well, or, if no lag lasts until the
-    next sample, a whole step.
+    next sample, a whole step. And a log does not say when, within a row, a controller acted.
     """
     simpler, stds = np.nan_to_num(np.abs([others.simpler, others.distant] - fit.delays))
     simpler, stds = simpler / _TIE_SIGMAS, stds / _TIE_SIGMAS
@@ -101,6 +102,8 @@ def widened(uncertainty: Uncertainty, fit: Fit, others: Alternatives) -> Uncerta
         elif on_lattice and not (channel.integrator or channel.is_direct):
             fast = np.abs(roots(den)).min() * step > np.pi
             stds[index] = max(stds[index], fast * step / 2)
+        if channel.feedback:
+            stds[index] = np.hypot(stds[index], step * _WITHIN_A_ROW)
     for model in fit.objective.actuators:
         stds[model.index] = max(stds[model.index], model.timing_std)
         num = fit.objective.layout.nums[model.index]

@@ -25,6 +25,7 @@ _LATELY = 16  # In rows.
 _SURPRISE = 3  # Times the usual variance, over so many rows: noise alone hardly gets there.
 _KICK_SIGMAS = 8  # Rounding or a deadband makes many small moves, and none that stands out so.
 _KICK_DELAYS = 2  # For about so many delays, a controller leaves a sudden move standing.
+_FOLLOWED = 0.1  # Of the output's variance. No law that explains the input is so far off.
 _CONTROLLER_LAGS = 4  # Enough for a PID controller with a filter.
 
 
@@ -51,10 +52,13 @@ def exogenous_wald(
     controller saw it, if the fit was to another.
     """
     record = fit.objective.record if y is None else fit.objective.record.with_output(y)
-    moves = [own * w for own, w in zip(_uncaused(record, index), record.split(_calm(fit)))]
+    moves = [
+        own * w for own, w in zip(_uncaused(record, index), record.split(_calm(fit, record.y)))
+    ]
     # Over many rows, what the controller's model misses adds up and drowns the sudden moves. So
     # they are also tried alone, as lasting, and as soon taken back by the controller.
-    kicks = _kicks(moves)
+    least = _KICK_SIGMAS * np.std(np.concatenate(moves))
+    kicks = [own * (np.abs(own) > least) for own in moves]
     fading = np.exp(-1 / (_KICK_DELAYS * fit.delays[index] + _LATELY))
     tried = [(moves, 1.0)] * (not only_sudden) + [(kicks, 1.0), (kicks, fading)] * any(
         map(np.any, kicks)
@@ -63,16 +67,22 @@ def exogenous_wald(
     return max((_wald(fit, index, each) for each in signals), default=0.0)
 
 
-def is_left_alone(record: Record, index: int) -> bool:
-    """Whether the set-point is known to stand still, and the input makes no move of its own."""
-    if not record.has_setpoint or record.setpoint_moves:
+def follows_a_setpoint(fit: Fit, index: int, y: Array) -> bool:
+    """Whether `y` ranges far beyond the error that the controller's output implies.
+
+    Under a constant set-point the two are the same, so one that was not logged must have moved.
+    """
+    record, feedback = fit.objective.record, fit.objective.channels[index].feedback
+    if record.has_setpoint or feedback is None or (pid := feedback.pid) is None:
         return False
-    return not any(map(np.any, _kicks(_uncaused(record, index))))
-
-
-def _kicks(moves: list[Array]) -> list[Array]:
-    least = _KICK_SIGMAS * np.std(np.concatenate(moves))
-    return [own * (np.abs(own) > least) for own in moves]
+    errors = ranges = 0.0
+    for segment, own in zip(record.segments, record.split(y)):
+        u = segment.inputs[index].at(segment.t)
+        moves, kept = np.diff(u, prepend=u[0]), np.exp(-1 / pid.integral_time)
+        if (acts := moves != 0).any():
+            errors += acts.sum() * np.var(lfilter([1 / pid.gain], [1, -kept], moves)[acts])
+            ranges += acts.sum() * np.var(own[acts])
+    return bool(errors < _FOLLOWED * ranges)
 
 
 def _wald(fit: Fit, index: int, signals: list[Array]) -> float:
@@ -90,13 +100,16 @@ def _wald(fit: Fit, index: int, signals: list[Array]) -> float:
     return min(energy, seen) / max(fit.variance, float(noise))
 
 
-def _calm(fit: Fit) -> Array:
+def _calm(fit: Fit, y: Array) -> Array:
     """For each row, 1 if the output has lately held no surprise, and less if it has.
 
-    No linear controller is quite the real one, and it errs most where it has most to answer.
+    No linear controller is quite the real one, and it errs most where it has most to answer: at
+    the steps of `y` too, which the fit may have left out or taken as the load's.
     """
-    weights = np.ones(len(fit.objective.counted))
-    lately = lfilter([1 / _LATELY], [1, 1 / _LATELY - 1], fit.residual**2)
+    objective, weights = fit.objective, np.ones(len(y))
+    smooth = replace(objective, load=objective.load and objective.load.without_jumps())
+    surprise = whitened(smooth, fit.dens, fit.error + (y - objective.record.y)[objective.counted])
+    lately = lfilter([1 / _LATELY], [1, 1 / _LATELY - 1], surprise**2)
     weights[fit.objective.counted] = 1 / np.maximum(lately / (_SURPRISE * np.median(lately)), 1)
     return weights * fit.objective.counted
 

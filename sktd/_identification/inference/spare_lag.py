@@ -94,12 +94,15 @@ def with_spare_lags(uncertainty: Uncertainty, fit: Fit) -> Uncertainty:
 
 def _secant(fit: Fit, index: int, length: float) -> Array:
     """The change of the fitted output for each unit of delay that the shortest lag takes over."""
-    objective, layout = fit.objective, fit.objective.layout
+    objective, layout, delays = fit.objective, fit.objective.layout, fit.delays.copy()
+    if delays[index] < length:  # With too little delay to take, the same change is made later.
+        delays[index] = length
+        fit = evaluate(objective, fit.dens, delays)
     spare = spare_lag(fit, index)
     assert spare is not None
     shrink = spare.lag / (spare.lag + length)  # The coefficients are linear in the lag's inverse.
     wanted = fit.parameters + length * shrink * spare.valley
     wanted[layout.delays[index]] = fit.delays[index] - length
     dens = [np.append(1.0, wanted[den]) for den in layout.dens]
-    near = evaluate(objective, dens, np.maximum(wanted[layout.delays], 0.0))
+    near = evaluate(objective, dens, wanted[layout.delays])
     return (fit.residual - near.residual + (wanted - near.parameters) @ near.jacobian) / length

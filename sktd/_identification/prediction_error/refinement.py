@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sktd._identification.data.excerpt import LONG
-from sktd._identification.data.normal_equations import constrained_step, solve
+from sktd._identification.data.normal_equations import constrained_step, inverse, solve
 from sktd._identification.data.record import Settings
 from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.output_error import Fit, evaluate
@@ -17,6 +17,7 @@ FASTEST_POLE = 100.0  # In radians a typical step: the clock cannot tell a faste
 SLOWEST_POLE = 1e-4  # In radians a record: the record cannot tell a slower pole from 0.
 _FASTEST_GROWTH = 1.0  # In e-foldings a typical step: no sampled controller could hold more.
 _LOAD_TOL = 0.1  # Under a load the last digits come slowly, and are a sliver of the error bars.
+_LOAD_SHARE = 1e-4  # Of the cost: a load that could gain no more than this is near enough.
 _CREEPING_STEPS = 3  # So many slight changes in a row mean a flat valley, with nothing to win.
 _MOST_FAILURES = 5  # Damping has grown a billionfold by then, so a kink is in the way.
 _WITHIN_REACH = 10  # In noise variances: a seed that may end this close to the best is followed.
@@ -85,6 +86,8 @@ def _descend(fit: Fit, settings: Settings, to_beat: float, bounds: Array) -> Ref
         slight = tol * fit.variance
         if promise <= 0.1 * tol * slight or creeping == _CREEPING_STEPS:
             break
+        if objective.load and promise < _LOAD_SHARE * fit.cost and _moves_only_load(fit, step, tol):
+            break
         if fit.cost - (2 + 12 / (n_iter + 1)) * promise > to_beat:
             break
         if n_iter == settings.max_iter:
@@ -111,6 +114,13 @@ def _descend(fit: Fit, settings: Settings, to_beat: float, bounds: Array) -> Ref
         if failures == _MOST_FAILURES:  # At a kink of a held input, the delay blocks the rest.
             bounds, damping, failures = np.array([fit.delays, fit.delays]), 1e-6, 0
     return RefinementResult(fit, n_iter)
+
+
+def _moves_only_load(fit: Fit, step: Array, tol: float) -> bool:
+    """Whether a step leaves the plant within a small part of its standard errors."""
+    count = fit.objective.layout.load.start - fit.objective.layout.n_linear
+    variances = fit.variance * inverse(fit.reduced[0], 1e-11).diagonal()[:count]
+    return bool((step[:count] ** 2 <= 0.2 * tol * variances).all())
 
 
 def _step_bounds(fit: Fit, bounds: Array) -> tuple[Array, Array]:

@@ -3,24 +3,24 @@
 With one input, two common cases show early, and begin where the steps would have led them.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from sktd._identification.data.record import Record
-from sktd._identification.inference.loop import exogenous_wald, is_left_alone
 from sktd._identification.inference.misfit import is_misfit, leaves_only_noise
-from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.objective import Kind, Objective
 from sktd._identification.prediction_error.output_error import evaluate
-from sktd._identification.prediction_error.refinement import Guess, best_of, confined
+from sktd._identification.prediction_error.refinement import Guess, best_of, confined, refine
 from sktd._identification.search.backfitting import MultistartResult, locate, located_by
 from sktd._identification.search.search import search
 from sktd._identification.selection.extensions.load import under_load
 from sktd._identification.selection.extensions.start import after_burn_in, has_another_level
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
+from sktd._identification.selection.under_load import is_clear, tried
 
 _BASELINES: dict[str, Kind] = {"offset": "offset", "trend": "trend"}
 _FAR_ABOVE = 10  # Times the variance of a prediction: no start or trend leaves so much.
-_FIRM = 50  # A Wald statistic. With less, a guess from the output error may yet do better.
 
 
 def first_fit(record: Record, problem: IdentificationProblem, hints: list[Guess]) -> Candidate:
@@ -48,21 +48,21 @@ def _in_a_loop(
 ) -> MultistartResult | None:
     """The fit under a load, if a controller is on and the load is large.
 
-    The output error would then find the controller, at length, only to be thrown away. It is still
-    asked if this fit is in doubt, unless nothing has moved the loop from outside.
+    The output error would then find the controller, at length, only to be thrown away.
     """
-    record = objective.record
-    allowed = objective.is_ample and problem.settings.disturbance in ("auto", "drift")
-    if not allowed or objective.channels[0].feedback is None:
+    (channel,), settings = objective.channels, problem.settings
+    allowed = objective.is_ample and settings.disturbance in ("auto", "drift")
+    if not allowed or channel.feedback is None:
         return None
     loaded = under_load(objective, problem, hints)
-    fit = loaded.best.fit
-    if np.var(fit.error) <= _FAR_ABOVE * fit.variance:
+    best = loaded.best
+    if np.var(best.fit.error) <= _FAR_ABOVE * best.fit.variance:
         return None
-    is_firm = fit.is_held and assess(fit).wald.max() > _FIRM
-    if is_firm and (record.setpoint_moves or exogenous_wald(fit, 0) > SIGNIFICANT):
-        return loaded
-    return loaded if is_left_alone(record, 0) else None
+    if not is_clear(best):  # A guess from the output error may yet do better.
+        den, delay = search(objective.record, channel, settings, None, False).guesses[0]
+        best = tried(best, 0, [(den, delay)], settings)
+        best = replace(best, fit=refine(best.fit.objective, best.guess, settings).fit)
+    return replace(loaded, best=best)
 
 
 def _of_one_input(

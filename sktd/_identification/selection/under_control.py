@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sktd._identification.data.record import Settings
-from sktd._identification.inference.loop import exogenous_wald, has_feedback
+from sktd._identification.inference.loop import exogenous_wald, follows_a_setpoint, has_feedback
 from sktd._identification.inference.setpoint import SetpointCheck
 from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.output_error import Fit
@@ -65,21 +65,15 @@ def _is_excited(fit: Fit, y: Array, index: int, needed: float) -> bool:
 
     A controller that is faster than the log seems to make many small ones.
     """
-    if any(each.index == index and len(each.values) for each in fit.objective.actuators):
-        return (
-            exogenous_wald(fit, index, y=y) >= SIGNIFICANT
-        )  # No linear controller makes a valve slip.
     record = fit.objective.record
-    segments = [s for s in record.segments if not (s.manual and s.manual.u.mean() > 0.5)]
-    restless = 2 * sum(np.count_nonzero(np.diff(s.inputs[index].u)) for s in segments) > len(
-        record.y
-    )
-    if (
-        not record.has_setpoint
-        or record.setpoint_moves
-        or not (restless or has_feedback(fit)[index])
-    ):
-        return exogenous_wald(fit, index, y=y) >= needed
+    if any(each.index == index and len(each.values) for each in fit.objective.actuators):
+        # No linear controller makes a valve slip.
+        return exogenous_wald(fit, index, y=y) >= SIGNIFICANT
+    automatic = [s for s in record.segments if not (s.manual and s.manual.u.mean() > 0.5)]
+    n_moves = sum(np.count_nonzero(np.diff(s.inputs[index].u)) for s in automatic)
+    is_driven = 2 * n_moves > len(record.y) or has_feedback(fit)[index]
+    if not (record.has_setpoint and is_driven) or record.setpoint_moves:
+        return exogenous_wald(fit, index, y=y) >= needed or follows_a_setpoint(fit, index, y)
     dithered = fit.delays[index] > _BETWEEN_ROWS and exogenous_wald(fit, index, y=y) >= _PLAIN
     return dithered or exogenous_wald(fit, index, only_sudden=True, y=y) >= SIGNIFICANT
 

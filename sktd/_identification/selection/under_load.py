@@ -82,21 +82,20 @@ def locate_under_load(
     guesses += [
         hint for hint in hints if len(scanned) == len(inputs) and is_new(hint, [guess, *guesses])
     ]
-    best = likeliest_family(_multistart(objective, [guess], None, settings), settings)
-    best = _rescanned_best(best, scanned, settings)
+    best = _climbed(_multistart(objective, [guess], None, settings), scanned, settings)
     clear = len(inputs) == 1 and is_clear(best)
     if not clear:
-        guesses = guesses[: len(others) + 1] + _exchanged(best.fit)
-        before, best = best, _multistart(objective, guesses, best, settings)
-        if best.fit is not before.fit:
-            best = _rescanned_best(likeliest_family(best, settings), scanned, settings)
+        guesses = [each for each in guesses[: len(others) + 1] if is_new(each, [best.guess])]
+        before, best = best, _multistart(objective, guesses + _exchanged(best.fit), best, settings)
+        best = _climbed(best, scanned, settings) if _has_moved(before, best) else best
     searches = []
     for index in inputs:
         fit = best.fit
         parts = contributions(fit) if len(inputs) > 1 else np.zeros((1, len(record.y)))
         searches.append(_behind(fit.objective, best.guess, parts, index, settings, solver, clear))
         starts = searches[-1].guesses[:1] + _inverse_responses(best.fit, index)
-        best = _tried(best, index, starts, settings)
+        before, best = best, tried(best, index, starts, settings)
+        best = likeliest_family(best, settings) if _has_moved(before, best) else best
     return MultistartResult(best, [best.guess], searches)
 
 
@@ -164,16 +163,25 @@ def is_clear(best: RefinementResult) -> bool:
     return bool(fit.is_held and assess(fit).wald[0] > _CLEAR and not close)
 
 
-def _rescanned_best(
-    best: RefinementResult, scanned: list[int], settings: Settings
-) -> RefinementResult:
-    """Scan behind the best fit's own filter, for as long as that finds a better minimum."""
+def _has_moved(before: RefinementResult, after: RefinementResult) -> bool:
+    """Whether a fit is in another basin, or clearly lower in the same."""
+    gain = before.fit.cost - after.fit.cost
+    return is_new(after.guess, [before.guess]) or gain > _SOMETHING * after.fit.variance
+
+
+def _climbed(best: RefinementResult, scanned: list[int], settings: Settings) -> RefinementResult:
+    """Scan behind the best fit's own filter and try the other loads, while either moves it."""
+    is_family_known = False
     for _ in range(_ROUNDS):
         before = best
         for index in scanned:
-            best = _tried(best, index, _rescanned(best.fit, index), settings)
-        if not is_new(best.guess, [before.guess]):
+            best = tried(best, index, _rescanned(best.fit, index), settings)
+        if is_family_known and not _has_moved(before, best):
             break
+        found, best = best, likeliest_family(best, settings)
+        if best is found and not is_new(best.guess, [before.guess]):
+            break
+        is_family_known = True
     return best
 
 
@@ -236,7 +244,7 @@ def _behind(
     return search(white, objective.channels[index], settings, solver, False, hints, not clear)
 
 
-def _tried(
+def tried(
     best: RefinementResult, index: int, starts: list[Start], settings: Settings
 ) -> RefinementResult:
     """The best fit, or a better one from a new start for one input."""
@@ -245,14 +253,16 @@ def _tried(
     for start in starts:
         if is_new(guess := swapped(best.guess, index, *start), known + guesses):
             guesses.append(guess)
-    found = _multistart(best.fit.objective, guesses, best, settings)
-    return found if found.fit is best.fit else likeliest_family(found, settings)
+    return _multistart(best.fit.objective, guesses, best, settings)
 
 
 def _multistart(
     objective: Objective, guesses: list[Guess], best: RefinementResult | None, settings: Settings
 ) -> RefinementResult:
-    """The most probable minimum, where a delay is as likely to lie in one octave as in another."""
+    """The most probable minimum, where a delay is as likely to lie in one octave as in another.
+
+    That is the delay as a controller feels it, with every lag but the slowest.
+    """
     for guess in guesses:
         # A load that shares the plant's poles must be sized anew for each start.
         load = best and best.fit.objective.load
@@ -267,7 +277,9 @@ def _multistart(
     assert best is not None
 
     def improbability(fit: Fit) -> float:
-        return float(len(fit.error) * np.log(fit.variance) + 2 * np.log1p(fit.delays).sum())
+        lags = [np.sort(1 / np.abs(roots(den)))[::-1] for den in fit.dens]
+        short = [own[not c.integrator :].sum() for own, c in zip(lags, fit.objective.channels)]
+        return float(len(fit.error) * np.log(fit.variance) + 2 * np.log1p(fit.delays + short).sum())
 
     fits = sorted([best.fit, *best.other_minima], key=improbability)
     return replace(best, fit=fits[0], other_minima=tuple(fits[1:]))

@@ -60,8 +60,6 @@ class LoadCycle(Extension):
             plain = replace(whole, record=record, channels=channels, load=None)
             found = under_load(plain, best.problem, [(confined(plain, fit.dens), fit.delays)])
             result, searches = found.best, found.searches
-        else:
-            result = likeliest_family(result, settings)
         for _ in range(_ROUNDS):
             objective, fit = result.fit.objective, result.fit
             record = _with_cycles(objective, fit.dens, _error(fit), _fundamentals(objective.record))
@@ -70,7 +68,8 @@ class LoadCycle(Extension):
             )
             if criterion(again.fit) > criterion(fit) - np.log(len(error)):
                 break
-            result = likeliest_family(again, settings)
+            result = again
+        result = likeliest_family(result, settings)
         result = refine(result.fit.objective, result.guess, settings)
         yield best.with_fit(result, searches=searches, guesses=[])
 

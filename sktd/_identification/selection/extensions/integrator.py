@@ -6,13 +6,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sktd._identification.inference.uncertainty import assess
+from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.search.backfitting import swapped
+from sktd._identification.selection.acceptance import DECISIVE
 from sktd._identification.selection.criterion import PENALTY
 from sktd._identification.selection.extensions.base import Extension, Refit
 from sktd._identification.selection.extensions.orders import resized
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
 from sktd._linear.polynomials import from_roots, roots
 
+_SHOWN = 2  # In standard errors: with a pole so near 0, the gain may as well be infinite.
 _DISTINCT = 5  # In standard errors: a pole so far from 0 is no integrator.
 
 
@@ -27,13 +30,17 @@ class Integrator(Extension):
         return problem.automatic[self.index].integrator
 
     def is_indicated(self, best: Candidate) -> bool:
-        fit, errors = best.fit, assess(best.fit)
+        fit = best.fit
         if fit.objective.channels[self.index].integrator:
             return False
+        is_white = fit.objective.is_plain and assess(fit).noise_spectrum.is_nearly_white
+        return not (is_white and self._settles(fit, _DISTINCT))
+
+    def _settles(self, fit: Fit, sigmas: float) -> bool:
+        """Whether no pole lies within so many standard errors of 0."""
         place = fit.objective.layout.dens[self.index]
-        std = np.abs(errors.covariance.diagonal()[place][-1:]) ** 0.5
-        settles = (fit.parameters[place][-1:] > _DISTINCT * std).all()
-        return not (settles and fit.objective.is_plain and errors.noise_spectrum.is_nearly_white)
+        std = np.abs(assess(fit).covariance.diagonal()[place][-1:]) ** 0.5
+        return bool((fit.parameters[place][-1:] > sigmas * std).all())
 
     def propose(self, best: Candidate) -> Iterator[Candidate]:
         fit, index = best.fit, self.index
@@ -50,4 +57,7 @@ class Integrator(Extension):
         # for a lag that only the user's n_poles has added.
         slopes = len(fit.objective.rows) * (not fit.objective.record.drifts)
         free = slopes + n_poles + 1 - own.n_poles
-        yield replace(other, margin=-free * PENALTY * np.log(len(fit.error)))
+        margin = -free * PENALTY * np.log(len(fit.error))
+        # A load that shares a slow pole may need it, although the plant's response does not.
+        is_moot = fit.objective.load and not self._settles(fit, _SHOWN)
+        yield replace(other, margin=margin - DECISIVE * bool(is_moot))

@@ -7,7 +7,6 @@ from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.refinement import Guess, best_of
 from sktd._identification.search.backfitting import MultistartResult
 from sktd._identification.selection.acceptance import accept, may_hide_more
-from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.extensions.base import Extension
 from sktd._identification.selection.extensions.start import freest, freest_from
 from sktd._identification.selection.load_families import in_family
@@ -17,7 +16,7 @@ from sktd._linear.polynomials import is_stable
 
 
 class Load(Extension):
-    """It takes up nearly anything, so it must also be accepted over the freest start."""
+    """It takes up nearly anything, so it must also be accepted over any free start that is."""
 
     name = "load"
 
@@ -39,8 +38,8 @@ class Load(Extension):
             return
         best.guesses.insert(0, found.best.guess)
         if settings.disturbance == "auto" and (free := freest(best)):
-            free = min(free, freest_from(best, found.best.guess), key=criterion)
-            if accept(best.with_fit(free), loaded):
+            starts = map(best.with_fit, (free, freest_from(best, found.best.guess)))
+            if all(accept(each, loaded) for each in starts if accept(best, each)):
                 yield loaded
 
 
