@@ -18,7 +18,8 @@ from sktd._identification.selection.extensions.base import Extension
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
 from sktd._typing import Array
 
-_JUMP_SIGMAS = 4.5  # A Gaussian load hardly ever moves so sharply, in millions of rows.
+_JUMP_SIGMAS = 4.5  # A Gaussian load hardly ever moves so sharply in
+_USUAL_ROWS = 4000  # so many rows. In more, it takes more.
 _EDGE_SIGMAS = 2.5  # The rows around a jump that may belong to it.
 _MOST_ROWS = 0.1  # A load that jumps on a larger share of the rows is no quieter between them.
 _ROUNDS = 3  # Each finds steps that the larger ones hid.
@@ -65,4 +66,5 @@ def _sharp_rows(fit: Fit) -> Array:
     process_noise /= robust_std(process_noise)
     edged = process_noise > _EDGE_SIGMAS
     runs = np.cumsum(np.diff(edged, prepend=False)) * edged
-    return np.isin(runs, runs[process_noise > _JUMP_SIGMAS])
+    least = _JUMP_SIGMAS * max(np.log(len(runs)) / np.log(_USUAL_ROWS), 1) ** 0.5
+    return np.isin(runs, runs[process_noise > least])

@@ -7,6 +7,7 @@ from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.refinement import Guess, best_of
 from sktd._identification.search.backfitting import MultistartResult
 from sktd._identification.selection.acceptance import accept, may_hide_more
+from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.extensions.base import Extension
 from sktd._identification.selection.extensions.start import freest, freest_from
 from sktd._identification.selection.load_families import in_family
