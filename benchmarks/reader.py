@@ -46,7 +46,7 @@ print(time.process_time())
 """
 
 
-def write_log(path, rows, width, time_format, sep=",", decimal="."):
+def write_log(path, rows, width, time_format, newline="\n", sep=",", decimal="."):
     """A time column and `width - 1` signals with two decimals."""
     rng = np.random.default_rng(0)
     times = np.arange(rows).astype(str)
@@ -54,7 +54,7 @@ def write_log(path, rows, width, time_format, sep=",", decimal="."):
         times = pd.date_range("2024-01-15", periods=rows, freq="s").strftime(time_format)
     values = pd.DataFrame(rng.normal(100, 20, (min(rows, 10_007), width - 1)).round(2))
     lines = values.to_csv(sep=sep, decimal=decimal, header=False, index=False).splitlines()
-    with path.open("w") as file:
+    with path.open("w", newline=newline) as file:
         file.write(sep.join(["Time", *(f"s{i}" for i in range(1, width))]) + "\n")
         file.writelines(f"{t}{sep}{lines[k % len(lines)]}\n" for k, t in enumerate(times))
 
@@ -68,14 +68,15 @@ def measure(reader, path, options):
 def compare(folder, rows, wide_rows, repeats):
     """A line of the table for each kind of file."""
     cases = [
-        ("ISO", rows, 3, ISO, {}),
-        ("German", rows, 3, GERMAN, {"sep": ";", "decimal": ","}),
-        (f"3 of {WIDTH} columns, ISO", wide_rows, WIDTH, ISO, {}),
-        (f"3 of {WIDTH} columns, numeric time", wide_rows, WIDTH, None, {}),
+        ("ISO", rows, 3, ISO, "\n", {}),
+        ("German", rows, 3, GERMAN, "\n", {"sep": ";", "decimal": ","}),
+        (f"3 of {WIDTH} columns, ISO", wide_rows, WIDTH, ISO, "\n", {}),
+        (f"3 of {WIDTH} columns, numeric time", wide_rows, WIDTH, None, "\n", {}),
+        (f"3 of {WIDTH} columns, ISO, CRLF", wide_rows, WIDTH, ISO, "\r\n", {}),
     ]
     path = Path(folder, "log.csv")
-    for name, n_rows, width, time_format, dialect in cases:
-        write_log(path, n_rows, width, time_format, **dialect)
+    for name, n_rows, width, time_format, newline, dialect in cases:
+        write_log(path, n_rows, width, time_format, newline, **dialect)
         signals = [f"s{width // 2}", f"s{width - 1}"]
         theirs = dialect | {"usecols": ["Time", *signals]}
         theirs |= {"parse_dates": ["Time"], "date_format": time_format} if time_format else {}

@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from sktd.io._bit_index import BitIndex
+from sktd.io._decode import lines_of
 from sktd.io._split import MAX_LINES_IN_CELL, SPACES
 from sktd.io._table import Layout
 
 _LINE_FEED, _QUOTE = b'\n"'
 _MAX_PADDING = 32
+_FEW = 1 / 10  # of a line's cells: so few are cut out, to spare pandas the others
 
 
 class Bulk:
@@ -29,6 +32,10 @@ class Bulk:
         self.layout, self.positions, self.numeric, self.mark = layout, positions, numeric, mark
         self.separator, self.n_cells = str(layout.separator), layout.commonest
         self.places = {i: layout.kept[i] for i in positions if layout.kept[i] < self.n_cells}
+        self.cut: list[int] = []
+        if len(self.places) <= _FEW * self.n_cells:
+            self.cut = sorted(self.places.values())
+            self.places = {i: self.cut.index(place) for i, place in self.places.items()}
         spaced = self.separator == SPACES
         self.applies = (
             bool(self.places)
@@ -41,6 +48,7 @@ class Bulk:
         self.options: dict[str, Any] = {
             "sep": r"\s+" if spaced else self.separator,
             "decimal": mark or ".",
+            "names": range(len(self.cut) or self.n_cells),
             "usecols": list(self.places.values()),
             "dtype": {place: object for i, place in self.places.items() if i not in numeric},
             "na_values": {
@@ -54,46 +62,55 @@ class Bulk:
             self.options["float_precision"] = "round_trip"
 
     def read(
-        self, text: str, excluded: np.ndarray
+        self, text: bytes, excluded: np.ndarray
     ) -> tuple[np.ndarray, dict[int, np.ndarray], list[str]]:
         """Which lines of a block are regular, their columns as floats or text, and the others."""
-        raw = np.frombuffer(text.encode(errors="replace"), dtype=np.uint8)
+        raw = np.frombuffer(text, dtype=np.uint8)
         ends = np.flatnonzero(raw == _LINE_FEED)
         # Spreadsheets protect a cell as ="007"; quotes between runs of spaces group words.
-        has_odd_quoting = '"' in text and (self.separator == SPACES or '="' in text)
+        has_odd_quoting = b'"' in text and (self.separator == SPACES or b'="' in text)
         if self.applies and not has_odd_quoting and len(excluded) >= len(ends):
-            regular = self._regular(raw, ends, '"' in text) & ~excluded[: len(ends)]
-            cuts = np.flatnonzero(np.diff(regular, prepend=True))
-            parts = np.split(raw, np.r_[0, ends + 1][cuts])
+            cells, regular = self._cells(raw, ends, b'"' in text)
+            counts = cells.rank(np.r_[0, ends + 1])
+            regular &= (np.diff(counts) == self.n_cells) & ~excluded[: len(ends)]
+            regular[regular] = self._are_samples(raw, cells, counts[:-1][regular])
+            parts = np.split(raw, np.r_[0, ends + 1][np.flatnonzero(np.diff(regular, prepend=1))])
+            if self.cut:
+                data = self._cut_out(raw, cells, counts[:-1][regular], ends[regular])
+            else:
+                data = b"".join(part.tobytes() for part in parts[::2])
             with suppress(ValueError, OverflowError):  # no lines, or quotes that pair otherwise
-                columns = self._parse(b"".join(part.tobytes() for part in parts[::2]))
+                columns = self._parse(data)
                 if all(len(column) == regular.sum() for column in columns.values()):
                     others = b"".join(part.tobytes() for part in parts[1::2])
-                    return regular, columns, others.decode().split("\n")[:-1]
-        return np.zeros(len(ends), dtype=bool), {}, text.split("\n")[:-1]
+                    return regular, columns, lines_of(others)
+        return np.zeros(len(ends), dtype=bool), {}, lines_of(text)
 
-    def _regular(self, raw: np.ndarray, ends: np.ndarray, has_quotes: bool) -> np.ndarray:
-        """The lines that have the usual cells, and start their first value as a number does."""
-        regular = np.ones(len(ends), dtype=bool)
+    def _cells(
+        self, raw: np.ndarray, ends: np.ndarray, has_quotes: bool
+    ) -> tuple[BitIndex, np.ndarray]:
+        """Where the cells start, and the lines that no open quote reaches into."""
+        is_closed = np.ones(len(ends), dtype=bool)
+        follows_edge = np.empty(len(raw) + 1, dtype=bool)
+        follows_edge[0], is_edge = True, follows_edge[1:]
         if self.separator == SPACES:
-            is_gap = raw <= ord(" ")
-            starts = np.flatnonzero(~is_gap & np.r_[True, is_gap[:-1]])
-        else:
-            is_edge = raw == ord(self.separator)
-            if has_quotes:
-                toggles = raw == _QUOTE
-                is_open = np.diff(np.searchsorted(np.flatnonzero(toggles), ends), prepend=0) % 2
-                toggles[ends] = is_open
-                is_edge &= ~np.logical_xor.accumulate(toggles)
-                regular = np.convolve(is_open, np.ones(MAX_LINES_IN_CELL))[: len(ends)] == 0
-            is_edge[ends] = True
-            starts = np.r_[0, np.flatnonzero(is_edge)[:-1] + 1]
-        counts = np.searchsorted(starts, ends, side="right")
-        regular &= np.diff(counts, prepend=0) == self.n_cells
-        first = counts[regular] - self.n_cells
+            np.less_equal(raw, ord(" "), out=is_edge)
+            return BitIndex(follows_edge[:-1] & ~is_edge), is_closed
+        np.equal(raw, ord(self.separator), out=is_edge)
+        if has_quotes:
+            toggles = raw == _QUOTE
+            is_open = np.diff(BitIndex(toggles).rank(ends), prepend=0) % 2
+            toggles[ends] = is_open
+            is_edge &= ~np.logical_xor.accumulate(toggles)
+            is_closed = np.convolve(is_open, np.ones(MAX_LINES_IN_CELL))[: len(ends)] == 0
+        is_edge[ends] = True
+        return BitIndex(follows_edge[:-1]), is_closed
+
+    def _are_samples(self, raw: np.ndarray, cells: BitIndex, first: np.ndarray) -> np.ndarray:
+        """Of lines with these first cells, those that start their first value as a number does."""
 
         def begins_with(place: int, characters: str) -> np.ndarray:
-            at = starts[first + place]
+            at = cells.select(first + place)
             for _ in range(_MAX_PADDING):
                 if not (is_padding := (raw[at] == ord(" ")) | (raw[at] == _QUOTE)).any():
                     break
@@ -103,9 +120,22 @@ class Bulk:
         fits = begins_with(self.layout.shape.values[0], "0123456789+-.") & ~begins_with(0, "#")
         for place in {*self.layout.blank, *range(self.layout.width, self.n_cells)}:
             if place < self.n_cells:
-                fits &= begins_with(place, f"{self.separator}\n")
-        regular[regular] = fits
-        return regular
+                fits &= begins_with(place, f"{self.separator}\r\n")
+        return fits
+
+    def _cut_out(
+        self, raw: np.ndarray, cells: BitIndex, first: np.ndarray, ends: np.ndarray
+    ) -> bytes:
+        """Those lines with only the cells that are read."""
+        ranks = first[:, None] + self.cut
+        starts = cells.select(ranks)
+        stops = cells.select(ranks + (np.array(self.cut) < self.n_cells - 1))
+        stops = np.where(stops > starts, stops, ends[:, None] + 1)  # no cell follows the last
+        lengths = (stops - starts).ravel()
+        edges = lengths.cumsum()
+        data = raw[np.repeat(stops.ravel() - edges, lengths) + np.arange(lengths.sum())]
+        data[edges[len(self.cut) - 1 :: len(self.cut)] - 1] = _LINE_FEED
+        return data.tobytes()
 
     def _parse(self, data: bytes) -> dict[int, np.ndarray]:
         frame = self._frame(data, self.options)
@@ -134,6 +164,7 @@ class Bulk:
         return pd.read_csv(
             io.BytesIO(data),
             header=None,
+            skip_blank_lines=False,
             skipinitialspace=b'"' in data,  # it halves the speed, and matters only before quotes
             keep_default_na=False,
             low_memory=False,

@@ -28,6 +28,7 @@ def _number_pattern(decimal: str, group: str) -> str:
 
 
 NUMBER = {".": re.compile(_number_pattern(".", ",")), ",": re.compile(_number_pattern(",", "."))}
+_PLAIN = re.compile(r"-?[0-9]{1,12}(?:[.,][0-9]+)?")  # most cells, told at little cost
 UNIT = re.compile(
     r"(?:[GMkhcmµμun]?(?:s|V|A|Wh?|Pa|bar[ag]?|m[23²³]?|g|Nm?|Hz|[lLJSΩ])|[CFKht]|secs?|min|rpm"
     r"|psi[ag]?|pp[mb]|pH|[gl]pm|[%‰℃℉][A-Za-z]{0,2}|(?:[°º]|[Dd]eg) ?[CFK]?)(?:/\w{1,3})?"
@@ -78,6 +79,8 @@ def kind_of(cell: str) -> str:
     """One of "empty", "number", "timestamp", "clock", "placeholder" and "text"."""
     if not cell:
         return "empty"
+    if _PLAIN.fullmatch(cell):
+        return "number"
     if COMPACT_TIMESTAMP.fullmatch(cell):
         return "timestamp"
     if NUMBER["."].fullmatch(cell) or NUMBER[","].fullmatch(cell) or cell.lower() in SWITCH_STATES:
@@ -102,6 +105,8 @@ def is_value(cell: str) -> bool:
 def column_kind(cells: Iterable[str]) -> str:
     """What most of the cells hold, leaving aside empty ones and placeholders."""
     filled = spread(list(filter(None, cells)))
+    if all(map(_PLAIN.fullmatch, filled)):
+        return "number"
     kinds = {cell: kind_of(cell) for cell in filled}
     every, distinct = [kinds[cell] for cell in filled], list(kinds.values())
     best = max(VALUE_KINDS, key=every.count)

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator
 from typing import IO
 
+import numpy as np
+
 from sktd.io._limits import check_limit
 from sktd.io._split import MAX_LINES_IN_CELL
 
@@ -47,24 +49,25 @@ def find_encoding(file: IO[bytes], given: str | None, notes: list[str]) -> tuple
     return "cp1252", "replace"
 
 
-def blocks(file: IO[bytes], encoding: str, errors: str) -> Iterator[str]:
-    """The text from its start, in pieces that end with a line. Every line ends in a line feed."""
-    rest = ""
+def blocks(file: IO[bytes], encoding: str, errors: str, scale: int = 1) -> Iterator[bytes]:
+    """The text from its start as UTF-8, in pieces of whole lines that end in LF or in CR LF."""
+    rest = b""
     try:
-        for piece in _pieces(file, encoding, errors):
-            # Loggers that lose power pad with NUL; joined files have a byte-order mark inside.
-            text = rest + piece.replace("\ufeff", "")
-            text = re.sub("\0+", "\0", text) if "\0" in text else text
+        for piece in _pieces(file, encoding, errors, scale):
+            data = rest + piece
+            if b"\0" in data:  # loggers that lose power pad with NUL
+                data = re.sub(b"\0+", b"\0", data)
             if not piece:
-                text = text.rstrip("\0\x1a") + "\n"
-            rest = "\r" * (text.endswith("\r") + text.endswith("\r\r"))  # a line feed may follow
-            text = _with_line_feeds(text.removesuffix(rest))
-            cut = _last_line_end(text)
-            for line in (text[cut:].rpartition("\n")[2], text.partition("\n")[0]):
-                check_limit("characters in a line", len(line), "Give each sample its own line.")
-            rest = text[cut:] + rest
+                data = data.rstrip(b"\0\x1a") + b"\n"
+            rest = b"\r" * (data.endswith(b"\r") + data.endswith(b"\r\r"))  # LF may follow
+            data = _with_line_feeds(data.removesuffix(rest))
+            cut = _last_line_end(data)
+            for line in data[: data.find(b"\n") + 1], data[data.rfind(b"\n") + 1 :]:
+                size = len(line.decode().rstrip("\r\n"))
+                check_limit("characters in a line", size, "Give each sample its own line.")
+            rest = data[cut:] + rest
             if cut or not piece:
-                yield (text[:cut] if piece else text).replace("\0", "\ufffd")
+                yield (data[:cut] if piece else data).replace(b"\0", "\ufffd".encode())
     except UnicodeDecodeError as error:
         raise ValueError(
             f"Byte {file.tell() - len(error.object) + error.start} of the file "
@@ -73,29 +76,53 @@ def blocks(file: IO[bytes], encoding: str, errors: str) -> Iterator[str]:
         ) from None
 
 
-def _pieces(file: IO[bytes], encoding: str, errors: str) -> Iterator[str]:
-    """The decoded text; the last piece, and no other, is empty."""
+def lines_of(data: bytes) -> list[str]:
+    """The lines that end within a part of a block."""
+    return data.decode(errors="ignore").replace("\r\n", "\n").split("\n")[:-1]
+
+
+def count_lines(data: bytes) -> int:
+    """How many those are; ten times as fast as `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+
+
+def _pieces(file: IO[bytes], encoding: str, errors: str, scale: int = 1) -> Iterator[bytes]:
+    """The text as UTF-8; the last piece, and no other, is empty."""
     file.seek(0)
     decoder = codecs.getincrementaldecoder(encoding)(errors)
-    while content := file.read(BLOCK_BYTES):
-        yield from filter(None, [decoder.decode(content)])
-    yield from filter(None, [decoder.decode(b"", final=True)])
-    yield ""
+    holds_ascii = codecs.lookup(encoding).name in ("utf-8", "cp1252")
+    while content := _read_lines(file, scale * BLOCK_BYTES):
+        if not (holds_ascii and content.isascii() and not decoder.getstate()[0]):
+            # Joined files have a byte-order mark inside.
+            content = decoder.decode(content).replace("\ufeff", "").encode(errors="replace")
+        yield from filter(None, [content])
+    yield from filter(None, [decoder.decode(b"", final=True).encode(errors="replace")])
+    yield b""
 
 
-def _with_line_feeds(text: str) -> str:
-    if "\r" not in text:
-        return text
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+def _read_lines(file: IO[bytes], size: int) -> bytes:
+    """So many bytes and the rest of their last line, which spares a block from being copied."""
+    start = file.tell()
+    file.seek(start + size)
+    size += len(file.readline(size // 8))
+    file.seek(start)
+    return file.read(size)
 
 
-def _last_line_end(text: str) -> int:
+def _with_line_feeds(data: bytes) -> bytes:
+    raw = np.frombuffer(data, np.uint8)
+    if b"\r" not in data or (raw[np.flatnonzero(raw[:-1] == ord("\r")) + 1] == ord("\n")).all():
+        return data.removesuffix(b"\r") + b"\n" * data.endswith(b"\r")
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _last_line_end(data: bytes) -> int:
     """Where to cut, so as to split neither a line nor a quoted cell of several lines."""
-    cut = text.rfind("\n") + 1
-    quote = text.rfind('"', 0, cut)
-    start = text.rfind("\n", 0, quote + 1) + 1
-    opens = quote >= 0 and text.count('"', start, cut) % 2 and text[quote - 1] in ",;|\t\n "
-    return start if opens and text.count("\n", start, cut) <= MAX_LINES_IN_CELL else cut
+    cut = data.rfind(b"\n") + 1
+    quote = data.rfind(b'"', 0, cut)
+    start = data.rfind(b"\n", 0, quote + 1) + 1
+    opens = quote >= 0 and data.count(b'"', start, cut) % 2 and data[quote - 1] in b",;|\t\n "
+    return start if opens and data.count(b"\n", start, cut) <= MAX_LINES_IN_CELL else cut
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def decimal_marks(
 
 
 def _text(column: Column) -> str:
-    return "\n".join(c for c in column.filled()[1].cells if not isinstance(c, StoredNumber))
+    return "\n".join([cell for cell in column.filled()[1].cells if type(cell) is not StoredNumber])
 
 
 def _proofs(text: str) -> dict[str, str]:
@@ -104,9 +105,17 @@ def parse_numbers(column: Column, mark: str) -> Array:
     """The column as floats; NaN where a cell is empty, infinite or no number."""
     values = np.full(len(column.cells), np.nan) if column.values is None else column.values
     rows, filled = column.filled()
-    values[rows] = [_parse_cell(cell, mark) for cell in filled.cells]
+    values[rows] = _parse_cells(filled.cells, mark)
     values[np.isinf(values)] = np.nan
     return values
+
+
+def _parse_cells(cells: Sequence[str], mark: str) -> list[float]:
+    text = "\n".join(cells)
+    if _OTHER[mark] not in text and "_" not in text:
+        with suppress(ValueError):
+            return list(map(float, text.replace(mark, ".").split("\n")))
+    return [_parse_cell(cell, mark) for cell in cells]
 
 
 def _parse_cell(cell: str, mark: str) -> float:

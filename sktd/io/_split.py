@@ -27,7 +27,8 @@ def choose_separator(lines: list[str], sep: str | None) -> str:
         return separator
     if declared := re.match(r'"?sep=([^"])', lines[0]):
         return declared[1]
-    sample = spread([line for line in lines if line], 100)
+    lines = [line for line in lines if line]
+    sample = spread(lines, 100 if sum(map(len, lines)) < 500 * len(lines) else 30)
     return max(_SEPARATORS, key=lambda separator: _digits_explained(sample, separator))
 
 

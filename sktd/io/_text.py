@@ -7,7 +7,7 @@ from typing import IO
 import numpy as np
 
 from sktd.io._bulk import Bulk
-from sktd.io._decode import blocks, find_encoding
+from sktd.io._decode import blocks, count_lines, find_encoding, lines_of
 from sktd.io._formats import refuse_markup
 from sktd.io._header import find_header, typical_shape
 from sktd.io._limits import check_limit
@@ -18,7 +18,9 @@ from sktd.io._table import Body, Column, Layout, Table, table_of_rows
 
 HEAD_CHARACTERS = 100_000
 _BLOCKS, _RUN_LINES, _RUN_CHARACTERS = 16, 10, 20_000  # from the rest of the file
+_WIDE_RUN_LINES = 3  # since a sample costs by the cell
 _TAIL_LINES = 100  # enough for a footer
+_CUT_SCALE = 4  # larger blocks where little of each is left for pandas, whose calls are dear
 
 
 def open_text(file: IO[bytes], options: Options, notes: list[str]) -> Table:
@@ -30,7 +32,7 @@ def open_text(file: IO[bytes], options: Options, notes: list[str]) -> Table:
         lines = list(sample.values())
         refuse_markup("\n".join(lines[:5]), "\n".join(lines[-_TAIL_LINES:]))
         if is_serial(lines):
-            rows, separator = serial_rows("".join(pieces()).split("\n"), options.sep, options.names)
+            rows, separator = serial_rows(lines_of(b"".join(pieces())), options.sep, options.names)
             head_end = n_lines = 0
         else:
             separator = choose_separator(lines, options.sep)
@@ -47,12 +49,13 @@ def open_text(file: IO[bytes], options: Options, notes: list[str]) -> Table:
     def read(positions: Sequence[int], numeric: Collection[int], mark: str | None) -> Body:
         check_limit("cells to read", n_lines * len(positions))
         bulk = Bulk(layout, positions, numeric, mark)
-        return _read_body(pieces(), bulk, np.array(list(sample)), n_lines, notes)
+        scale = _CUT_SCALE if bulk.cut else 1
+        return _read_body(pieces(scale), bulk, np.array(list(sample)), n_lines, notes)
 
     return layout.table(read)
 
 
-def _sample(pieces: Iterable[str], head_lines: int) -> tuple[dict[int, str], int, int]:
+def _sample(pieces: Iterable[bytes], head_lines: int) -> tuple[dict[int, str], int, int]:
     """Lines by number from the head, the middle and the end; the head's length; the file's."""
     head: list[str] = []
     tail: list[tuple[int, str]] = []
@@ -60,7 +63,7 @@ def _sample(pieces: Iterable[str], head_lines: int) -> tuple[dict[int, str], int
     n_lines, size, stride = 0, 0, 1
     for index, text in enumerate(pieces):
         if len(head) == n_lines:
-            for line in text.split("\n")[:-1]:
+            for line in lines_of(text):
                 if size > HEAD_CHARACTERS and len(head) >= head_lines:
                     break
                 head.append(line)
@@ -70,23 +73,24 @@ def _sample(pieces: Iterable[str], head_lines: int) -> tuple[dict[int, str], int
         if len(runs) > _BLOCKS:
             stride *= 2
             runs = {i: run for i, run in runs.items() if i % stride == 0}
-        n_lines += text.count("\n")
+        n_lines += count_lines(text)
         check_limit("lines", n_lines)
-        last = text[-_RUN_CHARACTERS:].split("\n")[len(text) > _RUN_CHARACTERS : -1]
+        last = lines_of(text[-_RUN_CHARACTERS:])[len(text) > _RUN_CHARACTERS :]
         tail = [*tail, *enumerate(last, n_lines - len(last) + 1)][-_TAIL_LINES:]
     middle = [line for run in runs.values() for line in run]
     return dict(sorted([*enumerate(head, 1), *middle, *tail])), len(head), n_lines
 
 
-def _runs(text: str, lines_before: int) -> Iterator[tuple[int, str]]:
+def _runs(text: bytes, lines_before: int) -> Iterator[tuple[int, str]]:
     """A few numbered lines from the start of a block, and from its middle."""
-    for start in (0, text.find("\n", len(text) // 2) + 1):
-        lines = text[start : start + _RUN_CHARACTERS].split("\n", _RUN_LINES)[:-1]
-        yield from enumerate(lines, lines_before + text.count("\n", 0, start) + 1)
+    for start in (0, text.find(b"\n", len(text) // 2) + 1):
+        lines = lines_of(text[start : start + _RUN_CHARACTERS])[:_RUN_LINES]
+        lines = lines[: _WIDE_RUN_LINES if sum(map(len, lines)) > _RUN_CHARACTERS / 4 else None]
+        yield from enumerate(lines, lines_before + count_lines(text[:start]) + 1)
 
 
 def _read_body(
-    pieces: Iterable[str], bulk: Bulk, sampled: np.ndarray, n_lines: int, notes: list[str]
+    pieces: Iterable[bytes], bulk: Bulk, sampled: np.ndarray, n_lines: int, notes: list[str]
 ) -> Body:
     """Regular lines go to pandas, and the others are split one by one.
 

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from sktd.io import _bulk, _decode, _text
+from sktd.io._bit_index import BitIndex
 
 
 @pytest.fixture
@@ -31,18 +32,19 @@ def in_bulk(saved, monkeypatch):
     return read
 
 
-def untidy_log(seed):
+def untidy_log(seed, spare=0):
     """A log in some dialect, with faults on a few of its lines."""
     rng = random.Random(seed)
     sep, mark = [(",", "."), (";", ","), ("\t", "."), ("  ", "."), (",", ",")][seed % 5]
     quote = '"{}"'.format if sep == mark or (rng.random() < 0.3 and sep != "  ") else str
     number = rng.choice(["{:.2f}", "{!r}", "{:.4e}", "{:+09.2f}"])
     spelling = rng.choice(["%Y-%m-%dT%H:%M:%S", "%H:%M:%S", "%Y%m%d%H%M%S"])
-    lines = ["Rig 3", sep.join(["t", "u", "y", "note"])]
+    lines = ["Rig 3", sep.join(["t", "u", "y", *(f"s{k}" for k in range(spare)), "note"])]
     for time in pd.date_range("2024-03-14 23:50", periods=500, freq="4s").strftime(spelling):
         cells = [time, *(number.format(rng.uniform(-5, 200)).replace(".", mark) for _ in "uy")]
         if rng.random() < 0.02:
             cells[rng.choice([1, 2])] = rng.choice(["Bad", "", "NaN", "inf", "true"])
+        cells += ["7"] * spare
         notes = ["é", '"two\nlines"', '5"', f'"a{sep}b"'] if sep != "  " else ["é"]
         line = sep.join([*map(quote, cells), rng.choice(notes) if rng.random() < 0.02 else "ok"])
         faults = ["", "# stop", lines[1], f"{line}{sep}5", line.rpartition(sep)[0], f"#{line}"]
@@ -58,6 +60,35 @@ def test_bulk_and_single_lines_agree(saved, in_bulk, seed):
     pd.testing.assert_frame_equal(log, expected, check_exact=True)
     assert (notes, log.attrs) == (expected_notes, expected.attrs)
     assert n_bulk > 50
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_cells_cut_from_wide_lines_agree_with_single_lines(saved, in_bulk, seed):
+    options = {"columns": [["t", "y", "note"], ["u"]][seed // 5]}
+    expected, expected_notes = saved(untidy_log(seed, spare=28), **options)
+    log, notes, n_bulk = in_bulk(None, **options)
+    pd.testing.assert_frame_equal(log, expected, check_exact=True)
+    assert (notes, log.attrs) == (expected_notes, expected.attrs)
+    assert n_bulk > 20
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+@pytest.mark.parametrize("names", [["s39"], ["s7"], ["s0", "s20", "s39"]])
+def test_a_wide_table_with_holes_is_read_as_written(in_bulk, names, ending):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(0, 50, (600, 40)).round(2)).add_prefix("s")
+    table.iloc[:, 1:] = table.iloc[:, 1:].mask(rng.random((600, 39)) < 0.2)
+    log, notes, n_bulk = in_bulk(table.to_csv(index=False, lineterminator=ending), columns=names)
+    pd.testing.assert_frame_equal(log, table[names], check_exact=True)
+    assert n_bulk > 200 and not notes
+
+
+@pytest.mark.parametrize("size", [1, 63, 64, 65, 1000])
+def test_rank_and_select_agree_with_a_list_of_the_marks(size):
+    mask = np.random.default_rng(size).random(size) < 0.6
+    index = BitIndex(mask)
+    assert_array_equal(index.rank(np.arange(size + 1)), np.r_[0, mask.cumsum()])
+    assert_array_equal(index.select(np.arange(mask.sum())), np.flatnonzero(mask))
 
 
 def test_only_the_columns_asked_for_are_read(in_bulk):
