@@ -10,6 +10,7 @@ from sktd._diagnostic import Diagnostic, Setting
 from sktd._diagnostics.build import diagnostic
 from sktd._identification.identify import IdentificationResult
 from sktd._identification.inference.misfit import leaves_only_noise
+from sktd._identification.inference.readings import without_tremor
 from sktd._identification.inference.residual_checks import inputs_at_residual
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.selection.structure import IdentificationProblem
@@ -67,7 +68,7 @@ class Review:
     def readings(self) -> Array:
         """The record's outputs, in which those that differ by far less than the noise are equal."""
         y, grid = self.data.record.y, _NEGLIGIBLE * np.std(np.diff(self.fit.error))
-        return grid * np.rint(y / grid) if grid > 1e-12 else y
+        return grid * np.rint(without_tremor(y, 4 * grid) / grid) if grid > 1e-12 else y
 
     @property
     def is_sound(self) -> bool:

@@ -21,6 +21,7 @@ _HABIT = 5  # Spells. A sensor that leaves so many gently rests on the steps of 
 _CONTRADICTED = 3  # Times its usual error: by so much the model moves while the reading stands.
 _WILD_SIGMAS = 7  # Of the noise from row to row.
 _WILD_SHARE = 0.2  # Of the squared error. Outliers with less hardly move a fit.
+_COASTING = 0.05  # Of the range: friction stops a motor while its model still creeps so far off.
 _PERFECT = 1e-6  # Of the output's variance: straight lines so well fitted are an integrator's.
 
 
@@ -81,7 +82,10 @@ def _unless_stopped(
     error, y = _error(review), review.y[review.rows]
     noise = np.std(np.diff(error)[others[1:]]) / 2**0.5 if others[1:].any() else 0.0
     at_rest = (np.abs(y) <= noise * review.units.y_scale) & ~others
-    if not (y[at_rest] == 0).any() or np.sqrt(np.mean(error[at_rest] ** 2)) > noise:
+    if not (y[at_rest] == 0).any():
+        return spells, ends
+    off = np.abs(error[at_rest])
+    if np.sqrt(np.mean(off**2)) > noise and off.max() > _COASTING * np.ptp(review.data.record.y):
         return spells, ends
     return spells[~at_rest[spells[:, 0]]], ends & ~at_rest
 
@@ -93,21 +97,23 @@ def clipped_under_noise(review: Review) -> Diagnostic | None:
         return None
     noise = readings.robust_std(np.diff(y, 2)) / 6**0.5
     smooth, error = readings.without_spikes(y), _error(review)
+    plateaus = []
     for side in 1, -1:
-        plateau = np.median(y[side * smooth > (side * smooth).max() - _CROWDED * noise])
-        spells = readings.spans(side * (smooth - plateau) > -_CONTRADICTED * noise)
-        spells = spells[spells[:, 1] - spells[:, 0] >= _FEWEST_ROWS]
-        ends = _marked(spells, len(y))
-        if not ends.any() or np.std(error[ends]) < _CONTRADICTED * noise:
-            continue
+        level = np.median(y[side * smooth > (side * smooth).max() - _CROWDED * noise])
+        spells = readings.spans(side * (smooth - level) > -_CONTRADICTED * noise)
+        ends = _marked(spells[spells[:, 1] - spells[:, 0] >= _FEWEST_ROWS], len(y))
+        if ends.any() and np.std(error[ends]) >= _CONTRADICTED * noise:
+            plateaus.append((side, review.units.y_centre + review.units.y_scale * level, ends))
+    for chosen in [[each] for each in plateaus] + [plateaus] * (len(plateaus) > 1):
+        sides = sum(side * ends for side, _, ends in chosen)
+        ends = sides != 0
         if (~ends).sum() >= 8 * fit.objective.layout.size:
-            response = _response_without(review, ends)
-            left, beyond = np.std((y - response)[~ends]), side * (response - y)[ends]
-            beyond += side * np.mean((y - response)[~ends])
+            off = _response_without(review, ends) - y
+            left, beyond = np.std(off[~ends]), (sides * (off - np.mean(off[~ends])))[ends]
             is_far = np.quantile(beyond, 0.75) > _WILD_SIGMAS * left
             if is_far and beyond.min() > -_WILD_SIGMAS * left:
-                level = review.units.y_centre + review.units.y_scale * plateau
-                return _clipped(review, spells, f"about {level:.4g}", "is near")
+                levels = " or ".join(f"{level:.4g}" for _, level, _ in chosen)
+                return _clipped(review, readings.spans(ends), f"about {levels}", "is near")
     return None
 
 
@@ -196,7 +202,8 @@ def outliers(review: Review) -> Diagnostic | None:
     if np.abs(steps).max() < limit:
         return None
     off = fit.error - readings.without_spikes(fit.error)
-    wild = (np.abs(off) > limit) & (np.abs(y - readings.without_spikes(y)) > np.abs(off) / 2)
+    limits = np.maximum(limit, _WILD_SIGMAS * readings.local_std(np.append(steps, steps[-1])) / 2)
+    wild = (np.abs(off) > limits) & (np.abs(y - readings.without_spikes(y)) > np.abs(off) / 2)
     for first, end in readings.spans(wild):  # A response that the model misses sets in gently.
         edges = steps[[k for k in (first - 1, end - 1) if 0 <= k < len(steps)]]
         wild[first:end] = (
@@ -223,7 +230,7 @@ def interpolated_output(review: Review) -> Diagnostic | None:
         return None
     measured = review.units.y_centre + review.units.y_scale * segment.y
     kept = readings.corners(segment.t, measured)
-    if kept is None:
+    if kept is None or review.units.y_scale * np.std(review.fit.error) < readings.last_digit(measured):
         return None
     return review.diagnostic(
         "interpolated",

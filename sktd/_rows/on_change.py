@@ -7,38 +7,55 @@ its face it is half a step ahead on the way up and on the way down, which looks 
 import numpy as np
 
 from sktd._rows.columns import Table
-from sktd._rows.runs import records
+from sktd._rows.runs import measured_in_order
 from sktd._typing import Array
 
 _FEWEST = 10  # Changes after a wait.
 _BY_ONE = 0.85  # The share of those that are of one step. Sampled on a clock, many would be of two.
+_SOONER = 0.75  # A change's mean wait over a repeat's. On a clock that ignores them it is above 1.
 _MOST_POLLS = 30  # In the shortest wait. A finer clock is as good as none.
 
 
 def at_boundaries(table: Table, y: Array) -> Array | None:
-    """The truth that each reading stands for; None if the readings are not of that kind."""
-    pairs = []
-    for _, own in records(table):
-        rows = np.arange(len(y))[own][~np.isnan(y[own])]
-        rows = rows[np.argsort(table.ticks[rows], kind="stable")]
-        pairs.append([rows[:-1], rows[1:]])
-    before, after = np.hstack(pairs)
+    """The truth that each change stands for; None if the readings are not of that kind.
+
+    The other rows, which are off by up to half a step, become NaN.
+    """
+    orders = measured_in_order(table, y)
+    before, after = np.hstack([[rows[:-1], rows[1:]] for rows in orders])
     waits, moves = (table.ticks[after] - table.ticks[before]).astype(float), y[after] - y[before]
-    changes = (moves != 0) & (waits > 0)
+    changes, repeats = (moves != 0) & (waits > 0), (moves == 0) & (waits > 0)
     if changes.sum() < _FEWEST:
         return None
     waited = waits > 1.5 * np.quantile(waits[changes], 0.05)
-    late, sizes = waits[waited & changes], np.abs(moves[waited & changes])
-    if len(late) < max(_FEWEST, waited.sum() * 2 / 3) or late.max() < 3 * late.min():
+    late = waited & changes
+    if late.sum() < _FEWEST or waits[late].max() < 3 * waits[late].min():
         return None
-    step = float(np.median(sizes))
-    if np.mean(np.abs(sizes / step - 1) < 0.05) < _BY_ONE or np.ptp(y[after]) < 1.5 * step:
+    has_heartbeat = repeats.any() and waits[changes].mean() < _SOONER * waits[repeats].mean()
+    if late.sum() < waited.sum() * 2 / 3 and not has_heartbeat:
         return None
+    levels = np.unique(y[np.concatenate(orders)])
+    old, new = np.searchsorted(levels, y[before]), np.searchsorted(levels, y[after])
+    if np.mean(np.abs(new - old)[late] == 1) < _BY_ONE or not _are_rounded(levels, changes.sum()):
+        return None
+
+    rows, waits, way = after[moves != 0], waits[moves != 0], np.sign(new - old)[moves != 0]
+    crossed = (y[rows] + levels[new[moves != 0] - way]) / 2
     # Since it passed the boundary, the truth has gone on for half a poll on average.
-    beyond = np.abs(moves) * _polling_period(waits[changes]) / np.where(changes, waits, 1.0)
-    truth = y.copy()
-    truth[after] -= np.sign(moves) * np.maximum(step - beyond, 0) / 2 * (np.abs(moves) < 1.5 * step)
+    spans = np.abs(np.diff(table.ticks[rows], prepend=table.ticks[rows[0]])).astype(float)
+    speed = np.abs(np.diff(crossed, prepend=crossed[0])) / np.where(spans > 0, spans, np.inf)
+    beyond = speed * _polling_period(waits[waits > 0]) / 2
+    truth = np.full(len(y), np.nan)
+    truth[rows] = crossed + way * np.minimum(beyond, np.abs(y[rows] - crossed))
     return truth
+
+
+def _are_rounded(levels: Array, n_changes: int) -> bool:
+    """Steps are equal; or, if rounded again in another unit, nearly so, and the levels recur."""
+    if len(levels) < 3:
+        return False
+    low, high = np.quantile(np.diff(levels), [0.1, 0.9])
+    return bool(high < low * (2.1 if len(levels) < n_changes * 2 / 3 else 1.1))
 
 
 def _polling_period(waits: Array) -> float:

@@ -60,6 +60,12 @@ def _by_label(table: Table) -> list[tuple[Hashable, Array | slice]]:
     return sorted(zip(labels, rows), key=lambda pair: str(pair[0]))
 
 
+def measured_in_order(table: Table, values: Array) -> list[Array]:
+    """For each record, the rows that have a value, in order of time."""
+    measured = (np.arange(len(values))[own][~np.isnan(values[own])] for _, own in records(table))
+    return [rows[np.argsort(table.ticks[rows], kind="stable")] for rows in measured]
+
+
 def typical_step(steps: Array) -> float:
     """The median step. If rows come in bursts, it is the step from one burst to the next."""
     steps = steps[steps > 0]

@@ -5,14 +5,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sktd._rows.columns import Table
-from sktd._rows.runs import records
+from sktd._rows.runs import measured_in_order, records
 from sktd._typing import Array
 
-_ANGLES = (360.0, 2 * np.pi)
+_ANGLES = (360.0, 2 * np.pi, 3600.0, 36000.0)  # Also in tenths and hundredths of a degree.
 _REGISTERS = [(2.0**bits / 10**digits, 10.0**-digits) for bits in (16, 32) for digits in range(4)]
-_NEAR = 1 / 8  # Of the period: how close to 0 or to its end a signed register's readings lie.
+_PERIODS = (*_ANGLES, *(period for period, _ in _REGISTERS), *2.0 ** np.arange(8, 25))
+_NEAR = 1 / 8  # Of the period: how close to 0 or to its end the readings lie around a wrap.
+_VERY_NEAR = 1 / 64  # Of the period. Few ordinary levels lie so close below its end.
 _SMOOTH = 3  # Times the other large steps: what may be left of a wrap.
-_ROUND = 50  # In counts. Levels such as 65,000 are a user's choice, and no negative number.
+_NOISE = 0.01  # Of the period: by so much noise may carry a reading past an end.
 
 
 @dataclass(frozen=True)
@@ -25,22 +27,25 @@ class Wraps:
     @classmethod
     def of(cls, table: Table, y: Array) -> "Wraps":
         """What these rows show."""
-        periods = enumerate(map(_register, table.inputs))
-        return cls(_register(y) or _turn(table, y), {k: own for k, own in periods if own})
+        output = _register(y) or _turn(table, y)
+        # An input that leaps may be a sawtooth, unless it is an angle like the output.
+        periods = [
+            _register(u) or output * (output in _ANGLES and _turn(table, u) == output)
+            for u in table.inputs
+        ]
+        return cls(output, {k: own for k, own in enumerate(periods) if own})
 
     def table(self, table: Table) -> Table:
-        """The rows with their inputs signed."""
-        inputs = [_signed(u, self.inputs.get(k, 0.0)) for k, u in enumerate(table.inputs)]
+        """The rows with their inputs signed, or continuous if they are angles."""
+        inputs = list(table.inputs)
+        for k, period in self.inputs.items():
+            is_angle = period in _ANGLES
+            inputs[k] = _unwrapped(table, inputs[k], period) if is_angle else _signed(inputs[k], period)
         return replace(table, inputs=inputs) if self.inputs else table
 
     def signal(self, table: Table, y: Array) -> Array:
         """The output, continuous in time."""
-        if not self.output:
-            return y
-        y = y.copy() if self.output in _ANGLES else _signed(y, self.output)
-        for rows in _in_order(table, y):
-            y[rows] = np.unwrap(y[rows], period=self.output)
-        return y
+        return _unwrapped(table, y, self.output) if self.output else y
 
     def with_setpoint(self, table: Table, logged: Array) -> Table:
         """The rows with any set-point on the turn that the `logged` output has reached."""
@@ -55,38 +60,60 @@ class Wraps:
         return replace(table, others=table.others | {"setpoint_column": setpoint})
 
 
-def _in_order(table: Table, y: Array) -> list[Array]:
-    measured = (np.arange(len(y))[own][~np.isnan(y[own])] for _, own in records(table))
-    return [rows[np.argsort(table.ticks[rows], kind="stable")] for rows in measured]
+def _unwrapped(table: Table, values: Array, period: float) -> Array:
+    values = values.copy() if period in _ANGLES else _signed(values, period)
+    for rows in measured_in_order(table, values):
+        values[rows] = np.unwrap(values[rows], period=period)
+    return values
 
 
 def _signed(values: Array, period: float) -> Array:
-    return values - period * (values >= period / 2) if period else values
+    return values - period * (values >= period / 2)
 
 
 def _register(values: Array) -> float:
     """The period of a register whose readings are whole counts just above 0 or below its end."""
     top = np.fmax.reduce(values, initial=-np.inf)
     for period, count in _REGISTERS:
-        if (1 - _NEAR) * period < top < period and np.nanmin(values) >= 0:
+        if period / 2 < top < period and np.nanmin(values) >= 0:
             counts = np.unique(values[~np.isnan(values)]) / count
-            high = np.rint(counts[counts > _NEAR * period / count])
             is_whole = np.abs(counts - np.rint(counts)).max() < 0.05
-            below = np.rint(period / count) - high  # All bits set is also full scale, or no value.
-            is_negative = ((high % _ROUND != 0) & (below > 1)).any()
-            is_split = len(high) < len(counts) and below.max() < _NEAR * period / count
-            return period * bool(is_whole and is_negative and is_split)
+            if is_whole and _are_signed(np.rint(counts).astype(np.int64), round(period / count)):
+                return period
     return 0.0
 
 
+def _are_signed(counts: Array, size: int) -> bool:
+    """Whether the large ones among these distinct counts, in rising order, are negative numbers."""
+    signed = np.sort(counts - size * (counts >= size // 2))
+    negative, unit = signed[signed < 0], np.gcd.reduce(counts)
+    # All bits set is also full scale, or no value; and 65,000 is a level that someone chose.
+    if len(negative) == len(signed) or negative[0] == -1 or unit % 10 == 0:
+        return False
+    if np.gcd.reduce(signed) % 100 == 0:  # Only as signed numbers are they round.
+        return True
+    gaps, at_zero = np.diff(signed), len(negative) - 1
+    is_seamless = gaps[at_zero] <= 2 * np.delete(gaps, at_zero).max(initial=0) and at_zero > 1
+    is_near = is_seamless or -negative[-1] < _VERY_NEAR * size
+    return bool(is_near and np.abs(signed).max() < _NEAR * size)
+
+
 def _turn(table: Table, y: Array) -> float:
-    """The period of an output that leaps from one end of it to the other, and carries on."""
-    span = np.fmax.reduce(y, initial=-np.inf) - np.fmin.reduce(y, initial=np.inf)
-    periods = [*_ANGLES, *(period for period, _ in _REGISTERS)]
-    for period in (own for own in periods if (1 - _NEAR) * own < span <= 1.02 * own):
-        steps = np.abs(np.concatenate([np.diff(y[rows]) for rows in _in_order(table, y)]))
-        leaps, others = steps[steps > period / 2], steps[steps <= period / 2]
-        if len(leaps) and np.count_nonzero(others) > max(2 * len(leaps), 10):
-            usual = np.quantile(others[others > 0], 0.99)
-            return period * bool(np.abs(period - leaps).max() <= _SMOOTH * usual < period / 2)
+    """The period of a signal that leaps from one end of it to the other, and carries on."""
+    low, high = np.fmin.reduce(y, initial=np.inf), np.fmax.reduce(y, initial=-np.inf)
+    for period in _PERIODS:
+        # It runs from 0 to the period, or half as far to either side.
+        start = 0.0 if low > -period / 4 else -period / 2
+        margins = np.array([low - start, start + period - high]) / period
+        if not (margins.min() >= -_NOISE and margins.sum() < _NEAR):
+            continue
+        steps = np.concatenate([np.diff(y[rows]) for rows in measured_in_order(table, y)])
+        sizes = np.abs(steps)
+        leaps, others = sizes[sizes > period / 2], sizes[(sizes > 0) & (sizes <= period / 2)]
+        if len(leaps) and len(others) > max(2 * len(leaps), 10):
+            usual = np.quantile(others, 0.99)
+            is_smooth = np.abs(period - leaps).max() <= _SMOOTH * usual < period / 2
+            # A signal that only switches between two such levels has nothing but noise to show.
+            if is_smooth and np.ptp(_unwrapped(table, y, period)[~np.isnan(y)]) > _SMOOTH * usual:
+                return float(period)
     return 0.0

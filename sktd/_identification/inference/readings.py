@@ -7,6 +7,7 @@ from scipy.special import erf
 from sktd._typing import Array
 
 _SPIKE_WINDOW = 7  # In rows: its median ignores a spike of up to three.
+_NOISE_WINDOW = 31  # In rows.
 _RESTLESS = 0.55  # The share of bends that turn back: 3/4 for white noise, few for a response.
 _MOST_REPEATS = 0.4  # Of the rows. A sensor that repeats itself more often may just be coarse.
 _DIGITS = 2e-7  # Of a signal's size: what single precision loses.
@@ -18,6 +19,11 @@ def robust_std(values: Array) -> float:
     typical = np.median(size)
     # A coarsely quantised signal repeats itself exactly more often than not.
     return float(1.4826 * typical if typical else max(np.quantile(size, 0.9), 1e-12))
+
+
+def local_std(values: Array) -> Array:
+    """The same around each value, for noise that grows with the reading."""
+    return 1.4826 * median_filter(np.abs(values), _NOISE_WINDOW, mode="mirror")
 
 
 def without_spikes(values: Array) -> Array:
@@ -34,6 +40,17 @@ def flat_spells(values: Array, shortest: float) -> Array:
     """The `spans` of at least so many equal values."""
     found = spans(values[1:] == values[:-1]) + [0, 1]
     return found[found[:, 1] - found[:, 0] >= shortest]
+
+
+def without_tremor(values: Array, size: float) -> Array:
+    """Values that differ by less than `size` made equal: within a flat spell, and at the ends."""
+    firsts = np.flatnonzero(np.append(True, np.abs(np.diff(values)) >= size))
+    counts = np.diff(firsts, append=len(values))
+    widths = np.maximum.reduceat(values, firsts) - np.minimum.reduceat(values, firsts)
+    values = np.where(np.repeat(widths < 2 * size, counts), values[firsts].repeat(counts), values)
+    for end in values.min(), values.max():
+        values[np.abs(values - end) < size] = end
+    return values
 
 
 def chance_of_repeat(values: Array, error: Array, rows: Array) -> float:
@@ -57,7 +74,7 @@ def corners(t: Array, values: Array) -> Array | None:
     """The samples between which straight lines were drawn; None if the signal is not like that."""
     if len(t) < 4 * _SPIKE_WINDOW or (np.diff(t) <= 0).any():
         return None
-    tolerance = 2 * max(_last_digit(values), _DIGITS * np.abs(values).max())
+    tolerance = 2 * max(last_digit(values), _DIGITS * np.abs(values).max())
     share = (t[1:-1] - t[:-2]) / (t[2:] - t[:-2])
     bent = np.abs(values[:-2] + share * (values[2:] - values[:-2]) - values[1:-1]) > tolerance / 2
     found = np.concatenate([[True], bent, [True]])
@@ -68,7 +85,7 @@ def corners(t: Array, values: Array) -> Array | None:
     return found if off.mean() < 0.25 else None  # A corner that is too slight to see leaves some.
 
 
-def _last_digit(values: Array) -> float:
+def last_digit(values: Array) -> float:
     """The power of ten to which the values of the largest decade were rounded; 0 if not."""
     span, sizes = np.ptp(values) or 1.0, np.abs(values)
     values = values[sizes >= 10 ** np.floor(np.log10(0.9 * sizes.max() or 1.0))]
