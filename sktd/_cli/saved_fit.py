@@ -37,6 +37,7 @@ class LogNote:
     timezone: str | None = None
     time_unit: str | None = None
     signals: dict[str, str | None] = field(default_factory=dict)
+    words: dict[str, float] | None = None
 
 
 def fit_json(estimator: Estimator, signals: Signals, options: argparse.Namespace) -> str:
@@ -59,6 +60,7 @@ def fit_json(estimator: Estimator, signals: Signals, options: argparse.Namespace
         record=named(options.record, signals.record_column),
         quality=options.quality,
         missing=options.missing,
+        words=options.words,
         timezone=options.timezone,
         time_unit=signals.time_unit,
         signals=dict(zip(signals.extra_columns, map(str, signals.extra_labels))),

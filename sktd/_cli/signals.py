@@ -9,7 +9,7 @@ import numpy as np
 from sktd._cli.log_flags import reading_arguments
 from sktd._cli.signal_flags import SIGNAL_FLAGS, given_signals
 from sktd._cli.terminal import plain
-from sktd._rows.modes import MODE_WORDS, as_modes
+from sktd._rows.modes import as_modes, mode_of
 from sktd.io._cells import counted, quoted
 from sktd.io._columns import Label, distinct_labels, list_columns
 from sktd.io._load import load
@@ -46,8 +46,8 @@ def load_signals(options: argparse.Namespace, *, needs_output: bool = True) -> S
     noun = "column" if options.tag is None else "tag"
     _require_flags(options, needs_output, noun)
     reading = reading_arguments(options)
-    if "--mode" in further and options.tag is not None:  # its words are among others' numbers
-        reading["words"] = MODE_WORDS | (reading["words"] or {})
+    if "--mode" in further:  # in a long export its words are among other tags' values
+        reading["decoders"] = {further["--mode"]: mode_of}
     found = load(options.file, Options(signals=wanted, **reading))
     for note in found.notes:
         warnings.warn(note, stacklevel=2)

@@ -36,14 +36,15 @@ def _about_fit(review: Review) -> Iterator[Diagnostic | None]:
     inputs = range(len(review.table.names))
     wild = wild_time(review.table)
     clock = wild or faulty_clock(review.table, review.y)
-    filled = signals.filled_forward(review)
+    filled = None if review.on_change else signals.filled_forward(review)
     holes = [*(signals.missing_input(review, k) for k in inputs), signals.missing_flow(review)]
     yield from (clock, scaled_time(review.table), missing_times(review.table), filled, *holes)
     if other_roles := loop.swapped(review):
         yield other_roles
         return
-    fault = None if filled else sensor.interpolated_output(review) or sensor.stuck(review)
-    if review.parameters.diagnose and not (filled or fault):
+    as_read = not (filled or review.on_change)
+    fault = (sensor.interpolated_output(review) or sensor.stuck(review)) if as_read else None
+    if review.parameters.diagnose and as_read and not fault:
         fault = sensor.clipped_under_noise(review)
     fault = fault or (None if wild else sensor.outliers(review))  # A misplaced row looks like one.
     blind = [experiment.constant_input(review, k) or _in_a_loop(review, k) for k in inputs]

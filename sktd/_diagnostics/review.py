@@ -41,6 +41,7 @@ class Review:
     estimates: Estimates
     plant: Plant
     quality: Quality
+    on_change: bool = False  # Then y holds the boundaries between a rounded reading's values.
 
     @property
     def fit(self) -> Fit:

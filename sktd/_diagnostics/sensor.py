@@ -230,7 +230,9 @@ def interpolated_output(review: Review) -> Diagnostic | None:
         return None
     measured = review.units.y_centre + review.units.y_scale * segment.y
     kept = readings.corners(segment.t, measured)
-    if kept is None or review.units.y_scale * np.std(review.fit.error) < readings.last_digit(measured):
+    if kept is None or review.units.y_scale * np.std(review.fit.error) < readings.last_digit(
+        measured
+    ):
         return None
     return review.diagnostic(
         "interpolated",

@@ -50,6 +50,7 @@ class Posed(NamedTuple):
     stalled: Array
     data: Prepared
     problem: IdentificationProblem
+    on_change: bool
 
 
 def pose(parameters: Parameters, table: Table, y: Array, algorithm: Algorithm) -> Posed:
@@ -66,14 +67,14 @@ def pose(parameters: Parameters, table: Table, y: Array, algorithm: Algorithm) -
     channels = tuple(scaled_channel(spec, data.record, units, k) for k, spec in enumerate(specs))
     automatic, solver = [spec.automatic for spec in specs], algorithm._solver(units.step, channels)
     problem = IdentificationProblem(channels, automatic, data.settings, solver)
-    return Posed(table, y, wraps, stalled, data, problem)
+    return Posed(table, y, wraps, stalled, data, problem, truth is not None)
 
 
 def fit_table(
     parameters: Parameters, table: Table, y: Array, output_name: str, algorithm: Algorithm
 ) -> Fitted:
     """Identify the plant, and put the result in the user's units."""
-    table, y, wraps, stalled, data, problem = pose(parameters, table, y, algorithm)
+    table, y, wraps, stalled, data, problem, on_change = pose(parameters, table, y, algorithm)
     units = data.units
     result = identify(data.record, problem)
 
@@ -93,7 +94,7 @@ def fit_table(
     cutoffs = algorithm._used_cutoffs(result, units.step, bandwidth)
     quality = measure_quality(result, units, error, spread, output_name, "s" * table.dated)
     review = Review(
-        parameters, table, y, data, problem, result, estimates, predictor.plant, quality
+        parameters, table, y, data, problem, result, estimates, predictor.plant, quality, on_change
     )
     diagnostics = fit_diagnostics(review, stalled, wraps)  # The search's report has their trials.
     noise: Any = fit.objective.whiten if parameters.noise_order else None

@@ -7,7 +7,7 @@ field, give its old name as the key. To add one, give it a default and add its n
 SCHEMA = {
     "SavedFit": "estimator parameters n_features feature_names fit log",
     "LogNote": "time dt tag value clocks input output record quality missing timezone time_unit "
-    "signals",
+    "signals words",
     "Fitted": "time_column record_column input_names time_name predictor estimates quality "
     "noise_coefs search diagnostics other_columns disturbance operation wraps",
     "Wraps": "output inputs",

@@ -13,7 +13,7 @@ from sktd._typing import Array
 _FEWEST = 10  # Changes after a wait.
 _BY_ONE = 0.85  # The share of those that are of one step. Sampled on a clock, many would be of two.
 _SOONER = 0.75  # A change's mean wait over a repeat's. On a clock that ignores them it is above 1.
-_MOST_POLLS = 30  # In the shortest wait. A finer clock is as good as none.
+_MOST_POLLS = 200  # In the shortest wait. A finer clock is as good as none.
 
 
 def at_boundaries(table: Table, y: Array) -> Array | None:
@@ -39,12 +39,11 @@ def at_boundaries(table: Table, y: Array) -> Array | None:
     if np.mean(np.abs(new - old)[late] == 1) < _BY_ONE or not _are_rounded(levels, changes.sum()):
         return None
 
-    rows, waits, way = after[moves != 0], waits[moves != 0], np.sign(new - old)[moves != 0]
+    rows, way = after[moves != 0], np.sign(new - old)[moves != 0]
     crossed = (y[rows] + levels[new[moves != 0] - way]) / 2
     # Since it passed the boundary, the truth has gone on for half a poll on average.
-    spans = np.abs(np.diff(table.ticks[rows], prepend=table.ticks[rows[0]])).astype(float)
-    speed = np.abs(np.diff(crossed, prepend=crossed[0])) / np.where(spans > 0, spans, np.inf)
-    beyond = speed * _polling_period(waits[waits > 0]) / 2
+    spans = np.diff(table.ticks[rows]).astype(float)
+    beyond = _speeds(spans, crossed) * _polling_period(spans[spans > 0]) / 2
     truth = np.full(len(y), np.nan)
     truth[rows] = crossed + way * np.minimum(beyond, np.abs(y[rows] - crossed))
     return truth
@@ -58,9 +57,15 @@ def _are_rounded(levels: Array, n_changes: int) -> bool:
     return bool(high < low * (2.1 if len(levels) < n_changes * 2 / 3 else 1.1))
 
 
+def _speeds(spans: Array, crossed: Array) -> Array:
+    """At each boundary: from the last one and to the next, leaving out a return to the same."""
+    slopes = np.pad(np.abs(np.diff(crossed)) / np.where(spans > 0, spans, np.inf), 1)
+    return (slopes[:-1] + slopes[1:]) / (1 + (slopes[:-1] * slopes[1:] > 0))
+
+
 def _polling_period(waits: Array) -> float:
     """The longest time of which the short waits are multiples; 0 if there is none."""
-    short = waits[waits <= np.median(waits) * 3]
+    short = waits[waits <= np.median(waits) * 3][:1000]
     for period in np.quantile(waits, 0.02, method="lower") / np.arange(1, _MOST_POLLS + 1):
         if np.mean(np.abs(short / period - np.rint(short / period)) < 0.15) > 0.9:
             return float(period)

@@ -14,6 +14,7 @@ _PERIODS = (*_ANGLES, *(period for period, _ in _REGISTERS), *2.0 ** np.arange(8
 _NEAR = 1 / 8  # Of the period: how close to 0 or to its end the readings lie around a wrap.
 _VERY_NEAR = 1 / 64  # Of the period. Few ordinary levels lie so close below its end.
 _SMOOTH = 3  # Times the other large steps: what may be left of a wrap.
+_MOST = 0.75  # Of the leaps. One may fall just where the plant starts to move.
 _NOISE = 0.01  # Of the period: by so much noise may carry a reading past an end.
 
 
@@ -28,11 +29,7 @@ class Wraps:
     def of(cls, table: Table, y: Array) -> "Wraps":
         """What these rows show."""
         output = _register(y) or _turn(table, y)
-        # An input that leaps may be a sawtooth, unless it is an angle like the output.
-        periods = [
-            _register(u) or output * (output in _ANGLES and _turn(table, u) == output)
-            for u in table.inputs
-        ]
+        periods = [_register(u) or _angle(table, u, output) for u in table.inputs]
         return cls(output, {k: own for k, own in enumerate(periods) if own})
 
     def table(self, table: Table) -> Table:
@@ -40,7 +37,9 @@ class Wraps:
         inputs = list(table.inputs)
         for k, period in self.inputs.items():
             is_angle = period in _ANGLES
-            inputs[k] = _unwrapped(table, inputs[k], period) if is_angle else _signed(inputs[k], period)
+            inputs[k] = (
+                _unwrapped(table, inputs[k], period) if is_angle else _signed(inputs[k], period)
+            )
         return replace(table, inputs=inputs) if self.inputs else table
 
     def signal(self, table: Table, y: Array) -> Array:
@@ -98,6 +97,18 @@ def _are_signed(counts: Array, size: int) -> bool:
     return bool(is_near and np.abs(signed).max() < _NEAR * size)
 
 
+def _angle(table: Table, u: Array, of_output: float) -> float:
+    """The period of an input that is an angle. One that always leaps one way may be a sawtooth."""
+    if (period := _turn(table, u)) not in _ANGLES:
+        return 0.0
+    steps = _steps(table, u)
+    return period * bool(period == of_output or min(steps.max(), -steps.min()) > period / 2)
+
+
+def _steps(table: Table, values: Array) -> Array:
+    return np.concatenate([np.diff(values[rows]) for rows in measured_in_order(table, values)])
+
+
 def _turn(table: Table, y: Array) -> float:
     """The period of a signal that leaps from one end of it to the other, and carries on."""
     low, high = np.fmin.reduce(y, initial=np.inf), np.fmax.reduce(y, initial=-np.inf)
@@ -105,15 +116,25 @@ def _turn(table: Table, y: Array) -> float:
         # It runs from 0 to the period, or half as far to either side.
         start = 0.0 if low > -period / 4 else -period / 2
         margins = np.array([low - start, start + period - high]) / period
-        if not (margins.min() >= -_NOISE and margins.sum() < _NEAR):
-            continue
-        steps = np.concatenate([np.diff(y[rows]) for rows in measured_in_order(table, y)])
-        sizes = np.abs(steps)
-        leaps, others = sizes[sizes > period / 2], sizes[(sizes > 0) & (sizes <= period / 2)]
-        if len(leaps) and len(others) > max(2 * len(leaps), 10):
-            usual = np.quantile(others, 0.99)
-            is_smooth = np.abs(period - leaps).max() <= _SMOOTH * usual < period / 2
-            # A signal that only switches between two such levels has nothing but noise to show.
-            if is_smooth and np.ptp(_unwrapped(table, y, period)[~np.isnan(y)]) > _SMOOTH * usual:
-                return float(period)
+        if margins.min() >= -_NOISE and margins.sum() < _NEAR and _carries_on(table, y, period):
+            return float(period)
     return 0.0
+
+
+def _carries_on(table: Table, y: Array, period: float) -> bool:
+    """Whether there are leaps, and what is left of each without the period is like its neighbours."""
+    steps = _steps(table, y)
+    leaps = np.abs(steps) > period / 2
+    others = np.abs(steps[~leaps & (steps != 0)])
+    if not leaps.any() or len(others) <= max(2 * leaps.sum(), 10):
+        return False
+    steps, largest = steps - period * np.rint(steps / period), _SMOOTH * np.quantile(others, 0.99)
+    expected = np.convolve(steps, [0.5, 0, 0.5], "same")[leaps]
+    is_like = np.abs(steps[leaps] - expected) <= 2 * (
+        np.abs(expected) + _SMOOTH * np.median(others)
+    )
+    # A signal that only switches between two levels a period apart would be left with its noise.
+    moves = np.ptp(np.cumsum(steps)) > largest
+    return bool(
+        is_like.mean() > _MOST and np.abs(steps[leaps]).max() <= largest < period / 2 and moves
+    )

@@ -65,7 +65,8 @@ COMPACT_TIMESTAMP = re.compile(
 )
 CLOCK = re.compile(
     r"(?:(?P<days>\d{1,4})(?: days?,? |\.(?=\d\d:\d\d:)))?(?P<hour>\d{1,5}):(?P<minute>\d\d?)"
-    rf"(?::(?P<second>\d\d?))?{_FRACTION}{_HALF}(?P<zone>Z| UTC|[-+]\d\d:\d\d)?"
+    rf"(?::(?P<second>\d\d?))?{_FRACTION}{_HALF}"
+    r"(?:(?: (?=[A-Z]))?(?P<zone>Z|UTC|[A-Z]{2,4}T|MES?Z|[-+]\d\d:\d\d))?"
 )
 _PLACEHOLDER = re.compile(
     r"[(<\[]?(?:null|none|nan|nat|n/?a|[-+]?inf(?:inity)?|bad(?: \w+)?|err(?:or)?|no data|missing"

@@ -115,7 +115,7 @@ def _timestamps(
 ) -> Any:
     if not time_format:
         return parse_timestamps(pd, column, dayfirst, zone, notes)
-    if time_format.endswith("%Z"):
+    if "%Z" in time_format:
         return parse_with_zone_names(pd, column, time_format, zone, notes)
     return parse_with_format(pd, column, time_format)
 

@@ -99,7 +99,21 @@ class _Reading:
             rows = list(self.tags.values())
             in_blocks = len(rows) > 1 and all(a[-1] < b[0] for a, b in zip(rows, rows[1:]))
             self.order = Order(rows, rows if in_blocks else [every])
+            self._decode_tags()
         self._blank_missing_words()
+
+    def _decode_tags(self) -> None:
+        """Put numbers for the words of the tags that have their own, unless `words` gives them."""
+        tags, cells = list(self.tags), self.columns[self.plan.roles["value"]].cells
+        given = set(map(folded, self.options.words or ()))
+        for option, name in self.options.signals or ():
+            if decode := (self.options.decoders or {}).get(name):
+                rows = self.tags[
+                    tags[find_column(tags, name, option, noun="tag", by_position=False)]
+                ]
+                for word in set(cells[rows]):
+                    if folded(word) not in given and (number := decode(word)) is not None:
+                        cells[rows[cells[rows] == word]] = f"{number:g}"
 
     def _blank_missing_words(self) -> None:
         """Find the signal of each stand-in that was named, and empty the cells that are words."""
@@ -159,18 +173,18 @@ class _Reading:
             self.data[i] = converted[clock][1]
         in_order = [converted[i] for i in sorted(converted)]
         self.unreadable = count_unreadable(self.pd, in_order, self.notes)
-        if plan.fraction:
-            self._add_fraction(*plan.fraction)
+        for clock in set(map(plan.clock_of, self.data)).intersection(plan.fractions):
+            self._add_fraction(clock, *plan.fractions[clock])
         if plan.witness is not None and self.options.dt is not None:
             with suppress(ValueError):  # a column that is not used must not stop the reading
                 self._check_step(plan.witness)
 
-    def _add_fraction(self, i: int, unit: str) -> None:
-        time = self.plan.clock_of(self.plan.roles["time"])
+    def _add_fraction(self, clock: int, i: int, unit: str) -> None:
+        holders = [k for k in self.data if self.plan.clock_of(k) == clock]
         counts = self._others({i: self.columns[i]}, {i: "number"}, [])[0][i]
-        whole = self.pd.Series(self.data[self.plan.roles["time"]])
+        whole = self.pd.Series(self.data[holders[0]])
         times = with_fraction(whole, counts, unit, self.plan.labels[i], self.notes)
-        self.data |= {k: times for k in self.data if self.plan.clock_of(k) == time}
+        self.data |= dict.fromkeys(holders, times)
 
     def _kind(self, i: int) -> str | None:
         """What a column holds; None where its cells have yet to show if it is numbers or text."""

@@ -1,7 +1,7 @@
 """What the caller says about a log. None leaves a matter for the file to show."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -32,6 +32,8 @@ class Options:
     time_format: str | None = None
     timezone: str | None = None
     dt: float | None = None  # a step to check against the file's own times
+    # For single tags of a long export, what gives the number of each of their words, or None.
+    decoders: Mapping[Label, Callable[[str], float | None]] | None = None
     widen: bool = True  # False leaves a long export as time, tag and value
 
     def __post_init__(self) -> None:

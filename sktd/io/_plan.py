@@ -10,7 +10,7 @@ from sktd.io._convert import date_partners, has_date
 from sktd.io._options import Options
 from sktd.io._own_clocks import assign_clocks, further_clocks, time_columns
 from sktd.io._quality import marked_columns, quality_columns
-from sktd.io._second_clock import fraction_column
+from sktd.io._second_clock import fraction_columns, witness_column
 from sktd.io._table import Table
 
 
@@ -29,7 +29,8 @@ class Plan:
     clocks: dict[int, int] = field(default_factory=dict)  # of signals that may have their own
     clocks_are_own: bool = False
     witness: int | None = None  # times to check a given step, or a numeric time's unit, against
-    fraction: tuple[int, str] | None = None  # a column that counts within the second, and its unit
+    # For a clock, the column that counts within its second, and that column's unit.
+    fractions: dict[int, tuple[int, str]] = field(default_factory=dict)
 
     def clock_of(self, position: int) -> int:
         """For a column of dates that has times of day, those; else the column itself."""
@@ -40,8 +41,8 @@ class Plan:
         """Every column that has to be read."""
         found = {*self.shown, *self.marks, *self.clocks.values()}
         found |= set() if self.witness is None else {self.witness}
-        found |= set() if self.fraction is None else {self.fraction[0]}
         found |= {self.clock_of(i) for i in found}
+        found |= {self.fractions[i][0] for i in found if i in self.fractions}
         return sorted(found | {self.dates[i] for i in found if i in self.dates})
 
 
@@ -64,9 +65,9 @@ def make_plan(table: Table, options: Options) -> Plan:
     plan.shown = list(every) if is_all else sorted({*roles.values(), *asked})
 
     others = [i for i in every if i not in {*roles.values(), *asked}]
-    if "time" in roles and options.clocks is None:
+    if "time" in roles and options.clocks != []:
         _find_second_clock(table, plan, others)
-        others = [i for i in others if not plan.fraction or i != plan.fraction[0]]
+        others = [i for i in others if all(i != own for own, _ in plan.fractions.values())]
     if options.quality is not None:
         marks = sorted(_find(labels, options.quality, "quality (--quality)", others))
     elif is_long:  # any column beside the value may hold a rare "Bad"
@@ -97,10 +98,11 @@ def make_plan(table: Table, options: Options) -> Plan:
 
 def _find_second_clock(table: Table, plan: Plan, others: list[int]) -> None:
     time = plan.clock_of(plan.roles["time"])
-    plan.fraction = fraction_column(table.sample, plan.kinds, time, others)
+    stamps = {plan.clock_of(i) for i in others if plan.kinds[i] in ("timestamp", "clock")}
+    plan.fractions = fraction_columns(table.sample, plan.kinds, [time, *stamps - {time}], others)
     if plan.kinds[time] == "number":
-        stamps = [i for i in others if plan.kinds[i] in ("timestamp", "clock")]
-        plan.witness = plan.clock_of(stamps[0]) if stamps else None
+        witness = witness_column(table.sample, plan.kinds, others)
+        plan.witness = None if witness is None else plan.clock_of(witness)
 
 
 def _find(labels: list[Label], names: Sequence[Label], option: str, free: list[int]) -> set[int]:

@@ -31,6 +31,7 @@ _FAULT_WORD = re.compile(r".*(?:fail|fault|error|timeout|offline|disconnect|out 
 _TRUTH = {"true": 1, "yes": 1, "y": 1, "false": 0, "no": 0, "n": 0}
 # OPC DA and HDA keep the quality in the low byte, under the vendor's and the aggregate's bits.
 _DA_GOOD = {*range(128, 132), *range(192, 196), *range(216, 220)}
+_DA_GOOD_BITS = 0xC0
 _DA_BAD = {*range(36), *range(64, 92)}  # with the uncertain ones
 _UA_UNCERTAIN = 2**30  # OPC UA keeps the severity in the top two of 32 bits,
 _UA_HAS_INFO = 0x400  # and leaves the low 16 clear unless this one is set
@@ -58,8 +59,10 @@ def quality_columns(table: Table, others: Collection[int]) -> list[int]:
             return len(set(cells)) <= 2 * _MAX_CODES
         if any(cell[-1].isdigit() for cell in cells):
             return False
-        verdicts = [c for c in map(_spaced, cells) if c[:4] == "good" or _BAD_WORD.fullmatch(c)]
-        return 2 * len(verdicts) > len(cells)
+        texts = list(map(_spaced, cells))
+        faults = [_FAULT_WORD] * any(map(_NO_FAULT.fullmatch, texts))
+        verdicts = [any(p.fullmatch(t) for p in (_NO_FAULT, _BAD_WORD, *faults)) for t in texts]
+        return 2 * sum(verdicts) > len(cells)
 
     return list(filter(may_mark, others))
 
@@ -136,18 +139,16 @@ def _bad_marks(
     good = {cell for cell, text in texts.items() if _GOOD_WORD.fullmatch(text)}
     bad = {cell for cell, text in texts.items() if _BAD_WORD.fullmatch(text)}
     is_quality = is_given or bool(name & _QUALITY)
-    if good and is_quality:
+    is_faultless = any(_NO_FAULT.fullmatch(texts[cell]) for cell in good)
+    is_about_it = is_tied and name & _MARKS
+    if (good and is_quality) or (is_faultless and name & _MARKS):  # the others then name faults
         bad = set(texts) - good
-    elif (
-        is_quality
-        or (is_tied and name & _MARKS)
-        or any(_NO_FAULT.fullmatch(texts[c]) for c in good)
-    ):
+    elif is_quality or is_about_it or is_faultless:
         bad |= {cell for cell, text in texts.items() if _FAULT_WORD.fullmatch(text)} - good
     if not (is_given or name & _MARKS):  # a place or a product may be called Bad Something
         return bad, bool(good) or 2 * sum(counts[cell] for cell in bad) < sum(counts.values())
     if good or bad:
-        return bad, True
+        return (bad, True) if bad or not is_about_it else (set(texts) - good, False)
 
     values = set(numbers.values())
     if len(numbers) == len(codes):
@@ -178,12 +179,16 @@ def _bad_codes(codes: set[int], is_quality: bool) -> set[int] | None:
     severe = {code for code in codes if abs(code) >= _UA_UNCERTAIN <= code % 2**32}
     others = codes - severe
     low = {code & 0xFF for code in others}
-    if min(others, default=0) >= 0 and low <= _DA_GOOD | _DA_BAD:
+    if min(others, default=0) >= -(2**15):  # a signed word may hold the vendor's bits
+        is_known = low <= _DA_GOOD | _DA_BAD
+        if max(low & _DA_GOOD, default=0) >= _DA_GOOD_BITS and (is_known or is_quality):
+            good = {code for code in low if code >= _DA_GOOD_BITS} | _DA_GOOD
+            return severe | {code for code in others if code & 0xFF not in good}
         # Small numbers are anybody's codes, unless each is one of DA's reasons for a bad value.
-        all_bad = is_quality and others and all(0 < c < 128 and c % 4 == 0 for c in low)
-        is_da = max(low, default=0) >= 192 or (all_bad and not _are_ua(others))
-        if is_da:
-            return severe | {code for code in others if code & 0xFF not in _DA_GOOD}
+        reasons = others - {0}
+        if is_known and is_quality and not _are_ua(others):
+            if all(code & 0xFF and not code & 0x83 for code in reasons):
+                return severe | reasons
     return severe if severe or (_are_ua(others) and max(others, default=0) > 0) else None
 
 

@@ -8,37 +8,69 @@ import numpy as np
 
 from sktd._typing import Array
 from sktd.io._cells import quoted
-from sktd.io._columns import words
-from sktd.io._own_clocks import elapsed_seconds, sample_numbers
+from sktd.io._columns import Label, folded, words
+from sktd.io._own_clocks import elapsed_seconds, sample_numbers, time_columns
 from sktd.io._table import Column
-from sktd.io._units import SECONDS, stated_time_unit
+from sktd.io._units import SECONDS, is_unix_time, stated_time_unit
 
-_FILLERS = {"time", "timestamp", "stamp", "header", "part", "of", "second", "frac", "fraction"}
-_FRACTIONS = {"millitm": "ms", "milli": "ms", "millisec": "ms", "usecs": "µs", "microsec": "µs"}
-_FRACTIONS |= {"nsecs": "ns", "nanosec": "ns"}
+_FILLERS = r"time|stamp|header|part|of|event|source|sample|log|local|utc|\d"
+_FRACTIONS = {
+    "ms": r"ms|m(?:illi)?se[ck]\w*|milli(?:s|tm)?|(?:sub|frac(?:tion(?:al)?)?)(?:sec(?:ond)?s?)?",
+    "µs": r"[uμ]s|(?:[uμ]|micro)secs?|micro(?:s|seconds?)",
+    "ns": r"ns|n(?:ano)?secs?|nano(?:s|seconds?)",
+}
 _HAS_FRACTION = re.compile(r":\d\d(?:[.,]|:\d\d[.,:])\d*[1-9]")
 _STEP_TOLERANCE = 0.02
+_AGREEING = 0.7  # of the stretches, if two clocks keep pace
 _OFF = "clocks=False (--clock none)"
 
 
-def fraction_column(
-    sample: Sequence[Column], kinds: Sequence[str], time: int, others: Collection[int]
-) -> tuple[int, str] | None:
-    """For a time in whole seconds, the one column that counts within the second, and its unit."""
-    if kinds[time] == "number":
-        is_seconds = stated_time_unit(sample[time].label, ()) in (None, "s")
-        is_whole = is_seconds and not (sample_numbers(sample[time]) % 1).any()
-    else:
-        is_whole = not any(map(_HAS_FRACTION.search, sample[time].cells))
-    found = []
-    for i in (i for i in others if is_whole and kinds[i] == "number"):
-        name = words(sample[i].label) - _FILLERS
-        unit = len(name) == 1 and (_FRACTIONS.get(min(name)) or stated_time_unit(min(name), ()))
-        if unit and SECONDS.get(unit, 1) < 1:
-            counts = sample_numbers(sample[i])
-            if (counts % 1 == 0).all() and ((counts >= 0) & (counts * SECONDS[unit] < 1)).all():
-                found.append((i, unit))
-    return found[0] if len(found) == 1 else None
+def fraction_columns(
+    sample: Sequence[Column], kinds: Sequence[str], clocks: Sequence[int], others: Collection[int]
+) -> dict[int, tuple[int, str]]:
+    """For each of the clocks, the main one first, any column that counts within its second."""
+    found: dict[int, list[tuple[int, str]]] = {}
+    for i in (i for i in others if kinds[i] == "number"):
+        clock = max((k for k in clocks if k < i), default=min(clocks))
+        if unit := _fraction_unit(sample[i], sample[clock].label):
+            found.setdefault(clock, []).append((i, unit))
+    if len(found) == 1 and not words(sample[found[min(found)][0][0]].label) & words(
+        sample[min(found)].label
+    ):  # one that is no clock's by name is the time's, wherever it stands
+        found = {clocks[0]: found[min(found)]}
+    return {
+        k: own[0] for k, own in found.items() if len(own) == 1 and _is_whole(sample[k], kinds[k])
+    }
+
+
+def _fraction_unit(column: Column, clock: Label) -> str | None:
+    """The unit of whole counts below a second, if the name has nothing but it and the clock's."""
+    spelt = re.findall(r"[^\W\d_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(column.label))))
+    filler = "|".join([_FILLERS, *map(re.escape, words(clock) - {"ms"})])
+    for unit, spelling in _FRACTIONS.items():
+        if re.fullmatch(f"(?:{filler}){{0,6}}(?:{spelling})(?:{filler}){{0,6}}", "".join(spelt)):
+            counts = sample_numbers(column)
+            is_within = (counts % 1 == 0) & (counts >= 0) & (counts * SECONDS[unit] < 1)
+            return unit if is_within.all() else None
+    return None
+
+
+def _is_whole(clock: Column, kind: str) -> bool:
+    if kind != "number":
+        return not any(map(_HAS_FRACTION.search, clock.cells))
+    return (
+        stated_time_unit(clock.label, ()) in (None, "s") and not (sample_numbers(clock) % 1).any()
+    )
+
+
+def witness_column(
+    sample: Sequence[Column], kinds: Sequence[str], others: Collection[int]
+) -> int | None:
+    """The first column of times whose unit is beyond doubt: stamps, or seconds since 1970."""
+    for i in time_columns(sample, kinds, others):
+        if kinds[i] != "number" or is_unix_time(sample_numbers(sample[i])):
+            return i
+    return None
 
 
 def with_fraction(times: Any, counts: Array, unit: str, name: object, notes: list[str]) -> Any:
@@ -59,11 +91,17 @@ def unit_length(numbers: Array, stamps: Any) -> tuple[float, float] | None:
     ticks = np.diff(np.unique(seconds))
     if len(ticks) < 10 or not np.ptp(x):
         return None
-    x, seconds = x - x.mean(), seconds - seconds.mean()
-    slope = float(x @ seconds / (x @ x))
-    slack = max(ticks.min(), 1e-3 * np.ptp(seconds))
-    keeps_pace = slope > 0 and np.quantile(np.abs(seconds - slope * x), 0.9) <= slack
-    return (slope, _STEP_TOLERANCE * slope + slack / np.ptp(x)) if keeps_pace else None
+    # Rows some way apart, most of which span no wild time, restart or clock change.
+    lag = len(x) // 8
+    moved, passed = x[lag:] - x[:-lag], seconds[lag:] - seconds[:-lag]
+    moved, passed = moved[moved != 0], passed[moved != 0]
+    slack = 2 * max(ticks.min(), 1e-2 * np.median(np.abs(passed)))
+    agree = np.abs(passed - np.median(passed / moved) * moved) <= slack
+    if agree.mean() < _AGREEING:
+        return None
+    slope = float(moved[agree] @ passed[agree] / (moved[agree] @ moved[agree]))
+    error = _STEP_TOLERANCE * slope + slack / np.abs(moved[agree]).mean() / 16
+    return (slope, error) if slope > error else None
 
 
 def true_unit(

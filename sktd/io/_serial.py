@@ -15,18 +15,34 @@ _WORD = r"(?:[^\W\d]|@)[\w.@()\[\]%°/]{0,60}"
 # A name with its value, which is not itself a name; then perhaps a printer's "/target".
 _PAIR = re.compile(
     rf"(?:(?<![^,;|\t]) ?({_WORD}(?: {_WORD}){{1,5}})|(?<![^\s,;|>:({{\[])({_WORD}))"
-    rf" *[:=]\s{{0,8}}(?!\s|{_WORD}[:=])([^\s,;|/)}}\]]+(?:/\D[^\s,;|]*|,\d+\b)?)"
+    rf" *[:=]\s{{0,8}}(?!\s|{_WORD} ?[:=])([^\s,;|/)}}\]]+(?:/[^\d\s-][^\s,;|]*|,\d+\b)?)"
     r"(?: ?/ ?(-?\d[\d.]*))?"
 )
+_FEWEST_REPORTS = 5
 _NUMBER = re.compile(r"(?<![\w.*])\d[\d.:]*")
 _CELL = re.compile(r"(?:^|[,;|\t])\s*[-+]?\d[\d.:/ -]*\s*[,;|\t]")
 
 
-def is_serial(lines: Sequence[str]) -> bool:
+def is_serial(lines: Sequence[str], wanted: Collection[Label]) -> bool:
     """Whether most lines with numbers, and most of the last ones, are those of a serial monitor."""
+    if _names_values(lines, wanted):
+        return True
     lines = [line[:5000] for line in spread(lines, 100) if _NUMBER.search(line)]
     found = [bool(_MARKED_STAMP.match(line)) or _is_named(line) for line in lines]
     return all(2 * sum(part) > len(part) for part in (found, found[-10:]))
+
+
+def _names_values(lines: Sequence[str], wanted: Collection[Label]) -> bool:
+    """Whether the names that are asked for stand before values, and not over a table's columns."""
+    names = [
+        re.escape(str(name)) for name in wanted if not str(name).isdecimal() and name != "time"
+    ]
+    text = "\n".join(line[:5000] for line in spread(lines))
+    return bool(names) and all(
+        len(re.findall(rf"{name}(?<![\w@]{name}) ?[:=] *-?\d", text)) >= _FEWEST_REPORTS
+        and not re.search(rf'(?m)(?:^|[\s,;|"]){name}(?:$|[\t,;|"]| +[^\s:=])', text)
+        for name in names
+    )
 
 
 def serial_rows(
@@ -36,7 +52,7 @@ def serial_rows(
     parts = {number: _stamp(line) for number, line in enumerate(lines, 1) if line.strip()}
     rests = [rest for _, rest in parts.values()]
     sample = [rest for rest in spread(rests, 100) if _NUMBER.search(rest)]
-    if 2 * sum(map(_is_named, sample)) > len(sample):
+    if 2 * sum(map(_is_named, sample)) > len(sample) or _names_values(rests, wanted):
         return _named_rows(parts, wanted), ","
     separator = choose_separator(rests, sep)
     rows = []
@@ -75,9 +91,9 @@ def _without_prefixes(pairs: dict[int, dict[str, str]], wanted: Collection[Label
     """In "ok T:20" the name is T, if that is asked for, or is used alone on other lines."""
     names = {name for values in pairs.values() for name in values}
     for name in sorted(names.difference(wanted)):
-        short = name.split(" ", 1)[-1]
-        is_known = short != name and (short in names or short in wanted)
-        if is_known and not any(name in own and short in own for own in pairs.values()):
+        endings = [name[at + 1 :] for at, letter in enumerate(name) if letter == " "]
+        short = next((own for own in endings if own in names or own in wanted), None)
+        if short and not any(name in own and short in own for own in pairs.values()):
             for own in (own for own in pairs.values() if name in own):
                 own[short] = own.pop(name)
 
@@ -96,7 +112,18 @@ def _named_rows(parts: dict[int, tuple[str, str]], wanted: Collection[Label]) ->
     check_limit("cells to read", len(names) * len(parts))
     stamped = any(stamp for stamp, _ in parts.values())
     rows = [Row(0, ["time"] * stamped + names)]
+    # Without stamps the rows count the time, so a row lasts until one of its names comes again.
+    counted = {name for name in wanted if name in names and not stamped} or set(names)
+    last: dict[str, str] = {}
+    cells: list[str] = []
     for number, (stamp, rest) in parts.items():
-        cells = [pairs[number].get(name, "") for name in names]
-        rows.append(Row(number, [stamp] * stamped + cells if any(cells) else [f"# {rest}"]))
+        own = {name: value for name, value in pairs[number].items() if name in names}
+        if counted.isdisjoint(own):
+            rows.append(Row(number, [f"# {rest}"]))
+            continue
+        if stamped or not last or counted & last.keys() & own.keys():
+            last, cells = {}, []
+            rows.append(Row(number, cells))
+        last |= own
+        cells[:] = [stamp] * stamped + [last.get(name, "") for name in names]
     return rows

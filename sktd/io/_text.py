@@ -31,7 +31,7 @@ def open_text(file: IO[bytes], options: Options, notes: list[str]) -> Table:
         sample, head_end, n_lines = _sample(pieces(), head_lines)
         lines = list(sample.values())
         refuse_markup("\n".join(lines[:5]), "\n".join(lines[-_TAIL_LINES:]))
-        if is_serial(lines):
+        if is_serial(lines, options.names):
             rows, separator = serial_rows(lines_of(b"".join(pieces())), options.sep, options.names)
             head_end = n_lines = 0
         else:

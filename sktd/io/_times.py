@@ -15,6 +15,8 @@ from sktd.io._table import Column
 from sktd.io._zones import offsets_of
 
 HOUR, DAY = 3600, 86400
+_ANY_YEAR = 2025  # in which to look up the zone of a time without a date
+_AROUND_ZONE = r"(.*)\b([A-Z]{1,4}[TZ]|UTC|Z)\b(.*)"
 
 
 def parse_timestamps(
@@ -48,7 +50,7 @@ def parse_clock(pd: Any, column: Column, time_format: str | None) -> tuple[Array
     seconds = np.full(len(column.cells), np.nan)
     for group in groups:
         seconds[group.rows] = _seconds(group, in_minutes) + DAY * group.number("days")
-    if (offsets := _offsets(groups, column, 1, None, [])) is not None:
+    if (offsets := _offsets(groups, column, _ANY_YEAR, None, [])) is not None:
         seconds = (seconds - offsets) % DAY
     return seconds, HOUR if in_minutes and len(pairs) == len(groups) else DAY
 
@@ -56,10 +58,12 @@ def parse_clock(pd: Any, column: Column, time_format: str | None) -> tuple[Array
 def parse_with_zone_names(
     pd: Any, column: Column, time_format: str, zone: ZoneInfo | None, notes: list[str]
 ) -> Any:
-    """By a format that ends in %Z. pandas would take CET for a place, and refuse CEST."""
-    parts = pd.Series(column.cells, dtype=object).str.extract(r"(.*?)\s*([A-Z]*)$")
-    local = column._replace(cells=parts[0].to_numpy(dtype=object))
-    times = parse_with_format(pd, local, time_format.removesuffix("%Z").rstrip())
+    """By a format with %Z. pandas would take CET for a place, and refuse CEST."""
+    parts = pd.Series(column.cells, dtype=object).str.extract(_AROUND_ZONE).fillna("")
+    cells = np.where(parts[1] == "", column.cells, (parts[0] + parts[2]).str.strip())
+    times = parse_with_format(
+        pd, column._replace(cells=cells), time_format.replace("%Z", "").strip()
+    )
     first_rows = {name: row for row, name in parts[1][times.notna()].drop_duplicates().items()}
     if not (known := _resolved(first_rows, column, times.max().year, zone, notes)):
         return times

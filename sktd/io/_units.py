@@ -99,9 +99,12 @@ def is_serial_dates(times: Array) -> bool:
 
 def unix_time_unit(times: Array) -> str | None:
     """The unit in which numbers would be recent times since 1970."""
-    low, high = _UNIX_YEARS
-    units = ("ms", "µs", "ns")
-    return next((u for u in units if low <= times.min() * SECONDS[u] <= high), None)
+    return next((unit for unit in ("ms", "µs", "ns") if is_unix_time(times * SECONDS[unit])), None)
+
+
+def is_unix_time(seconds: Array) -> bool:
+    """Whether seconds since 1970 would be recent times."""
+    return bool(_UNIX_YEARS[0] <= seconds.min() <= _UNIX_YEARS[1])
 
 
 def note_packed_times(times: Array, label: Label, notes: list[str]) -> None:

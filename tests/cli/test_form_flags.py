@@ -154,5 +154,8 @@ def test_four_measured_delays_in_one_command(run):
     delays, gains = np.array(result["delays"]), np.array(result["gains"])
     assert np.diagonal(result["has_effect"]).all() and (gains > 0).all()
     assert 10 < delays[0, 0] < 25 and gains[0, 0] == pytest.approx(0.5, abs=0.15)
-    # Heat reaches the far sensor later than the near one.
-    assert (delays.diagonal() < delays[::-1].diagonal()).all()
+    # Heat reaches the far sensor later than the near one, unless the fit says that it cannot tell.
+    for near, far in (0, 1), (1, 0):
+        low, high = result["delay_intervals"][far][near]
+        is_open = not result["has_effect"][far][near] and low < delays[near, near] < high
+        assert delays[near, near] < delays[far, near] or is_open
