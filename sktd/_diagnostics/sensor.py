@@ -105,7 +105,7 @@ def clipped_under_noise(review: Review) -> Diagnostic | None:
         if ends.any() and np.std(error[ends]) >= _CONTRADICTED * noise:
             plateaus.append((side, review.units.y_centre + review.units.y_scale * level, ends))
     for chosen in [[each] for each in plateaus] + [plateaus] * (len(plateaus) > 1):
-        sides = sum(side * ends for side, _, ends in chosen)
+        sides = np.sum([side * own for side, _, own in chosen], axis=0)
         ends = sides != 0
         if (~ends).sum() >= 8 * fit.objective.layout.size:
             off = _response_without(review, ends) - y

@@ -60,8 +60,8 @@ def wrapped(review: Review, wraps: Wraps) -> Iterator[Diagnostic]:
     for index, period in wraps.inputs.items():
         yield review.diagnostic(
             "wrapped",
-            f"The input {review.name(index)} wraps with a period of {period:.10g}, like an angle or "
-            "a signed register that is logged as unsigned. It was unwrapped. If its leaps are "
+            f"The input {review.name(index)} wraps with a period of {period:.10g}, like an angle "
+            "or a signed register that is logged as unsigned. It was unwrapped. If its leaps are "
             f"real, add {period:.10g} to that input.",
             index,
         )

@@ -122,7 +122,7 @@ def _turn(table: Table, y: Array) -> float:
 
 
 def _carries_on(table: Table, y: Array, period: float) -> bool:
-    """Whether there are leaps, and what is left of each without the period is like its neighbours."""
+    """Whether there are leaps, and each, less the period, is like the steps next to it."""
     steps = _steps(table, y)
     leaps = np.abs(steps) > period / 2
     others = np.abs(steps[~leaps & (steps != 0)])

@@ -4,7 +4,7 @@ import numpy as np
 
 
 class BitIndex:
-    """Rank and select on a mask. Listing every separator of a wide table costs as much as parsing."""
+    """Rank and select on a mask: far cheaper than listing every separator of a wide table."""
 
     def __init__(self, mask: np.ndarray) -> None:
         packed = np.packbits(mask, bitorder="little")

@@ -74,12 +74,14 @@ class Bulk:
             counts = cells.rank(np.r_[0, ends + 1])
             regular &= (np.diff(counts) == self.n_cells) & ~excluded[: len(ends)]
             regular[regular] = self._are_samples(raw, cells, counts[:-1][regular])
+            if not regular.any():
+                return regular, {}, lines_of(text)
             parts = np.split(raw, np.r_[0, ends + 1][np.flatnonzero(np.diff(regular, prepend=1))])
             if self.cut:
                 data = self._cut_out(raw, cells, counts[:-1][regular], ends[regular])
             else:
                 data = b"".join(part.tobytes() for part in parts[::2])
-            with suppress(ValueError, OverflowError):  # no lines, or quotes that pair otherwise
+            with suppress(ValueError, OverflowError):  # quotes that pair otherwise
                 columns = self._parse(data)
                 if all(len(column) == regular.sum() for column in columns.values()):
                     others = b"".join(part.tobytes() for part in parts[1::2])

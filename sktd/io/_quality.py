@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sktd.io._cells import counted, quoted, spread
+from sktd.io._cells import GROUP_SPACES, counted, quoted, spread
 from sktd.io._columns import folded, named_by, words
 from sktd.io._table import Column, Table
 
@@ -35,6 +35,7 @@ _DA_GOOD_BITS = 0xC0
 _DA_BAD = {*range(36), *range(64, 92)}  # with the uncertain ones
 _UA_UNCERTAIN = 2**30  # OPC UA keeps the severity in the top two of 32 bits,
 _UA_HAS_INFO = 0x400  # and leaves the low 16 clear unless this one is set
+_GROUPED = rf"(-?\d{{1,3}}(?:[.,{GROUP_SPACES}]\d{{3}}){{1,3}})(?:[.,]00?)?"  # by a spreadsheet
 _MAX_CODES = 16  # a column with more distinct numbers is a measurement
 _REMEDY = "quality= (--quality)"
 
@@ -185,10 +186,10 @@ def _bad_codes(codes: set[int], is_quality: bool) -> set[int] | None:
             good = {code for code in low if code >= _DA_GOOD_BITS} | _DA_GOOD
             return severe | {code for code in others if code & 0xFF not in good}
         # Small numbers are anybody's codes, unless each is one of DA's reasons for a bad value.
-        reasons = others - {0}
-        if is_known and is_quality and not _are_ua(others):
-            if all(code & 0xFF and not code & 0x83 for code in reasons):
-                return severe | reasons
+        reasons = others - {0}  # 0 is bad in DA, but good in most other schemes
+        are_reasons = all(code & 0xFF and not code & 0x83 for code in reasons)
+        if is_known and is_quality and are_reasons and not _are_ua(others):
+            return severe | reasons
     return severe if severe or (_are_ua(others) and max(others, default=0) > 0) else None
 
 
@@ -202,4 +203,6 @@ def _code(cell: str) -> int | None:
     if re.fullmatch(r"0[xX][\da-fA-F]{1,8}", cell):
         return int(cell, 16)
     whole = re.fullmatch(r"(-?\d{1,10})(?:[.,]0*)?", cell)
+    if not whole and (grouped := re.fullmatch(_GROUPED, cell)):
+        return int(re.sub(r"[^-\d]", "", grouped[1]))
     return int(whole[1]) if whole else _TRUTH.get(cell.lower())

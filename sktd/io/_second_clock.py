@@ -51,7 +51,7 @@ def _fraction_unit(column: Column, clock: Label) -> str | None:
         if re.fullmatch(f"(?:{filler}){{0,6}}(?:{spelling})(?:{filler}){{0,6}}", "".join(spelt)):
             counts = sample_numbers(column)
             is_within = (counts % 1 == 0) & (counts >= 0) & (counts * SECONDS[unit] < 1)
-            return unit if is_within.all() else None
+            return unit if len(counts) and is_within.all() else None
     return None
 
 
@@ -75,11 +75,13 @@ def witness_column(
 
 def with_fraction(times: Any, counts: Array, unit: str, name: object, notes: list[str]) -> Any:
     """The Series of times with the fractions, which rows within one second may bear out."""
-    seconds = np.nan_to_num(counts) * SECONDS[unit]
+    seconds = counts * SECONDS[unit]  # without its fraction, a row has no time
     whole = times.to_numpy(float if times.dtype.kind == "f" else f"{times.dtype.kind}8[ns]")
     steps = np.diff(whole).astype(float)
-    within = np.sign(np.diff(seconds)[steps == 0]) * np.sign(np.sign(np.nan_to_num(steps)).sum())
-    if seconds.any() and within.sum() <= np.abs(within).sum() / 2:
+    within = np.sign(np.nan_to_num(np.diff(seconds))[steps == 0]) * np.sign(
+        np.sign(np.nan_to_num(steps)).sum()
+    )
+    if (seconds > 0).any() and within.sum() <= np.abs(within).sum() / 2:
         notes.append(f"Took {quoted(name)} for the {unit} of each time. If not, pass {_OFF}.")
     return times + (seconds if times.dtype.kind == "f" else np.rint(seconds * 1e9).astype("m8[ns]"))
 

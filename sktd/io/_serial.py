@@ -18,6 +18,7 @@ _PAIR = re.compile(
     rf" *[:=]\s{{0,8}}(?!\s|{_WORD} ?[:=])([^\s,;|/)}}\]]+(?:/[^\d\s-][^\s,;|]*|,\d+\b)?)"
     r"(?: ?/ ?(-?\d[\d.]*))?"
 )
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _FEWEST_REPORTS = 5
 _NUMBER = re.compile(r"(?<![\w.*])\d[\d.:]*")
 _CELL = re.compile(r"(?:^|[,;|\t])\s*[-+]?\d[\d.:/ -]*\s*[,;|\t]")
@@ -37,7 +38,7 @@ def _names_values(lines: Sequence[str], wanted: Collection[Label]) -> bool:
     names = [
         re.escape(str(name)) for name in wanted if not str(name).isdecimal() and name != "time"
     ]
-    text = "\n".join(line[:5000] for line in spread(lines))
+    text = "\n".join(_COLOUR.sub("", line[:5000]) for line in spread(lines))
     return bool(names) and all(
         len(re.findall(rf"{name}(?<![\w@]{name}) ?[:=] *-?\d", text)) >= _FEWEST_REPORTS
         and not re.search(rf'(?m)(?:^|[\s,;|"]){name}(?:$|[\t,;|"]| +[^\s:=])', text)
@@ -65,6 +66,7 @@ def serial_rows(
 
 
 def _stamp(line: str) -> tuple[str, str]:
+    line = _COLOUR.sub("", line)
     match = _MARKED_STAMP.match(line) or _BARE_STAMP.match(line)
     return (match[match.lastindex or 0], line[match.end() :]) if match else ("", line)
 

@@ -157,6 +157,14 @@ def test_a_tremor_hides_no_fault(code, y, tremor):
     assert fitted(X, y + noise(500, tremor, seed=1), diagnose=False).warning_codes_[0] == code
 
 
+def test_rows_on_which_the_logger_stalled_are_left_out():
+    u = np.cumsum(np.random.default_rng(0).normal(0, 0.1, 500))
+    rows = np.where((T > 200) & (T < 206), 200, T).astype(int)
+    fit = fitted(np.c_[T, u[rows]], (lagged(T, u) + noise(500))[rows], diagnose=False)
+    assert fit.warning_codes_ == ("stalled",) and fit.diagnostics_[0].times == ((201, 205),)
+    assert fit.delay_ == pytest.approx(DELAY, abs=0.3)
+
+
 def test_an_input_that_only_trembles_is_constant():
     fit = fitted(np.c_[X, 40 + noise(500, 1e-9, seed=1)], Y)
     assert fit.warning_codes_ == ("constant_input",) and fit.models_[1].gain == 0

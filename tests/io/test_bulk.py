@@ -99,6 +99,13 @@ def test_only_the_columns_asked_for_are_read(in_bulk):
     assert n_bulk > 100 and not notes
 
 
+def test_a_file_that_the_sample_covers_leaves_nothing_for_pandas(saved):
+    log, _ = saved(
+        "t,ms,u,y,y Quality\n0.5,0,on,2.5,192\n1.5,0,off,3.5,192\n", time="t", columns=["y"]
+    )
+    assert_array_equal(log, [[0.5, 2.5], [1.5, 3.5]])
+
+
 def test_a_preamble_longer_than_the_sample_loses_no_row(in_bulk):
     text = "Notes on the rig\n" * 100 + "t,u\n" + "".join(f"{k},{k % 7}.5\n" for k in range(3000))
     log, notes, _ = in_bulk(text)

@@ -32,6 +32,7 @@ def marked(saved, name, marks, layout):
         ("y Quality", [192, 200], [40, 100]),  # with reasons that only a vendor knows
         ("y Quality", ["0xC0", "0x400C0"], ["0x18"]),
         ("y Quality", [0], [24]),
+        ("y Quality", ["262,336", "448"], ["262,168"]),
         ("y Status", [192, 4288], [8]),
         ("y StatusCode", ["0x00000000", "0x00960000", "0x00000400"], ["0x80310000", "0x40900000"]),
         ("y Quality", [0, 1024, 0x960000], [0x80310000, 0x80310000 - 2**32]),
@@ -141,6 +142,7 @@ def test_wrong_words_are_refused(saved, words):
         ("09:12:{k:02}.120 -> Power: {u} W\tTemp: {y} °C", "Power Temp"),
         ("[INFO] loop 3 says Power={u}; and then Temp={y} (fine)", "Power Temp"),
         ("Heater power: {u}, Room temp: {y}", None),
+        ("\x1b[0;32mI ({k}000) pid: duty={u} temp={y}\x1b[0m", "duty temp"),
         (">u:{u},y:{y}", "u y"),
         ("Mar 17 09:12:{k:02} pi oven[812]: u={u} y={y}", "u y"),
         ('ts=2025-03-17T09:12:{k:02}Z level=info msg="a tick" u={u} y={y}', "u y"),
@@ -153,6 +155,11 @@ def test_named_values_are_found_among_other_text(saved, line, names):
     lines[20:20] = ["echo:busy: processing", "Send: M105"]
     log, _ = saved("\n".join(["start", "Marlin 2.1.2", *lines]), columns=names)
     assert_array_equal(log[names], np.c_[127 * (np.arange(40) % 2), VALUES])
+
+
+def test_a_table_whose_remarks_hold_pairs_is_still_a_table(saved):
+    text = "t,u,y,note\n" + "".join(f"{k},1,{y},set u=5 y=7\n" for k, y in enumerate(VALUES))
+    assert_array_equal(saved(text, columns=["u", "y"])[0]["y"], VALUES)
 
 
 def test_a_target_is_a_column_and_a_stamp_the_time(saved):

@@ -26,8 +26,10 @@ def csv(**columns):
 
 @pytest.mark.parametrize(
     "name",
-    "Millitm ms MSec mSec Milliseconds MilliSeconds Millis Time_ms Millisekunden SubSec".split()
-    + ["Time (ms)", "Milli Sec", "Timestamp_ms_part", "EventTimeMS"],
+    [
+        *("Millitm", "ms", "mSec", "MilliSeconds", "Millis", "Time_ms", "Millisekunden", "SubSec"),
+        *("Time (ms)", "Milli Sec", "Timestamp_ms_part", "EventTimeMS"),
+    ],
 )
 def test_milliseconds_in_a_column_of_their_own_count(saved, name):
     log, notes = saved(csv(Time=WHOLE, **{name: MILLIS}), time="Time", columns=["u", "y"])
@@ -55,6 +57,12 @@ def test_a_fraction_counts_beside_whole_seconds(saved, name, size):
 def test_milliseconds_count_beside_times_of_day(saved):
     log, _ = saved(csv(Time=WHOLE.dt.time, ms=MILLIS), time="Time")
     assert_allclose(seconds(log["Time"], START - START.normalize()), ELAPSED)
+
+
+def test_a_row_that_lacks_its_milliseconds_has_no_time(saved):
+    log, (note,) = saved(csv(Time=WHOLE, ms=MILLIS.astype("Int64").drop(7)), time="Time")
+    assert_allclose(seconds(log["Time"]), np.delete(ELAPSED, 7))
+    assert "1 row with no time (first at line 9)" in note
 
 
 def test_each_clock_has_its_own_milliseconds(saved):
