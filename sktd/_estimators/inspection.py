@@ -252,6 +252,6 @@ def cost_profile(
         den = np.poly(-np.abs(poles.real) + 1j * poles.imag).real
     for start in None, den * step ** np.arange(len(den)):  # Both ways in which the solver starts.
         bank = FilterBank(Problem(copies[0], settings, bandwidth * step, start), cutoffs * step)
-        chunks = np.array_split(grid / step, -(-len(grid) // 16))
+        chunks = np.array_split(grid / step, -(-len(grid) // 64))
         costs.append(np.vstack([bank.errors(bank.estimate(chunk)) for chunk in chunks]).T)
     return Costs(grid, cutoffs, np.minimum(*costs))

@@ -11,15 +11,13 @@ from sktd._estimators.inspection import delay_factors
 from sktd._identification.identify import likeliest_fit
 from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.output_error import Fit
-from sktd._identification.prediction_error.refinement import refine
 from sktd._identification.prediction_error.whitening import whitened
-from sktd._identification.search.convergence import reaches
+from sktd._identification.search.convergence import reaches, variances_at
 from sktd._linear.arguments import time_array, whole_number
 from sktd._linear.polynomials import total_lag
 from sktd._typing import Array
 
 _N_STARTS = 8
-_UNSEEN = 3e-3  # Of the squared error: a descent that promises less would not move a curve.
 
 
 def _refit(estimator: BaseDelayEstimator, X: Any, y: Any, **changes: Any) -> tuple[Posed, Fit]:
@@ -70,7 +68,7 @@ def errors_at(estimator: BaseDelayEstimator, X: Any, y: Any, index: int, delays:
     """100 |y - x| / |y - mean(y)| of the best model with each delay; NaN where there is none.
 
     The form, the kinds of start and of disturbance, and the other inputs' delays stay as fitted.
-    Under a load, x is the forecast one row ahead. Each descent starts where its neighbour's ended.
+    Under a load, x is the forecast one row ahead.
     """
     factors = delay_factors(estimator, X, y)
     fixed = (factors * estimator.delays_).tolist()
@@ -80,15 +78,10 @@ def errors_at(estimator: BaseDelayEstimator, X: Any, y: Any, index: int, delays:
         posed, best = _refit(estimator, X, y, min_delay=fixed, max_delay=fixed, **kinds)
     except ValueError:  # Such as rows that end before the delay has passed.
         return errors
-    units, objective, settings = posed.data.units, best.objective, posed.problem.settings.rough()
+    units, objective = posed.data.units, best.objective
     k, grid = units.active.index(index), factors[index] * delays / units.step
-    y = objective.record.y[objective.counted]
+    y, within = objective.record.y[objective.counted], grid < objective.record.duration
     whole = 1.0 if objective.load else np.mean(whitened(objective, best.dens, y - y.mean()) ** 2)
-    loose = replace(settings, tol=np.sqrt(10 * _UNSEEN * len(y)))
-    for side in grid >= best.delays[k], grid < best.delays[k]:
-        fit, places = best, np.flatnonzero(side & (grid < objective.record.duration))
-        for at in places[np.argsort(np.abs(grid[places] - best.delays[k]))]:
-            own = np.where(np.arange(len(fit.delays)) == k, grid[at], fit.delays)
-            fit = refine(fit.objective, (fit.dens, own), loose, bounds=np.array([own, own])).fit
-            errors[at] = 100 * np.sqrt(fit.variance / whole)
+    variances = variances_at(best, k, grid[within], posed.problem.settings)
+    errors[within] = 100 * np.sqrt(variances / whole)
     return errors

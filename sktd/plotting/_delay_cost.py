@@ -15,13 +15,12 @@ from sktd._typing import Array
 from sktd.metrics import CostProfile, delay_cost_profile
 from sktd.plotting._fonts import make_legible
 from sktd.plotting._panels import Display, matplotlib
-from sktd.plotting._refits import range_in_view, refit_delays
+from sktd.plotting._refits import delays_in_view, refit_delays
 from sktd.plotting._text import PLAIN, Names, legend, title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_N_DELAYS = 201
 _CLEARLY_WORSE = 1.2  # Times the fit's error: J_0's minimum then lies outside the fit's valley.
 
 
@@ -126,7 +125,7 @@ class DelayCostDisplay(Display):
         index, path = input_position(estimator, input), getattr(estimator, "path_", None)
         n_refits = whole_number("n_refits", n_refits, at_least=0)
         if delays is None:
-            delays = np.linspace(*range_in_view(estimator, index), _N_DELAYS)
+            delays = delays_in_view(estimator, index)
         profile, refits = delay_cost_profile(estimator, X, y, delays, input=index), None
         if n_refits:
             grid = refit_delays(profile.delays, estimator.delays_[index], n_refits)

@@ -69,5 +69,6 @@ def test_the_view_holds_a_guess_and_any_rival():
     t = np.arange(600.0)
     u = np.sign(np.sin(np.pi * (t + 0.5) / 25))
     y = DelayedTransferFunction([1], [4, 1], 3).simulate(t, u) + 0.02 * y[:600]
-    display = shown(np.column_stack([t, u])[200:], y[200:], 0, n_poles=1, max_delay=150)
+    X, form = np.column_stack([t, u]), {"n_poles": 1, "max_delay": 150, "disturbance": "none"}
+    display = shown(X[200:], y[200:], 0, **form)
     assert display.profile.delays[[0, -1]].tolist() == [0, 150] and len(display.refit_errors) == 0
