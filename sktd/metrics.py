@@ -166,6 +166,8 @@ def convergence_score(
     runs Algorithm II or IV alone, with the estimator's `beta`, `n_filters` and `n_hops`, or its
     `cutoff`. The best fit is the scan's on the same rows. Pass this function as ``scoring``.
 
+    The paper assumes that there is no load. Under a strong one, every bank may score 0.
+
     Parameters
     ----------
     estimator : fitted estimator

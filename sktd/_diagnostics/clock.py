@@ -11,6 +11,7 @@ from sktd._rows.runs import GAP_STEPS, records, typical_step
 from sktd._typing import Array
 
 _FEWEST_ROWS = 8  # Fewer may look like anything by chance.
+_WIDEST_SCALE = 100  # Nobody scales columns to a wider range.
 _ROWS_PER_VALUE = 50  # A column that repeats its values more often is a set-point or a label.
 _BOTH_WAYS = 0.2  # The share of steps in the rarer direction: restarts alone give far fewer.
 _SMOOTH = 0.5  # The mean step over the spread. Shuffled times jump farther, and a signal less.
@@ -37,13 +38,11 @@ def missing_times(table: Table) -> Diagnostic | None:
 
 
 def scaled_time(table: Table) -> Diagnostic | None:
-    """The times have just the mean and the spread, or the range, that a scaler gives a column."""
-
+    """The times have just the spread, or the range, that a scaler gives a column."""
     t = table.ticks
-    if t.dtype.kind != "f" or abs(t[0]) > 10 or len(t) < _FEWEST_ROWS:
+    if t.dtype.kind != "f" or len(t) < _FEWEST_ROWS:
         return None
-    is_standard = np.allclose([t.mean(), t.std()], [0, 1], atol=1e-6)
-    if not (is_standard or (t.max() <= 2 and _share_a_range(t, table.inputs))):
+    if not (abs(t.std() - 1) < 1e-6 or _share_a_range(t, table.inputs)):
         return None
     return diagnostic(
         "scaled_time",
@@ -55,10 +54,13 @@ def scaled_time(table: Table) -> Diagnostic | None:
 
 def _share_a_range(t: Array, inputs: list[Array]) -> bool:
     """A real clock may end at 1 too, but then at round steps, or beside inputs that do not."""
-    step, columns = typical_step(np.diff(t)), [t, *(u for u in inputs if np.nanstd(u) > 0)]
-    if np.isclose(step, float(f"{step:.2g}"), rtol=1e-6, atol=0):
+    if (end := np.abs(t).max()) > _WIDEST_SCALE:
         return False
-    by_ends = np.allclose([np.nanmax(np.abs(x)) for x in columns], 1)
+    step, columns = typical_step(np.diff(t)), [t, *(u for u in inputs if np.nanstd(u) > 0)]
+    if len(columns) == 1 or np.isclose(step, float(f"{step:.2g}"), rtol=1e-6, atol=0):
+        return False
+    by_ends = np.allclose([np.nanmax(np.abs(x)) for x in columns], end, rtol=1e-6, atol=0)
+    by_ends &= np.isclose(end, round(end))
     spread = np.diff(np.quantile(t, [0.25, 0.75]))
     return by_ends or np.allclose([*map(np.nanmedian, columns), *spread - 1], 0, atol=1e-6)
 

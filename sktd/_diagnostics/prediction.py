@@ -66,7 +66,8 @@ def unknown_start(fitted: Fitted, runs: list[Run], simulated: Array) -> Diagnost
     """Rows from mid-record start steady, and are too few for the plant to forget that."""
     predictor, variance = fitted.predictor, np.nanvar(simulated)
     models = [model for model in predictor.plant.models if model.num.any()]
-    memory = max((model.delay + total_lag(model.den) / 2 for model in models), default=0.0)
+    lags = [total_lag(np.trim_zeros(model.den, "b")) for model in models]  # An integrator has none.
+    memory = max((model.delay + lag / 2 for model, lag in zip(models, lags)), default=0.0)
     # For so long, the simulation is off by as much as the output usually moves in that time.
     lost = 0.0
     for run in filter(predictor.resumes, runs):

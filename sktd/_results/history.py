@@ -7,6 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from sktd._linear.actuators import driven
+from sktd._linear.held_input import HeldInput
 from sktd._results.simulation import Plant, Start, Tail
 from sktd._rows.columns import Table
 from sktd._rows.flow import check_flow, with_earlier_flows
@@ -112,6 +114,17 @@ class Predictor:
                 start = replace(start, offset=offset, slope=0.0)
             y[run.rows] = self.plant.response(run, start, tails, elapsed, bounded)
         return y
+
+    def position(self, run: Run, index: int, level: float) -> float:
+        """Where an input's actuator stands as a run begins; at `level` if that is not known."""
+        known = self.memories.get(label_key(run.label), [])
+        if same := next((memory for memory in known if memory.begins(run)), None):
+            return same.start.positions.get(index, level)
+        if (before := self._predecessor(run, known)) is None:
+            return level
+        tail, now = before.tails[index], np.array([float(run.origin - before.origin)])
+        held = HeldInput(tail.t, tail.u, self.plant.holds[index], now)
+        return float(driven(self.plant.actuators[index], held, tail.position).at(now)[0])
 
     def _fresh_start(self, run: Run, levels: Array, known: list[Memory]) -> Start:
         """Steady, and at the baseline of the nearest training run of the same record."""

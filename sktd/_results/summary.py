@@ -186,11 +186,11 @@ def summarize(estimator_name: str, fitted: Fitted, warnings: tuple[str, ...]) ->
         ("start", _STARTS[quality.start]),
         *_load_lines(quality),
         *_cycle_lines(fitted, unit),
-        ("verdict", worst(fitted.diagnostics)),
     ]
     if estimates.names[-1] in ("intercept", "drift"):
         last = 1.0 * (np.arange(len(estimates.names)) == len(estimates.names) - 1)
         fit.append((estimates.names[-1], with_error(estimates.values[-1], estimates.std(last))))
+    fit.append(("verdict", worst(fitted.diagnostics)))
     chance = f"p = {quality.whiteness:.2g}" if quality.whiteness >= 1e-3 else "p < 0.001"
     colour = "white" if quality.whiteness > _WHITE else "coloured; the errors allow for that"
     checks = [

@@ -14,6 +14,7 @@ from sktd._linear.actuators import Actuator, driven
 from sktd._linear.arguments import confidence_level
 from sktd._linear.held_input import HeldInput
 from sktd._results.actuators import actuator_lines, is_seen
+from sktd._results.history import Predictor
 from sktd._rows.runs import Run, earlier_levels, require_inputs
 from sktd._typing import Array
 from sktd.plotting._panels import Display
@@ -114,7 +115,8 @@ class ActuatorDisplay(Display):
         estimator : fitted estimator
             One of this package's with an `actuator`, or a Pipeline or a search that ends in one.
         X : array-like or DataFrame of shape (n_samples, n_columns)
-            The same columns as in `fit`. Pass some of the rows to see a rate limit closely.
+            The same columns as in `fit`. To see a part closely, zoom in: rows from mid-record
+            start with the actuator where its command is.
         input : int or str, optional
             One input's name, or its position among the inputs. The default draws all that have
             an actuator.
@@ -148,9 +150,7 @@ class ActuatorDisplay(Display):
             actuator, u = plant.actuators[k], np.append(table.inputs[k], levels[:, k])
             sweeps = actuator._sweeps(np.linspace(np.nanmin(u), np.nanmax(u), _N_POINTS), reach)
             parts = [Passage(logged, paths[0], _envelope(paths)) for logged, paths in sweeps]
-            parts = parts or [
-                _in_time(actuator, *each, k, plant.holds[k], reach) for each in starts
-            ]
+            parts = parts or [_in_time(fitted.predictor, *each, k, reach) for each in starts]
             passages.append(_joined(parts))
         display = cls(
             actuators=[plant.actuators[k] for k in inputs],
@@ -210,13 +210,12 @@ class ActuatorDisplay(Display):
         return "\n".join(f"{label.capitalize()} {text}" for label, text in lines)
 
 
-def _in_time(
-    actuator: Actuator, run: Run, level: float, index: int, hold: str, reach: float
-) -> Passage:
+def _in_time(predictor: Predictor, run: Run, level: float, index: int, reach: float) -> Passage:
     """One segment, at the corners of the logged signal and of each path."""
+    actuator, position = predictor.plant.actuators[index], predictor.position(run, index, level)
     t, u = run.inputs[index] if len(run.inputs[index][0]) else (np.zeros(1), np.array([level]))
-    held = HeldInput(t, u, hold, run.t)
-    paths = [driven(each, held, level) for each in (actuator, *actuator._extremes(reach))]
+    held = HeldInput(t, u, predictor.plant.holds[index], run.t)
+    paths = [driven(each, held, position) for each in (actuator, *actuator._extremes(reach))]
     moves = t[held.changes]
     before = moves - 1e-6 * run.t[-1] / len(run.t)  # So that a step is drawn upright.
     times = np.concatenate([run.t[-1:], moves, before, *(own.t[own.changes] for own in paths)])
@@ -226,10 +225,12 @@ def _in_time(
 
 
 def _slips(actuator: Actuator, passage: Passage) -> Array:
-    """Where the valve moves by half its jump more than its command does."""
-    jump = getattr(actuator, "jump", 0.0)
-    excess = np.abs(np.diff(passage.reached)) - np.abs(np.diff(passage.logged))
-    return 1 + np.flatnonzero((excess > jump / 2) & (jump > 0))
+    """Where the valve moves, but not in step with its command, as it does while it slides."""
+    least = getattr(actuator, "jump", 0.0) / 2 or np.inf
+    moves, asked = np.diff(passage.reached), np.diff(passage.logged)
+    return 1 + np.flatnonzero(
+        (np.abs(moves) > least) & ~np.isclose(moves, asked, rtol=1e-6, atol=0)
+    )
 
 
 def _envelope(curves: Array) -> Array:

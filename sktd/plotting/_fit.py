@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 _MAX_COLUMNS = 4
 _FEW_SAMPLES = 200
+_SHORT_NAME = 20  # Letters. A longer one is not repeated beside the load.
 
 
 @dataclass(frozen=True)
@@ -204,7 +205,7 @@ class FitDisplay(Display):
         names = self._names
         labels = [names.output, *names.inputs]
         if self._has_load_panel(ax):
-            labels.append(f"load on {names.output}")
+            labels.append(f"load on {names.output}" if len(names.output) <= _SHORT_NAME else "load")
         axes = self._open(ax, [2.8] + [1.0] * (len(labels) - 1), len(self._columns), share_x=True)
 
         def draw(panel: Axes, trace: Trace, marked: bool = False, **style: Any) -> Any:
@@ -219,13 +220,8 @@ class FitDisplay(Display):
             measured = draw(column[0], signals.measured, few, color="0.62", lw=0.8, zorder=1.9)
             entries = [(measured, "measured")]
             if signals.setpoint:
-                dashed: dict[str, Any] = {
-                    "color": "black",
-                    "lw": 0.9,
-                    "ls": "--",
-                    "drawstyle": "steps-post",
-                }
-                entries.append((draw(column[0], signals.setpoint, **dashed), "set-point"))
+                line = draw(column[0], signals.setpoint, c="k", lw=0.9, ls="--", ds="steps-post")
+                entries.append((line, "set-point"))
             if signals.simulated:
                 width = 0.9 if signals.forecast else 1.4
                 entries.append((draw(column[0], signals.simulated, lw=width), self._label(name)))

@@ -10,13 +10,15 @@ from unicodedata import east_asian_width
 
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._typing import Array
-from sktd.plotting._fonts import make_legible
+from sktd.plotting._fonts import escaped, make_legible
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+_MOST_LINES = 4
+_PAD = "\0"  # Stands for the second half of a wide character while lines are broken.
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -82,13 +84,17 @@ def label_x(column: Array, text: str) -> None:
 
 
 def label_y(ax: Axes, text: str, width: int = 32) -> None:
-    """Label the vertical axis, in lines of at most `width` characters."""
-    text = _drawable(text)
-    size = len(text) + sum(east_asian_width(each) in "WF" for each in text)
-    crowded = size > 2 * width  # Smaller letters keep a long tag to three or four lines.
-    width = int(width * (1.3 if crowded else 1) * len(text) / (size or 1))
+    """Label the vertical axis, in lines of about `width` letters.
+
+    A long tag gets smaller letters, and a very long one loses its middle: tags differ at the ends.
+    """
+    text = "".join(c + _PAD * (east_asian_width(c) in "WF") for c in escaped(_drawable(text)))
+    crowded = len(text) > 2 * width
+    width = int(1.2 * width) if crowded else width
+    if len(text) > (most := _MOST_LINES * width - 3):
+        text = f"{text[: most // 3]}...{text[most // 3 - most :]}"
     style: dict[str, Any] = {"fontsize": "x-small"} if crowded else {}
-    make_legible(ax.set_ylabel(textwrap.fill(text, width or 1), **style, **PLAIN))
+    make_legible(ax.set_ylabel(textwrap.fill(text, width).replace(_PAD, ""), **style, **PLAIN))
 
 
 def note(ax: Axes, text: str) -> None:
