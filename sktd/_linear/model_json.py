@@ -1,4 +1,4 @@
-"""The JSON form of a model, described in docs/model-format.md."""
+"""The JSON form of a model, described in docs/saved-fit.md."""
 
 import json
 import reprlib

@@ -1,4 +1,4 @@
-"""The JSON form of several outputs' fits: a list of saved fits. See docs/several-outputs.md."""
+"""The JSON form of several outputs' fits: a list of saved fits. See docs/saved-fit.md."""
 
 import json
 from typing import Any
