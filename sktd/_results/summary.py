@@ -162,9 +162,10 @@ def feed_lines(fitted: Fitted, index: int, unit: str) -> list[tuple[str, str]]:
     )
 
 
-def control_lines(control: Control) -> list[tuple[str, str]]:
+def control_lines(control: Control, unit: str) -> list[tuple[str, str]]:
     """Labels and texts for the controller that the log shows."""
-    lines = [("settings", str(control.pid)), ("explains", f"{control.r2:.1%} of the input's moves")]
+    settings = f"{control.pid}{f' (times in{unit})' * bool(unit)}"
+    lines = [("settings", settings), ("explains", f"{control.r2:.1%} of the input's moves")]
     spells = ("in manual", control.manual), ("at a limit", control.limited)
     return lines + [(label, f"{len(own)} time(s)") for label, own in spells if own]
 
@@ -212,7 +213,7 @@ def summarize(estimator_name: str, fitted: Fitted, warnings: tuple[str, ...]) ->
         )
         checks.append(("input correlation", f"{inputs[index]}: {text}"))
     if control := fitted.operation.control:
-        sections.append((f"Controller on {inputs[control.input]}", control_lines(control)))
+        sections.append((f"Controller on {inputs[control.input]}", control_lines(control, unit)))
     sections += [("Fit", fit), ("Residuals", checks)]
     title = f"{estimator_name} (+/- is one standard error)"
     return Summary(title, tuple((heading, tuple(rows)) for heading, rows in sections), warnings)

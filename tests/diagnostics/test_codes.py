@@ -1,6 +1,7 @@
 """Each warning has a code, which the guide lists."""
 
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -42,3 +43,12 @@ def test_the_guide_lists_every_code():
     docs = "".join(path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md"))
     assert set(_CODES.values()) <= codes
     assert [code for code in codes if f"| `{code}` |" not in docs] == []
+
+
+def test_the_guide_gives_each_codes_severity():
+    guide = (ROOT / "docs" / "guide.md").read_text("utf-8").partition("\n## Warnings")[2]
+    marks = dict(re.findall(r"^\| `(\w+)` \| (?:\*+(\w+)\.)?", guide, re.M))
+    assert len(marks) > 50
+    assert {code: mark.lower() or "doubtful" for code, mark in marks.items()} == {
+        code: SEVERITIES[code] for code in marks
+    }
