@@ -166,7 +166,8 @@ def convergence_score(
     runs Algorithm II or IV alone, with the estimator's `beta`, `n_filters` and `n_hops`, or its
     `cutoff`. The best fit is the scan's on the same rows. Pass this function as ``scoring``.
 
-    The paper assumes that there is no load. Under a strong one, every bank may score 0.
+    The paper assumes a long record with no load. Under a strong load, or on rows that hold only a
+    few periods of the lowest cut-off, J_0 may be least at a wrong delay, and the score is low.
 
     Parameters
     ----------

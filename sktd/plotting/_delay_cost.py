@@ -112,7 +112,7 @@ class DelayCostDisplay(Display):
         input : int or str, default=0
             The input's name, or its position among the inputs.
         n_refits : int, default=20
-            At how many other delays to fit the estimator again. 0 leaves that curve out.
+            At how many other delays to find the best model. 0 leaves that curve out.
         ax : matplotlib Axes, optional
             Where to draw. The default is a new figure.
 

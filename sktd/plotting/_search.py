@@ -40,7 +40,7 @@ class ConvergenceDisplay(Display):
     >>> from sktd.datasets import make_second_order
     >>> from sktd.metrics import convergence_score
     >>> from sktd.plotting import ConvergenceDisplay
-    >>> X, y = make_second_order(n_samples=2000, random_state=0)
+    >>> X, y = make_second_order(n_samples=1000, random_state=0)
     >>> search = GridSearchCV(
     ...     RedundantDelayEstimator(max_delay=15, n_hops=0),
     ...     {"n_filters": [1, 10]},
