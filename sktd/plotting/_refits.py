@@ -41,5 +41,6 @@ def refit_delays(grid: Array, delay: float, count: int) -> Array:
 
 def _around(delay: float, low: float, high: float, count: int) -> Array:
     ends = np.array([low, high]) - delay
-    away = np.linspace(*np.sign(ends) * np.sqrt(abs(ends)), count)
+    first, last = np.sign(ends) * np.sqrt(abs(ends))
+    away = np.linspace(first, last, count)
     return np.union1d(np.clip(delay + away * abs(away), low, high), [delay])

@@ -28,7 +28,8 @@ def test_rows_after_a_gap_or_overlapping_start_steady():
     estimator = RedundantDelayEstimator().fit(X[:600], y[:600])
     for rows in X[640:], X[590:]:
         steady = estimator.intercept_ + estimator.model_.simulate(*rows.T)
-        assert estimator.predict(rows) == pytest.approx(steady)
+        with pytest.warns(IdentificationWarning, match="starts steady"):
+            assert estimator.predict(rows) == pytest.approx(steady)
 
 
 @both_clocks
