@@ -47,7 +47,7 @@ def tune_file(options: argparse.Namespace, report: Report) -> str:
     tuning = tune(plant, input=valve, **given(options, TUNING))
     tuning = replace(tuning, notes=tuple(map(in_flags, tuning.notes)))
     if options.json:
-        text = _json(tuning, tuning.pid.to_form(options.form, **form), unit, report)
+        text = _json(tuning, options.form, form, unit, report)
     else:
         warnings = tuple(each.message for each in report.diagnostics)
         text = str(replace(tuning.summary(options.form, **form), warnings=warnings))
@@ -73,6 +73,11 @@ def _saved_plant(options: argparse.Namespace, report: Report) -> tuple[Any, str 
             f"{options.file!r} is fitted already. Leave out the flags of a log and a model."
         )
     if f'"{FORMAT}' not in head:
+        if head.lstrip().startswith("["):
+            raise ValueError(
+                f"{options.file!r} holds several models. Save the fit with --save-fit instead, and "
+                "name its input with --valve."
+            )
         return sktd.DelayedTransferFunction.from_json(path.read_bytes()), None
     fits, note = load_fit(options.file)
     if len(fits) > 1:
@@ -88,19 +93,22 @@ def _margins(margins: Margins | None) -> dict[str, Any] | None:
     return figures | {"worst": _margins(margins.worst)}
 
 
-def _json(tuning: Tuning, settings: Any, unit: str | None, report: Report) -> str:
+def _json(
+    tuning: Tuning, form: str, options: dict[str, Any], unit: str | None, report: Report
+) -> str:
     result = {
         "time_unit": unit,
         "model": json.loads(tuning._plant.bare.to_json()),
         "controller": tuning.current_pid and plain_fields(tuning.current_pid),
         "pid": plain_fields(tuning.pid),
-        "settings": vars(settings),
+        "settings": vars(tuning.pid.to_form(form, **tuning._in_own_time(options))),
+        "scan_time": tuning._plant.scan,
         "current": _margins(tuning.current),
         "margins": _margins(tuning.margins),
         "limited_by": tuning.limited_by,
         "load_error_ratio": tuning.load_error_ratio,
         "valve_movement_ratio": tuning.valve_movement_ratio,
-        "notes": tuning.notes,
+        "notes": tuning._notes(options),
         **report.keys(),
     }
     return json.dumps(strict(result), indent=2, allow_nan=False)

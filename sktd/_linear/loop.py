@@ -13,6 +13,8 @@ from sktd._typing import Array
 _PER_DECADE = 30
 _PHASE_STEP = 0.25  # radians of the delay's phase between two frequencies
 _TURNS = 8  # of the delay's phase; beyond them, every phase occurs at nearly the same gain
+_ROUNDING = 1e-12  # Of a root's size: a real part within it is 0.
+_RESOLVED = 1e-6  # Of a frequency.
 _ZOOM = np.linspace(0.0, 1.0, 17)
 
 
@@ -75,6 +77,9 @@ class Loop:
         if abs(self.final_gain) >= 1:
             return False
         ends = self.crossovers
+        undamped = self.poles.imag[np.abs(self.poles.real) <= _ROUNDING * self.poles.imag]
+        if (np.abs(self.response(undamped[undamped > 0] * (1 + _RESOLVED))) < 1).any():
+            return False  # The loop moves such a pole by less than the crossovers can resolve.
         clockwise = 0.0
         if len(ends):
             above = np.abs(self.response((np.append(0.0, ends[:-1]) + ends) / 2)) > 1
@@ -151,7 +156,7 @@ def _trimmed(polynomial: Array) -> Array:
 
 def _is_right(roots: Array) -> Array:
     """The contour passes to the right of roots that are on the axis to within rounding."""
-    return roots.real > 1e-12 * np.abs(roots)
+    return roots.real > _ROUNDING * np.abs(roots)
 
 
 def _turn(roots: Array, omega: Array) -> Array:

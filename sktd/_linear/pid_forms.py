@@ -9,10 +9,11 @@ from sktd._linear.arguments import choice, duration, flag, real_number
 
 FORMS = ("standard", "parallel", "series")
 _SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
-_EQUATIONS = {
-    "standard": "u = K [e + e / (Ti s) + Td s e / (1 + Tf s)]",
-    "parallel": "u = Kp e + Ki e / s + Kd s e / (1 + Tf s)",
-    "series": "u = K [1 + 1 / (Ti s)] [(1 + Td s) / (1 + Tf s)] e",
+_EQUATIONS = {  # With a place for the sign of a direct action.
+    "standard": "u = {}K [(b SP - PV) + (SP - PV) / (Ti s) + Td s (c SP - PV) / (1 + Tf s)]",
+    "parallel": "u = {}[Kp (b SP - PV) + Ki (SP - PV) / s + Kd s (c SP - PV) / (1 + Tf s)]",
+    "series": "u = {}K [(b SP - F) + (SP - F) / (Ti s)], "
+    "F = c SP + (PV - c SP) (1 + Td s) / (1 + Tf s)",
 }
 SYMBOLS = {
     "gain": "K",
@@ -44,7 +45,7 @@ class Settings(Mapping[str, float]):
     action : {"reverse", "direct"}
         A reverse-acting controller lowers its output when the measurement rises.
     equation : str
-        The law that the numbers belong to.
+        The law that the numbers belong to, from the set-point SP and the measurement PV to u.
     time_unit, pv_span, op_span
         As they were given.
     """
@@ -100,6 +101,13 @@ def _scales(time_unit: Any, pv_span: Any, op_span: Any) -> tuple[float, float]:
     return duration("time_unit", time_unit, positive=True), ratio
 
 
+def _require_spans(pv_span: Any) -> None:
+    if pv_span is None:
+        raise ValueError(
+            "A proportional band is in percent of the ranges. Give pv_span and op_span."
+        )
+
+
 def _in_series(ti: float, td: float, tf: float) -> tuple[float, float, float]:
     """The factor on the gain, and the two times of the same controller in series."""
     if td == 0 or math.isinf(ti):
@@ -119,22 +127,20 @@ def to_form(
 ) -> Settings:
     """The numbers of `PID.to_form`."""
     unit, ratio = _scales(time_unit, pv_span, op_span)
-    if flag("band", band) and pv_span is None:
-        raise ValueError(
-            "A proportional band is in percent of the ranges. Give pv_span and op_span."
-        )
+    if flag("band", band):
+        _require_spans(pv_span)
     gain, (ti, td, tf), (b, c) = abs(pid[0]) * ratio, (x / unit for x in pid[1:4]), pid[4:]
     if choice("form", form, FORMS) == "series":
         factor, ti, td = _in_series(ti, td, tf)
-        gain, b, tf = gain * factor, b / factor, tf * bool(td)
+        gain, b, tf = gain * factor, c + (b - c) / factor, tf * bool(td)
+        if b < 0:
+            raise ValueError(
+                "This PID has no series form, as its derivative_weight is far above its "
+                'setpoint_weight. Use the form "standard" or "parallel".'
+            )
     size = "OP per PV" if pv_span is None else "% per %"
-    time = (
-        time_unit
-        if isinstance(time_unit, str)
-        else "(log's time)"
-        if unit == 1
-        else f"({unit:g} x log's time)"
-    )
+    time = "(log's time)" if unit == 1 else f"({unit:g} x log's time)"
+    time = time_unit if isinstance(time_unit, str) else time
     rows = [("gain", gain, size), ("integral_time", ti, time), ("derivative_time", td, time)]
     if form == "parallel":
         rows = [
@@ -142,7 +148,7 @@ def to_form(
             ("ki", gain / ti, f"{size} per {time}"),
             ("kd", gain * td, f"{size} x {time}"),
         ]
-    equation = _EQUATIONS[form] + f", e = {'SP - PV' if pid[0] > 0 else 'PV - SP'}"
+    equation = _EQUATIONS[form].format("-" * (pid[0] < 0))
     if band:
         equation += f", PB = 100 / {SYMBOLS[rows[0][0]]}"
         rows[0] = "proportional_band", 100 / gain, "%"
@@ -179,10 +185,8 @@ def from_form(
     }
     for name in {own[0], "proportional_band", "integral_time"} & set(given):
         real_number(name, given[name], above=0, infinite=True)
-    if "proportional_band" in given and pv_span is None:
-        raise ValueError(
-            "A proportional band is in percent of the ranges. Give pv_span and op_span."
-        )
+    if "proportional_band" in given:
+        _require_spans(pv_span)
     gain = given.get(own[0]) or 100 / given["proportional_band"]
     rate = given.get("repeats") or given.get("ki", 0.0) / gain
     ti = given.get("integral_time", 1 / rate if rate else math.inf)
@@ -192,6 +196,12 @@ def from_form(
     )
     b, c = given.get("setpoint_weight", 1.0), given.get("derivative_weight", 0.0)
     if form == "series" and td:
+        if tf > min(td, ti):
+            raise ValueError(
+                f"In the series form, a filter_time ({tf:g}) above the derivative or the integral "
+                "time makes a lag, which a PID cannot hold. Check its unit."
+            )
         factor = 1 + (td - tf) / ti
-        gain, b, ti, td = gain * factor, b / factor, ti * factor, td / factor - tf
+        gain, b = gain * factor, c + (b - c) / factor
+        ti, td = ti * factor, max(td / factor - tf, 0.0)
     return sign * gain / ratio, ti * unit, td * unit, tf * unit, b, c

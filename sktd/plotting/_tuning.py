@@ -145,7 +145,7 @@ class TuningDisplay(Display):
             if fitted
             else ("output", "input")
         )
-        unit = f" ({fitted.quality.time_unit})" if fitted and fitted.quality.time_unit else ""
+        unit = f" ({plant.time_unit})" if plant.time_unit else ""
         for column, row, text, name in zip(axes.T, axes, ("set-point", "load"), names):
             title(column[0], f"A unit step of the {text}")
             label_x(column, f"Time{unit}")
@@ -175,7 +175,7 @@ def loop_responses(tuning: Tuning) -> tuple[Array, dict[str, Array]]:
     *_, own = times = [
         response_time(Loop(model.num, model.den, model.delay, x)) for x in pids.values()
     ]
-    t = np.arange(_N_POINTS) * np.clip(4 * max(times), 12 * own, 40 * own) / _N_POINTS
+    t = np.arange(_N_POINTS) * np.clip(8 * max(times), 12 * own, 40 * own) / _N_POINTS
     found = {name: _responses(model, pid, t) for name, pid in pids.items()}
     if tuning.current and not tuning.current.stable:
         reach = 5 * np.abs(found["proposed"]).max(axis=2, keepdims=True)

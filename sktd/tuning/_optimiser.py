@@ -6,6 +6,7 @@ greatest that is left, and only the times are searched for.
 
 import math
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -21,17 +22,37 @@ SHARPEST_FILTER = 10.0  # The derivative time over its filter's.
 _PER_DECADE = 50
 _HORIZON = 40  # In radians at the crossover, for the error after a load.
 _POINTS = 512
+_FARTHEST = 30.0  # The most that the logarithm of a time may stray.
+_BEYOND = 1e9  # Times the grid's end: a frequency that stands for infinity.
+_SURE = 0.9  # Of the gain for the fitted model: with more, the plausible ones cost little.
+_AT_LIMIT = 0.97
 _WORTHWHILE = 0.995  # Of the error without it: derivative action that wins less is left out.
 
 
 @dataclass(frozen=True)
 class Limits:
-    """On Ms, on the gain, on the gain at high frequency, and on the frequency of the crossover."""
+    """On Ms, on the gain, on the gain at high frequency, and on the loop's time of response."""
 
     sensitivity: float
     gain: float = math.inf
     noise_gain: float = math.inf
-    crossover: float = math.inf
+    closed_loop_time: float = 0.0
+
+    def crossover(self, model: DelayedTransferFunction) -> float:
+        """The highest that `closed_loop_time` allows."""
+        return 1 / (self.closed_loop_time + model.delay) if self.closed_loop_time else math.inf
+
+    def speeds(self, model: DelayedTransferFunction) -> list[float]:
+        """The crossovers at which the limits besides Ms hold the loop."""
+        found, gain = [self.crossover(model)], min(self.gain, self.noise_gain)
+        if gain < math.inf:
+            found += Loop(model.num, model.den, 0.0, PID(gain)).crossovers[-1:].tolist()
+        return [speed for speed in found if speed < math.inf]
+
+    def integral_time(self, model: DelayedTransferFunction) -> float:
+        """The least. As in SIMC, it keeps a loop that is asked to be slow from swinging."""
+        calm = self.closed_loop_time
+        return float(np.clip(slowest_lag(model), calm / 10, 4 * calm))
 
 
 class Design(NamedTuple):
@@ -50,19 +71,21 @@ class Optimiser:
         models: list[DelayedTransferFunction],
         draws: list[list[DelayedTransferFunction]],
         rank: int,
+        limits: Limits,
     ) -> None:
-        self.models, self.rank, first = models, rank, models[0]
+        self.models, self.rank, self.limits, first = models, rank, limits, models[0]
         self.sign = float(np.sign(first.num[-1]))
         self.settles = bool((first.poles.real < 0).all())
         every = [*models, *(model for own in draws for model in own)]
         roots = np.append(first.poles, first.zeros)
         delays = [model.delay for model in every if model.delay]
-        ends = frequency_grid(
-            roots, 0.0, 1 / np.array([min(delays), max(delays)] if delays else [])
-        )
+        speeds = limits.speeds(first)
+        corners = [*speeds, *(1 / f(delays) for f in (min, max) if delays)]
+        ends = frequency_grid(roots, 0.0, np.array(corners))
         low, high = np.log10(ends[[0, -1]]) + [-1, -0.5]
         omega = np.logspace(low, high, int(_PER_DECADE * (high - low)))
-        self.omega = np.union1d(omega, ends) if roots.imag.any() else omega
+        omega = np.union1d(omega, ends) if roots.imag.any() else omega
+        self.omega = np.append(omega, _BEYOND * omega[-1])
         s = 1j * self.omega
         rational = self.sign * np.array(
             [np.polyval(m.num, s) / np.polyval(m.den, s) for m in every]
@@ -76,41 +99,41 @@ class Optimiser:
         self._size = np.abs(rational) + 1e-150
         # A guide to the loop's speed: where the plant has turned by a further 70 degrees.
         turned = self._phase[0] < np.maximum.accumulate(self._phase[0]).clip(max=-np.pi / 2) - 1.2
+        turned = turned[:-1]
         self.time = float(1 / self.omega[turned.argmax() if turned.any() else len(turned) // 2])
+        self._longest = max([self.time, *(1 / speed for speed in speeds)])
+        self._shortest = max(limits.integral_time(model) for model in models)
 
-    def best(self, kind: str, limits: Limits) -> Design:
+    def best(self, kind: str) -> Design:
         """The best controller of a kind; its `pid` is None if there is none."""
         if kind == "P":
-            return self.design(PID(1.0), limits)
-        logs = np.linspace(-5, 10, 21)
+            return self.design(PID(1.0))
+        logs = np.arange(-5, 10.1 + math.log(self._longest / self.time), 0.75)
         for _ in range(4):
-            found = [self.design(PID(1.0, self.time * math.exp(x)), limits) for x in logs]
-            k = min(range(len(logs)), key=lambda each: found[each].error)
+            found = [self.design(PID(1.0, self._integral_time(x))) for x in logs]
+            # Of those that the least integral time makes the same, the last is next to the others.
+            k = min(reversed(range(len(logs))), key=lambda each: found[each].error)
             logs = logs[k] + (logs[1] - logs[0]) * np.linspace(-1, 1, 9)
         if kind == "PI":
             return found[k]
-        other = self._with_derivative(limits, logs[4] if found[k].pid else 2.0)
+        other = self._with_derivative(logs[4] if found[k].pid else 2.0)
         return other if other.error < _WORTHWHILE * found[k].error else found[k]
 
-    def _with_derivative(self, limits: Limits, start: float) -> Design:
-        """It seeks the two times' logarithms, and under a limit on noise the filter's too."""
+    def _integral_time(self, log: float) -> float:
+        return max(self.time * math.exp(np.clip(log, -_FARTHEST, _FARTHEST)), self._shortest)
+
+    def _with_derivative(self, start: float) -> Design:
+        """It seeks the logarithms of the two times, and of how much blunter the filter is."""
 
         def design(x: Array) -> Design:
-            ti, td = self.time * np.exp(np.clip(x[:2], -12, 12))
-            sharpness = SHARPEST_FILTER * math.exp(-min(abs(x[2:].sum()), 3))
-            return self.design(PID(1.0, ti, td, td / sharpness), limits)
+            ti, td = self._integral_time(x[0]), self.time * math.exp(np.clip(x[1], -12, 12))
+            sharpness = SHARPEST_FILTER * math.exp(-min(abs(x[2]), 3))
+            return self.design(PID(1.0, ti, td, td / sharpness))
 
         def cost(x: Array) -> float:
             return min(math.log(design(x).error), 1e3)
 
-        noisy = [0.0, 1.5] if limits.noise_gain < math.inf else []
-        filters = [[each] for each in noisy] or [[]]
-        grid = [
-            [start + i, d, *f]
-            for i in (-2, -1, 0, 0.7, 2)
-            for d in np.arange(-3, 2.1, 0.7)
-            for f in filters
-        ]
+        grid = product(start + np.array([-2, -1, 0, 0.7, 2]), np.arange(-3, 2.1, 0.7), (0.0, 1.5))
         x = min(map(np.array, grid), key=cost)
         for size in 0.4, 0.1:
             simplex = x + np.vstack([0 * x, size * np.eye(len(x))])
@@ -118,30 +141,32 @@ class Optimiser:
             x = minimize(cost, x, method="Nelder-Mead", options=options).x
         return design(x)
 
-    def design(self, shape: PID, limits: Limits) -> Design:
+    def design(self, shape: PID) -> Design:
         """The greatest gain with which a controller of unit gain keeps the limits."""
-        s = 1j * self.omega
-        law = (
-            1
-            + 1 / shape.integral_time / s
-            + shape.derivative_time * s / (1 + shape.filter_time * s)
-        )
+        s, limits, count = 1j * self.omega, self.limits, len(self.models)
+        slow = 1 + 1 / shape.integral_time / s
+        law = slow + shape.derivative_time * s / (1 + shape.filter_time * s)
         size, phase = self._size * np.abs(law), self._phase + np.angle(law)
         caps = {"max_change": limits.gain, "max_noise_gain": limits.noise_gain / noise_gain(shape)}
-        if limits.crossover < math.inf:
-            caps["closed_loop_time"] = 1 / np.interp(limits.crossover, self.omega, size[0])
-        count, cap = len(self.models), min(caps.values())
-        lows, highs = self._allowed_gains(size, phase, limits.sensitivity, cap)
-        low, caps["max_sensitivity"] = lows[:count].max(), highs[:count].min()
+        if limits.closed_loop_time:  # A derivative that cancels the integral there earns no gain.
+            sizes = np.maximum(size[:count], self._size[:count] * np.abs(slow))
+            caps["closed_loop_time"] = min(
+                1 / np.interp(limits.crossover(model), self.omega, own)
+                for model, own in zip(self.models, sizes)
+            )
+        safeguard = min(caps, key=caps.__getitem__)
+        lows, highs = self._allowed_gains(size, phase, limits.sensitivity, caps[safeguard])
+        low, nominal = lows[:count].max(), highs[:count].min()
+        gain = min(nominal, caps[safeguard])
         if len(lows) > count:
             lows, highs = (each[count:].reshape(-1, count) for each in (lows, highs))
             low = max(low, -np.sort(-lows.max(axis=1))[self.rank])
-            caps["confidence"] = np.sort(highs.min(axis=1))[self.rank]
-        limited_by = min(caps, key=caps.__getitem__)
-        if not low < (gain := float(caps[limited_by])) < math.inf:
-            return Design(math.inf, None, limited_by)
-        if limited_by == "confidence" and gain > 0.9 * caps["max_sensitivity"]:
-            limited_by = "max_sensitivity"
+            gain = min(gain, np.sort(highs.min(axis=1))[self.rank])
+        if not low < (gain := float(gain)) < math.inf:
+            return Design(math.inf, None, safeguard)
+        limited_by = "max_sensitivity" if gain > _SURE * nominal else "confidence"
+        if gain > _AT_LIMIT * caps[safeguard]:  # The best is often where Ms meets its limit too.
+            limited_by = safeguard
         pid = replace(shape, gain=self.sign * gain)
         if math.isinf(shape.integral_time):
             return Design(1 / gain, pid, limited_by)
@@ -175,14 +200,21 @@ class Optimiser:
             low[shut], high[shut] = 0.0, starts[shut].min(axis=1)
         return low, np.where(self._has_sign, high, 0.0)
 
-    def polished(self, pid: PID, peak: float) -> PID | None:
+    def polished(self, pid: PID) -> PID | None:
         """The same with any excess of Ms that lay between the frequencies taken off its gain."""
         for share in 1.0, 0.998, 0.995, 0.99, 0.98, 0.95, 0.9, 0.8:
             own = replace(pid, gain=share * pid.gain)
             loops = (Loop(m.num, m.den, m.delay, own) for m in self.models)
-            if all(loop.max_sensitivity <= 1.002 * peak for loop in loops):
+            if all(loop.max_sensitivity <= 1.002 * self.limits.sensitivity for loop in loops):
                 return own
         return None
+
+
+def slowest_lag(model: DelayedTransferFunction) -> float:
+    """The longest time constant, which is infinite if the plant does not settle."""
+    if (model.poles.real >= 0).any():
+        return math.inf
+    return float(np.max(1 / np.abs(model.poles), initial=0.0))
 
 
 def noise_gain(pid: PID) -> float:

@@ -32,6 +32,8 @@ class StepTest:
         The mean time from one step to the next.
     count : int
         How many steps.
+    time_unit : str
+        That of `length`, if the log names one.
     """
 
     __module__ = "sktd.tuning"
@@ -85,7 +87,7 @@ def steps_for(plant: Plant) -> StepTest:
     model, fitted, log, pid = plant.bare, plant.fitted, plant.operation, plant.controller
     den = np.trim_zeros(model.den, "b")
     settling = max(model.delay + 4 * abs(total_lag(den)), 4 * model.delay)
-    unit = fitted.quality.time_unit if fitted else ""
+    unit = plant.time_unit
     if fitted is None or plant.input_range is None:
         if not settling:
             raise ValueError("The model has no lag and no delay to time a test by. Pass a fit.")

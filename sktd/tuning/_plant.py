@@ -5,6 +5,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
 
 from sktd._estimators.base import input_position
 from sktd._estimators.inspection import unwrap
@@ -17,6 +19,7 @@ from sktd._results.fitted import Fitted
 from sktd._results.operation import Operation
 
 N_DRAWS = 128
+_FLATTEST = 0.1  # Of the steepest slope. A flatter stretch is a valve at its end.
 _CURVE_PIECES = 6  # Over each, a curve's slope is taken, which evens out its estimate's ripples.
 
 
@@ -28,12 +31,15 @@ class Plant:
     scan: float
     fitted: Fitted | None = field(default=None, repr=False)
     index: int = 0
+    is_transformed: bool = False  # Whether a Pipeline's steps came before the fit.
 
     @classmethod
     def of(cls, plant: Any, input: int | str | None, scan_time: Any) -> "Plant":
         """From what the public functions take."""
         scan = None if scan_time is None else duration("scan_time", scan_time)
         if isinstance(plant, DelayedTransferFunction):
+            if input not in (None, 0):
+                raise ValueError(f"A model has one input, so leave out input={input!r}.")
             return cls(plant, scan or 0.0)
         if not hasattr(plant, "fit"):
             raise TypeError(
@@ -50,7 +56,7 @@ class Plant:
         if scan is None:  # A fit of an earlier release does not keep its typical step.
             scan = fitted.operation.step or _mean_step(fitted)
             scan = max(scan, control.scan) if control and control.input == index else scan
-        return cls(estimator.models_[index], scan, fitted, index)
+        return cls(estimator.models_[index], scan, fitted, index, _has_transformers(plant))
 
     @property
     def operation(self) -> Operation:
@@ -67,6 +73,11 @@ class Plant:
     def actuator(self) -> Actuator | None:
         """What was fitted before the model."""
         return self.fitted.predictor.plant.actuators.get(self.index) if self.fitted else None
+
+    @property
+    def time_unit(self) -> str:
+        """The log's, or "" if it does not say."""
+        return self.fitted.quality.time_unit if self.fitted else ""
 
     @property
     def input_range(self) -> tuple[float, float] | None:
@@ -107,15 +118,24 @@ class Plant:
 
     @cached_property
     def _slopes(self) -> list[float]:
-        """A curve's steepest slope; for a plant that does not settle, also its flattest."""
+        """A curve's steepest slope and its flattest, at which a slow plant's loop may swing."""
         curve: Any = self.actuator
         if curve is None or curve.kind != "curve":
             return [1.0]
         low, high = self.input_range or curve.inputs[[0, -1]]
         points = np.linspace(low, high, _CURVE_PIECES + 1)
         slopes = np.diff(curve.apply(points)) / np.diff(points)
-        steepest, settles = float(slopes.max()) or 1.0, (self.bare.poles.real < 0).all()
-        return [steepest] if settles else [steepest, max(float(slopes.min()), steepest / 10)]
+        steepest = float(slopes.max()) or 1.0
+        return [steepest, max(float(slopes.min()), _FLATTEST * steepest)]
+
+
+def _has_transformers(estimator: Any) -> bool:
+    if isinstance(estimator, Pipeline):
+        before = [step for _, step in estimator.steps[:-1] if step not in (None, "passthrough")]
+        return bool(before) or _has_transformers(estimator[-1])
+    if isinstance(estimator, FrozenEstimator):
+        return _has_transformers(estimator.estimator)
+    return hasattr(estimator, "best_estimator_") and _has_transformers(estimator.best_estimator_)
 
 
 def _mean_step(fitted: Fitted) -> float:

@@ -15,11 +15,12 @@ from sktd.tuning._margins import Margins
 from sktd.tuning._plant import Plant
 
 _ADVICE = "Settings are advice. Move to them in steps, with someone at hand who can stop the loop."
+_SECONDS = "The plant's times name no unit. These settings hold only if they are in seconds."
 _FIGURES = {
     "max_sensitivity": "peak sensitivity Ms",
     "gain_margin": "gain margin",
     "phase_margin": "phase margin, degrees",
-    "delay_margin": "delay margin",
+    "delay_margin": "delay margin, {}",
     "load_iae": "error after a unit load",
 }
 _LIMITS = {
@@ -106,19 +107,20 @@ class Tuning:
         object
             `print` or `str` gives the text, and a notebook shows it as a table.
         """
-        fitted = self._plant.fitted
-        if fitted and fitted.quality.time_unit:
-            options.setdefault("time_unit", fitted.quality.time_unit)
+        fitted, notes = self._plant.fitted, self._notes(options)
+        options = self._in_own_time(options)
         settings = self.pid.to_form(form, **options)
         facts = [("Equation", settings.equation), ("Action", f"{settings.action} acting")]
         facts += [("Model", str(self._plant.bare))]
+        facts += [("Scan time", f"{self._plant.scan:.4g} {self._plant.time_unit}".strip())]
+        facts += [("Verdict on the fit", self.verdict)] * bool(fitted)
         facts += [("Limited by", f"{self.limited_by}: {_LIMITS[self.limited_by]}")]
         ratios = (
             ("Load error", self.load_error_ratio),
             ("Valve movement", self.valve_movement_ratio),
         )
         facts += [(name, f"{ratio:.2g} times the present") for name, ratio in ratios if ratio]
-        facts += [("Note", text) for text in (*self.notes, _ADVICE)]
+        facts += [("Note", text) for text in (*notes, _ADVICE)]
         title = f"{kind(self.pid)} settings in the {form} form"
         if fitted:
             title += (
@@ -126,6 +128,15 @@ class Tuning:
             )
         tables = self._settings(form, options), self._margins(), tuple(facts)
         return PathTable(title, tables, tuple(str(each.message) for each in self.diagnostics))
+
+    def _in_own_time(self, options: dict[str, Any]) -> dict[str, Any]:
+        """The options of `PID.to_form`, with the log's unit of time unless they name another."""
+        return ({"time_unit": "s"} if self._plant.time_unit == "s" else {}) | options
+
+    def _notes(self, options: dict[str, Any]) -> tuple[str, ...]:
+        """The notes, and what these options of `PID.to_form` take for granted."""
+        guessed = isinstance(options.get("time_unit"), str) and not self._plant.time_unit
+        return self.notes + (_SECONDS,) * guessed
 
     def _headings(self, first: str) -> tuple[str, ...]:
         return (first, *["Present"] * bool(self.current), "Proposed")
@@ -140,18 +151,17 @@ class Tuning:
                 columns.insert(0, {})
         rows = [(*self._headings("Setting"), "Unit")]
         for name, unit in proposed.units.items():
-            if name == "setpoint_weight" or any(own.get(name) for own in columns):
-                cells = (f"{own[name]:.4g}" if own else "-" for own in columns)
-                rows.append((label(name), *cells, unit))
+            cells = (f"{own[name]:.4g}" if own else "-" for own in columns)
+            rows.append((label(name), *cells, unit))
         return tuple(rows)
 
     def _margins(self) -> Grid:
         columns = [each for each in (self.current, self.margins) if each]
         rows = [self._headings("Margin (bad end of its range)" if self.margins.worst else "Margin")]
-        return (
-            *rows,
-            *((text, *(_cell(own, name) for own in columns)) for name, text in _FIGURES.items()),
-        )
+        for name, text in _FIGURES.items():
+            unit = self._plant.time_unit or "log's time"
+            rows.append((text.format(unit), *(_cell(own, name) for own in columns)))
+        return tuple(rows)
 
     def __str__(self) -> str:
         return str(self.summary())

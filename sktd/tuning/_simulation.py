@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ from sktd.tuning._margins import require_pid
 from sktd.tuning._plant import Plant
 
 _PER_RADIAN = 100  # Steps, at the loop's highest crossover.
-_MOST_STEPS = 400_000
+_MOST_STEPS = 400_000  # Beyond them the step grows,
+_COARSEST = 10  # by at most so many times.
 
 
 def simulate_loop(
@@ -36,7 +38,7 @@ def simulate_loop(
     """Simulate a loop from rest, with the exact delay, anti-windup and any fitted actuator.
 
     Every signal is a departure from the operating point. For an actuator, that is the middle of
-    the range that the log covered.
+    the range that the log covered. A fit with a flow runs at its reference flow.
 
     Parameters
     ----------
@@ -76,12 +78,7 @@ def simulate_loop(
     )
     if times.ndim != 1 or len(times) < 2 or (np.diff(times) <= 0).any():
         raise ValueError("t must be two or more times, each later than the last. Sort it.")
-    ends = np.array((-np.inf, np.inf) if limits is None else limits, dtype=float)
-    if ends.shape != (2,) or not ends[0] <= 0 <= ends[1]:
-        raise ValueError(
-            f"limits must be a lower and an upper departure from rest, such as (-40, 60); "
-            f"got {limits!r}."
-        )
+    ends = _limits(limits)
     times, model = times - times[0], own.bare
     step, every = _step(model, pid, times, own.scan)
     grid = step * np.arange(int(times[-1] / step + 1e-6) + 2)
@@ -92,11 +89,22 @@ def simulate_loop(
     )
     # A continuous controller is sampled finely, and the half step that this costs is given back.
     delay = model.delay if own.scan else max(model.delay - step / 2, 0.0)
-    control, valve = _controller(pid, step * every, *ends.tolist()), _valve(own, step)
+    control, valve = _controller(pid, step * every, *ends), _valve(own, step)
     with np.errstate(over="ignore", invalid="ignore"):
         y, u = _run(model, delay, step, every, control, valve, wanted, added)
     held = u[np.searchsorted(grid, times + 1e-6 * step, side="right") - 1]
     return np.interp(times, grid, y), held if own.scan else np.interp(times, grid, u)
+
+
+def _limits(limits: Any) -> tuple[float, float]:
+    with suppress(TypeError, ValueError):
+        low, high = map(float, (-math.inf, math.inf) if limits is None else limits)
+        if low <= 0 <= high and low < high:
+            return low, high
+    raise ValueError(
+        "limits must be a lower and an upper departure from rest, such as (-40, 60); "
+        f"got {limits!r}."
+    )
 
 
 def _signal(name: str, value: ArrayLike, count: int) -> Array:
@@ -112,13 +120,30 @@ def _signal(name: str, value: ArrayLike, count: int) -> Array:
 def _step(model: DelayedTransferFunction, pid: PID, times: Array, scan: float) -> tuple[float, int]:
     """The simulation's step, and how many of them make the controller's period."""
     usual = float(np.median(np.diff(times)))
+    finest = times[-1] / _MOST_STEPS
     if scan:
-        every = math.ceil(scan / max(usual, times[-1] / _MOST_STEPS) - 1e-9)
+        _require_few_steps(times[-1], scan)
+        every = math.ceil(scan / max(usual, finest) - 1e-9)
         return scan / every, every
-    speeds = [*Loop(model.num, model.den, 0.0, pid).crossovers, 1 / times[-1]]
+    loop = Loop(model.num, model.den, 0.0, pid)
+    if not model.delay and abs(loop.final_gain) >= 1:
+        raise ValueError(
+            "With no delay, this loop answers itself at once, and any real controller would make "
+            "it unstable. Give scan_time."
+        )
+    speeds = [*loop.crossovers, 1 / times[-1]]
     speeds += [0.2 / time for time in (model.delay, pid.filter_time) if time]
-    step = max(1 / (_PER_RADIAN * max(speeds)), times[-1] / _MOST_STEPS)
+    _require_few_steps(times[-1], 1 / (_PER_RADIAN * max(loop.crossovers, default=1 / times[-1])))
+    step = max(1 / (_PER_RADIAN * max(speeds)), finest)
     return usual / math.ceil(usual / step), 1
+
+
+def _require_few_steps(span: float, step: float) -> None:
+    if span > (most := _COARSEST * _MOST_STEPS * step):
+        raise ValueError(
+            f"t spans {span:.3g}, and a loop this fast can be followed for {most:.3g}. Shorten t, "
+            "or check that it, scan_time and the settings have the plant's unit of time."
+        )
 
 
 def _valve(plant: Plant, step: float) -> Callable[[float], float]:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from sktd._diagnostic import Diagnostic
 from sktd._linear.arguments import (
     choice,
     confidence_level,
@@ -19,9 +18,10 @@ from sktd._linear.loop import Loop
 from sktd._linear.loop_response import response_time, step_responses
 from sktd._linear.model import DelayedTransferFunction
 from sktd._linear.pid import PID
-from sktd._typing import Duration
+from sktd._typing import Array, Duration
 from sktd.tuning._margins import margins_of
-from sktd.tuning._optimiser import Limits, Optimiser, noise_gain
+from sktd.tuning._notes import about_the_plant, about_the_settings, about_the_valve
+from sktd.tuning._optimiser import Limits, Optimiser, noise_gain, slowest_lag
 from sktd.tuning._plan import steps_for
 from sktd.tuning._plant import N_DRAWS, Plant, rank_at
 from sktd.tuning._result import Tuning
@@ -61,9 +61,10 @@ def tune(
     max_sensitivity : float, default=1.6
         The limit on Ms, the peak of the sensitivity. 1.4 is calm, and 2 is aggressive.
     confidence : float, default=0.95
-        For a fit: the share of its plausible models on which that limit must hold.
+        For a fit: the share of its plausible models on which that limit must hold. There are 128.
     closed_loop_time : float or timedelta, optional
         Respond no faster than this, after the delay. It is lambda for the rules that have one.
+        The optimiser then also keeps the integral time long enough for the loop not to swing.
     max_noise_gain : float, "auto" or None, default="auto"
         The limit on the controller's gain at high frequency. With "auto", a fit's sensor noise may
         move the input by 5% of its range in the log, or as much as it does now.
@@ -103,64 +104,66 @@ def tune(
     change = optional(number_parameter, "max_change", max_change, above=0, infinite=True)
     if method == "amigo" and calm:
         raise ValueError('method="amigo" has no closed_loop_time. Drop it, or use another method.')
-    own, notes = _checked(Plant.of(plant, input, scan_time), kind, calm)
-    now, model = own.controller, own.models[0]
-    limits = Limits(
-        peak,
-        change * abs(now.gain) if change and now else math.inf,
-        _noise_limit(own, max_noise_gain),
-        1 / (calm + model.delay) if calm else math.inf,
-    )
+    own = Plant.of(plant, input, scan_time)
+    now, noise = own.controller, _noise_limit(own, max_noise_gain)
+    limits = Limits(peak, change * abs(now.gain) if change and now else math.inf, noise, calm or 0)
+    _require_usable(own)
+    own, notes = _with_some_delay(own, kind, limits)
     if method == "optimal":
         pid, limited_by = _optimal(own, kind, limits, confidence)
     else:
-        pid, limited_by = _ruled(own, method, kind, limits, calm)
-    pid = replace(pid, setpoint_weight=_setpoint_weight(model, pid))
+        pid, limited_by = _ruled(own, method, kind, limits)
+    pid, overshoot = _weighted(own.models, pid)
     found = margins_of(own, pid, confidence)
     current = margins_of(own, now, confidence) if now else None
     if found.max_sensitivity > 1.01 * peak:
         notes.append(f"The rule gives an Ms of {found.max_sensitivity:.3g}, above {peak:g}.")
+    notes += about_the_settings(pid, kind, now, overshoot) + about_the_plant(own)
     doubts = own.fitted.diagnostics if own.fitted else ()
-    notes = _about_the_valve(own, doubts) + notes
-    return Tuning(pid, found, current, now, limited_by, method, doubts, tuple(notes), own)
-
-
-def _checked(plant: Plant, kind: str, calm: float | None) -> tuple[Plant, list[str]]:
-    """The plant, if it can be tuned for, and anything that had to be assumed."""
-    faults = (
-        [each.message for each in plant.fitted.diagnostics if each.severity == "unusable"]
-        if plant.fitted
-        else []
+    return Tuning(
+        pid, found, current, now, limited_by, method, doubts, (*about_the_valve(own), *notes), own
     )
+
+
+def _require_usable(plant: Plant) -> None:
+    doubts = plant.fitted.diagnostics if plant.fitted else ()
+    faults = [each.message for each in doubts if each.severity == "unusable"]
     if faults or plant.draws is None:
         reason = faults[0] if faults else "The data leave the model undetermined."
+        first = " ".join([reason, *about_the_valve(plant)])
         raise ValueError(
-            f"This fit cannot be tuned on. {reason} The test to run: {steps_for(plant)}"
+            f"This fit cannot be tuned on. {first} The test to run: {steps_for(plant)}"
         )
-    model = plant.bare
-    if model.num[-1] == 0:
+    if plant.bare.num[-1] == 0:
         raise ValueError(
             "The plant has no lasting answer to its input, so no controller can hold it."
         )
+
+
+def _with_some_delay(plant: Plant, kind: str, limits: Limits) -> tuple[Plant, list[str]]:
+    """If no gain would be too high for the plant, the same with a scan, and a note of that."""
+    model = plant.bare
     is_unbounded = (
         len(model.den) - len(model.num) <= 1 + (kind == "PID") and (model.zeros.real < 0).all()
     )
     if model.delay or plant.scan or not is_unbounded:
         return plant, []
-    speeds = np.abs(np.append(model.poles, model.zeros)).tolist() + ([1 / calm] if calm else [])
-    if not any(speeds):
+    speed = max([*np.abs(model.poles), *np.abs(model.zeros), *limits.speeds(model)], default=0.0)
+    if not speed:
         raise ValueError(
             "With no delay and no lag, any gain is stable. Give scan_time or closed_loop_time."
         )
-    scan = _ASSUMED_SCAN / max(speeds)
+    scan = float(_ASSUMED_SCAN / speed)
     note = f"With no delay, no gain would be too high, so a scan_time of {scan:.3g} was assumed."
     return replace(plant, scan=scan), [note]
 
 
 def _noise_limit(plant: Plant, given: Any) -> float:
+    if given is None:
+        return math.inf
     if not is_auto(given):
-        return (
-            optional(number_parameter, "max_noise_gain", given, above=0, infinite=True) or math.inf
+        return number_parameter(
+            'max_noise_gain, unless "auto" or None,', given, above=0, infinite=True
         )
     if not (plant.input_range and plant.operation.noise):
         return math.inf
@@ -171,11 +174,10 @@ def _noise_limit(plant: Plant, given: Any) -> float:
 
 
 def _optimal(plant: Plant, kind: str, limits: Limits, confidence: float) -> tuple[PID, str]:
-    optimiser = Optimiser(plant.models, plant.draws or [], rank_at(confidence, N_DRAWS))
-
     def attempt(own: Limits) -> tuple[PID, str] | None:
-        _, pid, limited_by = optimiser.best(kind, own)
-        pid = pid and optimiser.polished(pid, own.sensitivity)
+        optimiser = Optimiser(plant.models, plant.draws or [], rank_at(confidence, N_DRAWS), own)
+        _, pid, limited_by = optimiser.best(kind)
+        pid = pid and optimiser.polished(pid)
         return (pid, limited_by) if pid else None
 
     if found := attempt(limits):
@@ -193,53 +195,49 @@ def _optimal(plant: Plant, kind: str, limits: Limits, confidence: float) -> tupl
         else ""
     )
     if not attempt(Limits(high)):
-        raise ValueError(f"No {kind} controller was found that keeps this plant stable.{test}")
+        other = ' Try controller="PID".' * (kind != "PID")
+        raise ValueError(
+            f"No {kind} controller was found that keeps this plant stable.{other}{test}"
+        )
     while high > 1.03 * low:
         middle = math.sqrt(low * high)
         low, high = (low, middle) if attempt(Limits(middle)) else (middle, high)
     raise ValueError(
         f"No {kind} controller holds this plant with max_sensitivity={limits.sensitivity:g}. The "
-        f"least is about {high:.3g}: try max_sensitivity={1.1 * high:.2g}{more}.{test}"
+        f"least is about {high:.3g}: try max_sensitivity={math.ceil(11 * high) / 10:g}{more}.{test}"
     )
 
 
-def _ruled(
-    plant: Plant, method: str, kind: str, limits: Limits, calm: float | None
-) -> tuple[PID, str]:
-    each = (by_rule(model, method, kind, calm) for model in plant.models)
+def _ruled(plant: Plant, method: str, kind: str, limits: Limits) -> tuple[PID, str]:
+    each = (by_rule(model, method, kind, limits.closed_loop_time or None) for model in plant.models)
     pid = min(each, key=lambda own: (abs(own.gain) / own.integral_time, abs(own.gain)))
     shares = {"method": 1.0, "max_change": limits.gain / abs(pid.gain)}
     shares["max_noise_gain"] = limits.noise_gain / noise_gain(pid)
     limited_by = min(shares, key=shares.__getitem__)
-    # A loop around an integrator swings if its gain falls and its integral time stays.
-    longer = shares[limited_by] if plant.bare.den[-1] == 0 else 1.0
-    pid = replace(pid, gain=pid.gain * shares[limited_by], integral_time=pid.integral_time / longer)
+    # Around a long lag, a loop swings if its gain falls and its integral time stays.
+    share, lag = shares[limited_by], slowest_lag(plant.models[0])
+    longer = max(pid.integral_time, min(pid.integral_time / share, lag))
+    pid = replace(pid, gain=pid.gain * share, integral_time=longer)
     if not all(Loop(m.num, m.den, m.delay, pid).stable for m in plant.models):
         raise ValueError(f'method={method!r} would make this loop unstable. Use method="optimal".')
     return pid, limited_by
 
 
-def _setpoint_weight(model: DelayedTransferFunction, pid: PID) -> float:
-    """The greatest tenth with little overshoot, or else the one with the least."""
+def _weighted(models: list[DelayedTransferFunction], pid: PID) -> tuple[PID, float]:
+    """With the greatest set-point weight that overshoots little, or else least; and how much."""
     if math.isinf(pid.integral_time):
-        return 1.0
+        return pid, 0.0
+    weights = np.arange(10, -1, -1) / 10
+    peaks = np.max([_peaks(model, pid, weights) for model in models], axis=0)
+    k = np.argmax(peaks <= max(1 + _OVERSHOOT, peaks.min() + 0.01))
+    return replace(pid, setpoint_weight=float(weights[k])), float(peaks[k] - 1)
+
+
+def _peaks(model: DelayedTransferFunction, pid: PID, weights: Array) -> Array:
+    """The output's peak after a unit step of the set-point, for each of its weights."""
     horizon = 20 * response_time(Loop(model.num, model.den, model.delay, pid))
     none, full = (
         step_responses(model, replace(pid, setpoint_weight=b), horizon, 1024, load=False).output
         for b in (0, 1)
     )
-    weights = np.arange(10, -1, -1) / 10
-    peaks = (none + np.outer(weights, full - none)).max(axis=1)
-    return float(weights[np.argmax(peaks <= max(1 + _OVERSHOOT, peaks.min() + 0.01))])
-
-
-def _about_the_valve(plant: Plant, doubts: tuple[Diagnostic, ...]) -> list[str]:
-    kinds = [str((each.remedy or {}).get("actuator")) for each in doubts]
-    kinds += (
-        [plant.actuator.kind]
-        if plant.actuator and any(v for _, v, _ in plant.actuator._sizes())
-        else []
-    )
-    found = [kind for kind in ("stiction", "backlash") if any(kind in each for each in kinds)]
-    advice = "Mend the valve first: it has {}, and no tuning cures the cycle or the error of that."
-    return [advice.format(found[0])] if found else []
+    return (none + np.outer(weights, full - none)).max(axis=1)
