@@ -1,14 +1,21 @@
 """How good and how safe the settings are. Each part's module in `benchmarks.tuning` has its method.
 
-batch    Åström and Hägglund's test batch, against SIMC and AMIGO
-running  the true Ms and load error of settings from the logs of running plants, and their cost
-planned  whether the planned test mends a log that is refused
+optima      three known optima of a PI
+batch       Åström and Hägglund's test batch, against SIMC and AMIGO
+margins     against python-control, on a Padé model
+simulation  against a row-by-row simulation
+running     the true Ms and load error of settings from the logs of running plants, and their cost
+planned     whether the planned test mends a log that is refused
+site        a refinery's logs, from the folder that SKTD_DATA names
 """
 
 from benchmarks import runner
-from benchmarks.tuning import batch, planned, running
+from benchmarks.tuning import batch, margins, optima, planned, running, simulation, site
 
-PARTS = {"batch": batch, "running": running, "planned": planned}
+PARTS = {
+    part.__name__.split(".")[-1]: part
+    for part in (optima, batch, margins, simulation, running, planned, site)
+}
 
 
 def main(argv: list[str] | None = None) -> None:

@@ -45,9 +45,7 @@ def measure(number: int, kind: str) -> dict:
         rule = tune(plant, kind, method=method).margins
         own = tune(plant, kind, max_sensitivity=rule.max_sensitivity).margins
         found[method] = own.load_iae / rule.load_iae
-    return found | {
-        "success": found["peak"] <= 1.005 and max(found["simc"], found["amigo"]) <= 1.005
-    }
+    return found | {"success": found["peak"] <= 1.005 and max(found["simc"], found["amigo"]) <= 1}
 
 
 def print_tables(rows: list[dict]) -> None:
@@ -60,7 +58,7 @@ def print_tables(rows: list[dict]) -> None:
                 kind,
                 len(own),
                 f"{peak.max():.4f}",
-                *(f(x) for x in (simc, amigo) for f in (report.median, max)),
+                *(f"{f(x):.4f}" for x in (simc, amigo) for f in (report.median, max)),
             ]
         )
     header = [
@@ -68,8 +66,8 @@ def print_tables(rows: list[dict]) -> None:
         "Plants",
         "Largest Ms/limit",
         "Error/SIMC's",
-        "worst",
+        "Worst/SIMC's",
         "Error/AMIGO's",
-        "worst",
+        "Worst/AMIGO's",
     ]
     report.print_table("The test batch", header, lines)

@@ -12,7 +12,7 @@ from benchmarks import report, runner
 from benchmarks.controlled_logs import controlled_log
 from benchmarks.running_logs import USABLE
 from sktd import RedundantDelayEstimator
-from sktd.tuning import plan_test
+from sktd.tuning import plan_test, tune
 
 
 def make_cases(options: Namespace) -> list[dict]:
@@ -24,14 +24,22 @@ def measure(seed: int) -> dict:
     """Fit the quiet log, run its test, and fit again."""
     log = controlled_log("PI", seed, n_moves=0)
     estimator = RedundantDelayEstimator(**log.settings())
-    refused = estimator.fit(log.X(), log.y).verdict_ == "unusable"
+    refused = _is_refused(estimator.fit(log.X(), log.y))
     test = plan_test(estimator)
     waits = test.length * np.random.default_rng(seed).uniform(0.7, 1.3, test.count + 1)
     steps = np.searchsorted(np.cumsum(waits)[:-1], np.arange(waits.sum())) % 2
     log = controlled_log("PI", seed, n_moves=0, setpoint=test.size * steps)
     error = log.error(estimator.fit(log.X(), log.y).model_)
-    usable = error <= USABLE and estimator.verdict_ != "unusable"
+    usable = error <= USABLE and not _is_refused(estimator)
     return {"refused": refused, "size": test.size, "rows": len(steps), "success": usable}
+
+
+def _is_refused(fit: RedundantDelayEstimator) -> bool:
+    try:
+        tune(fit)
+    except ValueError:
+        return True
+    return False
 
 
 def print_tables(rows: list[dict]) -> None:

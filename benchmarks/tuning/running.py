@@ -1,12 +1,14 @@
 """PI settings for Ms = 1.6 from the logs of `benchmarks.running_logs`, judged on the true plant.
 
 The logs are in manual, or in a loop with its set-point or without. The fit is told the true orders;
-or one pole, whatever the plant has ("one pole"); or the valve meets its limits ("limits"). The true
-Ms is computed without sktd. The cost is in `lsim` calls on the paper's first case.
+or one lag for two, and else a lag too many ("wrong order"); or the valve meets its limits
+("limits"); or the fit chooses its orders and its valve ("chosen form"). The true Ms is computed
+without sktd. The cost is in `lsim` calls on the paper's first case.
 """
 
 import time
 from argparse import Namespace
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,7 +19,8 @@ from benchmarks.speed.timing import lsim_call
 from sktd import PID, DelayedTransferFunction, RedundantDelayEstimator
 from sktd.tuning import margins, tune
 
-VARIANTS = {"true orders": 200, "one pole": 100, "limits": 100}
+VARIANTS = {"true orders": 200, "wrong order": 100, "limits": 100, "chosen form": 30}
+_CHOSEN = dict.fromkeys(("n_poles", "integrator", "actuator"), "auto")
 
 
 def true_max_sensitivity(plant: DelayedTransferFunction, pid: PID, step: float) -> float:
@@ -37,7 +40,7 @@ def make_cases(options: Namespace) -> list[dict]:
     """One log a case."""
     return [
         {"seed": seed, "variant": name}
-        for name, n in VARIANTS.items()
+        for name, n in list(VARIANTS.items())[: 1 if options.quick else None]
         for seed in runner.record_seeds(options, n)
     ]
 
@@ -46,17 +49,15 @@ def measure(seed: int, variant: str) -> dict:
     """Fit one log and tune on it."""
     family = FAMILIES[1 + seed % 2 if variant == "limits" else seed % 3]
     log = running_log(family, seed, "awkward" if variant == "limits" else "plain")
-    settings = log.settings | ({"n_poles": 1} if variant == "one pole" else {})
+    wrong = {"n_poles": 2 if log.settings["n_poles"] == 1 else 1}
+    settings = log.settings | {"wrong order": wrong, "chosen form": _CHOSEN}.get(variant, {})
     fit = RedundantDelayEstimator(**settings).fit(log.X, log.y)
-    unit, seconds = lsim_call(next(iter(CASES.values())), 0), [time.process_time()]
+    unit = _seconds(lsim_call(next(iter(CASES.values())), 0))
     try:
-        tuning = tune(fit)
+        cost = _seconds(lambda: tune(fit)) / unit
     except ValueError:
-        return {"refused": True, "success": True}
-    for call in (lambda: None), unit, lambda: seed % 10 or tune(fit, "PID"):
-        call()
-        seconds.append(time.process_time())
-    pi, lsim, pid = np.diff(seconds)
+        return {"refused": True}
+    tuning = tune(fit)
     best = tune(log.model, scan_time=1).margins.load_iae
     peak = true_max_sensitivity(log.model, tuning.pid, 1.0)
     return {
@@ -64,10 +65,17 @@ def measure(seed: int, variant: str) -> dict:
         "true_ms": peak,
         "load_error": margins(log.model, tuning.pid, scan_time=1).load_iae / best,
         "limited_by": tuning.limited_by,
-        "cost": pi / lsim,
-        "pid_cost": pid / lsim,
+        "sound": tuning.verdict == "sound",
+        "cost": cost,
+        "pid_cost": None if seed % 10 else _seconds(lambda: tune(fit, "PID")) / unit,
         "success": peak <= 1.68,
     }
+
+
+def _seconds(call: Callable) -> float:
+    start = time.process_time()
+    call()
+    return time.process_time() - start
 
 
 def print_tables(rows: list[dict]) -> None:
@@ -80,13 +88,17 @@ def print_tables(rows: list[dict]) -> None:
         costs = [
             f"{x.mean():.0f} ({x.max():.0f})" if len(x) else report.MISSING for x in (cost, pid)
         ]
-        safe = report.rate(tuned), max(peak, default=np.nan), report.median(error)
+        sound = report.column(report.select(tuned, sound=True), "true_ms")
+        safe = report.rate(tuned), int((peak > 2).sum()), int((sound > 2).sum())
+        safe += max(peak, default=np.nan), report.median(error)
         lines.append([variant, len(own), report.rate(own, "refused"), *safe, *costs])
     header = [
         "Fit",
         "Logs",
         "Refused",
         "True Ms <= 1.68",
+        "Above 2",
+        "Above 2, called sound",
         "Largest",
         "Load error/optimum",
         "PI cost (worst)",

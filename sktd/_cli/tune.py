@@ -2,6 +2,9 @@
 
 import argparse
 import json
+import sys
+import warnings
+from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,10 +12,12 @@ from typing import Any
 import sktd
 from sktd._cli.arguments import estimator_parameters, in_flags
 from sktd._cli.files import check_destinations, write_files
-from sktd._cli.fit import fit_log
 from sktd._cli.picture import drawn, picture_format
+from sktd._cli.problem import load_problem
 from sktd._cli.report import Report, strict
 from sktd._cli.saved_fit import fit_json, load_fit
+from sktd._cli.signal_flags import given_signals
+from sktd._cli.signals import Signals
 from sktd._cli.tune_flags import FORM, TUNING, given
 from sktd._linear.model_json import FORMAT as MODEL_FORMAT
 from sktd._linear.pid import plain_fields
@@ -33,9 +38,7 @@ def tune_file(options: argparse.Namespace, report: Report) -> str:
     if plant := _saved_plant(options, report):
         plant, unit = plant
     else:
-        for name in _AUTOMATIC:
-            setattr(options, name, getattr(options, name) or ["auto"])
-        plant, signals = fit_log(options, report)
+        plant, signals = _fit_with_any_form(options, report)
         unit = signals.time_unit
         if "--save-fit" in paths:
             contents[paths["--save-fit"]] = f"{fit_json(plant, signals, options)}\n".encode()
@@ -59,6 +62,27 @@ def tune_file(options: argparse.Namespace, report: Report) -> str:
     return text
 
 
+def _fit_with_any_form(options: argparse.Namespace, report: Report) -> tuple[Any, Signals]:
+    """Fit the log, and again with a richer form if the first misses some of the response.
+
+    Zeros are not sought at once, since under a load a spare one does more harm than good.
+    """
+    fixed = set(estimator_parameters(options))
+    for name in set(_AUTOMATIC) - fixed:
+        setattr(options, name, ["auto"])
+    estimator, signals = load_problem(options)
+    report.follow(signals)
+    with redirect_stdout(sys.stderr):  # Progress stays out of the result.
+        with warnings.catch_warnings(record=True) as caught:
+            found = estimator.fit(signals.X, signals.y).diagnostics_
+        remedy = next((each.remedy for each in found if each.code == "missed_dynamics"), None)
+        if remedy and not fixed & set(remedy):
+            return estimator.set_params(**remedy).fit(signals.X, signals.y), signals
+    for each in caught:
+        warnings.warn(each.message, stacklevel=2)
+    return estimator, signals
+
+
 def _saved_plant(options: argparse.Namespace, report: Report) -> tuple[Any, str | None] | None:
     """The fit or the model in the file, and its unit of time; None if the file is a log."""
     path = Path(options.file).expanduser()
@@ -68,7 +92,8 @@ def _saved_plant(options: argparse.Namespace, report: Report) -> tuple[Any, str 
         head = file.read(4096).decode("latin-1")
     if not any(f'"{name}' in head for name in (FORMAT, MODEL_FORMAT)) and path.suffix != ".json":
         return None
-    if estimator_parameters(options) or options.input or options.output or options.save_fit:
+    columns = options.time, options.dt, options.input, options.output, given_signals(options)
+    if estimator_parameters(options) or any(columns) or options.save_fit:
         raise ValueError(
             f"{options.file!r} is fitted already. Leave out the flags of a log and a model."
         )
@@ -77,6 +102,10 @@ def _saved_plant(options: argparse.Namespace, report: Report) -> tuple[Any, str 
             raise ValueError(
                 f"{options.file!r} holds several models. Save the fit with --save-fit instead, and "
                 "name its input with --valve."
+            )
+        if f'"{MODEL_FORMAT}' not in head:
+            raise ValueError(
+                f"{options.file!r} is not a log, nor what --save-fit or --save wrote. Name one."
             )
         return sktd.DelayedTransferFunction.from_json(path.read_bytes()), None
     fits, note = load_fit(options.file)

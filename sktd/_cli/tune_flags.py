@@ -29,8 +29,10 @@ def add_tune_command(
         help="propose PID settings from a log, a saved fit or a model",
         usage="sktd tune FILE [(--time COL | --dt STEP) --input COL --output COL] [options]",
         description="Fit a loop's log, and print the present and the proposed settings.\n"
-        "Here --poles, --integrator and --actuator are auto unless given. FILE may also be\n"
-        "what --save-fit or --save wrote. Settings are advice: move to them in steps.",
+        "Here --poles, --integrator and --actuator are auto unless given, and a fit that\n"
+        "misses some of the response is repeated in the form that its warning names.\n"
+        "FILE may also be what --save-fit or --save wrote.\n"
+        "Settings are advice: move to them in steps.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
+from sktd._diagnostic import Diagnostic
 from sktd._estimators.base import input_position
 from sktd._estimators.inspection import unwrap
 from sktd._linear.actuators import Actuator
@@ -39,7 +40,7 @@ class Plant:
         scan = None if scan_time is None else duration("scan_time", scan_time)
         if isinstance(plant, DelayedTransferFunction):
             if input not in (None, 0):
-                raise ValueError(f"A model has one input, so leave out input={input!r}.")
+                raise ValueError(f"A model has only one input, so name none; got {input!r}.")
             return cls(plant, scan or 0.0)
         if not hasattr(plant, "fit"):
             raise TypeError(
@@ -73,6 +74,14 @@ class Plant:
     def actuator(self) -> Actuator | None:
         """What was fitted before the model."""
         return self.fitted.predictor.plant.actuators.get(self.index) if self.fitted else None
+
+    @property
+    def diagnostics(self) -> list[Diagnostic]:
+        """The fit's, without those of other inputs."""
+        if self.fitted is None:
+            return []
+        own = None, self.fitted.input_names[self.index]
+        return [each for each in self.fitted.diagnostics if each.input in own]
 
     @property
     def time_unit(self) -> str:

@@ -83,8 +83,8 @@ def tune(
     Raises
     ------
     ValueError
-        If the fit is unusable, with the reason and the test to run; or if the limits cannot be
-        met, with what can be.
+        If the fit is unusable, with the reason and the test to run; if it misses a zero, and no
+        controller confirms its sign; or if the limits cannot be met, with what can be.
 
     Examples
     --------
@@ -134,6 +134,14 @@ def _require_usable(plant: Plant) -> None:
         raise ValueError(
             f"This fit cannot be tuned on. {first} The test to run: {steps_for(plant)}"
         )
+    # Without its zero, a model may follow only the wrong way of an inverse response.
+    zeros = [
+        each.message
+        for each in plant.diagnostics
+        if "n_zeros" in (each.remedy or {}) and each.code == "missed_dynamics"
+    ]
+    if zeros and plant.controller is None:
+        raise ValueError(f"This fit cannot be tuned on, as even its sign may be wrong. {zeros[0]}")
     if plant.bare.num[-1] == 0:
         raise ValueError(
             "The plant has no lasting answer to its input, so no controller can hold it."
