@@ -1,7 +1,7 @@
 """Margins of random loops, against python-control with a Padé model of order 12 for the delay.
 
 The plants have lags, an integrator, an inverse response, a resonance or an unstable pole. The gain
-is from a fifth to three times one that suits the plant, so that some loops are unstable.
+is from 0.3 to 5 times one that suits the plant, so that some loops are unstable.
 """
 
 from argparse import Namespace
@@ -30,7 +30,7 @@ def random_loop(seed: int) -> tuple[DelayedTransferFunction, PID]:
         ([1], [2 * lag, -1]),
     ][seed % 6]
     dead = delay + second * (len(den) > 2)
-    size = log_uniform(rng, 0.2, 3) * lag / (2 * dead)
+    size = log_uniform(rng, 0.3, 5) * lag / (2 * dead)
     derivative = rng.choice([0, 0.3 * dead])
     weights = rng.uniform(0, 1, 2)
     pid = PID(size / gain, rng.uniform(3, 8) * dead, derivative, derivative / 4, *weights)
@@ -56,7 +56,7 @@ def by_python_control(plant: DelayedTransferFunction, pid: PID) -> dict | None:
         "gain_margin": gains[np.abs(np.log(gains)).argmin()],
         "phase_margin": phases[np.abs(phases).argmin()],
         "delay_margin": (np.radians(phases % 360) / crossovers).min(),
-        "load_iae": error.sum() * t[1],
+        "load_iae": float(error.sum() * t[1]),
     }
 
 

@@ -1,7 +1,7 @@
 """`simulate_loop` against a row-by-row simulation that shares no code with it.
 
-The loops are the stable ones of `benchmarks.tuning.margins`. The set-point steps and then a load
-does. The controller is continuous, or has a period of 0.5, with limits on its output or without.
+The loops are those of `benchmarks.tuning.margins`, with a gain that is not too high. The set-point
+steps, and then a load. The controller is continuous, or has a period of 0.5 and perhaps limits.
 The other simulation takes Runge-Kutta steps of 1/100, and the delay is rounded to them.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks import report, runner
 from benchmarks.tuning.margins import random_loop
 from sktd import PID, DelayedTransferFunction
-from sktd.tuning import margins, simulate_loop
+from sktd.tuning import simulate_loop, tune
 
 STEP = 0.01
 KINDS = {"continuous": (0.0, False), "sampled": (0.5, False), "limited": (0.5, True)}
@@ -63,8 +63,7 @@ def measure(seed: int, kind: str) -> dict:
     """Return the largest difference in each signal, over its range."""
     (plant, pid), (scan, is_limited) = random_loop(seed), KINDS[kind]
     plant = replace(plant, delay=round(plant.delay, 2))
-    if margins(plant, pid, scan_time=scan).max_sensitivity > 3:
-        return {"compared": False}
+    pid = replace(pid, gain=tune(plant, max_sensitivity=2.5, scan_time=0.5).pid.gain / 2)
     t = np.arange(6000) * STEP
     setpoint, load = 1.0 * (t >= 1), 0.2 * pid.gain * (t >= 30)
     limit = 0.5 * abs(pid.gain) if is_limited else np.inf
@@ -74,14 +73,14 @@ def measure(seed: int, kind: str) -> dict:
         plant, pid, t[rows], setpoint[rows], load[rows], (-limit, limit), scan_time=scan
     )
     output, input = (np.abs(a - b[rows]).max() / np.ptp(b) for a, b in zip(own, theirs))
-    return {"compared": True, "output": output, "input": input, "success": output < 0.01}
+    return {"output": output, "input": input, "success": output < 0.01}
 
 
 def print_tables(rows: list[dict]) -> None:
     """Print the largest differences."""
     lines = [
         [kind, len(own), *(f"{report.column(own, key).max():.1e}" for key in ("output", "input"))]
-        for (kind,), own in report.groups(report.select(rows, compared=True), "kind").items()
+        for (kind,), own in report.groups(rows, "kind").items()
     ]
     header = ["Controller", "Loops", "Output", "Input"]
     report.print_table("Simulation: largest differences over the signal's range", header, lines)

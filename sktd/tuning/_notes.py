@@ -13,7 +13,6 @@ def about_the_valve(plant: Plant) -> list[str]:
     """That a valve with play comes first, whether the fit holds the play or only suspects it."""
     valve, doubts = plant.actuator, plant.diagnostics
     kinds = [str((each.remedy or {}).get("actuator")) for each in doubts]
-    kinds += ["stiction" for each in doubts if each.code == "stuck_valve"]
     # A size within two standard errors of 0 is none; one with no known error stands.
     if valve and any(size and not size < 2 * std < math.inf for _, size, std in valve._sizes()):
         kinds.append(valve.kind)

@@ -87,13 +87,13 @@ def simulate_loop(
         _signal(*each, len(times))[rows].tolist()
         for each in [("setpoint", setpoint), ("load", load)]
     )
-    # A continuous controller is sampled finely, and the half step that this costs is given back.
-    delay = model.delay if own.scan else max(model.delay - step / 2, 0.0)
+    # A continuous controller reads in the middle of each step, and acts over the whole of it.
+    middle = 0.0 if own.scan else min(step / 2, model.delay)
     control, valve = _controller(pid, step * every, *ends), _valve(own, step)
     with np.errstate(over="ignore", invalid="ignore"):
-        y, u = _run(model, delay, step, every, control, valve, wanted, added)
+        y, u = _run(model, model.delay - middle, step, every, control, valve, wanted, added)
     held = u[np.searchsorted(grid, times + 1e-6 * step, side="right") - 1]
-    return np.interp(times, grid, y), held if own.scan else np.interp(times, grid, u)
+    return np.interp(times, grid + middle, y), held
 
 
 def _limits(limits: Any) -> tuple[float, float]:

@@ -77,3 +77,9 @@ def test_the_unit_of_time_does_not_matter(unit):
 def test_a_nearly_pure_integral_controller():
     assert loop([1], [1], 1, 1e-9, 1e-9 / 1.57).stable
     assert not loop([1], [1], 1, 1e-9, 1e-9 / 1.58).stable
+
+
+@pytest.mark.parametrize("gain", [1e-12, 1e-8, 1e-4])
+def test_no_tiny_gain_passes_for_holding_an_undamped_plant(gain):
+    assert not loop([1], [1, 0, 1], 0.1, gain, 0.01).stable
+    assert loop([1], [1, 0, 1], 0.1, 1, 2, 1, 0.1).stable
