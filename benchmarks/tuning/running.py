@@ -19,7 +19,7 @@ from benchmarks.speed.timing import lsim_call
 from sktd import PID, DelayedTransferFunction, RedundantDelayEstimator
 from sktd.tuning import margins, tune
 
-VARIANTS = {"true orders": 200, "wrong order": 60, "limits": 60, "chosen form": 30}
+VARIANTS = {"true orders": 200, "wrong order": 50, "limits": 50, "chosen form": 20}
 _CHOSEN = dict.fromkeys(("n_poles", "integrator", "actuator"), "auto")
 
 

@@ -31,6 +31,7 @@ _VALVE_NOISE = 0.05  # Of the input's range in the log: the most that the noise 
 _ASSUMED_SCAN = 0.1  # Of the shortest lag, if nothing else would bound the gain.
 _OVERSHOOT = 0.1
 _HIGHEST_PEAK = 50.0
+_RIVALS = ("changing", "rival_delay")  # Doubts that name a plant outside the error bars.
 
 
 def tune(
@@ -83,8 +84,9 @@ def tune(
     Raises
     ------
     ValueError
-        If the fit is unusable, with the reason and the test to run; if it misses a zero, and no
-        controller confirms its sign; or if the limits cannot be met, with what can be.
+        If the fit is unusable, with the reason and the test to run. If its plant changes, another
+        delay fits as well, or it misses a zero and no controller confirms its sign. If the limits
+        cannot be met, with what can be.
 
     Examples
     --------
@@ -134,14 +136,17 @@ def _require_usable(plant: Plant) -> None:
         raise ValueError(
             f"This fit cannot be tuned on. {first} The test to run: {steps_for(plant)}"
         )
-    # Without its zero, a model may follow only the wrong way of an inverse response.
-    zeros = [
-        each.message
-        for each in plant.diagnostics
-        if "n_zeros" in (each.remedy or {}) and each.code == "missed_dynamics"
-    ]
-    if zeros and plant.controller is None:
-        raise ValueError(f"This fit cannot be tuned on, as even its sign may be wrong. {zeros[0]}")
+    for each in plant.diagnostics:
+        if each.code in _RIVALS:
+            raise ValueError(
+                f"This fit cannot be tuned on, as its log allows another plant. {each.message}"
+            )
+        # Without its zero, a model may follow only the wrong way of an inverse response.
+        misses_zero = each.code == "missed_dynamics" and "n_zeros" in (each.remedy or {})
+        if misses_zero and plant.controller is None:
+            raise ValueError(
+                f"This fit cannot be tuned on, as even its sign may be wrong. {each.message}"
+            )
     if plant.bare.num[-1] == 0:
         raise ValueError(
             "The plant has no lasting answer to its input, so no controller can hold it."

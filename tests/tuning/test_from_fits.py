@@ -130,6 +130,12 @@ def test_a_model_that_misses_a_zero_is_refused_unless_a_controller_confirms_its_
     assert tune(controlled).diagnostics == (doubt,)
 
 
+def test_a_plant_that_changes_is_refused():
+    y = np.where(T < 300, LAG.simulate(T, U), replace(LAG, delay=20).simulate(T, U))
+    with pytest.raises(ValueError, match="allows another plant. The plant from 'x1' changes"):
+        tune(fit(y + NOISE, diagnose=True))
+
+
 def test_one_of_several_inputs():
     y = LAG.simulate(T, U) + Model([-1], [9, 1], 12).simulate(T, OTHER) + NOISE
     both = fit(y, pd.DataFrame({"t": T, "a": U, "b": OTHER, "still": 1.0}))
