@@ -17,9 +17,9 @@ _FIXED = {
 
 def action(
     first: str | None,
+    wants_settings: bool,
     loop: TaggedLoop,
     model: Model | None,
-    proposed: PID | None,
     cycle: Cycle | None,
     unit: str | None,
 ) -> str:
@@ -31,26 +31,21 @@ def action(
             f"Find what cycles every {duration_text(cycle.period, unit)}: put the loop in manual "
             "for three cycles, and if the swing goes on, it comes from outside."
         )
-    if first is None:
-        return (
-            f"Nothing need be done; {_settings(proposed, loop, unit)} would also do."
-            if proposed
-            else "Nothing need be done."
-        )
-    if proposed:
-        return f"Move in steps to {_settings(proposed, loop, unit)}."
+    if not wants_settings:
+        return "Nothing need be done."
+    if model and model.tuning:
+        settings = _settings(model.tuning.pid, loop, unit)
+        if first is None:
+            return f"Nothing need be done; {settings} would also do."
+        return f"Retune in stages to {settings}."
     if first == "offset" and not (model and model.has_integral_action):
         return "Check that the set-point is meant, and that the controller's integral action is on."
-    return (
-        str(plan_test(model.estimator))
-        if model
-        else "Step the set-point a few times, and survey again."
-    )
+    test = str(plan_test(model.estimator)) if model else "Step the set-point a few times."
+    return test if first else f"Nothing need be done; to get settings, {test[0].lower()}{test[1:]}"
 
 
 def _settings(pid: PID, loop: TaggedLoop, unit: str | None) -> str:
-    spans = loop.spans if len(loop.spans) == 2 else {}
-    settings = pid.to_form(**spans)  # type: ignore[arg-type]
+    settings = pid.to_form(**loop.spans)  # type: ignore[arg-type]
     times = [
         f"{name.replace('_', ' ')} {number_text(settings[name])} {unit or ''}".strip()
         for name in ("integral_time", "derivative_time", "filter_time")

@@ -13,7 +13,9 @@ from sktd.survey._trend import Trend
 FROZEN, MANUAL, SATURATED, OFFSET = 0.05, 0.25, 0.15, 0.75
 AGGRESSIVE = 2.0  # The peak of the sensitivity.
 SLUGGISH = 4.0, 2.8  # The error after a load and the time of response, over the best tuning's.
-_LASTING = 1 / 8  # Of the time in control: no integral action leaves an error for so long.
+_LASTING = 1 / 8  # Of the time in control: no integral action leaves an error for so long,
+_INTEGRAL_TIMES = 5  # unless it is so slow that this many of its own times are longer.
+_PASSING = 1 / 64  # Without it, an error that changes sides sooner is only noise.
 
 
 class Finding(NamedTuple):
@@ -34,7 +36,7 @@ def find_faults(
         return [*states, cause]
     sluggish = _sluggish(model) if model else None
     others = [_oscillating(cycle, unit) if cycle else None, sluggish]
-    return [*states, *filter(None, [*others, None if sluggish else _offset(trend, model)])]
+    return [*states, *filter(None, [*others, None if sluggish else _offset(trend, cycle, model)])]
 
 
 def _states(trend: Trend) -> list[Finding]:
@@ -53,7 +55,7 @@ def _states(trend: Trend) -> list[Finding]:
 
 def _stiction(trend: Trend, cycle: Cycle | None, model: Model) -> Finding | None:
     if model.is_stuck:
-        return Finding("stiction", 1.0, "The controller's output ramps, and the valve never moves.")
+        return Finding("stiction", 1.0, "The controller's output ramps, and nothing answers.")
     if not model.band:
         return None
     travel = max(np.ptp(np.quantile(trend.op, [0.05, 0.95])), model.band)
@@ -88,16 +90,20 @@ def _sluggish(model: Model) -> Finding | None:
     return Finding("sluggish", 1 - 1 / ratio, evidence)
 
 
-def _offset(trend: Trend, model: Model | None) -> Finding | None:
+def _offset(trend: Trend, cycle: Cycle | None, model: Model | None) -> Finding | None:
     """An error that keeps its side. Without integral action, each move may change the side."""
     error = trend.error[trend.in_control]
     if trend.sp is None or len(error) < MANUAL * len(trend):
         return None
-    size = float(np.median(np.abs(error)))
+    integral_time = model.controller.integral_time if model and model.controller else 0.0
+    is_proportional = bool(np.isinf(integral_time))
+    if is_proportional:
+        shortest = cycle.period / trend.step if cycle else _PASSING * len(error)
+    else:
+        shortest = max(_LASTING * len(error), _INTEGRAL_TIMES * integral_time / trend.step)
     runs = np.diff(np.flatnonzero(np.diff(error > 0)) + 1, prepend=0, append=len(error))
-    lasts = runs[runs > _LASTING * len(error)].sum() >= OFFSET * len(error)
-    is_proportional = bool(model and model.controller and not model.has_integral_action)
-    if size <= 3 * trend.noise or not (lasts or is_proportional):
+    size = float(np.median(np.abs(error)))
+    if size <= 3 * trend.noise or runs[runs > shortest].sum() < OFFSET * len(error):
         return None
     return Finding(
         "offset",

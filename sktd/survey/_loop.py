@@ -1,30 +1,37 @@
 """One loop from its log to its result. This is what a worker runs."""
 
+from contextlib import suppress
+
+import numpy as np
+
+from sktd._linear.pid import PID
 from sktd.survey._actions import action
 from sktd.survey._findings import find_faults
 from sktd.survey._log import LoopLog, join_parts
-from sktd.survey._model import best_ticks, fit_model, sticky_model
-from sktd.survey._oscillation import find_cycle
+from sktd.survey._model import Model, best_ticks, fit_model, sticky_model
+from sktd.survey._oscillation import Cycle, find_cycle
 from sktd.survey._page import make_page
 from sktd.survey._results import LoopResult
-from sktd.survey._site import Job, tags_of
+from sktd.survey._site import Job
 from sktd.survey._sources import read_wide
 from sktd.survey._tags import TaggedLoop
+from sktd.survey._trend import Trend
 from sktd.survey._workers import Failure, attempt
 
 _TUNED = ("aggressive", "sluggish", "offset")
+_SAME_SETTING = 1.5  # The ratio within which a log shows the settings that it was run with.
 
 
 def failed(name: str, message: str) -> LoopResult:
     """The row of a loop or a file that could not be surveyed."""
-    return LoopResult(name, ("failed",), "Mend its export, and survey it again.", (message,))
+    return LoopResult(name, ("failed",), "Put that right, and survey it again.", (message,))
 
 
 def survey_loop(job: Job, tunes_all: bool) -> list[LoopResult]:
     """The loop's result, and a row for each of its files that could not be read."""
     parts, notes, failures = list(job.parts), [], []
     for source in job.files:
-        reading = attempt(read_wide, source, tags_of(job.loop))
+        reading = attempt(read_wide, source, job.loop.folded_tags)
         if isinstance(reading, Failure):
             failures.append(failed(source.name, reading.message))
         else:
@@ -36,20 +43,50 @@ def survey_loop(job: Job, tunes_all: bool) -> list[LoopResult]:
     return [_result(job.loop, log, [*notes, *log.notes], tunes_all), *failures]
 
 
+def _examine(
+    loop: TaggedLoop, log: LoopLog, trend: Trend, cycle: Cycle | None, stretches: list[slice]
+) -> Model:
+    """The loop's model. Only a loop that would be given advice on its tuning is fitted again."""
+    model = fit_model(loop, log, trend, stretches)
+    findings = find_faults(trend, cycle, model, log.time_unit)
+    first = findings[0].code if findings else None
+    if first in (*_TUNED, "oscillating") and (sticky := sticky_model(loop, log, trend, stretches)):
+        return sticky
+    if first in _TUNED and model.remedies:
+        with suppress(ValueError):
+            return fit_model(loop, log, trend, stretches, **model.remedies)
+    return model
+
+
+def _compare_settings(given: PID | None, shown: PID | None) -> list[str]:
+    """A note if the settings in the table of loops are not those that the log shows."""
+    if given is None or shown is None:
+        return []
+    if given.gain * shown.gain < 0:
+        raise ValueError(
+            f"Its gain in loops (--loops) is {given.gain:g}, but the log shows {shown.gain:.3g}. "
+            "Give it the plant's sign: negative for a direct-acting controller."
+        )
+    pairs = (abs(given.gain), abs(shown.gain)), (given.integral_time, shown.integral_time)
+    if all(max(pair) <= _SAME_SETTING * min(pair) for pair in pairs):
+        return []
+    return [
+        f"The settings given in loops (--loops) are used, but the log shows a gain of "
+        f"{shown.gain:.3g} and an integral time of {shown.integral_time:.3g}. Check that they are "
+        "in the log's units."
+    ]
+
+
 def _result(loop: TaggedLoop, log: LoopLog, notes: list[str], tunes_all: bool) -> LoopResult:
     trend, model = log.trend(), None
     cycle = find_cycle(trend)
-    if stretches := best_ticks(trend, cycle):
-        try:
-            model = fit_model(loop, log, trend, stretches)
-        except ValueError as error:  # Such as an output that never moves.
-            notes.append(f"No model could be fitted. {error}")
-    findings = find_faults(trend, cycle, model, log.time_unit)
-    may_be_the_valve = bool(findings) and findings[0].code in (*_TUNED, "oscillating")
-    if may_be_the_valve and (sticky := sticky_model(loop, log, trend, stretches)):
-        model, findings = sticky, find_faults(trend, cycle, sticky, log.time_unit)
+    if (stretches := best_ticks(trend, cycle)) and np.ptp(trend.op):
+        model = attempt(_examine, loop, log, trend, cycle, stretches)
+    if isinstance(model, Failure):  # The findings that need no model still stand.
+        model, notes = None, [*notes, f"No model could be fitted. {model.message}"]
     if model:
-        notes += [each.message for each in model.estimator.diagnostics_ if each.severity != "note"]
+        notes += [*model.doubts, *_compare_settings(loop.controller, model.estimator.controller_)]
+    findings = find_faults(trend, cycle, model, log.time_unit)
     codes = tuple(each.code for each in findings)
     first = codes[0] if codes else None
     wanted = first in _TUNED or (tunes_all and "frozen" not in codes)
@@ -59,7 +96,7 @@ def _result(loop: TaggedLoop, log: LoopLog, notes: list[str], tunes_all: bool) -
     return LoopResult(
         loop.name,
         codes,
-        action(first, loop, model, tuning.pid if tuning else None, cycle, log.time_unit),
+        action(first, wanted, loop, model, cycle, log.time_unit),
         evidence=tuple(each.evidence for each in findings),
         impact=float(max((each.impact for each in findings), default=0.0)),
         automatic=float(1 - trend.manual.mean()),

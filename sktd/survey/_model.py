@@ -8,10 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from sktd._diagnostic import Diagnostic
 from sktd._estimators.redundant import RedundantDelayEstimator
+from sktd._extras import import_extra
 from sktd._linear.loop import Loop
 from sktd._linear.pid import PID
 from sktd._results.operation import Control
+from sktd._rows.places import by_times
+from sktd.io._columns import distinct_labels
 from sktd.survey._log import LoopLog
 from sktd.survey._oscillation import Cycle
 from sktd.survey._stretches import find_stretches
@@ -24,7 +28,7 @@ _ROWS = 4000  # Enough for a model to tune on; more cost time, and span a plant 
 _FEWEST_STRETCHES = 3
 _TRIED_ALONE = 2
 _SHORTEST = 30  # In ticks.
-
+_CHOSEN: dict[str, Any] = dict.fromkeys(("n_poles", "integrator", "actuator"), "auto")
 
 # Doubts that leave a model good enough to tune on.
 _BEARABLE = {"feedback", "too_slow", "missed_dynamics", "missing_input", "hidden_move"}
@@ -36,6 +40,7 @@ class Model:
 
     estimator: RedundantDelayEstimator
     controller: PID | None
+    doubts: tuple[str, ...] = ()  # the fit's warnings, with the log's times for its rows
 
     @property
     def is_usable(self) -> bool:
@@ -57,9 +62,21 @@ class Model:
 
     @property
     def bears_settings(self) -> bool:
-        """Whether the model and the valve are good enough to judge and change the tuning by."""
-        doubts = {each.code for each in self.estimator.diagnostics_ if each.severity != "note"}
-        return doubts <= _BEARABLE and not self.band
+        """Whether the model and the valve are good enough to change the tuning by."""
+        return not (self._obstacles or self.band)
+
+    @property
+    def remedies(self) -> dict[str, Any]:
+        """The parameters of a refit that would bear settings, if the fit names such."""
+        each = [obstacle.remedy or {} for obstacle in self._obstacles]
+        return {name: value for own in each for name, value in own.items()} if all(each) else {}
+
+    @property
+    def _obstacles(self) -> list[Diagnostic]:
+        # The controller would not have held a plant whose delay is a whole period longer.
+        bearable = _BEARABLE | ({"periodic_input"} if self.estimator.controller_ else set())
+        found = self.estimator.diagnostics_
+        return [each for each in found if each.severity != "note" and each.code not in bearable]
 
     @cached_property
     def plant(self) -> Plant:
@@ -151,19 +168,24 @@ def sticky_model(
     return None
 
 
-def fit_model(loop: TaggedLoop, log: LoopLog, trend: Trend, stretches: list[slice]) -> Model:
+def fit_model(
+    loop: TaggedLoop, log: LoopLog, trend: Trend, stretches: list[slice], **remedies: Any
+) -> Model:
     """Fit the stretches together, with the form and the actuator that the data choose."""
+    pd = import_extra("pandas", "survey", "A survey")
     spans = sorted((trend.rows[ticks.start], trend.rows[ticks.stop - 1] + 1) for ticks in stretches)
     rows = np.concatenate([np.arange(*span) for span in spans])
-    labels = np.repeat(np.arange(len(spans)), np.diff(spans).ravel())
-    others = {name: values[rows] for name, values in log.others.items()}
-    others |= {"record_column": labels}
-    X = np.column_stack([log.t[rows], log.signals["op"][rows], *others.values()])
-    parameters: dict[str, Any] = {
-        "n_poles": "auto",
-        "integrator": "auto",
-        "actuator": "auto",
-    } | loop.form
-    columns: dict[str, Any] = {name: 2 + position for position, name in enumerate(others)}
-    estimator = RedundantDelayEstimator(**parameters, **columns).fit(X, log.signals["pv"][rows])
-    return Model(estimator, loop.controller or estimator.controller_)
+    roles = ["op", *log.others.values()]
+    columns = [log.times(rows), *(log.signals[role][rows] for role in roles)]
+    columns.append(np.repeat(np.arange(len(spans)), np.diff(spans).ravel()))
+    X = pd.DataFrame(dict(enumerate(columns)))
+    X.columns = distinct_labels(["time", *(log.tags[role] for role in roles), "stretch"], [])
+    y = pd.Series(log.signals["pv"][rows], name=log.tags["pv"])
+    named = dict(zip([*log.others, "record_column"], X.columns[2:]))
+    estimator = RedundantDelayEstimator(**_CHOSEN | remedies | loop.form | named).fit(X, y)
+    doubts = tuple(
+        by_times(each.message, lambda row: log.clock(rows[row]))
+        for each in estimator.diagnostics_
+        if each.severity != "note"
+    )
+    return Model(estimator, loop.controller or estimator.controller_, doubts)

@@ -1,15 +1,21 @@
 """What the report shows of one loop: its charts, its model, and its settings."""
 
+import numpy as np
+
+from sktd._linear.loop import Loop
+from sktd._linear.loop_response import response_time, step_responses
 from sktd._linear.pid import PID
 from sktd._linear.pid_forms import label
 from sktd._results.actuators import actuator_lines
 from sktd.plotting._tuning import loop_responses
-from sktd.survey._charts import duration_text, number_text, response_chart, trend_charts
+from sktd.survey._charts import Chart, duration_text, number_text, response_chart, trend_charts
 from sktd.survey._log import LoopLog
 from sktd.survey._model import Model
 from sktd.survey._report import Page, sensitivity_text
 from sktd.survey._trend import Trend
 from sktd.tuning import Tuning
+
+_POINTS = 256
 
 
 def make_page(
@@ -17,22 +23,32 @@ def make_page(
 ) -> Page:
     """`focus` holds the ticks that a long log's close-up shows."""
     charts, unit = trend_charts(log, trend, focus), log.time_unit
-    if tuning:
-        t, responses = loop_responses(tuning)
-        for column, name in enumerate(("setpoint", "load")):
-            outputs = {
-                key.replace("present", "now"): own[0, column] for key, own in responses.items()
-            }
-            charts[name] = response_chart(t, outputs, unit)
+    charts |= _response_charts(model, tuning, unit) if model else {}
     times = log.origin, log.origin + float(log.t[-1])
     dates = (log.clock(0), log.clock(-1)) if log.is_dated else None
     return Page(times, dates, unit, charts, _facts(model, unit), _settings(model, tuning, unit))
 
 
+def _response_charts(model: Model, tuning: Tuning | None, unit: str | None) -> dict[str, Chart]:
+    """The present loop, if its settings are known, and the proposed one."""
+    if tuning:
+        t, responses = loop_responses(tuning)
+        outputs = {key.replace("present", "now"): own[0] for key, own in responses.items()}
+    elif model.controller and model.current and model.current.stable:
+        plant, pid = model.plant.models[0], model.controller
+        horizon = 12 * response_time(Loop(plant.num, plant.den, plant.delay, pid))
+        steps = [step_responses(plant, pid, horizon, _POINTS, load=x) for x in (False, True)]
+        t, outputs = steps[0][0], {"now": np.array([step.output for step in steps])}
+    else:
+        return {}
+    return {
+        name: response_chart(t, {key: own[row] for key, own in outputs.items()}, unit)
+        for row, name in enumerate(("setpoint", "load"))
+    }
+
+
 def _facts(model: Model | None, unit: str | None) -> list[tuple[str, str]]:
-    if model is None:
-        return [("Model", "none: the controller's output never moves")]
-    if not model.is_usable:
+    if not (model and model.is_usable):
         return [("Model", "none: this log does not determine one")]
     fit = model.estimator
     lags = [abs(lag) for lag in fit.model_.time_constants if abs(lag) < float("inf")]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sktd.survey._results import LoopResult
 
-_SAME_PERIOD = 1.1  # The most that the periods in a group may differ, as a ratio.
+_SAME_PERIOD = 1.05  # The most that the periods in a group may differ, as a ratio.
 _SOURCES = ("stiction", "aggressive")  # What can start a cycle.
 
 

@@ -56,8 +56,8 @@ class LoopResult:
     max_sensitivity, proposed_max_sensitivity : float
         The peak of the sensitivity with each; infinite for an unstable loop.
     estimator : RedundantDelayEstimator
-        The fit to the best stretches. Its X is the time from the log's start, the controller's
-        output, any set-point, any mode, and the stretch's number.
+        The fit to the best stretches. Its X has "time", the tags of the controller's output, any
+        set-point and any mode, and the number of the "stretch".
     tuning : Tuning
         What `proposed` comes from.
     notes : tuple of str

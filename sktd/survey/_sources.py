@@ -1,7 +1,6 @@
-"""Listing the tags of a file or a data frame, and reading those of some loops."""
+"""Reading some tags of a file or a data frame, as numbers on a clock."""
 
-from collections.abc import Collection, Sequence
-from contextlib import ExitStack
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,16 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sktd._extras import import_extra
+from sktd._rows.modes import mode_of
 from sktd._typing import Array
-from sktd.io._cells import column_kind, quoted
-from sktd.io._columns import Label, find_column, folded, words
-from sktd.io._convert import date_partners
-from sktd.io._formats import open_content
-from sktd.io._load import load, open_table
+from sktd.io._cells import quoted
+from sktd.io._columns import Label, find_column, folded
+from sktd.io._load import load
 from sktd.io._options import Options
-from sktd.io._own_clocks import time_columns
-from sktd.io._table import Table
-from sktd.survey._tags import split_tag
+from sktd.io._stand_ins import split_missing
+
+# A mode's words are read before it is known which tags are modes, and "Off" is no measurement.
+# So they become numbers that no instrument gives.
+MANUAL_WORD, AUTOMATIC_WORD = 2.0**-1000, 2.0**-999
 
 
 class Part(NamedTuple):
@@ -27,6 +27,7 @@ class Part(NamedTuple):
     record: tuple[str, str]
     t: Array
     values: dict[str, Array]  # by folded tag
+    end: float  # of the record: a tag that is stored only when it changes holds until then
     is_dated: bool
     time_unit: str | None
 
@@ -42,92 +43,71 @@ class Source:
     name: str
     content: Any
     options: Options
-    columns: dict[str, Label] = field(default_factory=dict)  # by tag
+    columns: dict[str, Label] = field(default_factory=dict)  # by tag; of a wide table only
     n_rows: int | None = None  # None where a column can be read without the others
+    is_text: bool = False
 
     @property
     def is_file(self) -> bool:
         return isinstance(self.content, Path)
 
+    @property
+    def is_long(self) -> bool:
+        return self.options.tag is not None
+
 
 class Reading(NamedTuple):
-    """What was read, and what the user should be told of it."""
+    """What was read, the tags as they are spelt, and what the user should be told."""
 
     parts: list[Part]
+    tags: list[str]
     notes: list[str]
-
-
-def list_tags(source: Source, named: Collection[str]) -> tuple[Source, Reading | None]:
-    """The source with its tags. A long table shows those only when it is read, so it is.
-
-    `named` holds the folded tags of a table of loops, and is empty if endings are to decide.
-    """
-    source, names = _list_file(source, named) if source.is_file else _list_frame(source, named)
-    if source.options.tag is not None:
-        reading, names = _read_long(source)
-        return replace(source, columns={name: name for name in names}), reading
-    columns: dict[str, Label] = {}
-    for name in names:
-        parts = None if named else split_tag(str(name))
-        # Columns that are just PV, SP and OP belong to a loop with the file's name.
-        prefix = f"{Path(source.name).stem}." if parts and not parts[0] else ""
-        columns.setdefault(f"{prefix}{name}", name)
-    return replace(source, columns=columns), None
 
 
 def read_wide(source: Source, tags: Collection[str]) -> Reading:
     """Those of the folded `tags` that a listed source has."""
-    columns = {folded(tag): name for tag, name in source.columns.items() if folded(tag) in tags}
+    columns = {tag: name for tag, name in source.columns.items() if folded(tag) in tags}
     signals = [("The tag", name) for name in columns.values()]
     frame, keys, labels, unit, notes = _load(source, replace(source.options, signals=signals))
     parts = []
     for record, rows in _records(frame, keys):
-        values = {tag: _numbers(rows[label], source.options) for tag, label in zip(columns, labels)}
-        t, is_dated = _times(rows, keys, source.options)
-        parts.append(Part((source.name, record), t, values, is_dated, unit))
-    return Reading(parts, notes)
+        t, is_dated = times_of(rows, keys, source.options)
+        values = {
+            folded(tag): _measured(tag, _numbers(rows[label], source.options), source.options)
+            for tag, label in zip(columns, labels)
+        }
+        parts.append(Part((source.name, record), t, values, _last(t), is_dated, unit))
+    return Reading(parts, list(columns), notes)
 
 
-def _read_long(source: Source) -> tuple[Reading, list[Any]]:
+def read_long(source: Source) -> Reading:
+    """Every tag of a listed source that has a row for each value."""
     frame, keys, _, unit, notes = _load(source, replace(source.options, widen=False))
-    tag, value = (_label(frame, source.options, role) for role in ("tag", "value"))
-    parts = []
+    tag, value = (label_of(frame, source.options, role) for role in ("tag", "value"))
+    parts, tags = [], []
     for record, rows in _records(frame, keys):
-        t, is_dated = _times(rows, keys, source.options)
-        numbers = _numbers(rows[value], source.options)
+        t, is_dated = times_of(rows, keys, source.options)
+        numbers, end = _numbers(rows[value], source.options), _last(t)
         for name, own in rows.groupby(tag, sort=False, observed=True).indices.items():
-            # A tag that is stored only when it changes holds until the export ends.
-            times, values = np.append(t[own], np.nanmax(t)), np.append(numbers[own], np.nan)
-            parts.append(Part((source.name, record), times, {folded(name): values}, is_dated, unit))
-    return Reading(parts, notes), [str(name) for name in frame[tag].dropna().unique()]
+            tags.append(str(name))
+            values = {folded(name): _measured(str(name), numbers[own], source.options)}
+            parts.append(Part((source.name, record), t[own], values, end, is_dated, unit))
+    return Reading(parts, tags, notes)
 
 
-def _load(source: Source, options: Options) -> tuple[Any, dict, list[Label], str | None, list[str]]:
-    """The frame, its time and record columns, those asked for, the time's unit, and notes."""
-    if source.is_file:
-        log = load(source.content, options)
-        frame, keys, labels, unit = log.frame, log.keys, log.signals, log.time_unit
-        notes = [f"{Path(source.name).name}: {note}" for note in log.notes]
-    else:
-        frame, labels = source.content, [name for _, name in options.signals or ()]
-        roles = {"time", "record"}.intersection(options.roles)
-        keys, unit, notes = {role: _label(frame, options, role) for role in roles}, None, []
-    is_seconds = "time" in keys and frame[keys["time"]].dtype.kind in "mM"
-    return frame, keys, labels, "s" if is_seconds else unit, notes
+def mode_number(word: str) -> float | None:
+    """What stands for a word such as MAN or AUTO; None for any other."""
+    mode = mode_of(word)
+    return None if mode is None else AUTOMATIC_WORD if mode else MANUAL_WORD
 
 
-def _label(frame: Any, options: Options, role: str) -> Label:
+def label_of(frame: Any, options: Options, role: str) -> Label:
+    """The column that the options name as the time, the tag, the value or the record."""
     return frame.columns[find_column(list(frame.columns), options.roles[role], role)]
 
 
-def _records(frame: Any, keys: dict[str, Label]) -> list[tuple[str, Any]]:
-    if "record" not in keys:
-        return [("", frame)]
-    groups = frame.groupby(keys["record"], sort=False, dropna=False, observed=True)
-    return [(str(label), rows) for label, rows in groups]
-
-
-def _times(frame: Any, keys: dict[str, Label], options: Options) -> tuple[Array, bool]:
+def times_of(frame: Any, keys: dict[str, Label], options: Options) -> tuple[Array, bool]:
+    """Each row's time, and whether it is a date."""
     if "time" not in keys:
         return (options.dt or 1.0) * np.arange(len(frame)), False
     column = frame[keys["time"]]
@@ -143,95 +123,51 @@ def _times(frame: Any, keys: dict[str, Label], options: Options) -> tuple[Array,
     return (times - np.datetime64(0, "s") if is_dated else times) / np.timedelta64(1, "s"), is_dated
 
 
+def _last(t: Array) -> float:
+    return float(np.fmax.reduce(t, initial=-np.inf))
+
+
+def _load(source: Source, options: Options) -> tuple[Any, dict, list[Label], str | None, list[str]]:
+    """The frame, its time and record columns, those asked for, the time's unit, and notes."""
+    if source.is_file:
+        if options.missing:  # The reader would refuse a stand-in for a tag of another file.
+            options = replace(options, missing=[x for x in options.missing if x[0] is None] or None)
+        log = load(source.content, options)
+        frame, keys, labels, unit = log.frame, log.keys, log.signals, log.time_unit
+        notes = [f"{source.content.name}: {note}" for note in log.notes]
+    else:
+        frame, labels = source.content, [name for _, name in options.signals or ()]
+        roles = {"time", "record"}.intersection(options.roles)
+        keys, unit, notes = {role: label_of(frame, options, role) for role in roles}, None, []
+    is_seconds = "time" in keys and frame[keys["time"]].dtype.kind in "mM"
+    return frame, keys, labels, "s" if is_seconds else unit, notes
+
+
+def _records(frame: Any, keys: dict[str, Label]) -> list[tuple[str, Any]]:
+    if "record" not in keys:
+        return [("", frame)]
+    groups = frame.groupby(keys["record"], sort=False, dropna=False, observed=True)
+    return [(str(label), rows) for label, rows in groups]
+
+
 def _numbers(column: Any, options: Options) -> Array:
     """Floats, with NaN for whatever is neither a finite number nor a known word."""
     if column.dtype.kind not in "biuf":
         pd = import_extra("pandas", "survey", "A survey")
         meanings = {folded(word): number for word, number in (options.words or {}).items()}
         codes, cells = pd.factorize(column)
-        known = pd.Series([meanings.get(folded(cell), cell) for cell in cells] + [None], dtype="O")
-        column = pd.to_numeric(known, errors="coerce").iloc[codes]
-    values = column.to_numpy(float, na_value=np.nan)
+        known = pd.to_numeric(pd.Series([*cells, None], dtype=object), errors="coerce")
+        known = known.to_numpy(float, na_value=np.nan, copy=True)
+        for k in np.flatnonzero(np.isnan(known[:-1])):
+            word = folded(cells[k])
+            known[k] = meanings.get(word, mode_number(word) or np.nan)
+        values = known[codes]
+    else:
+        values = column.to_numpy(float, na_value=np.nan)
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _count_tags(names: Sequence[Any], named: Collection[str]) -> int:
-    return sum(folded(name) in named if named else bool(split_tag(str(name))) for name in names)
-
-
-def _list_file(source: Source, named: Collection[str]) -> tuple[Source, list[Any]]:
-    options = source.options
-    with ExitStack() as stack:
-        kind, file = open_content(source.content, stack)
-        table = open_table(kind, file, options, [])
-    labels = [column.label for column in table.sample]
-    # Above the line that reads best as names there may be one with the tags.
-    names = max([*table.name_lines, labels], key=lambda line: _count_tags(line, named))
-    kinds = [column_kind(column.cells) for column in table.sample]
-    clocks = time_columns(table.sample, kinds, range(len(kinds)))
-    if options.tag is None and not _count_tags(names, named):
-        options = _as_long(table, kinds, clocks, options, named)
-    if (options.time, options.dt, options.tag) == (None, None, None):
-        dates = date_partners(table.sample, kinds).values()
-        options = replace(options, time=_only_clock([i for i in clocks if i not in dates], labels))
-    n_rows = None if kind == "Parquet" else int(table.sample[0].lines[-1])
-    roles = [find_column(labels, name, role) for role, name in options.roles.items()]
-    tags = [name for i, name in enumerate(names) if name != "" and i not in {*clocks, *roles}]
-    return replace(source, options=options, n_rows=n_rows), tags
-
-
-def _as_long(
-    table: Table, kinds: list[str], clocks: list[int], options: Options, named: Collection[str]
-) -> Options:
-    """The options with the tag and the value, if the table is plainly a long export."""
-    tags = [column.label for column in table.sample if _count_tags(column.cells, named)]
-    others = [
-        c.label for i, c in enumerate(table.sample) if i not in clocks and c.label not in tags
-    ]
-    numbers = [column.label for column, kind in zip(table.sample, kinds) if kind == "number"]
-    return _with_tag_and_value(options, tags, others, numbers)
-
-
-def _with_tag_and_value(
-    options: Options, tags: list[Label], others: list[Label], numbers: list[Label]
-) -> Options:
-    values = [label for label in others if "value" in words(label)]
-    values = values or [label for label in others if label in numbers]
-    if len(tags) == len(values) == 1 and options.dt is None:
-        return replace(options, tag=tags[0], value=values[0])
-    return options
-
-
-def _list_frame(source: Source, named: Collection[str]) -> tuple[Source, list[Any]]:
-    pd = import_extra("pandas", "survey", "A survey")
-    frame, options = source.content, source.options
-    if not isinstance(frame, pd.DataFrame):
-        frame = pd.DataFrame({name: frame[name].to_numpy() for name in frame.columns})
-    if frame.index.dtype.kind in "mM" or frame.index.name or options.time == "index":
-        frame = frame.reset_index(allow_duplicates=True)
-        options = replace(options, time=0) if options.time == "index" else options
-    frame = frame.loc[:, ~frame.columns.duplicated()]
-    labels = list(frame.columns)
-    clocks = [label for label in labels if frame[label].dtype.kind in "mM"]
-    clocks = clocks or [label for label in labels if words(label) & {"time", "timestamp", "t"}]
-    if options.tag is None and not _count_tags(labels, named):
-        tags = [label for label in labels if _count_tags(frame[label].head(1000), named)]
-        others = [label for label in labels if label not in {*clocks, *tags}]
-        options = _with_tag_and_value(options, tags, others, list(frame.select_dtypes("number")))
-    if options.time is None and options.dt is None:
-        options = replace(options, time=_only_clock(list(map(labels.index, clocks)), labels))
-    if options.time is not None:
-        _times(frame, {"time": _label(frame, options, "time")}, options)  # refuse text now
-    taken = {*clocks, *(_label(frame, options, role) for role in options.roles)}
-    tags = [label for label in labels if label not in taken]
-    return replace(source, content=frame, options=options), tags
-
-
-def _only_clock(positions: list[int], labels: Sequence[Label]) -> int:
-    if len(positions) != 1:
-        listed = ", ".join(quoted(labels[i]) for i in positions[:5])
-        raise ValueError(
-            (f"Several columns could be the time: {listed}." if listed else "Found no time column.")
-            + " Name it with time= (--time), or give the step with dt= (--dt)."
-        )
-    return positions[0]
+def _measured(tag: str, values: Array, options: Options) -> Array:
+    """The values, without those that the user says stand for none."""
+    own = [x for name, x in options.missing or () if name is None or folded(name) == folded(tag)]
+    return np.where(np.isin(values, split_missing(own)[0]), np.nan, values)

@@ -13,8 +13,8 @@ from typing import Any
 from sktd._extras import import_extra
 from sktd._linear.arguments import choice, duration, flag, optional
 from sktd._rows.columns import is_frame
-from sktd._rows.modes import MODE_WORDS
 from sktd.io._cells import counted, quoted
+from sktd.io._columns import folded
 from sktd.io._options import Options, as_list, as_stand_ins
 from sktd.survey._loop import failed, survey_loop
 from sktd.survey._ranking import ranked
@@ -65,7 +65,7 @@ def survey_loops(
         Show a bar on standard error, if that is a terminal.
     **reading
         The arguments of `sktd.io.read_log` but `columns`, and `dt` for logs with no time column.
-        For a frame, `time`, `dt`, `tag`, `value`, `record` and `words` apply.
+        For a frame, `time`, `dt`, `tag`, `value`, `record`, `missing` and `words` apply.
 
     Returns
     -------
@@ -85,7 +85,8 @@ def survey_loops(
     if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
         raise ValueError(f"n_jobs must be an integer other than 0, or None; got {n_jobs!r}.")
     workers = Workers(n_jobs, flag("progress", progress))
-    sources = _sources(logs, _options(reading))
+    options = _options(reading)
+    sources = _sources(logs, options)
     given = None if loops is None else loops_from_table(loops)
 
     results: dict[str, LoopResult] = {}
@@ -93,11 +94,14 @@ def survey_loops(
         site = Site(store, workers)
         site.find_loops(sources, given)
         _require_loops(site)
+        _require_tags(site, options)
         site.read_shared_files()
         try:
             for result in _survey_each(site, workers, tunes_all):
                 results[result.loop] = result
         except KeyboardInterrupt:
+            if not results:
+                raise
             warnings.warn("Interrupted: the survey holds the finished loops only.", stacklevel=2)
     for name, message in site.failures.items():
         results.setdefault(name, failed(name, message))
@@ -124,7 +128,6 @@ def _options(reading: dict[str, Any]) -> Options:
     given: dict[str, Any] = reading | {name: as_list(reading.get(name)) for name in _LISTS}
     given["missing"] = as_stand_ins(reading.get("missing"))
     given["dt"] = optional(duration, "dt", reading.get("dt"), positive=True)
-    given["words"] = MODE_WORDS | dict(reading.get("words") or {})
     return Options(**given)
 
 
@@ -155,6 +158,13 @@ def files_at(place: str | os.PathLike[str]) -> list[Path]:
     return [path] if path.exists() else sorted(map(Path, glob.glob(str(path)))) or [path]
 
 
+def _require_tags(site: Site, options: Options) -> None:
+    known = set(map(folded, site.tags))
+    for tag, _ in options.missing or ():
+        if tag is not None and folded(tag) not in known:
+            raise ValueError(f"missing (--missing) names {quoted(tag)}, but no log has that tag.")
+
+
 def _require_loops(site: Site) -> None:
     if site.loops:
         return
@@ -166,4 +176,5 @@ def _require_loops(site: Site) -> None:
         f"Found no loop among {counted(len(site.unused_tags), 'tag')} ({listed}). A loop needs "
         "one that ends in PV, and one in OP, OUT, CO, MV or CV. Name others with loops= (--loops), "
         "and a long export's columns with tag= and value= (--tag, --value)."
+        + "".join(f" Could not read {problem}" for problem in problems[:1])
     )

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +23,11 @@ _ENDINGS = {
     "mode": ("mode",),
 }
 _ROLES = {ending: role for role, endings in _ENDINGS.items() for ending in endings}
+# Only the usual separators come in runs, so that "Tank (A).PV" keeps its bracket.
+_SEPARATOR = r"[\s._:/\\|,-]+[(\[]?|->|\W"
 # A unit in brackets may follow, and so may the field in which some systems keep every value.
 _TAG = re.compile(
-    rf"(?:(?P<loop>.*?)[\W_]+)??(?P<ending>{'|'.join(_ROLES)})"
+    rf"(?:(?P<loop>.*?)(?:{_SEPARATOR}))??(?P<ending>{'|'.join(_ROLES)})[)\]]?"
     r"(?:\.(?:cv|f_cv|value))?(?:\s*[(\[][^()\[\]]*[)\]])?\s*",
     re.IGNORECASE | re.DOTALL,
 )
@@ -43,6 +46,11 @@ class TaggedLoop:
     spans: dict[str, float] = field(default_factory=dict)
     controller: PID | None = None
 
+    @cached_property
+    def folded_tags(self) -> frozenset[str]:
+        """The tags but for case and spacing."""
+        return frozenset(map(folded, self.tags.values()))
+
 
 def split_tag(tag: str) -> tuple[str, str] | None:
     """The loop, which may be empty, and the ending in lower case; None if it has no known one."""
@@ -56,7 +64,7 @@ def loops_by_ending(tags: Iterable[str]) -> list[TaggedLoop]:
     found: dict[str, dict[str, str]] = defaultdict(dict)
     for tag in tags:
         if parts := split_tag(tag):
-            name, ending = parts
+            name, ending = parts[0] or "loop", parts[1]
             found[names.setdefault(folded(name), name)].setdefault(ending, tag)
     loops = [
         TaggedLoop(
@@ -121,9 +129,14 @@ def _loop_of(cells: dict[str, str]) -> TaggedLoop:
     if settings and "gain" not in settings:
         raise ValueError("gain is missing. Give it with the other settings, or give none.")
     spans = {key: _number(key, cells[key]) for key in ("pv_span", "op_span") if key in cells}
+    if len(spans) == 1:
+        raise ValueError("give pv_span and op_span, or neither. An output in percent spans 100.")
+    tags = {role: cells[role] for role in _ENDINGS if role in cells}
+    if len(set(map(folded, tags.values()))) < len(tags):
+        raise ValueError("one tag has two roles. Give each of pv, op, sp and mode its own.")
     return TaggedLoop(
         cells["loop"],
-        {role: cells[role] for role in _ENDINGS if role in cells},
+        tags,
         _form(cells),
         {key: real_number(key, span, above=0) for key, span in spans.items()},
         PID(**settings) if settings else None,

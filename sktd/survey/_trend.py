@@ -61,7 +61,8 @@ class Trend:
         automatic = np.ones(len(self), dtype=bool) if self.mode is None else self.mode
         ends = [self.op[automatic].min(), self.op[automatic].max()] if automatic.any() else []
         near = [automatic & (np.abs(self.op - end) <= _NEAR * np.ptp(self.op)) for end in ends]
-        return self._marked(span for rows in near for span in spans(rows) if self._is_stop(*span))
+        stops = self._marked(span for rows in near for span in spans(rows) if self._is_stop(*span))
+        return stops & ~self.frozen  # A controller that cannot see winds up.
 
     @cached_property
     def manual(self) -> Array:
@@ -115,7 +116,7 @@ class Trend:
         """Whether an output that stands at its extreme is held there by the controller."""
         if last - first < _SHORTEST_STOP:
             return False
-        if round(self.op[first]) in (0, 100):
+        if np.abs(self.op[first] - np.array([0, 100])).min() <= 10 * _NEAR * np.ptp(self.op):
             return True
         if self.sp is None:
             return self.mode is not None and last - first >= _SHORTEST_SPELL

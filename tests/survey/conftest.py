@@ -1,0 +1,20 @@
+"""Fixtures that the survey's tests share."""
+
+import pytest
+from survey.logs import refuse_to_fit
+
+from sktd.datasets import make_site
+from sktd.survey import _loop, survey_loops
+
+
+@pytest.fixture
+def no_fit(monkeypatch):
+    monkeypatch.setattr(_loop, "fit_model", refuse_to_fit)
+
+
+@pytest.fixture(scope="session")
+def site():
+    """A survey of the faults that only a model shows, and the truth by fault."""
+    faults = ["stiction", "aggressive", "sluggish", None]
+    log, truth = make_site(4, 600, n_moves=4, faults=faults, random_state=11)
+    return survey_loops(log.assign(Ambient=20.0)), truth.set_index("fault")

@@ -1,0 +1,193 @@
+"""However a site is exported, each loop gets the signals that were logged."""
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from survey.logs import START, as_long, loop_log, side_by_side
+
+from sktd.survey import LoopResult, _long_files, _loop, _site, survey_loops
+
+WIDE = side_by_side(loop_log("A", manual=slice(200, None)), loop_log("B", seed=1))
+WORDS = WIDE.assign(
+    **{
+        "A.MODE": WIDE["A.MODE"].map({1: "Cas", 0: "AUT IMAN"}),
+        "B.MODE": WIDE["B.MODE"].map({1: "AUTO"}),
+    }
+)
+
+
+@pytest.fixture
+def read(monkeypatch, tmp_path):
+    """Survey as far as each loop's joined log, in a temporary folder."""
+    logs = {}
+
+    def keep(loop, log, notes, tunes_all):
+        logs[loop.name] = log
+        return LoopResult(loop.name, (), "", notes=tuple(notes))
+
+    monkeypatch.setattr(_loop, "_result", keep)
+    monkeypatch.chdir(tmp_path)
+    return lambda *arguments, **options: (survey_loops(*arguments, **options), logs)
+
+
+def saved(frame, name="log.csv", **options):
+    frame.to_csv(name, index=False, **options)
+    return name
+
+
+def own(name):
+    return WIDE.filter(regex=f"Time|{name}")
+
+
+def parquet():
+    WIDE.to_parquet("log.parquet")
+    return "log.parquet"
+
+
+def on_change():
+    rows = as_long(WIDE)
+    changed = rows.groupby("Tag")["Value"].diff() != 0
+    return saved(rows[changed | rows["Tag"].str.endswith("PV")])
+
+
+LAYOUTS = {
+    "a frame": lambda: WIDE,
+    "a frame with the time as its index": lambda: WORDS.set_index("Time"),
+    "a Polars frame": lambda: pl.from_pandas(WIDE),
+    "a long frame": lambda: as_long(WORDS),
+    "a wide file": lambda: saved(WORDS),
+    "a German file": lambda: saved(WIDE, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M:%S"),
+    "true and false": lambda: saved(WIDE.astype({"A.MODE": bool, "B.MODE": bool})),
+    "true and false, long": lambda: saved(as_long(WIDE.astype({"A.MODE": bool, "B.MODE": bool}))),
+    "Parquet": parquet,
+    "a long file": lambda: saved(as_long(WORDS)),
+    "stored on change": on_change,
+    "a file a loop": lambda: [saved(own(name), f"{name}.csv") for name in "AB"],
+    "loops named by their files": lambda: [
+        saved(own(name).rename(columns=lambda tag: tag.split(".")[-1]), f"{name}.csv")
+        for name in "AB"
+    ],
+    "a file a tag": lambda: [
+        saved(WORDS[["Time", tag]].set_axis(["Time", "Value"], axis=1), f"{tag}.csv")
+        for tag in WIDE.columns[1:]
+    ],
+    "files that overlap": lambda: [saved(WIDE[150:], "1.csv"), saved(as_long(WIDE[:250]), "2.csv")],
+    "a folder": lambda: saved(WIDE) and ".",
+    "a pattern": lambda: saved(WIDE) and "*.csv",
+}
+
+
+def assert_as_logged(logs):
+    assert sorted(logs) == ["A", "B"]
+    for name, log in logs.items():
+        np.testing.assert_array_equal(log.times(np.arange(len(log.t))), WIDE["Time"])
+        for role in ("pv", "sp", "op", "mode"):
+            np.testing.assert_allclose(log.signals[role], WIDE[f"{name}.{role.upper()}"])
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_gives_the_logged_signals(read, layout):
+    before = WIDE.copy()
+    survey, logs = read(LAYOUTS[layout]())
+    assert_as_logged(logs)
+    assert (len(survey), survey.unused_tags) == (2, ())
+    pd.testing.assert_frame_equal(WIDE, before)
+
+
+@pytest.mark.parametrize(
+    ("layout", "most"), [("a wide file", 2000), ("a long file", 1700), ("stored on change", 1000)]
+)
+def test_a_large_file_is_never_read_whole(read, monkeypatch, layout, most):
+    monkeypatch.setattr(_site, "_CELLS", 2000)
+    monkeypatch.setattr(_long_files, "_LINES", 500)
+    sizes, keep = [], _site.Site._keep
+
+    def count(site, reading):
+        sizes.append(sum(len(x) for part in reading.parts for x in part.values.values()))
+        keep(site, reading)
+
+    monkeypatch.setattr(_site.Site, "_keep", count)
+    assert_as_logged(read(LAYOUTS[layout]())[1])
+    assert 0 < max(sizes) < most
+
+
+def test_left_over_tags_are_listed(read):
+    survey, _ = read(WIDE.assign(**{"Ambient": 20.0, "C.PV": 1.0, "A.MV": 3.0}))
+    assert survey.unused_tags == ("A.MV", "Ambient", "C.PV")
+
+
+def test_a_table_names_the_loops_and_a_wrong_tag_fails_its_loop_only(read):
+    log = as_long(own("A").set_axis(["Time", "FT1", "target", "FV1", "state"], axis=1))
+    loops = {"Feed": {"pv": "ft1", "op": "FV1", "sp": "gone"}, "Lost": {"pv": "FT2", "op": "FV1"}}
+    survey, logs = read(saved(log), loops)
+    np.testing.assert_allclose(logs["Feed"].signals["pv"], WIDE["A.PV"])
+    assert survey["Feed"].notes == ("The tag 'gone' is in no log, and is left out.",)
+    assert survey["Lost"].findings == ("failed",) and "'FT2'" in survey["Lost"].evidence[0]
+    assert survey.unused_tags == ("state", "target")
+
+
+@pytest.mark.parametrize("form", [lambda x: x, saved, lambda x: saved(as_long(x))])
+def test_a_modes_word_is_no_reading(read, form):
+    log = WORDS.astype({"A.PV": object})
+    log.loc[[30, 31], "A.PV"] = "Open", "Closed"
+    readings = read(form(log))[1]["A"].signals["pv"]
+    assert np.flatnonzero(np.isnan(readings)).tolist() == [30, 31]
+
+
+def test_a_mode_in_codes_is_left_out_unless_it_shows_a_zero(read):
+    survey, logs = read(WIDE.assign(**{"A.MODE": 4 * WIDE["A.MODE"], "B.MODE": 1 + WIDE["A.MODE"]}))
+    np.testing.assert_array_equal(logs["A"].signals["mode"], WIDE["A.MODE"])
+    assert "mode" not in logs["B"].signals and "'B.MODE' holds neither" in survey["B"].notes[0]
+
+
+def test_a_stand_in_may_name_a_tag_of_one_file(read):
+    log = own("A").copy()
+    log.loc[7, ["A.PV", "A.SP"]] = 1.5
+    files = [saved(log, "A.csv"), saved(own("B"), "B.csv")]
+    _, logs = read(files, missing={"a.pv": 1.5})
+    assert np.isnan(logs["A"].signals["pv"][7]) and logs["A"].signals["sp"][7] == 1.5
+    assert len(logs["B"].t) == len(WIDE)
+    with pytest.raises(ValueError, match="names 'C.PV', but no log has that tag"):
+        read(files, missing={"C.PV": 1.5})
+
+
+def test_records_without_dates_are_laid_end_to_end(read):
+    log = own("A").assign(Time=np.arange(len(WIDE)))
+    joined = read([log, log])[1]["A"]
+    assert len(joined.t) == 2 * len(log) and len(joined.trend().starts) == 2
+
+
+def test_a_fast_dated_clock_stays_regular(read):
+    log = WIDE.assign(Time=START + pd.to_timedelta(100 * np.arange(len(WIDE)), "ms"))
+    np.testing.assert_allclose(np.diff(read(log)[1]["A"].t), 0.1, rtol=1e-12)
+
+
+def test_broken_files_and_loops_are_rows_of_their_own(read, tmp_path):
+    broken = {"empty.csv": b"", "picture.csv": b"\x89PNG\r\n", "cut.csv.gz": b"\x1f\x8b\x08"}
+    for name, content in broken.items():
+        (tmp_path / name).write_bytes(content)
+    log = saved(WIDE.assign(**{"C.PV": "Bad", "C.OP": 50.0}))
+    survey, logs = read([*broken, "absent.csv", log])
+    assert_as_logged(logs)
+    assert {name for name in survey if survey[name].findings} == {*broken, "absent.csv", "C"}
+    assert "PNG" in survey["picture.csv"].evidence[0]
+
+
+@pytest.mark.parametrize(
+    ("logs", "options", "message"),
+    [
+        ([], {}, "no file and no data frame"),
+        (np.ones((5, 3)), {}, "paths or data frames"),
+        ("absent.csv", {}, "No log could be read. 'absent.csv'"),
+        (WIDE.filter(regex="Time|PV"), {}, "Found no loop among 2 tags"),
+        (WIDE.drop(columns="Time"), {}, "Found no time column"),
+        (WIDE.assign(Stored=WIDE["Time"]), {}, "Several columns could be the time"),
+        (WIDE.astype({"Time": str}), {}, "Parse it with pandas.to_datetime"),
+        (WIDE, {"propose": "some"}, "propose"),
+        (WIDE, {"n_jobs": 0}, "n_jobs"),
+    ],
+)
+def test_what_cannot_be_surveyed_is_refused(read, logs, options, message):
+    with pytest.raises(ValueError, match=message):
+        read(logs, **options)
