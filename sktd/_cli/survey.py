@@ -97,11 +97,13 @@ def _json(survey: Survey, report: Report) -> str:
 def _listing(survey: Survey, written: list[Path]) -> str:
     lines = []
     for result in survey.values():
-        impact = f" (impact {result.impact:.0%})" if result.impact else ""
-        lines.append(f"{plain(result.loop)}: {', '.join(result.findings) or 'healthy'}{impact}")
+        remark = f" (impact {result.impact:.0%})" if result.impact else ""
+        if not result.findings and result.max_sensitivity is None:
+            remark = " (tuning not checked)"
+        lines.append(f"{plain(result.loop)}: {', '.join(result.findings) or 'healthy'}{remark}")
         if result.findings or result.proposed:
             text = plain(" ".join([*result.evidence, result.action]))
-            lines += textwrap.wrap(text, 100, initial_indent="    ", subsequent_indent="    ")
+            lines += [f"    {line}" for line in textwrap.wrap(text, 96, break_on_hyphens=False)]
     read = [result for result in survey.values() if result.findings != ("failed",)]
     healthy = sum(not result.findings for result in read)
     lines += ["", f"Healthy: {healthy} of {counted(len(read), 'loop')}."]

@@ -29,7 +29,8 @@ def action(
     if first == "oscillating" and cycle:
         return (
             f"Find what cycles every {duration_text(cycle.period, unit)}: put the loop in manual "
-            "for three cycles, and if the swing goes on, it comes from outside."
+            "for three cycles; a swing that goes on comes from outside, and one that stops, from "
+            "the valve or the tuning."
         )
     if not wants_settings:
         return "Nothing need be done."

@@ -58,8 +58,11 @@ def _examine(
     return model
 
 
-def _compare_settings(given: PID | None, shown: PID | None) -> list[str]:
-    """A note if the settings in the table of loops are not those that the log shows."""
+def _about_settings(given: PID | None, model: Model) -> list[str]:
+    """A note if the present settings are unknown, or if the log contradicts those `given`."""
+    shown = model.estimator.controller_
+    if model.controller is None and model.is_usable:
+        return ["The log does not show the present settings. Give them in loops (--loops)."]
     if given is None or shown is None:
         return []
     if given.gain * shown.gain < 0:
@@ -85,7 +88,7 @@ def _result(loop: TaggedLoop, log: LoopLog, notes: list[str], tunes_all: bool) -
     if isinstance(model, Failure):  # The findings that need no model still stand.
         model, notes = None, [*notes, f"No model could be fitted. {model.message}"]
     if model:
-        notes += [*model.doubts, *_compare_settings(loop.controller, model.estimator.controller_)]
+        notes += [*model.doubts, *_about_settings(loop.controller, model)]
     findings = find_faults(trend, cycle, model, log.time_unit)
     codes = tuple(each.code for each in findings)
     first = codes[0] if codes else None

@@ -33,6 +33,7 @@ def test_the_list_and_the_files(run):
     status, out, err = run("log.csv", "--report", "site.html", "--table", "site.csv")
     assert (status, err) == (0, "")
     assert out.startswith("B: manual (impact 75%)\n")
+    assert "A: healthy (tuning not checked)\n" in out
     assert "Healthy: 1 of 2 loops.\n1 tag in no loop: Ambient\n" in out
     assert [(row["loop"], row["automatic"]) for row in table("site.csv")] == [
         ("B", "0.25"),
@@ -43,7 +44,7 @@ def test_the_list_and_the_files(run):
 
 def test_json_has_what_python_gives(run, monkeypatch):
     monkeypatch.setattr(_loop, "fit_model", _model.fit_model)
-    log = loop_log(gain=1.2)
+    log = loop_log(n_rows=1200, gain=1.2)
     log.to_csv("wild.csv", index=False)
     Path("loops.csv").write_text("loop,pv,sp,op,n_poles\nFeed,FIC1.PV,FIC1.SP,FIC1.OP,1\n")
     status, out, _ = run("wild.csv", "absent.csv", "--loops", "loops.csv", "--json")
