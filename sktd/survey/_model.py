@@ -18,13 +18,14 @@ from sktd._rows.places import by_times
 from sktd.io._columns import distinct_labels
 from sktd.survey._log import LoopLog
 from sktd.survey._oscillation import Cycle
-from sktd.survey._stretches import find_stretches
+from sktd.survey._stretches import Stretch, find_stretches
 from sktd.survey._tags import TaggedLoop
 from sktd.survey._trend import Trend
 from sktd.tuning import Margins, Tuning, margins, tune
 from sktd.tuning._plant import Plant
 
-_ROWS = 4000  # Enough for a model to tune on; more cost time, and span a plant that changes.
+_ROWS = 4000  # More cost time, and span a plant that changes.
+_ENOUGH = 1000  # The stretches' scores together, with which a model is good enough to tune on.
 _FEWEST_STRETCHES = 3
 _TRIED_ALONE = 2
 _SHORTEST = 30  # In ticks.
@@ -139,18 +140,18 @@ def best_ticks(trend: Trend, cycle: Cycle | None) -> list[slice]:
     if len(trend) <= _ROWS:
         return [ticks for ticks in whole if ticks.stop - ticks.start >= _SHORTEST]
     # With no moves there may still be a controller to see, and a valve that sticks.
-    wanted = [stretch.ticks for stretch in find_stretches(trend)]
-    wanted = wanted or [slice(max(t.start, t.stop - _ROWS // 2), t.stop) for t in whole[:1]]
-    chosen: list[slice] = []
-    taken = np.zeros(len(trend), dtype=bool)
+    latest = [Stretch(slice(max(t.start, t.stop - _ROWS // 2), t.stop), 0.0) for t in whole[:1]]
+    wanted = find_stretches(trend) or latest
     if cycle and cycle.ticks.stop - cycle.ticks.start < _ROWS:
-        wanted.insert(0, cycle.ticks)
-    for ticks in wanted:
-        if taken.sum() >= _ROWS and len(chosen) >= _FEWEST_STRETCHES:
+        wanted.insert(0, Stretch(cycle.ticks, 0.0))
+    chosen: list[slice] = []
+    taken, total = np.zeros(len(trend), dtype=bool), 0.0
+    for ticks, score in wanted:
+        if len(chosen) >= _FEWEST_STRETCHES and (total >= _ENOUGH or taken.sum() >= _ROWS):
             break
         if ticks.stop - ticks.start >= _SHORTEST and not taken[ticks].any():
             chosen.append(ticks)
-            taken[ticks] = True
+            taken[ticks], total = True, total + score
     return chosen
 
 
