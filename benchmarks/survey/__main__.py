@@ -17,6 +17,9 @@ def main(argv: list[str] | None = None) -> None:
     parser = runner.make_parser(__doc__, jobs=1)
     runner.add_selection(parser, "--parts", PARTS)
     parser.add_argument("--days", type=float, default=30, help="of month and scale (default: 30)")
+    parser.add_argument(
+        "--workers", type=runner.count, nargs="+", default=[1, 2], help="of scale (default: 1 2)"
+    )
     runner.run_parts("survey", PARTS, parser.parse_args(argv))
 
 

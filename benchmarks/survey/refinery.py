@@ -25,13 +25,18 @@ EXPECTED = {
 
 def make_cases(options: Namespace) -> list[dict]:
     """One case, or none without the logs."""
-    folder = Path(os.environ.get("SKTD_DATA", ""), "site")
-    return [{"folder": str(folder)}] if any(folder.glob("*.txt")) else []
+    pattern = "PDIC*.txt" if options.quick else "*.txt"
+    return [{"pattern": pattern}] if find_logs(pattern) else []
 
 
-def measure(folder: str) -> dict:
-    """Survey the folder's logs."""
-    files = sorted(map(str, Path(folder).glob("*.txt")))
+def find_logs(pattern: str) -> list[str]:
+    """Return the paths of the refinery's logs that match."""
+    return sorted(map(str, Path(os.environ.get("SKTD_DATA", ""), "site").glob(pattern)))
+
+
+def measure(pattern: str) -> dict:
+    """Survey the logs."""
+    files = find_logs(pattern)
     with tempfile.TemporaryDirectory() as scratch, redirect_stdout(io.StringIO()) as output:
         main(["survey", *files, "--report", f"{scratch}/site.html", "--json"])
     found = {each["loop"]: each["findings"] for each in json.loads(output.getvalue())["loops"]}

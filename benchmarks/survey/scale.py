@@ -1,4 +1,4 @@
-"""A whole site in one wide CSV file, through the command with one worker and with two.
+"""A whole site in one wide CSV file, through the command with each number of `--workers`.
 
 The loops are `make_site`'s, with its usual faults and a dozen moves each. The times are by the
 clock and include the start, so run this on an idle machine. The memory is the most that any one
@@ -14,6 +14,7 @@ from argparse import Namespace
 from contextlib import suppress
 from pathlib import Path
 
+import pandas as pd
 import psutil
 
 from benchmarks import report, runner
@@ -29,8 +30,9 @@ OFFLINE = [
 def make_cases(options: Namespace) -> list[dict]:
     """One site, with `--records` loops."""
     seeds = runner.record_seeds(options, 200, quick=2)
-    n_rows = 600 if options.quick else int(options.days * ROWS_A_DAY)
-    return [{"seed": seeds[0], "n_loops": len(seeds), "n_rows": n_rows}]
+    n_rows, faults = (300, [None]) if options.quick else (int(options.days * ROWS_A_DAY), None)
+    site = {"seed": seeds[0], "n_loops": len(seeds), "n_rows": n_rows, "faults": faults}
+    return [site | {"workers": options.workers}]
 
 
 def find_browser() -> str | None:
@@ -68,34 +70,45 @@ def run_command(*arguments: object) -> tuple[float, float]:
     return time.perf_counter() - start, peak / 1e6
 
 
-def measure(seed: int, n_loops: int, n_rows: int) -> dict:
-    """Survey the site twice."""
+def measure(seed: int, n_loops: int, n_rows: int, faults: list | None, workers: list[int]) -> dict:
+    """Survey the site with each number of workers."""
+    runs, tables = [], set()
     with tempfile.TemporaryDirectory() as name:
-        log, page, one, two = (Path(name, each) for each in ("log.csv", "site.html", "1", "2"))
-        make_site(n_loops, n_rows, n_moves=12, random_state=seed)[0].to_csv(log, index=False)
-        alone, alone_mb = run_command(log, "--jobs", 1, "--table", one, "--report", page)
-        paired, paired_mb = run_command(log, "--jobs", 2, "--table", two, "--report", page)
+        log, page, table = (Path(name, each) for each in ("log.csv", "site.html", "site.csv"))
+        site, truth = make_site(n_loops, n_rows, n_moves=12, faults=faults, random_state=seed)
+        site.to_csv(log, index=False)
+        del site
+        for count in workers:
+            runs.append(run_command(log, "--jobs", count, "--table", table, "--report", page))
+            tables.add(table.read_bytes())
+        found = pd.read_csv(table, index_col="loop")["findings"].fillna("")[truth["loop"]]
         return {
-            "alone": alone,
-            "speed_up": alone / paired,
-            "peak_mb": max(alone_mb, paired_mb),
-            "same": one.read_bytes() == two.read_bytes(),
+            "seconds_each": [seconds for seconds, _ in runs],
+            "peak_mb": [peak for _, peak in runs],
+            "same": len(tables) == 1,
+            "right": sum(a.split(" ")[0] == b for a, b in zip(found, truth["fault"])),
             "report_mb": page.stat().st_size / 1e6,
             "console_errors": console_errors(page),
         }
 
 
 def print_tables(rows: list[dict]) -> None:
-    """Print the site's figures."""
+    """Print the cost with each number of workers, and the site's other figures."""
+    rows = [row for row in rows if not row["error"]]
+    lines = [
+        [count, seconds, row["seconds_each"][0] / seconds, peak]
+        for row in rows
+        for count, seconds, peak in zip(row["workers"], row["seconds_each"], row["peak_mb"])
+    ]
+    header = ["Workers", "Time (s)", "Speed-up", "Largest process (MB)"]
+    report.print_table("Workers", header, lines)
     names = {
         "n_loops": "Loops",
         "n_rows": "Rows",
-        "alone": "One worker (s)",
-        "speed_up": "Speed-up with two",
+        "right": "Right first finding",
         "same": "Same table",
-        "peak_mb": "Largest process (MB)",
         "report_mb": "Report (MB)",
         "console_errors": "Console errors",
     }
-    lines = [[row[key] for key in names] for row in rows if not row["error"]]
+    lines = [[row[key] for key in names] for row in rows]
     report.print_table("A whole site", list(names.values()), lines)

@@ -1,0 +1,42 @@
+"""Each part of the survey's benchmark runs in its quick mode."""
+
+import json
+
+import pytest
+
+from benchmarks.survey import refinery, scale
+from benchmarks.survey.__main__ import main
+
+
+@pytest.fixture
+def quick(tmp_path, capsys):
+    """The measurements of a part's only case, once they have been tabulated."""
+
+    def run(part, *arguments):
+        main(["--quick", "--parts", part, "--results", str(tmp_path), *arguments])
+        result = json.loads((tmp_path / f"survey-{part}.jsonl").read_text())["result"]
+        assert result["error"] is None and "| --- |" in capsys.readouterr().out
+        return result
+
+    return run
+
+
+def test_findings(quick):
+    result = quick("findings", "--only", "4")
+    assert result["found"] == "sluggish" and result["true_ms"] < 2
+
+
+def test_month(quick):
+    result = quick("month")
+    assert result["model_error"] < 0.2 and result["found"] == ""
+
+
+def test_scale_gives_one_table_with_one_process_and_with_two(quick):
+    result = quick("scale")
+    assert result["same"] and len(result["peak_mb"]) == 2
+    assert result["console_errors"] == (0 if scale.find_browser() else None)
+
+
+@pytest.mark.skipif(not refinery.find_logs("*.txt"), reason="SKTD_DATA has no folder site.")
+def test_refinery(quick):
+    assert quick("refinery")["found"] == {"2411PDIC10321": ["offset"]}
