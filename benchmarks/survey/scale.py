@@ -30,7 +30,7 @@ OFFLINE = [
 def make_cases(options: Namespace) -> list[dict]:
     """One site, with `--records` loops."""
     seeds = runner.record_seeds(options, 200, quick=2)
-    n_rows, faults = (300, [None]) if options.quick else (int(options.days * ROWS_A_DAY), None)
+    n_rows, faults = (600, [None]) if options.quick else (int(options.days * ROWS_A_DAY), None)
     site = {"seed": seeds[0], "n_loops": len(seeds), "n_rows": n_rows, "faults": faults}
     return [site | {"workers": options.workers}]
 

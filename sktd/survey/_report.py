@@ -87,7 +87,7 @@ def _overview(survey: Survey) -> dict[str, Any]:
         "n_loops": len(results) - firsts["failed"],
         "counts": {kind: firsts[kind] for kind in _TITLES},
         "untested": sum(not each.findings and each.max_sensitivity is None for each in results),
-        "period": f"{min(dates)} to {max(dates)}" if dates else None,
+        "period": f"{min(dates)[:-3]} to {max(dates)[:-3]}" if dates else None,
         "worst": [result for result in results if result.findings and result._page][:_WORST],
         "groups": [[result for result in results if result.group == group] for group in groups],
         "codes": [code for code in _KINDS if code in found],

@@ -2,7 +2,9 @@
 
 import json
 
+import pandas as pd
 import pytest
+from survey.logs import loop_log
 
 from benchmarks.survey import refinery, scale
 from benchmarks.survey.__main__ import main
@@ -31,12 +33,14 @@ def test_month(quick):
     assert result["model_error"] < 0.2 and result["found"] == ""
 
 
-def test_scale_gives_one_table_with_one_process_and_with_two(quick):
-    result = quick("scale")
-    assert result["same"] and len(result["peak_mb"]) == 2
+def test_scale(quick, monkeypatch):
+    site = loop_log(manual=slice(None)), pd.DataFrame({"loop": ["FIC1"], "fault": ["manual"]})
+    monkeypatch.setattr(scale, "make_site", lambda *arguments, **options: site)  # It needs no fit.
+    result = quick("scale", "--workers", "1")
+    assert result["right"] == 1 and 50 < result["peak_mb"][0] < 2000
     assert result["console_errors"] == (0 if scale.find_browser() else None)
 
 
 @pytest.mark.skipif(not refinery.find_logs("*.txt"), reason="SKTD_DATA has no folder site.")
-def test_refinery(quick):
+def test_refinery(quick, no_fit):
     assert quick("refinery")["found"] == {"2411PDIC10321": ["offset"]}

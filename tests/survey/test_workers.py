@@ -77,8 +77,8 @@ def test_a_task_that_kills_its_worker_loses_no_other(monkeypatch):
 
 def test_a_cluster_that_loses_a_worker_midway_gives_the_same_table(monkeypatch, tmp_path):
     distributed = pytest.importorskip("distributed")
-    LOG.to_csv(log := tmp_path / "log.csv", index=False)
-    expected, mark, parent = survey_loops(log).table, tmp_path / "killed", os.getpid()
+    side_by_side(LOG, loop_log("Tuned")).to_csv(log := tmp_path / "log.csv", index=False)
+    expected, mark, parent = survey_loops(log, propose="all"), tmp_path / "killed", os.getpid()
 
     def die_once():
         assert os.getpid() != parent
@@ -89,6 +89,7 @@ def test_a_cluster_that_loses_a_worker_midway_gives_the_same_table(monkeypatch, 
     before_loop(monkeypatch, "L4", die_once)
     local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
-        table = survey_loops(log, scheduler=cluster.scheduler_address).table
-    assert mark.exists()
-    pd.testing.assert_frame_equal(table, expected)
+        survey = survey_loops(log, scheduler=cluster.scheduler_address, propose="all")
+    assert mark.exists() and survey["Tuned"].proposed
+    pd.testing.assert_frame_equal(survey.table, expected.table, check_exact=True)
+    assert survey.to_html() == expected.to_html()
