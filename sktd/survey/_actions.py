@@ -54,4 +54,5 @@ def _settings(pid: PID, loop: TaggedLoop, unit: str | None) -> str:
     ]
     weight = [f"set-point weight {pid.setpoint_weight:g}"] * (pid.setpoint_weight != 1)
     parts = [f"gain {number_text(settings['gain'])} {settings.units['gain']}", *times, *weight]
-    return f"{', '.join(parts)} (standard form, {settings.action} acting)"
+    clock = "" if unit else ", times in the log's unit"
+    return f"{', '.join(parts)} (standard form, {settings.action} acting{clock})"

@@ -84,11 +84,12 @@ def _result(loop: TaggedLoop, log: LoopLog, notes: list[str], tunes_all: bool) -
     trend, model = log.trend(), None
     cycle = find_cycle(trend)
     if (stretches := best_ticks(trend, cycle)) and np.ptp(trend.op):
-        model = attempt(_examine, loop, log, trend, cycle, stretches)
-    if isinstance(model, Failure):  # The findings that need no model still stand.
-        model, notes = None, [*notes, f"No model could be fitted. {model.message}"]
-    if model:
-        notes += [*model.doubts, *_about_settings(loop.controller, model)]
+        found = attempt(_examine, loop, log, trend, cycle, stretches)
+        if isinstance(found, Failure):  # The findings that need no model still stand.
+            notes.append(f"No model could be fitted. {found.message}")
+        else:
+            model = found
+            notes += [*found.doubts, *_about_settings(loop.controller, found)]
     findings = find_faults(trend, cycle, model, log.time_unit)
     codes = tuple(each.code for each in findings)
     first = codes[0] if codes else None
