@@ -46,7 +46,9 @@ def test_json_has_what_python_gives(run, monkeypatch):
     monkeypatch.setattr(_loop, "fit_model", _model.fit_model)
     log = loop_log(n_rows=1200, gain=1.2)
     log.to_csv("wild.csv", index=False)
-    Path("loops.csv").write_text("loop,pv,sp,op,n_poles\nFeed,FIC1.PV,FIC1.SP,FIC1.OP,1\n")
+    Path("loops.csv").write_text(
+        "loop,pv,sp,op,n_poles,integrator\nFeed,FIC1.PV,FIC1.SP,FIC1.OP,1,no\n"
+    )
     status, out, _ = run("wild.csv", "absent.csv", "--loops", "loops.csv", "--json")
     found, failed = json.loads(out)["loops"]
     expected = survey_loops(log, "loops.csv")["Feed"]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 START = pd.Timestamp("2024-05-17 08:00")
+ONE_LAG = {"pv": "FIC1.PV", "op": "FIC1.OP", "sp": "FIC1.SP", "n_poles": 1, "integrator": False}
 
 
 def loop_log(

@@ -5,13 +5,12 @@ from types import SimpleNamespace
 import control
 import numpy as np
 import pytest
-from survey.logs import cycle, loop_log, side_by_side
+from survey.logs import ONE_LAG, cycle, loop_log, side_by_side
 
 from sktd import PID
 from sktd.survey import _loop, survey_loops
 from sktd.survey._model import Model
 
-ONE_LAG = {"pv": "FIC1.PV", "op": "FIC1.OP", "sp": "FIC1.SP", "n_poles": 1, "integrator": False}
 LATE = slice(200, None)
 OVERLOAD = np.where(np.arange(400) >= 100, -8.0, 0.0)
 FAULTS = {
@@ -137,7 +136,7 @@ def test_a_sticky_valve_and_a_healthy_loop_get_no_settings(site):
 
 
 def test_a_log_that_gives_no_model_gets_a_test_and_notes_in_its_own_names():
-    result = only(loop_log(moves=()), propose="all")
+    result = only(loop_log(moves=()), {"FIC1": ONE_LAG}, propose="all")
     assert (result.verdict, result.gain, result.proposed) == ("unusable", None, None)
     assert "step the set-point" in result.action
     assert "'FIC1.OP'" in result.notes[0]

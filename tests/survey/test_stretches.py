@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from survey.logs import loop_log
+from survey.logs import ONE_LAG, loop_log
 
 from sktd.survey import informative_stretches, survey_loops
 
@@ -45,7 +45,7 @@ def test_a_set_point_that_is_not_named_is_refused():
 
 
 def test_a_long_log_gives_its_plant_and_settings_on_request():
-    result = survey_loops(LOG, propose="all")["FIC1"]
+    result = survey_loops(LOG, {"FIC1": ONE_LAG}, propose="all")["FIC1"]
     assert (result.findings, result.verdict) == ((), "sound")
     assert (result.gain, result.delay) == pytest.approx((2, 30), rel=0.03)
     assert result.proposed_max_sensitivity <= 1.61 and "would also do" in result.action
