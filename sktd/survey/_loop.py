@@ -52,7 +52,7 @@ def _examine(
     first = findings[0].code if findings else None
     if first in (*_TUNED, "oscillating") and (sticky := sticky_model(loop, log, trend, stretches)):
         return sticky
-    if first in _TUNED and model.remedies:
+    if first in _TUNED and model.remedies and not model.tuning:
         with suppress(ValueError):
             return fit_model(loop, log, trend, stretches, **model.remedies)
     return model

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from sktd._diagnostic import Diagnostic
 from sktd._estimators.redundant import RedundantDelayEstimator
 from sktd._extras import import_extra
 from sktd._linear.loop import Loop
@@ -64,20 +63,16 @@ class Model:
     @property
     def bears_settings(self) -> bool:
         """Whether the model and the valve are good enough to change the tuning by."""
-        return not (self._obstacles or self.band)
+        doubts = {each.code for each in self.estimator.diagnostics_ if each.severity != "note"}
+        if self.estimator.controller_:  # It would not have held a delay a whole period longer.
+            doubts.discard("periodic_input")
+        return doubts <= _BEARABLE and not self.band
 
     @property
     def remedies(self) -> dict[str, Any]:
-        """The parameters of a refit that would bear settings, if the fit names such."""
-        each = [obstacle.remedy or {} for obstacle in self._obstacles]
-        return {name: value for own in each for name, value in own.items()} if all(each) else {}
-
-    @property
-    def _obstacles(self) -> list[Diagnostic]:
-        # The controller would not have held a plant whose delay is a whole period longer.
-        bearable = _BEARABLE | ({"periodic_input"} if self.estimator.controller_ else set())
-        found = self.estimator.diagnostics_
-        return [each for each in found if each.severity != "note" and each.code not in bearable]
+        """The parameters with which a refit would have fewer doubts."""
+        doubts = [each for each in self.estimator.diagnostics_ if each.severity != "note"]
+        return {name: value for each in doubts for name, value in (each.remedy or {}).items()}
 
     @cached_property
     def plant(self) -> Plant:
