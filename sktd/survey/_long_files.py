@@ -1,5 +1,6 @@
 """Dealing a large long export out to smaller files by tag, so that it is never in memory whole."""
 
+import io
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from itertools import cycle, islice
 from pathlib import Path
 
 from sktd.io._columns import find_column
-from sktd.io._decode import blocks, find_encoding
+from sktd.io._decode import find_encoding
 from sktd.io._formats import open_content
 from sktd.io._load import open_table
 from sktd.survey._sources import Source
@@ -41,13 +42,15 @@ def _deal(source: Source, folder: Path) -> list[Path]:
         paths = [folder / f"{source.content.name}, share {k + 1} of {count}" for k in range(count)]
         files = [stack.enter_context(path.open("w", encoding="utf-8")) for path in paths]
 
-        pieces = blocks(file, *find_encoding(file, options.encoding, []))
-        lines = (line for text in pieces for line in text.split("\n")[:-1])
-        header = "".join(f"{line}\n" for line in islice(lines, int(tags.lines[0]) - 1))
+        file.seek(0)
+        encoding, errors = find_encoding(file, options.encoding, [])
+        file.seek(0)
+        lines = stack.enter_context(io.TextIOWrapper(file, encoding, errors))
+        header = "".join(islice(lines, int(tags.lines[0]) - 1))
         for each in files:
             each.write(header)
         file_of = defaultdict(cycle(files).__next__)  # type: ignore[var-annotated]
         for line in lines:
             tag = "".join(line.split(separator)[position : position + 1])
-            file_of[tag].write(f"{line}\n")
+            file_of[tag.strip()].write(line)
     return paths[: len(file_of)]

@@ -62,6 +62,7 @@ LAYOUTS = {
     "true and false, long": lambda: saved(as_long(WIDE.astype({"A.MODE": bool, "B.MODE": bool}))),
     "Parquet": parquet,
     "a long file": lambda: saved(as_long(WORDS)),
+    "UTF-16": lambda: saved(as_long(WORDS), sep="\t", encoding="utf-16", lineterminator="\r\n"),
     "stored on change": on_change,
     "a file a loop": lambda: [saved(own(name), f"{name}.csv") for name in "AB"],
     "loops named by their files": lambda: [
@@ -96,7 +97,7 @@ def test_every_layout_gives_the_logged_signals(read, layout):
 
 
 @pytest.mark.parametrize(
-    ("layout", "most"), [("a wide file", 2000), ("a long file", 1700), ("stored on change", 1000)]
+    ("layout", "most"), [("a wide file", 2000), ("UTF-16", 1700), ("stored on change", 1000)]
 )
 def test_a_large_file_is_never_read_whole(read, monkeypatch, layout, most):
     monkeypatch.setattr(_site, "_CELLS", 2000)
