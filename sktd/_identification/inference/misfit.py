@@ -96,4 +96,5 @@ def _regression(fit: Fit) -> tuple[float, int]:
     basis, error = np.vstack([np.array(rows)[:, objective.counted], own]), fit.error
     basis -= basis.mean(axis=1, keepdims=True)
     explained = np.sum((orthonormalizer(basis) @ (basis @ error)) ** 2)
-    return float(max(np.var(error) - explained / len(error), 0.0)), len(rows)
+    left = max(len(error) * np.var(error) - explained, 0.0)
+    return float(left / max(len(error) - len(rows), 1)), len(rows)
