@@ -34,6 +34,11 @@ def named_and_mended(log, code):
     assert fit.warning_codes_[:1] == (code,)
     again = log.mended(fit).fit()
     assert log.is_right(again) and code not in again.warning_codes_
+    if remedy := fit.diagnostics_[0].remedy:
+        offered = replace(log, settings=log.settings | remedy)
+        assert (
+            offered.settings == log.mended(fit).settings or code not in offered.fit().warning_codes_
+        )
     return fit.warnings_[0]
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.situations import like_inputs
 from benchmarks.thermal import thermal_log
 from sktd import DelayedTransferFunction, MultiOutputDelayEstimator, RedundantDelayEstimator
 from sktd.datasets import make_loop, make_record
@@ -72,3 +73,17 @@ def test_a_thermal_plants_misfit_is_named_and_is_no_load(plant, seed):
     assert fit.initial_state_ == "rest"
     assert fit.disturbance_ == "none" or "setpoint_column" in log.settings
     assert fit.delay_ == pytest.approx(log.delay, abs=max(0.1 * log.delay, 1))
+
+
+def test_many_inputs_that_drown_each_other_are_all_found():
+    log = like_inputs(1, 12)
+    fit = RedundantDelayEstimator(**log.settings).fit(log.X, log.y)
+    assert fit.delays_ == pytest.approx([model.delay for model in log.models], abs=0.05)
+    assert fit.disturbance_ == "none" and fit.verdict_ == "sound"
+
+
+def test_ringing_from_an_unknown_start_is_no_cycle():
+    X, y = record(DelayedTransferFunction([1], [25, 0.5, 1], 5))
+    fit = RedundantDelayEstimator().fit(X[300:], y[300:])
+    assert (fit.initial_state_, fit.disturbance_) == ("estimate", "none")
+    assert not fit.selection_table_.n_cycles.any()

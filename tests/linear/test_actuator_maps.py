@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sktd._linear.actuator_paths import play
+from sktd._linear.actuator_paths import play, stick_slip, stick_slips
 from sktd._linear.actuators import Backlash, Curve, Limits, RateLimit, Stiction, driven
 from sktd._linear.held_input import HeldInput
 
@@ -114,3 +114,12 @@ def test_a_curve_goes_on_with_its_outer_slopes():
 def test_impossible_actuators_are_refused(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+def test_many_sticky_valves_at_once_are_each_one_alone():
+    rng = np.random.default_rng(0)
+    u = rng.normal(size=300).cumsum().round(1)
+    static = rng.uniform(0.1, 5, 20)
+    sliding, start = static * rng.random(20), u[0] + static * rng.uniform(-0.9, 0.9, 20)
+    alone = [stick_slip(u, *valve) for valve in zip(static, sliding, start)]
+    np.testing.assert_allclose(stick_slips(u, static, sliding, start), alone)

@@ -1,0 +1,82 @@
+"""A sticky valve is named and sized, and told from what imitates it."""
+
+import numpy as np
+import pytest
+
+from benchmarks.running_logs import USABLE
+from benchmarks.valve_logs import valve_log
+from sktd import RedundantDelayEstimator, Stiction
+from sktd.datasets import make_loop
+
+pytestmark = pytest.mark.filterwarnings("ignore::sktd.IdentificationWarning")
+N_ROWS = 1000
+
+
+def fit(log, **options):
+    return RedundantDelayEstimator(**log.settings | options).fit(log.X, log.y)
+
+
+def offered(estimator):
+    return [each.remedy for each in estimator.diagnostics_ if each.code == "nonlinear"]
+
+
+@pytest.fixture(scope="module")
+def textbook():
+    log, band, jump = valve_log("textbook", 1, True, N_ROWS)
+    return log, band, jump, fit(log, actuator="stiction")
+
+
+def test_the_band_the_jump_and_the_plant(textbook):
+    log, band, jump, estimator = textbook
+    (valve,) = estimator.actuators_
+    assert isinstance(valve, Stiction) and 0 < valve.band_std < 0.1 * band
+    assert (valve.band, valve.jump) == pytest.approx((band, jump), abs=0.1 * band)
+    assert log.error(estimator.model_) <= USABLE / 2 and estimator.verdict_ == "sound"
+
+
+def test_a_default_fit_offers_it_and_the_automatic_choice_takes_it(textbook):
+    log = textbook[0]
+    assert offered(fit(log)) == [{"actuator": "stiction"}]
+    assert isinstance(fit(log, actuator="auto", diagnose=False).actuators_[0], Stiction)
+
+
+def test_a_saved_valve_predicts_the_same(textbook):
+    log, _, _, estimator = textbook
+    loaded = RedundantDelayEstimator.from_json(estimator.to_json())
+    assert loaded.actuators_ == estimator.actuators_
+    np.testing.assert_array_equal(loaded.predict(log.X), estimator.predict(log.X))
+
+
+@pytest.mark.parametrize(("valve", "seed"), [("resticking", 1), ("friction", 3)])
+def test_valves_that_are_not_the_models(valve, seed):
+    log, band, _ = valve_log(valve, seed, True, N_ROWS)
+    estimator = fit(log, actuator="stiction", diagnose=False)
+    assert estimator.actuators_[0].band == pytest.approx(band, rel=0.2)
+    assert log.error(estimator.model_) <= USABLE
+
+
+def test_a_limit_cycle_gives_the_band_and_says_what_it_leaves_open():
+    X, y = make_loop(N_ROWS, n_moves=0, band=0.5, jump=0.4, load=0.1, random_state=0)
+    assert offered(RedundantDelayEstimator(1).fit(X[:, :2], y)) == [{"actuator": "stiction"}]
+    options = {"setpoint_column": 2, "actuator": "stiction", "diagnose": False}
+    estimator = RedundantDelayEstimator(1, **options).fit(X, y)
+    assert estimator.actuators_[0].band == pytest.approx(0.5, rel=0.2)
+    assert "limit_cycle" in estimator.warning_codes_
+
+
+@pytest.mark.parametrize("cause", ["tight", "sine", "saturated", "coarse"])
+def test_other_oscillations_are_not_blamed_on_friction(cause):
+    estimator = fit(valve_log(cause, 1, False, N_ROWS)[0])
+    assert not [each for each in offered(estimator) if each != {"actuator": "limits"}]
+    assert "stuck_valve" not in estimator.warning_codes_
+
+
+def test_a_valve_that_never_moves_is_stuck_by_at_least_the_ramp():
+    rng = np.random.default_rng(0)
+    y = 49 + rng.normal(0, 0.05, 500)
+    u = 30 + 0.4 * (50 - y + np.cumsum(50 - y) / 30)
+    X = np.column_stack([np.arange(500), u, np.full(500, 50)])
+    estimator = RedundantDelayEstimator(1, setpoint_column=2).fit(X, y)
+    (found,) = (each for each in estimator.diagnostics_ if each.code == "stuck_valve")
+    least = float(found.message.partition("at least ")[2].split()[0].rstrip("."))
+    assert 0.7 * np.ptp(u) < least <= np.ptp(u) and estimator.verdict_ == "unusable"
