@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sktd.io._bit_index import BitIndex
+from sktd.io._bit_index import BitIndex, bits_of, bits_where, following, marked
 from sktd.io._decode import lines_of
 from sktd.io._split import MAX_LINES_IN_CELL, SPACES
 from sktd.io._table import Layout
@@ -66,11 +66,12 @@ class Bulk:
     ) -> tuple[np.ndarray, dict[int, np.ndarray], list[str]]:
         """Which lines of a block are regular, their columns as floats or text, and the others."""
         raw = np.frombuffer(text, dtype=np.uint8)
-        ends = np.flatnonzero(raw == _LINE_FEED)
+        feeds = bits_where(text, "\n")
+        ends = marked(feeds)
         # Spreadsheets protect a cell as ="007"; quotes between runs of spaces group words.
         has_odd_quoting = b'"' in text and (self.separator == SPACES or b'="' in text)
         if self.applies and not has_odd_quoting and len(excluded) >= len(ends):
-            cells, regular = self._cells(raw, ends, b'"' in text)
+            cells, regular = self._cells(text, feeds, ends)
             counts = cells.rank(np.r_[0, ends + 1])
             regular &= (np.diff(counts) == self.n_cells) & ~excluded[: len(ends)]
             regular[regular] = self._are_samples(raw, cells, counts[:-1][regular])
@@ -89,24 +90,21 @@ class Bulk:
         return np.zeros(len(ends), dtype=bool), {}, lines_of(text)
 
     def _cells(
-        self, raw: np.ndarray, ends: np.ndarray, has_quotes: bool
+        self, text: bytes, feeds: np.ndarray, ends: np.ndarray
     ) -> tuple[BitIndex, np.ndarray]:
         """Where the cells start, and the lines that no open quote reaches into."""
-        is_closed = np.ones(len(ends), dtype=bool)
-        follows_edge = np.empty(len(raw) + 1, dtype=bool)
-        follows_edge[0], is_edge = True, follows_edge[1:]
-        if self.separator == SPACES:
-            np.less_equal(raw, ord(" "), out=is_edge)
-            return BitIndex(follows_edge[:-1] & ~is_edge), is_closed
-        np.equal(raw, ord(self.separator), out=is_edge)
-        if has_quotes:
+        raw, is_closed = np.frombuffer(text, dtype=np.uint8), np.ones(len(ends), dtype=bool)
+        is_spaced = self.separator == SPACES
+        edges = bits_of(raw <= ord(" ")) if is_spaced else bits_where(text, self.separator)
+        if b'"' in text:
             toggles = raw == _QUOTE
-            is_open = np.diff(BitIndex(toggles).rank(ends), prepend=0) % 2
+            is_open = np.diff(BitIndex(bits_of(toggles)).rank(ends), prepend=0) % 2
             toggles[ends] = is_open
-            is_edge &= ~np.logical_xor.accumulate(toggles)
+            edges &= ~bits_of(np.logical_xor.accumulate(toggles))
             is_closed = np.convolve(is_open, np.ones(MAX_LINES_IN_CELL))[: len(ends)] == 0
-        is_edge[ends] = True
-        return BitIndex(follows_edge[:-1]), is_closed
+        starts = following(edges | feeds)
+        starts[0] |= 1
+        return BitIndex(starts & ~edges if is_spaced else starts), is_closed
 
     def _are_samples(self, raw: np.ndarray, cells: BitIndex, first: np.ndarray) -> np.ndarray:
         """Of lines with these first cells, those that start their first value as a number does."""

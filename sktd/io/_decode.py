@@ -7,6 +7,7 @@ from typing import IO
 
 import numpy as np
 
+from sktd.io._bit_index import bits_where, following
 from sktd.io._limits import check_limit
 from sktd.io._split import MAX_LINES_IN_CELL
 
@@ -23,8 +24,13 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a]")
 _REMEDY = "pass encoding= (--encoding), such as 'cp1251' or 'shift_jis'"
 
 
-def find_encoding(file: IO[bytes], given: str | None, notes: list[str]) -> tuple[str, str]:
-    """The encoding, and how to treat bytes that are not valid in it."""
+class EncodingError(ValueError):
+    """A byte is not valid in the encoding."""
+
+
+def stated_encoding(file: IO[bytes], given: str | None) -> str | None:
+    """The encoding that is given, or marked in the file."""
+    file.seek(0)
     start = file.read(4096)
     marked = _marked_encoding(start)
     try:
@@ -40,7 +46,12 @@ def find_encoding(file: IO[bytes], given: str | None, notes: list[str]) -> tuple
             "The file is neither text nor a format that is read (xlsx, MATLAB, Parquet, gzip, "
             f"zip). Export it as CSV or xlsx; if it is text, {_REMEDY}."
         )
-    if encoding or (example := _first_not_utf8(file)) is None:
+    return encoding
+
+
+def find_encoding(file: IO[bytes], given: str | None, notes: list[str]) -> tuple[str, str]:
+    """The encoding, and how to treat bytes that are not valid in it. It may read the whole file."""
+    if (encoding := stated_encoding(file, given)) or (example := _first_not_utf8(file)) is None:
         return encoding or "utf-8", "strict"
     notes.append(
         f"The file is not UTF-8 and was read as Latin-1 (cp1252), which gives {example!r}. "
@@ -69,7 +80,7 @@ def blocks(file: IO[bytes], encoding: str, errors: str, scale: int = 1) -> Itera
             if cut or not piece:
                 yield (data[:cut] if piece else data).replace(b"\0", "\ufffd".encode())
     except UnicodeDecodeError as error:
-        raise ValueError(
+        raise EncodingError(
             f"Byte {file.tell() - len(error.object) + error.start} of the file "
             f"(0x{error.object[error.start]:02x}) is not valid {encoding}. If the file has "
             f"another encoding, {_REMEDY}."
@@ -83,7 +94,7 @@ def lines_of(data: bytes) -> list[str]:
 
 def count_lines(data: bytes) -> int:
     """How many those are; ten times as fast as `bytes.count`."""
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+    return int(np.bitwise_count(bits_where(data, "\n")).sum())
 
 
 def _pieces(file: IO[bytes], encoding: str, errors: str, scale: int = 1) -> Iterator[bytes]:
@@ -110,9 +121,8 @@ def _read_lines(file: IO[bytes], size: int) -> bytes:
 
 
 def _with_line_feeds(data: bytes) -> bytes:
-    raw = np.frombuffer(data, np.uint8)
-    if b"\r" not in data or (raw[np.flatnonzero(raw[:-1] == ord("\r")) + 1] == ord("\n")).all():
-        return data.removesuffix(b"\r") + b"\n" * data.endswith(b"\r")
+    if b"\r" not in data or not (following(bits_where(data, "\r")) & ~bits_where(data, "\n")).any():
+        return data
     return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 

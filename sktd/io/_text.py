@@ -1,13 +1,21 @@
 """Reading a text file in two passes: a sample settles its dialect, then the body is read."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import IO
 
 import numpy as np
 
 from sktd.io._bulk import Bulk
-from sktd.io._decode import blocks, count_lines, find_encoding, lines_of
+from sktd.io._decode import (
+    EncodingError,
+    blocks,
+    count_lines,
+    find_encoding,
+    lines_of,
+    stated_encoding,
+)
 from sktd.io._formats import refuse_markup
 from sktd.io._header import find_header, typical_shape
 from sktd.io._limits import check_limit
@@ -20,12 +28,19 @@ HEAD_CHARACTERS = 100_000
 _BLOCKS, _RUN_LINES, _RUN_CHARACTERS = 16, 10, 20_000  # from the rest of the file
 _WIDE_RUN_LINES = 3  # since a sample costs by the cell
 _TAIL_LINES = 100  # enough for a footer
-_CUT_SCALE = 4  # larger blocks where little of each is left for pandas, whose calls are dear
+_CUT_SCALE = 8  # larger blocks where little of each is left for pandas, whose calls are dear
 
 
 def open_text(file: IO[bytes], options: Options, notes: list[str]) -> Table:
     """The table in a text file."""
+    encoding = stated_encoding(file, options.encoding) or "utf-8"
+    with suppress(EncodingError):  # sampling passes over the whole file, and so checks every byte
+        return _open(partial(blocks, file, encoding, "strict"), options, notes)
     pieces = partial(blocks, file, *find_encoding(file, options.encoding, notes))
+    return _open(pieces, options, notes)
+
+
+def _open(pieces: Callable[..., Iterator[bytes]], options: Options, notes: list[str]) -> Table:
     head_lines = max(int(options.header_line or 0) + 1, _RUN_LINES)
     while True:
         sample, head_end, n_lines = _sample(pieces(), head_lines)

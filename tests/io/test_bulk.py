@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from sktd.io import _bulk, _decode, _text
-from sktd.io._bit_index import BitIndex
+from sktd.io._bit_index import BitIndex, bits_of, bits_where, following, marked
 
 
 @pytest.fixture
@@ -83,10 +83,13 @@ def test_a_wide_table_with_holes_is_read_as_written(in_bulk, names, ending):
     assert n_bulk > 200 and not notes
 
 
-@pytest.mark.parametrize("size", [1, 63, 64, 65, 1000])
+@pytest.mark.parametrize("size", [1, 63, 64, 65, 70_000])
 def test_rank_and_select_agree_with_a_list_of_the_marks(size):
     mask = np.random.default_rng(size).random(size) < 0.6
-    index = BitIndex(mask)
+    words = bits_where(np.where(mask, b",", b"0").tobytes(), ",")
+    assert_array_equal(words, bits_of(mask))
+    assert_array_equal(marked(following(words)), np.flatnonzero(mask) + 1)
+    index = BitIndex(words)
     assert_array_equal(index.rank(np.arange(size + 1)), np.r_[0, mask.cumsum()])
     assert_array_equal(index.select(np.arange(mask.sum())), np.flatnonzero(mask))
 
