@@ -17,9 +17,9 @@ _FIXED = {
 
 def action(
     first: str | None,
+    wants_settings: bool,
     loop: TaggedLoop,
     model: Model | None,
-    proposed: PID | None,
     cycle: Cycle | None,
     unit: str | None,
 ) -> str:
@@ -29,28 +29,24 @@ def action(
     if first == "oscillating" and cycle:
         return (
             f"Find what cycles every {duration_text(cycle.period, unit)}: put the loop in manual "
-            "for three cycles, and if the swing goes on, it comes from outside."
+            "for three cycles; a swing that goes on comes from outside, and one that stops, from "
+            "the valve or the tuning."
         )
-    if first is None:
-        return (
-            f"Nothing need be done; {_settings(proposed, loop, unit)} would also do."
-            if proposed
-            else "Nothing need be done."
-        )
-    if proposed:
-        return f"Move in steps to {_settings(proposed, loop, unit)}."
+    if not wants_settings:
+        return "Nothing need be done."
+    if model and model.tuning:
+        settings = _settings(model.tuning.pid, loop, unit)
+        if first is None:
+            return f"Nothing need be done; {settings} would also do."
+        return f"Retune in stages to {settings}."
     if first == "offset" and not (model and model.has_integral_action):
         return "Check that the set-point is meant, and that the controller's integral action is on."
-    return (
-        str(plan_test(model.estimator))
-        if model
-        else "Step the set-point a few times, and survey again."
-    )
+    test = str(plan_test(model.estimator)) if model else "Step the set-point a few times."
+    return test if first else f"Nothing need be done; to get settings, {test[0].lower()}{test[1:]}"
 
 
 def _settings(pid: PID, loop: TaggedLoop, unit: str | None) -> str:
-    spans = loop.spans if len(loop.spans) == 2 else {}
-    settings = pid.to_form(**spans)  # type: ignore[arg-type]
+    settings = pid.to_form(**loop.spans)  # type: ignore[arg-type]
     times = [
         f"{name.replace('_', ' ')} {number_text(settings[name])} {unit or ''}".strip()
         for name in ("integral_time", "derivative_time", "filter_time")
@@ -58,4 +54,5 @@ def _settings(pid: PID, loop: TaggedLoop, unit: str | None) -> str:
     ]
     weight = [f"set-point weight {pid.setpoint_weight:g}"] * (pid.setpoint_weight != 1)
     parts = [f"gain {number_text(settings['gain'])} {settings.units['gain']}", *times, *weight]
-    return f"{', '.join(parts)} (standard form, {settings.action} acting)"
+    clock = "" if unit else ", times in the log's unit"
+    return f"{', '.join(parts)} (standard form, {settings.action} acting{clock})"

@@ -9,22 +9,26 @@ from typing import Any
 import numpy as np
 
 from sktd._estimators.redundant import RedundantDelayEstimator
+from sktd._extras import import_extra
 from sktd._linear.loop import Loop
 from sktd._linear.pid import PID
 from sktd._results.operation import Control
+from sktd._rows.places import by_times
+from sktd.io._columns import distinct_labels
 from sktd.survey._log import LoopLog
 from sktd.survey._oscillation import Cycle
-from sktd.survey._stretches import find_stretches
+from sktd.survey._stretches import Stretch, find_stretches
 from sktd.survey._tags import TaggedLoop
 from sktd.survey._trend import Trend
 from sktd.tuning import Margins, Tuning, margins, tune
 from sktd.tuning._plant import Plant
 
-_ROWS = 4000  # Enough for a model to tune on; more cost time, and span a plant that changes.
+_ROWS = 4000  # More cost time, and span a plant that changes.
+_ENOUGH = 1000  # The stretches' scores together, with which a model is good enough to tune on.
 _FEWEST_STRETCHES = 3
 _TRIED_ALONE = 2
 _SHORTEST = 30  # In ticks.
-
+_CHOSEN: dict[str, Any] = dict.fromkeys(("n_poles", "integrator", "actuator"), "auto")
 
 # Doubts that leave a model good enough to tune on.
 _BEARABLE = {"feedback", "too_slow", "missed_dynamics", "missing_input", "hidden_move"}
@@ -36,6 +40,7 @@ class Model:
 
     estimator: RedundantDelayEstimator
     controller: PID | None
+    doubts: tuple[str, ...] = ()  # the fit's warnings, with the log's times for its rows
 
     @property
     def is_usable(self) -> bool:
@@ -57,9 +62,17 @@ class Model:
 
     @property
     def bears_settings(self) -> bool:
-        """Whether the model and the valve are good enough to judge and change the tuning by."""
+        """Whether the model and the valve are good enough to change the tuning by."""
         doubts = {each.code for each in self.estimator.diagnostics_ if each.severity != "note"}
+        if self.estimator.controller_:  # It would not have held a delay a whole period longer.
+            doubts.discard("periodic_input")
         return doubts <= _BEARABLE and not self.band
+
+    @property
+    def remedies(self) -> dict[str, Any]:
+        """The parameters with which a refit would have fewer doubts."""
+        doubts = [each for each in self.estimator.diagnostics_ if each.severity != "note"]
+        return {name: value for each in doubts for name, value in (each.remedy or {}).items()}
 
     @cached_property
     def plant(self) -> Plant:
@@ -122,18 +135,18 @@ def best_ticks(trend: Trend, cycle: Cycle | None) -> list[slice]:
     if len(trend) <= _ROWS:
         return [ticks for ticks in whole if ticks.stop - ticks.start >= _SHORTEST]
     # With no moves there may still be a controller to see, and a valve that sticks.
-    wanted = [stretch.ticks for stretch in find_stretches(trend)]
-    wanted = wanted or [slice(max(t.start, t.stop - _ROWS // 2), t.stop) for t in whole[:1]]
-    chosen: list[slice] = []
-    taken = np.zeros(len(trend), dtype=bool)
+    latest = [Stretch(slice(max(t.start, t.stop - _ROWS // 2), t.stop), 0.0) for t in whole[:1]]
+    wanted = find_stretches(trend) or latest
     if cycle and cycle.ticks.stop - cycle.ticks.start < _ROWS:
-        wanted.insert(0, cycle.ticks)
-    for ticks in wanted:
-        if taken.sum() >= _ROWS and len(chosen) >= _FEWEST_STRETCHES:
+        wanted.insert(0, Stretch(cycle.ticks, 0.0))
+    chosen: list[slice] = []
+    taken, total = np.zeros(len(trend), dtype=bool), 0.0
+    for ticks, score in wanted:
+        if len(chosen) >= _FEWEST_STRETCHES and (total >= _ENOUGH or taken.sum() >= _ROWS):
             break
         if ticks.stop - ticks.start >= _SHORTEST and not taken[ticks].any():
             chosen.append(ticks)
-            taken[ticks] = True
+            taken[ticks], total = True, total + score
     return chosen
 
 
@@ -151,19 +164,24 @@ def sticky_model(
     return None
 
 
-def fit_model(loop: TaggedLoop, log: LoopLog, trend: Trend, stretches: list[slice]) -> Model:
+def fit_model(
+    loop: TaggedLoop, log: LoopLog, trend: Trend, stretches: list[slice], **remedies: Any
+) -> Model:
     """Fit the stretches together, with the form and the actuator that the data choose."""
+    pd = import_extra("pandas", "survey", "A survey")
     spans = sorted((trend.rows[ticks.start], trend.rows[ticks.stop - 1] + 1) for ticks in stretches)
     rows = np.concatenate([np.arange(*span) for span in spans])
-    labels = np.repeat(np.arange(len(spans)), np.diff(spans).ravel())
-    others = {name: values[rows] for name, values in log.others.items()}
-    others |= {"record_column": labels}
-    X = np.column_stack([log.t[rows], log.signals["op"][rows], *others.values()])
-    parameters: dict[str, Any] = {
-        "n_poles": "auto",
-        "integrator": "auto",
-        "actuator": "auto",
-    } | loop.form
-    columns: dict[str, Any] = {name: 2 + position for position, name in enumerate(others)}
-    estimator = RedundantDelayEstimator(**parameters, **columns).fit(X, log.signals["pv"][rows])
-    return Model(estimator, loop.controller or estimator.controller_)
+    roles = ["op", *log.others.values()]
+    columns = [log.times(rows), *(log.signals[role][rows] for role in roles)]
+    columns.append(np.repeat(np.arange(len(spans)), np.diff(spans).ravel()))
+    X = pd.DataFrame(dict(enumerate(columns)))
+    X.columns = distinct_labels(["time", *(log.tags[role] for role in roles), "stretch"], [])
+    y = pd.Series(log.signals["pv"][rows], name=log.tags["pv"])
+    named = dict(zip([*log.others, "record_column"], X.columns[2:]))
+    estimator = RedundantDelayEstimator(**_CHOSEN | remedies | loop.form | named).fit(X, y)
+    doubts = tuple(
+        by_times(each.message, lambda row: log.clock(rows[row]))
+        for each in estimator.diagnostics_
+        if each.severity != "note"
+    )
+    return Model(estimator, loop.controller or estimator.controller_, doubts)

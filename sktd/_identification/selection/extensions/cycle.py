@@ -22,8 +22,10 @@ from sktd._identification.search.waveforms import HARMONICS, Waveforms
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.extensions.base import Extension
 from sktd._identification.selection.extensions.load import under_load
+from sktd._identification.selection.extensions.start import freest_from
 from sktd._identification.selection.load_families import for_comparison, likeliest_family
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
+from sktd._identification.selection.under_load import is_clear
 from sktd._typing import Array
 
 _ROUNDS = 3  # Of estimating the waveform and the plant in turn.
@@ -40,7 +42,10 @@ class LoadCycle(Extension):
     def is_indicated(self, best: Candidate) -> bool:
         fit = best.fit
         loaded = fit.objective.load or (is_slow(fit) and not is_misfit(fit))
-        return bool(loaded and fit.objective.is_ample and _peak(fit)[0] > 1)
+        if not (loaded and fit.objective.is_ample and _peak(fit)[0] > 1):
+            return False
+        # A plant that rings from an unknown start is no cycle.
+        return bool(fit.objective.load) or is_slow(freest_from(best, best.result.guess))
 
     def propose(self, best: Candidate) -> Iterator[Candidate]:
         fit, settings = best.fit, best.settings
@@ -50,10 +55,15 @@ class LoadCycle(Extension):
         if any(has_feedback(fit)) and not whole.record.cycles:  # The plant may have taken it.
             error = whole.record.y
         record = _with_cycles(with_load(whole, fit.dens, error, 1), fit.dens, error, omegas)
-        channels = tuple(channel.stable() for channel in best.problem.channels)
-        plain = replace(whole, record=record, channels=channels, load=None)
-        found = under_load(plain, best.problem, [(confined(plain, fit.dens), fit.delays)])
-        result = found.best
+        result, searches = None, best.searches
+        if fit.objective.load:
+            near = replace(whole, record=record)
+            result = refine(near, best.result.guess, for_comparison(settings))
+        if result is None or not (whole.record.cycles or is_clear(result)):
+            channels = tuple(channel.stable() for channel in best.problem.channels)
+            plain = replace(whole, record=record, channels=channels, load=None)
+            found = under_load(plain, best.problem, [(confined(plain, fit.dens), fit.delays)])
+            result, searches = found.best, found.searches
         for _ in range(_ROUNDS):
             objective, fit = result.fit.objective, result.fit
             record = _with_cycles(objective, fit.dens, _error(fit), _fundamentals(objective.record))
@@ -62,9 +72,10 @@ class LoadCycle(Extension):
             )
             if criterion(again.fit) > criterion(fit) - np.log(len(error)):
                 break
-            result = likeliest_family(again, settings)
+            result = again
+        result = likeliest_family(result, settings)
         result = refine(result.fit.objective, result.guess, settings)
-        yield best.with_fit(result, searches=found.searches, guesses=[])
+        yield best.with_fit(result, searches=searches, guesses=[])
 
 
 def _fundamentals(record: Record) -> list[float]:
