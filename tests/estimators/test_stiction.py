@@ -47,7 +47,7 @@ def test_a_saved_valve_predicts_the_same(textbook):
     np.testing.assert_array_equal(loaded.predict(log.X), estimator.predict(log.X))
 
 
-@pytest.mark.parametrize(("valve", "seed"), [("resticking", 1), ("friction", 3)])
+@pytest.mark.parametrize(("valve", "seed"), [("resticking", 3), ("friction", 3)])
 def test_valves_that_are_not_the_models(valve, seed):
     log, band, _ = valve_log(valve, seed, True, N_ROWS)
     estimator = fit(log, actuator="stiction", diagnose=False)

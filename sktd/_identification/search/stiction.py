@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from sktd._identification.data.excerpt import LONG
-from sktd._identification.data.record import Channel, Settings
+from sktd._identification.data.record import Channel, Record, Settings
 from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.actuator_model import ActuatorModel
 from sktd._identification.prediction_error.load_model import MOST_SHARED
@@ -42,6 +42,19 @@ _HINTED = 10  # In noise variances: what the best of the coarse valves gains if 
 _SPREADS = (0.06, 0.02, 0.02)  # Of the band, in each round of narrowing.
 
 
+def may_stick(fit: Fit, idle: StictionModel) -> bool:
+    """A score test for a fit that is not firm, whose own error a sticky valve may have bent."""
+    if assess(fit).wald[idle.index] > _FIRM:
+        return False
+    scan = ValveScan(_own_record(fit, idle.index), fit.objective.channels[idle.index], idle)
+    return len(idle.levels) > 2 and bool(scan.parts) and scan.gain() > SIGNIFICANT
+
+
+def _own_record(fit: Fit, index: int) -> Record:
+    record = fit.objective.record.with_cycles(())
+    return left_for(record, contributions(fit), index) if len(fit.delays) > 1 else record
+
+
 def sticky_fits(
     fit: Fit, idle: StictionModel, settings: Settings, thorough: bool
 ) -> Iterator[RefinementResult]:
@@ -52,9 +65,7 @@ def sticky_fits(
     """
     objective = replace(fit.objective, record=fit.objective.record.with_cycles(()), whiten=None)
     index, before = idle.index, (fit.dens, fit.delays)
-    record, channel = objective.record, objective.channels[index]
-    if len(objective.channels) > 1:
-        record = left_for(record, contributions(fit), index)
+    record, channel = _own_record(fit, index), objective.channels[index]
     scan = ValveScan(record, channel, idle)
     is_fast = channel.feedback and scan.cycle < _SHORTEST_CYCLE
     if len(idle.levels) <= 2 or not scan.parts or is_fast:

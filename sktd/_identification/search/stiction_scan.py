@@ -164,6 +164,14 @@ class ValveScan:
                 self._known[lag] = most * (self.step if integrates else -np.expm1(-1 / lag))
         return self._known[lag]
 
+    def gain(self) -> float:
+        """The deviance that the best of a few valves saves over none."""
+        valves = coarse_valves(self.idle)
+        positions = self.positions(np.vstack([0 * valves[0], valves]))
+        none, *others = self.costs(positions, self.filters, self.coarse_delays).min(axis=(1, 2))
+        count = sum(len(y) for *_, y in self.parts)
+        return float(count * np.log((none + 1e-300) / (max(min(others), 0.0) + 1e-300)))
+
     def best(self) -> ValveStart:
         """The best of a grid, narrowed."""
         valves, delays = coarse_valves(self.idle, _STARTS), self.coarse_delays

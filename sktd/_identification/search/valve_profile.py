@@ -27,7 +27,9 @@ class ValveProfile:
         gain = objective.layout.nums[index].stop - 1
         others = np.delete(fit.jacobian[: objective.layout.load.start], gain, axis=0)
         if objective.record.cycles:
-            cycles = np.hstack([s.cycles for s in objective.record.segments])
+            cycles = np.hstack(
+                [s.cycles for s in objective.record.segments if s.cycles is not None]
+            )
             others = np.vstack([others, self._white(cycles)])
         self.known = orthonormalizer(others) @ others
         self.target = self._new(fit.residual + self.response)

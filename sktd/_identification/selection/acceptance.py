@@ -69,7 +69,7 @@ def _stands(simple: Fit, freer: Fit) -> bool:
         return clarity < (1 if is_precise(simple) else _KEPT)
     if is_precise(simple):
         return clarity < _FAR_CLEARER
-    k = int(np.argmax(after.wald))
+    k = int(np.argmax(after.wald[: len(before.wald)]))
     sharper = delay_std(simple, k) > _SHARPER_DELAY * delay_std(freer, k)
     return clarity < _CLEARER and not (adds_load and sharper and after.wald[k] > SIGNIFICANT)
 

@@ -12,11 +12,13 @@ from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.actuator_kinds import KINDS
 from sktd._identification.prediction_error.output_error import Fit, evaluate
 from sktd._identification.prediction_error.refinement import RefinementResult, refine
+from sktd._identification.prediction_error.stiction_model import StictionModel
 from sktd._identification.search.actuator_search import likeliest_actuator
-from sktd._identification.search.stiction import sticky_fits
+from sktd._identification.search.stiction import may_stick, sticky_fits
 from sktd._identification.selection.acceptance import CLEARLY, DECISIVE
 from sktd._identification.selection.criterion import PENALTY, criterion
 from sktd._identification.selection.extensions.base import Extension, bases
+from sktd._identification.selection.extensions.level_steps import level_steps
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
 
 _EFFORT = 3  # Guesses of a named kind. The linear fit's delay may be far off, and so may the best.
@@ -93,7 +95,9 @@ class Sticky(Actuator):
             not record.has_setpoint
             and exogenous_wald(fit, self.index, only_sudden=True) > SIGNIFICANT
         )
-        return bool(record.cycles) or not (moved and fit.is_held) or super().is_indicated(best)
+        if record.cycles or not (moved and fit.is_held) or super().is_indicated(best):
+            return True
+        return may_stick(fit, StictionModel.idle(best.logged, self.index, fit.delays[self.index]))
 
     def _fits(self, base: Fit, idle: Any, best: Candidate) -> Iterator[RefinementResult]:
         return sticky_fits(base, idle, best.settings, thorough=self._is_named(best.problem))
@@ -104,17 +108,21 @@ class Sticky(Actuator):
 
     def propose(self, best: Candidate) -> Iterator[Candidate]:
         """Steps that were taken out of the output may be slips, and are charged to the rival."""
-        objective, y = best.fit.objective, best.logged.y
-        n_steps = np.count_nonzero(np.abs(np.diff(y - objective.record.y)) > 1e-9)
-        if n_steps:
-            whole = replace(objective, record=objective.record.with_output(y))
+        objective, steps, to_beat = (
+            best.fit.objective,
+            level_steps(best.logged),
+            criterion(best.fit),
+        )
+        record = objective.record
+        steps *= np.abs(np.diff(best.logged.y - record.y, prepend=0.0)) > np.abs(steps) / 2
+        if steps.any():
+            whole = replace(objective, record=record.with_output(record.y + steps.cumsum()))
             best = best.with_fit(evaluate(whole, best.fit.dens, best.fit.delays))
+        charge = 2 * PENALTY * np.log(len(steps)) * np.count_nonzero(steps)
         for other in super().propose(best):
-            yield replace(other, margin=other.margin - 2 * PENALTY * np.log(len(y)) * n_steps)
-            is_decisive = criterion(best.fit) - criterion(other.fit) > DECISIVE
-            if is_decisive and not self.is_allowed(
-                best.problem
-            ):  # To name it is all that is asked.
+            yield replace(other, margin=other.margin - charge)
+            is_decisive = criterion(other.fit) < to_beat + charge - DECISIVE
+            if is_decisive and not self.is_allowed(best.problem):  # Only its name is asked for.
                 return
 
 

@@ -40,13 +40,13 @@ class LevelSteps(Extension):
         white = objective.load is None and assess(fit).noise_spectrum.is_white
         if white or fit.is_exact or not objective.is_ample:
             return False
-        steps = _level_steps(objective.record)
+        steps = _unexplained_steps(fit)
         returns = abs(steps.sum()) < np.abs(steps).max() / 2  # Then they may be a dropout's.
         return bool(steps.any()) and not (returns and best.settings.loss == "huber")
 
     def propose(self, best: Candidate) -> Iterator[Candidate]:
         record = best.fit.objective.record
-        steps = _level_steps(record)
+        steps = _unexplained_steps(best.fit)
         level = replace(best.fit.objective, record=record.with_output(record.y - np.cumsum(steps)))
         other = self.refit(best.with_fit(replace(best.fit, objective=level)), [])
         # Under a load the steps can stay out, but Huber's loss needs the true rows.
@@ -55,7 +55,14 @@ class LevelSteps(Extension):
         yield other
 
 
-def _level_steps(record: Record) -> Array:
+def _unexplained_steps(fit: Fit) -> Array:
+    """Those that the fit leaves in its error. A fast plant's own response is abrupt too."""
+    steps, counted = level_steps(fit.objective.record), fit.objective.counted
+    steps[counted] *= np.abs(np.diff(fit.error, prepend=0.0)) > np.abs(steps[counted]) / 2
+    return steps
+
+
+def level_steps(record: Record) -> Array:
     """For each row, a lasting step of the output that is far sharper than its neighbours, or 0."""
     found = []
     for segment in record.segments:
