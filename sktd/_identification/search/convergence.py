@@ -15,8 +15,8 @@ from sktd._typing import Array
 
 _TIE = 10  # In noise variances: a fit that is no worse than this is as good as the best.
 _SAME_DELAY = 0.5  # In steps. Without noise, no descent ends within a few variances of the best.
-_UNSEEN = 2e-3  # Of the squared error: a descent that promises less would not move a curve.
-_CREEPING = 0.95  # Of the squared error: two steps that leave more end a descent.
+_UNSEEN = 2e-3  # Of the cost above the best: a descent that promises less would not move a curve.
+_CREEPING = 0.05  # Of the same: two steps that gain less end a descent.
 
 
 def _as_searched(best: Fit, index: int) -> Record:
@@ -58,7 +58,7 @@ def variances_at(best: Fit, index: int, delays: Array, settings: Settings) -> Ar
             for own in den, _stretched(den, fit.delays[index] - delays[at]):
                 dens, moved = swapped((fit.dens, fit.delays), index, own, delays[at])
                 starts.append(evaluate(objective, confined(objective, dens), moved))
-            fit = _descended(min(starts, key=lambda start: start.cost), settings)
+            fit = _descended(min(starts, key=lambda start: start.cost), best, settings)
             variances[at] = fit.variance
     return variances
 
@@ -69,12 +69,14 @@ def _stretched(den: Array, longer: float) -> Array:
     return den / factor ** np.arange(len(den))
 
 
-def _descended(fit: Fit, settings: Settings) -> Fit:
+def _descended(fit: Fit, best: Fit, settings: Settings) -> Fit:
     """At its own delays. At a wrong one a lag may shrink for ever, and gain next to nothing."""
-    short = replace(settings, tol=np.sqrt(10 * _UNSEEN * len(fit.residual)), max_iter=2)
     held = np.array([fit.delays, fit.delays])
     while True:
+        height = max(fit.cost - best.cost, 0.0) + _TIE * best.variance
+        tol = np.sqrt(10 * _UNSEEN * height / (fit.variance or 1.0))
+        short = replace(settings, tol=tol, max_iter=2)
         end = refine(fit.objective, (fit.dens, fit.delays), short, bounds=held)
-        if end.converged or not end.fit.cost < _CREEPING * fit.cost:
+        if end.converged or not fit.cost - end.fit.cost > _CREEPING * height:
             return end.fit
         fit = end.fit
