@@ -24,6 +24,11 @@ def about_the_valve(plant: Plant) -> list[str]:
 def about_the_plant(plant: Plant) -> list[str]:
     """What the settings are for, if that is not simply the model as the log has it."""
     notes = []
+    if any(each.code == "missed_dynamics" for each in plant.diagnostics):
+        notes.append(
+            "The model misses some of the response, so the true Ms may be far above the one shown. "
+            "Fit the richer form that the warning names before you use these settings."
+        )
     if len(plant.models) > 1:
         notes.append(
             "The plant changes with its operating point. The settings and the margins are for the "

@@ -127,7 +127,8 @@ def test_a_model_that_misses_a_zero_is_refused_unless_a_controller_confirms_its_
         each._store(replace(each._fitted, diagnostics=(doubt,)))
     with pytest.raises(ValueError, match="sign may be wrong. Pass n_zeros=1"):
         tune(manual)
-    assert tune(controlled).diagnostics == (doubt,)
+    tuning = tune(controlled)
+    assert tuning.diagnostics == (doubt,) and "true Ms may be far above" in tuning.notes[0]
 
 
 def test_a_plant_that_changes_is_refused():
