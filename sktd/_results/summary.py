@@ -162,9 +162,10 @@ def feed_lines(fitted: Fitted, index: int, unit: str) -> list[tuple[str, str]]:
     )
 
 
-def control_lines(control: Control) -> list[tuple[str, str]]:
+def control_lines(control: Control, unit: str) -> list[tuple[str, str]]:
     """Labels and texts for the controller that the log shows."""
-    lines = [("settings", str(control.pid)), ("explains", f"{control.r2:.1%} of the input's moves")]
+    settings = f"{control.pid}{f' (times in{unit})' * bool(unit)}"
+    lines = [("settings", settings), ("explains", f"{control.r2:.1%} of the input's moves")]
     spells = ("in manual", control.manual), ("at a limit", control.limited)
     return lines + [(label, f"{len(own)} time(s)") for label, own in spells if own]
 
@@ -186,11 +187,11 @@ def summarize(estimator_name: str, fitted: Fitted, warnings: tuple[str, ...]) ->
         ("start", _STARTS[quality.start]),
         *_load_lines(quality),
         *_cycle_lines(fitted, unit),
-        ("verdict", worst(fitted.diagnostics)),
     ]
     if estimates.names[-1] in ("intercept", "drift"):
         last = 1.0 * (np.arange(len(estimates.names)) == len(estimates.names) - 1)
         fit.append((estimates.names[-1], with_error(estimates.values[-1], estimates.std(last))))
+    fit.append(("verdict", worst(fitted.diagnostics)))
     chance = f"p = {quality.whiteness:.2g}" if quality.whiteness >= 1e-3 else "p < 0.001"
     colour = "white" if quality.whiteness > _WHITE else "coloured; the errors allow for that"
     checks = [
@@ -212,7 +213,7 @@ def summarize(estimator_name: str, fitted: Fitted, warnings: tuple[str, ...]) ->
         )
         checks.append(("input correlation", f"{inputs[index]}: {text}"))
     if control := fitted.operation.control:
-        sections.append((f"Controller on {inputs[control.input]}", control_lines(control)))
+        sections.append((f"Controller on {inputs[control.input]}", control_lines(control, unit)))
     sections += [("Fit", fit), ("Residuals", checks)]
     title = f"{estimator_name} (+/- is one standard error)"
     return Summary(title, tuple((heading, tuple(rows)) for heading, rows in sections), warnings)
