@@ -2,7 +2,7 @@
 
 The loops are `make_site`'s, with 1,500 rows and six moves of the set-point. A third are healthy,
 and half of those come from `benchmarks.running_logs` instead, which shares no code with sktd and
-has far larger loads.
+has far larger loads: a walk, steps or coloured noise.
 """
 
 from argparse import Namespace
@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import report, runner
-from benchmarks.running_logs import running_log
+from benchmarks.running_logs import LOADS, running_log
 from benchmarks.tuning.running import true_max_sensitivity
 from sktd import DelayedTransferFunction
 from sktd.datasets import make_site
 from sktd.survey import survey_loops
 
 LOADED = "healthy, under a large load"
+STEADY = [k for k, load in enumerate(LOADS) if load != "cycle"]
 KINDS = (
     *("stiction", "aggressive", "healthy", "oscillating", "sluggish", LOADED),
     *("manual", "saturated", "healthy", "frozen", "offset", LOADED),
@@ -33,8 +34,9 @@ def make_cases(options: Namespace) -> list[dict]:
 def draw(seed: int, kind: str) -> tuple[pd.DataFrame, DelayedTransferFunction, float]:
     """Return a loop's log, its plant, and the time between its rows."""
     if kind == LOADED:
-        # Its load follows the seed, and every sixth seed would meet only two of the four.
-        run = running_log("setpoint", seed // 6)
+        # Its load follows the seed. One that cycles is a fault, and has no place here.
+        count = seed // 6
+        run = running_log("setpoint", len(LOADS) * count + STEADY[count % len(STEADY)])
         columns = {"Time": run.X[:, 0], "X.OP": run.X[:, 1], "X.SP": run.X[:, 2], "X.PV": run.y}
         return pd.DataFrame(columns), run.model, 1.0
     log, truth = make_site(1, faults=[None if kind == "healthy" else kind], random_state=seed)

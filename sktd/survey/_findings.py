@@ -11,6 +11,7 @@ from sktd.survey._trend import Trend
 
 # The shares of the time from which a state is a fault.
 FROZEN, MANUAL, SATURATED, OFFSET = 0.05, 0.25, 0.15, 0.75
+CAUSES = ("stiction", "aggressive")  # What can start a cycle.
 AGGRESSIVE = 2.0  # The peak of the sensitivity.
 SLUGGISH = 4.0, 2.8  # The error after a load and the time of response, over the best tuning's.
 _LASTING = 1 / 8  # Of the time in control: no integral action leaves an error for so long,
@@ -34,6 +35,7 @@ def find_faults(
     cause = model and (_stiction(trend, cycle, model) or _aggressive(model))
     if cause:
         return [*states, cause]
+    cycle = cycle if cycle and cycle.is_significant else None
     sluggish = _sluggish(model) if model else None
     others = [_oscillating(cycle, unit) if cycle else None, sluggish]
     return [*states, *filter(None, [*others, None if sluggish else _offset(trend, cycle, model)])]

@@ -6,7 +6,7 @@ import numpy as np
 
 from sktd._linear.pid import PID
 from sktd.survey._actions import action
-from sktd.survey._findings import find_faults
+from sktd.survey._findings import CAUSES, find_faults
 from sktd.survey._log import LoopLog, join_parts
 from sktd.survey._model import Model, best_ticks, fit_model, sticky_model
 from sktd.survey._oscillation import Cycle, find_cycle
@@ -93,6 +93,7 @@ def _result(loop: TaggedLoop, log: LoopLog, notes: list[str], tunes_all: bool) -
     findings = find_faults(trend, cycle, model, log.time_unit)
     codes = tuple(each.code for each in findings)
     first = codes[0] if codes else None
+    cycle = cycle if {*CAUSES, "oscillating"}.intersection(codes) else None
     wanted = first in _TUNED or (tunes_all and "frozen" not in codes)
     tuning = model.tuning if model and wanted else None
     fit = model.estimator if model and model.is_usable else None

@@ -21,17 +21,22 @@ _FEWEST_PERIODS = 6  # In a window: a wandering load passes for fewer.
 _LEAST_SHARE = 0.25  # Of the error's variance, that must come back after a period.
 _LEAST_RETURN = 0.5  # Of the swing in the autocorrelation, from its first to its second period.
 _LEAST_TIME = 0.25  # The share of the windows in which the cycle must show.
+_SIGNIFICANT = 1.3  # The share, times the root of the periods seen: coloured noise gives less.
 _SAME_PERIOD = 1.25  # The ratio within which windows show one cycle.
 
 
 @dataclass(frozen=True)
 class Cycle:
-    """An oscillation. It makes up `share` of the error's variance, and is plainest in `ticks`."""
+    """An oscillation. It makes up `share` of the error's variance, and is plainest in `ticks`.
+
+    One that is not significant could be chance, and counts only once its cause is found.
+    """
 
     period: float
     amplitude: float
     share: float
     ticks: slice
+    is_significant: bool = False
 
 
 def find_cycle(trend: Trend) -> Cycle | None:
@@ -42,9 +47,9 @@ def find_cycle(trend: Trend) -> Cycle | None:
     while size == 1 or longest > size * _WINDOW / 2:
         windows = list(_windows(pieces, size * _WINDOW))
         cycles = [_cycle_in(trend.error, ticks, size, trend.step) for ticks in windows]
-        found.append(_lasting([cycle for cycle in cycles if cycle], windows))
+        found.append(_lasting([cycle for cycle in cycles if cycle], windows, trend.step))
         size *= 2
-    return max(filter(None, found), key=lambda cycle: cycle.share, default=None)
+    return max(filter(None, found), key=lambda c: (c.is_significant, c.share), default=None)
 
 
 def _windows(pieces: list[slice], length: int) -> Iterator[slice]:
@@ -95,17 +100,20 @@ def _cycle_in(error: Array, ticks: slice, size: int, step: float) -> Cycle | Non
     return Cycle(period * size * step, np.sqrt(2 * share * variance), share, ticks)
 
 
-def _lasting(cycles: list[Cycle], windows: list[slice]) -> Cycle | None:
+def _lasting(cycles: list[Cycle], windows: list[slice], step: float) -> Cycle | None:
     """One cycle for those windows that agree on the period, if they cover enough of the log."""
     if not cycles:
         return None
     ratios = np.abs(np.log([[a.period / b.period for a in cycles] for b in cycles]))
     lengths = np.array([cycle.ticks.stop - cycle.ticks.start for cycle in cycles])
     agree = max(ratios < np.log(_SAME_PERIOD), key=lambda same: lengths @ same)
-    time = lengths @ agree / sum(ticks.stop - ticks.start for ticks in windows)
+    seen = sum(ticks.stop - ticks.start for ticks in windows)
+    time = lengths @ agree / seen
     if time < _LEAST_TIME:
         return None
     same = [cycle for cycle, agrees in zip(cycles, agree) if agrees]
     period, amplitude, share = np.median([(c.period, c.amplitude, c.share) for c in same], axis=0)
+    share = float(share * time)
+    is_significant = bool(share * np.sqrt(seen * step / period) >= _SIGNIFICANT)
     plainest = max(same, key=lambda cycle: cycle.share * cycle.amplitude)
-    return Cycle(float(period), float(amplitude), float(share * time), plainest.ticks)
+    return Cycle(float(period), float(amplitude), share, plainest.ticks, is_significant)

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from sktd.survey._findings import CAUSES
 from sktd.survey._results import LoopResult
 
 _SAME_PERIOD = 1.05  # The most that the periods in a group may differ, as a ratio.
-_SOURCES = ("stiction", "aggressive")  # What can start a cycle.
 
 
 def ranked(results: Sequence[LoopResult]) -> list[LoopResult]:
@@ -41,7 +41,7 @@ def _joins(first: LoopResult, other: LoopResult) -> bool:
 
 def _action_in(group: list[LoopResult], result: LoopResult) -> str:
     """A loop that only passes a cycle on is mended at the cycle's source."""
-    sources = [each for each in group if each.findings[0] in _SOURCES]
+    sources = [each for each in group if each.findings[0] in CAUSES]
     if result.findings[0] != "oscillating" or not sources:
         return result.action
     source = max(sources, key=lambda each: each.impact or 0)

@@ -5,11 +5,13 @@ from types import SimpleNamespace
 import control
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 from survey.logs import ONE_LAG, cycle, loop_log, side_by_side
 
 from sktd import PID
-from sktd.survey import _loop, survey_loops
+from sktd.survey import LoopResult, Survey, _loop, survey_loops
 from sktd.survey._model import Model
+from sktd.survey._ranking import ranked
 
 LATE = slice(200, None)
 OVERLOAD = np.where(np.arange(400) >= 100, -8.0, 0.0)
@@ -94,12 +96,32 @@ def test_without_integral_action_a_cycle_about_the_set_point_is_no_offset(
     assert result.findings == ("oscillating", *expected)
 
 
+def test_a_load_that_only_wanders_is_no_cycle(no_fit):
+    noise = np.random.default_rng(0).standard_normal((30, 600))
+    logs = [
+        loop_log(f"L{k}", 600, seed=k, moves=(), load=load)
+        for k, load in enumerate(lfilter([0.1], [1, -0.95], noise))
+    ]
+    assert survey_loops(side_by_side(*logs)).table["period"].notna().sum() <= 1
+
+
 def test_loops_that_cycle_at_one_period_at_one_time_are_grouped(no_fit):
     periods = {"A": 25, "B": 25, "C": 28, "D": 25}
     *logs, later = (loop_log(name, load=cycle(x), moves=()) for name, x in periods.items())
     later["Time"] += np.timedelta64(30, "D")
     survey = survey_loops([side_by_side(*logs), later])
     assert [survey[name].group for name in periods] == [1, 1, None, None]
+
+
+def test_a_loop_that_only_passes_a_cycle_on_is_sent_to_its_source():
+    page = only(loop_log(manual=slice(None)))._page
+    results = [
+        LoopResult(name, (code,), "Its own.", impact=0.5, period=period, _page=page)
+        for name, code, period in (("A", "oscillating", 101), ("B", "stiction", 100))
+    ]
+    passer, source = ranked(results)
+    assert passer.action.startswith("See to B first") and source.action == "Its own."
+    assert "Loops that cycle together" in Survey([passer, source]).to_html()
 
 
 def test_the_worst_loop_comes_first_and_the_healthy_last(no_fit):
