@@ -24,8 +24,8 @@ def stuck(review: Review, index: int) -> Diagnostic | None:
     return review.diagnostic(
         "stuck_valve",
         f"The valve of {review.name(index)} looks stuck: on {place} its command ramps, and the "
-        f"output does not answer. Its band is then at least {travel:.3g}. A valve at its stop, or a "
-        "load that ramps just as fast, would look the same. Stroke the valve in manual.",
+        f"output does not answer. Its band is then at least {travel:.3g}. A valve at its stop, or "
+        "a load that ramps just as fast, would look the same. Stroke the valve in manual.",
         index,
         place,
     )

@@ -14,7 +14,7 @@ from sktd._identification.controller.signals import feedback_sign
 from sktd._identification.data.normal_equations import solve
 from sktd._identification.data.record import Record
 from sktd._identification.inference.residual_checks import inputs_at_residual
-from sktd._identification.inference.uncertainty import by_burst
+from sktd._identification.prediction_error.noise_spectrum import by_burst
 from sktd._identification.prediction_error.once import once_per_fit
 from sktd._identification.prediction_error.output_error import NOISELESS, Fit
 from sktd._identification.prediction_error.response import Response

@@ -11,8 +11,9 @@ from scipy.signal import correlate, lfilter
 
 from sktd._identification.data.normal_equations import orthonormalizer
 from sktd._identification.inference.readings import robust_std
-from sktd._identification.inference.uncertainty import assess, by_burst
+from sktd._identification.inference.uncertainty import assess
 from sktd._identification.prediction_error.autoregression import Autoregression
+from sktd._identification.prediction_error.noise_spectrum import by_burst
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.response import Response
 from sktd._identification.prediction_error.whitening import whitened

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sktd._identification.data.normal_equations import column_scales, solve
-from sktd._identification.prediction_error.noise_spectrum import NoiseSpectrum
+from sktd._identification.prediction_error.noise_spectrum import NoiseSpectrum, by_burst
 from sktd._identification.prediction_error.once import once_per_fit
 from sktd._identification.prediction_error.output_error import Fit, contributions
 from sktd._typing import Array
@@ -13,7 +13,6 @@ from sktd._typing import Array
 SIGNIFICANT = 30.0  # The best of many delays and time constants removes about half this from noise.
 _SINGULAR = 1e-14  # An eigenvalue of the equilibrated Gram matrix that is only rounding error.
 _LEAST_SHARE = 1e-6  # A parameter with more of itself in a singular direction is undetermined.
-_BURST = 16  # Rows: about as long as the errors of a prediction last after the load has stepped.
 _WALK_CORRELATION = 0.7  # At lag one. Below it, even a short error is no random walk.
 _WALK_MEMORIES = 60  # An error that forgets itself more often than this in the record is no walk.
 
@@ -108,11 +107,6 @@ def void(uncertainty: Uncertainty, fit: Fit, informative: list[bool]) -> Uncerta
         undetermined[layout.nums[k]] = undetermined[layout.dens[k]] = True
     wald = uncertainty.wald * informative
     return replace(uncertainty, undetermined=undetermined, wald=wald)
-
-
-def by_burst(values: Array) -> Array:
-    """Sums over runs of rows that are long enough to be nearly independent."""
-    return np.add.reduceat(values, np.arange(0, values.shape[-1], _BURST), axis=-1)
 
 
 def _in_bursts(fit: Fit, root: Array, meat: Array) -> Array:

@@ -7,12 +7,18 @@ from sktd._identification.prediction_error.autoregression import Autoregression
 from sktd._identification.prediction_error.output_error import LEAST_VARIANCE, Fit
 from sktd._typing import Array
 
+_BURST = 16  # Rows: about as long as the errors of a prediction last after the load has stepped.
 _BLOCK = 8  # Rows to a mean, at each coarser level.
 _PENALTY = 4.0  # For each lag: twice Akaike's, so that white noise is seldom taken for coloured.
 _NEARLY_WHITE = 1.5  # Rows to an independent reading.
 _FEWEST_BLOCKS = 40  # Fewer means give too rough a spectrum.
 # A coarser level takes over only with this many times the power, which chance seldom gives.
 _MORE_POWER = 2
+
+
+def by_burst(values: Array) -> Array:
+    """Along the last axis, sums over runs of rows that are long enough to be nearly independent."""
+    return np.add.reduceat(values, np.arange(0, values.shape[-1], _BURST), axis=-1)
 
 
 class NoiseSpectrum:

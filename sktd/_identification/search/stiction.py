@@ -11,7 +11,6 @@ import numpy as np
 
 from sktd._identification.data.excerpt import LONG
 from sktd._identification.data.record import Channel, Record, Settings
-from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.actuator_model import ActuatorModel
 from sktd._identification.prediction_error.load_model import MOST_SHARED
 from sktd._identification.prediction_error.objective import Objective
@@ -37,17 +36,14 @@ from sktd._linear.polynomials import from_roots
 from sktd._typing import Array
 
 _SHORTEST_CYCLE = 8  # In rows. In a faster one, no valve can be seen to stand still.
-_FIRM = 300  # A Wald statistic. A valve that spoils the linear fit leaves it far less.
 _HINTED = 10  # In noise variances: what the best of the coarse valves gains if there is one.
 _SPREADS = (0.06, 0.02, 0.02)  # Of the band, in each round of narrowing.
 
 
-def may_stick(fit: Fit, idle: StictionModel) -> bool:
-    """A score test for a fit that is not firm, whose own error a sticky valve may have bent."""
-    if assess(fit).wald[idle.index] > _FIRM:
-        return False
+def scan_gain(fit: Fit, idle: StictionModel) -> float:
+    """A score test that does not rest on the fit's plant: the deviance that a valve may save."""
     scan = ValveScan(_own_record(fit, idle.index), fit.objective.channels[idle.index], idle)
-    return len(idle.levels) > 2 and bool(scan.parts) and scan.gain() > SIGNIFICANT
+    return scan.gain() if len(idle.levels) > 2 and scan.parts else 0.0
 
 
 def _own_record(fit: Fit, index: int) -> Record:
@@ -56,12 +52,12 @@ def _own_record(fit: Fit, index: int) -> Record:
 
 
 def sticky_fits(
-    fit: Fit, idle: StictionModel, settings: Settings, thorough: bool
+    fit: Fit, idle: StictionModel, settings: Settings, near: bool, blind: bool
 ) -> Iterator[RefinementResult]:
     """Rough fits behind a sticky valve: the textbook's, and perhaps one whose slips are observed.
 
-    The cycles and the colour of `fit` may be the valve's. Unless the search is `thorough`, it ends
-    as soon as a firm linear fit has no use for a valve.
+    The search is `near` the plant of `fit`, whose cycles and colour may be the valve's, or `blind`,
+    or both. If it is not blind, it ends as soon as that plant has no use for a valve.
     """
     objective = replace(fit.objective, record=fit.objective.record.with_cycles(()), whiten=None)
     index, before = idle.index, (fit.dens, fit.delays)
@@ -70,22 +66,21 @@ def sticky_fits(
     is_fast = channel.feedback and scan.cycle < _SHORTEST_CYCLE
     if len(idle.levels) <= 2 or not scan.parts or is_fast:
         return
-    moved = channel.feedback is None or record.setpoint_moves
-    wald = assess(fit).wald[index] * (moved and fit.is_held and len(record.y) <= LONG)
+    is_short = len(record.y) <= LONG
     starts = []
-    if wald > SIGNIFICANT:
+    if near and is_short:
         valves = coarse_valves(idle)
         profile = ValveProfile(fit, replace(idle, values=0 * valves[0]))
         costs = profile.costs(valves)
-        if not thorough and wald > _FIRM and costs.min() > fit.cost - _HINTED * fit.variance:
+        if not blind and costs.min() > fit.cost - _HINTED * fit.variance:
             return
         starts.append((around(profile.costs, valves, costs), before))
-    if thorough or wald <= _FIRM:
+    if blind or not starts:
         start = scan.best()
         starts.append((start.values, swapped(before, index, *_plant(start, channel))))
-    textbook = _textbook(objective, idle, starts, settings, 2 + thorough)
+    textbook = _textbook(objective, idle, starts, settings)
     yield textbook
-    if len(record.y) <= LONG and (thorough or wald <= _FIRM):
+    if blind and is_short:
         whole = ValveScan(record, channel, idle, whole=True)
         yield from _observed(objective, textbook, scan, whole, settings)
 
@@ -95,7 +90,6 @@ def _textbook(
     idle: StictionModel,
     starts: list[tuple[Array, Guess]],
     settings: Settings,
-    n_rounds: int,
 ) -> RefinementResult:
     """The best of some valves, each with a guess of its plant, narrowed on the exact likelihood."""
     fits = []
@@ -103,7 +97,7 @@ def _textbook(
         valve = replace(idle, values=values)
         fits.append((refine(_sized(objective, valve, guess), guess, settings.rough()), valve))
     best, valve = min(fits, key=lambda each: (not each[0].fit.is_held, each[0].fit.cost))
-    for spread in _SPREADS[:n_rounds]:
+    for spread in _SPREADS:
         profile, own = ValveProfile(best.fit, valve), valve.values[None]
         valves, costs = narrowed(profile.costs, own, profile.costs(own), spread, 2)
         if costs[0] > best.fit.cost - 4 * best.fit.variance:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sktd._identification.data.normal_equations import orthonormalizer
-from sktd._identification.inference.uncertainty import by_burst
+from sktd._identification.prediction_error.noise_spectrum import by_burst
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.response import Response
 from sktd._identification.prediction_error.stiction_model import StictionModel, allowed_valves

@@ -14,14 +14,15 @@ from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import best_of
 from sktd._identification.selection.acceptance import CLEARLY
 from sktd._identification.selection.criterion import criterion
-from sktd._identification.selection.extensions.actuator import Actuator, Sticky, actuators
+from sktd._identification.selection.extensions.actuator import Actuator
 from sktd._identification.selection.extensions.base import Extension
 from sktd._identification.selection.extensions.change import Change
 from sktd._identification.selection.extensions.lead import Lead
 from sktd._identification.selection.extensions.mended_input import MendedInput
 from sktd._identification.selection.extensions.orders import HigherOrders
+from sktd._identification.selection.extensions.sticky import Sticky
 from sktd._identification.selection.extensions.unbounded import Unbounded
-from sktd._identification.selection.stepwise import StepwiseSearch, is_same
+from sktd._identification.selection.stepwise import StepwiseSearch, actuators, is_same
 from sktd._identification.selection.structure import Candidate
 from sktd._linear.polynomials import roots
 

@@ -15,11 +15,12 @@ import numpy as np
 
 from sktd._identification.data.record import Record
 from sktd._identification.inference.loop import has_feedback
+from sktd._identification.prediction_error.actuator_kinds import KINDS
 from sktd._identification.prediction_error.neighbours import past_kinks, with_poles_recalled
 from sktd._identification.prediction_error.refinement import Guess, best_of, refine
 from sktd._identification.selection.acceptance import CLEARLY, DECISIVE, accept
 from sktd._identification.selection.criterion import criterion
-from sktd._identification.selection.extensions.actuator import actuators
+from sktd._identification.selection.extensions.actuator import Actuator, RateLimited
 from sktd._identification.selection.extensions.base import Extension, without_jumps
 from sktd._identification.selection.extensions.colour import NoiseColour
 from sktd._identification.selection.extensions.cycle import LoadCycle
@@ -29,6 +30,7 @@ from sktd._identification.selection.extensions.level_steps import LevelSteps
 from sktd._identification.selection.extensions.load import Load
 from sktd._identification.selection.extensions.orders import AutomaticOrders
 from sktd._identification.selection.extensions.start import Start, freest
+from sktd._identification.selection.extensions.sticky import Sticky
 from sktd._identification.selection.first_fit import first_fit
 from sktd._identification.selection.structure import Candidate, IdentificationProblem, Structure
 from sktd._typing import Array
@@ -206,6 +208,12 @@ class StepwiseSearch:
         figures = fit.delays, fit.variance, criterion(fit), n_rows
         self.trials.append(Trial(step, index, candidate.structure, *figures))
         return self.trials[-1]
+
+
+def actuators(index: int) -> list[Extension]:
+    """One extension for each kind."""
+    special = {"rate": RateLimited, "stiction": Sticky}
+    return [special.get(kind, Actuator)(index, kind=kind) for kind in KINDS]
 
 
 def _may_overturn(extension: Extension, winner: Winner, best: Candidate) -> bool:

@@ -4,21 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
-from sktd._identification.inference.loop import exogenous_wald, has_feedback
 from sktd._identification.inference.scores import Scores
-from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
+from sktd._identification.inference.uncertainty import assess
 from sktd._identification.prediction_error.actuator_kinds import KINDS
-from sktd._identification.prediction_error.output_error import Fit, evaluate
+from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import RefinementResult, refine
-from sktd._identification.prediction_error.stiction_model import StictionModel
 from sktd._identification.search.actuator_search import likeliest_actuator
-from sktd._identification.search.stiction import may_stick, sticky_fits
-from sktd._identification.selection.acceptance import CLEARLY, DECISIVE
-from sktd._identification.selection.criterion import PENALTY, criterion
+from sktd._identification.selection.acceptance import CLEARLY
+from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.extensions.base import Extension, bases
-from sktd._identification.selection.extensions.level_steps import level_steps
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
 
 _EFFORT = 3  # Guesses of a named kind. The linear fit's delay may be far off, and so may the best.
@@ -81,55 +75,6 @@ class RateLimited(Actuator):
             yield from fits
         elif sum(held.changes.sum() for held, _ in idle.logged) <= _MOST_SLEWED:
             yield from (each for each in fits if _has_a_size(each.fit, self.index))
-
-
-@dataclass(frozen=True)
-class Sticky(Actuator):
-    """A limit cycle may be all that its log holds, and no linear fit then says anything."""
-
-    def is_indicated(self, best: Candidate) -> bool:
-        fit, record = best.fit, best.fit.objective.record
-        if not has_feedback(fit)[self.index]:
-            return super().is_indicated(best)
-        moved = record.setpoint_moves or (
-            not record.has_setpoint
-            and exogenous_wald(fit, self.index, only_sudden=True) > SIGNIFICANT
-        )
-        if record.cycles or not (moved and fit.is_held) or super().is_indicated(best):
-            return True
-        return may_stick(fit, StictionModel.idle(best.logged, self.index, fit.delays[self.index]))
-
-    def _fits(self, base: Fit, idle: Any, best: Candidate) -> Iterator[RefinementResult]:
-        return sticky_fits(base, idle, best.settings, thorough=self._is_named(best.problem))
-
-    def finish(self, winner: Candidate) -> Candidate:
-        """It has no special cases, and its band may be clear even where the gain is not."""
-        return winner
-
-    def propose(self, best: Candidate) -> Iterator[Candidate]:
-        """Steps that were taken out of the output may be slips, and are charged to the rival."""
-        objective, steps, to_beat = (
-            best.fit.objective,
-            level_steps(best.logged),
-            criterion(best.fit),
-        )
-        record = objective.record
-        steps *= np.abs(np.diff(best.logged.y - record.y, prepend=0.0)) > np.abs(steps) / 2
-        if steps.any():
-            whole = replace(objective, record=record.with_output(record.y + steps.cumsum()))
-            best = best.with_fit(evaluate(whole, best.fit.dens, best.fit.delays))
-        charge = 2 * PENALTY * np.log(len(steps)) * np.count_nonzero(steps)
-        for other in super().propose(best):
-            yield replace(other, margin=other.margin - charge)
-            is_decisive = criterion(other.fit) < to_beat + charge - DECISIVE
-            if is_decisive and not self.is_allowed(best.problem):  # Only its name is asked for.
-                return
-
-
-def actuators(index: int) -> list[Extension]:
-    """One extension for each kind."""
-    special = {"rate": RateLimited, "stiction": Sticky}
-    return [special.get(kind, Actuator)(index, kind=kind) for kind in KINDS]
 
 
 def _has_a_size(fit: Fit, index: int) -> bool:
