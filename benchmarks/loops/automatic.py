@@ -26,7 +26,7 @@ def measure(seed: int, choice: str) -> dict:
     """Fit one log."""
     if choice == "form":
         logs = (running_log("setpoint", own) for own in count(20 * seed))
-        log = next(own for own in logs if own.settings["integrator"] == seed % 2)
+        log = next(own for own in logs if own.settings.get("integrator", 0) == seed % 2)
         free = log.settings | {"n_poles": "auto", "integrator": "auto"}
         fit = RedundantDelayEstimator(**free).fit(log.X, log.y)
         return {"success": fit.verdict_ != "unusable" and log.error(fit.model_) <= USABLE}

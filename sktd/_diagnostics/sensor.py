@@ -99,7 +99,7 @@ def clipped_under_noise(review: Review) -> Diagnostic | None:
     smooth, error = readings.without_spikes(y), _error(review)
     plateaus = []
     for side in 1, -1:
-        level = np.median(y[side * smooth > (side * smooth).max() - _CROWDED * noise])
+        level = np.median(y[side * smooth >= (side * smooth).max() - _CROWDED * noise])
         spells = readings.spans(side * (smooth - level) > -_CONTRADICTED * noise)
         ends = _marked(spells[spells[:, 1] - spells[:, 0] >= _FEWEST_ROWS], len(y))
         if ends.any() and np.std(error[ends]) >= _CONTRADICTED * noise:

@@ -25,6 +25,7 @@ _CHANCE = 9  # In noise variances, plus two for each direction: noise gets there
 _PEAK = 4.8  # In standard errors: the best of some thousand lags seldom reaches this by chance.
 _MATERIAL = 1e-3  # Of a response's energy, which is 3% of its size.
 _PLAYS = (0.04, 0.11, 0.22)  # Of the range. In a loop, only a backlash of like width shows.
+_MUCH = 0.4  # Of a residual's coloured part. A few directions seldom match so much by chance.
 _CHANGE = 18  # In noise variances: the same for the best time at which to split a record.
 _LEAST_SHARE = 0.03  # Of what the record says about the plant, on each side of a split.
 
@@ -125,7 +126,17 @@ class Scores:
             parts.append(np.vstack([*rows, np.gradient(rows[-1]) if len(segment.t) > 1 else [0]]))
         directions = np.hstack(parts)[:, objective.counted]
         directions -= directions.mean(axis=1, keepdims=True)
-        return self._shows(self._white(whitened(objective, fit.dens, directions)), index)
+        directions = whitened(objective, fit.dens, directions)
+        return self._shows(self._white(directions), index) or self._explains_colour(directions)
+
+    def _explains_colour(self, directions: Array) -> bool:
+        """A misfit may itself be the colour that the filter has taken out, and with it the sign."""
+        if self._noise is None or not self._noise.order or self.fit.objective.load:
+            return False
+        rows, residual = np.vstack([directions, self.fit.jacobian]), self.fit.residual
+        explained = np.sum((orthonormalizer(rows) @ (rows @ residual)) ** 2)
+        colour = self.fit.cost - len(residual) * self._noise.variances[-1]
+        return bool(explained > _MUCH * colour)
 
     def change(self, index: int) -> int | None:
         """The counted row at which an input's gain or delay changes most clearly, if they may."""

@@ -147,16 +147,21 @@ class StepwiseSearch:
             new = best.guesses[: len(best.guesses) - known]
             found = best_of(best.fit.objective, new, settings, best.result)
             best = best if found.fit is best.fit else best.with_fit(found)
-        for _ in range(_MOST_CYCLES):
-            if not (winner := self._adopted(self._step(best, [LoadCycle()]))):
-                break
-            best = winner
-        steps = [Start(), LoadJumps()]
-        steps += [LevelSteps(refit=partial(self.refit, level_steps=False))] * level_steps
+        cycles = [LoadCycle()] * _MOST_CYCLES  # Without a load, a start may ring like one.
+        steps = [*cycles, Start()] if best.fit.objective.load else [Start(), *cycles]
+        steps += [
+            LoadJumps(),
+            *[LevelSteps(refit=partial(self.refit, level_steps=False))] * level_steps,
+        ]
+        refused = None
         for extension in [*steps, NoiseColour()]:
-            if winner := self._adopted(self._step(best, [extension])):
+            if extension is not refused and (
+                winner := self._adopted(self._step(best, [extension]))
+            ):
                 del best  # It is as large as the record.
                 best = extension.finish(winner)
+            else:
+                refused = extension
         result, objective = best.result, best.fit.objective
         pairs = zip(objective.channels, best.problem.channels)
         bounded = tuple(replace(own, bounds=asked.bounds) for own, asked in pairs)

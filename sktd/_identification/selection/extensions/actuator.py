@@ -34,7 +34,9 @@ class Actuator(Extension):
         return problem.channels[self.index].actuator == self.kind and not automatic
 
     def is_indicated(self, best: Candidate) -> bool:
-        return self._is_named(best.problem) or self.shows(best, Scores.is_nonlinear)
+        # A valve also mimics a lag. Among the alternatives, higher orders then call it in.
+        tests = [Scores.is_nonlinear] + [Scores.lacks_dynamics] * self.is_allowed(best.problem)
+        return self._is_named(best.problem) or self.shows(best, *tests)
 
     def propose(self, best: Candidate) -> Iterator[Candidate]:
         named = self._is_named(best.problem)

@@ -22,7 +22,6 @@ from sktd._identification.search.waveforms import HARMONICS, Waveforms
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.extensions.base import Extension
 from sktd._identification.selection.extensions.load import under_load
-from sktd._identification.selection.extensions.start import freest_from
 from sktd._identification.selection.load_families import for_comparison, likeliest_family
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
 from sktd._identification.selection.under_load import is_clear
@@ -42,10 +41,7 @@ class LoadCycle(Extension):
     def is_indicated(self, best: Candidate) -> bool:
         fit = best.fit
         loaded = fit.objective.load or (is_slow(fit) and not is_misfit(fit))
-        if not (loaded and fit.objective.is_ample and _peak(fit)[0] > 1):
-            return False
-        # A plant that rings from an unknown start is no cycle.
-        return bool(fit.objective.load) or is_slow(freest_from(best, best.result.guess))
+        return bool(loaded and fit.objective.is_ample and _peak(fit)[0] > 1)
 
     def propose(self, best: Candidate) -> Iterator[Candidate]:
         fit, settings = best.fit, best.settings
