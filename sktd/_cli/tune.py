@@ -4,10 +4,12 @@ import argparse
 import json
 import sys
 import warnings
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+from sklearn.base import clone
 
 import sktd
 from sktd._cli.arguments import estimator_parameters, in_flags
@@ -46,8 +48,7 @@ def tune_file(options: argparse.Namespace, report: Report) -> str:
         raise ValueError(
             f"--time-unit is for a log in seconds, and this one is in {unit}. Leave it out."
         )
-    valve = int(options.valve) if options.valve and options.valve.isdecimal() else options.valve
-    tuning = tune(plant, input=valve, **given(options, TUNING))
+    tuning = tune(plant, input=_valve(options), **given(options, TUNING))
     tuning = replace(tuning, notes=tuple(map(in_flags, tuning.notes)))
     if options.json:
         text = _json(tuning, options.form, form, unit, report)
@@ -72,15 +73,28 @@ def _fit_with_any_form(options: argparse.Namespace, report: Report) -> tuple[Any
         setattr(options, name, ["auto"])
     estimator, signals = load_problem(options)
     report.follow(signals)
-    with redirect_stdout(sys.stderr):  # Progress stays out of the result.
-        with warnings.catch_warnings(record=True) as caught:
-            found = estimator.fit(signals.X, signals.y).diagnostics_
-        remedy = next((each.remedy for each in found if each.code == "missed_dynamics"), None)
-        if remedy and not fixed & set(remedy):
-            return estimator.set_params(**remedy).fit(signals.X, signals.y), signals
+    caught = _fit_quietly(estimator, signals)
+    remedy = next((x.remedy for x in estimator.diagnostics_ if x.code == "missed_dynamics"), None)
+    if remedy and not fixed & set(remedy):
+        richer = clone(estimator).set_params(**remedy)
+        its_own = _fit_quietly(richer, signals)
+        with suppress(ValueError):  # It is taken only if it is sure enough to tune on.
+            tune(richer, input=_valve(options), **given(options, TUNING))
+            estimator, caught = richer, its_own
     for each in caught:
         warnings.warn(each.message, stacklevel=2)
     return estimator, signals
+
+
+def _fit_quietly(estimator: Any, signals: Signals) -> list[warnings.WarningMessage]:
+    """Fit, and return the warnings. Progress stays out of the result."""
+    with redirect_stdout(sys.stderr), warnings.catch_warnings(record=True) as caught:
+        estimator.fit(signals.X, signals.y)
+    return caught
+
+
+def _valve(options: argparse.Namespace) -> int | str | None:
+    return int(options.valve) if options.valve and options.valve.isdecimal() else options.valve
 
 
 def _saved_plant(options: argparse.Namespace, report: Report) -> tuple[Any, str | None] | None:

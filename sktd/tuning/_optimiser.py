@@ -160,8 +160,10 @@ class Optimiser:
         gain = min(nominal, caps[safeguard])
         if len(lows) > count:
             lows, highs = (each[count:].reshape(-1, count) for each in (lows, highs))
-            low = max(low, -np.sort(-lows.max(axis=1))[self.rank])
-            gain = min(gain, np.sort(highs.min(axis=1))[self.rank])
+            lows, highs = lows.max(axis=1), highs.min(axis=1)
+            gains = np.minimum(np.sort(highs)[: self.rank + 1, None], gain)
+            fails = np.count_nonzero((gains <= lows) | (gains > highs), axis=1)
+            gain = gains[fails <= self.rank].max(initial=0.0)
         if not low < (gain := float(gain)) < math.inf:
             return Design(math.inf, None, safeguard)
         limited_by = "max_sensitivity" if gain > _SURE * nominal else "confidence"

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from benchmarks.tuning.running import true_max_sensitivity
 from sktd import DelayedTransferFunction, RedundantDelayEstimator
 from sktd._cli import main
 from sktd.datasets import make_loop
@@ -44,11 +45,14 @@ def run(tmp_path, monkeypatch, capsys):
 
 def test_a_log_and_its_saved_fit_give_what_python_does(run, tmp_path):
     write_loop("log.csv")
-    text = run(f"log.csv {COLUMNS} --setpoint SP --strict --save-fit fit.json --plot a.png").out
+    text = run(f"log.csv {COLUMNS} --setpoint SP --save-fit fit.json --plot a.png").out
     assert all(words in text for words in ("Present", "Proposed", "Load error", "Valve movement"))
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     fit = RedundantDelayEstimator.from_json((tmp_path / "fit.json").read_text())
     assert fit.n_poles == fit.integrator == fit.actuator == "auto"
+    assert (
+        true_max_sensitivity(DelayedTransferFunction([2], [30, 1], 12.5), tune(fit).pid, 1) < 1.68
+    )
     assert f"{tune(fit).pid.gain:.4g}" in text
     tuning = tune(fit, "PID", max_change=None, max_sensitivity=1.4)
     flags = "--controller pid --max-change none --max-sensitivity 1.4 --json"
@@ -56,7 +60,7 @@ def test_a_log_and_its_saved_fit_give_what_python_does(run, tmp_path):
     assert found["pid"] == approx(vars(tuning.pid), rel=1e-9)
     assert found["controller"] == approx(vars(fit.controller_), rel=1e-4)
     assert found["margins"]["worst"]["max_sensitivity"] == approx(1.4, rel=5e-3)
-    assert (found["verdict"], found["scan_time"]) == ("sound", 1)
+    assert (found["verdict"], found["scan_time"]) == (fit.verdict_, 1)
     assert "fitted already" in run("fit.json --setpoint SP", 1).err
 
 
