@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sktd._identification.data.normal_equations import orthonormalizer
-from sktd._identification.inference.uncertainty import by_burst
+from sktd._identification.prediction_error.noise_spectrum import by_burst
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.response import Response
 from sktd._identification.prediction_error.stiction_model import StictionModel, allowed_valves
@@ -27,7 +27,9 @@ class ValveProfile:
         gain = objective.layout.nums[index].stop - 1
         others = np.delete(fit.jacobian[: objective.layout.load.start], gain, axis=0)
         if objective.record.cycles:
-            cycles = np.hstack([s.cycles for s in objective.record.segments])
+            cycles = np.hstack(
+                [s.cycles for s in objective.record.segments if s.cycles is not None]
+            )
             others = np.vstack([others, self._white(cycles)])
         self.known = orthonormalizer(others) @ others
         self.target = self._new(fit.residual + self.response)
