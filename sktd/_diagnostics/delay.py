@@ -77,11 +77,13 @@ def periodic_input(review: Review, index: int) -> Diagnostic | None:
 
 
 def _is_alias(fit: Fit, k: int, other: float) -> bool:
-    """Only a start from rest, seen in the record, can tell one period from the next."""
+    """Only a controller, or a start from rest in the record, can tell one period from the next."""
+    delays, channel = fit.delays.copy(), fit.objective.channels[k]
+    den, delays[k] = np.append(fit.dens[k], [0.0] * channel.integrator), other
+    if channel.feedback and not channel.feedback.could_hold(fit.nums[k], den, other):
+        return False
     if fit.objective.burn_in is not None or fit.objective.load:
         return True
-    delays = fit.delays.copy()
-    delays[k] = other
     alias = evaluate(fit.objective, fit.dens, delays)
     early = np.concatenate(fit.objective.times) < max(fit.delays[k], other)
     own, lost = (np.sum(each.residual[early] ** 2) for each in (fit, alias))

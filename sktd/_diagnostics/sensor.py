@@ -8,6 +8,8 @@ from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
 from sktd._identification.data.excerpt import LONG
 from sktd._identification.inference import readings
+from sktd._identification.prediction_error.objective import Objective
+from sktd._identification.prediction_error.refinement import refine
 from sktd._identification.prediction_error.response import Response
 from sktd._identification.selection.stepwise import StepwiseSearch
 from sktd._identification.selection.structure import Automatic
@@ -107,13 +109,13 @@ def clipped_under_noise(review: Review) -> Diagnostic | None:
     for chosen in [[each] for each in plateaus] + [plateaus] * (len(plateaus) > 1):
         sides = np.sum([side * own for side, _, own in chosen], axis=0)
         ends = sides != 0
-        if (~ends).sum() >= 8 * fit.objective.layout.size:
-            off = _response_without(review, ends) - y
-            left, beyond = np.std(off[~ends]), (sides * (off - np.mean(off[~ends])))[ends]
-            is_far = np.quantile(beyond, 0.75) > _WILD_SIGMAS * left
-            if is_far and beyond.min() > -_WILD_SIGMAS * left:
-                levels = " or ".join(f"{level:.4g}" for _, level, _ in chosen)
-                return _clipped(review, readings.spans(ends), f"about {levels}", "is near")
+        if not ends.any() or (~ends).sum() < 8 * fit.objective.layout.size:
+            continue
+        off = _response_without(review, ends, search=False) - y
+        left, beyond = np.std(off[~ends]), (sides * (off - np.mean(off[~ends])))[ends]
+        if np.quantile(beyond, 0.75) > _WILD_SIGMAS * left and beyond.min() > -_WILD_SIGMAS * left:
+            levels = " or ".join(f"{level:.4g}" for _, level, _ in chosen)
+            return _clipped(review, readings.spans(ends), f"about {levels}", "is near")
     return None
 
 
@@ -131,15 +133,23 @@ def _contradicted(review: Review, spells: Array, ends: Array) -> Array:
     return spells[[np.ptp(response[first:end]) > usual for first, end in spells]]
 
 
-def _response_without(review: Review, rows: Array) -> Array:
-    """On every row, the response of a linear model that was fitted to all but these."""
+def _response_without(review: Review, rows: Array, search: bool = True) -> Array:
+    """On every row, the response of a linear model that was fitted to all but these.
+
+    Without a `search` it descends from the fit, whose delay is then taken to be nearly right.
+    """
     objective = review.fit.objective
     record = objective.record.with_output(review.data.record.y)
     channels = tuple(replace(each, actuator=None) for each in objective.channels)
     problem = replace(
         review.problem, channels=channels, automatic=[Automatic()] * len(channels), solver=None
     )
-    other = StepwiseSearch().select(record.where(record.split(~rows)), problem).fit
+    kept = record.where(record.split(~rows))
+    if search:
+        other = StepwiseSearch().select(kept, problem).fit
+    else:
+        plain = Objective(kept.with_cycles(()), channels, baseline="offset")
+        other = refine(plain, review.result.best.guess, problem.settings.rough()).fit
     plants = [Response(*each) for each in zip(channels, other.dens, other.delays)]
     parts = [[p.output(other.nums[k], s, k) for s in record.segments] for k, p in enumerate(plants)]
     return np.block(parts).sum(axis=0)

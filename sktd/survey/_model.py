@@ -64,8 +64,6 @@ class Model:
     def bears_settings(self) -> bool:
         """Whether the model and the valve are good enough to change the tuning by."""
         doubts = {each.code for each in self.estimator.diagnostics_ if each.severity != "note"}
-        if self.estimator.controller_:  # It would not have held a delay a whole period longer.
-            doubts.discard("periodic_input")
         return doubts <= _BEARABLE and not self.band
 
     @property

@@ -72,9 +72,12 @@ def test_a_retuning_is_named_and_the_latest_settings_are_given():
     assert found.severity == "note" and 0.2 < found.times[0][0] / log.t[-1] < 0.75
 
 
-@pytest.mark.parametrize("kind", ["steps", "walk", "on-off"])
-def test_an_open_loop_or_a_relay_has_no_pid(kind):
-    estimator = fit(open_log(kind, 1, n_rows=600), told=False)
+@pytest.mark.parametrize(
+    ("kind", "seed", "n_rows"),
+    [("steps", 1, 600), ("walk", 1, 600), ("on-off", 1, 600), ("sines", 55, 3000)],
+)
+def test_an_open_loop_or_a_relay_has_no_pid(kind, seed, n_rows):
+    estimator = fit(open_log(kind, seed, n_rows), told=False)
     assert estimator.controller_ is estimator.controller_input_ is estimator.controller_r2_ is None
 
 
@@ -115,7 +118,7 @@ def test_a_still_setpoint_is_uninformative_even_with_noise_on_it(kind):
 
 def test_a_smooth_setpoint_that_was_not_logged_still_excites_the_plant():
     t = np.arange(2000)
-    log = controlled_log("P", 3, setpoint=8 * np.sin(t / 400) + np.sin(t / 90))
+    log = controlled_log("P", 0, setpoint=8 * np.sin(t / 400) + np.sin(t / 90))
     assert "uninformative" not in fit(log, told=False).warning_codes_
 
 

@@ -80,3 +80,10 @@ def test_a_valve_that_never_moves_is_stuck_by_at_least_the_ramp():
     (found,) = (each for each in estimator.diagnostics_ if each.code == "stuck_valve")
     least = float(found.message.partition("at least ")[2].split()[0].rstrip("."))
     assert 0.7 * np.ptp(u) < least <= np.ptp(u) and estimator.verdict_ == "unusable"
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_a_wandering_load_is_no_stuck_valve(seed):
+    X, y = make_loop(800, n_moves=0, random_state=seed)
+    estimator = RedundantDelayEstimator(1, setpoint_column=2, diagnose=False).fit(X, y)
+    assert estimator.warning_codes_ == ("uninformative",)

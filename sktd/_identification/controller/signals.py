@@ -12,6 +12,8 @@ from sktd._typing import Array
 _FEEDBACK_SIGMAS = 5  # The largest of a few leads hardly ever reaches this in an open loop.
 _LAG_PENALTY = 10.0  # High, so that whitening does not fit away a chance correlation.
 _LEADS = 5  # In rows: a controller answers a reading within a few samples.
+_FAR_LEADS = range(21, 60, 3)
+_STANDS_OUT = 2.5  # Times the usual size at those leads. A sinusoid's peak is 1.4 times that.
 _LONG_STAND = 4  # Times what is usual: an input that stands so long is not waiting for a scan.
 _NOISE_SHARE = 0.5  # Of a set-point's variance: with more in its jitter, it never really moved.
 
@@ -107,11 +109,21 @@ def feedback_sign(moves: list[Array], noises: list[Array]) -> int:
     # A few large steps, as after a change of set-point, must not drown the many small ones.
     usual = np.quantile(sizes, 0.95) or np.inf
     noise, answer = _innovations(noises), _innovations([np.clip(x, -usual, usual) for x in moves])
-    products = [noise[: len(noise) - lead] * answer[lead:] for lead in range(_LEADS)]
-    score = max((p.sum() / (np.linalg.norm(p) or 1.0) for p in products), key=abs)
-    return int(np.sign(score)) if abs(score) > _FEEDBACK_SIGMAS else 0
+
+    def score(lead: int) -> float:
+        products = noise[: max(len(noise) - lead, 0)] * answer[lead:]
+        return float(products.sum() / (np.linalg.norm(products) or 1.0))
+
+    best = max(map(score, range(_LEADS)), key=abs)
+    if abs(best) <= _FEEDBACK_SIGMAS:
+        return 0
+    # What is left of a sinusoid in both signals goes together at any lead, and is no answer.
+    later = np.sqrt(np.mean([score(lead) ** 2 for lead in _FAR_LEADS]))
+    return int(np.sign(best)) if abs(best) > _STANDS_OUT * later else 0
 
 
 def _innovations(parts: list[Array]) -> Array:
     model = Autoregression.select(parts, _LAG_PENALTY)
-    return np.concatenate([x for part in parts for x in (model(part, part), np.zeros(_LEADS))])
+    white = np.concatenate([x for part in parts for x in (model(part, part), np.zeros(_LEADS))])
+    usual = np.quantile(np.abs(white), 0.8) or np.inf
+    return np.clip(white, -usual, usual)

@@ -9,12 +9,13 @@ from sktd._linear.pid import PID
 _TURN = 0.15  # Of the command's range: a smaller turn does not end a ramp.
 _INTEGRAL_TIMES = 4  # A working loop has removed an error long before so many.
 _FEWEST_ROWS = 20
-_MOST_RAMPS = 4  # Of its length. A command that turns more often has been answered.
+_MOSTLY = 0.6  # Of the command's moves. A wandering load looks like a ramp now and then.
 _OFFSET = 1.5  # Times the output's scatter: the error that drives the ramp.
+_STEADY = 6  # The same over its slow swing. Half a wave of a working loop's error reaches 2.
 
 
 def _follows_before(signals: LoopSignals, row: int) -> bool:
-    """Whether the set-point explains most of the output up to this row."""
+    """Whether the set-point explains most of the output up to this row: then the valve works."""
     if signals.setpoint is None or row < _FEWEST_ROWS:
         return False
     y, setpoint = signals.y[:row], signals.setpoint[:row]
@@ -22,7 +23,7 @@ def _follows_before(signals: LoopSignals, row: int) -> bool:
 
 
 def unanswered_ramp(signals: LoopSignals, pid: PID) -> slice | None:
-    """The rows of the command's largest ramp, if a steady error drives it and never shrinks."""
+    """The rows of the command's largest ramp, if it does little else and gets no answer."""
     held = play(signals.u, _TURN * float(np.ptp(signals.u)), signals.u[0])
     moved = np.flatnonzero(signals.change(held))
     if len(moved) < _FEWEST_ROWS:
@@ -31,22 +32,22 @@ def unanswered_ramp(signals: LoopSignals, pid: PID) -> slice | None:
     strokes = np.split(
         moved, np.flatnonzero(turns | (np.diff(signals.opens.cumsum()[moved]) > 0)) + 1
     )
-    longest = max(strokes, key=lambda rows: abs(held[rows[-1]] - held[rows[0]]))
-    rows = slice(int(longest[0]), int(longest[-1]) + 1)
-    t, u, y = signals.t[rows] - signals.t[rows.start], signals.u[rows], signals.y[rows]
-    if (
-        len(longest) < max(_FEWEST_ROWS, len(moved) / _MOST_RAMPS)
-        or t[-1] < _INTEGRAL_TIMES * pid.integral_time
-    ):
+    ramps = [rows for rows in strokes if _is_unanswered(signals, pid, rows[0], rows[-1] + 1)]
+    if sum(map(len, ramps)) < _MOSTLY * len(moved) or _follows_before(signals, ramps[0][0]):
         return None
-    if _follows_before(signals, rows.start):  # Then the valve works, and has come to a stop.
-        return None
+    largest = max(ramps, key=lambda rows: abs(held[rows[-1]] - held[rows[0]]))
+    return slice(int(largest[0]), int(largest[-1]) + 1)
+
+
+def _is_unanswered(signals: LoopSignals, pid: PID, first: int, end: int) -> bool:
+    """Whether a steady error drives the command on these rows, and never shrinks."""
+    t, u, y = signals.t[first:end] - signals.t[first], signals.u[first:end], signals.y[first:end]
+    if len(t) < _FEWEST_ROWS or t[-1] < _INTEGRAL_TIMES * pid.integral_time:
+        return False
     error = (u[-1] - u[0]) / t[-1] * pid.integral_time / pid.gain
     slope, level = np.polyfit(t, y, 1)
     scatter = np.std(y - level - slope * t)
+    swing = max(scatter**2 - np.var(np.diff(y)) / 2, 0.0) ** 0.5
     answer = np.sign(error) * slope * t[-1]
-    return (
-        rows
-        if abs(error) > _OFFSET * scatter and answer < max(abs(error) / 5, 2 * scatter)
-        else None
-    )
+    is_steady = abs(error) > max(_OFFSET * scatter, _STEADY * swing)
+    return bool(is_steady and answer < max(abs(error) / 5, 2 * scatter))

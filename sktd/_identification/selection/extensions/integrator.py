@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from sktd._identification.inference.spare_lag import with_spare_lags
 from sktd._identification.inference.uncertainty import assess
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.search.backfitting import swapped
@@ -37,10 +38,13 @@ class Integrator(Extension):
         return not (is_white and self._settles(fit, _DISTINCT))
 
     def _settles(self, fit: Fit, sigmas: float) -> bool:
-        """Whether no pole lies within so many standard errors of 0."""
-        place = fit.objective.layout.dens[self.index]
-        std = np.abs(assess(fit).covariance.diagonal()[place][-1:]) ** 0.5
-        return bool((fit.parameters[place][-1:] > sigmas * std).all())
+        """Whether the total lag's inverse lies more than so many standard errors from 0."""
+        place, den = fit.objective.layout.dens[self.index], fit.dens[self.index]
+        if len(den) == 1:
+            return True
+        covariance = with_spare_lags(assess(fit), fit).covariance[place, place]
+        slopes = np.append(np.zeros(len(den) - 2), [-den[-1] / den[-2], 1.0])[1:]
+        return bool(den[-1] > sigmas * abs(slopes @ covariance @ slopes) ** 0.5)
 
     def propose(self, best: Candidate) -> Iterator[Candidate]:
         fit, index = best.fit, self.index
