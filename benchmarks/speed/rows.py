@@ -1,6 +1,7 @@
 """How time, memory and the pickle grow with the rows.
 
-The quiet records are irregular ones of the Rao-Garnier plant. The others are of a PI loop under a
+The quiet records are irregular ones of the Rao-Garnier plant at 15 dB, whose input steps on the
+first row and keeps its own clock. The others are of a PI loop under a
 load, with its set-point, from `benchmarks.running_logs`: on a regular clock, and with jitter and
 30% of the outputs missing.
 
@@ -14,6 +15,7 @@ from argparse import Namespace
 from benchmarks import paper, report, runner
 from benchmarks.running_logs import running_log
 from benchmarks.speed import timing
+from benchmarks.speed.records import on_own_clock
 
 SEEDS = 3
 KINDS = {"quiet": None, "loop": "plain", "loop, jitter": "jitter"}
@@ -33,7 +35,7 @@ def measure(seed: int, kind: str, n_rows: int) -> dict:
         log = running_log("setpoint", seed, KINDS[kind], n_rows)
         X, y, settings, delay = log.X, log.y, log.settings, log.model.delay
     else:
-        X, y = plant.make(sampling="irregular", n_samples=n_rows, random_state=seed)
+        X, y = on_own_clock(seed, 2, "irregular", 15, n_rows)
         settings, delay = plant.given, plant.model.delay
     cost = timing.in_fresh_process(X, y, settings, n_fits=1)
     return timing.interleaved({"lsim": timing.lsim_call(plant, seed, n_rows)}, 1) | {

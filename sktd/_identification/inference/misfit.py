@@ -68,7 +68,8 @@ def is_misfit(fit: Fit) -> bool:
 def load_follows_inputs(fit: Fit) -> bool:
     """Whether the inputs' past foretells a fit's error better than its model of a load does."""
     loaded = fit.objective.load and all(map(is_stable, fit.dens)) and len(fit.error) <= LONG
-    return bool(loaded and _regression(fit)[0] < fit.variance)
+    is_material = np.var(fit.error) > 2 * fit.variance
+    return bool(loaded and is_material and _regression(fit)[0] < fit.variance)
 
 
 def left_by_inputs(fit: Fit) -> float:

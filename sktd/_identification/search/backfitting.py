@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sktd._identification.data.excerpt import LONG
 from sktd._identification.data.record import Record, Settings
 from sktd._identification.paper.srivc import state_variable_filter
 from sktd._identification.prediction_error.noise_spectrum import NoiseSpectrum
@@ -91,7 +92,10 @@ def located_by(objective: Objective, found: SearchResult, settings: Settings) ->
         (den,) = state_variable_filter(np.array([5 / objective.record.duration]), channel.n_poles)
         delays = np.linspace(channel.min_delay, channel.max_delay, 2 * _SPREAD + 1)[1::2]
         guesses += _guesses([(den, delay) for delay in delays])
-    return MultistartResult(best_of(objective, guesses, settings), guesses, [found])
+    best = refine(objective, guesses[0], settings)
+    if len(objective.record.y) > LONG:  # Copies of the same minimum are dear there.
+        guesses[1:] = [each for each in guesses[1:] if abs(each[1][0] - best.fit.delays[0]) > 2]
+    return MultistartResult(best_of(objective, guesses[1:], settings, best), guesses, [found])
 
 
 def _first_sweep(

@@ -168,7 +168,10 @@ class ValveScan:
         """The deviance that the best of a few valves saves over none."""
         valves = coarse_valves(self.idle)
         positions = self.positions(np.vstack([0 * valves[0], valves]))
-        none, *others = self.costs(positions, self.filters, self.coarse_delays).min(axis=(1, 2))
+        linear = self.costs([each[:1] for each in positions], self.filters, self.coarse_delays)
+        load = self.filters[linear.min(axis=2).argmin()]
+        filters = [load._replace(lag=lag) for lag in self.lags]
+        none, *others = self.costs(positions, filters, self.coarse_delays).min(axis=(1, 2))
         count = sum(len(y) for *_, y in self.parts)
         return float(count * np.log((none + 1e-300) / (max(min(others), 0.0) + 1e-300)))
 

@@ -73,10 +73,11 @@ def _of_one_input(
     found = search(objective.record, objective.channels[0], settings, problem.solver)
     den, delay = found.guesses[0]
     guess = confined(objective, [den]), np.array([delay])
+    allowed = settings.initial_state != "rest" and objective.is_ample and found.clear and not hints
     first = None if found.needs_burn_in else evaluate(objective, *guess)
-    allowed = settings.initial_state != "rest" and objective.is_ample
-    if allowed and found.clear and not hints and (first is None or has_another_level(first)):
-        moving = None if first and is_misfit(first) else after_burn_in(objective, guess, settings)
+    if allowed and (first is None or (has_another_level(first) and not is_misfit(first))):
+        del first  # It is as large as the record.
+        moving = after_burn_in(objective, guess, settings)
         if moving and leaves_only_noise(moving.fit):
             return MultistartResult(moving, [], [found])
     return located_by(objective, found, settings)

@@ -19,6 +19,7 @@ from sktd._identification.selection.extensions.level_steps import level_steps
 from sktd._identification.selection.structure import Candidate
 
 _FIRM = 300  # A Wald statistic. A valve that spoils the linear fit leaves it far less.
+_HINTED = 60  # In deviance. A valve also makes up for some of the scan's rough plant and load.
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Sticky(Actuator):
         if assess(fit).wald[self.index] > _FIRM:
             return False
         idle = StictionModel.idle(best.logged, self.index, fit.delays[self.index])
-        return scan_gain(fit, idle) > SIGNIFICANT
+        return scan_gain(fit, idle) > _HINTED
 
     def _fits(self, base: Fit, idle: Any, best: Candidate) -> Iterator[RefinementResult]:
         in_a_loop = base.objective.channels[self.index].feedback is not None
