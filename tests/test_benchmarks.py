@@ -29,6 +29,7 @@ from benchmarks import (
     version,
 )
 from benchmarks.cramer_rao import delay_bounds
+from benchmarks.loops import __main__ as loops
 from benchmarks.plants import CLOCKS, TIERS, random_case
 from benchmarks.speed import __main__ as speed
 from benchmarks.trust import __main__ as trust
@@ -479,3 +480,10 @@ def test_quick_speed(quick):
     assert np.all(numbers(startup, "Ratio") > 0)
     short, long = numbers(rows, "Pickle (bytes)")
     assert long < 1.5 * short
+
+
+def test_quick_loops(quick):
+    controller, tight, valves, automatic = quick(loops)
+    assert list(numbers(controller, "Right controller")) == [100] * 3
+    assert [len(table) for table in (tight, valves, automatic)] == [2, 3, 2]
+    assert min(numbers(automatic, "Right")) == 100

@@ -268,7 +268,14 @@ def test_measured_records_fit_as_they_are(name, flags, delay, rmse, capsys):
     path = Path(os.environ.get("SKTD_DATA", ""), name)
     if not path.is_file():
         pytest.skip(f"{name} is not in the folder that SKTD_DATA names")
-    status = main(["fit", str(path), *f"{flags} --poles 1 --initial-state rest --json".split()])
+    status = main(
+        [
+            "fit",
+            str(path),
+            *f"{flags} --poles 1 --initial-state rest --json".split(),
+            "--no-diagnose",
+        ]
+    )
     result = parsed((status, *capsys.readouterr()))
     assert result["rmse"] < 1.005 * rmse
     assert result["delays"][0] == pytest.approx(delay, rel=0.15)

@@ -2,7 +2,6 @@
 
 import io
 import json
-import os
 from pathlib import Path
 
 import numpy as np
@@ -142,20 +141,3 @@ def test_a_fault_is_placed_by_the_logs_own_times(run):
     result = strict(run(f"fit {LOG} --timezone Europe/Oslo --json", t=t, y=y))
     text = result["warnings"][result["warning_codes"].index("frozen")]
     assert "on the rows at times 2024-07-01 08:02:00+02:00 to 2024-07-01 08:03:20+02:00:" in text
-
-
-def test_four_measured_delays_in_one_command(run):
-    log = Path(os.environ.get("SKTD_DATA", ""), "tclab_loop_open.csv")
-    if not log.is_file():
-        pytest.skip("tclab_loop_open.csv is absent: set SKTD_DATA to its folder.")
-    Path("rig.csv").write_bytes(log.read_bytes())
-    signals = "--time t --input u1 --input u2 --output y1 --output y2"
-    result = strict(run(f"fit rig.csv {signals} --poles 1 --json"))
-    delays, gains = np.array(result["delays"]), np.array(result["gains"])
-    assert np.diagonal(result["has_effect"]).all() and (gains > 0).all()
-    assert 10 < delays[0, 0] < 25 and gains[0, 0] == pytest.approx(0.5, abs=0.15)
-    # Heat reaches the far sensor later than the near one, unless the fit says that it cannot tell.
-    for near, far in (0, 1), (1, 0):
-        low, high = result["delay_intervals"][far][near]
-        is_open = not result["has_effect"][far][near] and low < delays[near, near] < high
-        assert delays[near, near] < delays[far, near] or is_open

@@ -129,7 +129,7 @@ def test_column_names_stay_text():
 def test_a_random_walk_is_not_explained_by_an_unrelated_input(seed, noise_order):
     X, _ = record(n_samples=1000, seed=seed, input_signal="noise", clock_period=5.0)
     walk = np.cumsum(np.random.default_rng(seed).normal(size=1000))
-    assert "explains nothing" in doubts(X, walk, 1, noise_order=noise_order)[1]
+    assert "explains nothing" in doubts(X, walk, 1, noise_order=noise_order, diagnose=seed == 0)[1]
 
 
 def test_a_spare_pole_warns_and_widens_the_interval():

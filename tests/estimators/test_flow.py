@@ -108,7 +108,9 @@ def test_three_runs_of_the_measured_pipe_predict_the_fourth():
     runs = [measured(name) for name in ("pipe", "pipe_slow", "pipe_fastest", "pipe_fast")]
     assert_array_equal([run.flow[0].round(3) for run in runs[1:]], [0.249, 2.269, 1.618])
     X = [np.column_stack([r.data, r.flow, np.full(len(r.flow), k)]) for k, r in enumerate(runs)]
-    fit = RedundantDelayEstimator(1, flow_column=2, flow_scales="all", record_column=3)
+    fit = RedundantDelayEstimator(
+        1, flow_column=2, flow_scales="all", record_column=3, diagnose=False
+    )
     fit.fit(np.vstack(X[:3]), np.concatenate([run.target for run in runs[:3]]))
     assert fit.volumes_ == pytest.approx([84.4], rel=0.05)
     assert fit.score(X[3], runs[3].target) > 0.99

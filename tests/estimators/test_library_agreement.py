@@ -45,7 +45,7 @@ def test_the_tags_say_that_inputs_may_be_missing(cls):
 def test_selecting_among_inputs_with_gaps():
     rows = np.column_stack([X[:, 0], np.random.default_rng(0).normal(size=len(y)), X[:, 1]])
     rows[3::7, 1] = rows[1:, 2][np.diff(X[:, 1]) == 0] = np.nan
-    estimator = RedundantDelayEstimator(1, max_delay=2)
+    estimator = RedundantDelayEstimator(1, max_delay=2, diagnose=False)
     selector = SequentialFeatureSelector(
         estimator, n_features_to_select=2, direction="backward", cv=TimeSeriesSplit(2)
     )

@@ -24,21 +24,25 @@ pytestmark = pytest.mark.filterwarnings("ignore::sktd.IdentificationWarning")
 )
 def test_best_known_fit_is_reached_without_a_guess(cls, name, n_poles, rmse):
     data = measured(name)
-    estimator = cls(n_poles, initial_state="rest", initial_input=data.get("initial_input"))
+    estimator = cls(
+        n_poles, initial_state="rest", initial_input=data.get("initial_input"), diagnose=False
+    )
     error = data.target - estimator.fit(data.data, data.target).predict(data.data)
     assert np.sqrt(np.mean(error**2)) == pytest.approx(rmse, rel=0.001)
 
 
 def test_second_heater_is_reported_as_poorly_determined():
     data = measured("tclab_two_heaters")
-    summary = RedundantDelayEstimator(1).fit(data.data, data.target).summary()
+    summary = RedundantDelayEstimator(1, diagnose=False).fit(data.data, data.target).summary()
     first, second = (dict(rows)["delay"] for _, rows in summary.sections[:2])
     assert "poorly determined" in second and "poorly determined" not in first
 
 
 def test_speed_of_the_car_integrates_the_command():
     data = measured("car", target="SPEED")
-    estimator = RedundantDelayEstimator(1, integrator=True).fit(data.data, data.target)
+    estimator = RedundantDelayEstimator(1, integrator=True, diagnose=False).fit(
+        data.data, data.target
+    )
     assert estimator.score(data.data, data.target) > 0.99
     assert 0.7 < estimator.gain_interval().mean() < 1.1
 

@@ -45,7 +45,7 @@ def test_every_fold_scores_like_the_true_plant(scoring, cv, first):
 def test_grid_search_prefers_the_bank_that_escapes():
     X, y = make_second_order(random_state=0)
     estimator = RedundantDelayEstimator(
-        initial_delay=0, max_delay=15, bandwidth=2, n_hops=0, initial_state="rest"
+        initial_delay=0, max_delay=15, bandwidth=2, n_hops=0, initial_state="rest", diagnose=False
     )
     grid = {
         "redundantdelayestimator__beta": [1.05, 10],
@@ -119,7 +119,9 @@ def test_fits_in_threads_equal_serial_ones():
 
 def test_grid_search_on_a_dask_cluster_equals_a_serial_one():
     distributed = pytest.importorskip("distributed")
-    search = GridSearchCV(RedundantDelayEstimator(), {"n_poles": [1, 2]}, cv=TimeSeriesSplit(2))
+    search = GridSearchCV(
+        RedundantDelayEstimator(diagnose=False), {"n_poles": [1, 2]}, cv=TimeSeriesSplit(2)
+    )
     serial = clone(search).fit(X, y)
     options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
     with (

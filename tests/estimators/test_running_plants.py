@@ -190,7 +190,7 @@ def test_a_search_by_forecast_finds_the_order():
     ringing = DelayedTransferFunction([2], [60, 6, 1], 9.3)
     X, clean, load, noise = in_manual(ringing, count=720)
     search = GridSearchCV(
-        RedundantDelayEstimator(max_delay=40),
+        RedundantDelayEstimator(max_delay=40, diagnose=False),
         {"n_poles": [1, 2]},
         scoring=forecast_score,
         cv=TimeSeriesSplit(2),
@@ -227,7 +227,7 @@ def measured_log(name):
 @pytest.mark.parametrize("name", ["easy", "drifting", "wrong_sign", "no_moves"])
 def test_a_refinerys_flow_loops(name):
     log = measured_log(f"refinery/flow_{name}.txt")
-    estimator = RedundantDelayEstimator(n_poles=1, setpoint_column=2)
+    estimator = RedundantDelayEstimator(n_poles=1, setpoint_column=2, diagnose=False)
     estimator.fit(log.iloc[:, [0, 1, 3]], log.iloc[:, 2])
     refused = "uninformative" in estimator.warning_codes_
     sound = estimator.model_.gain > 0 and estimator.delay_ < 450
@@ -238,7 +238,7 @@ def test_a_refinerys_flow_loops(name):
 def test_a_heater_rig_in_manual_and_in_automatic(name):
     log = measured_log(f"tclab_loop_{name}.csv")
     setpoint = None if name == "open" else "r1"
-    estimator = RedundantDelayEstimator(n_poles=1, setpoint_column=setpoint)
+    estimator = RedundantDelayEstimator(n_poles=1, setpoint_column=setpoint, diagnose=False)
     estimator.fit(log[["t", "u1", *filter(None, [setpoint])]], log.y1)
     refused = "uninformative" in estimator.warning_codes_
     sound = 0.4 < estimator.model_.gain < 0.7 and estimator.delay_ < 30
@@ -248,7 +248,7 @@ def test_a_heater_rig_in_manual_and_in_automatic(name):
 
 def test_an_inverted_pendulum():
     log = measured_log("pendulum.csv")
-    estimator = RedundantDelayEstimator(unstable=True, max_delay=0.1)
+    estimator = RedundantDelayEstimator(unstable=True, max_delay=0.1, diagnose=False)
     poles = estimator.fit(log[["t", "u"]], log.alpha).model_.poles
     assert ((poles.real > 1) & (poles.imag == 0)).any()
 
@@ -270,7 +270,8 @@ def test_coloured_noise_in_a_loop_does_not_bend_the_plant():
     for seed in range(1, 5):
         log = closed_loop(seed, noise="coloured")
         errors.append(
-            RedundantDelayEstimator(**log.settings).fit(log.X, log.y).delay_ - log.delays[0]
+            RedundantDelayEstimator(**log.settings, diagnose=False).fit(log.X, log.y).delay_
+            - log.delays[0]
         )
     assert abs(np.mean(errors)) < 0.15
 

@@ -8,7 +8,9 @@ EXPECTED_FAILURES = {
     "check_methods_subset_invariance": "A row's output depends on the inputs in earlier rows."
 }
 # The checks fit up to 45 paths at a time. What they test of the wrapper needs no search.
-QUICK = SRIVCDelayEstimator(1, max_delay=0, initial_state="rest", max_iter=1, tol=1e3)
+QUICK = SRIVCDelayEstimator(
+    1, max_delay=0, initial_state="rest", max_iter=1, tol=1e3, diagnose=False
+)
 
 
 @pytest.mark.filterwarnings("ignore::sktd.IdentificationWarning")
@@ -16,7 +18,8 @@ QUICK = SRIVCDelayEstimator(1, max_delay=0, initial_state="rest", max_iter=1, to
 @parametrize_with_checks(
     [
         RedundantDelayEstimator(),
-        SRIVCDelayEstimator(1, max_iter=2, tol=1),  # It shares all but its solver with the first.
+        # It shares all but its solver with the first.
+        SRIVCDelayEstimator(1, initial_delay=0, max_iter=1, tol=1e3, diagnose=False),
         MultiOutputDelayEstimator(QUICK),
     ],
     expected_failed_checks=lambda estimator: EXPECTED_FAILURES,

@@ -187,7 +187,9 @@ def test_a_clock_that_restarts_warns():
     other_X, other_y = record(seed=1)
     for first in X, record(seed=2)[0]:
         with pytest.warns(IdentificationWarning) as caught:
-            RedundantDelayEstimator().fit(np.vstack([first, other_X]), np.append(y, other_y))
+            RedundantDelayEstimator(diagnose=False).fit(
+                np.vstack([first, other_X]), np.append(y, other_y)
+            )
         assert "restarts" in str(caught[0].message) and "record_column" in str(caught[0].message)
 
 
@@ -198,7 +200,7 @@ def test_a_clock_that_restarts_warns():
 )
 def test_a_signal_in_place_of_time_warns(columns):
     with pytest.warns(IdentificationWarning) as caught:
-        RedundantDelayEstimator().fit(columns, y)
+        RedundantDelayEstimator(diagnose=False).fit(columns, y)
     assert "does not look like time" in str(caught[0].message)
 
 
