@@ -1,6 +1,10 @@
 """Benchmarks of sktd. Run one as ``python -m benchmarks.NAME``; ``--help`` lists its options.
 
 running_plants plants in manual, in a loop and unstable, under a load
+loops          controllers, tight loops, sticky valves and automatic forms
+tuning         PID settings and margins
+survey         a site's findings, and their cost
+thermal        ovens and heated beds, whose models all have some misfit
 faults         faulty logs that give the plant or name the fault, and false alarms
 forms          proper models, bounds and actuators
 conveyors      delays that follow a flow

@@ -10,7 +10,7 @@ from sktd._diagnostic import Diagnostic, Setting
 from sktd._diagnostics.build import diagnostic
 from sktd._identification.identify import IdentificationResult
 from sktd._identification.inference.misfit import leaves_only_noise
-from sktd._identification.inference.readings import robust_std, without_tremor
+from sktd._identification.inference.readings import without_tremor
 from sktd._identification.inference.residual_checks import inputs_at_residual
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.selection.structure import IdentificationProblem
@@ -68,7 +68,9 @@ class Review:
     @cached_property
     def readings(self) -> Array:
         """The record's outputs, in which those that differ by far less than the noise are equal."""
-        y, grid = self.data.record.y, _NEGLIGIBLE * robust_std(np.diff(self.fit.error))
+        y, steps = self.data.record.y, np.abs(np.diff(self.fit.error))
+        usual = np.minimum(steps, np.quantile(steps, 0.98))  # A wild reading is not noise.
+        grid = _NEGLIGIBLE * np.sqrt(np.mean(usual**2))
         return grid * np.rint(without_tremor(y, 4 * grid) / grid) if grid > 1e-12 else y
 
     @property

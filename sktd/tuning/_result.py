@@ -21,7 +21,7 @@ _FIGURES = {
     "gain_margin": "gain margin",
     "phase_margin": "phase margin, degrees",
     "delay_margin": "delay margin, {}",
-    "load_iae": "error after a unit load",
+    "load_iae": "IAE after a unit load",
 }
 _LIMITS = {
     "max_sensitivity": "the limit on Ms",

@@ -44,7 +44,8 @@ def test_a_fault_is_named(code):
     if code == "changing":
         y = np.where(T < 30_000, lagged(U, 13), lagged(U, 33))
     y += 0.05 * np.random.default_rng(1).normal(size=COUNT)
-    fit = RedundantDelayEstimator(1, max_delay=100).fit(np.column_stack([T, U]), y)
+    rows = slice(15_000, 16_000 + LONG)
+    fit = RedundantDelayEstimator(1, max_delay=100).fit(np.column_stack([T, U])[rows], y[rows])
     assert fit.warning_codes_[0] == code
 
 
