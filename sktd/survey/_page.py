@@ -74,7 +74,10 @@ def _settings(model: Model | None, tuning: Tuning | None, unit: str | None) -> l
         values = [getattr(pid, name) for pid, _ in columns.values()]
         if any(values):
             suffix = f" ({unit})" * bool(unit and name.endswith("time"))
-            cells = ("none" if x == float("inf") else number_text(x) for x in values)
+            cells = ("none" if x == float("inf") else number_text(abs(x)) for x in values)
             rows.append([label(name)[0].upper() + label(name)[1:] + suffix, *cells])
+    rows.append(
+        ["Action", *("reverse" if pid.gain > 0 else "direct" for pid, _ in columns.values())]
+    )
     peaks = ["–" if peak is None else sensitivity_text(peak) for _, peak in columns.values()]
     return [*rows, ["Ms", *peaks]] if columns else []

@@ -82,12 +82,12 @@ def locate_under_load(
     guesses += [
         hint for hint in hints if len(scanned) == len(inputs) and is_new(hint, [guess, *guesses])
     ]
-    best = _climbed(_multistart(objective, [guess], None, settings), scanned, settings)
+    best = _climbed(_multistart(objective, [guess], None, settings), settings)
     clear = len(inputs) == 1 and is_clear(best)
     if not clear:
         guesses = [each for each in guesses[: len(others) + 1] if is_new(each, [best.guess])]
         before, best = best, _multistart(objective, guesses + _exchanged(best.fit), best, settings)
-        best = _climbed(best, scanned, settings) if _has_moved(before, best) else best
+        best = _climbed(best, settings) if _has_moved(before, best) else best
     searches = []
     for index in inputs:
         fit = best.fit
@@ -169,13 +169,19 @@ def _has_moved(before: RefinementResult, after: RefinementResult) -> bool:
     return is_new(after.guess, [before.guess]) or gain > _SOMETHING * after.fit.variance
 
 
-def _climbed(best: RefinementResult, scanned: list[int], settings: Settings) -> RefinementResult:
+def scanned_again(best: RefinementResult, settings: Settings) -> RefinementResult:
+    """The best fit, or a better one that a scan behind its own filter finds."""
+    for index, channel in enumerate(best.fit.objective.channels):
+        if channel.initial_delay is None:
+            best = tried(best, index, _rescanned(best.fit, index), settings)
+    return best
+
+
+def _climbed(best: RefinementResult, settings: Settings) -> RefinementResult:
     """Scan behind the best fit's own filter and try the other loads, while either moves it."""
     is_family_known = False
     for _ in range(_ROUNDS):
-        before = best
-        for index in scanned:
-            best = tried(best, index, _rescanned(best.fit, index), settings)
+        before, best = best, scanned_again(best, settings)
         if is_family_known and not _has_moved(before, best):
             break
         found, best = best, likeliest_family(best, settings)

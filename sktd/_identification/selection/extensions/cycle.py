@@ -9,14 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from sktd._identification.data.record import Record
+from sktd._identification.data.excerpt import LONG
+from sktd._identification.data.record import Record, Settings
 from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.misfit import is_misfit, is_slow
 from sktd._identification.inference.periodicity import sharp_peak
 from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.once import once_per_fit
 from sktd._identification.prediction_error.output_error import Fit, contributions
-from sktd._identification.prediction_error.refinement import confined, refine
+from sktd._identification.prediction_error.refinement import RefinementResult, confined, refine
 from sktd._identification.prediction_error.whitening import Innovations, with_load
 from sktd._identification.search.waveforms import HARMONICS, Waveforms
 from sktd._identification.selection.criterion import criterion
@@ -24,7 +25,7 @@ from sktd._identification.selection.extensions.base import Extension
 from sktd._identification.selection.extensions.load import under_load
 from sktd._identification.selection.load_families import for_comparison, likeliest_family
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
-from sktd._identification.selection.under_load import is_clear
+from sktd._identification.selection.under_load import is_clear, scanned_again
 from sktd._typing import Array
 
 _ROUNDS = 3  # Of estimating the waveform and the plant in turn.
@@ -51,27 +52,33 @@ class LoadCycle(Extension):
         if any(has_feedback(fit)) and not whole.record.cycles:  # The plant may have taken it.
             error = whole.record.y
         record = _with_cycles(with_load(whole, fit.dens, error, 1), fit.dens, error, omegas)
-        result, searches = None, best.searches
+        starts, searches = [], best.searches
         if fit.objective.load:
             near = replace(whole, record=record)
-            result = refine(near, best.result.guess, for_comparison(settings))
-        if result is None or not (whole.record.cycles or is_clear(result)):
+            starts.append(refine(near, best.result.guess, for_comparison(settings)))
+        if not (starts and (whole.record.cycles or is_clear(starts[0]))):
             channels = tuple(channel.stable() for channel in best.problem.channels)
             plain = replace(whole, record=record, channels=channels, load=None)
             found = under_load(plain, best.problem, [(confined(plain, fit.dens), fit.delays)])
-            result, searches = found.best, found.searches
-        for _ in range(_ROUNDS):
-            objective, fit = result.fit.objective, result.fit
-            record = _with_cycles(objective, fit.dens, _error(fit), _fundamentals(objective.record))
-            again = refine(
-                replace(objective, record=record), result.guess, for_comparison(settings)
-            )
-            if criterion(again.fit) > criterion(fit) - np.log(len(error)):
-                break
-            result = again
+            starts, searches = [*starts, found.best], found.searches
+        result = _alternated(min(starts, key=lambda each: criterion(each.fit)), settings)
         result = likeliest_family(result, settings)
         result = refine(result.fit.objective, result.guess, settings)
         yield best.with_fit(result, searches=searches, guesses=[])
+
+
+def _alternated(best: RefinementResult, settings: Settings) -> RefinementResult:
+    """Estimate the waveforms and the plant in turn. The cycle may have hidden the right delay."""
+    for _ in range(_ROUNDS):
+        if len(best.fit.error) <= LONG:
+            best = scanned_again(best, settings)
+        fit, omegas = best.fit, _fundamentals(best.fit.objective.record)
+        record = _with_cycles(fit.objective, fit.dens, _error(fit), omegas)
+        again = refine(replace(fit.objective, record=record), best.guess, for_comparison(settings))
+        if criterion(again.fit) > criterion(fit) - np.log(len(fit.error)):
+            break
+        best = again
+    return best
 
 
 def _fundamentals(record: Record) -> list[float]:

@@ -13,13 +13,14 @@ from sktd._identification.prediction_error.refinement import RefinementResult
 from sktd._identification.prediction_error.stiction_model import StictionModel
 from sktd._identification.search.stiction import scan_gain, sticky_fits
 from sktd._identification.selection.acceptance import DECISIVE
-from sktd._identification.selection.criterion import PENALTY, criterion
+from sktd._identification.selection.criterion import PENALTY, RULED_OUT, criterion
 from sktd._identification.selection.extensions.actuator import Actuator
 from sktd._identification.selection.extensions.level_steps import level_steps
 from sktd._identification.selection.structure import Candidate
 
 _FIRM = 300  # A Wald statistic. A valve that spoils the linear fit leaves it far less.
 _HINTED = 60  # In deviance. A valve also makes up for some of the scan's rough plant and load.
+_FEWEST_LEVELS = 6  # Of the reading. With fewer, its own steps look like slips.
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Sticky(Actuator):
 
     def is_indicated(self, best: Candidate) -> bool:
         fit, record = best.fit, best.fit.objective.record
+        if len(np.unique(best.logged.y)) < _FEWEST_LEVELS and not self._is_named(best.problem):
+            return False
         if not has_feedback(fit)[self.index]:
             return super().is_indicated(best)
         moved = record.setpoint_moves or (
@@ -65,6 +68,8 @@ class Sticky(Actuator):
             whole = replace(objective, record=record.with_output(record.y + steps.cumsum()))
             best = best.with_fit(evaluate(whole, best.fit.dens, best.fit.delays))
         charge = 2 * PENALTY * np.log(len(steps)) * np.count_nonzero(steps)
+        if not (best.fit.is_held or self._is_named(best.problem)):
+            charge -= RULED_OUT  # Any valve that tames a cycle would win just for being held.
         for other in super().propose(best):
             yield replace(other, margin=other.margin - charge)
             is_decisive = criterion(other.fit) < to_beat + charge - DECISIVE
