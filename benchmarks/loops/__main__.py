@@ -16,6 +16,7 @@ def main(argv: list[str] | None = None) -> None:
     """Run the selected parts and print their tables."""
     parser = runner.make_parser(__doc__)
     runner.add_selection(parser, "--parts", PARTS)
+    runner.add_selection(parser, "--tests", valves.RECORDS)
     runner.run_parts("loops", PARTS, parser.parse_args(argv))
 
 

@@ -22,7 +22,7 @@ RECORDS = {"moves": 100, "constant": 100, "imitators": 200}
 def make_cases(options: Namespace) -> list[dict]:
     """One log a case."""
     seeds = {test: runner.record_seeds(options, count) for test, count in RECORDS.items()}
-    return [{"seed": seed, "test": test} for test in RECORDS for seed in seeds[test]]
+    return [{"seed": seed, "test": test} for test in options.tests for seed in seeds[test]]
 
 
 def measure(seed: int, test: str) -> dict:

@@ -76,8 +76,9 @@ def sticky_fits(
             return
         starts.append((around(profile.costs, valves, costs), before))
     if blind or not starts:
-        start = scan.best()
-        starts.append((start.values, swapped(before, index, *_plant(start, channel))))
+        starts += [
+            (own.values, swapped(before, index, *_plant(own, channel))) for own in scan.best()
+        ]
     textbook = _textbook(objective, idle, starts, settings)
     yield textbook
     if blind and is_short:

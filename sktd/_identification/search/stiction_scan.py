@@ -28,6 +28,7 @@ _LAGS = (0.5, 2.5, 10.0, 40.0, np.inf)  # In cells.
 _LOADS = ((1, 0.9), (1, 0.4), (2, 0.85), (2, 0.4))
 _DELAY_RATIO = 1.25  # A somewhat wider band makes up for a delay that is short by less.
 _LONGEST_DELAY = 1 / 3  # Of a loop's cycle. A longer one passes this slip off as the last one's.
+_WIDE = 0.25  # Of the command's range.
 _KEPT = 2  # Filters behind which the search goes on after the grid.
 
 
@@ -175,14 +176,24 @@ class ValveScan:
         count = sum(len(y) for *_, y in self.parts)
         return float(count * np.log((none + 1e-300) / (max(min(others), 0.0) + 1e-300)))
 
-    def best(self) -> ValveStart:
-        """The best of a grid, narrowed."""
-        valves, delays = coarse_valves(self.idle, _STARTS), self.coarse_delays
-        table = self.costs(self.positions(valves), self.filters, delays)
+    def best(self) -> list[ValveStart]:
+        """The best of a grid, narrowed; and if that is small, the best of the wide valves too.
+
+        A valve that hardly holds passes the controller's noise on, and so matches the output at no
+        delay better than the grid's nearest to the true one does.
+        """
+        valves = coarse_valves(self.idle, _STARTS)
+        table = self.costs(self.positions(valves), self.filters, self.coarse_delays)
+        starts, wide = [self._narrowed(valves, table)], valves[:, 0] > _WIDE * self.idle.span
+        if self.channel.feedback and starts[0].values[0] < _WIDE * self.idle.span:
+            starts.append(self._narrowed(valves[wide], table[wide]))
+        return starts
+
+    def _narrowed(self, valves: Array, table: Array) -> ValveStart:
         filters = [self.filters[k] for k in np.argsort(table.min(axis=(0, 2)))[:_KEPT]]
-        delay = delays[table.min(axis=(0, 1)).argmin()]
-        near = self.delays[np.argsort(np.abs(self.delays - delay))[: len(delays)]]
-        delays = np.union1d(delays, near)
+        delay = self.coarse_delays[table.min(axis=(0, 1)).argmin()]
+        near = self.delays[np.argsort(np.abs(self.delays - delay))[: len(self.coarse_delays)]]
+        delays = np.union1d(self.coarse_delays, near)
 
         def lowest(valves: Array) -> Array:
             return self.costs(self.positions(valves), filters, delays).min(axis=(1, 2))
