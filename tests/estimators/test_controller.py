@@ -155,3 +155,24 @@ def test_a_refinerys_level(day):
     assert estimator.integrator_.all() and 4e-4 < estimator.gain_interval().mean() < 5e-4
     assert estimator.delay_ < 10 and estimator.delay_std_ < 30
     assert_is_the_law(estimator.controller_, {"gain": 6.6, "integral_time": 290})
+
+
+def test_a_cycle_that_misleads_the_first_scan():
+    log = running_log("setpoint", 11_000_029, "sinusoid")
+    estimator = RedundantDelayEstimator(**log.settings, diagnose=False).fit(log.X, log.y)
+    assert estimator.selection_table_[0].delay > 1.5 * log.model.delay
+    assert log.error(estimator.model_) <= USABLE
+
+
+def test_a_fast_plants_response_is_no_step_of_the_sensor():
+    """The loop answers within one logged row, so the output moves in abrupt steps."""
+    rng, kept = np.random.default_rng(0), np.exp(-1 / 8)
+    setpoint, x, error, u, y = rng.uniform(-1, 1, 6).repeat(100), 0.0, 0.0, [0.0], []
+    for wanted in setpoint:
+        y.append(x + rng.normal(0, 0.003))
+        error, last = wanted - y[-1], error
+        u.append(u[-1] + 3.4 * (error - last + error / 16))
+        x = kept * x + 2 * (1 - kept) * u[-1]
+    X = np.column_stack([np.arange(600), u[1:], setpoint])[::2]
+    estimator = RedundantDelayEstimator(1, setpoint_column=2, diagnose=False).fit(X, y[::2])
+    assert estimator.model_.gain == pytest.approx(2, rel=0.2)
