@@ -45,7 +45,7 @@ class Log:
     def error(self, model: DelayedTransferFunction) -> float:
         """Return a model's error as `benchmarks.running_logs.Log.error` defines it."""
         gain, lag, second, integrator, delay = self.plant.values()
-        s = 1j * np.geomspace(0.15, 1.5, 25) / (delay + second)
+        s = 1j * np.geomspace(0.15, 1.5, 25) / max(delay + second, 1)
         truth = gain * np.exp(-delay * s) / (lag * s + (not integrator)) / (second * s + 1)
         return float(np.abs(model.frequency_response(s.imag) / truth - 1).max())
 
