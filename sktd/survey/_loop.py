@@ -96,7 +96,7 @@ def _result(loop: TaggedLoop, log: LoopLog, notes: list[str], tunes_all: bool) -
     cycle = cycle if {*CAUSES, "oscillating"}.intersection(codes) else None
     wanted = first in _TUNED or (tunes_all and "frozen" not in codes)
     tuning = model.tuning if model and wanted else None
-    fit = model.estimator if model and model.is_usable else None
+    fit = model.estimator if model and model.shows_plant else None
     focus = cycle.ticks if cycle else (stretches or [slice(0, len(trend))])[0]
     return LoopResult(
         loop.name,

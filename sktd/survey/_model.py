@@ -47,6 +47,11 @@ class Model:
         return self.estimator.verdict_ != "unusable"
 
     @property
+    def shows_plant(self) -> bool:
+        """Behind a valve that has hardly slipped, neither the gain nor the delay is known."""
+        return self.is_usable and "undetermined_gain" not in self.estimator.warning_codes_
+
+    @property
     def is_stuck(self) -> bool:
         return "stuck_valve" in self.estimator.warning_codes_
 

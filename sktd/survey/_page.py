@@ -48,7 +48,7 @@ def _response_charts(model: Model, tuning: Tuning | None, unit: str | None) -> d
 
 
 def _facts(model: Model | None, unit: str | None) -> list[tuple[str, str]]:
-    if not (model and model.is_usable):
+    if not (model and model.shows_plant):
         return [("Model", "none: this log does not determine one")]
     fit = model.estimator
     lags = [abs(lag) for lag in fit.model_.time_constants if abs(lag) < float("inf")]

@@ -33,7 +33,9 @@ def fit(tmp_path, capsys):
 def test_a_move_that_fell_on_bad_values_is_timed_by_the_output(fit, first, is_long):
     table = TABLE.copy()
     table.loc[MOVE + first : MOVE + first + 3, "u"] = -5
-    flags = f"--time t {SIGNALS} --missing -5 --no-diagnose" + " --tag variable --value value" * is_long
+    flags = (
+        f"--time t {SIGNALS} --missing -5 --no-diagnose" + " --tag variable --value value" * is_long
+    )
     result = fit(table.melt("t") if is_long else table[::-1], flags)
     assert [*result["delays"], *result["gains"]] == pytest.approx([3, 2], rel=0.005)
     assert "Took the time of 1 move" in result["warnings"][0]

@@ -1,5 +1,8 @@
 """A sticky valve is named and sized, and told from what imitates it."""
 
+import os
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -7,6 +10,7 @@ from benchmarks.running_logs import USABLE
 from benchmarks.valve_logs import valve_log
 from sktd import RedundantDelayEstimator, Stiction
 from sktd.datasets import make_loop
+from sktd.io import read_log
 
 pytestmark = pytest.mark.filterwarnings("ignore::sktd.IdentificationWarning")
 N_ROWS = 1000
@@ -87,3 +91,15 @@ def test_a_wandering_load_is_no_stuck_valve(seed):
     X, y = make_loop(800, n_moves=0, random_state=seed)
     estimator = RedundantDelayEstimator(1, setpoint_column=2, diagnose=False).fit(X, y)
     assert estimator.warning_codes_ == ("uninformative",)
+
+
+def test_a_measured_limit_cycle_with_every_form_left_to_the_data():
+    path = Path(os.environ.get("SKTD_DATA", ""), "site", "FIC46005_0902.txt")
+    if not path.is_file():
+        pytest.skip(f"{path.name} is absent: set SKTD_DATA to its folder.")
+    with pytest.warns(UserWarning, match="Left out"):
+        log = read_log(path)
+    free = dict.fromkeys(["n_poles", "integrator", "actuator"], "auto")
+    estimator = RedundantDelayEstimator(**free, setpoint_column=2, diagnose=False)
+    (valve,) = estimator.fit(log.iloc[:, [0, 1, 3]], log.iloc[:, 2]).actuators_
+    assert isinstance(valve, Stiction) and 0.3 < valve.band < 0.8

@@ -81,6 +81,9 @@ class StepwiseSearch:
             best = self.refit(best, [best.result.guess])
         else:
             best = self._with_disturbance(best)
+        if any(c.feedback for c in problem.channels) and not record.setpoint_moves:
+            # Until a sticky valve is allowed for, its cycle shows no plant to choose a form for.
+            groups = _allowed([[Sticky(k, kind="stiction")] for k in inputs], problem) + groups
         for group in groups * _ROUNDS:
             if (group[0], best.structure) not in tried:
                 tried.add((group[0], best.structure))
@@ -197,7 +200,7 @@ class StepwiseSearch:
                 continue
             for other in extension.propose(best):
                 trial = self._note(extension.name, extension.index, other)
-                ahead = winner is None or trial.criterion < winner.trial.criterion
+                ahead = winner is None or _score(other) < _score(winner.candidate)
                 if ahead and accept(best, other):
                     winner = Winner(extension, other, trial)
         return winner
@@ -219,6 +222,11 @@ def actuators(index: int) -> list[Extension]:
     """One extension for each kind."""
     special = {"rate": RateLimited, "stiction": Sticky}
     return [special.get(kind, Actuator)(index, kind=kind) for kind in KINDS]
+
+
+def _score(candidate: Candidate) -> float:
+    """The criterion with the margin, unless that only says that the best proposal must win."""
+    return criterion(candidate.fit) + (candidate.margin if np.isfinite(candidate.margin) else 0.0)
 
 
 def _may_overturn(extension: Extension, winner: Winner, best: Candidate) -> bool:
