@@ -68,19 +68,19 @@ def _plain(value):
     return value.tolist() if hasattr(value, "tolist") else repr(value)
 
 
-def assert_same(actual, expected, key):
+def assert_same(actual, expected, key, rel=1e-9):
     """A dict may have gained keys."""
     if isinstance(expected, dict):
         for name, value in expected.items():
-            assert_same(actual[name], value, f"{key} {name}")
+            assert_same(actual[name], value, f"{key} {name}", rel)
     elif isinstance(expected, list):
         assert len(actual) == len(expected), key
         for pair in zip(actual, expected):
-            assert_same(*pair, key)
+            assert_same(*pair, key, rel)
     elif not isinstance(expected, float):
         assert actual == expected, key
     else:
-        assert actual == pytest.approx(expected, rel=1e-9, abs=1e-11, nan_ok=True), key
+        assert actual == pytest.approx(expected, rel=rel, abs=1e-11, nan_ok=True), key
 
 
 def numbers(summary):

@@ -60,14 +60,14 @@ PRINTING = {
 }
 
 
-def rows(name, folder):
+def rows(name, folder, fits=FITS):
     """X and y of one fit."""
-    log, (inputs, outputs, _) = pd.read_csv(folder / "log.csv", parse_dates=["stamp"]), FITS[name]
+    log, (inputs, outputs, _) = pd.read_csv(folder / "log.csv", parse_dates=["stamp"]), fits[name]
     return log[inputs.split()], log[outputs.split()].squeeze(axis=1)
 
 
-def unfitted(name):
-    estimator = sktd.RedundantDelayEstimator(1, **{"max_delay": 30} | FITS[name][2])
+def unfitted(name, fits=FITS):
+    estimator = sktd.RedundantDelayEstimator(1, **{"max_delay": 30} | fits[name][2])
     if name in TRACKERS:
         return sktd.DelayTracker(estimator, window=60)
     return sktd.MultiOutputDelayEstimator(estimator) if name == "outputs" else estimator
@@ -179,10 +179,15 @@ def _store(folder):
         printed(f"fit LOG {flags} --save-fit FOLDER/{name}.json", folder)
         expected[name] = printed(f"predict FOLDER/{name}.json LOG {later}", folder)
     (folder / "fits.json").write_text(json.dumps(expected) + "\n")
+    store_surface(folder, PRINTING)
+
+
+def store_surface(folder, commands):
+    """Write the public names, the flags, and the JSON keys that these commands print."""
     promises = {"names": surface.public_names(), "flags": surface.flags()}
     with tempfile.TemporaryDirectory() as scratch:
         promises["json"] = surface.json_keys(Path(scratch))
-    promises["commands"] = {name: sorted(kinds(printed(c, folder))) for name, c in PRINTING.items()}
+    promises["commands"] = {name: sorted(kinds(printed(c, folder))) for name, c in commands.items()}
     (folder / "surface.json").write_text(json.dumps(promises, indent=1) + "\n")
 
 

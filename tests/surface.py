@@ -12,7 +12,8 @@ import numpy as np
 
 from sktd._cli import main
 
-MODULES = ["sktd", *(f"sktd.{n}" for n in ("datasets", "io", "metrics", "plotting", "theory"))]
+_PUBLIC = ("datasets", "io", "metrics", "plotting", "survey", "theory", "tuning")
+MODULES = ["sktd", *(f"sktd.{name}" for name in _PUBLIC)]
 
 
 def parameters(function):
