@@ -19,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from benchmarks import report, runner, signals
+from benchmarks import signals
 from benchmarks.forms import levels
 from benchmarks.signals import log_uniform
 from sktd import RedundantDelayEstimator
@@ -86,21 +86,3 @@ def measure(seed: int, kind: str) -> dict:
         "covered": low <= case.volume <= high,
         "warnings": " ".join(estimator.warning_codes_),
     }
-
-
-def main(argv: list[str] | None = None) -> None:
-    """Run the benchmark and print its table."""
-    options = runner.make_parser(__doc__).parse_args(argv)
-    cases = runner.grid(seed=runner.record_seeds(options, 200), kind=KINDS)
-    rows = runner.run("conveyors", measure, cases, options)
-    lines = [
-        [kind, len(fits), *(report.rate(fits, key) for key in ("success", "covered", "warnings"))]
-        for (kind,), fits in report.groups(rows, "kind").items()
-    ]
-    header = ["Kind", "Records", "Volume within 2%", "Volume covered", "Warned"]
-    report.print_table("Conveyors", header, lines)
-    report.print_errors(rows)
-
-
-if __name__ == "__main__":
-    main()

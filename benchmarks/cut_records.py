@@ -10,7 +10,7 @@ plant's plus five noise variances.
 import numpy as np
 
 import sktd
-from benchmarks import report, runner, signals
+from benchmarks import signals
 from benchmarks.plants import ALLOWED_EXCESS
 from benchmarks.signals import log_uniform
 
@@ -42,19 +42,3 @@ def measure(seed: int) -> dict:
         "warned": bool(estimator.warnings_),
         "quiet": getattr(estimator, "disturbance_", "none") == "none",
     }
-
-
-def main(argv: list[str] | None = None) -> None:
-    """Run the benchmark and print its table."""
-    options = runner.make_parser(__doc__).parse_args(argv)
-    cases = runner.grid(seed=runner.record_seeds(options, 200))
-    rows = runner.run("cut_records", measure, cases, options)
-    silent = sum(not row.get("success") and not row.get("warned") for row in rows)
-    line = [len(rows), report.rate(rows), silent, report.rate(rows, "quiet")]
-    header = ["Records", "Success", "Misses without a warning", "No disturbance"]
-    report.print_table("Records cut from a slow plant's run", header, [line])
-    report.print_errors(rows)
-
-
-if __name__ == "__main__":
-    main()

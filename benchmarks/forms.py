@@ -27,7 +27,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from benchmarks import report, runner, signals
+from benchmarks import signals
 from benchmarks.plants import ALLOWED_EXCESS, CLOCKS, model_from_roots
 from benchmarks.signals import log_uniform
 from sktd import DelayedTransferFunction, RedundantDelayEstimator
@@ -138,24 +138,3 @@ def measure(seed: int, form: str) -> dict:
         "size_covered": errors[0] <= 1.96 if errors else None,
         "warnings": " ".join(estimator.warning_codes_),
     }
-
-
-def main(argv: list[str] | None = None) -> None:
-    """Run the benchmark and print its table."""
-    parser = runner.make_parser(__doc__)
-    runner.add_selection(parser, "--forms", FORMS)
-    options = parser.parse_args(argv)
-    cases = runner.grid(seed=runner.record_seeds(options, 200), form=options.forms)
-    rows = runner.run("forms", measure, cases, options)
-    lines = []
-    for (form,), fits in report.groups(rows, "form").items():
-        sized = [fit for fit in fits if fit.get("size_covered") is not None]
-        rates = [report.rate(fits, key) for key in ("success", "delay_covered", "gain_covered")]
-        lines.append([form, len(fits), *rates, report.rate(sized, "size_covered")])
-    header = ["Form", "Plants", "Recovered", "Delay covered", "Gain covered", "Actuator covered"]
-    report.print_table("Model forms", header, lines)
-    report.print_errors(rows)
-
-
-if __name__ == "__main__":
-    main()

@@ -15,10 +15,9 @@ that of the true plant plus five of the true plant's mean squares.
 import numpy as np
 
 import sktd
-from benchmarks import plants, report, runner, signals
+from benchmarks import plants, signals
 from benchmarks.situations import Record
 
-RECORDS = 200
 N_READINGS = 4000
 
 
@@ -82,33 +81,3 @@ def measure(seed: int, compression: str) -> dict:
     error = estimator.delay_ - record.delays[0]
     fits = excess <= plants.ALLOWED_EXCESS * np.nanmean(true_squares)
     return {"success": fits, "delay_error": error, "points": np.isfinite(record.y).sum()}
-
-
-def print_table(rows: list[dict]) -> None:
-    """Print the share of successes for each compression."""
-    lines = [
-        [
-            *(compression, len(fits), report.median(report.column(fits, "points"))),
-            report.rate(fits),
-            report.median(np.abs(report.column(fits, "delay_error"))),
-        ]
-        for (compression,), fits in report.groups(rows, "compression").items()
-    ]
-    header = ["Compression", "Records", "Median outputs stored", "Success"]
-    report.print_table("Compressed logs", [*header, "Median delay error (s)"], lines)
-
-
-def main(argv: list[str] | None = None) -> None:
-    """Run the benchmark and print its table."""
-    parser = runner.make_parser(__doc__)
-    runner.add_selection(parser, "--compressions", COMPRESSIONS)
-    options = parser.parse_args(argv)
-    seeds = runner.record_seeds(options, RECORDS)
-    cases = runner.grid(seed=seeds, compression=options.compressions)
-    rows = runner.run("historian", measure, cases, options)
-    print_table(rows)
-    report.print_errors(rows)
-
-
-if __name__ == "__main__":
-    main()

@@ -45,11 +45,6 @@ def measure(seed: int, tier: str, method: str) -> dict:
     }
 
 
-def is_rival(case: dict) -> bool:
-    """Tell whether a case measures a rival, and so does not depend on sktd's estimators."""
-    return case["method"] in RIVALS
-
-
 def print_rates(rows: list[dict], tiers: list[str]) -> None:
     """Print each method's success in each tier."""
 
@@ -109,7 +104,7 @@ def main(argv: list[str] | None = None) -> None:
         for case in runner.grid(seed=seeds, tier=options.tiers, method=options.methods)
         if case["method"] in SETTINGS or case["seed"] in seeds[: options.rival_records]
     ]
-    rows = runner.run("random_plants", measure, cases, options, is_rival)
+    rows = runner.run("random_plants", measure, cases, options)
     print_rates(rows, options.tiers)
     print_misses(rows)
     report.print_errors(rows)

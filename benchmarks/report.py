@@ -76,14 +76,19 @@ def print_misses(measure: Callable, results: Iterable[tuple[dict, dict]]) -> Non
         if result["error"] or not result.get("success", True):
             arguments = ", ".join(f"{key}={value!r}" for key, value in case.items())
             found = {k: v for k, v in result.items() if k not in ("success", "seconds", "error")}
-            measured = ", ".join(
-                f"{k}={v:.6g}" if isinstance(v, float) else f"{k}={v}" for k, v in found.items()
-            )
-            lines.append([f"`{measure.__name__}({arguments})`", result["error"] or measured])
+            lines.append([f"`{measure.__name__}({arguments})`", result["error"] or keywords(found)])
     if lines:
         spec = getattr(inspect.getmodule(measure), "__spec__", None)
         module = spec.name if spec else measure.__module__
         print_table(f"Misses, as calls in `{module}`", ["Call", "Result"], lines)
+
+
+def keywords(values: dict) -> str:
+    """Format values by name, with floats to four significant digits."""
+    return ", ".join(
+        f"{name}={value:.4g}" if isinstance(value, float) else f"{name}={value}"
+        for name, value in values.items()
+    )
 
 
 def _format(cell: object) -> str:

@@ -1,11 +1,8 @@
-"""The command line and the parallel, resumable loop that all benchmarks share.
+"""The command line and the parallel loop that all benchmarks share.
 
 A benchmark is a function and a list of cases. A case is a dict of the function's keyword
 arguments, and the function returns a dict of measurements. Each worker has one BLAS thread.
 A case that raises is kept, with its message under "error", and counts as a miss.
-
-A stored result is reused only by the version of the code that measured it (see
-`benchmarks.version`).
 """
 
 import argparse
@@ -14,14 +11,12 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from pathlib import Path
 from types import ModuleType
 
 from joblib import Parallel, delayed, parallel_config
 from threadpoolctl import threadpool_limits
 
-from benchmarks import report, version
-from benchmarks.store import Store
+from benchmarks import report
 
 RECORDS_PER_SEED = 1_000_000
 
@@ -38,17 +33,6 @@ def make_parser(description: str, *, jobs: int = -1) -> argparse.ArgumentParser:
     add("--quick", action="store_true", help="a few fits, to check that the benchmark runs")
     add("--jobs", type=int, default=jobs, help=f"processes, -1 for every core (default: {jobs})")
     add("--misses", action="store_true", help="list each miss as the call that repeats it")
-    reuse = parser.add_mutually_exclusive_group().add_argument
-    reuse("--fresh", action="store_true", help="measure the selected cases again, rivals included")
-    reuse("--stored", action="store_true", help="run nothing: tabulate the version last measured")
-    add(
-        "--results",
-        type=Path,
-        default=Path(__file__).parent / "results",
-        metavar="DIR",
-        help="where raw results are kept (default: benchmarks/results)",
-    )
-    parser.set_defaults(interrupted=False)
     return parser
 
 
@@ -81,52 +65,15 @@ def record_seeds(options: argparse.Namespace, full: int, quick: int = 1) -> Sequ
 
 
 def grid(**axes: Iterable) -> list[dict]:
-    """Return every combination as a case. With the seed first, a partial run covers all cells."""
+    """Return every combination as a case."""
     return [dict(zip(axes, values)) for values in itertools.product(*axes.values())]
 
 
 def run(
-    name: str,
-    measure: Callable[..., dict],
-    cases: list[dict],
-    options: argparse.Namespace,
-    is_rival: Callable[[dict], bool] = lambda case: False,
+    name: str, measure: Callable[..., dict], cases: list[dict], options: argparse.Namespace
 ) -> list[dict]:
-    """Measure the cases that have no stored result, and return one row for each finished case.
-
-    A row holds the case, the measurements, "seconds" and "error". After Ctrl-C the rows so far
-    are returned, so that they can still be tabulated. The results of the cases that `is_rival`
-    picks outlive a change to sktd.
-    """
-    store = Store(options.results / f"{name}.jsonl")
-    current = shown = version.of_sktd()
-    if options.stored:
-        shown = store.last_version(itertools.filterfalse(is_rival, cases)) or current
-
-    def version_of(case: dict, of_sktd: str = shown) -> str:
-        return version.of_rivals() if is_rival(case) else of_sktd
-
-    def stored(case: dict) -> dict | None:
-        return store.get(case, version_of(case))
-
-    if options.fresh:
-        for case in filter(stored, cases):
-            store.put(case, version_of(case), None)
-    pending = [case for case in cases if not stored(case)]
-    note = "" if shown == current else " (not the present code)"
-    _log(f"{name}: version {shown}{note}, {len(cases) - len(pending)}/{len(cases)} stored")
-    if pending and not (options.stored or options.interrupted):
-        try:
-            finished = _measure_all(measure, pending, options.jobs)
-            for case, loaded, result in _with_progress(name, finished, len(pending)):
-                store.put(case, version_of(case, loaded), result)
-        except KeyboardInterrupt:
-            _log(f"\n{name}: interrupted; run the command again, without --fresh, to carry on")
-            options.interrupted = True
-        else:
-            if n_other := sum(not stored(case) for case in pending):
-                _log(f"{name}: left out {n_other} results of code that changed during the run")
-    results = [(case, result) for case in cases if (result := stored(case))]
+    """Return a row for each case: its arguments, its measurements, "seconds" and "error"."""
+    results = list(zip(cases, measure_all(name, measure, cases, options.jobs), strict=True))
     if options.misses:
         report.print_misses(measure, results)
     return [case | result for case, result in results]
@@ -144,23 +91,22 @@ def run_parts(name: str, parts: dict[str, ModuleType], options: argparse.Namespa
         report.print_errors(rows)
 
 
-def _measure_all(measure: Callable, cases: list[dict], jobs: int) -> Iterator[tuple]:
+def measure_all(name: str, measure: Callable, cases: list[dict], jobs: int) -> Iterator[dict]:
+    """Yield each case's measurements in turn, and report the progress under `name`."""
     with threadpool_limits(1), parallel_config("loky", inner_max_num_threads=1):
-        parallel = Parallel(
-            n_jobs=jobs, return_as="generator" if jobs == 1 else "generator_unordered"
-        )
-        yield from parallel(delayed(_measure_one)(measure, case) for case in cases)
+        parallel = Parallel(n_jobs=jobs, return_as="generator")
+        results = parallel(delayed(_measure_one)(measure, case) for case in cases)
+        yield from _with_progress(name, results, len(cases))
 
 
-def _measure_one(measure: Callable, case: dict) -> tuple[dict, str, dict]:
-    loaded = version.of_sktd()
-    start = time.perf_counter()
+def _measure_one(measure: Callable, case: dict) -> dict:
+    start = time.process_time()
     with warnings.catch_warnings(action="ignore"):
         try:
             result = measure(**case) | {"error": None}
         except Exception as error:
             result = {"error": f"{type(error).__name__}: {error}"}
-    return case, loaded, {"seconds": time.perf_counter() - start} | result
+    return {"seconds": time.process_time() - start} | result
 
 
 def _with_progress(name: str, items: Iterable, total: int) -> Iterator:

@@ -103,7 +103,7 @@ def main(argv: list[str] | None = None) -> None:
         )
         if applies(case)
     ]
-    rows = runner.run("running_plants", measure, cases, options, lambda c: c["method"] in RIVALS)
+    rows = runner.run("running_plants", measure, cases, options)
     print_tables(rows)
     report.print_errors(rows)
 

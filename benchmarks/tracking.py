@@ -7,22 +7,17 @@ poles, and nothing else. Windows are half a window apart.
 
 A jump comes at a random time in the middle third of the log, and succeeds if it is the only change
 reported, within a window of its time. A drift succeeds if it is reported once, as a drift. A
-steady plant succeeds if nothing is reported. "Followed" is the median over the windows that hold
-no jump of the error in the delay, in samples. "Cost" is the tracker's CPU time for a window over
-that of a plain fit to one window's rows.
+steady plant succeeds if nothing is reported.
 """
-
-import time
 
 import numpy as np
 from numpy.random import Generator
 from scipy.signal import lfilter
 
 import sktd
-from benchmarks import report, runner, signals
+from benchmarks import signals
 from benchmarks.signals import log_uniform
 
-RECORDS = 40
 WINDOW, N_WINDOWS, RUN_IN = 600.0, 8, 600
 JUMPS = ("delay up", "delay down", "gain", "lag", "delay, while idle at times", "delay, irregular")
 STEADY = (
@@ -85,52 +80,14 @@ def make_log(seed: int, situation: str) -> tuple[np.ndarray, np.ndarray, np.ndar
 
 def measure(seed: int, situation: str) -> dict:
     """Track one log."""
-    X, y, delays, when, n_poles = make_log(seed, situation)
+    X, y, _, when, n_poles = make_log(seed, situation)
     estimator = sktd.RedundantDelayEstimator(n_poles=n_poles)
     step = WINDOW / 10 if situation == "step of a tenth" else None
-    began = time.process_time()
-    tracker = sktd.DelayTracker(estimator, WINDOW, step).fit(X, y)
-    track, changes = tracker.track_, tracker.changes_
-    each = (time.process_time() - began) / len(track)
-    rows = (track.start[1] <= X[:, 0]) & (X[:, 0] < track.end[1])
-    began = time.process_time()
-    estimator.fit(X[rows], y[rows])
-    result = {"cost": each / (time.process_time() - began), "n_changes": len(changes)}
-
-    whole = ~((track.start < when) & (when < track.end) & (situation in JUMPS))
-    truth = np.interp((track.start + track.end) / 2, X[:, 0], delays)
-    result["followed"] = float(np.nanmedian(np.abs(track.delay - truth)[whole]))
+    changes = sktd.DelayTracker(estimator, WINDOW, step).fit(X, y).changes_
+    result = {"n_changes": len(changes)}
     if situation in STEADY:
         return result | {"success": len(changes) == 0}
     if situation == "drift":
         return result | {"success": changes.kind.tolist() == ["drift"]}
     off = float(np.abs(changes.time - when).min(initial=np.inf) / WINDOW)
     return result | {"success": len(changes) == 1 and off <= 1, "off": min(off, N_WINDOWS)}
-
-
-def print_tables(rows: list[dict]) -> None:
-    """Print each situation's share of successes."""
-    lines = []
-    for (situation,), own in report.groups(rows, "situation").items():
-        kind = "jump" if situation in JUMPS else "steady" if situation in STEADY else "drift"
-        off = report.median(report.column(own, "off")) if situation in JUMPS else np.nan
-        medians = [report.median(report.column(own, key)) for key in ("followed", "cost")]
-        lines.append([kind, situation, len(own), report.rate(own), off, *medians])
-    header = ["Plant", "Situation", "Logs", "Right", "Time off (windows)", "Followed", "Cost"]
-    report.print_table("Changes found by DelayTracker, with medians", header, lines)
-
-
-def main(argv: list[str] | None = None) -> None:
-    """Run the benchmark and print its table."""
-    parser = runner.make_parser(__doc__)
-    runner.add_selection(parser, "--situations", SITUATIONS)
-    options = parser.parse_args(argv)
-    situations = options.situations[:1] if options.quick else options.situations
-    cases = runner.grid(seed=runner.record_seeds(options, RECORDS), situation=situations)
-    rows = runner.run("tracking", measure, cases, options)
-    print_tables(rows)
-    report.print_errors(rows)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,7 +1,5 @@
 """The benchmarks run, resume, and draw the records that they describe."""
 
-import json
-
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -9,12 +7,7 @@ from scipy.optimize import curve_fit
 from scipy.signal import tf2ss
 
 from benchmarks import (
-    conveyors,
-    cut_records,
-    efficiency,
     faults,
-    folds,
-    forms,
     paper,
     paper_tables,
     random_plants,
@@ -26,7 +19,6 @@ from benchmarks import (
     signals,
     situations,
     tracking,
-    version,
 )
 from benchmarks.cramer_rao import delay_bounds
 from benchmarks.loops import __main__ as loops
@@ -71,11 +63,11 @@ def stepped(model, t, u):
 
 
 @pytest.fixture
-def quick(tmp_path, capsys):
+def quick(capsys):
     """Run a benchmark in quick mode and return its tables; no fit may raise."""
 
     def run(benchmark, *arguments):
-        benchmark.main(["--quick", "--jobs", "1", "--results", str(tmp_path), *arguments])
+        benchmark.main(["--quick", "--jobs", "1", *arguments])
         output = capsys.readouterr().out
         assert "Fits that raised" not in output, output
         return list(read_tables(output).values())
@@ -84,103 +76,39 @@ def quick(tmp_path, capsys):
 
 
 class Squares:
-    """A benchmark that notes which seeds it measures, and can be made to raise on seed 2.
+    """A benchmark that can be made to raise on seed 2. With a negative scale it misses seed 1."""
 
-    With a scale of 3 it is a rival, and with a negative scale it misses seed 1.
-    """
-
-    def __init__(self, folder):
-        self.folder, self.exception = folder, None
+    exception = None
 
     def measure(self, seed, scale):
         if seed == 2 and self.exception:
             raise self.exception
-        self.measured.append(seed)
         return {"value": np.float64(scale * seed**2), "success": np.bool_(scale > 0 or seed != 1)}
 
     def run(self, *arguments, scale=1):
-        self.measured = []
-        arguments = ["--jobs", "1", "--results", str(self.folder), *arguments]
-        options = runner.make_parser("").parse_args(arguments)
+        options = runner.make_parser("").parse_args(["--jobs", "1", *arguments])
         cases = runner.grid(seed=runner.record_seeds(options, 4), scale=[scale])
-        return runner.run("squares", self.measure, cases, options, lambda case: scale == 3)
+        return runner.run("squares", self.measure, cases, options)
 
 
 @pytest.fixture
-def squares(tmp_path):
-    return Squares(tmp_path)
+def squares():
+    return Squares()
 
 
-def test_an_interrupted_run_resumes(squares):
-    squares.exception = KeyboardInterrupt()
-    assert [row["value"] for row in squares.run()] == [0, 1]
-    squares.exception = None
-    assert [row["value"] for row in squares.run()] == [0, 1, 4, 9]
-    assert squares.measured == [2, 3]
-
-
-def test_a_cut_last_line_is_measured_again(squares):
-    squares.run()
-    (path,) = squares.folder.iterdir()
-    path.write_bytes(path.read_bytes()[:-20])
-    assert [row["value"] for row in squares.run()] == [0, 1, 4, 9]
-    assert squares.measured == [3]
-    squares.run()
-    assert squares.measured == []
+def test_parallel_and_serial_runs_agree():
+    cases = runner.grid(seed=[0, 1], tier=["slow"], method=["arx-scan"])
+    serial, parallel = (
+        [row["delay"] for row in runner.measure_all("", random_plants.measure, cases, jobs)]
+        for jobs in (1, 2)
+    )
+    assert len(set(serial)) == 2 and parallel == pytest.approx(serial)
 
 
 def test_seeds_and_settings_are_never_mixed(squares):
     squares.run()
     assert [row["value"] for row in squares.run(scale=2)] == [0, 2, 8, 18]
     assert min(row["seed"] for row in squares.run("--seed", "1")) == runner.RECORDS_PER_SEED
-
-
-def test_fresh_discards_only_the_selected_cases_even_if_interrupted(squares):
-    squares.run()
-    squares.exception = KeyboardInterrupt()
-    squares.run("--fresh", "--records", "3")
-    assert squares.measured == [0, 1]
-    assert [row["seed"] for row in squares.run("--stored")] == [0, 1, 3]
-    assert squares.measured == []
-
-
-def test_a_change_to_sktd_discards_all_but_the_rivals(squares, monkeypatch):
-    squares.run()
-    squares.run(scale=3)
-    monkeypatch.setattr(version, "of_sktd", lambda: "changed")
-    assert len(squares.run(scale=3)) == 4
-    assert squares.measured == []
-    assert len(squares.run()) == 4
-    assert squares.measured == [0, 1, 2, 3]
-    monkeypatch.setattr(version, "of_rivals", lambda: "changed")
-    squares.run(scale=3)
-    assert squares.measured == [0, 1, 2, 3]
-
-
-def test_stored_shows_only_the_version_last_measured(squares, monkeypatch, capsys):
-    squares.run()
-    monkeypatch.setattr(version, "of_sktd", lambda: "second")
-    squares.run("--only", "3", "1")
-    monkeypatch.setattr(version, "of_sktd", lambda: "third")
-    assert [row["seed"] for row in squares.run("--stored")] == [1, 3]
-    assert "version second (not the present code)" in capsys.readouterr().err
-
-
-def test_a_worker_that_loaded_other_code_is_left_out(squares, monkeypatch, capsys):
-    versions = iter(["old", "old", "old", "new", "new"])
-    monkeypatch.setattr(version, "of_sktd", lambda: next(versions))
-    assert [row["seed"] for row in squares.run()] == [0, 1]
-    assert "left out 2 results" in capsys.readouterr().err
-
-
-def test_a_version_follows_the_code_and_not_its_comments(tmp_path):
-    def fingerprint(source):
-        (tmp_path / "module.py").write_text(source)
-        return version.fingerprint([tmp_path / "module.py"])
-
-    original = fingerprint("def f():\n    return 1\n")
-    assert fingerprint('"""Module."""\ndef f():\n    """One."""\n    return (1)  # 1\n') == original
-    assert fingerprint("def f():\n    return 2\n") != original
 
 
 def test_misses_are_listed_as_calls(squares, capsys):
@@ -199,18 +127,6 @@ def test_a_case_that_raises_is_a_reported_miss(squares, capsys):
     report.print_errors(rows)
     assert report.rate(rows) == "75.0%"
     assert r"| ValueError: no \| luck | 1 | seed=2, scale=1 |" in capsys.readouterr().out
-
-
-def test_parallel_and_serial_runs_agree(tmp_path):
-    found = []
-    for jobs in "12":
-        arguments = ["--quick", "--methods", "arx-scan", "--tiers", "slow", "--records", "2"]
-        random_plants.main([*arguments, "--jobs", jobs, "--results", str(tmp_path / jobs)])
-        (path,) = (tmp_path / jobs).iterdir()
-        entries = map(json.loads, path.read_text().splitlines())
-        found.append({entry["case"]["seed"]: entry["result"]["delay"] for entry in entries})
-    assert len(found[0]) == 2
-    assert found[1] == pytest.approx(found[0])
 
 
 @pytest.mark.parametrize(
@@ -409,44 +325,9 @@ def test_quick_paper_tables(quick):
     assert list(numbers(with_hops, "no start")) == [100] * 4
 
 
-def test_quick_efficiency(quick):
-    (table,) = quick(efficiency)
-    assert len(table) == 4
-    assert np.all(numbers(table, "Ratio") < 4)
-
-
-def test_quick_records(quick):
-    one_input, several_inputs = quick(records)
-    assert list(numbers(one_input, "Within 4 standard errors")) == [100] * 7
-    assert list(numbers(several_inputs, "Recovered")) == [100] * 3
-
-
 def test_quick_running_plants(quick):
     usable, _ = quick(running_plants, "--methods", "sktd")
     assert [line["sktd"] for line in usable] == ["100.0% of 1"] * 4
-
-
-@pytest.mark.parametrize(
-    ("benchmark", "column"),
-    [
-        (conveyors, "Volume within 2%"),
-        (cut_records, "Success"),
-        (faults, "Right or named"),
-        (forms, "Recovered"),
-    ],
-)
-def test_quick_rates(quick, benchmark, column):
-    assert set(numbers(quick(benchmark)[0], column)) == {100}
-
-
-def test_quick_folds(quick):
-    (table,) = quick(folds)
-    assert list(numbers(table, "Every fold within 0.01")) == [100] * 2
-
-
-def test_quick_tracking(quick):
-    (table,) = quick(tracking)
-    assert list(numbers(table, "Right")) == [100]
 
 
 def test_the_tracked_plants_are_simulated_as_they_say():
@@ -456,28 +337,22 @@ def test_the_tracked_plants_are_simulated_as_they_say():
     assert np.abs(tracking.response(t, u, [9, 4], np.full(200, 7.3)) - exact).max() < 1e-3
 
 
+def test_quick_faults(quick):
+    assert set(numbers(quick(faults)[0], "Right or named")) == {100}
+
+
 def test_quick_trust(quick):
-    coverage, short, noise_model, feedback, outliers, orders, warned = quick(trust)
-    assert len(coverage) == 6 and short[0]["Delay"] == "100.0%"
-    assert np.mean(numbers(coverage[:4], "Delay")) >= 50
-    assert np.all(numbers(noise_model, "Ratio") < 5)
-    loop = situations.closed_loop(0)
-    (bound,) = 1000 * delay_bounds(loop.models, loop.X, loop.noise_std, initial_input=0.0)
-    assert np.abs(numbers(report.select(feedback, Noise="white"), "Bias (ms)")).max() < 4 * bound
-    assert list(numbers(feedback, "Warned")) == [100] * 4
-    assert np.all(numbers(report.select(outliers, **{"`loss`": "huber"}), "RMS error (ms)") < 20)
-    assert orders[0]["True orders"] == "100.0%"
+    coverage, warned = quick(trust)
+    assert len(coverage) == 6 and np.mean(numbers(coverage[:4], "Delay")) >= 50
     assert list(numbers(warned, "Warned")) == [0] * 4
 
 
 def test_quick_speed(quick):
-    fit, ordinary, predict, rows, delay_range, inputs, sizes, startup, site = quick(speed)
+    ordinary, predict, rows, sizes = quick(speed)
     assert numbers(sizes, "Mean ratio")[0] > 1
-    assert [line["Same"] for line in site] == ["True"] * 3
     assert [line["Record"] for line in ordinary] == ["cut", "loop"]
-    assert [line["Found"] for line in fit + rows + delay_range + inputs] == ["100%"] * 5
+    assert [line["Found"] for line in rows] == ["100%"] * 2
     assert numbers(predict, "lsim / irregular")[0] > 0
-    assert np.all(numbers(startup, "Ratio") > 0)
     short, long = numbers(rows, "Pickle (bytes)")
     assert long < 1.5 * short
 

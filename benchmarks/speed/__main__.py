@@ -5,30 +5,20 @@ record. Each figure is the median over seeds of a ratio of medians of interleave
 this on an idle machine, and leave the source alone meanwhile, since some parts start fresh
 processes. Each part's module in `benchmarks.speed` states its method.
 
-fit          the default fit, Algorithm IV from 0, and `least_squares` from 15 starts
 records      the default fit however a record starts, and on a loop under load
 predict      `predict` on 100,000 rows against `lsim` and `lfilter`
 rows         time, peak memory and pickle size up to a million rows, quiet and under a load
-delay-range  the cost of a ten times longer delay range
-inputs       the cost of up to eight inputs
 sizes        30 inputs, 200 runs, the display of the costs, and a sticky valve
-startup      import time, and the first fit against later ones
-site         1,000 loops in a plain loop, through joblib, and on Dask
 """
 
 from benchmarks import runner
-from benchmarks.speed import delay_range, fit, inputs, predict, records, rows, site, sizes, startup
+from benchmarks.speed import predict, records, rows, sizes
 
 PARTS = {
-    "fit": fit,
     "records": records,
     "predict": predict,
     "rows": rows,
-    "delay-range": delay_range,
-    "inputs": inputs,
     "sizes": sizes,
-    "startup": startup,
-    "site": site,
 }
 
 

@@ -25,8 +25,3 @@ def test_the_compressions_keep_the_points_that_a_historian_would():
     y = np.interp(np.arange(40), [0, 10, 20, 39], [0, 0, 10, 10])
     assert historian.deadband(y, 2.5) == [0, 13, 16, 19]
     assert historian.swinging_door(y, 0.1) == [0, 10, 20, 39]
-
-
-def test_quick_benchmark(tmp_path, capsys):
-    historian.main(["--quick", "--jobs", "1", "--results", str(tmp_path)])
-    assert capsys.readouterr().out.count("100.0%") == 2

@@ -15,7 +15,7 @@ def quick(tmp_path, capsys):
     """The measurements of a part's only case, once they have been tabulated."""
 
     def run(part, *arguments):
-        main(["--quick", "--parts", part, "--results", str(tmp_path), *arguments])
+        main(["--quick", "--parts", part, *arguments])
         result = json.loads((tmp_path / f"survey-{part}.jsonl").read_text())["result"]
         assert result["error"] is None and "| --- |" in capsys.readouterr().out
         return result

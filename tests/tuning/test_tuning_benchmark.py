@@ -11,7 +11,7 @@ from sktd import PID, DelayedTransferFunction
 def test_the_quick_run_has_no_miss(part, tmp_path, capsys):
     if part == "margins":
         pytest.importorskip("control")
-    main(["--parts", part, "--quick", "--jobs", "1", "--misses", "--results", str(tmp_path)])
+    main(["--parts", part, "--quick", "--jobs", "1", "--misses"])
     text = capsys.readouterr().out
     if part == "site" and "LIC" not in text:
         pytest.skip("SKTD_DATA names no folder with the refinery's logs")
