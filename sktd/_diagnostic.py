@@ -43,6 +43,7 @@ SEVERITIES: dict[str, Severity] = {
     "collinear": "doubtful",
     "periodic_input": "doubtful",
     "rival_delay": "doubtful",
+    "load_or_response": "doubtful",
     "undetermined_actuator": "note",
     "too_slow": "doubtful",
     "too_few_rows": "unusable",
@@ -107,11 +108,10 @@ class Diagnostic:
     >>> from sktd import RedundantDelayEstimator
     >>> from sktd.datasets import make_second_order
     >>> X, y = make_second_order(n_samples=1000, random_state=0)
-    >>> y[500] = 100
-    >>> estimator = RedundantDelayEstimator().fit(X, y)
+    >>> estimator = RedundantDelayEstimator(max_gain=1.5).fit(X, y)
     >>> (found,) = estimator.diagnostics_
     >>> found.code, found.remedy, estimator.verdict_
-    ('outliers', {'loss': 'huber'}, 'doubtful')
+    ('gain_at_bound', {'max_gain': None}, 'doubtful')
     >>> estimator.set_params(**found.remedy).fit(X, y).verdict_
     'sound'
     """

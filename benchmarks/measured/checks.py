@@ -16,7 +16,8 @@ jump
 blip
     An input leaves its level for one row, and three readings are off by 0.1 to 0.5 of the range.
 shift
-    y comes 5 to 15 rows later. The first input's delay must grow by as much, to within two rows.
+    All of y comes 5 to 15 rows later. The first input's delay must grow by as much, to within two
+    rows; or by no more than that, if it stood at its bound of 0 and so had further to come.
 """
 
 from dataclasses import replace
@@ -121,7 +122,9 @@ def changed(test: Test, change: str, seed: int) -> tuple[Test, int]:
         y[rows] += signs * span * rng.uniform(0.1, 0.5, 3)
     else:
         later = int(rng.integers(5, 16))
-        y = np.append(np.full(later, np.median(y[:3])), y[:-later])
+        after = np.tile(X[-1], (later, 1))
+        after[:, 0] += np.median(np.diff(X[:, 0])) * np.arange(1, later + 1)
+        X, y = np.vstack([X, after]), np.append(np.full(later, np.nan), y)
     return replace(test, X=X, y=y), later
 
 
@@ -134,4 +137,5 @@ def against_itself(record: str, change: str, seed: int = 0) -> dict:
         return outcome(estimator, distance(response(estimator, test), response(first, test)))
     rows = (estimator.delays_[0] - first.delays_[0]) / np.median(np.diff(test.X[:, 0]))
     off = distance(response(estimator, test)[later:], response(first, test)[:-later])
-    return outcome(estimator, off, abs(rows - later) <= 2) | {"rows_off": rows - later}
+    least = later if first.delays_[0] > 0 else 0
+    return outcome(estimator, off, least - 2 <= rows <= later + 2) | {"rows_off": rows - later}

@@ -32,7 +32,13 @@ def better_model(review: Review, unexcited: list[int]) -> Diagnostic | None:
         return None
     result, inputs = review.result, range(len(review.units.active))
     mends = [mend for k in inputs for mend in _mends(review, k)]
-    best = Candidate(result.best, result.problem, result.signals.record, result.searches)
+    best = Candidate(
+        result.best,
+        result.problem,
+        result.signals.record,
+        result.searches,
+        plain_error=result.plain_error,
+    )
     mended = [MendedInput(k, record=record) for k, record, _ in mends]
     found = best_alternative(result.selection, best, mended, list(map(review.channel, unexcited)))
     if found is None:
@@ -123,14 +129,6 @@ def _input(review: Review, found: Alternative) -> int:
     return review.units.active[found.index]
 
 
-def _gain(review: Review, found: Alternative, k: int) -> float:
-    """The gain of one of the alternative's models for its input, in the user's units."""
-    fit, units = found.fit, review.units
-    scale = units.y_scale / units.u_scales[found.index]
-    scale /= units.step ** fit.objective.channels[found.index].integrator
-    return float(fit.nums[k][-1] / fit.dens[k][-1] * scale)
-
-
 def _advice(
     found: Alternative, remedy: dict[str, Setting]
 ) -> tuple[str, dict[str, Setting] | None]:
@@ -151,7 +149,7 @@ def _bounds(review: Review, found: Alternative, name: str) -> Diagnostic:
     return review.diagnostic(
         "tight_bounds",
         f"For {name}, {bound} rules out a model that fits clearly better, with a delay of "
-        f"{found.fit.delays[k] * step:.4g} and a gain of {_gain(review, found, k):.3g}. Widen or "
+        f"{found.fit.delays[k] * step:.4g} and a gain of {review.gain(found.fit, k):.3g}. Widen or "
         f"drop {bound}, unless you are sure of it.",
         _input(review, found),
         remedy=remedy if found.reached else None,
@@ -216,7 +214,7 @@ def _change(review: Review, found: Alternative, name: str) -> Diagnostic:
     if not row:
         return _echo(review, found, name)
     place = some_rows(review.table, review.rows[[row]])
-    gains = [_gain(review, found, k) for k in (found.index, -1)]
+    gains = [review.gain(fit, found.index, k) for k in (found.index, -1)]
     delays = fit.delays[[found.index, -1]] * units.step
     before, after = (total_lag(fit.dens[k]) * units.step for k in (found.index, -1))
     return review.diagnostic(

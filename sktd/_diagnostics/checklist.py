@@ -25,9 +25,15 @@ from sktd._rows.wraps import Wraps
 from sktd._typing import Array
 
 
-def fit_diagnostics(review: Review, stalled: Array, wraps: Wraps) -> tuple[Diagnostic, ...]:
+def fit_diagnostics(
+    review: Review, stalled: Array, spikes: Array, wraps: Wraps
+) -> tuple[Diagnostic, ...]:
     """The diagnostics about the rows, then those about the model."""
-    mended = [signals.stalled(review, stalled), *signals.wrapped(review, wraps)]
+    mended = [
+        signals.stalled(review, stalled),
+        signals.spikes(review, spikes),
+        *signals.wrapped(review, wraps),
+    ]
     return tuple(filter(None, [*mended, *_about_fit(review)]))
 
 
@@ -56,6 +62,7 @@ def _about_fit(review: Review) -> Iterator[Diagnostic | None]:
         fault = alternatives.better_model(review, unexcited)
     yield fault
     yield experiment.collinear(review)
+    yield None if fault else experiment.load_or_response(review)
     for index in inputs:
         yield None if fault or index not in review.units.active else valve.stuck(review, index)
         if (own := blind[index]) is None:

@@ -71,8 +71,9 @@ def spare_pole(review: Review, index: int) -> Diagnostic | None:
 
 
 def too_slow(review: Review, index: int) -> Diagnostic | None:
-    """The record ends long before the slowest mode has."""
-    speeds = _speeds(review, index)
+    """The record ends before the slowest mode has died away, or has swung a few times."""
+    poles = [pole for pole, _ in review.estimates.roots(index, of_den=True)]
+    speeds = sorted(abs(pole.real) + abs(pole.imag) / (2 * np.pi) for pole in poles)
     length = review.fit.objective.record.duration * review.units.step
     if not speeds or speeds[0] * length >= _SETTLING:
         return None

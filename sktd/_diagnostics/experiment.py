@@ -8,6 +8,7 @@ from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
 from sktd._identification.inference.excitation import shared_variance
 from sktd._identification.inference.uncertainty import SIGNIFICANT
+from sktd._identification.selection.plain_fit import is_blurred
 
 _SHARED_INPUT = 0.96  # Of its variance. Sharing more makes an input's errors five times as large.
 _SHARED_RESPONSE = 0.995  # Higher, since slow plants make unlike inputs look alike.
@@ -75,6 +76,26 @@ def _idle_input(review: Review, index: int) -> Diagnostic:
         "no_effect",
         f"The input {name} explains nothing that noise could not, so its delay and "
         f"dynamics are undetermined. {remedy}",
+        index,
+    )
+
+
+def load_or_response(review: Review) -> Diagnostic | None:
+    """A load or an unknown start can take over much of what looks like the response."""
+    rival, k = review.result.alternatives.rival, int(review.result.uncertainty.wald.argmax())
+    if rival:
+        gain, other = (review.gain(fit, k) for fit in (review.fit, rival))
+        doubt = f"the gain may be {gain:.3g} or {other:.3g}, and the intervals reach both"
+    elif is_blurred(review.fit) and review.result.uncertainty.wald[k] >= SIGNIFICANT:
+        doubt = "the slow part of the error could be a quarter of it"
+    else:
+        return None
+    index = review.units.active[k]
+    return review.diagnostic(
+        "load_or_response",
+        f"The log cannot tell the response to {review.name(index)} from a load or an unsettled "
+        f"start: {doubt}. Let the plant settle before a new test, and move that input both ways, "
+        "several times.",
         index,
     )
 

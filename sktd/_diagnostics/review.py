@@ -101,6 +101,14 @@ class Review:
         changes = self.parameters.changed(index, remedy) if remedy else None
         return diagnostic(code, message, name, place, changes)
 
+    def gain(self, fit: Fit, k: int, place: int | None = None) -> float:
+        """A fit's gain for its input `k` in the user's units; that of its model at `place`."""
+        place, units = k if place is None else place, self.units
+        scale = (
+            units.y_scale / units.u_scales[k] / units.step ** fit.objective.channels[k].integrator
+        )
+        return float(fit.nums[place][-1] / fit.dens[place][-1] * scale)
+
     def name(self, index: int) -> str:
         """An input's name, in quotes."""
         return repr(self.table.names[index])

@@ -1,13 +1,14 @@
 """Diagnostics about how the signals were logged."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
 from sktd._identification.inference.readings import spans
-from sktd._rows.places import some_spans
+from sktd._rows.places import some_rows, some_spans
 from sktd._rows.runs import holes
 from sktd._rows.wraps import Wraps
 from sktd._typing import Array
@@ -33,6 +34,21 @@ def filled_forward(review: Review) -> Diagnostic | None:
         "filled_forward",
         f"y changes only every {usual} rows, as if filled forward from a slower clock. That adds "
         "half its period to the delay. Put NaN in place of the repeated values.",
+    )
+
+
+def spikes(review: Review, values: Array) -> Diagnostic | None:
+    """These wild readings were left out. `values` is NaN on all other rows."""
+    if not len(rows := np.flatnonzero(~np.isnan(values))):
+        return None
+    worst = values[rows[np.abs(values[rows] - np.nanmedian(review.y)).argmax()]]
+    place = some_rows(review.table, rows)
+    message = (
+        f"y has {len(rows)} outlier(s), as far off as {worst:g}, on {place}. They were left out."
+    )
+    return replace(
+        review.diagnostic("outliers", message, place=place, remedy={"loss": "huber"}),
+        severity="note",
     )
 
 

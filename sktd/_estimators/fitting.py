@@ -1,12 +1,14 @@
 """One fit from end to end: from a table and an output to everything that an estimator stores."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from sktd._diagnostics.checklist import fit_diagnostics
 from sktd._diagnostics.review import Review
+from sktd._estimators.wild_readings import wild_rows
 from sktd._identification.data.record import Channel
 from sktd._identification.identify import IdentificationResult, identify
 from sktd._identification.search.search import Solver
@@ -48,6 +50,7 @@ class Posed(NamedTuple):
     y: Array
     wraps: Wraps
     stalled: Array
+    spikes: Array
     data: Prepared
     problem: IdentificationProblem
     on_change: bool
@@ -62,19 +65,34 @@ def pose(parameters: Parameters, table: Table, y: Array, algorithm: Algorithm) -
         y, parameters = truth, replace(parameters, max_gap=parameters.max_gap or np.inf)
     stalled = stalled_rows(y, table.inputs)
     y = np.where(stalled, np.nan, y) if stalled.any() else y
+    scale = partial(_scaled, parameters, table, algorithm)
+    (data, problem), spikes = scale(y), np.full(len(y), np.nan)
+    # Huber's loss has its own way with spikes, and a longer noise model needs every row.
+    may_leave_out = parameters.loss != "huber" and parameters.noise_order < 2
+    if may_leave_out and (wild := wild_rows(y, data, scale)).any():
+        spikes, y = np.where(wild, y, np.nan), np.where(wild, np.nan, y)
+        data, problem = scale(y)
+    return Posed(table, y, wraps, stalled, spikes, data, problem, truth is not None)
+
+
+def _scaled(
+    parameters: Parameters, table: Table, algorithm: Algorithm, y: Array
+) -> tuple[Prepared, IdentificationProblem]:
+    """The rows and the question, in the units of the algorithms."""
     data = prepare(parameters, table, y)
     units, specs = data.units, [data.specs[index] for index in data.units.active]
     channels = tuple(scaled_channel(spec, data.record, units, k) for k, spec in enumerate(specs))
     automatic, solver = [spec.automatic for spec in specs], algorithm._solver(units.step, channels)
-    problem = IdentificationProblem(channels, automatic, data.settings, solver)
-    return Posed(table, y, wraps, stalled, data, problem, truth is not None)
+    return data, IdentificationProblem(channels, automatic, data.settings, solver)
 
 
 def fit_table(
     parameters: Parameters, table: Table, y: Array, output_name: str, algorithm: Algorithm
 ) -> Fitted:
     """Identify the plant, and put the result in the user's units."""
-    table, y, wraps, stalled, data, problem, on_change = pose(parameters, table, y, algorithm)
+    table, y, wraps, stalled, spikes, data, problem, on_change = pose(
+        parameters, table, y, algorithm
+    )
     units = data.units
     result = identify(data.record, problem)
 
@@ -96,7 +114,8 @@ def fit_table(
     review = Review(
         parameters, table, y, data, problem, result, estimates, predictor.plant, quality, on_change
     )
-    diagnostics = fit_diagnostics(review, stalled, wraps)  # The search's report has their trials.
+    diagnostics = fit_diagnostics(review, stalled, spikes, wraps)  # Before the search's report,
+    # which lists their trials too.
     noise: Any = fit.objective.whiten if parameters.noise_order else None
     return Fitted(
         time_column=parameters.time_column,

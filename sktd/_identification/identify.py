@@ -25,7 +25,8 @@ from sktd._identification.selection.under_control import Loop, under_control
 class IdentificationResult:
     """The final fit and the way to it, its errors, the delays that fit as well, and any loop.
 
-    `problem` has the forms that were chosen in place of those that were automatic.
+    `problem` has the forms that were chosen in place of those that were automatic. `plain_error`
+    is the variance that the plain fit left.
     """
 
     best: RefinementResult
@@ -36,6 +37,7 @@ class IdentificationResult:
     alternatives: Alternatives
     loop: Loop
     signals: ClosedLoop
+    plain_error: float
 
 
 def _least_squares(
@@ -93,10 +95,18 @@ def identify(record: Record, problem: IdentificationProblem) -> IdentificationRe
         best, signals.record.y, [channel.unstable for channel in channels], settings
     )
     uncertainty = void(with_spare_lags(assess(best.fit), best.fit), best.fit, loop.informative)
-    ties = alternatives(best, uncertainty, settings, simpler=not loop.instrumental)
+    ties = alternatives(best, uncertainty, settings, not loop.instrumental, result.rival)
     uncertainty = widened(uncertainty, best.fit, ties)
     if not loop.instrumental:
         uncertainty = bracketed(profiled(uncertainty, best.fit, settings), best.fit, settings)
     return IdentificationResult(
-        best, result.problem, result.searches, search, uncertainty, ties, loop, signals
+        best,
+        result.problem,
+        result.searches,
+        search,
+        uncertainty,
+        ties,
+        loop,
+        signals,
+        result.plain_error,
     )

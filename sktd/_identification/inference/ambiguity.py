@@ -27,15 +27,21 @@ _TIE_SIGMAS = 1.5  # Where a tying delay is put, so that a 95% interval reaches 
 class Alternatives:
     """For each input, the delay of a model that fits as well, or NaN.
 
-    `simpler` has one pole less, and `distant` is another minimum far from the best.
+    `simpler` has one pole less, and `distant` is another minimum far from the best. `rival`
+    shares the output out in another way between the inputs and a load.
     """
 
     simpler: Array
     distant: Array
+    rival: Fit | None = None
 
 
 def alternatives(
-    best: RefinementResult, uncertainty: Uncertainty, settings: Settings, simpler: bool
+    best: RefinementResult,
+    uncertainty: Uncertainty,
+    settings: Settings,
+    simpler: bool,
+    rival: Fit | None,
 ) -> Alternatives:
     """Look among the search's other minima and, if `simpler`, at each input less a lag."""
     fit, noise_spectrum = best.fit, uncertainty.noise_spectrum
@@ -45,17 +51,18 @@ def alternatives(
         apart = np.abs(minimum.delays - fit.delays) > np.maximum(
             _APART_SIGMAS * spread, _APART_STEPS
         )
-        if apart.any() and _ties(minimum, fit, noise_spectrum):
+        if apart.any() and ties(minimum, fit, noise_spectrum):
             distant = np.where(apart & np.isnan(distant), minimum.delays, distant)
     spare = (
         _without_spare_pole(fit, noise_spectrum, settings)
         if simpler
         else np.full(len(spread), np.nan)
     )
-    return Alternatives(spare, distant)
+    return Alternatives(spare, distant, rival)
 
 
-def _ties(other: Fit, fit: Fit, noise_spectrum: NoiseSpectrum) -> bool:
+def ties(other: Fit, fit: Fit, noise_spectrum: NoiseSpectrum) -> bool:
+    """Whether noise of this colour could be all that puts `other` behind `fit`."""
     return other.cost - fit.cost < _TIE * noise_spectrum.along(other.residual - fit.residual)
 
 
@@ -76,7 +83,7 @@ def _without_spare_pole(fit: Fit, noise_spectrum: NoiseSpectrum, settings: Setti
         other = refine(
             simpler, (dens, delays), settings.rough(), fit.cost + _HOPELESS * fit.variance
         ).fit
-        if _ties(other, fit, noise_spectrum):
+        if ties(other, fit, noise_spectrum):
             found[index] = other.delays[index]
     return found
 
@@ -104,12 +111,33 @@ def widened(uncertainty: Uncertainty, fit: Fit, others: Alternatives) -> Uncerta
             stds[index] = max(stds[index], fast * step / 2)
         if channel.feedback:
             stds[index] = np.hypot(stds[index], step * _WITHIN_A_ROW)
+    if others.rival:
+        covariance += _over_gains(fit, others.rival)
+        stds = np.maximum(stds, np.abs(others.rival.delays - fit.delays) / _TIE_SIGMAS)
     for model in fit.objective.actuators:
         stds[model.index] = max(stds[model.index], model.timing_std)
         num = fit.objective.layout.nums[model.index]
         covariance[num, num] += np.outer(*[model.gain_std * fit.parameters[num]] * 2)
     covariance[at, at] += stds**2 * [not channel.fixed for channel in fit.objective.channels]
     return replace(uncertainty, covariance=covariance)
+
+
+def _over_gains(fit: Fit, rival: Fit) -> Array:
+    """The covariance that takes each gain to a rival's.
+
+    A load passes for the slow part of a response, so it is the slowest pole that moves, and the
+    fast part stays. Without such a pole, the whole response is scaled.
+    """
+    layout = fit.objective.layout
+    moves = np.zeros((len(fit.delays), layout.size))
+    for k, channel in enumerate(fit.objective.channels):
+        gain, other = (each.nums[k][-1] / each.dens[k][-1] for each in (fit, rival))
+        change = (other / gain - 1) / _TIE_SIGMAS if gain else 0.0
+        if channel.n_poles and not (channel.integrator or channel.bounds.fixes_poles):
+            moves[k, layout.dens[k].stop - 1] = change * fit.dens[k][-1]
+        else:
+            moves[k, layout.nums[k]] = change * fit.nums[k]
+    return moves.T @ moves
 
 
 def _over_stairs(uncertainty: Uncertainty, fit: Fit, index: int) -> Array:

@@ -61,7 +61,7 @@ def is_misfit(fit: Fit) -> bool:
         return False
     white = np.mean(np.diff(fit.error) ** 2) / 2
     return is_slow(fit) and bool(
-        fit.variance - _regression(fit)[0] > _FOLLOWS * (fit.variance - white)
+        fit.variance - _left_on_all_rows(fit) > _FOLLOWS * (fit.variance - white)
     )
 
 
@@ -69,17 +69,26 @@ def load_follows_inputs(fit: Fit) -> bool:
     """Whether the inputs' past foretells a fit's error better than its model of a load does."""
     loaded = fit.objective.load and all(map(is_stable, fit.dens)) and len(fit.error) <= LONG
     is_material = np.var(fit.error) > 2 * fit.variance
-    return bool(loaded and is_material and _regression(fit)[0] < fit.variance)
+    return bool(loaded and is_material and _left_on_all_rows(fit) < fit.variance)
 
 
-def left_by_inputs(fit: Fit) -> float:
-    """The variance that is left of the error, raised by Schwarz's penalty for the regressors."""
-    variance, size = _regression(fit)
-    return float(variance * len(fit.error) ** (size / len(fit.error)))
+def left_by_inputs(fit: Fit, rows: Array) -> float:
+    """The variance that is left of the error on some `rows` of the record.
+
+    It is raised by Schwarz's penalty for the regressors.
+    """
+    kept = rows[fit.objective.counted]
+    count = int(kept.sum())
+    return float(_left(fit, kept) * count ** (_N_LAGS * (len(fit.delays) + 1) / count))
 
 
 @once_per_fit
-def _regression(fit: Fit) -> tuple[float, int]:
+def _left_on_all_rows(fit: Fit) -> float:
+    return _left(fit, slice(None))
+
+
+def _left(fit: Fit, kept: Array | slice) -> float:
+    """The variance of the error on the `kept` rows, after its regression on the inputs."""
     objective, record = fit.objective, fit.objective.record
     squares = record.split(contributions(fit).sum(axis=0) ** 2)
     heat = [
@@ -93,9 +102,10 @@ def _regression(fit: Fit) -> tuple[float, int]:
         for rate in np.geomspace(1 / record.duration, 0.3, _N_LAGS):
             lag = Response(replace(channel, integrator=False), np.array([1.0, rate]), delay)
             rows.append(np.concatenate([lag.output(np.array([rate]), s, k) for s in segments]))
-    own = fit.jacobian if objective.is_plain else contributions(fit)[:, objective.counted]
-    basis, error = np.vstack([np.array(rows)[:, objective.counted], own]), fit.error
+    model = fit.jacobian if objective.is_plain else contributions(fit)[:, objective.counted]
+    basis = np.vstack([np.array(rows)[:, objective.counted], model])[:, kept]
     basis -= basis.mean(axis=1, keepdims=True)
+    error = fit.error[kept]
     explained = np.sum((orthonormalizer(basis) @ (basis @ error)) ** 2)
     left = max(len(error) * np.var(error) - explained, 0.0)
-    return float(left / max(len(error) - len(rows), 1)), len(rows)
+    return float(left / max(len(error) - len(rows), 1))

@@ -8,23 +8,21 @@ does not just follow the input, and once it is allowed for, the plant is seen mo
 import numpy as np
 
 from sktd._identification.inference.loop import has_feedback
-from sktd._identification.inference.misfit import is_misfit, is_slow, left_by_inputs
+from sktd._identification.inference.misfit import is_misfit, is_slow
 from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.selection.criterion import criterion
+from sktd._identification.selection.plain_fit import MOST, is_proven, overturns
 from sktd._identification.selection.structure import Candidate, Structure
 from sktd._linear.polynomials import is_stable
 
 CLEARLY = 10  # In the criterion: the margin of what was picked from many tries.
-_MOST = 0.3  # Of the output's variance: a fit that leaves more has no claim to stand.
 _MODEL_ERROR = 0.01  # Of the output's variance: what a low-order model of a real plant may leave.
 _PRECISE = 1000  # A Wald statistic that puts the size of a response within about 3%.
 _SHARP = 0.01  # A standard error of this share of the delay is under a degree of phase at 1/delay.
-DECISIVE = 100  # In the criterion. A smooth misfit has few turns, so any few terms win a little.
 # The Wald statistic of the inputs that the freer fit needs, over that of the simple one:
 _KEPT = 0.25  # if it explains everything, so that it only must not absorb the response;
-_CLEARER = 2  # usually;
-_FAR_CLEARER = 20  # if the simple fit is precise already.
+_CLEARER = 2  # otherwise.
 _SHARPER_DELAY = 8  # A load may instead sharpen the delay so much; weighting gives a few times.
 
 
@@ -35,6 +33,8 @@ def accept(old: Candidate, new: Candidate) -> bool:
     if new.fit.objective.load and not old.fit.objective.load and _needs_load(old.fit, new):
         return True
     if criterion(new.fit) + new.margin >= criterion(old.fit):
+        return False
+    if overturns(old, new.fit):
         return False
     if new.margin > 0 and assess(new.fit).wald.max() < SIGNIFICANT:
         return False
@@ -59,16 +59,12 @@ def _stands(simple: Fit, freer: Fit) -> bool:
     if simple.objective.load and Structure.of(simple).start == Structure.of(freer).start:
         return simple.is_held and clarity < 1
     adds_load = freer.objective.load is not None and simple.objective.load is None
-    if simple.variance > _MOST or not simple.is_held:
+    if simple.variance > MOST or not simple.is_held:
         return False
-    if is_precise(simple) and criterion(simple) - criterion(freer) < DECISIVE:
-        return True
-    if is_misfit(simple) and (adds_load or left_by_inputs(simple) < freer.variance):
-        return True
+    if is_misfit(simple) or is_precise(simple):
+        return (adds_load and is_misfit(simple)) or not is_proven(simple, freer)
     if not adds_load and after.noise_spectrum.is_nearly_white:
-        return clarity < (1 if is_precise(simple) else _KEPT)
-    if is_precise(simple):
-        return clarity < _FAR_CLEARER
+        return clarity < _KEPT
     k = int(np.argmax(after.wald[: len(before.wald)]))
     sharper = delay_std(simple, k) > _SHARPER_DELAY * delay_std(freer, k)
     return clarity < _CLEARER and not (adds_load and sharper and after.wald[k] > SIGNIFICANT)

@@ -19,6 +19,7 @@ from sktd._typing import Array
 
 PENALTY = 1.5  # Times Schwarz's, since the search picks the noise's best peak for a spare pole.
 
+DECISIVE = 100  # In the criterion. A smooth misfit has few turns, so any few terms win a little.
 RULED_OUT = 1e9  # For a plant that the log's controller could not have held.
 
 

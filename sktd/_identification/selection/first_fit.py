@@ -8,14 +8,17 @@ from dataclasses import replace
 import numpy as np
 
 from sktd._identification.data.record import Record
-from sktd._identification.inference.misfit import is_misfit, leaves_only_noise
+from sktd._identification.inference.loop import has_feedback
+from sktd._identification.inference.misfit import is_misfit, is_slow, leaves_only_noise
 from sktd._identification.prediction_error.objective import Kind, Objective
-from sktd._identification.prediction_error.output_error import evaluate
+from sktd._identification.prediction_error.output_error import Fit, evaluate
 from sktd._identification.prediction_error.refinement import Guess, best_of, confined, refine
 from sktd._identification.search.backfitting import MultistartResult, locate, located_by
 from sktd._identification.search.search import search
 from sktd._identification.selection.extensions.load import under_load
 from sktd._identification.selection.extensions.start import after_burn_in, has_another_level
+from sktd._identification.selection.orders import past_poorer_orders
+from sktd._identification.selection.plain_fit import left_by_plant
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
 from sktd._identification.selection.under_load import is_clear, tried
 
@@ -40,7 +43,18 @@ def first_fit(record: Record, problem: IdentificationProblem, hints: list[Guess]
     if found.best.fit.objective.load:
         return Candidate(found.best, problem, record, found.searches)
     best = best_of(objective, hints, settings, found.best)
-    return Candidate(best, problem, record, found.searches, found.guesses + hints)
+    if _may_be_local(best.fit):
+        best = past_poorer_orders(best, settings)
+    error = left_by_plant(best.fit, problem)
+    return Candidate(
+        best, problem, record, found.searches, found.guesses + hints, plain_error=error
+    )
+
+
+def _may_be_local(fit: Fit) -> bool:
+    """Whether a search from no guess, in open loop, has left a slow error."""
+    guessed = any(channel.initial_delay is not None for channel in fit.objective.channels)
+    return fit.objective.is_ample and not guessed and is_slow(fit) and not any(has_feedback(fit))
 
 
 def _in_a_loop(

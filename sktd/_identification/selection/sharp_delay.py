@@ -16,8 +16,8 @@ from sktd._identification.prediction_error.whitening import whitened_record, wit
 from sktd._identification.search.search import search
 from sktd._identification.selection.acceptance import delay_std
 from sktd._identification.selection.criterion import criterion
-from sktd._identification.selection.extensions.orders import resized
 from sktd._identification.selection.load_families import for_comparison
+from sktd._identification.selection.orders import resized
 from sktd._identification.selection.structure import changed
 
 _SHARPER = 4  # Times the standard error. With less to gain, the least-squares fit stays.

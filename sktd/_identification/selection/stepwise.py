@@ -18,8 +18,8 @@ from sktd._identification.inference.loop import has_feedback
 from sktd._identification.prediction_error.actuator_kinds import KINDS
 from sktd._identification.prediction_error.neighbours import past_kinks, with_poles_recalled
 from sktd._identification.prediction_error.refinement import Guess, best_of, refine
-from sktd._identification.selection.acceptance import CLEARLY, DECISIVE, accept
-from sktd._identification.selection.criterion import criterion
+from sktd._identification.selection.acceptance import CLEARLY, accept
+from sktd._identification.selection.criterion import DECISIVE, criterion
 from sktd._identification.selection.extensions.actuator import Actuator, RateLimited
 from sktd._identification.selection.extensions.base import Extension, without_jumps
 from sktd._identification.selection.extensions.colour import NoiseColour
@@ -32,6 +32,7 @@ from sktd._identification.selection.extensions.orders import AutomaticOrders
 from sktd._identification.selection.extensions.start import Start, freest
 from sktd._identification.selection.extensions.sticky import Sticky
 from sktd._identification.selection.first_fit import first_fit
+from sktd._identification.selection.plain_fit import is_contested, left_by_plant, overturns
 from sktd._identification.selection.structure import Candidate, IdentificationProblem, Structure
 from sktd._typing import Array
 
@@ -127,7 +128,9 @@ class StepwiseSearch:
                 "drift" if problem.settings.disturbance == "auto" else problem.settings.disturbance
             )
             problem = replace(problem, settings=replace(problem.settings, disturbance=asked))
-        found = self._with_disturbance(self._first(record, problem, hints), level_steps)
+        first = self._first(record, problem, hints)
+        first = replace(first, plain_error=min(first.plain_error, like.plain_error))
+        found = self._with_disturbance(first, level_steps)
         result = found.result
         if objective.actuators:
             joined = replace(found.fit.objective, actuators=objective.actuators)
@@ -145,11 +148,13 @@ class StepwiseSearch:
     def _with_disturbance(self, best: Candidate, level_steps: bool = True) -> Candidate:
         """The steps for given forms, and then the last refinements."""
         settings, known = best.settings, len(best.guesses)
-        best = self._adopted(self._step(best, [Load()])) or best
+        best = self._advanced(best, Load())
         if best.fit.objective.load is None and freest(best):  # They may have found the plant.
             new = best.guesses[: len(best.guesses) - known]
             found = best_of(best.fit.objective, new, settings, best.result)
-            best = best if found.fit is best.fit else best.with_fit(found)
+            if found.fit is not best.fit:
+                error = min(best.plain_error, left_by_plant(found.fit, best.problem))
+                best = best.with_fit(found, plain_error=error)
         cycles = [LoadCycle()] * _MOST_CYCLES  # Without a load, a start may ring like one.
         steps = [*cycles, Start()] if best.fit.objective.load else [Start(), *cycles]
         steps += [
@@ -158,19 +163,36 @@ class StepwiseSearch:
         ]
         refused = None
         for extension in [*steps, NoiseColour()]:
-            if extension is not refused and (
-                winner := self._adopted(self._step(best, [extension]))
-            ):
-                del best  # It is as large as the record.
-                best = extension.finish(winner)
-            else:
-                refused = extension
+            if extension is not refused:
+                fit, best = best.fit, self._advanced(best, extension)
+                refused = extension if best.fit is fit else None
         result, objective = best.result, best.fit.objective
         pairs = zip(objective.channels, best.problem.channels)
-        bounded = tuple(replace(own, bounds=asked.bounds) for own, asked in pairs)
+        bounded = tuple(
+            replace(c, bounds=asked.bounds) if asked.unstable else c for c, asked in pairs
+        )
         if bounded != objective.channels:  # The stable stand-in for an unstable plant has won.
             result = best_of(replace(objective, channels=bounded), [result.guess], settings)
         return best.with_fit(past_kinks(with_poles_recalled(result, settings), settings))
+
+    def _advanced(self, best: Candidate, extension: Extension) -> Candidate:
+        """The candidate after one step for its disturbance or its start, with any new rival."""
+        if not (extension.is_allowed(best.problem) and extension.is_indicated(best)):
+            return best
+        winner, likeliest = None, best.fit
+        for other in extension.propose(best):
+            trial = self._note(extension.name, extension.index, other)
+            likeliest = min(likeliest, other.fit, key=criterion)
+            if (winner is None or _score(other) < _score(winner.candidate)) and accept(best, other):
+                winner = Winner(extension, other, trial)
+        if winner is None:
+            is_rival = likeliest is not best.fit and is_contested(best, likeliest)
+            return replace(best, rival=likeliest) if is_rival else best
+        winner.trial.taken = True
+        adopted = replace(winner.candidate, margin=0.0)
+        finished = extension.finish(adopted)
+        finished = adopted if overturns(best, finished.fit) else finished
+        return replace(finished, rival=best.fit) if is_contested(best, finished.fit) else finished
 
     def _anew(self, best: Candidate, winner: Winner) -> Candidate:
         """The search begun again with the winner's form, unless that loses its minimum."""
@@ -180,7 +202,10 @@ class StepwiseSearch:
             return best
         if not isinstance(winner.extension, Integrator):  # That has had its own search.
             again = self.refit(other, [other.result.guess])
-            if is_same(again, other) or criterion(again.fit) < criterion(other.fit) + CLEARLY:
+            is_found = (
+                is_same(again, other) or criterion(again.fit) < criterion(other.fit) + CLEARLY
+            )
+            if is_found and not overturns(other, again.fit):
                 other = again
             else:
                 other = other.with_fit(

@@ -1,6 +1,7 @@
 """What is asked, the structure of a model, and a fit that the search holds or weighs."""
 
 from dataclasses import dataclass, field, replace
+from math import inf
 from typing import Literal, NamedTuple
 
 from sktd._identification.data.record import Channel, Record, Settings
@@ -87,6 +88,9 @@ class Candidate:
 
     `guesses` gathers the minima that the search meets on the way. A proposal must lower the
     criterion by its `margin`. `place` is its extension's own: a lead, or the row of a change.
+
+    `plain_error` is the variance that the plain fit leaves. `rival` reads the log otherwise, with
+    a load in place of some of the response or the reverse, and the log cannot tell which is right.
     """
 
     result: RefinementResult
@@ -96,6 +100,8 @@ class Candidate:
     guesses: list[Guess] = field(default_factory=list)
     margin: float = 0.0
     place: float = 0.0
+    plain_error: float = inf
+    rival: Fit | None = None
 
     @property
     def fit(self) -> Fit:

@@ -9,10 +9,9 @@ from sktd._identification.inference.spare_lag import with_spare_lags
 from sktd._identification.inference.uncertainty import assess
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.search.backfitting import swapped
-from sktd._identification.selection.acceptance import DECISIVE
-from sktd._identification.selection.criterion import PENALTY
+from sktd._identification.selection.criterion import DECISIVE, PENALTY
 from sktd._identification.selection.extensions.base import Extension, Refit
-from sktd._identification.selection.extensions.orders import resized
+from sktd._identification.selection.orders import resized
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
 from sktd._linear.polynomials import from_roots, roots
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sktd._identification.inference.loop import has_feedback
+from sktd._identification.inference.misfit import leaves_only_noise
 from sktd._identification.inference.scores import Scores
 from sktd._identification.inference.uncertainty import assess
 from sktd._identification.search.backfitting import swapped
@@ -13,6 +14,7 @@ from sktd._identification.selection.acceptance import CLEARLY
 from sktd._identification.selection.extensions.base import Extension, bases, searched
 from sktd._identification.selection.structure import Candidate, changed
 from sktd._linear.held_input import HeldInput
+from sktd._linear.polynomials import roots
 
 _FIRM = 1000  # A Wald statistic. With less, a delay may have matched moves to turns of a load.
 _LEAD_SHARE = 0.25  # Of the record: the most by which the output's clock is thought to be ahead.
@@ -42,5 +44,9 @@ class Lead(Extension):
             moved = replace(base.objective, record=record, channels=channels, actuators=())
             near = swapped((base.dens, base.delays), index, base.dens[index], shift - 1)
             fit = searched(best, base, moved, index, near)
-            if fit.delays[index] < shift:
-                yield best.with_fit(fit, margin=CLEARLY, place=shift - fit.delays[index])
+            lead, lags = shift - fit.delays[index], np.sort(1 / np.abs(roots(fit.dens[index])))
+            # With a misfit, least squares may pay for longer short lags with a negative delay.
+            if lead > (
+                0 if leaves_only_noise(fit) else lags[: len(lags) - 1 + channel.integrator].sum()
+            ):
+                yield best.with_fit(fit, margin=CLEARLY, place=lead)

@@ -15,9 +15,9 @@ from sktd._identification.search.search import search
 from sktd._identification.selection.acceptance import CLEARLY
 from sktd._identification.selection.criterion import PENALTY, criterion
 from sktd._identification.selection.extensions.base import Extension, bases
+from sktd._identification.selection.orders import from_poorer, resized, stands_in_for_a_trend
 from sktd._identification.selection.structure import Candidate, IdentificationProblem, changed
-from sktd._linear.polynomials import from_roots, is_stable, roots
-from sktd._typing import Array
+from sktd._linear.polynomials import is_stable
 
 AUTO_MAX_POLES = 6  # Plant records seldom determine more, and each order costs a search.
 AUTO_MAX_ZEROS = 3
@@ -52,6 +52,8 @@ class AutomaticOrders(Extension):
             most = min(high, n + given.integrator, max(count // _ROWS_PER_PARAMETER - n - 3, low))
             for m in range(most, low - 1, -1):
                 other = _with_orders(best, best.fit, self.index, n, m, leader)
+                if leader and stands_in_for_a_trend(other.fit, leader, self.index):
+                    continue
                 yield replace(other, margin=-np.inf)
                 if leader is None or criterion(other.fit) < criterion(leader):
                     leader, misses = other.fit, 0
@@ -118,23 +120,11 @@ def _with_orders(
         guess = swapped((base.dens, base.delays), index, *start)
         if load:
             objective = with_load(objective, guess[0], base.error, load.n_own, load.through)
-        fits.append(refine(objective, guess, settings.rough()).fit)
+        fits.append(refine(objective, guess, settings.rough()))
+    result = min(fits, key=lambda each: each.fit.cost)
+    if leader and not load and leader.cost < result.fit.cost:
+        poorer = leader.objective.channels[index]
+        if poorer.n_poles <= n_poles and poorer.n_zeros <= n_zeros:
+            result = from_poorer(objective, leader, settings.rough())
     problem = best.problem.with_channel(index, n_poles=n_poles, n_zeros=n_zeros)
-    return best.with_fit(min(fits, key=lambda fit: fit.cost), problem=problem)
-
-
-def resized(
-    den: Array, delay: float, n_poles: int, with_zero: bool = False, duration: float = 0.0
-) -> tuple[Array, float]:
-    """A like model with another number of poles: lags are traded for delay, and delay for lags.
-
-    A pole that comes `with_zero` is a slow lag beside the others, and takes no delay.
-    """
-    poles = roots(den)
-    poles = poles[np.argsort(-poles.real, kind="stable")]
-    if with_zero and n_poles == len(poles) + 1:
-        slowest = np.abs(poles).min(initial=1.0)
-        return from_roots(np.append(poles, -np.sqrt(slowest / 4 / duration))), delay
-    lags = max(delay, 2.0) / 4 / 2 ** np.arange(max(n_poles - len(poles), 0))
-    moved = delay + np.sum(1 / np.abs(poles[n_poles:])) - lags.sum()
-    return from_roots(np.append(poles[:n_poles], -1 / lags)), float(moved)
+    return best.with_fit(result.fit, problem=problem)

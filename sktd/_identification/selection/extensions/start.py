@@ -220,6 +220,12 @@ def _past(delay: float) -> float:
 
 
 def _leaves_enough(objective: Objective, burn_in: float) -> bool:
+    """Whether enough rows follow a burn-in, and most of what the inputs did too."""
+    inputs = [held for segment in objective.record.segments for held in segment.inputs]
+    moves = [np.diff(held.u, prepend=0.0) ** 2 for held in inputs]
+    early = sum(sizes[held.t < burn_in].sum() for held, sizes in zip(inputs, moves))
+    if 2 * early > sum(map(np.sum, moves)):
+        return False
     size = objective.layout.size + replace(objective, burn_in=0.0).n_nuisances
     kept = int(objective.past(burn_in).sum())
     return kept >= max(_ROWS_PER_PARAMETER * size, _LEAST_KEPT * len(objective.record.y))

@@ -12,8 +12,7 @@ from sktd._identification.prediction_error.output_error import Fit, evaluate
 from sktd._identification.prediction_error.refinement import RefinementResult
 from sktd._identification.prediction_error.stiction_model import StictionModel
 from sktd._identification.search.stiction import scan_gain, sticky_fits
-from sktd._identification.selection.acceptance import DECISIVE
-from sktd._identification.selection.criterion import PENALTY, RULED_OUT, criterion
+from sktd._identification.selection.criterion import DECISIVE, PENALTY, RULED_OUT, criterion
 from sktd._identification.selection.extensions.actuator import Actuator
 from sktd._identification.selection.extensions.level_steps import level_steps
 from sktd._identification.selection.structure import Candidate

@@ -1,0 +1,129 @@
+"""Starts for one order from a fit of another, so that a richer model never ends worse."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sktd._identification.data.record import Channel, Settings
+from sktd._identification.inference.ambiguity import ties
+from sktd._identification.inference.misfit import leaves_only_noise
+from sktd._identification.inference.uncertainty import assess
+from sktd._identification.prediction_error.objective import Objective
+from sktd._identification.prediction_error.output_error import Fit
+from sktd._identification.prediction_error.refinement import (
+    FASTEST_POLE,
+    RefinementResult,
+    refine,
+)
+from sktd._identification.search.backfitting import locate
+from sktd._linear.polynomials import from_roots, roots
+from sktd._typing import Array
+
+_CLOSE = 0.01  # Of the output's variance: what a low-order model of a real plant may leave.
+
+
+def resized(
+    den: Array, delay: float, n_poles: int, with_zero: bool = False, duration: float = 0.0
+) -> tuple[Array, float]:
+    """A like model with another number of poles: lags are traded for delay, and delay for lags.
+
+    A pole that comes `with_zero` is a slow lag beside the others, and takes no delay.
+    """
+    poles = roots(den)
+    poles = poles[np.argsort(-poles.real, kind="stable")]
+    if with_zero and n_poles == len(poles) + 1:
+        slowest = np.abs(poles).min(initial=1.0)
+        return from_roots(np.append(poles, -np.sqrt(slowest / 4 / duration))), delay
+    lags = max(delay, 2.0) / 4 / 2 ** np.arange(max(n_poles - len(poles), 0))
+    moved = delay + np.sum(1 / np.abs(poles[n_poles:])) - lags.sum()
+    return from_roots(np.append(poles[:n_poles], -1 / lags)), float(moved)
+
+
+def from_poorer(objective: Objective, poorer: Fit, settings: Settings) -> RefinementResult:
+    """The minimum that a descent reaches from a model which the objective's orders contain.
+
+    The first start trades some delay for the new lags. In the second they are too short to matter,
+    so it begins at the poorer model's cost.
+    """
+    models = zip(poorer.dens, poorer.delays, objective.channels)
+    dens, delays = zip(*(resized(den, delay, rich.n_poles) for den, delay, rich in models))
+    found = refine(objective, (list(dens), np.array(delays)), settings)
+    if found.fit.cost < poorer.cost + poorer.variance:
+        return found
+    added = [len(rich) - len(poor) for rich, poor in zip(dens, poorer.dens)]
+    spare = [from_roots(np.full(count, -FASTEST_POLE / 2)) for count in added]
+    return refine(objective, (list(map(np.convolve, poorer.dens, spare)), poorer.delays), settings)
+
+
+def past_poorer_orders(best: RefinementResult, settings: Settings) -> RefinementResult:
+    """The fit, no worse than a search finds with a pole or a zero less, and so on downwards.
+
+    The minimum next to the poorer model stays unless the search's own is clearly lower, since spare
+    poles and long delays will match any slow turn of the noise or of the model's own error.
+    """
+    known: dict[tuple[Channel, ...], Fit] = {}
+
+    def searched(objective: Objective) -> Fit:
+        if objective.channels not in known:
+            found = locate(objective, settings.rough(), None).best
+            known[objective.channels] = improved(found, settings.rough()).fit
+        return known[objective.channels]
+
+    def improved(found: RefinementResult, settings: Settings) -> RefinementResult:
+        objective = found.fit.objective
+        others = _poorer(objective, 1, 0), _poorer(objective, 0, 1)
+        fits = [searched(other) for other in others if other.channels != objective.channels]
+        if not fits:
+            return found
+        poorer = min(fits, key=lambda fit: fit.cost)
+        near = from_poorer(objective, poorer, settings)
+        is_another = abs(near.fit.cost - found.fit.cost) > found.fit.variance
+        found = near if is_another and _is_as_good(near.fit, found.fit) else found
+        channels = _settling(found.fit, poorer)
+        if channels == objective.channels:
+            return found
+        return from_poorer(replace(objective, channels=channels), poorer, settings)
+
+    return improved(best, settings)
+
+
+def stands_in_for_a_trend(fit: Fit, poorer: Fit, index: int) -> bool:
+    """Whether more orders have bought a pole that outlasts the record, and still leave a misfit.
+
+    Behind a zero, such a pole takes up any slow error, and makes the gain an extrapolation.
+    """
+    duration = fit.objective.record.duration
+    unsettled = _slowest_rate(fit, index) * duration < 1 <= _slowest_rate(poorer, index) * duration
+    return unsettled and len(fit.nums[index]) > 1 and not leaves_only_noise(fit)
+
+
+def _slowest_rate(fit: Fit, index: int) -> float:
+    return float(np.abs(roots(fit.dens[index]).real).min(initial=np.inf))
+
+
+def _settling(fit: Fit, poorer: Fit) -> tuple[Channel, ...]:
+    """The fit's channels, where no lag that stands in for a trend may exceed half the record."""
+    channels = list(fit.objective.channels)
+    for k, channel in enumerate(channels):
+        if stands_in_for_a_trend(fit, poorer, k):
+            least = min(2 / fit.objective.record.duration, _slowest_rate(poorer, k))
+            bounds = replace(channel.bounds, rates=(least, channel.bounds.rates[1]))
+            channels[k] = replace(channel, bounds=bounds)
+    return tuple(channels)
+
+
+def _is_as_good(other: Fit, best: Fit) -> bool:
+    """Whether noise could put `other` so far behind, or it adds less than the misfit of `best`."""
+    if ties(other, best, assess(best).noise_spectrum):
+        return True
+    return other.cost < 2 * best.cost and best.variance < _CLOSE
+
+
+def _poorer(objective: Objective, poles: int, zeros: int) -> Objective:
+    """The problem with so many poles and zeros less, for each input that stays a lag with that."""
+    channels = []
+    for channel in objective.channels:
+        n_poles, n_zeros = channel.n_poles - poles, channel.n_zeros - zeros
+        is_lag = 0 <= n_zeros < n_poles + channel.integrator
+        channels.append(replace(channel, n_poles=n_poles, n_zeros=n_zeros) if is_lag else channel)
+    return replace(objective, channels=tuple(channels))

@@ -1,0 +1,106 @@
+"""A response that the plain fit explains is given to no load, start or slope."""
+
+import json
+import os
+
+import numpy as np
+import pytest
+from scipy.signal import lsim
+
+from benchmarks.measured import checks, records
+from benchmarks.measured.noise import simulated_test
+from sktd import RedundantDelayEstimator
+from sktd._cli import main
+
+pytestmark = pytest.mark.filterwarnings("ignore::sktd.IdentificationWarning")
+measured = pytest.mark.skipif("SKTD_DATA" not in os.environ, reason="SKTD_DATA is not set.")
+
+FIELD = ["board_step", "board_heater_step", "oven_pulse", "oven_step", "two_heater_steps_1"]
+
+
+def heater_step(seed, count=600):
+    """A step of 2 through lags of 120 and 15 rows and a delay of 10, read in steps of 0.01."""
+    t, rng = np.arange(float(count)), np.random.default_rng(seed)
+    u = 1.0 * (t >= 20)
+    clean = np.interp(t - 10, t, lsim(([2], np.convolve([120, 1], [15, 1])), u, t, interp=False)[1])
+    y = np.round(clean + 0.004 * rng.standard_normal(count), 2)
+    return records.Test(np.column_stack([t, u]), y, {}), clean
+
+
+@measured
+@pytest.mark.parametrize("form", checks.FORMS)
+@pytest.mark.parametrize("record", FIELD)
+def test_a_measured_test_gives_the_response_that_scipy_finds(record, form):
+    test = records.load(record)
+    fit = RedundantDelayEstimator(**checks.FORMS[form], diagnose=False).fit(test.X, test.y)
+    wanted = checks.reference(record).response
+    assert checks.distance(checks.response(fit, test), wanted) < 0.1
+    assert (fit.disturbance_, fit.initial_state_) == ("none", "rest")
+    assert fit.verdict_ != "unusable" and not fit.integrator_.any()
+
+
+@measured
+@pytest.mark.parametrize(
+    ("file", "flags"),
+    [
+        ("board_step.txt", "--time t --input DV --output PV"),
+        ("two_heater_steps.csv", "--time Time --input Q1 --output T1"),
+    ],
+)
+def test_a_heater_gets_a_controller_that_cools_when_it_is_hot(file, flags, capsys):
+    assert main(["tune", str(records.folder() / "field" / file), *flags.split(), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["pid"]["gain"] > 0
+
+
+@measured
+@pytest.mark.parametrize("record", ["board_heater_step", "oven_pulse", "tclab_step_1", "pipe_fast"])
+def test_a_richer_order_leaves_no_more_than_one_that_it_contains(record):
+    test, plain = records.load(record), {"disturbance": "none", "initial_state": "rest"}
+    left = {}
+    for orders in (1, 0), (2, 0), (3, 0), (2, 1), (3, 1):
+        fit = RedundantDelayEstimator(*orders, **plain, **test.settings, diagnose=False)
+        left[orders] = 1 - fit.fit(test.X, test.y).score(test.X, test.y)
+    for (n, m), rich in left.items():
+        assert rich < 1.02 * min(poor for (a, b), poor in left.items() if a <= n and b <= m)
+
+
+@pytest.mark.parametrize("n_poles", [1, 2, "auto"])
+@pytest.mark.parametrize(("row", "size"), [(60, 0.25), (110, 0.25), (200, -0.25)])
+def test_one_jump_of_the_sensor_does_not_decide_the_model(row, size, n_poles):
+    test, clean = heater_step(row)
+    y = test.y + size * (test.X[:, 0] >= row)
+    fit = RedundantDelayEstimator(n_poles, diagnose=False).fit(test.X, y)
+    assert checks.distance(checks.response(fit, test), clean) < 0.2
+    assert fit.delay_ < 40
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_blip_of_the_input_is_matched_to_no_spike(seed):
+    test, clean = heater_step(seed, count=1500)
+    X, y, rng = test.X.copy(), test.y.copy(), np.random.default_rng(seed)
+    X[300, 1] = 0.0
+    y[rng.integers(500, 1000, 3)] -= rng.uniform(0.3, 1, 3)
+    fit = RedundantDelayEstimator().fit(X, y)
+    assert fit.delay_ == pytest.approx(10, abs=2) and fit.model_.gain == pytest.approx(2, rel=0.02)
+
+
+def test_a_baseline_that_was_seen_to_rise_before_the_step_is_still_a_trend():
+    test, clean = heater_step(0)
+    t = np.arange(900.0)
+    u, response = np.append(np.zeros(300), test.X[:, 1]), np.append(np.zeros(300), clean)
+    y = response + t / 600 + 0.02 * np.random.default_rng(0).standard_normal(900)
+    fit = RedundantDelayEstimator().fit(np.column_stack([t, u]), y)
+    assert (fit.disturbance_, fit.verdict_) == ("trend", "sound")
+    assert fit.model_.gain == pytest.approx(2, rel=0.03)
+
+
+def test_where_a_load_may_be_the_response_the_verdict_and_the_interval_say_so():
+    told = []
+    for seed in range(100, 120):
+        test, _, gain = simulated_test("load", seed)
+        fit = RedundantDelayEstimator(diagnose=False).fit(test.X, test.y)
+        if "load_or_response" in fit.warning_codes_:
+            ((low, high),) = fit.gain_interval()
+            told.append(low < gain < high)
+            assert fit.verdict_ != "sound"
+    assert len(told) >= 2 and np.mean(told) > 0.6
