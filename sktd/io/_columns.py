@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from numbers import Integral
 
 from sktd.io._cells import quoted
+from sktd.io._errors import MissingColumnError
 
 Label = str | int
 _MAX_LISTED = 20
@@ -33,13 +34,14 @@ def find_column(
         return int(wanted)
     names = [label for label in labels if isinstance(label, str)]
     close = difflib.get_close_matches(str(wanted), names, n=1)
-    raise ValueError(
+    message = (
         f"{option} is {quoted(wanted)}, but there is no such {noun}. "
         + list_columns(labels, noun, by_position=by_position)
         + (f" Did you mean {quoted(close[0])}?" if close else "")
         + " If the names are on another line, pass header_line= (--header-line)."
         * (noun == "column")
     )
+    raise MissingColumnError(message, option, wanted)
 
 
 def folded(label: Label) -> str:

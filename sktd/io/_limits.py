@@ -1,5 +1,7 @@
 """Sizes that no real log reaches. Past them a file is refused before it uses up time or memory."""
 
+from sktd.io._errors import LimitError
+
 LIMITS = {
     "characters in a line": 1_000_000,
     "columns": 20_000,  # a spreadsheet has 16,384
@@ -7,10 +9,6 @@ LIMITS = {
     "cells to read": 500_000_000,  # 4 GB of floats
     "bytes when unpacked": 2_000_000_000,
 }
-
-
-class LimitError(ValueError):
-    """A file is past a limit."""
 
 
 def check_limit(what: str, count: int, remedy: str = "Export a part of the log.") -> None:

@@ -10,7 +10,8 @@ from typing import IO, Any
 from sktd._extras import import_extra
 from sktd.io._cells import Row, StoredNumber, is_value
 from sktd.io._columns import Label, find_column
-from sktd.io._limits import LimitError, check_limit
+from sktd.io._errors import LimitError
+from sktd.io._limits import check_limit
 
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula with no stored value
 _MIN_DATA_ROWS, _ROWS_SEARCHED = 3, 1000
