@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import sktd
-from sktd._cli import commands, main
+from sktd._cli import main
 
 # Ctrl-C arrives while NumPy loads, in a library that would swallow the exception.
 INTERRUPTED_START = """
@@ -32,7 +32,7 @@ def test_an_interrupt_while_libraries_load_is_one_line():
 
 
 def test_running_out_of_memory_is_one_line(monkeypatch, capsys):
-    monkeypatch.setattr(commands, "demonstrate", lambda: bytes(2**62))
+    monkeypatch.setattr(sktd.RedundantDelayEstimator, "fit", lambda *arguments: bytes(2**62))
     assert main([]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert line.startswith("sktd: error: Out of memory.")

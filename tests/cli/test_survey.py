@@ -6,10 +6,11 @@ from dataclasses import asdict
 from pathlib import Path
 
 import pytest
-from survey.logs import as_long, loop_log, refuse_to_fit, side_by_side
+from survey.logs import as_long, before_result, loop_log, refuse_to_fit, side_by_side, throw
 
+from sktd import RedundantDelayEstimator
 from sktd._cli import main
-from sktd.survey import _loop, _model, _survey, survey_loops
+from sktd.survey import LoopResult, survey_loops
 
 KEYS = {"loop", "findings", "action", "automatic", "saturated", "period", "verdict", "delay"}
 KEYS |= {"gain", "controller", "proposed", "max_sensitivity", "proposed_max_sensitivity"}
@@ -20,7 +21,7 @@ LOG = side_by_side(loop_log("A"), loop_log("B", manual=slice(100, None))).assign
 def run(tmp_path, monkeypatch, capsys):
     """The status, the output and the complaints of a survey that fits nothing."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(_loop, "fit_model", refuse_to_fit)
+    monkeypatch.setattr(RedundantDelayEstimator, "fit", refuse_to_fit)
     LOG.to_csv("log.csv", index=False)
     return lambda *arguments: (main(["survey", *arguments]), *capsys.readouterr())
 
@@ -43,7 +44,7 @@ def test_the_list_and_the_files(run):
 
 
 def test_json_has_what_python_gives(run, monkeypatch):
-    monkeypatch.setattr(_loop, "fit_model", _model.fit_model)
+    monkeypatch.delattr(RedundantDelayEstimator, "fit")  # The inherited one is the real one.
     log = loop_log(n_rows=1200, gain=1.2)
     log.to_csv("wild.csv", index=False)
     Path("loops.csv").write_text(
@@ -91,12 +92,8 @@ def test_the_demo_writes_a_report(run):
 
 @pytest.mark.parametrize(("loop", "kept"), [("A", "old"), ("B", "loop,findings")])
 def test_an_interrupt_writes_the_finished_loops_if_there_are_any(run, monkeypatch, loop, kept):
-    def survey_loop(job, tunes_all):
-        if job.loop.name == loop:
-            raise KeyboardInterrupt
-        return _loop.survey_loop(job, tunes_all)
-
-    monkeypatch.setattr(_survey, "survey_loop", survey_loop)
+    interrupt = before_result(loop, lambda: throw(KeyboardInterrupt()))
+    monkeypatch.setattr(LoopResult, "__init__", interrupt)
     Path("site.csv").write_text("old")
     status, out, _ = run("log.csv", "--table", "site.csv")
     assert status == 130 and Path("site.csv").read_text().startswith(kept)

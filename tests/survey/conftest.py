@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from survey.logs import refuse_to_fit
 
+from sktd import RedundantDelayEstimator
 from sktd.datasets import make_site
-from sktd.survey import _loop, survey_loops
+from sktd.survey import survey_loops
 
 
 @pytest.fixture
 def no_fit(monkeypatch):
-    monkeypatch.setattr(_loop, "fit_model", refuse_to_fit)
+    monkeypatch.setattr(RedundantDelayEstimator, "fit", refuse_to_fit)
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from sktd.survey import LoopResult
+
 START = pd.Timestamp("2024-05-17 08:00")
 ONE_LAG = {"pv": "FIC1.PV", "op": "FIC1.OP", "sp": "FIC1.SP", "n_poles": 1, "integrator": False}
 
@@ -57,6 +59,22 @@ def cycle(period, n_rows=400, size=1.0):
     return size * np.sin(2 * np.pi * np.arange(n_rows) / period)
 
 
-def refuse_to_fit(*arguments, **remedies):
-    """In place of the fit, for tests of what needs no model."""
+def refuse_to_fit(estimator, X, y):
+    """In place of the estimator's `fit`, for tests of what needs no model."""
     raise ValueError("Not in this test.")
+
+
+def before_result(name, act):
+    """A constructor for `LoopResult` that calls `act` when this loop is about to be finished."""
+    construct = LoopResult.__init__
+
+    def constructor(result, loop, findings, *arguments, **fields):
+        if loop == name and findings != ("failed",):
+            act()
+        construct(result, loop, findings, *arguments, **fields)
+
+    return constructor
+
+
+def throw(error):
+    raise error

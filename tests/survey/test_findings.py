@@ -1,7 +1,5 @@
 """Each fault is found, put first and acted on, and a healthy loop is left alone."""
 
-from types import SimpleNamespace
-
 import control
 import numpy as np
 import pytest
@@ -9,8 +7,7 @@ from scipy.signal import lfilter
 from survey.logs import ONE_LAG, cycle, loop_log, side_by_side
 
 from sktd import PID
-from sktd.survey import LoopResult, Survey, _loop, survey_loops
-from sktd.survey._model import Model
+from sktd.survey import LoopResult, Survey, survey_loops
 from sktd.survey._ranking import ranked
 
 LATE = slice(200, None)
@@ -85,14 +82,9 @@ def test_a_cycle_has_its_period_and_size(no_fit):
 
 
 @pytest.mark.parametrize(("level", "expected"), [(0, []), (6, ["offset"])])
-def test_without_integral_action_a_cycle_about_the_set_point_is_no_offset(
-    monkeypatch, level, expected
-):
-    unusable = SimpleNamespace(
-        verdict_="unusable", warning_codes_=(), actuators_=[None], diagnostics_=(), controller_=None
-    )
-    monkeypatch.setattr(_loop, "fit_model", lambda *arguments: Model(unusable, PID(0.5)))
-    result = only(loop_log(load=level + cycle(25), moves=(), integral_time=np.inf))
+def test_without_integral_action_a_cycle_about_the_set_point_is_no_offset(level, expected):
+    log = loop_log(load=level + cycle(25), moves=(), integral_time=np.inf)
+    result = only(log, {"FIC1": ONE_LAG | {"gain": 0.5}})
     assert result.findings == ("oscillating", *expected)
 
 

@@ -6,7 +6,8 @@ import polars as pl
 import pytest
 from survey.logs import START, as_long, loop_log, side_by_side
 
-from sktd.survey import LoopResult, _long_files, _loop, _site, survey_loops
+from sktd import RedundantDelayEstimator
+from sktd.survey import _long_files, _site, survey_loops
 
 WIDE = side_by_side(loop_log("A", manual=slice(200, None)), loop_log("B", seed=1))
 WORDS = WIDE.assign(
@@ -19,14 +20,15 @@ WORDS = WIDE.assign(
 
 @pytest.fixture
 def read(monkeypatch, tmp_path):
-    """Survey as far as each loop's joined log, in a temporary folder."""
+    """A survey in a temporary folder, and by loop the rows that its estimator is given."""
     logs = {}
 
-    def keep(loop, log, notes, tunes_all):
-        logs[loop.name] = log
-        return LoopResult(loop.name, (), "", notes=tuple(notes))
+    def keep(estimator, X, y):
+        rows = X.assign(**{y.name: y.to_numpy()})
+        logs[y.name.split(".")[0]] = rows.rename(columns=lambda tag: tag.split(".")[-1])
+        raise ValueError("Not in this test.")
 
-    monkeypatch.setattr(_loop, "_result", keep)
+    monkeypatch.setattr(RedundantDelayEstimator, "fit", keep)
     monkeypatch.chdir(tmp_path)
     return lambda *arguments, **options: (survey_loops(*arguments, **options), logs)
 
@@ -82,9 +84,9 @@ LAYOUTS = {
 def assert_as_logged(logs):
     assert sorted(logs) == ["A", "B"]
     for name, log in logs.items():
-        np.testing.assert_array_equal(log.times(np.arange(len(log.t))), WIDE["Time"])
-        for role in ("pv", "sp", "op", "mode"):
-            np.testing.assert_allclose(log.signals[role], WIDE[f"{name}.{role.upper()}"])
+        np.testing.assert_array_equal(log["time"], WIDE["Time"])
+        for role in ("PV", "SP", "OP", "MODE"):
+            np.testing.assert_allclose(log[role], WIDE[f"{name}.{role}"])
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -122,8 +124,8 @@ def test_a_table_names_the_loops_and_a_wrong_tag_fails_its_loop_only(read):
     log = as_long(own("A").set_axis(["Time", "FT1", "target", "FV1", "state"], axis=1))
     loops = {"Feed": {"pv": "ft1", "op": "FV1", "sp": "gone"}, "Lost": {"pv": "FT2", "op": "FV1"}}
     survey, logs = read(saved(log), loops)
-    np.testing.assert_allclose(logs["Feed"].signals["pv"], WIDE["A.PV"])
-    assert survey["Feed"].notes == ("The tag 'gone' is in no log, and is left out.",)
+    np.testing.assert_allclose(logs["ft1"]["ft1"], WIDE["A.PV"])
+    assert survey["Feed"].notes[:-1] == ("The tag 'gone' is in no log, and is left out.",)
     assert survey["Lost"].findings == ("failed",) and "'FT2'" in survey["Lost"].evidence[0]
     assert survey.unused_tags == ("state", "target")
 
@@ -132,14 +134,14 @@ def test_a_table_names_the_loops_and_a_wrong_tag_fails_its_loop_only(read):
 def test_a_modes_word_is_no_reading(read, form):
     log = WORDS.astype({"A.PV": object})
     log.loc[[30, 31], "A.PV"] = "Open", "Closed"
-    readings = read(form(log))[1]["A"].signals["pv"]
+    readings = read(form(log))[1]["A"]["PV"]
     assert np.flatnonzero(np.isnan(readings)).tolist() == [30, 31]
 
 
 def test_a_mode_in_codes_is_left_out_unless_it_shows_a_zero(read):
     survey, logs = read(WIDE.assign(**{"A.MODE": 4 * WIDE["A.MODE"], "B.MODE": 1 + WIDE["A.MODE"]}))
-    np.testing.assert_array_equal(logs["A"].signals["mode"], WIDE["A.MODE"])
-    assert "mode" not in logs["B"].signals and "'B.MODE' holds neither" in survey["B"].notes[0]
+    np.testing.assert_array_equal(logs["A"]["MODE"], WIDE["A.MODE"])
+    assert "MODE" not in logs["B"] and "'B.MODE' holds neither" in survey["B"].notes[0]
 
 
 def test_a_stand_in_may_name_a_tag_of_one_file(read):
@@ -147,8 +149,8 @@ def test_a_stand_in_may_name_a_tag_of_one_file(read):
     log.loc[7, ["A.PV", "A.SP"]] = 1.5
     files = [saved(log, "A.csv"), saved(own("B"), "B.csv")]
     _, logs = read(files, missing={"a.pv": 1.5})
-    assert np.isnan(logs["A"].signals["pv"][7]) and logs["A"].signals["sp"][7] == 1.5
-    assert len(logs["B"].t) == len(WIDE)
+    assert np.isnan(logs["A"]["PV"][7]) and logs["A"]["SP"][7] == 1.5
+    assert len(logs["B"]) == len(WIDE)
     with pytest.raises(ValueError, match="names 'C.PV', but no log has that tag"):
         read(files, missing={"C.PV": 1.5})
 
@@ -156,12 +158,12 @@ def test_a_stand_in_may_name_a_tag_of_one_file(read):
 def test_records_without_dates_are_laid_end_to_end(read):
     log = own("A").assign(Time=np.arange(len(WIDE)))
     joined = read([log, log])[1]["A"]
-    assert len(joined.t) == 2 * len(log) and len(joined.trend().starts) == 2
+    assert joined["stretch"].value_counts().tolist() == [len(log)] * 2
 
 
 def test_a_fast_dated_clock_stays_regular(read):
     log = WIDE.assign(Time=START + pd.to_timedelta(100 * np.arange(len(WIDE)), "ms"))
-    np.testing.assert_allclose(np.diff(read(log)[1]["A"].t), 0.1, rtol=1e-12)
+    assert set(read(log)[1]["A"]["time"].diff().dropna()) == {pd.Timedelta("100ms")}
 
 
 def test_broken_files_and_loops_are_rows_of_their_own(read, tmp_path):
@@ -171,7 +173,8 @@ def test_broken_files_and_loops_are_rows_of_their_own(read, tmp_path):
     log = saved(WIDE.assign(**{"C.PV": "Bad", "C.OP": 50.0}))
     survey, logs = read([*broken, "absent.csv", log])
     assert_as_logged(logs)
-    assert {name for name in survey if survey[name].findings} == {*broken, "absent.csv", "C"}
+    failed = {name for name in survey if survey[name].findings == ("failed",)}
+    assert failed == {*broken, "absent.csv", "C"}
     assert "PNG" in survey["picture.csv"].evidence[0]
 
 

@@ -4,31 +4,23 @@ import io
 import os
 import signal
 import sys
+import time
 
 import pandas as pd
 import pytest
 from joblib import parallel_config
-from survey.logs import loop_log, side_by_side
+from survey.logs import before_result, loop_log, side_by_side, throw
 
-from sktd.survey import _loop, _survey, _workers, survey_loops
+from sktd import RedundantDelayEstimator
+from sktd.survey import LoopResult, survey_loops
+from sktd.survey._workers import Workers
 
 # A valve that never moves needs no fit.
 LOG = side_by_side(*(loop_log(f"L{k}", seed=k, manual=slice(None)) for k in range(8)))
 
 
 def before_loop(monkeypatch, name, act):
-    """Have whichever process surveys this loop do something first."""
-
-    def survey_loop(job, tunes_all):
-        if job.loop.name == name:
-            act()
-        return _loop.survey_loop(job, tunes_all)
-
-    monkeypatch.setattr(_survey, "survey_loop", survey_loop)
-
-
-def throw(error):
-    raise error
+    monkeypatch.setattr(LoopResult, "__init__", before_result(name, act))
 
 
 @pytest.mark.parametrize("error", [IndexError("odd"), MemoryError()])
@@ -40,7 +32,7 @@ def test_an_error_in_one_loop_loses_no_other(monkeypatch, error):
 
 
 def test_an_error_in_the_fit_keeps_what_needs_no_model(monkeypatch):
-    monkeypatch.setattr(_loop, "fit_model", lambda *arguments: throw(IndexError("odd")))
+    monkeypatch.setattr(RedundantDelayEstimator, "fit", lambda *arguments: throw(IndexError("odd")))
     result = survey_loops(loop_log(manual=slice(200, None)))["FIC1"]
     assert result.findings == ("manual",) and "IndexError: odd" in result.notes[0]
 
@@ -58,24 +50,20 @@ def test_only_a_terminal_gets_a_bar(monkeypatch, is_terminal, progress):
     stream = io.StringIO()
     stream.isatty = lambda: is_terminal
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(_workers, "_PATIENCE", 0)
+    before_loop(monkeypatch, "L0", lambda: time.sleep(1.1))  # Quick work gets no bar.
     survey_loops(LOG, progress=progress)
-    assert ("0/8" in stream.getvalue()) == (is_terminal and progress)
+    assert ("1/8" in stream.getvalue()) == (is_terminal and progress)
 
 
-def test_a_task_that_kills_its_worker_loses_no_other(monkeypatch):
-    def numbered(number, function, arguments):  # With no sktd to import, workers start quickly.
-        return number, function(*arguments)
-
-    monkeypatch.setattr(_workers, "_numbered", numbered)
-    workers = _workers.Workers(2, progress=False)
+def test_a_task_that_kills_its_worker_loses_no_other():
+    workers = Workers(2, progress=False)
     with parallel_config("loky"):
         found = dict(workers.run(lambda k: os._exit(1) if k == 1 else -k, lambda k: (k,), 9, ""))
     assert "Its worker stopped" in found.pop(1).message
     assert found == {k: -k for k in range(9) if k != 1}
 
 
-def test_a_cluster_that_loses_a_worker_midway_gives_the_same_table(monkeypatch, tmp_path):
+def test_a_cluster_that_loses_a_worker_midway_gives_the_same_table(tmp_path):
     distributed = pytest.importorskip("distributed")
     side_by_side(LOG, loop_log("Tuned")).to_csv(log := tmp_path / "log.csv", index=False)
     expected, mark, parent = survey_loops(log, propose="all"), tmp_path / "killed", os.getpid()
@@ -86,9 +74,20 @@ def test_a_cluster_that_loses_a_worker_midway_gives_the_same_table(monkeypatch, 
             mark.touch()
             os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
 
-    before_loop(monkeypatch, "L4", die_once)
+    def arm_worker():
+        construct = LoopResult.__init__
+
+        def constructor(result, loop, *arguments, **fields):
+            if loop == "L4":
+                die_once()
+            construct(result, loop, *arguments, **fields)
+
+        LoopResult.__init__ = constructor
+
     local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
     with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster:
+        with distributed.Client(cluster) as client:
+            client.run(arm_worker)
         survey = survey_loops(log, scheduler=cluster.scheduler_address, propose="all")
     assert mark.exists() and survey["Tuned"].proposed
     pd.testing.assert_frame_equal(survey.table, expected.table, check_exact=True)
