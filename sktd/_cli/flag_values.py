@@ -1,37 +1,116 @@
-"""From the text of a flag to its value."""
+"""The kinds of value that flags take. Each kind is a dict of keywords for `add_argument`."""
 
 import argparse
 import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+Kind = dict[str, Any]
 
 
-def column_name(text: str) -> str:
-    """Under an ASCII locale, Python hands over the bytes of UTF-8 as surrogates."""
+def _kind(
+    metavar: str, expected: str, read: Callable[[str], Any], words: Mapping[str, Any] | None = None
+) -> Kind:
+    """A value that is one of the `words`, or else whatever `read` makes of its text.
+
+    If `read` returns None or raises ValueError, the user is told what was `expected`.
+    """
+
+    def parse(text: str) -> Any:
+        if words and text in words:
+            return words[text]
+        with suppress(ValueError):
+            if (value := read(text)) is not None:
+                return value
+        raise argparse.ArgumentTypeError(f"expected {expected}, got {text!r}")
+
+    return {"metavar": metavar, "type": parse}
+
+
+def _finite(text: str) -> float | None:
+    return float(text) if math.isfinite(float(text)) else None
+
+
+def _positive(text: str) -> float | None:
+    return float(text) if 0 < float(text) < math.inf else None
+
+
+def _whole(text: str) -> int | None:
+    return int(text) if text.isdecimal() else None
+
+
+def _utf8(text: str) -> str:
+    """Repair a name. Under an ASCII locale, Python hands over the bytes of UTF-8 as surrogates."""
     return text.encode(errors="surrogateescape").decode(errors="replace")
 
 
-def finite_number(text: str) -> float:
-    try:
-        number = float(text)
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise argparse.ArgumentTypeError(f"expected a number such as 2.5, got {text!r}")
-    return number
+def name(metavar: str) -> Kind:
+    """Any text."""
+    return {"metavar": metavar, "type": _utf8}
 
 
-def positive_number(text: str) -> float:
-    if finite_number(text) <= 0:
-        raise argparse.ArgumentTypeError(f"expected a number above 0, got {text!r}")
-    return float(text)
+def number(metavar: str, words: Mapping[str, Any] | None = None) -> Kind:
+    """A finite number, or a word that stands for a value."""
+    return _kind(metavar, "a number such as 2.5", _finite, words)
 
 
-def whole_number(text: str) -> int:
-    if not text.isdecimal():
-        raise argparse.ArgumentTypeError(f"expected a whole number from 0, got {text!r}")
-    return int(text)
+def positive(metavar: str, words: Mapping[str, Any] | None = None) -> Kind:
+    """A finite number above 0, or a word that stands for a value."""
+    return _kind(metavar, "a number above 0", _positive, words)
 
 
-def job_count(text: str) -> int:
-    if text != "-1" and not (text.isdecimal() and int(text)):
-        raise argparse.ArgumentTypeError(f"expected a whole number from 1, or -1; got {text!r}")
-    return int(text)
+def choice(*words: str) -> Kind:
+    """One of these words."""
+    return {"choices": words}
+
+
+def choice_or_none(*words: str) -> Kind:
+    """One of these words, or "none" for None."""
+    meanings = {word: word for word in words} | {"none": None}
+    return _kind(f"{{{','.join(meanings)}}}", f"{', '.join(words)} or none", meanings.get, meanings)
+
+
+class _Once(argparse.Action):
+    """Refuses a second use. Other flags for columns may be repeated, so none must silently win."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        if getattr(namespace, self.dest) is not None:
+            parser.error(f"give {option_string} once: it serves every input and output")
+        setattr(namespace, self.dest, values)
+
+
+class _Words(argparse.Action):
+    """Gathers pairs such as ``idle=0,heating=1`` from every use of the flag into one dict."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        namespace.words = words = dict(namespace.words or {})
+        for pair in values.split(","):
+            word, _, text = pair.rpartition("=")
+            try:
+                meaning = number("N")["type"](text if word.strip() else "")
+            except argparse.ArgumentTypeError:
+                parser.error(f"--words takes pairs such as idle=0,heating=1; got {pair!r}")
+            if words.setdefault(word.strip(), meaning) != meaning:
+                parser.error(f"--words has two numbers for {word.strip()!r}")
+
+
+ANSWERS = {"yes": True, "no": False, "auto": "auto"}
+NO_BOUND = {"none": None, "inf": math.inf, "-inf": -math.inf}
+NO_LIMIT = {"none": math.inf, "inf": math.inf}
+AUTO = {"auto": "auto"}
+
+# A switch that is not given is None, like any other flag, so that Python's default applies.
+ON: Kind = {"action": "store_true", "default": None}
+OFF: Kind = {"action": "store_false", "default": None}
+COUNTED: Kind = {"action": "count"}
+REPEATED: Kind = {"action": "append"}
+FILE: Kind = {"metavar": "FILE"}
+COLUMN = name("COL")
+SIGNAL = COLUMN | {"action": _Once}
+WORDS = name("WORD=N,...") | {"action": _Words}
+TIME, DURATION = number("T"), positive("T")
+WHOLE = _kind("N", "a whole number from 0", _whole)
+ORDER = _kind("N", "a whole number or auto", _whole, AUTO)
+JOBS = _kind("N", "a whole number from 1, or -1", lambda text: _whole(text) or None, {"-1": -1})
+ANSWER = _kind("[auto]", "yes, no or auto", ANSWERS.get)

@@ -11,10 +11,10 @@ import numpy as np
 
 from sktd._cli.csv_text import csv_bytes, csv_text
 from sktd._cli.files import check_destinations, write_files
+from sktd._cli.flags import FLOW, OTHER_SIGNALS
 from sktd._cli.picture import draw_fits, picture_format
 from sktd._cli.report import Report, by_output, output_columns, strict
 from sktd._cli.saved_fit import LogNote, load_fit
-from sktd._cli.signal_flags import SIGNAL_FLAGS
 from sktd._cli.signals import Signals, load_signals
 from sktd._cli.terminal import complain
 from sktd._diagnostics.outputs import output_diagnostics
@@ -156,13 +156,13 @@ def _read_log(
 
 def _needed(estimator: BaseDelayEstimator) -> list[str]:
     """The parameters that name the signals, besides the inputs, that a prediction needs."""
-    return [name for name in estimator._fitted.other_columns if SIGNAL_FLAGS[name].predicts]
+    return [name for name in estimator._fitted.other_columns if name == FLOW.dest]
 
 
 def _require_match(estimator: BaseDelayEstimator, note: LogNote, signals: Signals) -> None:
     fitted = estimator._fitted
     for parameter in set(_needed(estimator)) ^ set(signals.extra_columns):
-        flag = SIGNAL_FLAGS[parameter].flag
+        flag = OTHER_SIGNALS[parameter].name
         if parameter in signals.extra_columns:
             raise ValueError(f"The fit was made without {flag}, so it takes none. Leave it out.")
         raise ValueError(f"The fit was made with {flag}, and needs that signal. Give {flag}.")

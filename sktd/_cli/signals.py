@@ -2,18 +2,20 @@
 
 import argparse
 import warnings
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sktd._cli.log_flags import reading_arguments
-from sktd._cli.signal_flags import SIGNAL_FLAGS, given_signals
+from sktd._cli.arguments import given, reading_arguments
+from sktd._cli.flags import OTHER_SIGNALS
 from sktd._cli.terminal import plain
 from sktd._rows.modes import as_modes, mode_of
 from sktd.io._cells import counted, quoted
 from sktd.io._columns import Label, distinct_labels, list_columns
 from sktd.io._load import load
 from sktd.io._options import Options
+from sktd.survey._survey import _options
 
 _OR_WORDS = ", or give a number for each of its words, as in --words idle=0,heating=1."
 
@@ -39,16 +41,16 @@ class Signals(NamedTuple):
 
 def load_signals(options: argparse.Namespace, *, needs_output: bool = True) -> Signals:
     """Read the file and pick out the columns that the options name."""
-    extras = given_signals(options)
-    further = {SIGNAL_FLAGS[parameter].flag: name for parameter, name in extras.items()}
+    extras = given(options, OTHER_SIGNALS.values())
+    further = {OTHER_SIGNALS[parameter].name: name for parameter, name in extras.items()}
     wanted = [("--input", name) for name in options.input or ()] + list(further.items())
     wanted += [("--output", name) for name in options.output or ()]
     noun = "column" if options.tag is None else "tag"
     _require_flags(options, needs_output, noun)
-    reading = reading_arguments(options)
+    reading = vars(_options(reading_arguments(options))) | {"signals": wanted}
     if "--mode" in further:  # in a long export its words are among other tags' values
         reading["decoders"] = {further["--mode"]: mode_of}
-    found = load(options.file, Options(signals=wanted, **reading))
+    found = load(options.file, Options(**reading))
     for note in found.notes:
         warnings.warn(note, stacklevel=2)
     log, keys = found.frame, {f"--{role}": label for role, label in found.keys.items()}
@@ -56,7 +58,7 @@ def load_signals(options: argparse.Namespace, *, needs_output: bool = True) -> S
     inputs = [label for flag, label in signals if flag == "--input"]
     others = {flag: label for flag, label in signals if flag in further}
     outputs = [label for flag, label in signals if flag == "--output"]
-    copies = [(own.flag, label) for own in SIGNAL_FLAGS.values() if own.shared for label in inputs]
+    copies = [("--flow", label) for label in inputs]
     _refuse_reuse([*keys.items(), *(each for each in signals if each not in copies)], noun)
     for flag, label in signals:
         if flag == "--mode":
@@ -97,13 +99,15 @@ def load_signals(options: argparse.Namespace, *, needs_output: bool = True) -> S
 
 
 def _require_flags(options: argparse.Namespace, needs_output: bool, noun: str) -> None:
-    given = {
+    present = {
         "--time (or --dt)": (options.time, options.dt, options.tag) != (None, None, None),
         "--input": options.input,
         "--output": options.output or not needs_output,
     }
-    if missing := [flag for flag, value in given.items() if not value]:
-        choices = load(options.file, Options(signals=[], **reading_arguments(options))).choices
+    if missing := [flag for flag, value in present.items() if not value]:
+        choices = load(
+            options.file, replace(_options(reading_arguments(options)), signals=[])
+        ).choices
         listing = list_columns(choices, noun, by_position=noun == "column")
         raise ValueError(f"Give {' and '.join(missing)}. {listing}")
 

@@ -5,11 +5,10 @@ import json
 import textwrap
 import warnings
 from pathlib import Path
-from typing import Any
 
+from sktd._cli.arguments import reading_arguments
 from sktd._cli.csv_text import csv_bytes, csv_text, not_a_value
 from sktd._cli.files import check_destinations, write_files
-from sktd._cli.log_flags import reading_arguments
 from sktd._cli.report import Report, strict
 from sktd._cli.terminal import plain, show
 from sktd._diagnostic import Diagnostic
@@ -36,8 +35,8 @@ def survey_files(options: argparse.Namespace, report: Report) -> str:
         options.loops,
         n_jobs=options.jobs,
         scheduler=options.scheduler,
-        propose=options.propose,
-        **_reading(options),
+        propose=options.propose or "needed",
+        **reading_arguments(options),
     )
     _report_findings(survey, report)
 
@@ -54,14 +53,6 @@ def survey_files(options: argparse.Namespace, report: Report) -> str:
         show(text)
         raise KeyboardInterrupt
     return text
-
-
-def _reading(options: argparse.Namespace) -> dict[str, Any]:
-    """The reading flags, with the stand-ins by tag as `read_log` takes them."""
-    given = reading_arguments(options)
-    if pairs := given["missing"]:
-        given["missing"] = {tag: [value for own, value in pairs if own == tag] for tag, _ in pairs}
-    return given
 
 
 def _destinations(options: argparse.Namespace) -> dict[str, Path]:

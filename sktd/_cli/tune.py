@@ -12,15 +12,14 @@ from typing import Any
 from sklearn.base import clone
 
 import sktd
-from sktd._cli.arguments import estimator_parameters, in_flags
+from sktd._cli.arguments import estimator_parameters, given, in_flags
 from sktd._cli.files import check_destinations, write_files
+from sktd._cli.flags import FORM, OTHER_SIGNALS, TUNING
 from sktd._cli.picture import drawn, picture_format
 from sktd._cli.problem import load_problem
 from sktd._cli.report import Report, strict
 from sktd._cli.saved_fit import fit_json, load_fit
-from sktd._cli.signal_flags import given_signals
 from sktd._cli.signals import Signals
-from sktd._cli.tune_flags import FORM, TUNING, given
 from sktd._linear.model_json import FORMAT as MODEL_FORMAT
 from sktd._linear.pid import plain_fields
 from sktd._results.saved import FORMAT
@@ -36,7 +35,7 @@ def tune_file(options: argparse.Namespace, report: Report) -> str:
     )
     file_format = picture_format(options.plot) if "--plot" in paths else None
     form, contents = given(options, FORM), {}
-    sktd.PID(1.0).to_form(options.form, **form)  # Refuse wrong units before any fit.
+    sktd.PID(1.0).to_form(**form)  # Refuse wrong units before any fit.
     if plant := _saved_plant(options, report):
         plant, unit = plant
     else:
@@ -51,10 +50,10 @@ def tune_file(options: argparse.Namespace, report: Report) -> str:
     tuning = tune(plant, input=_valve(options), **given(options, TUNING))
     tuning = replace(tuning, notes=tuple(map(in_flags, tuning.notes)))
     if options.json:
-        text = _json(tuning, options.form, form, unit, report)
+        text = _json(tuning, form, unit, report)
     else:
         warnings = tuple(each.message for each in report.diagnostics)
-        text = str(replace(tuning.summary(options.form, **form), warnings=warnings))
+        text = str(replace(tuning.summary(**form), warnings=warnings))
     if file_format:
         contents[paths["--plot"]] = drawn(
             lambda: sktd.plotting.TuningDisplay.from_tuning(tuning), file_format
@@ -106,7 +105,13 @@ def _saved_plant(options: argparse.Namespace, report: Report) -> tuple[Any, str 
         head = file.read(4096).decode("latin-1")
     if not any(f'"{name}' in head for name in (FORMAT, MODEL_FORMAT)) and path.suffix != ".json":
         return None
-    columns = options.time, options.dt, options.input, options.output, given_signals(options)
+    columns = (
+        options.time,
+        options.dt,
+        options.input,
+        options.output,
+        given(options, OTHER_SIGNALS.values()),
+    )
     if estimator_parameters(options) or any(columns) or options.save_fit:
         raise ValueError(
             f"{options.file!r} is fitted already. Leave out the flags of a log and a model."
@@ -136,15 +141,13 @@ def _margins(margins: Margins | None) -> dict[str, Any] | None:
     return figures | {"worst": _margins(margins.worst)}
 
 
-def _json(
-    tuning: Tuning, form: str, options: dict[str, Any], unit: str | None, report: Report
-) -> str:
+def _json(tuning: Tuning, options: dict[str, Any], unit: str | None, report: Report) -> str:
     result = {
         "time_unit": unit,
         "model": json.loads(tuning._plant.bare.to_json()),
         "controller": tuning.current_pid and plain_fields(tuning.current_pid),
         "pid": plain_fields(tuning.pid),
-        "settings": vars(tuning.pid.to_form(form, **tuning._in_own_time(options))),
+        "settings": vars(tuning.pid.to_form(**tuning._in_own_time(options))),
         "scan_time": tuning._plant.scan,
         "current": _margins(tuning.current),
         "margins": _margins(tuning.margins),

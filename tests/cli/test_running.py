@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from benchmarks.running_logs import running_log
 from sktd import RedundantDelayEstimator
 from sktd._cli import main
-from sktd._cli.signal_flags import SIGNAL_FLAGS
+from sktd._cli.flags import OTHER_SIGNALS
 from sktd.datasets import make_loop
 from sktd.metrics import forecast_score
 
@@ -139,4 +139,4 @@ def test_the_help_has_the_guides_situations_in_order(run):
 
 def test_every_column_parameter_has_a_flag():
     names = {name for name in RedundantDelayEstimator().get_params() if name.endswith("_column")}
-    assert names - {"time_column", "record_column"} == SIGNAL_FLAGS.keys()
+    assert names - {"time_column", "record_column"} == OTHER_SIGNALS.keys()
