@@ -118,16 +118,12 @@ def _contradictions(options: Namespace) -> Iterable[str]:
         yield "give either the files to survey or --demo"
     if options.command in ("track", "tune") and len(options.output or ()) > 1:
         yield "give --output once, and run the command again for each other output"
+    n_inputs = len(getattr(options, "input", None) or ())
     for each in flags.PARAMETERS:
         values = getattr(options, each.dest, None)
-        if (
-            each.per_input
-            and values
-            and options.input
-            and len(values) not in (1, len(options.input))
-        ):
+        if each.per_input and values and n_inputs and len(values) not in (1, n_inputs):
             yield (
-                f"{each.name} is given {len(values)} times and --input {len(options.input)}: give "
+                f"{each.name} is given {len(values)} times and --input {n_inputs}: give "
                 "it once, or once for each input"
             )
     if options.command == "track" and options.initial_delay:
@@ -158,11 +154,11 @@ def reading_arguments(options: Namespace) -> dict[str, Any]:
         if arguments.get(name) == ["none"]:
             arguments[name] = False
     if texts := arguments.get("missing"):
-        arguments["missing"] = stand_ins = {}  # By column, and under None those for any column.
+        arguments["missing"] = {}  # By column, and under None those for any column.
         for text in texts:
             column, _, value = text.rpartition("=")
             column, value = (column, value) if column and value else (None, text)
-            stand_ins.setdefault(column, []).append(value)
+            arguments["missing"].setdefault(column, []).append(value)
     return arguments
 
 

@@ -89,12 +89,22 @@ READING = [
 ]
 
 # The estimator's parameters, grouped as in docs/guide.md.
-FLOW = Flag("--flow", SIGNAL, "a flow or speed: each delay is a volume's passage", "flow_column")
+FLOW = Flag(
+    "--flow",
+    SIGNAL,
+    "a measured flow or speed: each delay is the time in which a volume passes",
+    "flow_column",
+)
 MODEL: Groups = {
     "the model": [
-        Flag("--poles", ORDER, "* number of poles, or auto; 0 is no lag (default: 2)", "n_poles"),
+        Flag(
+            "--poles",
+            ORDER,
+            "* number of poles, or auto; 0 is a pure gain and delay (default: 2)",
+            "n_poles",
+        ),
         Flag("--zeros", ORDER, "* number of zeros, or auto (default: 0)", "n_zeros"),
-        Flag("--integrator", ANSWER, "* for an output that never settles; or yes, no or auto"),
+        Flag("--integrator", ANSWER, "* for an output that never settles; takes yes, no or auto"),
     ],
     "a running plant": [
         Flag("--setpoint", SIGNAL, "tells the plant from its controller", "setpoint_column"),
@@ -133,7 +143,11 @@ MODEL: Groups = {
     ],
     "how the log was taken": [
         Flag("--initial-input", number("U"), "* the input before the log (default: its first)"),
-        Flag("--initial-state", choice("auto", "rest", "estimate"), "rest: the log starts steady"),
+        Flag(
+            "--initial-state",
+            choice("auto", "rest", "estimate"),
+            "whether the log starts steady (default: auto)",
+        ),
         Flag("--hold", choice("zoh", "foh"), "* between samples: held (default) or linear"),
         Flag(
             "--max-gap",
@@ -148,7 +162,12 @@ MODEL: Groups = {
     "the search": [
         Flag("--initial-delay", TIME, "* start here, with no scan"),
         Flag("--max-iter", WHOLE, "limit on the iterations"),
-        Flag("--no-diagnose", OFF, "try no other models: faster, but names less", "diagnose"),
+        Flag(
+            "--no-diagnose",
+            OFF,
+            "fit no alternative models: faster, but some faults go unnamed",
+            "diagnose",
+        ),
         Flag("--verbose", COUNTED, "report progress on standard error"),
     ],
 }

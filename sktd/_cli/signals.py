@@ -47,7 +47,7 @@ def load_signals(options: argparse.Namespace, *, needs_output: bool = True) -> S
     wanted += [("--output", name) for name in options.output or ()]
     noun = "column" if options.tag is None else "tag"
     _require_flags(options, needs_output, noun)
-    reading = vars(_options(reading_arguments(options))) | {"signals": wanted}
+    reading: dict = vars(_options(reading_arguments(options))) | {"signals": wanted}
     if "--mode" in further:  # in a long export its words are among other tags' values
         reading["decoders"] = {further["--mode"]: mode_of}
     found = load(options.file, Options(**reading))
