@@ -79,21 +79,25 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         table = read_table(X, self.time_column, self.record_column, **other_columns(vars(self)))
         output, name = table.timed(read_output(y, len(table.ticks))), getattr(y, "name", None)
         name = "y" if name is None or name == "" else str(name)
-        parameters = self._parameters(table)
-        fitted = fit_across_holes(
-            lambda rows: fit_table(parameters, rows, output, name, self), table, output
-        )
+        fitted = self._fit_rows(table, output, name)
         validate_data(self, X, skip_check_array=True)
         self._store(fitted)
         if not self.converged_:
             warnings.warn(
-                f"The fit had not converged after max_iter={parameters.max_iter} iterations. Raise "
+                f"The fit had not converged after max_iter={self.max_iter} iterations. Raise "
                 "max_iter, or lower n_poles and n_zeros if the model has more than the data show.",
                 ConvergenceWarning,
                 stacklevel=2,
             )
         warn_of(fitted.diagnostics)
         return self
+
+    def _fit_rows(self, table: Table, y: Array, output_name: str) -> Fitted:
+        """The fit to rows that have been read. Nothing is stored, and nothing warns."""
+        parameters = self._parameters(table)
+        return fit_across_holes(
+            lambda rows: fit_table(parameters, rows, y, output_name, self), table, y
+        )
 
     def _parameters(self, table: Table, **changes: Any) -> Parameters:
         """A subclass need not pass on every parameter, so `get_params` may lack some."""

@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from numbers import Integral
 from typing import Any
@@ -18,7 +18,7 @@ from sktd._typing import Array
 MAX_INPUTS = 32
 _IN_ORDER = 0.9  # With this share of rising steps, a row's place in the log tells its time.
 _LARGEST_VALUE = 1e300  # the sum of a column of larger ones may overflow
-_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
+NANOSECOND = Fraction(1, 10**9)
 _SECONDS = {"W": 604800, "D": 86400, "h": 3600, "m": 60, "s": 1} | {
     name: Fraction(1, 1000**k) for k, name in enumerate(["ms", "us", "ns", "ps", "fs", "as"], 1)
 }
@@ -26,11 +26,23 @@ _SECONDS = {"W": 604800, "D": 86400, "h": 3600, "m": 60, "s": 1} | {
 
 @dataclass(frozen=True)
 class Table:
-    """The columns of X by their roles. A time is `ticks`, integers or floats, times `tick`.
+    """Rows of a log: the one container for the estimators, the tracker, commands and survey.
 
-    The rows in `timeless` have no time. They belong to no record, and their ticks mean nothing.
-    `others` holds the signals that are no inputs, by the parameter that names each. `dated`
-    times are datetimes or, if `elapsed`, timedeltas.
+    Attributes
+    ----------
+    ticks, tick
+        A row's time is its `ticks`, an integer or a float, times `tick`.
+    dated, elapsed, zone
+        `dated` times are in seconds: timedeltas if `elapsed`, and otherwise datetimes. Those that
+        have a `zone` are counted in UTC.
+    labels
+        Each row's record, or None if there is only one.
+    inputs, names
+        The signals, with NaN where they were not measured, and the name of each.
+    timeless
+        The rows that have no time. They belong to no record, and their ticks mean nothing.
+    others
+        The signals that are no inputs, by the `*_column` parameter that names each.
     """
 
     ticks: Array
@@ -43,18 +55,63 @@ class Table:
     timeless: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
     others: dict[str, Array] = field(default_factory=dict)
     elapsed: bool = False
-    zoned: bool = False
+    zone: datetime.tzinfo | None = None
+
+    @property
+    def kind(self) -> str:
+        """What the time column holds, in words. Only times of one kind can be compared."""
+        if not self.dated:
+            return "numbers"
+        return "durations" if self.elapsed else "dates with a zone" if self.zone else "dates"
+
+    def take(self, rows: Array) -> "Table":
+        """A copy of the rows at these positions, which must all have a time."""
+        return replace(
+            self,
+            ticks=self.ticks[rows],
+            labels=None if self.labels is None else self.labels[rows],
+            inputs=[u[rows] for u in self.inputs],
+            timeless=self.timeless[:0],
+            others={name: values[rows] for name, values in self.others.items()},
+        )
+
+    def with_tick(self, tick: Fraction) -> "Table":
+        """The same rows, with dated times counted in another `tick`."""
+        if not self.dated or tick == self.tick:
+            return self
+        factor = self.tick / tick
+        if np.abs(self.ticks).max(initial=0) * float(factor) >= np.iinfo(np.int64).max:
+            raise ValueError(
+                f"The time column {self.time_name!r} reaches more than 292 years from 1970, at "
+                f"row {np.abs(self.ticks).argmax()}. Drop that row, or repair its time."
+            )
+        return replace(self, ticks=self.ticks * factor.numerator // factor.denominator, tick=tick)
+
+    def times(self, ticks: Array) -> Array:
+        """These ticks as NumPy's numbers, datetimes or timedeltas. Zoned times are in UTC."""
+        if not self.dated:
+            return ticks
+        unit = next(name for name, size in _SECONDS.items() if self.tick % size == 0)
+        counts = ticks.astype(np.int64) * int(self.tick / _SECONDS[unit])
+        return counts.astype(f"{'m' if self.elapsed else 'M'}8[{unit}]")
+
+    def instant(self, ticks: Any) -> Time:
+        """One time, as a value that compares with the user's time column."""
+        (time,) = self.times(np.array([ticks]))
+        if self.zone:
+            return time.astype("M8[us]").item().replace(tzinfo=datetime.UTC)
+        return time if self.dated else time.item()
 
     def time(self, row: int) -> Time:
         """A row's time, as a value that compares with the user's time column."""
-        ticks = self.ticks[row].item()
-        if not self.dated:
-            return ticks
-        if self.zoned:
-            return _EPOCH + datetime.timedelta(microseconds=round(ticks * self.tick * 10**6))
-        unit: Any = next(name for name, size in _SECONDS.items() if self.tick % size == 0)
-        count = int(ticks * self.tick / _SECONDS[unit])
-        return np.timedelta64(count, unit) if self.elapsed else np.datetime64(count, unit)
+        return self.instant(self.ticks[row])
+
+    def time_text(self, ticks: Any) -> str:
+        """One time for a message, on the log's own clock."""
+        if not self.dated or self.elapsed:
+            return f"{float(ticks * self.tick):.12g}" + " s" * self.dated
+        stamp = self.times(np.array(ticks)).astype("M8[us]").item()
+        return str(stamp.replace(tzinfo=datetime.UTC).astimezone(self.zone) if self.zone else stamp)
 
     def ticks_at(self, time: Time) -> float:
         """The reverse of `time`; NaN for a time of another kind."""
@@ -63,7 +120,7 @@ class Table:
         if not self.dated:
             return float(time)  # type: ignore[arg-type]
         nanoseconds = np.array(numpy_time(time), "m8[ns]" if self.elapsed else "M8[ns]").astype(int)
-        return float(int(nanoseconds) / (self.tick * 10**9))
+        return float(int(nanoseconds) * NANOSECOND / self.tick)
 
     def timed(self, y: Array) -> Array:
         """The output, unmeasured on the rows that have no time."""
@@ -130,7 +187,7 @@ def read_table(X: Any, time_column: Any, record_column: Any, **others: Any) -> T
         time_name,
         timeless=timeless,
         elapsed=kind == "m",
-        zoned=kind == "M" and _has_zone(clock),
+        zone=_zone(clock) if kind == "M" else None,
         others={
             parameter: _other(parameter, _column(X, k), f"The {parameter} {shown[k]!r}")
             for parameter, k in places.items()
@@ -257,11 +314,10 @@ def _times(column: Any, name: str) -> tuple[Array, Fraction, str, Array]:
     return ticks, tick, values.dtype.kind, np.flatnonzero(bad)
 
 
-def _has_zone(column: Any) -> bool:
-    """pandas and polars name it in the column's type, and Python's datetimes each for itself."""
-    if getattr(column.dtype, "tz", None) or getattr(column.dtype, "time_zone", None):
-        return True
-    return getattr(next(iter(column), None), "tzinfo", None) is not None
+def _zone(column: Any) -> datetime.tzinfo | None:
+    """The time zone of a column of datetimes, which its first known value carries."""
+    known = (time for time in column if time is not None and time == time)
+    return getattr(next(known, None), "tzinfo", None)
 
 
 def _object_times(values: Array, name: str) -> Array:

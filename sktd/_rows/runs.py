@@ -134,6 +134,19 @@ def outages(runs: list[Run], max_gap: float, measured: Array) -> Array:
     return np.concatenate(found)
 
 
+def held(values: Array) -> Array:
+    """The values, with each NaN replaced by the last number before it."""
+    missing = np.isnan(values)
+    if not missing.any():
+        return values
+    return values[np.maximum.accumulate(np.where(missing, 0, np.arange(len(values))))]
+
+
+def held_from(values: Array, first: int) -> Array:
+    """A copy of the values from row `first` on, which starts with the last one measured by then."""
+    return np.append(held(values[: first + 1])[-1], values[first + 1 :])
+
+
 def samples_of(run: Run, column: Array) -> tuple[Array, Array]:
     """The times and the values of any signal within a run, like those of its inputs."""
     return _samples(run.t, column[run.rows], False)

@@ -170,10 +170,10 @@ def _partition(
 
 def _n_separate(starts: Array) -> int:
     """The most windows of length 1 that share no row."""
-    count, burn_in = 0, -np.inf
+    count, next_free_time = 0, -np.inf
     for start in starts:
-        if start >= burn_in:
-            count, burn_in = count + 1, start + _APART
+        if start >= next_free_time:
+            count, next_free_time = count + 1, start + _APART
     return count
 
 

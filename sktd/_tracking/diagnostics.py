@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 
 from sktd._diagnostic import SEVERITIES, Diagnostic, Time
-from sktd._tracking.log import Form
+from sktd._rows.columns import Table
 from sktd._tracking.tables import NO_ESTIMATE, Fits
-from sktd._tracking.windows import Grid
+from sktd._tracking.windows import Grid, ticks_after
 
 _LIVELY = 0.5  # Of an input's usual spread: enough for a delay to be expected of the window.
 
 
-def track_diagnostics(fits: Fits, form: Form, grid: Grid) -> Iterator[Diagnostic]:
+def track_diagnostics(fits: Fits, layout: Table, grid: Grid) -> Iterator[Diagnostic]:
     """Their `times` are those of the windows concerned."""
 
     def span(fit: dict[str, Any]) -> tuple[Time, Time]:
-        start = fit["number"] * grid.step
-        return form.instant(fit["origin"], start), form.instant(fit["origin"], start + grid.window)
+        since = fit["number"] * grid.step + np.array([0, grid.window])
+        start, end = map(layout.instant, ticks_after(layout, fit["origin"], since))
+        return start, end
 
     def about(windows: Fits, code: str, message: str, name: str | None = None) -> Diagnostic:
         return Diagnostic(code, message, SEVERITIES[code], name, tuple(map(span, windows)))
@@ -36,9 +37,9 @@ def track_diagnostics(fits: Fits, form: Form, grid: Grid) -> Iterator[Diagnostic
             "Lengthen window until it holds several moves of the input, or raise max_delay."
         )
         yield about([], "undetermined_windows", message)
-    for index, name in enumerate(form.input_names):
+    for index, name in enumerate(layout.names):
         if lost := _lost_from(fits, index, grid):
-            (time,) = form.times(np.array([lost["origin"]]), np.array([lost["number"] * grid.step]))
+            time = layout.time_text(ticks_after(layout, lost["origin"], lost["number"] * grid.step))
             message = (
                 f"From time {time}, the input {name!r} moves as usual but no delay is found, so a "
                 "change may have gone unreported. Raise max_delay, or lengthen window, or check "
@@ -54,21 +55,10 @@ def track_diagnostics(fits: Fits, form: Form, grid: Grid) -> Iterator[Diagnostic
                 first,
                 message=f"In {n_windows} of {len(fits)} windows: {first.message}",
                 times=tuple(map(span, windows)),
-                remedy=first.remedy if all(own.remedy == first.remedy for own in others) else None,
+                remedy=first.remedy
+                if all(each.remedy == first.remedy for each in others)
+                else None,
             )
-
-
-def upgraded(state: dict[str, Any]) -> dict[str, Any]:
-    """The state of a tracker of release 0.2.0, which kept only a message for each code."""
-
-    def as_data(messages: dict[str, str]) -> dict[str, Diagnostic]:
-        return {code: Diagnostic(code, text, SEVERITIES[code]) for code, text in messages.items()}
-
-    state = state | {
-        "fits": [fit | {"warnings": as_data(fit["warnings"])} for fit in state["fits"]]
-    }
-    state["diagnostics"] = as_data(state.pop("doubts"))
-    return state
 
 
 def _lost_from(fits: Fits, index: int, grid: Grid) -> dict[str, Any] | None:

@@ -1,8 +1,9 @@
 """One window's fit, reduced to a few plain numbers for each input."""
 
-import re
+import sys
+import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,11 +12,12 @@ from scipy.special import ndtri
 from sklearn.base import clone
 
 from sktd._estimators.base import BaseDelayEstimator
+from sktd._results.estimates import Estimates
+from sktd._rows.columns import Table
 from sktd._rows.parameters import InputSpec
 from sktd._rows.places import by_times, message_of
 from sktd._rows.runs import GAP_STEPS, typical_step
-from sktd._tracking.log import Form
-from sktd._tracking.windows import Grid, Window
+from sktd._tracking.windows import Grid, Window, ticks_after
 from sktd._typing import Array
 
 QUANTITIES = ("delay", "gain", "lag")
@@ -24,6 +26,7 @@ Z = float(ndtri((1 + CONFIDENCE) / 2))
 _AMBIGUOUS = ("periodic_input", "rival_delay")  # The track would hop among equally good delays.
 _DELAY_SHARE = 0.8  # Of a window: the delays that a fit to so long a record would search.
 _STILL_SIGMAS = 4  # Standard errors: a mean flow closer to 0 is a meter's noise.
+_PATIENCE = 10.0  # Seconds of silence, after which a user wonders whether anything is happening.
 
 
 def longest_delays(specs: Sequence[InputSpec], window: float) -> list[float]:
@@ -37,25 +40,24 @@ def longest_delays(specs: Sequence[InputSpec], window: float) -> list[float]:
 
 
 def fit_window(
-    estimator: BaseDelayEstimator, specs: list[InputSpec], form: Form, grid: Grid, window: Window
+    estimator: BaseDelayEstimator, specs: list[InputSpec], layout: Table, grid: Grid, window: Window
 ) -> dict[str, Any]:
-    """The window's results, most of them by input.
+    """The window's results, most of them by input. A pickled tracker stores these keys.
 
     `estimates` has a value with its lower and upper end for each of `QUANTITIES`, `correlations`
     is of their errors, and `spreads` says how much the input moves. With a flow, the
     estimates hold at the window's own mean, `flow`, and `carried` marks those that go with 1/flow.
     `local` marks those that depend on the range of the input, and so show no change of the plant.
     """
-    measured = window.y[~np.isnan(window.y)]
+    table, t, is_measured = window.table, window.table.ticks, ~np.isnan(window.y)
     levels = [spec.initial_input if window.opens_record else None for spec in specs]
-    inputs = list(zip(window.signals[:, form.inputs].T, levels))
     result: dict[str, Any] = {
         "number": window.number,
-        "n_samples": len(measured),
+        "n_samples": int(is_measured.sum()),
         "status": ["undetermined"] * len(specs),
         "estimates": np.full((len(specs), len(QUANTITIES), 3), np.nan),
         "correlations": np.zeros((len(specs), len(QUANTITIES), len(QUANTITIES))),
-        "spreads": [_spread(u[window.t >= grid.start(window.number)]) for u, _ in inputs],
+        "spreads": [_spread(u[t >= grid.start(window.number)]) for u in table.inputs],
         "flow": np.nan,
         "carried": np.zeros((len(specs), len(QUANTITIES)), dtype=bool),
         "local": np.array([[False, spec.actuator == "curve", False] for spec in specs]),
@@ -63,23 +65,24 @@ def fit_window(
         "fitted": False,
         "error": None,
     }
-    if len(measured) < 3 or np.ptp(measured) == 0:
+    if is_measured.sum() < 3 or np.ptp(window.y[is_measured]) == 0:
         return result
-    seen, longest = window.t[~np.isnan(window.y)][[0, -1]], longest_delays(specs, grid.window)
-    since = max(seen[0] - max(longest), _resumed(window.t, seen[0]))
-    if not any(_moves(window.t, u, level, since, seen[1]) for u, level in inputs):
+    seen, longest = t[is_measured][[0, -1]], longest_delays(specs, grid.window)
+    since = max(seen[0] - max(longest), _last_resumption(t, seen[0]))
+    if not any(_moves(t, u, level, since, seen[1]) for u, level in zip(table.inputs, levels)):
         return result
-    if "flow_column" in form.others:
+    if "flow_column" in table.others:
         scales = [spec.flow_scales for spec in specs]
-        result["carried"] = np.array([[bool(own), False, own == "all"] for own in scales])
-        if all(scales) and _stands(window.signals[window.t >= seen[0], form.others["flow_column"]]):
+        result["carried"] = np.array([[bool(scale), False, scale == "all"] for scale in scales])
+        if all(scales) and _is_standstill(table.others["flow_column"][t >= seen[0]]):
             return result
 
     def placed(message: object) -> str:
-        """A window's rows and times mean nothing to the caller."""
-        return by_times(message, lambda row: form.time_text(window.origin, window.t[row]))
+        """The message with the log's times, since a window's rows mean nothing to the caller."""
+        ticks = ticks_after(layout, window.origin, t)
+        return by_times(message, lambda row: layout.time_text(ticks[row]))
 
-    own = clone(estimator).set_params(
+    estimator = clone(estimator).set_params(
         initial_delay=None,
         max_delay=longest,
         initial_input=levels,
@@ -88,25 +91,23 @@ def fit_window(
     )
     try:
         with warnings.catch_warnings(action="ignore"):
-            own.fit(form.rows(window), window.y)
+            fitted = estimator._fit_rows(table, window.y, "y")
     except (ValueError, ArithmeticError) as error:
         return result | {"status": ["failed"] * len(specs), "error": placed(message_of(error))}
 
-    estimates = _estimates(own)
-    result["flow"] = getattr(own, "reference_flow_", np.nan)
-    ambiguous = {each.input for each in own.diagnostics_ if each.code in _AMBIGUOUS}
-    for k, (u, level) in enumerate(inputs):
+    result["flow"] = fitted.predictor.plant.reference_flow or np.nan
+    ambiguous = {each.input for each in fitted.diagnostics if each.code in _AMBIGUOUS}
+    for k, part in enumerate(fitted.estimates.parts):
         # The tail of an earlier response does not show when it began.
-        arrives = _moves(window.t, u, level, *(seen - own.delays_[k]))
-        clear = form.input_names[k] not in ambiguous
-        if arrives and clear and own.delay_status_[k] != "undetermined":
-            result["status"][k] = own.delay_status_[k]
-            result["estimates"][k], result["correlations"][k] = estimates[k]
-    found = [replace(each, message=placed(each.message), times=()) for each in own.diagnostics_]
+        arrives = _moves(t, table.inputs[k], levels[k], *(seen - fitted.estimates.delay(k).value))
+        if arrives and table.names[k] not in ambiguous and part.status != "undetermined":
+            result["status"][k] = part.status
+            result["estimates"][k], result["correlations"][k] = _quantities(fitted.estimates, k)
+    found = [replace(each, message=placed(each.message), times=()) for each in fitted.diagnostics]
     return result | {"fitted": True, "warnings": {each.code: each for each in found}}
 
 
-def _stands(flow: Array) -> bool:
+def _is_standstill(flow: Array) -> bool:
     """Whether the readings of a flow are 0, or noise around it."""
     flow = flow[~np.isnan(flow)]
     is_noise = len(flow) > 0 and flow.min() <= 0
@@ -114,11 +115,12 @@ def _stands(flow: Array) -> bool:
 
 
 def _spread(u: Array) -> float:
+    """The standard deviation of the measured values; 0 if there are none."""
     return 0.0 if np.isnan(u).all() else float(np.nanstd(u))
 
 
-def _resumed(t: Array, until: float) -> float:
-    """Just after the log last resumed from a pause, up to a time. What moved in it went unseen."""
+def _last_resumption(t: Array, until: float) -> float:
+    """The instant just after the last pause that ends by `until`. Moves in a pause go unseen."""
     steps = np.diff(t)
     resumed = t[1:][(steps > GAP_STEPS * typical_step(steps)) & (t[1:] <= until)]
     return float(np.nextafter(resumed.max(initial=-np.inf), np.inf))
@@ -131,26 +133,32 @@ def _moves(t: Array, u: Array, level: float | None, since: float, until: float) 
     return bool(((since <= changes) & (changes <= until)).any())
 
 
-def _estimates(fitted: BaseDelayEstimator) -> list[tuple[Array, Array]]:
-    """For each input, `QUANTITIES` with their intervals, and the correlations of their errors."""
-    places = [k for k, name in enumerate(fitted.parameter_names_) if re.search("(^|:)delay$", name)]
-    delays, gains = fitted.delay_interval(CONFIDENCE), fitted.gain_interval(CONFIDENCE)
-    found = []
-    for model, n, at, delay, gain in zip(fitted.models_, fitted.n_poles_, places, delays, gains):
-        den = np.append(0.0, model.den[: n + 1])  # Without an integrator.
-        values = np.array([model.delay, model.num[-1] / den[-1], den[-2] / den[-1]])
-        gradients = np.zeros((3, n + 2))  # By the numerator's last, the denominator and the delay.
-        gradients[0, -1], gradients[1, 0] = 1.0, 1 / den[-1]
-        if n > 0:
-            gradients[1:, n] = -values[1:] / den[-1]
-        if n > 1:
-            gradients[2, n - 1] = 1 / den[-1]
-        own = fitted.covariance_[at - n - 1 : at + 1, at - n - 1 : at + 1]
-        known = np.isfinite(own.diagonal())
-        covariance = gradients @ np.where(np.outer(known, known), own, 0.0) @ gradients.T
-        spread = np.sqrt(np.abs(covariance.diagonal()))
-        half = np.inf if gradients[2, ~known].any() else Z * spread[2]
-        ends = np.array([delay, gain, [values[2] - half, values[2] + half]])
-        scale = np.where(spread > 0, spread, 1.0)
-        found.append((np.column_stack([values, ends]), covariance / np.outer(scale, scale)))
-    return found
+def _quantities(estimates: Estimates, k: int) -> tuple[Array, Array]:
+    """One input's `QUANTITIES` with their intervals, and the correlations of their errors."""
+    part = estimates.parts[k]
+    den = np.append([0.0, 1.0], estimates.values[part.den])  # Without an integrator.
+    values = np.array([estimates.delay(k).value, estimates.gain(k).value, den[-2] / den[-1]])
+    gradients = np.zeros((len(QUANTITIES), len(estimates.values)))
+    gradients[0, part.delay], gradients[1, part.num.stop - 1] = 1.0, 1 / den[-1]
+    gradients[1:, part.den][:, -1:] = -values[1:, None] / den[-1]
+    gradients[2, part.den][-2:-1] = 1 / den[-1]
+    known = ~estimates.undetermined & np.isfinite(estimates.covariance.diagonal())
+    covariance = gradients @ np.where(np.outer(known, known), estimates.covariance, 0) @ gradients.T
+    spread = np.sqrt(np.abs(covariance.diagonal()))
+    half = np.inf if gradients[2, ~known].any() else Z * spread[2]
+    delay, gain = estimates.delay_intervals(CONFIDENCE)[k], estimates.gain_intervals(CONFIDENCE)[k]
+    ends = np.array([delay, gain, [values[2] - half, values[2] + half]])
+    scale = np.where(spread > 0, spread, 1.0)
+    return np.column_stack([values, ends]), covariance / np.outer(scale, scale)
+
+
+def with_progress(fits: Iterable[Any], total: int, verbose: bool) -> Iterator[Any]:
+    """Pass the fits on, with a line on standard error now and then, or for each if `verbose`."""
+    began = shown = time.monotonic()
+    for done, fit in enumerate(fits, start=1):
+        now = time.monotonic()
+        if verbose or (done < total and now - shown >= _PATIENCE):
+            left = f", about {(now - began) * (total - done) / done:.0f} s left" * (done < total)
+            print(f"[sktd {now - began:6.2f} s] window {done} of {total}{left}", file=sys.stderr)
+            shown = now
+        yield fit

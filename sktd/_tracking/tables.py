@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from sktd._rows.columns import Table
 from sktd._tracking.changes import Change, Series, find_changes
 from sktd._tracking.fits import QUANTITIES, Z
-from sktd._tracking.log import Form
-from sktd._tracking.windows import Grid
+from sktd._tracking.windows import Grid, ticks_after
 from sktd._typing import Array
 
 Fits = list[dict[str, Any]]  # What `fit_window` gave, each with its `record` and `origin`.
@@ -39,9 +39,9 @@ def _volume_factors(fits: Fits, inputs: Array) -> Array:
     return np.where(np.isin(inputs, carried), reference_flow(fits), np.nan)
 
 
-def track_table(fits: Fits, form: Form, grid: Grid) -> np.recarray:
+def track_table(fits: Fits, layout: Table, grid: Grid) -> np.recarray:
     """A row for each window and input."""
-    count, fits = len(form.inputs), _comparable(fits)
+    count, fits = len(layout.names), _comparable(fits)
 
     def repeated(values: Any) -> Array:
         return np.repeat(values, count)
@@ -50,29 +50,29 @@ def track_table(fits: Fits, form: Form, grid: Grid) -> np.recarray:
     origins = np.array([fit["origin"] for fit in fits])
     estimates = np.reshape([fit["estimates"] for fit in fits], (-1, len(QUANTITIES), 3))
     fields = {
-        "start": repeated(form.times(origins, since)),
-        "end": repeated(form.times(origins, since + grid.window)),
+        "start": repeated(_times(layout, origins, since)),
+        "end": repeated(_times(layout, origins, since + grid.window)),
         "input": np.tile(np.arange(count), len(fits)),
     }
     for k, name in enumerate(QUANTITIES):
         fields |= dict(zip([name, f"{name}_low", f"{name}_high"], estimates[:, k].T))
-    if "flow_column" in form.others:
+    if "flow_column" in layout.others:
         volumes = estimates[:, 0].T * _volume_factors(fits, fields["input"])
         fields |= dict(zip(["volume", "volume_low", "volume_high"], volumes))
         fields["flow"] = repeated(np.array([fit["flow"] for fit in fits], dtype=float))
     fields["status"] = np.array([each for fit in fits for each in fit["status"]], dtype="U12")
     fields["n_samples"] = repeated(np.array([fit["n_samples"] for fit in fits], dtype=int))
     fields["warning_codes"] = repeated(np.array([" ".join(f["warnings"]) for f in fits], dtype=str))
-    if form.has_records:
+    if layout.labels is not None:
         fields["record"] = repeated(_objects([fit["record"] for fit in fits]))
     return _record_array(fields)
 
 
-def changes_table(fits: Fits, form: Form, grid: Grid) -> np.recarray:
+def changes_table(fits: Fits, layout: Table, grid: Grid) -> np.recarray:
     """A row for each lasting change and input that it concerns."""
     found = []
-    for chain in _chains(_comparable(fits), form, grid):
-        for index in range(len(form.inputs)):
+    for chain in _chains(_comparable(fits), layout, grid):
+        for index in range(len(layout.names)):
             own = [(t, fit) for t, fit in chain if fit["status"][index] not in NO_ESTIMATE]
             starts = np.array([t for t, _ in own])
             estimates = np.array([fit["estimates"][index] for _, fit in own])
@@ -86,21 +86,26 @@ def changes_table(fits: Fits, form: Form, grid: Grid) -> np.recarray:
     found.sort(key=lambda row: (row[0], row[1] + row[2]))
     origins, starts, ends, inputs = (np.array([row[k] for row in found]) for k in range(4))
     fields = {
-        "time": form.times(origins, (starts + ends) / 2),
-        "start": form.times(origins, starts),
-        "end": form.times(origins, ends),
+        "time": _times(layout, origins, (starts + ends) / 2),
+        "start": _times(layout, origins, starts),
+        "end": _times(layout, origins, ends),
         "input": inputs.astype(int),
         "kind": np.array([row[-1].kind for row in found], dtype="U5"),
     }
     for k, name in enumerate(QUANTITIES):
         fields[f"{name}_before"] = np.array([row[-1].before[k] for row in found])
         fields[f"{name}_after"] = np.array([row[-1].after[k] for row in found])
-    if "flow_column" in form.others:
+    if "flow_column" in layout.others:
         for side in "before", "after":
             fields[f"volume_{side}"] = fields[f"delay_{side}"] * _volume_factors(fits, inputs)
-    if form.has_records:
+    if layout.labels is not None:
         fields["record"] = _objects([row[4] for row in found])
     return _record_array(fields)
+
+
+def _times(layout: Table, origins: Array, since: Array) -> Array:
+    """The times that lie so long after the ticks `origins`, like those of the time column."""
+    return layout.times(ticks_after(layout, origins, since))
 
 
 def _record_array(fields: dict[str, Array]) -> np.recarray:
@@ -112,7 +117,7 @@ def _objects(labels: list[Hashable]) -> Array:
     return np.fromiter(labels, dtype=object, count=len(labels))
 
 
-def _chains(fits: Fits, form: Form, grid: Grid) -> list[list[tuple[float, dict[str, Any]]]]:
+def _chains(fits: Fits, layout: Table, grid: Grid) -> list[list[tuple[float, dict[str, Any]]]]:
     """The windows that can be compared, each with its start since the first one's record began.
 
     A record that begins after the one before it has ended is on the same clock, and carries on.
@@ -122,7 +127,7 @@ def _chains(fits: Fits, form: Form, grid: Grid) -> list[list[tuple[float, dict[s
         start = fit["number"] * grid.step
         if chains:
             last_start, last = chains[-1][-1]
-            carried = start + (fit["origin"] - chains[-1][0][1]["origin"]) / form.per_unit
+            carried = start + (fit["origin"] - chains[-1][0][1]["origin"]) / float(1 / layout.tick)
             if fit["record"] == last["record"] or grid.follows(last_start, carried):
                 chains[-1].append((carried, fit))
                 continue

@@ -1,6 +1,7 @@
 """The estimator that follows a plant through a log, window by window."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,12 +16,12 @@ from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.diagnosed import Diagnosed, through
 from sktd._estimators.validation import as_rows, read_output
 from sktd._linear.arguments import duration, optional, whole_number
-from sktd._rows.columns import other_columns, read_table
+from sktd._rows.columns import NANOSECOND, Table, is_frame, other_columns, read_table
 from sktd._rows.parameters import read_parameters
-from sktd._tracking.diagnostics import track_diagnostics, upgraded
-from sktd._tracking.fits import fit_window, longest_delays
-from sktd._tracking.log import Form
-from sktd._tracking.progress import with_progress
+from sktd._rows.runs import records
+from sktd._tracking.diagnostics import track_diagnostics
+from sktd._tracking.fits import fit_window, longest_delays, with_progress
+from sktd._tracking.migration import with_diagnostics, with_layout
 from sktd._tracking.tables import changes_table, reference_flow, track_table
 from sktd._tracking.windows import Grid, Stream
 from sktd._typing import Duration, Features, Target
@@ -127,7 +128,7 @@ class DelayTracker(Diagnosed, MetaEstimatorMixin, BaseEstimator):
             span = max(np.ptp(each["ticks"]) for each in state["streams"].values())
             raise ValueError(
                 f"window={state['grid']['window']:g} is longer than the log, whose longest record "
-                f"lasts {span / Form(**state['form']).per_unit:g}. Shorten it, and check that it "
+                f"lasts {span * float(state['layout']['tick']):g}. Shorten it, and check that it "
                 "is in the unit of the time column (seconds for datetimes)."
             )
         errors = [fit["error"] for fit in fits if fit["fitted"] or fit["error"]]
@@ -164,18 +165,21 @@ class DelayTracker(Diagnosed, MetaEstimatorMixin, BaseEstimator):
         return self
 
     def _advanced(self, state: dict[str, Any] | None, X: Any, y: Target) -> dict[str, Any]:
-        """The state after more rows. It is plain data, so that a pickle names nothing private."""
+        """The state after more rows. It is plain data, so that a pickle names nothing private.
+
+        It has the fields of the `grid`, of the `layout` (a `Table` with no rows) and of each
+        record's `Stream`; the `fits` of the windows; and the `diagnostics` of the clock.
+        """
         window, step, params = self._checked()
         table = read_table(
             X, params["time_column"], params["record_column"], **other_columns(params)
         )
-        form = Form.of(X, table, params)
-        specs = read_parameters(params, form.input_names).inputs
+        specs = read_parameters(params, table.names).inputs
         grid = Grid(window, step, history=window + max(longest_delays(specs, window)))
-        if state is None:
-            state = {"form": vars(form), "grid": vars(grid), "streams": {}, "fits": []}
-        else:
-            form = _carried_on(Form(**state["form"]), Grid(**state["grid"]), form, grid)
+        counted = table.with_tick(NANOSECOND)  # Chunks may differ in the resolution of their times.
+        layout = replace(counted.take(np.arange(0)), time_name=_time_name(X, table))
+        state = state or {"layout": vars(layout), "grid": vars(grid), "streams": {}, "fits": []}
+        _require_continuation(Table(**state["layout"]), Grid(**state["grid"]), layout, grid)
 
         output = read_output(y, len(table.ticks))
         # Windows are sorted, so their fits could not see a clock that runs backwards.
@@ -184,23 +188,24 @@ class DelayTracker(Diagnosed, MetaEstimatorMixin, BaseEstimator):
         state = state | {"diagnostics": by_code | state.get("diagnostics", {})}
 
         streams, due = dict(state["streams"]), []
-        for label, rows in form.streams(table, output).items():
+        for label, rows in records(table):
+            stream = Stream.of(counted, output, rows)
             if label in streams:
-                rows = _joined(Stream(**streams[label]), rows, label, form)
-            complete, rows = rows.cut(grid, form.per_unit)
-            due += [(label, rows, *each) for each in complete]
-            streams[label] = vars(rows.trimmed(grid, form.per_unit))
+                stream = _joined(Stream(**streams[label]), stream, label, layout)
+            complete, stream = stream.cut(grid, layout)
+            due += [(label, stream, *each) for each in complete]
+            streams[label] = vars(stream.trimmed(grid, layout))
         if not due:
             return state | {"streams": streams}
 
-        windows = (rows.window(number, own, grid, form.per_unit) for _, rows, number, own in due)
+        windows = (stream.window(number, rows, grid, layout) for _, stream, number, rows in due)
         results = Parallel(n_jobs=self.n_jobs, return_as="generator")(
-            delayed(fit_window)(self.estimator, specs, form, grid, each) for each in windows
+            delayed(fit_window)(self.estimator, specs, layout, grid, each) for each in windows
         )
         results = with_progress(results, len(due), bool(params["verbose"]))
         fits = state["fits"] + [
-            fit | {"record": label, "origin": rows.origin}
-            for fit, (label, rows, *_) in zip(results, due)
+            fit | {"record": label, "origin": stream.origin}
+            for fit, (label, stream, *_) in zip(results, due)
         ]
         fits.sort(key=lambda fit: (fit["origin"], str(fit["record"]), fit["number"]))
         return state | {"streams": streams, "fits": fits}
@@ -229,20 +234,23 @@ class DelayTracker(Diagnosed, MetaEstimatorMixin, BaseEstimator):
             return []
         told = () if fresh else self.warning_codes_
         self._tables: dict[str, np.recarray] = {}
-        self.input_names_ = list(state["form"]["input_names"])
+        self.input_names_ = list(state["layout"]["names"])
         self._diagnose()
         return [each for each in self.diagnostics_ if each.code not in told]
 
     def _diagnose(self) -> None:
+        """Set the diagnostics of the whole track from the state."""
         state = self._state
-        found = track_diagnostics(state["fits"], Form(**state["form"]), Grid(**state["grid"]))
+        found = track_diagnostics(state["fits"], Table(**state["layout"]), Grid(**state["grid"]))
         by_code = {each.code: each for each in found} | state["diagnostics"]
         self._store_diagnostics(through(self, by_code.values()))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
+        if "_state" in state and "layout" not in self._state:
+            self._state = with_layout(self._state)
         if "_state" in state and "diagnostics_" not in state:
-            self._state = upgraded(self._state)
+            self._state = with_diagnostics(self._state)
             self._diagnose()
 
     def _table(self, name: str) -> np.recarray:
@@ -250,7 +258,9 @@ class DelayTracker(Diagnosed, MetaEstimatorMixin, BaseEstimator):
         check_is_fitted(self)
         if name not in self._tables:
             state, build = self._state, track_table if name == "track" else changes_table
-            self._tables[name] = build(state["fits"], Form(**state["form"]), Grid(**state["grid"]))
+            self._tables[name] = build(
+                state["fits"], Table(**state["layout"]), Grid(**state["grid"])
+            )
         return self._tables[name]
 
     @property
@@ -267,7 +277,7 @@ class DelayTracker(Diagnosed, MetaEstimatorMixin, BaseEstimator):
     def reference_flow_(self) -> float:
         """The flow at which the delays and lags of all windows hold."""
         check_is_fitted(self)
-        if "flow_column" not in self._state["form"]["others"]:
+        if "flow_column" not in self._state["layout"]["others"]:
             raise AttributeError(
                 "reference_flow_ needs a flow. Name its column in the estimator's flow_column."
             )
@@ -282,29 +292,35 @@ class DelayTracker(Diagnosed, MetaEstimatorMixin, BaseEstimator):
         return tags
 
 
-def _carried_on(form: Form, grid: Grid, new_form: Form, new_grid: Grid) -> Form:
-    """The form of the earlier rows, once it is known that the new ones continue them."""
-    roles = [(each.time, each.inputs, each.others) for each in (form, new_form)]
+def _time_name(X: Any, table: Table) -> str:
+    """What to call the time on an axis: the name of its column or index, if it has one."""
+    if table.time_name == "index" and hasattr(X, "iloc"):
+        return "time" if X.index.name is None else str(X.index.name)
+    return table.time_name if is_frame(X) else "time"
+
+
+def _require_continuation(layout: Table, grid: Grid, new_layout: Table, new_grid: Grid) -> None:
+    """Refuse new rows whose windows, columns or kind of time differ from the earlier ones'."""
+    roles = [(each.names, list(each.others), each.labels is None) for each in (layout, new_layout)]
     if grid != new_grid or roles[0] != roles[1]:
         raise ValueError(
             "window, step, the delay's bounds or the estimator's columns have changed since the "
             "first rows. Set them back, or call fit to start again."
         )
-    if form.clock != new_form.clock or (form.zone is None) != (new_form.zone is None):
-        now, before = (f.clock + " with a zone" * (f.zone is not None) for f in (new_form, form))
+    if layout.kind != new_layout.kind:
         raise ValueError(
-            f"The time column {form.time_name!r} holds {now}, and earlier it held {before}. "
-            "Convert it to the same kind."
+            f"The time column {layout.time_name!r} holds {new_layout.kind}, and earlier it held "
+            f"{layout.kind}. Convert it to the same kind."
         )
-    return form
 
 
-def _joined(earlier: Stream, rows: Stream, label: Hashable, form: Form) -> Stream:
-    if earlier.closed is not None and rows.ticks[0] < earlier.closed:
-        late, closed = form.times(np.array([rows.ticks[0], earlier.closed]), np.zeros(2))
+def _joined(earlier: Stream, later: Stream, label: Hashable, layout: Table) -> Stream:
+    """A record's stream with more rows, which must not belong to a window that is fitted."""
+    if earlier.closed is not None and later.ticks[0] < earlier.closed:
+        late, closed = map(layout.time_text, (later.ticks[0], earlier.closed))
         where = "" if label is None else f" of record {label!r}"
         raise ValueError(
             f"A row{where} at time {late} comes too late: windows up to {closed} have been fitted. "
             "Drop the rows before that, hold chunks back until they are complete, or call fit."
         )
-    return earlier.joined(rows)
+    return earlier.joined(later)

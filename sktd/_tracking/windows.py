@@ -1,10 +1,13 @@
 """Cutting one record into windows, the same however its rows arrive."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from fractions import Fraction
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from sktd._rows.columns import Table
+from sktd._rows.runs import held_from
 from sktd._typing import Array
 
 _ROUNDING = 1e-6  # Of a step. A row this close before a window's edge was meant to be on it.
@@ -27,25 +30,34 @@ class Grid:
         return later - earlier >= (1 - _ROUNDING) * self.window
 
 
-@dataclass(frozen=True)
-class Window:
-    """A window's rows after its history, where y is NaN. `t` counts from the tick `origin`."""
+class Window(NamedTuple):
+    """A window's rows after those of its history, where y is NaN.
+
+    The table's times are numbers, which count from the tick `origin` of the log's own clock.
+    """
 
     number: int
-    t: Array
-    signals: Array
+    table: Table
     y: Array
     opens_record: bool
     origin: float
+
+
+def ticks_after(layout: Table, origins: Any, since: Any) -> Any:
+    """The ticks of the log's clock that lie so many units of time after `origins`."""
+    if not layout.dated:
+        return origins + since
+    return np.asarray(origins, np.int64) + np.rint(since * float(1 / layout.tick)).astype(np.int64)
 
 
 @dataclass(frozen=True)
 class Stream:
     """The rows of one record that later windows need, in the order of time.
 
-    `number` is the next window. `origin` is the record's first tick and `closed` the tick of the
-    row that last completed a window; both are None until there is one. `dropped` says whether
-    rows have been forgotten.
+    A pickled tracker stores these fields. `signals` has a column for each input, and then for each
+    other signal. `number` is the next window. `origin` is the record's first tick and `closed` the
+    tick of the row that last completed a window; both are None until there is one. `dropped` says
+    whether rows have been forgotten.
     """
 
     ticks: Array
@@ -55,6 +67,13 @@ class Stream:
     origin: float | None = None
     closed: float | None = None
     dropped: bool = False
+
+    @classmethod
+    def of(cls, table: Table, y: Array, rows: Array | slice) -> Self:
+        """A copy of one record's rows of a table."""
+        rows = np.arange(len(y))[rows][np.argsort(table.ticks[rows], kind="stable")]
+        signals = [values[rows] for values in (*table.inputs, *table.others.values())]
+        return cls(table.ticks[rows], np.column_stack(signals), y[rows])
 
     @property
     def first_tick(self) -> float:
@@ -68,13 +87,13 @@ class Stream:
         signals, y = np.vstack([self.signals, other.signals]), np.append(self.y, other.y)
         return replace(self, ticks=ticks[order], signals=signals[order], y=y[order])
 
-    def cut(self, grid: Grid, per_unit: float) -> tuple[list[tuple[int, slice]], Self]:
+    def cut(self, grid: Grid, layout: Table) -> tuple[list[tuple[int, slice]], Self]:
         """The number and the rows of each complete window that has any, and the stream past them.
 
         A window is complete at the first row after which the next is due beyond its end. That
         depends on no later row, and a log that fills its last window exactly does not lose it.
         """
-        t = (self.ticks - self.first_tick) / per_unit
+        t = (self.ticks - self.first_tick) / float(1 / layout.tick)
         steps = np.diff(t, prepend=t[0])
         due = t + np.minimum(steps, np.append(0.0, steps[:-1]))  # One long step is only a pause.
         found, number, closed = [], self.number, self.closed
@@ -94,43 +113,33 @@ class Stream:
         origin = None if closed is None else self.first_tick
         return found, replace(self, number=number, origin=origin, closed=closed)
 
-    def window(self, number: int, rows: slice, grid: Grid, per_unit: float) -> Window:
+    def window(self, number: int, rows: slice, grid: Grid, layout: Table) -> Window:
         """One of the windows that `cut` found."""
-        origin = self.first_tick
-        earliest = origin + (grid.start(number) - grid.history) * per_unit
-        first = self._first_needed(earliest, rows.stop)
+        first = self._first_needed(number, rows.stop, grid, layout)
+        t = (self.ticks[first : rows.stop] - self.first_tick) / float(1 / layout.tick)
+        signals, n = [held_from(x[: rows.stop], first) for x in self.signals.T], len(layout.names)
+        others = dict(zip(layout.others, signals[n:]))
+        table = Table(t, Fraction(1), False, None, signals[:n], layout.names, "time", others=others)
         y = np.append(np.full(rows.start - first, np.nan), self.y[rows])
-        t = (self.ticks[first : rows.stop] - origin) / per_unit
-        signals = _held_from(self.signals[: rows.stop], first)
-        return Window(number, t, signals, y, first == 0 and not self.dropped, origin)
+        return Window(number, table, y, first == 0 and not self.dropped, self.first_tick)
 
-    def trimmed(self, grid: Grid, per_unit: float) -> Self:
-        """Without the rows that no later window needs."""
+    def trimmed(self, grid: Grid, layout: Table) -> Self:
+        """Without the rows that no later window needs, but for two that tell `cut` the step."""
         if self.origin is None:
             return self
-        earliest = self.origin + (grid.start(self.number) - grid.history) * per_unit
-        first = max(self._first_needed(earliest, len(self.ticks)) - 2, 0)  # Two give `due`.
+        first = max(self._first_needed(self.number, len(self.ticks), grid, layout) - 2, 0)
         return replace(
             self,
             ticks=self.ticks[first:].copy(),
-            signals=_held_from(self.signals, first),
+            signals=np.column_stack([held_from(values, first) for values in self.signals.T]),
             y=self.y[first:].copy(),
             dropped=self.dropped or first > 0,
         )
 
-    def _first_needed(self, earliest: float, stop: int) -> int:
-        """The last row up to a tick, whose inputs hold at that moment."""
+    def _first_needed(self, number: int, stop: int, grid: Grid, layout: Table) -> int:
+        """The row before `stop` whose inputs hold when the history of this window begins."""
+        earliest = self.first_tick + (grid.start(number) - grid.history) * float(1 / layout.tick)
         if earliest < self.ticks[0]:
             return 0
         key = self.ticks.dtype.type(min(earliest, self.ticks[stop - 1]))
         return max(int(np.searchsorted(self.ticks[:stop], key, side="right")) - 1, 0)
-
-
-def _held_from(signals: Array, first: int) -> Array:
-    """A copy of the rows from `first` on, starting with each signal's last measured value."""
-    kept = signals[first:].copy()
-    for column in np.flatnonzero(np.isnan(kept[0])):
-        known = np.flatnonzero(~np.isnan(signals[:first, column]))
-        if len(known):
-            kept[0, column] = signals[known[-1], column]
-    return kept

@@ -10,8 +10,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from sktd._linear.arguments import whole_number
+from sktd._rows.columns import Table
 from sktd._tracking.fits import CONFIDENCE, QUANTITIES
-from sktd._tracking.log import Form
 from sktd._tracking.tables import NO_ESTIMATE
 from sktd._tracking.tracker import DelayTracker
 from sktd._typing import Array
@@ -107,27 +107,27 @@ class TrackDisplay(Display):
                 f"{type(estimator).__name__}."
             )
         check_is_fitted(estimator)
-        form, track, changes = (
-            Form(**estimator._state["form"]),
+        layout, track, changes = (
+            Table(**estimator._state["layout"]),
             estimator.track_,
             estimator.changes_,
         )
         if len(track) == 0:
             raise ValueError("No window is complete yet. Pass more rows to partial_fit.")
-        names, inputs = form.input_names, list(range(len(form.inputs)))
+        names, inputs = layout.names, list(range(len(layout.names)))
         if isinstance(input, str) and input in names:
             inputs = [names.index(input)]
         elif input is not None:
             other = f" or one of {names}"
             inputs = [whole_number("input", input, at_least=0, at_most=inputs[-1], other=other)]
-        unit = "s" if form.clock == "durations" else form.zone
-        label = form.time_name if unit is None else f"{form.time_name} ({unit})"
+        unit = "s" if layout.elapsed else layout.zone
+        label = layout.time_name if unit is None else f"{layout.time_name} ({unit})"
         display = cls(
             track=track[np.isin(track["input"], inputs)].view(np.recarray),
             changes=changes[np.isin(changes["input"], inputs)].view(np.recarray),
             names={index: names[index] for index in inputs},
-            time_axis=TimeAxis(label, form.clock == "dates", form.zone),
-            time_unit=f"units of {form.time_name}" if form.clock == "numbers" else "s",
+            time_axis=TimeAxis(label, layout.dated and not layout.elapsed, layout.zone),
+            time_unit="s" if layout.dated else f"units of {layout.time_name}",
             flow=getattr(estimator, "reference_flow_", np.nan),
         )
         return display.plot(ax, name=name)

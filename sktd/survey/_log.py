@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from sktd._rows.columns import Table
-from sktd._rows.runs import GAP_STEPS, typical_step
+from sktd._rows.runs import GAP_STEPS, held, typical_step
 from sktd._typing import Array
 from sktd.io._cells import quoted
 from sktd.io._columns import folded
 from sktd.survey._sources import AUTOMATIC_WORD, MANUAL_WORD, Part
 from sktd.survey._tags import TaggedLoop
-from sktd.survey._trend import Trend, held, make_trend
+from sktd.survey._trend import Trend, make_trend
 
 _PARAMETERS = {"sp": "setpoint_column", "mode": "mode_column"}
 _UNREAD = "holds no readable value", "holds neither words such as MAN and AUTO nor 0 and 1"

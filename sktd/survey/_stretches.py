@@ -4,7 +4,7 @@ The tests come cheapest first, after Bittencourt, Isaksson, Peretzki and Forsman
 something other than the output moves the input, and then the output answers it.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 from sktd._estimators.validation import as_rows, read_output
 from sktd._identification.inference.readings import robust_std
-from sktd._rows.columns import Table, other_columns, read_table
+from sktd._rows.columns import NANOSECOND, other_columns, read_table
 from sktd._typing import Array, Features, Target
 from sktd.survey._trend import Trend, make_trend
 
@@ -80,18 +80,12 @@ def informative_stretches(
     found = [stretch for stretch in find_stretches(trend) if stretch.score > SIGNIFICANT]
     first = trend.rows[[stretch.ticks.start for stretch in found]]
     last = trend.rows[[stretch.ticks.stop - 1 for stretch in found]]
-    fields = {"start": _times(table, first), "end": _times(table, last)}
+    table = table.with_tick(NANOSECOND)
+    fields = {"start": table.times(table.ticks[first]), "end": table.times(table.ticks[last])}
     if table.labels is not None:
         fields["record"] = table.labels[first]
     fields["score"] = np.array([stretch.score for stretch in found])
     return np.rec.fromarrays(list(fields.values()), names=",".join(fields))  # type: ignore[call-overload]
-
-
-def _times(table: Table, rows: Array) -> Any:
-    if not table.dated:
-        return table.ticks[rows]
-    nanoseconds = table.ticks[rows] * int(table.tick * 10**9)
-    return nanoseconds.astype("m8[ns]" if table.elapsed else "M8[ns]")
 
 
 def find_stretches(trend: Trend) -> list[Stretch]:

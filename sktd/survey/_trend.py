@@ -11,7 +11,7 @@ import numpy as np
 
 from sktd._identification.inference.readings import flat_spells, robust_std, spans
 from sktd._rows.columns import Table
-from sktd._rows.runs import split_runs, typical_step
+from sktd._rows.runs import held, split_runs, typical_step
 from sktd._typing import Array
 
 _SHORTEST_SPELL = 30  # In rows: a signal that stands for less may just be quiet.
@@ -134,14 +134,6 @@ def _standing(values: Array) -> Array:
     usual = np.quantile(waits, 0.9) if len(waits) > _SHORTEST_SPELL else 1.0
     shortest = min(max(_SHORTEST_SPELL, _CHANCE * usual), len(values))
     return flat_spells(values, shortest)
-
-
-def held(values: Array) -> Array:
-    """The values, with each NaN replaced by the last number before it."""
-    missing = np.isnan(values)
-    if not missing.any():
-        return values
-    return values[np.maximum.accumulate(np.where(missing, 0, np.arange(len(values))))]
 
 
 def make_trend(table: Table, y: Array) -> Trend:

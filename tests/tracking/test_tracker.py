@@ -120,7 +120,7 @@ def test_late_rows_are_taken_until_their_window_is_fitted(jumped):
     own = tracker().partial_fit(X[50:150], JUMPING[50:150])
     assert len(own.track_) == len(own.changes_) == 0
     own.partial_fit(X[:50], JUMPING[:50]).partial_fit(X[150:500], JUMPING[150:500])
-    with pytest.raises(ValueError, match="time 390.0 comes too late: windows up to 399.0"):
+    with pytest.raises(ValueError, match="time 390 comes too late: windows up to 399 "):
         own.partial_fit(X[390:], JUMPING[390:])
     own.partial_fit(X[:0], JUMPING[:0])
     stored = pickle.dumps(own)
@@ -210,7 +210,7 @@ def test_rows_without_a_time_are_left_out_with_a_warning():
 
 
 def test_a_plant_that_stops_answering_is_not_taken_for_idle():
-    with pytest.warns(IdentificationWarning, match="From time 400.0, the input 'x1' moves"):
+    with pytest.warns(IdentificationWarning, match="From time 400, the input 'x1' moves"):
         own = tracker(max_delay=20).fit(X[:800], np.where(T < 400, STEADY, NOISE)[:800])
     assert own.warning_codes_ == ("lost_track",)
 
