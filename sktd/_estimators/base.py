@@ -27,9 +27,10 @@ from sktd._linear.model import DelayedTransferFunction
 from sktd._results.draws import draw_models
 from sktd._results.fitted import Fitted
 from sktd._results.search_report import OrderTrial, SearchReport, StructureTrial, record_array
-from sktd._results.summary import Summary, summarize
+from sktd._results.summary import summarize
 from sktd._rows.columns import Table, other_columns, read_table
 from sktd._rows.parameters import Parameters, read_parameters
+from sktd._tables import Summary
 from sktd._typing import Array, Duration, Features, Target
 from sktd._warnings import warn_of
 

@@ -25,10 +25,11 @@ from sktd._estimators.validation import as_rows
 from sktd._linear import export
 from sktd._linear.arguments import flag
 from sktd._linear.model import DelayedTransferFunction
-from sktd._results.path_table import PathTable, has_effect, tabulate
+from sktd._results.path_table import has_effect, tabulate
 from sktd._results.saved import SavedFit
 from sktd._results.saved_outputs import decode_outputs, encode_outputs
 from sktd._rows.places import message_of
+from sktd._tables import Summary
 from sktd._typing import Array, Duration, Features
 from sktd._warnings import IdentificationWarning, warn_of
 
@@ -304,7 +305,7 @@ class MultiOutputDelayEstimator(
         """
         return np.array([fit.gain_interval(confidence) for fit in self._fits])
 
-    def summary(self) -> PathTable:
+    def summary(self) -> Summary:
         """Tabulate gain, lag and delay by output and input, marking the paths that carry nothing.
 
         Returns

@@ -6,7 +6,7 @@ from sktd._identification.inference.uncertainty import Uncertainty
 from sktd._identification.prediction_error.actuator_kinds import KINDS
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._linear.actuators import Actuator
-from sktd._results.markup import with_error
+from sktd._results.estimates import with_error
 from sktd._rows.parameters import InputSpec
 from sktd._rows.scaling import Units
 

@@ -30,6 +30,14 @@ class Estimate(NamedTuple):
     std: float
 
 
+def with_error(value: float, std: float, unit: str = "") -> str:
+    """A value, to as many digits as its standard error leaves it, and that error."""
+    if not np.isfinite(std):
+        return f"{value:.4g}{unit} (undetermined)"
+    digits = int(np.clip(np.log10(abs(value) / std) + 3, 3, 7)) if std and value else 4
+    return f"{value:.{digits}g} +/- {std:.2g}{unit}"
+
+
 @dataclass(frozen=True)
 class Part:
     """Where one input's parameters stand, its delay's bounds, how that came out, other bounds."""

@@ -1,47 +1,16 @@
 """Several outputs' fits as one table of paths, for a terminal or a notebook."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import zip_longest
 
 from sktd._identification.inference.uncertainty import SIGNIFICANT
 from sktd._results.fitted import Fitted
-from sktd._results.markup import html_cell, html_table, printable, warning_lines
 from sktd._results.summary import feed_lines, input_lines
+from sktd._tables import Summary
 
-Grid = tuple[tuple[str, ...], ...]  # The headings, then the rows.
+PathTable = Summary  # Its name in the pickles of releases 0.2.0 and 0.3.0.
 
 _LAG_PREFIXES = {"time constant": "", "natural frequency": "frequency ", "damping": "damping "}
-
-
-@dataclass(frozen=True)
-class PathTable:
-    """A title, tables with their headings, and warnings. `str` gives the text."""
-
-    title: str
-    tables: tuple[Grid, ...]
-    warnings: tuple[str, ...]
-
-    def __str__(self) -> str:
-        lines = [self.title]
-        for table in self.tables:
-            rows = [[printable(text) for text in row] for row in table]
-            widths = [max(map(len, column)) for column in zip(*rows)]
-            lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
-        return "\n".join(map(printable, [*lines, "", *warning_lines(self.warnings)]))
-
-    __repr__ = __str__
-
-    def __contains__(self, text: str) -> bool:
-        return text in str(self)
-
-    def _repr_html_(self) -> str:
-        span = max(len(table[0]) for table in self.tables)
-        rows = [html_cell("th", self.title, span)]
-        for headings, *body in self.tables:
-            rows.append("".join(html_cell("th", text) for text in headings))
-            rows += ["".join(html_cell("td", text) for text in row) for row in body]
-        return html_table(rows, self.warnings, span)
 
 
 def has_effect(fitted: Fitted, index: int) -> bool:
@@ -58,7 +27,7 @@ def why_empty(fitted: Fitted, index: int) -> str | None:
 
 def tabulate(
     estimator_name: str, fits: Sequence[Fitted], verdict: str, warnings: tuple[str, ...]
-) -> PathTable:
+) -> Summary:
     """Gain, lag and delay by output and input, then how well each output is fitted."""
     plants = [fitted.predictor.plant for fitted in fits]
     flows, valves = any(p.flow_scales for p in plants), any(p.actuators for p in plants)
@@ -76,7 +45,7 @@ def tabulate(
         flow = (f"{plant.reference_flow:.5g}" if plant.reference_flow else "-",) * flows
         outputs.append((quality.output_name, *figures, *counts, *flow))
     title = f"{estimator_name} (+/- is one standard error)"
-    return PathTable(title, (tuple(paths), tuple(outputs), (("Verdict", verdict),)), warnings)
+    return Summary(title, (), (tuple(paths), tuple(outputs), (("Verdict", verdict),)), warnings)
 
 
 def _feed_cells(fitted: Fitted, index: int) -> dict[str, list[str]]:

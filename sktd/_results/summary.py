@@ -1,17 +1,15 @@
 """A fit in words and figures, for a terminal or a notebook."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sktd._diagnostic import verdict as worst
 from sktd._linear.model_text import model_text
 from sktd._results.actuators import actuator_lines
-from sktd._results.estimates import Estimates
+from sktd._results.estimates import Estimates, with_error
 from sktd._results.fitted import Fitted
-from sktd._results.markup import html_cell, html_table, printable, warning_lines, with_error
 from sktd._results.operation import Control
 from sktd._results.quality import MISSED_SIGMAS, Quality
+from sktd._tables import Summary
 
 _STARTS = {
     "rest": "at rest",
@@ -27,34 +25,6 @@ _DISTURBANCES = {
 _POOR_SHARE = 0.5  # Of the delay: if two standard errors exceed this, it is poorly determined.
 _SLIGHT_SHARE = 0.05  # Of the plant's lags: a smaller error is harmless, even in a delay near 0.
 _WHITE = 0.01  # The p-value above which the residual passes for white.
-
-
-@dataclass(frozen=True)
-class Summary:
-    """A title, sections of labelled lines, and warnings. `str` gives the text."""
-
-    title: str
-    sections: tuple[tuple[str, tuple[tuple[str, str], ...]], ...]
-    warnings: tuple[str, ...]
-
-    def __str__(self) -> str:
-        width = max(len(label) for _, rows in self.sections for label, _ in rows)
-        lines = [self.title]
-        for heading, rows in self.sections:
-            lines += ["", heading, *(f"  {label:<{width}}  {text}" for label, text in rows)]
-        return "\n".join(map(printable, [*lines, "", *warning_lines(self.warnings)]))
-
-    __repr__ = __str__
-
-    def __contains__(self, text: str) -> bool:
-        return text in str(self)
-
-    def _repr_html_(self) -> str:
-        rows = [html_cell("th", self.title, 2)]
-        for heading, lines in self.sections:
-            rows.append(html_cell("th", heading, 2))
-            rows += [html_cell("td", label) + html_cell("td", text) for label, text in lines]
-        return html_table(rows, self.warnings, 2)
 
 
 def _delay_line(estimates: Estimates, index: int, unit: str) -> str:
@@ -216,4 +186,6 @@ def summarize(estimator_name: str, fitted: Fitted, warnings: tuple[str, ...]) ->
         sections.append((f"Controller on {inputs[control.input]}", control_lines(control, unit)))
     sections += [("Fit", fit), ("Residuals", checks)]
     title = f"{estimator_name} (+/- is one standard error)"
-    return Summary(title, tuple((heading, tuple(rows)) for heading, rows in sections), warnings)
+    return Summary(
+        title, tuple((heading, tuple(rows)) for heading, rows in sections), warnings=warnings
+    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from sktd._identification.inference.uncertainty import SIGNIFICANT
 from sktd._linear.polynomials import total_lag
+from sktd._times import duration_text
 from sktd.tuning._plant import Plant
 
 _COUNT = 8
@@ -49,7 +50,7 @@ class StepTest:
         size = (
             f"{self.size:.2g}" if self.size else "enough to move the output by 30 times its noise"
         )
-        length = f"{float(f'{self.length:.2g}'):g} {self.time_unit}".strip()
+        length = duration_text(float(f"{self.length:.2g}"), self.time_unit, "g")
         return (
             f"Step {what} {self.count} times, up and down by {size}, at uneven times about "
             f"{length} apart; if the process cannot bear that, make more steps of less."

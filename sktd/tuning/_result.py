@@ -10,7 +10,8 @@ from sktd._diagnostic import Diagnostic, Verdict, verdict
 from sktd._linear.loop import Loop
 from sktd._linear.pid import PID, kind, polynomials
 from sktd._linear.pid_forms import label
-from sktd._results.path_table import Grid, PathTable
+from sktd._tables import Grid, Summary
+from sktd._times import duration_text
 from sktd.tuning._margins import Margins
 from sktd.tuning._plant import Plant
 
@@ -94,7 +95,7 @@ class Tuning:
         answer = num / den / (1 + Loop(model.num, model.den, model.delay, pid).response(omega))
         return float(np.linalg.norm(answer * np.sin(np.pi / 2 * omega / omega[-1])))
 
-    def summary(self, form: str = "standard", **options: Any) -> PathTable:
+    def summary(self, form: str = "standard", **options: Any) -> Summary:
         """Set the present and the proposed settings side by side, with their margins.
 
         Parameters
@@ -112,7 +113,7 @@ class Tuning:
         settings = self.pid.to_form(form, **options)
         facts = [("Equation", settings.equation), ("Action", f"{settings.action} acting")]
         facts += [("Model", str(self._plant.bare))]
-        facts += [("Scan time", f"{self._plant.scan:.4g} {self._plant.time_unit}".strip())]
+        facts += [("Scan time", duration_text(self._plant.scan, self._plant.time_unit))]
         facts += [("Verdict on the fit", self.verdict)] * bool(fitted)
         facts += [("Limited by", f"{self.limited_by}: {_LIMITS[self.limited_by]}")]
         ratios = (
@@ -127,7 +128,7 @@ class Tuning:
                 f", for {fitted.quality.output_name} by {fitted.input_names[self._plant.index]}"
             )
         tables = self._settings(form, options), self._margins(), tuple(facts)
-        return PathTable(title, tables, tuple(str(each.message) for each in self.diagnostics))
+        return Summary(title, (), tables, tuple(str(each.message) for each in self.diagnostics))
 
     def _in_own_time(self, options: dict[str, Any]) -> dict[str, Any]:
         """The options of `PID.to_form`, with the log's unit of time unless they name another."""
