@@ -104,6 +104,8 @@ def _saved_plant(options: argparse.Namespace, report: Report) -> tuple[Any, str 
         return None
     with path.open("rb") as file:
         head = file.read(4096).decode("latin-1")
+        if head.lstrip("\xef\xbb\xbf \t\r\n").startswith("{"):  # Its format may be any key.
+            head += file.read().decode("latin-1")
     if not any(f'"{name}' in head for name in (FORMAT, MODEL_FORMAT)) and path.suffix != ".json":
         return None
     columns = options.time, options.dt, options.input, options.output, given_signals(options)
