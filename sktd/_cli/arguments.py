@@ -12,7 +12,7 @@ from sktd._cli import flags
 from sktd._cli.flag_values import ANSWERS, FILE, REPEATED
 from sktd._cli.flags import Command, Flag
 
-_SIGNED = ("--min-gain", "--max-gain", "--initial-input", "--missing")
+_SIGNED = ("--min-gain", "--max-gain", "--initial-input", "--missing", "--start", "--end")
 _SWITCHED_OFF_BY_NONE = {"clocks": "--clock", "quality": "--quality", "missing": "--missing"}
 
 # The flag for each parameter that a message may name. The reader's messages name both themselves.
@@ -56,6 +56,8 @@ def parse_arguments(argv: Sequence[str] | None) -> Namespace:
     options = parser.parse_args(_values_attached(sys.argv[1:] if argv is None else argv))
     for problem in _contradictions(options) if options.command else ():
         commands.choices[options.command].error(problem)
+    if options.command == "survey" and options.demo and options.report is None:
+        options.report = "sktd-demo.html"
     return options
 
 
@@ -71,14 +73,14 @@ def _add_command(commands: Any, name: str, command: Command) -> None:
     )
     if name == "predict":
         parser.add_argument("fit", metavar="FIT", help="a file from --save-fit or from to_json")
-    formats = "a text table, or an xlsx, MATLAB or Parquet file; may be packed"
-    if name == "survey":
-        parser.add_argument("files", metavar="FILE", nargs="*", help=formats)
-    else:
-        parser.add_argument("file", metavar="FILE", help=formats)
+    formats = "text tables, or xlsx, MATLAB or Parquet files, perhaps packed; or their folder"
+    parser.add_argument(
+        "files", metavar="FILE", nargs="*" if name == "survey" else "+", help=formats
+    )
     output = [Flag(flag, FILE, text) for flag, text in command.files.items()] + flags.RESULT
-    groups = {"the log": flags.LOG, **command.groups, "output": output}
-    for title, members in (groups | {"reading the file": flags.READING}).items():
+    groups = {"the log": [], **command.groups, "output": output, "reading the file": flags.READING}
+    groups["the log"] = groups["the log"] + flags.LOG + flags.PERIOD
+    for title, members in groups.items():
         group = parser.add_argument_group(title, flags.REMARKS.get(title))
         rivals = {flag.name for flag in members}.intersection(flags.EXCLUSIVE)
         exclusive = group.add_mutually_exclusive_group() if rivals else None

@@ -1,48 +1,54 @@
 """Choosing the command, and reporting its warnings and its verdict."""
 
-import argparse
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from sktd._cli.arguments import parse_arguments
-from sktd._cli.demonstration import demonstrate
-from sktd._cli.fit import fit_file
-from sktd._cli.predict import predict_file
-from sktd._cli.report import Report
-from sktd._cli.survey import survey_files
+from sktd._cli.files import Files
+from sktd._cli.fit import demonstrate, fit_command
+from sktd._cli.predict import predict_command
+from sktd._cli.report import Report, json_text
+from sktd._cli.survey import survey_command
 from sktd._cli.terminal import complain, show
-from sktd._cli.track import track_file
-from sktd._cli.tune import tune_file
+from sktd._cli.track import track_command
+from sktd._cli.tune import tune_command
 from sktd._rows.places import message_of
 
-# Each takes the options and a `Report`, and returns the text for standard output.
-COMMANDS: dict[str | None, Callable[[argparse.Namespace, Report], str]] = {
-    None: lambda options, report: demonstrate(),
-    "fit": fit_file,
-    "predict": predict_file,
-    "track": track_file,
-    "tune": tune_file,
-    "survey": survey_files,
+# Each takes the options, a `Report` and the `Files` to fill. It returns the text for standard
+# output or, with --json, the keys that come before those of the report.
+_COMMANDS = {
+    "fit": fit_command,
+    "predict": predict_command,
+    "track": track_command,
+    "tune": tune_command,
+    "survey": survey_command,
 }
 _FAILED, _NOT_SOUND = 1, 3
 
 
 def run_command(argv: Sequence[str] | None) -> int:
-    """Print the result and the warnings, and return the exit status."""
+    """Write the files, print the result and the warnings, and return the exit status."""
     options = parse_arguments(argv)
+    if options.command is None:
+        show(demonstrate())
+        return 0
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         report = Report(caught)
         try:
-            text = COMMANDS[options.command](options, report)
+            files = Files(options)
+            result = _COMMANDS[options.command](options, report, files)
         except (ValueError, ImportError) as error:
             report.flush()
             complain("error", report.worded(message_of(error)))
             return _FAILED
         finally:
             report.flush()
-    show(text)
-    if not getattr(options, "strict", False) or report.verdict == "sound":
+    files.write()
+    show(result if isinstance(result, str) else json_text(result | report.keys()))
+    if report.was_interrupted:
+        raise KeyboardInterrupt
+    if not options.strict or report.verdict == "sound":
         return 0
     codes = dict.fromkeys(each.code for each in report.diagnostics if each.severity != "note")
     complain("error", f"The result is {report.verdict} ({', '.join(codes)}), and --strict is on.")

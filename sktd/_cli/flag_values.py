@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
+from sktd._logs.period import FORMS, read_bound
+
 Kind = dict[str, Any]
 
 
@@ -113,4 +115,5 @@ TIME, DURATION = number("T"), positive("T")
 WHOLE = _kind("N", "a whole number from 0", _whole)
 ORDER = _kind("N", "a whole number or auto", _whole, AUTO)
 JOBS = _kind("N", "a whole number from 1, or -1", lambda text: _whole(text) or None, {"-1": -1})
+BOUND = _kind("TIME", FORMS, read_bound)
 ANSWER = _kind("[auto]", "yes, no or auto", ANSWERS.get)

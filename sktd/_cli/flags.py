@@ -10,6 +10,7 @@ from typing import NamedTuple
 from sktd._cli.flag_values import (
     ANSWER,
     AUTO,
+    BOUND,
     COLUMN,
     COUNTED,
     DURATION,
@@ -62,11 +63,15 @@ Groups = dict[str, list[Flag]]
 
 # Choosing and reading the log. These are fields of the reader's `Options`, but for the signals.
 LOG = [
-    Flag("--time", COLUMN, "numbers, timestamps or times of day"),
+    Flag("--time", COLUMN, "numbers, timestamps or times of day (default: the obvious one)"),
     Flag("--dt", positive("STEP"), "the time between rows"),
     Flag("--record", COLUMN, "labels of separate experiments"),
     Flag("--tag", COLUMN, "tag names of a long export, which other flags then use"),
     Flag("--value", COLUMN, "values of a long export"),
+]
+PERIOD = [
+    Flag("--start", BOUND, "leave out earlier rows; such as 600, 08:30 or '2024-05-17 08:30'"),
+    Flag("--end", BOUND, "leave out later rows; a date alone includes that day"),
 ]
 SIGNALS = [
     Flag("--input", COLUMN | REPEATED, "an input; repeat for several"),
@@ -220,8 +225,9 @@ FORM = [
     Flag("--repeats", ON, "repeats in place of the integral time"),
 ]
 
+DEMO = Flag("--demo", ON, "survey a simulated site, and write its report")
+# The arguments of `survey_loops`.
 SURVEY = [
-    Flag("--demo", ON, "survey a simulated site, and write its report"),
     Flag(
         "--loops",
         FILE,
@@ -229,7 +235,7 @@ SURVEY = [
         "pv_span, op_span, n_poles, integrator, gain, integral_time, derivative_time, filter_time",
     ),
     Flag("--propose", choice("needed", "all"), "all: also give settings to the healthy loops"),
-    Flag("--jobs", JOBS, "how many processes; -1: one for each core"),
+    Flag("--jobs", JOBS, "how many processes; -1: one for each core", "n_jobs"),
     Flag("--scheduler", name("ADDRESS"), "of a Dask cluster whose workers see the files"),
 ]
 
@@ -254,8 +260,8 @@ EXCLUSIVE = ("--time", "--dt", "--dayfirst", "--monthfirst")  # With another in 
 class Command(NamedTuple):
     """A command's line in the list of commands, its help, and its flags.
 
-    Every command also has `LOG`, `READING` and `RESULT`. `files` gives the help of each flag that
-    names a file to write.
+    Every command also has `LOG`, `PERIOD`, `READING` and `RESULT`. `files` gives the help of each
+    flag that names a file to write.
     """
 
     summary: str
@@ -269,11 +275,12 @@ class Command(NamedTuple):
 COMMANDS = {
     "fit": Command(
         "fit a model to a log",
-        "FILE (--time COL | --dt STEP) --input COL --output COL",
+        "FILE... --input COL --output COL",
         "Fit a transfer function and a delay from each input to each output.\n"
         "Repeat --output for several. To see whether the delay has changed, use sktd track.",
         [
             "oven.csv --time Time --input Power --output Temperature --plot fit.png",
+            "week/*.csv --input Power --output Temperature --start '2024-05-17 08:00'",
             "furnace.csv --dt 9 --input 0 --output 1 --poles auto --json",
             "loop.csv --time Time --input FC.OP --output FC.PV --setpoint FC.SP --poles 1",
             "column.csv --time 0 --input Reflux --input Steam --output Top --output Bottom",
@@ -281,7 +288,7 @@ COMMANDS = {
             "pipe.csv --time 0 --input Inlet --output Outlet --flow Flow --flow-scales all",
             "export.csv --tag Tag --value Value --input FC101.OP --output TI102.PV",
         ],
-        {"the signals": SIGNALS, **MODEL},
+        {"the log": SIGNALS, **MODEL},
         {
             "--save": "write the model as JSON; an array for several inputs",
             "--save-fit": "write the whole fit as JSON, for sktd predict",
@@ -290,16 +297,16 @@ COMMANDS = {
     ),
     "track": Command(
         "follow the delay through a log, and say when it changed",
-        "FILE (--time COL | --dt STEP) --input COL --output COL --window T",
+        "FILE... --input COL --output COL --window T",
         "Fit one window of a log after another, and report the lasting changes.\n"
         "The longest delay is by default 80% of a window.",
         ["dryer.csv --time Time --input Gas --output Moisture --window 7200 --plot track.png"],
-        {"the signals": SIGNALS, "windows": WINDOWS, **MODEL},
+        {"the log": SIGNALS, "windows": WINDOWS, **MODEL},
         {"--plot": "draw the track and its changes (.png, .svg, .pdf)"},
     ),
     "predict": Command(
         "simulate a log with a saved fit",
-        "FIT FILE",
+        "FIT FILE...",
         "Write the simulated output as CSV, and score it if the log has the output too.\n"
         "The columns are those of the fit, unless a flag names another.",
         [
@@ -307,7 +314,7 @@ COMMANDS = {
             "oven.json plan.csv --input NewPower > simulated.csv",
             "loop.json tuesday.csv --horizon 60 --save forecast.csv",
         ],
-        {"the signals": [*SIGNALS, FLOW], "a running plant": [HORIZON]},
+        {"the log": [*SIGNALS, FLOW], "a running plant": [HORIZON]},
         {
             "--save": "write the CSV here, and print the score in its place",
             "--plot": "draw measured against simulated (.png, .svg, .pdf)",
@@ -315,7 +322,7 @@ COMMANDS = {
     ),
     "tune": Command(
         "propose PID settings from a log, a saved fit or a model",
-        "FILE [(--time COL | --dt STEP) --input COL --output COL]",
+        "FILE... [--input COL --output COL]",
         "Fit a loop's log, and print the present and the proposed settings.\n"
         "Here --poles, --integrator and --actuator are auto unless given, and a fit that\n"
         "misses some of the response is repeated in the form that its warning names.\n"
@@ -325,7 +332,7 @@ COMMANDS = {
             "log.csv --time Time --input Valve --output Flow --setpoint SP --plot tune.png",
             "fit.json --controller PID --form parallel --time-unit min --pv-span 250 --op-span 100",
         ],
-        {"the signals": [*SIGNALS, VALVE], "the tuning": TUNING, "the numbers": FORM, **MODEL},
+        {"the log": [*SIGNALS, VALVE], "the tuning": TUNING, "the numbers": FORM, **MODEL},
         {
             "--save-fit": "write the fit as JSON, to tune again with no refit",
             "--plot": "draw the present and the proposed loop (.png, .svg, .pdf)",
@@ -338,7 +345,7 @@ COMMANDS = {
         "Tags end in PV; SP or SV; OP, OUT, CO, MV or CV; and MODE.\n"
         "With --strict, any finding gives exit status 3.",
         ["--demo", "export/*.csv --report site.html --table site.csv --jobs 4"],
-        {"the survey": SURVEY},
+        {"the survey": [DEMO, *SURVEY]},
         {
             "--report": "write the report as HTML (with --demo: sktd-demo.html)",
             "--table": "write a row for each loop as CSV",

@@ -1,20 +1,21 @@
 """What a command has found wrong: its warnings and its verdict, also as JSON."""
 
+import datetime
+import json
 import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from sktd._cli.arguments import in_flags
-from sktd._cli.places import time_json, time_text
-from sktd._cli.signals import Signals
 from sktd._cli.terminal import complain
-from sktd._diagnostic import SEVERITIES, Diagnostic, Verdict, verdict
+from sktd._diagnostic import SEVERITIES, Diagnostic, Time, Verdict, verdict
+from sktd._logs.period import as_logged
+from sktd._rows.columns import Table
 from sktd._rows.places import by_times
 
 
@@ -26,15 +27,16 @@ class Report:
     """
 
     def __init__(self, caught: list[warnings.WarningMessage]) -> None:
+        self.was_interrupted = False  # Then the result is shown, although it is not whole.
         self._caught = caught
-        self._signals: Signals | None = None
+        self._table: Table | None = None
         self._warned: list[Diagnostic] = []
         self._added: list[Diagnostic] = []
 
-    def follow(self, signals: Signals) -> None:
-        """From now on, the rows that a message names are those of these signals."""
+    def follow(self, table: Table) -> None:
+        """From now on, the rows that a message names are those of this table."""
         self.flush()
-        self._signals = signals
+        self._table = table
 
     def add(self, diagnostics: Iterable[Diagnostic]) -> None:
         """Count findings towards the verdict that are no warnings of this run, as a saved fit's."""
@@ -51,9 +53,13 @@ class Report:
 
     def worded(self, message: object) -> str:
         """A warning's or an error's message, with flags for parameters and times for rows."""
-        if self._signals is not None:
-            message = by_times(message, partial(time_text, self._signals))
-        return in_flags(str(message))
+        return in_flags(by_times(message, self._time_of) if self._table else str(message))
+
+    def _time_of(self, row: int) -> str:
+        """The time of a row and any record's label, since its number is no line of the file."""
+        assert self._table is not None
+        table, text = self._table, as_logged(self._table, self._table.ticks[row])
+        return text if table.labels is None else f"{text} of record {str(table.labels[row])!r}"
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -82,40 +88,51 @@ class Report:
         }
 
     def _json(self, found: Diagnostic) -> dict[str, Any]:
-        times = [[time_json(self._signals, end) for end in ends] for ends in found.times]
+        """A diagnostic as plain values."""
+        zone = self._table.zone if self._table else None
+        times = [[json_time(end, zone) for end in ends] for ends in found.times]
         # Several outputs and the tracker hold the estimator that the flags describe.
-        remedy = found.remedy and {key.split("__")[-1]: own for key, own in found.remedy.items()}
+        remedy = found.remedy and {key.split("__")[-1]: x for key, x in found.remedy.items()}
         return vars(found) | {"times": times, "remedy": remedy}
 
 
 def _as_diagnostic(warning: Warning | str) -> Diagnostic:
-    """Besides the estimator's checks, only its solver and the reading of the log warn."""
+    """The diagnostic that a warning carries; one without comes from the solver or the reader."""
     usual = "not_converged" if isinstance(warning, ConvergenceWarning) else "reading"
     return getattr(warning, "diagnostic", None) or Diagnostic(
         usual, str(warning), SEVERITIES[usual]
     )
 
 
-def output_columns(y: Any) -> list[Any]:
-    """A Series for each output in `Signals.y`."""
-    if y is None:
-        return []
-    return [y] if y.ndim == 1 else [column for _, column in y.items()]
-
-
 def by_output(figures: list[dict[str, Any]]) -> dict[str, Any]:
     """One output's figures as they are; several outputs' as a list under each key."""
     if len(figures) == 1:
         return figures[0]
-    return {key: [own[key] for own in figures] for key in figures[0]}
+    return {key: [each[key] for each in figures] for key in figures[0]}
 
 
-def strict(value: Any) -> Any:
-    """Plain Python values, with None for the numbers that JSON lacks."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def json_text(result: dict[str, Any]) -> str:
+    """Strict JSON, with null for the numbers that it lacks."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if isinstance(value, dict):
+            return {key: plain(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return json.dumps(plain(result), indent=2, allow_nan=False)
+
+
+def json_time(time: Time, zone: datetime.tzinfo | None) -> Any:
+    """A number as it is, a duration in seconds, or a date in ISO 8601 in the log's `zone`."""
+    import pandas as pd
+
+    if isinstance(time, np.timedelta64):
+        return float(time / np.timedelta64(1, "s"))
+    if not isinstance(time, np.datetime64 | datetime.datetime):
+        return time
+    stamp = pd.to_datetime(time, utc=True).tz_convert(zone) if zone else pd.Timestamp(time)
+    return stamp.isoformat()

@@ -27,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         given and the result is not sound, 130 if interrupted.
     """
     with _exit_on_interrupt():
-        from sktd._cli.arguments import UsageError, in_flags
+        from sktd._cli.arguments import UsageError
     try:
         with _exit_on_interrupt():
             import sktd._estimators.redundant  # noqa: F401 (the slow part of the start)
@@ -47,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         complain("error", f"{place}{error.strerror or error}.")
         return 1
     except (ValueError, ImportError) as error:
-        complain("error", in_flags(str(error)))
+        complain("error", str(error))
         return 1
     except MemoryError:
         complain("error", "Out of memory. Use fewer rows or columns, or allow more memory.")
@@ -59,7 +59,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 @contextmanager
 def _exit_on_interrupt() -> Iterator[None]:
-    """Libraries that are loading may swallow a KeyboardInterrupt, or turn it into another error."""
+    """Within the block, Ctrl-C ends the process at once.
+
+    Libraries that are loading may swallow a KeyboardInterrupt, or turn it into another error.
+    """
 
     def leave(*details: object) -> None:
         complain("error", "Interrupted.")

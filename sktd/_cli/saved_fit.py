@@ -1,11 +1,13 @@
 """The file of ``--save-fit``: a saved fit, with a note of how its columns were found."""
 
 import argparse
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
+from typing import Any
 
-from sktd._cli.problem import Estimator
-from sktd._cli.signals import Signals
+from sktd._cli.arguments import given
+from sktd._cli.flags import LOG, OTHER_SIGNALS, READING
+from sktd._cli.log import Log
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.multi_output import MultiOutputDelayEstimator
 from sktd._estimators.redundant import RedundantDelayEstimator
@@ -40,30 +42,20 @@ class LogNote:
     words: dict[str, float] | None = None
 
 
-def fit_json(estimator: Estimator, signals: Signals, options: argparse.Namespace) -> str:
-    """Columns are noted by name if they have one, since another log may order them otherwise."""
-
-    def named(given: str | None, position: int | None) -> str | None:
-        if given is None or position is None or not given.isdecimal():
-            return given
-        name = str(signals.X.columns[position])
-        return given if name == f"column {given}" else name
-
+def fit_json(estimator: Any, log: Log, options: argparse.Namespace) -> str:
+    """The text of the file. Columns are noted by name, since another log may order them anew."""
+    kept = {each.name for each in fields(LogNote)}
+    flags = given(options, [flag for flag in (*LOG, *READING) if flag.dest in kept])
+    for key, position in ("time", 0), ("record", -1):
+        if flags.get(key, "").isdecimal() and log.X.columns[position] != f"column {flags[key]}":
+            flags[key] = log.X.columns[position]
+    labels = {flag: list(map(str, found)) for flag, found in log.labels.items()}
     note = LogNote(
-        time=named(options.time, 0),
-        dt=options.dt,
-        tag=options.tag,
-        value=options.value,
-        clocks=options.clocks,
-        input=list(map(str, signals.inputs)),
-        output=list(map(str, signals.outputs)),
-        record=named(options.record, signals.record_column),
-        quality=options.quality,
-        missing=options.missing,
-        words=options.words,
-        timezone=options.timezone,
-        time_unit=signals.time_unit,
-        signals=dict(zip(signals.extra_columns, map(str, signals.extra_labels))),
+        **flags,
+        input=labels["--input"],
+        output=labels["--output"],
+        time_unit=log.table.unit,
+        signals={name: labels[x.name][0] for name, x in OTHER_SIGNALS.items() if x.name in labels},
     )
     if isinstance(estimator, MultiOutputDelayEstimator):
         fits = [replace(saved, log=to_plain(note)) for saved in estimator._saved()]
@@ -87,7 +79,7 @@ def load_fit(name: str) -> tuple[list[BaseDelayEstimator], LogNote]:
 
 
 def _implied(saved: list[SavedFit]) -> LogNote:
-    """A fit that was saved from Python knows the names of its frame's columns, if it had one."""
+    """The note for a fit that was saved from Python: the names of its frame's columns, if any."""
     fit, names = saved[0].fit, saved[0].feature_names
     if names is None:
         return LogNote()

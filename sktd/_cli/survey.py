@@ -1,70 +1,56 @@
-"""The steps of ``sktd survey``, and its list, table and JSON."""
+"""``sktd survey``, and its list, table and JSON."""
 
-import argparse
-import json
 import textwrap
 import warnings
-from pathlib import Path
+from argparse import Namespace
+from typing import Any
 
-from sktd._cli.arguments import reading_arguments
-from sktd._cli.csv_text import csv_bytes, csv_text, not_a_value
-from sktd._cli.files import check_destinations, write_files
-from sktd._cli.report import Report, strict
-from sktd._cli.terminal import plain, show
+from sktd._cli.arguments import given, reading_arguments
+from sktd._cli.files import Files, csv_text, for_spreadsheets, not_a_value
+from sktd._cli.flags import PERIOD, SURVEY
+from sktd._cli.report import Report
 from sktd._diagnostic import Diagnostic
 from sktd._extras import import_extra
+from sktd._tables import LINE_WIDTH, printable
 from sktd.datasets import make_site
 from sktd.io._cells import counted
 from sktd.survey import Survey, survey_loops
 from sktd.survey._results import plain_result
-from sktd.survey._survey import files_at
 
-_DEMO_REPORT = "sktd-demo.html"
 _DEMO_FAULTS = ("stiction", "aggressive", None, "sluggish", None, "oscillating", "frozen", None)
 _LISTED_TAGS = 20
 
 
-def survey_files(options: argparse.Namespace, report: Report) -> str:
-    """Survey the logs, write the files asked for, and return the text to print."""
-    paths = _destinations(options)
-    if "--report" in paths:
+def survey_command(options: Namespace, report: Report, files: Files) -> str | dict[str, Any]:
+    """Survey the logs, and give each loop's findings."""
+    if options.report:
         import_extra("jinja2", "survey", "--report")  # now, and not after hours of work
-    logs = options.files or make_site(8, 900, n_moves=4, faults=_DEMO_FAULTS, random_state=0)[0]
-    survey = survey_loops(
-        logs,
-        options.loops,
-        n_jobs=options.jobs,
-        scheduler=options.scheduler,
-        propose=options.propose or "needed",
-        **reading_arguments(options),
+    logs = (
+        options.files
+        or make_site(len(_DEMO_FAULTS), 900, n_moves=4, faults=_DEMO_FAULTS, random_state=0)[0]
     )
+    arguments = given(options, [*SURVEY, *PERIOD]) | reading_arguments(options)
+    survey = survey_loops(logs, **arguments)
     _report_findings(survey, report)
-
-    contents = {}
-    if "--table" in paths:
-        table = survey.table
-        table["loop"] = table["loop"].map(not_a_value).astype(object)
-        contents[paths["--table"]] = csv_bytes(csv_text([table[name] for name in table]))
-    if "--report" in paths:
-        contents[paths["--report"]] = survey.to_html().encode()
-    write_files(contents)
-    text = _json(survey, report) if options.json else _listing(survey, list(contents))
-    if survey.unfinished:
-        show(text)
-        raise KeyboardInterrupt
-    return text
+    report.was_interrupted = bool(survey.unfinished)
+    files.add("--report", survey.to_html)
+    files.add("--table", lambda: _csv(survey))
+    if not options.json:
+        written = [f"Wrote {printable(str(path))}" for path in files.paths.values()]
+        return "\n".join(_listing(survey) + written)
+    loops = [plain_result(x) | {"evidence": x.evidence, "notes": x.notes} for x in survey.values()]
+    return {"loops": loops, "unused_tags": survey.unused_tags, "unfinished": survey.unfinished}
 
 
-def _destinations(options: argparse.Namespace) -> dict[str, Path]:
-    page = options.report or (_DEMO_REPORT if options.demo else None)
-    wanted = {"--report": page, "--table": options.table}
-    sources = [str(path) for place in options.files for path in files_at(place)]
-    for source in [*sources, options.loops or ""]:
-        paths = check_destinations(source, wanted)
-    return paths
+def _csv(survey: Survey) -> str:
+    """The survey's table, in which a loop's name stays text even if it looks like a number."""
+    table = survey.table
+    table["loop"] = table["loop"].map(not_a_value).astype(object)
+    return for_spreadsheets(csv_text([table[name] for name in table]))
 
 
 def _report_findings(survey: Survey, report: Report) -> None:
+    """Warn of the survey's notes, and count each finding towards the verdict."""
     for note in survey.notes:
         warnings.warn(note, stacklevel=2)
     report.add(
@@ -76,29 +62,25 @@ def _report_findings(survey: Survey, report: Report) -> None:
     )
 
 
-def _json(survey: Survey, report: Report) -> str:
-    loops = [
-        plain_result(result) | {"evidence": result.evidence, "notes": result.notes}
-        for result in survey.values()
-    ]
-    rest = {"unused_tags": survey.unused_tags, "unfinished": survey.unfinished, **report.keys()}
-    return json.dumps(strict({"loops": loops, **rest}), indent=2, allow_nan=False)
-
-
-def _listing(survey: Survey, written: list[Path]) -> str:
+def _listing(survey: Survey) -> list[str]:
+    """A line for each loop with any evidence and action below it, and then the totals."""
     lines = []
     for result in survey.values():
         remark = f" (impact {result.impact:.0%})" if result.impact else ""
         if not result.findings and result.max_sensitivity is None:
             remark = " (tuning not checked)"
-        lines.append(f"{plain(result.loop)}: {', '.join(result.findings) or 'healthy'}{remark}")
+        lines.append(f"{printable(result.loop)}: {', '.join(result.findings) or 'healthy'}{remark}")
         if result.findings or result.proposed:
-            text = plain(" ".join([*result.evidence, result.action]))
-            lines += [f"    {line}" for line in textwrap.wrap(text, 96, break_on_hyphens=False)]
+            text = printable(" ".join([*result.evidence, result.action]))
+            lines += [
+                f"    {line}" for line in textwrap.wrap(text, LINE_WIDTH, break_on_hyphens=False)
+            ]
     read = [result for result in survey.values() if result.findings != ("failed",)]
     healthy = sum(not result.findings for result in read)
     lines += ["", f"Healthy: {healthy} of {counted(len(read), 'loop')}."]
     if tags := survey.unused_tags:
-        listed = ", ".join(map(plain, tags[:_LISTED_TAGS])) + ", ..." * (len(tags) > _LISTED_TAGS)
+        listed = ", ".join(map(printable, tags[:_LISTED_TAGS])) + ", ..." * (
+            len(tags) > _LISTED_TAGS
+        )
         lines.append(f"{counted(len(tags), 'tag')} in no loop: {listed}")
-    return "\n".join(lines + [f"Wrote {plain(str(path))}" for path in written])
+    return lines

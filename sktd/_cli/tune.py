@@ -1,9 +1,9 @@
-"""The steps of ``sktd tune``, and its JSON."""
+"""``sktd tune``, and its JSON."""
 
-import argparse
 import json
 import sys
 import warnings
+from argparse import Namespace
 from contextlib import redirect_stdout, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,93 +12,100 @@ from typing import Any
 from sklearn.base import clone
 
 import sktd
+from sktd._cli import flags
 from sktd._cli.arguments import estimator_parameters, given, in_flags
-from sktd._cli.files import check_destinations, write_files
-from sktd._cli.flags import FORM, OTHER_SIGNALS, TUNING
-from sktd._cli.picture import drawn, picture_format
-from sktd._cli.problem import load_problem
-from sktd._cli.report import Report, strict
+from sktd._cli.files import Files
+from sktd._cli.fit import name_unit, posed
+from sktd._cli.log import Log
+from sktd._cli.report import Report
 from sktd._cli.saved_fit import fit_json, load_fit
-from sktd._cli.signals import Signals
 from sktd._linear.model_json import FORMAT as MODEL_FORMAT
 from sktd._linear.pid import plain_fields
 from sktd._results.saved import FORMAT
 from sktd.tuning import Margins, Tuning, tune
 
-_AUTOMATIC = ("n_poles", "integrator", "actuator")
+_AUTOMATIC = dict.fromkeys(("n_poles", "integrator", "actuator"), "auto")
+_OF_A_FIT = [
+    *flags.LOG,
+    *flags.PERIOD,
+    *flags.SIGNALS,
+    *flags.OTHER_SIGNALS.values(),
+    *flags.PARAMETERS,
+]
 
 
-def tune_file(options: argparse.Namespace, report: Report) -> str:
-    """Tune for the log or the saved plant, write the files asked for, and return the text."""
-    paths = check_destinations(
-        options.file, {"--save-fit": options.save_fit, "--plot": options.plot}
-    )
-    file_format = picture_format(options.plot) if "--plot" in paths else None
-    form, contents = given(options, FORM), {}
+def tune_command(options: Namespace, report: Report, files: Files) -> str | dict[str, Any]:
+    """Tune for a log or a saved plant, and give the present and the proposed settings."""
+    form = given(options, flags.FORM)
     sktd.PID(1.0).to_form(**form)  # Refuse wrong units before any fit.
-    if plant := _saved_plant(options, report):
-        plant, unit = plant
+    if saved := _saved_plant(options, report):
+        plant, unit = saved
     else:
-        plant, signals = _fit_with_any_form(options, report)
-        unit = signals.time_unit
-        if "--save-fit" in paths:
-            contents[paths["--save-fit"]] = f"{fit_json(plant, signals, options)}\n".encode()
+        plant, log = _fit_with_any_form(options, report)
+        unit = log.table.unit
+        files.add("--save-fit", lambda: f"{fit_json(plant, log, options)}\n")
     if options.time_unit and unit not in (None, "s"):
         raise ValueError(
             f"--time-unit is for a log in seconds, and this one is in {unit}. Leave it out."
         )
-    tuning = tune(plant, input=_valve(options), **given(options, TUNING))
+    name_unit(plant, unit)
+    tuning = _tuned(plant, options)
     tuning = replace(tuning, notes=tuple(map(in_flags, tuning.notes)))
-    if options.json:
-        text = _json(tuning, form, unit, report)
-    else:
-        warnings = tuple(each.message for each in report.diagnostics)
-        text = str(replace(tuning.summary(**form), warnings=warnings))
-    if file_format:
-        contents[paths["--plot"]] = drawn(
-            lambda: sktd.plotting.TuningDisplay.from_tuning(tuning), file_format
-        )
-    write_files(contents)
-    return text
+    files.add_plot(lambda: sktd.plotting.TuningDisplay.from_tuning(tuning))
+    if not options.json:
+        doubts = tuple(each.message for each in report.diagnostics)
+        return str(replace(tuning.summary(**form), warnings=doubts))
+    return {
+        "time_unit": unit,
+        "model": json.loads(tuning._plant.bare.to_json()),
+        "controller": tuning.current_pid and plain_fields(tuning.current_pid),
+        "pid": plain_fields(tuning.pid),
+        "settings": vars(tuning.pid.to_form(**tuning._in_own_time(form))),
+        "scan_time": tuning._plant.scan,
+        "current": _margins(tuning.current),
+        "margins": _margins(tuning.margins),
+        "limited_by": tuning.limited_by,
+        "load_error_ratio": tuning.load_error_ratio,
+        "valve_movement_ratio": tuning.valve_movement_ratio,
+        "notes": tuning._notes(form),
+    }
 
 
-def _fit_with_any_form(options: argparse.Namespace, report: Report) -> tuple[Any, Signals]:
+def _tuned(plant: Any, options: Namespace) -> Tuning:
+    """The tuning that the flags ask for."""
+    valve = int(options.valve) if options.valve and options.valve.isdecimal() else options.valve
+    return tune(plant, input=valve, **given(options, flags.TUNING))
+
+
+def _fit_with_any_form(options: Namespace, report: Report) -> tuple[Any, Log]:
     """Fit the log, and again with a richer form if the first misses some of the response.
 
     Zeros are not sought at once, since under a load a spare one does more harm than good.
     """
-    fixed = set(estimator_parameters(options))
-    for name in set(_AUTOMATIC) - fixed:
-        setattr(options, name, ["auto"])
-    estimator, signals = load_problem(options)
-    report.follow(signals)
-    caught = _fit_quietly(estimator, signals)
+    estimator, log = posed(options, report, **_AUTOMATIC)
+    caught = _fit_quietly(estimator, log)
     remedy = next((x.remedy for x in estimator.diagnostics_ if x.code == "missed_dynamics"), None)
-    if remedy and not fixed & set(remedy):
+    if remedy and not remedy.keys() & estimator_parameters(options):
         richer = clone(estimator).set_params(**remedy)
-        its_own = _fit_quietly(richer, signals)
+        richer_caught = _fit_quietly(richer, log)
         with suppress(ValueError):  # It is taken only if it is sure enough to tune on.
-            tune(richer, input=_valve(options), **given(options, TUNING))
-            estimator, caught = richer, its_own
+            _tuned(richer, options)
+            estimator, caught = richer, richer_caught
     for each in caught:
         warnings.warn(each.message, stacklevel=2)
-    return estimator, signals
+    return estimator, log
 
 
-def _fit_quietly(estimator: Any, signals: Signals) -> list[warnings.WarningMessage]:
+def _fit_quietly(estimator: Any, log: Log) -> list[warnings.WarningMessage]:
     """Fit, and return the warnings. Progress stays out of the result."""
     with redirect_stdout(sys.stderr), warnings.catch_warnings(record=True) as caught:
-        estimator.fit(signals.X, signals.y)
+        estimator.fit(log.X, log.y)
     return caught
 
 
-def _valve(options: argparse.Namespace) -> int | str | None:
-    return int(options.valve) if options.valve and options.valve.isdecimal() else options.valve
-
-
-def _saved_plant(options: argparse.Namespace, report: Report) -> tuple[Any, str | None] | None:
+def _saved_plant(options: Namespace, report: Report) -> tuple[Any, str | None] | None:
     """The fit or the model in the file, and its unit of time; None if the file is a log."""
-    path = Path(options.file).expanduser()
+    path = Path(name := options.files[0]).expanduser()
     if not path.is_file():
         return None
     with path.open("rb") as file:
@@ -107,56 +114,31 @@ def _saved_plant(options: argparse.Namespace, report: Report) -> tuple[Any, str 
             head += file.read().decode("latin-1")
     if not any(f'"{name}' in head for name in (FORMAT, MODEL_FORMAT)) and path.suffix != ".json":
         return None
-    columns = (
-        options.time,
-        options.dt,
-        options.input,
-        options.output,
-        given(options, OTHER_SIGNALS.values()),
-    )
-    if estimator_parameters(options) or any(columns) or options.save_fit:
+    if given(options, _OF_A_FIT) or options.save_fit or options.files[1:]:
         raise ValueError(
-            f"{options.file!r} is fitted already. Leave out the flags of a log and a model."
+            f"{name!r} is fitted already. Leave out other files, and the flags of a log or model."
         )
     if f'"{FORMAT}' not in head:
         if head.lstrip().startswith("["):
             raise ValueError(
-                f"{options.file!r} holds several models. Save the fit with --save-fit instead, and "
+                f"{name!r} holds several models. Save the fit with --save-fit instead, and "
                 "name its input with --valve."
             )
         if f'"{MODEL_FORMAT}' not in head:
             raise ValueError(
-                f"{options.file!r} is not a log, nor what --save-fit or --save wrote. Name one."
+                f"{name!r} is not a log, nor what --save-fit or --save wrote. Name one."
             )
         return sktd.DelayedTransferFunction.from_json(path.read_bytes()), None
-    fits, note = load_fit(options.file)
+    fits, note = load_fit(name)
     if len(fits) > 1:
-        raise ValueError(f"{options.file!r} holds several outputs. Save the fit of the loop's own.")
+        raise ValueError(f"{name!r} holds several outputs. Save the fit of the loop's own.")
     report.add(fits[0].diagnostics_)
     return fits[0], note.time_unit or fits[0]._fitted.quality.time_unit or None
 
 
 def _margins(margins: Margins | None) -> dict[str, Any] | None:
+    """The public fields of the margins, and of their worst case."""
     if margins is None:
         return None
     figures = {name: value for name, value in vars(margins).items() if name[0] != "_"}
     return figures | {"worst": _margins(margins.worst)}
-
-
-def _json(tuning: Tuning, options: dict[str, Any], unit: str | None, report: Report) -> str:
-    result = {
-        "time_unit": unit,
-        "model": json.loads(tuning._plant.bare.to_json()),
-        "controller": tuning.current_pid and plain_fields(tuning.current_pid),
-        "pid": plain_fields(tuning.pid),
-        "settings": vars(tuning.pid.to_form(**tuning._in_own_time(options))),
-        "scan_time": tuning._plant.scan,
-        "current": _margins(tuning.current),
-        "margins": _margins(tuning.margins),
-        "limited_by": tuning.limited_by,
-        "load_error_ratio": tuning.load_error_ratio,
-        "valve_movement_ratio": tuning.valve_movement_ratio,
-        "notes": tuning._notes(options),
-        **report.keys(),
-    }
-    return json.dumps(strict(result), indent=2, allow_nan=False)

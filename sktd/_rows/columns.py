@@ -13,6 +13,7 @@ from sktd._diagnostic import Time
 from sktd._linear.arguments import numpy_time
 from sktd._rows.modes import as_modes
 from sktd._rows.places import row_error
+from sktd._times import time_text
 from sktd._typing import Array
 
 MAX_INPUTS = 32
@@ -43,6 +44,8 @@ class Table:
         The rows that have no time. They belong to no record, and their ticks mean nothing.
     others
         The signals that are no inputs, by the `*_column` parameter that names each.
+    unit, source
+        The unit of time, if it is known, and the name of the file that the rows came from.
     """
 
     ticks: Array
@@ -56,6 +59,13 @@ class Table:
     others: dict[str, Array] = field(default_factory=dict)
     elapsed: bool = False
     zone: datetime.tzinfo | None = None
+    unit: str | None = None
+    source: str = ""
+
+    @property
+    def has_dates(self) -> bool:
+        """Whether the times are datetimes."""
+        return self.dated and not self.elapsed
 
     @property
     def kind(self) -> str:
@@ -108,10 +118,8 @@ class Table:
 
     def time_text(self, ticks: Any) -> str:
         """One time for a message, on the log's own clock."""
-        if not self.dated or self.elapsed:
-            return f"{float(ticks * self.tick):.12g}" + " s" * self.dated
-        stamp = self.times(np.array(ticks)).astype("M8[us]").item()
-        return str(stamp.replace(tzinfo=datetime.UTC).astimezone(self.zone) if self.zone else stamp)
+        time = self.instant(ticks)
+        return time_text(time.astimezone(self.zone) if self.zone else time)  # type: ignore[union-attr]
 
     def ticks_at(self, time: Time) -> float:
         """The reverse of `time`; NaN for a time of another kind."""
@@ -174,20 +182,14 @@ def read_table(X: Any, time_column: Any, record_column: Any, **others: Any) -> T
             "and the record label is an input: select those that drive the output."
         )
     shown = [f"x{k}" for k in range(X.shape[1])] if names is None else list(map(str, names))
-    time_name = "index" if time is None else shown[time]
-    clock = X.index if time is None else _column(X, time)
-    ticks, tick, kind, timeless = _times(clock, time_name)
-    return Table(
-        ticks,
-        tick,
-        kind in "mM",
-        None if record is None else _labels(_column(X, record), shown[record]),
-        [as_numbers(_column(X, k), f"The input column {shown[k]!r}") for k in inputs],
-        [shown[k] for k in inputs],
-        time_name,
-        timeless=timeless,
-        elapsed=kind == "m",
-        zone=_zone(clock) if kind == "M" else None,
+    clock = (
+        read_clock(X.index, "index") if time is None else read_clock(_column(X, time), shown[time])
+    )
+    return replace(
+        clock,
+        labels=None if record is None else _labels(_column(X, record), shown[record]),
+        inputs=[as_numbers(_column(X, k), f"The input column {shown[k]!r}") for k in inputs],
+        names=[shown[k] for k in inputs],
         others={
             parameter: _other(parameter, _column(X, k), f"The {parameter} {shown[k]!r}")
             for parameter, k in places.items()
@@ -283,8 +285,8 @@ def as_numbers(column: Any, what: str) -> Array:
     return values
 
 
-def _times(column: Any, name: str) -> tuple[Array, Fraction, str, Array]:
-    """The ticks, their length, NumPy's letter for their kind, and the rows without one."""
+def read_clock(column: Any, name: str) -> Table:
+    """A table with the times of this column, and no signals."""
     values, tick = _array(column), Fraction(1)
     if values.dtype.kind in "OUS":
         values = _object_times(values, name)
@@ -311,11 +313,14 @@ def _times(column: Any, name: str) -> tuple[Array, Fraction, str, Array]:
                 f"{np.flatnonzero(bad)[0]}. Every row needs a time: drop those rows or repair them."
             )
         ticks = np.where(bad, known[0], ticks)
-    return ticks, tick, values.dtype.kind, np.flatnonzero(bad)
+    table = Table(ticks, tick, dated, None, [], [], name, np.flatnonzero(bad))
+    if not dated:
+        return table
+    return replace(table, elapsed=values.dtype.kind == "m", zone=_zone(column), unit="s")
 
 
 def _zone(column: Any) -> datetime.tzinfo | None:
-    """The time zone of a column of datetimes, which its first known value carries."""
+    """Any time zone of a column, which its first known value carries."""
     known = (time for time in column if time is not None and time == time)
     return getattr(next(known, None), "tzinfo", None)
 

@@ -110,12 +110,7 @@ def _times(table: Any, ends: Array) -> tuple[tuple[Time, Time], ...]:
 
 
 def _time_text(table: Any, row: int) -> str:
-    """A row's time as the user knows it. Zoned times are in UTC."""
-    seconds = table.ticks[row].item() * table.tick
-    if not table.dated or table.elapsed:
-        return f"{float(seconds):.10g}" + " s" * table.dated
-    stamp = np.datetime_as_string(np.datetime64(round(seconds * 1000), "ms"))
-    return str(stamp).removesuffix(".000").replace("T", " ")
+    return table.time_text(table.ticks[row])
 
 
 def _listed(items: list[str], count: int) -> str:

@@ -104,16 +104,14 @@ class _Reading:
 
     def _decode_tags(self) -> None:
         """Put numbers for the words of the tags that have their own, unless `words` gives them."""
-        tags, cells = list(self.tags), self.columns[self.plan.roles["value"]].cells
+        cells, decode = self.columns[self.plan.roles["value"]].cells, self.options.decode
         given = set(map(folded, self.options.words or ()))
-        for option, name in self.options.signals or ():
-            if decode := (self.options.decoders or {}).get(name):
-                rows = self.tags[
-                    tags[find_column(tags, name, option, noun="tag", by_position=False)]
-                ]
-                for word in set(cells[rows]):
-                    if folded(word) not in given and (number := decode(word)) is not None:
-                        cells[rows[cells[rows] == word]] = f"{number:g}"
+        if decode is None:
+            return
+        for tag, rows in self.tags.items():
+            for word in set(cells[rows]) - {""}:
+                if folded(word) not in given and (number := decode(str(tag), word)) is not None:
+                    cells[rows[cells[rows] == word]] = f"{number:g}"
 
     def _blank_missing_words(self) -> None:
         """Find the signal of each stand-in that was named, and empty the cells that are words."""

@@ -32,8 +32,8 @@ class Options:
     time_format: str | None = None
     timezone: str | None = None
     dt: float | None = None  # a step to check against the file's own times
-    # For single tags of a long export, what gives the number of each of their words, or None.
-    decoders: Mapping[Label, Callable[[str], float | None]] | None = None
+    # Gives the number for a word among the values of a long export's tag, or None if it has none.
+    decode: Callable[[str, str], float | None] | None = None
     widen: bool = True  # False leaves a long export as time, tag and value
 
     def __post_init__(self) -> None:

@@ -126,7 +126,7 @@ class TrackDisplay(Display):
             track=track[np.isin(track["input"], inputs)].view(np.recarray),
             changes=changes[np.isin(changes["input"], inputs)].view(np.recarray),
             names={index: names[index] for index in inputs},
-            time_axis=TimeAxis(label, layout.dated and not layout.elapsed, layout.zone),
+            time_axis=TimeAxis(label, layout.has_dates, layout.zone),
             time_unit="s" if layout.dated else f"units of {layout.time_name}",
             flow=getattr(estimator, "reference_flow_", np.nan),
         )

@@ -7,7 +7,6 @@ import numpy as np
 
 from sktd._identification.inference.readings import spans
 from sktd._typing import Array
-from sktd.survey._log import LoopLog
 from sktd.survey._trend import Trend
 
 _GRID = 1000  # Points across and down; the template's viewBox has as many.
@@ -41,12 +40,12 @@ def _larger_unit(time: float, unit: str | None) -> tuple[str, int]:
     return next(larger, (unit or "", 1))
 
 
-def trend_charts(log: LoopLog, trend: Trend, focus: slice) -> dict[str, Chart]:
+def trend_charts(trend: Trend, focus: slice) -> dict[str, Chart]:
     """The whole log, a close-up of `focus` if the log is long, and there the PV against the OP."""
-    charts = _signals(log, trend, slice(0, len(trend)), "")
+    charts = _signals(trend, slice(0, len(trend)), "")
     focus = slice(focus.start, min(focus.stop, focus.start + _CLOSE_UP))
     if len(trend) > 2 * _CLOSE_UP:
-        charts |= _signals(log, trend, focus, "close_")
+        charts |= _signals(trend, focus, "close_")
     else:
         focus = slice(0, len(trend))
     across, down = _Axis([trend.op[focus]]), _Axis([trend.pv[focus]], flipped=True)
@@ -65,9 +64,9 @@ def response_chart(t: Array, responses: Mapping[str, Array], unit: str | None) -
     return Chart(paths, [(at, f"{text} {name}") for at, text in across.ticks()], down.ticks())
 
 
-def _signals(log: LoopLog, trend: Trend, ticks: slice, prefix: str) -> dict[str, Chart]:
+def _signals(trend: Trend, ticks: slice, prefix: str) -> dict[str, Chart]:
     count, rows = ticks.stop - ticks.start, trend.rows[ticks]
-    ends = [(0.0, log.clock(rows[0])), (100.0, log.clock(rows[-1]))]
+    ends = [(0.0, trend.time_text(rows[0])), (100.0, trend.time_text(rows[-1]))]
     edges = np.linspace(0, count, min(count, _COLUMNS), endpoint=False).astype(int)
     is_out = np.add.reduceat(~trend.in_control[ticks], edges) > np.diff(edges, append=count) / 2
     shades = [tuple(np.round(100 * span / len(edges), 1).tolist()) for span in spans(is_out)]

@@ -27,9 +27,7 @@ class Finding(NamedTuple):
     evidence: str
 
 
-def find_faults(
-    trend: Trend, cycle: Cycle | None, model: Model | None, unit: str | None
-) -> list[Finding]:
+def find_faults(trend: Trend, cycle: Cycle | None, model: Model | None) -> list[Finding]:
     """The findings, the root cause first. A symptom that a cause explains is left out."""
     states = _states(trend)
     cause = model and (_stiction(trend, cycle, model) or _aggressive(model))
@@ -37,7 +35,7 @@ def find_faults(
         return [*states, cause]
     cycle = cycle if cycle and cycle.is_significant else None
     sluggish = _sluggish(model) if model else None
-    others = [_oscillating(cycle, unit) if cycle else None, sluggish]
+    others = [_oscillating(cycle, trend.table.unit) if cycle else None, sluggish]
     return [*states, *filter(None, [*others, None if sluggish else _offset(trend, cycle, model)])]
 
 

@@ -5,17 +5,17 @@ from contextlib import suppress
 import numpy as np
 
 from sktd._linear.pid import PID
+from sktd._logs.period import Period
 from sktd.survey._actions import action
 from sktd.survey._findings import CAUSES, find_faults
-from sktd.survey._log import LoopLog, join_parts
 from sktd.survey._model import Model, best_ticks, fit_model, sticky_model
 from sktd.survey._oscillation import Cycle, find_cycle
 from sktd.survey._page import make_page
+from sktd.survey._reading import loop_table, read_wide
 from sktd.survey._results import LoopResult
 from sktd.survey._site import Job
-from sktd.survey._sources import read_wide
 from sktd.survey._tags import TaggedLoop
-from sktd.survey._trend import Trend
+from sktd.survey._trend import Trend, make_trend
 from sktd.survey._workers import Failure, attempt
 
 _TUNED = ("aggressive", "sluggish", "offset")
@@ -27,34 +27,32 @@ def failed(name: str, message: str) -> LoopResult:
     return LoopResult(name, ("failed",), "Put that right, and survey it again.", (message,))
 
 
-def survey_loop(job: Job, tunes_all: bool) -> list[LoopResult]:
+def survey_loop(job: Job, period: Period, tunes_all: bool) -> list[LoopResult]:
     """The loop's result, and a row for each of its files that could not be read."""
-    parts, notes, failures = list(job.parts), [], []
+    tables, notes, failures = list(job.tables), [], []
     for source in job.files:
         reading = attempt(read_wide, source, job.loop.folded_tags)
         if isinstance(reading, Failure):
             failures.append(failed(source.name, reading.message))
         else:
-            parts += reading.parts
-            notes += reading.notes
-    if failures and not parts:
+            tables += reading[0]
+            notes += reading[1]
+    if failures and not tables:
         return [failed(job.loop.name, failures[0].evidence[0])]
-    log = join_parts(job.loop, parts)
-    return [_result(job.loop, log, [*notes, *log.notes], tunes_all), *failures]
+    trend = make_trend(*loop_table(job.loop, tables, period, notes))
+    return [_result(job.loop, trend, notes, tunes_all), *failures]
 
 
-def _examine(
-    loop: TaggedLoop, log: LoopLog, trend: Trend, cycle: Cycle | None, stretches: list[slice]
-) -> Model:
+def _examine(loop: TaggedLoop, trend: Trend, cycle: Cycle | None, stretches: list[slice]) -> Model:
     """The loop's model. Only a loop that would be given advice on its tuning is fitted again."""
-    model = fit_model(loop, log, trend, stretches)
-    findings = find_faults(trend, cycle, model, log.time_unit)
+    model = fit_model(loop, trend, stretches)
+    findings = find_faults(trend, cycle, model)
     first = findings[0].code if findings else None
-    if first in (*_TUNED, "oscillating") and (sticky := sticky_model(loop, log, trend, stretches)):
+    if first in (*_TUNED, "oscillating") and (sticky := sticky_model(loop, trend, stretches)):
         return sticky
     if first in _TUNED and model.remedies and not model.tuning:
         with suppress(ValueError):
-            return fit_model(loop, log, trend, stretches, **model.remedies)
+            return fit_model(loop, trend, stretches, **model.remedies)
     return model
 
 
@@ -80,17 +78,17 @@ def _about_settings(given: PID | None, model: Model) -> list[str]:
     ]
 
 
-def _result(loop: TaggedLoop, log: LoopLog, notes: list[str], tunes_all: bool) -> LoopResult:
-    trend, model = log.trend(), None
-    cycle = find_cycle(trend)
+def _result(loop: TaggedLoop, trend: Trend, notes: list[str], tunes_all: bool) -> LoopResult:
+    """Screen the loop, fit it if its valve moves, and gather the findings and the advice."""
+    cycle, model = find_cycle(trend), None
     if (stretches := best_ticks(trend, cycle)) and np.ptp(trend.op):
-        found = attempt(_examine, loop, log, trend, cycle, stretches)
+        found = attempt(_examine, loop, trend, cycle, stretches)
         if isinstance(found, Failure):  # The findings that need no model still stand.
             notes.append(f"No model could be fitted. {found.message}")
         else:
             model = found
             notes += [*found.doubts, *_about_settings(loop.controller, found)]
-    findings = find_faults(trend, cycle, model, log.time_unit)
+    findings = find_faults(trend, cycle, model)
     codes = tuple(each.code for each in findings)
     first = codes[0] if codes else None
     cycle = cycle if {*CAUSES, "oscillating"}.intersection(codes) else None
@@ -101,7 +99,7 @@ def _result(loop: TaggedLoop, log: LoopLog, notes: list[str], tunes_all: bool) -
     return LoopResult(
         loop.name,
         codes,
-        action(first, wanted, loop, model, cycle, log.time_unit),
+        action(first, wanted, loop, model, cycle, trend.table.unit),
         evidence=tuple(each.evidence for each in findings),
         impact=float(max((each.impact for each in findings), default=0.0)),
         automatic=float(1 - trend.manual.mean()),
@@ -118,5 +116,5 @@ def _result(loop: TaggedLoop, log: LoopLog, notes: list[str], tunes_all: bool) -
         estimator=model.estimator if model else None,
         tuning=tuning,
         notes=tuple(map(str, notes)),
-        _page=make_page(log, trend, focus, model, tuning),
+        _page=make_page(trend, focus, model, tuning),
     )

@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 
 from sktd._estimators.redundant import RedundantDelayEstimator
-from sktd._extras import import_extra
 from sktd._linear.loop import Loop
 from sktd._linear.pid import PID
+from sktd._logs.sources import frame_of
 from sktd._results.operation import Control
 from sktd._rows.places import by_times
 from sktd.io._columns import distinct_labels
-from sktd.survey._log import LoopLog
 from sktd.survey._oscillation import Cycle
 from sktd.survey._stretches import Stretch, find_stretches
-from sktd.survey._tags import TaggedLoop
+from sktd.survey._tags import PARAMETERS, TaggedLoop
 from sktd.survey._trend import Trend
 from sktd.tuning import Margins, Tuning, margins, tune
 from sktd.tuning._plant import Plant
@@ -153,37 +152,33 @@ def best_ticks(trend: Trend, cycle: Cycle | None) -> list[slice]:
     return chosen
 
 
-def sticky_model(
-    loop: TaggedLoop, log: LoopLog, trend: Trend, stretches: list[slice]
-) -> Model | None:
+def sticky_model(loop: TaggedLoop, trend: Trend, stretches: list[slice]) -> Model | None:
     """The fit to one stretch alone, if it shows a valve that sticks.
 
     Friction changes from day to day, and no one valve may then explain the stretches together.
     """
     for ticks in stretches[:_TRIED_ALONE] if len(stretches) > 1 else ():
         with suppress(ValueError):
-            if (model := fit_model(loop, log, trend, [ticks])).band:
+            if (model := fit_model(loop, trend, [ticks])).band:
                 return model
     return None
 
 
-def fit_model(
-    loop: TaggedLoop, log: LoopLog, trend: Trend, stretches: list[slice], **remedies: Any
-) -> Model:
+def fit_model(loop: TaggedLoop, trend: Trend, stretches: list[slice], **remedies: Any) -> Model:
     """Fit the stretches together, with the form and the actuator that the data choose."""
-    pd = import_extra("pandas", "survey", "A survey")
+    import pandas as pd
+
     spans = sorted((trend.rows[ticks.start], trend.rows[ticks.stop - 1] + 1) for ticks in stretches)
     rows = np.concatenate([np.arange(*span) for span in spans])
-    roles = ["op", *log.others.values()]
-    columns = [log.times(rows), *(log.signals[role][rows] for role in roles)]
-    columns.append(np.repeat(np.arange(len(spans)), np.diff(spans).ravel()))
-    X = pd.DataFrame(dict(enumerate(columns)))
-    X.columns = distinct_labels(["time", *(log.tags[role] for role in roles), "stretch"], [])
-    y = pd.Series(log.signals["pv"][rows], name=log.tags["pv"])
-    named = dict(zip([*log.others, "record_column"], X.columns[2:]))
+    stretch = np.repeat(np.arange(len(spans)), np.diff(spans).ravel())
+    table = replace(trend.table.take(rows), labels=stretch)
+    others = [loop.tags[role] for role, name in PARAMETERS.items() if name in table.others]
+    X = frame_of(table, distinct_labels(["time", *table.names, *others, "stretch"], []))
+    y = pd.Series(trend.y[rows], name=loop.tags["pv"])
+    named = dict(zip([*table.others, "record_column"], X.columns[2:]))
     estimator = RedundantDelayEstimator(**_CHOSEN | remedies | loop.form | named).fit(X, y)
     doubts = tuple(
-        by_times(each.message, lambda row: log.clock(rows[row]))
+        by_times(each.message, lambda row: trend.time_text(rows[row]))
         for each in estimator.diagnostics_
         if each.severity != "note"
     )

@@ -9,7 +9,6 @@ from sktd._linear.pid_forms import label
 from sktd._results.actuators import actuator_lines
 from sktd.plotting._tuning import loop_responses
 from sktd.survey._charts import Chart, duration_text, number_text, response_chart, trend_charts
-from sktd.survey._log import LoopLog
 from sktd.survey._model import Model
 from sktd.survey._report import Page, sensitivity_text
 from sktd.survey._trend import Trend
@@ -18,14 +17,13 @@ from sktd.tuning import Tuning
 _POINTS = 256
 
 
-def make_page(
-    log: LoopLog, trend: Trend, focus: slice, model: Model | None, tuning: Tuning | None
-) -> Page:
+def make_page(trend: Trend, focus: slice, model: Model | None, tuning: Tuning | None) -> Page:
     """`focus` holds the ticks that a long log's close-up shows."""
-    charts, unit = trend_charts(log, trend, focus), log.time_unit
+    charts, unit = trend_charts(trend, focus), trend.table.unit
     charts |= _response_charts(model, tuning, unit) if model else {}
-    times = log.origin, log.origin + float(log.t[-1])
-    dates = (log.clock(0), log.clock(-1)) if log.is_dated else None
+    ticks, tick = trend.table.ticks, float(trend.table.tick)
+    times = float(ticks.min() * tick), float(ticks.max() * tick)
+    dates = (trend.time_text(0), trend.time_text(-1)) if trend.table.has_dates else None
     return Page(times, dates, unit, charts, _facts(model, unit), _settings(model, tuning, unit))
 
 

@@ -10,32 +10,35 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import IO, Any, NamedTuple
 
+from sktd._logs.sources import Source
+from sktd._rows.columns import Table
 from sktd.io._columns import folded
-from sktd.survey._listing import listed
-from sktd.survey._long_files import is_large, shares
-from sktd.survey._sources import Part, Reading, Source, read_long, read_wide
+from sktd.survey._reading import read_long, read_wide, shares, with_only, with_tags
 from sktd.survey._tags import TaggedLoop, loops_by_ending
 from sktd.survey._workers import Failure, Workers, attempt
 
 _CELLS = 20_000_000  # Read in one pass, which then takes under 1 GB.
+_CELLS_IN_A_LINE = 10  # A line of a long export takes the memory of so many.
 
 
 class Job(NamedTuple):
     """A loop, what has been read of its log, and the files that its worker has still to read."""
 
     loop: TaggedLoop
-    parts: list[Part]
+    tables: list[Table]
     files: list[Source]
 
 
 class Site:
-    """The loops of some sources. `store` is an empty temporary file."""
+    """The loops of some sources.
 
-    def __init__(self, store: IO[bytes], workers: Workers) -> None:
-        self._store, self._workers = store, workers
+    `store` is an empty temporary file, and `most_cells` limits what is read at once.
+    """
+
+    def __init__(self, store: IO[bytes], workers: Workers, most_cells: int = _CELLS) -> None:
+        self._store, self._workers, self._most_cells = store, workers, most_cells
         self._wide: list[Source] = []
         self._stored: dict[str, list[int]] = defaultdict(list)  # places in the store, by tag
-        self._ends: dict[tuple[str, str], float] = {}  # by record, which may be read in shares
         self._unread: dict[str, list[Source]] = defaultdict(list)  # by loop
         self.tags: set[str] = set()
         self.loops: list[TaggedLoop] = []
@@ -45,8 +48,8 @@ class Site:
 
     def find_loops(self, sources: Sequence[Source], given: list[TaggedLoop] | None) -> None:
         """List every source's tags, and group them into loops unless those are `given`."""
-        named = {tag for loop in given or () for tag in loop.folded_tags}
-        found = {each.name: each for each in self._each(partial(listed, named=named), sources)}
+        roles = {folded(tag): role for loop in given or () for role, tag in loop.tags.items()}
+        found = {each.name: each for each in self._each(partial(with_tags, roles=roles), sources)}
         sources = [found[source.name] for source in sources if source.name in found]
         self._wide = [source for source in sources if not source.is_long]
         self.tags.update(tag for source in self._wide for tag in source.columns)
@@ -63,27 +66,29 @@ class Site:
         for frame in (source for source in sources if not source.is_file):
             yield from self._unless_failed(frame, attempt(function, frame))
 
-    def _unless_failed(self, source: Source, result: Any) -> Iterator[Any]:
+    def _unless_failed(self, source: Source, result: Any) -> list[Any]:
+        """The result in a list; or an empty list, once its failure has been noted."""
         if isinstance(result, Failure):
             self.failures[source.name] = result.message
-        else:
-            yield result
+        return [] if isinstance(result, Failure) else [result]
 
     def _read_long(self, sources: list[Source]) -> None:
-        """A long table shows its tags only when it is read."""
-        for reading in self._each(read_long, [each for each in sources if not is_large(each)]):
-            self._keep(reading)
-        for source in filter(is_large, sources):
-            if failure := attempt(self._read_in_shares, source):
-                self.failures[source.name] = failure.message
+        """Read and store the long sources, which show their tags only when they are read."""
+        most_lines = self._most_cells // _CELLS_IN_A_LINE
+        large = {x.name: x for x in sources if x.is_text and (x.n_rows or 0) > most_lines}
+        for reading in self._each(read_long, [each for each in sources if each.name not in large]):
+            self._keep(*reading)
+        for source in large.values():
+            self._unless_failed(source, attempt(self._read_in_shares, source, most_lines))
 
-    def _read_in_shares(self, source: Source) -> None:
-        for share in shares(source):  # Here, since a cluster's workers would not see the files.
+    def _read_in_shares(self, source: Source, most_lines: int) -> None:
+        """Read a large long file in this process, since a cluster would not see its shares."""
+        for share in shares(source, most_lines):
             for reading in self._unless_failed(share, attempt(read_long, share)):
-                self._keep(reading)
+                self._keep(*reading)
 
     def read_shared_files(self) -> None:
-        """Read the wide files that hold several loops."""
+        """Read and store the wide files that hold several loops."""
         passes = [each for source in self._wide for each in self._plan(source)]
 
         def arguments(k: int) -> tuple[Source, set[str]]:
@@ -96,8 +101,8 @@ class Site:
                 if isinstance(result, Failure):  # one loop's columns may have spoilt it for all
                     self._unread[loop.name].append(source)
                 else:
-                    own = [part.only(loop.folded_tags) for part in result.parts]
-                    self._keep(result._replace(parts=own))
+                    (table,), notes = result
+                    self._keep([with_only(table, loop)], notes)
 
     def _plan(self, source: Source) -> list[tuple[Source, list[TaggedLoop]]]:
         """The passes over a source; none if its loops had better read it for themselves."""
@@ -107,28 +112,27 @@ class Site:
             for loop in loops:
                 self._unread[loop.name].append(source)
             return []
-        count = min(len(loops), 1 + source.n_rows * sum(len(x.tags) for x in loops) // _CELLS)
+        n_cells = source.n_rows * sum(len(loop.tags) for loop in loops)
+        count = min(len(loops), 1 + n_cells // self._most_cells)
         return [(source, loops[k::count]) for k in range(count)]
 
-    def _keep(self, reading: Reading) -> None:
-        self.tags.update(reading.tags)
-        self.notes.update(reading.notes)
-        for part in reading.parts:
-            self._ends[part.record] = max(part.end, self._ends.get(part.record, part.end))
+    def _keep(self, tables: list[Table], notes: list[str]) -> None:
+        """Put tables in the store, where `job` finds them by their tags."""
+        self.notes.update(notes)
+        for table in tables:
+            self.tags.update(table.names)
             place = self._store.seek(0, 2)
-            pickle.dump(part, self._store, pickle.HIGHEST_PROTOCOL)
-            for tag in part.values:
-                self._stored[tag].append(place)
+            pickle.dump(table, self._store, pickle.HIGHEST_PROTOCOL)
+            for tag in table.names:
+                self._stored[folded(tag)].append(place)
 
     def job(self, loop: TaggedLoop) -> Job:
         """All that a worker needs for one loop."""
-        tags, parts = loop.folded_tags, []
-        for place in sorted({place for tag in tags for place in self._stored[tag]}):
+        tables, sources = [], self._unread[loop.name]
+        for place in sorted({place for tag in loop.folded_tags for place in self._stored[tag]}):
             self._store.seek(place)
-            part = pickle.load(self._store)
-            parts.append(part.only(tags)._replace(end=self._ends[part.record]))
-        sources = self._unread[loop.name]
+            tables.append(pickle.load(self._store))
         for frame in (source for source in sources if not source.is_file):
-            for reading in self._unless_failed(frame, attempt(read_wide, frame, tags)):
-                parts += reading.parts
-        return Job(loop, parts, [source for source in sources if source.is_file])
+            for found, _ in self._unless_failed(frame, attempt(read_wide, frame, loop.folded_tags)):
+                tables += found
+        return Job(loop, tables, [source for source in sources if source.is_file])

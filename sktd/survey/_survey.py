@@ -1,37 +1,37 @@
 """The steps of a survey, in order."""
 
-import glob
-import os
 import tempfile
 import warnings
 from collections.abc import Iterable
 from dataclasses import fields
 from numbers import Integral
-from pathlib import Path
 from typing import Any
 
 from sktd._extras import import_extra
-from sktd._linear.arguments import choice, duration, flag, optional
-from sktd._rows.columns import is_frame
+from sktd._linear.arguments import choice, flag
+from sktd._logs.period import Period
+from sktd._logs.sources import find_sources, reading_options
 from sktd.io._cells import counted, quoted
 from sktd.io._columns import folded
-from sktd.io._options import Options, as_list, as_stand_ins
+from sktd.io._options import Options
 from sktd.survey._loop import failed, survey_loop
 from sktd.survey._ranking import ranked
 from sktd.survey._results import LoopResult, Survey
 from sktd.survey._site import Site
-from sktd.survey._sources import Source
 from sktd.survey._tags import loops_from_table
 from sktd.survey._workers import Failure, Workers, on_cluster
 
-_LISTS = ("clocks", "quality")
-_READING = [each.name for each in fields(Options) if each.name not in ("signals", "widen")]
+_READING = [
+    each.name for each in fields(Options) if each.name not in ("signals", "widen", "decode")
+]
 
 
 def survey_loops(
     logs: Any,
     loops: Any = None,
     *,
+    start: Any = None,
+    end: Any = None,
     n_jobs: int | None = None,
     scheduler: str | None = None,
     propose: str = "needed",
@@ -55,6 +55,10 @@ def survey_loops(
         `op_span`, `n_poles`, `integrator`, and the present `gain`, `integral_time`,
         `derivative_time` and `filter_time` of a `PID`; or a dict of such rows by loop. By default
         tags are grouped by their endings: PV; SP or SV; OP, OUT, CO, MV or CV; MODE.
+    start, end : str, number, datetime or timedelta, optional
+        Survey only the rows from `start` to `end`, which are times as the logs count them. A text
+        may be a number, a time of day, or a date in ISO 8601. As an end, a date alone includes
+        that day.
     n_jobs : int, optional
         The number of processes; -1 is one for each core. The results do not depend on it.
     scheduler : str, optional
@@ -85,8 +89,12 @@ def survey_loops(
     if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
         raise ValueError(f"n_jobs must be an integer other than 0, or None; got {n_jobs!r}.")
     workers = Workers(n_jobs, flag("progress", progress))
-    options = _options(reading)
-    sources = _sources(logs, options)
+    for name in reading.keys() - _READING:
+        raise TypeError(
+            f"survey_loops has no argument {name!r}. To read logs: {', '.join(_READING)}."
+        )
+    options = reading_options(reading)
+    sources, period = find_sources(logs, options), Period.of(start, end, options.timezone)
     given = None if loops is None else loops_from_table(loops)
 
     results: dict[str, LoopResult] = {}
@@ -97,21 +105,28 @@ def survey_loops(
         _require_tags(site, options)
         site.read_shared_files()
         try:
-            for result in _survey_each(site, workers, tunes_all):
+            for result in _survey_each(site, workers, period, tunes_all):
                 results[result.loop] = result
         except KeyboardInterrupt:
             if not results:
                 raise
             warnings.warn("Interrupted: the survey holds the finished loops only.", stacklevel=2)
+    if (start, end) != (None, None) and all(x.findings == ("failed",) for x in results.values()):
+        name = min(results)
+        raise ValueError(f"No loop could be surveyed. {quoted(name)}: {results[name].evidence[0]}")
     for name, message in site.failures.items():
         results.setdefault(name, failed(name, message))
     unfinished = [loop.name for loop in site.loops if loop.name not in results]
     return Survey(ranked(list(results.values())), site.unused_tags, unfinished, sorted(site.notes))
 
 
-def _survey_each(site: Site, workers: Workers, tunes_all: bool) -> Iterable[LoopResult]:
+def _survey_each(
+    site: Site, workers: Workers, period: Period, tunes_all: bool
+) -> Iterable[LoopResult]:
+    """Each loop's result as it is finished, and a row for each file that could not be read."""
+
     def arguments(number: int) -> tuple:
-        return site.job(site.loops[number]), tunes_all
+        return site.job(site.loops[number]), period, tunes_all
 
     for number, found in workers.run(survey_loop, arguments, len(site.loops), "loop"):
         if isinstance(found, Failure):
@@ -120,45 +135,8 @@ def _survey_each(site: Site, workers: Workers, tunes_all: bool) -> Iterable[Loop
             yield from found
 
 
-def _options(reading: dict[str, Any]) -> Options:
-    for name in reading.keys() - _READING:
-        raise TypeError(
-            f"survey_loops has no argument {name!r}. To read logs: {', '.join(_READING)}."
-        )
-    given: dict[str, Any] = reading | {name: as_list(reading.get(name)) for name in _LISTS}
-    given["missing"] = as_stand_ins(reading.get("missing"))
-    given["dt"] = optional(duration, "dt", reading.get("dt"), positive=True)
-    return Options(**given)
-
-
-def _sources(logs: Any, options: Options) -> list[Source]:
-    is_one = is_frame(logs) or isinstance(logs, str) or not isinstance(logs, Iterable)
-    sources: dict[Any, Source] = {}
-    for number, log in enumerate([logs] if is_one else logs, start=1):
-        if is_frame(log):
-            sources[number] = Source(f"frame {number}", log, options)
-        elif isinstance(log, str | os.PathLike):
-            for path in files_at(log):
-                sources.setdefault(path.absolute(), Source(str(path), path.absolute(), options))
-        else:
-            raise ValueError(
-                f"logs must be paths or data frames; got {type(log).__name__}. Put the signals in "
-                "a DataFrame whose columns are their tags."
-            )
-    if not sources:
-        raise ValueError("logs holds no file and no data frame. Give at least one.")
-    return list(sources.values())
-
-
-def files_at(place: str | os.PathLike[str]) -> list[Path]:
-    """The file, the files of a folder, or those that match a pattern which no shell expanded."""
-    path = Path(place).expanduser()
-    if path.is_dir():
-        return sorted(each for each in path.iterdir() if each.is_file() and each.name[0] != ".")
-    return [path] if path.exists() else sorted(map(Path, glob.glob(str(path)))) or [path]
-
-
 def _require_tags(site: Site, options: Options) -> None:
+    """Refuse a stand-in for a tag that no source has."""
     known = set(map(folded, site.tags))
     for tag, _ in options.missing or ():
         if tag is not None and folded(tag) not in known:
@@ -166,6 +144,7 @@ def _require_tags(site: Site, options: Options) -> None:
 
 
 def _require_loops(site: Site) -> None:
+    """Refuse a site without a loop, and say why it may have none."""
     if site.loops:
         return
     problems = [f"{quoted(name)}: {message}" for name, message in site.failures.items()]

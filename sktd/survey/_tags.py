@@ -22,6 +22,7 @@ _ENDINGS = {
     "op": ("op", "out", "co", "mv", "cv"),
     "mode": ("mode",),
 }
+PARAMETERS = {"sp": "setpoint_column", "mode": "mode_column"}  # The estimator's, by role.
 _ROLES = {ending: role for role, endings in _ENDINGS.items() for ending in endings}
 # Only the usual separators come in runs, so that "Tank (A).PV" keeps its bracket.
 _SEPARATOR = r"[\s._:/\\|,-]+[(\[]?|->|\W"
@@ -58,6 +59,13 @@ def split_tag(tag: str) -> tuple[str, str] | None:
     return (match["loop"] or "", match["ending"].casefold()) if match else None
 
 
+def role_of(tag: str, roles: Mapping[str, str]) -> str | None:
+    """A tag's role, such as "pv": by the `roles` of folded tags or, with none, by its ending."""
+    if roles:
+        return roles.get(folded(tag))
+    return _ROLES[parts[1]] if (parts := split_tag(tag)) else None
+
+
 def loops_by_ending(tags: Iterable[str]) -> list[TaggedLoop]:
     """The loops that have a measurement and a controller's output among the tags."""
     names: dict[str, str] = {}
@@ -67,10 +75,8 @@ def loops_by_ending(tags: Iterable[str]) -> list[TaggedLoop]:
             name, ending = parts[0] or "loop", parts[1]
             found[names.setdefault(folded(name), name)].setdefault(ending, tag)
     loops = [
-        TaggedLoop(
-            name, {_ROLES[ending]: own[ending] for ending in reversed(_ROLES) if ending in own}
-        )
-        for name, own in found.items()
+        TaggedLoop(name, {_ROLES[end]: tagged[end] for end in reversed(_ROLES) if end in tagged})
+        for name, tagged in found.items()
     ]
     return [loop for loop in loops if {"pv", "op"} <= set(loop.tags)]
 

@@ -6,12 +6,14 @@ The screening works on this view. Models are fitted to the rows as they were log
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from sktd._identification.inference.readings import flat_spells, robust_std, spans
 from sktd._rows.columns import Table
 from sktd._rows.runs import held, split_runs, typical_step
+from sktd._times import time_text
 from sktd._typing import Array
 
 _SHORTEST_SPELL = 30  # In rows: a signal that stands for less may just be quiet.
@@ -24,9 +26,11 @@ _NEAR = 1e-3  # Of the valve's range.
 class Trend:
     """Each signal is held at every `step`. Pauses are cut out, and `starts` follow them.
 
-    `rows` are the rows of the log that the ticks fall on, or just after.
+    `table` and `y` are the log, and `rows` are its rows that the ticks fall on, or just after.
     """
 
+    table: Table
+    y: Array
     step: float
     rows: Array
     starts: Array
@@ -37,6 +41,11 @@ class Trend:
 
     def __len__(self) -> int:
         return len(self.pv)
+
+    def time_text(self, row: int) -> str:
+        """The time of a row of the log, with its unit. A date is cut to whole seconds."""
+        time: Any = self.table.time(row)
+        return time_text(time.astype("M8[s]") if self.table.has_dates else time, self.table.unit)
 
     @cached_property
     def error(self) -> Array:
@@ -163,6 +172,8 @@ def make_trend(table: Table, y: Array) -> Trend:
             "least. Export them all for the same, longer time."
         )
     return Trend(
+        table,
+        y,
         step,
         rows,
         np.cumsum([0, *map(len, ticks[:-1])]),

@@ -135,7 +135,7 @@ def test_names_from_the_file_stay_plain_text(run, table):
 @pytest.mark.parametrize(
     ("flags", "status", "message"),
     [
-        ("", 1, "Give --time (or --dt) and --input and --output. The columns are 0: 't', 1: 'u'"),
+        ("", 1, "Give --input and --output. The columns are 0: 't', 1: 'u'"),
         ("--time t --input uu --output y", 1, "Did you mean 'u'?"),
         ("--time t --input y --output 2", 1, "given as --input and again as --output"),
         ("--time t --input note --output y", 1, "holds 'ok', which is not a number"),

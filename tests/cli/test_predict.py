@@ -16,7 +16,7 @@ from sklearn.metrics import r2_score
 import sktd
 from sktd import DelayedTransferFunction, RedundantDelayEstimator, SRIVCDelayEstimator
 from sktd._cli import main
-from sktd._cli.csv_text import csv_text
+from sktd._cli.files import csv_text
 
 PLANT = DelayedTransferFunction([2], [5, 1], 7.3)
 FIT = "fit a.csv --poles 1 --max-delay 20 --save-fit fit.json"

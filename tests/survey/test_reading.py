@@ -1,5 +1,7 @@
 """However a site is exported, each loop gets the signals that were logged."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -7,7 +9,12 @@ import pytest
 from survey.logs import START, as_long, loop_log, side_by_side
 
 from sktd import RedundantDelayEstimator
-from sktd.survey import _long_files, _site, survey_loops
+from sktd._logs.period import Period
+from sktd._logs.sources import find_sources, reading_options
+from sktd.survey import survey_loops
+from sktd.survey._reading import loop_table
+from sktd.survey._site import Site
+from sktd.survey._workers import Workers
 
 WIDE = side_by_side(loop_log("A", manual=slice(200, None)), loop_log("B", seed=1))
 WORDS = WIDE.assign(
@@ -98,21 +105,28 @@ def test_every_layout_gives_the_logged_signals(read, layout):
     pd.testing.assert_frame_equal(WIDE, before)
 
 
-@pytest.mark.parametrize(
-    ("layout", "most"), [("a wide file", 2000), ("UTF-16", 1700), ("stored on change", 1000)]
-)
-def test_a_large_file_is_never_read_whole(read, monkeypatch, layout, most):
-    monkeypatch.setattr(_site, "_CELLS", 2000)
-    monkeypatch.setattr(_long_files, "_LINES", 500)
-    sizes, keep = [], _site.Site._keep
+@pytest.mark.parametrize("layout", ["a wide file", "UTF-16", "stored on change"])
+def test_a_large_file_is_never_read_whole(tmp_path, monkeypatch, layout):
+    """Each reading's rows pass through one frame, so the largest frame shows how much was held."""
+    monkeypatch.chdir(tmp_path)
+    sources, sizes = find_sources(LAYOUTS[layout](), reading_options({})), []
+    construct = pd.DataFrame.__init__
 
-    def count(site, reading):
-        sizes.append(sum(len(x) for part in reading.parts for x in part.values.values()))
-        keep(site, reading)
+    def measured(frame, *arguments, **keywords):
+        construct(frame, *arguments, **keywords)
+        sizes.append(len(frame) * sum(kind == np.float64 for kind in frame.dtypes))
 
-    monkeypatch.setattr(_site.Site, "_keep", count)
-    assert_as_logged(read(LAYOUTS[layout]())[1])
-    assert 0 < max(sizes) < most
+    monkeypatch.setattr(pd.DataFrame, "__init__", measured)
+    site = Site(io.BytesIO(), Workers(None, progress=False), most_cells=3000)
+    site.find_loops(sources, None)
+    site.read_shared_files()
+    assert 0 < max(sizes) < {"a wide file": 2000, "UTF-16": 1700, "stored on change": 1000}[layout]
+    assert [loop.name for loop in site.loops] == ["A", "B"]
+    for loop in site.loops:
+        table, pv = loop_table(loop, site.job(loop).tables, Period(None, None, None), [])
+        np.testing.assert_array_equal(table.times(table.ticks), WIDE["Time"])
+        found = [pv, table.others["setpoint_column"], *table.inputs, table.others["mode_column"]]
+        np.testing.assert_allclose(np.transpose(found), WIDE.filter(like=f"{loop.name}."))
 
 
 def test_left_over_tags_are_listed(read):
@@ -155,10 +169,12 @@ def test_a_stand_in_may_name_a_tag_of_one_file(read):
         read(files, missing={"C.PV": 1.5})
 
 
-def test_records_without_dates_are_laid_end_to_end(read):
-    log = own("A").assign(Time=np.arange(len(WIDE)))
-    joined = read([log, log])[1]["A"]
+def test_logs_without_dates_that_overlap_are_separate_unless_they_repeat_each_other(read):
+    log, other = (loop_log("A", seed=k).assign(Time=np.arange(len(WIDE))) for k in (0, 1))
+    joined = read([log, other])[1]["A"]
     assert joined["stretch"].value_counts().tolist() == [len(log)] * 2
+    assert joined["time"].tolist() == log["Time"].tolist() * 2
+    np.testing.assert_array_equal(read([log[:300], log[100:]])[1]["A"]["PV"], log["A.PV"])
 
 
 def test_a_fast_dated_clock_stays_regular(read):

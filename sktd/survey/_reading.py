@@ -1,0 +1,201 @@
+"""From a site's sources to each loop's table, forgiving whatever a cell holds."""
+
+import io
+import tempfile
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from itertools import cycle, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sktd._logs.joining import joined, while_exported
+from sktd._logs.period import Period
+from sktd._logs.sources import Source, table_of, with_layout
+from sktd._rows.columns import Table, read_clock
+from sktd._rows.modes import mode_of
+from sktd._rows.runs import held
+from sktd._typing import Array
+from sktd.io._cells import quoted
+from sktd.io._columns import Label, find_column, folded
+from sktd.io._decode import find_encoding
+from sktd.io._formats import open_content
+from sktd.io._load import load, open_table
+from sktd.io._options import Options
+from sktd.io._stand_ins import split_missing
+from sktd.survey._tags import PARAMETERS, TaggedLoop, role_of, split_tag
+
+_UNREAD = "holds no readable value", "holds neither words such as MAN and AUTO nor 0 and 1"
+
+
+def with_tags(source: Source, roles: Mapping[str, str]) -> Source:
+    """The source, ready to be read. `roles` is as for `role_of`."""
+
+    source = with_layout(source, lambda tag: role_of(tag, roles))
+    if not source.is_file and source.options.time is not None:  # Refuse times in text now.
+        label = _label(source.content, source.options, "time")
+        read_clock(source.content[label].dropna(), str(label))
+    columns: dict[str, Label] = {}
+    for tag, label in source.columns.items():
+        # Columns that are just PV, SP and OP belong to a loop with the file's name.
+        is_bare = not roles and (parts := split_tag(tag)) and not parts[0]
+        columns.setdefault(f"{Path(source.name).stem}.{tag}" if is_bare else tag, label)
+    options = replace(source.options, decode=partial(_number_for, roles=roles))
+    return replace(source, columns=columns, options=options)
+
+
+def _number_for(tag: str, word: str, roles: Mapping[str, str]) -> float | None:
+    """The value of a word. Only a mode has words for values: elsewhere "Off" is no reading of 0."""
+    if role_of(tag, roles) == "mode":
+        return mode_of(word)
+    return np.nan if word.casefold() in ("on", "off") else None
+
+
+def read_wide(source: Source, tags: Collection[str]) -> tuple[list[Table], list[str]]:
+    """A table of those of the folded `tags` that a wide source has, and notes for the user."""
+    columns = {tag: name for tag, name in source.columns.items() if folded(tag) in tags}
+    signals = [("The tag", name) for name in columns.values()]
+    table, frame, labels, notes = _load(source, replace(source.options, signals=signals))
+    values = [_numbers(frame[label], tag, source.options) for tag, label in zip(columns, labels)]
+    return [replace(table, inputs=values, names=list(columns))], notes
+
+
+def read_long(source: Source) -> tuple[list[Table], list[str]]:
+    """A table for each tag of a long source, and notes for the user.
+
+    A tag that is stored only when it changes holds for as long as the export lasts. So each table
+    also has the source's first and last time, in rows without a value.
+    """
+    table, frame, _, notes = _load(source, replace(source.options, widen=False))
+    tags, cells = (frame[_label(frame, source.options, role)] for role in ("tag", "value"))
+    found, order = [], np.argsort(table.ticks)
+    for tag, rows in tags.groupby(tags, sort=False, observed=True).indices.items():
+        values = np.append([np.nan] * 2, _numbers(cells.iloc[rows], str(tag), source.options))
+        found.append(
+            replace(table.take(np.append(order[[0, -1]], rows)), inputs=[values], names=[str(tag)])
+        )
+    return found, notes
+
+
+def _label(frame: Any, options: Options, role: str) -> Label:
+    """The column that the options name as the time, the tag, the value or the record."""
+    return frame.columns[find_column(list(frame.columns), options.roles[role], role)]
+
+
+def _load(source: Source, options: Options) -> tuple[Table, Any, list[Label], list[str]]:
+    """The source's times as a table, its frame, the labels of the signals asked for, and notes."""
+    if source.is_file:
+        if options.missing:  # The reader would refuse a stand-in for a tag of another file.
+            options = replace(options, missing=[x for x in options.missing if x[0] is None] or None)
+        log = load(source.content, options)
+        notes = [f"{source.content.name}: {note}" for note in log.notes]
+        return table_of(source, log.frame, log.keys, log.time_unit), log.frame, log.signals, notes
+    frame, labels = source.content, [name for _, name in options.signals or ()]
+    keys = {role: _label(frame, options, role) for role in options.roles}
+    frame = frame[frame[keys["time"]].notna()] if "time" in keys else frame
+    return table_of(source, frame, keys, None), frame, labels, []
+
+
+def _numbers(column: Any, tag: str, options: Options) -> Array:
+    """A tag's cells as floats. What is no finite number, or stands for no value, becomes NaN."""
+    import pandas as pd
+
+    if column.dtype.kind in "biuf":
+        values = column.to_numpy(float, na_value=np.nan)
+    else:
+        assert options.decode
+        meanings = {folded(word): number for word, number in (options.words or {}).items()}
+        codes, cells = pd.factorize(column)
+        known = pd.to_numeric(pd.Series([*cells, None], dtype=object), errors="coerce")
+        known = known.to_numpy(float, na_value=np.nan, copy=True)
+        for k in np.flatnonzero(np.isnan(known[:-1])):
+            known[k] = meanings.get(folded(cells[k]), options.decode(tag, str(cells[k])))
+        values = known[codes]
+    given = [x for name, x in options.missing or () if name is None or folded(name) == folded(tag)]
+    return np.where(np.isfinite(values) & ~np.isin(values, split_missing(given)[0]), values, np.nan)
+
+
+def shares(source: Source, most_lines: int) -> Iterator[Source]:
+    """A long text file, dealt out by tag to temporary files of about `most_lines` each."""
+    with tempfile.TemporaryDirectory() as folder:
+        options = replace(source.options, encoding="utf-8")
+        for path in _deal(source, 1 + (source.n_rows or 0) // most_lines, Path(folder)):
+            yield replace(source, content=path, options=options)
+
+
+def _deal(source: Source, count: int, folder: Path) -> list[Path]:
+    """Write up to `count` files, each with the source's header and all the lines of some tags."""
+    options = source.options
+    with ExitStack() as stack:
+        kind, file = open_content(source.content, stack)
+        table = open_table(kind, file, options, [])
+        position = find_column([each.label for each in table.sample], options.roles["tag"], "tag")
+        tags, separator = table.sample[position], str(table.separator).strip(" ") or None
+        count = min(count, len(set(tags.cells)))
+        paths = [folder / f"{source.content.name}, share {k + 1} of {count}" for k in range(count)]
+        files = [stack.enter_context(path.open("w", encoding="utf-8")) for path in paths]
+
+        encoding, errors = find_encoding(file, options.encoding, [])
+        file.seek(0)
+        lines = stack.enter_context(io.TextIOWrapper(file, encoding, errors))
+        header = "".join(islice(lines, int(tags.lines[0]) - 1))
+        for each in files:
+            each.write(header)
+        file_of = defaultdict(cycle(files).__next__)  # type: ignore[var-annotated]
+        for line in lines:
+            tag = "".join(line.split(separator)[position : position + 1])
+            file_of[tag.strip()].write(line)
+    return paths[: len(file_of)]
+
+
+def with_only(table: Table, loop: TaggedLoop) -> Table:
+    """The table with none but the loop's tags, spelt as the loop has them."""
+    spellings = {folded(tag): tag for tag in loop.tags.values()}
+    kept = [k for k, name in enumerate(table.names) if folded(name) in spellings]
+    names = [spellings[folded(table.names[k])] for k in kept]
+    return replace(table, inputs=[table.inputs[k] for k in kept], names=names)
+
+
+def loop_table(
+    loop: TaggedLoop, tables: Sequence[Table], period: Period, notes: list[str]
+) -> tuple[Table, Array]:
+    """The loop's rows as the estimators take them, in UTC if they have a zone, and its PV.
+
+    There is a row for each instant at which a tag has a value. All signals but the PV are held.
+    """
+    tables = [with_only(table, loop) for table in tables if len(table.ticks)]
+    # With dates, a loop's records are one history, whatever their labels.
+    tables = [replace(each, labels=None) if each.has_dates else each for each in tables]
+    tags = {}
+    for role, tag in loop.tags.items():
+        found = [u for each in tables for u, name in zip(each.inputs, each.names) if name == tag]
+        if _is_readable(np.concatenate([[], *found]), role):
+            tags[role] = tag
+            continue
+        problem = f"The tag {quoted(tag)} {_UNREAD[role == 'mode'] if found else 'is in no log'}"
+        if role in ("pv", "op"):
+            raise ValueError(f"{problem}. Check its name, and export it again.")
+        notes.append(f"{problem}, and is left out.")
+
+    table, pv = joined(tables, notes, keep_repeats=False), tags["pv"]
+    is_known = [~np.isnan(u) for u, tag in zip(table.inputs, table.names) if tag in tags.values()]
+    table = table.take(np.flatnonzero(np.any(is_known, axis=0)))
+    table = period.cut(while_exported(table, tables, [pv, tags["op"]], [pv], notes), [pv])
+    signals = {role: table.inputs[table.names.index(tag)] for role, tag in tags.items()}
+    others = {name: held(signals[role]) for role, name in PARAMETERS.items() if role in signals}
+    if "mode" in signals:  # Every code but 0 is automatic.
+        others["mode_column"] = np.sign(np.abs(others["mode_column"]))
+    inputs = [held(signals["op"])]
+    return replace(table, inputs=inputs, names=[tags["op"]], others=others, zone=None), signals[
+        "pv"
+    ]
+
+
+def _is_readable(values: Array, role: str) -> bool:
+    """Whether a tag has any value. Among a mode's codes that never show 0, any could be manual."""
+    is_unclear = role == "mode" and (values > 1).any() and not (values == 0).any()
+    return not (is_unclear or np.isnan(values).all())
