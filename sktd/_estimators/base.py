@@ -34,12 +34,11 @@ from sktd._tables import Summary
 from sktd._typing import Array, Duration, Features, Target
 from sktd._warnings import warn_of
 
+UNCONVERGED = "The fit did not converge. Raise max_iter."
+
 
 class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimator, ABC):
-    """A subclass supplies the constructor and the algorithm that moves the delay."""
-
-    time_column: int | str
-    record_column: int | str | None
+    """A subclass supplies the algorithm that moves the delay, and that algorithm's parameters."""
 
     @abstractmethod
     def _solver(self, step: float, channels: tuple[Channel, ...]) -> Solver:
@@ -343,9 +342,7 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
             `print` or `str` gives the text, and a notebook shows it as a table.
         """
         check_is_fitted(self)
-        notes = self.warnings_ + ("The fit did not converge. Raise max_iter.",) * (
-            not self.converged_
-        )
+        notes = self.warnings_ if self.converged_ else (*self.warnings_, UNCONVERGED)
         return summarize(type(self).__name__, self._fitted, notes)
 
     @property

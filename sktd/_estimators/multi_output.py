@@ -14,7 +14,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sktd._diagnostics.outputs import about, output_diagnostics
-from sktd._estimators.base import BaseDelayEstimator
+from sktd._estimators.base import UNCONVERGED, BaseDelayEstimator
 from sktd._estimators.diagnosed import Diagnosed, through
 from sktd._estimators.flow import FlowResultsByOutput
 from sktd._estimators.inspection import require_delay_estimator, unwrap
@@ -145,7 +145,7 @@ class MultiOutputDelayEstimator(
 
         for name, fit in zip(self.output_names_, self._fits):
             if not fit.converged_:
-                warnings.warn(about(name, _UNCONVERGED), ConvergenceWarning, stacklevel=2)
+                warnings.warn(about(name, UNCONVERGED), ConvergenceWarning, stacklevel=2)
         warn_of(self.diagnostics_)
         return self
 
@@ -315,7 +315,7 @@ class MultiOutputDelayEstimator(
         """
         fits = self._fits
         named = zip(self.output_names_, fits)
-        notes = tuple(about(name, _UNCONVERGED) for name, fit in named if not fit.converged_)
+        notes = tuple(about(name, UNCONVERGED) for name, fit in named if not fit.converged_)
         results = [fit._fitted for fit in fits]
         return tabulate(type(self).__name__, results, self.verdict_, self.warnings_ + notes)
 
@@ -429,9 +429,6 @@ class MultiOutputDelayEstimator(
         tags.target_tags.multi_output, tags.target_tags.single_output = True, False
         tags.regressor_tags.poor_score = True  # The checks' rows are no time series.
         return tags
-
-
-_UNCONVERGED = "The fit did not converge. Raise max_iter."
 
 
 @contextmanager

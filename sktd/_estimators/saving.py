@@ -2,12 +2,14 @@
 
 import inspect
 from abc import abstractmethod
+from dataclasses import fields
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
+from sktd._estimators.parameters import SharedParameters
 from sktd._estimators.release_0_1 import plain_fit
 from sktd._results.fitted import Fitted
 from sktd._results.plain import UnknownField, from_plain, to_plain
@@ -16,7 +18,7 @@ from sktd._results.release_0_2 import upgraded
 from sktd._results.saved import SavedFit, decode, encode, reading
 
 
-class SavableEstimator(BaseEstimator):
+class SavableEstimator(SharedParameters, BaseEstimator):
     """Saving and loading, for an estimator whose fitted attributes all follow from `_fitted`."""
 
     _fitted: Fitted
@@ -83,15 +85,15 @@ class SavableEstimator(BaseEstimator):
         return cls._from_saved(decode(text))
 
     @classmethod
-    def _kind(cls) -> str:
-        """The name of the public class that this is, or that a user derived it from."""
-        return next(each.__name__ for each in cls.__mro__ if each.__module__ == "sktd")
+    def _public_class(cls) -> Any:
+        """The estimator of this package that this class is, or that a user derived it from."""
+        return next(each for each in cls.__mro__ if each.__module__ == "sktd")
 
     def _saved(self) -> SavedFit:
         check_is_fitted(self)
         given, names = self.get_params(deep=False), getattr(self, "feature_names_in_", None)
         return SavedFit(
-            estimator=self._kind(),
+            estimator=self._public_class().__name__,
             parameters={name: parameter_to_plain(name, value) for name, value in given.items()},
             n_features=self.n_features_in_,
             feature_names=None if names is None else list(names),
@@ -100,9 +102,9 @@ class SavableEstimator(BaseEstimator):
 
     @classmethod
     def _from_saved(cls, saved: SavedFit) -> Self:
-        if saved.estimator != cls._kind():
+        if saved.estimator != (kind := cls._public_class().__name__):
             raise ValueError(
-                f"This fit was saved by {saved.estimator!r}, not by {cls._kind()}. Load it with "
+                f"This fit was saved by {saved.estimator!r}, not by {kind}. Load it with "
                 "that estimator's from_json."
             )
         with reading():
@@ -129,10 +131,7 @@ class SavableEstimator(BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Parameters and attributes that the pickle's release lacked take their defaults."""
         state = dict(state)
-        for cls in reversed(type(self).__mro__):
-            if cls.__module__ == "sktd":
-                parameters = inspect.signature(cls).parameters.values()
-                self.__dict__.update({each.name: each.default for each in parameters})
+        self.__dict__.update({each.name: each.default for each in fields(self._public_class())})
         if "_fitted" in state:
             data = state["_fitted"] if isinstance(state["_fitted"], dict) else plain_fit(state)
             with reading():

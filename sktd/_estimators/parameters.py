@@ -1,9 +1,60 @@
-"""The parts of the two estimators' docstrings that they share."""
+"""The parameters that the two estimators share, and the shared parts of their docstrings."""
 
 import inspect
-from typing import TypeVar
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal, TypeVar
+
+from sktd._typing import Duration, Order, PerInput
 
 _Class = TypeVar("_Class", bound=type)
+
+
+@dataclass(eq=False, repr=False)
+class SharedParameters:
+    """The constructor: it stores each argument unchecked, as scikit-learn requires.
+
+    An estimator adds its algorithm's parameters as fields. Its `repr` is scikit-learn's, and it
+    compares and hashes by identity.
+    """
+
+    n_poles: PerInput[Order] = 2
+    n_zeros: PerInput[Order] = 0
+    _: KW_ONLY
+    min_delay: PerInput[Duration] = 0
+    max_delay: PerInput[Duration | None] = None
+    initial_delay: PerInput[Duration | None] = None
+    bandwidth: float | None = None
+    svf_cutoff: float | None = None
+    filter_order: int = 10
+    max_iter: int = 100
+    tol: float = 1e-3
+    min_delay_step: Duration | None = None
+    max_delay_step: Duration | None = None
+    time_column: int | str = 0
+    record_column: int | str | None = None
+    max_gap: Duration | Literal["auto"] = "auto"
+    hold: PerInput[str] = "zoh"
+    fit_intercept: bool = True
+    initial_input: PerInput[float | None] = None
+    initial_state: str = "auto"
+    integrator: PerInput[bool | Literal["auto"]] = False
+    disturbance: str = "auto"
+    setpoint_column: int | str | None = None
+    mode_column: int | str | None = None
+    unstable: PerInput[bool] = False
+    real_poles: PerInput[bool] = False
+    min_gain: PerInput[float | None] = None
+    max_gain: PerInput[float | None] = None
+    min_time_constant: PerInput[Duration | None] = None
+    max_time_constant: PerInput[Duration | None] = None
+    actuator: PerInput[str | None] = None
+    flow_column: int | str | None = None
+    flow_scales: PerInput[str | None] = "delay"
+    noise_order: int = 0
+    loss: str = "squared"
+    diagnose: bool = True
+    verbose: int = 0
+
 
 _SHARED = {
     "leading_parameters": """\
