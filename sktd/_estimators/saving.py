@@ -10,11 +10,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from sktd._estimators.parameters import SharedParameters
-from sktd._estimators.release_0_1 import plain_fit
 from sktd._results.fitted import Fitted
+from sktd._results.migrations import plain_fit_of_0_1, upgraded
 from sktd._results.plain import UnknownField, from_plain, to_plain
 from sktd._results.plain_parameters import parameter_from_plain, parameter_to_plain
-from sktd._results.release_0_2 import upgraded
 from sktd._results.saved import SavedFit, decode, encode, reading
 
 
@@ -90,6 +89,7 @@ class SavableEstimator(SharedParameters, BaseEstimator):
         return next(each for each in cls.__mro__ if each.__module__ == "sktd")
 
     def _saved(self) -> SavedFit:
+        """What the JSON holds: the parameters as plain data, the columns of X, and the fit."""
         check_is_fitted(self)
         given, names = self.get_params(deep=False), getattr(self, "feature_names_in_", None)
         return SavedFit(
@@ -102,6 +102,7 @@ class SavableEstimator(SharedParameters, BaseEstimator):
 
     @classmethod
     def _from_saved(cls, saved: SavedFit) -> Self:
+        """The fitted estimator that `_saved` describes, which must be of this class."""
         if saved.estimator != (kind := cls._public_class().__name__):
             raise ValueError(
                 f"This fit was saved by {saved.estimator!r}, not by {kind}. Load it with "
@@ -123,6 +124,7 @@ class SavableEstimator(SharedParameters, BaseEstimator):
         return estimator
 
     def __getstate__(self) -> dict[str, Any]:
+        """The attributes, with the fit as plain data, so that a pickle names no private class."""
         state = dict(super().__getstate__())
         if "_fitted" in state:
             state["_fitted"] = to_plain(state["_fitted"])
@@ -130,12 +132,10 @@ class SavableEstimator(SharedParameters, BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Parameters and attributes that the pickle's release lacked take their defaults."""
-        state = dict(state)
         self.__dict__.update({each.name: each.default for each in fields(self._public_class())})
-        if "_fitted" in state:
-            data = state["_fitted"] if isinstance(state["_fitted"], dict) else plain_fit(state)
+        if stored := state.get("_fitted"):
+            data = stored if isinstance(stored, dict) else plain_fit_of_0_1(state)
             with reading():
-                state["_fitted"] = from_plain(Fitted, upgraded(data), "fit")
-            self.__dict__.update(state)
+                state = state | {"_fitted": from_plain(Fitted, upgraded(data), "fit")}
             self._store(state["_fitted"])
         super().__setstate__(state)  # Last, since the user may have changed a fitted attribute.

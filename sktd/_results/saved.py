@@ -10,8 +10,8 @@ from typing import Any, NoReturn
 from sktd._linear.arguments import json_text
 from sktd._linear.model_json import FORMAT as MODEL_FORMAT
 from sktd._results.fitted import Fitted
+from sktd._results.migrations import upgraded
 from sktd._results.plain import UnknownField, from_plain, to_plain
-from sktd._results.release_0_2 import upgraded
 
 FORMAT = "sktd fit"
 OUTPUTS_FORMAT = "sktd fits"  # One saved fit for each of several outputs.

@@ -17,6 +17,7 @@ from sktd._linear.model import DelayedTransferFunction
 from sktd._linear.pid import PID
 from sktd._results.draws import draw_models
 from sktd._results.fitted import Fitted
+from sktd._results.migrations import mean_step
 from sktd._results.operation import Operation
 
 N_DRAWS = 128
@@ -54,8 +55,8 @@ class Plant:
         index = (
             (control.input if control else 0) if input is None else input_position(estimator, input)
         )
-        if scan is None:  # A fit of an earlier release does not keep its typical step.
-            scan = fitted.operation.step or _mean_step(fitted)
+        if scan is None:
+            scan = fitted.operation.step or mean_step(fitted)
             scan = max(scan, control.scan) if control and control.input == index else scan
         return cls(estimator.models_[index], scan, fitted, index, _has_transformers(plant))
 
@@ -145,11 +146,6 @@ def _has_transformers(estimator: Any) -> bool:
     if isinstance(estimator, FrozenEstimator):
         return _has_transformers(estimator.estimator)
     return hasattr(estimator, "best_estimator_") and _has_transformers(estimator.best_estimator_)
-
-
-def _mean_step(fitted: Fitted) -> float:
-    runs = [memory for known in fitted.predictor.memories.values() for memory in known]
-    return float(sum(run.end - run.origin for run in runs) / sum(run.n_rows - 1 for run in runs))
 
 
 def rank_at(confidence: float, count: int) -> int:

@@ -10,7 +10,7 @@ from plants import record
 
 from sktd import IdentificationWarning, RedundantDelayEstimator
 from sktd._diagnostic import SEVERITIES
-from sktd._estimators.release_0_1 import _CODES
+from sktd._results.migrations import CODES_OF_0_1
 
 ROOT = Path(__file__).parents[2]
 
@@ -41,7 +41,7 @@ def test_a_pickle_of_0_1_0_gets_codes():
 def test_the_guide_lists_every_code():
     codes = set(SEVERITIES) - {"reading", "not_converged"}
     docs = "".join(path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md"))
-    assert set(_CODES.values()) <= codes
+    assert set(CODES_OF_0_1.values()) <= codes
     assert [code for code in codes if f"| `{code}` |" not in docs] == []
 
 
