@@ -11,8 +11,15 @@ from sktd._estimators.multi_output import MultiOutputDelayEstimator
 from sktd._estimators.redundant import RedundantDelayEstimator
 from sktd._estimators.single_filter import SRIVCDelayEstimator
 from sktd._results.plain import from_plain, to_plain
-from sktd._results.saved import SavedFit, decode, encode, reading
-from sktd._results.saved_outputs import decode_outputs, encode_outputs, holds_outputs
+from sktd._results.saved import (
+    SavedFit,
+    decode,
+    decode_outputs,
+    encode,
+    encode_outputs,
+    holds_outputs,
+    reading,
+)
 
 _ESTIMATORS: list[type[BaseDelayEstimator]] = [RedundantDelayEstimator, SRIVCDelayEstimator]
 

@@ -26,8 +26,7 @@ from sktd._linear import export
 from sktd._linear.arguments import flag
 from sktd._linear.model import DelayedTransferFunction
 from sktd._results.path_table import has_effect, tabulate
-from sktd._results.saved import SavedFit
-from sktd._results.saved_outputs import decode_outputs, encode_outputs
+from sktd._results.saved import SavedFit, decode_outputs, encode_outputs
 from sktd._rows.places import message_of
 from sktd._tables import Summary
 from sktd._typing import Array, Duration, Features

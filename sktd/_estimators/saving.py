@@ -12,8 +12,13 @@ from sklearn.utils.validation import check_is_fitted
 from sktd._estimators.parameters import SharedParameters
 from sktd._results.fitted import Fitted
 from sktd._results.migrations import plain_fit_of_0_1, upgraded
-from sktd._results.plain import UnknownField, from_plain, to_plain
-from sktd._results.plain_parameters import parameter_from_plain, parameter_to_plain
+from sktd._results.plain import (
+    UnknownField,
+    from_plain,
+    parameter_from_plain,
+    parameter_to_plain,
+    to_plain,
+)
 from sktd._results.saved import SavedFit, decode, encode, reading
 
 

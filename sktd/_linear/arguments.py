@@ -1,10 +1,12 @@
 """Checks on the numbers, arrays and choices that callers pass, with errors that name them."""
 
+import json
 import reprlib
+from collections import Counter
 from collections.abc import Callable, Collection
 from datetime import UTC, datetime, timedelta
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -69,6 +71,7 @@ def numpy_time(value: Any) -> Any:
 
 
 def _seconds(array: Array, first: Any) -> Array:
+    """Timedeltas in seconds, or datetimes in seconds since the `first`, which tells the kind."""
     if isinstance(first, datetime):
         kinds = {(isinstance(x, datetime), bool(getattr(x, "tzinfo", None))) for x in array.flat}
         if len(kinds) > 1:
@@ -143,7 +146,7 @@ def whole_number(
 
 
 def _is_a(kind: type, value: Any) -> bool:
-    """Python counts a bool, and NumPy a timedelta, among the integers."""
+    """`isinstance` for kinds of number, under which a bool or a NumPy timedelta is no integer."""
     return isinstance(value, kind) and not isinstance(value, bool | np.timedelta64)
 
 
@@ -201,3 +204,17 @@ def json_text(text: Any) -> Any:
             "its contents: Path(name).read_text()."
         )
     return text.removeprefix("\ufeff") if isinstance(text, str) else text
+
+
+def strict_json(text: str | bytes) -> Any:
+    """The parsed text. NaN, Infinity and a key that appears twice raise ValueError."""
+
+    def refuse(name: str) -> NoReturn:
+        raise ValueError(f"{name} is not a number")
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if repeated := [key for key, n in Counter(key for key, _ in pairs).items() if n > 1]:
+            raise ValueError(f'"{repeated[0]}" appears twice')
+        return dict(pairs)
+
+    return json.loads(text, object_pairs_hook=without_repeats, parse_constant=refuse)

@@ -3,9 +3,9 @@
 import json
 import reprlib
 from itertools import dropwhile
-from typing import Any, NoReturn
+from typing import Any
 
-from sktd._linear.arguments import json_text
+from sktd._linear.arguments import json_text, strict_json
 from sktd._typing import Array
 
 FORMAT = "sktd.DelayedTransferFunction"
@@ -15,13 +15,8 @@ _KEYS = ("format", "version", "num", "den", "delay")
 
 def encode(num: Array, den: Array, delay: float) -> str:
     """JSON text, in the oldest version that holds it, whose numbers read back exactly."""
-    values = (
-        FORMAT,
-        _oldest_version(num.tolist(), den.tolist()),
-        num.tolist(),
-        den.tolist(),
-        delay,
-    )
+    top, bottom = num.tolist(), den.tolist()
+    values = FORMAT, _oldest_version(top, bottom), top, bottom, delay
     return json.dumps(dict(zip(_KEYS, values)), allow_nan=False)
 
 
@@ -29,7 +24,7 @@ def decode(text: str | bytes) -> tuple[list[float], list[float], float]:
     """The numerator, denominator and delay in `text`."""
     text = json_text(text)
     try:
-        fields = json.loads(text, object_pairs_hook=_without_repeats, parse_constant=_no_constant)
+        fields = strict_json(text)
     except (ValueError, RecursionError) as error:
         raise damaged(f"{reprlib.repr(text)} is not strict JSON ({error})") from None
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
@@ -65,23 +60,10 @@ def damaged(reason: str) -> ValueError:
 
 
 def _oldest_version(num: list[float], den: list[float]) -> int:
-    """Version 1 holds strictly proper models only."""
+    """The lowest format version that can hold a model: 1 if it is strictly proper, or else 2."""
     top, bottom = (len(list(dropwhile(lambda value: value == 0, p))) for p in (num, den))
     return 1 if max(top, 1) < bottom else 2
 
 
 def _is_number(value: Any) -> bool:
     return type(value) in (int, float)
-
-
-def _no_constant(name: str) -> NoReturn:
-    raise ValueError(f"{name} is not a number")
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in fields:
-            raise ValueError(f'"{key}" appears twice')
-        fields[key] = value
-    return fields

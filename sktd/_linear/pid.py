@@ -173,12 +173,9 @@ class PID:
         PI: gain 2, integral time 15
         """
         if isinstance(form, pid_forms.Settings):
-            spans = form.pv_span, form.op_span
-            return cls(
-                *pid_forms.from_form(
-                    form.form, {**form, **numbers}, form.action, form.time_unit, *spans
-                )
-            )
+            numbers, action, time_unit = form.numbers | numbers, form.action, form.time_unit
+            pv_span, op_span = form.pv_span, form.op_span
+            form = form.form
         return cls(*pid_forms.from_form(form, numbers, action, time_unit, pv_span, op_span))
 
     def to_control(
@@ -274,12 +271,8 @@ def plain_fields(pid: PID) -> dict[str, float | None]:
     return {name: value if math.isfinite(value) else None for name, value in asdict(pid).items()}
 
 
-def from_plain_fields(found: dict[str, Any]) -> PID:
-    """The inverse of `plain_fields`."""
-    return PID(**_arguments(found))
-
-
 def _arguments(found: dict[str, Any]) -> dict[str, Any]:
+    """The constructor's arguments from `plain_fields`. Every field must be there, and no other."""
     names = [field.name for field in fields(PID)]
     if odd := sorted(set(names) ^ set(found)):
         raise ValueError(f'"{odd[0]}" is {"missing" if odd[0] in names else "no field of a PID"}')

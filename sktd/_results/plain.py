@@ -4,6 +4,8 @@ The data name no class. What is built from them, and what they must look like, f
 annotation: a dataclass, a named tuple, `list`, `tuple`, `dict` with keys of `str` or `int`, a
 union, `Literal`, None, `bool`, `int`, `float`, `str`, `bytes`, `slice`, `Fraction`, a time, `Array`
 or `DelayedTransferFunction`. Under `Any` the data pass unchecked. `schema` has the keys.
+
+An estimator's parameters have no such annotation, so their data say what kind each is.
 """
 
 import dataclasses
@@ -12,9 +14,10 @@ import json
 import math
 import re
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import cache
+from numbers import Real
 from types import NoneType, UnionType
 from typing import Any, Literal, NamedTuple, Union, get_args, get_origin, get_type_hints
 
@@ -39,10 +42,10 @@ class _StoredArray(NamedTuple):
 
 
 def to_plain(value: Any) -> Any:
-    """Dicts, lists, strings, finite numbers, bools and None."""
+    """The value as dicts, lists, strings, finite numbers, bools and None."""
     if isinstance(value, np.timedelta64):
         return f"{value.astype(np.int64)} {np.datetime_data(value.dtype)[0]}"
-    if isinstance(value, np.datetime64):
+    if isinstance(value, np.datetime64 | Fraction | str):
         return str(value)
     if isinstance(value, datetime.datetime):
         return value.isoformat()
@@ -50,19 +53,13 @@ def to_plain(value: Any) -> Any:
         value = value.item()
     if isinstance(value, float):
         return value if math.isfinite(value) else str(value)
-    if isinstance(value, str):
-        return str(value)
     if value is None or isinstance(value, int):
         return value
     if isinstance(value, DelayedTransferFunction):
         return json.loads(value.to_json())
     if isinstance(value, np.ndarray):
-        kind = {"f": "float", "i": "int", "b": "bool"}[value.dtype.kind]
-        return {
-            "kind": kind,
-            "shape": list(value.shape),
-            "values": to_plain(value.ravel().tolist()),
-        }
+        kind: Any = {"f": "float", "i": "int", "b": "bool"}[value.dtype.kind]
+        return to_plain(_StoredArray(kind, list(value.shape), value.ravel().tolist()))
     if _is_record(type(value)):
         return _record_to_plain(value)
     if isinstance(value, list | tuple):
@@ -73,13 +70,11 @@ def to_plain(value: Any) -> Any:
         return [int(value.start), int(value.stop)]
     if isinstance(value, bytes):
         return value.hex()
-    if isinstance(value, Fraction):
-        return str(value)
     raise TypeError(f"A {type(value).__name__} has no plain form.")
 
 
 def _record_to_plain(value: Any) -> dict[str, Any]:
-    """An object from an old pickle has the keys as its fields, and lacks those added since."""
+    """A record's fields by their keys. One from an old pickle lacks the fields added since."""
     plain = {}
     for key, (name, _) in _fields(type(value)).items():  # type: ignore[arg-type]
         if held := [each for each in (key, name) if hasattr(value, each)]:
@@ -92,20 +87,22 @@ def from_plain(kind: Any, data: Any, where: str) -> Any:
     origin = get_origin(kind) or kind
     if origin in _READERS:
         return _READERS[origin](get_args(kind), data, where)
-    if kind is Any or (kind in (NoneType, bool, int, str) and type(data) is kind):
-        return data
     if _is_record(kind):
         return _record(kind, data, where)
-    if kind in (NoneType, bool, int, str):
+    if kind not in (Any, NoneType, bool, int, str):
+        raise TypeError(f"{kind} has no plain form.")
+    if kind is not Any and type(data) is not kind:
         raise _wrong(where, f"of type {kind.__name__}", data)
-    raise TypeError(f"{kind} has no plain form.")
+    return data
 
 
 def _wrong(where: str, wanted: str, data: Any) -> ValueError:
+    """The error for data at the path `where` that are not what is `wanted`."""
     return ValueError(f"{where} must be {wanted}; got {reprlib.repr(data)}")
 
 
 def _is_record(kind: Any) -> bool:
+    """Whether a class is a dataclass or a named tuple."""
     return dataclasses.is_dataclass(kind) or hasattr(kind, "_fields")
 
 
@@ -118,6 +115,7 @@ def _fields(cls: type) -> dict[str, tuple[str, Any]]:
 
 
 def _record(cls: type, data: Any, where: str) -> Any:
+    """A dataclass or a named tuple from its fields by key. An absent one takes its default."""
     if not isinstance(data, dict):
         raise _wrong(where, "an object", data)
     kinds = _fields(cls)
@@ -136,6 +134,7 @@ def _record(cls: type, data: Any, where: str) -> Any:
 
 
 def _union(members: tuple[Any, ...], data: Any, where: str) -> Any:
+    """The data as the first of the `members` that they fit; if none, the first one's error."""
     errors = []
     for member in members:
         try:
@@ -181,6 +180,8 @@ def _float(_: Any, data: Any, where: str) -> float:
 
 
 def _matching(pattern: str, wanted: str, build: Callable[[str], Any]) -> Callable[..., Any]:
+    """A reader for text of the form `pattern`, which `build` turns into the value."""
+
     def read(_: Any, data: Any, where: str) -> Any:
         if not isinstance(data, str) or not re.fullmatch(pattern, data):
             raise _wrong(where, wanted, data)
@@ -190,11 +191,13 @@ def _matching(pattern: str, wanted: str, build: Callable[[str], Any]) -> Callabl
 
 
 def _duration(text: str) -> Any:
+    """A timedelta from a count and a unit, such as "1500 ms"."""
     count, unit = text.split()
     return np.array(int(count)).astype(f"m8[{unit}]")[()]
 
 
 def _array(_: Any, data: Any, where: str) -> Any:
+    """An array from its kind, its shape and its values row by row."""
     stored = _record(_StoredArray, data, where)
     kind = _ARRAY_KINDS[stored.kind]
     if math.prod(stored.shape) != len(stored.values):
@@ -202,6 +205,12 @@ def _array(_: Any, data: Any, where: str) -> Any:
     return np.array(_list((kind,), stored.values, where), dtype=kind).reshape(stored.shape)
 
 
+def _model(_: Any, data: Any, where: str) -> DelayedTransferFunction:
+    """A model from the object that its `to_json` writes."""
+    return DelayedTransferFunction.from_json(json.dumps(data))
+
+
+# Each reader takes the annotation's arguments, the data, and the path that an error names.
 _READERS: dict[Any, Callable[[tuple[Any, ...], Any, str], Any]] = {
     Union: _union,
     UnionType: _union,
@@ -217,7 +226,79 @@ _READERS: dict[Any, Callable[[tuple[Any, ...], Any, str], Any]] = {
     np.timedelta64: _matching("-?[0-9]+ [a-zA-Z]+", "a duration such as 3 ms", _duration),
     slice: lambda _, data, where: slice(*_tuple((int, int), data, where)),
     get_origin(Array): _array,  # It is ndarray, or from NumPy 2.5 on an alias that stands for it.
-    DelayedTransferFunction: lambda _, data, where: DelayedTransferFunction.from_json(
-        json.dumps(data)
-    ),
+    DelayedTransferFunction: _model,
+}
+
+
+def parameter_to_plain(name: str, value: Any) -> Any:
+    """A constructor's argument as plain data.
+
+    Its type is the user's choice, so what JSON lacks is an object with one key that says its kind.
+    A pandas Series is kept as the dict or the list that it stands for.
+    """
+
+    def each(items: Any) -> list[Any]:
+        return [parameter_to_plain(name, item) for item in items]
+
+    if hasattr(value, "to_timedelta64"):
+        value = value.to_timedelta64()
+    if isinstance(value, np.timedelta64):
+        unit, count = np.datetime_data(value.dtype)
+        return {"ticks": [int(value.astype(np.int64)) * count, unit]}
+    if isinstance(value, datetime.timedelta):
+        return {"timedelta": [value.days, value.seconds, value.microseconds]}
+    if isinstance(value, np.ndarray):
+        return {"array": each(value)} if value.ndim else parameter_to_plain(name, value[()])
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, int | str):
+        return value
+    if isinstance(value, Fraction):
+        return {"fraction": str(value)}
+    if isinstance(value, Real):
+        return float(value) if math.isfinite(value) else {"float": str(float(value))}
+    if isinstance(value, tuple):
+        return {"tuple": each(value)}
+    if hasattr(value, "keys") and (isinstance(value, Mapping) or not _is_unlabelled(value)):
+        return {"dict": [each(pair) for pair in value.items()]}
+    if (isinstance(value, Sequence) and not isinstance(value, bytes)) or hasattr(value, "to_list"):
+        return each(value)
+    raise ValueError(
+        f"{name} holds {reprlib.repr(value)}, which JSON cannot keep. Set it to numbers, text or "
+        "timedeltas, or lists or dicts of them; or pickle the estimator."
+    )
+
+
+def _is_unlabelled(series: Any) -> bool:
+    """Whether a Series has the default index, and so stands for a list."""
+    return list(series.keys()) == list(range(len(series)))
+
+
+def parameter_from_plain(name: str, data: Any) -> Any:
+    """The value that `parameter_to_plain` was given."""
+    if isinstance(data, list):
+        return [parameter_from_plain(name, item) for item in data]
+    if not isinstance(data, dict):
+        return data
+    if len(data) != 1 or next(iter(data)) not in _PARAMETER_KINDS:
+        raise ValueError(f"the parameter {name} cannot be {reprlib.repr(data)}")
+    [(key, content)] = data.items()
+    shape, build = _PARAMETER_KINDS[key]
+    return build(from_plain(shape, parameter_from_plain(name, content), name))
+
+
+def _parameter_array(items: list[Any]) -> Any:
+    """An array of the items, of objects if they are mixed: NumPy would turn numbers into text."""
+    return np.array(items, dtype=object if len(set(map(type, items))) > 1 else None)
+
+
+# For each kind of parameter: the annotation of its plain data, and what builds it from those.
+_PARAMETER_KINDS: dict[str, tuple[Any, Callable[[Any], Any]]] = {
+    "float": (float, float),
+    "fraction": (Fraction, Fraction),
+    "ticks": (tuple[int, str], lambda parts: np.timedelta64(*parts)),
+    "timedelta": (tuple[int, int, int], lambda parts: datetime.timedelta(*parts)),
+    "tuple": (list[Any], tuple),
+    "array": (list[Any], _parameter_array),
+    "dict": (list[tuple[Any, Any]], dict),
 }
