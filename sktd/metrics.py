@@ -9,14 +9,13 @@ from sklearn.metrics import r2_score
 
 from sktd._estimators.inspection import (
     as_scored,
-    cost_profile,
     forecast_rows,
-    settled_prediction,
     unwrap,
 )
 from sktd._estimators.multi_output import MultiOutputDelayEstimator
-from sktd._estimators.trials import share_converging
+from sktd._estimators.trials import cost_profile, share_converging
 from sktd._estimators.validation import read_output
+from sktd._results.fitted import settled_outputs
 from sktd._typing import Array, Duration, Features, Target
 
 __all__ = [
@@ -99,7 +98,8 @@ def settled_r2(estimator: BaseEstimator, X: Features, y: Target) -> float:
     True
     """
     estimator, X, y = as_scored(estimator, X, y)
-    measured, simulated = settled_prediction(*unwrap(estimator, X), y)
+    fit, X = unwrap(estimator, X)
+    measured, simulated = settled_outputs(fit._fitted, *fit._read_with_output(X, y))
     if len(measured) < 2:
         raise ValueError(
             "No segment has measured outputs after the delay has passed. Score on longer records."
@@ -148,7 +148,7 @@ def forecast_score(
     plant, X, y = as_scored(estimator, X, y)
     several = isinstance(plant, MultiOutputDelayEstimator)
     outputs = plant._by_output(X, y) if several else [(*unwrap(plant, X), y)]
-    scores = [forecast_rows(fit, rows, own, horizon).score for fit, rows, own in outputs]
+    scores = [forecast_rows(fit, rows, output, horizon).score for fit, rows, output in outputs]
     if np.isnan(scores).all():
         raise ValueError(
             "No measured output differs from one at least horizon earlier in its segment, so "

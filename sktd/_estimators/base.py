@@ -30,6 +30,7 @@ from sktd._results.search_report import OrderTrial, SearchReport, StructureTrial
 from sktd._results.summary import summarize
 from sktd._rows.columns import Table, other_columns, read_table
 from sktd._rows.parameters import Parameters, read_parameters
+from sktd._rows.runs import Run
 from sktd._tables import Summary
 from sktd._typing import Array, Duration, Features, Target
 from sktd._warnings import warn_of
@@ -142,9 +143,11 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         table = read_table(X, fitted.time_column, fitted.record_column, **fitted.other_columns)
         return fitted.wraps.table(table)
 
-    def _read_output(self, y: Target, table: Table) -> Array:
-        """The output on those rows, unwrapped if it was in the fit."""
-        return self._fitted.wraps.signal(table, read_output(y, len(table.ticks)))
+    def _read_with_output(self, X: Features, y: Target) -> tuple[Table, list[Run], Array]:
+        """New rows, their runs, and their output, which is unwrapped if it was in the fit."""
+        table, fitted = self._read(X), self._fitted
+        output = fitted.wraps.signal(table, read_output(y, len(table.ticks)))
+        return table, fitted.predictor.runs(table), table.timed(output)
 
     def predict(self, X: Features) -> Array:
         """Simulate the output from the inputs alone.
@@ -190,9 +193,8 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         ndarray of shape (n_samples,)
             The forecasts, in the order of the rows.
         """
-        table, ahead = self._read(X), duration("horizon", horizon, infinite=True)
-        output, fitted = self._read_output(y, table), self._fitted
-        runs = fitted.predictor.runs(table)
+        table, runs, output = self._read_with_output(X, y)
+        fitted, ahead = self._fitted, duration("horizon", horizon, infinite=True)
         warn_of(prediction_diagnostics(fitted, table, runs))
         return fitted.disturbance.forecast(fitted.predictor, table, runs, output, ahead)
 
@@ -214,11 +216,9 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         ndarray of shape (n_samples,)
             The load in the output's unit, in the order of the rows. It is 0 for "none".
         """
-        table = self._read(X)
-        output, fitted = self._read_output(y, table), self._fitted
-        runs = fitted.predictor.runs(table)
-        warn_of(prediction_diagnostics(fitted, table, runs))
-        return fitted.disturbance.estimate(fitted.predictor, table, runs, output)
+        table, runs, output = self._read_with_output(X, y)
+        warn_of(prediction_diagnostics(self._fitted, table, runs))
+        return self._fitted.disturbance.estimate(self._fitted.predictor, table, runs, output)
 
     def score(self, X: Features, y: Target, sample_weight: ArrayLike | None = None) -> float:
         """Compute R² of `predict` over the rows where the output was measured.
@@ -243,10 +243,9 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
             If R² mostly measures a load, or the state in which the rows start. It names the
             scorer in `sktd.metrics` that does not.
         """
-        table, fitted = self._read(X), self._fitted
-        runs, y = fitted.predictor.runs(table), table.timed(self._read_output(y, table))
+        table, runs, y = self._read_with_output(X, y)
+        fitted, measured = self._fitted, ~np.isnan(y)
         predicted = fitted.predictor.predict(table, runs)
-        measured = ~np.isnan(y)
         if not measured.any():
             raise ValueError("y is NaN on every row, so there is nothing to score against.")
         if sample_weight is not None:
@@ -352,6 +351,7 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         return self.models_[0]
 
     def _require_one_input(self) -> None:
+        """Raise an error that `hasattr` understands, unless this is a fit with one input."""
         check_is_fitted(self)
         if len(self.models_) > 1:
             raise AttributeError(
@@ -395,6 +395,5 @@ def input_position(estimator: BaseDelayEstimator, input: int | str) -> int:
     names = estimator._fitted.input_names
     if isinstance(input, str) and input in names:
         return names.index(input)
-    return whole_number(
-        "input", input, at_least=0, at_most=len(names) - 1, other=f" or one of {names}"
-    )
+    other = f" or one of {names}"
+    return whole_number("input", input, at_least=0, at_most=len(names) - 1, other=other)

@@ -12,6 +12,7 @@ class Diagnosed:
     """For every class that has `diagnostics_`."""
 
     def _store_diagnostics(self, diagnostics: Iterable[Diagnostic]) -> None:
+        """Set `diagnostics_`, and the verdict, the messages and the codes that follow from them."""
         self.diagnostics_ = tuple(diagnostics)
         self.verdict_ = verdict(self.diagnostics_)
         self.warnings_ = tuple(str(each.message) for each in self.diagnostics_)

@@ -21,7 +21,8 @@ class FlowResults:
 
     _fitted: Fitted
 
-    def _carried(self) -> Plant:
+    def _plant_with_flow(self) -> Plant:
+        """The fitted plant, which must follow a flow."""
         check_is_fitted(self)
         plant = self._fitted.predictor.plant
         if not plant.reference_flow:
@@ -33,19 +34,19 @@ class FlowResults:
 
     def _flows(self) -> Array:
         """The reference flow for each input that follows it, and NaN for the others."""
-        plant = self._carried()
+        plant = self._plant_with_flow()
         follows = [index in plant.flow_scales for index in range(len(plant.models))]
         return np.where(follows, plant.reference_flow, np.nan)
 
     @property
     def reference_flow_(self) -> float:
         """The flow at which `models_` and `delays_` hold: the training rows' mean while it ran."""
-        return self._carried().reference_flow
+        return self._plant_with_flow().reference_flow
 
     @property
     def volumes_(self) -> Array:
         """Each input's volume, in the flow's unit times the time's; NaN if it ignores the flow."""
-        return self._flows() * [model.delay for model in self._carried().models]
+        return self._flows() * [model.delay for model in self._plant_with_flow().models]
 
     def volume_interval(self, confidence: float = 0.95) -> Array:
         """Give a confidence interval for each input's volume.
@@ -77,24 +78,14 @@ class FlowResults:
             Like `models_`, with the delays, and for ``flow_scales="all"`` the time constants,
             in inverse proportion to the flow.
         """
-        plant, models = self._carried(), []
-        faster = number_parameter("flow", flow, above=0) / plant.reference_flow
-        for index, model in enumerate(plant.models):
-            scales = plant.flow_scales.get(index)
-            powers = (faster if scales == "all" else 1.0) ** np.arange(len(model.den))
-            num, den = model.num * powers[-len(model.num) :], model.den * powers
-            models.append(
-                DelayedTransferFunction(num, den, model.delay / (faster if scales else 1))
-            )
-        return models
+        plant, flow = self._plant_with_flow(), number_parameter("flow", flow, above=0)
+        return [plant.model_at(index, model, flow) for index, model in enumerate(plant.models)]
 
 
 class FlowResultsByOutput:
     """The same for several outputs, each in its own row."""
 
-    @property
-    def _fits(self) -> list[Any]:
-        raise NotImplementedError
+    _fits: Any  # Each output's fitted estimator.
 
     @property
     def reference_flow_(self) -> Array:

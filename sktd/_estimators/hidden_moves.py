@@ -28,6 +28,8 @@ _CLEAR = 25  # A fall in deviance that chance does not give.
 
 
 class _Move(NamedTuple):
+    """A large move of an input, made at some row of a hole in its log."""
+
     share: float  # Of the squares of all the moves of its input.
     length: float  # Of the hole, in the input's usual steps.
     input: int
@@ -54,13 +56,13 @@ def fit_across_holes(fit: Callable[[Table], Fitted], table: Table, y: Array) -> 
         if _misfit(refit.predictor, trial, y) > _misfit(fitted.predictor, best, y) - _CLEAR:
             break
         fitted, best = refit, trial
-    found = filter(None, (_about(table, best, moves, k) for k in range(len(held))))
+    found = filter(None, (_diagnostic(table, best, moves, k) for k in range(len(held))))
     predictor = fitted.predictor if best is table else _remembering(fitted.predictor, runs)
     return replace(fitted, predictor=predictor, diagnostics=(*found, *fitted.diagnostics))
 
 
 def _moves(table: Table, runs: list[Run], index: int) -> Iterator[_Move]:
-    """There are none if the input is stored only when it changes, since then it has no holes."""
+    """One input's large moves across holes; none if it is logged only when it changes."""
     column, every = table.inputs[index], np.arange(len(table.ticks))
     changes = np.concatenate([np.diff(run.inputs[index][1]) for run in runs])
     if not changes.any() or (np.isnan(column).mean() > 0.5 and np.mean(changes != 0) > 0.5):
@@ -104,12 +106,14 @@ def _outputs(predictor: Predictor, table: Table, y: Array) -> tuple[Array, Array
 
 def _remembering(predictor: Predictor, runs: list[Run]) -> Predictor:
     """A predictor that takes these for its training runs, though their inputs differ a little."""
-    own = {(label_key(run.label), run.origin): run for run in runs}
+    by_start = {(label_key(run.label), run.origin): run for run in runs}
     memories = {
         key: [
-            Memory.of(own[key, old.origin], old.start, predictor.plant, old.fingerprint is None)
+            Memory.of(
+                by_start[key, old.origin], old.start, predictor.plant, old.fingerprint is None
+            )
             for old in known
-            if (key, old.origin) in own
+            if (key, old.origin) in by_start
         ]
         for key, known in predictor.memories.items()
     }
@@ -117,6 +121,7 @@ def _remembering(predictor: Predictor, runs: list[Run]) -> Predictor:
 
 
 def _deviance(error: Array) -> float:
+    """n log(sum of squares): minus twice the Gaussian log-likelihood, up to a constant."""
     return len(error) * np.log(error @ error + np.finfo(float).tiny)
 
 
@@ -137,14 +142,20 @@ def _adjusted_misfit(predictor: Predictor, table: Table, y: Array) -> float:
     return _deviance(y - effects @ np.linalg.lstsq(effects, y, rcond=None)[0])
 
 
-def _about(table: Table, placed: Table, moves: list[_Move], index: int) -> Diagnostic | None:
-    """The output can only time a move against others that were seen."""
-    own = [move for move in moves if move.input == index]
-    n_placed = sum(not np.isnan(placed.inputs[index][move.rows]).all() for move in own)
-    unchecked = sum(move.share for move in own) > 1 - _MIN_SIZE
+def _diagnostic(table: Table, placed: Table, moves: list[_Move], index: int) -> Diagnostic | None:
+    """The diagnostic on one input's hidden moves, given the table in which they were `placed`.
+
+    The output can only time a move against others that were seen, so with none it is a doubt.
+    """
+    of_input = [move for move in moves if move.input == index]
+    n_placed = sum(not np.isnan(placed.inputs[index][move.rows]).all() for move in of_input)
+    unchecked = sum(move.share for move in of_input) > 1 - _MIN_SIZE
     if not (n_placed or unchecked):
         return None
-    name, place = table.names[index], some_rows(table, np.array([move.rows[0] for move in own]))
+    name, place = (
+        table.names[index],
+        some_rows(table, np.array([move.rows[0] for move in of_input])),
+    )
     message = f"The input {name!r} moved while it was not measured, from {place}."
     if n_placed:
         message += f" Took the time of {n_placed} move{'s' * (n_placed > 1)} from the output."

@@ -1,6 +1,5 @@
 """Looking into a fitted estimator with data in hand, for the metrics and the plots."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,40 +8,36 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from sktd._estimators.base import BaseDelayEstimator, input_position
-from sktd._identification.data.record import Channel, Record
-from sktd._identification.paper.delay_newton import Problem
-from sktd._identification.paper.filter_bank import FilterBank
-from sktd._identification.search.search import spectra
-from sktd._linear.actuators import driven, settled
-from sktd._linear.arguments import duration, time_array
-from sktd._linear.held_input import HeldInput
-from sktd._linear.transport import FlowClock
+from sktd._estimators.base import BaseDelayEstimator
+from sktd._linear.arguments import duration
 from sktd._results.disturbance import last_known
-from sktd._results.fitted import settled_outputs
-from sktd._results.simulation import Plant
-from sktd._rows.preparation import Prepared, prepare
 from sktd._rows.runs import Run, typical_step
-from sktd._rows.scaling import scaled_bounds
 from sktd._typing import Array
 
 _HORIZON_STEPS = 10  # Far enough for the plant to show above the noise, and near for the load.
 _NEXT_ROW = 1e-5  # Of that horizon: a forecast so near knows every row but its own.
 
 
-def innermost(estimator: Any, X: Any = None) -> tuple[Any, Any]:
-    """The fitted estimator inside searches and Pipelines, and X as that estimator sees it."""
+def peeled(estimator: Any) -> tuple[list[Any], Any]:
+    """The fitted estimator inside searches and Pipelines, after the transformers that feed it."""
     check_is_fitted(estimator)
     if isinstance(estimator, FrozenEstimator):
-        return innermost(estimator.estimator, X)
+        return peeled(estimator.estimator)
     if hasattr(estimator, "best_estimator_"):
-        return innermost(estimator.best_estimator_, X)
-    if isinstance(estimator, Pipeline):
-        # Step by step: a slice of the Pipeline counts as unfitted if its last step keeps no state.
-        for _, step in estimator.steps[:-1]:
-            if X is not None and step not in (None, "passthrough"):
-                X = step.transform(X)
-        return innermost(estimator[-1], X)
+        return peeled(estimator.best_estimator_)
+    if not isinstance(estimator, Pipeline):
+        return [], estimator
+    # Step by step: a slice of the Pipeline counts as unfitted if its last step keeps no state.
+    before = [step for _, step in estimator.steps[:-1] if step not in (None, "passthrough")]
+    later, estimator = peeled(estimator[-1])
+    return before + later, estimator
+
+
+def innermost(estimator: Any, X: Any = None) -> tuple[Any, Any]:
+    """The fitted estimator inside searches and Pipelines, and any X as that estimator sees it."""
+    transformers, estimator = peeled(estimator)
+    for step in transformers if X is not None else ():
+        X = step.transform(X)
     return estimator, X
 
 
@@ -75,31 +70,19 @@ def require_delay_estimator(estimator: Any) -> None:
 
 
 def _wrong_kind(estimator: object) -> TypeError:
+    """The error for an estimator that is none of this package's for one output."""
     several = hasattr(estimator, "output_names_")
+    remedy = " Pass one of its estimators_, with that output's column of y." if several else ""
     return TypeError(
         "Expected a RedundantDelayEstimator or an SRIVCDelayEstimator, or a Pipeline or a search "
-        f"that ends in one; got {type(estimator).__name__}."
-        + " Pass one of its estimators_, with that output's column of y."
-        * several
+        f"that ends in one; got {type(estimator).__name__}.{remedy}"
     )
 
 
-def settled_prediction(estimator: BaseDelayEstimator, X: Any, y: Any) -> tuple[Array, Array]:
-    """The measured and simulated outputs after the delay, the state at that moment being fitted."""
-    table = estimator._read(X)
-    runs = estimator._fitted.predictor.runs(table)
-    return settled_outputs(estimator._fitted, table, runs, estimator._read_output(y, table))
-
-
 def default_horizon(runs: list[Run], y: Array) -> float:
-    """A horizon that depends on the clock alone, so that it is the same for every model."""
+    """Ten typical steps between measured outputs, which is the same for every model."""
     steps = [np.diff(run.t[~np.isnan(y[run.rows])]) for run in runs]
     return _HORIZON_STEPS * typical_step(np.concatenate(steps))
-
-
-def needs_forecast(estimator: BaseDelayEstimator) -> bool:
-    """Whether a simulation from the inputs alone would make a right model look wrong."""
-    return estimator.disturbance_ != "none" or is_unstable(estimator)
 
 
 def is_unstable(estimator: BaseDelayEstimator) -> bool:
@@ -121,7 +104,10 @@ def bounded_prediction(estimator: BaseDelayEstimator, X: Any) -> Array:
 
 
 class Forecast(NamedTuple):
-    """By row: the output, its forecast, and the last output known to that, or else NaN in both."""
+    """By row: the output, its forecast, and the last output known `horizon` earlier.
+
+    The last two are NaN on the rows that have no such output.
+    """
 
     horizon: float
     measured: Array
@@ -136,14 +122,14 @@ class Forecast(NamedTuple):
     @property
     def score(self) -> float:
         """1 less the squared error over that of holding; NaN if holding makes no error."""
-        own, rival = ((self.measured - each)[self.scored] for each in (self.values, self.held))
-        return float(1 - (own @ own) / (rival @ rival)) if rival.any() else np.nan
+        error = (self.measured - self.values)[self.scored]
+        holding = (self.measured - self.held)[self.scored]
+        return float(1 - (error @ error) / (holding @ holding)) if holding.any() else np.nan
 
 
 def forecast_rows(estimator: BaseDelayEstimator, X: Any, y: Any, horizon: Any = None) -> Forecast:
     """The forecast of the rows that have a measured output `horizon` earlier in their segment."""
-    table = estimator._read(X)
-    y, runs = estimator._read_output(y, table), estimator._fitted.predictor.runs(table)
+    _, runs, y = estimator._read_with_output(X, y)
     ahead = default_horizon(runs, y) if horizon is None else duration("horizon", horizon)
     forecast, held = estimator.forecast(X, y, ahead), np.full(len(y), np.nan)
     for run in runs:
@@ -168,90 +154,3 @@ def unexplained(estimator: BaseDelayEstimator, X: Any, y: Array) -> Array:
         return y - bounded_prediction(estimator, X)
     simulated = predictor.predict(table, runs, bounded=True, baselines=False)
     return y - simulated - estimator.estimate_disturbance(X, y)
-
-
-def delay_factors(estimator: BaseDelayEstimator, X: Any, y: Any) -> Array:
-    """By input, from the fit's delays to those of a fit to these rows, at their own mean flow."""
-    plant, factors = estimator._fitted.predictor.plant, np.ones(len(estimator.models_))
-    if plant.flow_scales:
-        table = estimator._read(X)
-        data = prepare(estimator._parameters(table), table, estimator._read_output(y, table))
-        factors[list(plant.flow_scales)] = plant.reference_flow / data.units.flow
-    return factors
-
-
-def _as_searched(data: Prepared, plant: Plant, index: int) -> Record:
-    """One input as it leaves its actuator, on the clock on which its fitted delay is constant."""
-    units, k = data.units, data.units.active.index(index)
-    record, centre, scale = data.record.only(k), units.u_centres[k], units.u_scales[k]
-    if actuator := plant.actuators.get(index):
-        inputs = []
-        for held, level in ((s.inputs[0], centre + scale * s.levels[0]) for s in record.segments):
-            t, position = held.t * units.step, settled(actuator, level)
-            own = driven(actuator, HeldInput(t, level + scale * held.u, held.hold, t), position)
-            moved = HeldInput(own.t / units.step, (own.u - position) / scale, own.hold, held.times)
-            inputs.append((moved, (position - centre) / scale))
-        record = record.with_input(0, inputs)
-    if index not in plant.flow_scales:
-        return record
-    faster = units.flow / plant.reference_flow
-    segments = (
-        replace(s, flow=s.flow and FlowClock(s.flow.t, faster * s.flow.rates))
-        for s in record.segments
-    )
-    return replace(record, segments=tuple(segments)).on_flow_clock()
-
-
-class Costs(NamedTuple):
-    """A grid of delays, the filters' cut-offs, and each filter's cost (rows) at each delay."""
-
-    delays: Array
-    cutoffs: Array
-    costs: Array
-
-
-def cost_profile(
-    estimator: BaseDelayEstimator, X: Any, y: Any, delays: Any, input: int | str
-) -> Costs:
-    """The costs that the estimator's filters give one input's delay."""
-    table, index = estimator._read(X), input_position(estimator, input)
-    y = estimator._read_output(y, table)
-    predictor, part = estimator._fitted.predictor, estimator._fitted.estimates.parts[index]
-    if estimator.disturbance_ in ("offset", "trend"):
-        y = y - estimator.estimate_disturbance(X, y)
-    if len(table.names) > 1:
-        models = list(predictor.plant.models)
-        models[index] = replace(models[index], num=np.zeros(1))
-        others = replace(predictor, plant=replace(predictor.plant, models=models), memories={})
-        y = y - others.predict(table, others.runs(table), bounded=True)
-    data = prepare(estimator._parameters(table), table, y)
-    if index not in data.units.active:
-        raise ValueError(f"The input {table.names[index]!r} never changes, so no delay has a cost.")
-
-    step, bandwidth = data.units.step, estimator.bandwidth_
-    if delays is None:
-        count = np.clip(4 * bandwidth * (part.bounds[1] - part.bounds[0]), 151, 301)
-        delays = np.linspace(*part.bounds, int(count))
-    grid = time_array("delays", delays)
-    if grid.ndim != 1 or len(grid) == 0 or (grid < 0).any():
-        raise ValueError(f"delays must be a flat list of times of 0 or more; got {delays!r}.")
-    orders = int(estimator.n_poles_[index]), int(estimator.n_zeros_[index])
-    spec = data.specs[index]
-    form = spec.unstable, scaled_bounds(spec, data.units, data.units.active.index(index))
-    channel = Channel(*orders, part.integrator, 0.0, grid.max() / step, None, *form).stable()
-    settings = replace(data.settings, bandwidth=bandwidth * step)
-    copies, _ = spectra(_as_searched(data, predictor.plant, index), channel, settings)
-    if not copies:
-        raise ValueError("The measured outputs are too far apart to filter. Use a denser record.")
-
-    cutoffs = estimator._fitted.search.cutoffs.copy()
-    den = np.trim_zeros(estimator.models_[index].den, "b")
-    costs = []
-    if predictor.plant.unstable[index]:  # The filters need stable poles, of the same speeds.
-        poles = np.roots(den)
-        den = np.poly(-np.abs(poles.real) + 1j * poles.imag).real
-    for start in None, den * step ** np.arange(len(den)):  # Both ways in which the solver starts.
-        bank = FilterBank(Problem(copies[0], settings, bandwidth * step, start), cutoffs * step)
-        chunks = np.array_split(grid / step, -(-len(grid) // 64))
-        costs.append(np.vstack([bank.errors(bank.estimate(chunk)) for chunk in chunks]).T)
-    return Costs(grid, cutoffs, np.minimum(*costs))

@@ -18,10 +18,9 @@ from sktd._estimators.base import UNCONVERGED, BaseDelayEstimator
 from sktd._estimators.diagnosed import Diagnosed, through
 from sktd._estimators.flow import FlowResultsByOutput
 from sktd._estimators.inspection import require_delay_estimator, unwrap
-from sktd._estimators.outputs import NamedOutput, read_outputs
 from sktd._estimators.redundant import RedundantDelayEstimator
 from sktd._estimators.single_filter import SRIVCDelayEstimator
-from sktd._estimators.validation import as_rows
+from sktd._estimators.validation import NamedOutput, as_rows, read_outputs
 from sktd._linear import export
 from sktd._linear.arguments import flag
 from sktd._linear.model import DelayedTransferFunction
@@ -135,7 +134,7 @@ class MultiOutputDelayEstimator(
         require_delay_estimator(self.estimator)
         X = as_rows(X)
         outputs = read_outputs(y)
-        with _own_warnings_ignored():
+        with _fit_warnings_ignored():
             estimators = Parallel(n_jobs=self.n_jobs)(
                 delayed(_fit_output)(clone(self.estimator), X, *each) for each in outputs.items()
             )
@@ -192,7 +191,7 @@ class MultiOutputDelayEstimator(
         """Each output's fit, with X as that fit sees it, and its column of y."""
         self._check_rows(X)
         outputs = read_outputs(y, self.output_names_).values()
-        return [(*unwrap(estimator, X), own) for estimator, own in zip(self.estimators_, outputs)]
+        return [(*unwrap(fit, X), output) for fit, output in zip(self.estimators_, outputs)]
 
     def predict(self, X: Features) -> Array:
         """Simulate every output from the inputs alone.
@@ -228,7 +227,7 @@ class MultiOutputDelayEstimator(
             The forecasts on every row, in the order of `output_names_`.
         """
         outputs = self._by_output(X, y)
-        return np.column_stack([fit.forecast(rows, own, horizon) for fit, rows, own in outputs])
+        return np.column_stack([fit.forecast(rows, y_k, horizon) for fit, rows, y_k in outputs])
 
     def estimate_disturbance(self, X: Features, y: Features) -> Array:
         """Estimate the load as it shows at each output.
@@ -246,7 +245,7 @@ class MultiOutputDelayEstimator(
             Each load in its output's unit; 0 where that output's `disturbance_` is "none".
         """
         outputs = self._by_output(X, y)
-        return np.column_stack([fit.estimate_disturbance(rows, own) for fit, rows, own in outputs])
+        return np.column_stack([fit.estimate_disturbance(rows, y_k) for fit, rows, y_k in outputs])
 
     def score(self, X: Features, y: Features, sample_weight: ArrayLike | None = None) -> float:
         """Compute the mean of the outputs' R², each over the rows where it was measured.
@@ -266,9 +265,9 @@ class MultiOutputDelayEstimator(
             1 for a perfect simulation, and 0 for one no better than each output's mean.
         """
         scores = [
-            fit.score(rows, own, sample_weight)  # A search's own score may be another measure.
-            for fit, rows, own in self._by_output(X, y)
-            if np.count_nonzero(~np.isnan(own)) > 1
+            fit.score(rows, y_k, sample_weight)  # A search's own score may be another measure.
+            for fit, rows, y_k in self._by_output(X, y)
+            if np.count_nonzero(~np.isnan(y_k)) > 1
         ]
         if not scores:
             raise ValueError("No output is measured on two rows, so there is nothing to score.")
@@ -431,8 +430,8 @@ class MultiOutputDelayEstimator(
 
 
 @contextmanager
-def _own_warnings_ignored() -> Iterator[None]:
-    """They are issued afterwards, by name and in the caller's process."""
+def _fit_warnings_ignored() -> Iterator[None]:
+    """Silence a fit's warnings, which the caller's process issues afterwards, by output."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", IdentificationWarning)
         warnings.filterwarnings("ignore", "The fit had not converged", ConvergenceWarning)
@@ -441,7 +440,7 @@ def _own_warnings_ignored() -> Iterator[None]:
 
 def _fit_output(estimator: BaseEstimator, X: Features, name: str, y: Array) -> BaseEstimator:
     try:
-        with _own_warnings_ignored():
+        with _fit_warnings_ignored():
             return estimator.fit(X, NamedOutput.of(y, name))
     except ValueError as error:
         raise ValueError(about(name, message_of(error))) from error

@@ -1,4 +1,4 @@
-"""Handing a model to libraries that have no type for a delay."""
+"""Handing a model on: as a formula, or to libraries that have no type for a delay."""
 
 import warnings
 from typing import TYPE_CHECKING
@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sktd._extras import import_extra
-from sktd._linear.arguments import real_number, time_array, whole_number
+from sktd._linear.arguments import flag, real_number, time_array, whole_number
+from sktd._linear.polynomials import in_time_unit
 from sktd._typing import Array, Duration
 
 if TYPE_CHECKING:
@@ -14,6 +15,31 @@ if TYPE_CHECKING:
     import scipy.signal
 
 _DROPPED = 1e-14  # SciPy takes a leading numerator coefficient up to this size for 0.
+
+
+def _polynomial_text(coefficients: Array) -> str:
+    """A polynomial in s, to four significant digits."""
+    text = ""
+    for power, value in zip(range(len(coefficients) - 1, -1, -1), coefficients):
+        if value == 0:
+            continue
+        variable = {0: "", 1: "s"}.get(power, f"s^{power}")
+        size = f"{abs(value):.4g}"
+        term = variable if variable and size == "1" else f"{size} {variable}".strip()
+        if text:
+            text += f" - {term}" if value < 0 else f" + {term}"
+        else:
+            text = f"-{term}" if value < 0 else term
+    return text or "0"
+
+
+def model_text(num: Array, den: Array, delay: float) -> str:
+    """The model on one line."""
+    top, bottom = (
+        f"({text})" if " " in text else text for text in map(_polynomial_text, (num, den))
+    )
+    ratio = f"{top} / {bottom}" if len(den) > 1 else top
+    return ratio + (f" * exp(-{delay:.4g} s)" if delay else "")
 
 
 def pade(delay: float, order: int) -> tuple[Array, Array]:
@@ -33,8 +59,7 @@ def rational_form(
 ) -> tuple[Array, Array]:
     """New coefficients, with the delay and the unit of time that the caller chose."""
     unit = real_number("time_unit", time_array("time_unit", time_unit), above=0)
-    if not isinstance(rational_part, bool | np.bool_):
-        raise ValueError(f"rational_part must be True or False; got {rational_part!r}.")
+    flag("rational_part", rational_part)
     if pade_order is not None:
         pade_order = whole_number("pade_order", pade_order, at_least=1)
         if rational_part:
@@ -49,7 +74,7 @@ def rational_form(
             "to leave it out."
         )
     num, den = _in_unit(num, den, unit)
-    if _is_dropped(num):
+    if 0 < abs(num[0]) <= _DROPPED:
         warnings.warn(_dropping_advice(num, den, unit), UserWarning, stacklevel=3)
     if pade_order is None or delay == 0:
         return num, den
@@ -65,10 +90,9 @@ def rational_form(
 
 
 def _in_unit(num: Array, den: Array, unit: float) -> tuple[Array, Array]:
-    """The same system with time counted in `unit`. The denominator stays monic."""
+    """`in_time_unit`, which refuses a unit that takes a coefficient beyond the range of floats."""
     with np.errstate(all="ignore"):
-        powers = unit ** np.arange(len(den), dtype=float)
-        top, bottom = num * powers[-len(num) :], den * powers
+        top, bottom = in_time_unit(num, den, unit)
     before, after = np.append(num, den), np.append(top, bottom)
     if not np.isfinite(after).all() or np.count_nonzero(after) != np.count_nonzero(before):
         raise ValueError(
@@ -76,10 +100,6 @@ def _in_unit(num: Array, den: Array, unit: float) -> tuple[Array, Array]:
             "the model's time constants."
         )
     return top, bottom
-
-
-def _is_dropped(num: Array) -> bool:
-    return bool(0 < abs(num[0]) <= _DROPPED)
 
 
 def _dropping_advice(num: Array, den: Array, unit: float) -> str:

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from sktd._linear import pid as controllers
-from sktd._linear import polynomials
 from sktd._linear.pid import PID
+from sktd._linear.polynomials import equal_magnitudes, is_stable, trimmed
 from sktd._typing import Array
 
 _PER_DECADE = 30
@@ -26,7 +26,7 @@ class Loop:
 
     def __init__(self, num: Array, den: Array, delay: float, pid: PID) -> None:
         top, bottom = controllers.polynomials(pid)
-        self.num, self.den = _trimmed(np.convolve(num, top)), _trimmed(np.convolve(den, bottom))
+        self.num, self.den = trimmed(np.convolve(num, top)), trimmed(np.convolve(den, bottom))
         self.delay = float(delay)
 
     def response(self, omega: Array) -> Array:
@@ -54,7 +54,7 @@ class Loop:
     @cached_property
     def crossovers(self) -> Array:
         """Every frequency at which |L| is 1, in ascending order."""
-        return polynomials.equal_magnitudes(self.num, self.den)
+        return equal_magnitudes(self.num, self.den)
 
     def phase(self, omega: Array) -> Array:
         """The phase of L, continuous along the Nyquist contour from just right of s = 0."""
@@ -73,7 +73,7 @@ class Loop:
             return False
         if self.delay == 0 or not self.num.any():
             closed = np.polyadd(self.den, self.num) if self.num.any() else self.den
-            return bool(closed[0] != 0 and polynomials.is_stable(closed / closed[0]))
+            return bool(closed[0] != 0 and is_stable(closed / closed[0]))
         if abs(self.final_gain) >= 1:
             return False
         ends = self.crossovers
@@ -92,6 +92,7 @@ class Loop:
 
     @property
     def _origin_excess(self) -> int:
+        """How many more poles than zeros L has at s = 0."""
         return int(np.count_nonzero(self.poles == 0) - np.count_nonzero(self.zeros == 0))
 
     @cached_property
@@ -123,9 +124,8 @@ class Loop:
     def _distance(self, omega: Array) -> Array:
         """|1 + L|, or its lower envelope where the delay turns faster than the grid follows."""
         response = self.response(omega)
-        distance = np.where(
-            is_resolved(omega, self.delay), np.abs(1 + response), np.abs(1 - np.abs(response))
-        )
+        is_resolved = omega * self.delay < 2 * np.pi * _TURNS
+        distance = np.where(is_resolved, np.abs(1 + response), np.abs(1 - np.abs(response)))
         return np.where(np.isnan(distance), np.inf, distance)
 
 
@@ -144,18 +144,8 @@ def frequency_grid(roots: Array, delay: float, others: Array) -> Array:
     return omega[np.append(True, omega[1:] > omega[:-1] * (1 + 1e-9))]
 
 
-def is_resolved(omega: Array, delay: float) -> Array:
-    """Where `frequency_grid` follows the phase of the delay."""
-    return omega * delay < 2 * np.pi * _TURNS
-
-
-def _trimmed(polynomial: Array) -> Array:
-    nonzero = np.flatnonzero(polynomial)
-    return polynomial[nonzero[0] if len(nonzero) else -1 :].astype(float)
-
-
 def _is_right(roots: Array) -> Array:
-    """The contour passes to the right of roots that are on the axis to within rounding."""
+    """Which roots lie right of the Nyquist contour, which passes right of those on the axis."""
     return roots.real > _ROUNDING * np.abs(roots)
 
 

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from sktd._linear import export, filtering, model_json, polynomials
 from sktd._linear.arguments import choice, real_array, real_number, time_array
 from sktd._linear.held_input import one_input_per_time
-from sktd._linear.model_text import model_text
 from sktd._typing import Array, Duration
 
 if TYPE_CHECKING:
@@ -99,7 +98,7 @@ class DelayedTransferFunction:
         )
 
     def __str__(self) -> str:
-        return model_text(self.num, self.den, self.delay)
+        return export.model_text(self.num, self.den, self.delay)
 
     @property
     def poles(self) -> Array:
@@ -384,15 +383,14 @@ class DelayedTransferFunction:
 
 
 def _coefficients(name: str, value: ArrayLike) -> Array:
-    """A polynomial without leading zeros, or [0]."""
+    """A caller's coefficients as a polynomial without leading zeros, or [0]."""
     array = np.atleast_1d(real_array(name, value))
     if array.ndim != 1 or len(array) == 0:
         raise ValueError(
             f"{name} must be a flat, non-empty list of coefficients in descending powers of s; "
             f"got shape {array.shape}."
         )
-    nonzero = np.flatnonzero(array)
-    return array[nonzero[0] if len(nonzero) else -1 :]
+    return polynomials.trimmed(array)
 
 
 def _frozen_ratio(name: str, coefficients: Array, leading: float) -> Array:
@@ -408,5 +406,6 @@ def _frozen_ratio(name: str, coefficients: Array, leading: float) -> Array:
 
 
 def _sorted_roots(polynomial: Array) -> Array:
+    """The roots as complex numbers, by size and then by imaginary part."""
     found = np.roots(polynomial).astype(complex)
     return found[np.lexsort((found.imag, np.abs(found)))]

@@ -74,6 +74,7 @@ def _squared_magnitude(polynomial: Array) -> Array:
 
 
 def _positive_roots(polynomial: Array) -> Array:
+    """The roots that are positive and, to within rounding, real."""
     found = np.roots(polynomial)
     return found.real[(np.abs(found.imag) <= 1e-6 * np.abs(found)) & (found.real > 0)]
 
@@ -120,3 +121,15 @@ def bandwidth(num: Array, den: Array) -> float:
 def total_lag(den: Array) -> float:
     """The sum of a denominator's time constants."""
     return float(den[-2] / den[-1]) if len(den) > 1 else 0.0
+
+
+def in_time_unit(num: Array, den: Array, unit: float) -> tuple[Array, Array]:
+    """The same system with time counted in `unit`s, which makes it that many times as fast."""
+    powers = unit ** np.arange(len(den), dtype=float)
+    return num * powers[-len(num) :], den * powers
+
+
+def trimmed(polynomial: Array) -> Array:
+    """The polynomial without leading zeros, or [0]."""
+    nonzero = np.flatnonzero(polynomial)
+    return polynomial[nonzero[0] if len(nonzero) else -1 :].astype(float)

@@ -38,7 +38,7 @@ class Disturbance:
 
     @classmethod
     def of(cls, fit: Fit, step: float, slope: float) -> "Disturbance":
-        """`slope` is the usual size of a trend, scaled like the fit."""
+        """The disturbance of a fit. `slope` is the usual size of a trend, scaled like the fit."""
         load = _fitted_load(fit) if fit.objective.load else _quiet_load(fit, slope)
         rates = np.array([load.rates.real, load.rates.imag])
         noise, cycles = fit.variance**0.5, fit.objective.record.cycles
@@ -46,6 +46,7 @@ class Disturbance:
         return cls(fit.objective.disturbance, step, rates, load.process_noises, load.priors, cycles)
 
     def _filter(self, t: Array) -> LoadFilter:
+        """The load's Kalman filter on these times, which are in the user's unit."""
         load = Load(self.rates[0] + 1j * self.rates[1], self.drives, self.priors)
         return LoadFilter(load, t / self.step)
 
@@ -56,20 +57,20 @@ class Disturbance:
             return load
         error = y - predictor.predict(table, runs, bounded=True, baselines=False)
         for run in runs:
-            t, own = _measured(run, error)
+            t, left = _measured(run, error)
             if len(t) == 0:
                 continue
             if self.kind == "drift":
                 white, cycles = self._filter(t), np.zeros(len(t))
                 for omega, rate, *_ in self.cycles:
                     count = n_coefficients(white.t, 3 * rate)
-                    wave = smoothed_cycle(white, white.t, own - cycles, omega * white.t, count)
+                    wave = smoothed_cycle(white, white.t, left - cycles, omega * white.t, count)
                     cycles += wave.real
-                load[run.rows] = np.interp(run.t, t, cycles + white.smoothed(own - cycles))
+                load[run.rows] = np.interp(run.t, t, cycles + white.smoothed(left - cycles))
                 continue
             sloped = (self.kind == "trend" or predictor.plant.integrates) and t[-1] > t[0]
             load[run.rows] = (
-                np.polynomial.Polynomial.fit(t, own, 1)(run.t) if sloped else own.mean()
+                np.polynomial.Polynomial.fit(t, left, 1)(run.t) if sloped else left.mean()
             )
         return load
 
@@ -83,7 +84,7 @@ class Disturbance:
         model = self if len(self.drives) else _UNKNOWN_LEVEL
         error = y - forecast
         for run in runs:
-            t, own = _measured(run, error)
+            t, left = _measured(run, error)
             origins = last_known(t, run.t, horizon)
             known = origins >= 0
             if known.any():
@@ -91,10 +92,10 @@ class Disturbance:
                 times = run.t[known] / model.step
                 white = model._filter(t)
                 for omega, rate, size, _ in self.cycles:
-                    a = tracked_amplitude(white, white.t, own, omega, _FORGETTING * rate, size)
-                    own = own - (a * np.exp(1j * omega * white.t)).real
+                    a = tracked_amplitude(white, white.t, left, omega, _FORGETTING * rate, size)
+                    left = left - (a * np.exp(1j * omega * white.t)).real
                     ahead[known] += (a[origins[known]] * np.exp(1j * omega * times)).real
-                ahead[known] += white.forecast(own, origins[known], times)
+                ahead[known] += white.forecast(left, origins[known], times)
                 forecast[run.rows] += ahead
         return forecast
 
@@ -111,8 +112,9 @@ def last_known(measured: Array, times: Array, horizon: float) -> Array:
 
 
 def _measured(run: Run, values: Array) -> tuple[Array, Array]:
-    own = values[run.rows]
-    return run.t[~np.isnan(own)], own[~np.isnan(own)]
+    """A run's times and values on the rows where the values are not NaN."""
+    of_run = values[run.rows]
+    return run.t[~np.isnan(of_run)], of_run[~np.isnan(of_run)]
 
 
 def _fitted_load(fit: Fit) -> Load:
@@ -121,14 +123,18 @@ def _fitted_load(fit: Fit) -> Load:
     assert objective.load is not None
     load = objective.load.without_jumps().load(objective.channels, fit.dens)
     t, error = max(zip(objective.times, objective.split(fit.error)), key=lambda part: len(part[0]))
-    own, error = LoadFilter(load, t[:_SAMPLED_ROWS]), error[:_SAMPLED_ROWS]
-    usual = np.mean(np.abs(own.states(error)[:, len(error) // 10 :]) ** 2, axis=1)
-    noise = max(np.mean(own(error) ** 2), NOISELESS)
+    white, error = LoadFilter(load, t[:_SAMPLED_ROWS]), error[:_SAMPLED_ROWS]
+    usual = np.mean(np.abs(white.states(error)[:, len(error) // 10 :]) ** 2, axis=1)
+    noise = max(np.mean(white(error) ** 2), NOISELESS)
     return replace(load, priors=np.append(UNKNOWN, usual[1:] / noise))
 
 
 def _quiet_load(fit: Fit, slope: float) -> Load:
-    """A lag that has the error's colour, or the level and the slope that new rows must reveal."""
+    """The load with which to forecast, for a fit that modelled none.
+
+    It is a first-order lag with the autocorrelation of the fit's error, if that is coloured; or, if
+    each segment has a baseline, a level and perhaps a slope that new rows must reveal.
+    """
     error, objective = fit.error, fit.objective
     variance = max(error @ error / len(error), NOISELESS)
     rate, drive, share = 0.0, _STILL, 0.0

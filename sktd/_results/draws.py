@@ -16,13 +16,6 @@ _LEAST_BATCH = 64
 _ROUNDING = 1e-3  # Of the largest variance.
 
 
-def can_draw(estimates: Estimates, index: int) -> bool:
-    """Whether the data show an input's response, if perhaps not each of its coefficients."""
-    part = estimates.parts[index]
-    loose = estimates.undetermined[part.num.start : part.delay].any()
-    return part.status != "undetermined" and not (loose and part.evidence < SIGNIFICANT)
-
-
 def draw_models(
     estimates: Estimates, index: int, count: int, rng: np.random.Generator, scale: float = 1.0
 ) -> list[DelayedTransferFunction] | None:
@@ -30,12 +23,13 @@ def draw_models(
 
     They follow a scrambled Sobol sequence, so that a few already give steady quantiles.
     """
-    if not can_draw(estimates, index):
-        return None
     part, freedom = estimates.parts[index], estimates.degrees_of_freedom
-    own = slice(part.num.start, part.delay + 1)
+    loose = estimates.undetermined[part.num.start : part.delay].any()
+    if part.status == "undetermined" or (loose and part.evidence < SIGNIFICANT):
+        return None
+    places = slice(part.num.start, part.delay + 1)
     root = _root(_covariance(estimates, part))
-    centre, root = _with_pivot(estimates.values[own], root, part)
+    centre, root = _with_pivot(estimates.values[places], root, part)
     points = qmc.Sobol(root.shape[1] + 1, seed=rng)
     kept = np.zeros((0, len(estimates.values)))
     while len(kept) < count:
@@ -45,7 +39,7 @@ def draw_models(
         steps = ndtri(uniform[:, :-1]) * np.sqrt(freedom / chdtri(freedom, uniform[:, -1:]))
         drawn = centre + scale * steps @ root.T
         values = np.tile(estimates.values, (len(drawn), 1))
-        values[:, own] = np.column_stack([drawn[:, 1:-1] / drawn[:, :1], drawn[:, -1]])
+        values[:, places] = np.column_stack([drawn[:, 1:-1] / drawn[:, :1], drawn[:, -1]])
         _restore_fixed(values, estimates, part)
         kept = np.vstack([kept, values[_allowed(values, estimates, part)]])
     for values in kept[:count]:
@@ -54,27 +48,31 @@ def draw_models(
 
 
 def _covariance(estimates: Estimates, part: Part) -> Array:
-    """One input's. If it is linearised, it is built anew along the valley of a loose lag."""
-    own, covariance = slice(part.num.start, part.delay + 1), estimates.covariance
+    """The covariance of one input's parameters.
+
+    A fit of 0.2.0 or earlier is `linearised`: where a fast lag trades against the delay, its errors
+    run far along that valley. They are then cut back to the valley's true length.
+    """
+    places, covariance = slice(part.num.start, part.delay + 1), estimates.covariance
     spare = SpareLag.of(estimates.values, part.num, part.den, part.delay)
     if not (estimates.linearised and spare and spare.is_loose(covariance)):
-        return covariance[own, own]
+        return covariance[places, places]
     with_lag = covariance @ spare.gradient
     variance = spare.gradient @ with_lag
     if with_lag[part.delay] > -variance / 2:  # The delay does not make up for it.
-        return covariance[own, own]
+        return covariance[places, places]
     lag = total_lag(_dens(estimates.values, part))
-    sizes = np.append(estimates.values[own][:-1], lag)
+    sizes = np.append(estimates.values[places][:-1], lag)
     units = np.outer(*[np.where(sizes, sizes, 1.0)] * 2)
-    held = (covariance - np.outer(with_lag, with_lag) / variance)[own, own]
+    held = (covariance - np.outer(with_lag, with_lag) / variance)[places, places]
     values, vectors = np.linalg.eigh(held / units)
     values[values < -_ROUNDING * values.max()] = values.max()  # The valley swamped this one.
-    along = spare.valley[own] * max(spare.reach(covariance), spare.lag) / 2
+    along = spare.valley[places] * max(spare.reach(covariance), spare.lag) / 2
     return (vectors * values) @ vectors.T * units + np.outer(along, along)
 
 
 def _root(covariance: Array) -> Array:
-    """A square root, with the widest direction first."""
+    """A matrix R with R R' equal to the covariance, whose first column is the widest direction."""
     stds = np.sqrt(np.abs(covariance.diagonal()))
     units = np.where(stds > 0, stds, 1.0)
     values, vectors = np.linalg.eigh(covariance / np.outer(units, units))
@@ -82,10 +80,11 @@ def _root(covariance: Array) -> Array:
 
 
 def _with_pivot(values: Array, root: Array, part: Part) -> tuple[Array, Array]:
-    """The same with the denominator's leading 1 in front, and another coefficient held instead.
+    """The parameters and their covariance's root, normalised by another coefficient than den[0].
 
-    That is the one beside which the numerator is surest. The others are then proportional to each
-    short lag and to each slow rate, and a straight line through them follows the data.
+    Both get the denominator's leading 1 as a first entry, which then varies. The coefficient held
+    in its place is the one relative to which the numerator is surest. The others are proportional
+    to each short lag and each slow rate, so that normal draws of them follow the data.
     """
     values, root = np.append(1.0, values), np.vstack([np.zeros(root.shape[1]), root])
     last = part.num.stop - part.num.start
@@ -97,10 +96,12 @@ def _with_pivot(values: Array, root: Array, part: Part) -> tuple[Array, Array]:
 
 
 def _dens(values: Array, part: Part) -> Array:
+    """The monic denominator in each row of parameter values."""
     return np.insert(values[..., part.den], 0, 1.0, axis=-1)
 
 
 def _restore_fixed(values: Array, estimates: Estimates, part: Part) -> None:
+    """Give each draw (rows) any time constants and gain that the user fixed, in place."""
     if part.time_constants[0] == part.time_constants[1]:
         values[:, part.den] = estimates.values[part.den]
     if part.gains[0] == part.gains[1]:
@@ -121,4 +122,5 @@ def _allowed(values: Array, estimates: Estimates, part: Part) -> Array:
 
 
 def _within(values: Array, bounds: tuple[float, float]) -> Array:
+    """Which values lie within the bounds. Equal bounds fix a value, and exclude none."""
     return (bounds[0] == bounds[1]) | ((bounds[0] <= values) & (values <= bounds[1]))

@@ -1,7 +1,7 @@
 """The fitted parameters in the user's units, and the errors of what follows from them."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -40,7 +40,11 @@ def with_error(value: float, std: float, unit: str = "") -> str:
 
 @dataclass(frozen=True)
 class Part:
-    """Where one input's parameters stand, its delay's bounds, how that came out, other bounds."""
+    """One input's share of the `Estimates`.
+
+    `num`, `den` and `delay` are its parameters' positions. `bounds` and `status` are the delay's,
+    and `evidence` is the Wald statistic of the input's effect. The rest are the user's bounds.
+    """
 
     num: slice
     den: slice
@@ -103,14 +107,14 @@ class Estimates:
         return Estimate(float(gain), 0.0 if fixed else self.std(gradient))
 
     def gain_status(self, index: int) -> Status:
-        """How the gain came out."""
+        """Whether the gain was estimated, fixed, stopped at a bound, or left undetermined."""
         (gain, std), (low, high) = self.gain(index), self.parts[index].gains
         if np.isclose(gain, [low, high], rtol=1e-9, atol=0.0).any():
             return "fixed" if low == high else "at bound"
         return "estimated" if std < np.inf else "undetermined"
 
     def pole_status(self, index: int, pole: complex) -> Status:
-        """How a pole came out. Real poles that coincide are at the bound of being real."""
+        """The same for a pole. Real poles that coincide are at the bound of being real."""
         part = self.parts[index]
         if part.time_constants[0] == part.time_constants[1]:
             return "fixed"
@@ -125,9 +129,8 @@ class Estimates:
 
     def gain_intervals(self, confidence: float) -> Array:
         """One interval for each input, within the gain's bounds."""
-        bounds = np.array([part.gains for part in self.parts])
-        wide = self.intervals([self.gain(k) for k in range(len(self.parts))], confidence)
-        return np.clip(wide, bounds[:, :1], bounds[:, 1:])
+        gains = [self.gain(k) for k in range(len(self.parts))]
+        return self._intervals(gains, [part.gains for part in self.parts], confidence)
 
     def roots(self, index: int, of_den: bool) -> list[tuple[complex, Array]]:
         """The poles or the zeros, each with its complex gradient; one of each conjugate pair."""
@@ -146,16 +149,20 @@ class Estimates:
                 found.append((complex(root), gradient))
         return found
 
-    def intervals(self, pairs: list[Estimate], confidence: float) -> Array:
-        """Student intervals from values and standard errors."""
-        half = stdtrit(self.degrees_of_freedom, (1 + confidence_level(confidence)) / 2)
-        return np.array([(value - half * std, value + half * std) for value, std in pairs])
+    def _intervals(self, pairs: list[Estimate], bounds: list[Any], confidence: float) -> Array:
+        """Student intervals from values and standard errors, each cut to its pair of bounds."""
+        half = self.quantile(confidence)
+        wide = [(value - half * std, value + half * std) for value, std in pairs]
+        return np.array([np.clip(ends, *limits) for ends, limits in zip(wide, bounds)])
+
+    def quantile(self, confidence: float) -> float:
+        """How many standard errors an interval reaches to each side, at this confidence."""
+        return stdtrit(self.degrees_of_freedom, (1 + confidence_level(confidence)) / 2)
 
     def delay_intervals(self, confidence: float) -> Array:
         """One interval for each input, within the delay's bounds."""
-        bounds = np.array([part.bounds for part in self.parts])
-        wide = self.intervals([self.delay(k) for k in range(len(self.parts))], confidence)
-        return np.clip(wide, bounds[:, :1], bounds[:, 1:])
+        delays = [self.delay(k) for k in range(len(self.parts))]
+        return self._intervals(delays, [part.bounds for part in self.parts], confidence)
 
     def reported_covariance(self) -> Array:
         """The covariance, with an infinite variance for each undetermined parameter."""
@@ -207,11 +214,8 @@ def unscaled(
             channel = objective.channels[k]
             n, m, at = channel.n_poles, channel.n_zeros, int(layout.delays[k])
             degree = np.arange(m, -1, -1.0) - n - channel.integrator
-            factors += [
-                *(units.y_scale / units.u_scales[k] * h**degree),
-                *h ** -np.arange(1.0, n + 1),
-                h,
-            ]
+            of_num = units.y_scale / units.u_scales[k] * h**degree
+            factors += [*of_num, *h ** -np.arange(1.0, n + 1), h]
             sources += [*range(layout.nums[k].start, layout.nums[k].stop), *range(at - n, at + 1)]
             given = spec.max_delay is not None and spec.max_delay / h == channel.max_delay
             high = spec.max_delay if given else channel.max_delay * h
@@ -219,19 +223,15 @@ def unscaled(
             if channel.fixed:
                 status = "fixed"
             elif evidence >= SIGNIFICANT and not uncertainty.undetermined[at]:
-                room = min(
-                    fit.parameters[at] - channel.min_delay, channel.max_delay - fit.parameters[at]
-                )
+                delay = fit.parameters[at]
+                room = min(delay - channel.min_delay, channel.max_delay - delay)
                 status = "estimated" if room > _ON_BOUND else "at bound"
         else:
             n, m = 1 if spec.n_poles is None else spec.n_poles, 0
             factors += [0.0, *np.atleast_1d(np.poly([-1 / h] * n))[1:], spec.min_delay]
             sources += [-1] * (n + 2)
-            high = (
-                max(record.duration * h, spec.min_delay)
-                if spec.max_delay is None
-                else spec.max_delay
-            )
+            longest = max(record.duration * h, spec.min_delay)
+            high = longest if spec.max_delay is None else spec.max_delay
         assert high is not None
         prefix = f"{name}:" if len(inputs) > 1 else ""
         names += [f"{prefix}num[{j}]" for j in range(m + 1)]

@@ -16,7 +16,7 @@ from sktd._results.operation import Operation
 from sktd._results.quality import Quality
 from sktd._results.search_report import SearchReport
 from sktd._rows.columns import Table
-from sktd._rows.runs import Run, earlier_levels
+from sktd._rows.runs import Run
 from sktd._rows.wraps import Wraps
 from sktd._typing import Array
 
@@ -46,11 +46,11 @@ def settled_outputs(fitted: Fitted, table: Table, runs: list[Run], y: Array) -> 
     predictor, plant = fitted.predictor, fitted.predictor.plant
     known = [k for k, part in enumerate(fitted.estimates.parts) if part.status != "undetermined"]
     measured, simulated = [], []
-    for run, levels in zip(runs, earlier_levels(runs, predictor.initial_inputs)):
+    for run, levels in zip(runs, predictor.levels(runs)):
         predictor.require_inputs(levels, run, table.names)
         head = max((plant.arrival(k, run) for k in known), default=0.0)
-        own = np.where(run.t >= head, y[run.rows], np.nan)
-        start, _ = plant.fitted_start(run, own, plant.steady(levels), [head])
-        measured.append(own[~np.isnan(own)])
-        simulated.append(plant.response(run, start)[~np.isnan(own)])
+        late = np.where(run.t >= head, y[run.rows], np.nan)
+        start, _ = plant.fitted_start(run, late, plant.steady(levels), [head])
+        measured.append(late[~np.isnan(late)])
+        simulated.append(plant.response(run, start)[~np.isnan(late)])
     return np.concatenate(measured), np.concatenate(simulated)

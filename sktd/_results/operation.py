@@ -56,11 +56,11 @@ def unscaled_pid(pid: PID, units: Units, k: int) -> PID:
 def describe_operation(
     result: IdentificationResult, units: Units, table: Table, rows: Array
 ) -> Operation:
-    """`rows` has the position in the table of each of the record's outputs."""
+    """The `Operation` of a fitted log. `rows` has each fitted output's position in the table."""
     record, fit, control = result.signals.record, result.best.fit, None
     if found := result.signals.controller:
         marked = (spans(each) for each in (found.manual, found.limited))
-        manual, limited = (some_spans(table, rows, own).times if len(own) else () for own in marked)
+        manual, limited = (some_spans(table, rows, at).times if len(at) else () for at in marked)
         pid, index = unscaled_pid(found.pid, units, found.index), units.active[found.index]
         control = Control(pid, index, float(found.r2), found.scan * units.step, manual, limited)
     errors = [s.y - (s.setpoint.at(s.t) if s.setpoint else 0.0) for s in record.segments]
@@ -70,7 +70,7 @@ def describe_operation(
         step=units.step,
         duration=record.duration * units.step,
         noise=max(robust_std(steps) / 2**0.5, record.resolution / 12**0.5) * units.y_scale,
-        spread=float(np.sqrt(np.mean([np.var(own) for own in errors]))) * units.y_scale,
+        spread=float(np.sqrt(np.mean([np.var(error) for error in errors]))) * units.y_scale,
         input_ranges=[_usual_range(u) for u in table.inputs],
         flow_range=None if flow is None else _usual_range(flow[flow > _USUAL[0] * units.flow]),
         control=control,
@@ -78,7 +78,7 @@ def describe_operation(
 
 
 def _usual_range(values: Array) -> tuple[float, float]:
-    """A signal that seldom leaves one value has its whole range."""
+    """A signal's `_USUAL` quantiles, or its whole range if it seldom leaves one value."""
     values = values[~np.isnan(values)]
     low, high = np.quantile(values[:: 1 + len(values) // _MOST_ROWS], _USUAL).tolist()
     return (low, high) if low < high else (float(values.min()), float(values.max()))

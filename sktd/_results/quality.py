@@ -45,16 +45,15 @@ def measure_quality(
     output_name: str,
     time_unit: str,
 ) -> Quality:
-    """From the scaled error on all measured rows, and the scaled output's standard deviation."""
+    """A fit's `Quality`, from its error on all measured rows and y's `spread`, both scaled."""
     fit = result.best.fit
     inputs = inputs_at_residual(fit)
     objective, count = fit.objective, len(fit.residual)
     n_lags = int(min(max(50, 2 * fit.delays.max()), count // 4, max(map(len, objective.times)))) + 1
-    own, cross, scatter = correlations(objective.split(fit.residual), inputs, n_lags)
+    auto, cross, scatter = correlations(objective.split(fit.residual), inputs, n_lags)
     scores = np.abs(cross[:, n_lags + 1 :]).max(axis=1) / np.maximum(scatter, 1e-300)
-    if fit.is_exact or (
-        any(result.loop.feedback) and not result.uncertainty.noise_spectrum.is_white
-    ):
+    follows_noise = any(result.loop.feedback) and not result.uncertainty.noise_spectrum.is_white
+    if fit.is_exact or follows_noise:
         scores[:] = np.nan  # Rounding follows the input, and a controller follows coloured noise.
     scores *= [np.ptp(np.concatenate(parts)) > 0 for parts in inputs]
     relative = float(np.sqrt(np.mean(error**2)))
@@ -66,8 +65,8 @@ def measure_quality(
         start="rest" if objective.burn_in is None else "history" if objective.burn_in else "state",
         rmse=relative * units.y_scale,
         fit_percent=100 * (1 - relative / spread),
-        lag_one=float(own[1]),
-        whiteness=whiteness(own, count),
+        lag_one=float(auto[1]),
+        whiteness=whiteness(auto, count),
         input_scores=dict(zip(units.active, scores.tolist())),
         disturbance=objective.disturbance,
         step_rmse=fit.variance**0.5 * units.y_scale * bool(objective.load),

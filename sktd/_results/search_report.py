@@ -68,7 +68,7 @@ class SearchReport:
 def report_search(
     result: IdentificationResult, units: Units, bandwidth: float, cutoffs: Array
 ) -> SearchReport:
-    """`bandwidth` and `cutoffs` are in the user's units already."""
+    """What a search tried. `bandwidth` and `cutoffs` are in the user's units already."""
     path = [
         PathStep(index, delay * units.step, int(position), j0)
         for index, found in zip(units.active, result.searches)
@@ -94,6 +94,7 @@ def report_search(
 
 
 def _row(trial: Trial, index: int, step: float) -> StructureTrial:
+    """A trial as a row of `selection_table_`, for the input at `index` among all the inputs."""
     forms, *others = trial.structure
     *form, actuator = forms[trial.index]
     criterion = trial.criterion if trial.criterion < RULED_OUT / 2 else np.inf

@@ -10,7 +10,7 @@ from sktd._linear.actuators import Actuator, driven, settled
 from sktd._linear.filtering import filter_input, impulse_responses, steady_response
 from sktd._linear.held_input import HeldInput
 from sktd._linear.model import DelayedTransferFunction
-from sktd._linear.polynomials import is_stable, roots
+from sktd._linear.polynomials import in_time_unit, is_stable, roots
 from sktd._linear.transport import FlowClock, FlowScales, carried, plant_time
 from sktd._linear.two_sided import bounded_response
 from sktd._rows.flow import flow_clock
@@ -72,6 +72,17 @@ class Plant:
         """For each input, whether it has a pole in the right half-plane."""
         return [not is_stable(np.trim_zeros(model.den, "b")) for model in self.models]
 
+    def model_at(
+        self, index: int, model: DelayedTransferFunction, flow: float
+    ) -> DelayedTransferFunction:
+        """A model of one input that holds at the reference flow, as it is at another `flow`."""
+        if index not in self.flow_scales:
+            return model
+        faster, num, den = flow / self.reference_flow, model.num, model.den
+        if self.flow_scales[index] == "all":
+            num, den = in_time_unit(num, den, faster)
+        return DelayedTransferFunction(num, den, model.delay / faster)
+
     def steady(self, inputs: Array, offsets: dict[int, float] | None = None) -> Start:
         """At rest under these logged inputs. Within a play, an actuator may have an offset."""
         positions = {
@@ -131,6 +142,7 @@ class Plant:
     def _forced(
         self, index: int, held: HeldInput, delay: float, state: Array | None, bounded: bool
     ) -> Array:
+        """One input's response to a signal, from `state` or from rest. A runaway is cut off."""
         num, den = self.models[index].num[None], self.models[index].den
         if not self.unstable[index]:
             return filter_input(num, den, held, delay, state, side="right")[0]
@@ -144,6 +156,7 @@ class Plant:
         return y
 
     def _modes(self, index: int, t: Array) -> Array:
+        """A basis (rows) of an input's free responses at times `t`; none if it is unstable."""
         den = np.trim_zeros(self.models[index].den, "b")
         if len(den) == 1 or not self.models[index].num.any() or self.unstable[index]:
             return np.zeros((0, len(t)))
@@ -187,13 +200,15 @@ class Plant:
         mix = orthonormalizer(rows)
         left = (y - self.response(run, start))[kept]
         solution = (mix @ rows @ left) @ mix
-        own, levels, *nums = np.split(solution, np.cumsum([len(block) for block in blocks])[:-1])
+        baseline, levels, *nums = np.split(
+            solution, np.cumsum([len(block) for block in blocks])[:-1]
+        )
         start = replace(
             start,
             levels=start.levels + levels,
-            offset=start.offset + float(own[0]),
+            offset=start.offset + float(baseline[0]),
             transients=tuple((*place, num) for place, num in zip(places, nums) if len(num)),
-            slope=float(own[1]),
+            slope=float(baseline[1]),
         )
         return start, left - solution @ rows
 
@@ -212,6 +227,7 @@ class Plant:
         return [self._tail(index, run, start) for index in range(len(self.models))]
 
     def _tail(self, index: int, run: Run, start: Start) -> Tail:
+        """The `Tail` that one input leaves at the end of a run."""
         model, hold, (t, u) = self.models[index], self.holds[index], run.inputs[index]
         level, order = float(start.levels[index]), len(model.den) - 1
         clock, scales = self._clock(index, run), self.flow_scales.get(index)

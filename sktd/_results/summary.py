@@ -3,7 +3,7 @@
 import numpy as np
 
 from sktd._diagnostic import verdict as worst
-from sktd._linear.model_text import model_text
+from sktd._linear.export import model_text
 from sktd._results.actuators import actuator_lines
 from sktd._results.estimates import Estimates, with_error
 from sktd._results.fitted import Fitted

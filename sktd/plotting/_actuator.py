@@ -2,27 +2,24 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple, Self
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
 from sklearn.base import BaseEstimator
 
-from sktd._estimators.inspection import input_position, unwrap
+from sktd._estimators.base import input_position
+from sktd._estimators.inspection import unwrap
 from sktd._linear.actuators import Actuator, driven
-from sktd._linear.arguments import confidence_level
 from sktd._linear.held_input import HeldInput
 from sktd._results.actuators import actuator_lines, is_seen
 from sktd._results.history import Predictor
-from sktd._rows.runs import Run, earlier_levels, require_inputs
+from sktd._rows.runs import Run, require_inputs
 from sktd._typing import Array
-from sktd.plotting._panels import Display
-from sktd.plotting._text import Names, label_x, label_y, legend, note, percent, title
+from sktd.plotting._panels import Display, Panels
+from sktd.plotting._text import Entries, Names, band_label, label_x, label_y, legend, note, title
 from sktd.plotting._time_axis import TimeAxis
-
-if TYPE_CHECKING:
-    from sktd.plotting._panels import Panels
 
 _N_POINTS = 401
 
@@ -36,6 +33,7 @@ class Passage(NamedTuple):
     times: Array | None = None
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class ActuatorDisplay(Display):
     """What reaches the plant against the logged input, for each input that has an `actuator`.
 
@@ -78,24 +76,19 @@ class ActuatorDisplay(Display):
 
     __module__ = "sktd.plotting"
 
-    def __init__(
-        self,
-        *,
-        actuators: list[Actuator],
-        passages: list[Passage],
-        confidence: float,
-        inputs: list[int],
-        names: Names,
-        time_axis: TimeAxis,
-    ) -> None:
-        self.actuators = actuators
-        self.logged = [each.logged for each in passages]
-        self.reached = [each.reached for each in passages]
-        self.bands = [each.band if is_seen(own) else None for each, own in zip(passages, actuators)]
-        self.slips = [_slips(own, each) for each, own in zip(passages, actuators)]
-        self._times = [each.times for each in passages]
-        self._confidence, self._inputs = confidence, inputs
-        self._names, self._time_axis = names, time_axis
+    actuators: list[Actuator]
+    passages: list[Passage]
+    confidence: float
+    inputs: list[int]
+    names: Names
+    time_axis: TimeAxis
+
+    def __post_init__(self) -> None:
+        pairs = list(zip(self.actuators, self.passages))
+        self.logged = [passage.logged for passage in self.passages]
+        self.reached = [passage.reached for passage in self.passages]
+        self.bands = [passage.band if is_seen(actuator) else None for actuator, passage in pairs]
+        self.slips = [_slips(*pair) for pair in pairs]
 
     @classmethod
     def from_estimator(
@@ -140,9 +133,8 @@ class ActuatorDisplay(Display):
                 f'{subject} has no actuator to draw. Fit with actuator="limits", "backlash", '
                 '"curve", "rate", "stiction" or "auto".'
             )
-        confidence = confidence_level(confidence)
-        reach = stdtrit(fitted.estimates.degrees_of_freedom, (1 + confidence) / 2)
-        levels, passages = np.array(earlier_levels(runs, fitted.predictor.initial_inputs)), []
+        reach = fitted.estimates.quantile(confidence)
+        levels, passages = fitted.predictor.levels(runs), []
         for k in inputs:
             starts = list(zip(runs, levels[:, k].tolist()))
             for run, level in starts:
@@ -177,13 +169,14 @@ class ActuatorDisplay(Display):
         ActuatorDisplay
             This display.
         """
-        for k, panel in enumerate(self._open(ax, [3.4], len(self._inputs))[0]):
-            column, times, band = self._names.inputs[self._inputs[k]], self._times[k], self.bands[k]
-            x = self.logged[k] if times is None else self._time_axis.positions(times)
+        for k, panel in enumerate(self._open(ax, [3.4], len(self.inputs))[0]):
+            column, band = self.names.inputs[self.inputs[k]], self.bands[k]
+            times = self.passages[k].times
+            x = self.logged[k] if times is None else self.time_axis.positions(times)
             (logged,) = panel.plot(x, self.logged[k], color="0.62", lw=0.9)
             (line,) = panel.plot(x, self.reached[k], lw=1.5, ls="--" if band is None else "-")
             label = "reaches the plant" if name is None else str(name)
-            entries: list[tuple[object, str]] = [(logged, "logged"), (line, label)]
+            entries: Entries = [(logged, "logged"), (line, label)]
             if len(slips := self.slips[k]):
                 (marks,) = panel.plot(x[slips], self.reached[k][slips], "o", color="C3", ms=3)
                 entries.append((marks, "slips"))
@@ -191,34 +184,36 @@ class ActuatorDisplay(Display):
                 note(panel, "The data do not show this actuator.\nThe fit is linear.")
             else:
                 area = panel.fill_between(x, *band, color=line.get_color(), alpha=0.25, lw=0)
-                entries.append((area, f"{percent(self._confidence)} band"))
+                entries.append((area, band_label(self.confidence)))
             legend(panel, entries, loc="upper left", ncols=1 if times is None else 4)
             title(panel, self._title(self.actuators[k]))
-            label_x(
-                self.axes_[:, k], f"{column}, logged" if times is None else self._time_axis.label
-            )
-            label_y(panel, f"{column} at the plant" if times is None else column)
-            if times is not None:
-                panel.margins(y=0.2)
-                self._time_axis.set_ticks(panel)
+            if times is None:
+                label_x([panel], f"{column}, logged")
+                label_y(panel, f"{column} at the plant")
+                continue
+            label_x([panel], self.time_axis.label)
+            label_y(panel, column)
+            panel.margins(y=0.2)
+            self.time_axis.set_ticks(panel)
         return self._close()
 
     def _title(self, actuator: Actuator) -> str:
+        """A panel's title: the actuator's sizes, or else its kind."""
         if not actuator._sizes() or not is_seen(actuator):
             return f"Actuator: {actuator.kind}"
-        lines = actuator_lines(actuator, "s" * (self._names.time_unit == "s"))
+        lines = actuator_lines(actuator, "s" * (self.names.time_unit == "s"))
         return "\n".join(f"{label.capitalize()} {text}" for label, text in lines)
 
 
 def _in_time(predictor: Predictor, run: Run, level: float, index: int, reach: float) -> Passage:
-    """One segment, at the corners of the logged signal and of each path."""
+    """One segment's passage through an actuator, sampled at every corner of its signals."""
     actuator, position = predictor.plant.actuators[index], predictor.position(run, index, level)
     t, u = run.inputs[index] if len(run.inputs[index][0]) else (np.zeros(1), np.array([level]))
     held = HeldInput(t, u, predictor.plant.holds[index], run.t)
     paths = [driven(each, held, position) for each in (actuator, *actuator._extremes(reach))]
     moves = t[held.changes]
     before = moves - 1e-6 * run.t[-1] / len(run.t)  # So that a step is drawn upright.
-    times = np.concatenate([run.t[-1:], moves, before, *(own.t[own.changes] for own in paths)])
+    times = np.concatenate([run.t[-1:], moves, before, *(p.t[p.changes] for p in paths)])
     times = np.unique(np.clip(times, t[0], run.t[-1]))
     reached = np.array([path.at(times) for path in paths])
     return Passage(held.at(times), reached[0], _envelope(reached), float(run.origin) + times)
@@ -228,21 +223,21 @@ def _slips(actuator: Actuator, passage: Passage) -> Array:
     """Where the valve moves, but not in step with its command, as it does while it slides."""
     least = getattr(actuator, "jump", 0.0) / 2 or np.inf
     moves, asked = np.diff(passage.reached), np.diff(passage.logged)
-    return 1 + np.flatnonzero(
-        (np.abs(moves) > least) & ~np.isclose(moves, asked, rtol=1e-6, atol=0)
-    )
+    slides = np.isclose(moves, asked, rtol=1e-6, atol=0)
+    return 1 + np.flatnonzero((np.abs(moves) > least) & ~slides)
 
 
 def _envelope(curves: Array) -> Array:
+    """The least and the greatest of some curves (rows), at each point."""
     return np.array([curves.min(axis=0), curves.max(axis=0)])
 
 
 def _joined(parts: list[Passage]) -> Passage:
-    """End to end, with a NaN between one part and the next."""
+    """Passages end to end, with a NaN between one and the next."""
     breaks = np.cumsum([len(part.logged) for part in parts])[:-1]
     logged, reached, band = (
-        np.insert(np.concatenate(own, axis=-1), breaks, np.nan, axis=-1)
-        for own in zip(*(part[:3] for part in parts))
+        np.insert(np.concatenate(pieces, axis=-1), breaks, np.nan, axis=-1)
+        for pieces in zip(*(part[:3] for part in parts))
     )
     if parts[0].times is None:
         return Passage(logged, reached, band)

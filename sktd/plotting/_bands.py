@@ -1,17 +1,21 @@
 """Pointwise confidence bands for a model's responses, from its plausible models."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from scipy.special import stdtrit
 
-from sktd._estimators.base import BaseDelayEstimator
-from sktd._linear.arguments import confidence_level
+from sktd._estimators.base import BaseDelayEstimator, input_position
 from sktd._linear.model import DelayedTransferFunction
 from sktd._results.draws import draw_models
 from sktd._typing import Array
+from sktd.plotting._text import Entries, band_label, note
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _N_DRAWS = 1024
 _N_SIMULATED = 256  # A step response costs several times as much as a frequency response.
@@ -30,9 +34,8 @@ class UncertainModel:
     def of(cls, estimator: BaseDelayEstimator, index: int, confidence: float) -> Self:
         """The model from one of an estimator's inputs."""
         estimates = estimator._fitted.estimates
-        levels = (1 + confidence_level(confidence)) / 2, 1 - _TAIL
-        asked, drawn = stdtrit(estimates.degrees_of_freedom, levels)
-        draws = draw_models(estimates, index, _N_DRAWS, np.random.default_rng(0), asked / drawn)
+        scale = estimates.quantile(confidence) / estimates.quantile(1 - 2 * _TAIL)
+        draws = draw_models(estimates, index, _N_DRAWS, np.random.default_rng(0), scale)
         return cls(estimator.models_[index], draws)
 
     def band(
@@ -44,9 +47,39 @@ class UncertainModel:
         every = [response(model) for model in self.draws[:count]]
         levels = [_TAIL * _AROUND, 1 - _TAIL * _AROUND]
         low, high = np.quantile(every, levels, axis=0, method="hazen").mean(axis=1)
-        own = response(self.model)
-        return np.array([np.minimum(low, own), np.maximum(high, own)])
+        fitted = response(self.model)
+        return np.array([np.minimum(low, fitted), np.maximum(high, fitted)])
 
     def step_band(self, t: Array) -> Array | None:
         """The band of the step response."""
         return self.band(lambda model: model.step_response(t), _N_SIMULATED)
+
+
+def chosen_models(
+    estimator: BaseDelayEstimator, input: int | str | None, confidence: float
+) -> tuple[list[int], list[UncertainModel]]:
+    """The positions and the models of all inputs, or of the one asked for."""
+    every = list(range(len(estimator.models_)))
+    inputs = every if input is None else [input_position(estimator, input)]
+    return inputs, [UncertainModel.of(estimator, index, confidence) for index in inputs]
+
+
+def longest_segment(estimator: BaseDelayEstimator) -> float:
+    """The duration of the longest training segment: the data say little about slower things."""
+    memories = estimator._fitted.predictor.memories.values()
+    return max(float(memory.end - memory.origin) for known in memories for memory in known)
+
+
+def draw_banded(
+    ax: Axes, x: Array, y: Array, band: Array | None, name: str | None, confidence: float
+) -> Entries:
+    """Draw a curve and its band, or dash it and say why it has none. Returns legend entries."""
+    (line,) = ax.plot(x, y, lw=1.5, ls="--" if band is None else "-")
+    entries: Entries = [(line, "model" if name is None else str(name))]
+    if band is None:
+        subject = "this model" if name is None else name
+        note(ax, f"No band: the data leave {subject} undetermined.\nDo not rely on its curve.")
+    else:
+        area = ax.fill_between(x, *band, color=line.get_color(), alpha=0.25, lw=0)
+        entries.append((area, band_label(confidence)))
+    return entries

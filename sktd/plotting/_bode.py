@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -12,20 +13,18 @@ from sktd._estimators.inspection import unwrap
 from sktd._linear.arguments import real_array
 from sktd._linear.model import DelayedTransferFunction
 from sktd._typing import Array
-from sktd.plotting._bands import UncertainModel
-from sktd.plotting._panels import Display, matplotlib
-from sktd.plotting._responses import chosen_models, draw_banded, longest_segment
+from sktd.plotting._bands import UncertainModel, chosen_models, draw_banded, longest_segment
+from sktd.plotting._panels import Display, Panels, matplotlib
 from sktd.plotting._text import Names, label_x, legend, note, title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from sktd.plotting._panels import Panels
-
 _DELAY_LAG_IN_VIEW = 540.0  # Degrees. A delay's lag has no end, and would flatten all else.
 _FLAT = 1e-9  # A pure gain varies by rounding alone, which must not fill the panel.
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class BodeDisplay(Display):
     """The magnitude and the phase from each input to the output, with the exact delay.
 
@@ -63,28 +62,25 @@ class BodeDisplay(Display):
 
     __module__ = "sktd.plotting"
 
-    def __init__(
-        self,
-        *,
-        models: list[UncertainModel],
-        omega: Array,
-        confidence: float,
-        inputs: list[int],
-        names: Names,
-    ) -> None:
+    models: list[UncertainModel]
+    omega: Array
+    confidence: float
+    inputs: list[int]
+    names: Names
+
+    def __post_init__(self) -> None:
+        models, omega = self.models, self.omega
+
         def magnitude(model: DelayedTransferFunction) -> Array:
             return np.abs(model.frequency_response(omega))
 
         def phase(model: DelayedTransferFunction) -> Array:
             return _rational_phase(model, omega) - np.degrees(model.delay * omega)
 
-        self.omega = omega
         self.magnitudes = np.array([magnitude(each.model) for each in models])
         self.phases = np.array([phase(each.model) for each in models])
-        self._rational_phases = np.array([_rational_phase(each.model, omega) for each in models])
         self.magnitude_bands = [each.band(magnitude) for each in models]
         self.phase_bands = [each.band(phase) for each in models]
-        self._confidence, self._inputs, self._names = confidence, inputs, names
 
     @classmethod
     def from_estimator(
@@ -150,11 +146,11 @@ class BodeDisplay(Display):
         BodeDisplay
             This display.
         """
-        names = self._names
-        axes = self._open(ax, [2.1, 2.1], len(self._inputs), share_x=True)
+        names = self.names
+        axes = self._open(ax, [2.1, 2.1], len(self.inputs), share_x=True)
         for k, (top, bottom) in enumerate(axes.T):
-            index = self._inputs[k]
-            title(top, f"From {names.inputs[index]} to {names.output}{names.condition(index)}")
+            index = self.inputs[k]
+            title(top, f"From {names.inputs[index]} to {names.output}{names.conditions[index]}")
             top.set(xscale="log", ylabel="Magnitude (ratio)")
             bottom.set(xscale="log", ylabel="Phase (degrees)")
             label_x(axes[:, k], f"Frequency ({names.frequency_unit})")
@@ -167,13 +163,14 @@ class BodeDisplay(Display):
         return self._close()
 
     def _draw_magnitude(self, ax: Axes, k: int, name: str | None) -> None:
+        """Draw the magnitude of the `k`-th model, within limits that its band cannot flatten."""
         magnitude, band = self.magnitudes[k], self.magnitude_bands[k]
         ax.set_yscale("log")
         is_first = not ax.lines
         if magnitude.max() > 10 * magnitude.min():
             ax.tick_params(axis="y", which="minor", labelleft=False)
         shown = None if band is None else np.maximum(band, magnitude.min() / 1e3)
-        entries = draw_banded(ax, self.omega, magnitude, shown, name, self._confidence)
+        entries = draw_banded(ax, self.omega, magnitude, shown, name, self.confidence)
         if band is not None and band[0].min() < magnitude.min() / 10:
             ax.set_ylim(bottom=min(np.min(line.get_ydata()) for line in ax.lines) / 10)
         if is_first and np.ptp(magnitude) < _FLAT * magnitude.max():
@@ -182,9 +179,10 @@ class BodeDisplay(Display):
         legend(ax, entries, loc="lower left")
 
     def _draw_phase(self, ax: Axes, k: int, name: str | None) -> None:
-        phase, rational = self.phases[k], self._rational_phases[k]
+        """Draw the phase of the `k`-th model, with and without its delay."""
+        phase, rational = self.phases[k], _rational_phase(self.models[k].model, self.omega)
         earlier = ax.get_ylim() if ax.lines else ()
-        entries = draw_banded(ax, self.omega, phase, self.phase_bands[k], name, self._confidence)
+        entries = draw_banded(ax, self.omega, phase, self.phase_bands[k], name, self.confidence)
         (line,) = ax.plot(self.omega, rational, ":", lw=1.2, color=entries[0][0].get_color())
         floor = min(rational.min(), phase[0]) - _DELAY_LAG_IN_VIEW
         limits = [max(phase.min() - 20, floor), rational.max() + 20, *earlier]
@@ -196,7 +194,7 @@ class BodeDisplay(Display):
 
 
 def _rational_phase(model: DelayedTransferFunction, omega: Array) -> Array:
-    """In degrees. Summed root by root, it needs no unwrapping, however coarse the grid."""
+    """The phase without the delay, in degrees. Summed root by root, it needs no unwrapping."""
     if not model.num.any():
         return np.full(len(omega), np.nan)
     lowest = np.trim_zeros(model.num, "b")[-1] / np.trim_zeros(model.den, "b")[-1]

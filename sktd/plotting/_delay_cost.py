@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from sktd._estimators.inspection import follows_load, input_position, unwrap
+from sktd._estimators.base import BaseDelayEstimator, input_position
+from sktd._estimators.inspection import follows_load, unwrap
 from sktd._estimators.trials import errors_at
 from sktd._linear.arguments import whole_number
 from sktd._typing import Array
 from sktd.metrics import CostProfile, delay_cost_profile
-from sktd.plotting._fonts import make_legible
 from sktd.plotting._panels import Display, matplotlib
-from sktd.plotting._refits import delays_in_view, refit_delays
-from sktd.plotting._text import PLAIN, Names, legend, title
+from sktd.plotting._text import Entries, Names, label_x, label_y, legend, title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_ELSEWHERE = {"periodic_input", "rival_delay"}  # Doubts about delays far from the fitted one.
+_N_AROUND, _N_THROUGHOUT = 32, 201  # Delays on the grid: for one basin, and for the whole range.
 _CLEARLY_WORSE = 1.2  # Times the fit's error: J_0's minimum then lies outside the fit's valley.
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class DelayCostDisplay(Display):
     """The fit's error over the delay, with the filters' costs and the path of the solver.
 
@@ -68,21 +71,17 @@ class DelayCostDisplay(Display):
 
     __module__ = "sktd.plotting"
 
-    def __init__(
-        self,
-        *,
-        profile: CostProfile,
-        path: Array | None,
-        delay: float,
-        input: int,
-        names: Names,
-        refits: tuple[Array, Array] | None = None,
-        forecasts: bool = False,
-    ) -> None:
-        self.refit_delays: Array = refits[0] if refits else np.zeros(0)
-        self.refit_errors: Array = refits[1] if refits else np.zeros(0)
-        self.profile, self.path, self.delay = profile, path, delay
-        self._input, self._names, self._forecasts = input, names, forecasts
+    profile: CostProfile
+    path: Array | None
+    delay: float
+    input: int
+    names: Names
+    refits: tuple[Array, Array] | None = None
+    forecasts: bool = False
+
+    def __post_init__(self) -> None:
+        self.refit_delays: Array = self.refits[0] if self.refits else np.zeros(0)
+        self.refit_errors: Array = self.refits[1] if self.refits else np.zeros(0)
 
     @classmethod
     def from_estimator(
@@ -125,10 +124,10 @@ class DelayCostDisplay(Display):
         index, path = input_position(estimator, input), getattr(estimator, "path_", None)
         n_refits = whole_number("n_refits", n_refits, at_least=0)
         if delays is None:
-            delays = delays_in_view(estimator, index)
+            delays = _delays_in_view(estimator, index)
         profile, refits = delay_cost_profile(estimator, X, y, delays, input=index), None
         if n_refits:
-            grid = refit_delays(profile.delays, estimator.delays_[index], n_refits)
+            grid = _refit_grid(profile.delays, estimator.delays_[index], n_refits)
             refits = grid, errors_at(estimator, X, y, index, grid)
         display = cls(
             profile=profile,
@@ -155,14 +154,12 @@ class DelayCostDisplay(Display):
             This display.
         """
         self._open(ax, [4.0])
-        ax, names = self.ax_, self._names
-        alone = self._forecasts and len(self.refit_delays) > 0
+        ax, names = self.ax_, self.names
+        alone = self.forecasts and len(self.refit_delays) > 0
         entries = [] if alone else self._draw_search(ax)
         limits = None if alone else ax.get_xlim()
         if len(self.refit_delays):
-            (line,) = ax.plot(
-                self.refit_delays, self.refit_errors, ".-", color="tab:orange", lw=2.2
-            )
+            (line,) = ax.plot(self.refit_delays, self.refit_errors, ".-", c="tab:orange", lw=2.2)
             kind = "one row ahead" if alone else "unfiltered"
             entries.append((line, f"error of the best model, {kind}"))
         line = ax.axvline(self.delay, color="0.4", lw=1, ls=":")
@@ -172,19 +169,19 @@ class DelayCostDisplay(Display):
         else:
             ax.set_xlim(limits)
             ax.set_ylim(0, 1.33 * ax.dataLim.y1 or 1.0)  # With room for the legend.
-        subject = names.inputs[self._input] + names.condition(self._input)
-        make_legible(ax.set_xlabel(f"Delay from {subject} ({names.time_unit})", **PLAIN))
-        make_legible(ax.set_ylabel(f"Error in {names.output} (%)", **PLAIN))
+        subject = names.inputs[self.input] + names.conditions[self.input]
+        label_x([ax], f"Delay from {subject} ({names.time_unit})")
+        label_y(ax, f"Error in {names.output} (%)")
         legend(ax, entries, loc="upper center", ncols=2)
         return self
 
-    def _draw_search(self, ax: Axes) -> list[tuple[Any, str]]:
-        """The filters' costs: with the solver's path, or faintly if they would mislead."""
+    def _draw_search(self, ax: Axes) -> Entries:
+        """Draw the filters' costs: with the solver's path, or faintly if they would mislead."""
         entries = self._draw_costs(ax)
-        if self._forecasts or self._filters_mislead():
+        if self.forecasts or self._filters_mislead():
             for each in ax.lines[-len(self.profile.costs) - (len(self.profile.costs) > 1) :]:
                 each.set_alpha(0.3)
-            remedy = "raise n_refits" if self._forecasts else "the orange curve does"
+            remedy = "raise n_refits" if self.forecasts else "the orange curve does"
             title(ax, f"The filters' costs do not place this delay: {remedy}")
         elif self.path is not None and len(self.path):
             entries += _draw_path(ax, self.path)
@@ -199,8 +196,9 @@ class DelayCostDisplay(Display):
         there, here = np.interp(pair, self.refit_delays, self.refit_errors)
         return bool(there > _CLEARLY_WORSE * here)
 
-    def _draw_costs(self, ax: Axes) -> list[tuple[Any, str]]:
-        profile, unit = self.profile, self._names.frequency_unit
+    def _draw_costs(self, ax: Axes) -> Entries:
+        """Draw each filter's cost and, if there are several, their mean."""
+        profile, unit = self.profile, self.names.frequency_unit
         order = np.argsort(profile.delays)
         delays, costs = profile.delays[order], profile.costs[:, order]
         labels = [
@@ -215,7 +213,8 @@ class DelayCostDisplay(Display):
         return [(lines[0], labels[0]), (lines[-1], labels[-1]), (mean, "J₀, the filters' mean")]
 
 
-def _draw_path(ax: Axes, path: Array) -> list[tuple[Any, str]]:
+def _draw_path(ax: Axes, path: Array) -> Entries:
+    """Draw the solver's start, its steps, and where it switched to another filter."""
     delays, j0 = path["delay"], path["j0"]
     style: dict[str, Any] = {"color": "tab:red", "zorder": 3}
     (start,) = ax.plot(delays[:1], j0[:1], "s", markerfacecolor="white", color="tab:red", zorder=4)
@@ -227,3 +226,37 @@ def _draw_path(ax: Axes, path: Array) -> list[tuple[Any, str]]:
         (stars,) = ax.plot(delays[switches], j0[switches], "*", markersize=12, **style)
         entries.append((stars, "switch of filter"))
     return entries
+
+
+def _delays_in_view(estimator: BaseDelayEstimator, index: int) -> Array:
+    """A grid over the fitted delay's basin, interval and any guess; or its bounds, if in doubt."""
+    delay, status = float(estimator.delays_[index]), estimator.delay_status_[index]
+    low, high = estimator._fitted.estimates.parts[index].bounds
+    if status == "fixed":
+        low, high = 0.0, np.inf
+    elif status == "undetermined" or _ELSEWHERE & set(estimator.warning_codes_):
+        return np.linspace(low, high, _N_THROUGHOUT)
+    lag = 1 / estimator.bandwidth_
+    # By default the lowest filter cuts off at a tenth of the bandwidth: this is one period of it.
+    widest = 20 * np.pi * lag
+    reach = max(np.clip(2 * delay, lag / 2, widest), 2 * np.ptp(estimator.delay_interval()[index]))
+    ends = [delay - reach, delay + reach]
+    if estimator.get_params()["initial_delay"] is not None and hasattr(estimator, "path_"):
+        path = estimator.path_["delay"][estimator.path_["input"] == index]
+        ends += [*(path - lag), *(path + lag)]
+    return _around(delay, max(min(ends), low), min(max(ends), high), _N_AROUND)
+
+
+def _refit_grid(grid: Array, delay: float, count: int) -> Array:
+    """The fitted delay, and about `count` over the grid's range, closer together near it."""
+    if len(grid) > count:
+        return _around(delay, grid.min(), grid.max(), count)
+    return np.union1d(grid, [delay])
+
+
+def _around(delay: float, low: float, high: float, count: int) -> Array:
+    """`count` delays from `low` to `high`, spaced quadratically about `delay`, and that one."""
+    ends = np.array([low, high]) - delay
+    first, last = np.sign(ends) * np.sqrt(abs(ends))
+    away = np.linspace(first, last, count)
+    return np.union1d(np.clip(delay + away * abs(away), low, high), [delay])

@@ -12,23 +12,26 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from sktd._estimators.base import BaseDelayEstimator
-from sktd._estimators.inspection import Forecast, forecast_rows, is_unstable, needs_forecast, unwrap
+from sktd._estimators.inspection import (
+    Forecast,
+    bounded_prediction,
+    forecast_rows,
+    is_unstable,
+    unwrap,
+)
 from sktd._identification.inference.readings import spans
 from sktd._linear.arguments import whole_number
 from sktd._rows.columns import Table
 from sktd._rows.runs import Run, samples_of
+from sktd._times import duration_text
 from sktd._typing import Array, Duration
 from sktd.metrics import fit_percent
-from sktd.plotting._panels import Display
-from sktd.plotting._simulation import Simulation
+from sktd.plotting._panels import Display, Panels
 from sktd.plotting._text import Names, label_x, label_y, legend, title
-from sktd.plotting._time_axis import TimeAxis
-from sktd.plotting._traces import Trace, isolated
+from sktd.plotting._time_axis import TimeAxis, Trace, isolated
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from sktd.plotting._panels import Panels
 
 _MAX_COLUMNS = 4
 _FEW_SAMPLES = 200
@@ -49,6 +52,7 @@ class Signals:
     manual: Sequence[Array] = ()  # The first and the last time of each span.
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class FitDisplay(Display):
     """The measured and the simulated output, above a panel for each input.
 
@@ -87,21 +91,16 @@ class FitDisplay(Display):
 
     __module__ = "sktd.plotting"
 
-    def __init__(
-        self,
-        *,
-        columns: list[Signals],
-        holds: list[str],
-        names: Names,
-        time_axis: TimeAxis,
-        fit_percent: float | None,
-        forecast: Forecast | None = None,
-    ) -> None:
-        self._columns, self._holds, self._names, self._time_axis = columns, holds, names, time_axis
-        self.fit_percent = fit_percent
-        self.horizon = forecast.horizon if forecast else None
-        self.forecast_score = forecast.score if forecast else None
-        self._forecast_percent = _percent(forecast.measured, forecast.values) if forecast else None
+    columns: list[Signals]
+    holds: list[str]
+    names: Names
+    time_axis: TimeAxis
+    fit_percent: float | None
+    forecast: Forecast | None = None
+
+    def __post_init__(self) -> None:
+        self.horizon = self.forecast.horizon if self.forecast else None
+        self.forecast_score = self.forecast.score if self.forecast else None
 
     @classmethod
     def from_estimator(
@@ -137,43 +136,28 @@ class FitDisplay(Display):
             The display, drawn.
         """
         estimator, X = unwrap(estimator, X)
-        rows = Simulation.of(estimator, X, y)
-        measured, simulated, starts = rows.measured, rows.simulated, rows.starts
-        groups = [(key, list(own)) for key, own in groupby(starts, lambda pair: pair[0].label)]
-        if len(groups) > _MAX_COLUMNS:
-            groups = [(None, starts)]
+        table, runs, measured = estimator._read_with_output(X, y)
+        predictor, simulated = estimator._fitted.predictor, bounded_prediction(estimator, X)
         curves, forecast, unstable = {"measured": measured}, None, is_unstable(estimator)
-        integrates = estimator._fitted.predictor.plant.integrates
-        if not (unstable or (integrates and estimator.disturbance_ == "drift")):
+        if not (unstable or (predictor.plant.integrates and estimator.disturbance_ == "drift")):
             curves["simulated"] = simulated
-        if horizon is not None or needs_forecast(estimator):
+        # A simulation from the inputs alone would then make a right model look wrong.
+        if horizon is not None or unstable or estimator.disturbance_ != "none":
             forecast = forecast_rows(estimator, X, measured, horizon)
             curves["forecast"] = forecast.values
         if estimator.disturbance_ != "none":
             curves["load"] = estimator.estimate_disturbance(X, measured)
-        names = Names.of(estimator)
+        names, flow = Names.of(estimator), _flow_names(estimator, table)
         if (output := getattr(y, "name", None)) not in (None, ""):
             names = replace(names, output=str(output))
-        holds, table = rows.holds, estimator._read(X)
-        flow = table.others.get("flow_column")
-        if flow is not None and any(np.array_equal(flow, u, equal_nan=True) for u in table.inputs):
-            groups = [
-                (key, [(replace(run, flow=None), u) for run, u in own]) for key, own in groups
-            ]
-        elif flow is not None:
-            column = estimator._fitted.other_columns["flow_column"]
-            if not isinstance(column, str):
-                named = hasattr(estimator, "feature_names_in_")
-                column = estimator.feature_names_in_[column] if named else "flow"
-            names, holds = replace(names, inputs=[*names.inputs, str(column)]), [*holds, "zoh"]
-        manual = _in_manual(estimator, table)
+        starts, manual = list(zip(runs, predictor.levels(runs))), _in_manual(estimator, table)
+        groups = [(key, list(group)) for key, group in groupby(starts, lambda pair: pair[0].label)]
+        if len(groups) > _MAX_COLUMNS:
+            groups = [(None, starts)]
         display = cls(
-            columns=[
-                _with_control(_signals(label, own, curves), [run for run, _ in own], table, manual)
-                for label, own in groups
-            ],
-            holds=holds,
-            names=names,
+            columns=[_signals(*group, curves, table, manual, bool(flow)) for group in groups],
+            holds=predictor.plant.holds + ["zoh"] * len(flow),
+            names=replace(names, inputs=names.inputs + flow),
             time_axis=TimeAxis.of(estimator, X),
             fit_percent=None if unstable else _percent(measured, simulated),
             forecast=forecast,
@@ -202,20 +186,20 @@ class FitDisplay(Display):
         """
         if max_points is not None:
             max_points = whole_number("max_points", max_points, at_least=4, other=" or None")
-        names = self._names
+        names = self.names
         labels = [names.output, *names.inputs]
         if self._has_load_panel(ax):
             labels.append(f"load on {names.output}" if len(names.output) <= _SHORT_NAME else "load")
-        axes = self._open(ax, [2.8] + [1.0] * (len(labels) - 1), len(self._columns), share_x=True)
+        axes = self._open(ax, [2.8] + [1.0] * (len(labels) - 1), len(self.columns), share_x=True)
 
         def draw(panel: Axes, trace: Trace, marked: bool = False, **style: Any) -> Any:
             t, values = trace.thinned(max_points).line()
             alone = isolated(values)
             if marked or alone.any():
                 style.update(marker=".", markersize=4, markevery=None if marked else alone)
-            return panel.plot(self._time_axis.positions(t), values, **style)[0]
+            return panel.plot(self.time_axis.positions(t), values, **style)[0]
 
-        for column, signals in zip(axes.T, self._columns):
+        for column, signals in zip(axes.T, self.columns):
             few = len(signals.measured.t) <= _FEW_SAMPLES
             measured = draw(column[0], signals.measured, few, color="0.62", lw=0.8, zorder=1.9)
             entries = [(measured, "measured")]
@@ -225,24 +209,24 @@ class FitDisplay(Display):
             if signals.simulated:
                 width = 0.9 if signals.forecast else 1.4
                 entries.append((draw(column[0], signals.simulated, lw=width), self._label(name)))
-            if signals.forecast:
+            if signals.forecast and self.forecast:
                 line = draw(column[0], signals.forecast, lw=1.2)
-                entries.append((line, self._forecast_label(name)))
-            for panel, trace, hold in zip(column[1:], signals.inputs, self._holds):
+                entries.append((line, self._forecast_label(self.forecast, name)))
+            for panel, trace, hold in zip(column[1:], signals.inputs, self.holds):
                 style = "steps-post" if hold == "zoh" else "default"
                 draw(panel, trace, color="0.35", lw=1.0, drawstyle=style)
             if signals.load and len(column) > 1 + len(signals.inputs):
                 draw(column[-1], signals.load, color=entries[-1][0].get_color(), lw=1.0)
             shades = [
-                panel.axvspan(*self._time_axis.positions(span), color="gold", alpha=0.2, lw=0)
+                panel.axvspan(*self.time_axis.positions(span), color="gold", alpha=0.2, lw=0)
                 for span in signals.manual
                 for panel in column
             ]
             entries += [(shade, "manual") for shade in shades[:1]]
             for panel, text in zip(column, labels):
                 label_y(panel, text, 32 if panel is column[0] else 16)
-                self._time_axis.set_ticks(panel)
-            label_x(column, self._time_axis.label)
+                self.time_axis.set_ticks(panel)
+            label_x(column, self.time_axis.label)
             if column[0] is self.ax_:
                 above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
                 legend(self.ax_, entries, ncols=min(len(entries), 3), frameon=False, **above)
@@ -251,23 +235,24 @@ class FitDisplay(Display):
         return self._close()
 
     def _has_load_panel(self, ax: Panels | None) -> bool:
-        """Panels that the caller gives, or that an earlier model made, decide by their number."""
+        """Whether the load gets a panel. If `ax` brings panels, their number decides."""
         given = np.size(np.array(getattr(ax, "_sktd_panels", ax), dtype=object))
-        n_rows = given / len(self._columns) - len(self._names.inputs)
-        if self._columns[0].load is None:
+        n_rows = given / len(self.columns) - len(self.names.inputs)
+        if self.columns[0].load is None:
             return n_rows == 2 and hasattr(ax, "_sktd_panels")
         return n_rows != 1
 
     def _label(self, name: str | None) -> str:
-        """Beside a load, the simulation's fit is no measure of the model."""
-        if self._columns[0].load:
+        """The simulation's label. Beside a load its fit is left out, as no measure of the model."""
+        if self.columns[0].load:
             return "inputs alone" if name is None else f"{name}, inputs alone"
         return ("simulated" if name is None else str(name)) + _fit_text(self.fit_percent)
 
-    def _forecast_label(self, name: str | None) -> str:
-        unit = " s" * (self._names.time_unit == "s")
+    def _forecast_label(self, forecast: Forecast, name: str | None) -> str:
+        """The forecast's label, with its horizon and its fit."""
+        ahead = duration_text(forecast.horizon, "s" * (self.names.time_unit == "s"))
         subject = "forecast" if name is None else f"{name},"
-        return f"{subject} {self.horizon:.4g}{unit} ahead{_fit_text(self._forecast_percent)}"
+        return f"{subject} {ahead} ahead{_fit_text(_percent(forecast.measured, forecast.values))}"
 
 
 def _fit_text(percent: float | None) -> str:
@@ -275,25 +260,54 @@ def _fit_text(percent: float | None) -> str:
 
 
 def _percent(measured: Array, modelled: Array) -> float | None:
+    """`fit_percent` on the rows that have both outputs; None if the measured one is constant."""
     kept = ~np.isnan(measured - modelled)
     varies = kept.any() and np.ptp(measured[kept]) > 0
     return fit_percent(measured[kept], modelled[kept]) if varies else None
 
 
+def _flow_names(estimator: BaseDelayEstimator, table: Table) -> list[str]:
+    """The label of the flow's panel, if it has one: a flow that is also an input is drawn there."""
+    flow = table.others.get("flow_column")
+    if flow is None or any(np.array_equal(flow, u, equal_nan=True) for u in table.inputs):
+        return []
+    column = estimator._fitted.other_columns["flow_column"]
+    if isinstance(column, str):
+        return [column]
+    named = hasattr(estimator, "feature_names_in_")
+    return [estimator.feature_names_in_[column] if named else "flow"]
+
+
 def _signals(
-    record: Hashable, starts: list[tuple[Run, Array]], curves: dict[str, Array]
+    record: Hashable,
+    starts: list[tuple[Run, Array]],
+    curves: dict[str, Array],
+    table: Table,
+    manual: Array,
+    has_flow: bool,
 ) -> Signals:
+    """One column's traces, from its runs with the inputs' levels before each.
+
+    The `curves` of the output's panel and the load's, and `manual`, go by the table's rows.
+    """
+    runs = [run for run, _ in starts]
     traces: dict[str, Any] = {
-        key: Trace.joined([(float(run.origin) + run.t, y[run.rows]) for run, _ in starts])
+        key: Trace.joined([(float(run.origin) + run.t, y[run.rows]) for run in runs])
         for key, y in curves.items()
     }
     inputs = [
         Trace.joined([_held(run, index, levels[index]) for run, levels in starts])
-        for index in range(len(starts[0][1]))
+        for index in range(len(table.inputs))
     ]
-    if flows := [_to_the_end(run, *run.flow) for run, _ in starts if run.flow]:
-        inputs.append(Trace.joined(flows))
-    return Signals(record, inputs, traces.pop("measured").measured(), **traces)
+    if has_flow:
+        inputs.append(Trace.joined([_to_the_end(run, *run.flow) for run in runs if run.flow]))
+    if (wanted := table.others.get("setpoint_column")) is not None:
+        traces["setpoint"] = Trace.joined([_to_the_end(r, *samples_of(r, wanted)) for r in runs])
+    shaded = []
+    for run in runs:
+        t, is_manual = _to_the_end(run, *samples_of(run, manual))
+        shaded += list(t[np.minimum(spans(is_manual == 1), len(t) - 1)])
+    return Signals(record, inputs, traces.pop("measured").measured(), manual=shaded, **traces)
 
 
 def _in_manual(estimator: BaseDelayEstimator, table: Table) -> Array:
@@ -306,18 +320,6 @@ def _in_manual(estimator: BaseDelayEstimator, table: Table) -> Array:
         first, last = (table.ticks_at(time) for time in span)
         manual[(table.ticks >= first) & (table.ticks <= last)] = 1.0
     return manual
-
-
-def _with_control(signals: Signals, runs: list[Run], table: Table, manual: Array) -> Signals:
-    """With any set-point, and the spans in manual."""
-    shaded = []
-    for run in runs:
-        t, is_manual = _to_the_end(run, *samples_of(run, manual))
-        shaded += list(t[np.minimum(spans(is_manual == 1), len(t) - 1)])
-    if (wanted := table.others.get("setpoint_column")) is None:
-        return replace(signals, manual=shaded)
-    setpoint = Trace.joined([_to_the_end(run, *samples_of(run, wanted)) for run in runs])
-    return replace(signals, manual=shaded, setpoint=setpoint)
 
 
 def _to_the_end(run: Run, t: Array, values: Array) -> tuple[Array, Array]:

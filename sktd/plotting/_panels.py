@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    Panels: TypeAlias = Axes | Sequence[Axes] | Sequence[Sequence[Axes]] | Array
+Panels: TypeAlias = "Axes | Sequence[Axes] | Sequence[Sequence[Axes]] | Array"
 
 
 def matplotlib(module: str) -> ModuleType:
@@ -56,6 +56,7 @@ class Display:
 
 
 def _given(ax: Panels, shape: tuple[int, int], display: str) -> Array:
+    """The caller's Axes in the `shape` of the panels, which they must fill exactly."""
     axes = np.array(ax, dtype=object)
     if not all(isinstance(panel, matplotlib("axes").Axes) for panel in axes.flat):
         raise TypeError(

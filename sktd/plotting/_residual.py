@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, Self
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,17 +17,13 @@ from sktd._linear.arguments import confidence_level, whole_number
 from sktd._linear.held_input import HeldInput
 from sktd._rows.runs import Run, typical_step
 from sktd._typing import Array
-from sktd.plotting._fonts import make_legible
-from sktd.plotting._panels import Display
-from sktd.plotting._simulation import Simulation
-from sktd.plotting._text import PLAIN, Names, legend, note, percent, title
-
-if TYPE_CHECKING:
-    from sktd.plotting._panels import Panels
+from sktd.plotting._panels import Display, Panels
+from sktd.plotting._text import Names, band_label, label_x, legend, note, title
 
 _FEW_LAGS = 125
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class ResidualDisplay(Display):
     """The residual's autocorrelation, and its correlation with each input, within bands.
 
@@ -70,20 +66,13 @@ class ResidualDisplay(Display):
 
     __module__ = "sktd.plotting"
 
-    def __init__(
-        self,
-        *,
-        autocorrelation: Array,
-        input_correlations: Array,
-        bands: Array,
-        confidence: float,
-        step: float,
-        whitened: bool,
-        names: Names,
-    ) -> None:
-        self.autocorrelation, self.input_correlations = autocorrelation, input_correlations
-        self.bands, self._confidence = bands, confidence
-        self._step, self._whitened, self._names = step, whitened, names
+    autocorrelation: Array
+    input_correlations: Array
+    bands: Array
+    confidence: float
+    step: float
+    whitened: bool
+    names: Names
 
     @classmethod
     def from_estimator(
@@ -122,10 +111,10 @@ class ResidualDisplay(Display):
         """
         confidence = confidence_level(confidence)
         estimator, X = unwrap(estimator, X)
-        rows = Simulation.of(estimator, X, y)
-        error, noise = unexplained(estimator, X, rows.measured), estimator.noise_coefs_
-        parts = []
-        for run, levels in rows.starts:
+        _, runs, measured = estimator._read_with_output(X, y)
+        error, noise = unexplained(estimator, X, measured), estimator.noise_coefs_
+        predictor, parts = estimator._fitted.predictor, []
+        for run, levels in zip(runs, predictor.levels(runs)):
             kept = ~np.isnan(error[run.rows])
             if kept.sum() > len(noise):
                 parts.append((run, levels, run.t[kept], error[run.rows][kept]))
@@ -136,24 +125,24 @@ class ResidualDisplay(Display):
                 "longer record, with y measured on more of its rows."
             )
         step = typical_step(np.concatenate([np.diff(t) for _, _, t, _ in parts])) or 1.0
-        residual = [whitened(own, t / step, noise) for _, _, t, own in parts]
+        residual = [_whitened(left, t / step, noise) for _, _, t, left in parts]
         inputs = [
             [_input_at(run, k, levels[k], hold, t[len(noise) :]) for run, levels, t, _ in parts]
-            for k, hold in enumerate(rows.holds)
+            for k, hold in enumerate(predictor.plant.holds)
         ]
         names = Names.of(estimator)
         if follows_load(estimator):  # An input that drifts would give one value at every lag.
-            inputs = [[np.diff(u, prepend=u[:1]) for u in own] for own in inputs]
+            inputs = [[np.diff(u, prepend=u[:1]) for u in by_run] for by_run in inputs]
             names = replace(names, inputs=[f"changes of {column}" for column in names.inputs])
         count = sum(map(len, residual))
         if n_lags is None:
             n_lags = int(min(max(50, 2 * estimator.delays_.max() / step), count // 4, longest - 1))
         n_lags = whole_number("n_lags", n_lags, at_least=1, at_most=longest - 1)
-        own, cross, spread = correlations(residual, inputs, n_lags)
+        auto, cross, spread = correlations(residual, inputs, n_lags)
         constant = [not np.ptp(np.concatenate(u)) > 0 for u in inputs]
         cross[constant] = spread[constant] = np.nan
         display = cls(
-            autocorrelation=own,
+            autocorrelation=auto,
             input_correlations=cross,
             bands=ndtri((1 + confidence) / 2) * np.append(count**-0.5, spread),
             confidence=confidence,
@@ -178,19 +167,15 @@ class ResidualDisplay(Display):
         ResidualDisplay
             This display.
         """
-        names, n_lags = self._names, len(self.autocorrelation) - 1
+        names, n_lags = self.names, len(self.autocorrelation) - 1
         axes = self._open(ax, [2.0] * len(self.bands))[:, 0]
-        subject = f"{'Whitened residual' if self._whitened else 'Residual'} of {names.output}"
+        subject = f"{'Whitened residual' if self.whitened else 'Residual'} of {names.output}"
         titles = [f"{subject} with itself"]
         titles += [f"{subject} with earlier {column}" for column in names.inputs]
         curves = [self.autocorrelation[1:], *self.input_correlations]
         for panel, text, values, band in zip(axes, titles, curves, self.bands):
             title(panel, text)
-            make_legible(
-                panel.set_xlabel(
-                    f"Lag (steps of about {self._step:.3g} {names.time_unit})", **PLAIN
-                )
-            )
+            label_x([panel], f"Lag (steps of about {self.step:.3g} {names.time_unit})")
             panel.set_ylabel("Correlation")
             if np.isnan(band):
                 panel.set(xlim=(-n_lags, n_lags), ylim=(-1, 1))
@@ -204,13 +189,13 @@ class ResidualDisplay(Display):
             )
             if panel is self.ax_:
                 entries = [] if name is None else [(line, str(name))]
-                entries.append((area, f"{percent(self._confidence)} band if uncorrelated"))
+                entries.append((area, f"{band_label(self.confidence)} if uncorrelated"))
                 panel.margins(y=0.25)
                 legend(panel, entries, loc="upper right", ncols=3)
         return self._close()
 
 
-def whitened(error: Array, t: Array, coefficients: Array) -> Array:
+def _whitened(error: Array, t: Array, coefficients: Array) -> Array:
     """The noise model's innovations. `t` counts in typical steps."""
     if len(coefficients) != 1 or not 0 < coefficients[0] < 1:
         return np.convolve(error, np.append(1.0, -coefficients), "valid")
@@ -218,6 +203,7 @@ def whitened(error: Array, t: Array, coefficients: Array) -> Array:
 
 
 def _input_at(run: Run, index: int, level: float, hold: str, t: Array) -> Array:
+    """One input of a run at the times `t`. Before its first sample it is at `level`."""
     knots, u = run.inputs[index]
     if len(knots) == 0:
         return np.full(len(t), level)

@@ -85,10 +85,10 @@ class ConvergenceDisplay(Display):
             values[name] = values.get(name, []) + [value] * (value not in values.get(name, []))
         varied = sorted(values, key=lambda name: len(values[name]) == 1)[:2]
         parameters = {name: values.get(name, [""]) for name in ["", *varied][-2:]}
-        scores = np.full([len(own) for own in parameters.values()], np.nan)
+        scores = np.full([len(axis) for axis in parameters.values()], np.nan)
         for cell, mean in zip(results["params"], results[f"mean_test_{score}"]):
             if set(varied) <= set(cell):
-                at = tuple(own.index(cell.get(name, "")) for name, own in parameters.items())
+                at = tuple(axis.index(cell.get(name, "")) for name, axis in parameters.items())
                 scores[at] = np.fmax(scores[at], mean)
         return cls(scores=scores, parameters=parameters).plot(ax)
 
@@ -114,8 +114,8 @@ class ConvergenceDisplay(Display):
             style: dict[str, Any] = {"bbox": frame} if score == np.nanmax(self.scores) else {}
             colour, text = "white" if score > 0.6 else "black", f"{score:.2f}".replace("nan", "")
             ax.text(column, row, text, color=colour, ha="center", va="center", **style)
-        for set_ticks, (_, own) in (ax.set_yticks, down), (ax.set_xticks, across):
-            set_ticks(range(len(own)), list(map(str, own)), **PLAIN)
+        for set_ticks, (_, values) in (ax.set_yticks, down), (ax.set_xticks, across):
+            set_ticks(range(len(values)), list(map(str, values)), **PLAIN)
         label_y(ax, down[0].rpartition("__")[2])
         label_x(self.axes_[:, 0], across[0].rpartition("__")[2])
         title(ax, "Share of starting delays that reach the best fit")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple, Self
+from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +15,9 @@ from sktd._linear.arguments import time_array
 from sktd._linear.model import DelayedTransferFunction
 from sktd._results.path_table import why_empty
 from sktd._typing import Array
-from sktd.plotting._fonts import make_legible
-from sktd.plotting._panels import Display
-from sktd.plotting._responses import chosen_models, draw_banded, longest_segment
-from sktd.plotting._text import PLAIN, Names, label_y, legend, note, title
-
-if TYPE_CHECKING:
-    from sktd.plotting._panels import Panels
+from sktd.plotting._bands import chosen_models, draw_banded, longest_segment
+from sktd.plotting._panels import Display, Panels
+from sktd.plotting._text import Names, label_x, label_y, legend, note, title
 
 
 class Path(NamedTuple):
@@ -28,9 +25,10 @@ class Path(NamedTuple):
 
     output: str
     why_empty: str | None
-    condition: str = ""
+    condition: str
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class StepResponseDisplay(Display):
     """The output's response to a unit step in each input, with the exact delay.
 
@@ -67,20 +65,13 @@ class StepResponseDisplay(Display):
 
     __module__ = "sktd.plotting"
 
-    def __init__(
-        self,
-        *,
-        times: list[Array],
-        responses: list[Array],
-        bands: list[Array | None],
-        confidence: float,
-        inputs: list[int],
-        names: Names,
-        grid: list[Path] | None = None,
-    ) -> None:
-        self.times, self.responses, self.bands = times, responses, bands
-        self._confidence, self._inputs, self._names = confidence, inputs, names
-        self._grid = grid
+    times: list[Array]
+    responses: list[Array]
+    bands: list[Array | None]
+    confidence: float
+    inputs: list[int]
+    names: Names
+    grid: list[Path] | None = None
 
     @classmethod
     def from_estimator(
@@ -120,13 +111,12 @@ class StepResponseDisplay(Display):
         fits = plant._fits if several else [unwrap(plant)[0]]
         inputs, models, paths = [], [], []
         for fit in fits:
-            places, own = chosen_models(fit, input, confidence)
+            places, chosen = chosen_models(fit, input, confidence)
             inputs += places
-            models += own
+            models += chosen
             names = Names.of(fit)
-            paths += [
-                Path(names.output, why_empty(fit._fitted, k), names.condition(k)) for k in places
-            ]
+            for k in places:
+                paths.append(Path(names.output, why_empty(fit._fitted, k), names.conditions[k]))
         if times is None:
             duration = max(map(longest_segment, fits))
             grids = [_default_times(each.model, duration) for each in models]
@@ -164,24 +154,24 @@ class StepResponseDisplay(Display):
         StepResponseDisplay
             This display.
         """
-        count = len(self._inputs)
-        if self._grid is None:
+        count = len(self.inputs)
+        if self.grid is None:
             axes = self._open(ax, [3.2 if count == 1 else 2.4] * count)
         else:
-            n_outputs = len({path.output for path in self._grid})
+            n_outputs = len({path.output for path in self.grid})
             axes = self._open(ax, [2.6] * n_outputs, count // n_outputs)
-        names = self._names
-        paths = self._grid or [Path(names.output, None, names.condition(k)) for k in self._inputs]
-        curves = zip(self._inputs, paths, self.times, self.responses, self.bands)
+        names = self.names
+        paths = self.grid or [Path(names.output, None, names.conditions[k]) for k in self.inputs]
+        curves = zip(self.inputs, paths, self.times, self.responses, self.bands)
         for panel, (index, path, t, response, band) in zip(axes.flat, curves):
             if path.why_empty:
                 panel.plot(t, response, color="0.6", ls="--")
                 note(panel, path.why_empty.capitalize())
             else:
-                entries = draw_banded(panel, t, response, band, name, self._confidence)
+                entries = draw_banded(panel, t, response, band, name, self.confidence)
                 legend(panel, entries, loc="best")
             title(panel, f"Unit step in {names.inputs[index]}{path.condition}")
-            make_legible(panel.set_xlabel(f"Time since the step ({names.time_unit})", **PLAIN))
+            label_x([panel], f"Time since the step ({names.time_unit})")
             label_y(panel, f"Change in {path.output}")
         return self._close()
 

@@ -1,4 +1,4 @@
-"""The horizontal axis of a log: numbers, durations or dates."""
+"""Signals over time: the axis, of numbers, durations or dates, and the lines along it."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.validation import as_rows
+from sktd._rows.runs import GAP_STEPS, typical_step
 from sktd._typing import Array
 from sktd.plotting._panels import matplotlib
 from sktd.plotting._text import Names
@@ -51,3 +52,56 @@ class TimeAxis:
             locator = dates.AutoDateLocator(self.zone, minticks=3, maxticks=8)
             ax.xaxis.set_major_locator(locator)
             ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, self.zone))
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Times, values, and the number of the unbroken piece that each belongs to."""
+
+    t: Array
+    values: Array
+    piece: Array
+
+    @classmethod
+    def joined(cls, pieces: list[tuple[Array, Array]]) -> Self:
+        """From pieces of times and values, each in the order of time."""
+        t, values = map(np.concatenate, zip(*pieces))
+        return cls(t, values, np.repeat(np.arange(len(pieces)), [len(t) for t, _ in pieces]))
+
+    def measured(self) -> Trace:
+        """Without the NaNs, and broken where they leave a long pause."""
+        kept = ~np.isnan(self.values)
+        if kept.all():
+            return self
+        t, piece = self.t[kept], self.piece[kept]
+        steps = np.diff(t, prepend=t[:1])
+        skips = np.diff(np.flatnonzero(kept), prepend=0) > 1
+        pauses = skips & (steps > GAP_STEPS * typical_step(steps))
+        return Trace(t, self.values[kept], piece + np.cumsum(pauses))
+
+    def thinned(self, max_points: int | None) -> Trace:
+        """The first, last, least and greatest sample in each of ``max_points / 4`` time slots."""
+        if max_points is None or len(self.t) <= max_points:
+            return self
+        edges = np.linspace(self.t.min(), self.t.max(), max_points // 4 + 1)[1:-1]
+        changes = (np.diff(np.searchsorted(edges, self.t)) != 0) | (np.diff(self.piece) != 0)
+        starts = np.flatnonzero(np.append(True, changes))
+        counts = np.diff(starts, append=len(self.t))
+        kept = [starts, starts + counts - 1]
+        for extreme in np.fmin, np.fmax:
+            values = np.repeat(extreme.reduceat(self.values, starts), counts)
+            hits = np.flatnonzero((self.values == values) | np.isnan(values))
+            kept.append(hits[np.searchsorted(hits, starts)])
+        rows = np.unique(np.concatenate(kept))
+        return Trace(self.t[rows], self.values[rows], self.piece[rows])
+
+    def line(self) -> tuple[Array, Array]:
+        """Times and values, with a NaN between one piece and the next."""
+        breaks = np.flatnonzero(np.diff(self.piece)) + 1
+        return np.insert(self.t, breaks, self.t[breaks - 1]), np.insert(self.values, breaks, np.nan)
+
+
+def isolated(values: Array) -> Array:
+    """Which points of a line have no neighbour, so that only a marker can show them."""
+    missing = np.isnan(np.concatenate([[np.nan], values, [np.nan]]))
+    return missing[:-2] & ~missing[1:-1] & missing[2:]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -15,20 +16,18 @@ from sktd._tracking.log import Form
 from sktd._tracking.tables import NO_ESTIMATE
 from sktd._tracking.tracker import DelayTracker
 from sktd._typing import Array
-from sktd.plotting._panels import Display
-from sktd.plotting._text import label_x, label_y, legend, note, percent, title
-from sktd.plotting._time_axis import TimeAxis
-from sktd.plotting._traces import isolated
+from sktd.plotting._panels import Display, Panels
+from sktd.plotting._text import Entries, band_label, label_x, label_y, legend, note, title
+from sktd.plotting._time_axis import TimeAxis, isolated
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from sktd.plotting._panels import Panels
 
 _FEW_WINDOWS = 150
 _BAND_IN_VIEW = 3.0  # Typical half-widths. A poor window's band would flatten all else.
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class TrackDisplay(Display):
     """Each window's delay, gain and lag at its middle, within their 95% bands.
 
@@ -60,19 +59,12 @@ class TrackDisplay(Display):
 
     __module__ = "sktd.plotting"
 
-    def __init__(
-        self,
-        *,
-        track: np.recarray,
-        changes: np.recarray,
-        names: dict[int, str],
-        time_axis: TimeAxis,
-        time_unit: str,
-        flow: float = np.nan,
-    ) -> None:
-        self.track, self.changes = track, changes
-        self._names, self._time_axis, self._time_unit = names, time_axis, time_unit
-        self._flow = flow
+    track: np.recarray
+    changes: np.recarray
+    names: dict[int, str]
+    time_axis: TimeAxis
+    time_unit: str
+    flow: float = np.nan
 
     @classmethod
     def from_estimator(
@@ -147,32 +139,33 @@ class TrackDisplay(Display):
         TrackDisplay
             This display.
         """
-        axes = self._open(ax, [2.4, 1.3, 1.3], len(self._names), share_x=True)
-        for column, (index, input_name) in zip(axes.T, self._names.items()):
+        axes = self._open(ax, [2.4, 1.3, 1.3], len(self.names), share_x=True)
+        for column, (index, input_name) in zip(axes.T, self.names.items()):
             track = self.track[self.track["input"] == index]
             changes = self.changes[self.changes["input"] == index]
-            carried = self._flow > 0 and np.isfinite(track["volume"]).any()
-            title(
-                column[0], f"From {input_name}" + f", at a flow of {self._flow:.4g}" * bool(carried)
-            )
+            carried = self.flow > 0 and np.isfinite(track["volume"]).any()
+            condition = f", at a flow of {self.flow:.4g}" if carried else ""
+            title(column[0], f"From {input_name}{condition}")
             for panel, quantity in zip(column, QUANTITIES):
                 entries = _draw_track(panel, track, quantity, name) + _draw_changes(panel, changes)
-                unit = "" if quantity == "gain" else f" ({self._time_unit})"
+                unit = "" if quantity == "gain" else f" ({self.time_unit})"
                 label_y(panel, quantity.capitalize() + unit, 32 if quantity == "delay" else 16)
-                self._time_axis.set_ticks(panel)
+                self.time_axis.set_ticks(panel)
                 if quantity == "delay":
                     legend(panel, entries, loc="best")
             if np.isin(track["status"], NO_ESTIMATE).all():
                 note(column[0], "No window determines this input's delay.")
-            label_x(column, self._time_axis.label)
+            label_x(column, self.time_axis.label)
         return self._close()
 
 
 def _positions(times: Array) -> Array:
+    """Times as matplotlib takes them: durations become seconds."""
     return times / np.timedelta64(1, "s") if times.dtype.kind == "m" else times
 
 
-def _draw_track(ax: Axes, track: Array, quantity: str, name: str | None) -> list[tuple[Any, str]]:
+def _draw_track(ax: Axes, track: Array, quantity: str, name: str | None) -> Entries:
+    """Draw one quantity over the windows, with its band and marks where it is missing."""
     middles = _positions(track["start"] + (track["end"] - track["start"]) / 2)
     breaks = np.empty(0, dtype=int)
     if "record" in (track.dtype.names or ()):
@@ -185,12 +178,12 @@ def _draw_track(ax: Axes, track: Array, quantity: str, name: str | None) -> list
     marked = None if len(t) <= _FEW_WINDOWS else alone
     (line,) = ax.plot(t, values, lw=1.4, marker=".", markersize=5, markevery=marked)
     colour = line.get_color()
-    entries: list[tuple[Any, str]] = [(line, "estimate" if name is None else str(name))]
+    entries: Entries = [(line, "estimate" if name is None else str(name))]
     if (banded := np.isfinite(high - low)).any():
         low, high = np.where(banded, [low, high], np.nan)
         area = ax.fill_between(t, low, high, color=colour, alpha=0.25, lw=0)
         ax.vlines(t[alone], low[alone], high[alone], color=colour, alpha=0.4, lw=3)
-        entries.append((area, f"{percent(CONFIDENCE)} band"))
+        entries.append((area, band_label(CONFIDENCE)))
         room = _BAND_IN_VIEW * np.nanmedian(high - low) / 2 + 0.05 * np.ptp(values[banded])
         limits = [values[banded].min() - room, values[banded].max() + room, *earlier]
         if room > 0:
@@ -202,8 +195,9 @@ def _draw_track(ax: Axes, track: Array, quantity: str, name: str | None) -> list
     return entries
 
 
-def _draw_changes(ax: Axes, changes: Array) -> list[tuple[Any, str]]:
-    entries: list[tuple[Any, str]] = []
+def _draw_changes(ax: Axes, changes: Array) -> Entries:
+    """Shade the time within which each change lies, and draw a line at each jump."""
+    entries: Entries = []
     times = (_positions(changes[field]) for field in ("time", "start", "end"))
     for kind, time, start, end in zip(changes["kind"].tolist(), *times):
         colour = "tab:red" if kind == "jump" else "tab:orange"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,12 +10,9 @@ from sktd._linear.loop import Loop
 from sktd._linear.loop_response import response_time, step_responses
 from sktd._linear.pid import PID
 from sktd._typing import Array
-from sktd.plotting._panels import Display
+from sktd.plotting._panels import Display, Panels
 from sktd.plotting._text import label_x, label_y, legend, title
 from sktd.tuning import Tuning, simulate_loop, tune
-
-if TYPE_CHECKING:
-    from sktd.plotting._panels import Panels
 
 _N_POINTS = 512
 _COLOURS = {"present": "tab:orange", "proposed": "tab:blue"}
@@ -59,12 +56,11 @@ class TuningDisplay(Display):
         self.t, self.responses = loop_responses(tuning)
         self.bands: dict[str, Array | None] = {}
         for name, pid in _controllers(tuning).items():
-            models = [own[0] for own in (tuning._plant.draws or [])[:64]]
+            models = [ends[0] for ends in (tuning._plant.draws or [])[:64]]
             stable = [m for m in models if Loop(m.num, m.den, m.delay, pid).stable]
             each = [_responses(model, pid, self.t) for model in stable]
-            self.bands[name] = (
-                np.quantile(each, [0.05, 0.95], axis=0) if 2 * len(each) > len(models) else None
-            )
+            has_band = 2 * len(stable) > len(models)
+            self.bands[name] = np.quantile(each, [0.05, 0.95], axis=0) if has_band else None
 
     @classmethod
     def from_estimator(cls, estimator: Any, *, ax: Panels | None = None, **options: Any) -> Self:
@@ -123,28 +119,19 @@ class TuningDisplay(Display):
             This display.
         """
         axes, plant = self._open(ax, [2.6, 1.8], 2, share_x=True), self.tuning._plant
-        fitted, entries = plant.fitted, []
-        margins = {"present": self.tuning.current, "proposed": self.tuning.margins}
+        margins, entries = {"present": self.tuning.current, "proposed": self.tuning.margins}, []
         for name, curves in self.responses.items():
             for at, panel in np.ndenumerate(axes):
-                (line,) = panel.plot(self.t, curves[at], color=_COLOURS[name], lw=1.6)
+                panel.plot(self.t, curves[at], color=_COLOURS[name], lw=1.6)
                 if (band := self.bands[name]) is not None:
                     panel.fill_between(self.t, *band[:, *at], color=_COLOURS[name], alpha=0.2, lw=0)
-                if at == (0, 0) and (own := margins[name]):
-                    entries.append(
-                        (
-                            line,
-                            f"{name}, Ms {own.max_sensitivity:.2f}"
-                            if own.stable
-                            else f"{name}, unstable",
-                        )
-                    )
+            if loop := margins[name]:
+                peak = f"Ms {loop.max_sensitivity:.2f}" if loop.stable else "unstable"
+                entries.append((self.ax_.lines[-1], f"{name}, {peak}"))
         legend(self.ax_, entries, loc="lower right")
-        names = (
-            (fitted.quality.output_name, fitted.input_names[plant.index])
-            if fitted
-            else ("output", "input")
-        )
+        names = "output", "input"
+        if fitted := plant.fitted:
+            names = fitted.quality.output_name, fitted.input_names[plant.index]
         unit = f" ({plant.time_unit})" if plant.time_unit else ""
         for column, row, text, name in zip(axes.T, axes, ("set-point", "load"), names):
             title(column[0], f"A unit step of the {text}")
@@ -154,16 +141,16 @@ class TuningDisplay(Display):
 
 
 def _controllers(tuning: Tuning) -> dict[str, PID]:
+    """The present controller, if it is known, and the proposed one."""
     both = {"present": tuning.current_pid, "proposed": tuning.pid}
     return {name: pid for name, pid in both.items() if pid}
 
 
 def _responses(model: Any, pid: PID, t: Array) -> Array:
-    """By output and input, then by set-point and load."""
+    """A loop's step responses: by output and input, then by set-point and load, then by time."""
     if Loop(model.num, model.den, model.delay, pid).stable:
-        each = [
-            step_responses(model, pid, t[1] * len(t), len(t), load=x)[1:] for x in (False, True)
-        ]
+        horizon = t[1] * len(t)
+        each = [step_responses(model, pid, horizon, len(t), load=x)[1:] for x in (False, True)]
     else:
         each = [simulate_loop(model, pid, t, *steps, scan_time=t[1]) for steps in ((1, 0), (0, 1))]
     return np.swapaxes(each, 0, 1)
@@ -172,10 +159,9 @@ def _responses(model: Any, pid: PID, t: Array) -> Array:
 def loop_responses(tuning: Tuning) -> tuple[Array, dict[str, Array]]:
     """Times that show both loops, and each one's `_responses`. An unstable one is cut off."""
     model, pids = tuning._plant.models[0], _controllers(tuning)
-    *_, own = times = [
-        response_time(Loop(model.num, model.den, model.delay, x)) for x in pids.values()
-    ]
-    t = np.arange(_N_POINTS) * np.clip(8 * max(times), 12 * own, 40 * own) / _N_POINTS
+    times = [response_time(Loop(model.num, model.den, model.delay, x)) for x in pids.values()]
+    proposed = times[-1]
+    t = np.arange(_N_POINTS) * np.clip(8 * max(times), 12 * proposed, 40 * proposed) / _N_POINTS
     found = {name: _responses(model, pid, t) for name, pid in pids.items()}
     if tuning.current and not tuning.current.stable:
         reach = 5 * np.abs(found["proposed"]).max(axis=2, keepdims=True)

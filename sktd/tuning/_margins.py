@@ -13,9 +13,10 @@ from sktd._linear.loop import Loop
 from sktd._linear.loop_response import load_error
 from sktd._linear.model import DelayedTransferFunction
 from sktd._linear.pid import PID
-from sktd._typing import Duration
+from sktd._typing import Array, Duration
 from sktd.tuning._plant import Plant, rank_at
 
+_TINY = 1e-300
 # For each figure, a key under which the worse of two values is the lower.
 _BADNESS: dict[str, Any] = {
     "stable": bool,
@@ -62,7 +63,7 @@ class Margins:
 
     @cached_property
     def worst(self) -> "Margins | None":
-        """It takes some tenths of a second, and is computed on first use."""
+        """The bad end of each figure. It takes some tenths of a second, on first use."""
         if self._source is None:
             return None
         plant, pid, confidence = self._source
@@ -103,9 +104,8 @@ def margins(
     >>> found.stable, round(found.max_sensitivity, 2), round(found.gain_margin, 2)
     (True, 1.59, 3.14)
     """
-    return margins_of(
-        Plant.of(plant, input, scan_time), require_pid(pid), confidence_level(confidence)
-    )
+    plant = Plant.of(plant, input, scan_time)
+    return margins_of(plant, require_pid(pid), confidence_level(confidence))
 
 
 def require_pid(pid: Any) -> PID:
@@ -116,22 +116,24 @@ def require_pid(pid: Any) -> PID:
 
 
 def margins_of(plant: Plant, pid: PID, confidence: float) -> Margins:
-    """The same for checked arguments."""
-    return replace(
-        _over_range(plant.models, pid), _source=(plant, pid, confidence) if plant.fitted else None
-    )
+    """`margins` for checked arguments."""
+    source = (plant, pid, confidence) if plant.fitted else None
+    return replace(_over_range(plant.models, pid), _source=source)
 
 
 def _over_range(models: list[DelayedTransferFunction], pid: PID) -> Margins:
+    """Each figure's worst over the models that span a plant's range."""
     return _ranked([_exact(model, pid) for model in models], 0)
 
 
 def _ranked(each: list[Margins], rank: int) -> Margins:
+    """Each figure at its `rank` among the margins, counted from its worst."""
     figures = (sorted((getattr(x, name) for x in each), key=key) for name, key in _BADNESS.items())
-    return Margins(*(own[rank] for own in figures))
+    return Margins(*(values[rank] for values in figures))
 
 
 def _exact(model: DelayedTransferFunction, pid: PID) -> Margins:
+    """The margins of one model, with the exact delay."""
     loop = Loop(model.num, model.den, model.delay, pid)
     if not loop.num.any():
         return Margins(loop.stable, loop.max_sensitivity, math.inf, math.inf, math.inf, 0.0)
@@ -139,31 +141,32 @@ def _exact(model: DelayedTransferFunction, pid: PID) -> Margins:
     phase_margin = min(np.degrees((lags + np.pi) % (2 * np.pi) - np.pi), key=abs, default=math.inf)
     bears_delay = loop.stable and abs(loop.final_gain) < 1
     delay_margin = np.min(lags / loop.crossovers, initial=math.inf) if bears_delay else 0.0
-    figures = (
-        float(loop.max_sensitivity),
-        _gain_margin(loop),
-        float(phase_margin),
-        float(delay_margin),
+    return Margins(
+        stable=loop.stable,
+        max_sensitivity=float(loop.max_sensitivity),
+        gain_margin=_gain_margin(loop),
+        phase_margin=float(phase_margin),
+        delay_margin=float(delay_margin),
+        load_iae=load_error(model, pid, loop),
     )
-    return Margins(loop.stable, *figures, load_error(model, pid, loop))
 
 
 def _gain_margin(loop: Loop) -> float:
+    """The factor on the gain, nearest to 1, that takes the Nyquist curve through -1."""
     omega = loop.frequencies
     laps = np.floor((loop.phase(omega) + np.pi) / (2 * np.pi))
     sizes = [abs(loop.final_gain)] * bool(loop.delay or loop.final_gain < 0)
     if loop.den[-1] and loop.num[-1] / loop.den[-1] < 0:
         sizes.append(-loop.num[-1] / loop.den[-1])
     crossings = np.flatnonzero(np.diff(laps))
-    nearness = np.abs(np.log(np.abs(loop.response(omega[crossings])) + 1e-300))
+    nearness = np.abs(np.log(np.abs(loop.response(omega[crossings])) + _TINY))
+
+    def phase_beyond(frequency: float, level: float) -> Array:
+        return loop.phase(np.array(frequency)) - level
+
     for k in crossings[np.argsort(nearness)[:2]]:
         level = 2 * np.pi * max(laps[k : k + 2]) - np.pi
-        at = brentq(
-            lambda w, x=level: loop.phase(np.array(w)) - x,
-            *omega[k : k + 2],
-            rtol=1e-7,
-            xtol=1e-300,
-        )
+        at = brentq(phase_beyond, *omega[k : k + 2], args=(level,), rtol=1e-7, xtol=_TINY)
         sizes.append(float(abs(loop.response(np.array(at)))))
     factors = [1 / size for size in sizes if 0 < size < math.inf]
     return float(min(factors, key=_BADNESS["gain_margin"], default=math.inf))

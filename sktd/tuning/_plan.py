@@ -47,9 +47,8 @@ class StepTest:
 
     def __str__(self) -> str:
         what = "the set-point in automatic" if self.signal == "setpoint" else "the input in manual"
-        size = (
-            f"{self.size:.2g}" if self.size else "enough to move the output by 30 times its noise"
-        )
+        enough = f"enough to move the output by {_OVER_THE_NOISE} times its noise"
+        size = f"{self.size:.2g}" if self.size else enough
         length = duration_text(float(f"{self.length:.2g}"), self.time_unit, "g")
         return (
             f"Step {what} {self.count} times, up and down by {size}, at uneven times about "
@@ -84,7 +83,7 @@ def plan_test(plant: Any, *, input: int | str | None = None) -> StepTest:
 
 
 def steps_for(plant: Plant) -> StepTest:
-    """The same for checked arguments."""
+    """`plan_test` for a checked plant."""
     model, fitted, log, pid = plant.bare, plant.fitted, plant.operation, plant.controller
     den = np.trim_zeros(model.den, "b")
     settling = max(model.delay + 4 * abs(total_lag(den)), 4 * model.delay)
@@ -92,9 +91,8 @@ def steps_for(plant: Plant) -> StepTest:
     if fitted is None or plant.input_range is None:
         if not settling:
             raise ValueError("The model has no lag and no delay to time a test by. Pass a fit.")
-        return StepTest(
-            "input" if (model.poles.real <= 0).all() else "setpoint", None, settling, _COUNT, unit
-        )
+        signal = "input" if (model.poles.real <= 0).all() else "setpoint"
+        return StepTest(signal, None, settling, _COUNT, unit)
     evidence = fitted.estimates.parts[plant.index].evidence
     codes = {each.code for each in fitted.diagnostics}
     length = settling if evidence >= SIGNIFICANT else log.duration / _COUNT

@@ -5,12 +5,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
 
 from sktd._diagnostic import Diagnostic
 from sktd._estimators.base import input_position
-from sktd._estimators.inspection import unwrap
+from sktd._estimators.inspection import peeled, unwrap
 from sktd._linear.actuators import Actuator
 from sktd._linear.arguments import duration
 from sktd._linear.model import DelayedTransferFunction
@@ -37,7 +35,7 @@ class Plant:
 
     @classmethod
     def of(cls, plant: Any, input: int | str | None, scan_time: Any) -> "Plant":
-        """From what the public functions take."""
+        """The plant that `tune` and the other public functions are given, checked."""
         scan = None if scan_time is None else duration("scan_time", scan_time)
         if isinstance(plant, DelayedTransferFunction):
             if input not in (None, 0):
@@ -48,17 +46,16 @@ class Plant:
                 "plant must be a fitted estimator or a DelayedTransferFunction; got "
                 f"{type(plant).__name__}."
             )
-        estimator = unwrap(plant)[0]
+        estimator, is_transformed = unwrap(plant)[0], bool(peeled(plant)[0])
         fitted, control = estimator._fitted, estimator._fitted.operation.control
         if input is None and control is None and len(fitted.input_names) > 1:
             raise ValueError(f"The fit has the inputs {fitted.input_names}. Name one with input=.")
-        index = (
-            (control.input if control else 0) if input is None else input_position(estimator, input)
-        )
+        driven = control.input if control else 0
+        index = driven if input is None else input_position(estimator, input)
         if scan is None:
             scan = fitted.operation.step or mean_step(fitted)
             scan = max(scan, control.scan) if control and control.input == index else scan
-        return cls(estimator.models_[index], scan, fitted, index, _has_transformers(plant))
+        return cls(estimator.models_[index], scan, fitted, index, is_transformed)
 
     @property
     def operation(self) -> Operation:
@@ -67,31 +64,31 @@ class Plant:
 
     @property
     def controller(self) -> PID | None:
-        """The one that drives this input now."""
+        """The controller that drives this input now, if the log shows one."""
         control = self.operation.control
         return control.pid if control and control.input == self.index else None
 
     @property
     def actuator(self) -> Actuator | None:
-        """What was fitted before the model."""
+        """The fitted actuator between this input and the model, if there is one."""
         return self.fitted.predictor.plant.actuators.get(self.index) if self.fitted else None
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
-        """The fit's, without those of other inputs."""
+        """The fit's diagnostics, without those about other inputs."""
         if self.fitted is None:
             return []
-        own = None, self.fitted.input_names[self.index]
-        return [each for each in self.fitted.diagnostics if each.input in own]
+        about = None, self.fitted.input_names[self.index]
+        return [each for each in self.fitted.diagnostics if each.input in about]
 
     @property
     def time_unit(self) -> str:
-        """The log's, or "" if it does not say."""
+        """The log's unit of time, or "" if it names none."""
         return self.fitted.quality.time_unit if self.fitted else ""
 
     @property
     def input_range(self) -> tuple[float, float] | None:
-        """What the log covered."""
+        """The range of this input in the log, if that is known."""
         return self.operation.input_ranges[self.index] if self.operation.input_ranges else None
 
     @cached_property
@@ -108,23 +105,16 @@ class Plant:
         return [self._over_range(model) for model in drawn] if drawn else None
 
     def _over_range(self, model: DelayedTransferFunction) -> list[DelayedTransferFunction]:
-        found = []
-        for faster, scales in self._flows:
-            powers = (faster if scales == "all" else 1.0) ** np.arange(len(model.den))
-            num, den = model.num * powers[-len(model.num) :], model.den * powers
-            delay = model.delay / faster + self.scan / 2
-            found += [
-                replace(model, num=slope * num, den=den, delay=delay) for slope in self._slopes
-            ]
-        return found
-
-    @cached_property
-    def _flows(self) -> list[tuple[float, str | None]]:
-        """The least and the greatest flow over the reference, and what follows it."""
-        plant, ends = self.fitted and self.fitted.predictor.plant, self.operation.flow_range
-        if not (plant and ends and self.index in plant.flow_scales):
-            return [(1.0, None)]
-        return [(flow / plant.reference_flow, plant.flow_scales[self.index]) for flow in ends]
+        """A model at each extreme of the flow and of a curve's slope, delayed by half a scan."""
+        plant, flows = self.fitted and self.fitted.predictor.plant, self.operation.flow_range
+        at_flows = [model]
+        if plant and flows and self.index in plant.flow_scales:
+            at_flows = [plant.model_at(self.index, model, flow) for flow in flows]
+        return [
+            replace(each, num=slope * each.num, delay=each.delay + self.scan / 2)
+            for each in at_flows
+            for slope in self._slopes
+        ]
 
     @cached_property
     def _slopes(self) -> list[float]:
@@ -137,15 +127,6 @@ class Plant:
         slopes = np.diff(curve.apply(points)) / np.diff(points)
         steepest = float(slopes.max()) or 1.0
         return [steepest, max(float(slopes.min()), _FLATTEST * steepest)]
-
-
-def _has_transformers(estimator: Any) -> bool:
-    if isinstance(estimator, Pipeline):
-        before = [step for _, step in estimator.steps[:-1] if step not in (None, "passthrough")]
-        return bool(before) or _has_transformers(estimator[-1])
-    if isinstance(estimator, FrozenEstimator):
-        return _has_transformers(estimator.estimator)
-    return hasattr(estimator, "best_estimator_") and _has_transformers(estimator.best_estimator_)
 
 
 def rank_at(confidence: float, count: int) -> int:

@@ -89,6 +89,7 @@ class Tuning:
         return self._movement(self.pid) / self._movement(self.current_pid)
 
     def _movement(self, pid: PID) -> float:
+        """The size of the input's changes under white sensor noise, up to a common factor."""
         model = self._plant.models[0]
         omega = np.linspace(0, np.pi / (self._plant.scan or self._plant.operation.step), 2000)[1:]
         num, den = (np.polyval(each, 1j * omega) for each in polynomials(pid))
@@ -116,17 +117,13 @@ class Tuning:
         facts += [("Scan time", duration_text(self._plant.scan, self._plant.time_unit))]
         facts += [("Verdict on the fit", self.verdict)] * bool(fitted)
         facts += [("Limited by", f"{self.limited_by}: {_LIMITS[self.limited_by]}")]
-        ratios = (
-            ("Load error", self.load_error_ratio),
-            ("Valve movement", self.valve_movement_ratio),
-        )
-        facts += [(name, f"{ratio:.2g} times the present") for name, ratio in ratios if ratio]
+        ratios = {"Load error": self.load_error_ratio, "Valve movement": self.valve_movement_ratio}
+        facts += [(name, f"{x:.2g} times the present") for name, x in ratios.items() if x]
         facts += [("Note", text) for text in (*notes, _ADVICE)]
         title = f"{kind(self.pid)} settings in the {form} form"
         if fitted:
-            title += (
-                f", for {fitted.quality.output_name} by {fitted.input_names[self._plant.index]}"
-            )
+            driven = fitted.input_names[self._plant.index]
+            title += f", for {fitted.quality.output_name} by {driven}"
         tables = self._settings(form, options), self._margins(), tuple(facts)
         return Summary(title, (), tables, tuple(str(each.message) for each in self.diagnostics))
 
@@ -140,9 +137,11 @@ class Tuning:
         return self.notes + (_SECONDS,) * guessed
 
     def _headings(self, first: str) -> tuple[str, ...]:
+        """A table's headings, with a column for the present loop if that is known."""
         return (first, *["Present"] * bool(self.current), "Proposed")
 
     def _settings(self, form: str, options: dict[str, Any]) -> Grid:
+        """The table of the present and the proposed settings, in one form."""
         proposed = self.pid.to_form(form, **options)
         columns: list[Any] = [proposed]
         if self.current_pid:
@@ -152,16 +151,17 @@ class Tuning:
                 columns.insert(0, {})
         rows = [(*self._headings("Setting"), "Unit")]
         for name, unit in proposed.units.items():
-            cells = (f"{own[name]:.4g}" if own else "-" for own in columns)
+            cells = (f"{numbers[name]:.4g}" if numbers else "-" for numbers in columns)
             rows.append((label(name), *cells, unit))
         return tuple(rows)
 
     def _margins(self) -> Grid:
+        """The table of the present and the proposed margins."""
         columns = [each for each in (self.current, self.margins) if each]
         rows = [self._headings("Margin (bad end of its range)" if self.margins.worst else "Margin")]
         for name, text in _FIGURES.items():
             unit = self._plant.time_unit or "log's time"
-            rows.append((text.format(unit), *(_cell(own, name) for own in columns)))
+            rows.append((text.format(unit), *(_cell(column, name) for column in columns)))
         return tuple(rows)
 
     def __str__(self) -> str:
@@ -172,10 +172,10 @@ class Tuning:
 
 
 def _cell(margins: Margins, name: str) -> str:
+    """One figure as text, with the bad end of its range in brackets."""
     if not margins.stable:
         return "unstable"
-    worst = margins.worst
-    end = (
-        "" if worst is None else f" ({getattr(worst, name):.3g})" if worst.stable else " (unstable)"
-    )
-    return f"{getattr(margins, name):.3g}{end}"
+    text, worst = f"{getattr(margins, name):.3g}", margins.worst
+    if worst is None:
+        return text
+    return f"{text} ({_cell(worst, name)})"

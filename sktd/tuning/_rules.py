@@ -14,7 +14,10 @@ _LEAST_LAG = 0.01  # Of the delay. A pure delay needs nearly all integral action
 
 
 class Reduced(NamedTuple):
-    """`slope` is the gain over the lag, which is infinite for an integrator."""
+    """One or two lags and a delay.
+
+    `slope` is the gain over `lag`, which is infinite if it integrates.
+    """
 
     slope: float
     lag: float
@@ -23,7 +26,10 @@ class Reduced(NamedTuple):
 
 
 def reduced(model: DelayedTransferFunction, method: str, keeps_second: bool) -> Reduced:
-    """Half of the first lag that is left out joins the last that is kept; the rest is delay."""
+    """The model by the half rule, with one lag or, if it `keeps_second`, two.
+
+    Half of the longest lag that is left out joins the last that is kept, and the rest is delay.
+    """
     moving, zeros = model.poles[model.poles != 0], model.zeros
     integrators = len(model.poles) - len(moving)
     rings = (-moving.real < _LEAST_DAMPING * np.abs(moving)).any()
@@ -79,6 +85,7 @@ def by_rule(
 
 
 def _from_series(gain: float, ti: float, td: float) -> tuple[float, float, float]:
+    """The gain and the two times of the standard form, from those of the series form."""
     return gain * (1 + td / ti), ti + td, td / (1 + td / ti)
 
 
@@ -86,10 +93,7 @@ def _amigo(lag: float, delay: float, kind: str) -> tuple[float, float, float]:
     """The gain times the slope, and the two times, after Åström and Hägglund."""
     x = delay / lag
     if kind == "PID":
-        return (
-            (0.2 * x + 0.45) / delay,
-            delay * (0.4 * x + 0.8) / (x + 0.1),
-            0.5 * delay / (0.3 * x + 1),
-        )
+        gain = (0.2 * x + 0.45) / delay
+        return gain, delay * (0.4 * x + 0.8) / (x + 0.1), 0.5 * delay / (0.3 * x + 1)
     gain = (0.15 * x + 0.35 - x / (x + 1) ** 2) / delay
     return gain, delay * (0.35 + 13 / (1 + 12 * x + 7 * x**2)), 0.0

@@ -19,6 +19,8 @@ from sktd._typing import Array, Duration
 from sktd.tuning._margins import require_pid
 from sktd.tuning._plant import Plant
 
+_ON_GRID = 1e-6  # Of a step: a time so close to a point of the grid is at that point.
+_ROUNDING = 1e-9  # Of a step, in a delay or a scan that is a whole number of them.
 _PER_RADIAN = 100  # Steps, at the loop's highest crossover.
 _MOST_STEPS = 400_000  # Beyond them the step grows,
 _COARSEST = 10  # by at most so many times.
@@ -71,32 +73,28 @@ def simulate_loop(
     >>> y.round(2).tolist(), u.round(2).tolist()
     ([0.0, 0.0, 1.0], [0.75, 0.88, 0.5])
     """
-    own, pid, times = (
-        Plant.of(plant, input, scan_time),
-        require_pid(pid),
-        time_array("t", t, allow_dates=True),
-    )
+    plant, pid = Plant.of(plant, input, scan_time), require_pid(pid)
+    times = time_array("t", t, allow_dates=True)
     if times.ndim != 1 or len(times) < 2 or (np.diff(times) <= 0).any():
         raise ValueError("t must be two or more times, each later than the last. Sort it.")
     ends = _limits(limits)
-    times, model = times - times[0], own.bare
-    step, every = _step(model, pid, times, own.scan)
-    grid = step * np.arange(int(times[-1] / step + 1e-6) + 2)
-    rows = np.searchsorted(times, grid + 1e-6 * step, side="right") - 1
-    wanted, added = (
-        _signal(*each, len(times))[rows].tolist()
-        for each in [("setpoint", setpoint), ("load", load)]
-    )
+    times, model = times - times[0], plant.bare
+    step, every = _step(model, pid, times, plant.scan)
+    grid = step * np.arange(int(times[-1] / step + _ON_GRID) + 2)
+    rows = np.searchsorted(times, grid + _ON_GRID * step, side="right") - 1
+    wanted = _signal("setpoint", setpoint, len(times))[rows].tolist()
+    added = _signal("load", load, len(times))[rows].tolist()
     # A continuous controller reads in the middle of each step, and acts over the whole of it.
-    middle = 0.0 if own.scan else min(step / 2, model.delay)
-    control, valve = _controller(pid, step * every, *ends), _valve(own, step)
+    middle = 0.0 if plant.scan else min(step / 2, model.delay)
+    control, valve = _controller(pid, step * every, *ends), _valve(plant, step)
     with np.errstate(over="ignore", invalid="ignore"):
         y, u = _run(model, model.delay - middle, step, every, control, valve, wanted, added)
-    held = u[np.searchsorted(grid, times + 1e-6 * step, side="right") - 1]
+    held = u[np.searchsorted(grid, times + _ON_GRID * step, side="right") - 1]
     return np.interp(times, grid + middle, y), held
 
 
 def _limits(limits: Any) -> tuple[float, float]:
+    """The lower and the upper limit of the controller's output, checked. None is no limit."""
     with suppress(TypeError, ValueError):
         low, high = map(float, (-math.inf, math.inf) if limits is None else limits)
         if low <= 0 <= high and low < high:
@@ -108,6 +106,7 @@ def _limits(limits: Any) -> tuple[float, float]:
 
 
 def _signal(name: str, value: ArrayLike, count: int) -> Array:
+    """A set-point or a load as one value for each of `count` times."""
     values = real_array(name, value)
     if values.shape not in ((), (count,)):
         raise ValueError(
@@ -123,7 +122,7 @@ def _step(model: DelayedTransferFunction, pid: PID, times: Array, scan: float) -
     finest = times[-1] / _MOST_STEPS
     if scan:
         _require_few_steps(times[-1], scan)
-        every = math.ceil(scan / max(usual, finest) - 1e-9)
+        every = math.ceil(scan / max(usual, finest) - _ROUNDING)
         return scan / every, every
     loop = Loop(model.num, model.den, 0.0, pid)
     if not model.delay and abs(loop.final_gain) >= 1:
@@ -139,6 +138,7 @@ def _step(model: DelayedTransferFunction, pid: PID, times: Array, scan: float) -
 
 
 def _require_few_steps(span: float, step: float) -> None:
+    """Refuse a span of time that needs too many steps of this length."""
     if span > (most := _COARSEST * _MOST_STEPS * step):
         raise ValueError(
             f"t spans {span:.3g}, and a loop this fast can be followed for {most:.3g}. Shorten t, "
@@ -147,6 +147,7 @@ def _require_few_steps(span: float, step: float) -> None:
 
 
 def _valve(plant: Plant, step: float) -> Callable[[float], float]:
+    """The plant's actuator as a function from each command to its position, about rest."""
     if plant.actuator is None:
         return float
     level = float(np.mean(plant.input_range or 0.0))
@@ -158,7 +159,7 @@ def _valve(plant: Plant, step: float) -> Callable[[float], float]:
 def _controller(
     pid: PID, period: float, low: float, high: float
 ) -> Callable[[float, float], float]:
-    """From each set-point and reading to the output."""
+    """A sampled PID with anti-windup, as a function from set-point and reading to its output."""
     gain, ti, td, tf, b, c = vars(pid).values()
     kept = math.exp(-period / tf) if tf else 0.0
     integral = derivative = last = 0.0
@@ -185,15 +186,18 @@ def _run(
     wanted: list[float],
     added: list[float],
 ) -> tuple[Array, Array]:
-    """Within a step, the plant sees one held input and then the next."""
+    """The measurement and the controller's output at each step. It acts at every `every`-th.
+
+    The plant is discretised exactly: within a step it sees one held input and then the next.
+    """
     a, b, c, d = tf2ss(model.num, model.den)
-    n, whole = len(a), int(delay / step + 1e-9)
+    n, whole = len(a), int(delay / step + _ROUNDING)
     early = max(delay - whole * step, 0.0)
     first, second = (
         expm(np.block([[a, b], [np.zeros((1, n + 1))]]) * h) for h in (early, step - early)
     )
     advance = np.hstack([second[:n, :n] @ first[:n], second[:n, n:]])
-    through = [0.0, d.item()] if whole == 0 or early > 1e-9 * step else [0.0, 0.0]
+    through = [0.0, d.item()] if whole == 0 or early > _ROUNDING * step else [0.0, 0.0]
     advance = np.vstack([advance, c @ advance + np.append(np.zeros(n), through)])
     jumps = 0.0 if any(through) else d.item()  # With its input, just as it is read.
     state, drive, y, u, command = np.zeros(n + 2), [0.0] * (whole + 1), [0.0], [], 0.0

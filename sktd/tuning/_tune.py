@@ -1,4 +1,4 @@
-"""From a plant to settings: the safeguards, the method, and the set-point's weight."""
+"""From a plant to settings: the safeguards, the method, the set-point's weight, and notes."""
 
 import math
 from dataclasses import replace
@@ -18,9 +18,9 @@ from sktd._linear.loop import Loop
 from sktd._linear.loop_response import response_time, step_responses
 from sktd._linear.model import DelayedTransferFunction
 from sktd._linear.pid import PID
+from sktd._linear.pid import kind as kind_of
 from sktd._typing import Array, Duration
 from sktd.tuning._margins import margins_of
-from sktd.tuning._notes import about_the_plant, about_the_settings, about_the_valve
 from sktd.tuning._optimiser import Limits, Optimiser, noise_gain, slowest_lag
 from sktd.tuning._plan import steps_for
 from sktd.tuning._plant import N_DRAWS, Plant, rank_at
@@ -30,7 +30,9 @@ from sktd.tuning._rules import by_rule
 _VALVE_NOISE = 0.05  # Of the input's range in the log: the most that the noise may move it.
 _ASSUMED_SCAN = 0.1  # Of the shortest lag, if nothing else would bound the gain.
 _OVERSHOOT = 0.1
+_LARGE_OVERSHOOT = 2 * _OVERSHOOT
 _HIGHEST_PEAK = 50.0
+_PLAYS = ("stiction", "backlash")
 _RIVALS = ("changing", "rival_delay")  # Doubts that name a plant outside the error bars.
 
 
@@ -98,41 +100,39 @@ def tune(
     """
     kind = choice("controller", controller, ("P", "PI", "PID"))
     method = choice("method", method, ("optimal", "simc", "amigo", "lambda"))
-    peak, confidence = (
-        number_parameter("max_sensitivity", max_sensitivity, above=1),
-        confidence_level(confidence),
-    )
+    peak = number_parameter("max_sensitivity", max_sensitivity, above=1)
+    confidence = confidence_level(confidence)
     calm = optional(duration, "closed_loop_time", closed_loop_time, positive=True)
     change = optional(number_parameter, "max_change", max_change, above=0, infinite=True)
     if method == "amigo" and calm:
         raise ValueError('method="amigo" has no closed_loop_time. Drop it, or use another method.')
-    own = Plant.of(plant, input, scan_time)
-    now, noise = own.controller, _noise_limit(own, max_noise_gain)
+    plant = Plant.of(plant, input, scan_time)
+    now, noise = plant.controller, _noise_limit(plant, max_noise_gain)
     limits = Limits(peak, change * abs(now.gain) if change and now else math.inf, noise, calm or 0)
-    _require_usable(own)
-    own, notes = _with_some_delay(own, kind, limits)
+    _require_usable(plant)
+    plant, notes = _with_some_delay(plant, kind, limits)
     if method == "optimal":
-        pid, limited_by = _optimal(own, kind, limits, confidence)
+        pid, limited_by = _optimal(plant, kind, limits, confidence)
     else:
-        pid, limited_by = _ruled(own, method, kind, limits)
-    pid, overshoot = _weighted(own.models, pid)
-    found = margins_of(own, pid, confidence)
-    current = margins_of(own, now, confidence) if now else None
+        pid, limited_by = _ruled(plant, method, kind, limits)
+    pid, overshoot = _weighted(plant.models, pid)
+    found = margins_of(plant, pid, confidence)
+    current = margins_of(plant, now, confidence) if now else None
     if found.max_sensitivity > 1.01 * peak:
         notes.append(f"The rule gives an Ms of {found.max_sensitivity:.3g}, above {peak:g}.")
-    notes += about_the_settings(pid, kind, now, overshoot) + about_the_plant(own)
-    doubts = own.fitted.diagnostics if own.fitted else ()
-    return Tuning(
-        pid, found, current, now, limited_by, method, doubts, (*about_the_valve(own), *notes), own
-    )
+    notes += _settings_notes(pid, kind, now, overshoot) + _plant_notes(plant)
+    doubts = plant.fitted.diagnostics if plant.fitted else ()
+    notes = _valve_notes(plant) + notes
+    return Tuning(pid, found, current, now, limited_by, method, doubts, tuple(notes), plant)
 
 
 def _require_usable(plant: Plant) -> None:
+    """Refuse a fit that is unusable, that allows another plant, or whose sign may be wrong."""
     doubts = plant.fitted.diagnostics if plant.fitted else ()
     faults = [each.message for each in doubts if each.severity == "unusable"]
     if faults or plant.draws is None:
         reason = faults[0] if faults else "The data leave the model undetermined."
-        first = " ".join([reason, *about_the_valve(plant)])
+        first = " ".join([reason, *_valve_notes(plant)])
         raise ValueError(
             f"This fit cannot be tuned on. {first} The test to run: {steps_for(plant)}"
         )
@@ -156,9 +156,8 @@ def _require_usable(plant: Plant) -> None:
 def _with_some_delay(plant: Plant, kind: str, limits: Limits) -> tuple[Plant, list[str]]:
     """If no gain would be too high for the plant, the same with a scan, and a note of that."""
     model = plant.bare
-    is_unbounded = (
-        len(model.den) - len(model.num) <= 1 + (kind == "PID") and (model.zeros.real < 0).all()
-    )
+    excess = len(model.den) - len(model.num)
+    is_unbounded = excess <= 1 + (kind == "PID") and (model.zeros.real < 0).all()
     if model.delay or plant.scan or not is_unbounded:
         return plant, []
     speed = max([*np.abs(model.poles), *np.abs(model.zeros), *limits.speeds(model)], default=0.0)
@@ -172,12 +171,12 @@ def _with_some_delay(plant: Plant, kind: str, limits: Limits) -> tuple[Plant, li
 
 
 def _noise_limit(plant: Plant, given: Any) -> float:
+    """The limit on the controller's gain at high frequency that `max_noise_gain` stands for."""
     if given is None:
         return math.inf
     if not is_auto(given):
-        return number_parameter(
-            'max_noise_gain, unless "auto" or None,', given, above=0, infinite=True
-        )
+        name = 'max_noise_gain, unless "auto" or None,'
+        return number_parameter(name, given, above=0, infinite=True)
     if not (plant.input_range and plant.operation.noise):
         return math.inf
     limit, now = _VALVE_NOISE * np.ptp(plant.input_range) / plant.operation.noise, plant.controller
@@ -187,8 +186,10 @@ def _noise_limit(plant: Plant, given: Any) -> float:
 
 
 def _optimal(plant: Plant, kind: str, limits: Limits, confidence: float) -> tuple[PID, str]:
-    def attempt(own: Limits) -> tuple[PID, str] | None:
-        optimiser = Optimiser(plant.models, plant.draws or [], rank_at(confidence, N_DRAWS), own)
+    """The optimal settings, and the limit that binds. With none, an error says what helps."""
+
+    def attempt(within: Limits) -> tuple[PID, str] | None:
+        optimiser = Optimiser(plant.models, plant.draws or [], rank_at(confidence, N_DRAWS), within)
         _, pid, limited_by = optimiser.best(kind)
         pid = pid and optimiser.polished(pid)
         return (pid, limited_by) if pid else None
@@ -202,11 +203,9 @@ def _optimal(plant: Plant, kind: str, limits: Limits, confidence: float) -> tupl
         )
     low, high = limits.sensitivity, _HIGHEST_PEAK
     more = ' or controller="PID"' * (kind != "PID")
-    test = (
-        f" A surer model may allow less. The test to run: {steps_for(plant)}"
-        if plant.fitted
-        else ""
-    )
+    test = ""
+    if plant.fitted:
+        test = f" A surer model may allow less. The test to run: {steps_for(plant)}"
     if not attempt(Limits(high)):
         other = ' Try controller="PID".' * (kind != "PID")
         raise ValueError(
@@ -222,8 +221,9 @@ def _optimal(plant: Plant, kind: str, limits: Limits, confidence: float) -> tupl
 
 
 def _ruled(plant: Plant, method: str, kind: str, limits: Limits) -> tuple[PID, str]:
+    """A rule's calmest settings over the plant's range, cut to the limits; and which one binds."""
     each = (by_rule(model, method, kind, limits.closed_loop_time or None) for model in plant.models)
-    pid = min(each, key=lambda own: (abs(own.gain) / own.integral_time, abs(own.gain)))
+    pid = min(each, key=lambda pid: (abs(pid.gain) / pid.integral_time, abs(pid.gain)))
     shares = {"method": 1.0, "max_change": limits.gain / abs(pid.gain)}
     shares["max_noise_gain"] = limits.noise_gain / noise_gain(pid)
     limited_by = min(shares, key=shares.__getitem__)
@@ -237,7 +237,10 @@ def _ruled(plant: Plant, method: str, kind: str, limits: Limits) -> tuple[PID, s
 
 
 def _weighted(models: list[DelayedTransferFunction], pid: PID) -> tuple[PID, float]:
-    """With the greatest set-point weight that overshoots little, or else least; and how much."""
+    """The settings with a set-point weight, and the overshoot that is left.
+
+    The weight is the greatest that overshoots little or, failing that, as little as any.
+    """
     if math.isinf(pid.integral_time):
         return pid, 0.0
     weights = np.arange(10, -1, -1) / 10
@@ -254,3 +257,53 @@ def _peaks(model: DelayedTransferFunction, pid: PID, weights: Array) -> Array:
         for b in (0, 1)
     )
     return (none + np.outer(weights, full - none)).max(axis=1)
+
+
+def _valve_notes(plant: Plant) -> list[str]:
+    """A note to mend the valve first, if the fit found stiction or backlash, or suspects it."""
+    valve, doubts = plant.actuator, plant.diagnostics
+    kinds = [str((each.remedy or {}).get("actuator")) for each in doubts]
+    # A size within two standard errors of 0 is none; one with no known error stands.
+    if valve and any(size and not size < 2 * std < math.inf for _, size, std in valve._sizes()):
+        kinds.append(valve.kind)
+    found = [play for play in _PLAYS if any(play in each for each in kinds)]
+    advice = "Mend the valve first: no tuning cures the cycle or the error that its {} causes."
+    return [advice.format(found[0])] if found else []
+
+
+def _plant_notes(plant: Plant) -> list[str]:
+    """Notes on what the settings hold for, if that is not simply the model as logged."""
+    notes = []
+    if any(each.code == "missed_dynamics" for each in plant.diagnostics):
+        notes.append(
+            "The model misses some of the response, so the true Ms may be far above the one shown. "
+            "Fit the richer form that the warning names before you use these settings."
+        )
+    if len(plant.models) > 1:
+        notes.append(
+            "The plant changes with its operating point. The settings and the margins are for the "
+            "worst of the range that the log covered, and may not hold outside it."
+        )
+    if plant.is_transformed:
+        notes.append(
+            "The settings are in the units that the Pipeline's last step sees. If an earlier step "
+            "rescales the time or the input, convert them back."
+        )
+    return notes
+
+
+def _settings_notes(pid: PID, wanted: str, now: PID | None, overshoot: float) -> list[str]:
+    """Notes on settings that a user would not expect: their action, kind or overshoot."""
+    notes = []
+    if now and now.gain * pid.gain < 0:
+        notes.append("The action is opposite to the present one. Check the sign in manual first.")
+    if kind_of(pid) != wanted:
+        notes.append(
+            "The method has no use for derivative action on this model, and leaves it out."
+        )
+    if overshoot > _LARGE_OVERSHOOT:
+        notes.append(
+            f"A step of the set-point overshoots by {overshoot:.0%}, even with its weight. For a "
+            "calmer loop, give closed_loop_time."
+        )
+    return notes

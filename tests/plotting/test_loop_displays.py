@@ -2,16 +2,18 @@
 
 import io
 import warnings
+from contextlib import suppress
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import font_manager
 from matplotlib.dates import date2num
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sktd import DelayedTransferFunction, RedundantDelayEstimator
-from sktd.plotting import ActuatorDisplay, FitDisplay, _fonts
+from sktd.plotting import ActuatorDisplay, FitDisplay
 
 BAND, JUMP = 0.6, 0.4
 SPLIT = 575  # A row on which the valve is stuck, away from its command.
@@ -82,16 +84,25 @@ def test_long_tags_do_not_overlap_and_keep_their_ends():
     assert valve.startswith("Site01.Area7") and valve.endswith("FIC20102.PID1.OP")
 
 
-@pytest.mark.parametrize("has_font", [True, False])
-def test_chinese_tags_draw_no_warning(has_font, monkeypatch):
-    if not has_font:
-        monkeypatch.setattr(_fonts, "_font_for", lambda character: None)
-    elif not _fonts._font_for("阀"):
+def is_in_a_font(character):
+    for path in font_manager.findSystemFonts():
+        with suppress(OSError, RuntimeError):
+            if ord(character) in font_manager.get_font(path).get_charmap():
+                return True
+    return False
+
+
+def test_chinese_tags_draw_no_warning():
+    if not is_in_a_font("阀"):
         pytest.skip("No Chinese font is installed.")
     name = "常减压装置一号加热炉出口温度控制回路测量值TIC20102.PV"
-    output, valve, _ = named_display("阀门", name)
-    assert valve == ("阀门" if has_font else r"\u9600\u95e8")
-    assert output == name if has_font else output.endswith("TIC20102.PV")
+    assert named_display("阀门", name)[:2] == [name, "阀门"]
+
+
+def test_characters_that_no_font_has_are_drawn_as_escapes():
+    """Unicode will never assign these."""
+    output, valve, _ = named_display("\ufdd0\ufdd1", 21 * "\ufdd0" + "TIC20102.PV")
+    assert valve == r"\ufdd0\ufdd1" and output.endswith("TIC20102.PV")
 
 
 @pytest.fixture(scope="module")
