@@ -20,11 +20,6 @@ class ActuatorBase(ABC):
     kind: ClassVar[str]
     _per_time: ClassVar[bool] = False  # Whether its sizes are speeds.
 
-    @classmethod
-    @abstractmethod
-    def _unseen(cls) -> Self:
-        """The one that does nothing, with infinite errors."""
-
     @abstractmethod
     def _rescaled(self, centre: float, scale: float, step: float) -> Self:
         """The same for an input of `centre` + `scale` u, and a time of `step` t."""

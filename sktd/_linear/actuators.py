@@ -54,10 +54,6 @@ class Limits(StaticActuator):
         """Give what reaches the plant for each logged value in `u`. NaN stays NaN."""
         return np.clip(real_array("u", u, allow_nan=True), self.low, self.high)
 
-    @classmethod
-    def _unseen(cls) -> Self:
-        return cls(low_std=np.inf, high_std=np.inf)
-
     def _rescaled(self, centre: float, scale: float, step: float) -> Self:
         low, high = centre + scale * self.low, centre + scale * self.high
         return type(self)(low, high, scale * self.low_std, scale * self.high_std)
@@ -109,10 +105,6 @@ class Backlash(ActuatorBase):
         NaN stays NaN, and does not move the actuator.
         """
         return _in_order(u, position, lambda known, start: play(known, self.width, start))
-
-    @classmethod
-    def _unseen(cls) -> Self:
-        return cls(0.0, np.inf)
 
     def _rescaled(self, centre: float, scale: float, step: float) -> Self:
         return type(self)(scale * self.width, scale * self.width_std)
@@ -185,10 +177,6 @@ class Stiction(ActuatorBase):
     def _gaps(self) -> tuple[float, float]:
         """The distance from the command at which it breaks free, and that at which it slides."""
         return (self.band + self.jump) / 2, (self.band - self.jump) / 2
-
-    @classmethod
-    def _unseen(cls) -> Self:
-        return cls(0.0, 0.0, np.inf, np.inf)
 
     def _rescaled(self, centre: float, scale: float, step: float) -> Self:
         return type(self)(*(scale * value for value in vars(self).values()))
@@ -271,11 +259,8 @@ class Curve(StaticActuator):
             )
         if (np.diff(x) <= 0).any() or (np.diff(v) < 0).any():
             raise ValueError("inputs must rise, and outputs must never fall. Sort the table.")
-        for name, values in (
-            ("inputs", x.copy()),
-            ("outputs", v.copy()),
-            ("outputs_std", std.copy()),
-        ):
+        for name, given in {"inputs": x, "outputs": v, "outputs_std": std}.items():
+            values = given.copy()
             values.flags.writeable = False
             object.__setattr__(self, name, values)
 
@@ -295,10 +280,6 @@ class Curve(StaticActuator):
         below = np.minimum(values - x[0], 0.0) * (first - v[0])
         above = np.maximum(values - x[-1], 0.0) * (v[-1] - last)
         return np.interp(values, x, v) + (below + above) / reach
-
-    @classmethod
-    def _unseen(cls) -> Self:
-        return cls(np.arange(2.0), np.arange(2.0), np.full(2, np.inf))
 
     def _rescaled(self, centre: float, scale: float, step: float) -> Self:
         inputs, outputs = centre + scale * self.inputs, centre + scale * self.outputs
@@ -353,10 +334,6 @@ class RateLimit(ActuatorBase):
                 f"{values.shape} and {times.shape}."
             )
         return self._driven(HeldInput(times, values, "zoh", times), values[0]).at(times)
-
-    @classmethod
-    def _unseen(cls) -> Self:
-        return cls(np.inf, np.inf)
 
     def _rescaled(self, centre: float, scale: float, step: float) -> Self:
         return type(self)(self.rate * scale / step, self.rate_std * scale / step)

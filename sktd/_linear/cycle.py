@@ -20,11 +20,12 @@ _PASSES = 3  # The filter is taken to act on the carrier alone, and each pass me
 
 
 def n_coefficients(t: Array, rate: float) -> int:
-    """For a spline that may change at this rate, as far as the rows allow."""
+    """How many coefficients a spline over `t` needs to change at `rate`, as the rows allow."""
     return int(np.clip(round(rate * (t[-1] - t[0])), 1, 1 + len(t) // 4))
 
 
 def _splines(t: Array, count: int) -> Any:
+    """The sparse matrix of `count` evenly spaced B-splines (columns), at most cubic, at `t`."""
     degree = min(count - 1, 3)
     knots = np.pad(np.linspace(t[0], t[-1] + 1e-9, count - degree + 1), degree, "edge")
     return BSpline.design_matrix(t, knots, degree)
@@ -41,9 +42,8 @@ def _solver(basis: Any) -> Callable[[Array], Array]:
 def smoothed_phase(t: Array, cycle: Array, omega: float, count: int) -> Array:
     """A complex cycle's phase, as omega t and a spline of `count` coefficients."""
     splines = _splines(t, count)
-    return omega * t + splines @ _solver(splines)(
-        np.unwrap(np.angle(cycle / np.exp(1j * omega * t)))
-    )
+    wander = np.unwrap(np.angle(cycle / np.exp(1j * omega * t)))
+    return omega * t + splines @ _solver(splines)(wander)
 
 
 def smoothed_cycle(white: White, t: Array, values: Array, phase: Array, count: int) -> Array:
@@ -64,8 +64,8 @@ def tracked_amplitude(
     white: White, t: Array, values: Array, omega: float, rate: float, size: float
 ) -> Array:
     """a(t) from the rows up to each, forgotten at `rate`. It is about `size` times the noise."""
-    cos, sin, own = white(np.array([np.cos(omega * t), np.sin(omega * t), values]))
-    products = np.array([cos * cos, sin * sin, cos * sin, cos * own, sin * own])
+    cos, sin, y = white(np.array([np.cos(omega * t), np.sin(omega * t), values]))
+    products = np.array([cos * cos, sin * sin, cos * sin, cos * y, sin * y])
     cc, ss, cs, cy, sy = lfilter([1.0], [1.0, -np.exp(-rate)], products)
     cc, ss = cc + size**-2, ss + size**-2
     return ((ss * cy - cs * sy) - 1j * (cc * sy - cs * cy)) / (cc * ss - cs**2)

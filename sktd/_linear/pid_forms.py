@@ -93,15 +93,14 @@ def _scales(time_unit: Any, pv_span: Any, op_span: Any) -> tuple[float, float]:
             "Give both pv_span and op_span, the ranges that stand for 100%, or neither. For an "
             "output in percent, op_span is 100."
         )
-    ratio = (
-        1.0
-        if pv_span is None
-        else real_number("pv_span", pv_span, above=0) / real_number("op_span", op_span, above=0)
-    )
+    ratio = 1.0
+    if pv_span is not None:
+        ratio = real_number("pv_span", pv_span, above=0) / real_number("op_span", op_span, above=0)
     return duration("time_unit", time_unit, positive=True), ratio
 
 
 def _require_spans(pv_span: Any) -> None:
+    """Refuse a proportional band without the ranges that give it a meaning."""
     if pv_span is None:
         raise ValueError(
             "A proportional band is in percent of the ranges. Give pv_span and op_span."
@@ -167,33 +166,27 @@ def from_form(
     """The inverse of `to_form`."""
     unit, ratio = _scales(time_unit, pv_span, op_span)
     sign = 1 if choice("action", action, ("reverse", "direct")) == "reverse" else -1
-    own = ("kp", "ki", "kd") if choice("form", form, FORMS) == "parallel" else tuple(SYMBOLS)[:3]
-    known = [*own, "filter_time", *tuple(SYMBOLS)[-4:]]
-    clashes = {own[0], "proportional_band"}, {own[1], "repeats"}
-    if (
-        set(numbers) - set(known)
-        or len(clashes[0] & set(numbers)) != 1
-        or clashes[1] <= set(numbers)
-    ):
+    is_parallel = choice("form", form, FORMS) == "parallel"
+    p, i, d = ("kp", "ki", "kd") if is_parallel else ("gain", "integral_time", "derivative_time")
+    gains, integrals, names = {p, "proportional_band"}, {i, "repeats"}, set(numbers)
+    known = {*gains, *integrals, d, "filter_time", "setpoint_weight", "derivative_weight"}
+    if names - known or len(gains & names) != 1 or integrals <= names:
         raise ValueError(
-            f"The {form} form takes {own[0]} or proportional_band, and perhaps {own[1]} or "
-            f"repeats, {own[2]}, filter_time and the two weights; got "
-            f"{', '.join(numbers) or 'nothing'}."
+            f"The {form} form takes {p} or proportional_band, and perhaps {i} or repeats, {d}, "
+            f"filter_time and the two weights; got {', '.join(numbers) or 'nothing'}."
         )
     given = {
         k: real_number(k, x, at_least=0, infinite=k == "integral_time") for k, x in numbers.items()
     }
-    for name in {own[0], "proportional_band", "integral_time"} & set(given):
+    for name in {*gains, "integral_time"} & names:
         real_number(name, given[name], above=0, infinite=True)
     if "proportional_band" in given:
         _require_spans(pv_span)
-    gain = given.get(own[0]) or 100 / given["proportional_band"]
+    gain = given.get(p) or 100 / given["proportional_band"]
     rate = given.get("repeats") or given.get("ki", 0.0) / gain
     ti = given.get("integral_time", 1 / rate if rate else math.inf)
-    td, tf = (
-        given.get("derivative_time", given.get("kd", 0.0) / gain),
-        given.get("filter_time", 0.0),
-    )
+    td = given.get("derivative_time", given.get("kd", 0.0) / gain)
+    tf = given.get("filter_time", 0.0)
     b, c = given.get("setpoint_weight", 1.0), given.get("derivative_weight", 0.0)
     if form == "series" and td:
         if tf > min(td, ti):

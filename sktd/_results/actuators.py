@@ -3,19 +3,27 @@
 import numpy as np
 
 from sktd._identification.inference.uncertainty import Uncertainty
-from sktd._identification.prediction_error.actuator_kinds import KINDS
 from sktd._identification.prediction_error.output_error import Fit
-from sktd._linear.actuators import Actuator
+from sktd._linear.actuators import Actuator, Backlash, Curve, Limits, RateLimit, Stiction
 from sktd._results.estimates import with_error
 from sktd._rows.parameters import InputSpec
 from sktd._rows.scaling import Units
+
+# What stands for an actuator that the data do not show: it does nothing, with infinite errors.
+_UNSEEN: dict[str, Actuator] = {
+    "limits": Limits(low_std=np.inf, high_std=np.inf),
+    "backlash": Backlash(0.0, np.inf),
+    "stiction": Stiction(0.0, 0.0, np.inf, np.inf),
+    "curve": Curve(np.arange(2.0), np.arange(2.0), np.full(2, np.inf)),
+    "rate": RateLimit(np.inf, np.inf),
+}
 
 
 def unscaled_actuators(
     fit: Fit, uncertainty: Uncertainty, units: Units, specs: list[InputSpec]
 ) -> dict[int, Actuator]:
-    """By the input's position. One that the data do not show does nothing, with infinite errors."""
-    found = {k: KINDS[s.actuator].family._unseen() for k, s in enumerate(specs) if s.actuator}
+    """Every actuator that was asked for or found, by its input's position among all the inputs."""
+    found = {k: _UNSEEN[s.actuator] for k, s in enumerate(specs) if s.actuator}
     for k in (model.index for model in fit.objective.actuators if len(model.values)):
         found[units.active[k]] = unscaled_actuator(fit, uncertainty, units, k)
     return found

@@ -93,8 +93,11 @@ class Estimates:
 
     def delay(self, index: int) -> Estimate:
         """The delay and its standard error."""
-        at = self.parts[index].delay
-        return Estimate(float(self.values[at]), self.std(1.0 * (np.arange(len(self.values)) == at)))
+        return self.parameter(self.parts[index].delay)
+
+    def parameter(self, position: int) -> Estimate:
+        """One of the `values` and its standard error."""
+        return Estimate(float(self.values[position]), self.std(np.eye(len(self.values))[position]))
 
     def gain(self, index: int) -> Estimate:
         """The static gain, or an integrator's slope for a unit input, and its standard error."""

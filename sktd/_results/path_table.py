@@ -7,6 +7,7 @@ from sktd._identification.inference.uncertainty import SIGNIFICANT
 from sktd._results.fitted import Fitted
 from sktd._results.summary import feed_lines, input_lines
 from sktd._tables import Summary
+from sktd._times import duration_text
 
 PathTable = Summary  # Its name in the pickles of releases 0.2.0 and 0.3.0.
 
@@ -51,8 +52,7 @@ def tabulate(
 def _feed_cells(fitted: Fitted, index: int) -> dict[str, list[str]]:
     """The lines of a path's volume and actuator, by heading. An empty path has none."""
     cells: dict[str, list[str]] = {"Volume": [], "Actuator": []}
-    unit = f" {fitted.quality.time_unit}".rstrip()
-    for label, text in feed_lines(fitted, index, unit) if has_effect(fitted, index) else ():
+    for label, text in feed_lines(fitted, index) if has_effect(fitted, index) else ():
         if label == "volume":
             cells["Volume"].append(text)
         elif label == "actuator curve":
@@ -67,10 +67,9 @@ def _path_cells(fitted: Fitted, index: int) -> tuple[list[str], list[str], list[
     model, reason = fitted.estimates.model(index), why_empty(fitted, index)
     if not model.num.any():
         return ["0"], ["-"], [f"- ({reason})"]
-    unit = f" {fitted.quality.time_unit}".rstrip()
-    lines = input_lines(fitted.estimates, index, unit)
+    lines = input_lines(fitted, index)
     texts = dict(lines)
     gain = [texts["gain"]] if "gain" in texts else [texts["integrating gain"], "(integrating)"]
     lags = [_LAG_PREFIXES[label] + text for label, text in lines if label in _LAG_PREFIXES]
-    delay = f"{model.delay:.4g}{unit} ({reason})" if reason else texts["delay"]
-    return gain, lags or ["none"], [delay]
+    delay = duration_text(model.delay, fitted.quality.time_unit)
+    return gain, lags or ["none"], [f"{delay} ({reason})" if reason else texts["delay"]]

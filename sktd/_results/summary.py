@@ -10,6 +10,9 @@ from sktd._results.fitted import Fitted
 from sktd._results.operation import Control
 from sktd._results.quality import MISSED_SIGMAS, Quality
 from sktd._tables import Summary
+from sktd._times import duration_text
+
+Lines = list[tuple[str, str]]  # Labels and texts.
 
 _STARTS = {
     "rest": "at rest",
@@ -27,7 +30,13 @@ _SLIGHT_SHARE = 0.05  # Of the plant's lags: a smaller error is harmless, even i
 _WHITE = 0.01  # The p-value above which the residual passes for white.
 
 
+def _unit_suffix(fitted: Fitted) -> str:
+    """What follows a time in a text: " s" for a log of dates, and otherwise nothing."""
+    return f" {fitted.quality.time_unit}".rstrip()
+
+
 def _delay_line(estimates: Estimates, index: int, unit: str) -> str:
+    """An input's delay with its error and its 95% interval, and any doubt about it."""
     part, (delay, std) = estimates.parts[index], estimates.delay(index)
     if part.status == "fixed":
         return f"{delay:g}{unit} (fixed)"
@@ -38,14 +47,12 @@ def _delay_line(estimates: Estimates, index: int, unit: str) -> str:
     if part.status == "at bound":
         return f"{line}, at a bound"
     lag = np.sum([1 / abs(pole) for pole, _ in estimates.roots(index, of_den=True)])
-    return (
-        f"{line}, poorly determined"
-        if 2 * std > max(_POOR_SHARE * delay, _SLIGHT_SHARE * lag)
-        else line
-    )
+    is_poor = 2 * std > max(_POOR_SHARE * delay, _SLIGHT_SHARE * lag)
+    return f"{line}, poorly determined" if is_poor else line
 
 
 def _marked(value: float, std: float, unit: str, status: str | None) -> str:
+    """A value with its error, and a mark if it was fixed or stopped at a bound."""
     if status == "fixed":
         return f"{value:g}{unit} (fixed)"
     if status == "at bound" and not np.isfinite(std):
@@ -53,8 +60,9 @@ def _marked(value: float, std: float, unit: str, status: str | None) -> str:
     return with_error(value, std, unit) + ", at a bound" * (status == "at bound")
 
 
-def input_lines(estimates: Estimates, index: int, unit: str) -> list[tuple[str, str]]:
-    """Labels and texts for one input's transfer function."""
+def input_lines(fitted: Fitted, index: int) -> Lines:
+    """One input's transfer function, delay, gain, and poles and zeros as time constants."""
+    estimates, unit = fitted.estimates, _unit_suffix(fitted)
     gain = "integrating gain" if estimates.parts[index].integrator else "gain"
     model = estimates.model(index)
     constant = np.trim_zeros(model.den, "b")[-1]  # Scaled like this, the gain can be read off.
@@ -87,8 +95,8 @@ def input_lines(estimates: Estimates, index: int, unit: str) -> list[tuple[str, 
     return lines
 
 
-def _score_lines(quality: Quality) -> list[tuple[str, str]]:
-    """Under a load the forecast judges the model, and a simulation mostly measures the load."""
+def _score_lines(quality: Quality) -> Lines:
+    """How well the model fits: by its simulation and, under a load, first by its forecast."""
     left = 1 - quality.fit_percent / 100
     fit = f"{quality.fit_percent:.2f}% (R2 {1 - left**2:.4f})"
     if not quality.step_rmse:
@@ -100,26 +108,24 @@ def _score_lines(quality: Quality) -> list[tuple[str, str]]:
     ]
 
 
-def _load_lines(quality: Quality) -> list[tuple[str, str]]:
+def _load_lines(fitted: Fitted) -> Lines:
+    """The kind of disturbance, the size of any load, and its cycles."""
+    quality, disturbance = fitted.quality, fitted.disturbance
     lines = [("disturbance", _DISTURBANCES[quality.disturbance])]
     if quality.disturbance == "drift":
         size = np.sqrt(max(quality.rmse**2 - quality.step_rmse**2, 0.0))
         lines.append(("load", f"spread {size:.3g} at the output"))
     if quality.instrumental:
         lines.append(("set-point", "its moves overrule the noise model, and the fit rests on them"))
+    for cycle in disturbance.cycles:
+        period = duration_text(2 * np.pi * disturbance.step / cycle.omega, quality.time_unit)
+        amplitude = cycle.amplitude * quality.step_rmse
+        lines.append(("cycle", f"period {period}, amplitude {amplitude:.3g}"))
     return lines
 
 
-def _cycle_lines(fitted: Fitted, unit: str) -> list[tuple[str, str]]:
-    step, noise = fitted.disturbance.step, fitted.quality.step_rmse
-    pairs = (
-        (2 * np.pi * step / own.omega, own.amplitude * noise) for own in fitted.disturbance.cycles
-    )
-    return [("cycle", f"period {period:.4g}{unit}, amplitude {size:.3g}") for period, size in pairs]
-
-
-def feed_lines(fitted: Fitted, index: int, unit: str) -> list[tuple[str, str]]:
-    """What stands between the logged input and the transfer function."""
+def feed_lines(fitted: Fitted, index: int) -> Lines:
+    """What stands between an input and its transfer function: a volume, or an actuator."""
     plant, lines = fitted.predictor.plant, []
     if index in plant.flow_scales:
         flow, (delay, std) = plant.reference_flow, fitted.estimates.delay(index)
@@ -127,65 +133,63 @@ def feed_lines(fitted: Fitted, index: int, unit: str) -> list[tuple[str, str]]:
         follow = "the delay follows" if plant.flow_scales[index] == "delay" else "all times follow"
         lines.append(("volume", _marked(flow * delay, flow * std, "", status)))
         lines.append(("reference flow", f"{flow:.5g}: the model is for this, and {follow} 1/flow"))
-    return lines + (
-        actuator_lines(plant.actuators[index], unit) if index in plant.actuators else []
-    )
+    if index in plant.actuators:
+        lines += actuator_lines(plant.actuators[index], fitted.quality.time_unit)
+    return lines
 
 
-def control_lines(control: Control, unit: str) -> list[tuple[str, str]]:
-    """Labels and texts for the controller that the log shows."""
+def _control_lines(control: Control, unit: str) -> Lines:
+    """The settings of the controller that the log shows, and when it was not in charge."""
     settings = f"{control.pid}{f' (times in{unit})' * bool(unit)}"
     lines = [("settings", settings), ("explains", f"{control.r2:.1%} of the input's moves")]
     spells = ("in manual", control.manual), ("at a limit", control.limited)
-    return lines + [(label, f"{len(own)} time(s)") for label, own in spells if own]
+    return lines + [(label, f"{len(spans)} time(s)") for label, spans in spells if spans]
+
+
+def _residual_lines(fitted: Fitted) -> Lines:
+    """The residual's correlation with itself and with each input, and what that means."""
+    quality = fitted.quality
+    chance = f"p = {quality.whiteness:.2g}" if quality.whiteness >= 1e-3 else "p < 0.001"
+    colour = "white" if quality.whiteness > _WHITE else "coloured; the errors allow for that"
+    lines = [("autocorrelation", f"{quality.lag_one:.2f} at lag 1, {chance}: {colour}")]
+    missed = [each.input for each in fitted.diagnostics if each.code == "missed_dynamics"]
+    for index, score in quality.input_scores.items():
+        name = fitted.input_names[index]
+        lines.append(("input correlation", f"{name}: {_correlation_text(score, name in missed)}"))
+    return lines
+
+
+def _correlation_text(score: float, is_diagnosed: bool) -> str:
+    """An input's largest correlation, in sigmas. A diagnostic may have found what that misses."""
+    if np.isnan(score):
+        return "not checked: rounding, or a controller, would follow the input too"
+    if score == 0:
+        return "constant, so there is no check"
+    if score >= MISSED_SIGMAS:
+        return f"up to {score:.1f} sigma, the model misses some response"
+    meaning = "yet the model misses some response" if is_diagnosed else "no sign of missed dynamics"
+    return f"up to {score:.1f} sigma, {meaning}"
 
 
 def summarize(estimator_name: str, fitted: Fitted, warnings: tuple[str, ...]) -> Summary:
-    """Put a fit into words."""
+    """A fit in sections: each input's model, any controller, the fit, and the residuals."""
     estimates, inputs, quality = fitted.estimates, fitted.input_names, fitted.quality
-    unit = f" {quality.time_unit}" if quality.time_unit else ""
     sections = [
-        (
-            f"From {name} to {quality.output_name}",
-            input_lines(estimates, index, unit) + feed_lines(fitted, index, unit),
-        )
-        for index, name in enumerate(inputs)
+        (f"From {name} to {quality.output_name}", input_lines(fitted, k) + feed_lines(fitted, k))
+        for k, name in enumerate(inputs)
     ]
+    if control := fitted.operation.control:
+        lines = _control_lines(control, _unit_suffix(fitted))
+        sections.append((f"Controller on {inputs[control.input]}", lines))
     fit = [
         *_score_lines(quality),
         ("rows", f"{quality.n_rows} in {quality.n_segments} segment(s)"),
         ("start", _STARTS[quality.start]),
-        *_load_lines(quality),
-        *_cycle_lines(fitted, unit),
+        *_load_lines(fitted),
     ]
     if estimates.names[-1] in ("intercept", "drift"):
-        last = 1.0 * (np.arange(len(estimates.names)) == len(estimates.names) - 1)
-        fit.append((estimates.names[-1], with_error(estimates.values[-1], estimates.std(last))))
+        fit.append((estimates.names[-1], with_error(*estimates.parameter(-1))))
     fit.append(("verdict", worst(fitted.diagnostics)))
-    chance = f"p = {quality.whiteness:.2g}" if quality.whiteness >= 1e-3 else "p < 0.001"
-    colour = "white" if quality.whiteness > _WHITE else "coloured; the errors allow for that"
-    checks = [
-        (
-            "autocorrelation",
-            f"{quality.lag_one:.2f} at lag 1, {chance}: {colour}",
-        )
-    ]
-    missed = [each.input for each in fitted.diagnostics if each.code == "missed_dynamics"]
-    for index, score in quality.input_scores.items():
-        misses = score >= MISSED_SIGMAS or inputs[index] in missed
-        verdict = "the model misses some response" if misses else "no sign of missed dynamics"
-        verdict = f"yet {verdict}" if misses and score < MISSED_SIGMAS else verdict
-        text = f"up to {score:.1f} sigma, {verdict}" if score else "constant, so there is no check"
-        text = (
-            "not checked: rounding, or a controller, would follow the input too"
-            if np.isnan(score)
-            else text
-        )
-        checks.append(("input correlation", f"{inputs[index]}: {text}"))
-    if control := fitted.operation.control:
-        sections.append((f"Controller on {inputs[control.input]}", control_lines(control, unit)))
-    sections += [("Fit", fit), ("Residuals", checks)]
+    sections += [("Fit", fit), ("Residuals", _residual_lines(fitted))]
     title = f"{estimator_name} (+/- is one standard error)"
-    return Summary(
-        title, tuple((heading, tuple(rows)) for heading, rows in sections), warnings=warnings
-    )
+    return Summary(title, tuple((heading, tuple(rows)) for heading, rows in sections), (), warnings)

@@ -79,7 +79,7 @@ def read_checked(source: Source, folder: Path, download_if_missing: bool) -> byt
 
 
 def _write_atomically(path: Path, content: bytes) -> None:
-    """Other processes see either no file or the whole of it."""
+    """Write a file so that other processes see either none of it or the whole."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
     try:

@@ -7,9 +7,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from sktd._linear.actuators import Stiction
-from sktd._linear.arguments import real_number, whole_number
+from sktd._linear.arguments import random_generator, real_number, whole_number
 from sktd._typing import Array
-from sktd.datasets._simulated import _generator
 
 _GAIN, _LAG = 2.0, 30.0
 _INPUT, _OUTPUT = 40.0, 150.0  # The operating point.
@@ -71,9 +70,9 @@ def make_loop(
     delay = real_number("delay", delay, at_least=0)
     load, noise = real_number("load", load, at_least=0), real_number("noise", noise, at_least=0)
     valve = Stiction(band, jump)
-    rng, pole = _generator(random_state), exp(-1 / _LAG)
+    rng, pole = random_generator(random_state), exp(-1 / _LAG)
 
-    setpoint = _setpoint(rng, n_samples, n_moves)
+    setpoint = setpoint_steps(rng, n_samples, n_moves)
     wander = lfilter([0, 1], [1, -pole], rng.standard_normal(n_samples).cumsum())
     unexplained = load * wander / wander.std() + noise * rng.standard_normal(n_samples)
     u, y = _closed_loop(setpoint, unexplained, delay, valve)
@@ -81,7 +80,7 @@ def make_loop(
     return np.column_stack([t, _INPUT + u, _OUTPUT + setpoint]), _OUTPUT + y
 
 
-def _setpoint(rng: np.random.Generator, n_samples: int, n_moves: int) -> Array:
+def setpoint_steps(rng: np.random.Generator, n_samples: int, n_moves: int) -> Array:
     """Steps at uneven times, each towards the operating point or across it."""
     slots = np.arange(n_moves) + rng.uniform(0.25, 0.75, n_moves)
     setpoint, level = np.zeros(n_samples), 0.0

@@ -130,6 +130,7 @@ def fetch_record(
 
 
 def _parse(content: bytes, source: Source) -> dict[str, Array]:
+    """A published file's columns by name, with the time added if it has none."""
     lines = [line for line in content.decode().splitlines() if line.strip()]
     rows = lines[source.header_lines :]
     table = np.loadtxt(rows, delimiter=source.delimiter, usecols=source.positions, ndmin=2)

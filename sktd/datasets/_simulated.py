@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sktd._linear.arguments import choice, random_generator, real_number, whole_number
+from sktd._linear.arguments import choice, flag, random_generator, real_number, whole_number
 from sktd._linear.filtering import filter_input
 from sktd._linear.held_input import HeldInput
 from sktd._linear.model import DelayedTransferFunction
@@ -13,8 +13,8 @@ from sktd._typing import Array
 
 _SAMPLINGS = ("regular", "irregular")
 _PAPER_CLOCK_PERIOD = 0.5
+_PAPER_SNR_DB = 15
 _STAGES = 10  # Of the shift register.
-_generator = random_generator
 
 
 def make_record(
@@ -24,7 +24,7 @@ def make_record(
     dt: float | None = None,
     input_signal: str = "prbs",
     sampling: str = "regular",
-    snr_db: float | None = 15,
+    snr_db: float | None = _PAPER_SNR_DB,
     clock_period: float | None = None,
     held_input: bool = True,
     random_state: Any = None,
@@ -101,7 +101,7 @@ def make_record(
 def make_second_order(
     *,
     sampling: str = "regular",
-    snr_db: float | None = 15,
+    snr_db: float | None = _PAPER_SNR_DB,
     n_samples: int | None = None,
     held_input: bool = False,
     random_state: Any = None,
@@ -154,7 +154,7 @@ def make_second_order(
 def make_rao_garnier(
     *,
     sampling: str = "regular",
-    snr_db: float | None = 15,
+    snr_db: float | None = _PAPER_SNR_DB,
     n_samples: int | None = None,
     held_input: bool = False,
     random_state: Any = None,
@@ -213,7 +213,7 @@ def _paper_record(
     held_input: bool,
     random_state: Any,
 ) -> tuple[Array, Array]:
-    """`clocks` holds each sampling scheme's number of rows, mean step and jitter."""
+    """One of the paper's experiments. `clocks` has each sampling's rows, mean step and jitter."""
     count, dt, jitter = clocks[choice("sampling", sampling, _SAMPLINGS)]
     if n_samples is not None:
         count = whole_number("n_samples", n_samples, at_least=2)
@@ -223,6 +223,7 @@ def _paper_record(
 
 
 def _default_step(model: DelayedTransferFunction, n_samples: int) -> float:
+    """A step that resolves the model's bandwidth, and lets the record last four delays."""
     speed = model.bandwidth
     if not 0 < speed < np.inf:
         speed = float(np.abs(model.poles).max())
@@ -230,6 +231,7 @@ def _default_step(model: DelayedTransferFunction, n_samples: int) -> float:
 
 
 def _sample_times(rng: np.random.Generator, count: int, dt: float, jitter: float) -> Array:
+    """`count` times from 0, whose steps are uniform within `jitter` of `dt`."""
     if not jitter:
         return dt * np.arange(count)
     return np.append(0.0, np.cumsum(rng.uniform(dt - jitter, dt + jitter, count - 1)))
@@ -257,8 +259,8 @@ def _experiment(
     held_input: bool,
     snr_db: float | None,
 ) -> tuple[Array, Array]:
-    if not isinstance(held_input, bool | np.bool_):
-        raise ValueError(f"held_input must be True or False; got {held_input!r}.")
+    """X and y at the times `t`: draw the input, simulate the plant exactly, and add the noise."""
+    flag("held_input", held_input)
     if snr_db is not None and not (isinstance(snr_db, float | np.floating) and snr_db == np.inf):
         snr_db = real_number("snr_db", snr_db)
 

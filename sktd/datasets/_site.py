@@ -12,12 +12,11 @@ from scipy.signal import lfilter
 
 from sktd._extras import import_extra
 from sktd._linear.actuators import Stiction
-from sktd._linear.arguments import choice, duration, whole_number
+from sktd._linear.arguments import choice, duration, random_generator, whole_number
 from sktd._linear.model import DelayedTransferFunction
 from sktd._linear.pid import PID
 from sktd._typing import Array, Duration
-from sktd.datasets._loop import _setpoint
-from sktd.datasets._simulated import _generator
+from sktd.datasets._loop import setpoint_steps
 
 if TYPE_CHECKING:
     import pandas
@@ -81,7 +80,7 @@ def make_site(
     n_samples = whole_number("n_samples", n_samples, at_least=200)
     n_moves = whole_number("n_moves", n_moves, at_least=0, at_most=n_samples - 1)
     step, turns = duration("dt", dt, positive=True), _in_turn(faults)
-    rng = _generator(random_state)
+    rng = random_generator(random_state)
     cycle = rng.uniform(60, 100)  # The one disturbance that reaches several loops.
 
     elapsed = pd.to_timedelta(step * np.arange(n_samples), unit="s")
@@ -105,6 +104,7 @@ def make_site(
 
 
 def _in_turn(faults: Sequence[str | None] | None) -> list[str]:
+    """The faults that the loops get in turn, checked, with "" for a healthy loop."""
     if faults is None:
         return [fault for pair in zip(_FAULTS[::2], _FAULTS[1::2]) for fault in (*pair, "")]
     if isinstance(faults, str) or not len(faults):
@@ -177,11 +177,12 @@ def _healthy(rng: np.random.Generator, kind: str, n_samples: int, n_moves: int) 
     integral_time = 4 * horizon if kind == "LIC" else min(slow, 4 * horizon)
     load = lfilter([1], [1, -0.998], rng.standard_normal(n_samples)) * rng.uniform(0.003, 0.008)
     noise = rng.uniform(0.01, 0.03) * rng.standard_normal(n_samples)
-    setpoint = _setpoint(rng, n_samples, n_moves)
+    setpoint = setpoint_steps(rng, n_samples, n_moves)
     return _Loop(den, delay, slow / horizon, integral_time, setpoint, load, noise)
 
 
 def _with_fault(loop: _Loop, fault: str, rng: np.random.Generator, cycle: float) -> _Loop:
+    """A healthy loop with one fault of a random size. `cycle` is an oscillating load's period."""
     rows = np.arange(len(loop.load))
     onset = rng.uniform(0.15, 0.35) * len(rows)
     if fault == "stiction":

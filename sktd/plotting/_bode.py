@@ -11,7 +11,9 @@ from sklearn.base import BaseEstimator
 
 from sktd._estimators.inspection import unwrap
 from sktd._linear.arguments import real_array
+from sktd._linear.loop import Loop
 from sktd._linear.model import DelayedTransferFunction
+from sktd._linear.pid import PID
 from sktd._typing import Array
 from sktd.plotting._bands import UncertainModel, chosen_models, draw_banded, longest_segment
 from sktd.plotting._panels import Display, Panels, matplotlib
@@ -194,15 +196,10 @@ class BodeDisplay(Display):
 
 
 def _rational_phase(model: DelayedTransferFunction, omega: Array) -> Array:
-    """The phase without the delay, in degrees. Summed root by root, it needs no unwrapping."""
+    """The phase without the delay, in degrees. It is continuous, however coarse the grid."""
     if not model.num.any():
         return np.full(len(omega), np.nan)
-    lowest = np.trim_zeros(model.num, "b")[-1] / np.trim_zeros(model.den, "b")[-1]
-    phase = np.full(len(omega), -np.pi if lowest < 0 else 0.0)
-    for sign, roots in (1, model.zeros), (-1, model.poles):
-        for root in roots:
-            phase += sign * (np.angle(1 - 1j * omega / root) if root else np.pi / 2)
-    return np.degrees(phase)
+    return np.degrees(Loop(model.num, model.den, 0.0, PID(1.0)).phase(omega))
 
 
 def _default_omega(models: list[DelayedTransferFunction], duration: float) -> Array:
