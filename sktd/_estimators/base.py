@@ -22,7 +22,7 @@ from sktd._estimators.validation import as_rows, read_output
 from sktd._identification.data.record import Channel
 from sktd._identification.identify import IdentificationResult
 from sktd._identification.search.search import Solver
-from sktd._linear.arguments import duration, random_generator, whole_number
+from sktd._linear.arguments import CONFIDENCE, duration, random_generator, whole_number
 from sktd._linear.model import DelayedTransferFunction
 from sktd._results.draws import draw_models
 from sktd._results.fitted import Fitted
@@ -259,7 +259,7 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         warn_of(score_diagnostics(fitted, table, runs, y, predicted))
         return float(r2_score(y[measured], predicted[measured], sample_weight=sample_weight))
 
-    def delay_interval(self, confidence: float = 0.95) -> Array:
+    def delay_interval(self, confidence: float = CONFIDENCE) -> Array:
         """Give a confidence interval for each input's delay, valid under coloured noise too.
 
         Parameters
@@ -276,7 +276,7 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         check_is_fitted(self)
         return self._fitted.estimates.delay_intervals(confidence)
 
-    def gain_interval(self, confidence: float = 0.95) -> Array:
+    def gain_interval(self, confidence: float = CONFIDENCE) -> Array:
         """Give a confidence interval for each input's static gain.
 
         For an input with an integrator, it is for the output's slope per unit of input.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from sktd._linear.arguments import number_parameter
+from sktd._linear.arguments import CONFIDENCE, number_parameter
 from sktd._linear.model import DelayedTransferFunction
 from sktd._results.fitted import Fitted
 from sktd._results.simulation import Plant
@@ -48,7 +48,7 @@ class FlowResults:
         """Each input's volume, in the flow's unit times the time's; NaN if it ignores the flow."""
         return self._flows() * [model.delay for model in self._plant_with_flow().models]
 
-    def volume_interval(self, confidence: float = 0.95) -> Array:
+    def volume_interval(self, confidence: float = CONFIDENCE) -> Array:
         """Give a confidence interval for each input's volume.
 
         Parameters
@@ -97,7 +97,7 @@ class FlowResultsByOutput:
         """The volume of each path; NaN if its input ignores the flow."""
         return np.array([fit.volumes_ for fit in self._fits])
 
-    def volume_interval(self, confidence: float = 0.95) -> Array:
+    def volume_interval(self, confidence: float = CONFIDENCE) -> Array:
         """Give a confidence interval for each path's volume.
 
         Parameters

@@ -22,7 +22,7 @@ from sktd._estimators.redundant import RedundantDelayEstimator
 from sktd._estimators.single_filter import SRIVCDelayEstimator
 from sktd._estimators.validation import NamedOutput, as_rows, read_outputs
 from sktd._linear import export
-from sktd._linear.arguments import flag
+from sktd._linear.arguments import CONFIDENCE, flag
 from sktd._linear.model import DelayedTransferFunction
 from sktd._results.path_table import has_effect, tabulate
 from sktd._results.saved import SavedFit, decode_outputs, encode_outputs
@@ -273,7 +273,7 @@ class MultiOutputDelayEstimator(
             raise ValueError("No output is measured on two rows, so there is nothing to score.")
         return float(np.mean(scores))
 
-    def delay_interval(self, confidence: float = 0.95) -> Array:
+    def delay_interval(self, confidence: float = CONFIDENCE) -> Array:
         """Give a confidence interval for each path's delay.
 
         Parameters
@@ -288,7 +288,7 @@ class MultiOutputDelayEstimator(
         """
         return np.array([fit.delay_interval(confidence) for fit in self._fits])
 
-    def gain_interval(self, confidence: float = 0.95) -> Array:
+    def gain_interval(self, confidence: float = CONFIDENCE) -> Array:
         """Give a confidence interval for each path's static gain, or its slope if it integrates.
 
         Parameters

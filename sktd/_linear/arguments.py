@@ -12,6 +12,8 @@ import numpy as np
 
 from sktd._typing import Array
 
+CONFIDENCE = 0.95  # The default level of every interval, band and guarantee.
+
 
 def real_array(name: str, value: Any, *, allow_nan: bool = False) -> Array:
     """`value` as finite floats. The result may share its memory, so it must not be written to."""

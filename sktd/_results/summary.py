@@ -3,6 +3,7 @@
 import numpy as np
 
 from sktd._diagnostic import verdict as worst
+from sktd._linear.arguments import CONFIDENCE
 from sktd._linear.export import model_text
 from sktd._results.actuators import actuator_lines
 from sktd._results.estimates import Estimates, with_error
@@ -42,8 +43,8 @@ def _delay_line(estimates: Estimates, index: int, unit: str) -> str:
         return f"{delay:g}{unit} (fixed)"
     if part.status == "undetermined":
         return f"{delay:.4g}{unit} (undetermined: so poorly determined that any delay would do)"
-    low, high = estimates.delay_intervals(0.95)[index]
-    line = f"{with_error(delay, std, unit)} (95%: {low:.5g} to {high:.5g})"
+    low, high = estimates.delay_intervals(CONFIDENCE)[index]
+    line = f"{with_error(delay, std, unit)} ({CONFIDENCE:.0%}: {low:.5g} to {high:.5g})"
     if part.status == "at bound":
         return f"{line}, at a bound"
     lag = np.sum([1 / abs(pole) for pole, _ in estimates.roots(index, of_den=True)])

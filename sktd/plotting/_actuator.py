@@ -12,12 +12,13 @@ from sklearn.base import BaseEstimator
 from sktd._estimators.base import input_position
 from sktd._estimators.inspection import unwrap
 from sktd._linear.actuators import Actuator, driven
+from sktd._linear.arguments import CONFIDENCE
 from sktd._linear.held_input import HeldInput
 from sktd._results.actuators import actuator_lines, is_seen
 from sktd._results.history import Predictor
 from sktd._rows.runs import Run, require_inputs
 from sktd._typing import Array
-from sktd.plotting._panels import Display, Panels
+from sktd.plotting._panels import LOGGED, MEDIUM, THIN, Display, Panels, fill_band
 from sktd.plotting._text import Entries, Names, band_label, label_x, label_y, legend, note, title
 from sktd.plotting._time_axis import TimeAxis
 
@@ -97,7 +98,7 @@ class ActuatorDisplay(Display):
         X: ArrayLike,
         *,
         input: int | str | None = None,
-        confidence: float = 0.95,
+        confidence: float = CONFIDENCE,
         ax: Panels | None = None,
         name: str | None = None,
     ) -> Self:
@@ -173,8 +174,8 @@ class ActuatorDisplay(Display):
             column, band = self.names.inputs[self.inputs[k]], self.bands[k]
             times = self.passages[k].times
             x = self.logged[k] if times is None else self.time_axis.positions(times)
-            (logged,) = panel.plot(x, self.logged[k], color="0.62", lw=0.9)
-            (line,) = panel.plot(x, self.reached[k], lw=1.5, ls="--" if band is None else "-")
+            (logged,) = panel.plot(x, self.logged[k], color=LOGGED, lw=THIN)
+            (line,) = panel.plot(x, self.reached[k], lw=MEDIUM, ls="--" if band is None else "-")
             label = "reaches the plant" if name is None else str(name)
             entries: Entries = [(logged, "logged"), (line, label)]
             if len(slips := self.slips[k]):
@@ -183,7 +184,7 @@ class ActuatorDisplay(Display):
             if band is None:
                 note(panel, "The data do not show this actuator.\nThe fit is linear.")
             else:
-                area = panel.fill_between(x, *band, color=line.get_color(), alpha=0.25, lw=0)
+                area = fill_band(line, x, *band)
                 entries.append((area, band_label(self.confidence)))
             legend(panel, entries, loc="upper left", ncols=1 if times is None else 4)
             title(panel, self._title(self.actuators[k]))

@@ -12,6 +12,7 @@ from sktd._estimators.base import BaseDelayEstimator, input_position
 from sktd._linear.model import DelayedTransferFunction
 from sktd._results.draws import draw_models
 from sktd._typing import Array
+from sktd.plotting._panels import MEDIUM, fill_band
 from sktd.plotting._text import Entries, band_label, note
 
 if TYPE_CHECKING:
@@ -74,12 +75,12 @@ def draw_banded(
     ax: Axes, x: Array, y: Array, band: Array | None, name: str | None, confidence: float
 ) -> Entries:
     """Draw a curve and its band, or dash it and say why it has none. Returns legend entries."""
-    (line,) = ax.plot(x, y, lw=1.5, ls="--" if band is None else "-")
+    (line,) = ax.plot(x, y, lw=MEDIUM, ls="--" if band is None else "-")
     entries: Entries = [(line, "model" if name is None else str(name))]
     if band is None:
         subject = "this model" if name is None else name
         note(ax, f"No band: the data leave {subject} undetermined.\nDo not rely on its curve.")
     else:
-        area = ax.fill_between(x, *band, color=line.get_color(), alpha=0.25, lw=0)
+        area = fill_band(line, x, *band)
         entries.append((area, band_label(confidence)))
     return entries

@@ -10,13 +10,18 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from sktd._estimators.inspection import unwrap
-from sktd._linear.arguments import real_array
+from sktd._linear.arguments import CONFIDENCE, real_array
 from sktd._linear.loop import Loop
 from sktd._linear.model import DelayedTransferFunction
 from sktd._linear.pid import PID
 from sktd._typing import Array
 from sktd.plotting._bands import UncertainModel, chosen_models, draw_banded, longest_segment
-from sktd.plotting._panels import Display, Panels, matplotlib
+from sktd.plotting._panels import (
+    MEDIUM,
+    Display,
+    Panels,
+    matplotlib,
+)
 from sktd.plotting._text import Names, label_x, legend, note, title
 
 if TYPE_CHECKING:
@@ -91,7 +96,7 @@ class BodeDisplay(Display):
         *,
         omega: ArrayLike | None = None,
         input: int | str | None = None,
-        confidence: float = 0.95,
+        confidence: float = CONFIDENCE,
         ax: Panels | None = None,
         name: str | None = None,
     ) -> Self:
@@ -185,7 +190,7 @@ class BodeDisplay(Display):
         phase, rational = self.phases[k], _rational_phase(self.models[k].model, self.omega)
         earlier = ax.get_ylim() if ax.lines else ()
         entries = draw_banded(ax, self.omega, phase, self.phase_bands[k], name, self.confidence)
-        (line,) = ax.plot(self.omega, rational, ":", lw=1.2, color=entries[0][0].get_color())
+        (line,) = ax.plot(self.omega, rational, ":", lw=MEDIUM, color=entries[0][0].get_color())
         floor = min(rational.min(), phase[0]) - _DELAY_LAG_IN_VIEW
         limits = [max(phase.min() - 20, floor), rational.max() + 20, *earlier]
         ax.set_ylim(min(limits), max(limits))

@@ -15,7 +15,7 @@ from sktd._estimators.trials import errors_at
 from sktd._linear.arguments import whole_number
 from sktd._typing import Array
 from sktd.metrics import CostProfile, delay_cost_profile
-from sktd.plotting._panels import Display, matplotlib
+from sktd.plotting._panels import MEDIUM, THICK, THIN, Display, matplotlib
 from sktd.plotting._text import Entries, Names, label_x, label_y, legend, title
 
 if TYPE_CHECKING:
@@ -159,10 +159,10 @@ class DelayCostDisplay(Display):
         entries = [] if alone else self._draw_search(ax)
         limits = None if alone else ax.get_xlim()
         if len(self.refit_delays):
-            (line,) = ax.plot(self.refit_delays, self.refit_errors, ".-", c="tab:orange", lw=2.2)
+            (line,) = ax.plot(self.refit_delays, self.refit_errors, ".-", c="tab:orange", lw=THICK)
             kind = "one row ahead" if alone else "unfiltered"
             entries.append((line, f"error of the best model, {kind}"))
-        line = ax.axvline(self.delay, color="0.4", lw=1, ls=":")
+        line = ax.axvline(self.delay, color="0.4", lw=THIN, ls=":")
         entries.append((line, f"fitted delay, {self.delay:.4g}"))
         if alone:  # The sensor's noise is most of this error at any delay.
             ax.margins(y=0.2)
@@ -206,10 +206,10 @@ class DelayCostDisplay(Display):
             for cutoff in profile.cutoffs
         ]
         if len(costs) == 1:
-            return [(ax.plot(delays, costs[0], lw=2)[0], labels[0])]
+            return [(ax.plot(delays, costs[0], lw=THICK)[0], labels[0])]
         colours = matplotlib("pyplot").get_cmap("viridis")(np.linspace(0.1, 0.85, len(costs)))
-        lines = [ax.plot(delays, cost, color=c, lw=0.9)[0] for cost, c in zip(costs, colours)]
-        (mean,) = ax.plot(delays, profile.j0[order], color="black", lw=2.2)
+        lines = [ax.plot(delays, cost, color=c, lw=THIN)[0] for cost, c in zip(costs, colours)]
+        (mean,) = ax.plot(delays, profile.j0[order], color="black", lw=THICK)
         return [(lines[0], labels[0]), (lines[-1], labels[-1]), (mean, "J₀, the filters' mean")]
 
 
@@ -220,7 +220,7 @@ def _draw_path(ax: Axes, path: Array) -> Entries:
     (start,) = ax.plot(delays[:1], j0[:1], "s", markerfacecolor="white", color="tab:red", zorder=4)
     entries = [(start, "start")]
     if len(path) > 1:
-        entries.append((ax.plot(delays, j0, ".--", lw=1.2, **style)[0], "solver's path"))
+        entries.append((ax.plot(delays, j0, ".--", lw=MEDIUM, **style)[0], "solver's path"))
     switches = 1 + np.flatnonzero(np.diff(path["filter"][1:]))
     if len(switches):
         (stars,) = ax.plot(delays[switches], j0[switches], "*", markersize=12, **style)

@@ -26,7 +26,7 @@ from sktd._rows.runs import Run, samples_of
 from sktd._times import duration_text
 from sktd._typing import Array, Duration
 from sktd.metrics import fit_percent
-from sktd.plotting._panels import Display, Panels
+from sktd.plotting._panels import LOGGED, MEDIUM, THIN, Display, Panels
 from sktd.plotting._text import Names, label_x, label_y, legend, title
 from sktd.plotting._time_axis import TimeAxis, Trace, isolated
 
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_COLUMNS = 4
+_MAX_POINTS = 8000
 _FEW_SAMPLES = 200
 _SHORT_NAME = 20  # Letters. A longer one is not repeated beside the load.
 
@@ -112,7 +113,7 @@ class FitDisplay(Display):
         horizon: Duration | None = None,
         ax: Panels | None = None,
         name: str | None = None,
-        max_points: int | None = 8000,
+        max_points: int | None = _MAX_POINTS,
     ) -> Self:
         """Simulate the output for some rows, and draw it over the measured one.
 
@@ -165,7 +166,11 @@ class FitDisplay(Display):
         return display.plot(ax, name=name, max_points=max_points)
 
     def plot(
-        self, ax: Panels | None = None, *, name: str | None = None, max_points: int | None = 8000
+        self,
+        ax: Panels | None = None,
+        *,
+        name: str | None = None,
+        max_points: int | None = _MAX_POINTS,
     ) -> Self:
         """Draw the display.
 
@@ -201,22 +206,22 @@ class FitDisplay(Display):
 
         for column, signals in zip(axes.T, self.columns):
             few = len(signals.measured.t) <= _FEW_SAMPLES
-            measured = draw(column[0], signals.measured, few, color="0.62", lw=0.8, zorder=1.9)
+            measured = draw(column[0], signals.measured, few, color=LOGGED, lw=THIN, zorder=1.9)
             entries = [(measured, "measured")]
             if signals.setpoint:
-                line = draw(column[0], signals.setpoint, c="k", lw=0.9, ls="--", ds="steps-post")
+                line = draw(column[0], signals.setpoint, c="k", lw=THIN, ls="--", ds="steps-post")
                 entries.append((line, "set-point"))
             if signals.simulated:
-                width = 0.9 if signals.forecast else 1.4
+                width = THIN if signals.forecast else MEDIUM
                 entries.append((draw(column[0], signals.simulated, lw=width), self._label(name)))
             if signals.forecast and self.forecast:
-                line = draw(column[0], signals.forecast, lw=1.2)
+                line = draw(column[0], signals.forecast, lw=MEDIUM)
                 entries.append((line, self._forecast_label(self.forecast, name)))
             for panel, trace, hold in zip(column[1:], signals.inputs, self.holds):
                 style = "steps-post" if hold == "zoh" else "default"
-                draw(panel, trace, color="0.35", lw=1.0, drawstyle=style)
+                draw(panel, trace, color="0.35", lw=THIN, drawstyle=style)
             if signals.load and len(column) > 1 + len(signals.inputs):
-                draw(column[-1], signals.load, color=entries[-1][0].get_color(), lw=1.0)
+                draw(column[-1], signals.load, color=entries[-1][0].get_color(), lw=THIN)
             shades = [
                 panel.axvspan(*self.time_axis.positions(span), color="gold", alpha=0.2, lw=0)
                 for span in signals.manual

@@ -18,10 +18,21 @@ if TYPE_CHECKING:
 
 Panels: TypeAlias = "Axes | Sequence[Axes] | Sequence[Sequence[Axes]] | Array"
 
+# The widths of lines, in points.
+THIN = 0.9  # What was logged, and what only guides the eye.
+MEDIUM = 1.5  # What a model gives.
+THICK = 2.2  # The one curve among many to look at.
+LOGGED = "0.62"  # The grey of a logged signal beside a model's.
+
 
 def matplotlib(module: str) -> ModuleType:
     """One of matplotlib's modules, imported on use."""
     return import_extra(f"matplotlib.{module}", "plot", "sktd.plotting")
+
+
+def fill_band(line: Any, x: Array, low: Any, high: Any) -> Any:
+    """Shade between two edges in the colour of a line that has been drawn, and return the area."""
+    return line.axes.fill_between(x, low, high, color=line.get_color(), alpha=0.25, lw=0)
 
 
 class Display:

@@ -13,11 +13,11 @@ from sklearn.base import BaseEstimator
 from sktd._estimators.inspection import follows_load, unexplained, unwrap
 from sktd._identification.inference.residual_checks import correlations
 from sktd._identification.selection.noise_model import ExponentialMemory
-from sktd._linear.arguments import confidence_level, whole_number
+from sktd._linear.arguments import CONFIDENCE, confidence_level, whole_number
 from sktd._linear.held_input import HeldInput
 from sktd._rows.runs import Run, typical_step
 from sktd._typing import Array
-from sktd.plotting._panels import Display, Panels
+from sktd.plotting._panels import THIN, Display, Panels, fill_band
 from sktd.plotting._text import Names, band_label, label_x, legend, note, title
 
 _FEW_LAGS = 125
@@ -82,7 +82,7 @@ class ResidualDisplay(Display):
         y: ArrayLike,
         *,
         n_lags: int | None = None,
-        confidence: float = 0.95,
+        confidence: float = CONFIDENCE,
         ax: Panels | None = None,
         name: str | None = None,
     ) -> Self:
@@ -183,10 +183,8 @@ class ResidualDisplay(Display):
                 continue
             lags = np.arange(n_lags + 1 - len(values), n_lags + 1)
             marker = "." if len(lags) <= _FEW_LAGS else ""
-            (line,) = panel.plot(lags, values, lw=1, marker=marker, markersize=4)
-            area = panel.fill_between(
-                lags[[0, -1]], -band, band, color=line.get_color(), alpha=0.18, lw=0
-            )
+            (line,) = panel.plot(lags, values, lw=THIN, marker=marker, markersize=4)
+            area = fill_band(line, lags[[0, -1]], -band, band)
             if panel is self.ax_:
                 entries = [] if name is None else [(line, str(name))]
                 entries.append((area, f"{band_label(self.confidence)} if uncorrelated"))

@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 
 from sktd._estimators.inspection import innermost, unwrap
 from sktd._estimators.multi_output import MultiOutputDelayEstimator
-from sktd._linear.arguments import time_array
+from sktd._linear.arguments import CONFIDENCE, time_array
 from sktd._linear.model import DelayedTransferFunction
 from sktd._results.path_table import why_empty
 from sktd._typing import Array
@@ -80,7 +80,7 @@ class StepResponseDisplay(Display):
         *,
         times: ArrayLike | None = None,
         input: int | str | None = None,
-        confidence: float = 0.95,
+        confidence: float = CONFIDENCE,
         ax: Panels | None = None,
         name: str | None = None,
     ) -> Self:

@@ -16,7 +16,7 @@ from sktd._tracking.log import Form
 from sktd._tracking.tables import NO_ESTIMATE
 from sktd._tracking.tracker import DelayTracker
 from sktd._typing import Array
-from sktd.plotting._panels import Display, Panels
+from sktd.plotting._panels import MEDIUM, Display, Panels, fill_band
 from sktd.plotting._text import Entries, band_label, label_x, label_y, legend, note, title
 from sktd.plotting._time_axis import TimeAxis, isolated
 
@@ -176,13 +176,12 @@ def _draw_track(ax: Axes, track: Array, quantity: str, name: str | None) -> Entr
     )
     earlier, alone = ax.get_ylim() if ax.lines else (), isolated(values)
     marked = None if len(t) <= _FEW_WINDOWS else alone
-    (line,) = ax.plot(t, values, lw=1.4, marker=".", markersize=5, markevery=marked)
-    colour = line.get_color()
+    (line,) = ax.plot(t, values, lw=MEDIUM, marker=".", markersize=4, markevery=marked)
     entries: Entries = [(line, "estimate" if name is None else str(name))]
     if (banded := np.isfinite(high - low)).any():
         low, high = np.where(banded, [low, high], np.nan)
-        area = ax.fill_between(t, low, high, color=colour, alpha=0.25, lw=0)
-        ax.vlines(t[alone], low[alone], high[alone], color=colour, alpha=0.4, lw=3)
+        area = fill_band(line, t, low, high)
+        ax.vlines(t[alone], low[alone], high[alone], color=line.get_color(), alpha=0.4, lw=3)
         entries.append((area, band_label(CONFIDENCE)))
         room = _BAND_IN_VIEW * np.nanmedian(high - low) / 2 + 0.05 * np.ptp(values[banded])
         limits = [values[banded].min() - room, values[banded].max() + room, *earlier]
@@ -203,6 +202,6 @@ def _draw_changes(ax: Axes, changes: Array) -> Entries:
         colour = "tab:red" if kind == "jump" else "tab:orange"
         mark: Any = ax.axvspan(start, end, color=colour, alpha=0.1, lw=0)
         if kind == "jump":
-            mark = ax.axvline(time, color=colour, lw=1.2, ls="--")
+            mark = ax.axvline(time, color=colour, lw=MEDIUM, ls="--")
         entries.append((mark, kind))
     return entries

@@ -10,7 +10,7 @@ from sktd._linear.loop import Loop
 from sktd._linear.loop_response import response_time, step_responses
 from sktd._linear.pid import PID
 from sktd._typing import Array
-from sktd.plotting._panels import Display, Panels
+from sktd.plotting._panels import MEDIUM, Display, Panels, fill_band
 from sktd.plotting._text import label_x, label_y, legend, title
 from sktd.tuning import Tuning, simulate_loop, tune
 
@@ -122,9 +122,9 @@ class TuningDisplay(Display):
         margins, entries = {"present": self.tuning.current, "proposed": self.tuning.margins}, []
         for name, curves in self.responses.items():
             for at, panel in np.ndenumerate(axes):
-                panel.plot(self.t, curves[at], color=_COLOURS[name], lw=1.6)
+                (line,) = panel.plot(self.t, curves[at], color=_COLOURS[name], lw=MEDIUM)
                 if (band := self.bands[name]) is not None:
-                    panel.fill_between(self.t, *band[:, *at], color=_COLOURS[name], alpha=0.2, lw=0)
+                    fill_band(line, self.t, *band[:, *at])
             if loop := margins[name]:
                 peak = f"Ms {loop.max_sensitivity:.2f}" if loop.stable else "unstable"
                 entries.append((self.ax_.lines[-1], f"{name}, {peak}"))

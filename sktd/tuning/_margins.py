@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from sktd._linear.arguments import confidence_level
+from sktd._linear.arguments import CONFIDENCE, confidence_level
 from sktd._linear.loop import Loop
 from sktd._linear.loop_response import load_error
 from sktd._linear.model import DelayedTransferFunction
@@ -75,7 +75,7 @@ def margins(
     plant: Any,
     pid: PID,
     *,
-    confidence: float = 0.95,
+    confidence: float = CONFIDENCE,
     scan_time: Duration | None = None,
     input: int | str | None = None,
 ) -> Margins:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sktd._linear.arguments import (
+    CONFIDENCE,
     choice,
     confidence_level,
     duration,
@@ -42,7 +43,7 @@ def tune(
     *,
     method: str = "optimal",
     max_sensitivity: float = 1.6,
-    confidence: float = 0.95,
+    confidence: float = CONFIDENCE,
     closed_loop_time: Duration | None = None,
     max_noise_gain: float | str | None = "auto",
     max_change: float | None = 3,
