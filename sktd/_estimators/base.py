@@ -22,7 +22,7 @@ from sktd._estimators.validation import as_rows, read_output
 from sktd._identification.data.record import Channel
 from sktd._identification.identify import IdentificationResult
 from sktd._identification.search.search import Solver
-from sktd._linear.arguments import duration, random_generator, whole_number
+from sktd._linear.arguments import CONFIDENCE, duration, random_generator, whole_number
 from sktd._linear.model import DelayedTransferFunction
 from sktd._results.draws import draw_models
 from sktd._results.fitted import Fitted
@@ -30,16 +30,16 @@ from sktd._results.search_report import OrderTrial, SearchReport, StructureTrial
 from sktd._results.summary import summarize
 from sktd._rows.columns import Table, other_columns, read_table
 from sktd._rows.parameters import Parameters, read_parameters
+from sktd._rows.runs import Run
 from sktd._tables import Summary
 from sktd._typing import Array, Duration, Features, Target
 from sktd._warnings import warn_of
 
+UNCONVERGED = "The fit did not converge. Raise max_iter."
+
 
 class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimator, ABC):
-    """A subclass supplies the constructor and the algorithm that moves the delay."""
-
-    time_column: int | str
-    record_column: int | str | None
+    """A subclass supplies the algorithm that moves the delay, and that algorithm's parameters."""
 
     @abstractmethod
     def _solver(self, step: float, channels: tuple[Channel, ...]) -> Solver:
@@ -147,9 +147,11 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         table = read_table(X, fitted.time_column, fitted.record_column, **fitted.other_columns)
         return fitted.wraps.table(table)
 
-    def _read_output(self, y: Target, table: Table) -> Array:
-        """The output on those rows, unwrapped if it was in the fit."""
-        return self._fitted.wraps.signal(table, read_output(y, len(table.ticks)))
+    def _read_with_output(self, X: Features, y: Target) -> tuple[Table, list[Run], Array]:
+        """New rows, their runs, and their output, which is unwrapped if it was in the fit."""
+        table, fitted = self._read(X), self._fitted
+        output = fitted.wraps.signal(table, read_output(y, len(table.ticks)))
+        return table, fitted.predictor.runs(table), table.timed(output)
 
     def predict(self, X: Features) -> Array:
         """Simulate the output from the inputs alone.
@@ -195,9 +197,8 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         ndarray of shape (n_samples,)
             The forecasts, in the order of the rows.
         """
-        table, ahead = self._read(X), duration("horizon", horizon, infinite=True)
-        output, fitted = self._read_output(y, table), self._fitted
-        runs = fitted.predictor.runs(table)
+        table, runs, output = self._read_with_output(X, y)
+        fitted, ahead = self._fitted, duration("horizon", horizon, infinite=True)
         warn_of(prediction_diagnostics(fitted, table, runs))
         return fitted.disturbance.forecast(fitted.predictor, table, runs, output, ahead)
 
@@ -219,11 +220,9 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         ndarray of shape (n_samples,)
             The load in the output's unit, in the order of the rows. It is 0 for "none".
         """
-        table = self._read(X)
-        output, fitted = self._read_output(y, table), self._fitted
-        runs = fitted.predictor.runs(table)
-        warn_of(prediction_diagnostics(fitted, table, runs))
-        return fitted.disturbance.estimate(fitted.predictor, table, runs, output)
+        table, runs, output = self._read_with_output(X, y)
+        warn_of(prediction_diagnostics(self._fitted, table, runs))
+        return self._fitted.disturbance.estimate(self._fitted.predictor, table, runs, output)
 
     def score(self, X: Features, y: Target, sample_weight: ArrayLike | None = None) -> float:
         """Compute R² of `predict` over the rows where the output was measured.
@@ -248,10 +247,9 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
             If R² mostly measures a load, or the state in which the rows start. It names the
             scorer in `sktd.metrics` that does not.
         """
-        table, fitted = self._read(X), self._fitted
-        runs, y = fitted.predictor.runs(table), table.timed(self._read_output(y, table))
+        table, runs, y = self._read_with_output(X, y)
+        fitted, measured = self._fitted, ~np.isnan(y)
         predicted = fitted.predictor.predict(table, runs)
-        measured = ~np.isnan(y)
         if not measured.any():
             raise ValueError("y is NaN on every row, so there is nothing to score against.")
         if sample_weight is not None:
@@ -265,7 +263,7 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         warn_of(score_diagnostics(fitted, table, runs, y, predicted))
         return float(r2_score(y[measured], predicted[measured], sample_weight=sample_weight))
 
-    def delay_interval(self, confidence: float = 0.95) -> Array:
+    def delay_interval(self, confidence: float = CONFIDENCE) -> Array:
         """Give a confidence interval for each input's delay, valid under coloured noise too.
 
         Parameters
@@ -282,7 +280,7 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         check_is_fitted(self)
         return self._fitted.estimates.delay_intervals(confidence)
 
-    def gain_interval(self, confidence: float = 0.95) -> Array:
+    def gain_interval(self, confidence: float = CONFIDENCE) -> Array:
         """Give a confidence interval for each input's static gain.
 
         For an input with an integrator, it is for the output's slope per unit of input.
@@ -347,9 +345,7 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
             `print` or `str` gives the text, and a notebook shows it as a table.
         """
         check_is_fitted(self)
-        notes = self.warnings_ + ("The fit did not converge. Raise max_iter.",) * (
-            not self.converged_
-        )
+        notes = self.warnings_ if self.converged_ else (*self.warnings_, UNCONVERGED)
         return summarize(type(self).__name__, self._fitted, notes)
 
     @property
@@ -359,6 +355,7 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         return self.models_[0]
 
     def _require_one_input(self) -> None:
+        """Raise an error that `hasattr` understands, unless this is a fit with one input."""
         check_is_fitted(self)
         if len(self.models_) > 1:
             raise AttributeError(
@@ -402,6 +399,5 @@ def input_position(estimator: BaseDelayEstimator, input: int | str) -> int:
     names = estimator._fitted.input_names
     if isinstance(input, str) and input in names:
         return names.index(input)
-    return whole_number(
-        "input", input, at_least=0, at_most=len(names) - 1, other=f" or one of {names}"
-    )
+    other = f" or one of {names}"
+    return whole_number("input", input, at_least=0, at_most=len(names) - 1, other=other)

@@ -2,21 +2,27 @@
 
 import inspect
 from abc import abstractmethod
+from dataclasses import fields
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from sktd._estimators.release_0_1 import plain_fit
+from sktd._estimators.parameters import SharedParameters
 from sktd._results.fitted import Fitted
-from sktd._results.plain import UnknownField, from_plain, to_plain
-from sktd._results.plain_parameters import parameter_from_plain, parameter_to_plain
-from sktd._results.release_0_2 import upgraded
+from sktd._results.migrations import plain_fit_of_0_1, upgraded
+from sktd._results.plain import (
+    UnknownField,
+    from_plain,
+    parameter_from_plain,
+    parameter_to_plain,
+    to_plain,
+)
 from sktd._results.saved import SavedFit, decode, encode, reading
 
 
-class SavableEstimator(BaseEstimator):
+class SavableEstimator(SharedParameters, BaseEstimator):
     """Saving and loading, for an estimator whose fitted attributes all follow from `_fitted`."""
 
     _fitted: Fitted
@@ -83,15 +89,16 @@ class SavableEstimator(BaseEstimator):
         return cls._from_saved(decode(text))
 
     @classmethod
-    def _kind(cls) -> str:
-        """The name of the public class that this is, or that a user derived it from."""
-        return next(each.__name__ for each in cls.__mro__ if each.__module__ == "sktd")
+    def _public_class(cls) -> Any:
+        """The estimator of this package that this class is, or that a user derived it from."""
+        return next(each for each in cls.__mro__ if each.__module__ == "sktd")
 
     def _saved(self) -> SavedFit:
+        """What the JSON holds: the parameters as plain data, the columns of X, and the fit."""
         check_is_fitted(self)
         given, names = self.get_params(deep=False), getattr(self, "feature_names_in_", None)
         return SavedFit(
-            estimator=self._kind(),
+            estimator=self._public_class().__name__,
             parameters={name: parameter_to_plain(name, value) for name, value in given.items()},
             n_features=self.n_features_in_,
             feature_names=None if names is None else list(names),
@@ -100,9 +107,10 @@ class SavableEstimator(BaseEstimator):
 
     @classmethod
     def _from_saved(cls, saved: SavedFit) -> Self:
-        if saved.estimator != cls._kind():
+        """The fitted estimator that `_saved` describes, which must be of this class."""
+        if saved.estimator != (kind := cls._public_class().__name__):
             raise ValueError(
-                f"This fit was saved by {saved.estimator!r}, not by {cls._kind()}. Load it with "
+                f"This fit was saved by {saved.estimator!r}, not by {kind}. Load it with "
                 "that estimator's from_json."
             )
         with reading():
@@ -121,6 +129,7 @@ class SavableEstimator(BaseEstimator):
         return estimator
 
     def __getstate__(self) -> dict[str, Any]:
+        """The attributes, with the fit as plain data, so that a pickle names no private class."""
         state = dict(super().__getstate__())
         if "_fitted" in state:
             state["_fitted"] = to_plain(state["_fitted"])
@@ -128,15 +137,10 @@ class SavableEstimator(BaseEstimator):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Parameters and attributes that the pickle's release lacked take their defaults."""
-        state = dict(state)
-        for cls in reversed(type(self).__mro__):
-            if cls.__module__ == "sktd":
-                parameters = inspect.signature(cls).parameters.values()
-                self.__dict__.update({each.name: each.default for each in parameters})
-        if "_fitted" in state:
-            data = state["_fitted"] if isinstance(state["_fitted"], dict) else plain_fit(state)
+        self.__dict__.update({each.name: each.default for each in fields(self._public_class())})
+        if stored := state.get("_fitted"):
+            data = stored if isinstance(stored, dict) else plain_fit_of_0_1(state)
             with reading():
-                state["_fitted"] = from_plain(Fitted, upgraded(data), "fit")
-            self.__dict__.update(state)
+                state = state | {"_fitted": from_plain(Fitted, upgraded(data), "fit")}
             self._store(state["_fitted"])
         super().__setstate__(state)  # Last, since the user may have changed a fitted attribute.
