@@ -1,158 +1,99 @@
-"""From the bytes of a file to blocks of whole lines of text."""
+"""From the bytes of a text file to blocks of numbered lines."""
 
 import codecs
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import IO
 
-import numpy as np
-
-from sktd.io._bit_index import bits_where, following
+from sktd.io._cells import quoted
 from sktd.io._limits import check_limit
 from sktd.io._split import MAX_LINES_IN_CELL
 
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 BLOCK_BYTES = 2**20
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a]")
+_DETECTION_BYTES = 32 * BLOCK_BYTES
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_NON_ASCII_WORD = r"(?<![^\s,;])[^\s,;\x80-\uffff]*+[\x80-\uffff][^\s,;]*"
 _REMEDY = "pass encoding= (--encoding), such as 'cp1251' or 'shift_jis'"
 
 
-class EncodingError(ValueError):
-    """A byte is not valid in the encoding."""
-
-
-def stated_encoding(file: IO[bytes], given: str | None) -> str | None:
-    """The encoding that is given, or marked in the file."""
-    file.seek(0)
-    start = file.read(4096)
-    marked = _marked_encoding(start)
-    try:
-        "a".encode(given or "ascii")
-    except (LookupError, UnicodeError):
-        raise ValueError(f"There is no text encoding called {given!r}; {_REMEDY}.") from None
-    if given and codecs.lookup(given).name == "utf-16":
-        given = marked or "utf-16-le"
-    encoding = given or marked
-    text = start.decode(encoding or "latin-1", errors="replace").rstrip("\0\x1a")
-    if len(_CONTROL.findall(text)) > len(text) / 50:
-        raise ValueError(
-            "The file is neither text nor a format that is read (xlsx, MATLAB, Parquet, gzip, "
-            f"zip). Export it as CSV or xlsx; if it is text, {_REMEDY}."
-        )
-    return encoding
-
-
 def find_encoding(file: IO[bytes], given: str | None, notes: list[str]) -> tuple[str, str]:
-    """The encoding, and how to treat bytes that are not valid in it. It may read the whole file."""
-    if (encoding := stated_encoding(file, given)) or (example := _first_not_utf8(file)) is None:
-        return encoding or "utf-8", "strict"
-    notes.append(
-        f"The file is not UTF-8 and was read as Latin-1 (cp1252), which gives {example!r}. "
-        f"If that is wrong, {_REMEDY}."
-    )
-    return "cp1252", "replace"
+    """The encoding of a file, and the `errors` argument with which to decode it.
 
+    Only the start of a large file is examined, so an invalid byte further on is replaced.
+    """
+    from charset_normalizer import from_bytes
 
-def blocks(file: IO[bytes], encoding: str, errors: str, scale: int = 1) -> Iterator[bytes]:
-    """The text from its start as UTF-8, in pieces of whole lines that end in LF or in CR LF."""
-    rest = b""
-    try:
-        for piece in _pieces(file, encoding, errors, scale):
-            data = rest + piece
-            if b"\0" in data:  # loggers that lose power pad with NUL
-                data = re.sub(b"\0+", b"\0", data)
-            if not piece:
-                data = data.rstrip(b"\0\x1a") + b"\n"
-            rest = b"\r" * (data.endswith(b"\r") + data.endswith(b"\r\r"))  # LF may follow
-            data = _with_line_feeds(data.removesuffix(rest))
-            cut = _last_line_end(data)
-            for line in data[: data.find(b"\n") + 1], data[data.rfind(b"\n") + 1 :]:
-                size = len(line.decode().rstrip("\r\n"))
-                check_limit("characters in a line", size, "Give each sample its own line.")
-            rest = data[cut:] + rest
-            if cut or not piece:
-                yield (data[:cut] if piece else data).replace(b"\0", "\ufffd".encode())
-    except UnicodeDecodeError as error:
-        raise EncodingError(
-            f"Byte {file.tell() - len(error.object) + error.start} of the file "
-            f"(0x{error.object[error.start]:02x}) is not valid {encoding}. If the file has "
-            f"another encoding, {_REMEDY}."
-        ) from None
-
-
-def lines_of(data: bytes) -> list[str]:
-    """The lines that end within a part of a block."""
-    return data.decode(errors="ignore").replace("\r\n", "\n").split("\n")[:-1]
-
-
-def count_lines(data: bytes) -> int:
-    """How many those are; ten times as fast as `bytes.count`."""
-    return int(np.bitwise_count(bits_where(data, "\n")).sum())
-
-
-def _pieces(file: IO[bytes], encoding: str, errors: str, scale: int = 1) -> Iterator[bytes]:
-    """The text as UTF-8; the last piece, and no other, is empty."""
+    if given:
+        return given, "strict"
     file.seek(0)
-    decoder = codecs.getincrementaldecoder(encoding)(errors)
-    holds_ascii = codecs.lookup(encoding).name in ("utf-8", "cp1252")
-    while content := _read_lines(file, scale * BLOCK_BYTES):
-        if not (holds_ascii and content.isascii() and not decoder.getstate()[0]):
-            # Joined files have a byte-order mark inside.
-            content = decoder.decode(content).replace("\ufeff", "").encode(errors="replace")
-        yield from filter(None, [content])
-    yield from filter(None, [decoder.decode(b"", final=True).encode(errors="replace")])
-    yield b""
+    start = bytearray(file.read(_DETECTION_BYTES))
+    while not start[-1:].isascii() and (more := file.read(4)):  # do not cut a character in two
+        start += more
+    # The library's threshold and ranking are for prose. They reject a table that is full of signs
+    # such as °, or find its UTF-8 more natural when read as cp1252.
+    matches = from_bytes(start, cp_isolation=_ENCODINGS, threshold=2)
+    match = max(matches, key=lambda match: match.encoding == "utf_8", default=None)
+    if match is None:
+        raise ValueError(
+            "The file is neither text nor a format that is read (xlsx, "
+            f"MATLAB, Parquet, gzip, zip). Export it as CSV or xlsx; if it is text, {_REMEDY}."
+        )
+    if match.encoding == "cp1252" and (example := re.search(_NON_ASCII_WORD, str(match))):
+        notes.append(
+            f"The file is not UTF-8 and was read as Latin-1 (cp1252), which gives "
+            f"{quoted(example[0])}. If that is wrong, {_REMEDY}."
+        )
+    return match.encoding, "replace"
 
 
-def _read_lines(file: IO[bytes], size: int) -> bytes:
-    """So many bytes and the rest of their last line, which spares a block from being copied."""
-    start = file.tell()
-    file.seek(start + size)
-    size += len(file.readline(size // 8))
-    file.seek(start)
-    return file.read(size)
+def blocks(file: IO[bytes], encoding: str, errors: str) -> Iterator[tuple[int, list[str]]]:
+    """The lines of a file, a block at a time, each block with the number of its first line."""
+    first, rest = 1, ""
+    for piece in _decoded(file, encoding, errors):
+        text = rest + piece.replace("\ufeff", "")  # joined files have byte-order marks inside
+        if "\0" in text:  # loggers that lose power pad with NUL
+            text = re.sub("\0+", "\0", text)
+        if not piece and (text := text.rstrip("\0\x1a")):
+            text = text.removesuffix("\n") + "\n"
+        returns = text[len(text.rstrip("\r")) :]  # their line feed may be in the next piece
+        text = _with_line_feeds(text.removesuffix(returns))
+        cut = _end_of_last_row(text) if piece else len(text)
+        lines, rest = text[:cut].replace("\0", "\ufffd").split("\n")[:-1], text[cut:] + returns
+        longest = max(map(len, [*lines, *rest.split("\n")]))
+        check_limit("characters in a line", longest, "Give each sample its own line.")
+        check_limit("lines", first + len(lines) - 1)
+        yield first, lines
+        first += len(lines)
 
 
-def _with_line_feeds(data: bytes) -> bytes:
-    if b"\r" not in data or not (following(bits_where(data, "\r")) & ~bits_where(data, "\n")).any():
-        return data
-    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-
-
-def _last_line_end(data: bytes) -> int:
-    """Where to cut, so as to split neither a line nor a quoted cell of several lines."""
-    cut = data.rfind(b"\n") + 1
-    quote = data.rfind(b'"', 0, cut)
-    start = data.rfind(b"\n", 0, quote + 1) + 1
-    opens = quote >= 0 and data.count(b'"', start, cut) % 2 and data[quote - 1] in b",;|\t\n "
-    return start if opens and data.count(b"\n", start, cut) <= MAX_LINES_IN_CELL else cut
-
-
-def _marked_encoding(content: bytes) -> str | None:
-    """The encoding given by a byte-order mark, or by the zero bytes of digits in UTF-16."""
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    even, odd = content[0:4096:2].count(0), content[1:4096:2].count(0)
-    if max(even, odd) > min(len(content), 4096) / 4 > 10 * min(even, odd):
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
-
-
-def _first_not_utf8(file: IO[bytes]) -> str | None:
-    """The cell around the first byte that is not UTF-8, read as Latin-1."""
+def _decoded(file: IO[bytes], encoding: str, errors: str) -> Iterator[str]:
+    """The text from its start, in pieces of which the last, and no other, is empty."""
+    file.seek(0)
     try:
-        for _ in _pieces(file, "utf-8", "strict"):
-            pass
+        "".encode(encoding)  # refuses codecs that are not for text
+        yield from codecs.iterdecode(iter(partial(file.read, BLOCK_BYTES), b""), encoding, errors)
     except UnicodeDecodeError as error:
-        text, first = error.object.decode("cp1252", errors="replace"), error.start
-        before, after = text[max(first - 15, 0) : first], text[first : first + 15]
-        return re.split(r"[,;\t\r\n]", before)[-1] + re.split(r"[,;\t\r\n]", after)[0]
-    return None
+        raise ValueError(
+            f"Byte {file.tell() - len(error.object) + error.start} of the file is not valid "
+            f"{encoding}. If the file has another encoding, {_REMEDY}."
+        ) from None
+    except (LookupError, UnicodeError) as error:  # or UTF-16 lacks its byte-order mark
+        raise ValueError(f"Cannot read the file as {encoding!r} ({error}); {_REMEDY}.") from None
+    yield ""
+
+
+def _with_line_feeds(text: str) -> str:
+    """The text with a line feed for every kind of line end."""
+    if "\r" not in text:
+        return text
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _end_of_last_row(text: str) -> int:
+    """Where to cut a text, so as to split neither a line nor a quoted cell of several lines."""
+    cut = text.rfind("\n") + 1
+    quote = text.rfind('"', 0, cut)
+    start = text.rfind("\n", 0, quote + 1) + 1
+    opens = quote >= 0 and text.count('"', start, cut) % 2 and text[quote - 1] in ",;|\t\n "
+    return start if opens and text.count("\n", start, cut) <= MAX_LINES_IN_CELL else cut

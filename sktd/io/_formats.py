@@ -59,6 +59,7 @@ _TEXT_NOT_READ = {
     "XML": r"\s*<[?\w].*>\s*",
 }
 _STREAMS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
+_START_BYTES = 512  # enough to tell a format
 _MAX_LAYERS = 3  # an archive can hold itself
 _UNPACK = "Unpack it first, or export a part of the log."
 
@@ -69,9 +70,9 @@ def open_content(path: Path, stack: ExitStack) -> tuple[str, IO[bytes]]:
     if not file.seekable():
         file = _copy(file, stack)
     for _ in range(_MAX_LAYERS):
-        start = file.read(512)
+        start = file.read(_START_BYTES)
         file.seek(0)
-        if not start.strip() and len(start) < 512:
+        if not start.strip() and len(start) < _START_BYTES:
             raise ValueError(f"The file {str(path)!r} is empty.")
         _refuse(name for name, mark in _NOT_READ.items() if re.match(mark, start, re.DOTALL))
         kind = next((name for name, mark in _SIGNATURES.items() if re.match(mark, start)), "text")
@@ -94,9 +95,10 @@ def open_content(path: Path, stack: ExitStack) -> tuple[str, IO[bytes]]:
     raise ValueError(f"The file holds archives within archives. {_UNPACK}")
 
 
-def refuse_markup(first: str, last: str) -> None:
+def refuse_markup(lines: list[str]) -> None:
     """Name the format of a text that is no table, from its start and its end."""
-    text = f"{first[:200]}\n{last[-200:]}"
+    text = "\n".join(lines)
+    text = f"{text[:_START_BYTES]}\n{text[-_START_BYTES:]}"
     _refuse(name for name, mark in _TEXT_NOT_READ.items() if re.fullmatch(mark, text, re.DOTALL))
 
 

@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
 from sktd.io._cells import VALUE_KINDS, Row, column_kind, is_value, kind_of, quoted, spread
-from sktd.io._columns import Label, folded
+from sktd.io._columns import folded
+from sktd.io._options import Options
 from sktd.io._split import other_splits
 
 _UNIT = re.compile(
@@ -27,7 +28,7 @@ class Shape(NamedTuple):
     values: list[int]  # those of them that hold numbers or times
 
 
-def typical_shape(rows: Sequence[Row]) -> Shape:
+def _typical_shape(rows: Sequence[Row]) -> Shape:
     """The shape of the rows of the most common length among those with values."""
     sample = [row.cells for row in spread(rows) if any(map(is_value, row.cells))]
     if not sample:
@@ -49,6 +50,7 @@ def typical_shape(rows: Sequence[Row]) -> Shape:
 class Header(NamedTuple):
     """What stands above the data."""
 
+    shape: Shape  # of the rows below
     names: Sequence[str]  # empty if there are none
     headings: list[Sequence[str]]  # the other lines with a cell for each column, such as units
     unused: list[Row]  # text between the names and the data
@@ -56,16 +58,15 @@ class Header(NamedTuple):
     name_lines: Sequence[Sequence[str]] = ()  # every line that could be the names, from the top
 
 
-def find_header(
-    rows: list[Row], shape: Shape, header_line: int | None, wanted: Collection[Label]
-) -> Header:
-    """The line given, or the one with most of the `wanted` names, or the one most like names."""
+def find_header(rows: list[Row], options: Options) -> Header:
+    """The line given, or the one with most of the names asked for, or the one most like names."""
+    shape, header_line = _typical_shape(rows), options.header_line
     if header_line:
         return _given_header(rows, shape, header_line)
     start = _start_of_data(rows, shape)
     above = range(start if header_line is None else 0)
     candidates = {i: names for i in above if (names := _names(rows[i], shape))}
-    asked = {folded(name) for name in wanted if not str(name).isdecimal()}
+    asked = {folded(name) for name in options.names if not str(name).isdecimal()}
     found = {i: asked.intersection(map(folded, names)) for i, names in candidates.items()}
     if asked and header_line is None and not any(found.values()):
         for i in range(start, len(rows) - 1):  # the preamble may hold a table of its own
@@ -75,7 +76,7 @@ def find_header(
         start = next((i for i in range(start) if _is_full_row(rows[i].cells, shape)), start)
         if header_line is None and start:
             _refuse_misfit(rows[start - 1], shape)
-        return Header((), [], [], rows[start:])
+        return Header(shape, (), [], [], rows[start:])
     index = max(candidates, key=lambda i: (len(found[i]), *_merit(candidates[i], shape), i))
     names, lacking = list(candidates[index]), asked - found[index]
     for other in candidates.values():  # the time may be named on one line, the tags on another
@@ -115,7 +116,7 @@ def _with_body(names: Sequence[str], rows: list[Row], shape: Shape) -> Header:
         for row in rows[:start]
         if not re.fullmatch(r"[-=_+]*", "".join(row.cells)) and not _are_units(row.cells)
     ]
-    return Header(names, [row.cells for row in rows[:start]], unused, rows[start:])
+    return Header(shape, names, [row.cells for row in rows[:start]], unused, rows[start:])
 
 
 def _start_of_data(rows: list[Row], shape: Shape) -> int:

@@ -12,7 +12,6 @@ from sktd.io._cells import column_kind, counted, quoted
 from sktd.io._columns import Label, distinct_labels, find_column, folded
 from sktd.io._convert import Order, convert_others, convert_times, count_unreadable, joined
 from sktd.io._formats import open_content
-from sktd.io._header import find_header, typical_shape
 from sktd.io._long import rows_by_tag, widen
 from sktd.io._numbers import proven_marks
 from sktd.io._options import Options
@@ -55,11 +54,10 @@ def load(path: str | os.PathLike[str], options: Options) -> Log:
 
 def open_table(kind: str, file: IO[bytes], options: Options, notes: list[str]) -> Table:
     """The table in the content that `open_content` gives."""
+    for library in ("pandas", "pyarrow", "charset_normalizer"):
+        import_extra(library, "io", "Reading a log")
     if kind == "xlsx":
-        rows = read_sheet(file, options.sheet)
-        shape = typical_shape(rows)
-        header = find_header(rows, shape, options.header_line, options.names)
-        return table_of_rows(header, shape, None, notes)
+        return table_of_rows(read_sheet(file, options.sheet), "", options, notes)
     if options.sheet is not None:
         raise ValueError(
             f"sheet (--sheet) is {options.sheet!r}, but the file is {kind}. Leave it out."
@@ -85,8 +83,6 @@ class _Reading:
         usual = self.marks or {"."} if table.separator == "," else self.marks
         mark = self.options.decimal or (min(usual) if len(usual) == 1 else None)
         numeric = set(numbers).intersection(plan.needed).difference(plan.marks)
-        if {"true", "false"} & set(map(folded, self.options.words or ())):  # pandas has its own
-            numeric = set()
         self.columns, self.left_out = table.read(plan.needed or [0], numeric, mark)
         self.lines = next(iter(self.columns.values())).lines
         self._check_cells()
@@ -141,7 +137,7 @@ class _Reading:
             names = [name if folded(name) in asked else "" for name in names]
         distinct_labels(names, self.notes)
         for i, column in self.columns.items():
-            if self.table.separator is None and UNCALCULATED in column.cells:
+            if not self.table.separator and UNCALCULATED in column.cells:
                 line = column.lines[np.argmax(column.cells == UNCALCULATED)]
                 problem = (
                     f"The column {quoted(column.label)} holds formulas with no stored value "

@@ -44,7 +44,9 @@ def decimal_marks(
 
 
 def _text(column: Column) -> str:
-    return "\n".join([cell for cell in column.filled()[1].cells if type(cell) is not StoredNumber])
+    return "\n".join(
+        [cell for cell in column.cells[column.text_rows()] if type(cell) is not StoredNumber]
+    )
 
 
 def _proofs(text: str) -> dict[str, str]:
@@ -92,20 +94,22 @@ def _borrowed_mark(
 def with_words(column: Column, words: Mapping[str, float]) -> Column:
     """The column with a number in place of each of the words."""
     numbers = {folded(word): StoredNumber(float(number)) for word, number in words.items()}
-    rows, filled = column.filled()
-    found = {cell: numbers[folded(cell)] for cell in set(filled.cells) if folded(cell) in numbers}
+    rows = column.text_rows()
+    found = {
+        cell: numbers[folded(cell)] for cell in set(column.cells[rows]) if folded(cell) in numbers
+    }
     if not found:
         return column
     cells = column.cells.copy()
-    cells[rows] = np.array([found.get(cell, cell) for cell in filled.cells], dtype=object)
+    cells[rows] = np.array([found.get(cell, cell) for cell in column.cells[rows]], dtype=object)
     return column._replace(cells=cells)
 
 
 def parse_numbers(column: Column, mark: str) -> Array:
     """The column as floats; NaN where a cell is empty, infinite or no number."""
     values = np.full(len(column.cells), np.nan) if column.values is None else column.values
-    rows, filled = column.filled()
-    values[rows] = _parse_cells(filled.cells, mark)
+    rows = column.text_rows()
+    values[rows] = _parse_cells(column.cells[rows], mark)
     values[np.isinf(values)] = np.nan
     return values
 

@@ -10,7 +10,6 @@ from typing import IO, Any
 
 import numpy as np
 
-from sktd._extras import import_extra
 from sktd.io._cells import StoredNumber, quoted
 from sktd.io._columns import Label, distinct_labels, folded
 from sktd.io._limits import check_limit
@@ -68,7 +67,8 @@ def _vectors(value: Any, name: str) -> Iterator[tuple[str, np.ndarray]]:
 
 def open_parquet(file: IO[bytes]) -> Table:
     """The columns of a Parquet file; a stored index is one of them."""
-    parquet = import_extra("pyarrow.parquet", "parquet", "Reading a Parquet file")
+    from pyarrow import parquet
+
     with _named_failure("Parquet"):
         source = parquet.ParquetFile(file)
         names, length = source.schema_arrow.names, source.metadata.num_rows
@@ -129,19 +129,19 @@ def _table(
 
     def read(positions: Sequence[int], numeric: Collection[int], mark: str | None) -> Body:
         check_limit("cells to read", length * len(positions))
-        return Body({i: _column(labels[i], whole(names[i]), i in numeric) for i in positions})
+        return {i: _column(labels[i], whole(names[i]), i in numeric) for i in positions}, ()
 
     sample = [
         _column(label, head(name)[:_SAMPLE_ROWS], False, keeps_times=False)
         for label, name in zip(labels, names)
     ]
-    return Table(sample, read, None, names, [[] for _ in names])
+    return Table(sample, read, "", names, [[] for _ in names])
 
 
 def _column(label: Label, series: Any, numeric: bool, keeps_times: bool = True) -> Column:
     lines, kind = np.arange(1, len(series) + 1), series.dtype.kind
     cells = np.full(len(series), "", dtype=object)
-    if kind in "biuf" and numeric:
+    if kind in "iuf" and numeric:
         return Column(label, cells, lines, series.to_numpy(dtype=float, copy=True))
     if kind in "mM" and keeps_times:
         return Column(label, cells, lines, series)

@@ -8,7 +8,8 @@ import numpy as np
 
 from sktd.io._cells import Row, counted, is_value, kind_of, quoted
 from sktd.io._columns import Label, distinct_labels
-from sktd.io._header import Header, Shape
+from sktd.io._header import Header, find_header
+from sktd.io._options import Options
 from sktd.io._split import SPACES
 
 _MAX_MISFIT_SHARE = 0.1
@@ -22,51 +23,51 @@ class Column(NamedTuple):
     lines: Any
     values: Any = None  # floats that need no more reading, or a Series of stored times
 
-    def cite(self, cell: str) -> str:
-        """A cell and its place, for a message."""
-        return self.at(int(np.argmax(self.cells == cell)))
-
-    def filled(self) -> tuple[np.ndarray, "Column"]:
-        """The rows that hold text, and a column of only those."""
+    def text_rows(self) -> np.ndarray:
+        """The rows whose cells hold text that has yet to be read."""
         known = self.values
         rows = np.arange(len(self.cells)) if known is None else np.flatnonzero(np.isnan(known))
-        rows = rows[np.flatnonzero(self.cells[rows])]
-        return rows, Column(self.label, self.cells[rows], self.lines[rows])
+        return rows[np.flatnonzero(self.cells[rows])]
 
     def at(self, row: int | np.integer) -> str:
         """The cell of a row and its place, for a message."""
         cell = self.cells[row] or ("" if self.values is None else str(self.values[row]))
         return f"{quoted(cell)} (line {self.lines[row]}, column {quoted(self.label)})"
 
+    def cite(self, cell: str) -> str:
+        """A cell and its first place, for a message."""
+        return self.at(np.argmax(self.cells == cell))
 
-class Body(NamedTuple):
-    """Whole columns by position, and the lines among them that held no sample."""
 
-    columns: dict[int, Column]
-    left_out: Sequence[int] = ()
+# Whole columns by position, and the lines among them that held no sample.
+Body = tuple[dict[int, Column], Sequence[int]]
+# Takes positions, those of them that may be read as numbers at once, and their decimal mark.
+BodyReader = Callable[[Sequence[int], Collection[int], str | None], Body]
 
 
 class Table(NamedTuple):
     """A file that has been sampled, and whose columns can be read."""
 
     sample: list[Column]  # every column, with rows from all over the file
-    # Takes positions, those of them that may be read as numbers at once, and their decimal mark.
-    read: Callable[[Sequence[int], Collection[int], str | None], Body]
-    separator: str | None = None
-    names: Sequence[str] = ()  # as written, so they may repeat
-    headings: Sequence[Sequence[str]] = ()  # for each column, the cells below its name
+    read: BodyReader
+    separator: str  # empty unless the file is text
+    names: Sequence[str]  # as written, so they may repeat
+    headings: Sequence[Sequence[str]]  # for each column, the cells below its name
     name_lines: Sequence[Sequence[str]] = ()  # every line that could be the names, from the top
 
 
 class Layout:
-    """Which rows are samples and where their cells belong, as a sample of the rows shows it."""
+    """Which rows are samples and where their cells belong, as a sample of the rows shows it.
 
-    def __init__(self, header: Header, shape: Shape, separator: str | None) -> None:
-        self.header, self.shape, self.separator = header, shape, separator
-        self.names = header.names
+    A place counts all the cells of a row. A position counts only the `kept` places, and not the
+    `blank` ones, which have neither name nor content.
+    """
+
+    def __init__(self, header: Header, separator: str, notes: list[str]) -> None:
+        self.header, self.shape, self.separator, self.notes = header, header.shape, separator, notes
         rows = [row for row in header.body if any(row.cells)]
         self.footer = np.inf  # the line at which text such as "Mean, 3.2, 4.1" starts
-        lead = shape.values[0]
+        lead = self.shape.values[0]
         while rows and kind_of("".join(rows[-1].cells[lead : lead + 1])) == "text":
             self.footer = rows.pop().line
         rows = [row for row in rows if not self._is_text(row.cells)]
@@ -75,37 +76,41 @@ class Layout:
                 "Found no rows of numbers below the header. Check that the log is whole."
             )
         lengths = Counter(len(row.cells) for row in rows)
-        named = [name for name in self.names if name]
+        named = [name for name in header.names if name]
         # Tabs may be repeated to line the columns up.
         self.packed = separator == "\t" and len(lengths) > 1
         self.packed &= all(sum(map(bool, row.cells)) == len(named) for row in rows)
-        self.names = named if self.packed else self.names
-        self.width = len(self.names) or len(shape.kinds)
-        if not self.names and separator != SPACES:
+        names = named if self.packed else header.names
+        self.width = len(names) or len(self.shape.kinds)
+        if not names and separator != SPACES:
             self.width = max(self.width, len(rows[0].cells))
-        self.usual = max(len(row.cells) for row in rows[: len(rows) // 2 + 1 : len(rows) // 9 + 1])
+        early = rows[: len(rows) // 2 + 1 : len(rows) // 9 + 1]
+        self.full_length = min(self.width, max(len(row.cells) for row in early))
         self.commonest = lengths.most_common(1)[0][0]
 
         self.blank: list[int] = []
-        self.start_counting()
+        self._start_counting()
         self.rows = self.align(rows)
         if not self.rows:
-            self.report(0, [])
+            self.report(0)
+        self._start_counting()  # the sample's rows are met again in the body
         columns = list(zip(*(row.cells for row in self.rows)))
-        self.kept = [i for i in range(self.width) if any(self.names[i : i + 1]) or any(columns[i])]
+        self.kept = [i for i in range(self.width) if any(names[i : i + 1]) or any(columns[i])]
         self.blank = sorted(set(range(self.width)).difference(self.kept))
-        names = [self.names[i] for i in self.kept] if self.names else range(len(self.kept))
-        self.labels = distinct_labels(names, [])
+        self.names = [names[i] for i in self.kept] if names else []
+        self.labels = distinct_labels(self.names or range(len(self.kept)), [])
 
-    def start_counting(self) -> None:
-        """Forget the faults of the rows seen so far."""
-        self._lines: dict[str, list[int]] = defaultdict(list)
-        self._first: dict[str, Row] = {}
-        for row in self.header.unused:
-            self._count("text", row)
+    @property
+    def is_regular(self) -> bool:
+        """Whether a line of the commonest length can be split at each separator, as a full row."""
+        is_spaced = self.separator == SPACES
+        if is_spaced and any(" " in cell for row in self.rows for cell in row.cells):
+            return False
+        fewest = max(self.width if is_spaced else self.full_length, self.shape.values[-1] + 1)
+        return self.separator.isascii() and not self.packed and self.commonest >= fewest
 
     def align(self, rows: Sequence[Row]) -> list[Row]:
-        """The samples among the rows, padded or cut to one width."""
+        """The samples among the rows, padded or cut to one width. Counts the faults."""
         kept, width = [], self.width
         for row in rows:
             cells = [cell for cell in row.cells if cell] if self.packed else row.cells
@@ -122,14 +127,14 @@ class Layout:
                 kept.append(Row(row.line, (*cells[:width], *[""] * (width - len(cells)))))
                 if any(cells[width:]) or any(kept[-1].cells[i] for i in self.blank):
                     self._count("annotated", row)
-                elif len(cells) < min(self.usual, width):
+                elif len(cells) < self.full_length:
                     self._count("short", row)
         return kept
 
-    def report(self, n_kept: int, notes: list[str]) -> list[int]:
+    def report(self, n_kept: int) -> list[int]:
         """Note the faults of the rows, or refuse if they are many. Returns the lines left out."""
         if "text" in self._first:
-            notes.append(f"Left out {self._cite('text', 'line', ' of text')}.")
+            self.notes.append(f"Left out {self._cite('text', 'line', ' of text')}.")
         if misfits := len(self._lines["misfit"]):
             unclear = "where it is unclear which value belongs to which column"
             cause = self._cite("misfit", "row", f" with other than {self.width} cells, {unclear}")
@@ -139,27 +144,27 @@ class Layout:
                     "otherwise export the log again with one that no value contains, such as a "
                     "semicolon."
                 )
-            notes.append(f"Left out {cause}.")
+            self.notes.append(f"Left out {cause}.")
         if "short" in self._first:
             rows = self._cite("short", "short row")
-            notes.append(f"Took the last columns as not measured in {rows}.")
+            self.notes.append(f"Took the last columns as not measured in {rows}.")
         if "annotated" in self._first:
-            notes.append(f"Ignored text outside the columns in {self._cite('annotated', 'row')}.")
+            rows = self._cite("annotated", "row")
+            self.notes.append(f"Ignored text outside the columns in {rows}.")
         if not self.names and self.kept[-1] >= len(self.kept):
-            notes.append(
+            self.notes.append(
                 "The log has no header and some empty columns; positions do not count those."
             )
         return [line for fault in ("empty", "text", "misfit") for line in self._lines[fault]]
 
-    def table(self, read: Callable[[Sequence[int], Collection[int], str | None], Body]) -> Table:
+    def table(self, read: BodyReader) -> Table:
         """The table whose columns `read` gives."""
         sample = list(self.columns(self.rows, range(len(self.kept))).values())
-        names = [self.names[i] for i in self.kept] if self.names else []
         below = self.header.headings
         headings = [[cells[i] for cells in below if i < len(cells)] for i in self.kept]
         others = [dict(enumerate(line)) for line in self.header.name_lines]
         name_lines = [[line.get(i, "") for i in self.kept] for line in others]
-        return Table(sample, read, self.separator, names, headings, name_lines)
+        return Table(sample, read, self.separator, self.names, headings, name_lines)
 
     def columns(self, rows: list[Row], positions: Sequence[int]) -> dict[int, Column]:
         """Some columns of aligned rows."""
@@ -179,6 +184,7 @@ class Layout:
         return not kinds or ("text" in kinds and set(kinds) <= {"text", "empty"})
 
     def _refuse_other_order(self, row: Row) -> None:
+        """Refuse a row that has the header's names in another order."""
         names = self.header.names
         if sorted(row.cells) == sorted(names) and list(row.cells) != list(names):
             raise ValueError(
@@ -186,25 +192,31 @@ class Layout:
                 "the file there."
             )
 
+    def _start_counting(self) -> None:
+        """Forget all faults but the lines of text between the header and the data."""
+        self._lines: dict[str, list[int]] = defaultdict(list)
+        self._first: dict[str, Row] = {}
+        for row in self.header.unused:
+            self._count("text", row)
+
     def _count(self, fault: str, row: Row) -> None:
+        """Record that a row has a fault."""
         self._lines[fault].append(row.line)
         self._first.setdefault(fault, row)
 
     def _cite(self, fault: str, noun: str, detail: str = "") -> str:
+        """How many rows have a fault, and the first of them, for a message."""
         first = self._first[fault]
-        return (
-            f"{counted(len(self._lines[fault]), noun)}{detail} (first at line {first.line}: "
-            f"{quoted(' | '.join(filter(None, first.cells)))})"
-        )
+        example = f"first at line {first.line}: {quoted(' | '.join(filter(None, first.cells)))}"
+        return f"{counted(len(self._lines[fault]), noun)}{detail} ({example})"
 
 
-def table_of_rows(header: Header, shape: Shape, separator: str | None, notes: list[str]) -> Table:
+def table_of_rows(rows: list[Row], separator: str, options: Options, notes: list[str]) -> Table:
     """The table of a file whose rows are all at hand."""
-    layout = Layout(header, shape, separator)
+    layout = Layout(find_header(rows, options), separator, notes)
 
     def read(positions: Sequence[int], numeric: Collection[int], mark: str | None) -> Body:
-        layout.start_counting()
-        rows = layout.align(header.body)
-        return Body(layout.columns(rows, positions), layout.report(len(rows), notes))
+        samples = layout.align(layout.header.body)
+        return layout.columns(samples, positions), layout.report(len(samples))
 
     return layout.table(read)

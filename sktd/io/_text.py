@@ -1,146 +1,189 @@
 """Reading a text file in two passes: a sample settles its dialect, then the body is read."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections import deque
+from collections.abc import Collection, Iterable, Sequence
 from functools import partial
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
-from sktd.io._bulk import Bulk
-from sktd.io._decode import (
-    EncodingError,
-    blocks,
-    count_lines,
-    find_encoding,
-    lines_of,
-    stated_encoding,
-)
+from sktd.io._decode import BLOCK_BYTES, blocks, find_encoding
 from sktd.io._formats import refuse_markup
-from sktd.io._header import find_header, typical_shape
+from sktd.io._header import find_header
 from sktd.io._limits import check_limit
 from sktd.io._options import Options
 from sktd.io._serial import is_serial, serial_rows
-from sktd.io._split import choose_separator, split_lines
+from sktd.io._split import SPACES, choose_separator, split_lines
 from sktd.io._table import Body, Column, Layout, Table, table_of_rows
 
-HEAD_CHARACTERS = 100_000
-_BLOCKS, _RUN_LINES, _RUN_CHARACTERS = 16, 10, 20_000  # from the rest of the file
-_WIDE_RUN_LINES = 3  # since a sample costs by the cell
-_TAIL_LINES = 100  # enough for a footer
-_CUT_SCALE = 8  # larger blocks where little of each is left for pandas, whose calls are dear
+Blocks = Iterable[tuple[int, list[str]]]
+
+# The sample is the head of the file, two runs of lines from each of some blocks, and the tail,
+# which may be a footer. Its cost goes by the cell, so each part is also limited in characters.
+_HEAD_CHARACTERS = 100_000
+_SAMPLED_BLOCKS, _RUN_LINES, _RUN_CHARACTERS = 16, 10, 4000
+_TAIL_LINES, _TAIL_CHARACTERS = 100, 20_000
 
 
 def open_text(file: IO[bytes], options: Options, notes: list[str]) -> Table:
     """The table in a text file."""
-    encoding = stated_encoding(file, options.encoding) or "utf-8"
-    with suppress(EncodingError):  # sampling passes over the whole file, and so checks every byte
-        return _open(partial(blocks, file, encoding, "strict"), options, notes)
-    pieces = partial(blocks, file, *find_encoding(file, options.encoding, notes))
-    return _open(pieces, options, notes)
-
-
-def _open(pieces: Callable[..., Iterator[bytes]], options: Options, notes: list[str]) -> Table:
+    read_blocks = partial(blocks, file, *find_encoding(file, options.encoding, notes))
+    stride = 1 + file.seek(0, 2) // (BLOCK_BYTES * _SAMPLED_BLOCKS)
     head_lines = max(int(options.header_line or 0) + 1, _RUN_LINES)
     while True:
-        sample, head_end, n_lines = _sample(pieces(), head_lines)
+        sample, head_end = _sample(read_blocks(), head_lines, stride)
         lines = list(sample.values())
-        refuse_markup("\n".join(lines[:5]), "\n".join(lines[-_TAIL_LINES:]))
+        refuse_markup(lines)
         if is_serial(lines, options.names):
-            rows, separator = serial_rows(lines_of(b"".join(pieces())), options.sep, options.names)
-            head_end = n_lines = 0
-        else:
-            separator = choose_separator(lines, options.sep)
-            rows = split_lines(list(sample), lines, separator)
-        shape = typical_shape(rows)
-        header = find_header(rows, shape, options.header_line, options.names)
-        if not n_lines:
-            return table_of_rows(header, shape, separator, notes)
+            every_line = [line for _, block in read_blocks() for line in block]
+            rows, separator = serial_rows(every_line, options.sep, options.names)
+            return table_of_rows(rows, separator, options, notes)
+        separator = choose_separator(lines, options.sep)
+        header = find_header(split_lines(list(sample), lines, separator), options)
         if not header.body or header.body[0].line <= head_end:
             break
         head_lines = header.body[0].line + _RUN_LINES  # the preamble is longer than the head
-    layout = Layout(header, shape, separator)
-
-    def read(positions: Sequence[int], numeric: Collection[int], mark: str | None) -> Body:
-        check_limit("cells to read", n_lines * len(positions))
-        bulk = Bulk(layout, positions, numeric, mark)
-        scale = _CUT_SCALE if bulk.cut else 1
-        return _read_body(pieces(scale), bulk, np.array(list(sample)), n_lines, notes)
-
-    return layout.table(read)
+    layout = Layout(header, separator, notes)
+    return layout.table(lambda *request: _read_body(read_blocks(), layout, list(sample), *request))
 
 
-def _sample(pieces: Iterable[bytes], head_lines: int) -> tuple[dict[int, str], int, int]:
-    """Lines by number from the head, the middle and the end; the head's length; the file's."""
-    head: list[str] = []
-    tail: list[tuple[int, str]] = []
-    runs: dict[int, list[tuple[int, str]]] = {}
-    n_lines, size, stride = 0, 0, 1
-    for index, text in enumerate(pieces):
-        if len(head) == n_lines:
-            for line in lines_of(text):
-                if size > HEAD_CHARACTERS and len(head) >= head_lines:
-                    break
-                head.append(line)
-                size += len(line) + 1
-        if index % stride == 0:
-            runs[index] = list(_runs(text, n_lines))
-        if len(runs) > _BLOCKS:
-            stride *= 2
-            runs = {i: run for i, run in runs.items() if i % stride == 0}
-        n_lines += count_lines(text)
-        check_limit("lines", n_lines)
-        last = lines_of(text[-_RUN_CHARACTERS:])[len(text) > _RUN_CHARACTERS :]
-        tail = [*tail, *enumerate(last, n_lines - len(last) + 1)][-_TAIL_LINES:]
-    middle = [line for run in runs.values() for line in run]
-    return dict(sorted([*enumerate(head, 1), *middle, *tail])), len(head), n_lines
+def _sample(blocks: Blocks, head_lines: int, stride: int) -> tuple[dict[int, str], int]:
+    """Lines by number from all over a file, and how many lines from its top are among them.
+
+    Those are at least `head_lines`. Runs are taken from one block in every `stride`.
+    """
+    head: dict[int, str] = {}
+    runs: dict[int, str] = {}
+    tail: deque[tuple[int, str]] = deque(maxlen=_TAIL_LINES)
+    size = 0
+    for index, (first, lines) in enumerate(blocks):
+        for number, line in enumerate(lines, first):
+            if size > _HEAD_CHARACTERS and number > head_lines:
+                break
+            head[number] = line
+            size += len(line) + 1
+        for start in () if index % stride else (0, len(lines) // 2):
+            run = enumerate(lines[start : start + _RUN_LINES], first + start)
+            runs |= _leading(run, _RUN_CHARACTERS)
+        tail.extend(enumerate(lines[-_TAIL_LINES:], first + max(len(lines) - _TAIL_LINES, 0)))
+    sample = head | runs | _leading(reversed(tail), _TAIL_CHARACTERS)
+    return dict(sorted(sample.items())), len(head)
 
 
-def _runs(text: bytes, lines_before: int) -> Iterator[tuple[int, str]]:
-    """A few numbered lines from the start of a block, and from its middle."""
-    for start in (0, text.find(b"\n", len(text) // 2) + 1):
-        lines = lines_of(text[start : start + _RUN_CHARACTERS])[:_RUN_LINES]
-        lines = lines[: _WIDE_RUN_LINES if sum(map(len, lines)) > _RUN_CHARACTERS / 4 else None]
-        yield from enumerate(lines, lines_before + count_lines(text[:start]) + 1)
+def _leading(numbered: Iterable[tuple[int, str]], characters: int) -> dict[int, str]:
+    """The numbered lines that start within so many characters."""
+    found = {}
+    for number, line in numbered:
+        if characters > 0:
+            found[number] = line
+        characters -= len(line)
+    return found
 
 
 def _read_body(
-    pieces: Iterable[bytes], bulk: Bulk, sampled: np.ndarray, n_lines: int, notes: list[str]
+    blocks: Blocks,
+    layout: Layout,
+    sampled: list[int],
+    positions: Sequence[int],
+    numeric: Collection[int],
+    mark: str | None,
 ) -> Body:
-    """Regular lines go to pandas, and the others are split one by one.
+    """Read whole columns: regular lines with pyarrow, and the others one by one.
 
-    So are the sampled lines, whose cells are the evidence for the decimal mark.
+    The `sampled` lines are among the others, so that their cells stay text. They are the evidence
+    for the decimal mark, against which the remaining text is checked.
     """
-    layout, positions = bulk.layout, bulk.positions
-    layout.start_counting()
-    first_line = layout.header.body[0].line
+    body_start, end = layout.header.body[0].line, sampled[-1] + 1
+    check_limit("cells to read", sampled[-1] * len(positions))
     # These arrays are indexed by line.
-    by_hand, is_sample = np.zeros((2, n_lines + 1), dtype=bool)
-    by_hand[sampled] = by_hand[:first_line] = True
-    cells = {i: np.full(n_lines + 1, "", dtype=object) for i in positions}
-    values = {i: np.full(n_lines + 1, np.nan) for i in bulk.numeric}
-    start = 1
-    for text in pieces:
-        if start > n_lines:  # the logger is still writing
-            break
-        regular, parsed, texts = bulk.read(text, by_hand[start:])
-        lines = start + np.flatnonzero(regular)
-        is_sample[lines] = True
-        for i, content in parsed.items():
-            (cells if content.dtype == object else values)[i][lines] = content
-        rest = start + np.flatnonzero(~regular)
-        body = slice(*np.searchsorted(rest, [first_line, n_lines + 1]))
-        rows = split_lines(rest[body].tolist(), texts[body], str(layout.separator))
-        if rows := layout.align(rows):
-            is_sample[[row.line for row in rows]] = True
-            for i, column in layout.columns(rows, positions).items():
-                cells[i][column.lines] = column.cells
-        start += len(regular)
-    lines = np.flatnonzero(is_sample)
-    is_unbroken = len(lines) and lines[-1] - lines[0] == len(lines) - 1
-    kept = slice(lines[0], lines[-1] + 1) if is_unbroken else lines  # a slice copies nothing
-    columns = {}
+    is_kept, is_sampled = np.zeros((2, end), dtype=bool)
+    is_sampled[sampled] = True
+    cells = {i: np.full(end, "", dtype=object) for i in positions}
+    values = {i: np.full(end, np.nan) for i in numeric}
+    for first, block in blocks:
+        numbers = np.arange(max(first, body_start), min(first + len(block), end))
+        lines = block[max(body_start - first, 0) :][: len(numbers)]
+        regular, parsed = _parse_regular(lines, is_sampled[numbers], layout, positions)
+        is_kept[numbers[regular]] = True
+        for i, texts in parsed.items():
+            rows = numbers[regular]
+            if i in numeric:
+                is_plain, floats = _plain_numbers(texts, mark)
+                values[i][rows[is_plain]] = floats
+                rows, texts = rows[~is_plain], texts.filter(~is_plain)
+            cells[i][rows] = texts.dictionary_encode().to_numpy()  # equal cells share one string
+        others = np.flatnonzero(~is_kept[numbers])
+        split = split_lines(numbers[others].tolist(), [lines[k] for k in others], layout.separator)
+        for i, column in layout.columns(layout.align(split), positions).items():
+            cells[i][column.lines] = column.cells
+            is_kept[column.lines] = True
+    kept, columns = np.flatnonzero(is_kept), {}
     for i in positions:
-        known = values.pop(i)[kept] if i in values else None
-        columns[i] = Column(layout.labels[i], cells.pop(i)[kept], lines, known)
-    return Body(columns, layout.report(len(lines), notes))
+        known = values.pop(i)[kept] if i in numeric else None
+        columns[i] = Column(layout.labels[i], cells.pop(i)[kept], kept, known)
+    return columns, layout.report(len(kept))
+
+
+def _parse_regular(
+    lines: list[str], is_excluded: np.ndarray, layout: Layout, positions: Sequence[int]
+) -> tuple[np.ndarray, dict[int, Any]]:
+    """The indices of the lines that are plainly samples, and their cells as Arrow strings.
+
+    Such a line has the usual number of cells, starts its first value as a number does, and has
+    nothing outside the columns. There are none if a quoted cell runs over a line break.
+    """
+    import pyarrow.compute as pc
+
+    nothing = np.arange(0)
+    if is_excluded.all() or not layout.is_regular:
+        return nothing, {}
+    lead, blank = layout.shape.values[0], [*layout.blank, *range(layout.width, layout.commonest)]
+    places = {0, lead, *blank, *(layout.kept[i] for i in positions)}
+    ragged, cells = _parse_csv(lines, layout.separator, layout.commonest, places)
+    if len(ragged) + len(cells[lead]) != len(lines):
+        return nothing, {}
+    indices = np.delete(np.arange(len(lines)), ragged)
+    tests = [pc.match_substring_regex(cells[lead], r"^[-+]?\.?\d")]
+    tests.append(pc.invert(pc.starts_with(cells[0], "#")))
+    tests += [pc.equal(cells[place], "") for place in blank]
+    # pyarrow leaves the quotes in ="007", and those that follow a space.
+    tests += [pc.invert(pc.ends_with(column, '"')) for column in cells.values()]
+    is_regular = np.all(tests, axis=0) & ~is_excluded[indices]
+    return indices[is_regular], {i: cells[layout.kept[i]].filter(is_regular) for i in positions}
+
+
+def _parse_csv(
+    lines: list[str], separator: str, width: int, places: Collection[int]
+) -> tuple[list[int], dict[int, Any]]:
+    """The indices of the rows with other than `width` cells, and some columns of the others."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+    from pyarrow import csv
+
+    ragged = []
+
+    def skip(row: Any) -> str:
+        ragged.append(row.number - 1)
+        return "skip"
+
+    if separator == SPACES:
+        lines = [" ".join(line.split()) for line in lines]
+    data = "\n".join([*lines, ""]).encode(errors="replace")
+    names, types = list(map(str, range(width))), dict.fromkeys(map(str, places), pa.string())
+    table = csv.read_csv(
+        pa.py_buffer(data),
+        csv.ReadOptions(column_names=names, block_size=len(data), use_threads=False),
+        csv.ParseOptions(delimiter=separator, ignore_empty_lines=False, invalid_row_handler=skip),
+        csv.ConvertOptions(column_types=types, include_columns=types, include_missing_columns=True),
+    )
+    return ragged, {k: pc.utf8_trim_whitespace(table[str(k)].fill_null("")) for k in places}
+
+
+def _plain_numbers(texts: Any, mark: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """Which Arrow strings are plain numbers, and their values. With no mark, only whole ones."""
+    import pyarrow.compute as pc
+
+    decimals = rf"(?:[{mark}]\d*)?" if mark else ""
+    is_plain = pc.match_substring_regex(texts, rf"^[-+]?\d+{decimals}(?:[eE][-+]?\d\d?)?$")
+    floats = pc.replace_substring(texts.filter(is_plain), ",", ".").cast("float64")
+    return is_plain.to_numpy(), floats.to_numpy()

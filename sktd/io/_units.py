@@ -37,7 +37,7 @@ def take_units(
 
     Cells in a multiple of that unit get a factor. Any other unit leaves its cell unreadable.
     """
-    filled = column.filled()[1].cells
+    filled = column.cells[column.text_rows()]
     if not any(map(QUANTITY.fullmatch, spread(filled, 100 * len(groups)))):
         return column, 1.0, None
     cells, factors, main = column.cells.copy(), np.ones(len(column.cells)), None

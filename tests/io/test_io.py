@@ -140,7 +140,7 @@ def test_header_line_settles_a_header_that_does_not_fit(read):
     [
         ("", {}, "is empty"),
         (HEADER, {}, "no rows of numbers"),
-        (bytes(range(128)) * 4, {}, "neither text nor"),
+        (bytes(range(256)) * 4, {}, "neither text nor"),
         (b"PK\x03\x04 broken", {}, "not a readable xlsx"),
         (b"\xd0\xcf\x11\xe0 old", {}, "Save it as xlsx"),
         (HEADER + rows().replace(".", ","), {}, "both separator and decimal mark"),
@@ -150,7 +150,7 @@ def test_header_line_settles_a_header_that_does_not_fit(read):
         (CLEAN, {"time": 3}, "no such column"),
         (CLEAN, {"time": 0, "record": "time"}, "both time"),
         (CLEAN, {"encoding": "ascii"}, "not valid ascii"),
-        (CLEAN, {"encoding": "klingon"}, "no text encoding"),
+        (CLEAN, {"encoding": "klingon"}, "unknown encoding.*--encoding"),
         (CLEAN, {"sep": "::"}, "one character"),
         (CLEAN, {"decimal": ";"}, "decimal"),
         (CLEAN, {"sheet": 0}, "the file is text"),
@@ -194,7 +194,8 @@ def test_long_export_points_out_bad_quality(read):
         assert list(read(text, tag=1, value=2)) == ["Time", "007"]
 
 
-def test_missing_pandas_names_the_extra(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pandas", None)
+@pytest.mark.parametrize("library", ["pandas", "pyarrow", "charset_normalizer"])
+def test_a_missing_library_names_the_extra(read, monkeypatch, library):
+    monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(ImportError, match=r"sktd\[io\]"):
         read(CLEAN)
