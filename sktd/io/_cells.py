@@ -1,10 +1,14 @@
-"""The spellings of numbers, times and missing values in a cell."""
+"""The spellings of numbers, times and missing values in a cell, and quoting cells in messages."""
 
 import re
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
+
+SAMPLE_ROWS = 300  # enough to tell what a column holds
+_MAX_EXAMPLES, _MAX_QUOTED = 5, 60  # items of a list, and characters of a cell, in a message
 
 
 class Row(NamedTuple):
@@ -19,10 +23,18 @@ class StoredNumber(str):
     """A number that a workbook stored as such, so its point is surely a decimal point."""
 
 
+def as_cell(value: object) -> str:
+    """A value from a workbook or another typed format, as the text of a cell."""
+    if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
+        return StoredNumber(str(value).removesuffix(".0"))
+    return str(value).strip().replace("\n", " ")
+
+
 GROUP_SPACES = " \u00a0\u202f\u2009'\u2019"
 
 
 def _number_pattern(decimal: str, group: str) -> str:
+    """A regular expression for numbers with a decimal mark, and a mark that groups thousands."""
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group}{GROUP_SPACES}]\d{{3}})+)"
     return rf"[-+\u2212]?(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eEdD][-+\u2212]?\d+)?"
 
@@ -40,7 +52,8 @@ QUANTITY = re.compile(
 )
 SWITCH_STATES = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
 
-_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[A-Za-z]{0,6}\.?"
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH = rf"(?i:{'|'.join(MONTHS)})[A-Za-z]{{0,6}}\.?"
 DATE = (
     r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
     rf"|\d\d?(?:st|nd|rd|th|\.)?[-/ ]?{_MONTH}[-/ ,]{{0,2}}(?:\d{{4}}|\d\d)"
@@ -117,7 +130,7 @@ def column_kind(cells: Iterable[str]) -> str:
     return "text"
 
 
-def spread(items: Sequence[T], count: int = 300) -> Sequence[T]:
+def spread(items: Sequence[T], count: int = SAMPLE_ROWS) -> Sequence[T]:
     """About `count` items from all over a sequence, in runs so that no period is in step."""
     if len(items) <= count:
         return items
@@ -131,8 +144,13 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def quoted(text: object, limit: int = 60) -> str:
+def listed(items: Sequence[str], separator: str = ", ") -> str:
+    """The first few items for a message, and dots for any others."""
+    return separator.join([*items[:_MAX_EXAMPLES], "..."][: len(items)])
+
+
+def quoted(text: object) -> str:
     """A piece of the file, fit for a one-line message."""
-    if isinstance(text, str) and len(text) > limit:
-        text = text[:limit] + "..."
+    if isinstance(text, str) and len(text) > _MAX_QUOTED:
+        text = text[:_MAX_QUOTED] + "..."
     return repr(text)

@@ -11,18 +11,15 @@ from sktd.io._cells import quoted
 from sktd.io._errors import MissingColumnError
 
 Label = str | int
-_MAX_LISTED = 20
+MAX_CHOICES = 20  # listed in a message
 
 
-def find_column(
-    labels: Sequence[Label],
-    wanted: Label,
-    option: str,
-    *,
-    noun: str = "column",
-    by_position: bool = True,
-) -> int:
-    """The position of `wanted`: a name, a name but for case and spacing, or a position."""
+def find_column(labels: Sequence[Label], wanted: Label, option: str, noun: str = "column") -> int:
+    """The position of `wanted`: a name, a name but for case and spacing, or a position.
+
+    The `noun` says what the labels are. A "tag" has no position.
+    """
+    by_position = noun != "tag"
     if isinstance(wanted, str):
         if wanted in labels:
             return labels.index(wanted)
@@ -54,8 +51,8 @@ def list_columns(labels: Sequence[Label], noun: str, *, by_position: bool) -> st
     if not any(isinstance(label, str) for label in labels):
         return f"The log has no header: give a position from 0 to {len(labels) - 1}."
     listed = [f"{i}: " * by_position + quoted(label) for i, label in enumerate(labels)]
-    more = f" and {len(listed) - _MAX_LISTED} more" if len(listed) > _MAX_LISTED else ""
-    return f"The {noun}s are {', '.join(listed[:_MAX_LISTED])}{more}."
+    more = f" and {len(listed) - MAX_CHOICES} more" if len(listed) > MAX_CHOICES else ""
+    return f"The {noun}s are {', '.join(listed[:MAX_CHOICES])}{more}."
 
 
 def distinct_labels(names: Sequence[Label], notes: list[str]) -> list[Label]:
@@ -77,11 +74,14 @@ def distinct_labels(names: Sequence[Label], notes: list[str]) -> list[Label]:
     return list(labels)
 
 
+def spaced(name: Label) -> str:
+    """A name such as "PV_QualityCode" in lower case, with spaces between its words."""
+    return folded(re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", str(name)))
+
+
 def words(label: Label) -> set[str]:
-    """The words of a name such as "TI102.PV_QualityCode", in lower case."""
-    if not isinstance(label, str):
-        return set()
-    return set(re.findall(r"[^\W\d_]+|\d+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label))))
+    """The words and the numbers in a name. A position has none."""
+    return set(re.findall(r"[^\W\d_]+|\d+", spaced(label))) if isinstance(label, str) else set()
 
 
 def named_by(subject: set[str], others: Mapping[int, set[str]]) -> list[int]:

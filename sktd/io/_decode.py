@@ -7,7 +7,7 @@ from functools import partial
 from typing import IO
 
 from sktd.io._cells import quoted
-from sktd.io._limits import check_limit
+from sktd.io._errors import check_limit
 from sktd.io._split import MAX_LINES_IN_CELL
 
 BLOCK_BYTES = 2**20

@@ -1,6 +1,18 @@
-"""Errors of the reader that a caller may want to act on, each with its facts."""
+"""The typed errors of the reader, its limits of size, and its answer to a damaged file."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
+
+# Sizes that no real log reaches. Past them a file is refused before it uses up time or memory.
+LIMITS = {
+    "characters in a line": 1_000_000,
+    "columns": 20_000,  # a spreadsheet has 16,384
+    "lines": 50_000_000,
+    "cells to read": 500_000_000,  # 4 GB of floats
+    "bytes when unpacked": 2_000_000_000,
+}
 
 
 class MissingColumnError(ValueError):
@@ -25,3 +37,26 @@ class MissingColumnError(ValueError):
 
 class LimitError(ValueError):
     """A file is past one of the reader's limits of size."""
+
+
+def check_limit(what: str, count: int, remedy: str = "Export a part of the log.") -> None:
+    """Refuse a file that has more of `what` than the limit."""
+    if count > LIMITS[what]:
+        raise LimitError(
+            f"The file has more than {LIMITS[what]:,} {what}, which is the limit. {remedy}"
+        )
+
+
+@contextmanager
+def naming_damage(kind: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file of some kind into a clear error."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about parts that are not read
+            yield
+    except Exception as error:
+        # An error number shows the disk's fault, and not the file's.
+        if isinstance(error, MemoryError | LimitError) or getattr(error, "errno", None):
+            raise
+        raise ValueError(
+            f"The file starts as a {kind}, but is not readable ({error}). Copy or save it again."
+        ) from error

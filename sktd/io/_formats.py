@@ -5,15 +5,15 @@ import gzip
 import lzma
 import re
 import tempfile
-import zlib
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
-from zipfile import BadZipFile, ZipFile
+from zipfile import ZipFile
 
-from sktd.io._cells import quoted
-from sktd.io._limits import check_limit
+from sktd.io._cells import listed, quoted
+from sktd.io._decode import BLOCK_BYTES
+from sktd.io._errors import check_limit, naming_damage
 
 _SIGNATURES = {
     "gzip": rb"\x1f\x8b",
@@ -74,72 +74,54 @@ def open_content(path: Path, stack: ExitStack) -> tuple[str, IO[bytes]]:
         file.seek(0)
         if not start.strip() and len(start) < _START_BYTES:
             raise ValueError(f"The file {str(path)!r} is empty.")
-        _refuse(name for name, mark in _NOT_READ.items() if re.match(mark, start, re.DOTALL))
+        _refuse(_NOT_READ, [start], re.match)
         kind = next((name for name, mark in _SIGNATURES.items() if re.match(mark, start)), "text")
-        if kind != "zip" and kind not in _STREAMS:
-            return kind, file
-        try:
-            packed = _only_member(file) if kind == "zip" else _open_stream(kind, file)
-            if packed is None:
+        if kind == "zip":
+            with naming_damage("zip archive or xlsx workbook"):
+                archive = ZipFile(file)
+            if (member := _only_member(archive)) is None:
                 return "xlsx", file
-            with packed:
-                file = _copy(packed, stack)
-        # Cut short; encrypted, or packed in an unknown way; damaged.
-        except (EOFError, RuntimeError, OSError, BadZipFile, zlib.error, lzma.LZMAError) as error:
-            if getattr(error, "errno", None):  # the disk's fault, not the archive's
-                raise
-            raise ValueError(
-                f"The file starts as a {kind} archive, but is not a readable "
-                f"{'xlsx workbook or ' * (kind == 'zip')}archive ({error}). Copy or save it again."
-            ) from error
+        elif kind not in _STREAMS:
+            return kind, file
+        with naming_damage(f"{kind} archive"):
+            file = _copy(archive.open(member) if kind == "zip" else _STREAMS[kind](file), stack)
     raise ValueError(f"The file holds archives within archives. {_UNPACK}")
 
 
 def refuse_markup(lines: list[str]) -> None:
     """Name the format of a text that is no table, from its start and its end."""
     text = "\n".join(lines)
-    text = f"{text[:_START_BYTES]}\n{text[-_START_BYTES:]}"
-    _refuse(name for name, mark in _TEXT_NOT_READ.items() if re.fullmatch(mark, text, re.DOTALL))
+    _refuse(_TEXT_NOT_READ, [f"{text[:_START_BYTES]}\n{text[-_START_BYTES:]}"], re.fullmatch)
 
 
-def _refuse(formats: Iterable[str]) -> None:
-    for name in formats:
-        raise ValueError(f"This format is not read: the file is {name}. Save it as xlsx or CSV.")
+def _refuse(formats: Mapping[str, Any], texts: Sequence[Any], match: Any) -> None:
+    """Refuse the file as the first of the `formats` whose pattern matches one of the texts."""
+    for name, pattern in formats.items():
+        if any(match(pattern, text, re.DOTALL) for text in texts):
+            raise ValueError(
+                f"This format is not read: the file is {name}. Save it as xlsx or CSV."
+            )
 
 
-def _open_stream(kind: str, file: IO[bytes]) -> IO[bytes]:
-    if kind == "gzip":  # it ends with its size, unless it was cut short
-        packed_size = file.seek(-2, 2) + 2
-        file.seek(max(packed_size - 4, 0))
-        size = int.from_bytes(file.read(), "little")
-        file.seek(0)
-        if 100 * packed_size < size < 1032 * packed_size:  # the most that deflate can pack
-            check_limit("bytes when unpacked", size, _UNPACK)
-    return _STREAMS[kind](file)
-
-
-def _only_member(file: IO[bytes]) -> IO[bytes] | None:
-    """The one file in a zip archive; None if the archive is a workbook."""
-    archive = ZipFile(file)
+def _only_member(archive: ZipFile) -> Any:
+    """The name of the one file in a zip archive; None if the archive is a workbook."""
     check_limit("bytes when unpacked", sum(item.file_size for item in archive.infolist()), _UNPACK)
     names = [name for name in archive.namelist() if not re.search(r"/$|(?:^|/)\.[^/]*$", name)]
-    _refuse(
-        kind for kind, mark in _ZIPS_NOT_READ.items() if any(re.fullmatch(mark, n) for n in names)
-    )
+    _refuse(_ZIPS_NOT_READ, names, re.fullmatch)
     if "[Content_Types].xml" in names:
         return None
     if len(names) != 1:
         raise ValueError(
-            f"The zip archive holds {len(names)} files ({', '.join(map(quoted, names[:5]))}"
-            f"{', ...' * (len(names) > 5)}), not one. Unpack it, and name the log."
+            f"The zip archive holds {len(names)} files ({listed([*map(quoted, names)])}), not one. "
+            "Unpack it, and name the log."
         )
-    return archive.open(names[0])
+    return names[0]
 
 
 def _copy(source: IO[bytes], stack: ExitStack) -> IO[bytes]:
-    """A temporary file, which can be read twice."""
+    """A temporary file with the content of a stream, which can be read twice."""
     copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-    while piece := source.read(2**20):
+    while piece := source.read(BLOCK_BYTES):
         copy.write(piece)
         check_limit("bytes when unpacked", copy.tell(), _UNPACK)
     copy.seek(0)

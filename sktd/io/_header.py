@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sktd.io._cells import VALUE_KINDS, Row, column_kind, is_value, kind_of, quoted, spread
 from sktd.io._columns import folded
 from sktd.io._options import Options
-from sktd.io._split import other_splits
+from sktd.io._split import SNIFFED, other_splits
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|(?:°|%|% \w+)\w{0,2}|\w{1,3}/\w{1,3}|-+|[mkµu]?(?:s|V|A|W|Pa|bar|m|g|N|Hz)"
@@ -88,6 +88,7 @@ def find_header(rows: list[Row], options: Options) -> Header:
 
 
 def _given_header(rows: list[Row], shape: Shape, header_line: int) -> Header:
+    """The header whose names are on a given line."""
     for index, row in enumerate(rows[:-1]):
         if row.line == header_line and any(row.cells):
             names = _names(row, shape) or row.cells
@@ -100,7 +101,7 @@ def _given_header(rows: list[Row], shape: Shape, header_line: int) -> Header:
 
 
 def _with_body(names: Sequence[str], rows: list[Row], shape: Shape) -> Header:
-    """Set apart the units, rules and settings that follow the names."""
+    """The header with those names, whose units, rules and settings lead the `rows`."""
     lead = shape.values[0]
     start = next((i for i, row in enumerate(rows) if _is_data(row.cells, shape)), len(rows))
     filled = [
@@ -143,6 +144,7 @@ def _is_data(cells: Sequence[str], shape: Shape) -> bool:
 
 
 def _is_full_row(cells: Sequence[str], shape: Shape) -> bool:
+    """Whether a row has a value of the usual kind, or a placeholder, in each column of values."""
     return len(cells) > shape.filled[-1] and all(
         kind_of(cells[i]) in (shape.kinds[i], "placeholder") for i in shape.values
     )
@@ -159,12 +161,13 @@ def _names(row: Row, shape: Shape) -> Sequence[str] | None:
 
 
 def _fitting_splits(cells: Sequence[str], line: str, shape: Shape) -> Iterator[Sequence[str]]:
+    """The ways to read a line as one name for each column, the likeliest first."""
     # Names split at runs of spaces fit only if there are exactly as many as columns.
     spaced = bool(line) and not re.search(r"[,;|\t]", line)
     fits = len(cells) == len(shape.kinds) if spaced else len(cells) > shape.filled[-1]
     named = sum(bool(cells[i]) for i in shape.filled) if fits else 0
     is_named = named >= min(2, len(shape.filled)) and 2 * named >= len(shape.filled)
-    is_surplus = any(cells[len(shape.kinds) :]) and re.search(r"[(\[][^)\]]*[,;]", line[:5000])
+    is_surplus = any(cells[len(shape.kinds) :]) and re.search(r"[(\[][^)\]]*[,;]", line[:SNIFFED])
     if is_named and not is_surplus and not (spaced and cells[0] in ("#", "%", "//")):
         yield (re.sub(r"^#+\s*(?=\S)", "", cells[0]), *cells[1:])
     for names in other_splits(line):
@@ -176,7 +179,7 @@ def _fitting_splits(cells: Sequence[str], line: str, shape: Shape) -> Iterator[S
 
 
 def _merit(names: Sequence[str], shape: Shape) -> tuple[bool, ...]:
-    """Prefer names to units and to settings, and a full set to one with gaps."""
+    """A key that ranks names above units and settings, and a full set above one with gaps."""
     pairs = zip_longest(names, shape.kinds, fillvalue="")
     return (
         not _are_units(names),
@@ -186,6 +189,7 @@ def _merit(names: Sequence[str], shape: Shape) -> tuple[bool, ...]:
 
 
 def _are_units(cells: Sequence[str]) -> bool:
+    """Whether most cells are units, and none is a value."""
     filled = [cell for cell in cells if cell]
     units = [cell for cell in filled if _UNIT.fullmatch(cell)]
     return 2 * len(units) > len(filled) and not any(map(is_value, filled))

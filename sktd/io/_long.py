@@ -6,45 +6,50 @@ import numpy as np
 
 from sktd.io._cells import counted, quoted
 from sktd.io._columns import Label, distinct_labels
-from sktd.io._limits import LIMITS
+from sktd.io._errors import check_limit
 from sktd.io._table import Column
 
 
-def rows_by_tag(pd: Any, tags: Column, notes: list[str]) -> dict[Label, Any]:
+def rows_by_tag(tags: Column, notes: list[str]) -> dict[Any, Any]:
     """The rows of each tag, in order of first appearance."""
+    import pandas as pd
+
     codes, names = pd.factorize(tags.cells)
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    rows: dict[Label, Any] = dict(zip(map(str, names), groups))
-    untagged = len(rows.pop("", ()))
+    rows = dict(zip(map(str, names), groups))
+    if untagged := len(rows.pop("", ())):
+        notes.append(f"Left out {counted(untagged, 'row')} with no tag.")
     if not rows:
         raise ValueError(
             f"The column {quoted(tags.label)} is empty. Choose another with tag= (--tag)."
         )
-    if untagged:
-        notes.append(f"Left out {counted(untagged, 'row')} with no tag.")
     return rows
 
 
 def widen(
-    pd: Any, frame: Any, keys: list[Label], tag: Label, value: Label, notes: list[str]
-) -> Any:
-    """One row per instant and one column per tag; `keys` are the time and any record column.
+    frame: Any, roles: dict[str, Label], was_measured: Any, asked: list[Label], notes: list[str]
+) -> tuple[Any, Any, list[Label]]:
+    """One row per instant and one column per tag. A tag logged twice at an instant gets two rows.
 
-    A tag logged twice at an instant gets a second row there, so no value is lost.
+    Also returns, for the tags `asked` for, where a value that `was_measured` is now NaN, and
+    their labels, which differ from the tags if the time or the record has the same name.
     """
-    codes, tags = pd.factorize(frame[tag])
+    import pandas as pd
+
+    tag, keys = roles["tag"], [roles[role] for role in ("time", "record") if role in roles]
+    codes, found = pd.factorize(frame[tag])
+    tags = list(dict.fromkeys([*found, *asked]))  # none of a tag's rows may have had a time
     instant = frame.groupby(keys[::-1], dropna=False).ngroup().to_numpy()
     repeat = frame.groupby([*keys, tag], dropna=False).cumcount().to_numpy()
-    _, first, rows = np.unique(
-        instant * (repeat.max() + 1) + repeat, return_index=True, return_inverse=True
-    )
-    if len(first) * len(tags) > LIMITS["cells to read"]:
-        raise ValueError(
-            f"The column {quoted(tag)} has {len(tags)} different tags, too many for a table of "
-            f"{len(first)} rows. Check tag= (--tag), or export fewer tags."
-        )
-    values = np.full((len(first), len(tags)), np.nan)
-    values[rows, codes] = frame[value].to_numpy()
-    wide = pd.concat([frame[keys].iloc[first].reset_index(drop=True), pd.DataFrame(values)], axis=1)
-    wide.columns = distinct_labels([*keys, *tags], notes)
-    return wide
+    row_keys = instant * (repeat.max() + 1) + repeat
+    _, first, rows = np.unique(row_keys, return_index=True, return_inverse=True)
+    remedy = f"{quoted(tag)} has {len(tags)} different tags: check tag= (--tag), or export fewer."
+    shape = len(first), len(tags)
+    check_limit("cells to read", shape[0] * shape[1], remedy)
+    values, is_filled = np.full(shape, np.nan), np.zeros(shape, dtype=bool)
+    values[rows, codes], is_filled[rows, codes] = frame[roles["value"]].to_numpy(), was_measured
+    labels = distinct_labels([*keys, *tags], notes)[len(keys) :]
+    signals = pd.DataFrame(values, columns=labels)
+    asked = [labels[tags.index(name)] for name in asked]
+    dropped = (signals.isna() & is_filled)[list(dict.fromkeys(asked))]
+    return frame[keys].iloc[first].reset_index(drop=True).join(signals), dropped, asked

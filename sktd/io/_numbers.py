@@ -1,8 +1,7 @@
 """From cells to numbers: finding and applying the decimal mark."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -31,25 +30,31 @@ def proven_marks(columns: Iterable[Column]) -> set[str]:
 
 
 def decimal_marks(
-    columns: Sequence[Column], elsewhere: set[str], separator: str | None, notes: list[str]
+    columns: Collection[Column], elsewhere: set[str], separator: str, notes: list[str]
 ) -> list[str]:
     """The decimal mark of each column, from its own cells or else from the other columns."""
-    texts = [_text(column) for column in columns]
-    proven = [_proven_mark(column, text) for column, text in zip(columns, texts)]
-    in_file = elsewhere | {mark for mark in proven if mark}
+    proofs = [_proofs(_text(column)) for column in columns]
+    for column, cells in zip(columns, proofs):
+        if len(cells) > 1:
+            raise ValueError(
+                f"{column.cite(cells['.'])} has a decimal point, but {column.cite(cells[','])} has "
+                f"a decimal comma. {_REMEDY} to read one kind, or make them agree."
+            )
+    in_file = elsewhere.union(*proofs)
     return [
-        mark or _borrowed_mark(column, text, in_file, separator, notes)
-        for column, text, mark in zip(columns, texts, proven)
+        min(cells) if cells else _borrowed_mark(column, in_file, separator, notes)
+        for column, cells in zip(columns, proofs)
     ]
 
 
 def _text(column: Column) -> str:
-    return "\n".join(
-        [cell for cell in column.cells[column.text_rows()] if type(cell) is not StoredNumber]
-    )
+    """The cells whose decimal mark is open, one to a line."""
+    cells = column.cells[column.text_rows()]
+    return "\n".join([cell for cell in cells if type(cell) is not StoredNumber])
 
 
 def _proofs(text: str) -> dict[str, str]:
+    """For each decimal mark that some line of a text proves, the first such line."""
     present = [mark for mark in _PROOF if mark in text]
     proofs = {mark: found[0] for mark in present if (found := _PROOF[mark].search(text))}
     if not proofs and present:  # as in 1.234.567, which proves the mark it lacks
@@ -57,21 +62,10 @@ def _proofs(text: str) -> dict[str, str]:
     return proofs
 
 
-def _proven_mark(column: Column, text: str) -> str | None:
-    proofs = _proofs(text)
-    if len(proofs) > 1:
-        raise ValueError(
-            f"{column.cite(proofs['.'])} has a decimal point, but {column.cite(proofs[','])} has "
-            f"a decimal comma. {_REMEDY} to read one kind, or make them agree."
-        )
-    return next(iter(proofs), None)
-
-
-def _borrowed_mark(
-    column: Column, text: str, in_file: set[str], separator: str | None, notes: list[str]
-) -> str:
-    undecided = _UNDECIDED.search(text)
-    if not undecided:
+def _borrowed_mark(column: Column, in_file: set[str], separator: str, notes: list[str]) -> str:
+    """The decimal mark of a column that proves none, given those that the other columns prove."""
+    text = _text(column)
+    if not (undecided := _UNDECIDED.search(text)):
         return "."
     cell = undecided[0]
     whole = re.sub("[.,]", "", cell)
@@ -94,14 +88,9 @@ def _borrowed_mark(
 def with_words(column: Column, words: Mapping[str, float]) -> Column:
     """The column with a number in place of each of the words."""
     numbers = {folded(word): StoredNumber(float(number)) for word, number in words.items()}
-    rows = column.text_rows()
-    found = {
-        cell: numbers[folded(cell)] for cell in set(column.cells[rows]) if folded(cell) in numbers
-    }
-    if not found:
-        return column
-    cells = column.cells.copy()
-    cells[rows] = np.array([found.get(cell, cell) for cell in column.cells[rows]], dtype=object)
+    rows, cells = column.text_rows(), column.cells.copy()
+    found = {cell: numbers[folded(cell)] for cell in set(cells[rows]) if folded(cell) in numbers}
+    cells[rows] = np.array([found.get(cell, cell) for cell in cells[rows]], dtype=object)
     return column._replace(cells=cells)
 
 
@@ -109,24 +98,17 @@ def parse_numbers(column: Column, mark: str) -> Array:
     """The column as floats; NaN where a cell is empty, infinite or no number."""
     values = np.full(len(column.cells), np.nan) if column.values is None else column.values
     rows = column.text_rows()
-    values[rows] = _parse_cells(column.cells[rows], mark)
+    values[rows] = [_parse_cell(cell, mark) for cell in column.cells[rows]]
     values[np.isinf(values)] = np.nan
     return values
 
 
-def _parse_cells(cells: Sequence[str], mark: str) -> list[float]:
-    text = "\n".join(cells)
-    if _OTHER[mark] not in text and "_" not in text:
-        with suppress(ValueError):
-            return list(map(float, text.replace(mark, ".").split("\n")))
-    return [_parse_cell(cell, mark) for cell in cells]
-
-
 def _parse_cell(cell: str, mark: str) -> float:
+    """The number in a cell, or NaN."""
     if isinstance(cell, StoredNumber):
         return float(cell)
     if _OTHER[mark] not in cell and "_" not in cell:
-        try:
+        try:  # faster than contextlib.suppress, and this runs for every cell
             return float(cell.replace(mark, "."))
         except ValueError:
             pass

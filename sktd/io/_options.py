@@ -70,6 +70,7 @@ class Options:
 
 
 def _check_words(words: Any) -> None:
+    """Refuse `words` unless it gives one finite number for each word."""
     if not isinstance(words, Mapping):
         raise ValueError(
             f"words must be a dict such as {{'idle': 0, 'heating': 1}}; got {words!r}."

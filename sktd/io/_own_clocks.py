@@ -29,10 +29,12 @@ def sample_numbers(column: Column) -> Array:
 
 
 def _advances(times: Array) -> bool:
+    """Whether nearly all steps go one way."""
     return len(times) > 1 and abs(np.sign(np.diff(times)).mean()) >= 2 * _MIN_ADVANCING - 1
 
 
 def _overlap(a: Array, b: Array) -> float:
+    """The share of their joint span that both sets of times cover; negative if they are apart."""
     joint = max(a.max(), b.max()) - min(a.min(), b.min())
     return (min(a.max(), b.max()) - max(a.min(), b.min())) / joint if joint else 1.0
 
@@ -101,36 +103,40 @@ def elapsed_seconds(times: Any, origin: Any) -> Array:
     return (elapsed if times.dtype.kind == "f" else elapsed.dt.total_seconds()).to_numpy()
 
 
-def aligned(own: Any, main: Any) -> Any:
-    """A Series of a signal's own times; None if it cannot be a clock of the same stretch."""
-    if own.count() < 2 or not main.count():
+def aligned(times: Any, main: Any) -> Any:
+    """A signal's Series of times, on the day of the `main` one; None if of another stretch."""
+    if times.count() < 2 or not main.count():
         return None
-    if own.dtype.kind != main.dtype.kind or hasattr(own.dtype, "tz") != hasattr(main.dtype, "tz"):
+    if times.dtype.kind != main.dtype.kind or hasattr(times.dtype, "tz") != hasattr(
+        main.dtype, "tz"
+    ):
         return None
     origin = main.min()
-    a, b = elapsed_seconds(own, origin), elapsed_seconds(main, origin)
-    if own.dtype.kind == "m":  # one of the two may start after midnight
+    a, b = elapsed_seconds(times, origin), elapsed_seconds(main, origin)
+    if times.dtype.kind == "m":  # one of the two may start after midnight
         days = round((b.min() + b.max() - a.min() - a.max()) / (2 * SECONDS["d"]))
-        own, a = own + np.timedelta64(days, "D"), a + days * SECONDS["d"]
+        times, a = times + np.timedelta64(days, "D"), a + days * SECONDS["d"]
     # A batch's start time, say, stands still from row to row.
     ticks = 2 * np.mean(np.diff(a) != 0) >= (np.mean(np.diff(b) != 0) if len(b) > 1 else 0)
-    return own if ticks and _overlap(a, b) > 0 else None
+    return times if ticks and _overlap(a, b) > 0 else None
 
 
-def merge_clocks(frame: Any, keys: list[Label], own: Mapping[Label, Any]) -> Any:
+def merge_clocks(frame: Any, keys: list[Label], signal_times: Mapping[Label, Any]) -> Any:
     """A row for each instant of any clock, given the times of the signals that have their own.
 
     `keys` are the time and any record column.
     """
     time, repeat = keys[0], ("repeat",)  # no column has such a label
-    parts = [frame.drop(columns=list(own))]
-    parts += [frame[[*keys, label]].copy() for label in own]
-    for part, times in zip(parts[1:], own.values()):
+
+    def numbered(part: Any, times: Any) -> Any:
+        """The rows that have a time, each with the count of earlier ones at that instant."""
+        part = part.copy()
         part[time] = times
-    merged = None
-    for part in parts:
-        part = part[part[time].notna()].copy()
         part[repeat] = part.groupby(keys, dropna=False).cumcount()
-        on = [*keys[::-1], repeat]
-        merged = part if merged is None else merged.merge(part, how="outer", on=on, sort=True)
-    return merged if merged is None else merged[list(frame.columns)]
+        return part[times.notna()]
+
+    merged = numbered(frame.drop(columns=list(signal_times)), frame[time])
+    for label, times in signal_times.items():
+        part = numbered(frame[[*keys, label]], times)
+        merged = merged.merge(part, how="outer", on=[*keys[::-1], repeat], sort=True)
+    return merged[list(frame.columns)]

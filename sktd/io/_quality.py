@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sktd.io._cells import GROUP_SPACES, counted, quoted, spread
-from sktd.io._columns import folded, named_by, words
+from sktd.io._cells import GROUP_SPACES, counted, listed, quoted, spread
+from sktd.io._columns import named_by, spaced, words
 from sktd.io._table import Column, Table
 
 _QUALITY = {"quality", "qual", "qualität", "qualitaet", "qualité", "calidad", "qc", "qf"}
@@ -40,15 +40,11 @@ _MAX_CODES = 16  # a column with more distinct numbers is a measurement
 _REMEDY = "quality= (--quality)"
 
 
-def _name(table: Table, position: int) -> set[str]:
+def _name_words(table: Table, position: int) -> set[str]:
     """The words of a column's name, and any such as "Quality" on a header line below it."""
     label = re.sub("(?i)quality|status", r" \g<0> ", str(table.sample[position].label))
     below = {cell.lower() for cell in table.headings[position]}
     return words(label) | below & (_QUALITY | _STATUS)
-
-
-def _spaced(cell: str) -> str:
-    return folded(re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", cell))
 
 
 def quality_columns(table: Table, others: Collection[int]) -> list[int]:
@@ -56,11 +52,11 @@ def quality_columns(table: Table, others: Collection[int]) -> list[int]:
 
     def may_mark(position: int) -> bool:
         cells = [cell for cell in spread(table.sample[position].cells, 100) if cell]
-        if _name(table, position) & _MARKS:
+        if _name_words(table, position) & _MARKS:
             return len(set(cells)) <= 2 * _MAX_CODES
         if any(cell[-1].isdigit() for cell in cells):
             return False
-        texts = list(map(_spaced, cells))
+        texts = list(map(spaced, cells))
         faults = [_FAULT_WORD] * any(map(_NO_FAULT.fullmatch, texts))
         verdicts = [any(p.fullmatch(t) for p in (_NO_FAULT, _BAD_WORD, *faults)) for t in texts]
         return 2 * sum(verdicts) > len(cells)
@@ -75,7 +71,7 @@ def marked_columns(
     names = {i: words(table.sample[i].label) for i in signals}
     about, unnamed = {}, []
     for mark in marks:
-        name = _name(table, mark)
+        name = _name_words(table, mark)
         about[mark] = named_by(name - _GENERIC, names)
         # "Pump Status" is about something else.
         is_foreign = name & (_MARKS - _QUALITY) and not all(map(str.isdigit, name - _GENERIC))
@@ -90,7 +86,6 @@ def marked_columns(
 
 
 def drop_marked(
-    pd: Any,
     table: Table,
     marks: Mapping[int, tuple[Column, Sequence[Any], bool]],
     is_given: bool,
@@ -101,11 +96,13 @@ def drop_marked(
 
     Each of `marks` has the values that it is about, and whether it is surely about just those.
     """
+    import pandas as pd
+
     total, examples = 0, []
     for position, (column, signals, is_tied) in marks.items():
         codes, distinct = pd.factorize(column.cells)
         counts = dict(zip(distinct, np.bincount(codes).tolist()))
-        bad, is_sure = _bad_marks(counts, _name(table, position), is_tied, is_given)
+        bad, is_sure = _bad_marks(counts, _name_words(table, position), is_tied, is_given)
         is_bad = np.array([cell in bad for cell in distinct])[codes] & rows
         is_bad &= np.any([~np.isnan(values) for values in signals], axis=0)
         if not is_bad.any():
@@ -125,8 +122,8 @@ def drop_marked(
         )
     if examples:
         notes.append(
-            f"{counted(total, 'value')} taken as not measured: {'; '.join(examples[:5])}"
-            f"{'; ...' * (len(examples) > 5)}. To keep them, pass quality=False (--quality none)."
+            f"{counted(total, 'value')} taken as not measured: {listed(examples, '; ')}. "
+            "To keep them, pass quality=False (--quality none)."
         )
 
 
@@ -136,7 +133,7 @@ def _bad_marks(
     """The marks that mean bad, and whether that is sure enough to act on."""
     codes = {cell: _code(cell) for cell in counts if cell}
     numbers = {cell: code for cell, code in codes.items() if code is not None}
-    texts = {cell: _spaced(cell) for cell in codes if cell not in numbers}
+    texts = {cell: spaced(cell) for cell in codes if cell not in numbers}
     good = {cell for cell, text in texts.items() if _GOOD_WORD.fullmatch(text)}
     bad = {cell for cell, text in texts.items() if _BAD_WORD.fullmatch(text)}
     is_quality = is_given or bool(name & _QUALITY)
@@ -194,12 +191,14 @@ def _bad_codes(codes: set[int], is_quality: bool) -> set[int] | None:
 
 
 def _are_ua(codes: set[int]) -> bool:
+    """Whether all the codes could be good ones of OPC UA."""
     return all(
         code >= 0 and (code & 0xFFFF == 0 or code & 0x3C60 == _UA_HAS_INFO) for code in codes
     )
 
 
 def _code(cell: str) -> int | None:
+    """The whole number that a mark spells, in decimal, in hexadecimal or as a truth value."""
     if re.fullmatch(r"0[xX][\da-fA-F]{1,8}", cell):
         return int(cell, 16)
     whole = re.fullmatch(r"(-?\d{1,10})(?:[.,]0*)?", cell)

@@ -45,7 +45,7 @@ def read_log(
     ----------
     path : str or path-like
         A text table, an xlsx workbook, a MATLAB file or a Parquet file; also packed as gzip,
-        bzip2, xz or zip. Parquet needs the extra ``sktd[parquet]``.
+        bzip2, xz or zip.
     time : str or int, optional
         Name, or position from 0, of the time column. Rows without a readable time are left out.
         A long export needs it only if several columns could be the time.
@@ -75,7 +75,7 @@ def read_log(
     decimal : {".", ","}, optional
         The decimal mark. The other of the two may group thousands.
     encoding : str, optional
-        By default the one marked in the file, else UTF-8, else Latin-1 (cp1252) with a warning.
+        By default UTF-8, UTF-16 or UTF-32 is recognised, or Latin-1 (cp1252) with a warning.
     sheet : str or int, optional
         Name or position of a workbook's sheet. By default the only one that holds data.
     header_line : int, optional

@@ -8,9 +8,10 @@ import numpy as np
 
 from sktd._typing import Array
 from sktd.io._cells import quoted
-from sktd.io._columns import Label, folded, words
+from sktd.io._columns import Label, spaced, words
 from sktd.io._own_clocks import elapsed_seconds, sample_numbers, time_columns
 from sktd.io._table import Column
+from sktd.io._times import as_timedelta
 from sktd.io._units import SECONDS, is_unix_time, stated_time_unit
 
 _FILLERS = r"time|stamp|header|part|of|event|source|sample|log|local|utc|\d"
@@ -34,18 +35,17 @@ def fraction_columns(
         clock = max((k for k in clocks if k < i), default=min(clocks))
         if unit := _fraction_unit(sample[i], sample[clock].label):
             found.setdefault(clock, []).append((i, unit))
-    if len(found) == 1 and not words(sample[found[min(found)][0][0]].label) & words(
-        sample[min(found)].label
-    ):  # one that is no clock's by name is the time's, wherever it stands
-        found = {clocks[0]: found[min(found)]}
-    return {
-        k: own[0] for k, own in found.items() if len(own) == 1 and _is_whole(sample[k], kinds[k])
-    }
+    if len(found) == 1:  # one that is no clock's by name is the time's, wherever it stands
+        ((clock, counts),) = found.items()
+        if not words(sample[counts[0][0]].label) & words(sample[clock].label):
+            found = {clocks[0]: counts}
+    unique = {clock: counts[0] for clock, counts in found.items() if len(counts) == 1}
+    return {k: count for k, count in unique.items() if _is_whole(sample[k], kinds[k])}
 
 
 def _fraction_unit(column: Column, clock: Label) -> str | None:
     """The unit of whole counts below a second, if the name has nothing but it and the clock's."""
-    spelt = re.findall(r"[^\W\d_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(column.label))))
+    spelt = re.findall(r"[^\W\d_]+", spaced(column.label))
     filler = "|".join([_FILLERS, *map(re.escape, words(clock) - {"ms"})])
     for unit, spelling in _FRACTIONS.items():
         if re.fullmatch(f"(?:{filler}){{0,6}}(?:{spelling})(?:{filler}){{0,6}}", "".join(spelt)):
@@ -56,6 +56,7 @@ def _fraction_unit(column: Column, clock: Label) -> str | None:
 
 
 def _is_whole(clock: Column, kind: str) -> bool:
+    """Whether a clock counts whole seconds only."""
     if kind != "number":
         return not any(map(_HAS_FRACTION.search, clock.cells))
     return (
@@ -75,15 +76,17 @@ def witness_column(
 
 def with_fraction(times: Any, counts: Array, unit: str, name: object, notes: list[str]) -> Any:
     """The Series of times with the fractions, which rows within one second may bear out."""
+    import pandas as pd
+
+    times = pd.Series(times)
     seconds = counts * SECONDS[unit]  # without its fraction, a row has no time
     whole = times.to_numpy(float if times.dtype.kind == "f" else f"{times.dtype.kind}8[ns]")
     steps = np.diff(whole).astype(float)
-    within = np.sign(np.nan_to_num(np.diff(seconds))[steps == 0]) * np.sign(
-        np.sign(np.nan_to_num(steps)).sum()
-    )
+    direction = np.sign(np.nansum(np.sign(steps)))
+    within = direction * np.sign(np.nan_to_num(np.diff(seconds))[steps == 0])
     if (seconds > 0).any() and within.sum() <= np.abs(within).sum() / 2:
         notes.append(f"Took {quoted(name)} for the {unit} of each time. If not, pass {_OFF}.")
-    return times + (seconds if times.dtype.kind == "f" else np.rint(seconds * 1e9).astype("m8[ns]"))
+    return times + (seconds if times.dtype.kind == "f" else as_timedelta(seconds))
 
 
 def unit_length(numbers: Array, stamps: Any) -> tuple[float, float] | None:
@@ -111,7 +114,7 @@ def true_unit(
 ) -> tuple[str | None, float]:
     """The unit of a numeric time by the file's other clock, and a factor to that unit."""
     size, error = length
-    shown = next((unit for unit, own in SECONDS.items() if abs(own - size) <= error), None)
+    shown = next((unit for unit in SECONDS if abs(SECONDS[unit] - size) <= error), None)
     if stated == "samples" or shown == (stated or "s"):
         return stated, 1.0
     says = f"By the times in {quoted(names[1])}, a unit of {quoted(names[0])} is"

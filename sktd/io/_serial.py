@@ -1,12 +1,13 @@
 """Lines from a serial monitor: a stamp before each, or a name before each value."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 
 from sktd.io._cells import DATE, Row, kind_of, spread
 from sktd.io._columns import Label
-from sktd.io._limits import check_limit
-from sktd.io._split import choose_separator, split_line
+from sktd.io._errors import check_limit
+from sktd.io._split import SNIFFED, choose_separator, split_line
 
 _TIME = rf"(?:{DATE}[ T])?\d\d?:\d\d:\d\d(?:[.,:]\d{{3}}|\.\d+)?"
 _MARKED_STAMP = re.compile(rf"\s*(?:\[({_TIME})\]:?|({_TIME})\s*-?>)\s*")
@@ -26,19 +27,19 @@ _CELL = re.compile(r"(?:^|[,;|\t])\s*[-+]?\d[\d.:/ -]*\s*[,;|\t]")
 
 def is_serial(lines: Sequence[str], wanted: Collection[Label]) -> bool:
     """Whether most lines with numbers, and most of the last ones, are those of a serial monitor."""
-    if _names_values(lines, wanted):
+    if _names_precede_values(lines, wanted):
         return True
-    lines = [line[:5000] for line in spread(lines, 100) if _NUMBER.search(line)]
+    lines = [line[:SNIFFED] for line in spread(lines, 100) if _NUMBER.search(line)]
     found = [bool(_MARKED_STAMP.match(line)) or _is_named(line) for line in lines]
     return all(2 * sum(part) > len(part) for part in (found, found[-10:]))
 
 
-def _names_values(lines: Sequence[str], wanted: Collection[Label]) -> bool:
+def _names_precede_values(lines: Sequence[str], wanted: Collection[Label]) -> bool:
     """Whether the names that are asked for stand before values, and not over a table's columns."""
     names = [
         re.escape(str(name)) for name in wanted if not str(name).isdecimal() and name != "time"
     ]
-    text = "\n".join(_COLOUR.sub("", line[:5000]) for line in spread(lines))
+    text = "\n".join(_COLOUR.sub("", line[:SNIFFED]) for line in spread(lines))
     return bool(names) and all(
         len(re.findall(rf"{name}(?<![\w@]{name}) ?[:=] *-?\d", text)) >= _FEWEST_REPORTS
         and not re.search(rf'(?m)(?:^|[\s,;|"]){name}(?:$|[\t,;|"]| +[^\s:=])', text)
@@ -50,28 +51,29 @@ def serial_rows(
     lines: list[str], sep: str | None, wanted: Collection[Label]
 ) -> tuple[list[Row], str]:
     """The rows, with any stamp as their first cell, and the separator of the values."""
-    parts = {number: _stamp(line) for number, line in enumerate(lines, 1) if line.strip()}
+    parts = {number: _split_stamp(line) for number, line in enumerate(lines, 1) if line.strip()}
     rests = [rest for _, rest in parts.values()]
     sample = [rest for rest in spread(rests, 100) if _NUMBER.search(rest)]
-    if 2 * sum(map(_is_named, sample)) > len(sample) or _names_values(rests, wanted):
+    if 2 * sum(map(_is_named, sample)) > len(sample) or _names_precede_values(rests, wanted):
         return _named_rows(parts, wanted), ","
     separator = choose_separator(rests, sep)
     rows = []
     for number, (stamp, rest) in parts.items():
         cells = split_line(rest, separator)
-        check_limit("columns", len(cells))
         is_text = {"text"} == set(map(kind_of, cells)) - {"empty"}
         rows.append(Row(number, ("time" if is_text else stamp, *cells)))
     return rows, separator
 
 
-def _stamp(line: str) -> tuple[str, str]:
+def _split_stamp(line: str) -> tuple[str, str]:
+    """The time that a line starts with, if any, and the rest of it without colour codes."""
     line = _COLOUR.sub("", line)
     match = _MARKED_STAMP.match(line) or _BARE_STAMP.match(line)
     return (match[match.lastindex or 0], line[match.end() :]) if match else ("", line)
 
 
 def _pairs(text: str) -> dict[str, str]:
+    """The value after each name in a text, and after a slash its target."""
     found = {}
     for several, one, value, target in _PAIR.findall(text):
         found[several or one] = value
@@ -82,34 +84,32 @@ def _pairs(text: str) -> dict[str, str]:
 
 def _is_named(line: str) -> bool:
     """Whether a line's numbers have names: all, or two or more if the others are not its cells."""
-    rest = _stamp(line)[1]
+    rest = _split_stamp(line)[1]
     count = list(map(kind_of, _pairs(rest).values())).count("number")
     others = _PAIR.sub("", rest)
     strays = len(_NUMBER.findall(others))
     return count > 0 and (not strays or (count >= max(2, strays) and not _CELL.search(others)))
 
 
-def _without_prefixes(pairs: dict[int, dict[str, str]], wanted: Collection[Label]) -> None:
+def _drop_prefixes(pairs: dict[int, dict[str, str]], wanted: Collection[Label]) -> None:
     """In "ok T:20" the name is T, if that is asked for, or is used alone on other lines."""
     names = {name for values in pairs.values() for name in values}
     for name in sorted(names.difference(wanted)):
         endings = [name[at + 1 :] for at, letter in enumerate(name) if letter == " "]
-        short = next((own for own in endings if own in names or own in wanted), None)
-        if short and not any(name in own and short in own for own in pairs.values()):
-            for own in (own for own in pairs.values() if name in own):
-                own[short] = own.pop(name)
+        short = next((ending for ending in endings if ending in names or ending in wanted), None)
+        if short and not any(name in line and short in line for line in pairs.values()):
+            for line in (line for line in pairs.values() if name in line):
+                line[short] = line.pop(name)
 
 
 def _named_rows(parts: dict[int, tuple[str, str]], wanted: Collection[Label]) -> list[Row]:
     """A row of names, on line 0, and the values under them. A name that comes once is a message."""
     pairs = {number: _pairs(rest) for number, (_, rest) in parts.items()}
-    _without_prefixes(pairs, wanted)
-    repeated: dict[str, bool] = {}
-    for name in (name for values in pairs.values() for name in values):
-        repeated[name] = name in repeated
-    reports = (own for own in pairs.values() if "number" in map(kind_of, own.values()))
-    reported = {name for own in reports for name in own}  # and not as in "Send: M105"
-    names = [name for name in repeated if repeated[name] and name in reported]
+    _drop_prefixes(pairs, wanted)
+    counts = Counter(name for line in pairs.values() for name in line)
+    reports = (line for line in pairs.values() if "number" in map(kind_of, line.values()))
+    reported = {name for line in reports for name in line}  # and not as in "Send: M105"
+    names = [name for name in counts if counts[name] > 1 and name in reported]
     check_limit("columns", len(names))
     check_limit("cells to read", len(names) * len(parts))
     stamped = any(stamp for stamp, _ in parts.values())
@@ -119,13 +119,13 @@ def _named_rows(parts: dict[int, tuple[str, str]], wanted: Collection[Label]) ->
     last: dict[str, str] = {}
     cells: list[str] = []
     for number, (stamp, rest) in parts.items():
-        own = {name: value for name, value in pairs[number].items() if name in names}
-        if counted.isdisjoint(own):
+        report = {name: value for name, value in pairs[number].items() if name in names}
+        if counted.isdisjoint(report):
             rows.append(Row(number, [f"# {rest}"]))
             continue
-        if stamped or not last or counted & last.keys() & own.keys():
+        if stamped or not last or counted & last.keys() & report.keys():
             last, cells = {}, []
             rows.append(Row(number, cells))
-        last |= own
+        last |= report
         cells[:] = [stamp] * stamped + [last.get(name, "") for name in names]
     return rows

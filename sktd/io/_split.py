@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from sktd.io._cells import DATE, QUANTITY, Row, is_value, quoted, spread
-from sktd.io._limits import check_limit
+from sktd.io._errors import check_limit
 
 SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
@@ -15,6 +15,7 @@ _WORD = re.compile(
     r"|[-+][01]\d[03]0)(?!\S))?|\d\d?:\d\d\S* [AP]M\b|[^ \t]+"
 )
 MAX_LINES_IN_CELL = 20
+SNIFFED = 5000  # the characters of a line that are enough to tell its dialect
 _SPACES_WEIGHT = 0.98  # spaces also split at tabs, and must not win by a digit in a remark
 
 
@@ -36,7 +37,7 @@ def _digits_explained(lines: Sequence[str], separator: str) -> float:
     """How many digits end up in numbers and times when lines are split at `separator`."""
     total = 0
     for line in lines:
-        cells = list(split_line(line[:5000], separator))
+        cells = list(split_line(line[:SNIFFED], separator))
         if len(cells) < 2:
             continue
         if separator == ",":  # "1,500 200,500" is two numbers, not three
@@ -50,38 +51,29 @@ def _digits_explained(lines: Sequence[str], separator: str) -> float:
 def split_line(line: str, separator: str) -> tuple[str, ...]:
     """The cells of a line, without quotes and padding."""
     if separator == SPACES:
-        plain = ":" not in line and '"' not in line
-        words = line.split() if plain else _WORD.findall(line)
-        return tuple(words if plain else (word.strip('"').strip() for word in words))
-    if '"' not in line:
-        return tuple(map(str.strip, line.split(separator)))
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error as error:
-        raise ValueError(f"The line {quoted(line)} is not part of a table: {error}.") from None
-    return tuple(" ".join(re.sub(r'^="(.*)"$', r"\1", cell).strip().split("\n")) for cell in cells)
+        is_plain = ":" not in line and '"' not in line
+        cells = line.split() if is_plain else [word.strip('"') for word in _WORD.findall(line)]
+    elif '"' not in line:
+        cells = line.split(separator)
+    else:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error as error:
+            raise ValueError(f"The line {quoted(line)} is not part of a table: {error}.") from None
+        cells = [re.sub(r'^="(.*)"$', r"\1", cell).replace("\n", " ") for cell in cells]
+    check_limit("columns", len(cells))
+    return tuple(map(str.strip, cells))
 
 
 def split_lines(numbers: Sequence[int], lines: list[str], separator: str) -> list[Row]:
-    """The rows of all lines that are not blank."""
-    rows = []
-    for index, record in _records(lines, separator):
-        if record and not record.isspace():
-            rows.append(Row(numbers[index], split_line(record, separator), lines[index]))
-            check_limit("columns", len(rows[-1].cells))
-    return rows
-
-
-def _records(lines: list[str], separator: str) -> Iterator[tuple[int, str]]:
-    """Lines with their index, joined where a quoted cell holds a line break."""
-    start = 0
+    """The rows of all lines that are not blank, joined where a quoted cell holds a line break."""
+    rows, start = [], 0
     while start < len(lines):
-        line, stop = lines[start], start + 1
-        if line.count('"') % 2:
-            stop = _end_of_quote(lines, start, separator)
-            line = "\n".join(lines[start:stop])
-        yield start, line
+        stop = _end_of_quote(lines, start, separator) if lines[start].count('"') % 2 else start + 1
+        if (record := "\n".join(lines[start:stop])).strip():
+            rows.append(Row(numbers[start], split_line(record, separator), lines[start]))
         start = stop
+    return rows
 
 
 def _end_of_quote(lines: list[str], start: int, separator: str) -> int:
@@ -101,7 +93,7 @@ def _end_of_quote(lines: list[str], start: int, separator: str) -> int:
 
 def other_splits(line: str) -> Iterator[tuple[str, ...]]:
     """Ways to split a header that was not written like the data below it."""
-    line = re.sub(r"^\s*(?:#+|%+|//)\s*", "", line[:5000]).strip()
+    line = re.sub(r"^\s*(?:#+|%+|//)\s*", "", line[:SNIFFED]).strip()
     outside_brackets = r"(?![^()\[\]]*[)\]])"
     for pattern in ("\t+", ";", r"\|", ",", r"\s{2,}|\t", r"\s+(?![\s(\[])", r"[\s,;]+"):
         parts = re.split(f"(?:{pattern}){outside_brackets}", line)

@@ -2,13 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from sktd._typing import Array
-from sktd.io._cells import counted, quoted
+from sktd.io._cells import counted, listed, quoted
 from sktd.io._columns import Label
 
 _USUAL = re.compile(
@@ -35,25 +35,26 @@ def split_missing(missing: Iterable[float | str]) -> tuple[list[float], list[str
 
 
 def drop_stand_ins(
-    signals: Sequence[tuple[Label, Array, Any, Any]],
-    named: Mapping[Label | None, Sequence[float | str]],
+    signals: Mapping[Label, tuple[Array, Any]],
+    lines: Any,
+    named: Mapping[Label | None, list[float]],
     notes: list[str],
 ) -> None:
-    """Set stand-ins to NaN. Each signal has its name, a column's values and lines, and its rows.
+    """Set stand-ins to NaN. Each signal has a column's values, and its rows among them.
 
     Those that are `named` under None are for every signal.
     """
     dropped: list[str] = []
     kept: list[str] = []
-    common = split_missing(named.get(None, ()))[0]
-    with_zeros = [quoted(s[0]) for s in signals if 0 in common and (s[1][s[3]] == 0).any()]
+    common = named.get(None, [])
+    with_zeros = [quoted(k) for k, (x, rows) in signals.items() if 0 in common and 0 in x[rows]]
     if len(with_zeros) > 1:
         notes.append(
-            f"Took 0 as not measured in {_listed(with_zeros)}. If it is a real value of one, such "
+            f"Took 0 as not measured in {listed(with_zeros)}. If it is a real value of one, such "
             "as a closed valve, pass missing={COL: 0} (--missing COL=0) for the others."
         )
-    for label, values, lines, rows in signals:
-        if numbers := common + split_missing(named.get(label, ()))[0]:
+    for label, (values, rows) in signals.items():
+        if numbers := common + named.get(label, []):
             values[rows[np.isin(values[rows], numbers)]] = np.nan
         for value, is_sure in _stand_ins(values[rows]):
             found = rows[values[rows] == value]
@@ -65,20 +66,18 @@ def drop_stand_ins(
                 values[found] = np.nan
     if dropped:
         notes.append(
-            f'Took as a stand-in for "no value": {_listed(dropped)}. If it was measured, pass '
-            "missing=False (--missing none)."
+            f'Took as a stand-in for "no value": {listed(dropped, "; ")}. If it was measured, '
+            "pass missing=False (--missing none)."
         )
     if kept:
         notes.append(
-            f'Kept {_listed(kept)}. If it stands for "no value", name it with missing= (--missing).'
+            f'Kept {listed(kept, "; ")}. If it stands for "no value", name it with missing= '
+            "(--missing)."
         )
 
 
-def _listed(items: Sequence[str]) -> str:
-    return "; ".join(items[:5]) + "; ..." * (len(items) > 5)
-
-
 def _is_usual(value: float) -> bool:
+    """Whether a number is one of the usual stand-ins."""
     # Seven digits also match a stand-in that was stored in single precision.
     return any(_USUAL.fullmatch(f"{value:.{digits}g}") for digits in (15, 7) if value) and (
         float(f"{value:.7g}") == value or abs(value) > 1e9 or float(np.float32(value)) == value

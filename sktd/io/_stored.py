@@ -1,21 +1,16 @@
 """Formats that store columns with their types: MATLAB and Parquet."""
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
-from decimal import Decimal
 from typing import IO, Any
 
 import numpy as np
 
-from sktd.io._cells import StoredNumber, quoted
+from sktd.io._cells import SAMPLE_ROWS, as_cell, listed, quoted
 from sktd.io._columns import Label, distinct_labels, folded
-from sktd.io._limits import check_limit
+from sktd.io._errors import check_limit, naming_damage
 from sktd.io._table import Body, Column, Table
-
-_SAMPLE_ROWS = 300
 
 
 def open_matlab(file: IO[bytes], wanted: Collection[Label], notes: list[str]) -> Table:
@@ -23,10 +18,9 @@ def open_matlab(file: IO[bytes], wanted: Collection[Label], notes: list[str]) ->
     import pandas as pd
     from scipy.io import loadmat, whosmat
 
-    with _named_failure("MATLAB"):
+    with naming_damage("MATLAB file"):
         size = sum(math.prod(shape) for _, shape, _ in whosmat(file))
-    check_limit("bytes when unpacked", 8 * size)
-    with _named_failure("MATLAB"):
+        check_limit("bytes when unpacked", size * np.dtype(float).itemsize)
         vectors = dict(_vectors(loadmat(file, simplify_cells=True), ""))
     if not vectors:
         raise ValueError(
@@ -41,23 +35,23 @@ def open_matlab(file: IO[bytes], wanted: Collection[Label], notes: list[str]) ->
         vectors[field if is_enough else name] = vectors.pop(name)
     named = {name: len(vector) for name, vector in vectors.items() if folded(name) in asked}
     if len(set(named.values())) > 1:
-        listed = ", ".join(f"{quoted(name)} has {length}" for name, length in named.items())
-        raise ValueError(f"The variables differ in length: {listed}. Save them with one length.")
+        sizes = ", ".join(f"{quoted(name)} has {length}" for name, length in named.items())
+        raise ValueError(f"The variables differ in length: {sizes}. Save them with one length.")
     lengths = Counter(named.values() or map(len, vectors.values()))
     length = max(lengths, key=lambda n: n * lengths[n])
     kept = {name: pd.Series(vector) for name, vector in vectors.items() if len(vector) == length}
-    if not named and len(kept) < len(vectors):
-        others = ", ".join(map(quoted, [name for name in vectors if name not in kept][:5]))
-        notes.append(f"Left out the variables whose length is not {length}, such as {others}.")
-    return _table(list(kept), length, lambda name: kept[name], lambda name: kept[name])
+    if not named and (others := [quoted(name) for name in vectors if name not in kept]):
+        notes.append(f"Left out the variables whose length is not {length}: {listed(others)}.")
+    return _table(list(kept), length, list(kept.values()), kept.__getitem__)
 
 
 def _vectors(value: Any, name: str) -> Iterator[tuple[str, np.ndarray]]:
+    """The vectors of numbers or text within a MATLAB value, each with its dotted name."""
     if isinstance(value, dict):
         for key in (key for key in value if not key.startswith("__")):
             yield from _vectors(value[key], f"{name}.{key}".lstrip("."))
     elif isinstance(value, np.ndarray) and value.size > 1:
-        is_text = value.ndim == 1 and all(isinstance(cell, str) for cell in value[:_SAMPLE_ROWS])
+        is_text = value.ndim == 1 and all(isinstance(cell, str) for cell in value[:SAMPLE_ROWS])
         if is_text or (value.ndim == 1 and value.dtype.kind in "biuf"):
             yield name, value.astype(object if is_text else float)
         elif value.ndim == 2 and value.dtype.kind in "biuf":
@@ -67,92 +61,54 @@ def _vectors(value: Any, name: str) -> Iterator[tuple[str, np.ndarray]]:
 
 def open_parquet(file: IO[bytes]) -> Table:
     """The columns of a Parquet file; a stored index is one of them."""
+    import pandas as pd
     from pyarrow import parquet
 
-    with _named_failure("Parquet"):
+    with naming_damage("Parquet file"):
         source = parquet.ParquetFile(file)
         names, length = source.schema_arrow.names, source.metadata.num_rows
-    check_limit("columns", len(names))
-    check_limit("lines", length)
+        check_limit("lines", length)
+        heads = [column.to_pandas() for column in next(source.iter_batches(SAMPLE_ROWS), ())]
     if not length:
         raise ValueError("The Parquet file has no rows.")
-    with _named_failure("Parquet"):
-        head = next(source.iter_batches(_SAMPLE_ROWS))
-
-    ranges = _index_ranges(source.schema_arrow.pandas_metadata or {}, length)
-    ranges = {name: values for name, values in ranges.items() if name not in names}
-
-    def whole(name: str) -> Any:
-        with _named_failure("Parquet"):
-            return ranges[name] if name in ranges else source.read([name]).column(name).to_pandas()
-
-    def first_rows(name: str) -> Any:
-        return ranges[name] if name in ranges else head.column(names.index(name)).to_pandas()
-
-    return _table([*names, *ranges], length, first_rows, whole)
-
-
-def _index_ranges(metadata: dict[str, Any], length: int) -> dict[str, Any]:
-    """An evenly spaced index is kept only in pandas' metadata. The default one is no column."""
-    import pandas as pd
-
-    found = {}
-    for index in metadata.get("index_columns", ()):
+    # An evenly spaced index is kept only in pandas' metadata. The default one is no column.
+    ranges = {}
+    for index in (source.schema_arrow.pandas_metadata or {}).get("index_columns", ()):
         if isinstance(index, dict) and index.get("kind") == "range":
             values = range(index["start"], index["stop"], index["step"])
-            if len(values) == length and (index["name"] is not None or values != range(length)):
-                name = "__index_level_0__" if index["name"] is None else str(index["name"])
-                found[name] = pd.Series(values)
-    return found
+            name = "__index_level_0__" if index["name"] is None else str(index["name"])
+            is_default = index["name"] is None and values == range(length)
+            if len(values) == length and not is_default and name not in names:
+                ranges[name] = pd.Series(values)
+
+    def whole(name: str) -> Any:
+        with naming_damage("Parquet file"):
+            return ranges[name] if name in ranges else source.read([name]).column(name).to_pandas()
+
+    return _table([*names, *ranges], length, [*heads, *ranges.values()], whole)
 
 
-@contextmanager
-def _named_failure(kind: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about variables that are not read
-            yield
-    except MemoryError:
-        raise
-    except Exception as error:  # the readers pass on whatever their decoders raise
-        raise ValueError(
-            f"The file starts as a {kind} file, but is not readable ({error}). Copy or save it "
-            "again."
-        ) from error
-
-
-def _table(
-    names: list[str], length: int, head: Callable[[str], Any], whole: Callable[[str], Any]
-) -> Table:
+def _table(names: list[str], length: int, heads: list[Any], whole: Callable[[str], Any]) -> Table:
+    """The table of Series that start with `heads`, and which `whole` gives by name."""
     check_limit("columns", len(names))
     labels = distinct_labels(names, [])
 
     def read(positions: Sequence[int], numeric: Collection[int], mark: str | None) -> Body:
         check_limit("cells to read", length * len(positions))
-        return {i: _column(labels[i], whole(names[i]), i in numeric) for i in positions}, ()
+        kinds = {i: "mMiuf" if i in numeric else "mM" for i in positions}
+        return {i: _column(labels[i], whole(names[i]), kinds[i]) for i in positions}, ()
 
-    sample = [
-        _column(label, head(name)[:_SAMPLE_ROWS], False, keeps_times=False)
-        for label, name in zip(labels, names)
-    ]
+    sample = [_column(label, head[:SAMPLE_ROWS], "") for label, head in zip(labels, heads)]
     return Table(sample, read, "", names, [[] for _ in names])
 
 
-def _column(label: Label, series: Any, numeric: bool, keeps_times: bool = True) -> Column:
+def _column(label: Label, series: Any, kept_kinds: str) -> Column:
+    """A Series as a column of text, or of values if its dtype is of one of the `kept_kinds`."""
     lines, kind = np.arange(1, len(series) + 1), series.dtype.kind
     cells = np.full(len(series), "", dtype=object)
-    if kind in "iuf" and numeric:
-        return Column(label, cells, lines, series.to_numpy(dtype=float, copy=True))
-    if kind in "mM" and keeps_times:
-        return Column(label, cells, lines, series)
+    if kind in kept_kinds:
+        values = series if kind in "mM" else series.to_numpy(dtype=float, copy=True)
+        return Column(label, cells, lines, values)
     filled = series.notna().to_numpy()
-    cells[filled] = np.array([_as_text(value) for value in series[filled]], dtype=object)
+    cells[filled] = np.array([as_cell(value) for value in series[filled]], dtype=object)
     return Column(label, cells, lines)
-
-
-def _as_text(value: object) -> str:
-    if isinstance(value, Decimal):
-        return StoredNumber(value)
-    if isinstance(value, float):
-        return StoredNumber(repr(value).removesuffix(".0"))
-    return str(value).strip().replace("\n", " ")

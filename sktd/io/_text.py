@@ -8,9 +8,9 @@ from typing import IO, Any
 import numpy as np
 
 from sktd.io._decode import BLOCK_BYTES, blocks, find_encoding
+from sktd.io._errors import check_limit
 from sktd.io._formats import refuse_markup
 from sktd.io._header import find_header
-from sktd.io._limits import check_limit
 from sktd.io._options import Options
 from sktd.io._serial import is_serial, serial_rows
 from sktd.io._split import SPACES, choose_separator, split_lines

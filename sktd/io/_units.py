@@ -6,15 +6,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.constants import centi, day, giga, hecto, hour, kilo, mega, micro, milli, minute, nano
 
 from sktd._typing import Array
-from sktd.io._cells import QUANTITY, UNIT, quoted, spread
+from sktd.io._cells import QUANTITY, SAMPLE_ROWS, UNIT, quoted, spread
 from sktd.io._columns import Label, words
 from sktd.io._table import Column
 
-SECONDS = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-_PREFIXES = {"G": 1e9, "M": 1e6, "k": 1e3, "h": 100.0, "c": 0.01, "m": 1e-3, "n": 1e-9}
-_PREFIXES |= dict.fromkeys("µμu", 1e-6)
+SECONDS = {"ns": nano, "µs": micro, "ms": milli, "s": 1.0, "min": minute, "h": hour, "d": day}
+_PREFIXES = {"G": giga, "M": mega, "k": kilo, "h": hecto, "c": centi, "m": milli, "n": nano}
+_PREFIXES |= dict.fromkeys("µμu", micro)
 _TIME_UNITS = {
     "ns": "ns|nsec|nanos|nanoseconds?",
     "µs": "[uµμ]s|[uµμ]sec|micros|microseconds?",
@@ -38,7 +39,7 @@ def take_units(
     Cells in a multiple of that unit get a factor. Any other unit leaves its cell unreadable.
     """
     filled = column.cells[column.text_rows()]
-    if not any(map(QUANTITY.fullmatch, spread(filled, 100 * len(groups)))):
+    if not any(map(QUANTITY.fullmatch, spread(filled, SAMPLE_ROWS * len(groups)))):
         return column, 1.0, None
     cells, factors, main = column.cells.copy(), np.ones(len(column.cells)), None
     for rows in groups:
@@ -48,8 +49,8 @@ def take_units(
         n_numbers += 0 if column.values is None else np.isfinite(column.values[rows]).sum()
         if not units:
             continue
-        base, size = _measure(commonest := units.most_common(1)[0][0])
-        sizes = {unit: _measure(unit)[1] for unit in units if _measure(unit)[0] == base}
+        base, size = _base_and_size(commonest := units.most_common(1)[0][0])
+        sizes = {unit: _base_and_size(unit)[1] for unit in units if _base_and_size(unit)[0] == base}
         n_bare = n_numbers - sum(count for unit, count in units.items() if unit[-1].isdigit())
         if sum(units[unit] for unit in sizes) <= n_bare:
             continue
@@ -62,7 +63,7 @@ def take_units(
     return column._replace(cells=cells), factors, main
 
 
-def _measure(unit: str) -> tuple[str, float]:
+def _base_and_size(unit: str) -> tuple[str, float]:
     """The unit without its prefix, and its size in that."""
     if (time_unit := _time_unit([unit])) in SECONDS and len(unit) > 1 or unit == "h":
         return "s", SECONDS[str(time_unit)]
@@ -72,6 +73,7 @@ def _measure(unit: str) -> tuple[str, float]:
 
 
 def _time_unit(texts: Sequence[str] | set[str]) -> str | None:
+    """The first unit of time that one of the texts spells."""
     for unit, spelling in _TIME_UNITS.items():
         if any(re.fullmatch(spelling, text) for text in texts):
             return unit
@@ -87,19 +89,25 @@ def stated_time_unit(label: Label, headings: Sequence[str]) -> str | None:
     return _time_unit(name) or _time_unit(below)
 
 
-def is_serial_dates(times: Array) -> bool:
-    """Whether numbers could be the days of a spreadsheet or of MATLAB, at no round step."""
-    low, high = _SERIAL_YEARS
-    if not any(low <= times.min() - day <= times.max() - day <= high for day in (0, _MATLAB_1900)):
-        return False
-    steps = np.diff(np.unique(times))
-    step = np.median(steps) if len(steps) else 1.0
-    return bool(step < 0.05 and abs(step - round(step, 3)) > 1e-7)
+def guess_time_unit(times: Any, stated: str | None, column: Column, notes: list[str]) -> str | None:
+    """The unit of a Series of numeric times: the one `stated`, or that of times since 1970.
 
-
-def unix_time_unit(times: Array) -> str | None:
-    """The unit in which numbers would be recent times since 1970."""
-    return next((unit for unit in ("ms", "µs", "ns") if is_unix_time(times * SECONDS[unit])), None)
+    Notes numbers that look like a spreadsheet's dates, or like times of day without colons.
+    """
+    numbers = times.dropna().to_numpy()
+    if stated in (None, "d") and _are_serial_dates(numbers):
+        notes.append(
+            f"{column.at(times.first_valid_index())} looks like a serial date. If it is "
+            "one, times and delays are in days; format the column as dates to get seconds."
+        )
+        return None
+    if stated is None and _are_packed_times(numbers):
+        notes.append(
+            f"The times in {quoted(column.label)} look like hours, minutes and seconds in one "
+            "number. If they are, pass time_format='%H%M%S' (--time-format)."
+        )
+    since_1970 = (unit for unit in ("ms", "µs", "ns") if is_unix_time(numbers * SECONDS[unit]))
+    return stated or next(since_1970, None)
 
 
 def is_unix_time(seconds: Array) -> bool:
@@ -107,13 +115,21 @@ def is_unix_time(seconds: Array) -> bool:
     return bool(_UNIX_YEARS[0] <= seconds.min() <= _UNIX_YEARS[1])
 
 
-def note_packed_times(times: Array, label: Label, notes: list[str]) -> None:
-    """Point out numbers such as 235959, which skip from 59 to the next hundred."""
-    if not 0 <= times.min() <= times.max() < 240_000 or (times[:1000] % 100 >= 60).any():
-        return
-    is_packed = (times % 100 < 60).all() and (times % 10_000 < 6000).all()
-    if is_packed and len(np.unique(times % 100)) > 2 and np.ptp(times // 100) > 1:
-        notes.append(
-            f"The times in {quoted(label)} look like hours, minutes and seconds in one number. "
-            "If they are, pass time_format='%H%M%S' (--time-format)."
-        )
+def _are_serial_dates(times: Array) -> bool:
+    """Whether numbers could be the days of a spreadsheet or of MATLAB, at no round step."""
+    low, high = _SERIAL_YEARS
+    if not any(
+        low + zero <= times.min() <= times.max() <= high + zero for zero in (0, _MATLAB_1900)
+    ):
+        return False
+    steps = np.diff(np.unique(times))
+    step = np.median(steps) if len(steps) else 1.0
+    return bool(step < 0.05 and abs(step - round(step, 3)) > 1e-7)
+
+
+def _are_packed_times(times: Array) -> bool:
+    """Whether numbers are like 235959, and skip from 59 to the next hundred."""
+    rest, seconds = np.divmod(times, 100)
+    hours, minutes = np.divmod(rest, 100)
+    is_time = (hours >= 0) & (hours < day / hour) & (minutes < minute) & (seconds < minute)
+    return bool(is_time.all() and len(np.unique(seconds)) > 2 and np.ptp(rest) > 1)

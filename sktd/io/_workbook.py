@@ -1,147 +1,119 @@
-"""From an xlsx workbook to rows of cells."""
+"""From an xlsx workbook to rows of cells.
 
-import datetime
-import warnings
+openpyxl finds the sheets, the shared strings and the styles. The cells are taken from a sheet's
+XML, because openpyxl rounds times to milliseconds and fills in every cell and row that is absent.
+"""
+
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
+from datetime import timedelta
+from itertools import islice
 from typing import IO, Any
 
 from sktd._extras import import_extra
-from sktd.io._cells import Row, StoredNumber, is_value
+from sktd.io._cells import Row, as_cell, is_value
 from sktd.io._columns import Label, find_column
-from sktd.io._errors import LimitError
-from sktd.io._limits import check_limit
+from sktd.io._errors import check_limit, naming_damage
 
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula with no stored value
 _MIN_DATA_ROWS, _ROWS_SEARCHED = 3, 1000
-_MAX_ELAPSED = datetime.timedelta(days=1000)  # an earlier date than this is a time past 24 hours
+_MAX_ELAPSED_DAYS = 1000  # an earlier date than this is a time of day, or an elapsed time
+_RESOLUTION = timedelta(microseconds=10)  # of a date, since a workbook keeps 15 digits
+_XML = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
+
+SparseRow = tuple[int, dict[int, str]]  # a line, and its filled cells by column from 1
 
 
 def read_sheet(file: IO[bytes], sheet: Label | None) -> list[Row]:
-    """The rows of the sheet asked for, or of the only one that holds data."""
-    openpyxl = import_extra("openpyxl", "io", "Reading an xlsx workbook")
-    with _named_failure():
-        book = _open(openpyxl, file)
-        heads = {s.title: _rows(s, _ROWS_SEARCHED) for s in book.worksheets}
+    """The rows of the sheet asked for, or of the only one that holds data.
+
+    Each run of empty columns is given as one, so that a stray cell far to the right costs little.
+    """
+    import_extra("openpyxl", "io", "Reading an xlsx workbook")
+    with naming_damage("workbook"):
+        book = _Workbook(file)
+        heads = {name: list(islice(book.rows(name), _ROWS_SEARCHED)) for name in book.paths}
     names = list(heads)
     filled = [name for name in names if _holds_data(heads[name])]
     if sheet is not None:
-        filled = [names[find_column(names, sheet, "sheet (--sheet)", noun="sheet")]]
+        filled = [names[find_column(names, sheet, "sheet (--sheet)", "sheet")]]
     if len(filled) > 1:
         raise ValueError(
             f"The sheets {', '.join(map(repr, filled))} all hold data. Choose one with "
             "sheet= (--sheet)."
         )
-    if not names:
-        return []
-    name = filled[0] if filled else max(names, key=lambda name: len(heads[name]))
-    with _named_failure():
-        rows = _rows(book[name])
-        if any(UNCALCULATED in row for row in rows.values()):
-            stored = _open(openpyxl, file, data_only=True)[name]
-            _fill_in_formulas(rows, stored)
-    width = max(map(len, rows.values()), default=0)
-    _join_elapsed_times(rows, book.epoch)
-    return [
-        Row(line, (*map(_as_text, values), *[""] * (width - len(values))))
-        for line, values in rows.items()
-    ]
+    rows: list[SparseRow] = []
+    used: set[int] = set()
+    with naming_damage("workbook"):
+        for line, cells in book.rows(max(filled or names, key=lambda name: len(heads[name]))):
+            rows.append((line, cells))
+            used.update(cells)
+            check_limit("cells to read", len(rows) * len(used))
+    columns = sorted(used | {column - 1 for column in used if column > 1})
+    return [Row(line, [cells.get(column, "") for column in columns]) for line, cells in rows]
 
 
-def _open(openpyxl: Any, file: IO[bytes], data_only: bool = False) -> Any:
-    """The workbook with its times left as numbers: openpyxl would round them to milliseconds."""
-    book = openpyxl.load_workbook(file, read_only=True, data_only=data_only)
-    book._date_formats = set()
-    return book
+def _holds_data(rows: list[SparseRow]) -> bool:
+    """Whether several rows have more than one number, time or formula."""
+    counts = [sum(is_value(c) or c == UNCALCULATED for c in cells.values()) for _, cells in rows]
+    return sum(count > 1 for count in counts) >= _MIN_DATA_ROWS
 
 
-def _value(cell: Any) -> Any:
-    value = cell.value
-    if value is None or cell.data_type != "n" or not (kind := _time_kind(cell.number_format)):
-        return value
-    from openpyxl.utils.datetime import from_excel
+class _Workbook:
+    """The sheets of a workbook, with what is needed to read their cells."""
 
-    # A workbook keeps 15 digits, which for a date is to 9 microseconds.
-    whole, part = divmod(round(value * 86400 * 1e6, -(value >= 1000)), 1e6)
-    try:
-        time = from_excel(whole / 86400, cell.parent.parent.epoch, timedelta=kind == "elapsed")
-    except (OverflowError, ValueError):
-        return "#VALUE!"
-    if isinstance(time, datetime.timedelta):
-        return time + datetime.timedelta(microseconds=part)
-    return time.replace(microsecond=int(part))
+    def __init__(self, file: IO[bytes]) -> None:
+        from openpyxl.reader.excel import ExcelReader
+        from openpyxl.styles.stylesheet import Stylesheet
+        from openpyxl.xml.constants import ARC_STYLE
+        from openpyxl.xml.functions import fromstring
 
+        self.reader = reader = ExcelReader(file, keep_links=False)
+        reader.read_manifest()
+        reader.read_strings()
+        reader.read_workbook()
+        sheets = reader.parser.find_sheets()
+        self.paths = {s.name: link.target for s, link in sheets if link.Type.endswith("worksheet")}
+        self.date_styles = set()
+        if ARC_STYLE in reader.valid_files:
+            styles = Stylesheet.from_tree(fromstring(reader.archive.read(ARC_STYLE)))
+            self.date_styles = styles.date_formats
 
-@cache
-def _time_kind(number_format: str) -> str | None:
-    from openpyxl.styles.numbers import is_date_format, is_timedelta_format
+    def rows(self, name: str) -> Iterator[SparseRow]:
+        """The rows of a sheet that have cells. One with no address follows the one before it."""
+        from openpyxl.utils.cell import coordinate_to_tuple
+        from openpyxl.xml.functions import iterparse
 
-    if not is_date_format(number_format):
-        return None
-    return "elapsed" if is_timedelta_format(number_format) else "date"
+        line = 0
+        for _, row in iterparse(self.reader.archive.open(self.paths[name])):
+            if row.tag != f"{_XML}row":
+                continue
+            line, column, cells = int(float(row.get("r", line + 1))), 0, {}
+            check_limit("lines", line)
+            for cell in row:
+                column = coordinate_to_tuple(cell.get("r"))[1] if cell.get("r") else column + 1
+                if text := self._text(cell):
+                    cells[column] = text
+            if len(row):
+                yield line, cells
+            row.clear()
 
-
-@contextmanager
-def _named_failure() -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            yield
-    except (MemoryError, LimitError):
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise ValueError(
-            f"The file is a zip archive but not a readable xlsx workbook ({error}). Unpack it, "
-            "or save it again as xlsx or CSV."
-        ) from error
-
-
-def _rows(sheet: Any, last: int | None = None) -> dict[int, list[Any]]:
-    """The values by line, with a mark for each formula."""
-    sheet.reset_dimensions()  # some programs declare a smaller range than they fill
-    rows, width = {}, 0
-    for line, cells in enumerate(sheet.iter_rows(max_row=last), start=1):
-        if cells:
-            values = [UNCALCULATED if cell.data_type == "f" else _value(cell) for cell in cells]
-            while values and values[-1] is None:
-                values.pop()
-            rows[line], width = values, max(width, len(values))
-            check_limit("cells to read", width * len(rows))
-    return rows
-
-
-def _fill_in_formulas(rows: dict[int, list[Any]], stored: Any) -> None:
-    stored.reset_dimensions()
-    for line, cells in enumerate(stored.iter_rows(), start=1):
-        for i, cell in enumerate(cells[: len(rows.get(line, ()))]):
-            if cell.value is not None or cell.data_type != "n":  # a formula may give empty text
-                rows[line][i] = _value(cell)
-
-
-def _join_elapsed_times(rows: dict[int, list[Any]], epoch: datetime.datetime) -> None:
-    """Below 24 hours openpyxl gives a time, and from there on a date just after the epoch."""
-    from openpyxl.utils.datetime import to_excel
-
-    clocks = {i for row in rows.values() for i, v in enumerate(row) if type(v) is datetime.time}
-    for row in rows.values():
-        for i in clocks.intersection(range(len(row))):
-            if isinstance(row[i], datetime.datetime) and row[i] - epoch < _MAX_ELAPSED:
-                row[i] = datetime.timedelta(days=to_excel(row[i], epoch))
-
-
-def _as_text(value: object) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return StoredNumber(value)
-    if isinstance(value, datetime.date | datetime.time):
-        return value.isoformat()
-    return str(value).strip().replace("\n", " ")
-
-
-def _holds_data(rows: dict[int, list[Any]]) -> bool:
-    def holds_value(value: object) -> bool:
-        return value == UNCALCULATED or is_value(_as_text(value))
-
-    return sum(sum(map(holds_value, row)) > 1 for row in rows.values()) >= _MIN_DATA_ROWS
+    def _text(self, cell: Any) -> str:
+        """The content of a cell's XML element, as a text file would have it."""
+        kind, value = cell.get("t", "n"), cell.findtext(f"{_XML}v")
+        if kind == "inlineStr":
+            return as_cell("".join(cell.itertext()))
+        if not value:  # a formula of another kind may have given empty text
+            return UNCALCULATED if kind == "n" and cell.find(f"{_XML}f") is not None else ""
+        if kind == "s":
+            return as_cell(self.reader.shared_strings[int(value)])
+        if kind != "n":
+            return as_cell(value == "1" if kind == "b" else value)
+        if int(cell.get("s") or 0) not in self.date_styles:
+            return as_cell(int(value) if value.isdecimal() else float(value))
+        try:
+            time = timedelta(days=float(value))
+            if time.days < _MAX_ELAPSED_DAYS:
+                return str(time)
+            return (self.reader.wb.epoch + round(time / _RESOLUTION) * _RESOLUTION).isoformat()
+        except OverflowError:
+            return "#VALUE!"

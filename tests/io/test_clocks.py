@@ -1,6 +1,7 @@
 """Each value gets its own time: own clocks, midnight, and the repeated hour."""
 
 import datetime
+import sys
 import zoneinfo
 
 import numpy as np
@@ -8,8 +9,6 @@ import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
-
-from sktd.io import _zones
 
 K = np.arange(30)
 U, Y = 1.0 + K // 5 % 2, 20.5 + K % 7
@@ -137,13 +136,14 @@ def test_a_repeated_hour_in_sorted_rows_is_refused(saved):
 
 
 def test_a_missing_zone_database_is_named(saved, monkeypatch):
-    def absent(name):
-        raise zoneinfo.ZoneInfoNotFoundError(name)
-
-    monkeypatch.setattr(_zones, "ZoneInfo", absent)
-    monkeypatch.setattr(_zones, "available_timezones", set)
-    with pytest.raises(ValueError, match="no time zone database.*tzdata"):
-        saved(csv({"t": LATE, "u": U}), timezone="Europe/Berlin")
+    for name in {"tzdata", *(name for name in sys.modules if name.startswith("tzdata."))}:
+        monkeypatch.setitem(sys.modules, name, None)
+    zoneinfo.reset_tzpath([])
+    try:
+        with pytest.raises(ValueError, match="no time zone database.*tzdata"):
+            saved(csv({"t": K, "u": U}), timezone="Pacific/Nowhere")
+    finally:
+        zoneinfo.reset_tzpath()
 
 
 def test_a_format_is_also_for_a_signals_own_clock(saved):

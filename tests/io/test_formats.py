@@ -1,4 +1,4 @@
-"""Containers, header lines, units in cells, serial monitors, and the limits."""
+"""Containers, header lines, units in cells, and serial monitors."""
 
 import bz2
 import gzip
@@ -12,8 +12,6 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
-
-from sktd.io import _limits
 
 K = np.arange(20)
 TABLE = pd.DataFrame({"t": 4.0 * K, "u": 40.5 + 10 * (K // 5 % 2), "y": 150.25 + K % 7})
@@ -190,24 +188,3 @@ def test_serial_monitors(saved, start, row):
     elapsed = log["time"] - log["time"][0]
     log["time"] = elapsed if elapsed.dtype.kind == "f" else elapsed.dt.total_seconds()
     assert_array_equal(log, TABLE)
-
-
-@pytest.mark.parametrize(
-    ("limit", "size", "content"),
-    [
-        ("characters in a line", 1_000_000, b"1," * 5_000_000),
-        ("columns", 20_000, (b"1," * 20_001 + b"\n") * 3),
-        ("lines", 19, CSV),
-        ("cells to read", 59, CSV),
-        ("cells to read", 59, CONTAINERS["matrix"]),
-        *(
-            ("bytes when unpacked", 99, CONTAINERS[name])
-            for name in ("gzip", "xz", "zip", "matrix")
-        ),
-    ],
-    ids=lambda value: "" if isinstance(value, bytes) else None,
-)
-def test_files_past_a_limit_are_refused(saved, monkeypatch, limit, size, content):
-    monkeypatch.setitem(_limits.LIMITS, limit, size)
-    with pytest.raises(ValueError, match=f"more than {size:,} {limit}"):
-        saved(content)

@@ -141,7 +141,7 @@ def test_header_line_settles_a_header_that_does_not_fit(read):
         ("", {}, "is empty"),
         (HEADER, {}, "no rows of numbers"),
         (bytes(range(256)) * 4, {}, "neither text nor"),
-        (b"PK\x03\x04 broken", {}, "not a readable xlsx"),
+        (b"PK\x03\x04 broken", {}, "xlsx workbook, but is not readable"),
         (b"\xd0\xcf\x11\xe0 old", {}, "Save it as xlsx"),
         (HEADER + rows().replace(".", ","), {}, "both separator and decimal mark"),
         ("t;u\n0;1.5\n1;2,5\n2;3.5\n", {}, "decimal point, but.*decimal comma"),

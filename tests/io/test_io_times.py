@@ -126,3 +126,9 @@ def test_serial_dates_are_pointed_out(read):
 def test_errors_name_the_doubt(read, cells, options, message):
     with pytest.raises(ValueError, match=message):
         read(cells, **options)
+
+
+@pytest.mark.parametrize("spelling", ["%d%b%y:%H:%M:%S", "%B %dth, %Y %I:%M:%S\u202f%p"])
+def test_month_names_settle_the_order(read, spelling):
+    times = TIMES - pd.Timedelta(days=10)
+    assert list(read(times.strftime(spelling))) == list(times)
