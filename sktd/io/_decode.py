@@ -32,7 +32,7 @@ def find_encoding(file: IO[bytes], given: str | None, notes: list[str]) -> tuple
         start += more
     # The library's threshold and ranking are for prose. They reject a table that is full of signs
     # such as °, or find its UTF-8 more natural when read as cp1252.
-    matches = from_bytes(start, cp_isolation=_ENCODINGS, threshold=2)
+    matches = from_bytes(bytes(start), cp_isolation=_ENCODINGS, threshold=2)
     match = max(matches, key=lambda match: match.encoding == "utf_8", default=None)
     if match is None:
         raise ValueError(
@@ -57,7 +57,8 @@ def blocks(file: IO[bytes], encoding: str, errors: str) -> Iterator[tuple[int, l
         if not piece and (text := text.rstrip("\0\x1a")):
             text = text.removesuffix("\n") + "\n"
         returns = text[len(text.rstrip("\r")) :]  # their line feed may be in the next piece
-        text = _with_line_feeds(text.removesuffix(returns))
+        if "\r" in text:  # any number of them before a line feed end one line
+            text = "\n".join([line.rstrip("\r") for line in text.split("\n")]).replace("\r", "\n")
         cut = _end_of_last_row(text) if piece else len(text)
         lines, rest = text[:cut].replace("\0", "\ufffd").split("\n")[:-1], text[cut:] + returns
         longest = max(map(len, [*lines, *rest.split("\n")]))
@@ -81,13 +82,6 @@ def _decoded(file: IO[bytes], encoding: str, errors: str) -> Iterator[str]:
     except (LookupError, UnicodeError) as error:  # or UTF-16 lacks its byte-order mark
         raise ValueError(f"Cannot read the file as {encoding!r} ({error}); {_REMEDY}.") from None
     yield ""
-
-
-def _with_line_feeds(text: str) -> str:
-    """The text with a line feed for every kind of line end."""
-    if "\r" not in text:
-        return text
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _end_of_last_row(text: str) -> int:

@@ -126,27 +126,12 @@ def read_log(
     0   0.0   0.00  20.5
     1   2.0   0.25  20.7
     """
+    given = dict(locals())  # most arguments are options of the same name
+    del given["path"], given["columns"]
     names = as_list(columns)
-    options = Options(
-        time=time,
-        tag=tag,
-        value=value,
-        record=record,
-        signals=None if names is None else [("columns", name) for name in names],
-        clocks=as_list(clocks),
-        quality=as_list(quality),
-        missing=as_stand_ins(missing),
-        words=words,
-        sep=sep,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        header_line=header_line,
-        dayfirst=dayfirst,
-        time_format=time_format,
-        timezone=timezone,
-    )
-    log = load(path, options)
+    given["signals"] = None if names is None else [("columns", name) for name in names]
+    given.update(clocks=as_list(clocks), quality=as_list(quality), missing=as_stand_ins(missing))
+    log = load(path, Options(**given))
     for note in log.notes:
         warnings.warn(note, UserWarning, stacklevel=2)
     return log.frame

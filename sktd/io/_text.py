@@ -134,14 +134,13 @@ def _parse_regular(
     """
     import pyarrow.compute as pc
 
-    nothing = np.arange(0)
     if is_excluded.all() or not layout.is_regular:
-        return nothing, {}
+        return np.arange(0), {}
     lead, blank = layout.shape.values[0], [*layout.blank, *range(layout.width, layout.commonest)]
     places = {0, lead, *blank, *(layout.kept[i] for i in positions)}
     ragged, cells = _parse_csv(lines, layout.separator, layout.commonest, places)
     if len(ragged) + len(cells[lead]) != len(lines):
-        return nothing, {}
+        return np.arange(0), {}
     indices = np.delete(np.arange(len(lines)), ragged)
     tests = [pc.match_substring_regex(cells[lead], r"^[-+]?\.?\d")]
     tests.append(pc.invert(pc.starts_with(cells[0], "#")))
