@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
 from sktd.io._cells import VALUE_KINDS, Row, column_kind, is_value, kind_of, quoted, spread
-from sktd.io._columns import Label, folded
-from sktd.io._split import other_splits
+from sktd.io._columns import folded
+from sktd.io._options import Options
+from sktd.io._split import SNIFFED, other_splits
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|(?:°|%|% \w+)\w{0,2}|\w{1,3}/\w{1,3}|-+|[mkµu]?(?:s|V|A|W|Pa|bar|m|g|N|Hz)"
@@ -27,7 +28,7 @@ class Shape(NamedTuple):
     values: list[int]  # those of them that hold numbers or times
 
 
-def typical_shape(rows: Sequence[Row]) -> Shape:
+def _typical_shape(rows: Sequence[Row]) -> Shape:
     """The shape of the rows of the most common length among those with values."""
     sample = [row.cells for row in spread(rows) if any(map(is_value, row.cells))]
     if not sample:
@@ -49,6 +50,7 @@ def typical_shape(rows: Sequence[Row]) -> Shape:
 class Header(NamedTuple):
     """What stands above the data."""
 
+    shape: Shape  # of the rows below
     names: Sequence[str]  # empty if there are none
     headings: list[Sequence[str]]  # the other lines with a cell for each column, such as units
     unused: list[Row]  # text between the names and the data
@@ -56,16 +58,15 @@ class Header(NamedTuple):
     name_lines: Sequence[Sequence[str]] = ()  # every line that could be the names, from the top
 
 
-def find_header(
-    rows: list[Row], shape: Shape, header_line: int | None, wanted: Collection[Label]
-) -> Header:
-    """The line given, or the one with most of the `wanted` names, or the one most like names."""
+def find_header(rows: list[Row], options: Options) -> Header:
+    """The line given, or the one with most of the names asked for, or the one most like names."""
+    shape, header_line = _typical_shape(rows), options.header_line
     if header_line:
         return _given_header(rows, shape, header_line)
     start = _start_of_data(rows, shape)
     above = range(start if header_line is None else 0)
     candidates = {i: names for i in above if (names := _names(rows[i], shape))}
-    asked = {folded(name) for name in wanted if not str(name).isdecimal()}
+    asked = {folded(name) for name in options.names if not str(name).isdecimal()}
     found = {i: asked.intersection(map(folded, names)) for i, names in candidates.items()}
     if asked and header_line is None and not any(found.values()):
         for i in range(start, len(rows) - 1):  # the preamble may hold a table of its own
@@ -75,7 +76,7 @@ def find_header(
         start = next((i for i in range(start) if _is_full_row(rows[i].cells, shape)), start)
         if header_line is None and start:
             _refuse_misfit(rows[start - 1], shape)
-        return Header((), [], [], rows[start:])
+        return Header(shape, (), [], [], rows[start:])
     index = max(candidates, key=lambda i: (len(found[i]), *_merit(candidates[i], shape), i))
     names, lacking = list(candidates[index]), asked - found[index]
     for other in candidates.values():  # the time may be named on one line, the tags on another
@@ -87,6 +88,7 @@ def find_header(
 
 
 def _given_header(rows: list[Row], shape: Shape, header_line: int) -> Header:
+    """The header whose names are on a given line."""
     for index, row in enumerate(rows[:-1]):
         if row.line == header_line and any(row.cells):
             names = _names(row, shape) or row.cells
@@ -99,7 +101,7 @@ def _given_header(rows: list[Row], shape: Shape, header_line: int) -> Header:
 
 
 def _with_body(names: Sequence[str], rows: list[Row], shape: Shape) -> Header:
-    """Set apart the units, rules and settings that follow the names."""
+    """The header with those names, whose units, rules and settings lead the `rows`."""
     lead = shape.values[0]
     start = next((i for i, row in enumerate(rows) if _is_data(row.cells, shape)), len(rows))
     filled = [
@@ -115,7 +117,7 @@ def _with_body(names: Sequence[str], rows: list[Row], shape: Shape) -> Header:
         for row in rows[:start]
         if not re.fullmatch(r"[-=_+]*", "".join(row.cells)) and not _are_units(row.cells)
     ]
-    return Header(names, [row.cells for row in rows[:start]], unused, rows[start:])
+    return Header(shape, names, [row.cells for row in rows[:start]], unused, rows[start:])
 
 
 def _start_of_data(rows: list[Row], shape: Shape) -> int:
@@ -142,6 +144,7 @@ def _is_data(cells: Sequence[str], shape: Shape) -> bool:
 
 
 def _is_full_row(cells: Sequence[str], shape: Shape) -> bool:
+    """Whether a row has a value of the usual kind, or a placeholder, in each column of values."""
     return len(cells) > shape.filled[-1] and all(
         kind_of(cells[i]) in (shape.kinds[i], "placeholder") for i in shape.values
     )
@@ -158,12 +161,13 @@ def _names(row: Row, shape: Shape) -> Sequence[str] | None:
 
 
 def _fitting_splits(cells: Sequence[str], line: str, shape: Shape) -> Iterator[Sequence[str]]:
+    """The ways to read a line as one name for each column, the likeliest first."""
     # Names split at runs of spaces fit only if there are exactly as many as columns.
     spaced = bool(line) and not re.search(r"[,;|\t]", line)
     fits = len(cells) == len(shape.kinds) if spaced else len(cells) > shape.filled[-1]
     named = sum(bool(cells[i]) for i in shape.filled) if fits else 0
     is_named = named >= min(2, len(shape.filled)) and 2 * named >= len(shape.filled)
-    is_surplus = any(cells[len(shape.kinds) :]) and re.search(r"[(\[][^)\]]*[,;]", line[:5000])
+    is_surplus = any(cells[len(shape.kinds) :]) and re.search(r"[(\[][^)\]]*[,;]", line[:SNIFFED])
     if is_named and not is_surplus and not (spaced and cells[0] in ("#", "%", "//")):
         yield (re.sub(r"^#+\s*(?=\S)", "", cells[0]), *cells[1:])
     for names in other_splits(line):
@@ -175,7 +179,7 @@ def _fitting_splits(cells: Sequence[str], line: str, shape: Shape) -> Iterator[S
 
 
 def _merit(names: Sequence[str], shape: Shape) -> tuple[bool, ...]:
-    """Prefer names to units and to settings, and a full set to one with gaps."""
+    """A key that ranks names above units and settings, and a full set above one with gaps."""
     pairs = zip_longest(names, shape.kinds, fillvalue="")
     return (
         not _are_units(names),
@@ -185,6 +189,7 @@ def _merit(names: Sequence[str], shape: Shape) -> tuple[bool, ...]:
 
 
 def _are_units(cells: Sequence[str]) -> bool:
+    """Whether most cells are units, and none is a value."""
     filled = [cell for cell in cells if cell]
     units = [cell for cell in filled if _UNIT.fullmatch(cell)]
     return 2 * len(units) > len(filled) and not any(map(is_value, filled))
