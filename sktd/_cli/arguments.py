@@ -37,7 +37,10 @@ class UsageError(Exception):
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that raises its errors, so that they are printed like all others."""
+
     def error(self, message: str) -> NoReturn:
+        """Raise a `UsageError` that points to the help."""
         raise UsageError(f"{message}. See '{self.prog} --help'.")
 
 
@@ -62,6 +65,7 @@ def parse_arguments(argv: Sequence[str] | None) -> Namespace:
 
 
 def _add_command(commands: Any, name: str, command: Command) -> None:
+    """Add a command's parser, with its files and its groups of flags."""
     parser = commands.add_parser(
         name,
         help=command.summary,

@@ -31,14 +31,17 @@ def _kind(
 
 
 def _finite(text: str) -> float | None:
+    """The number; None if it is infinite or NaN."""
     return float(text) if math.isfinite(float(text)) else None
 
 
 def _positive(text: str) -> float | None:
+    """The number; None unless it is finite and above 0."""
     return float(text) if 0 < float(text) < math.inf else None
 
 
 def _whole(text: str) -> int | None:
+    """The number; None unless the text is all digits."""
     return int(text) if text.isdecimal() else None
 
 

@@ -94,6 +94,7 @@ def read_files(options: Namespace, optional: Collection[str] = ()) -> Log:
 
 
 def _printable_name(label: Label) -> str:
+    """A column's name with escapes, or a name made from its position."""
     return printable(label) if isinstance(label, str) else f"column {label}"
 
 

@@ -15,7 +15,7 @@ from sktd._tables import LINE_WIDTH, printable
 from sktd.datasets import make_site
 from sktd.io._cells import counted
 from sktd.survey import Survey, survey_loops
-from sktd.survey._results import plain_result
+from sktd.survey._report import plain_result
 
 _DEMO_FAULTS = ("stiction", "aggressive", None, "sluggish", None, "oscillating", "frozen", None)
 _LISTED_TAGS = 20

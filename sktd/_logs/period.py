@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from sktd._rows.columns import Table
-from sktd._rows.runs import held, records
+from sktd._rows.runs import held, records_in_order
 
 # A number on the log's clock, a time of day, or a date with or without a time.
 Bound = float | datetime.timedelta | datetime.date
@@ -136,9 +136,8 @@ def between(table: Table, start: float, end: float, outputs: Collection[str]) ->
     if is_kept.all():
         return table
     inputs = [values.copy() for values in table.inputs]
-    for _, rows in records(table):
-        rows = np.arange(len(t))[rows][np.argsort(t[rows], kind="stable")]
-        rows = rows[: is_kept[rows].argmax() + 1]
+    for _, rows in records_in_order(table):
+        rows = np.arange(len(t))[rows][: is_kept[rows].argmax() + 1]
         for values in (u for u, name in zip(inputs, table.names) if name not in outputs):
             values[rows[-1]] = held(values[rows])[-1]
     return replace(table, inputs=inputs).take(np.flatnonzero(is_kept))

@@ -199,6 +199,7 @@ def read_table(X: Any, time_column: Any, record_column: Any, **others: Any) -> T
 
 
 def _other(parameter: str, column: Any, what: str) -> Array:
+    """A signal that is no input, as floats. A mode may be in words."""
     return as_numbers(
         as_modes(_array(column), what) if parameter == "mode_column" else column, what
     )
@@ -210,12 +211,14 @@ def is_frame(X: Any) -> bool:
 
 
 def _column(X: Any, position: int) -> Any:
+    """The column at a position of a pandas frame, a polars frame or an array."""
     if hasattr(X, "iloc"):
         return X.iloc[:, position]
     return X.to_series(position) if hasattr(X, "to_series") else X[:, position]
 
 
 def _position(parameter: str, value: Any, names: list[Any] | None, count: int) -> int:
+    """The position of the column that a parameter names, among `count` with any `names`."""
     if isinstance(value, Integral) and not isinstance(value, bool):
         if not -count <= int(value) < count:
             raise ValueError(
@@ -326,7 +329,7 @@ def _zone(column: Any) -> datetime.tzinfo | None:
 
 
 def _object_times(values: Array, name: str) -> Array:
-    """Python's own numbers, dates and durations, as they come in an array of objects."""
+    """An array of Python's numbers, dates or durations, converted to NumPy's."""
     kinds = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
     sample = next((value for value in values if isinstance(value, kinds)), None)
     try:
@@ -348,6 +351,7 @@ def _object_times(values: Array, name: str) -> Array:
 
 
 def _labels(column: Any, name: str) -> Array:
+    """The label of each row's record. None may be missing."""
     values = _array(column)
     missing = values != values
     if values.dtype.kind == "O":

@@ -35,7 +35,7 @@ def check_flow(flow: Array, reference: float = 0.0) -> None:
 
 
 def with_earlier_flows(runs: list[Run]) -> list[Run]:
-    """Let each run's flow begin on its first row, held like an input, if the record has any."""
+    """The runs, each with a flow on its first row: the last one before, as for an input."""
     if runs[0].flow is None:
         return runs
     earlier = earlier_levels([replace(run, inputs=[run.flow]) for run in runs if run.flow], [None])
@@ -50,6 +50,7 @@ def with_earlier_flows(runs: list[Run]) -> list[Run]:
 
 
 def _samples(run: Run) -> tuple[Array, Array]:
+    """The times and values of a run's flow, which must have some."""
     if run.flow is None or len(run.flow[0]) == 0:
         where = "" if run.label is None else f" of record {run.label!r}"
         raise ValueError(f"The flow_column is NaN on every row{where}. Give it at least one value.")

@@ -12,7 +12,7 @@ from sktd._linear.arguments import numpy_time
 
 
 def label_key(label: Hashable) -> str:
-    """Equal labels have one key, such as 1 and 1.0; others have not, such as 1 and "1"."""
+    """A text that is the same for equal labels, such as 1 and 1.0, and differs for 1 and "1"."""
     if label is None:
         return ""
     if isinstance(label, datetime.datetime | np.datetime64):
@@ -31,6 +31,7 @@ def label_key(label: Hashable) -> str:
 
 
 def _exact(number: Real | Decimal) -> Fraction | float:
+    """The number as a fraction, so that equal numbers print alike; a float if it is infinite."""
     try:
         return Fraction(number)  # type: ignore[arg-type]
     except (OverflowError, TypeError):

@@ -17,9 +17,10 @@ _MOST_POLLS = 200  # In the shortest wait. A finer clock is as good as none.
 
 
 def at_boundaries(table: Table, y: Array) -> Array | None:
-    """The truth that each change stands for; None if the readings are not of that kind.
+    """The plant's output at each change of the reading; None if it is not stored on change.
 
-    The other rows, which are off by up to half a step, become NaN.
+    That is the boundary between the old and the new value. The other rows, which are off by up to
+    half a step, become NaN.
     """
     orders = measured_in_order(table, y)
     before, after = np.hstack([[rows[:-1], rows[1:]] for rows in orders])
@@ -50,7 +51,11 @@ def at_boundaries(table: Table, y: Array) -> Array | None:
 
 
 def _are_rounded(levels: Array, n_changes: int) -> bool:
-    """Steps are equal; or, if rounded again in another unit, nearly so, and the levels recur."""
+    """Whether the distinct `levels` of a reading are those of a rounding.
+
+    Their steps must be equal. If the levels recur, they may differ twofold, as after a second
+    rounding in another unit.
+    """
     if len(levels) < 3:
         return False
     low, high = np.quantile(np.diff(levels), [0.1, 0.9])
@@ -58,7 +63,11 @@ def _are_rounded(levels: Array, n_changes: int) -> bool:
 
 
 def _speeds(spans: Array, crossed: Array) -> Array:
-    """At each boundary: from the last one and to the next, leaving out a return to the same."""
+    """The output's speed at each boundary that it `crossed`, with `spans` of time between.
+
+    It is the mean of the slopes from the last boundary and to the next, leaving out a return to the
+    same one.
+    """
     slopes = np.pad(np.abs(np.diff(crossed)) / np.where(spans > 0, spans, np.inf), 1)
     return (slopes[:-1] + slopes[1:]) / (1 + (slopes[:-1] * slopes[1:] > 0))
 

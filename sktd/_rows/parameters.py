@@ -57,15 +57,17 @@ def _gain(name: str, value: Any) -> float:
 
 
 def _flow_scales(name: str, value: Any) -> Any:
+    """What follows the flow for one input: its delay, all its times, or nothing."""
     return None if value is None else choice(name, value, ("delay", "all"), " or None")
 
 
 def _is_on(name: str, value: Any) -> bool:
-    """A switch that scikit-learn lets be a count."""
+    """Whether `verbose`, which is a switch or a count, asks for any report."""
     return bool(value if value in (True, False) else whole_number(name, value, at_least=0))
 
 
 def _flag_or_auto(name: str, value: Any) -> bool:
+    """A switch, whose error also offers "auto"."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f'{name} must be True or False, or "auto"; got {value!r}.')
     return bool(value)
@@ -204,6 +206,7 @@ class Parameters:
         return changes
 
     def _check_flow(self) -> None:
+        """Refuse a `flow_scales` that contradicts `flow_column`, or an input's form."""
         scaled = [spec for spec in self.inputs if spec.flow_scales == "all"]
         if scaled and self.flow_column is None:
             raise ValueError("flow_scales='all' needs a flow. Name its column in flow_column.")
@@ -222,23 +225,27 @@ class Parameters:
 
 def read_parameters(given: Mapping[str, Any], names: list[str]) -> Parameters:
     """Check what a constructor was given, for inputs with these names."""
-    columns = {each.name: _spread(each, given[each.name], names) for each in fields(InputSpec)}
+    columns = {
+        each.name: _for_each_input(each, given[each.name], names) for each in fields(InputSpec)
+    }
     inputs = []
     for index, name in enumerate(names):
-        own = {key: values[index] for key, values in columns.items()}
+        chosen = {key: values[index] for key, values in columns.items()}
         try:
-            inputs.append(InputSpec(**_checked(InputSpec, own)))
+            inputs.append(InputSpec(**_checked(InputSpec, chosen)))
         except ValueError as error:
             raise ValueError(f"For input {name!r}: {error}" if len(names) > 1 else error) from None
     return Parameters(inputs, columns, **_checked(Parameters, given))
 
 
 def _checked(cls: type, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The values for a dataclass's fields, each passed through that field's check."""
     checks = {each.name: each.metadata["check"] for each in fields(cls) if each.metadata}
     return {name: check(name, given[name]) for name, check in checks.items()}
 
 
-def _spread(parameter: Field[Any], value: Any, names: list[str]) -> list[Any]:
+def _for_each_input(parameter: Field[Any], value: Any, names: list[str]) -> list[Any]:
+    """A parameter's value for each input, from one value, a list, or a dict by name."""
     key = parameter.name
     if hasattr(value, "keys"):  # A dict or a Series: its labels must not be ignored.
         labelled = {str(label): each for label, each in value.items()}

@@ -69,7 +69,7 @@ def prefixed(prefix: str, message: object) -> Message:
 
 
 def one_row(row: int) -> Place:
-    """A row whose time may be unknown."""
+    """The place of one row, named without its time."""
     return Place(f"row {row}", ((int(row), int(row)),))
 
 
@@ -80,9 +80,10 @@ def row_error(before: str, row: int, after: str) -> ValueError:
 
 
 def some_rows(table: Any, rows: Array) -> Place:
-    """Single rows of a `Table`."""
+    """The place of these single rows of a `Table`."""
     rows = np.sort(rows)
-    listed, first = _listed(list(map(str, rows[:_SHOWN])), len(rows)), _time_text(table, rows[0])
+    listed = _listed(list(map(str, rows[:_SHOWN])), len(rows))
+    first = table.time_text(table.ticks[rows[0]])
     text = f"rows {listed} (the first at time {first})"
     text = f"row {listed} (time {first})" if len(rows) == 1 else text
     ends = np.column_stack([rows, rows])
@@ -90,28 +91,25 @@ def some_rows(table: Any, rows: Array) -> Place:
 
 
 def some_spans(table: Any, rows: Array, spans: Array) -> Place:
-    """Spans of `rows`, each given by its first position and the one after its last."""
+    """The place of spans of `rows`, each given by its first position and one past its last."""
     ends = rows[spans - [0, 1]]
     longest = ends[np.sort(np.argsort(spans[:, 0] - spans[:, 1], kind="stable")[:_SHOWN])]
-    texts = [
-        f"{first} to {last} (time {_time_text(table, first)} to {_time_text(table, last)})"
-        for first, last in longest
-    ]
+    times = [" to ".join(map(table.time_text, table.ticks[pair])) for pair in longest]
+    texts = [f"{first} to {last} (time {time})" for (first, last), time in zip(longest, times)]
     text = "rows " + _listed(texts, len(spans))
     return Place(text, _pairs(longest), len(spans), _times(table, ends))
 
 
 def _pairs(ends: Array) -> tuple[tuple[int, int], ...]:
+    """The first and the last row of each stretch, as plain numbers."""
     return tuple((first, last) for first, last in ends.tolist())
 
 
 def _times(table: Any, ends: Array) -> tuple[tuple[Time, Time], ...]:
+    """The first and the last time of each stretch."""
     return tuple((table.time(first), table.time(last)) for first, last in ends)
 
 
-def _time_text(table: Any, row: int) -> str:
-    return table.time_text(table.ticks[row])
-
-
 def _listed(items: list[str], count: int) -> str:
+    """The items with commas, and how many more there are out of `count`."""
     return ", ".join(items) + f" and {count - len(items)} more" * (count > len(items))

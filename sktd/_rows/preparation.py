@@ -80,8 +80,8 @@ def prepare(parameters: Parameters, table: Table, y: Array) -> Prepared:
         check_flow(table.others["flow_column"])
         runs = with_earlier_flows(runs)
     levels = earlier_levels(runs, [spec.initial_input for spec in specs])
-    for run, own in zip(runs, levels):
-        require_inputs(own, run, table.names)
+    for run, run_levels in zip(runs, levels):
+        require_inputs(run_levels, run, table.names)
     if parameters.loss == "huber":
         y = without_sentinels(y)
     setpoint = table.others.get("setpoint_column")

@@ -1,8 +1,9 @@
 """Sorting the rows into runs: one for each record, cut wherever the log pauses."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -47,6 +48,7 @@ def records(table: Table) -> list[tuple[Hashable, Array | slice]]:
 
 
 def _by_label(table: Table) -> list[tuple[Hashable, Array | slice]]:
+    """Each label with all its rows, in the order of the labels as text."""
     if table.labels is None:
         return [(None, slice(None))]
     if table.labels.dtype.kind == "O":
@@ -60,10 +62,20 @@ def _by_label(table: Table) -> list[tuple[Hashable, Array | slice]]:
     return sorted(zip(labels, rows), key=lambda pair: str(pair[0]))
 
 
+def records_in_order(table: Table) -> Iterator[tuple[Hashable, Array | slice]]:
+    """The same as `records`, with each record's rows in the order of time."""
+    for label, rows in records(table):
+        ticks = table.ticks[rows]
+        if (ticks[1:] < ticks[:-1]).any():
+            order = np.argsort(ticks, kind="stable")
+            rows = order if isinstance(rows, slice) else rows[order]
+        yield label, rows
+
+
 def measured_in_order(table: Table, values: Array) -> list[Array]:
     """For each record, the rows that have a value, in order of time."""
-    measured = (np.arange(len(values))[own][~np.isnan(values[own])] for _, own in records(table))
-    return [rows[np.argsort(table.ticks[rows], kind="stable")] for rows in measured]
+    every = np.arange(len(values))
+    return [every[rows][~np.isnan(values[rows])] for _, rows in records_in_order(table)]
 
 
 def typical_step(steps: Array) -> float:
@@ -80,50 +92,43 @@ def split_runs(
     table: Table, max_gap: float | None, least_gap: float = 0.0
 ) -> tuple[list[Run], float]:
     """The runs, and the longest pause within one. None is 20 typical steps, or `least_gap`."""
-    ordered = []
-    for label, rows in records(table):
-        ticks = table.ticks[rows]
-        steps = ticks[1:] - ticks[:-1]
-        shortest = steps.min(initial=1)
-        if shortest < 0:
-            order = np.argsort(ticks, kind="stable")
-            rows, ticks = order if isinstance(rows, slice) else rows[order], ticks[order]
-            steps = ticks[1:] - ticks[:-1]
-        ordered.append((label, rows, ticks, steps, shortest > 0))
-    tick = float(table.tick)
-    longest = max(steps.max(initial=0) for *_, steps, _ in ordered) * tick
+    ordered, tick = list(records_in_order(table)), float(table.tick)
+    all_steps = [np.diff(table.ticks[rows]) for _, rows in ordered]
+    longest = max(steps.max(initial=0) for steps in all_steps) * tick
     automatic = max_gap is None
     if max_gap is None:
         max_gap = least_gap
         if longest > least_gap:
-            own = GAP_STEPS * tick * typical_step(np.concatenate([each[3] for each in ordered]))
-            max_gap = max(own, least_gap)
+            max_gap = max(GAP_STEPS * tick * typical_step(np.concatenate(all_steps)), least_gap)
 
     runs, flow = [], table.others.get("flow_column")
-    for label, rows, ticks, steps, distinct in ordered:
+    for (label, rows), steps in zip(ordered, all_steps):
+        ticks, distinct = table.ticks[rows], steps.min(initial=1) > 0
         gaps = _gaps(steps * tick, max_gap, automatic) if longest > max_gap else ()
-        cuts = [0, *gaps, len(ticks)]
-        for first, end in zip(cuts, cuts[1:]):
-            own_rows = slice(first, end) if isinstance(rows, slice) else rows[first:end]
+        for first, end in pairwise([0, *gaps, len(ticks)]):
+            run_rows = slice(first, end) if isinstance(rows, slice) else rows[first:end]
             t = ticks[first:end] - ticks[first] if ticks[first] else ticks[first:end]
             if t.dtype != float or table.tick != 1:
                 t = t * float(table.tick.numerator) / table.tick.denominator
-            inputs = [_samples(t, u[own_rows], distinct) for u in table.inputs]
+            inputs = [_samples(t, u[run_rows], distinct) for u in table.inputs]
             origin = Fraction(ticks[first].item()) * table.tick
-            own_flow = None if flow is None else _samples(t, flow[own_rows], distinct)
-            runs.append(Run(label, own_rows, origin, t, inputs, first == 0, own_flow))
+            flows = None if flow is None else _samples(t, flow[run_rows], distinct)
+            runs.append(Run(label, run_rows, origin, t, inputs, first == 0, flows))
     return runs, max_gap
 
 
 def holes(run: Run, t: Array, max_gap: float) -> Array:
-    """Which samples of a signal that is logged on most rows are followed by a pause."""
+    """The positions in `t` that a pause follows, for a signal that is logged on most rows."""
     if not len(run.t) > len(t) > len(run.t) / 2:
         return np.zeros(0, dtype=int)
     return np.flatnonzero(np.diff(t, append=run.t[-1]) > max_gap)
 
 
 def outages(runs: list[Run], max_gap: float, measured: Array) -> Array:
-    """The rows of each hole in which an input has moved, if no output was `measured` either."""
+    """The rows of each of the inputs' `holes` across which the input moved.
+
+    Only those holes count in which no output was `measured` either.
+    """
     found = [np.zeros(0, dtype=int)]
     for run in runs:
         for t, u in run.inputs:
@@ -153,7 +158,10 @@ def samples_of(run: Run, column: Array) -> tuple[Array, Array]:
 
 
 def _gaps(steps: Array, max_gap: float, automatic: bool) -> Array:
-    """The rows that follow a pause. Several long steps in a row are only a slower clock."""
+    """The rows that follow a pause longer than `max_gap`.
+
+    With an `automatic` limit, several long steps in a row are a slower clock, and no pauses.
+    """
     long = steps > max_gap * (1 + 1e-6)  # A pause of just the limit must not depend on rounding.
     if automatic and long.any():
         long[steps > 0] &= steps[steps > 0] > _LONE_PAUSE * median_filter(
@@ -163,7 +171,7 @@ def _gaps(steps: Array, max_gap: float, automatic: bool) -> Array:
 
 
 def _samples(t: Array, u: Array, distinct: bool) -> tuple[Array, Array]:
-    """The measured values. At a repeated time the last one wins."""
+    """The times and values where a signal was measured. At a repeated time the last one wins."""
     missing = np.isnan(u)
     if missing.any():
         t, u = t[~missing], u[~missing]

@@ -41,15 +41,18 @@ def scaled_record(
     fit_intercept: bool,
     others: Mapping[str, Array],
 ) -> tuple[Record, Units]:
-    """The runs that hold a measured output, with the inputs that change."""
+    """The scaled record of the runs with a measured output, and the units that undo the scaling.
+
+    Only the inputs that change are in it.
+    """
     measured = []
     for run, level in zip(runs, levels):
-        own = y[run.rows]
-        missing = np.isnan(own)
-        if not missing.all():
-            kept = ~missing if missing.any() else slice(None)
-            measured.append((run, level, run.t[kept] if missing.any() else run.t, own[kept]))
-    outputs = np.concatenate([own for *_, own in measured])
+        known = ~np.isnan(y[run.rows])
+        if known.all():  # The inputs then share the very array of the outputs' times.
+            measured.append((run, level, run.t, y[run.rows]))
+        elif known.any():
+            measured.append((run, level, run.t[known], y[run.rows][known]))
+    outputs = np.concatenate([values for *_, values in measured])
     if np.ptp(outputs) == 0:
         raise ValueError(
             f"y has no variation: it is {outputs[0]:g} on every measured row. Check that it is the "
@@ -62,12 +65,10 @@ def scaled_record(
             "time_column, record_column and max_gap."
         )
 
-    spans = np.zeros(len(specs))
+    first_levels, spans = measured[0][1], np.zeros(len(specs))
     for run, level, *_ in measured:
-        own_spans = [
-            np.abs(u - first).max(initial=0) for (_, u), first in zip(run.inputs, measured[0][1])
-        ]
-        spans = np.maximum(np.maximum(spans, own_spans), np.abs(level - measured[0][1]))
+        moves = [np.abs(u - u0).max(initial=0) for (_, u), u0 in zip(run.inputs, first_levels)]
+        spans = np.maximum(np.maximum(spans, moves), np.abs(level - first_levels))
     active = np.flatnonzero(spans).tolist()
     if not active:
         raise ValueError(
@@ -83,13 +84,13 @@ def scaled_record(
         float(outputs.mean()) * centred,
         float(size * np.std(outputs / size)),
         active,
-        measured[0][1][active] * centred,
+        first_levels[active] * centred,
         spans[active],
         0.0 if runs[0].flow is None else reference_flow([run for run, *_ in measured]),
     )
 
     segments = []
-    for run, level, t, own in measured:
+    for run, level, t, values in measured:
         times = t / step
         inputs = []
         for index, scale in zip(active, units.u_scales):
@@ -98,21 +99,21 @@ def scaled_record(
                 knots, u = np.zeros(1), level[[index]]
             knots = times if knots is t else knots / step
             inputs.append(HeldInput(knots, (u - level[index]) / scale, specs[index].hold, times))
-        own_levels = (level[active] - units.u_centres) / units.u_scales
-        wanted = manual = None
+        offsets = (level[active] - units.u_centres) / units.u_scales
+        setpoint = manual = None
         if "setpoint_column" in others:
-            knots, r = _known(run, others["setpoint_column"], 0.0)
-            wanted = HeldInput(knots / step, (r - r[0]) / units.y_scale, "zoh", times)
+            knots, r = _samples_or(run, others["setpoint_column"], 0.0)
+            setpoint = HeldInput(knots / step, (r - r[0]) / units.y_scale, "zoh", times)
         if "mode_column" in others:
-            knots, mode = _known(run, others["mode_column"], 1.0)
+            knots, mode = _samples_or(run, others["mode_column"], 1.0)
             manual = HeldInput(knots / step, 1.0 * (mode == 0), "zoh", times)
-        output = (own - units.y_centre) / units.y_scale
+        output = (values - units.y_centre) / units.y_scale
         flow = flow_clock(run, units.flow, step) if units.flow else None
-        segments.append(Segment(times, output, tuple(inputs), own_levels, wanted, flow, manual))
+        segments.append(Segment(times, output, tuple(inputs), offsets, setpoint, flow, manual))
     return Record(tuple(segments), fit_intercept, drifts), units
 
 
-def _known(run: Run, column: Array, default: float) -> tuple[Array, Array]:
+def _samples_or(run: Run, column: Array, default: float) -> tuple[Array, Array]:
     """A signal's samples in a run, or one of `default` if it has none."""
     knots, values = samples_of(run, column)
     return (knots, values) if len(values) else (np.zeros(1), np.full(1, default))
@@ -128,7 +129,10 @@ def scaled_bounds(spec: InputSpec, units: Units, k: int) -> Bounds:
 
 
 def scaled_channel(spec: InputSpec, record: Record, units: Units, k: int) -> Channel:
-    """The question about the record's input `k`. What is "auto" starts as in a usual plant."""
+    """The orders, delay range and bounds to fit for the record's input `k`, in scaled units.
+
+    What is "auto" starts as in a usual plant.
+    """
     step, flow = units.step, spec.flow_scales if units.flow else None
     record = record.only(k).on_flow_clock() if flow else record
     longest = max(segment.t[-1] for segment in record.segments)

@@ -12,7 +12,7 @@ _MOST = 0.5  # Of the rows. With more, it is a slower clock.
 
 
 def stalled_rows(y: Array, inputs: list[Array]) -> Array:
-    """Where all signals stand still, although the output and an input otherwise never do."""
+    """A mask of the rows on which every signal repeats, in a log where that is otherwise rare."""
     stalled, moves = np.zeros(len(y), dtype=bool), y[1:] != y[:-1]
     if moves.all() or np.isnan(y).any():
         return stalled

@@ -27,10 +27,10 @@ class Wraps:
 
     @classmethod
     def of(cls, table: Table, y: Array) -> "Wraps":
-        """What these rows show."""
-        output = _register(y) or _turn(table, y)
-        periods = [_register(u) or _angle(table, u, output) for u in table.inputs]
-        return cls(output, {k: own for k, own in enumerate(periods) if own})
+        """The periods with which the output and the inputs of these rows wrap."""
+        output = _register_period(y) or _wrap_period(table, y)
+        periods = [_register_period(u) or _angle_period(table, u, output) for u in table.inputs]
+        return cls(output, {k: period for k, period in enumerate(periods) if period})
 
     def table(self, table: Table) -> Table:
         """The rows with their inputs signed, or continuous if they are angles."""
@@ -60,6 +60,7 @@ class Wraps:
 
 
 def _unwrapped(table: Table, values: Array, period: float) -> Array:
+    """The values with whole periods added, so that no record has leaps."""
     values = values.copy() if period in _ANGLES else _signed(values, period)
     for rows in measured_in_order(table, values):
         values[rows] = np.unwrap(values[rows], period=period)
@@ -67,11 +68,12 @@ def _unwrapped(table: Table, values: Array, period: float) -> Array:
 
 
 def _signed(values: Array, period: float) -> Array:
+    """The values, with those in the upper half of the period taken as negative."""
     return values - period * (values >= period / 2)
 
 
-def _register(values: Array) -> float:
-    """The period of a register whose readings are whole counts just above 0 or below its end."""
+def _register_period(values: Array) -> float:
+    """The size of the register, if the values are its signed counts logged as unsigned; or 0."""
     top = np.fmax.reduce(values, initial=-np.inf)
     for period, count in _REGISTERS:
         if period / 2 < top < period and np.nanmin(values) >= 0:
@@ -97,31 +99,39 @@ def _are_signed(counts: Array, size: int) -> bool:
     return bool(is_near and np.abs(signed).max() < _NEAR * size)
 
 
-def _angle(table: Table, u: Array, of_output: float) -> float:
-    """The period of an input that is an angle. One that always leaps one way may be a sawtooth."""
-    if (period := _turn(table, u)) not in _ANGLES:
+def _angle_period(table: Table, u: Array, of_output: float) -> float:
+    """The period of an input that is an angle; or 0.
+
+    Unless the output has the same period, it must leap both ways, since it might be a sawtooth.
+    """
+    if (period := _wrap_period(table, u)) not in _ANGLES:
         return 0.0
     steps = _steps(table, u)
     return period * bool(period == of_output or min(steps.max(), -steps.min()) > period / 2)
 
 
 def _steps(table: Table, values: Array) -> Array:
+    """The changes from each measured value to the next in time, within each record."""
     return np.concatenate([np.diff(values[rows]) for rows in measured_in_order(table, values)])
 
 
-def _turn(table: Table, y: Array) -> float:
-    """The period of a signal that leaps from one end of it to the other, and carries on."""
+def _wrap_period(table: Table, y: Array) -> float:
+    """The period of a signal that leaps from one end of its range to the other; or 0."""
     low, high = np.fmin.reduce(y, initial=np.inf), np.fmax.reduce(y, initial=-np.inf)
     for period in _PERIODS:
         # It runs from 0 to the period, or half as far to either side.
         start = 0.0 if low > -period / 4 else -period / 2
         margins = np.array([low - start, start + period - high]) / period
-        if margins.min() >= -_NOISE and margins.sum() < _NEAR and _carries_on(table, y, period):
+        if (
+            margins.min() >= -_NOISE
+            and margins.sum() < _NEAR
+            and _is_smooth_unwrapped(table, y, period)
+        ):
             return float(period)
     return 0.0
 
 
-def _carries_on(table: Table, y: Array, period: float) -> bool:
+def _is_smooth_unwrapped(table: Table, y: Array, period: float) -> bool:
     """Whether there are leaps, and each, less the period, is like the steps next to it."""
     steps = _steps(table, y)
     leaps = np.abs(steps) > period / 2

@@ -88,12 +88,12 @@ def find_changes(series: Series) -> list[Change]:
     penalty = float(chdtri(known.any(axis=0).sum(), _FALSE_ALARMS / max(counts.max(), 1)))
 
     # From errors as stated to errors so wide that nothing changes, a start for each power of ten.
-    widest = _scale([_stretch(t, values, weights, 0, len(t) - 1, False)], counts)
+    widest = _widening([_fit_line(t, values, weights, 0, len(t) - 1, False)], counts)
     powers = np.linspace(0, 1, 2 + int(np.log10(widest.max())))
-    tries = [_settled(t, values, weights, counts, penalty, widest**power) for power in powers]
+    tries = [_alternate(t, values, weights, counts, penalty, widest**power) for power in powers]
     _, stretches, scale = min(tries, key=lambda each: each[0])
     lasting = [
-        _stretch(t, values, weights / scale, each.first, each.last, each.sloped)
+        _fit_line(t, values, weights / scale, each.first, each.last, each.sloped)
         for each in stretches
         if _n_separate(t[each.first : each.last + 1]) > 1 + each.sloped
     ]
@@ -101,12 +101,14 @@ def find_changes(series: Series) -> list[Change]:
 
 
 def _ratio(top: Array | float, bottom: Array, otherwise: float = 0.0) -> Array:
+    """The quotient where `bottom` is positive, and elsewhere `otherwise`."""
     return np.divide(top, bottom, out=np.full(bottom.shape, otherwise), where=bottom > 0)
 
 
-def _stretch(
+def _fit_line(
     t: Array, values: Array, weights: Array, first: int, last: int, sloped: bool
 ) -> _Stretch:
+    """The weighted least-squares level or line through the windows `first` to `last`."""
     t, x, w = t[first : last + 1, None], values[first : last + 1], weights[first : last + 1]
     weight = w.sum(axis=0)
     centre, level = _ratio((w * t).sum(axis=0), weight), _ratio((w * x).sum(axis=0), weight)
@@ -116,20 +118,23 @@ def _stretch(
     return _Stretch(first, last, sloped, centre, level, slope, weight, leverage, misfit)
 
 
-def _scale(stretches: list[_Stretch], counts: Array) -> Array:
-    """The factor on each quantity's variances. It never makes them smaller."""
+def _widening(stretches: list[_Stretch], counts: Array) -> Array:
+    """For each quantity, the factor of at least 1 by which the misfit widens its variances."""
     misfit = np.sum([each.misfit for each in stretches], axis=0)
     return np.maximum((_TRUST + misfit) / (_TRUST + counts), 1.0)
 
 
-def _settled(
+def _alternate(
     t: Array, values: Array, weights: Array, counts: Array, penalty: float, scale: Array
 ) -> tuple[float, list[_Stretch], Array]:
-    """Choose the stretches and the scale in turn. Returns the criterion with them."""
+    """Choose the stretches and the widening in turn, from `scale`, until that settles.
+
+    Returns the penalised likelihood criterion, the stretches and the widening.
+    """
     for _ in range(_MAX_ROUNDS):
         parts = _partition(t, values, weights / scale, penalty)
-        stretches = [_stretch(t, values, weights, *part) for part in parts]
-        earlier, scale = scale, _scale(stretches, counts)
+        stretches = [_fit_line(t, values, weights, *part) for part in parts]
+        earlier, scale = scale, _widening(stretches, counts)
         if np.allclose(scale, earlier, rtol=0.02):
             break
     misfit = np.sum([each.misfit for each in stretches], axis=0)
@@ -178,20 +183,18 @@ def _n_separate(starts: Array) -> int:
 
 
 def _changes(t: Array, stretches: list[_Stretch], penalty: float) -> Iterator[Change]:
-    for earlier, own in pairwise([None, *stretches]):
-        assert own is not None
-        if earlier is not None and _is_jump(t, earlier, own, penalty):
-            before, after = earlier.at(t[earlier.last])[0], own.at(t[own.first])[0]
-            yield Change("jump", earlier.last, own.first, before, after)
-        if own.sloped:
-            before, after = own.at(t[own.first])[0], own.at(t[own.last])[0]
-            yield Change(
-                "drift", own.first, own.last, before, after, not (earlier and earlier.sloped)
-            )
+    """A jump wherever two stretches fail to meet, and a drift for each stretch that slopes."""
+    for earlier, later in zip([None, *stretches], stretches):
+        start, end = later.at(t[later.first])[0], later.at(t[later.last])[0]
+        if earlier is not None and _is_jump(t, earlier, later, penalty):
+            yield Change("jump", earlier.last, later.first, earlier.at(t[earlier.last])[0], start)
+        if later.sloped:
+            after_rest = not (earlier and earlier.sloped)
+            yield Change("drift", later.first, later.last, start, end, after_rest)
 
 
 def _is_jump(t: Array, earlier: _Stretch, later: _Stretch, penalty: float) -> bool:
-    """Whether two stretches fail to meet. Where a drift bends is known only to a window."""
+    """Whether two stretches differ where they meet, by more than errors and slopes explain."""
     (before, one), (after, other) = earlier.at(t[earlier.last]), later.at(t[later.first])
     span = t[later.first] + 1 - t[earlier.last]
     reach = span * np.maximum(abs(earlier.slope), abs(later.slope))
@@ -200,7 +203,7 @@ def _is_jump(t: Array, earlier: _Stretch, later: _Stretch, penalty: float) -> bo
 
 
 def _with_drifts_joined(changes: Iterator[Change]) -> list[Change]:
-    """A drift that curves takes several lines, and is still one change."""
+    """The changes, with successive drifts joined: a curved drift takes several lines."""
     joined: list[Change] = []
     for change in changes:
         last = joined[-1] if joined else None

@@ -1,6 +1,6 @@
 """The windows' results as the record arrays `track_` and `changes_`."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from sktd._tracking.windows import Grid, ticks_after
 from sktd._typing import Array
 
 Fits = list[dict[str, Any]]  # What `fit_window` gave, each with its `record` and `origin`.
+Chain = list[tuple[float, dict[str, Any]]]  # Fits on one clock, each with its start.
 
 NO_ESTIMATE = ("undetermined", "failed")
 _CORRELATION = 0.95  # The share relied on. Errors trade along a curve, not quite along a line.
@@ -25,7 +26,7 @@ def reference_flow(fits: Fits) -> float:
 
 
 def _comparable(fits: Fits) -> Fits:
-    """The same, with the estimates of every window at one flow."""
+    """The fits with their delays and lags converted to the reference flow, if there is one."""
     reference = reference_flow(fits)
     if np.isnan(reference):
         return fits
@@ -34,7 +35,7 @@ def _comparable(fits: Fits) -> Fits:
 
 
 def _volume_factors(fits: Fits, inputs: Array) -> Array:
-    """From these inputs' delays to their volumes; NaN for one that ignores the flow."""
+    """The factor from each of these inputs' delays to its volume; NaN if it ignores the flow."""
     carried = [k for fit in fits if fit["flow"] > 0 for k in np.flatnonzero(fit["carried"][:, 0])]
     return np.where(np.isin(inputs, carried), reference_flow(fits), np.nan)
 
@@ -70,37 +71,45 @@ def track_table(fits: Fits, layout: Table, grid: Grid) -> np.recarray:
 
 def changes_table(fits: Fits, layout: Table, grid: Grid) -> np.recarray:
     """A row for each lasting change and input that it concerns."""
-    found = []
+    found: list[dict[str, Any]] = []
     for chain in _chains(_comparable(fits), layout, grid):
         for index in range(len(layout.names)):
-            own = [(t, fit) for t, fit in chain if fit["status"][index] not in NO_ESTIMATE]
-            starts = np.array([t for t, _ in own])
-            estimates = np.array([fit["estimates"][index] for _, fit in own])
-            if own:
-                estimates[:, own[0][1]["local"][index], 1:] = -np.inf, np.inf
-            correlations = np.array([fit["correlations"][index] for _, fit in own])
-            for change in _changes(starts, estimates, correlations, grid) if own else ():
-                start, end = starts[change.first], starts[change.last] + grid.window
-                record = own[change.last][1]["record"]
-                found.append((chain[0][1]["origin"], start, end, index, record, change))
-    found.sort(key=lambda row: (row[0], row[1] + row[2]))
-    origins, starts, ends, inputs = (np.array([row[k] for row in found]) for k in range(4))
+            found += _changes_of_input(chain, index, grid)
+    found.sort(key=lambda row: (row["origin"], row["start"] + row["end"]))
+    origins, starts, ends, inputs = (
+        np.array([row[key] for row in found]) for key in ("origin", "start", "end", "input")
+    )
     fields = {
         "time": _times(layout, origins, (starts + ends) / 2),
         "start": _times(layout, origins, starts),
         "end": _times(layout, origins, ends),
         "input": inputs.astype(int),
-        "kind": np.array([row[-1].kind for row in found], dtype="U5"),
+        "kind": np.array([row["kind"] for row in found], dtype="U5"),
     }
     for k, name in enumerate(QUANTITIES):
-        fields[f"{name}_before"] = np.array([row[-1].before[k] for row in found])
-        fields[f"{name}_after"] = np.array([row[-1].after[k] for row in found])
+        for side in "before", "after":
+            fields[f"{name}_{side}"] = np.array([row[side][k] for row in found])
     if "flow_column" in layout.others:
         for side in "before", "after":
             fields[f"volume_{side}"] = fields[f"delay_{side}"] * _volume_factors(fits, inputs)
     if layout.labels is not None:
-        fields["record"] = _objects([row[4] for row in found])
+        fields["record"] = _objects([row["record"] for row in found])
     return _record_array(fields)
+
+
+def _changes_of_input(chain: Chain, index: int, grid: Grid) -> Iterator[dict[str, Any]]:
+    """The fields of each `Change` of one input, with its `start` and `end` after the `origin`."""
+    telling = [(start, fit) for start, fit in chain if fit["status"][index] not in NO_ESTIMATE]
+    if not telling:
+        return
+    starts, fits = zip(*telling)
+    estimates = np.array([fit["estimates"][index] for fit in fits])
+    estimates[:, fits[0]["local"][index], 1:] = -np.inf, np.inf
+    correlations = np.array([fit["correlations"][index] for fit in fits])
+    for change in _changes(np.array(starts), estimates, correlations, grid):
+        span = {"start": starts[change.first], "end": starts[change.last] + grid.window}
+        place = {"origin": chain[0][1]["origin"], "record": fits[change.last]["record"]}
+        yield vars(change) | span | place | {"input": index}
 
 
 def _times(layout: Table, origins: Array, since: Array) -> Array:
@@ -109,20 +118,22 @@ def _times(layout: Table, origins: Array, since: Array) -> Array:
 
 
 def _record_array(fields: dict[str, Array]) -> np.recarray:
+    """A record array with these columns."""
     dtype = [(name, values.dtype) for name, values in fields.items()]
     return np.rec.fromarrays(list(fields.values()), dtype=dtype)
 
 
 def _objects(labels: list[Hashable]) -> Array:
+    """An array with one object for each label, even if the labels are tuples."""
     return np.fromiter(labels, dtype=object, count=len(labels))
 
 
-def _chains(fits: Fits, layout: Table, grid: Grid) -> list[list[tuple[float, dict[str, Any]]]]:
+def _chains(fits: Fits, layout: Table, grid: Grid) -> list[Chain]:
     """The windows that can be compared, each with its start since the first one's record began.
 
     A record that begins after the one before it has ended is on the same clock, and carries on.
     """
-    chains: list[list[tuple[float, dict[str, Any]]]] = []
+    chains: list[Chain] = []
     for fit in fits:
         start = fit["number"] * grid.step
         if chains:
@@ -136,7 +147,10 @@ def _chains(fits: Fits, layout: Table, grid: Grid) -> list[list[tuple[float, dic
 
 
 def _tempered(correlations: Array) -> Array:
-    """Weaker correlations, valid even where a nearly singular fit left them to rounding."""
+    """The correlation matrices, shrunk towards the identity and made positive definite.
+
+    A nearly singular fit may have left them to rounding.
+    """
     values, vectors = np.linalg.eigh(np.nan_to_num(correlations, posinf=0.0, neginf=0.0))
     values = _CORRELATION * np.maximum(values, 0.0) + 1 - _CORRELATION
     tempered = vectors * values[:, None, :] @ vectors.mT

@@ -18,7 +18,7 @@ from sktd._estimators.validation import as_rows, read_output
 from sktd._linear.arguments import duration, optional, whole_number
 from sktd._rows.columns import NANOSECOND, Table, is_frame, other_columns, read_table
 from sktd._rows.parameters import read_parameters
-from sktd._rows.runs import records
+from sktd._rows.runs import records_in_order
 from sktd._tracking.diagnostics import track_diagnostics
 from sktd._tracking.fits import fit_window, longest_delays, with_progress
 from sktd._tracking.migration import with_diagnostics, with_layout
@@ -188,7 +188,7 @@ class DelayTracker(Diagnosed, MetaEstimatorMixin, BaseEstimator):
         state = state | {"diagnostics": by_code | state.get("diagnostics", {})}
 
         streams, due = dict(state["streams"]), []
-        for label, rows in records(table):
+        for label, rows in records_in_order(table):
             stream = Stream.of(counted, output, rows)
             if label in streams:
                 stream = _joined(Stream(**streams[label]), stream, label, layout)

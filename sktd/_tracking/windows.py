@@ -70,10 +70,9 @@ class Stream:
 
     @classmethod
     def of(cls, table: Table, y: Array, rows: Array | slice) -> Self:
-        """A copy of one record's rows of a table."""
-        rows = np.arange(len(y))[rows][np.argsort(table.ticks[rows], kind="stable")]
+        """A copy of one record's rows of a table, which are given in the order of time."""
         signals = [values[rows] for values in (*table.inputs, *table.others.values())]
-        return cls(table.ticks[rows], np.column_stack(signals), y[rows])
+        return cls(table.ticks[rows].copy(), np.column_stack(signals), y[rows].copy())
 
     @property
     def first_tick(self) -> float:

@@ -1,6 +1,6 @@
 """From a site's export to its worst loops, what to do about each, and a report."""
 
-from sktd.survey._results import LoopResult, Survey
+from sktd.survey._report import LoopResult, Survey
 from sktd.survey._stretches import informative_stretches
 from sktd.survey._survey import survey_loops
 

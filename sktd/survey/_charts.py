@@ -24,7 +24,7 @@ class Chart(NamedTuple):
     shades: Sequence[tuple[float, float]] = ()
 
 
-def duration_text(time: float, unit: str | None) -> str:
+def rounded_duration(time: float, unit: str | None) -> str:
     """A length of time, in minutes, hours or days if it is known to be many seconds."""
     name, size = _larger_unit(time, unit)
     return f"{number_text(time / size)} {name}".strip()
@@ -36,6 +36,7 @@ def number_text(value: float) -> str:
 
 
 def _larger_unit(time: float, unit: str | None) -> tuple[str, int]:
+    """The name and size of the largest unit of which so many seconds make at least three."""
     larger = (each for each in _UNITS if unit == "s" and time >= 3 * each[1])
     return next(larger, (unit or "", 1))
 
@@ -65,6 +66,7 @@ def response_chart(t: Array, responses: Mapping[str, Array], unit: str | None) -
 
 
 def _signals(trend: Trend, ticks: slice, prefix: str) -> dict[str, Chart]:
+    """The charts of the measurement and of the output over these ticks, by name."""
     count, rows = ticks.stop - ticks.start, trend.rows[ticks]
     ends = [(0.0, trend.time_text(rows[0])), (100.0, trend.time_text(rows[-1]))]
     edges = np.linspace(0, count, min(count, _COLUMNS), endpoint=False).astype(int)
@@ -86,6 +88,7 @@ def _signals(trend: Trend, ticks: slice, prefix: str) -> dict[str, Chart]:
 
 
 def _thinned(values: Array, edges: Array) -> Array:
+    """The least and the greatest value between each two `edges`, in the order that they come."""
     if len(values) <= 2 * len(edges):
         return values
     low, high = np.minimum.reduceat(values, edges), np.maximum.reduceat(values, edges)

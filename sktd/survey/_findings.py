@@ -1,13 +1,16 @@
-"""What is wrong with a loop: what its log shows by itself, and what its model adds."""
+"""What is wrong with a loop, by its log and by its model, and the one thing to do about it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sktd.survey._charts import duration_text, number_text
+from sktd._linear.pid import PID
+from sktd.survey._charts import number_text, rounded_duration
 from sktd.survey._model import Model
 from sktd.survey._oscillation import Cycle
+from sktd.survey._tags import TaggedLoop
 from sktd.survey._trend import Trend
+from sktd.tuning import plan_test
 
 # The shares of the time from which a state is a fault.
 FROZEN, MANUAL, SATURATED, OFFSET = 0.05, 0.25, 0.15, 0.75
@@ -17,6 +20,12 @@ SLUGGISH = 4.0, 2.8  # The error after a load and the time of response, over the
 _LASTING = 1 / 8  # Of the time in control: no integral action leaves an error for so long,
 _INTEGRAL_TIMES = 5  # unless it is so slow that this many of its own times are longer.
 _PASSING = 1 / 64  # Without it, an error that changes sides sooner is only noise.
+_STANDARD_ACTIONS = {
+    "frozen": "Mend the sensor or its link, since the controller cannot see the plant.",
+    "manual": "Find out why the loop is left in manual, and return it to automatic.",
+    "saturated": "Give the valve room: check its size, its supply and the set-point.",
+    "stiction": "Mend the valve, since no tuning cures one that sticks.",
+}
 
 
 class Finding(NamedTuple):
@@ -40,6 +49,7 @@ def find_faults(trend: Trend, cycle: Cycle | None, model: Model | None) -> list[
 
 
 def _states(trend: Trend) -> list[Finding]:
+    """The findings frozen, manual and saturated, for each state that lasts long enough."""
     manual = "The loop is in manual" if trend.mode is not None else "The valve is left standing"
     states = [
         ("frozen", trend.frozen, FROZEN, "The reading stands still or is missing"),
@@ -54,6 +64,7 @@ def _states(trend: Trend) -> list[Finding]:
 
 
 def _stiction(trend: Trend, cycle: Cycle | None, model: Model) -> Finding | None:
+    """The finding for a valve in which the fit found friction or play, or that is stuck."""
     if model.is_stuck:
         return Finding("stiction", 1.0, "The controller's output ramps, and nothing answers.")
     if not model.band:
@@ -68,6 +79,7 @@ def _stiction(trend: Trend, cycle: Cycle | None, model: Model) -> Finding | None
 
 
 def _aggressive(model: Model) -> Finding | None:
+    """The finding for settings whose peak of the sensitivity is too high."""
     now = model.max_sensitivity
     if now is None or now <= AGGRESSIVE:
         return None
@@ -78,11 +90,13 @@ def _aggressive(model: Model) -> Finding | None:
 
 
 def _oscillating(cycle: Cycle, unit: str | None) -> Finding:
-    size, period = number_text(cycle.amplitude), duration_text(cycle.period, unit)
+    """The finding for a cycle of unknown cause."""
+    size, period = number_text(cycle.amplitude), rounded_duration(cycle.period, unit)
     return Finding("oscillating", cycle.share, f"The measurement swings by ±{size} every {period}.")
 
 
 def _sluggish(model: Model) -> Finding | None:
+    """The finding for settings that are far slower than the best PI's, in error and in time."""
     if model.slowness is None or np.less(model.slowness, SLUGGISH).any():
         return None
     ratio = model.slowness[0]
@@ -91,7 +105,10 @@ def _sluggish(model: Model) -> Finding | None:
 
 
 def _offset(trend: Trend, cycle: Cycle | None, model: Model | None) -> Finding | None:
-    """An error that keeps its side. Without integral action, each move may change the side."""
+    """The finding for an error above the noise that keeps its side for most of the time.
+
+    Without integral action each move may change the side, so shorter spells count.
+    """
     error = trend.error[trend.in_control]
     if trend.sp is None or len(error) < MANUAL * len(trend):
         return None
@@ -112,3 +129,47 @@ def _offset(trend: Trend, cycle: Cycle | None, model: Model | None) -> Finding |
         + ", and the controller shows no integral action" * is_proportional
         + ".",
     )
+
+
+def action(
+    first: str | None,
+    wants_settings: bool,
+    loop: TaggedLoop,
+    model: Model | None,
+    cycle: Cycle | None,
+    unit: str | None,
+) -> str:
+    """What to do, in one sentence. `first` is the root cause, and None for a healthy loop."""
+    if first in _STANDARD_ACTIONS:
+        return _STANDARD_ACTIONS[first]
+    if first == "oscillating" and cycle:
+        return (
+            f"Find what cycles every {rounded_duration(cycle.period, unit)}: put the loop in "
+            "manual for three cycles; a swing that goes on comes from outside, and one that stops, "
+            "from the valve or the tuning."
+        )
+    if not wants_settings:
+        return "Nothing need be done."
+    if model and model.tuning:
+        settings = _settings(model.tuning.pid, loop, unit)
+        if first is None:
+            return f"Nothing need be done; {settings} would also do."
+        return f"Retune in stages to {settings}."
+    if first == "offset" and not (model and model.has_integral_action):
+        return "Check that the set-point is meant, and that the controller's integral action is on."
+    test = str(plan_test(model.estimator)) if model else "Step the set-point a few times."
+    return test if first else f"Nothing need be done; to get settings, {test[0].lower()}{test[1:]}"
+
+
+def _settings(pid: PID, loop: TaggedLoop, unit: str | None) -> str:
+    """The settings in words, in the standard form and with the loop's spans."""
+    settings = pid.to_form(**loop.spans)  # type: ignore[arg-type]
+    times = [
+        f"{name.replace('_', ' ')} {number_text(settings[name])} {unit or ''}".strip()
+        for name in ("integral_time", "derivative_time", "filter_time")
+        if settings[name]
+    ]
+    weight = [f"set-point weight {pid.setpoint_weight:g}"] * (pid.setpoint_weight != 1)
+    parts = [f"gain {number_text(settings['gain'])} {settings.units['gain']}", *times, *weight]
+    clock = "" if unit else ", times in the log's unit"
+    return f"{', '.join(parts)} (standard form, {settings.action} acting{clock})"

@@ -6,13 +6,12 @@ import numpy as np
 
 from sktd._linear.pid import PID
 from sktd._logs.period import Period
-from sktd.survey._actions import action
-from sktd.survey._findings import CAUSES, find_faults
+from sktd.survey._findings import CAUSES, action, find_faults
 from sktd.survey._model import Model, best_ticks, fit_model, sticky_model
 from sktd.survey._oscillation import Cycle, find_cycle
 from sktd.survey._page import make_page
 from sktd.survey._reading import loop_table, read_wide
-from sktd.survey._results import LoopResult
+from sktd.survey._report import LoopResult
 from sktd.survey._site import Job
 from sktd.survey._tags import TaggedLoop
 from sktd.survey._trend import Trend, make_trend
@@ -43,8 +42,13 @@ def survey_loop(job: Job, period: Period, tunes_all: bool) -> list[LoopResult]:
     return [_result(job.loop, trend, notes, tunes_all), *failures]
 
 
-def _examine(loop: TaggedLoop, trend: Trend, cycle: Cycle | None, stretches: list[slice]) -> Model:
-    """The loop's model. Only a loop that would be given advice on its tuning is fitted again."""
+def _best_model(
+    loop: TaggedLoop, trend: Trend, cycle: Cycle | None, stretches: list[slice]
+) -> Model:
+    """The fit to the stretches, or a refit that shows a sticky valve or has fewer doubts.
+
+    Only a loop that would get advice on its tuning, or on a cycle, is fitted again.
+    """
     model = fit_model(loop, trend, stretches)
     findings = find_faults(trend, cycle, model)
     first = findings[0].code if findings else None
@@ -82,7 +86,7 @@ def _result(loop: TaggedLoop, trend: Trend, notes: list[str], tunes_all: bool) -
     """Screen the loop, fit it if its valve moves, and gather the findings and the advice."""
     cycle, model = find_cycle(trend), None
     if (stretches := best_ticks(trend, cycle)) and np.ptp(trend.op):
-        found = attempt(_examine, loop, trend, cycle, stretches)
+        found = attempt(_best_model, loop, trend, cycle, stretches)
         if isinstance(found, Failure):  # The findings that need no model still stand.
             notes.append(f"No model could be fitted. {found.message}")
         else:

@@ -43,15 +43,17 @@ class Model:
 
     @property
     def is_usable(self) -> bool:
+        """Whether the fit's numbers may be used at all."""
         return self.estimator.verdict_ != "unusable"
 
     @property
     def shows_plant(self) -> bool:
-        """Behind a valve that has hardly slipped, neither the gain nor the delay is known."""
+        """Whether the gain and the delay are known. A valve that hardly slips hides both."""
         return self.is_usable and "undetermined_gain" not in self.estimator.warning_codes_
 
     @property
     def is_stuck(self) -> bool:
+        """Whether the controller's output ramps with no answer from the plant."""
         return "stuck_valve" in self.estimator.warning_codes_
 
     @property
@@ -62,6 +64,7 @@ class Model:
 
     @property
     def has_integral_action(self) -> bool:
+        """Whether the present settings are known, and have a finite integral time."""
         return bool(self.controller and np.isfinite(self.controller.integral_time))
 
     @property
@@ -78,6 +81,7 @@ class Model:
 
     @cached_property
     def plant(self) -> Plant:
+        """The fit as the tuning sees it."""
         return Plant.of(self.estimator, None, None)
 
     @cached_property
@@ -89,6 +93,7 @@ class Model:
 
     @property
     def max_sensitivity(self) -> float | None:
+        """The peak of the sensitivity with the present settings."""
         return self.current.max_sensitivity if self.current else None
 
     @cached_property

@@ -47,13 +47,13 @@ def find_cycle(trend: Trend) -> Cycle | None:
     while size == 1 or longest > size * _WINDOW / 2:
         windows = list(_windows(pieces, size * _WINDOW))
         cycles = [_cycle_in(trend.error, ticks, size, trend.step) for ticks in windows]
-        found.append(_lasting([cycle for cycle in cycles if cycle], windows, trend.step))
+        found.append(_common_cycle([cycle for cycle in cycles if cycle], windows, trend.step))
         size *= 2
     return max(filter(None, found), key=lambda c: (c.is_significant, c.share), default=None)
 
 
 def _windows(pieces: list[slice], length: int) -> Iterator[slice]:
-    """Windows of at most this length. A long log is sampled, since its cycle must last."""
+    """The pieces, cut into windows of at most this length. Of a long log, only a sample."""
     stride = max(1, sum(piece.stop - piece.start for piece in pieces) // (32 * length))
     for piece in pieces:
         count = -((piece.start - piece.stop) // length)
@@ -62,6 +62,10 @@ def _windows(pieces: list[slice], length: int) -> Iterator[slice]:
 
 
 def _cycle_in(error: Array, ticks: slice, size: int, step: float) -> Cycle | None:
+    """The cycle that the autocorrelation of the error shows in one window, if there is one.
+
+    The error is first averaged in blocks of `size` ticks, each `step` long.
+    """
     count = (ticks.stop - ticks.start) // size
     longest = count // _FEWEST_PERIODS
     if longest <= _SHORTEST_PERIOD:
@@ -100,7 +104,7 @@ def _cycle_in(error: Array, ticks: slice, size: int, step: float) -> Cycle | Non
     return Cycle(period * size * step, np.sqrt(2 * share * variance), share, ticks)
 
 
-def _lasting(cycles: list[Cycle], windows: list[slice], step: float) -> Cycle | None:
+def _common_cycle(cycles: list[Cycle], windows: list[slice], step: float) -> Cycle | None:
     """One cycle for those windows that agree on the period, if they cover enough of the log."""
     if not cycles:
         return None

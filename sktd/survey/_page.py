@@ -8,7 +8,7 @@ from sktd._linear.pid import PID
 from sktd._linear.pid_forms import label
 from sktd._results.actuators import actuator_lines
 from sktd.plotting._tuning import loop_responses
-from sktd.survey._charts import Chart, duration_text, number_text, response_chart, trend_charts
+from sktd.survey._charts import Chart, number_text, response_chart, rounded_duration, trend_charts
 from sktd.survey._model import Model
 from sktd.survey._report import Page, sensitivity_text
 from sktd.survey._trend import Trend
@@ -18,7 +18,7 @@ _POINTS = 256
 
 
 def make_page(trend: Trend, focus: slice, model: Model | None, tuning: Tuning | None) -> Page:
-    """`focus` holds the ticks that a long log's close-up shows."""
+    """What the report shows of a loop. `focus` holds the ticks of a long log's close-up."""
     charts, unit = trend_charts(trend, focus), trend.table.unit
     charts |= _response_charts(model, tuning, unit) if model else {}
     ticks, tick = trend.table.ticks, float(trend.table.tick)
@@ -28,10 +28,10 @@ def make_page(trend: Trend, focus: slice, model: Model | None, tuning: Tuning | 
 
 
 def _response_charts(model: Model, tuning: Tuning | None, unit: str | None) -> dict[str, Chart]:
-    """The present loop, if its settings are known, and the proposed one."""
+    """Charts of a set-point step and a load step, under the present and proposed settings."""
     if tuning:
         t, responses = loop_responses(tuning)
-        outputs = {key.replace("present", "now"): own[0] for key, own in responses.items()}
+        outputs = {key.replace("present", "now"): pair[0] for key, pair in responses.items()}
     elif model.controller and model.current and model.current.stable:
         plant, pid = model.plant.models[0], model.controller
         horizon = 12 * response_time(Loop(plant.num, plant.den, plant.delay, pid))
@@ -40,12 +40,13 @@ def _response_charts(model: Model, tuning: Tuning | None, unit: str | None) -> d
     else:
         return {}
     return {
-        name: response_chart(t, {key: own[row] for key, own in outputs.items()}, unit)
+        name: response_chart(t, {key: y[row] for key, y in outputs.items()}, unit)
         for row, name in enumerate(("setpoint", "load"))
     }
 
 
 def _facts(model: Model | None, unit: str | None) -> list[tuple[str, str]]:
+    """The model's verdict, gain, delay, lags and valve, as pairs of a label and a text."""
     if not (model and model.shows_plant):
         return [("Model", "none: this log does not determine one")]
     fit = model.estimator
@@ -54,14 +55,15 @@ def _facts(model: Model | None, unit: str | None) -> list[tuple[str, str]]:
     facts = [
         ("Model", fit.verdict_),
         ("Slope", f"{gain} per {unit or 'unit of time'}") if fit.integrator_[0] else ("Gain", gain),
-        ("Delay", duration_text(fit.delay_, unit)),
-        ("Lag", ", ".join(duration_text(lag, unit) for lag in lags) or "none"),
+        ("Delay", rounded_duration(fit.delay_, unit)),
+        ("Lag", ", ".join(rounded_duration(lag, unit) for lag in lags) or "none"),
     ]
     lines = actuator_lines(fit.actuators_[0], unit or "") if fit.actuators_[0] else []
     return facts + [(name.capitalize(), text) for name, text in lines]
 
 
 def _settings(model: Model | None, tuning: Tuning | None, unit: str | None) -> list[list[str]]:
+    """The table of the present and the proposed settings; empty if neither is known."""
     columns: dict[str, tuple[PID, float | None]] = {}
     if model and model.controller:
         columns["Now"] = model.controller, model.max_sensitivity

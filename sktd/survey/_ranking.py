@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sktd.survey._findings import CAUSES
-from sktd.survey._results import LoopResult
+from sktd.survey._report import LoopResult
 
 _SAME_PERIOD = 1.05  # The most that the periods in a group may differ, as a ratio.
 
@@ -40,7 +40,7 @@ def _joins(first: LoopResult, other: LoopResult) -> bool:
 
 
 def _action_in(group: list[LoopResult], result: LoopResult) -> str:
-    """A loop that only passes a cycle on is mended at the cycle's source."""
+    """The loop's action; or, if it only passes on the group's cycle, a pointer to the source."""
     sources = [each for each in group if each.findings[0] in CAUSES]
     if result.findings[0] != "oscillating" or not sources:
         return result.action

@@ -1,21 +1,36 @@
-"""Filling the report's template, which escapes every value."""
+"""What a survey gives: a result for each loop, the site's table, and the report.
+
+The report's template escapes every value. Pickled surveys name `Page` in this module.
+"""
 
 from __future__ import annotations
 
 import base64
 import hashlib
 from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sktd
 from sktd._extras import import_extra
+from sktd._linear.pid import PID
 from sktd.io._cells import counted
-from sktd.survey._charts import Chart, duration_text
+from sktd.survey._charts import Chart, rounded_duration
 
 if TYPE_CHECKING:
-    from sktd.survey._results import Survey
+    import pandas
 
+    from sktd._estimators.redundant import RedundantDelayEstimator
+    from sktd.tuning import Tuning
+
+_KEYS = (
+    *("loop", "findings", "action", "impact", "automatic", "saturated", "period", "amplitude"),
+    *("group", "verdict", "delay", "gain", "controller", "proposed"),
+    *("max_sensitivity", "proposed_max_sensitivity"),
+)
+_TEXTS = ("loop", "findings", "action", "verdict")
 _WORST = 6  # As many as fit on the first printed page.
 _KINDS = {
     **dict.fromkeys(("frozen", "stiction"), "mend"),
@@ -44,13 +59,150 @@ class Page(NamedTuple):
     settings: list[list[str]]  # a table, with its header
 
 
+@dataclass(frozen=True)
+class LoopResult:
+    """What a survey found of one loop. What is unknown is None.
+
+    Attributes
+    ----------
+    loop : str
+        The tag without its ending; for a file that could not be read, the file.
+    findings : tuple of str
+        The root cause first, and none for a healthy loop: "frozen", "manual", "saturated",
+        "stiction", "aggressive", "oscillating", "sluggish", "offset" or "failed".
+    action : str
+        What to do.
+    evidence : tuple of str
+        A sentence for each finding.
+    impact : float
+        The share of the loop's performance that its worst finding costs, from 0 to 1.
+    automatic, saturated : float
+        The shares of the time in automatic, and with the controller's output at a limit.
+    period, amplitude : float
+        Of any oscillation, in the units of the time and of the measurement.
+    group : int
+        The same number, from 1, for loops that cycle at one period.
+    verdict : {"sound", "doubtful", "unusable"}
+        Of the model.
+    delay, gain : float
+        Of a model that is not unusable. The gain of an integrator is its slope.
+    controller, proposed : PID
+        The present settings, and those to type in.
+    max_sensitivity, proposed_max_sensitivity : float
+        The peak of the sensitivity with each; infinite for an unstable loop.
+    estimator : RedundantDelayEstimator
+        The fit to the best stretches. Its X has "time", the tags of the controller's output, any
+        set-point and any mode, and the number of the "stretch".
+    tuning : Tuning
+        What `proposed` comes from.
+    notes : tuple of str
+        What was assumed or left out in reading and fitting.
+    """
+
+    __module__ = "sktd.survey"
+
+    loop: str
+    findings: tuple[str, ...]
+    action: str
+    evidence: tuple[str, ...] = ()
+    impact: float | None = None
+    automatic: float | None = None
+    saturated: float | None = None
+    period: float | None = None
+    amplitude: float | None = None
+    group: int | None = None
+    verdict: str | None = None
+    delay: float | None = None
+    gain: float | None = None
+    controller: PID | None = None
+    proposed: PID | None = None
+    max_sensitivity: float | None = None
+    proposed_max_sensitivity: float | None = None
+    estimator: RedundantDelayEstimator | None = field(default=None, repr=False, compare=False)
+    tuning: Tuning | None = field(default=None, repr=False, compare=False)
+    notes: tuple[str, ...] = ()
+    _page: Page | None = field(default=None, repr=False, compare=False)
+
+
+def plain_result(result: LoopResult) -> dict[str, Any]:
+    """The keys of the table, with each controller as a dict."""
+    values = {key: getattr(result, key) for key in _KEYS}
+    return {key: asdict(x) if isinstance(x, PID) else x for key, x in values.items()}
+
+
+class Survey(Mapping[str, LoopResult]):
+    """The `LoopResult` of each loop by its name, the worst first.
+
+    Attributes
+    ----------
+    unused_tags : tuple of str
+        The tags that belong to no loop.
+    unfinished : tuple of str
+        The loops that an interrupt left out.
+    notes : tuple of str
+        What was assumed or left out in reading the files that hold several loops.
+    """
+
+    __module__ = "sktd.survey"
+
+    def __init__(
+        self,
+        results: Sequence[LoopResult],
+        unused_tags: Sequence[str] = (),
+        unfinished: Sequence[str] = (),
+        notes: Sequence[str] = (),
+    ) -> None:
+        self._results = {result.loop: result for result in results}
+        self.unused_tags, self.unfinished = tuple(unused_tags), tuple(unfinished)
+        self.notes = tuple(notes)
+
+    def __getitem__(self, loop: str) -> LoopResult:
+        return self._results[loop]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __repr__(self) -> str:
+        healthy = sum(not result.findings for result in self.values())
+        return f"<Survey of {len(self)} loops, {healthy} healthy>"
+
+    @property
+    def table(self) -> pandas.DataFrame:
+        """A row for each loop, the worst first.
+
+        The findings are separated by spaces, and a controller's fields are columns such as
+        "proposed_gain". An unknown number is NaN.
+        """
+        pd = import_extra("pandas", "survey", "A survey's table")
+        columns: dict[str, Any] = {}
+        for key in _KEYS:
+            values = [getattr(result, key) for result in self.values()]
+            if key in ("controller", "proposed"):
+                for name in (each.name for each in fields(PID)):
+                    numbers = [getattr(pid, name, None) for pid in values]
+                    columns[f"{key}_{name}"] = pd.Series(numbers, dtype=float)
+            elif key == "findings":
+                columns[key] = pd.Series(map(" ".join, values), dtype=object)
+            else:
+                kind = object if key in _TEXTS else "Int64" if key == "group" else float
+                columns[key] = pd.Series(values, dtype=kind)
+        return pd.DataFrame(columns)
+
+    def to_html(self) -> str:
+        """The report: one page that needs no network."""
+        return _render(self)
+
+
 def sensitivity_text(peak: float) -> str:
     """Ms, which is infinite for an unstable loop."""
     return "unstable" if peak == float("inf") else f"{peak:.2f}"
 
 
-def render(survey: Survey) -> str:
-    """The page."""
+def _render(survey: Survey) -> str:
+    """The report as HTML in ASCII, with its style and script inside."""
     jinja2 = import_extra("jinja2", "survey", "The report")
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("sktd.survey"), autoescape=True, trim_blocks=True
@@ -68,7 +220,7 @@ def render(survey: Survey) -> str:
         kinds=_KINDS,
         titles=_TITLES,
         counted=counted,
-        duration=duration_text,
+        duration=rounded_duration,
         percent="{:.0%}".format,
         peak=sensitivity_text,
     )
@@ -77,6 +229,7 @@ def render(survey: Survey) -> str:
 
 
 def _overview(survey: Survey) -> dict[str, Any]:
+    """The template's values for the whole site: counts, the worst loops, groups and anchors."""
     results = list(survey.values())
     firsts = Counter(_KINDS[(*result.findings, "healthy")[0]] for result in results)
     found = {code for result in results for code in result.findings or ["healthy"]}

@@ -104,7 +104,7 @@ def find_stretches(trend: Trend) -> list[Stretch]:
         count = max(1, round((piece.stop - piece.start) / (3 * width)))
         edges = np.linspace(piece.start, piece.stop, count + 1).astype(int).tolist()
         for ticks in map(slice, edges, edges[1:]):
-            found.append(Stretch(ticks, _answer(moves[:, ticks], trend.pv[ticks], after)))
+            found.append(Stretch(ticks, _wald_statistic(moves[:, ticks], trend.pv[ticks], after)))
     return sorted(found, key=lambda stretch: -stretch.score)
 
 
@@ -134,8 +134,11 @@ def _rise_time(trend: Trend, moves: Array) -> float:
     return float(np.median(times))
 
 
-def _answer(moves: Array, y: Array, reach: int) -> float:
-    """What the moves, through lags of many lengths, add to a forecast from the output's past."""
+def _wald_statistic(moves: Array, y: Array, reach: int) -> float:
+    """The Wald statistic of the moves, in a regression of the output on them and on its past.
+
+    The moves enter through lags of many lengths, up to a quarter of `reach`.
+    """
     lags = np.geomspace(1, reach / 4, 6)
     answers = [
         lfilter([0, 1 / lag], [1, 1 / lag - 1], steps.cumsum() / np.abs(steps).max())
@@ -147,10 +150,11 @@ def _answer(moves: Array, y: Array, reach: int) -> float:
         return 0.0
     y = (y - y.mean()) / y.std()
     past = [np.roll(y, lag) for lag in range(1, _PAST_OUTPUTS + 1)]
-    own = [np.ones(len(y)), np.linspace(0, 1, len(y)), *past]
+    baseline = [np.ones(len(y)), np.linspace(0, 1, len(y)), *past]
 
     def misfit(terms: list[Array]) -> float:
         matrix, target = np.column_stack(terms)[_PAST_OUTPUTS:], y[_PAST_OUTPUTS:]
         return float(np.sum((target - matrix @ np.linalg.lstsq(matrix, target)[0]) ** 2)) + 1e-12
 
-    return (len(y) - len(own) - len(answers)) * (misfit(own) / misfit(own + answers) - 1)
+    freedom = len(y) - len(baseline) - len(answers)
+    return freedom * (misfit(baseline) / misfit(baseline + answers) - 1)

@@ -16,7 +16,7 @@ from sktd.io._columns import folded
 from sktd.io._options import Options
 from sktd.survey._loop import failed, survey_loop
 from sktd.survey._ranking import ranked
-from sktd.survey._results import LoopResult, Survey
+from sktd.survey._report import LoopResult, Survey
 from sktd.survey._site import Site
 from sktd.survey._tags import loops_from_table
 from sktd.survey._workers import Failure, Workers, on_cluster

@@ -12,6 +12,7 @@ from typing import Any
 from sktd._extras import import_extra
 from sktd._linear.arguments import real_number
 from sktd._linear.pid import PID
+from sktd._rows.parameters import MAX_POLES
 from sktd.io._cells import quoted
 from sktd.io._columns import folded
 
@@ -110,7 +111,7 @@ def loops_from_table(table: Any) -> list[TaggedLoop]:
 
 
 def _read_table(pd: Any, path: Path) -> Any:
-    """Every cell as text, since a tag such as 007 is no number."""
+    """A workbook or a CSV file with every cell as text, since a tag such as 007 is no number."""
     cells = {"dtype": str, "keep_default_na": False, "na_values": [""]}
     with path.open("rb") as file:
         first = file.readline()
@@ -127,6 +128,7 @@ def _read_table(pd: Any, path: Path) -> Any:
 
 
 def _loop_of(cells: dict[str, str]) -> TaggedLoop:
+    """The loop that one row of the table describes, from the text of its filled cells."""
     for key in cells.keys() - _COLUMNS:
         raise ValueError(f"there is a column {quoted(key)}. Use only {', '.join(_COLUMNS)}.")
     for key in [key for key in ("loop", "pv", "op") if key not in cells]:
@@ -150,6 +152,7 @@ def _loop_of(cells: dict[str, str]) -> TaggedLoop:
 
 
 def _number(key: str, cell: str) -> float:
+    """The number in a cell of the column `key`."""
     try:
         return float(cell)
     except ValueError:
@@ -157,8 +160,12 @@ def _number(key: str, cell: str) -> float:
 
 
 def _form(cells: dict[str, str]) -> dict[str, Any]:
+    """The estimator's `n_poles` and `integrator`, where the row gives them."""
     form: dict[str, Any] = {}
-    for key, meanings in ("n_poles", {str(n): n for n in range(11)}), ("integrator", _ANSWERS):
+    for key, meanings in (
+        ("n_poles", {str(n): n for n in range(MAX_POLES + 1)}),
+        ("integrator", _ANSWERS),
+    ):
         word = cells.get(key, "auto").casefold().removesuffix(".0")
         if word in meanings:
             form[key] = meanings[word]

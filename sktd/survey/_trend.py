@@ -62,7 +62,7 @@ class Trend:
     @cached_property
     def frozen(self) -> Array:
         """Where the reading stands still, though it should have moved."""
-        return self._marked(span for span in _standing(self.pv) if self._is_dead(*span))
+        return self._mask(span for span in _standing(self.pv) if self._is_frozen(*span))
 
     @cached_property
     def saturated(self) -> Array:
@@ -70,7 +70,7 @@ class Trend:
         automatic = np.ones(len(self), dtype=bool) if self.mode is None else self.mode
         ends = [self.op[automatic].min(), self.op[automatic].max()] if automatic.any() else []
         near = [automatic & (np.abs(self.op - end) <= _NEAR * np.ptp(self.op)) for end in ends]
-        stops = self._marked(span for rows in near for span in spans(rows) if self._is_stop(*span))
+        stops = self._mask(span for rows in near for span in spans(rows) if self._is_stop(*span))
         return stops & ~self.frozen  # A controller that cannot see winds up.
 
     @cached_property
@@ -78,7 +78,7 @@ class Trend:
         """Where the mode says so; without a mode, where the controller's output stands still."""
         if self.mode is not None:
             return ~self.mode
-        left = self._marked(span for span in _standing(self.op) if not self._is_on_target(*span))
+        left = self._mask(span for span in _standing(self.op) if not self._is_on_target(*span))
         return left & ~self.saturated & ~self.frozen
 
     @cached_property
@@ -95,7 +95,8 @@ class Trend:
             for first, last in spans(chosen[start:end])
         ]
 
-    def _marked(self, chosen: Iterable[Array]) -> Array:
+    def _mask(self, chosen: Iterable[Array]) -> Array:
+        """True at the ticks of these spans."""
         found = np.zeros(len(self), dtype=bool)
         for first, last in chosen:
             found[first:last] = True
@@ -103,10 +104,15 @@ class Trend:
 
     @cached_property
     def _changes(self) -> Array:
+        """The ticks after which the reading changes."""
         return np.flatnonzero(np.diff(self.pv))
 
-    def _is_dead(self, first: int, last: int) -> bool:
-        """A reading that is rounded or compressed also stands, but not after a spell of noise."""
+    def _is_frozen(self, first: int, last: int) -> bool:
+        """Whether a reading that stands still over these ticks should have moved.
+
+        It should if it was noisy just before, and now stands far longer than it used to. A reading
+        that is rounded or compressed also stands, but not after a spell of noise.
+        """
         if self.pv[first] == 0 and self.op[first:last].max() <= 0:  # behind a shut valve
             return False
         count = int(np.searchsorted(self._changes, first))
@@ -117,7 +123,10 @@ class Trend:
         return bool(turns.mean() > 0.2 and last - first > _CHANCE * np.median(np.diff(changes)))
 
     def _is_on_target(self, first: int, last: int) -> bool:
-        """Whether a controller would have had no cause to move. In manual the SP may track."""
+        """Whether the error over these ticks is only noise, so that a controller need not move.
+
+        An error of exactly 0 does not count, since in manual the set-point may track the reading.
+        """
         error = np.sqrt(np.mean(self.error[first:last] ** 2))
         return bool(self.sp is not None and 0 < error < 2 * self.noise and self.op.std() > 0)
 

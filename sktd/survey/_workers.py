@@ -56,6 +56,7 @@ class Workers(NamedTuple):
     def _results(
         self, function: Callable[..., Any], arguments: Callable[[int], tuple], pending: list[int]
     ) -> Iterator[tuple[int, Any]]:
+        """The results of the `pending` tasks. After a worker's death, the others start again."""
         while pending:
             sent: list[int] = []
             done: set[int] = set()
@@ -75,6 +76,7 @@ class Workers(NamedTuple):
     def _alone(
         self, function: Callable[..., Any], arguments: Callable[[int], tuple], number: int
     ) -> tuple[int, Any]:
+        """One task's number and result when it runs by itself; a `Failure` if its worker dies."""
         try:
             (result,) = self._parallel(function, arguments, [number], [])
         except Exception as error:
@@ -89,6 +91,8 @@ class Workers(NamedTuple):
         numbers: list[int],
         sent: list[int],
     ) -> Iterator[tuple[int, Any]]:
+        """The results of these tasks as they end. Each number is added to `sent` as it starts."""
+
         def tasks() -> Iterator[Any]:
             for number in numbers:
                 task = delayed(_numbered)(number, function, arguments(number))
@@ -101,7 +105,10 @@ class Workers(NamedTuple):
 
 
 def _numbered(number: int, function: Callable[..., Any], arguments: tuple) -> tuple[int, Any]:
-    """With one thread, the sums and so the results are the same however many workers there are."""
+    """A task's number, and its result or `Failure`.
+
+    It runs on one thread, so that sums, and thus results, do not depend on the number of workers.
+    """
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         return number, attempt(function, *arguments)
 
