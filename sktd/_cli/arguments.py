@@ -95,14 +95,17 @@ def _add_command(commands: Any, name: str, command: Command) -> None:
 
 
 def _values_attached(argv: Sequence[str]) -> list[str]:
-    """The arguments, with ``=`` between a flag and a value that argparse would misread.
+    """The arguments, with the values that argparse would misread attached to their flags.
 
-    It would take -2.5e-3 for a flag, and a file after ``--integrator`` for that flag's value.
+    It would take -2.5e-3 for a flag, a file after ``--integrator`` for that flag's value, and the
+    time of day after an unquoted date for a file.
     """
     words: list[str] = []
     for word in argv:
         if words and words[-1] in _SIGNED and re.match(r"-(\.?\d|inf)", word):
             words[-1] += f"={word}"
+        elif words[-2:-1] in (["--start"], ["--end"]) and re.match(r"\d+:\d\d", word):
+            words[-1] += f" {word}"
         elif words and words[-1] == "--integrator=yes" and word in ANSWERS:
             words[-1] = f"--integrator={word}"
         else:

@@ -37,7 +37,10 @@ def joined(tables: Sequence[Table], notes: list[str], *, keep_repeats: bool) -> 
     try:
         return _merged(tables, notes, keep_repeats)
     except ConflictError:
-        if tables[0].has_dates:
+        names = {name for table in tables for name in table.names}
+        # Among files that hold one signal each, nothing tells which belong to one experiment.
+        sources = [{each.source for each in tables if name in each.names} for name in names]
+        if tables[0].has_dates or max(map(len, sources)) < len(set().union(*sources)):
             raise
     notes.append("Took each file as an experiment of its own, since their times overlap.")
     return _merged(list(map(_as_experiment, tables)), notes, keep_repeats)

@@ -127,6 +127,10 @@ def in_unit(unit):
     ("tables", "message"),
     [
         ({"a": LOG, "b": LOG.assign(y=-LOG.y)}, "'y' is in 'a.csv' and again in 'b.csv'"),
+        (
+            {"a": NUMBERED[["Time", "y"]], "b": OTHER[["Time", "y"]], "c": OTHER[["Time", "u"]]},
+            "'y' is in 'a.csv' and again in 'b.csv'",
+        ),
         ({"a": LOG, "b": NUMBERED}, "'a.csv' has dates, but 'b.csv' has numbers"),
         ({"a": in_unit("s"), "b": in_unit("min")}, "'b.csv' has times in min, but 'a.csv' has"),
         ({"a": LOG[["Time", "u"]], "b": LOG[["Time", "u"]]}, "'y', but there is no such column"),

@@ -60,6 +60,7 @@ def run(folder, monkeypatch, capsys):
         ("numbers", "--dt 0.1 --start 0.3 --end 20.3", 3, 203),
         ("tenths", "--start -19.7 --end 0.3", 3, 203),
         ("dates", "--start '2024-05-17 23:00' --end 2024-05-18T02:00:30", 60, 240),
+        ("dates", "--start 2024-05-17 23:00 --end 2024-05-18 02:00", 60, 240),
         ("dates", "--start 23:00 --end 02:00", 60, 240),
         ("dates", "--start 21:00 --end 2999-01-01", 0, 399),
         ("dates", "--start 2024-05-18", 120, 399),

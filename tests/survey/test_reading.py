@@ -65,6 +65,7 @@ LAYOUTS = {
     "a frame with the time as its index": lambda: WORDS.set_index("Time"),
     "a Polars frame": lambda: pl.from_pandas(WIDE),
     "a long frame": lambda: as_long(WORDS),
+    "a long frame whose index repeats": lambda: as_long(WORDS).rename(index=lambda k: k % 7),
     "a wide file": lambda: saved(WORDS),
     "a German file": lambda: saved(WIDE, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M:%S"),
     "true and false": lambda: saved(WIDE.astype({"A.MODE": bool, "B.MODE": bool})),
@@ -211,3 +212,15 @@ def test_broken_files_and_loops_are_rows_of_their_own(read, tmp_path):
 def test_what_cannot_be_surveyed_is_refused(read, logs, options, message):
     with pytest.raises(ValueError, match=message):
         read(logs, **options)
+
+
+def test_off_among_the_readings_of_a_long_file_is_no_zero(read):
+    log = WORDS.astype({"A.PV": object})
+    log.loc[30, "A.PV"] = "Off"
+    assert np.flatnonzero(np.isnan(read(saved(as_long(log)))[1]["A"]["PV"])).tolist() == [30]
+
+
+def test_files_that_contradict_each_other_fail_their_loop_only(read):
+    survey, logs = read([saved(WIDE), saved(loop_log("A", seed=5), "other.csv")])
+    assert survey["A"].findings == ("failed",) and list(logs) == ["B"]
+    assert "is in 'log.csv' and again in 'other.csv', with other values" in survey["A"].evidence[0]
