@@ -160,11 +160,14 @@ def test_hops_leave_plateaus_and_the_false_minimum(start):
     assert estimator.delay_ == pytest.approx(8, rel=0.01)
 
 
-def test_a_numeric_start_runs_no_scan(monkeypatch):
-    monkeypatch.delattr("sktd._identification.search.candidates.scan")
-    assert_delay_found(RedundantDelayEstimator(initial_delay=2).fit(*record()))
-    with pytest.raises(NameError, match="scan"):
-        RedundantDelayEstimator().fit(*record())
+def test_a_numeric_start_runs_no_scan():
+    """A scan would move the solver's start next to the delay."""
+    X, y = record()
+    guessed = RedundantDelayEstimator(initial_delay=2).fit(X, y)
+    scanned = RedundantDelayEstimator().fit(X, y)
+    assert_delay_found(guessed)
+    assert guessed.path_.delay[0] == pytest.approx(2)
+    assert scanned.path_.delay[0] == pytest.approx(PLANT.delay, abs=0.3)
 
 
 @pytest.mark.parametrize("start", [None, 7])

@@ -51,3 +51,14 @@ def test_a_fit_or_a_refusal_by_name(options, cls):
     else:
         assert np.isfinite([estimator.delay_, *estimator.num_, *estimator.den_]).all()
         assert cls.from_json(estimator.to_json()).get_params() == estimator.get_params()
+
+
+@pytest.mark.parametrize("cls", [RedundantDelayEstimator, SRIVCDelayEstimator])
+def test_the_constructor_only_stores_and_an_estimator_is_no_value(cls):
+    bounds = [5, "unchecked"]
+    estimator = cls(3, 1, max_delay=bounds)
+    assert vars(estimator) == estimator.get_params() and estimator.max_delay is bounds
+    assert repr(estimator) == f"{cls.__name__}(max_delay={bounds}, n_poles=3, n_zeros=1)"
+    assert len({cls(), cls()}) == 2
+    with pytest.raises(TypeError, match="positional"):
+        cls(3, 1, 0)

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from reference import reference_response
 from scipy import signal
 
-from sktd._linear import filtering
 from sktd._linear.filtering import filter_input, impulse_responses, simulate
 from sktd._linear.held_input import HeldInput, regular_step
 
@@ -101,10 +100,15 @@ def test_short_records(count, clock, hold):
 @pytest.mark.parametrize("hold", HOLDS)
 @pytest.mark.parametrize("clock", CLOCKS)
 @pytest.mark.parametrize("name", ["first order", "rao-garnier", "five decades"])
-def test_state_is_carried_from_block_to_block(name, clock, hold, monkeypatch):
-    monkeypatch.setattr(filtering, "_BLOCK_ELEMENTS", 1)
-    arguments = (*plant(name), 3.777, *record(clock, 600), hold, 0.0)
-    assert_close(simulate(*arguments), reference_response(*arguments))
+def test_state_is_carried_from_block_to_block(name, clock, hold):
+    """A long record is worked in blocks. Rows at rest before it only move their ends."""
+    t, _ = record(clock, 100_000)
+    u = np.random.default_rng(1).standard_normal(len(t))
+    u[:1001] = 0.0
+    whole = simulate(*plant(name), 3.777, t, u, hold, 0.0)
+    assert_close(simulate(*plant(name), 3.777, t[1000:], u[1000:], hold, 0.0), whole[1000:])
+    first = reference_response(*plant(name), 3.777, t[1000:1600], u[1000:1600], hold, 0.0)
+    assert_close(whole[1000:1600], first)
 
 
 @pytest.mark.parametrize("hold", HOLDS)

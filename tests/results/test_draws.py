@@ -1,13 +1,13 @@
 """Errors beside a spare pole, and the plausible models."""
 
 import pickle
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from plants import LAG, record, two_inputs
+from saved_fits import stored_array, with_stored
 
 from sktd import DelayedTransferFunction, RedundantDelayEstimator, SRIVCDelayEstimator
 
@@ -110,13 +110,12 @@ def test_a_fit_of_the_first_release_gives_draws(name):
 
 def test_a_linearised_valley_of_an_old_fit_is_shortened(spare):
     """Earlier releases gave a lag of 0.1 an error of 100, and the delay the same."""
-    fit = pickle.loads(pickle.dumps(spare[0]))
     rate, slow = 10.0, 1 / 40
     values = np.array([2 * rate * slow, rate + slow, rate * slow, 30.3, 0.0])
     valley = np.array([-rate * values[0], -(rate**2), -(rate**2) * slow, -1, 0])
     covariance = 1e4 * np.outer(valley, valley) + np.diag([1e-6, 0, 1e-7, 0.01, 1e-6])
-    old = replace(fit._fitted.estimates, values=values, covariance=covariance, linearised=True)
-    fit._fitted = replace(fit._fitted, estimates=old)
+    old = {"values": stored_array(values), "covariance": stored_array(covariance)}
+    fit = with_stored(spare[0], estimates=old | {"linearised": True})
     models = fit.sample_models(100, random_state=0)
     assert_allclose([model.gain for model in models], 2, rtol=0.02)
     assert_allclose([model.delay + model.time_constants[0] for model in models], 30.4, atol=0.6)

@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from released_fits import FITS, N_TRAINING, figures, rows
+from saved_fits import resealed
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 from sktd import RedundantDelayEstimator, SRIVCDelayEstimator
 from sktd._results.plain import from_plain, to_plain
-from sktd._results.saved import _checksum
 from sktd._rows.labels import label_key
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -44,11 +44,6 @@ def fitted(name, cls=None, **more):
 @pytest.fixture(scope="module")
 def text():
     return fitted("several")[0].to_json()
-
-
-def resealed(content):
-    content.pop("checksum", None)
-    return json.dumps(content | {"checksum": _checksum(content)})
 
 
 @pytest.mark.parametrize("name", FITS)
@@ -231,6 +226,7 @@ def test_errors_say_whether_a_file_is_damaged_foreign_or_newer(text):
             text[:-40],
             text.replace('"n_features": 4', '"n_features": 5'),
             text.replace('"version": 1', '"version": "1"', 1),
+            text.replace('"n_features": 4', '"n_features": 5, "n_features": 4'),
             resealed(content | {"fit": content["fit"] | {"input_names": ["u"]}}),
             resealed(content | {"parameters": {"tol": {"os.system": "ls"}}}),
         ],

@@ -1,13 +1,13 @@
 """Tuning on a fit: its error bars, its controller, its valve and its doubts."""
 
 import pickle
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from saved_fits import with_stored
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -122,9 +122,8 @@ def test_a_weak_test_in_manual_is_planned_larger():
 
 def test_a_model_that_misses_a_zero_is_refused_unless_a_controller_confirms_its_sign(loop):
     doubt = Diagnostic("missed_dynamics", "Pass n_zeros=1.", "doubtful", remedy={"n_zeros": 1})
-    manual, controlled = fit(LAG.simulate(T, U) + NOISE), copy(loop)
-    for each in manual, controlled:
-        each._store(replace(each._fitted, diagnostics=(doubt,)))
+    manual = with_stored(fit(LAG.simulate(T, U) + NOISE), diagnostics=[vars(doubt)])
+    controlled = with_stored(loop, diagnostics=[vars(doubt)])
     with pytest.raises(ValueError, match="sign may be wrong. Pass n_zeros=1"):
         tune(manual)
     tuning = tune(controlled)
