@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from sktd.io._cells import counted, quoted
-from sktd.io._columns import Label, distinct_labels
+from sktd.io._columns import Label, distinct_labels, folded
 from sktd.io._errors import check_limit
 from sktd.io._table import Column
 
 
 def rows_by_tag(tags: Column, notes: list[str]) -> dict[Any, Any]:
-    """The rows of each tag, in order of first appearance."""
+    """The rows of each tag, in order of first appearance. Notes tags that may be mistyped."""
     import pandas as pd
 
     codes, names = pd.factorize(tags.cells)
@@ -19,6 +19,13 @@ def rows_by_tag(tags: Column, notes: list[str]) -> dict[Any, Any]:
     rows = dict(zip(map(str, names), groups))
     if untagged := len(rows.pop("", ())):
         notes.append(f"Left out {counted(untagged, 'row')} with no tag.")
+    first_spellings: dict[str, str] = {}
+    for tag in rows:  # they are not merged, since "T" and "t" may well be two signals
+        if (other := first_spellings.setdefault(folded(tag).rstrip(".\ufffd"), tag)) != tag:
+            notes.append(
+                f"The tag {tags.at(rows[tag][0])} is spelt almost like {quoted(other)}, and was "
+                "read as another signal. If they are one, spell them alike."
+            )
     if not rows:
         raise ValueError(
             f"The column {quoted(tags.label)} is empty. Choose another with tag= (--tag)."

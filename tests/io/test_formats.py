@@ -126,6 +126,18 @@ def test_formulas_with_no_stored_value(saved):
     assert list(saved(zipped(**parts))[0]["twice"]) == [81] * 20
 
 
+def test_a_workbook_counts_dates_from_its_own_epoch_and_keeps_truth_values(saved):
+    times = pd.date_range("2024-03-14", periods=20, freq="4s")
+    book = openpyxl.Workbook()
+    book.epoch = openpyxl.utils.datetime.CALENDAR_MAC_1904
+    for row in [("t", "on", "note"), *((times[k], bool(k % 2), "a\nb") for k in K)]:
+        book.active.append(row)
+    book.save(saved.path)
+    log, notes = saved(None, time="t")
+    assert list(log["t"]) == list(times) and list(log["on"]) == list(K % 2)
+    assert set(log["note"]) == {"a b"} and not notes
+
+
 HEADERS = {
     "units": "t,u,y\nhh:mm:ss,% open,Deg C\n",
     "descriptions": "t,u,y\nElapsed,Steam valve,Outlet temperature\ns,%,degC\n",

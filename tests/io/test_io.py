@@ -83,6 +83,14 @@ def test_group_names_above_the_header_are_not_the_header(read):
     assert list(log) == ["time", "u", "y", "note"]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16-le", "utf-16-be", "utf-32"])
+def test_a_table_full_of_signs_keeps_its_encoding(read, encoding):
+    text = "时间,阀,温度\n" + rows(end="℃\n")
+    log = read(text.encode(encoding))
+    assert list(log) == ["时间", "阀", "温度"]
+    assert_array_equal(log, VALUES)
+
+
 def test_latin_1_is_assumed_aloud_and_can_be_overruled(read):
     with pytest.warns(UserWarning, match="Latin-1.*--encoding"):
         assert list(read(CLEAN.encode("latin-1"))) == NAMES
@@ -186,6 +194,16 @@ def test_long_export_is_widened_without_losing_or_inventing_values(read):
     nan = np.nan
     assert list(log) == ["Time", "OP", "PV"]
     assert_array_equal(log, [[0, 1, nan], [1, nan, 20.5], [2, 3, 21], [2, 4, nan], [3, nan, nan]])
+
+
+@pytest.mark.parametrize(
+    "spelling", ["KÜHLER", "Ku\u0308hler", "\uff2bühler", "Kühler.", "Kühler\0"]
+)
+def test_a_tag_that_is_spelt_in_two_ways_is_pointed_out(read, spelling):
+    text = f"Time,Tag,Value\n0,Kühler,1\n1,{spelling},2\n2,Kühler,3\n"
+    with pytest.warns(UserWarning, match="line 3.*almost like 'Kühler'"):
+        log = read(text, tag="Tag", value="Value", columns=["Kühler"])
+    assert_array_equal(log, [[0, 1], [2, 3]])
 
 
 def test_long_export_points_out_bad_quality(read):
