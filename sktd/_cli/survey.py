@@ -25,10 +25,9 @@ def survey_command(options: Namespace, report: Report, files: Files) -> str | di
     """Survey the logs, and give each loop's findings."""
     if options.report:
         import_extra("jinja2", "survey", "--report")  # now, and not after hours of work
-    logs = (
-        options.files
-        or make_site(len(_DEMO_FAULTS), 900, n_moves=4, faults=_DEMO_FAULTS, random_state=0)[0]
-    )
+    logs = options.files
+    if options.demo:
+        logs, _ = make_site(len(_DEMO_FAULTS), 900, n_moves=4, faults=_DEMO_FAULTS, random_state=0)
     arguments = given(options, [*SURVEY, *PERIOD]) | reading_arguments(options)
     survey = survey_loops(logs, **arguments)
     _report_findings(survey, report)

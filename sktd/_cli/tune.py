@@ -105,14 +105,15 @@ def _fit_quietly(estimator: Any, log: Log) -> list[warnings.WarningMessage]:
 
 def _saved_plant(options: Namespace, report: Report) -> tuple[Any, str | None] | None:
     """The fit or the model in the file, and its unit of time; None if the file is a log."""
-    path = Path(name := options.files[0]).expanduser()
+    name = options.files[0]
+    path = Path(name).expanduser()
     if not path.is_file():
         return None
     with path.open("rb") as file:
         head = file.read(4096).decode("latin-1")
         if head.lstrip("\xef\xbb\xbf \t\r\n").startswith("{"):  # Its format may be any key.
             head += file.read().decode("latin-1")
-    if not any(f'"{name}' in head for name in (FORMAT, MODEL_FORMAT)) and path.suffix != ".json":
+    if not any(f'"{kind}' in head for kind in (FORMAT, MODEL_FORMAT)) and path.suffix != ".json":
         return None
     if given(options, _OF_A_FIT) or options.save_fit or options.files[1:]:
         raise ValueError(

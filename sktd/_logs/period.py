@@ -69,44 +69,59 @@ class Period(NamedTuple):
         """The "start" or the "end" as a number on the table's clock; for dates, Unix time."""
         import pandas as pd
 
-        def refusal(remedy: str) -> ValueError:
+        if remedy := self._mismatch(table, bound):
             shown = f"{bound:.12g}" if isinstance(bound, float) else bound
-            return ValueError(f"{name} (--{name}) is {shown}, but {_extent(table)}. {remedy}.")
-
-        if isinstance(bound, float) and not table.has_dates:
+            raise ValueError(f"{name} (--{name}) is {shown}, but {_extent(table)}. {remedy}.")
+        if isinstance(bound, float):
             return bound
-        if not table.dated:
-            raise refusal("Give a number, in the unit of the time column")
         if isinstance(bound, datetime.timedelta):
-            seconds = np.array([table.ticks.min(), table.ticks.max()]) * float(table.tick)
-            first, last = pd.to_datetime(seconds, unit="s", utc=True).tz_convert(table.zone)
-            if table.has_dates and last - first >= _DAY:
-                raise refusal("Give its date too")
-            # Of a log that passes midnight, take the day on which this time is nearer to it.
-            first, last = first.tz_localize(None), last.tz_localize(None)
-            times = [day.normalize() + bound for day in (first, last)[: 1 + (last - first < _DAY)]]
-            stamp = min(times, key=lambda time: max(first - time, time - last))
-        elif isinstance(bound, float) or not table.has_dates:
-            raise refusal(
-                "Give a date such as 2024-05-17" if table.has_dates else "Give a time of day"
-            )
+            stamp = _on_its_day(table, bound)
         elif name == "end" and not isinstance(bound, datetime.datetime):
             stamp = pd.Timestamp(datetime.datetime.combine(bound, datetime.time.max)).floor("ms")
         else:
             stamp = pd.Timestamp(bound)
-        if stamp.tz and not table.zone:
-            raise refusal(
-                "Leave out its offset, or give the log's zone with timezone= (--timezone)"
-            )
-        if table.zone and not stamp.tz:
-            # The reader gives UTC for whatever offsets a file has, so its local time is unknown.
-            if str(table.zone) == "UTC" and self.timezone is None:
-                raise refusal(
-                    "Give a date with its offset, or the zone with timezone= (--timezone)"
-                )
+        if table.zone and not stamp.tz:  # Of an hour that repeats, both passes are kept.
             zone = self.timezone or table.zone
             stamp = stamp.tz_localize(zone, ambiguous=name == "start", nonexistent="shift_forward")
         return float(stamp.timestamp())
+
+    def _mismatch(self, table: Table, bound: Bound) -> str | None:
+        """What to give instead, if the bound does not name one instant on the table's clock."""
+        if isinstance(bound, float):
+            return "Give a date such as 2024-05-17" if table.has_dates else None
+        if not table.dated:
+            return "Give a number, in the unit of the time column"
+        if table.elapsed:
+            return None if isinstance(bound, datetime.timedelta) else "Give a time of day"
+        if isinstance(bound, datetime.timedelta) and _lasts_a_day(table):
+            return "Give its date too"
+        has_offset = getattr(bound, "tzinfo", None) is not None
+        if has_offset and not table.zone:
+            return "Leave out its offset, or give the log's zone with timezone= (--timezone)"
+        # The reader gives UTC for whatever offsets a file has, so its local time is unknown.
+        if str(table.zone) == "UTC" and not (has_offset or self.timezone):
+            return "Give a date with its offset, or the zone with timezone= (--timezone)"
+        return None
+
+
+def _lasts_a_day(table: Table) -> bool:
+    """Whether a dated log is so long that a time of day may occur twice."""
+    return bool(np.ptp(table.ticks) * float(table.tick) >= _DAY.total_seconds())
+
+
+def _on_its_day(table: Table, time_of_day: datetime.timedelta) -> Any:
+    """A time of day as a local timestamp on the log's first day, or on the next if that is nearer.
+
+    The days of a log of durations count from 1970, and one that lasts a day has only its first.
+    """
+    import pandas as pd
+
+    seconds = np.array([table.ticks.min(), table.ticks.max()]) * float(table.tick)
+    ends = pd.to_datetime(seconds, unit="s", utc=True).tz_convert(table.zone)
+    first, last = ends.tz_localize(None)
+    days = [first] if _lasts_a_day(table) else [first, last]
+    times = [day.normalize() + time_of_day for day in days]
+    return min(times, key=lambda time: max(first - time, time - last))
 
 
 def as_logged(table: Table, ticks: Any) -> str:

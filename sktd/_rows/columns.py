@@ -118,8 +118,8 @@ class Table:
 
     def time_text(self, ticks: Any) -> str:
         """One time for a message, on the log's own clock."""
-        time = self.instant(ticks)
-        return time_text(time.astimezone(self.zone) if self.zone else time)  # type: ignore[union-attr]
+        time: Any = self.instant(ticks)
+        return time_text(time.astimezone(self.zone) if self.zone else time)
 
     def ticks_at(self, time: Time) -> float:
         """The reverse of `time`; NaN for a time of another kind."""

@@ -51,13 +51,12 @@ def track_diagnostics(fits: Fits, layout: Table, grid: Grid) -> Iterator[Diagnos
         if n_windows > max(len(counted) / 2, 1):
             windows = [fit for fit in counted if code in fit["warnings"]]
             first, *others = (fit["warnings"][code] for fit in windows)
+            agree = all(each.remedy == first.remedy for each in others)
             yield replace(
                 first,
                 message=f"In {n_windows} of {len(fits)} windows: {first.message}",
                 times=tuple(map(span, windows)),
-                remedy=first.remedy
-                if all(each.remedy == first.remedy for each in others)
-                else None,
+                remedy=first.remedy if agree else None,
             )
 
 

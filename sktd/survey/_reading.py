@@ -189,10 +189,8 @@ def loop_table(
     others = {name: held(signals[role]) for role, name in PARAMETERS.items() if role in signals}
     if "mode" in signals:  # Every code but 0 is automatic.
         others["mode_column"] = np.sign(np.abs(others["mode_column"]))
-    inputs = [held(signals["op"])]
-    return replace(table, inputs=inputs, names=[tags["op"]], others=others, zone=None), signals[
-        "pv"
-    ]
+    table = replace(table, inputs=[held(signals["op"])], names=[tags["op"]], others=others)
+    return replace(table, zone=None), signals["pv"]
 
 
 def _is_readable(values: Array, role: str) -> bool:
