@@ -1,22 +1,27 @@
 """Each part of the survey's benchmark runs in its quick mode."""
 
-import json
-
 import pandas as pd
 import pytest
 from survey.logs import loop_log
 
 from benchmarks.survey import refinery, scale
-from benchmarks.survey.__main__ import main
+from benchmarks.survey.__main__ import PARTS, main
 
 
 @pytest.fixture
-def quick(tmp_path, capsys):
+def quick(monkeypatch, capsys):
     """The measurements of a part's only case, once they have been tabulated."""
 
     def run(part, *arguments):
+        rows, print_tables = [], PARTS[part].print_tables
+
+        def keep_and_print(found):
+            rows.extend(found)
+            print_tables(found)
+
+        monkeypatch.setattr(PARTS[part], "print_tables", keep_and_print)
         main(["--quick", "--parts", part, *arguments])
-        result = json.loads((tmp_path / f"survey-{part}.jsonl").read_text())["result"]
+        (result,) = rows
         assert result["error"] is None and "| --- |" in capsys.readouterr().out
         return result
 
