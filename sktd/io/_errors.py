@@ -1,5 +1,6 @@
 """The typed errors of the reader, its limits of size, and its answer to a damaged file."""
 
+import errno
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -54,8 +55,9 @@ def naming_damage(kind: str) -> Iterator[None]:
         with warnings.catch_warnings(action="ignore"):  # about parts that are not read
             yield
     except Exception as error:
-        # An error number shows the disk's fault, and not the file's.
-        if isinstance(error, MemoryError | LimitError) or getattr(error, "errno", None):
+        # An error number shows the disk's fault, unless a damaged size led to an invalid seek.
+        is_disk = getattr(error, "errno", None) not in (None, errno.EINVAL)
+        if is_disk or isinstance(error, MemoryError | LimitError):
             raise
         raise ValueError(
             f"The file starts as a {kind}, but is not readable ({error}). Copy or save it again."

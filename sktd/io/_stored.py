@@ -19,7 +19,7 @@ def open_matlab(file: IO[bytes], wanted: Collection[Label], notes: list[str]) ->
     from scipy.io import loadmat, whosmat
 
     with naming_damage("MATLAB file"):
-        size = sum(math.prod(shape) for _, shape, _ in whosmat(file))
+        size = sum(math.prod(map(int, shape)) for _, shape, _ in whosmat(file))
         check_limit("bytes when unpacked", size * np.dtype(float).itemsize)
         vectors = dict(_vectors(loadmat(file, simplify_cells=True), ""))
     if not vectors:

@@ -84,7 +84,7 @@ def many_cells():
 def large_matrix():
     """A MATLAB file whose header says that its matrix has 300,000,000 numbers."""
     content = io.BytesIO()
-    savemat(content, {"data": np.ones((20, 3))}, format="4")
+    savemat(content, {"data": np.ones((20, 3), dtype="u1")}, format="4")
     return content.getvalue().replace(struct.pack("<2i", 20, 3), struct.pack("<2i", 10**8, 3))
 
 
