@@ -14,21 +14,20 @@ from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sktd._diagnostics.outputs import about, output_diagnostics
-from sktd._estimators.base import BaseDelayEstimator
+from sktd._estimators.base import UNCONVERGED, BaseDelayEstimator
 from sktd._estimators.diagnosed import Diagnosed, through
 from sktd._estimators.flow import FlowResultsByOutput
 from sktd._estimators.inspection import require_delay_estimator, unwrap
-from sktd._estimators.outputs import NamedOutput, read_outputs
 from sktd._estimators.redundant import RedundantDelayEstimator
 from sktd._estimators.single_filter import SRIVCDelayEstimator
-from sktd._estimators.validation import as_rows
+from sktd._estimators.validation import NamedOutput, as_rows, read_outputs
 from sktd._linear import export
-from sktd._linear.arguments import flag
+from sktd._linear.arguments import CONFIDENCE, flag
 from sktd._linear.model import DelayedTransferFunction
-from sktd._results.path_table import PathTable, has_effect, tabulate
-from sktd._results.saved import SavedFit
-from sktd._results.saved_outputs import decode_outputs, encode_outputs
+from sktd._results.path_table import has_effect, tabulate
+from sktd._results.saved import SavedFit, decode_outputs, encode_outputs
 from sktd._rows.places import message_of
+from sktd._tables import Summary
 from sktd._typing import Array, Duration, Features
 from sktd._warnings import IdentificationWarning, warn_of
 
@@ -135,7 +134,7 @@ class MultiOutputDelayEstimator(
         require_delay_estimator(self.estimator)
         X = as_rows(X)
         outputs = read_outputs(y)
-        with _own_warnings_ignored():
+        with _fit_warnings_ignored():
             estimators = Parallel(n_jobs=self.n_jobs)(
                 delayed(_fit_output)(clone(self.estimator), X, *each) for each in outputs.items()
             )
@@ -144,7 +143,7 @@ class MultiOutputDelayEstimator(
 
         for name, fit in zip(self.output_names_, self._fits):
             if not fit.converged_:
-                warnings.warn(about(name, _UNCONVERGED), ConvergenceWarning, stacklevel=2)
+                warnings.warn(about(name, UNCONVERGED), ConvergenceWarning, stacklevel=2)
         warn_of(self.diagnostics_)
         return self
 
@@ -192,7 +191,7 @@ class MultiOutputDelayEstimator(
         """Each output's fit, with X as that fit sees it, and its column of y."""
         self._check_rows(X)
         outputs = read_outputs(y, self.output_names_).values()
-        return [(*unwrap(estimator, X), own) for estimator, own in zip(self.estimators_, outputs)]
+        return [(*unwrap(fit, X), output) for fit, output in zip(self.estimators_, outputs)]
 
     def predict(self, X: Features) -> Array:
         """Simulate every output from the inputs alone.
@@ -228,7 +227,7 @@ class MultiOutputDelayEstimator(
             The forecasts on every row, in the order of `output_names_`.
         """
         outputs = self._by_output(X, y)
-        return np.column_stack([fit.forecast(rows, own, horizon) for fit, rows, own in outputs])
+        return np.column_stack([fit.forecast(rows, y_k, horizon) for fit, rows, y_k in outputs])
 
     def estimate_disturbance(self, X: Features, y: Features) -> Array:
         """Estimate the load as it shows at each output.
@@ -246,7 +245,7 @@ class MultiOutputDelayEstimator(
             Each load in its output's unit; 0 where that output's `disturbance_` is "none".
         """
         outputs = self._by_output(X, y)
-        return np.column_stack([fit.estimate_disturbance(rows, own) for fit, rows, own in outputs])
+        return np.column_stack([fit.estimate_disturbance(rows, y_k) for fit, rows, y_k in outputs])
 
     def score(self, X: Features, y: Features, sample_weight: ArrayLike | None = None) -> float:
         """Compute the mean of the outputs' R², each over the rows where it was measured.
@@ -266,15 +265,15 @@ class MultiOutputDelayEstimator(
             1 for a perfect simulation, and 0 for one no better than each output's mean.
         """
         scores = [
-            fit.score(rows, own, sample_weight)  # A search's own score may be another measure.
-            for fit, rows, own in self._by_output(X, y)
-            if np.count_nonzero(~np.isnan(own)) > 1
+            fit.score(rows, y_k, sample_weight)  # A search's own score may be another measure.
+            for fit, rows, y_k in self._by_output(X, y)
+            if np.count_nonzero(~np.isnan(y_k)) > 1
         ]
         if not scores:
             raise ValueError("No output is measured on two rows, so there is nothing to score.")
         return float(np.mean(scores))
 
-    def delay_interval(self, confidence: float = 0.95) -> Array:
+    def delay_interval(self, confidence: float = CONFIDENCE) -> Array:
         """Give a confidence interval for each path's delay.
 
         Parameters
@@ -289,7 +288,7 @@ class MultiOutputDelayEstimator(
         """
         return np.array([fit.delay_interval(confidence) for fit in self._fits])
 
-    def gain_interval(self, confidence: float = 0.95) -> Array:
+    def gain_interval(self, confidence: float = CONFIDENCE) -> Array:
         """Give a confidence interval for each path's static gain, or its slope if it integrates.
 
         Parameters
@@ -304,7 +303,7 @@ class MultiOutputDelayEstimator(
         """
         return np.array([fit.gain_interval(confidence) for fit in self._fits])
 
-    def summary(self) -> PathTable:
+    def summary(self) -> Summary:
         """Tabulate gain, lag and delay by output and input, marking the paths that carry nothing.
 
         Returns
@@ -314,7 +313,7 @@ class MultiOutputDelayEstimator(
         """
         fits = self._fits
         named = zip(self.output_names_, fits)
-        notes = tuple(about(name, _UNCONVERGED) for name, fit in named if not fit.converged_)
+        notes = tuple(about(name, UNCONVERGED) for name, fit in named if not fit.converged_)
         results = [fit._fitted for fit in fits]
         return tabulate(type(self).__name__, results, self.verdict_, self.warnings_ + notes)
 
@@ -430,12 +429,9 @@ class MultiOutputDelayEstimator(
         return tags
 
 
-_UNCONVERGED = "The fit did not converge. Raise max_iter."
-
-
 @contextmanager
-def _own_warnings_ignored() -> Iterator[None]:
-    """They are issued afterwards, by name and in the caller's process."""
+def _fit_warnings_ignored() -> Iterator[None]:
+    """Silence a fit's warnings, which the caller's process issues afterwards, by output."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", IdentificationWarning)
         warnings.filterwarnings("ignore", "The fit had not converged", ConvergenceWarning)
@@ -444,7 +440,7 @@ def _own_warnings_ignored() -> Iterator[None]:
 
 def _fit_output(estimator: BaseEstimator, X: Features, name: str, y: Array) -> BaseEstimator:
     try:
-        with _own_warnings_ignored():
+        with _fit_warnings_ignored():
             return estimator.fit(X, NamedOutput.of(y, name))
     except ValueError as error:
         raise ValueError(about(name, message_of(error))) from error

@@ -7,7 +7,6 @@ import numpy as np
 
 from sktd._identification.inference.readings import spans
 from sktd._typing import Array
-from sktd.survey._log import LoopLog
 from sktd.survey._trend import Trend
 
 _GRID = 1000  # Points across and down; the template's viewBox has as many.
@@ -25,7 +24,7 @@ class Chart(NamedTuple):
     shades: Sequence[tuple[float, float]] = ()
 
 
-def duration_text(time: float, unit: str | None) -> str:
+def rounded_duration(time: float, unit: str | None) -> str:
     """A length of time, in minutes, hours or days if it is known to be many seconds."""
     name, size = _larger_unit(time, unit)
     return f"{number_text(time / size)} {name}".strip()
@@ -37,16 +36,17 @@ def number_text(value: float) -> str:
 
 
 def _larger_unit(time: float, unit: str | None) -> tuple[str, int]:
+    """The name and size of the largest unit of which so many seconds make at least three."""
     larger = (each for each in _UNITS if unit == "s" and time >= 3 * each[1])
     return next(larger, (unit or "", 1))
 
 
-def trend_charts(log: LoopLog, trend: Trend, focus: slice) -> dict[str, Chart]:
+def trend_charts(trend: Trend, focus: slice) -> dict[str, Chart]:
     """The whole log, a close-up of `focus` if the log is long, and there the PV against the OP."""
-    charts = _signals(log, trend, slice(0, len(trend)), "")
+    charts = _signals(trend, slice(0, len(trend)), "")
     focus = slice(focus.start, min(focus.stop, focus.start + _CLOSE_UP))
     if len(trend) > 2 * _CLOSE_UP:
-        charts |= _signals(log, trend, focus, "close_")
+        charts |= _signals(trend, focus, "close_")
     else:
         focus = slice(0, len(trend))
     across, down = _Axis([trend.op[focus]]), _Axis([trend.pv[focus]], flipped=True)
@@ -65,9 +65,10 @@ def response_chart(t: Array, responses: Mapping[str, Array], unit: str | None) -
     return Chart(paths, [(at, f"{text} {name}") for at, text in across.ticks()], down.ticks())
 
 
-def _signals(log: LoopLog, trend: Trend, ticks: slice, prefix: str) -> dict[str, Chart]:
+def _signals(trend: Trend, ticks: slice, prefix: str) -> dict[str, Chart]:
+    """The charts of the measurement and of the output over these ticks, by name."""
     count, rows = ticks.stop - ticks.start, trend.rows[ticks]
-    ends = [(0.0, log.clock(rows[0])), (100.0, log.clock(rows[-1]))]
+    ends = [(0.0, trend.time_text(rows[0])), (100.0, trend.time_text(rows[-1]))]
     edges = np.linspace(0, count, min(count, _COLUMNS), endpoint=False).astype(int)
     is_out = np.add.reduceat(~trend.in_control[ticks], edges) > np.diff(edges, append=count) / 2
     shades = [tuple(np.round(100 * span / len(edges), 1).tolist()) for span in spans(is_out)]
@@ -87,6 +88,7 @@ def _signals(log: LoopLog, trend: Trend, ticks: slice, prefix: str) -> dict[str,
 
 
 def _thinned(values: Array, edges: Array) -> Array:
+    """The least and the greatest value between each two `edges`, in the order that they come."""
     if len(values) <= 2 * len(edges):
         return values
     low, high = np.minimum.reduceat(values, edges), np.maximum.reduceat(values, edges)

@@ -4,7 +4,7 @@ The tests come cheapest first, after Bittencourt, Isaksson, Peretzki and Forsman
 something other than the output moves the input, and then the output answers it.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 
 from sktd._estimators.validation import as_rows, read_output
 from sktd._identification.inference.readings import robust_std
-from sktd._rows.columns import Table, other_columns, read_table
+from sktd._rows.columns import NANOSECOND, other_columns, read_table
 from sktd._typing import Array, Features, Target
 from sktd.survey._trend import Trend, make_trend
 
@@ -80,18 +80,12 @@ def informative_stretches(
     found = [stretch for stretch in find_stretches(trend) if stretch.score > SIGNIFICANT]
     first = trend.rows[[stretch.ticks.start for stretch in found]]
     last = trend.rows[[stretch.ticks.stop - 1 for stretch in found]]
-    fields = {"start": _times(table, first), "end": _times(table, last)}
+    table = table.with_tick(NANOSECOND)
+    fields = {"start": table.times(table.ticks[first]), "end": table.times(table.ticks[last])}
     if table.labels is not None:
         fields["record"] = table.labels[first]
     fields["score"] = np.array([stretch.score for stretch in found])
     return np.rec.fromarrays(list(fields.values()), names=",".join(fields))  # type: ignore[call-overload]
-
-
-def _times(table: Table, rows: Array) -> Any:
-    if not table.dated:
-        return table.ticks[rows]
-    nanoseconds = table.ticks[rows] * int(table.tick * 10**9)
-    return nanoseconds.astype("m8[ns]" if table.elapsed else "M8[ns]")
 
 
 def find_stretches(trend: Trend) -> list[Stretch]:
@@ -110,7 +104,7 @@ def find_stretches(trend: Trend) -> list[Stretch]:
         count = max(1, round((piece.stop - piece.start) / (3 * width)))
         edges = np.linspace(piece.start, piece.stop, count + 1).astype(int).tolist()
         for ticks in map(slice, edges, edges[1:]):
-            found.append(Stretch(ticks, _answer(moves[:, ticks], trend.pv[ticks], after)))
+            found.append(Stretch(ticks, _wald_statistic(moves[:, ticks], trend.pv[ticks], after)))
     return sorted(found, key=lambda stretch: -stretch.score)
 
 
@@ -140,8 +134,11 @@ def _rise_time(trend: Trend, moves: Array) -> float:
     return float(np.median(times))
 
 
-def _answer(moves: Array, y: Array, reach: int) -> float:
-    """What the moves, through lags of many lengths, add to a forecast from the output's past."""
+def _wald_statistic(moves: Array, y: Array, reach: int) -> float:
+    """The Wald statistic of the moves, in a regression of the output on them and on its past.
+
+    The moves enter through lags of many lengths, up to a quarter of `reach`.
+    """
     lags = np.geomspace(1, reach / 4, 6)
     answers = [
         lfilter([0, 1 / lag], [1, 1 / lag - 1], steps.cumsum() / np.abs(steps).max())
@@ -153,10 +150,11 @@ def _answer(moves: Array, y: Array, reach: int) -> float:
         return 0.0
     y = (y - y.mean()) / y.std()
     past = [np.roll(y, lag) for lag in range(1, _PAST_OUTPUTS + 1)]
-    own = [np.ones(len(y)), np.linspace(0, 1, len(y)), *past]
+    baseline = [np.ones(len(y)), np.linspace(0, 1, len(y)), *past]
 
     def misfit(terms: list[Array]) -> float:
         matrix, target = np.column_stack(terms)[_PAST_OUTPUTS:], y[_PAST_OUTPUTS:]
         return float(np.sum((target - matrix @ np.linalg.lstsq(matrix, target)[0]) ** 2)) + 1e-12
 
-    return (len(y) - len(own) - len(answers)) * (misfit(own) / misfit(own + answers) - 1)
+    freedom = len(y) - len(baseline) - len(answers)
+    return freedom * (misfit(baseline) / misfit(baseline + answers) - 1)

@@ -12,6 +12,7 @@ from typing import Any
 from sktd._extras import import_extra
 from sktd._linear.arguments import real_number
 from sktd._linear.pid import PID
+from sktd._rows.parameters import MAX_POLES
 from sktd.io._cells import quoted
 from sktd.io._columns import folded
 
@@ -22,6 +23,7 @@ _ENDINGS = {
     "op": ("op", "out", "co", "mv", "cv"),
     "mode": ("mode",),
 }
+PARAMETERS = {"sp": "setpoint_column", "mode": "mode_column"}  # The estimator's, by role.
 _ROLES = {ending: role for role, endings in _ENDINGS.items() for ending in endings}
 # Only the usual separators come in runs, so that "Tank (A).PV" keeps its bracket.
 _SEPARATOR = r"[\s._:/\\|,-]+[(\[]?|->|\W"
@@ -58,6 +60,13 @@ def split_tag(tag: str) -> tuple[str, str] | None:
     return (match["loop"] or "", match["ending"].casefold()) if match else None
 
 
+def role_of(tag: str, roles: Mapping[str, str]) -> str | None:
+    """A tag's role, such as "pv": by the `roles` of folded tags or, with none, by its ending."""
+    if roles:
+        return roles.get(folded(tag))
+    return _ROLES[parts[1]] if (parts := split_tag(tag)) else None
+
+
 def loops_by_ending(tags: Iterable[str]) -> list[TaggedLoop]:
     """The loops that have a measurement and a controller's output among the tags."""
     names: dict[str, str] = {}
@@ -67,10 +76,8 @@ def loops_by_ending(tags: Iterable[str]) -> list[TaggedLoop]:
             name, ending = parts[0] or "loop", parts[1]
             found[names.setdefault(folded(name), name)].setdefault(ending, tag)
     loops = [
-        TaggedLoop(
-            name, {_ROLES[ending]: own[ending] for ending in reversed(_ROLES) if ending in own}
-        )
-        for name, own in found.items()
+        TaggedLoop(name, {_ROLES[end]: tagged[end] for end in reversed(_ROLES) if end in tagged})
+        for name, tagged in found.items()
     ]
     return [loop for loop in loops if {"pv", "op"} <= set(loop.tags)]
 
@@ -104,7 +111,7 @@ def loops_from_table(table: Any) -> list[TaggedLoop]:
 
 
 def _read_table(pd: Any, path: Path) -> Any:
-    """Every cell as text, since a tag such as 007 is no number."""
+    """A workbook or a CSV file with every cell as text, since a tag such as 007 is no number."""
     cells = {"dtype": str, "keep_default_na": False, "na_values": [""]}
     with path.open("rb") as file:
         first = file.readline()
@@ -121,6 +128,7 @@ def _read_table(pd: Any, path: Path) -> Any:
 
 
 def _loop_of(cells: dict[str, str]) -> TaggedLoop:
+    """The loop that one row of the table describes, from the text of its filled cells."""
     for key in cells.keys() - _COLUMNS:
         raise ValueError(f"there is a column {quoted(key)}. Use only {', '.join(_COLUMNS)}.")
     for key in [key for key in ("loop", "pv", "op") if key not in cells]:
@@ -144,6 +152,7 @@ def _loop_of(cells: dict[str, str]) -> TaggedLoop:
 
 
 def _number(key: str, cell: str) -> float:
+    """The number in a cell of the column `key`."""
     try:
         return float(cell)
     except ValueError:
@@ -151,8 +160,12 @@ def _number(key: str, cell: str) -> float:
 
 
 def _form(cells: dict[str, str]) -> dict[str, Any]:
+    """The estimator's `n_poles` and `integrator`, where the row gives them."""
     form: dict[str, Any] = {}
-    for key, meanings in ("n_poles", {str(n): n for n in range(11)}), ("integrator", _ANSWERS):
+    for key, meanings in (
+        ("n_poles", {str(n): n for n in range(MAX_POLES + 1)}),
+        ("integrator", _ANSWERS),
+    ):
         word = cells.get(key, "auto").casefold().removesuffix(".0")
         if word in meanings:
             form[key] = meanings[word]

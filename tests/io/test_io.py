@@ -83,6 +83,14 @@ def test_group_names_above_the_header_are_not_the_header(read):
     assert list(log) == ["time", "u", "y", "note"]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16-le", "utf-16-be", "utf-32"])
+def test_a_table_full_of_signs_keeps_its_encoding(read, encoding):
+    text = "时间,阀,温度\n" + rows(end="℃\n")
+    log = read(text.encode(encoding))
+    assert list(log) == ["时间", "阀", "温度"]
+    assert_array_equal(log, VALUES)
+
+
 def test_latin_1_is_assumed_aloud_and_can_be_overruled(read):
     with pytest.warns(UserWarning, match="Latin-1.*--encoding"):
         assert list(read(CLEAN.encode("latin-1"))) == NAMES
@@ -140,8 +148,8 @@ def test_header_line_settles_a_header_that_does_not_fit(read):
     [
         ("", {}, "is empty"),
         (HEADER, {}, "no rows of numbers"),
-        (bytes(range(128)) * 4, {}, "neither text nor"),
-        (b"PK\x03\x04 broken", {}, "not a readable xlsx"),
+        (bytes(range(256)) * 4, {}, "neither text nor"),
+        (b"PK\x03\x04 broken", {}, "xlsx workbook, but is not readable"),
         (b"\xd0\xcf\x11\xe0 old", {}, "Save it as xlsx"),
         (HEADER + rows().replace(".", ","), {}, "both separator and decimal mark"),
         ("t;u\n0;1.5\n1;2,5\n2;3.5\n", {}, "decimal point, but.*decimal comma"),
@@ -150,7 +158,7 @@ def test_header_line_settles_a_header_that_does_not_fit(read):
         (CLEAN, {"time": 3}, "no such column"),
         (CLEAN, {"time": 0, "record": "time"}, "both time"),
         (CLEAN, {"encoding": "ascii"}, "not valid ascii"),
-        (CLEAN, {"encoding": "klingon"}, "no text encoding"),
+        (CLEAN, {"encoding": "klingon"}, "unknown encoding.*--encoding"),
         (CLEAN, {"sep": "::"}, "one character"),
         (CLEAN, {"decimal": ";"}, "decimal"),
         (CLEAN, {"sheet": 0}, "the file is text"),
@@ -188,13 +196,24 @@ def test_long_export_is_widened_without_losing_or_inventing_values(read):
     assert_array_equal(log, [[0, 1, nan], [1, nan, 20.5], [2, 3, 21], [2, 4, nan], [3, nan, nan]])
 
 
+@pytest.mark.parametrize(
+    "spelling", ["KÜHLER", "Ku\u0308hler", "\uff2bühler", "Kühler.", "Kühler\0"]
+)
+def test_a_tag_that_is_spelt_in_two_ways_is_pointed_out(read, spelling):
+    text = f"Time,Tag,Value\n0,Kühler,1\n1,{spelling},2\n2,Kühler,3\n"
+    with pytest.warns(UserWarning, match="line 3.*almost like 'Kühler'"):
+        log = read(text, tag="Tag", value="Value", columns=["Kühler"])
+    assert_array_equal(log, [[0, 1], [2, 3]])
+
+
 def test_long_export_points_out_bad_quality(read):
     text = "Time,Tag,Value,Quality\n0,007,1,Good\n1,007,0,Bad\n2,007,1,Good\n"
     with pytest.warns(UserWarning, match="'Quality' marks 1 row as bad"):
         assert list(read(text, tag=1, value=2)) == ["Time", "007"]
 
 
-def test_missing_pandas_names_the_extra(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pandas", None)
+@pytest.mark.parametrize("library", ["pandas", "pyarrow", "charset_normalizer"])
+def test_a_missing_library_names_the_extra(read, monkeypatch, library):
+    monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(ImportError, match=r"sktd\[io\]"):
         read(CLEAN)

@@ -1,12 +1,20 @@
 """However a site is exported, each loop gets the signals that were logged."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 from survey.logs import START, as_long, loop_log, side_by_side
 
-from sktd.survey import LoopResult, _long_files, _loop, _site, survey_loops
+from sktd import RedundantDelayEstimator
+from sktd._logs.period import Period
+from sktd._logs.sources import find_sources, reading_options
+from sktd.survey import survey_loops
+from sktd.survey._reading import loop_table
+from sktd.survey._site import Site
+from sktd.survey._workers import Workers
 
 WIDE = side_by_side(loop_log("A", manual=slice(200, None)), loop_log("B", seed=1))
 WORDS = WIDE.assign(
@@ -19,14 +27,15 @@ WORDS = WIDE.assign(
 
 @pytest.fixture
 def read(monkeypatch, tmp_path):
-    """Survey as far as each loop's joined log, in a temporary folder."""
+    """A survey in a temporary folder, and by loop the rows that its estimator is given."""
     logs = {}
 
-    def keep(loop, log, notes, tunes_all):
-        logs[loop.name] = log
-        return LoopResult(loop.name, (), "", notes=tuple(notes))
+    def keep(estimator, X, y):
+        rows = X.assign(**{y.name: y.to_numpy()})
+        logs[y.name.split(".")[0]] = rows.rename(columns=lambda tag: tag.split(".")[-1])
+        raise ValueError("Not in this test.")
 
-    monkeypatch.setattr(_loop, "_result", keep)
+    monkeypatch.setattr(RedundantDelayEstimator, "fit", keep)
     monkeypatch.chdir(tmp_path)
     return lambda *arguments, **options: (survey_loops(*arguments, **options), logs)
 
@@ -56,6 +65,7 @@ LAYOUTS = {
     "a frame with the time as its index": lambda: WORDS.set_index("Time"),
     "a Polars frame": lambda: pl.from_pandas(WIDE),
     "a long frame": lambda: as_long(WORDS),
+    "a long frame whose index repeats": lambda: as_long(WORDS).rename(index=lambda k: k % 7),
     "a wide file": lambda: saved(WORDS),
     "a German file": lambda: saved(WIDE, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M:%S"),
     "true and false": lambda: saved(WIDE.astype({"A.MODE": bool, "B.MODE": bool})),
@@ -82,9 +92,9 @@ LAYOUTS = {
 def assert_as_logged(logs):
     assert sorted(logs) == ["A", "B"]
     for name, log in logs.items():
-        np.testing.assert_array_equal(log.times(np.arange(len(log.t))), WIDE["Time"])
-        for role in ("pv", "sp", "op", "mode"):
-            np.testing.assert_allclose(log.signals[role], WIDE[f"{name}.{role.upper()}"])
+        np.testing.assert_array_equal(log["time"], WIDE["Time"])
+        for role in ("PV", "SP", "OP", "MODE"):
+            np.testing.assert_allclose(log[role], WIDE[f"{name}.{role}"])
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -96,21 +106,28 @@ def test_every_layout_gives_the_logged_signals(read, layout):
     pd.testing.assert_frame_equal(WIDE, before)
 
 
-@pytest.mark.parametrize(
-    ("layout", "most"), [("a wide file", 2000), ("UTF-16", 1700), ("stored on change", 1000)]
-)
-def test_a_large_file_is_never_read_whole(read, monkeypatch, layout, most):
-    monkeypatch.setattr(_site, "_CELLS", 2000)
-    monkeypatch.setattr(_long_files, "_LINES", 500)
-    sizes, keep = [], _site.Site._keep
+@pytest.mark.parametrize("layout", ["a wide file", "UTF-16", "stored on change"])
+def test_a_large_file_is_never_read_whole(tmp_path, monkeypatch, layout):
+    """Each reading's rows pass through one frame, so the largest frame shows how much was held."""
+    monkeypatch.chdir(tmp_path)
+    sources, sizes = find_sources(LAYOUTS[layout](), reading_options({})), []
+    construct = pd.DataFrame.__init__
 
-    def count(site, reading):
-        sizes.append(sum(len(x) for part in reading.parts for x in part.values.values()))
-        keep(site, reading)
+    def measured(frame, *arguments, **keywords):
+        construct(frame, *arguments, **keywords)
+        sizes.append(len(frame) * sum(kind == np.float64 for kind in frame.dtypes))
 
-    monkeypatch.setattr(_site.Site, "_keep", count)
-    assert_as_logged(read(LAYOUTS[layout]())[1])
-    assert 0 < max(sizes) < most
+    monkeypatch.setattr(pd.DataFrame, "__init__", measured)
+    site = Site(io.BytesIO(), Workers(None, progress=False), most_cells=3000)
+    site.find_loops(sources, None)
+    site.read_shared_files()
+    assert 0 < max(sizes) < {"a wide file": 2000, "UTF-16": 1700, "stored on change": 1000}[layout]
+    assert [loop.name for loop in site.loops] == ["A", "B"]
+    for loop in site.loops:
+        table, pv = loop_table(loop, site.job(loop).tables, Period(None, None, None), [])
+        np.testing.assert_array_equal(table.times(table.ticks), WIDE["Time"])
+        found = [pv, table.others["setpoint_column"], *table.inputs, table.others["mode_column"]]
+        np.testing.assert_allclose(np.transpose(found), WIDE.filter(like=f"{loop.name}."))
 
 
 def test_left_over_tags_are_listed(read):
@@ -122,8 +139,8 @@ def test_a_table_names_the_loops_and_a_wrong_tag_fails_its_loop_only(read):
     log = as_long(own("A").set_axis(["Time", "FT1", "target", "FV1", "state"], axis=1))
     loops = {"Feed": {"pv": "ft1", "op": "FV1", "sp": "gone"}, "Lost": {"pv": "FT2", "op": "FV1"}}
     survey, logs = read(saved(log), loops)
-    np.testing.assert_allclose(logs["Feed"].signals["pv"], WIDE["A.PV"])
-    assert survey["Feed"].notes == ("The tag 'gone' is in no log, and is left out.",)
+    np.testing.assert_allclose(logs["ft1"]["ft1"], WIDE["A.PV"])
+    assert survey["Feed"].notes[:-1] == ("The tag 'gone' is in no log, and is left out.",)
     assert survey["Lost"].findings == ("failed",) and "'FT2'" in survey["Lost"].evidence[0]
     assert survey.unused_tags == ("state", "target")
 
@@ -132,14 +149,14 @@ def test_a_table_names_the_loops_and_a_wrong_tag_fails_its_loop_only(read):
 def test_a_modes_word_is_no_reading(read, form):
     log = WORDS.astype({"A.PV": object})
     log.loc[[30, 31], "A.PV"] = "Open", "Closed"
-    readings = read(form(log))[1]["A"].signals["pv"]
+    readings = read(form(log))[1]["A"]["PV"]
     assert np.flatnonzero(np.isnan(readings)).tolist() == [30, 31]
 
 
 def test_a_mode_in_codes_is_left_out_unless_it_shows_a_zero(read):
     survey, logs = read(WIDE.assign(**{"A.MODE": 4 * WIDE["A.MODE"], "B.MODE": 1 + WIDE["A.MODE"]}))
-    np.testing.assert_array_equal(logs["A"].signals["mode"], WIDE["A.MODE"])
-    assert "mode" not in logs["B"].signals and "'B.MODE' holds neither" in survey["B"].notes[0]
+    np.testing.assert_array_equal(logs["A"]["MODE"], WIDE["A.MODE"])
+    assert "MODE" not in logs["B"] and "'B.MODE' holds neither" in survey["B"].notes[0]
 
 
 def test_a_stand_in_may_name_a_tag_of_one_file(read):
@@ -147,21 +164,23 @@ def test_a_stand_in_may_name_a_tag_of_one_file(read):
     log.loc[7, ["A.PV", "A.SP"]] = 1.5
     files = [saved(log, "A.csv"), saved(own("B"), "B.csv")]
     _, logs = read(files, missing={"a.pv": 1.5})
-    assert np.isnan(logs["A"].signals["pv"][7]) and logs["A"].signals["sp"][7] == 1.5
-    assert len(logs["B"].t) == len(WIDE)
+    assert np.isnan(logs["A"]["PV"][7]) and logs["A"]["SP"][7] == 1.5
+    assert len(logs["B"]) == len(WIDE)
     with pytest.raises(ValueError, match="names 'C.PV', but no log has that tag"):
         read(files, missing={"C.PV": 1.5})
 
 
-def test_records_without_dates_are_laid_end_to_end(read):
-    log = own("A").assign(Time=np.arange(len(WIDE)))
-    joined = read([log, log])[1]["A"]
-    assert len(joined.t) == 2 * len(log) and len(joined.trend().starts) == 2
+def test_logs_without_dates_that_overlap_are_separate_unless_they_repeat_each_other(read):
+    log, other = (loop_log("A", seed=k).assign(Time=np.arange(len(WIDE))) for k in (0, 1))
+    joined = read([log, other])[1]["A"]
+    assert joined["stretch"].value_counts().tolist() == [len(log)] * 2
+    assert joined["time"].tolist() == log["Time"].tolist() * 2
+    np.testing.assert_array_equal(read([log[:300], log[100:]])[1]["A"]["PV"], log["A.PV"])
 
 
 def test_a_fast_dated_clock_stays_regular(read):
     log = WIDE.assign(Time=START + pd.to_timedelta(100 * np.arange(len(WIDE)), "ms"))
-    np.testing.assert_allclose(np.diff(read(log)[1]["A"].t), 0.1, rtol=1e-12)
+    assert set(read(log)[1]["A"]["time"].diff().dropna()) == {pd.Timedelta("100ms")}
 
 
 def test_broken_files_and_loops_are_rows_of_their_own(read, tmp_path):
@@ -171,7 +190,8 @@ def test_broken_files_and_loops_are_rows_of_their_own(read, tmp_path):
     log = saved(WIDE.assign(**{"C.PV": "Bad", "C.OP": 50.0}))
     survey, logs = read([*broken, "absent.csv", log])
     assert_as_logged(logs)
-    assert {name for name in survey if survey[name].findings} == {*broken, "absent.csv", "C"}
+    failed = {name for name in survey if survey[name].findings == ("failed",)}
+    assert failed == {*broken, "absent.csv", "C"}
     assert "PNG" in survey["picture.csv"].evidence[0]
 
 
@@ -192,3 +212,15 @@ def test_broken_files_and_loops_are_rows_of_their_own(read, tmp_path):
 def test_what_cannot_be_surveyed_is_refused(read, logs, options, message):
     with pytest.raises(ValueError, match=message):
         read(logs, **options)
+
+
+def test_off_among_the_readings_of_a_long_file_is_no_zero(read):
+    log = WORDS.astype({"A.PV": object})
+    log.loc[30, "A.PV"] = "Off"
+    assert np.flatnonzero(np.isnan(read(saved(as_long(log)))[1]["A"]["PV"])).tolist() == [30]
+
+
+def test_files_that_contradict_each_other_fail_their_loop_only(read):
+    survey, logs = read([saved(WIDE), saved(loop_log("A", seed=5), "other.csv")])
+    assert survey["A"].findings == ("failed",) and list(logs) == ["B"]
+    assert "is in 'log.csv' and again in 'other.csv', with other values" in survey["A"].evidence[0]

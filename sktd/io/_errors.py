@@ -1,0 +1,64 @@
+"""The typed errors of the reader, its limits of size, and its answer to a damaged file."""
+
+import errno
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+# Sizes that no real log reaches. Past them a file is refused before it uses up time or memory.
+LIMITS = {
+    "characters in a line": 1_000_000,
+    "columns": 20_000,  # a spreadsheet has 16,384
+    "lines": 50_000_000,
+    "cells to read": 500_000_000,  # 4 GB of floats
+    "bytes when unpacked": 2_000_000_000,
+}
+
+
+class MissingColumnError(ValueError):
+    """A column, tag or sheet that was asked for is not in the file.
+
+    Attributes
+    ----------
+    option : str
+        What asked for it, as the message has it: ``"--output"``, ``"record (--record)"``.
+    name : str or int
+        The name or position that was given.
+    """
+
+    def __init__(self, message: str, option: str, name: str | int) -> None:
+        super().__init__(message)
+        self.option, self.name = option, name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Keep the facts when the error is sent from a worker process."""
+        return type(self), (str(self), self.option, self.name)
+
+
+class LimitError(ValueError):
+    """A file is past one of the reader's limits of size."""
+
+
+def check_limit(what: str, count: int, remedy: str = "Export a part of the log.") -> None:
+    """Refuse a file that has more of `what` than the limit."""
+    if count > LIMITS[what]:
+        raise LimitError(
+            f"The file has more than {LIMITS[what]:,} {what}, which is the limit. {remedy}"
+        )
+
+
+@contextmanager
+def naming_damage(kind: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file of some kind into a clear error."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about parts that are not read
+            yield
+    except Exception as error:
+        # An error number shows the disk's fault, unless a damaged size led to an invalid seek.
+        is_disk = getattr(error, "errno", None) not in (None, errno.EINVAL)
+        if is_disk or isinstance(error, MemoryError | LimitError):
+            raise
+        raise ValueError(
+            f"The file starts as a {kind}, but is not readable ({error}). Copy or save it again."
+        ) from error
