@@ -69,7 +69,7 @@ def pose(parameters: Parameters, table: Table, y: Array, algorithm: Algorithm) -
     (data, problem), spikes = scale(y), np.full(len(y), np.nan)
     # Huber's loss has its own way with spikes, and a longer noise model needs every row.
     may_leave_out = parameters.loss != "huber" and parameters.noise_order < 2
-    if may_leave_out and (wild := wild_rows(y, data, scale)).any():
+    if may_leave_out and (wild := wild_rows(table, y, data, scale)).any():
         spikes, y = np.where(wild, y, np.nan), np.where(wild, np.nan, y)
         data, problem = scale(y)
     return Posed(table, y, wraps, stalled, spikes, data, problem, truth is not None)

@@ -4,10 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sktd._diagnostics.clock import faulty_clock, wild_time
 from sktd._identification.inference.readings import without_spikes
 from sktd._identification.prediction_error.output_error import contributions
 from sktd._identification.selection.first_fit import first_fit
 from sktd._identification.selection.structure import IdentificationProblem
+from sktd._rows.columns import Table
 from sktd._rows.preparation import Prepared
 from sktd._rows.spikes import spike_sizes
 from sktd._typing import Array
@@ -15,15 +17,15 @@ from sktd._typing import Array
 Scale = Callable[[Array], tuple[Prepared, IdentificationProblem]]  # Poses the fit to an output.
 
 
-def wild_rows(y: Array, data: Prepared, scale: Scale) -> Array:
+def wild_rows(table: Table, y: Array, data: Prepared, scale: Scale) -> Array:
     """The rows with a spike that the inputs do not explain.
 
     The judge is a first fit, to the output with its spikes or without them: whichever has the
     smaller absolute error on the output as it was logged.
     """
     sizes = spike_sizes(y, data.runs)
-    if not sizes.any():
-        return sizes != 0
+    if not sizes.any() or wild_time(table) or faulty_clock(table, y):  # Misplaced rows spike too.
+        return np.zeros(len(y), dtype=bool)
     every = np.arange(len(y))
     rows = np.concatenate([every[run.rows] for run in data.runs])
     rows, errors = rows[~np.isnan(y[rows])], []

@@ -45,15 +45,20 @@ def test_a_sound_fit_passes_strict_even_with_a_note(run):
     ]
 
 
+def test_spikes_are_left_out_with_a_note_of_their_times(run):
+    (found,) = run(f"fit {LOG} --json --strict", y=SPIKED)["diagnostics"]
+    assert (found["code"], found["severity"]) == ("outliers", "note")
+    assert found["times"] == [[70, 70], [220, 220], [370, 370]] and found["input"] is None
+
+
 def test_a_doubtful_fit_is_printed_and_saved_but_fails_strict(run):
-    result = run(f"fit {LOG} --json --strict --save-fit f.json", 3, y=SPIKED)
+    result = run(f"fit {LOG} --json --strict --save-fit f.json --max-gain 1", 3, y=Y)
     (found,) = result["diagnostics"]
     assert result["verdict"] == found["severity"] == "doubtful"
-    assert (found["code"], found["remedy"]) == ("outliers", {"loss": "huber"})
-    assert found["times"] == [[70, 70], [220, 220], [370, 370]] and found["input"] is None
-    assert "--loss huber" in found["message"]
-    assert run(f"fit {LOG} --json")["verdict"] == "doubtful"
-    assert run(f"fit {LOG} --json --strict --loss huber")["verdict"] == "sound"
+    assert (found["code"], found["remedy"]) == ("gain_at_bound", {"max_gain": None})
+    assert found["input"] == "u" and "--max-gain" in found["message"]
+    assert run(f"fit {LOG} --json --max-gain 1")["verdict"] == "doubtful"
+    assert run(f"fit {LOG} --json --strict")["verdict"] == "sound"
     assert run("predict f.json a.csv --json --strict", 3, y=Y)["verdict"] == "doubtful"
 
 

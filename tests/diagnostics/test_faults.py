@@ -68,11 +68,15 @@ def test_interpolated(signal, every):
     assert number("interpolated:", text) == pytest.approx(np.sum(~kept), abs=3)
 
 
-@pytest.mark.parametrize("signal", ["u", "y"])
-def test_outliers(signal):
-    log = spoilt(signal, np.isin(T, [60, 210, 333]), -127)
-    text = named_and_mended(replace(log, remedy={}) if signal == "y" else log, "outliers")
+def test_outliers_of_the_input():
+    text = named_and_mended(spoilt("u", np.isin(T, [60, 210, 333]), -127), "outliers")
     assert "-127" in text and "rows 60, 210, 333 " in text
+
+
+def test_outliers_of_the_output_are_left_out():
+    fit = spoilt("y", np.isin(T, [60, 210, 333]), -127).fit()
+    assert SOUND.is_right(fit) and (fit.warning_codes_, fit.verdict_) == (("outliers",), "sound")
+    assert "-127" in fit.warnings_[0] and "rows 60, 210, 333 " in fit.warnings_[0]
 
 
 def test_a_wild_time():

@@ -35,7 +35,7 @@ def test_a_measured_test_gives_the_response_that_scipy_finds(record, form):
     fit = RedundantDelayEstimator(**checks.FORMS[form], diagnose=False).fit(test.X, test.y)
     wanted = checks.reference(record).response
     assert checks.distance(checks.response(fit, test), wanted) < 0.1
-    assert (fit.disturbance_, fit.initial_state_) == ("none", "rest")
+    assert fit.disturbance_ != "trend" and fit.initial_state_ == "rest"
     assert fit.verdict_ != "unusable" and not fit.integrator_.any()
 
 

@@ -158,7 +158,7 @@ def test_a_log_that_gives_no_model_gets_a_test_and_notes_in_its_own_names():
 
 def test_spikes_do_not_cost_a_loop_its_settings():
     result = only(loop_log(n_rows=1200, gain=1.2, spikes=(120, 240)), {"FIC1": ONE_LAG})
-    assert result.findings == ("aggressive",) and result.estimator.loss == "huber"
+    assert result.findings == ("aggressive",) and "outliers" in result.estimator.warning_codes_
     assert result.proposed.gain < 0.7
 
 

@@ -55,6 +55,11 @@ def is_slow(fit: Fit) -> bool:
     return bool(power.max() > _SLOW * power.min())
 
 
+def leaves_much(fit: Fit) -> bool:
+    """Whether a fit with no load leaves a slow error, too large for a low order's usual misfit."""
+    return fit.objective.is_plain and fit.variance > _LARGEST and is_slow(fit)
+
+
 def is_misfit(fit: Fit) -> bool:
     """Whether a close fit leaves a slow error, nearly all of which follows the inputs."""
     if not fit.objective.is_plain or fit.variance > _LARGEST or len(fit.error) > LONG:

@@ -11,8 +11,8 @@ from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.misfit import is_misfit, is_slow
 from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.output_error import Fit
-from sktd._identification.selection.criterion import criterion
-from sktd._identification.selection.plain_fit import MOST, is_proven, overturns
+from sktd._identification.selection.criterion import DECISIVE, criterion
+from sktd._identification.selection.plain_fit import MOST, is_blurred, is_proven, overturns
 from sktd._identification.selection.structure import Candidate, Structure
 from sktd._linear.polynomials import is_stable
 
@@ -30,9 +30,12 @@ def accept(old: Candidate, new: Candidate) -> bool:
     """Whether `new` is to replace `old`."""
     if old.fit.is_held and not new.fit.is_held:
         return False
-    if new.fit.objective.load and not old.fit.objective.load and _needs_load(old.fit, new):
+    adds_load = new.fit.objective.load and not old.fit.objective.load
+    if adds_load and _needs_load(old.fit, new):
         return True
-    if criterion(new.fit) + new.margin >= criterion(old.fit):
+    # The criterion credits any fit with whitening its error, but only a load weights the rows so.
+    credit = DECISIVE if adds_load and is_blurred(old.fit) else 0
+    if criterion(new.fit) + new.margin >= criterion(old.fit) + credit:
         return False
     if overturns(old, new.fit):
         return False
@@ -52,6 +55,8 @@ def _stands(simple: Fit, freer: Fit) -> bool:
     before, after = assess(simple), assess(freer)
     clarity = after.wald.sum() / max(before.wald.sum(), 1e-300)
     if len(freer.objective.record.cycles) > len(simple.objective.record.cycles):
+        if not simple.objective.load and is_precise(simple):
+            return criterion(simple) - criterion(freer) < DECISIVE
         # A controller answers a cycle, and a plant that explains that answer is no clearer.
         return not any(has_feedback(freer)) and after.wald.max() < min(
             _KEPT * before.wald.max(), SIGNIFICANT

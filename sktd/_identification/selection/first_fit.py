@@ -10,6 +10,7 @@ import numpy as np
 from sktd._identification.data.record import Record
 from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.misfit import is_misfit, is_slow, leaves_only_noise
+from sktd._identification.inference.uncertainty import assess
 from sktd._identification.prediction_error.objective import Kind, Objective
 from sktd._identification.prediction_error.output_error import Fit, evaluate
 from sktd._identification.prediction_error.refinement import Guess, best_of, confined, refine
@@ -49,6 +50,11 @@ def first_fit(record: Record, problem: IdentificationProblem, hints: list[Guess]
     return Candidate(
         best, problem, record, found.searches, found.guesses + hints, plain_error=error
     )
+
+
+def _is_mostly_response(fit: Fit) -> bool:
+    """Whether the inputs explain over half of the output, beyond what the start could."""
+    return bool(2 * assess(fit).removed.sum() > len(fit.error))
 
 
 def _may_be_local(fit: Fit) -> bool:
@@ -92,6 +98,6 @@ def _of_one_input(
     if allowed and (first is None or (has_another_level(first) and not is_misfit(first))):
         del first  # It is as large as the record.
         moving = after_burn_in(objective, guess, settings)
-        if moving and leaves_only_noise(moving.fit):
+        if moving and leaves_only_noise(moving.fit) and _is_mostly_response(moving.fit):
             return MultistartResult(moving, [], [found])
     return located_by(objective, found, settings)

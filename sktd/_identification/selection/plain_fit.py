@@ -83,12 +83,13 @@ def _is_in_a_loop(*fits: Fit) -> bool:
 def is_proven(simple: Fit, freer: Fit) -> bool:
     """Whether a freer fit is decisively likelier, and has more to show than its likelihood.
 
-    A start or a slope must explain, with its few terms, what no plant from rest could. A load can
-    explain anything, so it must bring out a response that the simple fit saw only dimly.
+    A start or a slope must leave the response as clear, and explain with its few terms what no
+    plant from rest could. A load can explain anything, so it must make the response far clearer.
     """
-    if criterion(simple) - criterion(freer) < DECISIVE:
+    needed = (_FAR_CLEARER if freer.objective.load else 1) * assess(simple).wald.sum()
+    if criterion(simple) - criterion(freer) < DECISIVE or assess(freer).wald.sum() < needed:
         return False
     if freer.objective.load:
-        return bool(assess(freer).wald.sum() > _FAR_CLEARER * assess(simple).wald.sum())
+        return True
     from_rest = left_by_inputs(simple, freer.objective.counted)
     return freer.variance * (1 if leaves_only_noise(freer) else _MIMICKED) < from_rest

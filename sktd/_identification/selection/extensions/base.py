@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from sktd._identification.inference.loop import has_feedback
-from sktd._identification.inference.misfit import load_follows_inputs
+from sktd._identification.inference.misfit import leaves_much, load_follows_inputs
 from sktd._identification.inference.scores import Scores
 from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.objective import Objective
@@ -44,7 +44,9 @@ class Extension(ABC):
 
     def shows(self, best: Candidate, *tests: Callable[[Scores, int], object]) -> bool:
         """Whether a score test fires for the input, or the fit may have missed its response."""
-        if assess(best.fit).wald[self.index] < SIGNIFICANT or load_follows_inputs(best.fit):
+        fit = best.fit
+        is_weak = assess(fit).wald[self.index] < SIGNIFICANT
+        if is_weak or load_follows_inputs(fit) or leaves_much(fit):
             return True
         return any(scores(best).answer(test, self.index) for test in tests)
 
