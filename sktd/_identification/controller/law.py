@@ -21,7 +21,7 @@ from sktd._identification.controller.regression import (
 from sktd._identification.controller.signals import LoopSignals
 from sktd._linear.pid import PID
 
-_SHOWN = 1.0  # A term whose relative error may be larger is not there.
+_MAX_RELATIVE_ERROR = 1.0  # A term that is less certain counts as absent.
 _EXACT = 1e-4  # Of the variance of single moves: with less left, the log holds every scan.
 _PRECISE = 1e-3  # With relative errors below this, longer blocks have nothing to add.
 _SHORT = 8  # In moves: blocks in which a filter shows, and the plant's inverse hardly does.
@@ -44,10 +44,10 @@ class Law:
 
 
 def fit_law(signals: LoopSignals, sign: int) -> Law | None:
-    """The law whose gain has this sign, or None if the rows show none.
+    """The PID law whose gain has this sign, fitted by regression; None if the rows show none.
 
-    Over long blocks, an input that moves from outside also fits the plant's inverse. That has
-    the other sign, so it is never chosen.
+    Over long blocks, an input that moves from outside also fits the plant's inverse. That has the
+    other sign, so it is never chosen.
     """
     if not (blocks := all_blocks(signals)):
         return None
@@ -57,32 +57,40 @@ def fit_law(signals: LoopSignals, sign: int) -> Law | None:
     fits = _regressions(signals, blocks, filter_time)
     is_exact = fits[0].unexplained < _EXACT
     fits = [fit for fit in fits if sign * fit.coefficients[PROPORTIONAL] > 0]
-    for_integral = _best([fit for fit in fits if sign * fit.coefficients[INTEGRAL] > 0], INTEGRAL)
+    for_integral = _most_precise(
+        [fit for fit in fits if sign * fit.coefficients[INTEGRAL] > 0], INTEGRAL
+    )
     # The steps of an unknown set-point would bias the gain in a slope.
     fits = [fit for fit in fits if signals.setpoint is not None or not fit.blocks.is_slope]
-    if not fits or not (for_integral or _best(fits, PROPORTIONAL)):
+    if not fits or not (for_integral or _most_precise(fits, PROPORTIONAL)):
         return None
-    for_gain = min(fits, key=lambda fit: fit.doubt(PROPORTIONAL))
+    for_gain = min(fits, key=lambda fit: fit.relative_error(PROPORTIONAL))
     gain, _, derivative = for_gain.coefficients[:3].tolist()
-    derivative *= for_gain.doubt(DERIVATIVE) < _SHOWN
-    rate = float(for_integral.coefficients[INTEGRAL]) if for_integral else 0.0
+    derivative *= for_gain.relative_error(DERIVATIVE) < _MAX_RELATIVE_ERROR
+    integral_gain = float(for_integral.coefficients[INTEGRAL]) if for_integral else 0.0
     # The integral is by trapezoids. A controller whose every scan shows adds up whole errors.
-    ahead = rate * scan / 2 if is_exact and abs(rate) * scan < 1.9 * abs(gain) else 0.0
+    euler_excess = (
+        integral_gain * scan / 2
+        if is_exact and abs(integral_gain) * scan < 1.9 * abs(gain)
+        else 0.0
+    )
     # A filter on the measurement, or a late answer, shows as a negative derivative time.
     lag = -derivative / gain
-    gain += rate * max(lag, 0.0) - ahead
-    weight = _weight(fits, SETPOINT, gain, ahead, default=1.0)
-    settings = [gain, gain / rate if rate else np.inf, 0.0, 0.0, weight, 0.0]
+    gain += integral_gain * max(lag, 0.0) - euler_excess
+    weight = _setpoint_weight(fits, SETPOINT, gain, euler_excess, default=1.0)
+    settings = [gain, gain / integral_gain if integral_gain else np.inf, 0.0, 0.0, weight, 0.0]
     if -lag > scan:
-        kick = _weight(fits, SETPOINT_DERIVATIVE, derivative, 0.0, default=0.0)
-        settings[2:] = derivative / gain, filter_time, weight, kick
+        derivative_weight = _setpoint_weight(
+            fits, SETPOINT_DERIVATIVE, derivative, 0.0, default=0.0
+        )
+        settings[2:] = derivative / gain, filter_time, weight, derivative_weight
     return Law(PID(*settings), for_gain, for_integral)
 
 
 def _regressions(
     signals: LoopSignals, blocks: list[Blocks], filter_time: float
 ) -> list[Regression]:
-    """From short blocks to long ones, which start from the clearest fit so far.
+    """A robust regression for each of the `blocks`, each started from the most precise so far.
 
     Short blocks hold few outliers. A long one that started afresh might settle on them.
     """
@@ -93,22 +101,26 @@ def _regressions(
         columns.append([each(sums) for each in blocks])
     for each, *terms, target in zip(blocks, *columns):
         fits.append(Regression.of(each, np.array(terms), target, guess))
-        if all(fits[-1].doubt(which) < _PRECISE for which in (PROPORTIONAL, INTEGRAL)):
+        if all(fits[-1].relative_error(which) < _PRECISE for which in (PROPORTIONAL, INTEGRAL)):
             break
-        if best := _best([fit for fit in fits if not fit.blocks.is_slope], PROPORTIONAL):
-            guess = best.coefficients * [best.doubt(k) < _SHOWN for k in range(len(TERMS) + 1)]
+        if best := _most_precise([fit for fit in fits if not fit.blocks.is_slope], PROPORTIONAL):
+            guess = best.coefficients * [
+                best.relative_error(k) < _MAX_RELATIVE_ERROR for k in range(len(TERMS) + 1)
+            ]
     return fits
 
 
-def _best(fits: list[Regression], which: int) -> Regression | None:
-    best = min(fits, key=lambda fit: fit.doubt(which), default=None)
-    return best if best and best.doubt(which) < _SHOWN else None
+def _most_precise(fits: list[Regression], which: int) -> Regression | None:
+    """The regression with the least relative error in one term; None if none shows that term."""
+    best = min(fits, key=lambda fit: fit.relative_error(which), default=None)
+    return best if best and best.relative_error(which) < _MAX_RELATIVE_ERROR else None
 
 
 def _filter_time(signals: LoopSignals, fit: Regression, scan: float) -> float:
-    """The derivative's filter with which these equations leave the least, if it clearly helps."""
+    """The derivative filter's time constant with the least residual; 0 unless it clearly helps."""
 
     def unexplained(exponent: float) -> float:
+        """The share of variance left with a filter time of scan * (exp(exponent) - 1)."""
         terms = fit.terms[:-1].copy()
         for which in DERIVATIVE, SETPOINT_DERIVATIVE:
             values = term(signals, which, scan * np.expm1(exponent))
@@ -125,11 +137,19 @@ def _filter_time(signals: LoopSignals, fit: Regression, scan: float) -> float:
     return scan * float(np.expm1(found.x))
 
 
-def _weight(fits: list[Regression], which: int, size: float, ahead: float, default: float) -> float:
-    """The set-point's share in an action of this `size`: 0 or 1 unless it is clearly between."""
-    fit = min(fits, key=lambda each: each.doubt(which, size))
-    doubt, weight = fit.doubt(which, size), (float(fit.coefficients[which]) - ahead) / size
-    if doubt >= _SHOWN:
+def _setpoint_weight(
+    fits: list[Regression], which: int, size: float, offset: float, default: float
+) -> float:
+    """The set-point's coefficient, less `offset`, as a share of the output's coefficient `size`.
+
+    It is rounded to 0 or 1 unless it is clearly between, and is `default` if it is undetermined.
+    """
+    fit = min(fits, key=lambda each: each.relative_error(which, size))
+    error, weight = (
+        fit.relative_error(which, size),
+        (float(fit.coefficients[which]) - offset) / size,
+    )
+    if error >= _MAX_RELATIVE_ERROR:
         return default
     nearest = float(weight > 0.5)
-    return weight if min(weight, 1 - weight) > max(doubt, 0.1) else nearest
+    return weight if min(weight, 1 - weight) > max(error, 0.1) else nearest

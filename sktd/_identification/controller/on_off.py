@@ -12,22 +12,25 @@ _SLACK = 1.2  # Of the time between switches.
 
 
 def on_off_feedback(signals: LoopSignals) -> Feedback | None:
-    """Each switch comes on the first row that reaches a level, the same as a cycle earlier.
+    """The feedback of an on-off controller; None unless the input switches as under one.
 
-    A timer may also do that, but its phases do not vary in length.
+    Each switch must come on the first row at which the output reaches a level, the same as a cycle
+    earlier. A timer may also do that, but its phases do not vary in length.
     """
     rows, y = signals.moved, signals.y
     if len(rows) < _FEWEST_SWITCHES or not signals.at_extreme.all():
         return None
-    phases, ways = np.diff(signals.t[rows]), np.sign(signals.change(signals.u)[rows])
+    phases, directions = np.diff(signals.t[rows]), np.sign(signals.change(signals.u)[rows])
     is_timed = np.mean(np.abs(phases[2:] - phases[:-2]) < 0.5) > _MOSTLY
     for lag, sign in (0, 1), (0, -1), (1, 1), (1, -1):  # It may answer on the next row.
-        seen, towards = rows - lag, -sign * ways[1:]
+        seen, towards = rows - lag, -sign * directions[1:]
         highest, lowest = (f.reduceat(y, seen)[:-1] for f in (np.maximum, np.minimum))
-        first = np.where(towards > 0, y[seen[1:]] > highest, y[seen[1:]] < lowest)
+        is_new_extreme = np.where(towards > 0, y[seen[1:]] > highest, y[seen[1:]] < lowest)
         steps = np.abs(signals.change(y)[seen])
-        same = np.abs(y[seen[2:]] - y[seen[:-2]]) <= _SAME_LEVEL * np.maximum(steps[2:], steps[:-2])
-        if first.mean() > _MOSTLY and same.mean() > _MOSTLY and not is_timed:
+        is_same_level = np.abs(y[seen[2:]] - y[seen[:-2]]) <= _SAME_LEVEL * np.maximum(
+            steps[2:], steps[:-2]
+        )
+        if is_new_extreme.mean() > _MOSTLY and is_same_level.mean() > _MOSTLY and not is_timed:
             shorter = min(np.median(phases[::2]), np.median(phases[1::2]))
             return Feedback(sign, longest_delay=_SLACK * float(shorter))
     return None

@@ -1,4 +1,4 @@
-"""The way in: which input a PID controller drives, with what settings, and on which rows."""
+"""Which input a PID controller drives, with what settings, and on which rows."""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -71,36 +71,39 @@ def closed_loop(record: Record) -> ClosedLoop:
             continue
         signals = LoopSignals.of(record, index)
         feedback[index] = on_off_feedback(signals)
-        own = None if feedback[index] else recover(signals)
-        found += [replace(own, index=index)] if own else []
+        controller = None if feedback[index] else recover(signals)
+        found += [replace(controller, index=index)] if controller else []
         if len(feedback) == 1 and not feedback[0]:
-            swapped = _swapped(signals, own)
+            swapped = _swapped_signal(signals, controller)
     best = None if swapped else max(found, key=lambda each: each.r2, default=None)
     if best:
         pid = min((pid for _, pid in best.tunings), key=lambda each: abs(each.gain))
         feedback[best.index] = Feedback(
             int(np.sign(pid.gain)), pid, best.scan, bool(best.limited.any())
         )
-    return ClosedLoop(_with_real_moves(record, best), feedback, best, swapped)
+    return ClosedLoop(_with_clean_setpoint(record, best), feedback, best, swapped)
 
 
-def _swapped(
+def _swapped_signal(
     signals: LoopSignals, found: RecoveredController | None
 ) -> Literal["output", "setpoint", None]:
-    """Only integral action tells which way a controller acts: a gain can be read backwards."""
+    """The signal that fits a PID law far better in the input's place, if one does.
+
+    The output counts only if that law has integral action, since a pure gain fits both ways.
+    """
     if found and np.isfinite(found.pid.integral_time) and found.r2 > _SURE_R2:
         return None
-    left = 1 - found.r2 if found else 1.0
+    unexplained = 1 - found.r2 if found else 1.0
     if signals.setpoint is not None:
         other = recover(replace(signals, u=signals.setpoint, setpoint=signals.u))
-        if other and 1 - other.r2 < _CLEARLY_LESS * left:
+        if other and 1 - other.r2 < _CLEARLY_LESS * unexplained:
             return "setpoint"
     other = recover(replace(signals, u=signals.y, y=signals.u, setpoint=None))
     integrates = other and np.isfinite(other.pid.integral_time)
-    return "output" if other and integrates and 1 - other.r2 < _CLEARLY_LESS * left else None
+    return "output" if other and integrates and 1 - other.r2 < _CLEARLY_LESS * unexplained else None
 
 
-def _with_real_moves(record: Record, controller: RecoveredController | None) -> Record:
+def _with_clean_setpoint(record: Record, controller: RecoveredController | None) -> Record:
     """The record without the set-point's noise, or its moves as it tracks the output in manual."""
     if not record.setpoint_moves:
         return record
@@ -111,7 +114,7 @@ def _with_real_moves(record: Record, controller: RecoveredController | None) -> 
     assert signals.setpoint is not None
     moves = signals.change(signals.setpoint) * ~manual * signals.setpoint_moves
     parts = zip(record.segments, record.split(moves))
-    segments = (replace(s, setpoint=s.held(own.cumsum(), "zoh")) for s, own in parts)
+    segments = (replace(s, setpoint=s.held(steps.cumsum(), "zoh")) for s, steps in parts)
     return replace(record, segments=tuple(segments))
 
 
@@ -119,24 +122,27 @@ def recover(signals: LoopSignals) -> RecoveredController | None:
     """The controller between these signals. None for an open loop or an on-off controller."""
     if not (sign := _gain_sign(signals)):
         return None
-    rows = _scans(signals)
+    rows = _scan_rows(signals)
     scanned = signals if len(rows) == len(signals.t) else signals[rows]
     if not (law := fit_law(scanned, sign)):
         return None
     laws = tunings(scanned, law, sign)
-    r2 = min(own.r2 for _, own in laws)
-    if r2 < _LEAST_R2 or _may_be_the_plant(signals, laws[-1][1]):
+    r2 = min(each.r2 for _, each in laws)
+    if r2 < _LEAST_R2 or _may_be_inverse_plant(signals, laws[-1][1]):
         return None
-    idle = _idle(signals, laws[-1][1].pid)
+    idle = _idle_rows(signals, laws[-1][1].pid)
     limited = idle & signals.at_extreme & signals.automatic
-    settings = [(int(rows[first]) if first else 0, own.pid) for first, own in laws]
+    settings = [(int(rows[first]) if first else 0, each.pid) for first, each in laws]
     scan = float(np.median(scanned.steps[scanned.moved]))
     manual, ramp = ~signals.automatic | idle & ~limited, unanswered_ramp(signals, settings[-1][1])
     return RecoveredController(settings, r2, scan, manual, limited, ramp)
 
 
 def _gain_sign(signals: LoopSignals) -> int:
-    """The sign of the controller's gain, from how the input answers the output's surprises."""
+    """The sign of the controller's gain, from the input's correlation with the output's noise.
+
+    It is 0 if the input does not follow that noise, as in an open loop.
+    """
     moved = signals.moved[signals.automatic[signals.moved]]
     if len(moved) < 3 * FEWEST_EQUATIONS:
         return 0
@@ -145,31 +151,37 @@ def _gain_sign(signals: LoopSignals) -> int:
     return -feedback_sign([part.change(part.u) * part.automatic], [part.change(part.y)])
 
 
-def _scans(signals: LoopSignals) -> Array:
-    """The rows that the controller saw: all, unless it moves on a slower beat than the log's."""
+def _scan_rows(signals: LoopSignals) -> Array:
+    """The rows at which the controller ran: all, unless its period is longer than the log's."""
     waits = np.diff(signals.moved)
-    beat = np.median(waits)
-    if beat < 2 or np.mean(np.abs(waits - beat) <= 1) < _REGULAR:
+    period = np.median(waits)
+    if period < 2 or np.mean(np.abs(waits - period) <= 1) < _REGULAR:
         return np.arange(len(signals.t))
     # Where the input stands, the rows stay, and show that it does.
     rows = np.arange(len(signals.t))
-    stands = np.diff(signals.moved, prepend=0, append=len(rows)) > 2 * beat
+    stands = np.diff(signals.moved, prepend=0, append=len(rows)) > 2 * period
     kept = stands[np.searchsorted(signals.moved, rows)]
     kept[signals.moved] = True
     return rows[kept]
 
 
-def _may_be_the_plant(signals: LoopSignals, law: Law) -> bool:
-    """A lag that answers within a row is, read backwards, a PD controller with no set-point."""
+def _may_be_inverse_plant(signals: LoopSignals, law: Law) -> bool:
+    """Whether the law may be the plant's inverse, and no controller.
+
+    The inverse of a lag that answers within a row looks like a PD controller with no set-point.
+    """
     return bool(law.pid.derivative_time and not law.for_integral and not signals.setpoint_moves)
 
 
-def _idle(signals: LoopSignals, pid: PID) -> Array:
-    """The rows of the long stands in which the controller would have moved the input."""
+def _idle_rows(signals: LoopSignals, pid: PID) -> Array:
+    """A mask of the long spans in which the input stood though the PID would have moved it.
+
+    A span at an end of the input's range counts too.
+    """
     idle, edges = np.zeros(len(signals.t), bool), np.r_[0, signals.moved, len(signals.t)]
     usual = np.median(np.abs(signals.change(signals.u)[signals.moved]))
     for stand in np.flatnonzero(signals.long_stands):
         rows = slice(edges[stand], edges[stand + 1])
-        call = abs(pid.gain) * np.ptp(signals.y[rows])
-        idle[rows] = call > _IDLE * usual or signals.at_extreme[rows].all()
+        expected_move = abs(pid.gain) * np.ptp(signals.y[rows])
+        idle[rows] = expected_move > _IDLE * usual or signals.at_extreme[rows].all()
     return idle

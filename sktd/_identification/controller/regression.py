@@ -69,7 +69,7 @@ class Blocks:
     is_slope: bool
 
     def __call__(self, sums: Array) -> Array:
-        """One signal in each equation. What is below the sums' rounding counts as 0."""
+        """A signal's value in each equation, from its `running_sums`. Rounding errors become 0."""
         parts = sums[self.edges] * self.weights
         total = parts.sum(axis=0)
         return np.where(np.abs(total) > 1e-13 * np.abs(parts[1]), total, 0.0)
@@ -121,12 +121,24 @@ class Regression:
             covariance = inverse(gram, 1e-10)
             coefficients = covariance @ (weighted @ target)
             residual = target - coefficients @ terms
-        left, mean = weights @ residual**2, blocks.is_slope * (weights @ target) / weights.sum()
-        swings = np.where(gram.diagonal() > 0, np.sqrt(left * abs(covariance.diagonal())), np.inf)
-        whole = weights @ (target - mean) ** 2
-        return cls(blocks, terms, target, coefficients, swings, left / whole if whole else 1.0)
+        residual_energy, mean = (
+            weights @ residual**2,
+            blocks.is_slope * (weights @ target) / weights.sum(),
+        )
+        swings = np.where(
+            gram.diagonal() > 0, np.sqrt(residual_energy * abs(covariance.diagonal())), np.inf
+        )
+        target_energy = weights @ (target - mean) ** 2
+        return cls(
+            blocks,
+            terms,
+            target,
+            coefficients,
+            swings,
+            residual_energy / target_energy if target_energy else 1.0,
+        )
 
-    def doubt(self, which: int, size: float | None = None) -> float:
+    def relative_error(self, which: int, size: float | None = None) -> float:
         """A coefficient's error, relative to itself or to `size`.
 
         That is two standard errors, plus the bias if errors in that term made all the residual.

@@ -21,13 +21,13 @@ _SPLITS = 200  # The places that are tried.
 def tunings(signals: LoopSignals, law: Law, sign: int) -> list[tuple[int, Law]]:
     """Each set of settings with its first row, by binary segmentation. `law` fits all rows."""
     splits = [_best_split(fit) for fit in (law.for_gain, law.for_integral) if fit]
-    left, position = min(splits)
-    if left < _PROMISING:
+    residual_share, position = min(splits)
+    if residual_share < _PROMISING:
         row = int(signals.moved[position])
         parts = signals[:row], signals[row:]
         before, after = (fit_law(part, sign) for part in parts)
         if before and after and _differ(before, after):
-            later = [(row + first, own) for first, own in tunings(parts[1], after, sign)]
+            later = [(row + first, each) for first, each in tunings(parts[1], after, sign)]
             found = tunings(parts[0], before, sign) + later
             return found[:1] + [
                 new for old, new in zip(found, found[1:]) if _differ(old[1], new[1])
@@ -36,7 +36,7 @@ def tunings(signals: LoopSignals, law: Law, sign: int) -> list[tuple[int, Law]]:
 
 
 def _best_split(fit: Regression) -> tuple[float, int]:
-    """The share of the squared residual that two fits leave, and the move at which they meet."""
+    """The best place to split a regression in two: the share of the residual left, and the move."""
     count = len(fit.target)
     margin = int(FEWEST_EQUATIONS * count / fit.blocks.independent)
     if count <= 2 * margin:
@@ -58,14 +58,14 @@ def _best_split(fit: Regression) -> tuple[float, int]:
 
 
 def _differ(one: Law, other: Law) -> bool:
-    """Whether the gain or the integral rate differs by more than its doubts, and enough to tell."""
+    """Whether two laws differ in gain or integral rate by `_RETUNED` beyond their errors."""
     pairs = [
         (PROPORTIONAL, one.for_gain, other.for_gain),
         (INTEGRAL, one.for_integral, other.for_integral),
     ]
     return any(
         abs(np.log(a.coefficients[which] / b.coefficients[which]))
-        > _RETUNED + 2 * (a.doubt(which) + b.doubt(which))
+        > _RETUNED + 2 * (a.relative_error(which) + b.relative_error(which))
         for which, a, b in pairs
         if a and b
     )

@@ -46,10 +46,11 @@ class LoopSignals:
         return cls(t, u, record.y, setpoint, np.concatenate(modes), opens)
 
     def __getitem__(self, rows: Array | slice) -> "LoopSignals":
+        """The signals on some of the rows."""
         segment = np.cumsum(self.opens)[rows]
         setpoint = None if self.setpoint is None else self.setpoint[rows]
-        own = self.t[rows], self.u[rows], self.y[rows], setpoint, self.automatic[rows]
-        return LoopSignals(*own, np.diff(segment, prepend=-1) > 0)
+        signals = self.t[rows], self.u[rows], self.y[rows], setpoint, self.automatic[rows]
+        return LoopSignals(*signals, np.diff(segment, prepend=-1) > 0)
 
     def change(self, values: Array) -> Array:
         """The step from the row before, which is 0 on a segment's first row."""
@@ -102,7 +103,10 @@ class LoopSignals:
 
 
 def feedback_sign(moves: list[Array], noises: list[Array]) -> int:
-    """1 or -1 if an input's moves go with or against a noise that came just before; otherwise 0."""
+    """The sign of the correlation of an input's moves with the noise just before; 0 if none.
+
+    Both are given segment by segment, and are prewhitened.
+    """
     sizes = np.abs(np.concatenate(moves))
     if np.count_nonzero(sizes) <= _FEEDBACK_SIGMAS**2:
         return 0
@@ -111,6 +115,7 @@ def feedback_sign(moves: list[Array], noises: list[Array]) -> int:
     noise, answer = _innovations(noises), _innovations([np.clip(x, -usual, usual) for x in moves])
 
     def score(lead: int) -> float:
+        """The correlation, in standard errors, of the noise with the moves `lead` rows later."""
         products = noise[: max(len(noise) - lead, 0)] * answer[lead:]
         return float(products.sum() / (np.linalg.norm(products) or 1.0))
 
@@ -123,6 +128,7 @@ def feedback_sign(moves: list[Array], noises: list[Array]) -> int:
 
 
 def _innovations(parts: list[Array]) -> Array:
+    """The segments whitened by an autoregression, clipped, and joined with zeros between."""
     model = Autoregression.select(parts, _LAG_PENALTY)
     white = np.concatenate([x for part in parts for x in (model(part, part), np.zeros(_LEADS))])
     usual = np.quantile(np.abs(white), 0.8) or np.inf

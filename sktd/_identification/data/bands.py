@@ -14,6 +14,7 @@ _SOME_POWER = 0.3  # If it holds less than this share, it is not worth a search 
 
 
 def _block_starts(count: int, narrowest: int, growth: float) -> Array:
+    """The first bin of each block, for blocks that widen geometrically from `narrowest` bins."""
     starts = [0]
     while (start := max(starts[-1] + narrowest, int(starts[-1] * growth))) <= count - narrowest:
         starts.append(start)
@@ -21,7 +22,10 @@ def _block_starts(count: int, narrowest: int, growth: float) -> Array:
 
 
 def _periodogram(pieces: list[Piece], top: float) -> tuple[Array, Array]:
-    """The output's power by rising frequency, without the leak from its ends' differing."""
+    """Ascending frequencies up to `top`, and the output's power at each.
+
+    The leakage from the difference between a piece's two ends is taken out.
+    """
     frequencies, powers = [], []
     for piece in pieces:
         transform = Transform(piece, piece.bins_up_to(top), 2.5)
@@ -38,11 +42,11 @@ def _periodogram(pieces: list[Piece], top: float) -> tuple[Array, Array]:
 def views(
     pieces: list[Piece], margin: float, wanted: float
 ) -> tuple[list[tuple[list[Piece], float]], float]:
-    """Pieces with a top frequency that cover the signal in few bins; and the noise's power a bin.
+    """The pieces and top frequency of each spectrum to search, and the noise's power in a bin.
 
     The band ends `margin` times above the last frequency at which the output stands out from its
-    noise, and at `wanted` or above. A long record is seen through a window, or whole in a
-    narrower band, or both.
+    noise, and at `wanted` or above. A long record is seen through a window, or whole in a narrower
+    band, or both.
     """
     limit = min(piece.highest_frequency for piece in pieces[:3])
     omega, power = _periodogram(pieces, limit)
@@ -69,7 +73,7 @@ def views(
 
 
 def estimate_bandwidth(spectrum: Spectrum, floor: float) -> float:
-    """Where |Y| / |U| last stands within 3 dB of its value at low frequencies.
+    """The last frequency at which |Y| / |U| is within 3 dB of its value at low frequencies.
 
     Magnitudes do not depend on the delay, so this needs no model.
     """

@@ -1,4 +1,4 @@
-"""A few windows of a long record, for the contests that would take too long on all of it."""
+"""A few windows of a long record, for comparing models where all of it would take too long."""
 
 from dataclasses import dataclass, replace
 
@@ -42,11 +42,9 @@ class Excerpt:
         starts = np.cumsum([0, *(len(segment.t) for segment in record.segments)])
         owners = np.searchsorted(starts, rows, side="right") - 1
         apart = np.diff(rows) > memory + stride
-        for own in np.split(
-            np.arange(len(rows)), np.flatnonzero(apart | (np.diff(owners) > 0)) + 1
-        ):
-            number = int(owners[own[0]])
-            windows.append((number, rows[own] - starts[number]))
+        cuts = np.flatnonzero(apart | (np.diff(owners) > 0)) + 1
+        for window, owner in zip(np.split(rows, cuts), owners[np.append(0, cuts)].tolist()):
+            windows.append((owner, window - starts[owner]))
         return cls(windows, rows, memory)
 
     def __call__(self, record: Record) -> Record:
@@ -55,22 +53,24 @@ class Excerpt:
         return replace(record, segments=tuple(cut))
 
     def _cut(self, segment: Segment, rows: Array) -> Segment:
+        """A segment with only these output rows, whose time starts `memory` before the first."""
         t, flow = segment.t[rows], segment.flow
         since = float(flow.reaching(flow(t[0]) - self.memory)) if flow else t[0]
         since = max(float(np.floor(min(since, t[0] - self.memory))), 0.0)
         times = t - since
 
-        def later(held: HeldInput) -> tuple[HeldInput, float]:
+        def cropped(held: HeldInput) -> tuple[HeldInput, float]:
+            """A signal within the window, less its level at the start; and that level."""
             level = float(held.at(np.array([since]))[0]) if since else 0.0
             first, last = np.searchsorted(held.t, [since, t[-1]], side="right")
             knots = np.append(since, held.t[first : last + 1])
             return HeldInput(knots - since, held.at(knots) - level, held.hold, times), level
 
-        inputs, levels = zip(*map(later, segment.inputs))
+        inputs, levels = zip(*map(cropped, segment.inputs))
         if flow:
             kept = flow.since(since)
             flow = FlowClock(np.maximum(kept.t - since, 0.0), kept.rates)
-        setpoint = segment.setpoint and later(segment.setpoint)[0]
+        setpoint = segment.setpoint and cropped(segment.setpoint)[0]
         cycles = None if segment.cycles is None else segment.cycles[:, rows]
         y, before = segment.y[rows], segment.levels + levels
         return Segment(times, y, inputs, before, setpoint, flow, cycles=cycles)

@@ -47,7 +47,7 @@ class Feedback:
         return any(loop.stable for loop in loops)
 
     def greatest_gains(self, lag: float, delays: Array, integrates: bool) -> Array:
-        """For a scan: roughly the most that it could hold behind one lag, at each delay."""
+        """At each delay, roughly the greatest gain of a first-order plant in a stable loop."""
         if self.pid is None or self.pid.derivative_time:
             return np.where(delays > self.longest_delay, 0.0, np.inf)
         grid = np.geomspace(1.0, delays.max() + self.scan + 1, 16)[:, None]

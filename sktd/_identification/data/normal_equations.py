@@ -59,19 +59,19 @@ def constrained_step(hessian: Array, gradient: Array, rows: Array, slacks: Array
     step, active = np.zeros(len(scales)), np.zeros(len(rows), dtype=bool)
     for _ in range(4 * len(rows) + 1):
         basis = null_space(rows[active], 1e-9) if active.any() else np.eye(len(step))
-        more = basis @ solve(basis.T @ hessian @ basis, (gradient - hessian @ step) @ basis)
-        closing, room = -(rows @ more), np.maximum(rows @ step + slacks, 0.0)
-        blocking = np.flatnonzero(~active & (closing > room + 1e-9 * np.linalg.norm(more)))
+        increment = basis @ solve(basis.T @ hessian @ basis, (gradient - hessian @ step) @ basis)
+        closing, room = -(rows @ increment), np.maximum(rows @ step + slacks, 0.0)
+        blocking = np.flatnonzero(~active & (closing > room + 1e-9 * np.linalg.norm(increment)))
         if len(blocking):
             shares = room[blocking] / closing[blocking]
-            step += shares.min() * more
+            step += shares.min() * increment
             active[blocking[shares.argmin()]] = True
             continue
-        step += more
+        step += increment
         if not active.any():
             break
-        forces = np.linalg.lstsq(rows[active].T, hessian @ step - gradient)[0]
-        if forces.min() >= -1e-9 * np.abs(forces).max():
+        multipliers = np.linalg.lstsq(rows[active].T, hessian @ step - gradient)[0]
+        if multipliers.min() >= -1e-9 * np.abs(multipliers).max():
             break
-        active[np.flatnonzero(active)[forces.argmin()]] = False
+        active[np.flatnonzero(active)[multipliers.argmin()]] = False
     return step * scales

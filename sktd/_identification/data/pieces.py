@@ -19,6 +19,7 @@ class Signal:
     """A held or interpolated signal that is 0 before its first sample."""
 
     def __init__(self, t: Array, values: Array, linear: bool, end: float) -> None:
+        """Tabulate the running integral, with the last value held until after `end`."""
         self.t = np.append(t, max(end, t[-1]) + 1.0)
         self.values, self.linear = values, linear
         steps = np.diff(self.t)
@@ -31,7 +32,7 @@ class Signal:
 
     @classmethod
     def of_input(cls, held: HeldInput) -> "Signal":
-        """The input between its samples."""
+        """An input as a signal, held or interpolated as its `hold` says."""
         kept = held.changes
         return cls(held.t[kept], held.u[kept], held.hold == "foh", held.times[-1])
 
@@ -77,13 +78,14 @@ class Piece:
 
     @cached_property
     def _steps(self) -> Array:
-        """Some steps that stand for equal shares of the piece's length."""
+        """Twelve quantiles of the sampling interval, weighted by the time that each covers."""
         steps = np.sort(np.diff(self.t))
         covered = np.cumsum(steps)
         return steps[np.searchsorted(covered, (np.arange(12) + 0.5) / 12 * covered[-1])]
 
     @cached_property
     def _attenuations(self) -> tuple[Array, Array]:
+        """A grid of frequencies, and the mean gain of linear interpolation at each."""
         omega = np.linspace(0, np.pi / self._steps[0], 256)
         return omega, (np.sinc(np.outer(omega, self._steps / (2 * np.pi))) ** 2).mean(axis=1)
 
@@ -124,7 +126,10 @@ def after_burn_in(pieces: list[Piece], burn_in: float) -> list[Piece]:
 
 
 def pieces_of(record: Record) -> list[Piece]:
-    """The most telling stretches of a record with one input. There may be none."""
+    """Up to `MAX_PIECES` unbroken runs of a one-input record, by falling output energy.
+
+    Runs in which the input moves are preferred. There may be none.
+    """
     runs = [(s, rows) for s, rows in record.runs if s.t[rows][-1] > s.t[rows][0]]
     moved = [(s, rows) for s, rows in runs if s.inputs[0].u.any()]
     runs = moved or runs

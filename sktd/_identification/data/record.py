@@ -82,7 +82,7 @@ class Record:
 
     @property
     def setpoint_moves(self) -> bool:
-        """Whether it also changes."""
+        """Whether there is a set-point that changes."""
         return any(s.setpoint and s.setpoint.u.any() for s in self.segments)
 
     def split(self, values: Array) -> list[Array]:
@@ -96,12 +96,12 @@ class Record:
         return replace(self, segments=tuple(segments))
 
     def with_input(self, index: int, inputs: Iterable[tuple[HeldInput, float]]) -> "Record":
-        """The same with one input replaced or added: its signal and level in each segment."""
+        """The record with one input replaced or added, given its signal and level by segment."""
         segments = []
         for s, (held, level) in zip(self.segments, inputs):
             levels = np.concatenate([s.levels[:index], [level], s.levels[index + 1 :]])
-            own = (*s.inputs[:index], held, *s.inputs[index + 1 :])
-            segments.append(replace(s, inputs=own, levels=levels))
+            signals = (*s.inputs[:index], held, *s.inputs[index + 1 :])
+            segments.append(replace(s, inputs=signals, levels=levels))
         return replace(self, segments=tuple(segments))
 
     @cached_property
@@ -128,7 +128,7 @@ class Record:
         return self.where([(s.flow(s.t) if s.flow else s.t) >= time for s in self.segments])
 
     def where(self, kept: list[Array]) -> "Record":
-        """Some of each segment's outputs, with all its inputs."""
+        """The record with only the outputs that each segment's mask keeps, and all inputs."""
         segments = []
         for segment, rows in zip(self.segments, kept):
             if len(t := segment.t[rows]):
@@ -140,13 +140,16 @@ class Record:
         return replace(self, segments=tuple(segments))
 
     def with_cycles(self, cycles: tuple[Cycle, ...], rows: Array | None = None) -> "Record":
-        """The same with these cycles, or none, in place of any others."""
+        """The record with these cycles in place of any others. `rows` is their basis."""
         parts = [None] * len(self.segments) if rows is None else self.split(rows)
-        segments = (replace(s, cycles=own) for s, own in zip(self.segments, parts))
+        segments = (replace(s, cycles=part) for s, part in zip(self.segments, parts))
         return replace(self, segments=tuple(segments), cycles=cycles)
 
     def acyclic(self) -> "Record":
-        """For a search: every signal less its part in the cycles. The same plant relates them."""
+        """The record with the cycles regressed out of every signal, for a search.
+
+        The same plant relates what is left of the inputs and the output.
+        """
         segments = []
         for s in self.segments:
             if s.cycles is not None:
@@ -225,7 +228,10 @@ class Channel:
 
     @property
     def least_delay(self) -> float:
-        """A controller makes a row's input from that row's output, which so cannot answer it."""
+        """`min_delay`, or just above 0 for a plant with direct feedthrough in a loop.
+
+        A controller makes a row's input from that row's output, which so cannot answer it.
+        """
         at_once = self.is_direct and self.feedback is not None
         return min(max(self.min_delay, _AFTER_THE_READING * at_once), self.max_delay)
 
@@ -253,5 +259,5 @@ class Settings:
     report: Callable[[str], None] = lambda message: None
 
     def rough(self) -> "Settings":
-        """For fits that are only compared: a fraction of a noise variance is close enough."""
+        """Looser settings for fits that are only compared, to a fraction of a noise variance."""
         return replace(self, tol=max(self.tol, 0.5), max_iter=min(self.max_iter, 10))

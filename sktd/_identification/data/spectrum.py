@@ -21,6 +21,7 @@ class Transform:
     """Fourier coefficients over a piece, scaled so that their squares add up like its rows'."""
 
     def __init__(self, piece: Piece, n_bins: int, cells_per_bin: float = _CELLS_PER_BIN) -> None:
+        """Lay out the cells whose means give the first `n_bins` harmonics by an FFT."""
         n_cells = next_fast_len(int(cells_per_bin * (n_bins + 1)), real=True)
         bins = np.arange(1, n_bins + 1)
         self.omega = bins * (2 * np.pi / piece.length)
@@ -32,7 +33,7 @@ class Transform:
         self.ramp = 0.5j * scale / (n_cells - 1) * (1 / angle - angle / np.sin(angle) ** 2)
 
     def __call__(self, signal: Signal, delays: Array) -> Array:
-        """One row of coefficients for each delay."""
+        """The Fourier coefficients of the delayed signal, with a row for each delay."""
         cells = signal.means(self.edges - delays[:, None])
         jump = cells[:, -1:] - cells[:, :1]
         return rfft(cells)[:, 1 : len(self.omega) + 1] * self.gain + jump * self.ramp
@@ -42,6 +43,7 @@ class Spectrum:
     """One input and the output at frequencies up to `top`, and the model structure to fit."""
 
     def __init__(self, pieces: list[Piece], top: float, channel: Channel, drifts: bool) -> None:
+        """Transform the output, and tabulate the powers of s and each piece's transients."""
         self.pieces, self.channel, self.drifts = pieces, channel, drifts
         n, m = channel.n_poles, channel.n_zeros
         counts = [p.bins_up_to(top) for p in pieces]
@@ -126,7 +128,7 @@ class Spectrum:
         y = (weights * self.y[:count])[:, None]
         coefficients = y.view(float) @ across @ projector
         if self.channel.bounds.on_gain:
-            held = self._hold_gains(fits["den"][:, -1], coefficients[:, 0], projector)
+            held = self._clip_gains(fits["den"][:, -1], coefficients[:, 0], projector)
         simulated = (coefficients @ basis).view(complex)
         forced = (coefficients[..., : m + 1] @ basis[:, : m + 1]).view(complex)
 
@@ -151,8 +153,12 @@ class Spectrum:
         if instruments:
             fits["instrumented"][..., :n] += products[:, : n + 1, n + 2 :]
 
-    def _hold_gains(self, constants: Array, coefficients: Array, projector: Array) -> Array:
-        """Put each gain within its bounds, in place. Returns those that a bound holds, else 0."""
+    def _clip_gains(self, constants: Array, coefficients: Array, projector: Array) -> Array:
+        """Constrain each static gain to its bounds, updating the coefficients and the projector.
+
+        Returns the gains that are at a bound, and 0 for the others. `constants` are the
+        denominators' last coefficients.
+        """
         m = self.channel.n_zeros
         free = coefficients[:, m] / constants
         gains = np.clip(free, *self.channel.bounds.gains)
@@ -171,7 +177,7 @@ class Spectrum:
         return residual.view(complex), u
 
     def fits(self, delays: Array, cutoffs: Array | float, dens: Array) -> Array:
-        """New fits, not yet evaluated."""
+        """An array of fits with these delays, cut-offs and denominators, not yet evaluated."""
         fits, dens = np.zeros(len(delays), self.dtype), self.channel.bounds.nearest(dens)
         fits["delay"], fits["cutoff"], fits["den"], fits["cost"] = delays, cutoffs, dens, np.inf
         return fits

@@ -95,12 +95,15 @@ def gauss_newton(
 
 
 def _newton_steps(problem: Problem, fits: Array, to_beat: Array) -> Array:
-    """The delay's share of the joint step: its Hessian is the Schur complement in the paper."""
-    spread = inverse(fits["hessian"], 1e-9)
-    steps = (spread @ fits["gradient"][..., None])[..., 0]
-    promise = (steps * fits["gradient"]).sum(axis=1)
-    hopeful = fits["cost"] - _OPTIMISM * promise < to_beat
-    hopeful &= steps[:, -1] ** 2 >= _CHANCE * problem.noise * spread[:, -1, -1]
+    """Each fit's Gauss-Newton step in the delay; 0 if it is noise or cannot reach `to_beat`.
+
+    It is the delay's part of the joint step, whose Hessian is the paper's Schur complement.
+    """
+    inverse_hessian = inverse(fits["hessian"], 1e-9)
+    steps = (inverse_hessian @ fits["gradient"][..., None])[..., 0]
+    predicted_fall = (steps * fits["gradient"]).sum(axis=1)
+    hopeful = fits["cost"] - _OPTIMISM * predicted_fall < to_beat
+    hopeful &= steps[:, -1] ** 2 >= _CHANCE * problem.noise * inverse_hessian[:, -1, -1]
     longest = problem.settings.max_delay_step or np.inf
     return np.clip(np.where(hopeful, steps[:, -1], 0.0), -longest, longest)
 

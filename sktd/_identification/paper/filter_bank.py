@@ -29,6 +29,7 @@ class FilterBank:
     """Butterworth filters with ascending `cutoffs`, and the paths that they give."""
 
     def __init__(self, problem: Problem, cutoffs: Array) -> None:
+        """Compute the output's energy behind each filter, which `errors` divides by."""
         self.problem, self.cutoffs = problem, cutoffs
         self._max_iter = min(problem.settings.max_iter, _PATH_ITERATIONS)
         spectrum = problem.spectrum
@@ -45,7 +46,7 @@ class FilterBank:
         return self.problem.estimate(*grid).reshape(len(delays), -1)
 
     def judge(self, delays: Array, filters: Array) -> Stop:
-        """The delay with the least J_0."""
+        """The stop at whichever of these delays has the least J_0. `filters` led to each."""
         fits = self.estimate(delays)
         j0 = self.errors(fits).mean(axis=1)
         best = int(j0.argmin())
@@ -61,26 +62,35 @@ class FilterBank:
         return self._restart(stop, np.arange(len(self.cutoffs)), np.arange(1, n_hops + 1))
 
     def leave_plateau(self, stop: Stop, n_hops: int) -> Stop:
-        """Far from the delay every cost is flat, so there the lowest filter hops on and on."""
+        """Restart the lowest filter's path up to 8 `n_hops` half-periods away, if its fit is poor.
+
+        Far from the delay every cost is flat, so no descent leads there.
+        """
         if self.errors(stop.fits)[0] < _PLATEAU:
             return stop
         return self._restart(stop, np.zeros(1, dtype=int), np.arange(1, 8 * n_hops + 1))
 
     def _restart(self, stop: Stop, filters: Array, counts: Array) -> Stop:
+        """The best end of these filters' paths, restarted `counts` half-periods to each side."""
         channel = self.problem.spectrum.channel
         jumps = np.outer(np.pi / self.cutoffs[filters], np.concatenate([-counts, counts])).ravel()
         delays = np.clip(stop.delay + jumps, channel.min_delay, channel.max_delay)
         delays, filters = np.unique([delays, np.repeat(filters, 2 * len(counts))], axis=1)
         filters = filters.astype(int)
-        own = stop.fits["cost"][filters] + 1e-300
+        current_costs = stop.fits["cost"][filters] + 1e-300
         starts = self.problem.estimate(delays, self.cutoffs[filters])
-        ends, _ = gauss_newton(self.problem, starts, self._max_iter, to_beat=own)
+        ends, _ = gauss_newton(self.problem, starts, self._max_iter, to_beat=current_costs)
         # The global minimum is lowest for every filter, so an end that is higher is not it.
-        order = np.argsort(ends["cost"] / own, kind="stable")[: (ends["cost"] < own).sum()]
+        order = np.argsort(ends["cost"] / current_costs, kind="stable")[
+            : (ends["cost"] < current_costs).sum()
+        ]
         return self._best_end(stop, ends["delay"][order], filters[order], _JUDGED_HOPS)
 
     def _best_end(self, stop: Stop, delays: Array, filters: Array, most: int) -> Stop:
-        """J_0 costs a fit for every filter, so it is computed only where the paths disagree."""
+        """Of the first `most` distinct new delays, the stop with the least J_0; else `stop`.
+
+        J_0 costs a fit for every filter, so it is computed only where the paths disagree.
+        """
         seen = [stop.delay]
         chosen: list[int] = []
         for row, (delay, cutoff) in enumerate(zip(delays, self.cutoffs[filters])):

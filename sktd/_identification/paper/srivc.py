@@ -41,10 +41,12 @@ def srivc(
     tol: float = 1e-3,
     free_delay: bool = False,
 ) -> Array:
-    """The best iterate for each of `fits`: far from the true delay, the iteration cycles.
+    """Run SRIVC on each of `fits`, and return the iterate with the least cost.
 
-    With `cold`, their denominators are state-variable filters; otherwise they are estimates to go
-    on from. With `free_delay` the delay is updated as one more parameter.
+    That need not be the last, since far from the true delay the iteration cycles.
+
+    With `cold`, the denominators are state-variable filters; otherwise they are estimates to go on
+    from. With `free_delay` the delay is updated as one more parameter.
     """
     best = fits.copy()
     best["cost"] = np.inf
@@ -72,7 +74,10 @@ def srivc(
 
 
 def _update(spectrum: Spectrum, fits: Array, free_delay: bool) -> Array:
-    """theta <- theta + (Psi Phi^T)^-1 Psi (y - x); returns the cost that the step is worth."""
+    """Take one SRIVC step in place, and return the fall in cost that it predicts.
+
+    The step is theta <- theta + (Psi Phi^T)^-1 Psi (y - x).
+    """
     channel = spectrum.channel
     n = channel.n_poles
     size = n + free_delay
