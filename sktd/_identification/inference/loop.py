@@ -17,11 +17,10 @@ from sktd._identification.inference.residual_checks import inputs_at_residual
 from sktd._identification.prediction_error.noise_spectrum import by_burst
 from sktd._identification.prediction_error.once import once_per_fit
 from sktd._identification.prediction_error.output_error import NOISELESS, Fit
-from sktd._identification.prediction_error.response import Response
 from sktd._identification.prediction_error.whitening import whitened
 from sktd._typing import Array
 
-_LATELY = 16  # In rows.
+_RECENT_ROWS = 16  # In rows.
 _SURPRISE = 3  # Times the usual variance, over so many rows: noise alone hardly gets there.
 _KICK_SIGMAS = 8  # Rounding or a deadband makes many small moves, and none that stands out so.
 _KICK_DELAYS = 2  # For about so many delays, a controller leaves a sudden move standing.
@@ -36,35 +35,38 @@ def has_feedback(fit: Fit) -> list[bool]:
     if fit.variance <= NOISELESS:
         return known
     noise = fit.objective.split(fit.residual)
-    return [own or _follows(parts, noise) for own, parts in zip(known, inputs_at_residual(fit))]
+    return [
+        is_known or _follows_noise(parts, noise)
+        for is_known, parts in zip(known, inputs_at_residual(fit))
+    ]
 
 
-def _follows(inputs: list[Array], noises: list[Array]) -> bool:
+def _follows_noise(inputs: list[Array], noises: list[Array]) -> bool:
+    """Whether an input's steps correlate with the noise just before them. Both are by segment."""
     return bool(feedback_sign([np.diff(u, prepend=u[0]) for u in inputs], noises))
 
 
 def exogenous_wald(
     fit: Fit, index: int, only_sudden: bool = False, y: Array | None = None
 ) -> float:
-    """In noise variances, the response to those moves of an input that the output did not cause.
+    """The Wald statistic of the response to those moves of an input that no feedback explains.
 
-    It must be there according to the model, and be seen in the output. `y` is the output as the
+    The model must predict that response, and the output must show it. `y` is the output as the
     controller saw it, if the fit was to another.
     """
     record = fit.objective.record if y is None else fit.objective.record.with_output(y)
-    moves = [
-        own * w for own, w in zip(_uncaused(record, index), record.split(_calm(fit, record.y)))
-    ]
+    weights = record.split(_innovation_weights(fit, record.y))
+    moves = [steps * w for steps, w in zip(_exogenous_moves(record, index), weights)]
     # Over many rows, what the controller's model misses adds up and drowns the sudden moves. So
     # they are also tried alone, as lasting, and as soon taken back by the controller.
     least = _KICK_SIGMAS * np.std(np.concatenate(moves))
-    kicks = [own * (np.abs(own) > least) for own in moves]
-    fading = np.exp(-1 / (_KICK_DELAYS * fit.delays[index] + _LATELY))
-    tried = [(moves, 1.0)] * (not only_sudden) + [(kicks, 1.0), (kicks, fading)] * any(
-        map(np.any, kicks)
-    )
-    signals = ([lfilter([1], [1, -kept], own) for own in steps] for steps, kept in tried)
-    return max((_wald(fit, index, each) for each in signals), default=0.0)
+    kicks = [steps * (np.abs(steps) > least) for steps in moves]
+    fading = np.exp(-1 / (_KICK_DELAYS * fit.delays[index] + _RECENT_ROWS))
+    tried = [] if only_sudden else [(moves, 1.0)]
+    if any(map(np.any, kicks)):
+        tried += [(kicks, 1.0), (kicks, fading)]
+    signals = ([lfilter([1], [1, -pole], steps) for steps in parts] for parts, pole in tried)
+    return max((_response_wald(fit, index, each) for each in signals), default=0.0)
 
 
 def follows_a_setpoint(fit: Fit, index: int, y: Array) -> bool:
@@ -76,21 +78,23 @@ def follows_a_setpoint(fit: Fit, index: int, y: Array) -> bool:
     if record.has_setpoint or feedback is None or (pid := feedback.pid) is None:
         return False
     errors = ranges = 0.0
-    for segment, own in zip(record.segments, record.split(y)):
+    for segment, output in zip(record.segments, record.split(y)):
         u = segment.inputs[index].at(segment.t)
-        moves, kept = np.diff(u, prepend=u[0]), np.exp(-1 / pid.integral_time)
+        moves, pole = np.diff(u, prepend=u[0]), np.exp(-1 / pid.integral_time)
         if (acts := moves != 0).any():
-            errors += acts.sum() * np.var(lfilter([1 / pid.gain], [1, -kept], moves)[acts])
-            ranges += acts.sum() * np.var(own[acts])
+            errors += acts.sum() * np.var(lfilter([1 / pid.gain], [1, -pole], moves)[acts])
+            ranges += acts.sum() * np.var(output[acts])
     return bool(errors < _FOLLOWED * ranges)
 
 
-def _wald(fit: Fit, index: int, signals: list[Array]) -> float:
-    objective, parts = fit.objective, []
-    plant = Response(objective.channels[index], fit.dens[index], fit.delays[index])
+def _response_wald(fit: Fit, index: int, signals: list[Array]) -> float:
+    """The Wald statistic of the response to `signals`, which stand for an input in each segment.
+
+    It is the lesser of the energy that the model predicts and that seen, over the noise's variance.
+    """
+    objective, plant, parts = fit.objective, fit.plant(index), []
     for segment, signal in zip(objective.record.segments, signals):
-        outside = replace(segment, inputs=(segment.held(signal, "zoh"),), levels=np.zeros(1))
-        response = plant.output(fit.nums[index], outside, 0)
+        response = plant.driven_by(fit.nums[index], segment, segment.held(signal, "zoh"))
         parts.append(response - response.mean())
     expected = whitened(objective, fit.dens, np.concatenate(parts)[objective.counted])
     energy = float(expected @ expected)
@@ -100,22 +104,29 @@ def _wald(fit: Fit, index: int, signals: list[Array]) -> float:
     return min(energy, seen) / max(fit.variance, float(noise))
 
 
-def _calm(fit: Fit, y: Array) -> Array:
-    """For each row, 1 if the output has lately held no surprise, and less if it has.
+def _innovation_weights(fit: Fit, y: Array) -> Array:
+    """A weight for each row: 1, or less where the recent innovations are unusually large.
 
-    No linear controller is quite the real one, and it errs most where it has most to answer: at
-    the steps of `y` too, which the fit may have left out or taken as the load's.
+    No linear controller is quite the real one, and it errs most where it has most to answer: at the
+    steps of `y` too, which the fit may have left out or taken as the load's.
     """
     objective, weights = fit.objective, np.ones(len(y))
     smooth = replace(objective, load=objective.load and objective.load.without_jumps())
-    surprise = whitened(smooth, fit.dens, fit.error + (y - objective.record.y)[objective.counted])
-    lately = lfilter([1 / _LATELY], [1, 1 / _LATELY - 1], surprise**2)
-    weights[fit.objective.counted] = 1 / np.maximum(lately / (_SURPRISE * np.median(lately)), 1)
+    innovations = whitened(
+        smooth, fit.dens, fit.error + (y - objective.record.y)[objective.counted]
+    )
+    recent_variance = lfilter([1 / _RECENT_ROWS], [1, 1 / _RECENT_ROWS - 1], innovations**2)
+    weights[fit.objective.counted] = 1 / np.maximum(
+        recent_variance / (_SURPRISE * np.median(recent_variance)), 1
+    )
     return weights * fit.objective.counted
 
 
-def _uncaused(record: Record, index: int) -> list[Array]:
-    """The input's steps, less what the best linear controller would have made of the output."""
+def _exogenous_moves(record: Record, index: int) -> list[Array]:
+    """By segment, an input's steps less their regression on the output and on its own past.
+
+    That regression is the best linear controller, so the rest came from outside the loop.
+    """
     steps, regressors = [], []
     for segment in record.segments:
         t, y = segment.t, segment.y - segment.y.mean()

@@ -34,7 +34,7 @@ def sharp_peak(t: Array, values: Array) -> tuple[float, float]:
         reach = width * _OVERSAMPLING
         scores = (sums[reach:] - sums[:-reach]) / (_CHANCE + 3 * width)
         scores *= (width == 1) | (width <= _WIDEST * bins[: len(scores)])
-        own = slice(scores.argmax(), scores.argmax() + reach)
-        centre = np.average(bins[own], weights=ratio[own] ** 2 + 1e-300)
+        peak = slice(scores.argmax(), scores.argmax() + reach)
+        centre = np.average(bins[peak], weights=ratio[peak] ** 2 + 1e-300)
         best = max(best, (float(scores.max()), float(2 * np.pi * centre * _OVERSAMPLING / length)))
     return best

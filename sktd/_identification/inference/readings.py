@@ -22,7 +22,7 @@ def robust_std(values: Array) -> float:
 
 
 def local_std(values: Array) -> Array:
-    """The same around each value, for noise that grows with the reading."""
+    """`robust_std` in a window around each value, for noise that grows with the reading."""
     return 1.4826 * median_filter(np.abs(values), _NOISE_WINDOW, mode="mirror")
 
 
@@ -58,15 +58,18 @@ def chance_of_repeat(values: Array, error: Array, rows: Array) -> float:
     pairs = rows[1:] & rows[:-1]
     if pairs.sum() < 2 * _SPIKE_WINDOW:
         return 1.0
-    steps, bends = np.abs(np.diff(values))[pairs], np.diff(np.diff(error)[pairs])
+    steps, curvature = np.abs(np.diff(values))[pairs], np.diff(np.diff(error)[pairs])
     repeats, sizes = float(np.mean(steps == 0)), np.abs(values[1:][pairs])
     digit = steps[(steps > 0) & (sizes >= np.median(sizes))].min(initial=np.inf)
     # Rounding is restless too, but its second differences are mostly under one digit.
-    restless = np.mean(bends[1:] * bends[:-1] < 0) > _RESTLESS and np.median(np.abs(bends)) > digit
-    if not restless or repeats >= _MOST_REPEATS:
+    is_noisy = (
+        np.mean(curvature[1:] * curvature[:-1] < 0) > _RESTLESS
+        and np.median(np.abs(curvature)) > digit
+    )
+    if not is_noisy or repeats >= _MOST_REPEATS:
         return 1.0
     # Where the plant rests, noise alone must carry the reading over half a digit.
-    at_rest = float(erf(digit / 2 / (robust_std(bends) / 3**0.5)))
+    at_rest = float(erf(digit / 2 / (robust_std(curvature) / 3**0.5)))
     return max(repeats + 2 / pairs.sum(), at_rest)
 
 
@@ -90,9 +93,7 @@ def last_digit(values: Array) -> float:
     span, sizes = np.ptp(values) or 1.0, np.abs(values)
     values = values[sizes >= 10 ** np.floor(np.log10(0.9 * sizes.max() or 1.0))]
     for step in 10.0 ** (np.floor(np.log10(span)) - np.arange(2, 8)):
-        if (
-            np.count_nonzero(np.abs(values / step - np.rint(values / step)) > 1e-3)
-            < len(values) / 8
-        ):
+        off_grid = np.abs(values / step - np.rint(values / step)) > 1e-3
+        if off_grid.sum() < len(values) / 8:
             return float(step)
     return 0.0

@@ -33,14 +33,14 @@ def correlations(
     rows earlier, from `-n_lags` to `n_lags`; and, by Bartlett's formula, the standard deviation
     of the latter if the two are unrelated.
     """
-    own, length = _spectrum(residual, n_lags)
+    of_residual, length = _spectrum(residual, n_lags)
     count = sum(map(len, residual))
-    power = np.abs(own) ** 2
+    power = np.abs(of_residual) ** 2
     cross, spread = [], []
     for parts in inputs:
-        other, _ = _spectrum(parts, n_lags)
-        cross.append(irfft(own * other.conj(), length)[np.arange(-n_lags, n_lags + 1)])
-        spread.append(np.sqrt(2 * (power @ np.abs(other) ** 2) / length / count))
+        of_input, _ = _spectrum(parts, n_lags)
+        cross.append(irfft(of_residual * of_input.conj(), length)[np.arange(-n_lags, n_lags + 1)])
+        spread.append(np.sqrt(2 * (power @ np.abs(of_input) ** 2) / length / count))
     return irfft(power, length)[: n_lags + 1], np.array(cross), np.array(spread)
 
 

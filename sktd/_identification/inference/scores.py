@@ -4,7 +4,6 @@ They are lenient, since all that they decide is which extensions are worth fitti
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from scipy.signal import correlate, lfilter
@@ -15,7 +14,6 @@ from sktd._identification.inference.uncertainty import assess
 from sktd._identification.prediction_error.autoregression import Autoregression
 from sktd._identification.prediction_error.noise_spectrum import by_burst
 from sktd._identification.prediction_error.output_error import Fit
-from sktd._identification.prediction_error.response import Response
 from sktd._identification.prediction_error.whitening import whitened
 from sktd._linear.actuators import play
 from sktd._typing import Array
@@ -25,7 +23,9 @@ _CHANCE = 9  # In noise variances, plus two for each direction: noise gets there
 _PEAK = 4.8  # In standard errors: the best of some thousand lags seldom reaches this by chance.
 _MATERIAL = 1e-3  # Of a response's energy, which is 3% of its size.
 _PLAYS = (0.04, 0.11, 0.22)  # Of the range. In a loop, only a backlash of like width shows.
-_MUCH = 0.4  # Of a residual's coloured part. A few directions seldom match so much by chance.
+_COLOUR_SHARE = (
+    0.4  # Of a residual's coloured part. A few directions seldom match so much by chance.
+)
 _CHANGE = 18  # In noise variances: the same for the best time at which to split a record.
 _LEAST_SHARE = 0.03  # Of what the record says about the plant, on each side of a split.
 
@@ -34,18 +34,19 @@ class Scores:
     """A fit's residual and derivatives, behind a filter that takes any colour out of the noise."""
 
     def __init__(self, fit: Fit) -> None:
+        """Prewhiten the fit, and clip and standardise what its Jacobian leaves of the residual."""
         self.fit, self._noise = fit, None
         self._answers: dict[tuple[object, int], object] = {}
         if not assess(fit).noise_spectrum.is_white:
             parts = fit.objective.split(fit.residual)
             self._noise = Autoregression.select(parts, np.log(len(fit.residual)))
-        self._jacobian = self._white(fit.jacobian)
-        self._known = orthonormalizer(self._jacobian) @ self._jacobian
-        residual = self._white(fit.residual)
+        self._jacobian = self._prewhitened(fit.jacobian)
+        self._fitted_basis = orthonormalizer(self._jacobian) @ self._jacobian
+        residual = self._prewhitened(fit.residual)
         limit = _CLIPPED * robust_std(residual)
-        self._residual = self._new(np.clip(residual, -limit, limit))
+        self._residual = self._orthogonal_part(np.clip(residual, -limit, limit))
         self._residual /= np.sqrt(np.mean(self._residual**2)) + 1e-300
-        self._responses = self._white(fit.responses())
+        self._responses = self._prewhitened(fit.responses())
 
     def answer(self, test: Callable[["Scores", int], object], index: int) -> object:
         """The outcome of a test for one input, which several extensions may ask for."""
@@ -53,29 +54,33 @@ class Scores:
             self._answers[test, index] = test(self, index)
         return self._answers[test, index]
 
-    def _white(self, rows: Array) -> Array:
+    def _prewhitened(self, rows: Array) -> Array:
+        """Signals (rows) through the residual's autoregression, if the residual is coloured."""
         return self.fit.objective.filtered(self._noise, rows) if self._noise else rows
 
-    def _new(self, rows: Array) -> Array:
-        return rows - (rows @ self._known.T) @ self._known
+    def _orthogonal_part(self, rows: Array) -> Array:
+        """What of these signals (rows) the fit's parameters could not have produced."""
+        return rows - (rows @ self._fitted_basis.T) @ self._fitted_basis
 
-    def _shows(self, directions: Array, index: int) -> bool:
-        new = self._new(directions)
+    def _is_significant(self, directions: Array, index: int) -> bool:
+        """Whether these regressors (rows) explain more of the residual than chance would."""
+        new = self._orthogonal_part(directions)
         new = new[np.sum(new**2, axis=1) > 1e-9 * np.sum(directions**2, axis=1)]
-        gain = np.sum((orthonormalizer(new) @ (new @ self._residual)) ** 2)
-        return bool(gain > max(_CHANCE + 2 * len(new), self._least(index)))
+        score = np.sum((orthonormalizer(new) @ (new @ self._residual)) ** 2)
+        return bool(score > max(_CHANCE + 2 * len(new), self._material_score(index)))
 
-    def _least(self, index: int) -> float:
-        """No model of a load is exact, so under one a sign must also be of some size."""
+    def _material_score(self, index: int) -> float:
+        """The least score that matters: a share of an input's response under a load, else 0.
+
+        No model of a load is exact, so there a significant score may still be trifling.
+        """
         energy = np.sum(self._responses[index] ** 2) / self.fit.variance
         return float(_MATERIAL * energy) if self.fit.objective.load else 0.0
 
     def _echoes(self, index: int) -> tuple[bool, bool]:
         """Whether the residual holds a copy of an input's response before it, and after it."""
-        response, count = (
-            self._responses[index] - self._responses[index].mean(),
-            len(self._residual),
-        )
+        response = self._responses[index] - self._responses[index].mean()
+        count = len(self._residual)
         products = np.abs(correlate(self._residual, response, method="fft"))
         found = []
         for side in np.arange(count - 1), np.arange(count, 2 * count - 1):
@@ -89,7 +94,7 @@ class Scores:
         return found[0], found[1]
 
     def _transients(self, index: int) -> Array:
-        """What lags of several speeds would take from an input's response."""
+        """An input's response through six high-pass filters (rows), from fast to slow."""
         response = self._responses[index] - self._responses[index][0]
         kept = np.exp(-np.geomspace(0.7, 5 / len(response), 6))
         return np.array([lfilter([a, -a], [1, -a], response) for a in kept])
@@ -105,43 +110,48 @@ class Scores:
 
     def lacks_dynamics(self, index: int) -> bool:
         """Whether more poles or zeros may help: the response through other lags, or echoed."""
-        return self._shows(self._transients(index), index) or self.echoes(index)
+        return self._is_significant(self._transients(index), index) or self.echoes(index)
 
     def is_nonlinear(self, index: int) -> bool:
         """Whether the response may depend on the input's level, direction, or size of move."""
         fit, objective = self.fit, self.fit.objective
-        plant = Response(objective.channels[index], fit.dens[index], fit.delays[index])
+        plant = fit.plant(index)
         parts = []
         for segment in objective.record.segments:
             held, level = segment.inputs[index], segment.levels[index]
             u, moves = held.u + level, np.diff(held.u, prepend=0.0)
             slack = [play(held.u, share * np.ptp(u), 0.0) - held.u for share in _PLAYS]
-            bent = [u**2 - level**2, u**3 - level**3, *slack, np.cumsum(moves**3)]
-            rows = []
-            for signal, before in zip(bent, [level**2, level**3] + [0.0] * len(bent)):
-                own = replace(
-                    segment, inputs=(held.with_values(signal),), levels=np.array([before])
+            distortions = [u**2 - level**2, u**3 - level**3, *slack, np.cumsum(moves**3)]
+            rows = [
+                plant.driven_by(fit.nums[index], segment, held.with_values(signal), before)
+                for signal, before in zip(
+                    distortions, [level**2, level**3] + [0.0] * len(distortions)
                 )
-                rows.append(plant.output(fit.nums[index], own, 0))
+            ]
             parts.append(np.vstack([*rows, np.gradient(rows[-1]) if len(segment.t) > 1 else [0]]))
         directions = np.hstack(parts)[:, objective.counted]
         directions -= directions.mean(axis=1, keepdims=True)
         directions = whitened(objective, fit.dens, directions)
-        return self._shows(self._white(directions), index) or self._explains_colour(directions)
+        return self._is_significant(self._prewhitened(directions), index) or self._explains_colour(
+            directions
+        )
 
     def _explains_colour(self, directions: Array) -> bool:
-        """A misfit may itself be the colour that the filter has taken out, and with it the sign."""
+        """Whether these regressors (rows) explain much of the residual's coloured part.
+
+        A misfit may itself be that colour, and prewhitening then hides it from the score test.
+        """
         if self._noise is None or not self._noise.order or self.fit.objective.load:
             return False
         rows, residual = np.vstack([directions, self.fit.jacobian]), self.fit.residual
         explained = np.sum((orthonormalizer(rows) @ (rows @ residual)) ** 2)
         colour = self.fit.cost - len(residual) * self._noise.variances[-1]
-        return bool(explained > _MUCH * colour)
+        return bool(explained > _COLOUR_SHARE * colour)
 
     def change(self, index: int) -> int | None:
         """The counted row at which an input's gain or delay changes most clearly, if they may."""
         at = self.fit.objective.layout.delays[index]
-        best, row = max(_CHANGE, self._least(index)), None
+        best, row = max(_CHANGE, self._material_score(index)), None
         for direction in self._responses[index], self._jacobian[at], *self._transients(index)[:4]:
             direction = direction - direction.mean()
             energy = float(direction @ direction) + 1e-300

@@ -25,6 +25,7 @@ class _Windows:
     """An orthonormal basis for whatever follows the set-point's moves in one segment."""
 
     def __init__(self, segment: Segment, t: Array) -> None:
+        """Span the set-point's changes over log-spaced lags, on the rows soon after a move."""
         self.rows, self.basis = np.zeros(0, dtype=int), np.zeros((0, 0))
         held, longest = segment.setpoint, min(segment.t[-1] / 8, _LONGEST_LAG)
         if held is None or not held.u.any() or longest < 2:
@@ -39,30 +40,33 @@ class _Windows:
         self.basis = orthonormalizer(windows) @ windows
 
     def __call__(self, rows: Array) -> Array:
+        """The projection of signals (rows) on the basis."""
         projected = np.zeros(rows.shape)
         projected[..., self.rows] = (rows[..., self.rows] @ self.basis.T) @ self.basis
         return projected
 
 
 class SetpointCheck:
-    """A fit as the set-point's moves see it."""
+    """Tests of a fit that use the set-point's moves as instruments."""
 
     def __init__(self, best: RefinementResult) -> None:
+        """Build the instruments of each segment."""
         self.best, objective = best, best.fit.objective
         self._windows = tuple(_Windows(s, s.t[rows]) for s, rows in objective.rows)
 
     def _projected(self, rows: Array) -> Array:
+        """The projection of signals (rows) on the instruments, segment by segment."""
         parts = self.best.fit.objective.split(rows)
         return np.hstack([windows(part) for windows, part in zip(self._windows, parts)])
 
     def wald(self, fit: Fit) -> float:
-        """What the model explains of the output's answer to the moves, in noise variances."""
+        """The Wald statistic of the model's response to the set-point's moves."""
         output = fit.responses().sum(axis=0) + fit.residual
         whole, left = np.sum(self._projected(np.array([output, fit.residual])) ** 2, axis=1)
         return float(whole - left) / fit.variance
 
     def refutes(self) -> bool:
-        """Whether another plant would leave clearly less of that answer."""
+        """Whether the residual follows the set-point's moves more than another plant's would."""
         fit = self.best.fit
         rows = self._projected(fit.jacobian[: fit.objective.layout.load.start])
         gradient = rows @ fit.residual
@@ -71,7 +75,10 @@ class SetpointCheck:
         return bool(2 * gradient @ solve(covariance, gradient, 1e-6) > _REFUTED)
 
     def instrumental(self, settings: Settings) -> RefinementResult:
-        """The plant that leaves least of it. The Jacobian is the instruments', for the errors."""
+        """The instrumental-variable estimate, with the load held as it is.
+
+        Its Jacobian stays projected on the instruments, so that its standard errors are theirs.
+        """
         fit, load = self.best.fit, self.best.fit.objective.load
         objective = replace(fit.objective, load=load and replace(load, held=True))
         guesses = [(each.dens, each.delays) for each in (fit, *self.best.other_minima)]

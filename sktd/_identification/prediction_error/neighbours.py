@@ -16,8 +16,8 @@ from sktd._identification.prediction_error.refinement import (
 from sktd._linear.polynomials import from_roots, roots, total_lag
 from sktd._typing import Array
 
-_FINE_NOISE = 2e-3  # A share of the output's variance. More noise hides what the copy blurs.
-_FLED = 1.1  # In radians a step: the search's copy cannot place a faster pole.
+_LOW_NOISE = 2e-3  # A share of the output's variance. More noise hides what the copy blurs.
+_FAST_POLE = 1.1  # In radians a step: the search's copy cannot place a faster pole.
 _NOTICEABLE = 0.05  # Of the noise's variance: a weaker response cannot show one sample of delay.
 _SHARP = 1.5  # In radians a step: a faster pole does not round off an edge between two samples.
 _REACH = 16  # In variances of the delay.
@@ -25,21 +25,24 @@ _MOST_KINKS = 8  # In each direction. Farther minima are the search's to find.
 
 
 def with_poles_recalled(best: RefinementResult, settings: Settings) -> RefinementResult:
-    """Trade delay back for poles that have fled beyond what the clock resolves.
+    """The best of the fit and of refits in which its fastest poles start slower.
 
-    The search's copy blurs the finest detail, which matters only if the noise is finer still.
+    The delay starts shorter by the lag that this adds. The band-limited search cannot place poles
+    near the sampling rate, which matters only if there is very little noise.
     """
-    if best.fit.variance > _FINE_NOISE or not best.fit.objective.is_ample:
+    if best.fit.variance > _LOW_NOISE or not best.fit.objective.is_ample:
         return best
     for index in range(len(best.fit.objective.channels)):
         poles = roots(best.fit.dens[index])
-        fled = np.abs(poles) > _FLED
-        if not fled.any():
+        too_fast = np.abs(poles) > _FAST_POLE
+        if not too_fast.any():
             continue
         guesses = []
         for speed in 0.6, 0.2:
             dens, delays = best.fit.dens, best.fit.delays.copy()
-            dens[index] = from_roots(np.where(fled, -speed * 1.2 ** np.arange(len(poles)), poles))
+            dens[index] = from_roots(
+                np.where(too_fast, -speed * 1.2 ** np.arange(len(poles)), poles)
+            )
             delays[index] -= total_lag(dens[index]) + np.sum(1 / poles).real
             guesses.append((dens, delays))
         better = best_of(best.fit.objective, guesses, settings, best)
@@ -47,7 +50,7 @@ def with_poles_recalled(best: RefinementResult, settings: Settings) -> Refinemen
     return best
 
 
-def _matters(fit: Fit, index: int) -> bool:
+def _is_noticeable(fit: Fit, index: int) -> bool:
     """Whether an input's response stands out enough for one sample of delay to count."""
     if len(fit.objective.channels) == 1:
         return True
@@ -57,7 +60,10 @@ def _matters(fit: Fit, index: int) -> bool:
 
 
 def _is_out_of_reach(fit: Fit, index: int, bounds: Array) -> bool:
-    """Under a load, where fits are dear: whether a stretch is many standard errors away."""
+    """Whether a fit under a load has its delay many standard errors from these bounds.
+
+    Without a load, refits are cheap, and nothing is out of reach.
+    """
     layout = fit.objective.layout
     if fit.objective.load is None:
         return False
@@ -77,7 +83,12 @@ def past_kinks(best: RefinementResult, settings: Settings) -> RefinementResult:
     for index, channel in enumerate(objective.channels):
         slow_poles = (np.abs(roots(best.fit.dens[index])) < _SHARP).sum() + channel.integrator
         smooth = slow_poles - channel.n_zeros > 1 or channel.flow
-        if channel.fixed or objective.stepped[index] or smooth or not _matters(best.fit, index):
+        if (
+            channel.fixed
+            or objective.stepped[index]
+            or smooth
+            or not _is_noticeable(best.fit, index)
+        ):
             continue
         for direction in (-1, 1):
             for _ in range(_MOST_KINKS):

@@ -29,6 +29,7 @@ class NoiseSpectrum:
     """
 
     def __init__(self, fit: Fit) -> None:
+        """Fit an autoregression to the residual, and to its means over ever longer blocks."""
         self._split = fit.objective.split
         self.variance = fit.variance
         parts = self._split(fit.residual)

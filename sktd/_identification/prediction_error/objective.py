@@ -53,7 +53,7 @@ class Objective:
         return max(carried if channel.flow else burn_in for channel in self.channels)
 
     def past(self, burn_in: float | None) -> Array:
-        """Which of the record's rows lie at or after that time."""
+        """A mask of the record's rows that lie at or after the `onset` of this burn-in."""
         return np.concatenate([s.t >= self.onset(s, burn_in) for s in self.record.segments])
 
     @cached_property
@@ -80,7 +80,7 @@ class Objective:
         return np.split(values, np.cumsum([len(t) for t in self.times])[:-1], axis=-1)
 
     def filtered(self, by: Callable[[Array, Array], Array], values: Array) -> Array:
-        """The same values with each segment's part through `by(t, part)`."""
+        """Values on the rows that count, with each segment's part passed through `by(t, part)`."""
         parts = list(map(by, self.times, self.split(values)))
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
 
@@ -106,8 +106,8 @@ class Objective:
         """How many unknowns the segments' starts and baselines bring, and any cycles."""
         free = self.burn_in is not None and self.load is None
         n_states = free * sum(channel.n_poles for channel in self.channels)
-        own = len(self.rows) * (n_states + (self.n_baseline or self.record.drifts))
-        return own + sum(cycle.n_free for cycle in self.record.cycles)
+        of_segments = len(self.rows) * (n_states + (self.n_baseline or self.record.drifts))
+        return of_segments + sum(cycle.n_free for cycle in self.record.cycles)
 
     @property
     def is_plain(self) -> bool:
@@ -121,6 +121,7 @@ class Objective:
 
     @property
     def _load_values(self) -> Array:
+        """The load's parameters that are being fitted: none without a load, or if it is held."""
         return np.zeros(0) if self.load is None or self.load.held else self.load.values
 
     @property
@@ -130,11 +131,11 @@ class Objective:
 
     @property
     def extras_step_bounds(self) -> Array:
-        """How far each of them may move down and up in one step."""
-        rooms = [np.zeros((2, 0)), *(each.step_bounds for each in self.actuators)]
+        """How far each of the `extras` may move down (first row) and up in one step."""
+        limits = [np.zeros((2, 0)), *(each.step_bounds for each in self.actuators)]
         if self.load and not self.load.held:
-            rooms.append(np.clip(self.load.limits - self.load.values, -_LOAD_STEP, _LOAD_STEP))
-        return np.hstack(rooms)
+            limits.append(np.clip(self.load.limits - self.load.values, -_LOAD_STEP, _LOAD_STEP))
+        return np.hstack(limits)
 
     def at(self, parameters: Array) -> "Objective":
         """The same problem with the extras of these parameters."""
@@ -153,7 +154,7 @@ class Objective:
 
     @cached_property
     def fits(self) -> WeakValueDictionary[bytes, Any]:
-        """Those of its fits that are still in use, by their denominators and delays."""
+        """The cache of `evaluate`: the fits still in use, by their denominators and delays."""
         return WeakValueDictionary()
 
     @cached_property
@@ -171,6 +172,7 @@ class Layout:
     """
 
     def __init__(self, channels: tuple[Channel, ...], offset: bool, extras: list[int]) -> None:
+        """Assign the positions. `extras` counts each actuator's parameters, then the load's."""
         self.size = 0
         self.nums = [self._next(c.n_zeros + 1) for c in channels]
         self.offset = self._next(offset)
@@ -180,5 +182,6 @@ class Layout:
         *self.actuators, self.load = map(self._next, extras)
 
     def _next(self, count: int) -> slice:
+        """Reserve the next `count` positions."""
         self.size += count
         return slice(self.size - count, self.size)

@@ -1,21 +1,22 @@
-"""Several stages ask the same questions of one fit, which never changes."""
+"""Caching a function of a fit, which is immutable, on that fit."""
 
 from collections.abc import Callable
 from functools import wraps
 from typing import TypeVar
 
 _Fit = TypeVar("_Fit")
-_Answer = TypeVar("_Answer")
+_Result = TypeVar("_Answer")
 
 
-def once_per_fit(question: Callable[[_Fit], _Answer]) -> Callable[[_Fit], _Answer]:
-    """Keep a function's answer with its argument. The answer must not be written to."""
+def once_per_fit(function: Callable[[_Fit], _Result]) -> Callable[[_Fit], _Result]:
+    """Decorate a function so that it runs once for each fit. Its result must not be changed."""
 
-    @wraps(question)
-    def answer(fit: _Fit) -> _Answer:
-        known = vars(fit)
-        if question.__name__ not in known:
-            known[question.__name__] = question(fit)
-        return known[question.__name__]
+    @wraps(function)
+    def cached(fit: _Fit) -> _Result:
+        """The function's result for this fit, computed on first use."""
+        cache = vars(fit)
+        if function.__name__ not in cache:
+            cache[function.__name__] = function(fit)
+        return cache[function.__name__]
 
-    return answer
+    return cached

@@ -17,7 +17,7 @@ from sktd._identification.data.normal_equations import (
     orthonormalizer,
     solve,
 )
-from sktd._identification.data.record import Segment
+from sktd._identification.data.record import Record, Segment
 from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.response import Response
 from sktd._identification.prediction_error.whitening import Innovations
@@ -29,13 +29,10 @@ NOISELESS = 1e-14  # A residual variance below this is numerical, and has no pat
 _ROUNDING = 1 / 8  # Of a sensor's squared step. The mean is 1/12, and a long rest may be worse.
 _LEAST_CORRELATION = 0.02  # At lag one. More is asked of a close fit, whose small flaws all show.
 _CORRELATION_SIGMAS = 3  # White noise seldom has a correlation this many standard errors above 0.
-_LOAD_DIFFERENCE = (
-    1e-4  # Of a logarithm, for the derivatives of the whitening, which have no closed form.
-)
-_LOAD_ROUNDING = 2e-15  # Of its covariance. A faint load needs a larger nudge to show through it.
-_FINE_DIFFERENCE = (
-    1e-6  # A nudge for an actuator's parameters, and for a delay that follows a flow.
-)
+# Steps for the derivatives that have no closed form.
+_LOAD_DIFFERENCE = 1e-4  # In a logarithm of the load's parameters.
+_FINE_DIFFERENCE = 1e-6  # In an actuator's parameters, and in a delay that follows a flow.
+_LOAD_ROUNDING = 2e-15  # Of its covariance. A faint load needs a larger step to show through it.
 
 
 @dataclass(frozen=True)
@@ -69,8 +66,17 @@ class Fit:
         """Each input's delay."""
         return self.parameters[self.objective.layout.delays]
 
+    def plant(self, index: int) -> Response:
+        """One input's denominator and delay, ready to simulate with its numerator."""
+        return Response(self.objective.channels[index], self.dens[index], self.delays[index])
+
+    def simulate(self, record: Record) -> Array:
+        """Each input's response (rows) on every row of a record, from rest and unwhitened."""
+        plants = [(k, self.plant(k), num) for k, num in enumerate(self.nums)]
+        return np.block([[p.output(num, s, k) for s in record.segments] for k, p, num in plants])
+
     def responses(self) -> Array:
-        """Each input's response (rows) as the fit sees it: whitened, and beside the nuisances."""
+        """Each input's response (rows), whitened, with the starts and baselines projected out."""
         return np.array([self.parameters[k] @ self.jacobian[k] for k in self.objective.layout.nums])
 
     @cached_property
@@ -109,14 +115,14 @@ class Fit:
         linear = all(each.keeps_gain for each in self.objective.actuators)
         models = zip(self.objective.channels, self.nums, self.dens, self.delays)
         return all(
-            own.feedback.could_hold(num, np.append(den, [0.0] * own.integrator), delay, linear)
-            for own, num, den, delay in models
-            if own.feedback and np.isfinite(self.cost)
+            each.feedback.could_hold(num, np.append(den, [0.0] * each.integrator), delay, linear)
+            for each, num, den, delay in models
+            if each.feedback and np.isfinite(self.cost)
         )
 
     @cached_property
     def gram(self) -> Array:
-        """J J^T."""
+        """The Jacobian times its transpose: the Gauss-Newton Hessian of all parameters."""
         return self.jacobian @ self.jacobian.T
 
     def tangent(self, held: Iterable[int]) -> Array:
@@ -142,17 +148,18 @@ class Fit:
         return hessian, gradient[k:] - coupling @ gradient[:k]
 
 
-class _Block:
-    """One segment's share of the problem."""
+class _SegmentProblem:
+    """One segment's regressors, with its baseline and its unknown start projected out."""
 
     def __init__(
         self, objective: Objective, plants: list[Response], index: int, load: Innovations | None
     ) -> None:
+        """Filter the inputs of segment `index`, and build the bases of its baseline and start."""
         self.objective, self.plants, self.index, self.load = objective, plants, index, load
         segment, rows = objective.rows[index]
         self.t = segment.t[rows]
         self.baseline = _polynomials(self.t, objective.n_baseline)
-        self.y = _without(self.baseline, segment.y[rows])
+        self.y = _projected_out(self.baseline, segment.y[rows])
         layout, drifts = objective.layout, objective.record.drifts
         self.forced = [plant.forced(segment, k, rows) for k, plant in enumerate(plants)]
         self.linear = np.empty((layout.n_linear, len(self.t)))
@@ -160,7 +167,7 @@ class _Block:
         for plant, basis, part in zip(plants, self.forced, layout.nums):
             mix = shifts(plant.den, plant.channel.n_zeros + 1, plant.count)
             np.matmul(mix, basis, out=self.linear[part])
-        self.linear = _without(self.baseline, self.linear)
+        self.linear = _projected_out(self.baseline, self.linear)
 
         self.free = []
         if objective.burn_in is not None and load is None:
@@ -169,15 +176,18 @@ class _Block:
         starts = [shifts(p.den, len(b) // 2, len(b)) @ b for p, b in zip(plants, self.free)]
         level = np.ones((int(drifts and not objective.n_baseline), len(self.t)))
         starts += [level] if segment.cycles is None else [level, segment.cycles[:, rows]]
-        self.starts = self.orthonormal = _without(self.baseline, np.vstack(starts))
+        self.starts = self.orthonormal = _projected_out(self.baseline, np.vstack(starts))
         if len(self.starts):
             white = self.whitened(self.starts)
             self.to_starts = orthonormalizer(white)
             self.orthonormal = self.to_starts @ white
-        self.projected = _without(self.orthonormal, self.whitened(self.linear))
+        self.projected = _projected_out(self.orthonormal, self.whitened(self.linear))
 
     def whitened(self, rows: Array, load: Innovations | None = None) -> Array:
-        """The rows as the fit weighs them, or as it would under another load."""
+        """Signals (rows) through the load's filter, the noise model and any instruments.
+
+        `load` takes the place of the fit's load, for a finite difference.
+        """
         if load := load or self.load:
             rows = load(self.index, rows)
         if self.objective.whiten:
@@ -192,8 +202,8 @@ class _Block:
     def finish(self, coefficients: Array, jacobian: Array) -> tuple[Array, Array]:
         """Fill in the plant's rows of the Jacobian; return the output error, plain and whitened.
 
-        Those that have no closed form are there already, unwhitened. What the block held for this
-        is let go, since it is many times the size of the record.
+        The rows that have no closed form are there already, unwhitened. The regressors are then
+        freed, since they are many times the size of the record.
         """
         layout = self.objective.layout
         error = self.y - coefficients @ self.linear
@@ -203,18 +213,20 @@ class _Block:
             error -= start @ self.starts
         for k, plant in enumerate(self.plants):
             n = len(plant.poles)
-            own = jacobian[layout.dens[k].start : layout.delays[k] + 1]
-            own = own[: n + (plant.channel.flow != "delay")]
-            mix = plant.sensitivities(coefficients[layout.nums[k]])[: len(own)]
-            np.matmul(mix, self.forced[k], out=own)
+            slopes = jacobian[layout.dens[k].start : layout.delays[k] + 1]
+            slopes = slopes[: n + (plant.channel.flow != "delay")]
+            mix = plant.sensitivities(coefficients[layout.nums[k]])[: len(slopes)]
+            np.matmul(mix, self.forced[k], out=slopes)
             if self.free and n:
-                own[:n] -= shifts(start[:n], n, 2 * n) @ self.free[k]
+                slopes[:n] -= shifts(start[:n], n, 2 * n) @ self.free[k]
                 start = start[n:]
         jacobian[: layout.n_linear] = self.projected
         del self.y, self.linear, self.projected, self.forced, self.free, self.starts
         rest = jacobian[layout.n_linear : layout.load.start]
         for rows in rest[:, None] if len(self.t) > LONG else [rest]:
-            rows[:] = _without(self.orthonormal, self.whitened(_without(self.baseline, rows)))
+            rows[:] = _projected_out(
+                self.orthonormal, self.whitened(_projected_out(self.baseline, rows))
+            )
         return error, self.whitened(error)
 
 
@@ -228,21 +240,20 @@ def _polynomials(t: Array, count: int) -> Array:
     return rows
 
 
-def _without(orthonormal: Array, rows: Array) -> Array:
+def _projected_out(orthonormal: Array, rows: Array) -> Array:
+    """The rows less their projection on an orthonormal basis."""
     return rows - (rows @ orthonormal.T) @ orthonormal if len(orthonormal) else rows
 
 
 def _load_differences(
     objective: Objective, dens: list[Array]
 ) -> Iterator[tuple[int, float, Innovations]]:
-    """For each parameter that the load depends on: its place, a small change, and the effect."""
+    """For each parameter that the load depends on: its position, a step, and the filter then."""
     model, layout = objective.load, objective.layout
     if model is None or model.held:
         return
-    process_noise = (
-        model.load(objective.channels, dens).process_noises[-1] if model.n_own else np.inf
-    )
-    difference = max(_LOAD_DIFFERENCE, (_LOAD_ROUNDING / process_noise) ** 0.5)
+    noise = model.load(objective.channels, dens).process_noises[-1] if model.n_own else np.inf
+    difference = max(_LOAD_DIFFERENCE, (_LOAD_ROUNDING / noise) ** 0.5)
     for k, change in enumerate(difference * np.eye(len(model.values))):
         moved = replace(model, values=model.values + change)
         yield layout.load.start + k, difference, Innovations(objective, moved, dens)
@@ -253,30 +264,30 @@ def _load_differences(
             yield layout.dens[index].start + k, change.sum(), Innovations(objective, model, others)
 
 
-def _differences(
+def _finite_differences(
     objective: Objective, plants: list[Response], coefficients: Array
 ) -> Iterator[tuple[int, Array]]:
-    """The places and the derivatives of the actuators' parameters, and of delays under a flow."""
+    """The position and the Jacobian's row of each actuator parameter, and delay under a flow."""
     layout, segments = objective.layout, objective.record.segments
 
     def response(k: int, plant: Response, segments: tuple[Segment, ...]) -> Array:
+        """Input `k`'s response on the rows that count, divided by the difference's step."""
         parts = [plant.output(coefficients[layout.nums[k]], s, k) for s in segments]
         return np.concatenate(parts)[objective.counted] / _FINE_DIFFERENCE
 
     for k, plant in enumerate(plants):
-        others = []
+        perturbed = []
         if plant.channel.flow == "delay":
             later = Response(plant.channel, plant.den, plant.delay + _FINE_DIFFERENCE)
-            others.append((layout.delays[k], later, segments))
+            perturbed.append((layout.delays[k], later, segments))
         for model, place in zip(objective.actuators, layout.actuators):
-            for j, change in enumerate(
-                _FINE_DIFFERENCE * np.eye(len(model.values) * (model.index == k))
-            ):
+            changes = _FINE_DIFFERENCE * np.eye(len(model.values) * (model.index == k))
+            for j, change in enumerate(changes):
                 record = model.at(model.values + change).driven(objective.record)
-                others.append((place.start + j, plant, record.segments))
-        if others:
-            own = response(k, plant, segments)
-            yield from ((at, response(k, other, rows) - own) for at, other, rows in others)
+                perturbed.append((place.start + j, plant, record.segments))
+        if perturbed:
+            base = response(k, plant, segments)
+            yield from ((at, response(k, other, rows) - base) for at, other, rows in perturbed)
 
 
 def _linear_fit(
@@ -291,20 +302,20 @@ def _linear_fit(
     places = [objective.layout.nums[k].stop - 1 for k in bounded]
     ends = [np.multiply(objective.channels[k].bounds.gains, dens[k][-1]) for k in bounded]
     low, high = np.sort(ends).T
-    coefficients[places] = own = np.clip(coefficients[places], low, high)
-    rows, slacks = np.eye(len(target))[places], np.append(own - low, high - own)
-    left = target - gram @ coefficients
-    coefficients += constrained_step(gram, left, np.vstack([rows, -rows]), slacks)
-    close = 1e-9 * np.abs(coefficients[places]) + 1e-9 * np.abs(own)
+    coefficients[places] = clipped = np.clip(coefficients[places], low, high)
+    rows, slacks = np.eye(len(target))[places], np.append(clipped - low, high - clipped)
+    gradient = target - gram @ coefficients
+    coefficients += constrained_step(gram, gradient, np.vstack([rows, -rows]), slacks)
+    close = 1e-9 * np.abs(coefficients[places]) + 1e-9 * np.abs(clipped)
     at_low, at_high = coefficients[places] <= low + close, coefficients[places] >= high - close
     coefficients[places] = np.where(at_low, low, np.where(at_high, high, coefficients[places]))
     return coefficients, tuple(np.array(bounded)[at_low | at_high].tolist())
 
 
 def evaluate(objective: Objective, dens: list[Array], delays: Array) -> Fit:
-    """The best fit with these denominators and delays.
+    """The least-squares fit with these denominators and delays.
 
-    One stage often begins where another has looked, so the fit is found again while it lives.
+    It is cached for as long as it is in use, since one stage often begins where another ended.
     """
     key = np.concatenate([*dens, delays]).tobytes()
     if (fit := objective.fits.get(key)) is None:
@@ -313,13 +324,16 @@ def evaluate(objective: Objective, dens: list[Array], delays: Array) -> Fit:
 
 
 def _evaluate(objective: Objective, dens: list[Array], delays: Array) -> Fit:
+    """Solve for the linear parameters, and compute the errors and the Jacobian there."""
     plants = [Response(*each) for each in zip(objective.channels, dens, delays)]
     load = Innovations(objective, objective.load, dens) if objective.load else None
-    blocks = [_Block(objective, plants, index, load) for index in range(len(objective.rows))]
+    blocks = [
+        _SegmentProblem(objective, plants, index, load) for index in range(len(objective.rows))
+    ]
     equations = np.sum([block.normal_equations() for block in blocks], axis=0)
     coefficients, held = _linear_fit(objective, dens, equations)
     jacobian = np.zeros((objective.layout.size, sum(len(block.t) for block in blocks)))
-    for place, derivative in _differences(objective, plants, coefficients):
+    for place, derivative in _finite_differences(objective, plants, coefficients):
         jacobian[place] = derivative
     parts = [b.finish(coefficients, part) for b, part in zip(blocks, objective.split(jacobian))]
     error = residual = np.concatenate([part[0] for part in parts])
@@ -327,7 +341,7 @@ def _evaluate(objective: Objective, dens: list[Array], delays: Array) -> Fit:
         residual = np.concatenate([part[1] for part in parts])
     del parts
     for place, change, other in _load_differences(objective, dens):
-        moved = [block.whitened(own, other) for block, own in zip(blocks, objective.split(error))]
+        moved = [block.whitened(part, other) for block, part in zip(blocks, objective.split(error))]
         jacobian[place] += (residual - np.concatenate(moved)) / change
         del other, moved  # They are larger than the record.
     nonlinear = [np.append(den[1:], delay) for den, delay in zip(dens, delays)]
@@ -337,10 +351,7 @@ def _evaluate(objective: Objective, dens: list[Array], delays: Array) -> Fit:
 
 def contributions(fit: Fit) -> Array:
     """Each input's response on every row of the record (rows), from rest and unwhitened."""
-    objective, found = fit.objective, []
+    objective = fit.objective
     if objective.is_plain and not objective.n_nuisances and not objective.burn_in:
         return fit.responses()
-    for k, each in enumerate(zip(objective.channels, fit.dens, fit.delays)):
-        plant = Response(*each)
-        found.append([plant.output(fit.nums[k], s, k) for s in objective.record.segments])
-    return np.block(found)
+    return fit.simulate(objective.record)

@@ -18,7 +18,7 @@ SLOWEST_POLE = 1e-4  # In radians a record: the record cannot tell a slower pole
 _FASTEST_GROWTH = 1.0  # In e-foldings a typical step: no sampled controller could hold more.
 _LOAD_TOL = 0.1  # Under a load the last digits come slowly, and are a sliver of the error bars.
 _LOAD_SHARE = 1e-4  # Of the cost: a load that could gain no more than this is near enough.
-_CREEPING_STEPS = 3  # So many slight changes in a row mean a flat valley, with nothing to win.
+_MOST_SLIGHT_STEPS = 3  # So many slight changes in a row mean a flat valley, with nothing to win.
 _MOST_FAILURES = 5  # Damping has grown a billionfold by then, so a kink is in the way.
 _WITHIN_REACH = 10  # In noise variances: a seed that may end this close to the best is followed.
 _CLOSE_RATIO = 1.15  # Of the best cost: under coloured noise, such a minimum may still tie.
@@ -45,7 +45,7 @@ class RefinementResult:
 
 
 def delay_bounds(objective: Objective) -> Array:
-    """The lower bounds and the upper bounds."""
+    """Each input's (columns) least delay and greatest delay (rows)."""
     return np.array([(c.least_delay, c.max_delay) for c in objective.channels]).T
 
 
@@ -75,20 +75,29 @@ def refine(
 
 
 def _descend(fit: Fit, settings: Settings, to_beat: float, bounds: Array) -> RefinementResult:
+    """Levenberg-Marquardt on the denominators, delays and extras, with the delays in `bounds`.
+
+    It ends when a step would gain only a sliver of the noise's variance, when steps keep failing or
+    gaining next to nothing, or when the cost plainly cannot come down to `to_beat`.
+    """
     objective, layout = fit.objective, fit.objective.layout
-    damping, failures, n_iter, creeping = 1e-9, 0, 0, 0
+    damping, failures, n_iter, n_slight = 1e-9, 0, 0, 0
     tol = max(settings.tol, _LOAD_TOL if objective.load else 1e-6)
     while np.isfinite(fit.cost):
         hessian, gradient = fit.reduced
         step_bounds, constraints = _step_bounds(fit, bounds), _constraints(fit)
         step = _allowed_step(hessian, gradient, 1e-11, step_bounds, constraints)
-        promise = abs(step @ (2 * gradient - hessian @ step))
+        predicted = abs(step @ (2 * gradient - hessian @ step))
         slight = tol * fit.variance
-        if promise <= 0.1 * tol * slight or creeping == _CREEPING_STEPS:
+        if predicted <= 0.1 * tol * slight or n_slight == _MOST_SLIGHT_STEPS:
             break
-        if objective.load and promise < _LOAD_SHARE * fit.cost and _moves_only_load(fit, step, tol):
+        if (
+            objective.load
+            and predicted < _LOAD_SHARE * fit.cost
+            and _moves_only_load(fit, step, tol)
+        ):
             break
-        if fit.cost - (2 + 12 / (n_iter + 1)) * promise > to_beat:
+        if fit.cost - (2 + 12 / (n_iter + 1)) * predicted > to_beat:
             break
         if n_iter == settings.max_iter:
             return RefinementResult(fit, n_iter, converged=False)
@@ -99,17 +108,17 @@ def _descend(fit: Fit, settings: Settings, to_beat: float, bounds: Array) -> Ref
         dens = confined(objective, [np.append(1.0, moved[part]) for part in layout.dens])
         delays = np.clip(moved[layout.delays], *bounds)
         trial = evaluate(objective.at(moved), dens, delays)
-        gain = fit.cost - trial.cost
-        creeping = creeping + 1 if abs(gain) < slight else creeping * (gain < 0)
-        if gain > 0:
+        fall = fit.cost - trial.cost
+        n_slight = n_slight + 1 if abs(fall) < slight else n_slight * (fall < 0)
+        if fall > 0:
             expected = step @ (2 * gradient - hessian @ step)
-            damping = damping / 6 if gain > 0.3 * expected else max(4 * damping, 1e-5)
+            damping = damping / 6 if fall > 0.3 * expected else max(4 * damping, 1e-5)
             fit, failures, n_iter = trial, 0, n_iter + 1
             continue
         del trial  # It is as large as the record.
         failures += 1
         damping = max(damping * 4**failures, 1e-4)
-        if promise < slight or (failures == _MOST_FAILURES and (bounds[0] == bounds[1]).all()):
+        if predicted < slight or (failures == _MOST_FAILURES and (bounds[0] == bounds[1]).all()):
             break
         if failures == _MOST_FAILURES:  # At a kink of a held input, the delay blocks the rest.
             bounds, damping, failures = np.array([fit.delays, fit.delays]), 1e-6, 0
@@ -146,7 +155,10 @@ def _step_bounds(fit: Fit, bounds: Array) -> tuple[Array, Array]:
 
 
 def _constraints(fit: Fit) -> tuple[Array, Array] | None:
-    """Rows and slacks that keep the poles within their bounds, and a curve rising."""
+    """Linear constraints on a step that keep the poles in bounds and an actuator's curve rising.
+
+    A step s is allowed if rows @ s + slacks >= 0. None if there are no such constraints.
+    """
     objective, layout = fit.objective, fit.objective.layout
     found = [(place, m.constraints()) for m, place in zip(objective.actuators, layout.actuators)]
     for k, channel in enumerate(objective.channels):
@@ -154,8 +166,8 @@ def _constraints(fit: Fit) -> tuple[Array, Array] | None:
             found.append((layout.dens[k], channel.bounds.constraints(fit.dens[k])))
     if not found:
         return None
-    whole = np.eye(layout.size)[:, layout.n_linear :]
-    rows = np.vstack([own @ whole[place] for place, (own, _) in found])
+    selector = np.eye(layout.size)[:, layout.n_linear :]
+    rows = np.vstack([block @ selector[place] for place, (block, _) in found])
     return rows, np.concatenate([slacks for _, (_, slacks) in found])
 
 
@@ -166,7 +178,7 @@ def _allowed_step(
     step_bounds: tuple[Array, Array],
     constraints: tuple[Array, Array] | None,
 ) -> Array:
-    """The damped step within each parameter's room and the joint constraints."""
+    """The damped Gauss-Newton step within `step_bounds` and the linear `constraints`."""
     down, up = step_bounds
     hessian = hessian + np.diag(damping * hessian.diagonal())
     step = _bounded_step(hessian, gradient, down, up)
@@ -178,16 +190,16 @@ def _allowed_step(
 
 
 def _bounded_step(hessian: Array, gradient: Array, down: Array, up: Array) -> Array:
-    """Newton's step. It goes as far as the first limit, where that parameter stays put."""
+    """Newton's step between `down` and `up`. A parameter that reaches a limit stays there."""
     step, free = np.zeros(len(gradient)), down < up
     while True:
-        more = solve(hessian * np.outer(free, free), gradient - hessian @ step)
-        limit = np.where(more > 0, up, down) - step
-        crossing = np.flatnonzero(free & (np.abs(more) > np.abs(limit)))
+        increment = solve(hessian * np.outer(free, free), gradient - hessian @ step)
+        limit = np.where(increment > 0, up, down) - step
+        crossing = np.flatnonzero(free & (np.abs(increment) > np.abs(limit)))
         if len(crossing) == 0:
-            return step + more
-        shares = np.abs(limit[crossing] / more[crossing])
-        step += shares.min() * more
+            return step + increment
+        shares = np.abs(limit[crossing] / increment[crossing])
+        step += shares.min() * increment
         free[crossing[shares.argmin()]] = False
 
 
@@ -217,13 +229,16 @@ def best_of(
         to_beat = np.inf
         if best and best.fit.is_held:
             to_beat = best.fit.cost + _WITHIN_REACH * best.fit.variance
-        best = _lower(best, refine(objective, guess, settings, to_beat))
+        best = _lower_minimum(best, refine(objective, guess, settings, to_beat))
     assert best is not None
     return best
 
 
-def _lower(old: RefinementResult | None, new: RefinementResult) -> RefinementResult:
-    """The lower minimum, with the other among its rivals if that is close."""
+def _lower_minimum(old: RefinementResult | None, new: RefinementResult) -> RefinementResult:
+    """The lower of two minima, with the other among its `other_minima` if that is close.
+
+    A plant that the log's controller could have held wins over one that it could not.
+    """
     if old is None:
         return new
     if old.fit.is_held != new.fit.is_held:

@@ -17,7 +17,10 @@ _ROUNDING = 1e-7  # In steps: crossings that are closer are one.
 
 
 def _edges(objective: Objective, index: int, low: float, high: float) -> Array:
-    """The ends of the stairs between two delays. A stair includes its upper end."""
+    """The delays from `low` to `high` at which a jump of the output crosses a row.
+
+    Between two of them the cost is constant: that is a stair. It includes its upper end.
+    """
     found = [np.array([low, high])]
     for segment in objective.record.segments:
         held = segment.inputs[index]
@@ -29,8 +32,8 @@ def _edges(objective: Objective, index: int, low: float, high: float) -> Array:
         rows = np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
         found.append(held.times[rows] - np.repeat(moves, counts))
     edges = np.clip(np.sort(np.concatenate(found)), low, high)
-    alone = edges[1] - edges[0] < _ROUNDING  # The least delay is then a stair of its own.
-    return edges[np.append([True, alone], np.diff(edges[1:]) > _ROUNDING)]
+    starts_on_edge = edges[1] - edges[0] < _ROUNDING  # The least delay is then a stair of its own.
+    return edges[np.append([True, starts_on_edge], np.diff(edges[1:]) > _ROUNDING)]
 
 
 def lowest_stairs(

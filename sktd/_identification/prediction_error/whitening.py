@@ -25,6 +25,7 @@ class Innovations:
     """One whitener for each segment. Its first rows only reveal the load's state, and give 0."""
 
     def __init__(self, objective: Objective, model: LoadModel, dens: list[Array]) -> None:
+        """Factor each segment's covariance under the load, and find the scale that all share."""
         load = model.load(objective.channels, dens)
         self._whiteners = [
             Whitener(load, s.t[rows], s.is_regular, model.extra(k, s.t[rows]))
@@ -43,10 +44,14 @@ class Innovations:
 def with_load(
     objective: Objective, dens: list[Array], error: Array, n_own: int, through: int | None = None
 ) -> Objective:
-    """The problem under a load of one family, roughly sized to an output error."""
+    """The objective with a first guess of a load, the likeliest for `error` of a few bandwidths.
+
+    The load adds `n_own` poles, and enters with the input `through`, if that is given.
+    """
     parts = [part - part.mean() for part in objective.split(error)]
 
     def cost(model: LoadModel) -> float:
+        """The sum of the squared innovations of the output error under a load."""
         white = Innovations(objective, model, dens)
         return sum(float(np.sum(white(k, part) ** 2)) for k, part in enumerate(parts))
 
@@ -90,11 +95,11 @@ def smoothed_load(objective: Objective, dens: list[Array], error: Array) -> Arra
     if objective.load is None:
         return np.zeros(len(error))
     parts = zip(load_filters(objective, dens), objective.split(error))
-    return np.concatenate([own.smoothed(part) for own, part in parts])
+    return np.concatenate([kalman.smoothed(part) for kalman, part in parts])
 
 
 def load_filters(objective: Objective, dens: list[Array]) -> Iterator[LoadFilter]:
-    """The filter of each segment."""
+    """The Kalman filter of the objective's load for each segment."""
     model = objective.load
     assert model is not None
     load = model.load(objective.channels, dens)
