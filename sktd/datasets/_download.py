@@ -12,14 +12,14 @@ from urllib.request import urlopen
 
 from sktd.datasets._catalogue import Source
 
-HOST = "https://raw.githubusercontent.com"
+_HOST = "https://raw.githubusercontent.com"
 _TIMEOUT = 30.0
 _LARGEST = 2**24  # Bytes; every record is far smaller.
 
 
 def address(source: Source) -> str:
     """Where the file is published."""
-    return f"{HOST}/{source.repository}/{source.commit}/{source.path}"
+    return f"{_HOST}/{source.repository}/{source.commit}/{source.path}"
 
 
 def data_folder(data_home: str | os.PathLike[str] | None) -> Path:

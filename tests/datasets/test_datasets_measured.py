@@ -5,13 +5,14 @@ import hashlib
 import os
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from urllib.request import HTTPSHandler, ProxyHandler, build_opener, install_opener
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from sktd import DelayedTransferFunction
-from sktd.datasets import _download, fetch_record
+from sktd.datasets import fetch_record
 from sktd.datasets._catalogue import SOURCES
 
 CONTENT = b"TIME,SPEED,SPEED_CMD,ACCEL,ACCEL_CMD\r\r\n0,1,2,3,4\r\r\n0.5,6,7,8,9"
@@ -19,7 +20,6 @@ CONTENT = b"TIME,SPEED,SPEED_CMD,ACCEL,ACCEL_CMD\r\r\n0,1,2,3,4\r\r\n0.5,6,7,8,9
 
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        self.server.requests.append(self.path)
         self.send_response(self.server.status)
         self.send_header("Content-Length", str(len(CONTENT)))
         self.end_headers()
@@ -29,6 +29,18 @@ class Handler(BaseHTTPRequestHandler):
         pass
 
 
+class ToLoopback(HTTPSHandler):
+    """Notes each address that is asked for, and has the loopback server answer in its place."""
+
+    def __init__(self, server):
+        super().__init__()
+        self.server = server
+
+    def https_open(self, request):
+        self.server.requests.append(request.full_url)
+        return build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{self.server.server_port}")
+
+
 @pytest.fixture
 def server(monkeypatch, tmp_path):
     """Serves a stand-in for "car", with the default folder inside `tmp_path`."""
@@ -36,13 +48,13 @@ def server(monkeypatch, tmp_path):
         httpd.requests, httpd.status, httpd.body = [], 200, CONTENT
         stand_in = dataclasses.replace(SOURCES["car"], sha256=hashlib.sha256(CONTENT).hexdigest())
         monkeypatch.setitem(SOURCES, "car", stand_in)
-        monkeypatch.setattr(_download, "HOST", f"http://127.0.0.1:{httpd.server_port}")
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        install_opener(build_opener(ProxyHandler({}), ToLoopback(httpd)))
         monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
         monkeypatch.delenv("SKTD_DATA", raising=False)
         thread = threading.Thread(target=httpd.serve_forever, args=(0.01,))
         thread.start()
         yield httpd
+        install_opener(None)
         httpd.shutdown()
         thread.join()
 
@@ -57,7 +69,8 @@ def test_a_record_is_downloaded_once_from_its_pinned_commit(server, tmp_path):
         assert_array_equal(record.data, [[0, 4], [0.5, 9]])
         assert_array_equal(record.target, [3, 8])
     commit = "6de6386a6f6fd433ccd43207ba332be947a4ac99"
-    assert server.requests == [f"/fywu85/circles-sysid/{commit}/linear/fourth_order/data.csv"]
+    repository = "https://raw.githubusercontent.com/fywu85/circles-sysid"
+    assert server.requests == [f"{repository}/{commit}/linear/fourth_order/data.csv"]
     assert files(tmp_path) == ["sktd/car_accel.csv"]
     assert (record.credit, record.licence) == ("Fangyu Wu", "MIT")
     assert all(record[key] in record.DESCR for key in ("credit", "licence", "url"))

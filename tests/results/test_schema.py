@@ -1,18 +1,24 @@
 """The saved format's keys stand apart from the names in the code."""
 
-from dataclasses import dataclass
-from typing import get_args
+from dataclasses import dataclass, fields, is_dataclass
+from typing import get_args, get_type_hints
 
+from sktd import DelayedTransferFunction
 from sktd._cli.saved_fit import LogNote
 from sktd._results import plain
 from sktd._results.saved import SavedFit
 from sktd._results.schema import SCHEMA, stored_keys
 
 
+def field_names(kind):
+    return [each.name for each in fields(kind)] if is_dataclass(kind) else kind._fields
+
+
 def stored_classes(kind):
-    if plain._is_record(kind) and kind.__name__ != "DelayedTransferFunction":
+    is_record = is_dataclass(kind) or hasattr(kind, "_fields")
+    if is_record and kind is not DelayedTransferFunction:
         yield kind
-        within = [annotation for _, annotation in plain._fields(kind).values()]
+        within = [get_type_hints(kind)[name] for name in field_names(kind)]
     else:
         within = get_args(kind)
     for each in within:
@@ -23,7 +29,7 @@ def test_the_schema_lists_every_stored_field_and_no_other():
     classes = {*stored_classes(SavedFit), *stored_classes(LogNote)}
     assert {cls.__name__ for cls in classes} == set(SCHEMA)
     for cls in classes:
-        assert {name for name, _ in plain._fields(cls).values()} == set(stored_keys(cls)), cls
+        assert set(field_names(cls)) == set(stored_keys(cls)), cls
 
 
 def test_a_renamed_field_keeps_its_key(monkeypatch):
