@@ -177,6 +177,7 @@ def in_flags(message: str) -> str:
         message = message.replace(phrase, replacement)
 
     def flag(match: re.Match[str]) -> str:
+        """The flag for a parameter's name or assignment; any other match as it is."""
         name, equals, value = match.group("name", "equals", "value")
         if name not in _FLAG_OF or not (equals or "_" in name):
             return match[0]

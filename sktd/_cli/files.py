@@ -31,6 +31,7 @@ class Files:
     """
 
     def __init__(self, options: Namespace) -> None:
+        """Refuse a path that cannot be written, or that is an input or another flag's file."""
         self.paths: dict[str, Path] = {}
         self._contents: dict[Path, bytes] = {}
         taken = {path: "the log itself" for log in options.files for path in files_at(log)}
@@ -140,6 +141,7 @@ def csv_text(columns: Sequence[Any]) -> str:
     """
 
     def inert(cell: Any) -> Any:
+        """A cell that no spreadsheet would run as a formula."""
         return _FORMULA.sub(r"\1'", printable(cell)) if isinstance(cell, str) else cell
 
     frame = columns[0].to_frame().iloc[:, :0]

@@ -78,6 +78,7 @@ def _models_json(fits: Sequence[Any]) -> str:
     """The model as `from_json` reads it; or an array by input; or such arrays by output."""
 
     def array(texts: list[str]) -> str:
+        """A JSON array of these JSON texts, one to a line."""
         return "[\n" + ",\n".join(texts) + "\n]"
 
     rows = [[model.to_json() for model in fit.models_] for fit in fits]

@@ -20,6 +20,7 @@ def _kind(
     """
 
     def parse(text: str) -> Any:
+        """The value that the text stands for."""
         if words and text in words:
             return words[text]
         with suppress(ValueError):
@@ -80,6 +81,7 @@ class _Once(argparse.Action):
     """Refuses a second use. Other flags for columns may be repeated, so none must silently win."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        """Store the value, unless there is one already."""
         if getattr(namespace, self.dest) is not None:
             parser.error(f"give {option_string} once: it serves every input and output")
         setattr(namespace, self.dest, values)
@@ -89,6 +91,7 @@ class _Words(argparse.Action):
     """Gathers pairs such as ``idle=0,heating=1`` from every use of the flag into one dict."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        """Add the pairs to those so far, and refuse a word with two numbers."""
         namespace.words = words = dict(namespace.words or {})
         for pair in values.split(","):
             word, _, text = pair.rpartition("=")

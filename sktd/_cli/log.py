@@ -108,6 +108,7 @@ class _Reading:
     def __init__(
         self, options: Namespace, signals: list[tuple[str, str]], optional: Collection[str]
     ) -> None:
+        """Find the files, and set the reader's options from the flags."""
         self._flags, self._signals, self._optional = options, signals, optional
         modes = [folded(name) for flag, name in signals if flag == "--mode"]
         self._options = replace(

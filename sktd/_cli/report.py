@@ -27,6 +27,7 @@ class Report:
     """
 
     def __init__(self, caught: list[warnings.WarningMessage]) -> None:
+        """Begin with no findings."""
         self.was_interrupted = False  # Then the result is shown, although it is not whole.
         self._caught = caught
         self._table: Table | None = None
@@ -115,6 +116,7 @@ def json_text(result: dict[str, Any]) -> str:
     """Strict JSON, with null for the numbers that it lacks."""
 
     def plain(value: Any) -> Any:
+        """The value in Python's types, with None for NaN and infinity."""
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         if isinstance(value, dict):

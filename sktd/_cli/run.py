@@ -65,6 +65,7 @@ def _exit_on_interrupt() -> Iterator[None]:
     """
 
     def leave(*details: object) -> None:
+        """Say that the run was interrupted, and end the process."""
         complain("error", "Interrupted.")
         os._exit(_INTERRUPTED)
 

@@ -9,9 +9,7 @@ from sktd._cli.arguments import given
 from sktd._cli.flags import LOG, OTHER_SIGNALS, READING
 from sktd._cli.log import Log
 from sktd._estimators.base import BaseDelayEstimator
-from sktd._estimators.multi_output import MultiOutputDelayEstimator
-from sktd._estimators.redundant import RedundantDelayEstimator
-from sktd._estimators.single_filter import SRIVCDelayEstimator
+from sktd._estimators.multi_output import MultiOutputDelayEstimator, estimators_from_saved
 from sktd._results.plain import from_plain, to_plain
 from sktd._results.saved import (
     SavedFit,
@@ -22,8 +20,6 @@ from sktd._results.saved import (
     holds_outputs,
     reading,
 )
-
-_ESTIMATORS: list[type[BaseDelayEstimator]] = [RedundantDelayEstimator, SRIVCDelayEstimator]
 
 
 @dataclass(frozen=True)
@@ -75,9 +71,7 @@ def load_fit(name: str) -> tuple[list[BaseDelayEstimator], LogNote]:
     content = Path(name).expanduser().read_bytes()
     try:
         saved = decode_outputs(content)[0] if holds_outputs(content) else [decode(content)]
-        kind, log = saved[0].estimator, saved[0].log
-        cls = next((cls for cls in _ESTIMATORS if cls.__name__ == kind), _ESTIMATORS[0])
-        fits = [cls._from_saved(each) for each in saved]
+        fits, log = estimators_from_saved(saved), saved[0].log
         with reading():
             note = _implied(saved) if log is None else from_plain(LogNote, log, "log")
     except ValueError as error:

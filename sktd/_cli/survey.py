@@ -71,15 +71,13 @@ def _listing(survey: Survey) -> list[str]:
         lines.append(f"{printable(result.loop)}: {', '.join(result.findings) or 'healthy'}{remark}")
         if result.findings or result.proposed:
             text = printable(" ".join([*result.evidence, result.action]))
-            lines += [
-                f"    {line}" for line in textwrap.wrap(text, LINE_WIDTH, break_on_hyphens=False)
-            ]
+            wrapped = textwrap.wrap(text, LINE_WIDTH, break_on_hyphens=False)
+            lines += [f"    {line}" for line in wrapped]
     read = [result for result in survey.values() if result.findings != ("failed",)]
     healthy = sum(not result.findings for result in read)
     lines += ["", f"Healthy: {healthy} of {counted(len(read), 'loop')}."]
     if tags := survey.unused_tags:
-        listed = ", ".join(map(printable, tags[:_LISTED_TAGS])) + ", ..." * (
-            len(tags) > _LISTED_TAGS
-        )
+        listed = ", ".join(map(printable, tags[:_LISTED_TAGS]))
+        listed += ", ..." * (len(tags) > _LISTED_TAGS)
         lines.append(f"{counted(len(tags), 'tag')} in no loop: {listed}")
     return lines

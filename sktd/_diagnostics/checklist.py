@@ -38,7 +38,11 @@ def fit_diagnostics(
 
 
 def _about_fit(review: Review) -> Iterator[Diagnostic | None]:
-    """A fault comes before, and in place of, the diagnostics about the model that it has spoilt."""
+    """Run the checks of a fit in the order of the report. Those that find nothing give None.
+
+    A fault comes before, and in place of, the diagnostics about the model that it has spoilt. An
+    input's blocker is the reason why the log cannot show its response, if there is one.
+    """
     inputs = range(len(review.table.names))
     wild = wild_time(review.table)
     clock = wild or faulty_clock(review.table, review.y)
@@ -53,46 +57,50 @@ def _about_fit(review: Review) -> Iterator[Diagnostic | None]:
     if review.parameters.diagnose and as_read and not fault:
         fault = sensor.clipped_under_noise(review)
     fault = fault or (None if wild else sensor.outliers(review))  # A misplaced row looks like one.
-    blind = [experiment.constant_input(review, k) or _in_a_loop(review, k) for k in inputs]
-    bounded = any(_at_a_bound(review, k) for k in inputs if not blind[k])
-    known = clock or filled or any(holes) or bounded
-    unexcited = [k for k in review.units.active if (own := blind[k]) and own.code != "unstable"]
-    unstable = any(own and own.code == "unstable" for own in blind)
-    if review.parameters.diagnose and not (fault or known or unstable):
+    blockers = [experiment.constant_input(review, k) or _loop_fault(review, k) for k in inputs]
+    bounded = any(_bound_diagnostics(review, k) for k in inputs if not blockers[k])
+    explained = clock or filled or any(holes) or bounded
+    unexcited = [
+        k for k in review.units.active if (cause := blockers[k]) and cause.code != "unstable"
+    ]
+    unstable = any(cause and cause.code == "unstable" for cause in blockers)
+    if review.parameters.diagnose and not (fault or explained or unstable):
         fault = alternatives.better_model(review, unexcited)
     yield fault
     yield experiment.collinear(review)
     yield None if fault else experiment.load_or_response(review)
     for index in inputs:
         yield None if fault or index not in review.units.active else valve.stuck(review, index)
-        if (own := blind[index]) is None:
+        if (cause := blockers[index]) is None:
             if not fault:
-                yield from _about_response(review, index, known)
+                yield from _about_response(review, index, explained)
             elif fault.input not in (None, review.table.names[index]):
                 yield experiment.no_effect(review, index) or delay.undetermined_delay(review, index)
-        elif not fault or own.code != "unstable":  # Mending the log would not make it tell more.
-            yield own
+        elif not fault or cause.code != "unstable":  # Mending the log would not make it tell more.
+            yield cause
     yield loop.retuned(review)
     yield experiment.too_few_rows(review)
 
 
-def _in_a_loop(review: Review, index: int) -> Diagnostic | None:
+def _loop_fault(review: Review, index: int) -> Diagnostic | None:
+    """The first reason why an input under control has no usable model, if there is one."""
     checks = loop.unstable, loop.uninformative, loop.not_held
     return next(filter(None, (check(review, index) for check in checks)), None)
 
 
-def _at_a_bound(review: Review, index: int) -> list[Diagnostic]:
+def _bound_diagnostics(review: Review, index: int) -> list[Diagnostic]:
+    """A diagnostic for each of an input's delay, gain and time constants that is at a bound."""
     checks = delay.delay_at_bound, form.gain_at_bound, form.time_constant_at_bound
     return list(filter(None, (check(review, index) for check in checks)))
 
 
 def _about_response(review: Review, index: int, explained: object) -> Iterator[Diagnostic | None]:
-    """If a misfit is `explained` by another diagnostic, it is not reported again."""
+    """Run the checks of one input's model. A misfit that is `explained` is not reported again."""
     if weak := experiment.no_effect(review, index):
         bound = form.gain_at_bound(review, index)
         yield replace(bound, severity=weak.severity) if bound else weak
         return
-    yield from _at_a_bound(review, index)
+    yield from _bound_diagnostics(review, index)
     yield delay.undetermined_delay(review, index)
     yield delay.periodic_input(review, index) or delay.rival_delay(review, index)
     yield None if explained else alternatives.unexplained_response(review, index)
@@ -107,34 +115,42 @@ def _about_response(review: Review, index: int, explained: object) -> Iterator[D
 def prediction_diagnostics(
     fitted: Fitted, table: Table, runs: list[Run], simulated: Array | None = None
 ) -> tuple[Diagnostic, ...]:
-    """Those about new rows, and about their output if it is `simulated` from inputs alone."""
-    adrift = None
+    """The diagnostics about new rows, and about their output if that is `simulated`."""
+    off_course = None
     if simulated is not None:
-        adrift = _adrift(fitted, runs) or prediction.unknown_start(fitted, runs, simulated)
-    return _about_rows(fitted, table, runs, adrift)
+        off_course = _runaway_or_lost_level(fitted, runs) or prediction.unknown_start(
+            fitted, runs, simulated
+        )
+    return _about_rows(fitted, table, runs, off_course)
 
 
 def score_diagnostics(
     fitted: Fitted, table: Table, runs: list[Run], y: Array, simulated: Array
 ) -> tuple[Diagnostic, ...]:
-    """The same with the measured output in hand, which shows what the error is made of."""
+    """The diagnostics about new rows, and about why their simulation misses the measured y."""
     error = y - simulated
     load = prediction.unmeasured_load(fitted, y, error)
-    adrift = _adrift(fitted, runs) or load or prediction.wrong_start(fitted, table, runs, y, error)
-    return _about_rows(fitted, table, runs, adrift)
+    off_course = (
+        _runaway_or_lost_level(fitted, runs)
+        or load
+        or prediction.wrong_start(fitted, table, runs, y, error)
+    )
+    return _about_rows(fitted, table, runs, off_course)
 
 
-def _adrift(fitted: Fitted, runs: list[Run]) -> Diagnostic | None:
+def _runaway_or_lost_level(fitted: Fitted, runs: list[Run]) -> Diagnostic | None:
+    """The diagnostic for simulating an unstable plant, or an integrator from an unknown level."""
     return prediction.runs_away(fitted) or prediction.unknown_level(fitted, runs)
 
 
 def _about_rows(
-    fitted: Fitted, table: Table, runs: list[Run], adrift: Diagnostic | None
+    fitted: Fitted, table: Table, runs: list[Run], off_course: Diagnostic | None
 ) -> tuple[Diagnostic, ...]:
+    """The diagnostics about new rows' times, then `off_course` unless the rows are thinned."""
     found = [
         wild_time(table) or faulty_clock(table),
         missing_times(table),
         prediction.time_kind(fitted, table),
-        prediction.thinned(fitted, runs) or adrift,
+        prediction.thinned(fitted, runs) or off_course,
     ]
     return tuple(filter(None, found))

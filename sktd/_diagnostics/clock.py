@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from sktd._diagnostic import Diagnostic
-from sktd._diagnostics.build import diagnostic
+from sktd._diagnostics.review import diagnostic
 from sktd._rows.columns import Table
 from sktd._rows.places import some_rows
 from sktd._rows.runs import GAP_STEPS, records, typical_step
@@ -53,7 +53,10 @@ def scaled_time(table: Table) -> Diagnostic | None:
 
 
 def _share_a_range(t: Array, inputs: list[Array]) -> bool:
-    """A real clock may end at 1 too, but then at round steps, or beside inputs that do not."""
+    """Whether the time and the inputs have the common range, or quartiles, that a scaler gives.
+
+    A real clock may end at 1 too, but then at round steps, or beside inputs that do not.
+    """
     if (end := np.abs(t).max()) > _WIDEST_SCALE:
         return False
     step, columns = typical_step(np.diff(t)), [t, *(u for u in inputs if np.nanstd(u) > 0)]
@@ -82,6 +85,7 @@ def wild_time(table: Table) -> Diagnostic | None:
 
 
 def _out_of_place(ticks: Array) -> Array:
+    """A mask of the few times that lie far from their neighbours in an otherwise ordered log."""
     wild, steps = np.zeros(len(ticks), dtype=bool), np.diff(ticks)
     if len(ticks) < _FEWEST_ROWS:
         return wild
@@ -118,23 +122,20 @@ def faulty_clock(table: Table, y: Array | None = None) -> Diagnostic | None:
 
 
 def _not_a_clock(table: Table, ticks: Array, inputs: list[Array]) -> Diagnostic | None:
+    """The time column takes few values, or goes up and down like a signal."""
     steps = np.diff(ticks).astype(float)
-    if ((steps >= 0).all() or (steps <= 0).all()) and _ROWS_PER_VALUE * np.count_nonzero(
-        steps
-    ) > len(steps):
+    is_monotonic = (steps >= 0).all() or (steps <= 0).all()
+    if is_monotonic and _ROWS_PER_VALUE * np.count_nonzero(steps) > len(steps):
         return None
     rising = [name for name, u in zip(table.names, inputs) if (np.diff(u) > 0).all()]
     up, down = steps[steps > 0], -steps[steps < 0]
-    span = float(np.ptp(ticks))
-    wanders = (
-        min(len(up), len(down)) > _BOTH_WAYS * (len(up) + len(down))
-        and np.abs(steps).mean() < _SMOOTH * np.std(ticks - ticks[0])
-        and abs(steps.sum()) < 0.9 * span
-    )
+    both_ways = min(len(up), len(down)) > _BOTH_WAYS * (len(up) + len(down))
+    is_smooth = np.abs(steps).mean() < _SMOOTH * np.std(ticks - ticks[0])
+    wanders = is_smooth and abs(steps.sum()) < 0.9 * float(np.ptp(ticks))
     n_values = len(np.unique(ticks))
     if n_values <= max(2, len(ticks) // _ROWS_PER_VALUE):
         reason = f"takes only {n_values} different values in {len(ticks)} rows"
-    elif wanders or (rising and min(len(up), len(down)) > _BOTH_WAYS * (len(up) + len(down))):
+    elif both_ways and (wanders or rising):
         reason = "goes up and down like a signal"
     else:
         return None
@@ -147,6 +148,7 @@ def _not_a_clock(table: Table, ticks: Array, inputs: list[Array]) -> Diagnostic 
 
 
 def _restart(table: Table, ticks: Array, inputs: list[Array]) -> Diagnostic | None:
+    """The clock jumps back and covers the same times again, or repeats times with other inputs."""
     steps = np.diff(ticks)
     if np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0):
         return _restart(table, ticks[::-1], [u[::-1] for u in inputs])

@@ -19,10 +19,8 @@ def delay_at_bound(review: Review, index: int) -> Diagnostic | None:
         return None
     bound, change = ("min_delay", "Lower") if delay == part.bounds[0] else ("max_delay", "Raise")
     remedy: dict[str, Setting] = {"min_delay": 0} if bound == "min_delay" else {}
-    if (
-        bound == "max_delay"
-        and delay < review.fit.objective.record.duration * review.units.step / 2
-    ):
+    length = review.fit.objective.record.duration * review.units.step
+    if bound == "max_delay" and delay < length / 2:
         remedy = {"max_delay": None}  # The default then reaches well beyond it.
     return review.diagnostic(
         "delay_at_bound",
@@ -77,7 +75,10 @@ def periodic_input(review: Review, index: int) -> Diagnostic | None:
 
 
 def _is_alias(fit: Fit, k: int, other: float) -> bool:
-    """Only a controller, or a start from rest in the record, can tell one period from the next."""
+    """Whether the delay `other`, some periods of input `k` away, fits as well as the fitted one.
+
+    Only a controller, or a start from rest in the record, can tell one period from the next.
+    """
     delays, channel = fit.delays.copy(), fit.objective.channels[k]
     den, delays[k] = np.append(fit.dens[k], [0.0] * channel.integrator), other
     if channel.feedback and not channel.feedback.could_hold(fit.nums[k], den, other):
@@ -86,8 +87,8 @@ def _is_alias(fit: Fit, k: int, other: float) -> bool:
         return True
     alias = evaluate(fit.objective, fit.dens, delays)
     early = np.concatenate(fit.objective.times) < max(fit.delays[k], other)
-    own, lost = (np.sum(each.residual[early] ** 2) for each in (fit, alias))
-    return bool(lost < _TIE_RATIO * own + _TIE * fit.variance)
+    fit_error, alias_error = (np.sum(each.residual[early] ** 2) for each in (fit, alias))
+    return bool(alias_error < _TIE_RATIO * fit_error + _TIE * fit.variance)
 
 
 def rival_delay(review: Review, index: int) -> Diagnostic | None:

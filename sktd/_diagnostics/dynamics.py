@@ -17,21 +17,21 @@ _APART_SIGMAS = 4  # A near zero must lie this many standard errors away to coun
 
 
 def _speeds(review: Review, index: int) -> list[float]:
-    """The sizes of the poles, ascending."""
+    """The magnitudes of an input's poles, ascending."""
     return [abs(pole) for pole, _ in review.estimates.roots(index, of_den=True)]
 
 
-def _fewer(review: Review, index: int) -> str:
+def _one_pole_less(review: Review, index: int) -> str:
     """The orders with one pole less, in words."""
-    channel = review.fit.objective.channels[review.channel(index)]
+    channel = review.form(index)
     zeros = f" and n_zeros to {channel.n_zeros - 1}" * channel.is_direct
     gain = ", which is a pure gain and delay" * (channel.n_poles == 1 and not channel.integrator)
     return f"n_poles to {channel.n_poles - 1}{zeros}{gain}"
 
 
 def _lower_orders(review: Review, index: int, poles: int, zeros: int = 0) -> dict[str, Setting]:
-    """The orders without so many poles and zeros, or "auto" if more might be left to spare."""
-    channel = review.fit.objective.channels[review.channel(index)]
+    """The remedy that drops so many poles and zeros; "auto" if more might still be spare."""
+    channel = review.form(index)
     n_poles = channel.n_poles - poles
     n_zeros = min(channel.n_zeros - zeros, n_poles + channel.integrator)
     if n_poles > 1 and review.parameters.inputs[index].n_poles is not None:
@@ -49,7 +49,7 @@ def too_fast(review: Review, index: int) -> Diagnostic | None:
         "too_fast",
         f"The dynamics of {review.name(index)} are too fast for the clock: a time constant of "
         f"{1 / speeds[-1]:.3g} against samples {step:.3g} apart cannot be told from delay. Lower "
-        f"{_fewer(review, index)}, or sample faster.",
+        f"{_one_pole_less(review, index)}, or sample faster.",
         index,
         remedy=_lower_orders(review, index, sum(speed * step > np.pi for speed in speeds)),
     )
@@ -64,7 +64,7 @@ def spare_pole(review: Review, index: int) -> Diagnostic | None:
         "spare_pole",
         f"The model for {review.name(index)} has a spare pole: without its time constant of "
         f"{1 / _speeds(review, index)[-1]:.3g}, a delay of {delay:.4g} fits as well. Lower "
-        f"{_fewer(review, index)}.",
+        f"{_one_pole_less(review, index)}.",
         index,
         remedy=_lower_orders(review, index, 1),
     )
@@ -90,7 +90,7 @@ def cancellation(review: Review, index: int) -> Diagnostic | None:
     """A pole and a zero cannot be told apart."""
     poles, zeros = (review.estimates.roots(index, of_den) for of_den in (True, False))
     for (pole, by_pole), (zero, by_zero) in product(poles, zeros):
-        if _cancel(review.estimates, pole, by_pole, zero, by_zero):
+        if _are_cancelling(review.estimates, pole, by_pole, zero, by_zero):
             count = 2 if pole.imag and zero.imag else 1
             shown = [f"{r if r.imag else r.real:.3g}" for r in (pole, zero)]
             return review.diagnostic(
@@ -103,9 +103,13 @@ def cancellation(review: Review, index: int) -> Diagnostic | None:
     return None
 
 
-def _cancel(
+def _are_cancelling(
     estimates: Estimates, pole: complex, by_pole: Array, zero: complex, by_zero: Array
 ) -> bool:
+    """Whether a pole and a zero all but coincide, or are near and within each other's errors.
+
+    `by_pole` and `by_zero` are their gradients by the parameters.
+    """
     distance = abs(pole - zero)
     if distance < _TOUCHING * abs(pole.real):
         return True

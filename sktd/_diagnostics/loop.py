@@ -20,11 +20,8 @@ def swapped(review: Review) -> Diagnostic | None:
             index,
             remedy={"setpoint_column": review.table.names[index]} if by_name else None,
         )
-    if (
-        other is None
-        or review.result.uncertainty.noise_spectrum.is_white
-        and not review.fit.objective.load
-    ):
+    is_quiet = review.result.uncertainty.noise_spectrum.is_white and not review.fit.objective.load
+    if other is None or is_quiet:
         return None
     return review.diagnostic(
         "negative_delay",
@@ -38,12 +35,12 @@ def swapped(review: Review) -> Diagnostic | None:
 def not_held(review: Review, index: int) -> Diagnostic | None:
     """The search has found no plant that the controller could have held."""
     k = review.channel(index)
-    own = review.fit.objective.channels[k].feedback
-    if own is None or review.fit.is_held:
+    control = review.form(index).feedback
+    if control is None or review.fit.is_held:
         return None
-    law = f" ({unscaled_pid(own.pid, review.units, k)})" if own.pid else ""
+    law = f" ({unscaled_pid(control.pid, review.units, k)})" if control.pid else ""
     gain = review.estimates.gain(index).value
-    fault = "the wrong sign" if gain * own.sign <= 0 else "too much gain for its delay"
+    fault = "the wrong sign" if gain * control.sign <= 0 else "too much gain for its delay"
     return review.diagnostic(
         "not_held",
         f"No plant that the controller on {review.name(index)}{law} could have held explains this "
@@ -104,7 +101,7 @@ def feedback(review: Review, index: int) -> Diagnostic | None:
     """An input follows the output's noise, and the fit is not guarded against that."""
     if not review.result.loop.feedback[review.channel(index)]:
         return None
-    known = review.fit.objective.channels[review.channel(index)].feedback
+    known = review.form(index).feedback
     barred = review.data.settings.disturbance not in ("auto", "drift")
     if barred and not review.result.uncertainty.noise_spectrum.is_white:
         remedy = 'Leave disturbance="auto", so that the fit allows for that.'

@@ -19,12 +19,12 @@ def output_diagnostics(fits: Sequence[Fitted]) -> list[Diagnostic]:
     return [
         replace(found, message=about(fitted.quality.output_name, found.message))
         for fitted in fits
-        for found in (_among_others(own, fits) for own in fitted.diagnostics)
+        for found in (_among_others(each, fits) for each in fitted.diagnostics)
     ]
 
 
 def _among_others(found: Diagnostic, fits: Sequence[Fitted]) -> Diagnostic:
-    """An input that another output needs is not one to drop, and need not reach every output."""
+    """A diagnostic, with "no_effect" reworded as a note if that input drives another output."""
     if found.code != "no_effect":
         return found
     driven = [

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sktd._diagnostic import Diagnostic
-from sktd._diagnostics.build import diagnostic
+from sktd._diagnostics.review import diagnostic
 from sktd._linear.polynomials import total_lag
 from sktd._results.fitted import Fitted, settled_outputs
 from sktd._rows.columns import Table
@@ -69,30 +69,31 @@ def unknown_start(fitted: Fitted, runs: list[Run], simulated: Array) -> Diagnost
     lags = [total_lag(np.trim_zeros(model.den, "b")) for model in models]  # An integrator has none.
     memory = max((model.delay + lag / 2 for model, lag in zip(models, lags)), default=0.0)
     # For so long, the simulation is off by as much as the output usually moves in that time.
-    lost = 0.0
+    squared_error = 0.0
     for run in filter(predictor.resumes, runs):
-        own, count = simulated[run.rows], int(np.searchsorted(run.t, memory))
-        if 0 < count < len(own):
-            lost += count * np.mean((own[count:] - own[:-count]) ** 2)
+        output, count = simulated[run.rows], int(np.searchsorted(run.t, memory))
+        if 0 < count < len(output):
+            squared_error += count * np.mean((output[count:] - output[:-count]) ** 2)
         elif count:
             return _unknown_start()
-    return _unknown_start() if lost > _MATTERS * variance * len(simulated) else None
+    return _unknown_start() if squared_error > _MATTERS * variance * len(simulated) else None
 
 
 def wrong_start(
     fitted: Fitted, table: Table, runs: list[Run], y: Array, error: Array
 ) -> Diagnostic | None:
     """Most of the error goes once the state in which the rows start is fitted too."""
-    least = _MATTERS * np.nanvar(y)
-    if np.nanmean(error**2) <= least or all(map(fitted.predictor.knows_start, runs)):
+    size, least = np.nanmean(error**2), _MATTERS * np.nanvar(y)
+    if size <= least or all(map(fitted.predictor.knows_start, runs)):
         return None
-    left = np.subtract(*settled_outputs(fitted, table, runs, y))
-    if len(left) and np.nanmean(error**2) < max(2 * np.mean(left**2), np.mean(left**2) + least):
+    settled = np.subtract(*settled_outputs(fitted, table, runs, y))
+    if len(settled) and size < max(2 * np.mean(settled**2), np.mean(settled**2) + least):
         return None
     return _unknown_start()
 
 
 def _unknown_start() -> Diagnostic:
+    """The diagnostic that `unknown_start` and `wrong_start` both give."""
     return diagnostic(
         "unknown_start",
         "These rows do not follow on the training rows, so the simulation starts steady, and is "

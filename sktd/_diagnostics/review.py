@@ -1,4 +1,4 @@
-"""What the checks of a fit get to look at."""
+"""What the checks of a fit get to look at, and how a check makes its diagnostic."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from sktd._diagnostic import Diagnostic, Setting
-from sktd._diagnostics.build import diagnostic
+from sktd._diagnostic import SEVERITIES, Diagnostic, Remedy, Setting
+from sktd._identification.data.record import Channel
 from sktd._identification.identify import IdentificationResult
 from sktd._identification.inference.misfit import leaves_only_noise
 from sktd._identification.inference.readings import without_tremor
@@ -19,13 +19,26 @@ from sktd._results.quality import Quality
 from sktd._results.simulation import Plant
 from sktd._rows.columns import Table
 from sktd._rows.parameters import Parameters
-from sktd._rows.places import Place
+from sktd._rows.places import Message, Place
 from sktd._rows.preparation import Prepared
+from sktd._rows.runs import measured_rows
 from sktd._rows.scaling import Units
 from sktd._typing import Array
 
 _NEGLIGIBLE = 3e-3  # Of the error from row to row.
 _FEWEST_LEVELS = 8  # Of a rounded output. With fewer, a poor fit may also stay within one of them.
+
+
+def diagnostic(
+    code: str,
+    message: str,
+    input: str | None = None,
+    place: Place | None = None,
+    remedy: Remedy | None = None,
+) -> Diagnostic:
+    """A diagnostic of the code's usual severity. The message may hold `place` as text."""
+    times = place.times if place else ()
+    return Diagnostic(code, Message(message, place), SEVERITIES[code], input, times, remedy)
 
 
 @dataclass(frozen=True)
@@ -50,7 +63,7 @@ class Review:
 
     @property
     def units(self) -> Units:
-        """What takes it to the user's."""
+        """The scales that take the fit to the user's units."""
         return self.data.units
 
     @cached_property
@@ -61,9 +74,7 @@ class Review:
     @cached_property
     def rows(self) -> Array:
         """For each of the record's outputs, its position in the table."""
-        every = np.arange(len(self.y))
-        rows = np.concatenate([every[run.rows] for run in self.data.runs])
-        return rows[~np.isnan(self.y[rows])]
+        return measured_rows(self.data.runs, self.y)
 
     @cached_property
     def readings(self) -> Array:
@@ -96,17 +107,16 @@ class Review:
         place: Place | None = None,
         remedy: Mapping[str, Setting] | None = None,
     ) -> Diagnostic:
-        """A diagnostic about this fit, or about one input, whose own values `remedy` then has."""
+        """A diagnostic about this fit or its input `index`. `remedy` is then for that input."""
         name = None if index is None else self.table.names[index]
         changes = self.parameters.changed(index, remedy) if remedy else None
         return diagnostic(code, message, name, place, changes)
 
     def gain(self, fit: Fit, k: int, place: int | None = None) -> float:
-        """A fit's gain for its input `k` in the user's units; that of its model at `place`."""
+        """The static gain of a fit's input `k`, or of its model at `place`, in the user's units."""
         place, units = k if place is None else place, self.units
-        scale = (
-            units.y_scale / units.u_scales[k] / units.step ** fit.objective.channels[k].integrator
-        )
+        integrates = fit.objective.channels[k].integrator
+        scale = units.y_scale / units.u_scales[k] / units.step**integrates
         return float(fit.nums[place][-1] / fit.dens[place][-1] * scale)
 
     def name(self, index: int) -> str:
@@ -116,3 +126,7 @@ class Review:
     def channel(self, index: int) -> int:
         """An input's position in the scaled fit, which has only those that change."""
         return self.units.active.index(index)
+
+    def form(self, index: int) -> Channel:
+        """The orders, the bounds and any feedback with which an input was fitted."""
+        return self.fit.objective.channels[self.channel(index)]

@@ -10,7 +10,6 @@ from sktd._identification.data.excerpt import LONG
 from sktd._identification.inference import readings
 from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.refinement import refine
-from sktd._identification.prediction_error.response import Response
 from sktd._identification.selection.stepwise import StepwiseSearch
 from sktd._identification.selection.structure import Automatic
 from sktd._rows.places import some_rows, some_spans
@@ -27,14 +26,14 @@ _COASTING = 0.05  # Of the range: friction stops a motor while its model still c
 _PERFECT = 1e-6  # Of the output's variance: straight lines so well fitted are an integrator's.
 
 
-def _error(review: Review) -> Array:
+def _output_error(review: Review) -> Array:
     """The output error on every row; the output itself on those that the fit left out."""
     error, objective = review.data.record.y.copy(), review.fit.objective
     error[objective.counted] += review.fit.error - objective.record.y[objective.counted]
     return error
 
 
-def _at_an_end(y: Array) -> Array:
+def _piled_at_extremes(y: Array) -> Array:
     """The rows at the highest or the lowest value, if far more pile up there than next to it."""
     rows = np.zeros(len(y), dtype=bool)
     for end in y.min(), y.max():
@@ -44,7 +43,8 @@ def _at_an_end(y: Array) -> Array:
     return rows
 
 
-def _marked(spans: Array, count: int) -> Array:
+def _span_mask(spans: Array, count: int) -> Array:
+    """A mask of `count` rows that is true within the spans."""
     rows = np.zeros(count, dtype=bool)
     for first, end in spans:
         rows[first:end] = True
@@ -54,10 +54,13 @@ def _marked(spans: Array, count: int) -> Array:
 def stuck(review: Review) -> Diagnostic | None:
     """The reading stands still for longer than its noise would, or while the plant moves."""
     y = review.readings
-    ends, spells = _at_an_end(y), readings.flat_spells(y, _FEWEST_ROWS)
+    ends, spells = _piled_at_extremes(y), readings.flat_spells(y, _FEWEST_ROWS)
     if not (len(spells) or ends.any()) or not review.fit.objective.is_ample or review.is_exact:
         return None
-    others, error = ~(ends | _marked(spells, len(y))), review.units.y_scale * _error(review)
+    others, error = (
+        ~(ends | _span_mask(spells, len(y))),
+        review.units.y_scale * _output_error(review),
+    )
     logged = review.units.y_centre + review.units.y_scale * y
     chance = readings.chance_of_repeat(logged, error, others)
     if by_noise := chance < 1 and not review.data.record.resolution:
@@ -68,20 +71,26 @@ def stuck(review: Review) -> Diagnostic | None:
     if not by_noise:
         if review.is_sound:
             return None
-        spells = _contradicted(review, spells, ends)
+        spells = _spells_with_motion(review, spells, ends)
         ends &= np.isin(y, y[spells[:, 0]])
     if len(spells) and spells[0, 0] == 0:  # A noise-free plant rests there, if its model does too.
         _, exits, usual = _edges(y, spells)
-        spells = spells[int(max(exits[0], np.ptp(_error(review)[: spells[0, 1]])) <= usual) :]
-    spells, ends = _unless_stopped(review, spells, ends, others)
-    return _named(review, spells, ends) if len(spells) or ends.any() else None
+        spells = spells[
+            int(max(exits[0], np.ptp(_output_error(review)[: spells[0, 1]])) <= usual) :
+        ]
+    spells, ends = _without_standstill(review, spells, ends, others)
+    return _flat_spell_diagnostic(review, spells, ends) if len(spells) or ends.any() else None
 
 
-def _unless_stopped(
+def _without_standstill(
     review: Review, spells: Array, ends: Array, others: Array
 ) -> tuple[Array, Array]:
-    """A speed or a flow that has stopped reads just 0, where its model has come to rest too."""
-    error, y = _error(review), review.y[review.rows]
+    """The flat spells and the mask of extremes, less the rows on which the plant had stopped.
+
+    A speed or a flow that has stopped reads just 0, where its model has come to rest too. `others`
+    marks the rows that show the noise.
+    """
+    error, y = _output_error(review), review.y[review.rows]
     noise = np.std(np.diff(error)[others[1:]]) / 2**0.5 if others[1:].any() else 0.0
     at_rest = (np.abs(y) <= noise * review.units.y_scale) & ~others
     if not (y[at_rest] == 0).any():
@@ -98,34 +107,37 @@ def clipped_under_noise(review: Review) -> Diagnostic | None:
     if review.is_sound or any(review.result.loop.feedback) or len(y) > LONG:
         return None
     noise = readings.robust_std(np.diff(y, 2)) / 6**0.5
-    smooth, error = readings.without_spikes(y), _error(review)
+    smooth, error = readings.without_spikes(y), _output_error(review)
     plateaus = []
     for side in 1, -1:
         level = np.median(y[side * smooth >= (side * smooth).max() - _CROWDED * noise])
         spells = readings.spans(side * (smooth - level) > -_CONTRADICTED * noise)
-        ends = _marked(spells[spells[:, 1] - spells[:, 0] >= _FEWEST_ROWS], len(y))
+        ends = _span_mask(spells[spells[:, 1] - spells[:, 0] >= _FEWEST_ROWS], len(y))
         if ends.any() and np.std(error[ends]) >= _CONTRADICTED * noise:
             plateaus.append((side, review.units.y_centre + review.units.y_scale * level, ends))
     for chosen in [[each] for each in plateaus] + [plateaus] * (len(plateaus) > 1):
-        sides = np.sum([side * own for side, _, own in chosen], axis=0)
+        sides = np.sum([side * mask for side, _, mask in chosen], axis=0)
         ends = sides != 0
         if not ends.any() or (~ends).sum() < 8 * fit.objective.layout.size:
             continue
         off = _response_without(review, ends, search=False) - y
-        left, beyond = np.std(off[~ends]), (sides * (off - np.mean(off[~ends])))[ends]
-        if np.quantile(beyond, 0.75) > _WILD_SIGMAS * left and beyond.min() > -_WILD_SIGMAS * left:
+        scatter, beyond = np.std(off[~ends]), (sides * (off - np.mean(off[~ends])))[ends]
+        if (
+            np.quantile(beyond, 0.75) > _WILD_SIGMAS * scatter
+            and beyond.min() > -_WILD_SIGMAS * scatter
+        ):
             levels = " or ".join(f"{level:.4g}" for _, level, _ in chosen)
             return _clipped(review, readings.spans(ends), f"about {levels}", "is near")
     return None
 
 
-def _contradicted(review: Review, spells: Array, ends: Array) -> Array:
+def _spells_with_motion(review: Review, spells: Array, ends: Array) -> Array:
     """The spells in which a fit to the other rows says that the plant moved."""
     fit, y, step = review.fit, review.readings, review.data.record.resolution
     # A coarse sensor that works leaves each spell by one step.
     jumps = np.abs(np.append(y, np.inf)[spells[:, 1]] - y[spells[:, 0]])
     spells = spells[(jumps > 2.5 * step) | ends[spells[:, 0]]]
-    good = ~_marked(spells, len(y))
+    good = ~_span_mask(spells, len(y))
     if len(spells) == 0 or good.sum() < 8 * fit.objective.layout.size:
         return spells[:0]
     response = _response_without(review, ~good)
@@ -150,9 +162,7 @@ def _response_without(review: Review, rows: Array, search: bool = True) -> Array
     else:
         plain = Objective(kept.with_cycles(()), channels, baseline="offset")
         other = refine(plain, review.result.best.guess, problem.settings.rough()).fit
-    plants = [Response(*each) for each in zip(channels, other.dens, other.delays)]
-    parts = [[p.output(other.nums[k], s, k) for s in record.segments] for k, p in enumerate(plants)]
-    return np.block(parts).sum(axis=0)
+    return other.simulate(record).sum(axis=0)
 
 
 def _edges(y: Array, spells: Array) -> tuple[Array, Array, float]:
@@ -162,10 +172,13 @@ def _edges(y: Array, spells: Array) -> tuple[Array, Array, float]:
     return steps[spells[:, 0]], exits, float(np.quantile(steps[steps > 0], 0.9))
 
 
-def _named(review: Review, spells: Array, ends: Array) -> Diagnostic | None:
-    """A reading jumps to a stand-in for "no value", runs into the end of a range, or just stops."""
+def _flat_spell_diagnostic(review: Review, spells: Array, ends: Array) -> Diagnostic | None:
+    """Name flat spells as a stand-in for "no value", a clipped range, or a frozen sensor.
+
+    `ends` marks the rows that pile up at an extreme.
+    """
     y, rows, table = review.readings, review.rows, review.table
-    clipped = ends.any() and ends.sum() >= (_marked(spells, len(y)) & ~ends).sum()
+    clipped = ends.any() and ends.sum() >= (_span_mask(spells, len(y)) & ~ends).sum()
     spells = readings.spans(ends) if clipped else spells
     entries, exits, usual = _edges(y, spells)
     where = some_spans(table, rows, spells)
@@ -192,6 +205,7 @@ def _named(review: Review, spells: Array, ends: Array) -> Diagnostic | None:
 
 
 def _clipped(review: Review, spells: Array, values: str, verb: str) -> Diagnostic:
+    """The diagnostic for readings that are clipped at `values` in these spells."""
     where = some_spans(review.table, review.rows, spells)
     return review.diagnostic(
         "clipped",
@@ -216,9 +230,8 @@ def outliers(review: Review) -> Diagnostic | None:
     wild = (np.abs(off) > limits) & (np.abs(y - readings.without_spikes(y)) > np.abs(off) / 2)
     for first, end in readings.spans(wild):  # A response that the model misses sets in gently.
         edges = steps[[k for k in (first - 1, end - 1) if 0 <= k < len(steps)]]
-        wild[first:end] = (
-            np.abs(edges).min(initial=np.inf) > np.abs(off[[first, end - 1]]).min() / 2
-        )
+        least_edge = np.abs(edges).min(initial=np.inf)
+        wild[first:end] = least_edge > np.abs(off[[first, end - 1]]).min() / 2
     if off[wild] @ off[wild] < _WILD_SHARE * fit.cost:
         return None
     rows = review.rows[fit.objective.counted]
@@ -240,9 +253,8 @@ def interpolated_output(review: Review) -> Diagnostic | None:
         return None
     measured = review.units.y_centre + review.units.y_scale * segment.y
     kept = readings.corners(segment.t, measured)
-    if kept is None or review.units.y_scale * np.std(review.fit.error) < readings.last_digit(
-        measured
-    ):
+    error = review.units.y_scale * np.std(review.fit.error)
+    if kept is None or error < readings.last_digit(measured):
         return None
     return review.diagnostic(
         "interpolated",

@@ -90,11 +90,15 @@ def missing_input(review: Review, index: int) -> Diagnostic | None:
 
 
 def missing_flow(review: Review) -> Diagnostic | None:
-    """The same for the flow."""
+    """The flow is logged on most rows, but has a hole as long as a pause."""
     return _hole(review, None, [run.flow[0] for run in review.data.runs if run.flow])
 
 
 def _hole(review: Review, index: int | None, logged: list[Array]) -> Diagnostic | None:
+    """The diagnostic for the first long hole in an input, or in the flow if `index` is None.
+
+    `logged` has the times at which that signal was measured, run by run.
+    """
     name = "flow_column" if index is None else f"input {review.name(index)}"
     for run, t in zip(review.data.runs, logged):
         if len(holes(run, t, review.data.max_gap)):

@@ -36,16 +36,15 @@ def limit_cycle(review: Review, index: int) -> Diagnostic | None:
     valve, record = review.plant.actuators.get(index), review.fit.objective.record
     if not isinstance(valve, Stiction) or not valve.band or record.setpoint_moves:
         return None
-    if review.fit.objective.channels[review.channel(index)].feedback is None:
+    if review.form(index).feedback is None:
         return None
+    end = " to confirm them." if record.has_setpoint else ", or pass setpoint_column if it moved."
     return review.diagnostic(
         "limit_cycle",
         f"As far as the log shows, only its sticky valve moves {review.name(index)}. That "
         "determines the band, and the gain times the jump. The jump and the gain apart, and the "
         "delay, rest on the valve being like the model. Step the set-point by more than the cycle"
-        + (
-            " to confirm them." if record.has_setpoint else ", or pass setpoint_column if it moved."
-        ),
+        + end,
         index,
     )
 

@@ -26,6 +26,7 @@ from sktd._linear.arguments import CONFIDENCE, duration, random_generator, whole
 from sktd._linear.model import DelayedTransferFunction
 from sktd._results.draws import draw_models
 from sktd._results.fitted import Fitted
+from sktd._results.migrations import without_input_named_index
 from sktd._results.search_report import OrderTrial, SearchReport, StructureTrial, record_array
 from sktd._results.summary import summarize
 from sktd._rows.columns import Table, other_columns, read_table
@@ -101,7 +102,10 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         )
 
     def _parameters(self, table: Table, **changes: Any) -> Parameters:
-        """A subclass need not pass on every parameter, so `get_params` may lack some."""
+        """The checked parameters, with any `changes`, for this table's inputs.
+
+        A subclass need not pass on every parameter, so attributes fill in what `get_params` lacks.
+        """
         return read_parameters(vars(self) | self.get_params(deep=False) | changes, table.names)
 
     def _store(self, fitted: Fitted) -> None:
@@ -142,8 +146,7 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         X = as_rows(X)
         validate_data(self, X, skip_check_array=True, reset=False)
         fitted = self._fitted
-        if fitted.time_column == "index" and "index" in fitted.input_names:  # As 0.2.0 took it.
-            X = X.rename(columns={"index": ""})
+        X = without_input_named_index(X, fitted)
         table = read_table(X, fitted.time_column, fitted.record_column, **fitted.other_columns)
         return fitted.wraps.table(table)
 
@@ -385,9 +388,11 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         return self.model_.den.copy()
 
     def __sklearn_is_fitted__(self) -> bool:
+        """Whether there is a fit."""
         return hasattr(self, "_fitted")
 
     def __sklearn_tags__(self) -> Tags:
+        """Tell scikit-learn which X and y are accepted."""
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         tags.regressor_tags.poor_score = True  # The checks' rows are no time series.

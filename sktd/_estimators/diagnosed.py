@@ -1,11 +1,15 @@
-"""The fitted attributes that follow from a result's diagnostics."""
+"""The fitted attributes that follow from a result's diagnostics, and an inner fit's warnings."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
 
 from sktd._diagnostic import Diagnostic, Remedy, verdict
+from sktd._warnings import IdentificationWarning
 
 
 class Diagnosed:
@@ -27,8 +31,18 @@ def through(owner: BaseEstimator, diagnostics: Iterable[Diagnostic]) -> list[Dia
     reachable = paths and not any(name.endswith("__cv") for name in inner)
 
     def reached(remedy: Remedy | None) -> Remedy | None:
+        """A remedy under the owner's names for the parameters; None if it cannot set them."""
         if not (remedy and reachable):
             return None
         return {f"{paths[-1]}__{name}": value for name, value in remedy.items()}
 
     return [replace(each, remedy=reached(each.remedy)) for each in diagnostics]
+
+
+@contextmanager
+def fit_warnings_ignored() -> Iterator[None]:
+    """Silence a fit's warnings, which the caller's process issues afterwards, by output."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", IdentificationWarning)
+        warnings.filterwarnings("ignore", "The fit had not converged", ConvergenceWarning)
+        yield

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from sktd._diagnostic import Diagnostic
-from sktd._diagnostics.build import diagnostic
+from sktd._diagnostics.review import diagnostic
 from sktd._results.fitted import Fitted
 from sktd._results.history import Memory, Predictor
 from sktd._rows.columns import Table
 from sktd._rows.labels import label_key
 from sktd._rows.places import some_rows
-from sktd._rows.runs import Run
+from sktd._rows.runs import Run, measured_rows
 from sktd._typing import Array
 
 _HOLE = 1.5  # Times the input's usual step.
@@ -53,17 +53,20 @@ def fit_across_holes(fit: Callable[[Table], Fitted], table: Table, y: Array) -> 
         if all(np.array_equal(*pair, equal_nan=True) for pair in zip(trial.inputs, best.inputs)):
             break
         refit = fit(trial)
-        if _misfit(refit.predictor, trial, y) > _misfit(fitted.predictor, best, y) - _CLEAR:
+        if (
+            _step_deviance(refit.predictor, trial, y)
+            > _step_deviance(fitted.predictor, best, y) - _CLEAR
+        ):
             break
         fitted, best = refit, trial
     found = filter(None, (_diagnostic(table, best, moves, k) for k in range(len(held))))
-    predictor = fitted.predictor if best is table else _remembering(fitted.predictor, runs)
+    predictor = fitted.predictor if best is table else _with_training_runs(fitted.predictor, runs)
     return replace(fitted, predictor=predictor, diagnostics=(*found, *fitted.diagnostics))
 
 
 def _moves(table: Table, runs: list[Run], index: int) -> Iterator[_Move]:
     """One input's large moves across holes; none if it is logged only when it changes."""
-    column, every = table.inputs[index], np.arange(len(table.ticks))
+    column = table.inputs[index]
     changes = np.concatenate([np.diff(run.inputs[index][1]) for run in runs])
     if not changes.any() or (np.isnan(column).mean() > 0.5 and np.mean(changes != 0) > 0.5):
         return
@@ -71,7 +74,7 @@ def _moves(table: Table, runs: list[Run], index: int) -> Iterator[_Move]:
     span = np.nanmax(column) - np.nanmin(column)
     total = np.sum((changes / span) ** 2)
     for run in runs:
-        (t, u), rows = run.inputs[index], every[run.rows]
+        (t, u), rows = run.inputs[index], run.positions
         sizes, lengths = np.abs(np.diff(u)) / span, np.diff(t) / step
         for k in np.flatnonzero((sizes >= _MIN_SIZE) & (lengths > _HOLE)):
             hole = rows[np.searchsorted(run.t, t[k], "right") : np.searchsorted(run.t, t[k + 1])]
@@ -85,10 +88,10 @@ def _best_places(predictor: Predictor, table: Table, y: Array, moves: list[_Move
     for *_, index, rows, level in moves:
         u = table.inputs[index]
         u[rows] = np.nan
-        misfits = {None: _adjusted_misfit(predictor, table, y)}
+        misfits = {None: _refitted_deviance(predictor, table, y)}
         for row in rows[:: -(-len(rows) // _MAX_PLACES)]:
             u[row] = level
-            misfits[row] = _adjusted_misfit(predictor, table, y)
+            misfits[row] = _refitted_deviance(predictor, table, y)
             u[row] = np.nan
         if (best := min(misfits, key=misfits.__getitem__)) is not None:
             u[best] = level
@@ -97,26 +100,22 @@ def _best_places(predictor: Predictor, table: Table, y: Array, moves: list[_Move
 
 def _outputs(predictor: Predictor, table: Table, y: Array) -> tuple[Array, Array]:
     """The output as measured and as simulated, in the order of time."""
-    runs, every = predictor.runs(table), np.arange(len(y))
-    simulated = _remembering(predictor, runs).predict(table, runs, bounded=True)
-    rows = np.concatenate([every[run.rows] for run in runs])
+    runs = predictor.runs(table)
+    simulated = _with_training_runs(predictor, runs).predict(table, runs, bounded=True)
+    rows = measured_rows(runs, y)
     rows = rows[np.isfinite(y - simulated)[rows]]
     return y[rows], simulated[rows]
 
 
-def _remembering(predictor: Predictor, runs: list[Run]) -> Predictor:
+def _with_training_runs(predictor: Predictor, runs: list[Run]) -> Predictor:
     """A predictor that takes these for its training runs, though their inputs differ a little."""
     by_start = {(label_key(run.label), run.origin): run for run in runs}
-    memories = {
-        key: [
-            Memory.of(
-                by_start[key, old.origin], old.start, predictor.plant, old.fingerprint is None
-            )
-            for old in known
-            if (key, old.origin) in by_start
-        ]
-        for key, known in predictor.memories.items()
-    }
+    memories: dict[str, list[Memory]] = {key: [] for key in predictor.memories}
+    for key, known in predictor.memories.items():
+        for old in known:
+            if run := by_start.get((key, old.origin)):
+                at_rest = old.fingerprint is None
+                memories[key].append(Memory.of(run, old.start, predictor.plant, at_rest))
     return replace(predictor, memories=memories)
 
 
@@ -125,12 +124,12 @@ def _deviance(error: Array) -> float:
     return len(error) * np.log(error @ error + np.finfo(float).tiny)
 
 
-def _misfit(predictor: Predictor, table: Table, y: Array) -> float:
+def _step_deviance(predictor: Predictor, table: Table, y: Array) -> float:
     """The deviance of the error's changes from row to row, which a slow load leaves alone."""
     return _deviance(np.diff(np.subtract(*_outputs(predictor, table, y))))
 
 
-def _adjusted_misfit(predictor: Predictor, table: Table, y: Array) -> float:
+def _refitted_deviance(predictor: Predictor, table: Table, y: Array) -> float:
     """The deviance, were level, gain, delay and lag fitted again to first order.
 
     The model has bent to the late moves, and would otherwise favour them.
@@ -152,10 +151,8 @@ def _diagnostic(table: Table, placed: Table, moves: list[_Move], index: int) -> 
     unchecked = sum(move.share for move in of_input) > 1 - _MIN_SIZE
     if not (n_placed or unchecked):
         return None
-    name, place = (
-        table.names[index],
-        some_rows(table, np.array([move.rows[0] for move in of_input])),
-    )
+    name = table.names[index]
+    place = some_rows(table, np.array([move.rows[0] for move in of_input]))
     message = f"The input {name!r} moved while it was not measured, from {place}."
     if n_placed:
         message += f" Took the time of {n_placed} move{'s' * (n_placed > 1)} from the output."

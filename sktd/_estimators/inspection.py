@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._linear.arguments import duration
 from sktd._results.disturbance import last_known
-from sktd._rows.runs import Run, typical_step
+from sktd._rows.runs import Run, measured_rows, measured_step
 from sktd._typing import Array
 
 _HORIZON_STEPS = 10  # Far enough for the plant to show above the noise, and near for the load.
@@ -81,8 +81,7 @@ def _wrong_kind(estimator: object) -> TypeError:
 
 def default_horizon(runs: list[Run], y: Array) -> float:
     """Ten typical steps between measured outputs, which is the same for every model."""
-    steps = [np.diff(run.t[~np.isnan(y[run.rows])]) for run in runs]
-    return _HORIZON_STEPS * typical_step(np.concatenate(steps))
+    return _HORIZON_STEPS * measured_step(runs, y)
 
 
 def is_unstable(estimator: BaseDelayEstimator) -> bool:
@@ -133,9 +132,8 @@ def forecast_rows(estimator: BaseDelayEstimator, X: Any, y: Any, horizon: Any = 
     ahead = default_horizon(runs, y) if horizon is None else duration("horizon", horizon)
     forecast, held = estimator.forecast(X, y, ahead), np.full(len(y), np.nan)
     for run in runs:
-        kept = ~np.isnan(y[run.rows])
-        origins = last_known(run.t[kept], run.t, ahead)
-        held[run.rows] = np.append(y[run.rows][kept], np.nan)[origins]
+        t, values = run.measured(y)
+        held[run.rows] = np.append(values, np.nan)[last_known(t, run.t, ahead)]
     return Forecast(ahead, y, np.where(np.isnan(held), np.nan, forecast), held)
 
 
@@ -147,8 +145,7 @@ def unexplained(estimator: BaseDelayEstimator, X: Any, y: Array) -> Array:
         error = y - estimator.forecast(X, y, _NEXT_ROW * default_horizon(runs, y))
         n_states = len(estimator._fitted.disturbance.drives)
         for run in runs:  # The first outputs only reveal the load's state.
-            rows = np.arange(len(y))[run.rows]
-            error[rows[~np.isnan(y[rows])][:n_states]] = np.nan
+            error[measured_rows([run], y)[:n_states]] = np.nan
         return error
     if estimator.disturbance_ == "none":
         return y - bounded_prediction(estimator, X)

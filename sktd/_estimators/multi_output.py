@@ -1,8 +1,6 @@
 """One estimator for each of several outputs, read as one plant."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -15,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sktd._diagnostics.outputs import about, output_diagnostics
 from sktd._estimators.base import UNCONVERGED, BaseDelayEstimator
-from sktd._estimators.diagnosed import Diagnosed, through
+from sktd._estimators.diagnosed import Diagnosed, fit_warnings_ignored, through
 from sktd._estimators.flow import FlowResultsByOutput
 from sktd._estimators.inspection import require_delay_estimator, unwrap
 from sktd._estimators.redundant import RedundantDelayEstimator
@@ -24,12 +22,13 @@ from sktd._estimators.validation import NamedOutput, as_rows, read_outputs
 from sktd._linear import export
 from sktd._linear.arguments import CONFIDENCE, flag
 from sktd._linear.model import DelayedTransferFunction
+from sktd._results.migrations import lacks_diagnostics
 from sktd._results.path_table import has_effect, tabulate
 from sktd._results.saved import SavedFit, decode_outputs, encode_outputs
 from sktd._rows.places import message_of
 from sktd._tables import Summary
 from sktd._typing import Array, Duration, Features
-from sktd._warnings import IdentificationWarning, warn_of
+from sktd._warnings import warn_of
 
 if TYPE_CHECKING:
     import control
@@ -106,6 +105,7 @@ class MultiOutputDelayEstimator(
     __module__ = "sktd"
 
     def __init__(self, estimator: BaseEstimator, n_jobs: int | None = None) -> None:
+        """Store the arguments unchecked, as scikit-learn requires."""
         self.estimator = estimator
         self.n_jobs = n_jobs
 
@@ -134,7 +134,7 @@ class MultiOutputDelayEstimator(
         require_delay_estimator(self.estimator)
         X = as_rows(X)
         outputs = read_outputs(y)
-        with _fit_warnings_ignored():
+        with fit_warnings_ignored():
             estimators = Parallel(n_jobs=self.n_jobs)(
                 delayed(_fit_output)(clone(self.estimator), X, *each) for each in outputs.items()
             )
@@ -173,8 +173,9 @@ class MultiOutputDelayEstimator(
         self._store_diagnostics(through(self, output_diagnostics([fit._fitted for fit in fits])))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a pickle, which may be of an earlier release."""
         super().__setstate__(state)
-        if "estimators_" in state and "diagnostics_" not in state:  # It is from release 0.2.0.
+        if lacks_diagnostics(state):
             self._store(self.estimators_)
 
     @property
@@ -184,6 +185,7 @@ class MultiOutputDelayEstimator(
         return [unwrap(estimator)[0] for estimator in self.estimators_]
 
     def _check_rows(self, X: Features) -> None:
+        """Refuse an X whose columns are not those of the fit."""
         check_is_fitted(self)
         validate_data(self, as_rows(X), skip_check_array=True, reset=False)
 
@@ -349,16 +351,13 @@ class MultiOutputDelayEstimator(
         """
         inputs = self._fits[0]._fitted.input_names
         only_effective = flag("only_effective", only_effective)
-        nums: list[list[Array]] = [[] for _ in self.models_]
-        dens: list[list[Array]] = [[] for _ in self.models_]
-        for (row, column), carries in np.ndenumerate(self.has_effect_):
-            model = self.models_[row][column]
-            if only_effective and not carries:
-                model = DelayedTransferFunction([0], [1])
-            choices = pade_order, rational_part, time_unit
-            num, den = export.rational_form(model.num, model.den, model.delay, *choices)
-            nums[row].append(num)
-            dens[row].append(den)
+        zero, choices = DelayedTransferFunction([0], [1]), (pade_order, rational_part, time_unit)
+        nums, dens = [], []
+        for models, effects in zip(self.models_, self.has_effect_):
+            kept = [zero if only_effective and not on else m for m, on in zip(models, effects)]
+            pairs = [export.rational_form(m.num, m.den, m.delay, *choices) for m in kept]
+            nums.append([num for num, _ in pairs])
+            dens.append([den for _, den in pairs])
         return export.as_control(nums, dens, inputs=inputs, outputs=self.output_names_)
 
     def to_json(self) -> str:
@@ -398,6 +397,7 @@ class MultiOutputDelayEstimator(
         return cls._from_saved(*decode_outputs(text))
 
     def _saved(self) -> list[SavedFit]:
+        """Each output's fit as the JSON holds it. A Pipeline or a search is refused."""
         fits = self._fits
         if fits[0] is not self.estimators_[0]:
             raise ValueError(
@@ -408,9 +408,8 @@ class MultiOutputDelayEstimator(
 
     @classmethod
     def _from_saved(cls, saved: list[SavedFit], n_jobs: int | None) -> Self:
-        single = saved[0].estimator == SRIVCDelayEstimator.__name__
-        kind = SRIVCDelayEstimator if single else RedundantDelayEstimator
-        fits = [kind._from_saved(each) for each in saved]
+        """The fitted estimator with these fits, one for each output."""
+        fits = estimators_from_saved(saved)
         loaded = cls(clone(fits[0]), n_jobs)
         loaded._store(list(fits))
         loaded.n_features_in_ = fits[0].n_features_in_
@@ -419,9 +418,11 @@ class MultiOutputDelayEstimator(
         return loaded
 
     def __sklearn_is_fitted__(self) -> bool:
+        """Whether there is a fit."""
         return hasattr(self, "estimators_")
 
     def __sklearn_tags__(self) -> Tags:
+        """Tell scikit-learn which X and y are accepted."""
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = get_tags(self.estimator).input_tags.allow_nan
         tags.target_tags.multi_output, tags.target_tags.single_output = True, False
@@ -429,18 +430,17 @@ class MultiOutputDelayEstimator(
         return tags
 
 
-@contextmanager
-def _fit_warnings_ignored() -> Iterator[None]:
-    """Silence a fit's warnings, which the caller's process issues afterwards, by output."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", IdentificationWarning)
-        warnings.filterwarnings("ignore", "The fit had not converged", ConvergenceWarning)
-        yield
+def estimators_from_saved(saved: list[SavedFit]) -> list[BaseDelayEstimator]:
+    """Each saved fit as a fitted estimator, of the class that the first one names."""
+    single = saved[0].estimator == SRIVCDelayEstimator.__name__
+    kind = SRIVCDelayEstimator if single else RedundantDelayEstimator
+    return [kind._from_saved(each) for each in saved]
 
 
 def _fit_output(estimator: BaseEstimator, X: Features, name: str, y: Array) -> BaseEstimator:
+    """Fit one output without warnings. An error names the output."""
     try:
-        with _fit_warnings_ignored():
+        with fit_warnings_ignored():
             return estimator.fit(X, NamedOutput.of(y, name))
     except ValueError as error:
         raise ValueError(about(name, message_of(error))) from error

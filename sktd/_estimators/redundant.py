@@ -86,6 +86,7 @@ class RedundantDelayEstimator(BaseDelayEstimator):
         return theory.cutoffs(bandwidth, self.beta, count)
 
     def _solver(self, step: float, channels: tuple[Channel, ...]) -> Solver:
+        """Check `beta`, `n_hops` and `n_filters`, and give Algorithm IV with them."""
         number_parameter("beta", self.beta, above=1)
         n_hops = whole_number("n_hops", self.n_hops, at_least=0, at_most=_MAX_HOPS)
         if not is_auto(self.n_filters):
@@ -94,17 +95,18 @@ class RedundantDelayEstimator(BaseDelayEstimator):
             )
 
         def solve(problem: Problem, delay: float) -> Outcome:
-            hops = n_hops if problem.den is None else 0
-            return redundant_filters(
-                problem, delay, self._cutoffs(problem.bandwidth, channels), hops
-            )
+            """Algorithm IV from `delay`. It hops only if no scan has supplied the start."""
+            cutoffs = self._cutoffs(problem.bandwidth, channels)
+            return redundant_filters(problem, delay, cutoffs, n_hops if problem.den is None else 0)
 
         return solve
 
     def _used_cutoffs(self, result: IdentificationResult, step: float, bandwidth: float) -> Array:
+        """The bank's cut-offs for the first input, in the user's units."""
         channels = result.best.fit.objective.channels
         return self._cutoffs(result.searches[0].bandwidth, channels) / step
 
     def _store_search(self, search: SearchReport) -> None:
+        """Set `cutoffs_` and `path_`."""
         self.cutoffs_ = search.cutoffs.copy()
         self.path_ = record_array(search.path, PathStep)

@@ -59,11 +59,14 @@ class SRIVCDelayEstimator(BaseDelayEstimator):
     cutoff: float | None = None
 
     def _solver(self, step: float, channels: tuple[Channel, ...]) -> Solver:
+        """Check `cutoff`, and give Algorithm II with it, for time counted in `step`s."""
         cutoff = optional(number_parameter, "cutoff", self.cutoff, above=0, infinite=True)
         return partial(single_filter, cutoff=None if cutoff is None else cutoff * step)
 
     def _used_cutoffs(self, result: IdentificationResult, step: float, bandwidth: float) -> Array:
+        """The one cut-off in the user's units: as given, or a tenth of the bandwidth."""
         return np.array([self.cutoff or bandwidth / 10], dtype=float)
 
     def _store_search(self, search: SearchReport) -> None:
+        """Set `cutoff_`."""
         self.cutoff_ = float(search.cutoffs[0])

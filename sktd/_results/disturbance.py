@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from sktd._identification.data.record import Cycle
 from sktd._identification.prediction_error.objective import Kind
@@ -57,21 +58,21 @@ class Disturbance:
             return load
         error = y - predictor.predict(table, runs, bounded=True, baselines=False)
         for run in runs:
-            t, left = _measured(run, error)
+            t, errors = run.measured(error)
             if len(t) == 0:
                 continue
             if self.kind == "drift":
-                white, cycles = self._filter(t), np.zeros(len(t))
+                kalman, cycles = self._filter(t), np.zeros(len(t))
                 for omega, rate, *_ in self.cycles:
-                    count = n_coefficients(white.t, 3 * rate)
-                    wave = smoothed_cycle(white, white.t, left - cycles, omega * white.t, count)
+                    count = n_coefficients(kalman.t, 3 * rate)
+                    wave = smoothed_cycle(
+                        kalman, kalman.t, errors - cycles, omega * kalman.t, count
+                    )
                     cycles += wave.real
-                load[run.rows] = np.interp(run.t, t, cycles + white.smoothed(left - cycles))
+                load[run.rows] = np.interp(run.t, t, cycles + kalman.smoothed(errors - cycles))
                 continue
             sloped = (self.kind == "trend" or predictor.plant.integrates) and t[-1] > t[0]
-            load[run.rows] = (
-                np.polynomial.Polynomial.fit(t, left, 1)(run.t) if sloped else left.mean()
-            )
+            load[run.rows] = Polynomial.fit(t, errors, 1)(run.t) if sloped else errors.mean()
         return load
 
     def forecast(
@@ -84,25 +85,25 @@ class Disturbance:
         model = self if len(self.drives) else _UNKNOWN_LEVEL
         error = y - forecast
         for run in runs:
-            t, left = _measured(run, error)
+            t, errors = run.measured(error)
             origins = last_known(t, run.t, horizon)
             known = origins >= 0
             if known.any():
                 ahead = np.zeros(len(run.t))
                 times = run.t[known] / model.step
-                white = model._filter(t)
+                kalman = model._filter(t)
                 for omega, rate, size, _ in self.cycles:
-                    a = tracked_amplitude(white, white.t, left, omega, _FORGETTING * rate, size)
-                    left = left - (a * np.exp(1j * omega * white.t)).real
-                    ahead[known] += (a[origins[known]] * np.exp(1j * omega * times)).real
-                ahead[known] += white.forecast(left, origins[known], times)
+                    amplitude = tracked_amplitude(
+                        kalman, kalman.t, errors, omega, _FORGETTING * rate, size
+                    )
+                    errors = errors - (amplitude * np.exp(1j * omega * kalman.t)).real
+                    ahead[known] += (amplitude[origins[known]] * np.exp(1j * omega * times)).real
+                ahead[known] += kalman.forecast(errors, origins[known], times)
                 forecast[run.rows] += ahead
         return forecast
 
 
-_UNKNOWN_LEVEL = replace(
-    Disturbance(), rates=np.zeros((2, 1)), drives=np.array([_STILL]), priors=np.array([UNKNOWN])
-)
+_UNKNOWN_LEVEL = Disturbance(rates=np.zeros((2, 1)), drives=np.r_[_STILL], priors=np.r_[UNKNOWN])
 
 
 def last_known(measured: Array, times: Array, horizon: float) -> Array:
@@ -111,21 +112,15 @@ def last_known(measured: Array, times: Array, horizon: float) -> Array:
     return np.searchsorted(measured, times - horizon + slack, side="right") - 1
 
 
-def _measured(run: Run, values: Array) -> tuple[Array, Array]:
-    """A run's times and values on the rows where the values are not NaN."""
-    of_run = values[run.rows]
-    return run.t[~np.isnan(of_run)], of_run[~np.isnan(of_run)]
-
-
 def _fitted_load(fit: Fit) -> Load:
     """The fit's load. New rows start at an unknown level, and otherwise as the load usually is."""
     objective = fit.objective
     assert objective.load is not None
     load = objective.load.without_jumps().load(objective.channels, fit.dens)
     t, error = max(zip(objective.times, objective.split(fit.error)), key=lambda part: len(part[0]))
-    white, error = LoadFilter(load, t[:_SAMPLED_ROWS]), error[:_SAMPLED_ROWS]
-    usual = np.mean(np.abs(white.states(error)[:, len(error) // 10 :]) ** 2, axis=1)
-    noise = max(np.mean(white(error) ** 2), NOISELESS)
+    kalman, error = LoadFilter(load, t[:_SAMPLED_ROWS]), error[:_SAMPLED_ROWS]
+    usual = np.mean(np.abs(kalman.states(error)[:, len(error) // 10 :]) ** 2, axis=1)
+    noise = max(np.mean(kalman(error) ** 2), NOISELESS)
     return replace(load, priors=np.append(UNKNOWN, usual[1:] / noise))
 
 

@@ -117,7 +117,10 @@ class Estimates:
         return "estimated" if std < np.inf else "undetermined"
 
     def pole_status(self, index: int, pole: complex) -> Status:
-        """The same for a pole. Real poles that coincide are at the bound of being real."""
+        """Whether a pole was estimated, fixed, or stopped at a bound.
+
+        Under `real_poles`, poles that coincide are at the bound of being real.
+        """
         part = self.parts[index]
         if part.time_constants[0] == part.time_constants[1]:
             return "fixed"

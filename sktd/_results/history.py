@@ -104,7 +104,7 @@ class Predictor:
         last: tuple[Hashable, Array] | None = None
         for run, levels in zip(runs, self.levels(runs)):
             tails, elapsed = None, 0.0
-            if same := self._same(run):
+            if same := self._matching_memory(run):
                 start = same.start
             elif before := self._predecessor(run):
                 start, tails = before.start, before.tails
@@ -123,7 +123,7 @@ class Predictor:
 
     def position(self, run: Run, index: int, level: float) -> float:
         """Where an input's actuator stands as a run begins; at `level` if that is not known."""
-        if same := self._same(run):
+        if same := self._matching_memory(run):
             return same.start.positions.get(index, level)
         if (before := self._predecessor(run)) is None:
             return level
@@ -133,7 +133,7 @@ class Predictor:
 
     def _fresh_start(self, run: Run, levels: Array) -> Start:
         """A start at rest, with the baseline of the nearest training run of the same record."""
-        steady, known = self.plant.steady(levels), self._known(run)
+        steady, known = self.plant.steady(levels), self._memories_of(run)
         if not known or self.plant.integrates:
             return steady
         near = min(known, key=lambda memory: max(memory.origin - run.end, run.origin - memory.end))
@@ -148,17 +148,17 @@ class Predictor:
         used = [model.num.any() for model in self.plant.models]
         require_inputs(np.where(used, levels, 0.0), run, names)
 
-    def _known(self, run: Run) -> list[Memory]:
+    def _memories_of(self, run: Run) -> list[Memory]:
         """The training runs of the same record, in the order of time."""
         return self.memories.get(label_key(run.label), [])
 
-    def _same(self, run: Run) -> Memory | None:
+    def _matching_memory(self, run: Run) -> Memory | None:
         """The training run whose rows this one begins with."""
-        return next((memory for memory in self._known(run) if memory.begins(run)), None)
+        return next((memory for memory in self._memories_of(run) if memory.begins(run)), None)
 
     def _predecessor(self, run: Run) -> Memory | None:
         """The training run that this one carries on from."""
-        begun = [memory for memory in self._known(run) if memory.origin <= run.end]
+        begun = [memory for memory in self._memories_of(run) if memory.origin <= run.end]
         if begun and 0 < run.origin - begun[-1].end <= self.max_gap * (1 + _ROUNDING):
             return begun[-1]
         return None
@@ -167,18 +167,19 @@ class Predictor:
         """Whether an integrating plant is to be simulated from mid-record, with no history."""
 
         def is_later(run: Run) -> bool:
-            known = self._known(run)
+            """Whether a run starts after a pause, or not where its record did in training."""
+            known = self._memories_of(run)
             return not run.opens_record or bool(known and run.origin != known[0].origin)
 
         return self.plant.integrates and any(is_later(r) and not self.knows_start(r) for r in runs)
 
     def knows_start(self, run: Run) -> bool:
         """Whether the run begins as a training run did, or carries on from one."""
-        return bool(self._same(run) or self._predecessor(run))
+        return bool(self._matching_memory(run) or self._predecessor(run))
 
     def resumes(self, run: Run) -> bool:
         """Whether the run begins in an unknown state, later in a record that training saw."""
-        origins = [memory.origin for memory in self._known(run)]
+        origins = [memory.origin for memory in self._memories_of(run)]
         is_later = bool(origins) and origins[0] < run.origin and run.origin not in origins
         return is_later and not self.knows_start(run)
 

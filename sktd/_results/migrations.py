@@ -1,7 +1,8 @@
 """What it takes to open the fits and the pickles of earlier releases.
 
 A field or a parameter that was added later needs nothing here: it takes its default. A pickle of
-0.1.0 goes through `plain_fit_of_0_1`, and every stored fit then goes through `upgraded`.
+0.1.0 goes through `plain_fit_of_0_1`, and every stored fit then goes through `upgraded`. A
+tracker's state goes through `upgraded_track`.
 
 Some pickles name private classes, which must stay importable from where they were:
 
@@ -13,16 +14,18 @@ Some pickles name private classes, which must stay importable from where they we
 
 import re
 import sys
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from sktd._diagnostic import SEVERITIES
+from sktd._diagnostic import SEVERITIES, Diagnostic
 from sktd._identification.inference.uncertainty import SIGNIFICANT
 from sktd._results import estimates, history, quality, simulation, summary
 from sktd._results.fitted import Fitted
 from sktd._results.plain import to_plain
 from sktd._results.search_report import OrderTrial, PathStep, SearchReport
+from sktd._rows.columns import NANOSECOND, Table
 from sktd._rows.labels import label_key
 
 # The code of each warning of 0.1.0, by how it began or ended. A column's name may stand between.
@@ -99,3 +102,59 @@ def mean_step(fitted: Fitted) -> float:
     """The mean time between the training rows. Up to 0.2.0, a fit did not keep its typical step."""
     runs = [memory for known in fitted.predictor.memories.values() for memory in known]
     return float(sum(run.end - run.origin for run in runs) / sum(run.n_rows - 1 for run in runs))
+
+
+def without_input_named_index(X: Any, fitted: Fitted) -> Any:
+    """X with an input called "index" renamed, so that it is not taken for the time.
+
+    With ``time_column="index"``, 0.2.0 read the frame's index, and such a column was an input.
+    """
+    is_input = fitted.time_column == "index" and "index" in fitted.input_names
+    return X.rename(columns={"index": ""}) if is_input else X
+
+
+def lacks_diagnostics(attributes: dict[str, Any]) -> bool:
+    """Whether these are the attributes of a tracker, or of several outputs, fitted by 0.2.0."""
+    is_fitted = "estimators_" in attributes or "_state" in attributes
+    return is_fitted and "diagnostics_" not in attributes
+
+
+def upgraded_track(state: dict[str, Any]) -> dict[str, Any]:
+    """A tracker's state in today's form."""
+    state = state if "layout" in state else _with_layout(state)
+    return state if "diagnostics" in state else _with_diagnostics(state)
+
+
+def _with_layout(state: dict[str, Any]) -> dict[str, Any]:
+    """A tracker's state with a `layout`, and with each stream's inputs before its other signals.
+
+    Up to 0.3.0, a `form` described X, and the streams kept the signals in the order of X.
+    """
+    form, clock, no_rows = state["form"], state["form"]["clock"], np.zeros(0)
+    has_records = len(form["signals"]) + (form["time"] is not None) < len(form["columns"])
+    layout = Table(
+        ticks=no_rows,
+        tick=Fraction(1) if clock == "numbers" else NANOSECOND,
+        dated=clock != "numbers",
+        labels=no_rows if has_records else None,
+        inputs=[no_rows] * len(form["inputs"]),
+        names=form["input_names"],
+        time_name=form["time_name"],
+        others=dict.fromkeys(form["others"], no_rows),
+        elapsed=clock == "durations",
+        zone=form["zone"],
+    )
+    order = [*form["inputs"], *form["others"].values()]
+    streams = {key: s | {"signals": s["signals"][:, order]} for key, s in state["streams"].items()}
+    return state | {"layout": vars(layout), "streams": streams}
+
+
+def _with_diagnostics(state: dict[str, Any]) -> dict[str, Any]:
+    """A tracker's state with `Diagnostic`s, where 0.2.0 kept only a message for each code."""
+
+    def as_data(messages: dict[str, str]) -> dict[str, Diagnostic]:
+        """A diagnostic of the usual severity for each code and message."""
+        return {code: Diagnostic(code, text, SEVERITIES[code]) for code, text in messages.items()}
+
+    fits = [fit | {"warnings": as_data(fit["warnings"])} for fit in state["fits"]]
+    return state | {"fits": fits, "diagnostics": as_data(state["doubts"])}

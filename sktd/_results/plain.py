@@ -36,6 +36,8 @@ class UnknownField(ValueError):
 
 
 class _StoredArray(NamedTuple):
+    """An array as it is stored: the kind of its values, its shape, and the values row by row."""
+
     kind: Literal["float", "int", "bool"]
     shape: list[int]
     values: list[Any]
@@ -145,18 +147,21 @@ def _union(members: tuple[Any, ...], data: Any, where: str) -> Any:
 
 
 def _literal(options: tuple[Any, ...], data: Any, where: str) -> Any:
+    """The data, which must be one of a `Literal`'s options."""
     if data not in options:
         raise _wrong(where, f"one of {list(options)}", data)
     return data
 
 
 def _list(members: tuple[Any, ...], data: Any, where: str) -> list[Any]:
+    """A list whose items are read as the annotated kind."""
     if not isinstance(data, list):
         raise _wrong(where, "a list", data)
     return [from_plain(members[0], item, f"{where}[{k}]") for k, item in enumerate(data)]
 
 
 def _tuple(members: tuple[Any, ...], data: Any, where: str) -> tuple[Any, ...]:
+    """A tuple, of fixed length or not, from a list."""
     if members[-1] is ...:
         return tuple(_list(members, data, where))
     if not isinstance(data, list) or len(data) != len(members):
@@ -165,6 +170,7 @@ def _tuple(members: tuple[Any, ...], data: Any, where: str) -> tuple[Any, ...]:
 
 
 def _dict(members: tuple[Any, ...], data: Any, where: str) -> dict[Any, Any]:
+    """A dict from an object, with its keys and its items read as the annotated kinds."""
     if not isinstance(data, dict):
         raise _wrong(where, "an object", data)
     key_kind, kind = members
@@ -174,6 +180,7 @@ def _dict(members: tuple[Any, ...], data: Any, where: str) -> dict[Any, Any]:
 
 
 def _float(_: Any, data: Any, where: str) -> float:
+    """A float from a number, or from "inf", "-inf" or "nan"."""
     if type(data) not in (int, float) and data not in _NOT_FINITE:
         raise _wrong(where, "a number", data)
     return float(data)
@@ -183,6 +190,7 @@ def _matching(pattern: str, wanted: str, build: Callable[[str], Any]) -> Callabl
     """A reader for text of the form `pattern`, which `build` turns into the value."""
 
     def read(_: Any, data: Any, where: str) -> Any:
+        """The value that the text stands for."""
         if not isinstance(data, str) or not re.fullmatch(pattern, data):
             raise _wrong(where, wanted, data)
         return build(data)
@@ -238,6 +246,7 @@ def parameter_to_plain(name: str, value: Any) -> Any:
     """
 
     def each(items: Any) -> list[Any]:
+        """The items as a list of plain data."""
         return [parameter_to_plain(name, item) for item in items]
 
     if hasattr(value, "to_timedelta64"):

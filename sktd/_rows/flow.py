@@ -6,7 +6,7 @@ import numpy as np
 
 from sktd._linear.transport import FlowClock
 from sktd._rows.places import row_error
-from sktd._rows.runs import Run, earlier_levels
+from sktd._rows.runs import Run, earlier_levels, of_record
 from sktd._typing import Array
 
 _NOISE_SIGMAS = 6  # A meter at a standstill hardly ever reads further below 0.
@@ -52,7 +52,7 @@ def with_earlier_flows(runs: list[Run]) -> list[Run]:
 def _samples(run: Run) -> tuple[Array, Array]:
     """The times and values of a run's flow, which must have some."""
     if run.flow is None or len(run.flow[0]) == 0:
-        where = "" if run.label is None else f" of record {run.label!r}"
+        where = of_record(run.label)
         raise ValueError(f"The flow_column is NaN on every row{where}. Give it at least one value.")
     return run.flow
 

@@ -29,6 +29,7 @@ def as_modes(values: Array, what: str) -> Array:
         return values
 
     def number(cell: Any) -> float:
+        """One cell as a number: itself, NaN if it is empty, or the mode that its words mean."""
         try:
             return np.nan if cell in (None, "") else float(cell)
         except (TypeError, ValueError):

@@ -35,12 +35,12 @@ def _by(check: Callable[..., Any], **limits: Any) -> Any:
 
 
 def _none_or(check: Callable[..., Any], **limits: Any) -> Any:
-    """The same for a parameter that may be None."""
+    """A field that is None, or else passes `check`."""
     return _by(partial(optional, check), **limits)
 
 
 def _auto_or(check: Callable[..., Any], **limits: Any) -> Any:
-    """The same for a parameter that may be "auto", which becomes None."""
+    """A field that passes `check`, or is "auto", which becomes None."""
     return _by(lambda name, value: None if is_auto(value) else check(name, value, **limits))
 
 
@@ -120,6 +120,7 @@ class InputSpec:
         return self.min_time_constant or 0.0, self.max_time_constant or np.inf
 
     def __post_init__(self) -> None:
+        """Refuse orders and bounds that contradict one another."""
         n, m, integrator = self.n_poles, self.n_zeros, bool(self.integrator)
         if n is not None and m is not None and m > n + integrator:
             raise ValueError(
@@ -182,6 +183,7 @@ class Parameters:
     verbose: bool = _by(_is_on)
 
     def __post_init__(self) -> None:
+        """Refuse options that cannot work together."""
         if self.disturbance in ("offset", "trend") and not self.fit_intercept:
             raise ValueError(
                 f"disturbance={self.disturbance!r} gives each record a level, and "

@@ -26,6 +26,7 @@ class Place:
     lead: str = "the row at time "
 
     def __str__(self) -> str:
+        """The place by its rows."""
         return self.text
 
     def by_times(self, time_of: Callable[[int], str]) -> str:
@@ -42,12 +43,14 @@ class Message(str):
     place: Place | None
 
     def __new__(cls, text: str, place: Place | None = None) -> Self:
+        """The text, with the place attached."""
         message = super().__new__(cls, text)
         message.place = place
         return message
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return str, (str(self),)  # A pickle must name nothing private.
+        """Pickle as plain text, since a pickle must name nothing private."""
+        return str, (str(self),)
 
 
 def by_times(message: object, time_of: Callable[[int], str]) -> str:
@@ -66,11 +69,6 @@ def message_of(error: Exception) -> object:
 def prefixed(prefix: str, message: object) -> Message:
     """A message with more words before it."""
     return Message(f"{prefix}{message}", message.place if isinstance(message, Message) else None)
-
-
-def one_row(row: int) -> Place:
-    """The place of one row, named without its time."""
-    return Place(f"row {row}", ((int(row), int(row)),))
 
 
 def row_error(before: str, row: int, after: str) -> ValueError:

@@ -17,8 +17,8 @@ from sktd._rows.runs import (
     GAP_STEPS,
     Run,
     earlier_levels,
+    measured_in_order,
     outages,
-    records,
     require_inputs,
     split_runs,
     typical_step,
@@ -47,9 +47,8 @@ class Prepared:
             actuator = form.actuator if spec.automatic.actuator else spec.actuator
             specs.append(replace(spec, integrator=form.integrator, actuator=actuator))
         drifts = any(form.integrator for form in structure.forms)
-        record = (
-            self.record if drifts == self.record.drifts else replace(self.record, drifts=drifts)
-        )
+        same = drifts == self.record.drifts  # Then the record keeps what it has cached.
+        record = self.record if same else replace(self.record, drifts=drifts)
         return replace(self, specs=specs, record=record)
 
 
@@ -70,7 +69,7 @@ def prepare(parameters: Parameters, table: Table, y: Array) -> Prepared:
         )
     least = 0.0
     if parameters.max_gap is None and not measured.all():
-        steps = [np.diff(np.sort(table.ticks[rows][measured[rows]])) for _, rows in records(table)]
+        steps = [np.diff(table.ticks[rows]) for rows in measured_in_order(table, y)]
         least = GAP_STEPS * float(table.tick) * typical_step(np.concatenate(steps))
     runs, max_gap = split_runs(table, parameters.max_gap, least)
     if len(lost := outages(runs, max_gap, measured)):  # They are pauses, like rows never written.
@@ -105,6 +104,7 @@ def _settings(parameters: Parameters, step: float) -> Settings:
     began = time.perf_counter()
 
     def report(message: str) -> None:
+        """With `verbose`, print a line of progress and the time taken so far."""
         if parameters.verbose:
             print(f"[sktd {time.perf_counter() - began:6.2f} s] {message}", file=sys.stderr)
 

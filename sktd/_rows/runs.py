@@ -37,6 +37,31 @@ class Run:
         """The time of the last row."""
         return self.origin + Fraction(float(self.t[-1]))
 
+    @property
+    def positions(self) -> Array:
+        """The position of each row in the table: `rows`, but never as a slice."""
+        return np.r_[self.rows]
+
+    def measured(self, column: Array) -> tuple[Array, Array]:
+        """The times and the values of a column on those of the run's rows where it is not NaN."""
+        return _samples(self.t, column[self.rows], distinct=True)
+
+
+def measured_rows(runs: list[Run], column: Array) -> Array:
+    """The positions of the rows where a column is not NaN, run by run in the order of time."""
+    rows = np.concatenate([run.positions for run in runs])
+    return rows[~np.isnan(column[rows])]
+
+
+def measured_step(runs: list[Run], column: Array) -> float:
+    """The `typical_step` between the rows of a run on which a column is not NaN."""
+    return typical_step(np.concatenate([np.diff(run.measured(column)[0]) for run in runs]))
+
+
+def of_record(label: Hashable) -> str:
+    """The words that name a record in a message; none if the log has no labels."""
+    return "" if label is None else f" of record {label!r}"
+
 
 def records(table: Table) -> list[tuple[Hashable, Array | slice]]:
     """Each record's label and its rows that have a time, in the order of the labels."""
@@ -63,7 +88,7 @@ def _by_label(table: Table) -> list[tuple[Hashable, Array | slice]]:
 
 
 def records_in_order(table: Table) -> Iterator[tuple[Hashable, Array | slice]]:
-    """The same as `records`, with each record's rows in the order of time."""
+    """Each record's label, and its rows that have a time, in the order of time."""
     for label, rows in records(table):
         ticks = table.ticks[rows]
         if (ticks[1:] < ticks[:-1]).any():
@@ -134,7 +159,7 @@ def outages(runs: list[Run], max_gap: float, measured: Array) -> Array:
         for t, u in run.inputs:
             for k in holes(run, t, max_gap):
                 if k + 1 < len(t) and u[k + 1] != u[k]:
-                    rows = np.arange(len(measured))[run.rows][(run.t > t[k]) & (run.t < t[k + 1])]
+                    rows = run.positions[(run.t > t[k]) & (run.t < t[k + 1])]
                     found += [] if measured[rows].any() else [rows]
     return np.concatenate(found)
 
@@ -164,14 +189,16 @@ def _gaps(steps: Array, max_gap: float, automatic: bool) -> Array:
     """
     long = steps > max_gap * (1 + 1e-6)  # A pause of just the limit must not depend on rounding.
     if automatic and long.any():
-        long[steps > 0] &= steps[steps > 0] > _LONE_PAUSE * median_filter(
-            steps[steps > 0], 5, mode="constant"
-        )
+        around = median_filter(steps[steps > 0], 5, mode="constant")
+        long[steps > 0] &= steps[steps > 0] > _LONE_PAUSE * around
     return np.flatnonzero(long) + 1
 
 
 def _samples(t: Array, u: Array, distinct: bool) -> tuple[Array, Array]:
-    """The times and values where a signal was measured. At a repeated time the last one wins."""
+    """The times and values where a signal is not NaN. The same arrays, if it never is.
+
+    Unless the times are to be taken as `distinct`, the last value at a repeated time wins.
+    """
     missing = np.isnan(u)
     if missing.any():
         t, u = t[~missing], u[~missing]
@@ -208,8 +235,7 @@ def require_inputs(levels: Array, run: Run, names: list[str]) -> None:
     """Refuse a run for which an input is nowhere to be found."""
     for level, name in zip(levels, names):
         if np.isnan(level):
-            where = "" if run.label is None else f" of record {run.label!r}"
             raise ValueError(
-                f"The input {name!r} is NaN on every row{where}. Give it at least one value, or "
-                "drop the column."
+                f"The input {name!r} is NaN on every row{of_record(run.label)}. Give it at least "
+                "one value, or drop the column."
             )

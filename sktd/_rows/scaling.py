@@ -10,7 +10,7 @@ from sktd._identification.data.record import Channel, Record, Segment
 from sktd._linear.held_input import HeldInput
 from sktd._rows.flow import flow_clock, reference_flow
 from sktd._rows.parameters import MAX_POLES, InputSpec
-from sktd._rows.runs import Run, samples_of, typical_step
+from sktd._rows.runs import Run, measured_step, samples_of
 from sktd._typing import Array
 
 _DEFAULT_DELAY_SHARE = 0.8  # Of the record: a longer delay leaves too little of the response.
@@ -45,20 +45,16 @@ def scaled_record(
 
     Only the inputs that change are in it.
     """
-    measured = []
-    for run, level in zip(runs, levels):
-        known = ~np.isnan(y[run.rows])
-        if known.all():  # The inputs then share the very array of the outputs' times.
-            measured.append((run, level, run.t, y[run.rows]))
-        elif known.any():
-            measured.append((run, level, run.t[known], y[run.rows][known]))
+    # If a run has no NaN, its outputs share the very array of its inputs' times.
+    measured = [(run, level, *run.measured(y)) for run, level in zip(runs, levels)]
+    measured = [(run, level, t, values) for run, level, t, values in measured if len(t)]
     outputs = np.concatenate([values for *_, values in measured])
     if np.ptp(outputs) == 0:
         raise ValueError(
             f"y has no variation: it is {outputs[0]:g} on every measured row. Check that it is the "
             "right column, or use a record in which the output responds."
         )
-    step = typical_step(np.concatenate([np.diff(t) for _, _, t, _ in measured]))
+    step = measured_step(runs, y)
     if step == 0:
         raise ValueError(
             "No two measured outputs follow one another in time within a segment. Check "

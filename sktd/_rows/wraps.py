@@ -36,10 +36,8 @@ class Wraps:
         """The rows with their inputs signed, or continuous if they are angles."""
         inputs = list(table.inputs)
         for k, period in self.inputs.items():
-            is_angle = period in _ANGLES
-            inputs[k] = (
-                _unwrapped(table, inputs[k], period) if is_angle else _signed(inputs[k], period)
-            )
+            u = inputs[k]
+            inputs[k] = _unwrapped(table, u, period) if period in _ANGLES else _signed(u, period)
         return replace(table, inputs=inputs) if self.inputs else table
 
     def signal(self, table: Table, y: Array) -> Array:
@@ -51,10 +49,8 @@ class Wraps:
         if not self.output or "setpoint_column" not in table.others:
             return table
         y, setpoint = self.signal(table, logged), table.others["setpoint_column"].copy()
-        for _, rows in records(table):
-            t, known = table.ticks[rows], ~np.isnan(y[rows])
-            order = np.argsort(t[known], kind="stable")
-            near = np.interp(t, t[known][order], y[rows][known][order]) if known.any() else 0.0
+        for (_, rows), known in zip(records(table), measured_in_order(table, y)):
+            near = np.interp(table.ticks[rows], table.ticks[known], y[known]) if len(known) else 0.0
             setpoint[rows] += self.output * np.rint((near - setpoint[rows]) / self.output)
         return replace(table, others=table.others | {"setpoint_column": setpoint})
 
@@ -122,11 +118,8 @@ def _wrap_period(table: Table, y: Array) -> float:
         # It runs from 0 to the period, or half as far to either side.
         start = 0.0 if low > -period / 4 else -period / 2
         margins = np.array([low - start, start + period - high]) / period
-        if (
-            margins.min() >= -_NOISE
-            and margins.sum() < _NEAR
-            and _is_smooth_unwrapped(table, y, period)
-        ):
+        fills_range = margins.min() >= -_NOISE and margins.sum() < _NEAR
+        if fills_range and _is_smooth_unwrapped(table, y, period):
             return float(period)
     return 0.0
 
@@ -140,9 +133,8 @@ def _is_smooth_unwrapped(table: Table, y: Array, period: float) -> bool:
         return False
     steps, largest = steps - period * np.rint(steps / period), _SMOOTH * np.quantile(others, 0.99)
     expected = np.convolve(steps, [0.5, 0, 0.5], "same")[leaps]
-    is_like = np.abs(steps[leaps] - expected) <= 2 * (
-        np.abs(expected) + _SMOOTH * np.median(others)
-    )
+    tolerance = 2 * (np.abs(expected) + _SMOOTH * np.median(others))
+    is_like = np.abs(steps[leaps] - expected) <= tolerance
     # A signal that only switches between two levels a period apart would be left with its noise.
     moves = np.ptp(np.cumsum(steps)) > largest
     return bool(

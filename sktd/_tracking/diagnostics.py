@@ -16,14 +16,16 @@ _LIVELY = 0.5  # Of an input's usual spread: enough for a delay to be expected o
 
 
 def track_diagnostics(fits: Fits, layout: Table, grid: Grid) -> Iterator[Diagnostic]:
-    """Their `times` are those of the windows concerned."""
+    """The diagnostics of a whole track. Their `times` are those of the windows concerned."""
 
     def span(fit: dict[str, Any]) -> tuple[Time, Time]:
+        """A window's first and last time on the log's clock."""
         since = fit["number"] * grid.step + np.array([0, grid.window])
         start, end = map(layout.instant, ticks_after(layout, fit["origin"], since))
         return start, end
 
     def about(windows: Fits, code: str, message: str, name: str | None = None) -> Diagnostic:
+        """A diagnostic of the code's usual severity about these windows."""
         return Diagnostic(code, message, SEVERITIES[code], name, tuple(map(span, windows)))
 
     if failed := [fit for fit in fits if fit["error"]]:

@@ -45,6 +45,7 @@ def track_table(fits: Fits, layout: Table, grid: Grid) -> np.recarray:
     count, fits = len(layout.names), _comparable(fits)
 
     def repeated(values: Any) -> Array:
+        """Each window's value once for each input."""
         return np.repeat(values, count)
 
     since = grid.step * np.array([fit["number"] for fit in fits], dtype=float)
@@ -188,6 +189,7 @@ def _changes(starts: Array, estimates: Array, correlations: Array, grid: Grid) -
     )
 
     def unmixed(mixed: Array) -> Array:
+        """The `QUANTITIES` from their decorrelated mixtures; NaN for those that were left out."""
         plain = np.full(len(QUANTITIES), np.nan)
         plain[used] = typical @ mixed
         return plain

@@ -16,12 +16,12 @@ from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.diagnosed import Diagnosed, through
 from sktd._estimators.validation import as_rows, read_output
 from sktd._linear.arguments import duration, optional, whole_number
+from sktd._results.migrations import lacks_diagnostics, upgraded_track
 from sktd._rows.columns import NANOSECOND, Table, is_frame, other_columns, read_table
 from sktd._rows.parameters import read_parameters
-from sktd._rows.runs import records_in_order
+from sktd._rows.runs import of_record, records_in_order
 from sktd._tracking.diagnostics import track_diagnostics
 from sktd._tracking.fits import fit_window, longest_delays, with_progress
-from sktd._tracking.migration import with_diagnostics, with_layout
 from sktd._tracking.tables import changes_table, reference_flow, track_table
 from sktd._tracking.windows import Grid, Stream
 from sktd._typing import Duration, Features, Target
@@ -101,6 +101,7 @@ class DelayTracker(Diagnosed, MetaEstimatorMixin, BaseEstimator):
         step: Duration | None = None,
         n_jobs: int | None = None,
     ) -> None:
+        """Store the arguments unchecked, as scikit-learn requires."""
         self.estimator = estimator
         self.window = window
         self.step = step
@@ -246,15 +247,18 @@ class DelayTracker(Diagnosed, MetaEstimatorMixin, BaseEstimator):
         self._store_diagnostics(through(self, by_code.values()))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a pickle, which may be of an earlier release."""
         super().__setstate__(state)
-        if "_state" in state and "layout" not in self._state:
-            self._state = with_layout(self._state)
-        if "_state" in state and "diagnostics_" not in state:
-            self._state = with_diagnostics(self._state)
+        if "_state" in state:
+            self._state = upgraded_track(self._state)
+        if lacks_diagnostics(state):
             self._diagnose()
 
     def _table(self, name: str) -> np.recarray:
-        """Built when it is read, so that a stream does not pay for its whole past at each row."""
+        """The "track" or the "changes" as a record array.
+
+        It is built when it is first read, so that a stream does not pay for its past at each row.
+        """
         check_is_fitted(self)
         if name not in self._tables:
             state, build = self._state, track_table if name == "track" else changes_table
@@ -284,9 +288,11 @@ class DelayTracker(Diagnosed, MetaEstimatorMixin, BaseEstimator):
         return reference_flow(self._state["fits"])
 
     def __sklearn_is_fitted__(self) -> bool:
+        """Whether there is a fit."""
         return hasattr(self, "_state")
 
     def __sklearn_tags__(self) -> Tags:
+        """Tell scikit-learn which X and y are accepted."""
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.target_tags.required = True
         return tags
@@ -318,7 +324,7 @@ def _joined(earlier: Stream, later: Stream, label: Hashable, layout: Table) -> S
     """A record's stream with more rows, which must not belong to a window that is fitted."""
     if earlier.closed is not None and later.ticks[0] < earlier.closed:
         late, closed = map(layout.time_text, (later.ticks[0], earlier.closed))
-        where = "" if label is None else f" of record {label!r}"
+        where = of_record(label)
         raise ValueError(
             f"A row{where} at time {late} comes too late: windows up to {closed} have been fitted. "
             "Drop the rows before that, hold chunks back until they are complete, or call fit."

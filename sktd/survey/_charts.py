@@ -74,6 +74,7 @@ def _signals(trend: Trend, ticks: slice, prefix: str) -> dict[str, Chart]:
     shades = [tuple(np.round(100 * span / len(edges), 1).tolist()) for span in spans(is_out)]
 
     def chart(signals: dict[str, Array | None], x_ticks: list[tuple[float, str]]) -> Chart:
+        """A chart of these signals over the chosen ticks, on one axis. None is left out."""
         shown = {key: _thinned(y[ticks], edges) for key, y in signals.items() if y is not None}
         down, paths = _Axis(list(shown.values()), flipped=True), {}
         for key, y in shown.items():
@@ -111,11 +112,13 @@ class _Axis:
     """From values to the grid."""
 
     def __init__(self, series: list[Array], flipped: bool = False, margin: float = 0.06) -> None:
+        """Span all the series, with a `margin` as a share of their range."""
         low, high = min(x.min() for x in series), max(x.max() for x in series)
         room = margin * (high - low) if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 1.0
         self.low, self.high, self.flipped = float(low - room), float(high + room), flipped
 
     def __call__(self, values: Array) -> Array:
+        """The values as coordinates on the chart's grid."""
         share = (values - self.low) / (self.high - self.low)
         return _GRID * (1 - share if self.flipped else share)
 

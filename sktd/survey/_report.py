@@ -152,20 +152,25 @@ class Survey(Mapping[str, LoopResult]):
         unfinished: Sequence[str] = (),
         notes: Sequence[str] = (),
     ) -> None:
+        """Keep the results by loop, in the order given."""
         self._results = {result.loop: result for result in results}
         self.unused_tags, self.unfinished = tuple(unused_tags), tuple(unfinished)
         self.notes = tuple(notes)
 
     def __getitem__(self, loop: str) -> LoopResult:
+        """One loop's result, by its name."""
         return self._results[loop]
 
     def __iter__(self) -> Iterator[str]:
+        """The loops' names, in the order of the results."""
         return iter(self._results)
 
     def __len__(self) -> int:
+        """The number of loops."""
         return len(self._results)
 
     def __repr__(self) -> str:
+        """How many loops there are, and how many are healthy."""
         healthy = sum(not result.findings for result in self.values())
         return f"<Survey of {len(self)} loops, {healthy} healthy>"
 

@@ -36,6 +36,7 @@ class Site:
     """
 
     def __init__(self, store: IO[bytes], workers: Workers, most_cells: int = _CELLS) -> None:
+        """Begin with no sources. Samples that have been read are kept in `store`."""
         self._store, self._workers, self._most_cells = store, workers, most_cells
         self._wide: list[Source] = []
         self._stored: dict[str, list[int]] = defaultdict(list)  # places in the store, by tag
@@ -92,6 +93,7 @@ class Site:
         passes = [each for source in self._wide for each in self._plan(source)]
 
         def arguments(k: int) -> tuple[Source, set[str]]:
+            """The source of pass `k`, and the tags to read from it."""
             source, loops = passes[k]
             return source, {tag for loop in loops for tag in loop.folded_tags}
 

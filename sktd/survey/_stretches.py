@@ -153,6 +153,7 @@ def _wald_statistic(moves: Array, y: Array, reach: int) -> float:
     baseline = [np.ones(len(y)), np.linspace(0, 1, len(y)), *past]
 
     def misfit(terms: list[Array]) -> float:
+        """The sum of squares that a regression of the output on these terms leaves."""
         matrix, target = np.column_stack(terms)[_PAST_OUTPUTS:], y[_PAST_OUTPUTS:]
         return float(np.sum((target - matrix @ np.linalg.lstsq(matrix, target)[0]) ** 2)) + 1e-12
 

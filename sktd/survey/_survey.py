@@ -126,6 +126,7 @@ def _survey_each(
     """Each loop's result as it is finished, and a row for each file that could not be read."""
 
     def arguments(number: int) -> tuple:
+        """What a worker needs to survey one loop."""
         return site.job(site.loops[number]), period, tunes_all
 
     for number, found in workers.run(survey_loop, arguments, len(site.loops), "loop"):

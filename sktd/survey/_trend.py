@@ -12,7 +12,7 @@ import numpy as np
 
 from sktd._identification.inference.readings import flat_spells, robust_std, spans
 from sktd._rows.columns import Table
-from sktd._rows.runs import held, split_runs, typical_step
+from sktd._rows.runs import held, measured_step, split_runs
 from sktd._times import time_text
 from sktd._typing import Array
 
@@ -40,6 +40,7 @@ class Trend:
     mode: Array | None
 
     def __len__(self) -> int:
+        """The number of ticks."""
         return len(self.pv)
 
     def time_text(self, row: int) -> str:
@@ -159,16 +160,15 @@ def make_trend(table: Table, y: Array) -> Trend:
     signals: dict[str, Array | None] = {"pv": y, "op": table.inputs[0]}
     signals |= {"sp": table.others.get("setpoint_column"), "mode": table.others.get("mode_column")}
     present = {role: values for role, values in signals.items() if values is not None}
-    runs = [(run.t, np.arange(len(y))[run.rows]) for run in split_runs(table, None)[0]]
-    step = typical_step(np.concatenate([np.diff(t[~np.isnan(y[rows])]) for t, rows in runs]))
-    if not step:
+    runs = split_runs(table, None)[0]
+    if not (step := measured_step(runs, y)):
         raise ValueError("The measurement has values at fewer than two times. Export a longer log.")
 
     ticks = [
         rows[np.searchsorted(t, step * (np.arange(t[-1] // step + 1) + 1e-6), side="right") - 1]
-        for t, rows in runs
+        for t, rows in ((run.t, run.positions) for run in runs)
     ]
-    order, filled = np.concatenate([rows for _, rows in runs]), {}
+    order, filled = np.concatenate([run.positions for run in runs]), {}
     for role, values in present.items():
         filled[role] = np.full(len(y), np.nan)
         filled[role][order] = held(values[order])

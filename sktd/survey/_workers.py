@@ -94,6 +94,7 @@ class Workers(NamedTuple):
         """The results of these tasks as they end. Each number is added to `sent` as it starts."""
 
         def tasks() -> Iterator[Any]:
+            """A joblib task for each number, which is noted as it is sent."""
             for number in numbers:
                 task = delayed(_numbered)(number, function, arguments(number))
                 sent.append(number)

@@ -5,7 +5,7 @@ from functools import wraps
 from typing import TypeVar
 
 _Fit = TypeVar("_Fit")
-_Result = TypeVar("_Answer")
+_Result = TypeVar("_Result")
 
 
 def once_per_fit(function: Callable[[_Fit], _Result]) -> Callable[[_Fit], _Result]:
