@@ -47,7 +47,7 @@ def _about_fit(review: Review) -> Iterator[Diagnostic | None]:
     wild = wild_time(review.table)
     clock = wild or faulty_clock(review.table, review.y)
     filled = None if review.on_change else signals.filled_forward(review)
-    holes = [*(signals.missing_input(review, k) for k in inputs), signals.missing_flow(review)]
+    holes = [signals.missing_input(review, k) for k in (*inputs, None)]
     yield from (clock, scaled_time(review.table), missing_times(review.table), filled, *holes)
     if other_roles := loop.swapped(review):
         yield other_roles
@@ -60,10 +60,9 @@ def _about_fit(review: Review) -> Iterator[Diagnostic | None]:
     blockers = [experiment.constant_input(review, k) or _loop_fault(review, k) for k in inputs]
     bounded = any(_bound_diagnostics(review, k) for k in inputs if not blockers[k])
     explained = clock or filled or any(holes) or bounded
-    unexcited = [
-        k for k in review.units.active if (cause := blockers[k]) and cause.code != "unstable"
-    ]
-    unstable = any(cause and cause.code == "unstable" for cause in blockers)
+    causes = {k: found.code for k, found in enumerate(blockers) if found}
+    unexcited = [k for k in review.units.active if k in causes and causes[k] != "unstable"]
+    unstable = "unstable" in causes.values()
     if review.parameters.diagnose and not (fault or explained or unstable):
         fault = alternatives.better_model(review, unexcited)
     yield fault
@@ -116,12 +115,10 @@ def prediction_diagnostics(
     fitted: Fitted, table: Table, runs: list[Run], simulated: Array | None = None
 ) -> tuple[Diagnostic, ...]:
     """The diagnostics about new rows, and about their output if that is `simulated`."""
-    off_course = None
+    cause = None
     if simulated is not None:
-        off_course = _runaway_or_lost_level(fitted, runs) or prediction.unknown_start(
-            fitted, runs, simulated
-        )
-    return _about_rows(fitted, table, runs, off_course)
+        cause = _open_loop_fault(fitted, runs) or prediction.unknown_start(fitted, runs, simulated)
+    return _about_rows(fitted, table, runs, cause)
 
 
 def score_diagnostics(
@@ -129,28 +126,24 @@ def score_diagnostics(
 ) -> tuple[Diagnostic, ...]:
     """The diagnostics about new rows, and about why their simulation misses the measured y."""
     error = y - simulated
-    load = prediction.unmeasured_load(fitted, y, error)
-    off_course = (
-        _runaway_or_lost_level(fitted, runs)
-        or load
-        or prediction.wrong_start(fitted, table, runs, y, error)
-    )
-    return _about_rows(fitted, table, runs, off_course)
+    cause = _open_loop_fault(fitted, runs) or prediction.unmeasured_load(fitted, y, error)
+    cause = cause or prediction.wrong_start(fitted, table, runs, y, error)
+    return _about_rows(fitted, table, runs, cause)
 
 
-def _runaway_or_lost_level(fitted: Fitted, runs: list[Run]) -> Diagnostic | None:
+def _open_loop_fault(fitted: Fitted, runs: list[Run]) -> Diagnostic | None:
     """The diagnostic for simulating an unstable plant, or an integrator from an unknown level."""
     return prediction.runs_away(fitted) or prediction.unknown_level(fitted, runs)
 
 
 def _about_rows(
-    fitted: Fitted, table: Table, runs: list[Run], off_course: Diagnostic | None
+    fitted: Fitted, table: Table, runs: list[Run], cause: Diagnostic | None
 ) -> tuple[Diagnostic, ...]:
-    """The diagnostics about new rows' times, then `off_course` unless the rows are thinned."""
+    """The diagnostics about new rows: of their times, then the `cause` of a poor simulation."""
     found = [
         wild_time(table) or faulty_clock(table),
         missing_times(table),
         prediction.time_kind(fitted, table),
-        prediction.thinned(fitted, runs) or off_course,
+        prediction.thinned(fitted, runs) or cause,
     ]
     return tuple(filter(None, found))

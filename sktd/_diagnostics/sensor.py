@@ -43,26 +43,15 @@ def _piled_at_extremes(y: Array) -> Array:
     return rows
 
 
-def _span_mask(spans: Array, count: int) -> Array:
-    """A mask of `count` rows that is true within the spans."""
-    rows = np.zeros(count, dtype=bool)
-    for first, end in spans:
-        rows[first:end] = True
-    return rows
-
-
 def stuck(review: Review) -> Diagnostic | None:
     """The reading stands still for longer than its noise would, or while the plant moves."""
     y = review.readings
     ends, spells = _piled_at_extremes(y), readings.flat_spells(y, _FEWEST_ROWS)
     if not (len(spells) or ends.any()) or not review.fit.objective.is_ample or review.is_exact:
         return None
-    others, error = (
-        ~(ends | _span_mask(spells, len(y))),
-        review.units.y_scale * _output_error(review),
-    )
+    others, error = ~(ends | readings.span_mask(spells, len(y))), _output_error(review)
     logged = review.units.y_centre + review.units.y_scale * y
-    chance = readings.chance_of_repeat(logged, error, others)
+    chance = readings.chance_of_repeat(logged, review.units.y_scale * error, others)
     if by_noise := chance < 1 and not review.data.record.resolution:
         spells = readings.flat_spells(y, 1 - (np.log(len(y)) + _UNLIKELY) / np.log(chance))
         spells = spells[spells[:, 1] - spells[:, 0] >= _FEWEST_ROWS]
@@ -75,9 +64,8 @@ def stuck(review: Review) -> Diagnostic | None:
         ends &= np.isin(y, y[spells[:, 0]])
     if len(spells) and spells[0, 0] == 0:  # A noise-free plant rests there, if its model does too.
         _, exits, usual = _edges(y, spells)
-        spells = spells[
-            int(max(exits[0], np.ptp(_output_error(review)[: spells[0, 1]])) <= usual) :
-        ]
+        if max(exits[0], np.ptp(error[: spells[0, 1]])) <= usual:
+            spells = spells[1:]
     spells, ends = _without_standstill(review, spells, ends, others)
     return _flat_spell_diagnostic(review, spells, ends) if len(spells) or ends.any() else None
 
@@ -112,7 +100,7 @@ def clipped_under_noise(review: Review) -> Diagnostic | None:
     for side in 1, -1:
         level = np.median(y[side * smooth >= (side * smooth).max() - _CROWDED * noise])
         spells = readings.spans(side * (smooth - level) > -_CONTRADICTED * noise)
-        ends = _span_mask(spells[spells[:, 1] - spells[:, 0] >= _FEWEST_ROWS], len(y))
+        ends = readings.span_mask(spells[spells[:, 1] - spells[:, 0] >= _FEWEST_ROWS], len(y))
         if ends.any() and np.std(error[ends]) >= _CONTRADICTED * noise:
             plateaus.append((side, review.units.y_centre + review.units.y_scale * level, ends))
     for chosen in [[each] for each in plateaus] + [plateaus] * (len(plateaus) > 1):
@@ -121,11 +109,8 @@ def clipped_under_noise(review: Review) -> Diagnostic | None:
         if not ends.any() or (~ends).sum() < 8 * fit.objective.layout.size:
             continue
         off = _response_without(review, ends, search=False) - y
-        scatter, beyond = np.std(off[~ends]), (sides * (off - np.mean(off[~ends])))[ends]
-        if (
-            np.quantile(beyond, 0.75) > _WILD_SIGMAS * scatter
-            and beyond.min() > -_WILD_SIGMAS * scatter
-        ):
+        limit, beyond = _WILD_SIGMAS * np.std(off[~ends]), (sides * (off - off[~ends].mean()))[ends]
+        if np.quantile(beyond, 0.75) > limit and beyond.min() > -limit:
             levels = " or ".join(f"{level:.4g}" for _, level, _ in chosen)
             return _clipped(review, readings.spans(ends), f"about {levels}", "is near")
     return None
@@ -137,7 +122,7 @@ def _spells_with_motion(review: Review, spells: Array, ends: Array) -> Array:
     # A coarse sensor that works leaves each spell by one step.
     jumps = np.abs(np.append(y, np.inf)[spells[:, 1]] - y[spells[:, 0]])
     spells = spells[(jumps > 2.5 * step) | ends[spells[:, 0]]]
-    good = ~_span_mask(spells, len(y))
+    good = ~readings.span_mask(spells, len(y))
     if len(spells) == 0 or good.sum() < 8 * fit.objective.layout.size:
         return spells[:0]
     response = _response_without(review, ~good)
@@ -178,7 +163,7 @@ def _flat_spell_diagnostic(review: Review, spells: Array, ends: Array) -> Diagno
     `ends` marks the rows that pile up at an extreme.
     """
     y, rows, table = review.readings, review.rows, review.table
-    clipped = ends.any() and ends.sum() >= (_span_mask(spells, len(y)) & ~ends).sum()
+    clipped = ends.any() and ends.sum() >= (readings.span_mask(spells, len(y)) & ~ends).sum()
     spells = readings.spans(ends) if clipped else spells
     entries, exits, usual = _edges(y, spells)
     where = some_spans(table, rows, spells)

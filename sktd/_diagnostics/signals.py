@@ -83,24 +83,13 @@ def wrapped(review: Review, wraps: Wraps) -> Iterator[Diagnostic]:
         )
 
 
-def missing_input(review: Review, index: int) -> Diagnostic | None:
-    """An input that is logged on most rows has a hole as long as a pause."""
-    logged = [run.inputs[index][0] for run in review.data.runs]
-    return _hole(review, index, logged)
-
-
-def missing_flow(review: Review) -> Diagnostic | None:
-    """The flow is logged on most rows, but has a hole as long as a pause."""
-    return _hole(review, None, [run.flow[0] for run in review.data.runs if run.flow])
-
-
-def _hole(review: Review, index: int | None, logged: list[Array]) -> Diagnostic | None:
-    """The diagnostic for the first long hole in an input, or in the flow if `index` is None.
-
-    `logged` has the times at which that signal was measured, run by run.
-    """
+def missing_input(review: Review, index: int | None) -> Diagnostic | None:
+    """An input, or the flow if `index` is None, is logged on most rows but has a long hole."""
     name = "flow_column" if index is None else f"input {review.name(index)}"
-    for run, t in zip(review.data.runs, logged):
+    for run in review.data.runs:
+        if (samples := run.flow if index is None else run.inputs[index]) is None:
+            return None
+        t = samples[0]
         if len(holes(run, t, review.data.max_gap)):
             hole = np.diff(t, append=run.t[-1]).max()
             return review.diagnostic(

@@ -83,7 +83,7 @@ class FlowResults:
 
 
 class FlowResultsByOutput:
-    """The same for several outputs, each in its own row."""
+    """The volumes, and the models at other flows, with a row for each of several outputs."""
 
     _fits: Any  # Each output's fitted estimator.
 

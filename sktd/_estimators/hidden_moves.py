@@ -53,10 +53,8 @@ def fit_across_holes(fit: Callable[[Table], Fitted], table: Table, y: Array) -> 
         if all(np.array_equal(*pair, equal_nan=True) for pair in zip(trial.inputs, best.inputs)):
             break
         refit = fit(trial)
-        if (
-            _step_deviance(refit.predictor, trial, y)
-            > _step_deviance(fitted.predictor, best, y) - _CLEAR
-        ):
+        to_beat = _step_misfit(fitted.predictor, best, y) - _CLEAR
+        if _step_misfit(refit.predictor, trial, y) > to_beat:
             break
         fitted, best = refit, trial
     found = filter(None, (_diagnostic(table, best, moves, k) for k in range(len(held))))
@@ -88,10 +86,10 @@ def _best_places(predictor: Predictor, table: Table, y: Array, moves: list[_Move
     for *_, index, rows, level in moves:
         u = table.inputs[index]
         u[rows] = np.nan
-        misfits = {None: _refitted_deviance(predictor, table, y)}
+        misfits = {None: _refitted_misfit(predictor, table, y)}
         for row in rows[:: -(-len(rows) // _MAX_PLACES)]:
             u[row] = level
-            misfits[row] = _refitted_deviance(predictor, table, y)
+            misfits[row] = _refitted_misfit(predictor, table, y)
             u[row] = np.nan
         if (best := min(misfits, key=misfits.__getitem__)) is not None:
             u[best] = level
@@ -124,12 +122,12 @@ def _deviance(error: Array) -> float:
     return len(error) * np.log(error @ error + np.finfo(float).tiny)
 
 
-def _step_deviance(predictor: Predictor, table: Table, y: Array) -> float:
+def _step_misfit(predictor: Predictor, table: Table, y: Array) -> float:
     """The deviance of the error's changes from row to row, which a slow load leaves alone."""
     return _deviance(np.diff(np.subtract(*_outputs(predictor, table, y))))
 
 
-def _refitted_deviance(predictor: Predictor, table: Table, y: Array) -> float:
+def _refitted_misfit(predictor: Predictor, table: Table, y: Array) -> float:
     """The deviance, were level, gain, delay and lag fitted again to first order.
 
     The model has bent to the late moves, and would otherwise favour them.

@@ -42,7 +42,7 @@ def innermost(estimator: Any, X: Any = None) -> tuple[Any, Any]:
 
 
 def as_scored(estimator: Any, X: Any, y: Any) -> tuple[Any, Any, Any]:
-    """As `innermost`, and also inside what transforms y, with y as that estimator sees it."""
+    """The estimator inside searches, Pipelines and y's transformers, with its X and y."""
     estimator, X = innermost(estimator, X)
     if not isinstance(estimator, TransformedTargetRegressor):
         return estimator, X, y
@@ -52,7 +52,7 @@ def as_scored(estimator: Any, X: Any, y: Any) -> tuple[Any, Any, Any]:
 
 
 def unwrap(estimator: Any, X: Any = None) -> tuple[BaseDelayEstimator, Any]:
-    """As `innermost`, which must be an estimator of one output."""
+    """The one-output estimator inside searches and Pipelines, and any X as it sees that."""
     estimator, X = innermost(estimator, X)
     if not isinstance(estimator, BaseDelayEstimator):
         raise _wrong_kind(estimator)

@@ -58,21 +58,19 @@ class Disturbance:
             return load
         error = y - predictor.predict(table, runs, bounded=True, baselines=False)
         for run in runs:
-            t, errors = run.measured(error)
+            t, e = run.measured(error)
             if len(t) == 0:
                 continue
             if self.kind == "drift":
                 kalman, cycles = self._filter(t), np.zeros(len(t))
                 for omega, rate, *_ in self.cycles:
                     count = n_coefficients(kalman.t, 3 * rate)
-                    wave = smoothed_cycle(
-                        kalman, kalman.t, errors - cycles, omega * kalman.t, count
-                    )
+                    wave = smoothed_cycle(kalman, kalman.t, e - cycles, omega * kalman.t, count)
                     cycles += wave.real
-                load[run.rows] = np.interp(run.t, t, cycles + kalman.smoothed(errors - cycles))
+                load[run.rows] = np.interp(run.t, t, cycles + kalman.smoothed(e - cycles))
                 continue
             sloped = (self.kind == "trend" or predictor.plant.integrates) and t[-1] > t[0]
-            load[run.rows] = Polynomial.fit(t, errors, 1)(run.t) if sloped else errors.mean()
+            load[run.rows] = Polynomial.fit(t, e, 1)(run.t) if sloped else e.mean()
         return load
 
     def forecast(
@@ -85,7 +83,7 @@ class Disturbance:
         model = self if len(self.drives) else _UNKNOWN_LEVEL
         error = y - forecast
         for run in runs:
-            t, errors = run.measured(error)
+            t, e = run.measured(error)
             origins = last_known(t, run.t, horizon)
             known = origins >= 0
             if known.any():
@@ -93,12 +91,10 @@ class Disturbance:
                 times = run.t[known] / model.step
                 kalman = model._filter(t)
                 for omega, rate, size, _ in self.cycles:
-                    amplitude = tracked_amplitude(
-                        kalman, kalman.t, errors, omega, _FORGETTING * rate, size
-                    )
-                    errors = errors - (amplitude * np.exp(1j * omega * kalman.t)).real
-                    ahead[known] += (amplitude[origins[known]] * np.exp(1j * omega * times)).real
-                ahead[known] += kalman.forecast(errors, origins[known], times)
+                    a = tracked_amplitude(kalman, kalman.t, e, omega, _FORGETTING * rate, size)
+                    e = e - (a * np.exp(1j * omega * kalman.t)).real
+                    ahead[known] += (a[origins[known]] * np.exp(1j * omega * times)).real
+                ahead[known] += kalman.forecast(e, origins[known], times)
                 forecast[run.rows] += ahead
         return forecast
 

@@ -61,7 +61,7 @@ def _covariance(estimates: Estimates, part: Part) -> Array:
     variance = spare.gradient @ with_lag
     if with_lag[part.delay] > -variance / 2:  # The delay does not make up for it.
         return covariance[places, places]
-    lag = total_lag(_dens(estimates.values, part))
+    lag = total_lag(part.denominator(estimates.values))
     sizes = np.append(estimates.values[places][:-1], lag)
     units = np.outer(*[np.where(sizes, sizes, 1.0)] * 2)
     held = (covariance - np.outer(with_lag, with_lag) / variance)[places, places]
@@ -95,27 +95,22 @@ def _with_pivot(values: Array, root: Array, part: Part) -> tuple[Array, Array]:
     return values, root
 
 
-def _dens(values: Array, part: Part) -> Array:
-    """The monic denominator in each row of parameter values."""
-    return np.insert(values[..., part.den], 0, 1.0, axis=-1)
-
-
 def _restore_fixed(values: Array, estimates: Estimates, part: Part) -> None:
     """Give each draw (rows) any time constants and gain that the user fixed, in place."""
     if part.time_constants[0] == part.time_constants[1]:
         values[:, part.den] = estimates.values[part.den]
     if part.gains[0] == part.gains[1]:
-        values[:, part.num.stop - 1] = part.gains[0] * _dens(values, part)[:, -1]
+        values[:, part.num.stop - 1] = part.gains[0] * part.denominator(values)[:, -1]
 
 
 def _allowed(values: Array, estimates: Estimates, part: Part) -> Array:
     """Which draws (rows) lie within the bounds, and have as many unstable poles as the fit."""
-    dens = _dens(values, part)
+    dens = part.denominator(values)
     allowed = _within(values[:, part.delay], part.bounds)
     allowed &= _within(values[:, part.num.stop - 1] / dens[:, -1], part.gains)
     if part.time_constants[0] == part.time_constants[1]:
         return allowed
-    poles, fitted = roots(dens), roots(_dens(estimates.values, part))
+    poles, fitted = roots(dens), roots(part.denominator(estimates.values))
     allowed &= (poles.real >= 0).sum(axis=1) == (fitted.real >= 0).sum()
     allowed &= _within(1 / np.abs(poles.real), part.time_constants).all(axis=1)
     return allowed & ~(part.real_poles & poles.imag.any(axis=1))

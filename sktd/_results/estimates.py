@@ -57,6 +57,10 @@ class Part:
     time_constants: tuple[float, float] = (0.0, np.inf)
     real_poles: bool = False
 
+    def denominator(self, values: Array) -> Array:
+        """The monic denominator without any integrator, for each row of parameter values."""
+        return np.insert(values[..., self.den], 0, 1.0, axis=-1)
+
     def model(self, values: Array) -> DelayedTransferFunction:
         """The input's transfer function, if all parameters have these values."""
         den = [1.0, *values[self.den], *[0.0] * self.integrator]
@@ -102,7 +106,7 @@ class Estimates:
     def gain(self, index: int) -> Estimate:
         """The static gain, or an integrator's slope for a unit input, and its standard error."""
         part, gradient = self.parts[index], np.zeros(len(self.values))
-        den = np.append(1.0, self.values[part.den])
+        den = part.denominator(self.values)
         gain = self.values[part.num][-1] / den[-1]
         gradient[part.num][-1] = 1 / den[-1]
         gradient[part.den][-1:] = -gain / den[-1]
@@ -194,7 +198,7 @@ def _mean_offset(fit: Fit) -> tuple[float, float]:
 
 def round_into_bounds(values: Array, part: Part) -> None:
     """Undo the rounding that has taken a gain off or past its bound."""
-    at, constant = part.num.stop - 1, np.append(1.0, values[part.den])[-1]
+    at, constant = part.num.stop - 1, part.denominator(values)[-1]
     for bound, inwards in zip(part.gains, (np.inf, -np.inf)):
         if values[at] and np.isclose(values[at] / constant, bound, rtol=1e-12, atol=0.0):
             values[at] = bound * constant
@@ -273,7 +277,7 @@ def unscaled(
         for index, centre in zip(units.active, units.u_centres):
             part = parts[index]
             if part.integrator == record.drifts:
-                last = np.append(1.0, values[part.den])[-1]
+                last = part.denominator(values)[-1]
                 gain = values[part.num][-1] / last
                 values[-1] -= centre * gain
                 by_den = jacobian[part.den][-1:].sum(axis=0)

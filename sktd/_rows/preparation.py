@@ -40,7 +40,7 @@ class Prepared:
     settings: Settings
 
     def with_structure(self, structure: Structure) -> "Prepared":
-        """The same with the integrators and actuators that were chosen in place of "auto"."""
+        """The data with the integrators and actuators that were chosen in place of "auto"."""
         forms, specs = dict(zip(self.units.active, structure.forms)), []
         for index, spec in enumerate(self.specs):
             form = forms.get(index, Form(0, 0, bool(spec.integrator), None))

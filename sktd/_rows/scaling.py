@@ -13,7 +13,7 @@ from sktd._rows.parameters import MAX_POLES, InputSpec
 from sktd._rows.runs import Run, measured_step, samples_of
 from sktd._typing import Array
 
-_DEFAULT_DELAY_SHARE = 0.8  # Of the record: a longer delay leaves too little of the response.
+DEFAULT_DELAY_SHARE = 0.8  # Of the record: a longer delay leaves too little of the response.
 _INSIDE = 1e-7  # Of a time constant: so far within its bounds, rounding cannot take it out.
 
 
@@ -143,7 +143,7 @@ def scaled_channel(spec: InputSpec, record: Record, units: Units, k: int) -> Cha
             )
     if spec.max_delay is None:
         least = low if start is None else start
-        high = max(_DEFAULT_DELAY_SHARE * record.duration, min(2 * least, (least + longest) / 2))
+        high = max(DEFAULT_DELAY_SHARE * record.duration, min(2 * least, (least + longest) / 2))
     else:
         high = min(spec.max_delay / step, longest)
     n_zeros, integrator = spec.n_zeros or 0, bool(spec.integrator)

@@ -12,19 +12,19 @@ from scipy.special import ndtri
 from sklearn.base import clone
 
 from sktd._estimators.base import BaseDelayEstimator
+from sktd._linear.arguments import CONFIDENCE
 from sktd._results.estimates import Estimates
 from sktd._rows.columns import Table
 from sktd._rows.parameters import InputSpec
 from sktd._rows.places import by_times, message_of
 from sktd._rows.runs import GAP_STEPS, typical_step
+from sktd._rows.scaling import DEFAULT_DELAY_SHARE
 from sktd._tracking.windows import Grid, Window, ticks_after
 from sktd._typing import Array
 
 QUANTITIES = ("delay", "gain", "lag")
-CONFIDENCE = 0.95
 Z = float(ndtri((1 + CONFIDENCE) / 2))
 _AMBIGUOUS = ("periodic_input", "rival_delay")  # The track would hop among equally good delays.
-_DELAY_SHARE = 0.8  # Of a window: the delays that a fit to so long a record would search.
 _STILL_SIGMAS = 4  # Standard errors: a mean flow closer to 0 is a meter's noise.
 _PATIENCE = 10.0  # Seconds of silence, after which a user wonders whether anything is happening.
 
@@ -32,7 +32,7 @@ _PATIENCE = 10.0  # Seconds of silence, after which a user wonders whether anyth
 def longest_delays(specs: Sequence[InputSpec], window: float) -> list[float]:
     """Each input's `max_delay`, with a default that is the same in every window."""
     return [
-        spec.min_delay + _DELAY_SHARE * window
+        spec.min_delay + DEFAULT_DELAY_SHARE * window
         if spec.max_delay is None or np.isinf(spec.max_delay)
         else spec.max_delay
         for spec in specs

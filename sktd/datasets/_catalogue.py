@@ -47,7 +47,7 @@ _PIPE = Source(
 
 
 def _pipe_run(run: str, flow: float, sha256: str) -> Source:
-    """The same pipe on another day."""
+    """The source of another day's record of the pipe, at this flow."""
     return replace(
         _PIPE,
         filename=f"pipes/ulg_{run}.mos",

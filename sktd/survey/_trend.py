@@ -3,14 +3,13 @@
 The screening works on this view. Models are fitted to the rows as they were logged.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sktd._identification.inference.readings import flat_spells, robust_std, spans
+from sktd._identification.inference.readings import flat_spells, robust_std, span_mask, spans
 from sktd._rows.columns import Table
 from sktd._rows.runs import held, measured_step, split_runs
 from sktd._times import time_text
@@ -63,7 +62,7 @@ class Trend:
     @cached_property
     def frozen(self) -> Array:
         """Where the reading stands still, though it should have moved."""
-        return self._mask(span for span in _standing(self.pv) if self._is_frozen(*span))
+        return span_mask((span for span in _standing(self.pv) if self._is_frozen(*span)), len(self))
 
     @cached_property
     def saturated(self) -> Array:
@@ -71,16 +70,16 @@ class Trend:
         automatic = np.ones(len(self), dtype=bool) if self.mode is None else self.mode
         ends = [self.op[automatic].min(), self.op[automatic].max()] if automatic.any() else []
         near = [automatic & (np.abs(self.op - end) <= _NEAR * np.ptp(self.op)) for end in ends]
-        stops = self._mask(span for rows in near for span in spans(rows) if self._is_stop(*span))
-        return stops & ~self.frozen  # A controller that cannot see winds up.
+        stops = (span for rows in near for span in spans(rows) if self._is_stop(*span))
+        return span_mask(stops, len(self)) & ~self.frozen  # A controller that cannot see winds up.
 
     @cached_property
     def manual(self) -> Array:
         """Where the mode says so; without a mode, where the controller's output stands still."""
         if self.mode is not None:
             return ~self.mode
-        left = self._mask(span for span in _standing(self.op) if not self._is_on_target(*span))
-        return left & ~self.saturated & ~self.frozen
+        left = (span for span in _standing(self.op) if not self._is_on_target(*span))
+        return span_mask(left, len(self)) & ~self.saturated & ~self.frozen
 
     @cached_property
     def in_control(self) -> Array:
@@ -95,13 +94,6 @@ class Trend:
             for start, end in zip(self.starts, ends)
             for first, last in spans(chosen[start:end])
         ]
-
-    def _mask(self, chosen: Iterable[Array]) -> Array:
-        """True at the ticks of these spans."""
-        found = np.zeros(len(self), dtype=bool)
-        for first, last in chosen:
-            found[first:last] = True
-        return found
 
     @cached_property
     def _changes(self) -> Array:

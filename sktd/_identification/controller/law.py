@@ -21,7 +21,7 @@ from sktd._identification.controller.regression import (
 from sktd._identification.controller.signals import LoopSignals
 from sktd._linear.pid import PID
 
-_MAX_RELATIVE_ERROR = 1.0  # A term that is less certain counts as absent.
+_MAX_ERROR = 1.0  # Relative: a term that is less certain counts as absent.
 _EXACT = 1e-4  # Of the variance of single moves: with less left, the log holds every scan.
 _PRECISE = 1e-3  # With relative errors below this, longer blocks have nothing to add.
 _SHORT = 8  # In moves: blocks in which a filter shows, and the plant's inverse hardly does.
@@ -57,33 +57,26 @@ def fit_law(signals: LoopSignals, sign: int) -> Law | None:
     fits = _regressions(signals, blocks, filter_time)
     is_exact = fits[0].unexplained < _EXACT
     fits = [fit for fit in fits if sign * fit.coefficients[PROPORTIONAL] > 0]
-    for_integral = _most_precise(
-        [fit for fit in fits if sign * fit.coefficients[INTEGRAL] > 0], INTEGRAL
-    )
+    integrating = [fit for fit in fits if sign * fit.coefficients[INTEGRAL] > 0]
+    for_integral = _most_precise(integrating, INTEGRAL)
     # The steps of an unknown set-point would bias the gain in a slope.
     fits = [fit for fit in fits if signals.setpoint is not None or not fit.blocks.is_slope]
     if not fits or not (for_integral or _most_precise(fits, PROPORTIONAL)):
         return None
     for_gain = min(fits, key=lambda fit: fit.relative_error(PROPORTIONAL))
     gain, _, derivative = for_gain.coefficients[:3].tolist()
-    derivative *= for_gain.relative_error(DERIVATIVE) < _MAX_RELATIVE_ERROR
-    integral_gain = float(for_integral.coefficients[INTEGRAL]) if for_integral else 0.0
+    derivative *= for_gain.relative_error(DERIVATIVE) < _MAX_ERROR
+    ki = float(for_integral.coefficients[INTEGRAL]) if for_integral else 0.0
     # The integral is by trapezoids. A controller whose every scan shows adds up whole errors.
-    euler_excess = (
-        integral_gain * scan / 2
-        if is_exact and abs(integral_gain) * scan < 1.9 * abs(gain)
-        else 0.0
-    )
+    euler_excess = ki * scan / 2 if is_exact and abs(ki) * scan < 1.9 * abs(gain) else 0.0
     # A filter on the measurement, or a late answer, shows as a negative derivative time.
     lag = -derivative / gain
-    gain += integral_gain * max(lag, 0.0) - euler_excess
+    gain += ki * max(lag, 0.0) - euler_excess
     weight = _setpoint_weight(fits, SETPOINT, gain, euler_excess, default=1.0)
-    settings = [gain, gain / integral_gain if integral_gain else np.inf, 0.0, 0.0, weight, 0.0]
+    settings = [gain, gain / ki if ki else np.inf, 0.0, 0.0, weight, 0.0]
     if -lag > scan:
-        derivative_weight = _setpoint_weight(
-            fits, SETPOINT_DERIVATIVE, derivative, 0.0, default=0.0
-        )
-        settings[2:] = derivative / gain, filter_time, weight, derivative_weight
+        d_weight = _setpoint_weight(fits, SETPOINT_DERIVATIVE, derivative, 0.0, default=0.0)
+        settings[2:] = derivative / gain, filter_time, weight, d_weight
     return Law(PID(*settings), for_gain, for_integral)
 
 
@@ -104,16 +97,15 @@ def _regressions(
         if all(fits[-1].relative_error(which) < _PRECISE for which in (PROPORTIONAL, INTEGRAL)):
             break
         if best := _most_precise([fit for fit in fits if not fit.blocks.is_slope], PROPORTIONAL):
-            guess = best.coefficients * [
-                best.relative_error(k) < _MAX_RELATIVE_ERROR for k in range(len(TERMS) + 1)
-            ]
+            is_shown = [best.relative_error(k) < _MAX_ERROR for k in range(len(TERMS) + 1)]
+            guess = best.coefficients * is_shown
     return fits
 
 
 def _most_precise(fits: list[Regression], which: int) -> Regression | None:
     """The regression with the least relative error in one term; None if none shows that term."""
     best = min(fits, key=lambda fit: fit.relative_error(which), default=None)
-    return best if best and best.relative_error(which) < _MAX_RELATIVE_ERROR else None
+    return best if best and best.relative_error(which) < _MAX_ERROR else None
 
 
 def _filter_time(signals: LoopSignals, fit: Regression, scan: float) -> float:
@@ -145,11 +137,8 @@ def _setpoint_weight(
     It is rounded to 0 or 1 unless it is clearly between, and is `default` if it is undetermined.
     """
     fit = min(fits, key=lambda each: each.relative_error(which, size))
-    error, weight = (
-        fit.relative_error(which, size),
-        (float(fit.coefficients[which]) - offset) / size,
-    )
-    if error >= _MAX_RELATIVE_ERROR:
+    weight = (float(fit.coefficients[which]) - offset) / size
+    if (error := fit.relative_error(which, size)) >= _MAX_ERROR:
         return default
     nearest = float(weight > 0.5)
     return weight if min(weight, 1 - weight) > max(error, 0.1) else nearest

@@ -27,9 +27,8 @@ def on_off_feedback(signals: LoopSignals) -> Feedback | None:
         highest, lowest = (f.reduceat(y, seen)[:-1] for f in (np.maximum, np.minimum))
         is_new_extreme = np.where(towards > 0, y[seen[1:]] > highest, y[seen[1:]] < lowest)
         steps = np.abs(signals.change(y)[seen])
-        is_same_level = np.abs(y[seen[2:]] - y[seen[:-2]]) <= _SAME_LEVEL * np.maximum(
-            steps[2:], steps[:-2]
-        )
+        slack = _SAME_LEVEL * np.maximum(steps[2:], steps[:-2])
+        is_same_level = np.abs(y[seen[2:]] - y[seen[:-2]]) <= slack
         if is_new_extreme.mean() > _MOSTLY and is_same_level.mean() > _MOSTLY and not is_timed:
             shorter = min(np.median(phases[::2]), np.median(phases[1::2]))
             return Feedback(sign, longest_delay=_SLACK * float(shorter))

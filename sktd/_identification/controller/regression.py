@@ -121,22 +121,10 @@ class Regression:
             covariance = inverse(gram, 1e-10)
             coefficients = covariance @ (weighted @ target)
             residual = target - coefficients @ terms
-        residual_energy, mean = (
-            weights @ residual**2,
-            blocks.is_slope * (weights @ target) / weights.sum(),
-        )
-        swings = np.where(
-            gram.diagonal() > 0, np.sqrt(residual_energy * abs(covariance.diagonal())), np.inf
-        )
-        target_energy = weights @ (target - mean) ** 2
-        return cls(
-            blocks,
-            terms,
-            target,
-            coefficients,
-            swings,
-            residual_energy / target_energy if target_energy else 1.0,
-        )
+        sse, mean = weights @ residual**2, blocks.is_slope * (weights @ target) / weights.sum()
+        swings = np.where(gram.diagonal() > 0, np.sqrt(sse * abs(covariance.diagonal())), np.inf)
+        total = weights @ (target - mean) ** 2
+        return cls(blocks, terms, target, coefficients, swings, sse / total if total else 1.0)
 
     def relative_error(self, which: int, size: float | None = None) -> float:
         """A coefficient's error, relative to itself or to `size`.

@@ -14,7 +14,7 @@ _OFFSET = 1.5  # Times the output's scatter: the error that drives the ramp.
 _STEADY = 6  # The same over its slow swing. Half a wave of a working loop's error reaches 2.
 
 
-def _tracked_setpoint_before(signals: LoopSignals, row: int) -> bool:
+def _tracked_before(signals: LoopSignals, row: int) -> bool:
     """Whether the set-point explains most of the output up to this row: then the valve works."""
     if signals.setpoint is None or row < _FEWEST_ROWS:
         return False
@@ -33,9 +33,7 @@ def unanswered_ramp(signals: LoopSignals, pid: PID) -> slice | None:
         moved, np.flatnonzero(turns | (np.diff(signals.opens.cumsum()[moved]) > 0)) + 1
     )
     ramps = [rows for rows in strokes if _is_unanswered(signals, pid, rows[0], rows[-1] + 1)]
-    if sum(map(len, ramps)) < _MOSTLY * len(moved) or _tracked_setpoint_before(
-        signals, ramps[0][0]
-    ):
+    if sum(map(len, ramps)) < _MOSTLY * len(moved) or _tracked_before(signals, ramps[0][0]):
         return None
     largest = max(ramps, key=lambda rows: abs(held[rows[-1]] - held[rows[0]]))
     return slice(int(largest[0]), int(largest[-1]) + 1)

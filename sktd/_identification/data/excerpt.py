@@ -48,7 +48,7 @@ class Excerpt:
         return cls(windows, rows, memory)
 
     def __call__(self, record: Record) -> Record:
-        """The same windows of any record with these outputs."""
+        """These windows of a record, which must have the rows that they were chosen from."""
         cut = (self._cut(record.segments[number], rows) for number, rows in self.windows)
         return replace(record, segments=tuple(cut))
 

@@ -91,7 +91,7 @@ class Record:
         return [values[..., end - len(s.t) : end] for s, end in zip(self.segments, ends)]
 
     def with_output(self, y: Array) -> "Record":
-        """The same inputs with another output."""
+        """The record with another output."""
         segments = (replace(s, y=part) for s, part in zip(self.segments, self.split(y)))
         return replace(self, segments=tuple(segments))
 
@@ -116,7 +116,7 @@ class Record:
         return step * bool(by_one and np.ptp(self.y) > 1.5 * step)
 
     def only(self, index: int) -> "Record":
-        """The same output with one of the inputs."""
+        """The record with only one of its inputs."""
         kept = slice(index, index + 1)
         segments = (replace(s, inputs=s.inputs[kept], levels=s.levels[kept]) for s in self.segments)
         return replace(self, segments=tuple(segments))

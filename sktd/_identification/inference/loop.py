@@ -35,10 +35,8 @@ def has_feedback(fit: Fit) -> list[bool]:
     if fit.variance <= NOISELESS:
         return known
     noise = fit.objective.split(fit.residual)
-    return [
-        is_known or _follows_noise(parts, noise)
-        for is_known, parts in zip(known, inputs_at_residual(fit))
-    ]
+    pairs = zip(known, inputs_at_residual(fit))
+    return [is_known or _follows_noise(parts, noise) for is_known, parts in pairs]
 
 
 def _follows_noise(inputs: list[Array], noises: list[Array]) -> bool:
@@ -112,14 +110,11 @@ def _innovation_weights(fit: Fit, y: Array) -> Array:
     """
     objective, weights = fit.objective, np.ones(len(y))
     smooth = replace(objective, load=objective.load and objective.load.without_jumps())
-    innovations = whitened(
-        smooth, fit.dens, fit.error + (y - objective.record.y)[objective.counted]
-    )
-    recent_variance = lfilter([1 / _RECENT_ROWS], [1, 1 / _RECENT_ROWS - 1], innovations**2)
-    weights[fit.objective.counted] = 1 / np.maximum(
-        recent_variance / (_SURPRISE * np.median(recent_variance)), 1
-    )
-    return weights * fit.objective.counted
+    error = fit.error + (y - objective.record.y)[objective.counted]
+    innovations = whitened(smooth, fit.dens, error)
+    variance = lfilter([1 / _RECENT_ROWS], [1, 1 / _RECENT_ROWS - 1], innovations**2)
+    weights[objective.counted] = 1 / np.maximum(variance / (_SURPRISE * np.median(variance)), 1)
+    return weights * objective.counted
 
 
 def _exogenous_moves(record: Record, index: int) -> list[Array]:

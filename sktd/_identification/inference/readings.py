@@ -1,5 +1,7 @@
 """Marks that a sensor or a historian leaves on a signal: flat spells, spikes and straight lines."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.ndimage import median_filter
 from scipy.special import erf
@@ -36,6 +38,14 @@ def spans(rows: Array) -> Array:
     return np.flatnonzero(np.diff(rows, prepend=False, append=False)).reshape(-1, 2)
 
 
+def span_mask(chosen: Iterable[Array], count: int) -> Array:
+    """The reverse of `spans`: a mask of `count` rows that is true within the chosen ones."""
+    rows = np.zeros(count, dtype=bool)
+    for first, end in chosen:
+        rows[first:end] = True
+    return rows
+
+
 def flat_spells(values: Array, shortest: float) -> Array:
     """The `spans` of at least so many equal values."""
     found = spans(values[1:] == values[:-1]) + [0, 1]
@@ -62,10 +72,8 @@ def chance_of_repeat(values: Array, error: Array, rows: Array) -> float:
     repeats, sizes = float(np.mean(steps == 0)), np.abs(values[1:][pairs])
     digit = steps[(steps > 0) & (sizes >= np.median(sizes))].min(initial=np.inf)
     # Rounding is restless too, but its second differences are mostly under one digit.
-    is_noisy = (
-        np.mean(curvature[1:] * curvature[:-1] < 0) > _RESTLESS
-        and np.median(np.abs(curvature)) > digit
-    )
+    reversals = np.mean(curvature[1:] * curvature[:-1] < 0)
+    is_noisy = reversals > _RESTLESS and np.median(np.abs(curvature)) > digit
     if not is_noisy or repeats >= _MOST_REPEATS:
         return 1.0
     # Where the plant rests, noise alone must carry the reading over half a digit.

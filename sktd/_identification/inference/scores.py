@@ -23,9 +23,7 @@ _CHANCE = 9  # In noise variances, plus two for each direction: noise gets there
 _PEAK = 4.8  # In standard errors: the best of some thousand lags seldom reaches this by chance.
 _MATERIAL = 1e-3  # Of a response's energy, which is 3% of its size.
 _PLAYS = (0.04, 0.11, 0.22)  # Of the range. In a loop, only a backlash of like width shows.
-_COLOUR_SHARE = (
-    0.4  # Of a residual's coloured part. A few directions seldom match so much by chance.
-)
+_COLOUR_SHARE = 0.4  # Of a residual's coloured part: chance seldom explains so much.
 _CHANGE = 18  # In noise variances: the same for the best time at which to split a record.
 _LEAST_SHARE = 0.03  # Of what the record says about the plant, on each side of a split.
 
@@ -122,19 +120,15 @@ class Scores:
             u, moves = held.u + level, np.diff(held.u, prepend=0.0)
             slack = [play(held.u, share * np.ptp(u), 0.0) - held.u for share in _PLAYS]
             distortions = [u**2 - level**2, u**3 - level**3, *slack, np.cumsum(moves**3)]
-            rows = [
-                plant.driven_by(fit.nums[index], segment, held.with_values(signal), before)
-                for signal, before in zip(
-                    distortions, [level**2, level**3] + [0.0] * len(distortions)
-                )
-            ]
+            levels = [level**2, level**3] + [0.0] * len(distortions)
+            signals = zip(map(held.with_values, distortions), levels)
+            rows = [plant.driven_by(fit.nums[index], segment, *each) for each in signals]
             parts.append(np.vstack([*rows, np.gradient(rows[-1]) if len(segment.t) > 1 else [0]]))
         directions = np.hstack(parts)[:, objective.counted]
         directions -= directions.mean(axis=1, keepdims=True)
         directions = whitened(objective, fit.dens, directions)
-        return self._is_significant(self._prewhitened(directions), index) or self._explains_colour(
-            directions
-        )
+        is_significant = self._is_significant(self._prewhitened(directions), index)
+        return is_significant or self._explains_colour(directions)
 
     def _explains_colour(self, directions: Array) -> bool:
         """Whether these regressors (rows) explain much of the residual's coloured part.

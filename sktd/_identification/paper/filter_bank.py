@@ -77,13 +77,11 @@ class FilterBank:
         delays = np.clip(stop.delay + jumps, channel.min_delay, channel.max_delay)
         delays, filters = np.unique([delays, np.repeat(filters, 2 * len(counts))], axis=1)
         filters = filters.astype(int)
-        current_costs = stop.fits["cost"][filters] + 1e-300
+        costs = stop.fits["cost"][filters] + 1e-300
         starts = self.problem.estimate(delays, self.cutoffs[filters])
-        ends, _ = gauss_newton(self.problem, starts, self._max_iter, to_beat=current_costs)
+        ends, _ = gauss_newton(self.problem, starts, self._max_iter, to_beat=costs)
         # The global minimum is lowest for every filter, so an end that is higher is not it.
-        order = np.argsort(ends["cost"] / current_costs, kind="stable")[
-            : (ends["cost"] < current_costs).sum()
-        ]
+        order = np.argsort(ends["cost"] / costs, kind="stable")[: (ends["cost"] < costs).sum()]
         return self._best_end(stop, ends["delay"][order], filters[order], _JUDGED_HOPS)
 
     def _best_end(self, stop: Stop, delays: Array, filters: Array, most: int) -> Stop:

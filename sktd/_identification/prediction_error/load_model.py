@@ -67,7 +67,7 @@ class LoadModel:
         return np.log(_LIMITS[self.n_own])
 
     def at(self, values: Array) -> "LoadModel":
-        """The same family with other values."""
+        """This load with other `values`, cut to their limits."""
         return replace(self, values=np.clip(values, *self.limits))
 
     def extra(self, segment: int, t: Array) -> Array | None:
@@ -133,10 +133,9 @@ class LoadModel:
         shape = {0: [], 1: [rate, 1], 2: [band / 2, band * rate / 2, 1, 1]}[n_own]
         model = cls(np.log(shape), through)
         rates = model.load(channels, dens).rates.tolist()
-        shared, *attenuations = (
-            _attenuation(rates[: len(rates) - k], band) for k in range(n_own, -1, -1)
-        )
-        process_noises = np.multiply(attenuations, [0.1, 1.0][2 - n_own :])
+        chains = (rates[: len(rates) - k] for k in range(n_own, -1, -1))
+        shared, *losses = (_attenuation(chain, band) for chain in chains)
+        process_noises = np.multiply(losses, [0.1, 1.0][2 - n_own :])
         values = np.log(np.append(shape[:n_own], process_noises))
         return replace(model, band=band, loss=shared).at(values)
 

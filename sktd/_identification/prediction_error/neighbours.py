@@ -34,15 +34,13 @@ def with_poles_recalled(best: RefinementResult, settings: Settings) -> Refinemen
         return best
     for index in range(len(best.fit.objective.channels)):
         poles = roots(best.fit.dens[index])
-        too_fast = np.abs(poles) > _FAST_POLE
-        if not too_fast.any():
+        fast = np.abs(poles) > _FAST_POLE
+        if not fast.any():
             continue
         guesses = []
         for speed in 0.6, 0.2:
             dens, delays = best.fit.dens, best.fit.delays.copy()
-            dens[index] = from_roots(
-                np.where(too_fast, -speed * 1.2 ** np.arange(len(poles)), poles)
-            )
+            dens[index] = from_roots(np.where(fast, -speed * 1.2 ** np.arange(len(poles)), poles))
             delays[index] -= total_lag(dens[index]) + np.sum(1 / poles).real
             guesses.append((dens, delays))
         better = best_of(best.fit.objective, guesses, settings, best)
@@ -83,12 +81,8 @@ def past_kinks(best: RefinementResult, settings: Settings) -> RefinementResult:
     for index, channel in enumerate(objective.channels):
         slow_poles = (np.abs(roots(best.fit.dens[index])) < _SHARP).sum() + channel.integrator
         smooth = slow_poles - channel.n_zeros > 1 or channel.flow
-        if (
-            channel.fixed
-            or objective.stepped[index]
-            or smooth
-            or not _is_noticeable(best.fit, index)
-        ):
+        has_kinks = not (channel.fixed or objective.stepped[index] or smooth)
+        if not (has_kinks and _is_noticeable(best.fit, index)):
             continue
         for direction in (-1, 1):
             for _ in range(_MOST_KINKS):

@@ -138,7 +138,7 @@ class Objective:
         return np.hstack(limits)
 
     def at(self, parameters: Array) -> "Objective":
-        """The same problem with the extras of these parameters."""
+        """The objective with its actuators and its load at the values in these parameters."""
         objective = self
         for model, place in zip(self.actuators, self.layout.actuators):
             objective = objective.with_actuator(model.at(parameters[place]))
@@ -147,7 +147,7 @@ class Objective:
         return objective
 
     def with_actuator(self, model: ActuatorModel) -> "Objective":
-        """The same problem with this actuator for its input, in place of any other."""
+        """The objective with this actuator for its input, in place of any other."""
         models = {each.index: each for each in (*self.actuators, model)}
         actuators = tuple(models[index] for index in sorted(models))
         return replace(self, record=model.driven(self.record), actuators=actuators)

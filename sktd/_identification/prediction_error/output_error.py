@@ -159,7 +159,7 @@ class _SegmentProblem:
         segment, rows = objective.rows[index]
         self.t = segment.t[rows]
         self.baseline = _polynomials(self.t, objective.n_baseline)
-        self.y = _projected_out(self.baseline, segment.y[rows])
+        self.y = _residuals(self.baseline, segment.y[rows])
         layout, drifts = objective.layout, objective.record.drifts
         self.forced = [plant.forced(segment, k, rows) for k, plant in enumerate(plants)]
         self.linear = np.empty((layout.n_linear, len(self.t)))
@@ -167,7 +167,7 @@ class _SegmentProblem:
         for plant, basis, part in zip(plants, self.forced, layout.nums):
             mix = shifts(plant.den, plant.channel.n_zeros + 1, plant.count)
             np.matmul(mix, basis, out=self.linear[part])
-        self.linear = _projected_out(self.baseline, self.linear)
+        self.linear = _residuals(self.baseline, self.linear)
 
         self.free = []
         if objective.burn_in is not None and load is None:
@@ -176,12 +176,12 @@ class _SegmentProblem:
         starts = [shifts(p.den, len(b) // 2, len(b)) @ b for p, b in zip(plants, self.free)]
         level = np.ones((int(drifts and not objective.n_baseline), len(self.t)))
         starts += [level] if segment.cycles is None else [level, segment.cycles[:, rows]]
-        self.starts = self.orthonormal = _projected_out(self.baseline, np.vstack(starts))
+        self.starts = self.orthonormal = _residuals(self.baseline, np.vstack(starts))
         if len(self.starts):
             white = self.whitened(self.starts)
             self.to_starts = orthonormalizer(white)
             self.orthonormal = self.to_starts @ white
-        self.projected = _projected_out(self.orthonormal, self.whitened(self.linear))
+        self.projected = _residuals(self.orthonormal, self.whitened(self.linear))
 
     def whitened(self, rows: Array, load: Innovations | None = None) -> Array:
         """Signals (rows) through the load's filter, the noise model and any instruments.
@@ -224,9 +224,7 @@ class _SegmentProblem:
         del self.y, self.linear, self.projected, self.forced, self.free, self.starts
         rest = jacobian[layout.n_linear : layout.load.start]
         for rows in rest[:, None] if len(self.t) > LONG else [rest]:
-            rows[:] = _projected_out(
-                self.orthonormal, self.whitened(_projected_out(self.baseline, rows))
-            )
+            rows[:] = _residuals(self.orthonormal, self.whitened(_residuals(self.baseline, rows)))
         return error, self.whitened(error)
 
 
@@ -240,7 +238,7 @@ def _polynomials(t: Array, count: int) -> Array:
     return rows
 
 
-def _projected_out(orthonormal: Array, rows: Array) -> Array:
+def _residuals(orthonormal: Array, rows: Array) -> Array:
     """The rows less their projection on an orthonormal basis."""
     return rows - (rows @ orthonormal.T) @ orthonormal if len(orthonormal) else rows
 
@@ -327,9 +325,7 @@ def _evaluate(objective: Objective, dens: list[Array], delays: Array) -> Fit:
     """Solve for the linear parameters, and compute the errors and the Jacobian there."""
     plants = [Response(*each) for each in zip(objective.channels, dens, delays)]
     load = Innovations(objective, objective.load, dens) if objective.load else None
-    blocks = [
-        _SegmentProblem(objective, plants, index, load) for index in range(len(objective.rows))
-    ]
+    blocks = [_SegmentProblem(objective, plants, k, load) for k in range(len(objective.rows))]
     equations = np.sum([block.normal_equations() for block in blocks], axis=0)
     coefficients, held = _linear_fit(objective, dens, equations)
     jacobian = np.zeros((objective.layout.size, sum(len(block.t) for block in blocks)))

@@ -91,11 +91,8 @@ def _descend(fit: Fit, settings: Settings, to_beat: float, bounds: Array) -> Ref
         slight = tol * fit.variance
         if predicted <= 0.1 * tol * slight or n_slight == _MOST_SLIGHT_STEPS:
             break
-        if (
-            objective.load
-            and predicted < _LOAD_SHARE * fit.cost
-            and _moves_only_load(fit, step, tol)
-        ):
+        is_small = predicted < _LOAD_SHARE * fit.cost
+        if objective.load and is_small and _moves_only_load(fit, step, tol):
             break
         if fit.cost - (2 + 12 / (n_iter + 1)) * predicted > to_beat:
             break
