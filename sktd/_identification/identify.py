@@ -14,7 +14,7 @@ from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import RefinementResult
 from sktd._identification.search.search import SearchResult
 from sktd._identification.selection.noise_model import with_noise_model
-from sktd._identification.selection.robust import despiked, true_error, with_huber_loss
+from sktd._identification.selection.robust import absolute_error, despiked, with_huber_loss
 from sktd._identification.selection.sharp_delay import with_sharp_delay
 from sktd._identification.selection.stepwise import StepwiseSearch
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
@@ -66,8 +66,9 @@ def _estimate(
     problem = replace(problem, channels=tuple(replace(c, feedback=own) for c, own in pairs))
     outputs = despiked(record) if settings.loss == "huber" else [record]
     results = [_least_squares(each, problem) for each in outputs]
-    if len(results) > 1:
-        results.sort(key=lambda each: np.abs(true_error(each[0].result, record.y)).mean())
+    if len(results) > 1:  # A load would take up a dropout, so it counts only if all have one.
+        loaded = all(each.fit.objective.load for each, _ in results)
+        results.sort(key=lambda each: absolute_error(each[0].result, record.y, loaded))
     result, search = results[0]
     best = with_sharp_delay(result.result, settings)
     if settings.noise_order:

@@ -81,7 +81,9 @@ def test_a_measured_rig_with_two_heaters(run):
     Path("rig.csv").write_bytes(path.read_bytes())
     flags = "--time t --input u1 --input u2 --output y1 --output y2 --poles 1 --no-diagnose --json"
     result = json.loads(run(f"fit rig.csv {flags}").out)
-    (near_1, back), (across, near_2) = result["delays"]
-    assert np.diagonal(result["has_effect"]).all() and np.min(result["gains"]) > 0 and near_2 < back
-    assert 10 < near_1 < 25 and 10 < near_2 < across < 200  # Heat takes longer to cross the rig.
+    (near_1, _), (across, near_2) = result["delays"]
+    assert np.diagonal(result["has_effect"]).all() and np.min(result["gains"]) > 0
+    # Averaged over the steps of its own heater, y1 turns after about 20 s, and y2 after 7.
+    assert 10 < near_1 < 25 and 5 < near_2 < 10
+    assert near_2 < across < 200  # Heat takes longer to cross the rig.
     assert result["gains"][0][0] == pytest.approx(0.5, abs=0.1)

@@ -67,6 +67,14 @@ def true_error(best: RefinementResult, y: Array) -> Array:
     return _noise(best.fit) + (y - objective.record.y)[objective.counted]
 
 
+def absolute_error(best: RefinementResult, y: Array, less_load: bool) -> float:
+    """The mean size of `true_error`, or of the output error with any load still in it."""
+    error = true_error(best, y)
+    if not less_load:
+        error += best.fit.error - _noise(best.fit)
+    return float(np.abs(error - np.median(error)).mean())
+
+
 def _noise(fit: Fit) -> Array:
     return fit.error - smoothed_load(fit.objective, fit.dens, fit.error)
 
