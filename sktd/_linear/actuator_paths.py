@@ -1,9 +1,17 @@
-"""The paths of actuators that remember their position: with play, a top speed, or stiction."""
+"""The numerics of the actuators: backlash, a rate limit, stick-slip, and corners between samples.
+
+For a sticky valve, `static` is the distance from the command at which it breaks free, and `sliding`
+the distance by which it then trails. A stroke is a run of commands that move the same way.
+"""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from sktd._linear.held_input import HeldInput
 from sktd._typing import Array
+
+Follower = Callable[[float], float]  # From each command in turn to the actuator's position.
 
 _SAME_INSTANT = 1e-9  # Of a step: a corner this close to a sample is at that sample.
 _SAME_POSITION = 1e-9  # Of the distance by which a sliding valve trails its command.
@@ -26,7 +34,7 @@ def play(u: Array, width: float, position: float) -> Array:
 
 
 def slewed(held: HeldInput, rate: float, position: float) -> tuple[Array, Array]:
-    """The corners of a path that chases the input at no more than `rate`."""
+    """The times and values at the corners of a path that follows `held` no faster than `rate`."""
     t, u = held.t[held.changes], held.u[held.changes]
     slopes = np.append(np.diff(u) / np.diff(t) * (held.hold == "foh"), 0.0)
     path = []
@@ -43,32 +51,53 @@ def slewed(held: HeldInput, rate: float, position: float) -> tuple[Array, Array]
     return times[kept], values[kept]
 
 
-def stick_slip(u: Array, static: float, sliding: float, position: float) -> Array:
-    """The positions of a sticky valve, from `position` before the first value.
+def stick_slip_follower(
+    static: float, sliding: float, position: float, direction: float = 0.0
+) -> Follower:
+    """A sticky valve as a function that takes one command at a time and returns the position.
 
     At rest it holds until the command is more than `static` away, and then trails it by `sliding`
-    to the end of that stroke: for as long as the command keeps going the same way. So only the
-    strokes' ends need a loop. A valve that starts just `sliding` behind is in mid-stroke.
+    to the end of that stroke. `direction` is 1 or -1 if it starts in mid-stroke, and 0 at rest.
     """
-    moves, last, stroke = _strokes(u, position)
-    holds = np.full(stroke[-1] + 1, static)
-    if abs(abs(u[0] - position) - sliding) < _SAME_POSITION * sliding:
-        holds[0] = 0.0
-    rests = []
-    for end, way, hold in zip(u[last].tolist(), moves[last].tolist(), holds.tolist()):
-        rests.append(position)
-        if way * (end - position) > hold:
-            position = end - way * sliding
-    rest = np.array(rests)[stroke]
-    return np.where(moves * (u - rest) > holds[stroke], u - moves * sliding, rest)
+    previous = position
+
+    def follow(command: float) -> float:
+        """Move the valve for the next command."""
+        nonlocal position, previous, direction
+        if direction * (command - previous) <= 0:
+            move = 1.0 if command > previous else -1.0 if command < previous else 0.0
+            direction = move if move * (command - position) > static else 0.0
+        position, previous = command - direction * sliding if direction else position, command
+        return position
+
+    return follow
+
+
+def stick_slip(u: Array, static: float, sliding: float, position: float) -> Array:
+    """One sticky valve's positions for the commands `u`, from `position` before the first.
+
+    A valve that starts just `sliding` behind the first command is taken to be in mid-stroke.
+    """
+    gap = float(u[0] - position)
+    is_sliding = abs(abs(gap) - sliding) < _SAME_POSITION * sliding
+    follow = stick_slip_follower(static, sliding, position, float(np.sign(gap) * is_sliding))
+    return np.fromiter(map(follow, u.tolist()), float, len(u))
 
 
 def stick_slips(u: Array, static: Array, sliding: Array, positions: Array) -> Array:
-    """`stick_slip` for many valves (rows) at once, each at rest within `static` of `u[0]`."""
-    moves, last, stroke = _strokes(u, u[0])
+    """The positions of many sticky valves (rows) for the same commands `u`.
+
+    Each starts at rest at its entry of `positions`, within `static` of `u[0]`. Where a valve rests
+    depends only on the ends of the strokes, so only those need a loop.
+    """
+    moves = np.sign(np.diff(u, prepend=u[0]))
+    ends_stroke = np.append(moves[1:] != moves[:-1], True)
+    stroke = np.cumsum(ends_stroke) - ends_stroke
     rests, changed = [positions], np.zeros(stroke[-1] + 2, dtype=int)
     low, high = (positions - static).max(), (positions + static).min()
-    for number, (end, way) in enumerate(zip(u[last].tolist(), moves[last].tolist()), 1):
+    for number, (end, way) in enumerate(
+        zip(u[ends_stroke].tolist(), moves[ends_stroke].tolist()), 1
+    ):
         if end > high if way > 0 else way and end < low:  # Most strokes are noise, and move none.
             slips = way * (end - rests[-1]) > static
             rests.append(rest := np.where(slips, end - way * sliding, rests[-1]))
@@ -79,15 +108,11 @@ def stick_slips(u: Array, static: Array, sliding: Array, positions: Array) -> Ar
     return paths
 
 
-def _strokes(u: Array, before: float) -> tuple[Array, Array, Array]:
-    """For each value: the sign of its move, whether it ends a stroke, and that stroke's number."""
-    moves = np.sign(np.diff(u, prepend=before))
-    last = np.append(moves[1:] != moves[:-1], True)
-    return moves, last, np.cumsum(last) - last
-
-
 def with_corners(t: Array, u: Array, steps: Array, met: Array) -> tuple[Array, Array]:
-    """The same ramps, with a sample where each of these `steps` passes the value `met`."""
+    """The piecewise linear signal (t, u) with more samples, which do not change its shape.
+
+    For each k, one is added where the ramp from row `steps[k]` to the next has the value `met[k]`.
+    """
     share = (met - u[steps]) / (u[steps + 1] - u[steps])
     inside = np.abs(share - 0.5) < 0.5 - _SAME_INSTANT
     if not inside.any():
@@ -97,10 +122,16 @@ def with_corners(t: Array, u: Array, steps: Array, met: Array) -> tuple[Array, A
     return t, np.append(u, met[inside])[first]
 
 
-def crossings(u: Array, bends: Array) -> tuple[Array, Array]:
-    """Each step of `u` that passes one of the ascending `bends`, and that bend."""
-    above = np.searchsorted(bends, u)
-    counts = np.abs(np.diff(above))
-    steps = np.repeat(np.arange(len(counts)), counts)
-    nth = np.arange(len(steps)) - np.repeat(np.cumsum(counts) - counts, counts)
-    return steps, bends[np.minimum(above[:-1], above[1:])[steps] + nth]
+def through_curve(held: HeldInput, curve: Callable[[Array], Array], bends: Array) -> HeldInput:
+    """A held signal passed through a static `curve` that is straight between the rising `bends`.
+
+    Under a first-order hold, a sample is added wherever a ramp passes a bend.
+    """
+    t, u = held.t, held.u
+    if held.hold == "foh":
+        above = np.searchsorted(bends, u)
+        counts = np.abs(np.diff(above))
+        steps = np.repeat(np.arange(len(counts)), counts)
+        nth = np.arange(len(steps)) - np.repeat(np.cumsum(counts) - counts, counts)
+        t, u = with_corners(t, u, steps, bends[np.minimum(above[:-1], above[1:])[steps] + nth])
+    return HeldInput(t, curve(u), held.hold, held.times)

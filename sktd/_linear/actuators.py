@@ -1,28 +1,41 @@
 """What may stand between a logged input and the linear plant, as maps of a held signal.
 
-Each keeps the input's unit, and has the methods of `ActuatorBase`.
+Each is a frozen dataclass that keeps the input's unit, with a field `x_std` for the standard error
+of each estimate `x`. Beside `apply`, each has two methods for the package's use:
+
+- `_driven(held, position)` gives the signal that reaches the plant, exact between the samples too.
+- `_follower(position, step)` gives a function from each command in turn, `step` apart, to the
+  position. It serves to simulate a loop.
+
+In both, `position` is where the actuator stood before the first command.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self
+from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sktd._linear.actuator_base import ActuatorBase, Sizes, StaticActuator, margins
-from sktd._linear.actuator_paths import play, slewed, stick_slip, with_corners
+from sktd._linear.actuator_paths import (
+    Follower,
+    play,
+    slewed,
+    stick_slip,
+    stick_slip_follower,
+    through_curve,
+    with_corners,
+)
 from sktd._linear.arguments import real_array, real_number
 from sktd._linear.held_input import HeldInput
 from sktd._typing import Array
 
 _OUTER_SHARE = 0.125  # Of a curve's range: the slope at its very end is too noisy to go on with.
 _SLIP_TIME = 1e-4  # Of a step. Ramps cannot jump, so between them a slip is one this steep.
-_FASTEST = 20.0  # The logarithm of a factor on a rate: beyond it, the path no longer changes.
 
 
 @dataclass(frozen=True)
-class Limits(StaticActuator):
+class Limits:
     """An actuator that follows the input between two stops.
 
     Attributes
@@ -54,24 +67,17 @@ class Limits(StaticActuator):
         """Give what reaches the plant for each logged value in `u`. NaN stays NaN."""
         return np.clip(real_array("u", u, allow_nan=True), self.low, self.high)
 
-    def _rescaled(self, centre: float, scale: float, step: float) -> Self:
-        low, high = centre + scale * self.low, centre + scale * self.high
-        return type(self)(low, high, scale * self.low_std, scale * self.high_std)
+    def _driven(self, held: HeldInput, position: float) -> HeldInput:
+        """The signal that reaches the plant. With no memory, `position` plays no part."""
+        return through_curve(held, self.apply, np.array([self.low, self.high]))
 
-    def _sizes(self) -> Sizes:
-        return [("low limit", self.low, self.low_std), ("high limit", self.high, self.high_std)]
-
-    def _bends(self) -> Array:
-        return np.array([self.low, self.high])
-
-    def _sweeps(self, u: Array, reach: float) -> list[tuple[Array, Array]]:
-        u = np.union1d(u, np.clip(self._bends(), u[0], u[-1]))
-        stops = self._bends() + np.c_[margins(self.low_std, reach), margins(self.high_std, reach)]
-        return [(u, np.clip(u, stops[:, :1], stops[:, 1:]))]
+    def _follower(self, position: float, step: float) -> Follower:
+        """`apply` for one command at a time."""
+        return lambda command: float(self.apply(command))
 
 
 @dataclass(frozen=True)
-class Backlash(ActuatorBase):
+class Backlash:
     """An actuator with play: after a reversal it stays put until the input has moved by `width`.
 
     Its position trails a rising input by half the width, and a falling one likewise.
@@ -104,15 +110,10 @@ class Backlash(ActuatorBase):
         `position` is the actuator's before the first value, and by default that value itself.
         NaN stays NaN, and does not move the actuator.
         """
-        return _in_order(u, position, lambda known, start: play(known, self.width, start))
-
-    def _rescaled(self, centre: float, scale: float, step: float) -> Self:
-        return type(self)(scale * self.width, scale * self.width_std)
-
-    def _sizes(self) -> Sizes:
-        return [("backlash", self.width, self.width_std)]
+        return _apply_with_memory(u, position, lambda x, start: play(x, self.width, start))
 
     def _driven(self, held: HeldInput, position: float) -> HeldInput:
+        """The signal that reaches the plant, with a corner where a ramp takes up the play."""
         t, u = held.t, held.u
         if held.hold == "foh":
             v = play(u, self.width, position)
@@ -121,17 +122,13 @@ class Backlash(ActuatorBase):
             t, u = with_corners(t, u, steps, met)
         return HeldInput(t, play(u, self.width, position), held.hold, held.times)
 
-    def _follower(self, position: float, step: float) -> Callable[[float], float]:
-        return Stiction(self.width, 0.0)._follower(position, step)
-
-    def _sweeps(self, u: Array, reach: float) -> list[tuple[Array, Array]]:
-        halves = np.clip(self.width + margins(self.width_std, reach), 0.0, np.ptp(u))[:, None] / 2
-        up, down = np.maximum(u - halves, u[0] + halves), np.minimum(u + halves, u[-1] - halves)
-        return [(u, up), (u, down)]
+    def _follower(self, position: float, step: float) -> Follower:
+        """The actuator for one command at a time: a sticky valve with no jump."""
+        return stick_slip_follower(self.width / 2, self.width / 2, position)
 
 
 @dataclass(frozen=True)
-class Stiction(ActuatorBase):
+class Stiction:
     """A sticky valve: it holds until the command has gone far enough, and then slips.
 
     At rest, it holds until the command is more than (`band` + `jump`) / 2 away. It then slips to
@@ -171,23 +168,15 @@ class Stiction(ActuatorBase):
         `position` is the valve's before the first value, and by default that value itself. A value
         that is repeated is a stop. NaN stays NaN, and does not move the valve.
         """
-        return _in_order(u, position, lambda known, start: stick_slip(known, *self._gaps, start))
+        return _apply_with_memory(u, position, lambda x, start: stick_slip(x, *self._gaps, start))
 
     @property
     def _gaps(self) -> tuple[float, float]:
         """The distance from the command at which it breaks free, and that at which it slides."""
         return (self.band + self.jump) / 2, (self.band - self.jump) / 2
 
-    def _rescaled(self, centre: float, scale: float, step: float) -> Self:
-        return type(self)(*(scale * value for value in vars(self).values()))
-
-    def _sizes(self) -> Sizes:
-        return [
-            ("stiction band", self.band, self.band_std),
-            ("slip jump", self.jump, self.jump_std),
-        ]
-
     def _driven(self, held: HeldInput, position: float) -> HeldInput:
+        """The signal that reaches the plant. On a ramp, a slip falls between two added samples."""
         t, u, (static, sliding) = held.t, held.u, self._gaps
         v = stick_slip(u, static, sliding, position)
         if held.hold == "foh":
@@ -201,27 +190,13 @@ class Stiction(ActuatorBase):
             v = stick_slip(u, static, sliding, position)
         return HeldInput(t, v, held.hold, held.times)
 
-    def _follower(self, position: float, step: float) -> Callable[[float], float]:
-        (static, sliding), before, way = self._gaps, position, 0.0
-
-        def follow(command: float) -> float:
-            nonlocal position, before, way
-            if way * (command - before) <= 0:
-                gap = command - position
-                way = float(gap > static) - float(gap < -static)
-            position, before = command - way * sliding if way else position, command
-            return position
-
-        return follow
-
-    def _extremes(self, reach: float) -> list[Self]:
-        bands = np.maximum(self.band + margins(self.band_std, reach)[1:], 0.0)
-        jumps = np.maximum(self.jump + margins(self.jump_std, reach)[1:], 0.0)
-        return [type(self)(band, jump) for band in bands.tolist() for jump in jumps.tolist()]
+    def _follower(self, position: float, step: float) -> Follower:
+        """The valve for one command at a time, from rest at `position`."""
+        return stick_slip_follower(*self._gaps, position)
 
 
 @dataclass(frozen=True, eq=False)
-class Curve(StaticActuator):
+class Curve:
     """An actuator with a static curve that never falls, given as a table with straight pieces.
 
     A fitted curve leaves the lowest and the highest logged input as they are, so the plant's gain
@@ -281,25 +256,17 @@ class Curve(StaticActuator):
         above = np.maximum(values - x[-1], 0.0) * (v[-1] - last)
         return np.interp(values, x, v) + (below + above) / reach
 
-    def _rescaled(self, centre: float, scale: float, step: float) -> Self:
-        inputs, outputs = centre + scale * self.inputs, centre + scale * self.outputs
-        return type(self)(inputs, outputs, scale * self.outputs_std)
+    def _driven(self, held: HeldInput, position: float) -> HeldInput:
+        """The signal that reaches the plant. With no memory, `position` plays no part."""
+        return through_curve(held, self.apply, self.inputs)
 
-    def _table(self) -> list[tuple[float, float]]:
-        points = np.linspace(self.inputs[0], self.inputs[-1], 5)
-        return list(zip(points, self.apply(points)))
-
-    def _bends(self) -> Array:
-        return self.inputs
-
-    def _sweeps(self, u: Array, reach: float) -> list[tuple[Array, Array]]:
-        stds, v = np.interp(u, self.inputs, self.outputs_std, np.nan, np.nan), self.apply(u)
-        half = reach * np.where(np.isfinite(stds), stds, np.nan)
-        return [(u, np.array([v, v - half, v + half]))]
+    def _follower(self, position: float, step: float) -> Follower:
+        """`apply` for one command at a time."""
+        return lambda command: float(self.apply(command))
 
 
 @dataclass(frozen=True)
-class RateLimit(ActuatorBase):
+class RateLimit:
     """An actuator that follows the input no faster than `rate`.
 
     Attributes
@@ -318,7 +285,6 @@ class RateLimit(ActuatorBase):
     """
 
     kind: ClassVar[str] = "rate"
-    _per_time: ClassVar[bool] = True
     rate: float
     rate_std: float = 0.0
 
@@ -335,35 +301,31 @@ class RateLimit(ActuatorBase):
             )
         return self._driven(HeldInput(times, values, "zoh", times), values[0]).at(times)
 
-    def _rescaled(self, centre: float, scale: float, step: float) -> Self:
-        return type(self)(self.rate * scale / step, self.rate_std * scale / step)
-
-    def _sizes(self) -> Sizes:
-        return [("rate limit", self.rate, self.rate_std)]
-
     def _driven(self, held: HeldInput, position: float) -> HeldInput:
+        """The piecewise linear signal that reaches the plant, from `position`."""
         if self.rate == np.inf:
             return held
         return HeldInput(*slewed(held, self.rate, position), "foh", held.times)
 
-    def _follower(self, position: float, step: float) -> Callable[[float], float]:
+    def _follower(self, position: float, step: float) -> Follower:
+        """The actuator for one command at a time, `step` apart."""
+
         def follow(command: float) -> float:
+            """Move towards the next command by at most one step's travel."""
             nonlocal position
             position = min(max(command, position - self.rate * step), position + self.rate * step)
             return position
 
         return follow
 
-    def _extremes(self, reach: float) -> list[Self]:
-        shares = np.clip(margins(self.rate_std, reach)[1:] / self.rate, -_FASTEST, _FASTEST)
-        return [replace(self, rate=self.rate * factor) for factor in np.exp(shares).tolist()]
-
 
 Actuator = Limits | Backlash | Curve | RateLimit | Stiction
 
 
-def _in_order(u: ArrayLike, position: float | None, path: Callable[[Array, float], Array]) -> Array:
-    """The `path` of an actuator with a memory, through those of a user's values that are known."""
+def _apply_with_memory(
+    u: ArrayLike, position: float | None, path: Callable[[Array, float], Array]
+) -> Array:
+    """Check a user's `u` and `position`, and return `path(u, position)` with NaNs skipped."""
     values = real_array("u", u, allow_nan=True)
     if values.ndim != 1:
         raise ValueError(f"u must be one value for each instant; got the shape {values.shape}.")
@@ -375,10 +337,13 @@ def _in_order(u: ArrayLike, position: float | None, path: Callable[[Array, float
 
 
 def settled(actuator: Actuator | None, level: float, offset: float = 0.0) -> float:
-    """The position under a steady input, with an actuator or without."""
-    return level + offset if actuator is None else actuator._settled(level, offset)
+    """An actuator's position under the steady input `level`. None stands for no actuator.
+
+    One with a memory may rest anywhere within its play: `offset` says how far above `level`.
+    """
+    return float(actuator.apply(level)) if isinstance(actuator, Limits | Curve) else level + offset
 
 
 def driven(actuator: Actuator | None, held: HeldInput, position: float) -> HeldInput:
-    """What reaches the plant, with an actuator or without. `position` is the actuator's before."""
+    """The signal that reaches the plant through an actuator that starts at `position`, or none."""
     return held if actuator is None else actuator._driven(held, position)

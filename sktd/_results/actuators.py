@@ -1,5 +1,7 @@
 """The fitted actuators in the user's units, with their errors, and in words."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sktd._identification.inference.uncertainty import Uncertainty
@@ -17,6 +19,15 @@ _UNSEEN: dict[str, Actuator] = {
     "curve": Curve(np.arange(2.0), np.arange(2.0), np.full(2, np.inf)),
     "rate": RateLimit(np.inf, np.inf),
 }
+_LEVELS = ("low", "high", "inputs", "outputs")  # Fields that shift with the input's zero.
+_LABELS = {
+    "low": "low limit",
+    "high": "high limit",
+    "width": "backlash",
+    "band": "stiction band",
+    "jump": "slip jump",
+    "rate": "rate limit",
+}
 
 
 def unscaled_actuators(
@@ -30,28 +41,38 @@ def unscaled_actuators(
 
 
 def unscaled_actuator(fit: Fit, uncertainty: Uncertainty, units: Units, k: int) -> Actuator:
-    """The actuator of the fit's input `k`."""
+    """The actuator of the fit's input `k`, with its standard errors, in the user's units."""
     pairs = zip(fit.objective.actuators, fit.objective.layout.actuators)
     model, place = next(pair for pair in pairs if pair[0].index == k)
-    covariance, void = uncertainty.covariance[place, place], uncertainty.undetermined[place]
-    centre, scale = float(units.u_centres[model.index]), float(units.u_scales[model.index])
-    return model.estimate(covariance, void)._rescaled(centre, scale, units.step)
+    covariance, undetermined = uncertainty.covariance[place, place], uncertainty.undetermined[place]
+    scaled, centre = model.estimate(covariance, undetermined), float(units.u_centres[k])
+    scale = float(units.u_scales[k]) / (units.step if scaled.kind == "rate" else 1)
+    fields = {name: centre * (name in _LEVELS) + scale * x for name, x in vars(scaled).items()}
+    return replace(scaled, **fields)
+
+
+def sizes(actuator: Actuator) -> list[tuple[str, float, float]]:
+    """The label, value and standard error of each scalar parameter. A `Curve` has none."""
+    fields = vars(actuator)
+    return [(_LABELS[x], fields[x], fields[f"{x}_std"]) for x in _LABELS if x in fields]
 
 
 def is_seen(actuator: Actuator) -> bool:
-    """Whether the data determine anything of it."""
+    """Whether any of the actuator's parameters has a finite standard error."""
     stds = [value for name, value in vars(actuator).items() if name.endswith("_std")]
     return bool(np.isfinite(stds).any())
 
 
 def actuator_lines(actuator: Actuator, time_unit: str) -> list[tuple[str, str]]:
-    """Labels and texts for a summary."""
+    """The label and the text of each line that describes an actuator in a summary."""
     if not is_seen(actuator):
         return [(f"actuator ({actuator.kind})", "not seen in the data, and left out")]
-    per = f" per {time_unit.strip() or 'unit of time'}" * actuator._per_time
-    lines = [
+    if isinstance(actuator, Curve):
+        points = np.linspace(actuator.inputs[0], actuator.inputs[-1], 5)
+        pairs = (f"{x:.4g} -> {v:.4g}" for x, v in zip(points, actuator.apply(points)))
+        return [("actuator curve", ", ".join(pairs))]
+    per = f" per {time_unit.strip() or 'unit of time'}" if actuator.kind == "rate" else ""
+    return [
         (label, with_error(value, std, per) if np.isfinite(value) else "not reached")
-        for label, value, std in actuator._sizes()
+        for label, value, std in sizes(actuator)
     ]
-    table = ", ".join(f"{x:.4g} -> {v:.4g}" for x, v in actuator._table())
-    return lines or [(f"actuator {actuator.kind}", table)]

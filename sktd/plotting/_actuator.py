@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 
 from sktd._estimators.base import input_position
 from sktd._estimators.inspection import unwrap
-from sktd._linear.actuators import Actuator, driven
+from sktd._linear.actuators import Actuator, Backlash, Curve, Limits, RateLimit, Stiction, driven
 from sktd._linear.arguments import CONFIDENCE
 from sktd._linear.held_input import HeldInput
 from sktd._results.actuators import actuator_lines, is_seen
@@ -23,10 +23,14 @@ from sktd.plotting._text import Entries, Names, band_label, label_x, label_y, le
 from sktd.plotting._time_axis import TimeAxis
 
 _N_POINTS = 401
+_FASTEST = 20.0  # The logarithm of a factor on a rate: beyond it, the path no longer changes.
 
 
 class Passage(NamedTuple):
-    """One panel's curves. Without `times`, they are drawn against the logged input."""
+    """The logged input, what reaches the plant, and the lower and upper edge of its band.
+
+    With `times` they are drawn over time, and otherwise against the logged input.
+    """
 
     logged: Array
     reached: Array
@@ -141,9 +145,11 @@ class ActuatorDisplay(Display):
             for run, level in starts:
                 require_inputs(np.array([level]), run, [table.names[k]])
             actuator, u = plant.actuators[k], np.append(table.inputs[k], levels[:, k])
-            sweeps = actuator._sweeps(np.linspace(np.nanmin(u), np.nanmax(u), _N_POINTS), reach)
-            parts = [Passage(logged, paths[0], _envelope(paths)) for logged, paths in sweeps]
-            parts = parts or [_in_time(fitted.predictor, *each, k, reach) for each in starts]
+            if isinstance(actuator, RateLimit | Stiction):
+                actuators = _variants(actuator, reach)
+                parts = [_over_time(fitted.predictor, *each, k, actuators) for each in starts]
+            else:
+                parts = _sweeps(actuator, np.linspace(np.nanmin(u), np.nanmax(u), _N_POINTS), reach)
             passages.append(_joined(parts))
         display = cls(
             actuators=[plant.actuators[k] for k in inputs],
@@ -200,18 +206,59 @@ class ActuatorDisplay(Display):
 
     def _title(self, actuator: Actuator) -> str:
         """A panel's title: the actuator's sizes, or else its kind."""
-        if not actuator._sizes() or not is_seen(actuator):
+        if isinstance(actuator, Curve) or not is_seen(actuator):
             return f"Actuator: {actuator.kind}"
         lines = actuator_lines(actuator, "s" * (self.names.time_unit == "s"))
         return "\n".join(f"{label.capitalize()} {text}" for label, text in lines)
 
 
-def _in_time(predictor: Predictor, run: Run, level: float, index: int, reach: float) -> Passage:
-    """One segment's passage through an actuator, sampled at every corner of its signals."""
-    actuator, position = predictor.plant.actuators[index], predictor.position(run, index, level)
+def _deviations(std: float, reach: float) -> Array:
+    """0, and `reach` standard errors down and up. All are 0 if the standard error is infinite."""
+    return np.array([0.0, -1.0, 1.0]) * (reach * std if np.isfinite(std) else 0.0)
+
+
+def _sweeps(actuator: Limits | Backlash | Curve, u: Array, reach: float) -> list[Passage]:
+    """An actuator's characteristic over the rising inputs `u`, within `reach` standard errors.
+
+    Backlash has two branches: for a rising input, and for a falling one.
+    """
+    if isinstance(actuator, Limits):
+        u = np.union1d(u, np.clip([actuator.low, actuator.high], u[0], u[-1]))
+        low = actuator.low + _deviations(actuator.low_std, reach)
+        high = actuator.high + _deviations(actuator.high_std, reach)
+        branches = [np.clip(u, low[:, None], high[:, None])]
+    elif isinstance(actuator, Backlash):
+        widths = actuator.width + _deviations(actuator.width_std, reach)
+        half = np.clip(widths, 0.0, np.ptp(u))[:, None] / 2
+        branches = [np.maximum(u - half, u[0] + half), np.minimum(u + half, u[-1] - half)]
+    else:
+        stds = np.interp(u, actuator.inputs, actuator.outputs_std, np.nan, np.nan)
+        v, half = actuator.apply(u), reach * np.where(np.isfinite(stds), stds, np.nan)
+        branches = [np.array([v, v - half, v + half])]
+    return [Passage(u, curves[0], _envelope(curves)) for curves in branches]
+
+
+def _variants(actuator: RateLimit | Stiction, reach: float) -> list[Actuator]:
+    """The actuator, and then copies whose parameters are off by `reach` standard errors."""
+    if isinstance(actuator, RateLimit):
+        logs = np.clip(_deviations(actuator.rate_std, reach) / actuator.rate, -_FASTEST, _FASTEST)
+        return [RateLimit(actuator.rate * factor) for factor in np.exp(logs).tolist()]
+    bands = np.maximum(actuator.band + _deviations(actuator.band_std, reach)[1:], 0.0)
+    jumps = np.maximum(actuator.jump + _deviations(actuator.jump_std, reach)[1:], 0.0)
+    return [actuator, *(Stiction(band, jump) for band in bands.tolist() for jump in jumps.tolist())]
+
+
+def _over_time(
+    predictor: Predictor, run: Run, level: float, index: int, actuators: list[Actuator]
+) -> Passage:
+    """One segment's input through the first of `actuators`, in a band that spans them all.
+
+    It is sampled at every corner of the signals. `level` is the input before the segment.
+    """
+    position = predictor.position(run, index, level)
     t, u = run.inputs[index] if len(run.inputs[index][0]) else (np.zeros(1), np.array([level]))
     held = HeldInput(t, u, predictor.plant.holds[index], run.t)
-    paths = [driven(each, held, position) for each in (actuator, *actuator._extremes(reach))]
+    paths = [driven(each, held, position) for each in actuators]
     moves = t[held.changes]
     before = moves - 1e-6 * run.t[-1] / len(run.t)  # So that a step is drawn upright.
     times = np.concatenate([run.t[-1:], moves, before, *(p.t[p.changes] for p in paths)])
@@ -221,7 +268,7 @@ def _in_time(predictor: Predictor, run: Run, level: float, index: int, reach: fl
 
 
 def _slips(actuator: Actuator, passage: Passage) -> Array:
-    """Where the valve moves, but not in step with its command, as it does while it slides."""
+    """The positions in a passage at which a valve jumps, rather than slides with its command."""
     least = getattr(actuator, "jump", 0.0) / 2 or np.inf
     moves, asked = np.diff(passage.reached), np.diff(passage.logged)
     slides = np.isclose(moves, asked, rtol=1e-6, atol=0)

@@ -20,6 +20,7 @@ from sktd._linear.loop_response import response_time, step_responses
 from sktd._linear.model import DelayedTransferFunction
 from sktd._linear.pid import PID
 from sktd._linear.pid import kind as kind_of
+from sktd._results.actuators import sizes
 from sktd._typing import Array, Duration
 from sktd.tuning._margins import margins_of
 from sktd.tuning._optimiser import Limits, Optimiser, noise_gain, slowest_lag
@@ -265,7 +266,7 @@ def _valve_notes(plant: Plant) -> list[str]:
     valve, doubts = plant.actuator, plant.diagnostics
     kinds = [str((each.remedy or {}).get("actuator")) for each in doubts]
     # A size within two standard errors of 0 is none; one with no known error stands.
-    if valve and any(size and not size < 2 * std < math.inf for _, size, std in valve._sizes()):
+    if valve and any(size and not size < 2 * std < math.inf for _, size, std in sizes(valve)):
         kinds.append(valve.kind)
     found = [play for play in _PLAYS if any(play in each for each in kinds)]
     advice = "Mend the valve first: no tuning cures the cycle or the error that its {} causes."
