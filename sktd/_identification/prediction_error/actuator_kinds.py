@@ -1,4 +1,4 @@
-"""The family of each word that the `actuator` parameter takes."""
+"""The `ActuatorModel` for each word that the `actuator` parameter takes."""
 
 from sktd._identification.prediction_error.actuator_model import (
     ActuatorModel,

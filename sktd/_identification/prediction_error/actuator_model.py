@@ -1,8 +1,11 @@
-"""The families of actuators that a fit chooses from, and their parameters."""
+"""Actuators as parts of a fit: each kind's parameter vector, starting guesses and constraints.
+
+The maps themselves are in `_linear.actuators`, and the sticky valve is in `stiction_model`.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -21,7 +24,7 @@ from sktd._linear.actuators import (
 from sktd._linear.held_input import HeldInput
 from sktd._typing import Array
 
-MOST_POSITIONS = 8  # Segments with their own start in the play. More have short first moves.
+MOST_POSITIONS = 8  # Segments whose first position is fitted. Later ones start in mid-play.
 INSIDE = 0.999  # Of half the play: at its very edge a start has a derivative on one side only.
 _MOST_LEVELS = 12  # An input with no more levels than this gets a point of the curve for each.
 _SPLINE_PIECES = 7  # Cubic ones: enough to round a dead zone's corner off within a few percent.
@@ -30,86 +33,93 @@ _TABLE_POINTS = 16  # To a piece, where the spline is stored as straight lines.
 
 @dataclass(frozen=True)
 class ActuatorModel(ABC):
-    """An actuator before the input `index`, whose logged signal and earlier level it keeps.
+    """The parameters of an actuator between one logged input and the plant.
 
-    `levels` are the values of it that a measured output can have answered, ascending and each once.
+    Attributes
+    ----------
+    index
+        The input's position in the record.
+    logged
+        For each segment, the input as it was logged, and its level before the segment.
+    levels
+        The input's values that a measured output can have answered, ascending and each once.
+    values
+        The parameters. With none, the actuator does nothing.
+    penalty, n_slips, timing_std
+        For a valve whose slips were timed from the output: what those times add to the fit's
+        criterion, their number, and the standard error of a shift that they share with the delay.
+    gain_std
+        A relative error of the plant's gain that the fit's derivatives do not show.
     """
 
-    family: ClassVar[type[Actuator]]
     keeps_gain: ClassVar[bool] = False  # Whether large moves pass it at their full size.
     index: int
     logged: tuple[tuple[HeldInput, float], ...]
     levels: Array
     values: Array
+    penalty: float = 0.0
+    n_slips: int = 0
+    timing_std: float = 0.0
+    gain_std: float = 0.0
 
     @classmethod
     def idle(cls, record: Record, index: int, delay: float) -> Self:
-        """The actuator of this kind that does nothing, for a record as it was logged."""
+        """The actuator of this kind that does nothing, before input `index` of a logged record.
+
+        `delay` says which of the input's values the measured outputs can have answered.
+        """
         pairs = ((s.inputs[index], float(s.levels[index])) for s in record.segments)
         logged = tuple((held.plus(level), level) for held, level in pairs)
-        every = [np.append(level, held.u) for held, level in logged]
+        signals = [np.append(level, held.u) for held, level in logged]
         ends = [np.searchsorted(h.t, h.times[[0, -1]] - delay) for h, _ in logged]
-        seen = np.unique(np.concatenate([u[a : b + 1] for u, (a, b) in zip(every, ends)]))
-        levels = seen if len(seen) > 2 else np.unique(np.concatenate(every))
+        answered = np.unique(np.concatenate([u[a : b + 1] for u, (a, b) in zip(signals, ends)]))
+        levels = answered if len(answered) > 2 else np.unique(np.concatenate(signals))
         return cls(index, logged, levels, np.zeros(0))
 
     @property
-    def penalty(self) -> float:
-        """What it adds to a fit's criterion, besides the penalty for its `values`."""
-        return 0.0
-
-    @property
-    def n_slips(self) -> int:
-        """How many of its moves were timed by the output, and are of uncertain size."""
-        return 0
-
-    @property
-    def timing_std(self) -> float:
-        """By how much all such moves could come sooner, and the delay be longer."""
-        return 0.0
-
-    @property
-    def gain_std(self) -> float:
-        """The share by which the gain could differ behind a like actuator, beyond any slope."""
-        return 0.0
-
-    @property
     def span(self) -> float:
-        """The range of the levels."""
+        """The range of the input values that the output can have answered."""
         return float(self.levels[-1] - self.levels[0])
 
     @property
     @abstractmethod
     def actuator(self) -> Actuator:
-        """The map, in the record's units."""
+        """The actuator that `values` describe, in the record's scaled units."""
 
     @abstractmethod
-    def estimate(self, covariance: Array, void: Array) -> Actuator:
-        """The same with the errors of `values`, of which those that are `void` are undetermined."""
+    def estimate(self, covariance: Array, undetermined: Array) -> Actuator:
+        """`actuator` with standard errors, from the covariance of `values`.
+
+        `undetermined` marks those of the values that the data do not determine.
+        """
 
     @property
-    @abstractmethod
     def step_bounds(self) -> Array:
-        """How far each parameter may move down and up in one step."""
+        """How far each value may move down (row 0) and up (row 1) in one step of a refinement.
 
-    @abstractmethod
+        By default it is held.
+        """
+        return np.zeros((2, len(self.values)))
+
     def guesses(self) -> Iterator[Self]:
-        """Starts that cover the family, the most unlike first; none if the input cannot tell."""
+        """Starts for a refinement, the most unlike first; none if the input cannot show one."""
+        return iter(())
 
     def constraints(self) -> tuple[Array, Array]:
-        """Rows and slacks: a step s is allowed if rows @ s + slacks >= 0."""
+        """Linear constraints (rows, slacks): a step s is allowed if rows @ s + slacks >= 0."""
         return np.zeros((0, len(self.values))), np.zeros(0)
 
     def simpler(self) -> list[Self]:
-        """The special cases that the data may not be able to tell from this."""
-        return [self.at(np.zeros(0))] * bool(len(self.values))
+        """The nested models with fewer parameters; by default, the one that does nothing."""
+        idle = type(self)(self.index, self.logged, self.levels, np.zeros(0))
+        return [idle] if len(self.values) else []
 
     def offset(self, segment: int) -> float:
         """How far above the logged input the actuator stands before a segment."""
         return 0.0
 
     def at(self, values: Array) -> Self:
-        """The same family with other values."""
+        """The same kind of actuator with other values."""
         return replace(self, values=np.asarray(values, float))
 
     def driven(self, record: Record) -> Record:
@@ -117,7 +127,7 @@ class ActuatorModel(ABC):
         return record.with_input(self.index, self.passed_on())
 
     def passed_on(self) -> list[tuple[HeldInput, float]]:
-        """What reaches the plant in each segment, and its earlier level."""
+        """For each segment: the actuator's travel from its first position, and that position."""
         inputs, actuator = [], self.actuator
         for number, (held, level) in enumerate(self.logged):
             position = settled(actuator, level, self.offset(number))
@@ -127,26 +137,29 @@ class ActuatorModel(ABC):
 
 @dataclass(frozen=True)
 class LimitsModel(ActuatorModel):
-    """`values` are the stops on `sides`, where 0 is the low one and 1 the high one."""
+    """Saturation. `values` are the stops on `sides`: 0 is the low one and 1 the high one."""
 
-    family = Limits
     sides: tuple[int, ...] = ()
 
     @property
     def actuator(self) -> Limits:
+        """The limits, infinite on a side that has no stop."""
         stops = np.array([-np.inf, np.inf])
         stops[list(self.sides)] = self.values
         return Limits(*np.sort(stops).tolist())
 
-    def estimate(self, covariance: Array, void: Array) -> Limits:
-        stds = dict(zip(self.sides, stds_of(covariance, void)))
+    def estimate(self, covariance: Array, undetermined: Array) -> Limits:
+        """The limits with standard errors, infinite on a side that has no stop."""
+        stds = dict(zip(self.sides, _standard_errors(covariance, undetermined)))
         return replace(self.actuator, low_std=stds.get(0, np.inf), high_std=stds.get(1, np.inf))
 
     @property
     def step_bounds(self) -> Array:
+        """A stop moves by at most a tenth of the input's range in one step."""
         return np.outer([-0.1, 0.1], np.full(len(self.values), self.span))
 
     def guesses(self) -> Iterator[Self]:
+        """Pairs of stops that cut various shares off the two ends of the input's range."""
         low, high = self.levels[[0, -1]]
         shares = [(0.25, 0.25), (0.01, 0.5), (0.5, 0.01), (0.1, 0.1), (0.4, 0.4)]
         shares += [(a, b) for a in (0.01, 0.15, 0.3) for b in (0.01, 0.15, 0.3)]
@@ -157,78 +170,89 @@ class LimitsModel(ActuatorModel):
             yield replace(self, values=stops, sides=(0, 1))
 
     def simpler(self) -> list[Self]:
+        """The models that lack one of the stops."""
         kept = [np.arange(len(self.sides)) != k for k in range(len(self.sides))]
         sides = np.array(self.sides)
         return [replace(self, values=self.values[k], sides=tuple(sides[k].tolist())) for k in kept]
 
 
 class BacklashModel(ActuatorModel):
-    """`values` are the width, and where each of the first segments starts in it, from -1 to 1."""
+    """Backlash. `values` are the width, then the first segments' starts within it (-1 to 1)."""
 
-    family = Backlash
     keeps_gain = True
 
     @property
     def actuator(self) -> Backlash:
+        """The backlash, of width 0 if there are no values."""
         return Backlash(max(float(self.values[:1].sum()), 0.0))
 
-    def estimate(self, covariance: Array, void: Array) -> Backlash:
-        return replace(self.actuator, width_std=stds_of(covariance, void)[0])
+    def estimate(self, covariance: Array, undetermined: Array) -> Backlash:
+        """The backlash with the standard error of its width."""
+        return replace(self.actuator, width_std=_standard_errors(covariance, undetermined)[0])
 
     @property
     def step_bounds(self) -> Array:
+        """Bounds that keep the width positive, and each start within the play."""
         width, shares = self.values[:1], self.values[1:]
         down = np.append(-0.75 * width, -INSIDE - shares)
         return np.array([down, np.append(0.1 * self.span + 0 * width, INSIDE - shares)])
 
     def guesses(self) -> Iterator[Self]:
+        """Widths from 0.5% to 60% of the input's range, if the input ever reverses."""
         moves = [np.diff(np.append(level, held.u)) for held, level in self.logged]
-        reverses = any(own.min() < 0 < own.max() for own in moves) and len(self.levels) > 2
+        reverses = any(move.min() < 0 < move.max() for move in moves) and len(self.levels) > 2
         for share in [0.2, 0.06, 0.45, 0.02, 0.12, 0.3, 0.6, 0.005] * reverses:
             yield self.at(np.append(share * self.span, np.zeros(len(moves))[:MOST_POSITIONS]))
 
     def offset(self, segment: int) -> float:
+        """The position less the logged input before a segment, from its fitted start."""
         share = self.values[segment + 1 : segment + 2].sum()
         return float(share * self.actuator.width / 2)
 
 
 @dataclass(frozen=True)
 class CurveModel(ActuatorModel):
-    """`values` are the inner coefficients of a rising spline. `basis` gives it at `points`."""
+    """A static curve. `values` are the inner coefficients of a rising spline.
 
-    family = Curve
-    points: Array | None = None
-    basis: Array | None = None
+    The columns of `basis` are its basis functions at the input values `points`.
+    """
+
+    points: Array = field(default_factory=lambda: np.zeros(0))
+    basis: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
     @property
     def _coefficients(self) -> Array:
-        assert self.points is not None
+        """All the spline's coefficients. The outer two pin its ends to the identity."""
         return np.concatenate([self.points[:1], self.values, self.points[-1:]])
 
     @property
     def actuator(self) -> Curve:
-        if self.points is None or self.basis is None:
+        """The spline as a table; the identity if there are no values."""
+        if not len(self.values):
             return Curve(self.levels[[0, -1]], self.levels[[0, -1]])
         return Curve(self.points, np.maximum.accumulate(self.basis @ self._coefficients))
 
-    def estimate(self, covariance: Array, void: Array) -> Curve:
-        assert self.basis is not None
+    def estimate(self, covariance: Array, undetermined: Array) -> Curve:
+        """The table with the standard error of each point."""
         slopes = self.basis[:, 1:-1].T
         stds = np.sqrt(np.abs(np.sum(slopes * (covariance @ slopes), axis=0)))
-        stds[(slopes[void] > 1e-6).any(axis=0)] = np.inf
+        stds[(slopes[undetermined] > 1e-6).any(axis=0)] = np.inf
         return replace(self.actuator, outputs_std=stds)
 
     @property
     def step_bounds(self) -> Array:
+        """A coefficient moves by at most half the input's range in one step."""
         return np.outer([-0.5, 0.5], np.full(len(self.values), self.span))
 
     def constraints(self) -> tuple[Array, Array]:
-        if self.points is None:
+        """The constraints that keep the coefficients, and so the curve, from falling."""
+        if not len(self.values):
             return super().constraints()
         rises = np.diff(np.eye(len(self.values) + 2), axis=0)
         return rises[:, 1:-1], np.maximum(np.diff(self._coefficients), 0.0)
 
     def guesses(self) -> Iterator[Self]:
+        """A convex, a concave, a straight and an S-shaped curve."""
         points = centres = self.levels
         if len(points) <= _MOST_LEVELS:
             basis = np.eye(len(points))
@@ -243,32 +267,33 @@ class CurveModel(ActuatorModel):
         for shape in [x**2, 1 - (1 - x) ** 2, x, x**2 * (3 - 2 * x)] * bool(len(x)):
             yield replace(self, values=points[0] + self.span * shape, points=points, basis=basis)
 
-    def simpler(self) -> list[Self]:
-        return [replace(self, values=np.zeros(0), points=None, basis=None)] * bool(len(self.values))
-
 
 class RateModel(ActuatorModel):
-    """`values` holds the logarithm of the rate."""
-
-    family = RateLimit
+    """A rate limit. `values` holds the logarithm of the rate."""
 
     @property
     def actuator(self) -> RateLimit:
+        """The rate limit, which is infinite if there are no values."""
         return RateLimit(float(np.exp(self.values[0])) if len(self.values) else np.inf)
 
-    def estimate(self, covariance: Array, void: Array) -> RateLimit:
-        return replace(self.actuator, rate_std=self.actuator.rate * stds_of(covariance, void)[0])
+    def estimate(self, covariance: Array, undetermined: Array) -> RateLimit:
+        """The rate limit with its standard error, from that of the logarithm."""
+        (log_std,) = _standard_errors(covariance, undetermined)
+        return replace(self.actuator, rate_std=self.actuator.rate * log_std)
 
     @property
     def step_bounds(self) -> Array:
+        """The rate changes by at most a factor of about two in one step."""
         return np.outer([-0.7, 0.7], np.ones(len(self.values)))
 
     def guesses(self) -> Iterator[Self]:
+        """Rates that cross the input's range in 2 to 2,000 rows, as far as the record allows."""
         longest = max(held.times[-1] for held, _ in self.logged)
         for steps in 30, 8, 120, 2, 500, 15, 60, 2000:  # To cross the whole range.
             if steps < longest / 2:
                 yield self.at(np.log([self.span / steps]))
 
 
-def stds_of(covariance: Array, void: Array) -> list[float]:
-    return [float(std) for std in np.where(void, np.inf, np.sqrt(np.abs(covariance.diagonal())))]
+def _standard_errors(covariance: Array, undetermined: Array) -> list[float]:
+    """The square roots of a covariance's diagonal, and infinity where `undetermined`."""
+    return np.where(undetermined, np.inf, np.sqrt(np.abs(covariance.diagonal()))).tolist()

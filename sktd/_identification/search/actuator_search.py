@@ -1,4 +1,4 @@
-"""One input's actuator of a given kind, found with no guess."""
+"""A multistart search for one input's limits, backlash, curve or rate limit."""
 
 from dataclasses import replace
 
@@ -10,15 +10,16 @@ from sktd._identification.prediction_error.output_error import Fit, evaluate
 from sktd._identification.prediction_error.refinement import Guess, RefinementResult, refine
 from sktd._identification.search.backfitting import guesses_for
 
-_DAMPING = 1e-2  # Of a step that is only imagined, and so cannot be checked.
+_DAMPING = 1e-2  # Of a Gauss-Newton step whose cost is only predicted, and never evaluated.
 
 
 def likeliest_actuator(
     fit: Fit, idle: ActuatorModel, settings: Settings, effort: int
 ) -> RefinementResult | None:
-    """The best rough fit with an actuator of this kind; None if the input could not show one.
+    """The best rough fit with an actuator of `idle`'s kind; None if the input cannot show one.
 
-    Behind `effort` guesses the delay is sought anew, and so many starts are refined.
+    Each of the kind's guesses is scored with the plant of `fit`, and the first `effort` of them
+    also with a plant from a new scan of the delay. The best `effort` are then refined.
     """
     load = fit.objective.load
     smooth = replace(fit.objective, load=load and load.without_jumps())
@@ -29,7 +30,7 @@ def likeliest_actuator(
             guesses += guesses_for(replace(fit, objective=objective), idle.index, settings)[:1]
         # The actuator is held here, which spares its derivatives.
         held = replace(objective, actuators=(), load=load and replace(load, held=True))
-        costs = ((_within_a_step(evaluate(held, *each)), each) for each in guesses)
+        costs = ((_cost_after_one_step(evaluate(held, *each)), each) for each in guesses)
         cost, guess = min(costs, key=lambda pair: pair[0])
         starts.append((cost, objective, guess))
     best = None
@@ -39,7 +40,10 @@ def likeliest_actuator(
     return best
 
 
-def _within_a_step(fit: Fit) -> float:
-    """The cost once the plant has adapted. Without that, the idlest guess would look best."""
+def _cost_after_one_step(fit: Fit) -> float:
+    """The cost that one damped Gauss-Newton step on the plant is predicted to reach.
+
+    The plant was fitted with no actuator, so its present cost favours the guess that does least.
+    """
     hessian, gradient = fit.reduced
     return fit.cost - float(gradient @ solve(hessian, gradient, _DAMPING))

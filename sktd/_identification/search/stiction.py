@@ -22,15 +22,12 @@ from sktd._identification.prediction_error.refinement import (
     confined,
     refine,
 )
-from sktd._identification.prediction_error.stiction_model import (
-    ObservedStictionModel,
-    StictionModel,
-)
+from sktd._identification.prediction_error.stiction_model import StictionModel
 from sktd._identification.prediction_error.whitening import with_load
 from sktd._identification.search.backfitting import left_for, swapped
 from sktd._identification.search.slip_search import SlipSearch
-from sktd._identification.search.stiction_scan import ValveScan, ValveStart
-from sktd._identification.search.valve_grid import around, coarse_valves, narrowed
+from sktd._identification.search.stiction_scan import ValveGuess, ValveScan
+from sktd._identification.search.valve_grid import best_near_grid, coarse_valves, random_search
 from sktd._identification.search.valve_profile import ValveProfile
 from sktd._linear.polynomials import from_roots
 from sktd._typing import Array
@@ -41,12 +38,18 @@ _SPREADS = (0.06, 0.02, 0.02)  # Of the band, in each round of narrowing.
 
 
 def scan_gain(fit: Fit, idle: StictionModel) -> float:
-    """A score test that does not rest on the fit's plant: the deviance that a valve may save."""
-    scan = ValveScan(_own_record(fit, idle.index), fit.objective.channels[idle.index], idle)
-    return scan.gain() if len(idle.levels) > 2 and scan.parts else 0.0
+    """A score test for stiction: the deviance that a valve saves in the blind scan.
+
+    It does not rest on the fit's plant for this input, which a large valve may have spoilt.
+    """
+    scan = ValveScan(
+        _single_input_record(fit, idle.index), fit.objective.channels[idle.index], idle
+    )
+    return scan.deviance_saved() if len(idle.levels) > 2 and scan.parts else 0.0
 
 
-def _own_record(fit: Fit, index: int) -> Record:
+def _single_input_record(fit: Fit, index: int) -> Record:
+    """The fit's record with only input `index`: the others' responses are taken off y."""
     record = fit.objective.record.with_cycles(())
     return left_for(record, contributions(fit), index) if len(fit.delays) > 1 else record
 
@@ -54,14 +57,14 @@ def _own_record(fit: Fit, index: int) -> Record:
 def sticky_fits(
     fit: Fit, idle: StictionModel, settings: Settings, near: bool, blind: bool
 ) -> Iterator[RefinementResult]:
-    """Rough fits behind a sticky valve: the textbook's, and perhaps one whose slips are observed.
+    """Rough fits behind a sticky valve: the textbook one, then perhaps one with timed slips.
 
     The search is `near` the plant of `fit`, whose cycles and colour may be the valve's, or `blind`,
-    or both. If it is not blind, it ends as soon as that plant has no use for a valve.
+    or both. If it is not blind, it yields nothing unless a coarse valve improves that fit.
     """
     objective = replace(fit.objective, record=fit.objective.record.with_cycles(()), whiten=None)
     index, before = idle.index, (fit.dens, fit.delays)
-    record, channel = _own_record(fit, index), objective.channels[index]
+    record, channel = _single_input_record(fit, index), objective.channels[index]
     scan = ValveScan(record, channel, idle)
     is_fast = channel.feedback and scan.cycle < _SHORTEST_CYCLE
     if len(idle.levels) <= 2 or not scan.parts or is_fast:
@@ -74,33 +77,33 @@ def sticky_fits(
         costs = profile.costs(valves)
         if not blind and costs.min() > fit.cost - _HINTED * fit.variance:
             return
-        starts.append((around(profile.costs, valves, costs), before))
+        starts.append((best_near_grid(profile.costs, valves, costs), before))
     if blind or not starts:
-        starts += [
-            (own.values, swapped(before, index, *_plant(own, channel))) for own in scan.best()
-        ]
-    textbook = _textbook(objective, idle, starts, settings)
+        for found in scan.best():
+            starts.append((found.values, swapped(before, index, *_plant_guess(found, channel))))
+    textbook = _textbook_fit(objective, idle, starts, settings)
     yield textbook
     if blind and is_short:
-        whole = ValveScan(record, channel, idle, whole=True)
-        yield from _observed(objective, textbook, scan, whole, settings)
+        yield from _observed_fits(objective, textbook, scan, settings)
 
 
-def _textbook(
-    objective: Objective,
-    idle: StictionModel,
-    starts: list[tuple[Array, Guess]],
-    settings: Settings,
+def _textbook_fit(
+    objective: Objective, idle: StictionModel, starts: list[tuple[Array, Guess]], settings: Settings
 ) -> RefinementResult:
-    """The best of some valves, each with a guess of its plant, narrowed on the exact likelihood."""
+    """The best fit from `starts`, each a valve's values with a guess of its plant.
+
+    The best start's valve and plant are then improved in turn, on the exact likelihood.
+    """
     fits = []
     for values, guess in starts:
         valve = replace(idle, values=values)
-        fits.append((refine(_sized(objective, valve, guess), guess, settings.rough()), valve))
+        fits.append(
+            (refine(_objective_behind(objective, valve, guess), guess, settings.rough()), valve)
+        )
     best, valve = min(fits, key=lambda each: (not each[0].fit.is_held, each[0].fit.cost))
     for spread in _SPREADS:
-        profile, own = ValveProfile(best.fit, valve), valve.values[None]
-        valves, costs = narrowed(profile.costs, own, profile.costs(own), spread, 2)
+        profile, current = ValveProfile(best.fit, valve), valve.values[None]
+        valves, costs = random_search(profile.costs, current, profile.costs(current), spread, 2)
         if costs[0] > best.fit.cost - 4 * best.fit.variance:
             break
         other = replace(valve, values=valves[0])
@@ -113,38 +116,38 @@ def _textbook(
     return replace(best, fit=evaluate(joined, *best.guess))
 
 
-def _observed(
-    objective: Objective,
-    textbook: RefinementResult,
-    scan: ValveScan,
-    whole: ValveScan,
-    settings: Settings,
+def _observed_fits(
+    objective: Objective, textbook: RefinementResult, scan: ValveScan, settings: Settings
 ) -> Iterator[RefinementResult]:
-    """The fit with each slip where the output shows it, if that is clearly better in the scan."""
+    """The fit with slips timed from the output, if the scan clearly prefers it to `textbook`."""
     fit, idle = textbook.fit, scan.idle
     (values,) = (each.values for each in fit.objective.actuators if each.index == idle.index)
     error = fit.objective.record.y - contributions(fit).sum(axis=0)
-    start = scan.simplify(whole, values, fit.objective.record.split(error))
+    whole = ValveScan(scan.record, scan.channel, idle, whole=True)
+    start = scan.substitute_plant(whole, values, fit.objective.record.split(error))
     if found := SlipSearch(scan, start).best(whole):
-        start, slips = found
-        valve = ObservedStictionModel(
-            idle.index, idle.logged, idle.levels, start.values, slips=slips
-        )
-        guess = swapped(textbook.guess, idle.index, *_plant(start, scan.channel))
-        behind = replace(_sized(objective, valve, guess), actuators=objective.actuators)
+        start, valve = found
+        guess = swapped(textbook.guess, idle.index, *_plant_guess(start, scan.channel))
+        behind = replace(_objective_behind(objective, valve, guess), actuators=objective.actuators)
         yield best_of(behind.with_actuator(valve), [guess, textbook.guess], settings.rough())
 
 
-def _plant(start: ValveStart, channel: Channel) -> tuple[Array, float]:
-    """The scan's lag, and any further poles at the cost of part of its delay."""
+def _plant_guess(start: ValveGuess, channel: Channel) -> tuple[Array, float]:
+    """A denominator of the channel's order and a delay, from the scan's lag and delay.
+
+    Any further poles are fast, and their lags are taken out of the delay.
+    """
     n_more = channel.n_poles - (not channel.integrator)
     short = min(start.delay / 2 + 0.25, start.lag) / max(n_more, 1) / 2
     lags = np.array([start.lag] * (not channel.integrator) + [short] * n_more)[: channel.n_poles]
     return from_roots(-1 / lags), max(start.delay - short * max(n_more, 0), 0.0)
 
 
-def _sized(objective: Objective, valve: ActuatorModel, guess: Guess) -> Objective:
-    """The problem behind this valve, with any load sized anew: it had to stand in for the slips."""
+def _objective_behind(objective: Objective, valve: ActuatorModel, guess: Guess) -> Objective:
+    """The objective with the valve's position as its input, and any load model guessed anew.
+
+    The earlier load cannot be kept, since it had to stand in for the slips.
+    """
     load, index = objective.load, valve.index
     behind = replace(objective, record=valve.driven(objective.record), actuators=(), load=None)
     if load is None:

@@ -1,4 +1,8 @@
-"""The search over a sticky valve's band, jump and starts. A slip has no slope to descend."""
+"""A derivative-free search over a sticky valve's band, jump and starts, for any cost.
+
+The cost jumps whenever a slip moves by a row, so it has no slope to descend. Here a valve is a row
+of `StictionModel.values`.
+"""
 
 from collections.abc import Callable
 from itertools import product
@@ -21,31 +25,32 @@ Costs = Callable[[Array], Array]  # Of valves, whose values are rows.
 
 
 def coarse_valves(idle: StictionModel, starts: tuple[float, ...] = (0.0,)) -> Array:
-    """A grid over every band that the command could overcome."""
+    """A grid of valves: bands up to the command's range, by jumps, by `starts`."""
     n_starts = min(len(idle.logged), MOST_POSITIONS)
     grid = product(idle.span * _BANDS, _JUMPS, starts)
     return np.array([[band, band * share, *[start] * n_starts] for band, share, start in grid])
 
 
-def around(costs_of: Costs, valves: Array, costs: Array) -> Array:
-    """The best valve near the best of a grid.
+def best_near_grid(costs_of: Costs, valves: Array, costs: Array) -> Array:
+    """The best valve near the best of a grid of `valves`, whose `costs` are known.
 
-    A wrong jump puts every later slip out of step, so the right one is a narrow minimum.
+    A wrong jump puts every later slip out of step, so the right one is a narrow minimum. It is
+    sought among dense quasi-random points, and then by `random_search`.
     """
     shares = (np.arange(_DENSE)[:, None] * _GOLDEN ** np.arange(1, 4) + 0.5) % 1
     bands = valves[costs.argmin(), 0] * 1.6 ** (2 * shares[:, :1] - 1)
     starts = [2 * shares[:, 2:] - 1] * (valves.shape[1] - 2)
     dense = np.hstack([bands, bands * shares[:, 1:2], *starts])
     valves, costs = np.vstack([valves, dense]), np.append(costs, costs_of(dense))
-    return narrowed(costs_of, valves, costs, 0.05, 3)[0][0]
+    return random_search(costs_of, valves, costs, 0.05, 3)[0][0]
 
 
-def narrowed(
+def random_search(
     costs_of: Costs, valves: Array, costs: Array, spread: float, rounds: int
 ) -> tuple[Array, Array]:
-    """These valves and more that are drawn ever closer around the best, by rising cost.
+    """`valves` and more that are drawn ever closer to the best, with their costs, best first.
 
-    At first they lie `spread` apart, as a share of the band.
+    In the first of the `rounds`, the draws scatter by `spread` times the band. The seed is fixed.
     """
     rng = np.random.default_rng(0)
     for size in spread * _SHRINK ** np.arange(rounds):
