@@ -95,12 +95,12 @@ def stick_slips(u: Array, static: Array, sliding: Array, positions: Array) -> Ar
     stroke = np.cumsum(ends_stroke) - ends_stroke
     rests, changed = [positions], np.zeros(stroke[-1] + 2, dtype=int)
     low, high = (positions - static).max(), (positions + static).min()
-    for number, (end, way) in enumerate(
+    for number, (end, sign) in enumerate(
         zip(u[ends_stroke].tolist(), moves[ends_stroke].tolist()), 1
     ):
-        if end > high if way > 0 else way and end < low:  # Most strokes are noise, and move none.
-            slips = way * (end - rests[-1]) > static
-            rests.append(rest := np.where(slips, end - way * sliding, rests[-1]))
+        if end > high if sign > 0 else sign and end < low:  # Most strokes are noise, and move none.
+            slips = sign * (end - rests[-1]) > static
+            rests.append(rest := np.where(slips, end - sign * sliding, rests[-1]))
             low, high, changed[number] = (rest - static).max(), (rest + static).min(), 1
     paths = np.array(rests).T.take(changed.cumsum()[stroke], axis=1)
     slides = moves * (u - paths) > static[:, None]

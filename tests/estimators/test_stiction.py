@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.running_logs import USABLE
 from benchmarks.valve_logs import valve_log
-from sktd import RedundantDelayEstimator, Stiction
+from sktd import DelayedTransferFunction, RedundantDelayEstimator, Stiction
 from sktd.datasets import make_loop
 from sktd.io import read_log
 
@@ -57,6 +57,16 @@ def test_valves_that_are_not_the_models(valve, seed):
     estimator = fit(log, actuator="stiction", diagnose=False)
     assert estimator.actuators_[0].band == pytest.approx(band, rel=0.2)
     assert log.error(estimator.model_) <= USABLE
+
+
+def test_a_valve_that_is_small_beside_the_moves_is_sized():
+    """The blind scan's single lag cannot size it: that takes the exact plant."""
+    rng, t = np.random.default_rng(7), np.arange(1500.0)
+    u = np.interp(t, t[::25], rng.uniform(0, 100, 60))
+    y = DelayedTransferFunction([2], [60, 17, 1], 7.3).simulate(t, Stiction(6, 3.6).apply(u))
+    estimator = RedundantDelayEstimator(2, actuator="auto", diagnose=False)
+    (valve,) = estimator.fit(np.column_stack([t, u]), y + rng.normal(0, 0.3, len(t))).actuators_
+    assert (valve.band, valve.jump) == pytest.approx((6, 3.6), rel=0.05)
 
 
 def test_a_limit_cycle_gives_the_band_and_says_what_it_leaves_open():

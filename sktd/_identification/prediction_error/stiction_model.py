@@ -130,5 +130,5 @@ class ObservedStictionModel(ActuatorModel):
         """Each segment's travel and first position, with the slips at their estimated times."""
         if not len(self.values):
             return super().passed_on()
-        paths = (command - way * self.values[0] for command, way in self.tracks)
+        paths = (command - sign * self.values[0] for command, sign in self.tracks)
         return [(held.with_values(v - v[0]), v[0]) for (held, _), v in zip(self.logged, paths)]

@@ -1,26 +1,119 @@
 """Timing the slips of a real valve from the output, as they never come just when a model's do.
 
-The slips and the plant behind them are estimated in turn, from several starts.
+At each stop the valve draws the gap at which it will break free, from a logistic distribution.
+`likeliest_slips` is a beam search along the record for a known plant. Each hypothesis is one
+history of slips, with the plant's state after it. On every cell the likeliest to slip does so, and
+takes the place of the worst. Many valves are followed at once, as rows.
+
+`SlipSearch` estimates the slips and the plant behind them in turn, from several starts.
 """
 
 from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from sktd._identification.prediction_error.actuator_model import MOST_POSITIONS
 from sktd._identification.prediction_error.stiction_model import ObservedStictionModel
-from sktd._identification.search.slip_beam import Paths, Valves, likeliest_slips
-from sktd._identification.search.stiction_scan import ScanModel, ValveGuess, ValveScan
+from sktd._identification.search.stiction_scan import ScanModel, ValveGuess, ValveScan, delayed
 from sktd._typing import Array
 
 # The gap at a slip and the distance after it, as shares of the band. In a limit cycle, that is
 # about the command's swing.
 _SHARES = ((0.85, 0.0), (0.6, 0.0), (0.6, 0.25), (0.3, 0.0))
-_ROUNDS = 3
+_ROUNDS = 3  # Of timing the slips and fitting the plant.
 _SCATTER = (0.02, 0.12, 0.2)  # Of the gap: the least, the first and the greatest logistic scale.
-_FEWEST_SLIPS = 3
+_FEWEST_SLIPS = 3  # Fewer say nothing of a valve's friction.
 _CLEARLY = 10  # In deviance, over the textbook's valve.
+_WIDTH = 20  # Hypotheses. A slip must survive until a slow plant has shown it.
+_OUT_OF_TURN = 1e-4  # The chance of a slip at a gap that the valve has withstood before.
+
+
+class Valves(NamedTuple):
+    """The friction and the plant of several valves, with one entry for each.
+
+    The gap at which a valve breaks free is logistic, about `static` with the `scale`. It slips to
+    `sliding` behind the command and, if it `follows`, slides on to the end of the stroke. The plant
+    is a `gain` and a lag with the discrete pole `kept`. The load is whitened by a high pass with
+    `pole`, `twice` or once.
+    """
+
+    static: Array
+    scale: Array
+    sliding: Array
+    follows: Array
+    gain: Array
+    kept: Array
+    pole: Array
+    twice: Array
+
+
+class Paths(NamedTuple):
+    """By valve and cell: the position, the sign of the last move, and the gap at a slip or 0.
+
+    `penalty` is -2 log of the prior probability of each valve's slips.
+    """
+
+    positions: Array
+    directions: Array
+    gaps: Array
+    penalty: Array
+
+
+def likeliest_slips(u: Array, targets: Array, valves: Valves, start: Array) -> Paths:
+    """The likeliest path of each valve under the commands `u`, from the positions `start`.
+
+    Each row of `targets` is the whitened output that one valve's response must match, in units of
+    the noise and with the delay taken out.
+    """
+    static, scale, sliding, follows, gain, kept, pole, twice = (x[:, None] for x in valves)
+    count, every = len(start), np.arange(len(start))
+    state = np.zeros((9, count, _WIDTH))
+    position, direction, moving, survival, prior, cost, lagged, first_pass, second_pass = state
+    position[:], survival[:], cost[:, 1:] = start[:, None], 1.0, np.inf
+    history, swaps = np.zeros((len(u), 2, count, _WIDTH), np.float32), []
+    for k, (command, move) in enumerate(zip(u.tolist(), np.diff(u, prepend=u[0]).tolist())):
+        # Valves in mid-stroke slide on. The others may hold or slip, each at a cost of -2 log p.
+        moving *= follows * (direction * move > 0)
+        position += moving * (command - direction * sliding - position)
+        gap = command - position
+        holds = np.minimum(expit((static - np.abs(gap)) / scale) / survival, 1.0)
+        holds = np.maximum(holds, np.maximum(moving, _OUT_OF_TURN))
+        if_slips = -2 * np.log(1 + _OUT_OF_TURN - holds)
+        if_holds = -2 * np.log(holds)
+
+        # A copy of the likeliest to slip does so, and replaces the worst of those that hold.
+        parent = (cost + if_slips + 1e9 * moving).argmin(axis=1)
+        worst = (cost + if_holds).argmax(axis=1)
+        child, slip_gap = state[:, every, parent], gap[every, parent]
+        survival[:] = np.maximum(survival * holds, 1e-200)
+        prior += if_holds
+        cost += if_holds
+        child[1] = np.sign(slip_gap)  # Its rows are those of `state`: this is `direction`,
+        child[0], child[2:4] = command - child[1] * valves.sliding, 1.0
+        child[4:6] += if_slips[every, parent]  # and these are `prior` and `cost`.
+        state[:, every, worst] = child
+        swaps.append((worst, parent, np.abs(slip_gap)))
+        history[k] = state[:2]
+
+        # Advance the plant's lag and the whitening filter, and charge the prediction error.
+        change = (kept - 1) * lagged + gain * (position - start[:, None])
+        lagged += change
+        change += (pole - 1) * first_pass
+        first_pass += change
+        second_pass[:] = pole * second_pass + change
+        cost += (targets[:, k, None] - np.where(twice, second_pass, first_pass)) ** 2
+
+    # Trace each valve's best hypothesis back through the replacements.
+    slot, found = cost.argmin(axis=1), np.zeros((3, count, len(u)))
+    penalty = prior[every, slot]
+    for k in range(len(u) - 1, -1, -1):
+        worst, parent, gap = swaps[k]
+        found[:2, :, k], found[2, :, k] = history[k][:, every, slot], gap * (slot == worst)
+        slot = np.where(slot == worst, parent, slot)
+    return Paths(found[0], found[1], found[2], penalty)
 
 
 class SlipSearch:
@@ -86,8 +179,8 @@ class SlipSearch:
         """
         blocks = []
         for number, ((_, _, y), v) in enumerate(zip(self.scan.parts, self.positions)):
-            ways = self.paths[number].ways[k] if self.paths else 0 * y
-            x = np.pad(model.response(np.array([v[k], -ways])), ((0, 0), (delay, 0)))[:, : len(y)]
+            directions = self.paths[number].directions[k] if self.paths else 0 * y
+            x = delayed(model.response(np.array([v[k], -directions])), delay)
             rows, nuisance = np.vstack([x, model.whiten(y - y[0])]), model.nuisance(len(y))
             blocks.append(rows - rows @ nuisance.T @ nuisance)
         x, by_sliding, y = np.hstack(blocks)
@@ -117,7 +210,7 @@ class SlipSearch:
             for k, (model, delay) in enumerate(zip(models, delays)):
                 white = model.whiten(y - y[0])
                 v = known[number][k] if number < len(known) else 0 * y
-                x = np.pad(gains[k] * model.response(v), (delay, 0))[: len(v)]
+                x = delayed(gains[k] * model.response(v), delay)
                 starts = np.array([model.whiten(np.ones(len(y))), model.response(np.ones(len(y)))])
                 white -= np.linalg.lstsq(starts[:, : len(v)].T, white[: len(v)] - x)[0] @ starts
                 targets[k, : max(len(y) - delay - 1, 0)] = white[delay + 1 :] / noises[k]
@@ -135,8 +228,8 @@ class SlipSearch:
     def _first_positions(self, path: Paths, u: Array) -> Array:
         """Where each valve stood at first, if its first slip in `path` came at the usual gap."""
         first = (path.gaps > 0).argmax(axis=1)
-        ways = path.ways[np.arange(len(first)), first]
-        return np.clip(u[first] - ways * self.static, u[0] - self.static, u[0] + self.static)
+        directions = path.directions[np.arange(len(first)), first]
+        return np.clip(u[first] - directions * self.static, u[0] - self.static, u[0] + self.static)
 
     def _observed_valve(self, scan: ValveScan, k: int, values: Array) -> ObservedStictionModel:
         """Valve `k` as a model with these `values`, its moves placed on the logged samples.
@@ -147,7 +240,8 @@ class SlipSearch:
         tracks = [np.array([held.u, 0 * held.u]) for held, _ in idle.logged]
         for part, path in zip(scan.parts, self.paths):
             cells = (idle.logged[part.segment][0].t - part.ticks[0] + 1e-6) // scan.step
-            track = np.array([path.positions[k] + path.ways[k] * self.sliding[k], path.ways[k]])
+            directions = path.directions[k]
+            track = np.array([path.positions[k] + directions * self.sliding[k], directions])
             tracks[part.segment] = track[:, cells.clip(0, len(part.y) - 1).astype(int)]
             speeds.append(_swing(scan.commands(part)) / (scan.cycle / 2))
         count = int(np.count_nonzero(self._gaps()[k]))

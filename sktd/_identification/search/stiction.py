@@ -1,7 +1,9 @@
-"""A sticky valve and the plant behind it: a search over valves, narrowed on the exact likelihood.
+"""The search for a sticky valve and the plant behind it. `sticky_fits` is its entry.
 
-A valve that is small beside the moves is sought behind the linear fit, since only an exact plant
-shows it. A large one spoils that fit, so a scan seeks it blindly, together with a rough plant.
+Valves are scored in two ways, and each is needed. One that is small beside the input's moves shows
+only behind an exact plant, so `ValveProfile` scores it near the linear fit. A large one spoils that
+fit, so `ValveScan` seeks it blindly, together with a rough plant. Either start is then improved on
+the exact likelihood. At last `SlipSearch` may let the output time each slip.
 """
 
 from collections.abc import Iterator
@@ -10,9 +12,11 @@ from dataclasses import replace
 import numpy as np
 
 from sktd._identification.data.excerpt import LONG
-from sktd._identification.data.record import Channel, Record, Settings
+from sktd._identification.data.normal_equations import orthonormalizer
+from sktd._identification.data.record import Channel, Settings
 from sktd._identification.prediction_error.actuator_model import ActuatorModel
 from sktd._identification.prediction_error.load_model import MOST_SHARED
+from sktd._identification.prediction_error.noise_spectrum import by_burst
 from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.output_error import Fit, contributions, evaluate
 from sktd._identification.prediction_error.refinement import (
@@ -22,19 +26,22 @@ from sktd._identification.prediction_error.refinement import (
     confined,
     refine,
 )
-from sktd._identification.prediction_error.stiction_model import StictionModel
-from sktd._identification.prediction_error.whitening import with_load
+from sktd._identification.prediction_error.response import Response
+from sktd._identification.prediction_error.stiction_model import StictionModel, allowed_valves
+from sktd._identification.prediction_error.whitening import whitened, with_load
 from sktd._identification.search.backfitting import left_for, swapped
 from sktd._identification.search.slip_search import SlipSearch
 from sktd._identification.search.stiction_scan import ValveGuess, ValveScan
 from sktd._identification.search.valve_grid import best_near_grid, coarse_valves, random_search
-from sktd._identification.search.valve_profile import ValveProfile
 from sktd._linear.polynomials import from_roots
 from sktd._typing import Array
 
 _SHORTEST_CYCLE = 8  # In rows. In a faster one, no valve can be seen to stand still.
 _HINTED = 10  # In noise variances: what the best of the coarse valves gains if there is one.
 _SPREADS = (0.06, 0.02, 0.02)  # Of the band, in each round of narrowing.
+_OFFSETS = np.geomspace(0.002, 1.0, 10)  # Of the band, for the profile of the cost.
+_FURTHER_GAIN = 1.5  # Times the fit's, in one round of narrowing.
+_MOST_VALUES = 2**21  # Of the paths that are held at once.
 
 
 def scan_gain(fit: Fit, idle: StictionModel) -> float:
@@ -42,16 +49,15 @@ def scan_gain(fit: Fit, idle: StictionModel) -> float:
 
     It does not rest on the fit's plant for this input, which a large valve may have spoilt.
     """
-    scan = ValveScan(
-        _single_input_record(fit, idle.index), fit.objective.channels[idle.index], idle
-    )
+    scan = _scan_of(fit, idle)
     return scan.deviance_saved() if len(idle.levels) > 2 and scan.parts else 0.0
 
 
-def _single_input_record(fit: Fit, index: int) -> Record:
-    """The fit's record with only input `index`: the others' responses are taken off y."""
+def _scan_of(fit: Fit, idle: StictionModel) -> ValveScan:
+    """The blind scan for `idle`'s input, on the output less the other inputs' fitted responses."""
     record = fit.objective.record.with_cycles(())
-    return left_for(record, contributions(fit), index) if len(fit.delays) > 1 else record
+    record = left_for(record, contributions(fit), idle.index) if len(fit.delays) > 1 else record
+    return ValveScan(record, fit.objective.channels[idle.index], idle)
 
 
 def sticky_fits(
@@ -64,12 +70,11 @@ def sticky_fits(
     """
     objective = replace(fit.objective, record=fit.objective.record.with_cycles(()), whiten=None)
     index, before = idle.index, (fit.dens, fit.delays)
-    record, channel = _single_input_record(fit, index), objective.channels[index]
-    scan = ValveScan(record, channel, idle)
+    scan, channel = _scan_of(fit, idle), objective.channels[index]
     is_fast = channel.feedback and scan.cycle < _SHORTEST_CYCLE
     if len(idle.levels) <= 2 or not scan.parts or is_fast:
         return
-    is_short = len(record.y) <= LONG
+    is_short = len(scan.record.y) <= LONG
     starts = []
     if near and is_short:
         valves = coarse_valves(idle)
@@ -97,9 +102,8 @@ def _textbook_fit(
     fits = []
     for values, guess in starts:
         valve = replace(idle, values=values)
-        fits.append(
-            (refine(_objective_behind(objective, valve, guess), guess, settings.rough()), valve)
-        )
+        behind = _objective_behind(objective, valve, guess)
+        fits.append((refine(behind, guess, settings.rough()), valve))
     best, valve = min(fits, key=lambda each: (not each[0].fit.is_held, each[0].fit.cost))
     for spread in _SPREADS:
         profile, current = ValveProfile(best.fit, valve), valve.values[None]
@@ -158,3 +162,88 @@ def _objective_behind(objective: Objective, valve: ActuatorModel, guess: Guess) 
     assert loaded.load is not None
     held = replace(loaded, load=replace(loaded.load, held=True))
     return with_load(behind, dens, evaluate(held, dens, guess[1]).error, *family)
+
+
+class ValveProfile:
+    """The exact cost of other valves, with the rest of a fit adapted to each to first order.
+
+    `valve` is the one behind which `fit` was made. For a linear fit its band is 0.
+    """
+
+    def __init__(self, fit: Fit, valve: StictionModel) -> None:
+        objective, index = fit.objective, valve.index
+        self.fit, self.valve, self.response = fit, valve, fit.responses()[index]
+        self.plant = Response(objective.channels[index], fit.dens[index], fit.delays[index])
+        gain = objective.layout.nums[index].stop - 1
+        others = np.delete(fit.jacobian[: objective.layout.load.start], gain, axis=0)
+        if objective.record.cycles:
+            cycles = [s.cycles for s in objective.record.segments if s.cycles is not None]
+            others = np.vstack([others, self._whiten(np.hstack(cycles))])
+        self.other_effects = orthonormalizer(others) @ others
+        self.target = self._project_out(fit.residual + self.response)
+
+    def _whiten(self, rows: Array) -> Array:
+        """Signals (rows) on the rows that count, detrended and whitened as the fit's error is."""
+        objective = self.fit.objective
+        rows = rows[:, objective.counted]
+        if objective.n_baseline:
+            rows = objective.filtered(lambda t, x: _detrended(t, x, objective.n_baseline), rows)
+        return whitened(objective, self.fit.dens, rows)
+
+    def _project_out(self, rows: Array) -> Array:
+        """Signals (rows) less what the cycles and the parameters besides the gain can explain."""
+        return rows - (rows @ self.other_effects.T) @ self.other_effects
+
+    def _residuals(self, valves: Array) -> tuple[Array, Array]:
+        """For each valve (rows): the residual at its best gain, and that gain over the fit's."""
+        valve, num, parts = self.valve, self.fit.nums[self.valve.index], []
+        for number, segment in enumerate(self.fit.objective.record.segments):
+            paths = valve.paths(np.vstack([valve.values, valves]), number)
+            alone = replace(segment, inputs=(valve.logged[number][0],))
+            parts.append(self.plant.outputs(num, alone, paths[1:] - paths[0]))
+        x = self._project_out(self.response + self._whiten(np.hstack(parts)))
+        gains = np.maximum(x @ self.target, 0.0) / (np.einsum("ij,ij->i", x, x) + 1e-300)
+        return self.target - gains[:, None] * x, gains
+
+    def _burst_costs(self, valves: Array) -> tuple[Array, Array]:
+        """For each valve: the sum of squares in each burst of rows, and the relative gain."""
+        n_batches = min(len(valves), 1 + len(valves) * len(self.target) // _MOST_VALUES)
+        found = map(self._residuals, np.array_split(valves, n_batches))
+        sums, gains = zip(*((by_burst(errors**2), gains) for errors, gains in found))
+        return np.vstack(sums), np.concatenate(gains)
+
+    def costs(self, valves: Array) -> Array:
+        """Each valve's sum of squares; infinite if it needs a much higher gain than the fit's.
+
+        A valve that hardly moves could otherwise match anything, at a huge gain.
+        """
+        sums, gains = self._burst_costs(valves)
+        return np.where(gains < _FURTHER_GAIN, sums.sum(axis=1), np.inf)
+
+    def with_spreads(self) -> StictionModel:
+        """The valve, with how far the band, the jump and the gain can go with a fit as good.
+
+        A real valve leaves errors at each slip, so a rise of the cost is also compared with its
+        scatter from burst to burst. For an exact model, the two rules agree.
+        """
+        values = self.valve.values
+        offsets = values[0] * np.append(_OFFSETS, -_OFFSETS)
+        directions = np.pad([[1, 0], [0, 1], [1, -1]], ((0, 0), (0, len(values) - 2)))
+        valves = allowed_valves(
+            values + np.vstack([np.outer(offsets, each) for each in directions])
+        )
+        (fitted, *others), gains = self._burst_costs(np.vstack([values, valves]))
+        rises = np.array(others) - fitted
+        chance = np.maximum(4 * self.fit.variance, rises.std(axis=1) * np.sqrt(len(fitted)))
+        alike = rises.sum(axis=1) < chance
+        reach = np.abs(valves - values)[alike, :2].max(axis=0, initial=0.0)
+        reach = np.maximum(np.sqrt(_OFFSETS[1] / _OFFSETS[0]) * reach, _OFFSETS[0] * values[0])
+        spreads = np.append(reach, np.full(len(values) - 2, 0.1))
+        gain_spread = float(np.abs(gains[1:][alike] - 1).max(initial=0.0))
+        return replace(self.valve, spreads=spreads, gain_std=gain_spread / 2)
+
+
+def _detrended(t: Array, rows: Array, count: int) -> Array:
+    """Each row less its least-squares polynomial in `t` of `count` terms."""
+    basis = np.linalg.qr(np.vander(t - t.mean(), count))[0]
+    return rows - (rows @ basis) @ basis.T

@@ -81,6 +81,11 @@ class ValveGuess(NamedTuple):
     cost: float
 
 
+def delayed(rows: Array, count: int) -> Array:
+    """Signals shifted `count` cells later along the last axis, with zeros before."""
+    return np.pad(rows, [(0, 0)] * (rows.ndim - 1) + [(count, 0)])[..., : rows.shape[-1]]
+
+
 def _cycle_length(idle: StictionModel) -> float:
     """The period of the command's cycle: twice the mean time between its large turns."""
     turns = duration = 0.0
@@ -237,7 +242,7 @@ class ValveScan:
                 x = lfilter([0.0, 1.0], [1.0, -np.exp(-1 / lag)], v)
                 t = scan.record.segments[part.segment].t
                 error = scan._cell_means(part.ticks, t, errors[part.segment])
-                yield part, np.pad(x, (delay, 0))[: len(x)], error
+                yield part, delayed(x, delay), error
 
         steps = [np.diff([x, part.y - error]) for part, x, error in responses(self)]
         x, response = np.hstack(steps)
