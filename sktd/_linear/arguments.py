@@ -181,7 +181,7 @@ def flag(name: str, value: Any) -> bool:
 
 
 def optional(check: Callable[..., float], name: str, value: Any, **limits: Any) -> float | None:
-    """None, or what `check` accepts."""
+    """None if `value` is None, and otherwise `check(name, value, **limits)`."""
     return None if value is None else check(name, value, **limits)
 
 
@@ -212,9 +212,11 @@ def strict_json(text: str | bytes) -> Any:
     """The parsed text. NaN, Infinity and a key that appears twice raise ValueError."""
 
     def refuse(name: str) -> NoReturn:
+        """Reject NaN or Infinity."""
         raise ValueError(f"{name} is not a number")
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        """A JSON object's pairs as a dict, unless a key appears twice."""
         if repeated := [key for key, n in Counter(key for key, _ in pairs).items() if n > 1]:
             raise ValueError(f'"{repeated[0]}" appears twice')
         return dict(pairs)

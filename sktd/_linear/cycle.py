@@ -31,8 +31,11 @@ def _splines(t: Array, count: int) -> Any:
     return BSpline.design_matrix(t, knots, degree)
 
 
-def _solver(basis: Any) -> Callable[[Array], Array]:
-    """Least squares on the columns of a sparse matrix, some of which may be empty."""
+def _least_squares_solver(basis: Any) -> Callable[[Array], Array]:
+    """A function from values to their coefficients on the columns of the sparse `basis`.
+
+    A tiny ridge allows for empty columns.
+    """
     gram = ((transposed := basis.T) @ basis).tocsc()
     ridge = np.full(gram.shape[0], 1e-9 * gram.diagonal().mean() + 1e-300)
     factors = splu(gram + diags(ridge, format="csc"))
@@ -43,17 +46,20 @@ def smoothed_phase(t: Array, cycle: Array, omega: float, count: int) -> Array:
     """A complex cycle's phase, as omega t and a spline of `count` coefficients."""
     splines = _splines(t, count)
     wander = np.unwrap(np.angle(cycle / np.exp(1j * omega * t)))
-    return omega * t + splines @ _solver(splines)(wander)
+    return omega * t + splines @ _least_squares_solver(splines)(wander)
 
 
 def smoothed_cycle(white: White, t: Array, values: Array, phase: Array, count: int) -> Array:
-    """a(t) exp(j phase), where a(t) is a spline of `count` coefficients."""
+    """The complex cycle a(t) exp(j phase) whose real part best fits `values` behind `white`.
+
+    a(t) is a spline of `count` coefficients.
+    """
     splines, carrier = _splines(t, count), np.exp(1j * phase)
     pair = white(np.array([carrier.real, carrier.imag])).T[:, :, None]
     entries = pair * splines.data.reshape(len(t), 1, -1)
     columns = splines.indices.reshape(len(t), 1, -1) + np.array([[0], [count]], np.int32)
     basis = csr_array((entries.ravel(), columns.ravel(), 2 * splines.indptr), (len(t), 2 * count))
-    solve, cycle = _solver(basis), 0 * carrier
+    solve, cycle = _least_squares_solver(basis), 0 * carrier
     for _ in range(_PASSES if count > 1 else 1):
         step = solve(white(values - cycle.real))
         cycle = cycle + carrier * (splines @ (step[:count] - 1j * step[count:]))
@@ -63,7 +69,10 @@ def smoothed_cycle(white: White, t: Array, values: Array, phase: Array, count: i
 def tracked_amplitude(
     white: White, t: Array, values: Array, omega: float, rate: float, size: float
 ) -> Array:
-    """a(t) from the rows up to each, forgotten at `rate`. It is about `size` times the noise."""
+    """A causal estimate of the complex amplitude a(t), by least squares that forgets at `rate`.
+
+    `size` is the prior standard deviation of a(t), in units of the noise.
+    """
     cos, sin, y = white(np.array([np.cos(omega * t), np.sin(omega * t), values]))
     products = np.array([cos * cos, sin * sin, cos * sin, cos * y, sin * y])
     cc, ss, cs, cy, sy = lfilter([1.0], [1.0, -np.exp(-rate)], products)

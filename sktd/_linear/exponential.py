@@ -62,7 +62,7 @@ class Exponential:
         return powers
 
     def split(self, steps: Array) -> tuple[Array, Array]:
-        """The nearest whole numbers of units, and the remainders."""
+        """Each step as the nearest whole number of units, and a remainder."""
         whole = np.rint(steps / self.unit)
         return whole, steps - self.unit * whole
 
@@ -94,6 +94,7 @@ class Exponential:
         return np.einsum("pjk,jk->pk", rows, columns)
 
     def _series(self, steps: Array) -> Array:
+        """e^(M h) for each step by the Taylor series alone, which holds for short steps."""
         flat = self.monomials(steps).T @ self.taylor.reshape(len(self.taylor), -1)
         return flat.reshape(len(steps), *self.taylor.shape[1:])
 

@@ -125,6 +125,7 @@ def _empty_band(count: int, n: int) -> tuple[Array, Array]:
 
 
 def _transitions(band: Array) -> Array:
+    """A writable view of the matrices -F[k] within the band storage of `_empty_band`."""
     count, n, item = *band.shape[:2], band.itemsize
     strides = (2 * n * n * item, item, (2 * n - 1) * item)
     return np.ndarray((count, n, n), float, band, n * item, strides)
@@ -141,7 +142,10 @@ def _recur(band: Array, forcing: Array) -> Array:
 def _filter_regular(
     matrix: Array, readout: Array, start: Array, signal: HeldInput, delay: float, speed: float
 ) -> Array:
-    """Blocks of samples by one Toeplitz product; only the blocks' first states need recursion."""
+    """`filter_input` on a regular clock.
+
+    Blocks of samples advance by one Toeplitz product, so only their first states need a recursion.
+    """
     assert signal.lattice is not None
     step, ticks = signal.lattice
     n, n_channels = len(start), len(signal.channels)
@@ -191,7 +195,7 @@ def _filter_regular(
 def _filter_irregular(
     matrix: Array, readout: Array, start: Array, signal: HeldInput, delay: float, speed: float
 ) -> Array:
-    """The state at each knot of the input by recursion, then a step to each output."""
+    """`filter_input` on any clock: a recursion over the knots, then a step to each output."""
     n, size = len(start), len(matrix)
     t, channels, longest = signal.knots
     # A short unit needs few Taylor terms; a long one lets more outputs share a table entry.
@@ -225,7 +229,7 @@ def _filter_irregular(
 
 
 def _last_before(knots: Array, wanted: Array) -> Array:
-    """The position of the last knot before each sorted instant, searching for the fewer."""
+    """The position of the last knot before each of the sorted instants `wanted`."""
     low, high = np.searchsorted(knots, (wanted[0], wanted[-1]))
     if 2 * (high - low) > len(wanted):
         return np.searchsorted(knots[low:high], wanted) + (low - 1)

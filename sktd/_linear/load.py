@@ -41,7 +41,7 @@ class Load:
 
 
 def _decay(rate: complex, steps: Array) -> tuple[Array, Array]:
-    """What a lag keeps over each step, and what it gains from a unit input."""
+    """For the lag 1 / (p + rate) over each step: exp(-rate step), and its step response."""
     if rate == 0:
         return np.ones(len(steps)), steps
     if rate.real < 0:
@@ -51,14 +51,17 @@ def _decay(rate: complex, steps: Array) -> tuple[Array, Array]:
 
 
 def _earlier(values: Array, count: int = 1) -> Array:
-    """The values that many rows before, and 0 where there are none."""
+    """`values` shifted `count` rows later along the last axis, with zeros before."""
     shifted = np.zeros_like(values)
     shifted[..., count:] = values[..., : max(values.shape[-1] - count, 0)]
     return shifted
 
 
 class LoadFilter:
-    """The Kalman filter of a load on the clock `t`. `extra` adds to the last drive, by row."""
+    """The Kalman filter of a load on the clock `t`.
+
+    `extra` is added, row by row, to the intensity of the noise at the innermost lag.
+    """
 
     def __init__(self, load: Load, t: Array, extra: Array | None = None) -> None:
         self.load, self.t, self.order = load, t, len(load.rates)
@@ -74,13 +77,13 @@ class LoadFilter:
             kept, scale = np.zeros(len(t), type(rate)), np.ones(len(t), type(rate))
             kept[j:], gained = _decay(rate, steps)
             scale[j:] = 1 / (gained * (1 + abs(rate)))
-            bands = _undone(bands, kept, scale)
+            bands = _differenced_covariance(bands, kept, scale)
             if j == self.order and extra is not None:
                 process_noise = process_noise + extra[j:]
             if np.any(process_noise):
-                own = process_noise * _decay(2 * rate.real, steps)[1] * np.abs(scale[j:]) ** 2
-                self._noises[j - 1, j:] = own
-                bands[0][j:] += own
+                variance = process_noise * _decay(2 * rate.real, steps)[1] * np.abs(scale[j:]) ** 2
+                self._noises[j - 1, j:] = variance
+                bands[0][j:] += variance
             bands[0][j - 1 : j] += prior
             self._stages.append((kept, scale))
         self._factor = _cholesky(bands)
@@ -90,14 +93,15 @@ class LoadFilter:
         """The standard deviation of each row's one-step prediction error."""
         return self._factor[0] / np.abs(np.prod([scale for _, scale in self._stages], axis=0))
 
-    def _undo(self, rows: Array) -> Array:
+    def _invert_lags(self, rows: Array) -> Array:
+        """Apply the banded operator D, the inverse of all the lags, along the last axis."""
         for kept, scale in self._stages:
             rows = (rows - kept * _earlier(rows)) * scale
         return rows.real
 
     def __call__(self, rows: Array) -> Array:
         """The innovations along the last axis, each over its standard deviation."""
-        return dtbtrs(self._factor, self._undo(rows).T, uplo="L", overwrite_b=1)[0].T
+        return dtbtrs(self._factor, self._invert_lags(rows).T, uplo="L", overwrite_b=1)[0].T
 
     def process_noise(self, values: Array) -> Array:
         """The likeliest noise at the innermost lag, given all of `values`, over its variance."""
@@ -112,16 +116,16 @@ class LoadFilter:
         return values - noise.real
 
     def _band(self, d: int) -> Array:
-        """Entry k is the factor's in row k and column k - d."""
+        """Band `d` of the Cholesky factor: entry k is that in row k and column k - d."""
         return _earlier(self._factor[d], d)
 
     @cached_property
     def _operator(self) -> list[Array]:
-        """D by its bands."""
+        """The bands of the operator D: entry k of band d weighs row k - d in row k."""
         bands = [np.ones(len(self.t))]
         for kept, scale in self._stages:
             pairs = zip([*bands, 0.0], [0.0, *map(_earlier, bands)])
-            bands = [(own - kept * before) * scale for own, before in pairs]
+            bands = [(band - kept * before) * scale for band, before in pairs]
         return [band.real for band in bands]
 
     def states(self, values: Array) -> Array:
@@ -201,13 +205,16 @@ class Whitener:
 
 
 def _stationary(load: Load, step: float) -> tuple[Array, Array, float]:
-    """On a regular clock: the monic D, the bands, and what a unit more of the last drive adds."""
+    """On a regular clock: the taps of the monic D, and the autocovariance of what it leaves.
+
+    The third result is the variance that a unit of intensity at the innermost lag adds to that.
+    """
     order, size, taps, power = len(load.rates), 1.0, [1 + 0j], [1 + 0j]
     for rate, process_noise in zip(load.rates.tolist(), load.process_noises.tolist()):
         kept, gained = _decay_once(rate, step)
         share = size * _decay_once(2 * rate.real, step)[1].real
         size *= abs(gained * (1 + abs(rate))) ** 2
-        taps = [own - kept * before for own, before in zip([*taps, 0], [0, *taps])]
+        taps = [tap - kept * before for tap, before in zip([*taps, 0], [0, *taps])]
         middle, padded = 1 + abs(kept) ** 2, [0, 0, *power, 0, 0]
         triples = zip(padded[2:], padded[1:], padded)
         power = [middle * b - kept.conjugate() * a - kept * c for a, b, c in triples]
@@ -222,30 +229,30 @@ def _decay_once(rate: complex, step: float) -> tuple[complex, complex]:
     return 1 + lost, lost / -rate if rate else step
 
 
-def _undone(bands: list[Array], kept: Array, scale: Array) -> list[Array]:
-    """The covariance of scale[k] (x[k] - kept[k] x[k-1]), from that of x."""
+def _differenced_covariance(bands: list[Array], kept: Array, scale: Array) -> list[Array]:
+    """The bands of the covariance of scale[k] (x[k] - kept[k] x[k-1]), from those of x."""
     count, result = len(kept), []
     kept_c, scale_c = kept.conj(), scale.conj()
     for d in range(len(bands) + 1):
         band = np.zeros(count, np.result_type(kept, bands[0]))
         n = max(count - d, 0)
-        own = band[d:]
+        entries = band[d:]
         if d < len(bands):
-            own += bands[d][d:]
-            own[1:] += kept[d + 1 :] * kept_c[1:n] * bands[d][d:-1]
+            entries += bands[d][d:]
+            entries[1:] += kept[d + 1 :] * kept_c[1:n] * bands[d][d:-1]
         if d + 1 < len(bands):
-            own -= kept_c[:n] * bands[d + 1][d:]
+            entries -= kept_c[:n] * bands[d + 1][d:]
         if d:
-            own -= kept[d:] * bands[d - 1][d - 1 : -1]
+            entries -= kept[d:] * bands[d - 1][d - 1 : -1]
         elif len(bands) > 1:
-            own -= kept * bands[1].conj()
-        own *= scale[d:] * scale_c[:n]
+            entries -= kept * bands[1].conj()
+        entries *= scale[d:] * scale_c[:n]
         result.append(band)
     return result
 
 
 def _cholesky(bands: list[Array]) -> Array:
-    """The lower factor in LAPACK's band storage."""
+    """The lower Cholesky factor of a covariance given by its bands, in LAPACK's band storage."""
     stored = np.zeros((len(bands), len(bands[0])), order="F")
     for d, band in enumerate(bands):
         stored[d, : len(band[d:])] = band[d:].real
@@ -253,7 +260,10 @@ def _cholesky(bands: list[Array]) -> Array:
 
 
 def _factor(stored: Array) -> Array:
-    """The same from that storage. A faint load may need a ridge to stay positive."""
+    """The lower Cholesky factor of a matrix in LAPACK's band storage.
+
+    Under a faint load it may not be positive to rounding, and its diagonal is then raised in place.
+    """
     for ridge in 1e-14, 1e-11, 1e-7, 10.0:
         factor, failed = dpbtrf(stored, lower=1)
         if not failed:

@@ -59,8 +59,8 @@ class Loop:
     def phase(self, omega: Array) -> Array:
         """The phase of L, continuous along the Nyquist contour from just right of s = 0."""
         lowest = self.num[np.flatnonzero(self.num)[-1]] / self.den[np.flatnonzero(self.den)[-1]]
-        turned = _turn(self.zeros, omega) - _turn(self.poles, omega) - self.delay * omega
-        return turned - np.pi * (lowest < 0)
+        rational = _phase_change(self.zeros, omega) - _phase_change(self.poles, omega)
+        return rational - self.delay * omega - np.pi * (lowest < 0)
 
     @cached_property
     def stable(self) -> bool:
@@ -149,8 +149,8 @@ def _is_right(roots: Array) -> Array:
     return roots.real > _ROUNDING * np.abs(roots)
 
 
-def _turn(roots: Array, omega: Array) -> Array:
-    """How far the product of (s - root) has turned on the way to s = j omega."""
+def _phase_change(roots: Array, omega: Array) -> Array:
+    """The continuous change in the phase of prod(s - root), from s = 0+ to s = j omega."""
     moving, w = roots[roots != 0], omega[..., None]
     angles = np.arctan2(w * np.abs(moving.real), np.abs(moving) ** 2 - w * moving.imag)
     turned = np.where(_is_right(moving), -angles, angles).sum(axis=-1)

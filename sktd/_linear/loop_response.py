@@ -27,7 +27,10 @@ class StepResponses(NamedTuple):
 def step_responses(
     plant: DelayedTransferFunction, pid: PID, horizon: float, count: int, *, load: bool
 ) -> StepResponses:
-    """After a unit step of the set-point, or of a load at the plant's input. The loop is stable."""
+    """A stable loop's response to a unit step, at `count` even times up to `horizon`.
+
+    The step is in the set-point or, if `load`, in a load at the plant's input.
+    """
     step, k = horizon / count, np.arange(count + 1)
     s = (_DAMPING + 2j * np.pi * k) / (2 * horizon)
     model = np.polyval(plant.num, s) / np.polyval(plant.den, s) * np.exp(-plant.delay * s)
@@ -64,7 +67,10 @@ def integrated_error(
 
 
 def load_error(plant: DelayedTransferFunction, pid: PID, loop: Loop) -> float:
-    """The integrated absolute error, which is infinite without integral action or stability."""
+    """The integrated absolute error after a unit load step, over a horizon that lets it settle.
+
+    It is infinite without integral action or stability.
+    """
     if math.isinf(pid.integral_time) or not loop.stable:
         return math.inf
     horizon, count = 30 * response_time(loop), 2048

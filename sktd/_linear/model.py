@@ -78,6 +78,7 @@ class DelayedTransferFunction:
         object.__setattr__(self, "delay", delay + 0.0)
 
     def _values(self) -> tuple[tuple[float, ...], tuple[float, ...], float]:
+        """The numerator, the denominator and the delay in a hashable form."""
         return tuple(self.num.tolist()), tuple(self.den.tolist()), self.delay
 
     def __eq__(self, other: object) -> bool:

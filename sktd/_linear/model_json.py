@@ -66,4 +66,5 @@ def _oldest_version(num: list[float], den: list[float]) -> int:
 
 
 def _is_number(value: Any) -> bool:
+    """Whether a parsed JSON value is a number. A bool is not."""
     return type(value) in (int, float)

@@ -108,7 +108,7 @@ def _require_spans(pv_span: Any) -> None:
 
 
 def _in_series(ti: float, td: float, tf: float) -> tuple[float, float, float]:
-    """The factor on the gain, and the two times of the same controller in series."""
+    """The series form of a standard PID's times: the factor on the gain, then Ti and Td."""
     if td == 0 or math.isinf(ti):
         return 1.0, ti, td and td + tf
     spread = (ti + tf) ** 2 - 4 * ti * (td + tf)
@@ -124,7 +124,7 @@ def _in_series(ti: float, td: float, tf: float) -> tuple[float, float, float]:
 def to_form(
     pid: Standard, form: str, time_unit: Any, pv_span: Any, op_span: Any, band: bool, repeats: bool
 ) -> Settings:
-    """The numbers of `PID.to_form`."""
+    """The settings of a standard-form PID in another form and units. See `PID.to_form`."""
     unit, ratio = _scales(time_unit, pv_span, op_span)
     if flag("band", band):
         _require_spans(pv_span)
@@ -163,7 +163,7 @@ def to_form(
 def from_form(
     form: str, numbers: Mapping[str, float], action: Any, time_unit: Any, pv_span: Any, op_span: Any
 ) -> Standard:
-    """The inverse of `to_form`."""
+    """The fields of a standard-form PID from a control system's numbers. See `PID.from_form`."""
     unit, ratio = _scales(time_unit, pv_span, op_span)
     sign = 1 if choice("action", action, ("reverse", "direct")) == "reverse" else -1
     is_parallel = choice("form", form, FORMS) == "parallel"

@@ -124,7 +124,7 @@ def total_lag(den: Array) -> float:
 
 
 def in_time_unit(num: Array, den: Array, unit: float) -> tuple[Array, Array]:
-    """The same system with time counted in `unit`s, which makes it that many times as fast."""
+    """The coefficients of num / den with time counted in `unit`s; a monic `den` stays monic."""
     powers = unit ** np.arange(len(den), dtype=float)
     return num * powers[-len(num) :], den * powers
 

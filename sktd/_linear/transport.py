@@ -31,7 +31,7 @@ class FlowClock:
 
     @classmethod
     def of(cls, t: Array, rates: Array, start: float = 0.0) -> "FlowClock":
-        """The same without the samples that repeat the flow."""
+        """The clock of a sampled flow, without the samples that repeat the one before."""
         kept = np.append(True, rates[1:] != rates[:-1])
         return cls(t[kept], rates[kept], start)
 
@@ -47,7 +47,7 @@ class FlowClock:
         return np.interp(t, self.t, self.readings) + later
 
     def reaching(self, readings: Array | float) -> Array:
-        """The earliest times at which the clock shows so much; infinite if it never does."""
+        """The earliest time at which the clock shows each reading; infinite if it never does."""
         before = np.maximum(np.searchsorted(self.readings, readings, side="left") - 1, 0)
         rates = np.append(np.diff(self.readings) / np.diff(self.t), max(self.rates[-1], 0.0))
         left = readings - self.readings[before]
@@ -61,6 +61,7 @@ class FlowClock:
 
 
 def _last_of_each(t: Array) -> Array:
+    """A mask of the last entry in each run of equal times."""
     return np.append(t[1:] > t[:-1], True)
 
 
@@ -99,12 +100,16 @@ def _arriving(held: HeldInput, clock: FlowClock, delay: float) -> HeldInput:
 def carried(
     held: HeldInput, clock: FlowClock | None, scales: FlowScales, delay: float
 ) -> tuple[HeldInput, float]:
-    """The signal and the constant delay that give the response at the same instants."""
+    """An input and a constant delay that stand for transport by a flow.
+
+    Filtering them gives the plant's response at `held.times`. `scales` says whether the flow scales
+    the delay alone, or the lags too.
+    """
     if clock is None or scales is None or (scales == "delay" and delay == 0):
         return held, delay
     return (on_clock(held, clock), delay) if scales == "all" else (_arriving(held, clock, delay), 0)
 
 
 def plant_time(t: Array, clock: FlowClock | None, scales: FlowScales) -> Array:
-    """The time in which the lags run."""
+    """The times `t` on the clock of the plant's lags: the flow's, if it scales them."""
     return clock(t) if clock and scales == "all" else t

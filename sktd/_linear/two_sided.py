@@ -22,18 +22,18 @@ def bounded_response(
     growing = poles.real * (signal.times[-1] - signal.t[0]) > _HARMLESS_GROWTH
     if not growing.any():
         return filter_input(nums, den, signal, delay, speed=speed, side=side)
-    wild, tame = from_roots(poles[growing]), from_roots(poles[~growing])
+    unstable, stable = from_roots(poles[growing]), from_roots(poles[~growing])
     n, k = len(poles), int(growing.sum())
-    # Partial fractions: num = forward * wild + backward * tame.
-    sylvester = np.vstack([shifts(wild, n - k + 1, n + 1), shifts(tame, k, n + 1)])
+    # Partial fractions: num = forward * unstable + backward * stable.
+    sylvester = np.vstack([shifts(unstable, n - k + 1, n + 1), shifts(stable, k, n + 1)])
     parts = np.linalg.solve(sylvester.T, np.eye(n + 1)[:, n + 1 - nums.shape[1] :] @ nums.T).T
     forward, backward = parts[:, : n - k + 1], parts[:, n - k + 1 :]
 
     signs = (-1.0) ** np.arange(k + 1)
     last = signal.u[-1]
-    result = filter_input(backward * signs[1:], wild * signs, _reversed(signal, delay))[:, ::-1]
-    result += last * backward[:, -1:] / wild[-1]
-    return result + filter_input(forward, tame, signal, delay, side=side)
+    result = filter_input(backward * signs[1:], unstable * signs, _reversed(signal, delay))[:, ::-1]
+    result += last * backward[:, -1:] / unstable[-1]
+    return result + filter_input(forward, stable, signal, delay, side=side)
 
 
 def _reversed(signal: HeldInput, delay: float) -> HeldInput:

@@ -79,9 +79,11 @@ class BodeDisplay(Display):
         models, omega = self.models, self.omega
 
         def magnitude(model: DelayedTransferFunction) -> Array:
+            """A model's magnitude at the display's frequencies."""
             return np.abs(model.frequency_response(omega))
 
         def phase(model: DelayedTransferFunction) -> Array:
+            """A model's continuous phase in degrees, with its delay."""
             return _rational_phase(model, omega) - np.degrees(model.delay * omega)
 
         self.magnitudes = np.array([magnitude(each.model) for each in models])

@@ -244,17 +244,17 @@ def _delays_in_view(estimator: BaseDelayEstimator, index: int) -> Array:
     if estimator.get_params()["initial_delay"] is not None and hasattr(estimator, "path_"):
         path = estimator.path_["delay"][estimator.path_["input"] == index]
         ends += [*(path - lag), *(path + lag)]
-    return _around(delay, max(min(ends), low), min(max(ends), high), _N_AROUND)
+    return _grid_around(delay, max(min(ends), low), min(max(ends), high), _N_AROUND)
 
 
 def _refit_grid(grid: Array, delay: float, count: int) -> Array:
     """The fitted delay, and about `count` over the grid's range, closer together near it."""
     if len(grid) > count:
-        return _around(delay, grid.min(), grid.max(), count)
+        return _grid_around(delay, grid.min(), grid.max(), count)
     return np.union1d(grid, [delay])
 
 
-def _around(delay: float, low: float, high: float, count: int) -> Array:
+def _grid_around(delay: float, low: float, high: float, count: int) -> Array:
     """`count` delays from `low` to `high`, spaced quadratically about `delay`, and that one."""
     ends = np.array([low, high]) - delay
     first, last = np.sign(ends) * np.sqrt(abs(ends))

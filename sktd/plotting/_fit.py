@@ -198,6 +198,7 @@ class FitDisplay(Display):
         axes = self._open(ax, [2.8] + [1.0] * (len(labels) - 1), len(self.columns), share_x=True)
 
         def draw(panel: Axes, trace: Trace, marked: bool = False, **style: Any) -> Any:
+            """Draw a thinned trace, with dots on lone points or, if `marked`, on all of them."""
             t, values = trace.thinned(max_points).line()
             alone = isolated(values)
             if marked or alone.any():
@@ -261,6 +262,7 @@ class FitDisplay(Display):
 
 
 def _fit_text(percent: float | None) -> str:
+    """A label's suffix such as " (fit 93.1%)", or nothing if there is no figure."""
     return "" if percent is None else f" (fit {percent:.1f}%)"
 
 
@@ -301,7 +303,7 @@ def _signals(
         for key, y in curves.items()
     }
     inputs = [
-        Trace.joined([_held(run, index, levels[index]) for run, levels in starts])
+        Trace.joined([_input_trace(run, index, levels[index]) for run, levels in starts])
         for index in range(len(table.inputs))
     ]
     if has_flow:
@@ -328,13 +330,13 @@ def _in_manual(estimator: BaseDelayEstimator, table: Table) -> Array:
 
 
 def _to_the_end(run: Run, t: Array, values: Array) -> tuple[Array, Array]:
-    """A signal from its first sample to the run's end."""
+    """A signal's times on the log's clock and its values, with the last held to the run's end."""
     last = values[-1] if len(values) else np.nan
     return float(run.origin) + np.append(t, run.t[-1]), np.append(values, last)
 
 
-def _held(run: Run, index: int, level: float) -> tuple[Array, Array]:
-    """An input over a whole run, from its earlier level on."""
+def _input_trace(run: Run, index: int, level: float) -> tuple[Array, Array]:
+    """The times and values of a run's input `index`, from its earlier `level` to the run's end."""
     t, u = run.inputs[index]
     if len(t) and u[0] != level:
         t, u = np.append(t[0], t), np.append(level, u)

@@ -99,11 +99,8 @@ class TrackDisplay(Display):
                 f"{type(estimator).__name__}."
             )
         check_is_fitted(estimator)
-        layout, track, changes = (
-            Table(**estimator._state["layout"]),
-            estimator.track_,
-            estimator.changes_,
-        )
+        layout = Table(**estimator._state["layout"])
+        track, changes = estimator.track_, estimator.changes_
         if len(track) == 0:
             raise ValueError("No window is complete yet. Pass more rows to partial_fit.")
         names, inputs = layout.names, list(range(len(layout.names)))

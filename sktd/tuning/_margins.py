@@ -67,7 +67,7 @@ class Margins:
         if self._source is None:
             return None
         plant, pid, confidence = self._source
-        each = [_over_range(models, pid) for models in plant.draws or ()]
+        each = [_worst_margins(models, pid) for models in plant.draws or ()]
         return _ranked(each, rank_at(confidence, len(each))) if each else None
 
 
@@ -109,7 +109,7 @@ def margins(
 
 
 def require_pid(pid: Any) -> PID:
-    """The argument, if it is a controller."""
+    """`pid` itself; a TypeError if it is not a `PID`."""
     if not isinstance(pid, PID):
         raise TypeError(f"pid must be an sktd.PID, such as a fit's controller_; got {pid!r}.")
     return pid
@@ -118,12 +118,12 @@ def require_pid(pid: Any) -> PID:
 def margins_of(plant: Plant, pid: PID, confidence: float) -> Margins:
     """`margins` for checked arguments."""
     source = (plant, pid, confidence) if plant.fitted else None
-    return replace(_over_range(plant.models, pid), _source=source)
+    return replace(_worst_margins(plant.models, pid), _source=source)
 
 
-def _over_range(models: list[DelayedTransferFunction], pid: PID) -> Margins:
+def _worst_margins(models: list[DelayedTransferFunction], pid: PID) -> Margins:
     """Each figure's worst over the models that span a plant's range."""
-    return _ranked([_exact(model, pid) for model in models], 0)
+    return _ranked([_model_margins(model, pid) for model in models], 0)
 
 
 def _ranked(each: list[Margins], rank: int) -> Margins:
@@ -132,7 +132,7 @@ def _ranked(each: list[Margins], rank: int) -> Margins:
     return Margins(*(values[rank] for values in figures))
 
 
-def _exact(model: DelayedTransferFunction, pid: PID) -> Margins:
+def _model_margins(model: DelayedTransferFunction, pid: PID) -> Margins:
     """The margins of one model, with the exact delay."""
     loop = Loop(model.num, model.den, model.delay, pid)
     if not loop.num.any():
@@ -162,6 +162,7 @@ def _gain_margin(loop: Loop) -> float:
     nearness = np.abs(np.log(np.abs(loop.response(omega[crossings])) + _TINY))
 
     def phase_beyond(frequency: float, level: float) -> Array:
+        """The loop's phase at a frequency, less `level`."""
         return loop.phase(np.array(frequency)) - level
 
     for k in crossings[np.argsort(nearness)[:2]]:

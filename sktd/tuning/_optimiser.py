@@ -30,29 +30,29 @@ _WORTHWHILE = 0.995  # Of the error without it: derivative action that wins less
 
 
 @dataclass(frozen=True)
-class Limits:
-    """On Ms, on the gain, on the gain at high frequency, and on the loop's time of response."""
+class Constraints:
+    """Upper limits on Ms, the gain and the high-frequency gain; a lower one on response time."""
 
     sensitivity: float
     gain: float = math.inf
     noise_gain: float = math.inf
     closed_loop_time: float = 0.0
 
-    def crossover(self, model: DelayedTransferFunction) -> float:
-        """The highest that `closed_loop_time` allows."""
+    def highest_crossover(self, model: DelayedTransferFunction) -> float:
+        """The highest crossover frequency that `closed_loop_time` allows on a model."""
         return 1 / (self.closed_loop_time + model.delay) if self.closed_loop_time else math.inf
 
     def speeds(self, model: DelayedTransferFunction) -> list[float]:
-        """The crossovers at which the limits besides Ms hold the loop."""
-        found, gain = [self.crossover(model)], min(self.gain, self.noise_gain)
+        """The crossover frequencies to which the limits other than Ms would hold the loop."""
+        found, gain = [self.highest_crossover(model)], min(self.gain, self.noise_gain)
         if gain < math.inf:
             found += Loop(model.num, model.den, 0.0, PID(gain)).crossovers[-1:].tolist()
         return [speed for speed in found if speed < math.inf]
 
-    def integral_time(self, model: DelayedTransferFunction) -> float:
-        """The least. As in SIMC, it keeps a loop that is asked to be slow from swinging."""
-        calm = self.closed_loop_time
-        return float(np.clip(slowest_lag(model), calm / 10, 4 * calm))
+    def least_integral_time(self, model: DelayedTransferFunction) -> float:
+        """The shortest integral time allowed. As in SIMC, it keeps a slow loop from swinging."""
+        time = self.closed_loop_time
+        return float(np.clip(slowest_lag(model), time / 10, 4 * time))
 
 
 class Design(NamedTuple):
@@ -64,19 +64,23 @@ class Design(NamedTuple):
 
 
 class Optimiser:
-    """Some models that must all keep the limit, and sets of them of which `rank` may fail."""
+    """Finds the PID with the least load error within `limits`, on a grid of frequencies.
+
+    All `models`, which span the plant's range, must keep the limit on Ms. Each of `draws` is the
+    same list for a plausible plant, and `rank` of those may fail it.
+    """
 
     def __init__(
         self,
         models: list[DelayedTransferFunction],
         draws: list[list[DelayedTransferFunction]],
         rank: int,
-        limits: Limits,
+        limits: Constraints,
     ) -> None:
         self.models, self.rank, self.limits, first = models, rank, limits, models[0]
         self.sign = float(np.sign(first.num[-1]))
         self.settles = bool((first.poles.real < 0).all())
-        every = [*models, *(model for own in draws for model in own)]
+        every = [*models, *(model for draw in draws for model in draw)]
         roots = np.append(first.poles, first.zeros)
         delays = [model.delay for model in every if model.delay]
         speeds = limits.speeds(first)
@@ -102,7 +106,7 @@ class Optimiser:
         turned = turned[:-1]
         self.time = float(1 / self.omega[turned.argmax() if turned.any() else len(turned) // 2])
         self._longest = max([self.time, *(1 / speed for speed in speeds)])
-        self._shortest = max(limits.integral_time(model) for model in models)
+        self._shortest = max(limits.least_integral_time(model) for model in models)
 
     def best(self, kind: str) -> Design:
         """The best controller of a kind; its `pid` is None if there is none."""
@@ -120,17 +124,24 @@ class Optimiser:
         return other if other.error < _WORTHWHILE * found[k].error else found[k]
 
     def _integral_time(self, log: float) -> float:
+        """The integral time exp(`log`) times the loop's time scale, or the least allowed."""
         return max(self.time * math.exp(np.clip(log, -_FARTHEST, _FARTHEST)), self._shortest)
 
     def _with_derivative(self, start: float) -> Design:
-        """It seeks the logarithms of the two times, and of how much blunter the filter is."""
+        """The best PID, by a grid and Nelder-Mead around the log integral time `start`.
+
+        The variables are the logarithms of the integral time, of the derivative time, and of how
+        much slower the filter is than the sharpest.
+        """
 
         def design(x: Array) -> Design:
+            """The design with the greatest allowed gain, for the three logarithms `x`."""
             ti, td = self._integral_time(x[0]), self.time * math.exp(np.clip(x[1], -12, 12))
             sharpness = SHARPEST_FILTER * math.exp(-min(abs(x[2]), 3))
             return self.design(PID(1.0, ti, td, td / sharpness))
 
         def cost(x: Array) -> float:
+            """The logarithm of that design's load error, kept finite."""
             return min(math.log(design(x).error), 1e3)
 
         grid = product(start + np.array([-2, -1, 0, 0.7, 2]), np.arange(-3, 2.1, 0.7), (0.0, 1.5))
@@ -142,7 +153,7 @@ class Optimiser:
         return design(x)
 
     def design(self, shape: PID) -> Design:
-        """The greatest gain with which a controller of unit gain keeps the limits."""
+        """The design with the times of the unit-gain `shape`, and the greatest allowed gain."""
         s, limits, count = 1j * self.omega, self.limits, len(self.models)
         slow = 1 + 1 / shape.integral_time / s
         law = slow + shape.derivative_time * s / (1 + shape.filter_time * s)
@@ -151,8 +162,8 @@ class Optimiser:
         if limits.closed_loop_time:  # A derivative that cancels the integral there earns no gain.
             sizes = np.maximum(size[:count], self._size[:count] * np.abs(slow))
             caps["closed_loop_time"] = min(
-                1 / np.interp(limits.crossover(model), self.omega, own)
-                for model, own in zip(self.models, sizes)
+                1 / np.interp(limits.highest_crossover(model), self.omega, magnitude)
+                for model, magnitude in zip(self.models, sizes)
             )
         safeguard = min(caps, key=caps.__getitem__)
         lows, highs = self._allowed_gains(size, phase, limits.sensitivity, caps[safeguard])
@@ -173,8 +184,8 @@ class Optimiser:
         if math.isinf(shape.integral_time):
             return Design(1 / gain, pid, limited_by)
         errors = []
-        for model, own in zip(self.models, size):
-            horizon = _HORIZON * (model.delay / 2 + 1 / self.omega[np.argmax(gain * own < 1)])
+        for model, magnitude in zip(self.models, size):
+            horizon = _HORIZON * (model.delay / 2 + 1 / self.omega[np.argmax(gain * magnitude < 1)])
             errors.append(integrated_error(model, pid, horizon, _POINTS)[0])
         return Design(max(errors), pid, limited_by)
 
@@ -202,13 +213,16 @@ class Optimiser:
             low[shut], high[shut] = 0.0, starts[shut].min(axis=1)
         return low, np.where(self._has_sign, high, 0.0)
 
-    def polished(self, pid: PID) -> PID | None:
-        """The same with any excess of Ms that lay between the frequencies taken off its gain."""
+    def within_exact_limit(self, pid: PID) -> PID | None:
+        """`pid` with its gain lowered until the exact Ms keeps the limit, or else None.
+
+        The grid of frequencies may have missed a peak. At most 20% is taken off.
+        """
         for share in 1.0, 0.998, 0.995, 0.99, 0.98, 0.95, 0.9, 0.8:
-            own = replace(pid, gain=share * pid.gain)
-            loops = (Loop(m.num, m.den, m.delay, own) for m in self.models)
+            reduced = replace(pid, gain=share * pid.gain)
+            loops = (Loop(m.num, m.den, m.delay, reduced) for m in self.models)
             if all(loop.max_sensitivity <= 1.002 * self.limits.sensitivity for loop in loops):
-                return own
+                return reduced
         return None
 
 
@@ -220,7 +234,7 @@ def slowest_lag(model: DelayedTransferFunction) -> float:
 
 
 def noise_gain(pid: PID) -> float:
-    """The gain at high frequency."""
+    """A controller's gain at high frequency, by which it amplifies the sensor's noise."""
     if pid.derivative_time and not pid.filter_time:
         return math.inf
     return abs(pid.gain) * (1 + pid.derivative_time / (pid.filter_time or 1.0))

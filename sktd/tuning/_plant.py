@@ -98,7 +98,7 @@ class Plant:
 
     @cached_property
     def draws(self) -> list[list[DelayedTransferFunction]] | None:
-        """The same for each plausible model. None if the fit leaves them undetermined."""
+        """`models` for each of the fit's plausible models; None if it leaves them undetermined."""
         if self.fitted is None:
             return []
         drawn = draw_models(self.fitted.estimates, self.index, N_DRAWS, np.random.default_rng(0))
@@ -130,5 +130,5 @@ class Plant:
 
 
 def rank_at(confidence: float, count: int) -> int:
-    """Which of so many draws, from the worst on, leaves the share `confidence` of all as good."""
+    """The index among `count` draws, worst first, from which the share `confidence` is no worse."""
     return int(np.clip((1 - confidence) * (count + 1) - 1, 0, count - 1))

@@ -71,7 +71,7 @@ class Tuning:
 
     @property
     def verdict(self) -> Verdict:
-        """The fit's: "sound" or "doubtful"."""
+        """The verdict on the fit that was tuned on: "sound" or "doubtful"."""
         return verdict(self.diagnostics)
 
     @property
@@ -83,7 +83,10 @@ class Tuning:
 
     @property
     def valve_movement_ratio(self) -> float | None:
-        """The same for the input's movement in answer to the sensor's noise."""
+        """The proposed loop's valve movement under sensor noise, over the present one's.
+
+        It is None unless the present loop is known and stable.
+        """
         if self.current_pid is None or not (self.current and self.current.stable):
             return None
         return self._movement(self.pid) / self._movement(self.current_pid)
@@ -168,6 +171,7 @@ class Tuning:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
+        """The summary as a table, for a notebook."""
         return self.summary()._repr_html_()
 
 

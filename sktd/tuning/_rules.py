@@ -90,7 +90,7 @@ def _from_series(gain: float, ti: float, td: float) -> tuple[float, float, float
 
 
 def _amigo(lag: float, delay: float, kind: str) -> tuple[float, float, float]:
-    """The gain times the slope, and the two times, after Åström and Hägglund."""
+    """The AMIGO rule of Åström and Hägglund: the gain times the plant's slope, Ti and Td."""
     x = delay / lag
     if kind == "PID":
         gain = (0.2 * x + 0.45) / delay

@@ -165,6 +165,7 @@ def _controller(
     integral = derivative = last = 0.0
 
     def control(wanted: float, reading: float) -> float:
+        """Advance one period, and return the output for this set-point and reading."""
         nonlocal integral, derivative, last
         derivative = kept * derivative + (1 - kept) * td * (c * wanted - reading - last) / period
         last, more = c * wanted - reading, gain * period * (wanted - reading) / ti

@@ -23,7 +23,7 @@ from sktd._linear.pid import kind as kind_of
 from sktd._results.actuators import sizes
 from sktd._typing import Array, Duration
 from sktd.tuning._margins import margins_of
-from sktd.tuning._optimiser import Limits, Optimiser, noise_gain, slowest_lag
+from sktd.tuning._optimiser import Constraints, Optimiser, noise_gain, slowest_lag
 from sktd.tuning._plan import steps_for
 from sktd.tuning._plant import N_DRAWS, Plant, rank_at
 from sktd.tuning._result import Tuning
@@ -104,20 +104,21 @@ def tune(
     method = choice("method", method, ("optimal", "simc", "amigo", "lambda"))
     peak = number_parameter("max_sensitivity", max_sensitivity, above=1)
     confidence = confidence_level(confidence)
-    calm = optional(duration, "closed_loop_time", closed_loop_time, positive=True)
+    response = optional(duration, "closed_loop_time", closed_loop_time, positive=True)
     change = optional(number_parameter, "max_change", max_change, above=0, infinite=True)
-    if method == "amigo" and calm:
+    if method == "amigo" and response:
         raise ValueError('method="amigo" has no closed_loop_time. Drop it, or use another method.')
     plant = Plant.of(plant, input, scan_time)
     now, noise = plant.controller, _noise_limit(plant, max_noise_gain)
-    limits = Limits(peak, change * abs(now.gain) if change and now else math.inf, noise, calm or 0)
+    max_gain = change * abs(now.gain) if change and now else math.inf
+    limits = Constraints(peak, max_gain, noise, response or 0)
     _require_usable(plant)
-    plant, notes = _with_some_delay(plant, kind, limits)
+    plant, notes = _with_assumed_scan(plant, kind, limits)
     if method == "optimal":
-        pid, limited_by = _optimal(plant, kind, limits, confidence)
+        pid, limited_by = _optimal_settings(plant, kind, limits, confidence)
     else:
-        pid, limited_by = _ruled(plant, method, kind, limits)
-    pid, overshoot = _weighted(plant.models, pid)
+        pid, limited_by = _rule_settings(plant, method, kind, limits)
+    pid, overshoot = _with_setpoint_weight(plant.models, pid)
     found = margins_of(plant, pid, confidence)
     current = margins_of(plant, now, confidence) if now else None
     if found.max_sensitivity > 1.01 * peak:
@@ -155,8 +156,8 @@ def _require_usable(plant: Plant) -> None:
         )
 
 
-def _with_some_delay(plant: Plant, kind: str, limits: Limits) -> tuple[Plant, list[str]]:
-    """If no gain would be too high for the plant, the same with a scan, and a note of that."""
+def _with_assumed_scan(plant: Plant, kind: str, limits: Constraints) -> tuple[Plant, list[str]]:
+    """The plant and no notes; or, if no gain would be too high, one with a scan and a note."""
     model = plant.bare
     excess = len(model.den) - len(model.num)
     is_unbounded = excess <= 1 + (kind == "PID") and (model.zeros.real < 0).all()
@@ -187,18 +188,21 @@ def _noise_limit(plant: Plant, given: Any) -> float:
     return float(limit)
 
 
-def _optimal(plant: Plant, kind: str, limits: Limits, confidence: float) -> tuple[PID, str]:
+def _optimal_settings(
+    plant: Plant, kind: str, limits: Constraints, confidence: float
+) -> tuple[PID, str]:
     """The optimal settings, and the limit that binds. With none, an error says what helps."""
 
-    def attempt(within: Limits) -> tuple[PID, str] | None:
+    def attempt(within: Constraints) -> tuple[PID, str] | None:
+        """The best settings `within` some limits, and the one that binds; or None."""
         optimiser = Optimiser(plant.models, plant.draws or [], rank_at(confidence, N_DRAWS), within)
         _, pid, limited_by = optimiser.best(kind)
-        pid = pid and optimiser.polished(pid)
+        pid = pid and optimiser.within_exact_limit(pid)
         return (pid, limited_by) if pid else None
 
     if found := attempt(limits):
         return found
-    if attempt(Limits(limits.sensitivity)):
+    if attempt(Constraints(limits.sensitivity)):
         raise ValueError(
             "This plant needs a higher gain than max_change, max_noise_gain and closed_loop_time "
             "allow. Lift one of them."
@@ -208,21 +212,21 @@ def _optimal(plant: Plant, kind: str, limits: Limits, confidence: float) -> tupl
     test = ""
     if plant.fitted:
         test = f" A surer model may allow less. The test to run: {steps_for(plant)}"
-    if not attempt(Limits(high)):
+    if not attempt(Constraints(high)):
         other = ' Try controller="PID".' * (kind != "PID")
         raise ValueError(
             f"No {kind} controller was found that keeps this plant stable.{other}{test}"
         )
     while high > 1.03 * low:
         middle = math.sqrt(low * high)
-        low, high = (low, middle) if attempt(Limits(middle)) else (middle, high)
+        low, high = (low, middle) if attempt(Constraints(middle)) else (middle, high)
     raise ValueError(
         f"No {kind} controller holds this plant with max_sensitivity={limits.sensitivity:g}. The "
         f"least is about {high:.3g}: try max_sensitivity={math.ceil(11 * high) / 10:g}{more}.{test}"
     )
 
 
-def _ruled(plant: Plant, method: str, kind: str, limits: Limits) -> tuple[PID, str]:
+def _rule_settings(plant: Plant, method: str, kind: str, limits: Constraints) -> tuple[PID, str]:
     """A rule's calmest settings over the plant's range, cut to the limits; and which one binds."""
     each = (by_rule(model, method, kind, limits.closed_loop_time or None) for model in plant.models)
     pid = min(each, key=lambda pid: (abs(pid.gain) / pid.integral_time, abs(pid.gain)))
@@ -238,8 +242,8 @@ def _ruled(plant: Plant, method: str, kind: str, limits: Limits) -> tuple[PID, s
     return pid, limited_by
 
 
-def _weighted(models: list[DelayedTransferFunction], pid: PID) -> tuple[PID, float]:
-    """The settings with a set-point weight, and the overshoot that is left.
+def _with_setpoint_weight(models: list[DelayedTransferFunction], pid: PID) -> tuple[PID, float]:
+    """`pid` with a set-point weight, and the overshoot that is left on the worst model.
 
     The weight is the greatest that overshoots little or, failing that, as little as any.
     """
