@@ -1,6 +1,7 @@
 """Diagnostics that an alternative model raises by fitting the same rows clearly better."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,9 +12,7 @@ from sktd._identification.inference import readings
 from sktd._identification.inference.misfit import is_misfit
 from sktd._identification.inference.uncertainty import assess
 from sktd._identification.selection.alternatives import Alternative, best_alternative
-from sktd._identification.selection.extensions.mended_input import MendedInput
-from sktd._identification.selection.extensions.unbounded import broken_bounds
-from sktd._identification.selection.structure import Candidate
+from sktd._identification.selection.moves.faults import broken_bounds
 from sktd._linear.held_input import HeldInput
 from sktd._linear.polynomials import total_lag
 from sktd._results.actuators import actuator_lines, unscaled_actuator
@@ -32,22 +31,15 @@ def better_model(review: Review, unexcited: list[int]) -> Diagnostic | None:
         return None
     result, inputs = review.result, range(len(review.units.active))
     mends = [mend for k in inputs for mend in _mends(review, k)]
-    best = Candidate(
-        result.best,
-        result.problem,
-        result.signals.record,
-        result.searches,
-        plain_error=result.plain_error,
-    )
-    mended = [MendedInput(k, record=record) for k, record, _ in mends]
+    best = replace(result.chosen, result=result.best, logged=result.signals.record)
+    mended = [(k, record) for k, record, _ in mends]
     found = best_alternative(result.selection, best, mended, list(map(review.channel, unexcited)))
     if found is None:
         return None
-    for extension, (_, _, diagnostic) in zip(mended, mends):
-        if found.extension is extension:
-            return diagnostic
+    if found.move.name == "mended input":
+        return mends[int(found.candidate.place)][2]
     name = review.name(_input(review, found))
-    return _WORDS[found.extension.name](review, found, name)
+    return _WORDS[found.move.name](review, found, name)
 
 
 def unexplained_response(review: Review, index: int) -> Diagnostic | None:

@@ -108,7 +108,7 @@ def fit_table(
     slopes = [memory.start.slope for known in predictor.memories.values() for memory in known]
     slope = float(np.abs(slopes).max()) * units.step / units.y_scale
     spread = float(np.std(y[measured] / units.y_scale))
-    bandwidth = float(parameters.bandwidth or result.searches[0].bandwidth / units.step)
+    bandwidth = float(parameters.bandwidth or result.chosen.searches[0].bandwidth / units.step)
     cutoffs = algorithm._used_cutoffs(result, units.step, bandwidth)
     quality = measure_quality(result, units, error, spread, output_name, "s" * table.dated)
     review = Review(

@@ -104,7 +104,7 @@ class RedundantDelayEstimator(BaseDelayEstimator):
     def _used_cutoffs(self, result: IdentificationResult, step: float, bandwidth: float) -> Array:
         """The bank's cut-offs for the first input, in the user's units."""
         channels = result.best.fit.objective.channels
-        return self._cutoffs(result.searches[0].bandwidth, channels) / step
+        return self._cutoffs(result.chosen.searches[0].bandwidth, channels) / step
 
     def _store_search(self, search: SearchReport) -> None:
         """Set `cutoffs_` and `path_`."""

@@ -12,7 +12,6 @@ from sktd._identification.inference.spare_lag import with_spare_lags
 from sktd._identification.inference.uncertainty import Uncertainty, assess, void
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import RefinementResult
-from sktd._identification.search.search import SearchResult
 from sktd._identification.selection.noise_model import with_noise_model
 from sktd._identification.selection.robust import absolute_error, despiked, with_huber_loss
 from sktd._identification.selection.sharp_delay import with_sharp_delay
@@ -25,19 +24,16 @@ from sktd._identification.selection.under_control import Loop, under_control
 class IdentificationResult:
     """The final fit and the way to it, its errors, the delays that fit as well, and any loop.
 
-    `problem` has the forms that were chosen in place of those that were automatic. `plain_error`
-    is the variance that the plain fit left.
+    `chosen` is the stepwise search's result, from which `best` was made.
     """
 
     best: RefinementResult
-    problem: IdentificationProblem
-    searches: list[SearchResult]
+    chosen: Candidate
     selection: StepwiseSearch
     uncertainty: Uncertainty
     alternatives: Alternatives
     loop: Loop
     signals: ClosedLoop
-    plain_error: float
 
 
 def _least_squares(
@@ -100,14 +96,4 @@ def identify(record: Record, problem: IdentificationProblem) -> IdentificationRe
     uncertainty = widened(uncertainty, best.fit, ties)
     if not loop.instrumental:
         uncertainty = bracketed(profiled(uncertainty, best.fit, settings), best.fit, settings)
-    return IdentificationResult(
-        best,
-        result.problem,
-        result.searches,
-        search,
-        uncertainty,
-        ties,
-        loop,
-        signals,
-        result.plain_error,
-    )
+    return IdentificationResult(best, result, search, uncertainty, ties, loop, signals)

@@ -71,7 +71,7 @@ def report_search(
     """What a search tried. `bandwidth` and `cutoffs` are in the user's units already."""
     path = [
         PathStep(index, delay * units.step, int(position), j0)
-        for index, found in zip(units.active, result.searches)
+        for index, found in zip(units.active, result.chosen.searches)
         for delay, position, j0 in (found.outcome.path if found.outcome else ())
     ]
     structures: list[StructureTrial] = []
@@ -87,7 +87,10 @@ def report_search(
                 for row, fit in zip(rows, fits)
             ]
     orders = sorted(row for ladder in ladders.values() for row in ladder)
-    stages: list[Any] = [result.best, *(each.outcome for each in result.searches if each.outcome)]
+    stages: list[Any] = [
+        result.best,
+        *(each.outcome for each in result.chosen.searches if each.outcome),
+    ]
     n_iter = max(1, *(stage.n_iter for stage in stages))
     converged = all(stage.converged for stage in stages)
     return SearchReport(bandwidth, cutoffs, path, orders, n_iter, converged, structures)

@@ -85,5 +85,6 @@ def test_a_measured_rig_with_two_heaters(run):
     assert np.diagonal(result["has_effect"]).all() and np.min(result["gains"]) > 0
     # Averaged over the steps of its own heater, y1 turns after about 20 s, and y2 after 7.
     assert 10 < near_1 < 25 and 5 < near_2 < 10
-    assert near_2 < across < 200  # Heat takes longer to cross the rig.
+    across_lag, near_lag = (model["den"][0] / model["den"][1] for model in result["models"][1])
+    assert near_2 + near_lag < across + across_lag  # Heat takes longer to cross the rig.
     assert result["gains"][0][0] == pytest.approx(0.5, abs=0.1)

@@ -69,6 +69,7 @@ class Record:
     fit_intercept: bool
     drifts: bool
     cycles: tuple[Cycle, ...] = ()
+    n_level_steps: int = 0  # How many abrupt steps have been taken out of the output.
 
     @cached_property
     def y(self) -> Array:

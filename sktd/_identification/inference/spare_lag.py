@@ -92,6 +92,16 @@ def with_spare_lags(uncertainty: Uncertainty, fit: Fit) -> Uncertainty:
     return replace(uncertainty, covariance=covariance, undetermined=undetermined)
 
 
+def settles(fit: Fit, index: int, sigmas: float) -> bool:
+    """Whether the inverse of an input's total lag is more than so many standard errors from 0."""
+    place, den = fit.objective.layout.dens[index], fit.dens[index]
+    if len(den) == 1:
+        return True
+    covariance = with_spare_lags(assess(fit), fit).covariance[place, place]
+    slopes = np.append(np.zeros(len(den) - 2), [-den[-1] / den[-2], 1.0])[1:]
+    return bool(den[-1] > sigmas * abs(slopes @ covariance @ slopes) ** 0.5)
+
+
 def _secant(fit: Fit, index: int, length: float) -> Array:
     """The change of the fitted output for each unit of delay that the shortest lag takes over."""
     objective, layout, delays = fit.objective, fit.objective.layout, fit.delays.copy()

@@ -2,21 +2,23 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import TypeVar
+from typing import Any, TypeVar, cast
 
-_Fit = TypeVar("_Fit")
-_Result = TypeVar("_Result")
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def once_per_fit(function: Callable[[_Fit], _Result]) -> Callable[[_Fit], _Result]:
-    """Decorate a function so that it runs once for each fit. Its result must not be changed."""
+def once_per_fit(function: _Function) -> _Function:
+    """Decorate a function so that it runs once for each fit, which is its first argument.
+
+    Any other arguments must not change its result, and callers must not change it either.
+    """
 
     @wraps(function)
-    def cached(fit: _Fit) -> _Result:
+    def cached(fit: object, *others: object) -> object:
         """The function's result for this fit, computed on first use."""
         cache = vars(fit)
         if function.__name__ not in cache:
-            cache[function.__name__] = function(fit)
+            cache[function.__name__] = function(fit, *others)
         return cache[function.__name__]
 
-    return cached
+    return cast(_Function, cached)

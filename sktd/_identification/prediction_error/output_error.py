@@ -66,6 +66,14 @@ class Fit:
         """Each input's delay."""
         return self.parameters[self.objective.layout.delays]
 
+    @property
+    def short_lags(self) -> Array:
+        """Each input's lags but the slowest, summed: a controller feels them as delay."""
+        lags = [np.sort(1 / np.abs(roots(den)))[::-1] for den in self.dens]
+        return np.array(
+            [x[not c.integrator :].sum() for x, c in zip(lags, self.objective.channels)]
+        )
+
     def plant(self, index: int) -> Response:
         """One input's denominator and delay, ready to simulate with its numerator."""
         return Response(self.objective.channels[index], self.dens[index], self.delays[index])

@@ -44,6 +44,11 @@ class RefinementResult:
         return self.fit.dens, self.fit.delays
 
 
+def is_same(delays: Array, others: Array) -> bool:
+    """Whether two sets of delays belong to the same minimum."""
+    return np.allclose(delays, others, rtol=0.05, atol=1.0)
+
+
 def delay_bounds(objective: Objective) -> Array:
     """Each input's (columns) least delay and greatest delay (rows)."""
     return np.array([(c.least_delay, c.max_delay) for c in objective.channels]).T

@@ -16,7 +16,6 @@ from sktd._identification.selection.plain_fit import MOST, is_blurred, is_proven
 from sktd._identification.selection.structure import Candidate, Structure
 from sktd._linear.polynomials import is_stable
 
-CLEARLY = 10  # In the criterion: the margin of what was picked from many tries.
 _MODEL_ERROR = 0.01  # Of the output's variance: what a low-order model of a real plant may leave.
 _PRECISE = 1000  # A Wald statistic that puts the size of a response within about 3%.
 _SHARP = 0.01  # A standard error of this share of the delay is under a degree of phase at 1/delay.
@@ -26,8 +25,8 @@ _CLEARER = 2  # otherwise.
 _SHARPER_DELAY = 8  # A load may instead sharpen the delay so much; weighting gives a few times.
 
 
-def accept(old: Candidate, new: Candidate) -> bool:
-    """Whether `new` is to replace `old`."""
+def accept(old: Candidate, new: Candidate, margin: float = 0.0) -> bool:
+    """Whether `new` is to replace `old`, if it must lower the criterion by `margin`."""
     if old.fit.is_held and not new.fit.is_held:
         return False
     adds_load = new.fit.objective.load and not old.fit.objective.load
@@ -35,13 +34,15 @@ def accept(old: Candidate, new: Candidate) -> bool:
         return True
     # The criterion credits any fit with whitening its error, but only a load weights the rows so.
     credit = DECISIVE if adds_load and is_blurred(old.fit) else 0
-    if criterion(new.fit) + new.margin >= criterion(old.fit) + credit:
+    if criterion(new.fit) + margin >= criterion(old.fit) + credit:
         return False
     if overturns(old, new.fit):
         return False
-    if new.margin > 0 and assess(new.fit).wald.max() < SIGNIFICANT:
+    if margin > 0 and assess(new.fit).wald.max() < SIGNIFICANT:
         return False
-    return new.structure.freedoms <= old.structure.freedoms or not _stands(old.fit, new.fit)
+    return new.structure.freedoms <= old.structure.freedoms or not _keeps_simpler_model(
+        old.fit, new.fit
+    )
 
 
 def _needs_load(quiet: Fit, new: Candidate) -> bool:
@@ -50,10 +51,10 @@ def _needs_load(quiet: Fit, new: Candidate) -> bool:
     return asked or (is_slow(quiet) and any(has_feedback(new.fit)))
 
 
-def _stands(simple: Fit, freer: Fit) -> bool:
+def _keeps_simpler_model(simple: Fit, freer: Fit) -> bool:
     """Whether `simple` is to be kept although a freer start or disturbance is likelier."""
     before, after = assess(simple), assess(freer)
-    clarity = after.wald.sum() / max(before.wald.sum(), 1e-300)
+    wald_ratio = after.wald.sum() / max(before.wald.sum(), 1e-300)
     if len(freer.objective.record.cycles) > len(simple.objective.record.cycles):
         if not simple.objective.load and is_precise(simple):
             return criterion(simple) - criterion(freer) < DECISIVE
@@ -62,17 +63,17 @@ def _stands(simple: Fit, freer: Fit) -> bool:
             _KEPT * before.wald.max(), SIGNIFICANT
         )
     if simple.objective.load and Structure.of(simple).start == Structure.of(freer).start:
-        return simple.is_held and clarity < 1
+        return simple.is_held and wald_ratio < 1
     adds_load = freer.objective.load is not None and simple.objective.load is None
     if simple.variance > MOST or not simple.is_held:
         return False
     if is_misfit(simple) or is_precise(simple):
         return (adds_load and is_misfit(simple)) or not is_proven(simple, freer)
     if not adds_load and after.noise_spectrum.is_nearly_white:
-        return clarity < _KEPT
+        return wald_ratio < _KEPT
     k = int(np.argmax(after.wald[: len(before.wald)]))
     sharper = delay_std(simple, k) > _SHARPER_DELAY * delay_std(freer, k)
-    return clarity < _CLEARER and not (adds_load and sharper and after.wald[k] > SIGNIFICANT)
+    return wald_ratio < _CLEARER and not (adds_load and sharper and after.wald[k] > SIGNIFICANT)
 
 
 def may_hide_more(fit: Fit) -> bool:

@@ -1,4 +1,4 @@
-"""One more step of the search, over the extensions that the options do not allow.
+"""One more step of the search, over the moves that the options do not allow.
 
 Its winner is not adopted, but reported. On a long record the step is taken on an excerpt.
 """
@@ -9,20 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sktd._identification.data.excerpt import LONG, Excerpt
+from sktd._identification.data.record import Record
 from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import best_of
-from sktd._identification.selection.acceptance import CLEARLY
-from sktd._identification.selection.criterion import criterion
-from sktd._identification.selection.extensions.actuator import Actuator
-from sktd._identification.selection.extensions.base import Extension
-from sktd._identification.selection.extensions.change import Change
-from sktd._identification.selection.extensions.lead import Lead
-from sktd._identification.selection.extensions.mended_input import MendedInput
-from sktd._identification.selection.extensions.orders import HigherOrders
-from sktd._identification.selection.extensions.sticky import Sticky
-from sktd._identification.selection.extensions.unbounded import Unbounded
-from sktd._identification.selection.stepwise import StepwiseSearch, actuators, is_same
+from sktd._identification.selection.moves import table
+from sktd._identification.selection.moves.table import Move
+from sktd._identification.selection.stepwise import StepwiseSearch, finds_again
 from sktd._identification.selection.structure import Candidate
 from sktd._linear.polynomials import roots
 
@@ -32,19 +25,19 @@ _LEAST_MEMORY = 200  # In steps: room for the longer delays of the alternatives.
 
 @dataclass(frozen=True)
 class Alternative:
-    """A model that fits clearly better, and its extension.
+    """A model that fits clearly better, and its move.
 
     If options ask for it and a fit with those finds it, `candidate` is that fit, and `reached`.
     """
 
-    extension: Extension
+    move: Move
     candidate: Candidate
     reached: bool = False
 
     @property
     def index(self) -> int:
         """The input that it concerns."""
-        return self.extension.index
+        return self.move.index
 
     @property
     def fit(self) -> Fit:
@@ -53,45 +46,48 @@ class Alternative:
 
 
 def best_alternative(
-    search: StepwiseSearch, best: Candidate, mended: Sequence[MendedInput], unexcited: Sequence[int]
+    search: StepwiseSearch,
+    best: Candidate,
+    mended: Sequence[tuple[int, Record]],
+    unexcited: Sequence[int],
 ) -> Alternative | None:
     """The likeliest fault of an input's log, or else of the model.
 
-    If a controller is all that moves the inputs `unexcited`, only their valves can be told.
+    `mended` has inputs, each with the record as it would be without a fault that its samples
+    suggest. The `place` of a winner from those is its position among them. If a controller is all
+    that moves the inputs `unexcited`, only their valves can be told.
     """
     asked, excerpt = best.problem, _excerpt_for(best.fit) if len(best.logged.y) > LONG else None
     if excerpt:
         best = _on_excerpt(best, excerpt)
     wald = assess(best.fit).wald
-    extensions: list[Extension] = []
-    for k in np.flatnonzero(wald >= min(SIGNIFICANT, wald.max())).tolist():
-        extensions += [Lead(k), Unbounded(k), *actuators(k), HigherOrders(k), Change(k)]
+    inputs = np.flatnonzero(wald >= min(SIGNIFICANT, wald.max())).tolist()
+    moves = [move.on(k) for k in inputs for move in table.REPORTED]
     if unexcited:
-        extensions, mended = [Sticky(k, kind="stiction") for k in unexcited], []
-    for own in mended:
-        short = replace(own, record=excerpt(own.record)) if excerpt else own
-        if winner := search.best_form(best, [short]):
-            return Alternative(own, winner.candidate)
-    winner = search.best_form(best, [each for each in extensions if not each.is_allowed(asked)])
+        moves, mended = [table.ACTUATORS["stiction"].on(k) for k in unexcited], []
+    for place, (k, record) in enumerate(mended):
+        move = table.mended_input(excerpt(record) if excerpt else record, k)
+        if winner := search.best_form(best, [move]):
+            return Alternative(move, replace(winner.candidate, place=place))
+    winner = search.best_form(best, [m for m in moves if not m.is_allowed(asked, m.index)])
     if winner is None:
         return None
-    extension, other, _ = winner
-    if isinstance(extension, Change) and excerpt and other.place:
+    move, other = winner.move, winner.candidate
+    if move.name == "change" and excerpt and other.place:
         other = replace(other, place=excerpt.rows[int(other.place)])
     if other.problem is asked:
-        return Alternative(extension, other)
-    if isinstance(extension, Actuator):  # A fit that names it takes this very step.
-        again = extension.finish(other)
+        return Alternative(move, other)
+    if move.name == "actuator":  # A fit that names it takes this very step.
+        again = move.finish(other, move.index)
     else:
         again = StepwiseSearch().select(best.logged, other.problem)
-    reached = is_same(again, other) or criterion(again.fit) < criterion(other.fit) + CLEARLY
-    before, after = (each.structure.forms[extension.index] for each in (best, again))
-    reached &= before != after or isinstance(extension, Unbounded)
-    return Alternative(extension, again if reached else other, reached)
+    before, after = (each.structure.forms[move.index] for each in (best, again))
+    reached = finds_again(again, other) and (before != after or move.name == "bounds")
+    return Alternative(move, again if reached else other, reached)
 
 
 def _excerpt_for(fit: Fit) -> Excerpt:
-    """Where the responses say most, and where the fit errs most."""
+    """The windows of a long record in which the responses say most, and the fit errs most."""
     objective, activity = fit.objective, np.zeros(len(fit.objective.counted))
     for values in *(fit.jacobian[at] for at in objective.layout.delays), fit.residual:
         activity[objective.counted] += values**2 / (values @ values + 1e-300)
@@ -101,6 +97,7 @@ def _excerpt_for(fit: Fit) -> Excerpt:
 
 
 def _on_excerpt(best: Candidate, excerpt: Excerpt) -> Candidate:
+    """The candidate fitted roughly to the excerpt alone, with delays that fit within it."""
     objective = best.fit.objective
     channels = tuple(
         replace(c, max_delay=max(min(c.max_delay, excerpt.memory), c.min_delay))

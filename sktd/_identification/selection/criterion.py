@@ -19,6 +19,7 @@ from sktd._typing import Array
 
 PENALTY = 1.5  # Times Schwarz's, since the search picks the noise's best peak for a spare pole.
 
+CLEARLY = 10  # In the criterion: the margin of what was picked from many tries.
 DECISIVE = 100  # In the criterion. A smooth misfit has few turns, so any few terms win a little.
 RULED_OUT = 1e9  # For a plant that the log's controller could not have held.
 
@@ -40,6 +41,7 @@ def criterion(fit: Fit) -> float:
         deviance += _unexplained(record, penalty)[left_out].sum()
     size: float = objective.layout.size + objective.n_nuisances + bool(objective.burn_in)
     size += getattr(objective.whiten, "order", 0) / PENALTY
+    size += 2 * record.n_level_steps  # Each has a time and a size.
     if objective.load and objective.load.jumps:
         slips = sum(each.n_slips for each in objective.actuators)  # Their times are paid for.
         size += max(objective.load.jumps.count - slips, 0)
@@ -68,9 +70,13 @@ def _innovations(fit: Fit, penalty: float) -> tuple[Autoregression, Array]:
 def _unexplained(record: Record, penalty: float) -> Array:
     """What each row adds to the criterion if only the earlier outputs predict it."""
     steps = [np.diff(segment.y) for segment in record.segments]
-    own = Autoregression.select(steps, penalty)
-    variance, costs = own.variances[-1], []
+    model = Autoregression.select(steps, penalty)
+    variance, costs = model.variances[-1], []
     for step in steps:
-        rest = own(step, step) ** 2 / variance + own.log_variances(len(step)) if len(step) else step
+        rest = (
+            model(step, step) ** 2 / variance + model.log_variances(len(step))
+            if len(step)
+            else step
+        )
         costs += [np.zeros(1), rest + np.log(variance) - 1]  # The output's variance is 1.
     return np.concatenate(costs)

@@ -16,12 +16,11 @@ from sktd._identification.prediction_error.output_error import Fit, evaluate
 from sktd._identification.prediction_error.refinement import Guess, best_of, confined, refine
 from sktd._identification.search.backfitting import MultistartResult, locate, located_by
 from sktd._identification.search.search import search
-from sktd._identification.selection.extensions.load import under_load
-from sktd._identification.selection.extensions.start import after_burn_in, has_another_level
-from sktd._identification.selection.orders import past_poorer_orders
+from sktd._identification.selection.moves.start import after_burn_in, has_another_level
+from sktd._identification.selection.nested_orders import past_poorer_orders
 from sktd._identification.selection.plain_fit import left_by_plant
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
-from sktd._identification.selection.under_load import is_clear, tried
+from sktd._identification.selection.under_load import is_clear, tried, under_load
 
 _BASELINES: dict[str, Kind] = {"offset": "offset", "trend": "trend"}
 _FAR_ABOVE = 10  # Times the variance of a prediction: no start or trend leaves so much.
@@ -48,7 +47,7 @@ def first_fit(record: Record, problem: IdentificationProblem, hints: list[Guess]
         best = past_poorer_orders(best, settings)
     error = left_by_plant(best.fit, problem)
     return Candidate(
-        best, problem, record, found.searches, found.guesses + hints, plain_error=error
+        best, problem, record, found.searches, (*found.guesses, *hints), plain_error=error
     )
 
 

@@ -1,5 +1,6 @@
 """Refined instrumental variables: fit the plant and an autoregressive noise model in turns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,9 +8,16 @@ from scipy.optimize import minimize_scalar
 
 from sktd._identification.data.record import Record, Settings
 from sktd._identification.prediction_error.autoregression import Autoregression
+from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.output_error import Fit
-from sktd._identification.prediction_error.refinement import Guess, RefinementResult, best_of
+from sktd._identification.prediction_error.refinement import (
+    Guess,
+    RefinementResult,
+    best_of,
+    refine,
+)
 from sktd._identification.prediction_error.whitening import whitened
+from sktd._identification.selection.criterion import criterion
 from sktd._linear.load import SHORTEST_STEP
 from sktd._typing import Array
 
@@ -61,9 +69,34 @@ class ExponentialMemory:
 NoiseModel = Autoregression | ExponentialMemory
 
 
+def load_innovations(fit: Fit) -> list[Array]:
+    """Each segment's error behind the filter of any load, but not that of the noise's colour."""
+    objective = replace(fit.objective, whiten=None)
+    return objective.split(whitened(objective, fit.dens, fit.error))
+
+
+def alternate(
+    best: RefinementResult,
+    reweighted: Callable[[Fit], Objective],
+    settings: Settings,
+    rounds: int,
+    least_gain: float,
+) -> RefinementResult:
+    """Estimate a nuisance and the plant in turn, while that lowers the criterion by `least_gain`.
+
+    `reweighted` gives the objective with the nuisance that a fit's error shows.
+    """
+    for _ in range(rounds):
+        again = refine(reweighted(best.fit), best.guess, settings)
+        if criterion(again.fit) > criterion(best.fit) - least_gain:
+            break
+        best = again
+    return best
+
+
 def noise_model(fit: Fit, order: int) -> NoiseModel:
     """The noise model that suits this fit's output error and clock."""
-    parts = fit.objective.split(whitened(replace(fit.objective, whiten=None), fit.dens, fit.error))
+    parts = load_innovations(fit)
     if is_evenly_sampled(fit.objective.record):
         return Autoregression.fit(parts, order)
     return ExponentialMemory.fit(fit.objective.times, parts)

@@ -17,7 +17,7 @@ from sktd._identification.search.search import search
 from sktd._identification.selection.acceptance import delay_std
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.load_families import for_comparison
-from sktd._identification.selection.orders import resized
+from sktd._identification.selection.nested_orders import resized
 from sktd._identification.selection.structure import changed
 
 _SHARPER = 4  # Times the standard error. With less to gain, the least-squares fit stays.

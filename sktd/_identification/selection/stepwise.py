@@ -1,48 +1,39 @@
 """One stepwise search over structures.
 
-A step fits the proposals of some extensions, and keeps the likeliest that `accept` prefers to the
-fit so far. For given forms of the plant, the steps settle the disturbance and the start. Then the
-forms are extended as the options allow; after each change the search begins anew, since the old
-disturbance may have stood in for it.
+A step fits the proposals of some moves, and keeps the likeliest that `accept` prefers to the model
+so far. For given forms of the plant, the steps settle the load and the start. Then the forms change
+as the options allow; after each change the search begins anew, since the old load or start may
+have stood in for it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sktd._identification.data.record import Record
 from sktd._identification.inference.loop import has_feedback
-from sktd._identification.prediction_error.actuator_kinds import KINDS
 from sktd._identification.prediction_error.neighbours import past_kinks, with_poles_recalled
-from sktd._identification.prediction_error.refinement import Guess, best_of, refine
-from sktd._identification.selection.acceptance import CLEARLY, accept
-from sktd._identification.selection.criterion import DECISIVE, criterion
-from sktd._identification.selection.extensions.actuator import Actuator, RateLimited
-from sktd._identification.selection.extensions.base import Extension, without_jumps
-from sktd._identification.selection.extensions.colour import NoiseColour
-from sktd._identification.selection.extensions.cycle import LoadCycle
-from sktd._identification.selection.extensions.integrator import Integrator
-from sktd._identification.selection.extensions.jumps import LoadJumps
-from sktd._identification.selection.extensions.level_steps import LevelSteps
-from sktd._identification.selection.extensions.load import Load
-from sktd._identification.selection.extensions.orders import AutomaticOrders
-from sktd._identification.selection.extensions.start import Start, freest
-from sktd._identification.selection.extensions.sticky import Sticky
+from sktd._identification.prediction_error.output_error import evaluate
+from sktd._identification.prediction_error.refinement import Guess, best_of, is_same, refine
+from sktd._identification.selection.acceptance import accept
+from sktd._identification.selection.criterion import CLEARLY, DECISIVE, criterion
 from sktd._identification.selection.first_fit import first_fit
+from sktd._identification.selection.moves import table
+from sktd._identification.selection.moves.start import full_nuisance_fit
+from sktd._identification.selection.moves.table import Move
 from sktd._identification.selection.plain_fit import is_contested, left_by_plant, overturns
 from sktd._identification.selection.structure import Candidate, IdentificationProblem, Structure
 from sktd._typing import Array
 
 _MOST_CYCLES = 3
-_ROUNDS = 3  # Over the extensions of the forms, while one of them changes the structure.
+_ROUNDS = 3  # Over the moves on the forms, while one of them changes the structure.
 
 
 @dataclass
 class Trial:
-    """What is remembered of a fit that was weighed. `step` is the name of its extension."""
+    """A row of `selection_table_`: a fit that was weighed. `step` is the name of its move."""
 
     step: str
     index: int
@@ -54,12 +45,23 @@ class Trial:
     taken: bool = False
 
 
-class Winner(NamedTuple):
-    """The outcome of a step."""
+class Proposal(NamedTuple):
+    """A move's candidate, by how much it must lower the criterion, and its row of the trials."""
 
-    extension: Extension
+    move: Move
     candidate: Candidate
+    margin: float
     trial: Trial
+
+    @property
+    def score(self) -> float:
+        """What proposals are ranked by: the criterion plus any finite margin."""
+        return self.trial.criterion + (self.margin if np.isfinite(self.margin) else 0.0)
+
+    def adopted(self) -> Candidate:
+        """The fit to keep. Its trial is marked as taken."""
+        self.trial.taken = True
+        return self.move.finish(self.candidate, self.move.index)
 
 
 @dataclass
@@ -70,67 +72,61 @@ class StepwiseSearch:
 
     def select(self, record: Record, problem: IdentificationProblem) -> Candidate:
         """The best model that the options allow."""
-        inputs = range(len(problem.channels))
-        orders = _allowed([[AutomaticOrders(k)] for k in inputs], problem)
-        groups = _allowed([[Integrator(k, refit=self.refit)] for k in inputs], problem) + orders
-        groups += _allowed([actuators(k) for k in inputs], problem)
+        orders = _for_each_input([table.ORDERS], problem)
+        groups = _for_each_input([table.INTEGRATOR], problem) + orders
+        groups += _for_each_input(table.ACTUATORS.values(), problem)
         best, tried = self._first(record, problem, []), set()
-        if orders and not any(c.feedback for c in problem.channels):  # Else the load comes first.
+        in_a_loop = any(channel.feedback for channel in problem.channels)
+        if orders and not in_a_loop:  # In a loop, the load comes first.
             for group in orders:
-                best = self._adopted(self._step(best, group)) or best
+                winner = _winner(best, self._proposals(best, group))
+                best = winner.adopted() if winner else best
                 tried.add((group[0], best.structure))
             best = self.refit(best, [best.result.guess])
         else:
             best = self._with_disturbance(best)
-        if any(c.feedback for c in problem.channels) and not record.setpoint_moves:
+        if in_a_loop and not record.setpoint_moves:
             # Until a sticky valve is allowed for, its cycle shows no plant to choose a form for.
-            groups = _allowed([[Sticky(k, kind="stiction")] for k in inputs], problem) + groups
+            groups = _for_each_input([table.ACTUATORS["stiction"]], problem) + groups
         for group in groups * _ROUNDS:
             if (group[0], best.structure) not in tried:
                 tried.add((group[0], best.structure))
                 if winner := self.best_form(best, group):
                     tried.add((group[0], winner.candidate.structure))
-                    best = self._anew(best, winner)
+                    best = self._restarted(best, winner)
         if [each for each in self.trials if each.taken][-1].structure != best.structure:
             self._note("final", 0, best).taken = True
         return best
 
-    def best_form(self, best: Candidate, extensions: Sequence[Extension]) -> Winner | None:
-        """The winner among changes of form. One fault mimics another, so a win lets all compete.
+    def best_form(self, best: Candidate, moves: Sequence[Move]) -> Proposal | None:
+        """The winner among moves on the form, if one is accepted.
 
-        Like must meet like: it wins under a smooth load, and under one that may jump.
+        One fault mimics another, so once a move wins, those that no test had hinted at compete too.
+        They are all fitted under a load without jumps, which would hide a fault. If the model so
+        far has jumps, the winner must beat it as well, if need be with jumps of its own.
         """
-        smooth = without_jumps(best)
-        indicated = [each for each in extensions if each.is_indicated(smooth)]
-        winner = self._likeliest(smooth, indicated)
-        if winner is None:
-            return None
-        winner = self._likeliest(smooth, [e for e in extensions if e not in indicated], winner)
-        assert winner is not None
-        other = winner.candidate
-        if best.structure.jumps and not accept(best, other):
-            jumping = self._step(replace(other, margin=0.0), [LoadJumps()])
-            if jumping is None or not accept(best, replace(jumping.candidate, margin=other.margin)):
-                return None
-        return winner
+        smooth, winner = _without_jumps(best), None
+        indicated = [move for move in moves if move.is_indicated(smooth, move.index)]
+        for move in indicated + [move for move in moves if move not in indicated]:
+            if _is_worth_trying(move, winner, smooth) if winner else move in indicated:
+                winner = _winner(smooth, self._proposals(smooth, [move]), winner)
+        if not winner or not best.structure.jumps or accept(best, winner.candidate, winner.margin):
+            return winner
+        jumping = _winner(winner.candidate, self._steps(winner.candidate, table.JUMPS))
+        return winner if jumping and accept(best, jumping.candidate, winner.margin) else None
 
-    def refit(self, like: Candidate, hints: list[Guess], level_steps: bool = True) -> Candidate:
-        """A new search for the forms that a candidate asks for, behind its actuators."""
+    def refit(self, like: Candidate, hints: list[Guess]) -> Candidate:
+        """A new search for the forms that a candidate's problem asks for, behind its actuators."""
         objective, problem = like.fit.objective, like.problem
-        record, drifts = (
-            objective.record.with_cycles(()),
-            any(c.integrator for c in problem.channels),
-        )
-        record = record if record.drifts == drifts else replace(record, drifts=drifts)
-        if objective.actuators and objective.load and any(has_feedback(like.fit)):
+        drifts = any(channel.integrator for channel in problem.channels)
+        record = replace(objective.record.with_cycles(()), drifts=drifts)
+        is_hidden = objective.actuators and objective.load and any(has_feedback(like.fit))
+        if is_hidden and problem.settings.disturbance == "auto":
             # Behind an actuator the controller no longer shows, but it still calls for the load.
-            asked = (
-                "drift" if problem.settings.disturbance == "auto" else problem.settings.disturbance
-            )
-            problem = replace(problem, settings=replace(problem.settings, disturbance=asked))
+            problem = replace(problem, settings=replace(problem.settings, disturbance="drift"))
         first = self._first(record, problem, hints)
         first = replace(first, plain_error=min(first.plain_error, like.plain_error))
-        found = self._with_disturbance(first, level_steps)
+        found = self._with_disturbance(first)
         result = found.result
         if objective.actuators:
             joined = replace(found.fit.objective, actuators=objective.actuators)
@@ -141,133 +137,131 @@ class StepwiseSearch:
     def _first(
         self, record: Record, problem: IdentificationProblem, hints: list[Guess]
     ) -> Candidate:
-        best = first_fit(record, problem, hints)
+        """The first fit of a search, noted as taken."""
+        best = replace(first_fit(record, problem, hints), refit=self.refit)
         self._note("first fit", 0, best).taken = True
         return best
 
-    def _with_disturbance(self, best: Candidate, level_steps: bool = True) -> Candidate:
-        """The steps for given forms, and then the last refinements."""
-        settings, known = best.settings, len(best.guesses)
-        best = self._advanced(best, Load())
-        if best.fit.objective.load is None and freest(best):  # They may have found the plant.
-            new = best.guesses[: len(best.guesses) - known]
-            found = best_of(best.fit.objective, new, settings, best.result)
-            if found.fit is not best.fit:
-                error = min(best.plain_error, left_by_plant(found.fit, best.problem))
-                best = best.with_fit(found, plain_error=error)
-        cycles = [LoadCycle()] * _MOST_CYCLES  # Without a load, a start may ring like one.
-        steps = [*cycles, Start()] if best.fit.objective.load else [Start(), *cycles]
-        steps += [
-            LoadJumps(),
-            *[LevelSteps(refit=partial(self.refit, level_steps=False))] * level_steps,
-        ]
-        refused = None
-        for extension in [*steps, NoiseColour()]:
-            if extension is not refused:
-                fit, best = best.fit, self._advanced(best, extension)
-                refused = extension if best.fit is fit else None
-        result, objective = best.result, best.fit.objective
+    def _with_disturbance(self, best: Candidate) -> Candidate:
+        """The steps for the load and the start, for given forms, and the last refinements."""
+        best, refused = self._with_load(best), None
+        cycles = [table.CYCLE] * _MOST_CYCLES  # Without a load, a start may ring like one.
+        moves = [*cycles, table.START] if best.fit.objective.load else [table.START, *cycles]
+        for move in [*moves, table.JUMPS, table.LEVEL_STEPS, table.COLOUR]:
+            if move is not refused:
+                result, best = best.result, _after_step(best, self._steps(best, move))
+                refused = move if best.result is result else None
+        result, objective, settings = best.result, best.fit.objective, best.settings
         pairs = zip(objective.channels, best.problem.channels)
-        bounded = tuple(
-            replace(c, bounds=asked.bounds) if asked.unstable else c for c, asked in pairs
-        )
+        bounded = tuple(replace(c, bounds=a.bounds) if a.unstable else c for c, a in pairs)
         if bounded != objective.channels:  # The stable stand-in for an unstable plant has won.
             result = best_of(replace(objective, channels=bounded), [result.guess], settings)
         return best.with_fit(past_kinks(with_poles_recalled(result, settings), settings))
 
-    def _advanced(self, best: Candidate, extension: Extension) -> Candidate:
-        """The candidate after one step for its disturbance or its start, with any new rival."""
-        if not (extension.is_allowed(best.problem) and extension.is_indicated(best)):
+    def _with_load(self, best: Candidate) -> Candidate:
+        """The step for a load. If none is taken, the freer fits may still have found the plant."""
+        proposals = list(self._steps(best, table.LOAD))
+        best = _after_step(best, proposals)
+        if best.fit.objective.load or not (free := full_nuisance_fit(best.fit, best.settings)):
             return best
-        winner, likeliest = None, best.fit
-        for other in extension.propose(best):
-            trial = self._note(extension.name, extension.index, other)
-            likeliest = min(likeliest, other.fit, key=criterion)
-            if (winner is None or _score(other) < _score(winner.candidate)) and accept(best, other):
-                winner = Winner(extension, other, trial)
-        if winner is None:
-            is_rival = likeliest is not best.fit and is_contested(best, likeliest)
-            return replace(best, rival=likeliest) if is_rival else best
-        winner.trial.taken = True
-        adopted = replace(winner.candidate, margin=0.0)
-        finished = extension.finish(adopted)
-        finished = adopted if overturns(best, finished.fit) else finished
-        return replace(finished, rival=best.fit) if is_contested(best, finished.fit) else finished
+        guesses = [*(each.candidate.result.guess for each in proposals), (free.dens, free.delays)]
+        found = best_of(best.fit.objective, guesses, best.settings, best.result)
+        best = replace(best, guesses=(*guesses, *best.guesses))
+        if found.fit is best.fit:
+            return best
+        error = min(best.plain_error, left_by_plant(found.fit, best.problem))
+        return best.with_fit(found, plain_error=error)
 
-    def _anew(self, best: Candidate, winner: Winner) -> Candidate:
+    def _restarted(self, best: Candidate, winner: Proposal) -> Candidate:
         """The search begun again with the winner's form, unless that loses its minimum."""
-        other = winner.candidate
-        winner.trial.taken = True
-        if other.structure == without_jumps(best).structure and is_same(other, best):
+        new, is_changed = winner.candidate, winner.trial.structure != _without_jumps(best).structure
+        if not is_changed and is_same(new.fit.delays, best.fit.delays):
+            winner.trial.taken = True
             return best
-        if not isinstance(winner.extension, Integrator):  # That has had its own search.
-            again = self.refit(other, [other.result.guess])
-            is_found = (
-                is_same(again, other) or criterion(again.fit) < criterion(other.fit) + CLEARLY
-            )
-            if is_found and not overturns(other, again.fit):
-                other = again
-            else:
-                other = other.with_fit(
-                    refine(other.fit.objective, other.result.guess, other.settings)
+        if winner.move.name != table.INTEGRATOR.name:  # That has had its own search.
+            again = self.refit(new, [new.result.guess])
+            if not finds_again(again, new) or overturns(new, again.fit):
+                again = new.with_fit(refine(new.fit.objective, new.result.guess, new.settings))
+            winner = winner._replace(candidate=again)
+        return winner.adopted()
+
+    def _steps(self, best: Candidate, move: Move) -> Iterator[Proposal]:
+        """A move's proposals, if the options allow it and its test hints at it."""
+        is_due = move.is_allowed(best.problem, move.index) and move.is_indicated(best, move.index)
+        return self._proposals(best, [move] * is_due)
+
+    def _proposals(self, best: Candidate, moves: Iterable[Move]) -> Iterator[Proposal]:
+        """Each proposal of the moves, noted as a trial."""
+        for move in moves:
+            may_stop = move.stops_early and not move.is_allowed(best.problem, move.index)
+            for candidate in move.propose(best, move.index):
+                trial = self._note(move.name, move.index, candidate)
+                proposal = Proposal(
+                    move, candidate, move.margin(best, candidate, move.index), trial
                 )
-        return winner.extension.finish(replace(other, margin=0.0))
-
-    def _step(self, best: Candidate, extensions: Iterable[Extension]) -> Winner | None:
-        allowed = (each for each in extensions if each.is_allowed(best.problem))
-        return self._likeliest(best, [each for each in allowed if each.is_indicated(best)])
-
-    def _likeliest(
-        self, best: Candidate, extensions: Iterable[Extension], winner: Winner | None = None
-    ) -> Winner | None:
-        for extension in extensions:
-            if winner and not _may_overturn(extension, winner, best):
-                continue
-            for other in extension.propose(best):
-                trial = self._note(extension.name, extension.index, other)
-                ahead = winner is None or _score(other) < _score(winner.candidate)
-                if ahead and accept(best, other):
-                    winner = Winner(extension, other, trial)
-        return winner
-
-    def _adopted(self, winner: Winner | None) -> Candidate | None:
-        if winner is None:
-            return None
-        winner.trial.taken = True
-        return replace(winner.candidate, margin=0.0)
+                yield proposal
+                if may_stop and proposal.score < criterion(best.fit) - DECISIVE:
+                    break
 
     def _note(self, step: str, index: int, candidate: Candidate) -> Trial:
+        """Add a candidate to the trials."""
         fit, n_rows = candidate.fit, len(candidate.logged.y)
         figures = fit.delays, fit.variance, criterion(fit), n_rows
         self.trials.append(Trial(step, index, candidate.structure, *figures))
         return self.trials[-1]
 
 
-def actuators(index: int) -> list[Extension]:
-    """One extension for each kind."""
-    special = {"rate": RateLimited, "stiction": Sticky}
-    return [special.get(kind, Actuator)(index, kind=kind) for kind in KINDS]
+def _winner(
+    best: Candidate, proposals: Iterable[Proposal], winner: Proposal | None = None
+) -> Proposal | None:
+    """The proposal with the lowest score that is accepted, or the earlier `winner` if lower."""
+    for proposal in proposals:
+        move, new, margin, _ = proposal
+        if (winner is None or proposal.score < winner.score) and accept(best, new, margin):
+            simpler = map(best.with_fit, move.must_beat(best, new))
+            if all(accept(each, new, margin) for each in simpler if accept(best, each)):
+                winner = proposal
+    return winner
 
 
-def _score(candidate: Candidate) -> float:
-    """The criterion with the margin, unless that only says that the best proposal must win."""
-    return criterion(candidate.fit) + (candidate.margin if np.isfinite(candidate.margin) else 0.0)
+def _after_step(best: Candidate, proposals: Iterable[Proposal]) -> Candidate:
+    """The model after a step for its load or start. A loser that may be right stays as `rival`."""
+    winner, likeliest = None, best.fit
+    for proposal in proposals:
+        winner = _winner(best, [proposal], winner)
+        likeliest = min(likeliest, proposal.candidate.fit, key=criterion)
+    if winner is None:
+        is_rival = likeliest is not best.fit and is_contested(best, likeliest)
+        return replace(best, rival=likeliest) if is_rival else best
+    new = winner.adopted()
+    new = winner.candidate if overturns(best, new.fit) else new  # Its last descent has strayed.
+    return replace(new, rival=best.fit) if is_contested(best, new.fit) else new
 
 
-def _may_overturn(extension: Extension, winner: Winner, best: Candidate) -> bool:
+def _is_worth_trying(move: Move, winner: Proposal, best: Candidate) -> bool:
     """A decisive winner needs to meet only its own kind, and what its residual still hints at."""
-    if criterion(best.fit) - winner.trial.criterion < DECISIVE:
+    if criterion(best.fit) - winner.trial.criterion < DECISIVE or move.name == winner.move.name:
         return True
-    return extension.name == winner.extension.name or extension.is_indicated(winner.candidate)
+    return move.is_indicated(winner.candidate, move.index)
 
 
-def is_same(one: Candidate, other: Candidate) -> bool:
-    """Whether two fits have found the same delays."""
-    return np.allclose(one.fit.delays, other.fit.delays, rtol=0.05, atol=1.0)
+def _without_jumps(best: Candidate) -> Candidate:
+    """The same plant under a load that cannot jump."""
+    fit, load = best.fit, best.fit.objective.load
+    if load is None or load.jumps is None:
+        return best
+    objective = replace(fit.objective, load=load.without_jumps())
+    return best.with_fit(evaluate(objective, fit.dens, fit.delays))
 
 
-def _allowed(
-    groups: list[list[Extension]], problem: IdentificationProblem
-) -> list[list[Extension]]:
-    kept = ([each for each in group if each.is_allowed(problem)] for group in groups)
-    return [group for group in kept if group]
+def finds_again(again: Candidate, first: Candidate) -> bool:
+    """Whether a new search has ended at the delays of an earlier fit, or about as likely."""
+    is_likely = criterion(again.fit) < criterion(first.fit) + CLEARLY
+    return is_likely or is_same(again.fit.delays, first.fit.delays)
+
+
+def _for_each_input(moves: Iterable[Move], problem: IdentificationProblem) -> list[list[Move]]:
+    """For each input that the options allow any of the moves for, those moves."""
+    inputs = range(len(problem.channels))
+    groups = [[move.on(k) for move in moves if move.is_allowed(problem, k)] for k in inputs]
+    return [group for group in groups if group]

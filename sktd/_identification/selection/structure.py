@@ -1,6 +1,7 @@
 """What is asked, the structure of a model, and a fit that the search holds or weighs."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Literal, NamedTuple
 
@@ -33,11 +34,15 @@ class IdentificationProblem:
         """The same with other options for one input."""
         return replace(self, channels=changed(self.channels, index, **changes))
 
+    def names_actuator(self, index: int, kind: str | None) -> bool:
+        """Whether the user has asked for this very kind of actuator on an input."""
+        return self.channels[index].actuator == kind and not self.automatic[index].actuator
+
 
 def changed(channels: tuple[Channel, ...], index: int, **changes: object) -> tuple[Channel, ...]:
     """The channels with other fields for one."""
-    own = replace(channels[index], **changes)  # type: ignore[arg-type]
-    return (*channels[:index], own, *channels[index + 1 :])
+    channel = replace(channels[index], **changes)  # type: ignore[arg-type]
+    return (*channels[:index], channel, *channels[index + 1 :])
 
 
 class Form(NamedTuple):
@@ -82,26 +87,46 @@ class Structure(NamedTuple):
         return kinds.index(self.disturbance), starts.index(self.start), self.jumps, self.n_cycles
 
 
+def _no_search(like: "Candidate", hints: list[Guess]) -> "Candidate":
+    """Stands in for `Candidate.refit` outside a stepwise search."""
+    raise NotImplementedError
+
+
 @dataclass(frozen=True)
 class Candidate:
-    """A fit, the options that ask for its form, and the record before any actuator.
+    """A model that the search holds or weighs.
 
-    `guesses` gathers the minima that the search meets on the way. A proposal must lower the
-    criterion by its `margin`. `place` is its extension's own: a lead, or the row of a change.
-
-    `plain_error` is the variance that the plain fit leaves. `rival` reads the log otherwise, with
-    a load in place of some of the response or the reverse, and the log cannot tell which is right.
+    Attributes
+    ----------
+    result
+        Its fit, with other minima that came close.
+    problem
+        The options that ask for its form.
+    logged
+        The record as it was logged, before any actuator or level steps.
+    searches
+        For each input, how the search for its delay went.
+    guesses
+        Other minima that were met on the way, as starts for later moves.
+    place
+        For the moves that need it, the time of a lead or the row of a change.
+    plain_error
+        The variance that the plain fit leaves (see `plain_fit`); infinite if there was none.
+    rival
+        A fit with a load in place of some of the response, or the reverse, that may be right too.
+    refit
+        Runs a whole new search for a candidate's problem and record, with hints.
     """
 
     result: RefinementResult
     problem: IdentificationProblem
     logged: Record
     searches: list[SearchResult]
-    guesses: list[Guess] = field(default_factory=list)
-    margin: float = 0.0
+    guesses: tuple[Guess, ...] = ()
     place: float = 0.0
     plain_error: float = inf
     rival: Fit | None = None
+    refit: Callable[["Candidate", list[Guess]], "Candidate"] = _no_search
 
     @property
     def fit(self) -> Fit:

@@ -29,12 +29,15 @@ from sktd._identification.prediction_error.whitening import whitened, whitened_r
 from sktd._identification.search.backfitting import MultistartResult, left_for, swapped
 from sktd._identification.search.load_scan import Start, is_near, load_scan
 from sktd._identification.search.search import SearchResult, Solver, search
+from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.load_families import (
     first_family,
     for_comparison,
+    in_family,
     is_new,
     likeliest_family,
 )
+from sktd._identification.selection.structure import IdentificationProblem
 from sktd._linear.load import Whitener
 from sktd._linear.polynomials import from_roots, is_stable, roots, total_lag
 from sktd._typing import Array
@@ -48,6 +51,29 @@ _EXCERPT_MEMORY = 750.0  # In steps. A plant with a longer delay needs the whole
 _LEFT_OVER = 0.02  # Of the evidence: a load's imperfect model may leave so much to another delay.
 _DIPS = (0.15, 0.4)  # Of the lag: for how long a response may first go the wrong way.
 _GROWTH_RATES = (0.3, 0.1, 0.03, 0.01, 0.003)  # Of an unstable start, over the delay and a step.
+
+
+def under_load(
+    objective: Objective, problem: IdentificationProblem, hints: list[Guess]
+) -> MultistartResult:
+    """The global search under a load, with unstable poles where they are allowed."""
+    settings, asked = problem.settings, problem.channels
+    plain = replace(objective, record=objective.record.acyclic(), baseline="none")
+    found = locate_under_load(plain, hints, settings, problem.solver)
+    best = found.best
+    if objective.record.cycles:
+        guesses = [(fit.dens, fit.delays) for fit in (best.fit, *best.other_minima)]
+        best = best_of(
+            replace(best.fit.objective, record=objective.record), guesses, settings.rough()
+        )
+    if any(c.unstable for c in asked) and (wild := with_unstable_poles(best.fit, asked, settings)):
+        # Without a load of its own, the filter still has to follow the plant's state.
+        sizes = {"auto": (0, 1, 2), "drift": (1, 2)}.get(settings.disturbance, (0,))
+        fit = replace(wild.fit, objective=replace(wild.fit.objective, baseline=objective.baseline))
+        families = [in_family(replace(wild, fit=fit), size, None, settings) for size in sizes]
+        best = min(families + [best] * (max(sizes) > 0), key=lambda each: criterion(each.fit))
+    final = best_of(best.fit.objective, [best.guess], settings)
+    return replace(found, best=replace(final, other_minima=best.other_minima))
 
 
 def locate_under_load(
@@ -283,9 +309,8 @@ def _multistart(
     assert best is not None
 
     def improbability(fit: Fit) -> float:
-        lags = [np.sort(1 / np.abs(roots(den)))[::-1] for den in fit.dens]
-        short = [own[not c.integrator :].sum() for own, c in zip(lags, fit.objective.channels)]
-        return float(len(fit.error) * np.log(fit.variance) + 2 * np.log1p(fit.delays + short).sum())
+        felt = fit.delays + fit.short_lags
+        return float(len(fit.error) * np.log(fit.variance) + 2 * np.log1p(felt).sum())
 
     fits = sorted([best.fit, *best.other_minima], key=improbability)
     return replace(best, fit=fits[0], other_minima=tuple(fits[1:]))

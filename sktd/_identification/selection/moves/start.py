@@ -28,8 +28,7 @@ from sktd._identification.prediction_error.response import Response
 from sktd._identification.search.backfitting import locate
 from sktd._identification.selection.acceptance import may_hide_more
 from sktd._identification.selection.criterion import PENALTY, criterion
-from sktd._identification.selection.extensions.base import Extension
-from sktd._identification.selection.structure import Candidate, IdentificationProblem
+from sktd._identification.selection.structure import Candidate
 from sktd._linear.filtering import impulse_responses
 from sktd._linear.held_input import HeldInput
 from sktd._linear.polynomials import roots
@@ -43,68 +42,63 @@ _FEWEST_EARLY = 20  # Rows of a burn-in. Fewer cannot tell a level from a transi
 _LEAST_KEPT = 1 / 3  # Of the rows: a delay that leaves fewer was not seen in the record.
 
 
-class Start(Extension):
-    """Each freer start under each baseline that the options allow."""
+def is_indicated(best: Candidate, _: int) -> bool:
+    """Whether the start is not yet free, and a freer start or baseline could repay a parameter."""
+    fit, objective = best.fit, best.fit.objective
+    coarse = objective.record.resolution and fit.is_exact  # Any freedom would fit its steps.
+    settled = coarse or objective.burn_in or not objective.is_ample
+    return not settled and _could_repay(fit, best.settings)
 
-    name = "start"
 
-    def is_allowed(self, problem: IdentificationProblem) -> bool:
-        return True
+def propose(best: Candidate, _: int) -> Iterator[Candidate]:
+    """A fit for each freer start under each baseline, until one leaves only noise."""
+    fit, settings = best.fit, best.settings.rough()
+    free = None if fit.objective.load else full_nuisance_fit(fit, settings)
+    best = replace(best, guesses=((free.dens, free.delays), *best.guesses)) if free else best
+    guesses, ceiling = _distinct([*best.guesses, best.result.guess]), np.inf
+    if free and leaves_only_noise(free):  # It has found the plant, and shows what is noise.
+        guesses, ceiling = (
+            [(free.dens, free.delays)],
+            _MOST_NOISE * free.variance * len(fit.error),
+        )
+    for baseline in _baselines(fit.objective, settings):
+        objective, white = replace(fit.objective, baseline=baseline), False
+        for other in _starts(objective, fit, guesses, settings, ceiling):
+            yield best.with_fit(other)
+            if criterion(other.fit) < criterion(fit) and other.fit.cost < ceiling:
+                guesses = _distinct([other.guess, *guesses])
+                white |= leaves_only_noise(other.fit)
+        if white:
+            return
 
-    def is_indicated(self, best: Candidate) -> bool:
-        fit, objective = best.fit, best.fit.objective
-        coarse = objective.record.resolution and fit.is_exact  # Any freedom would fit its steps.
-        settled = coarse or objective.burn_in or not objective.is_ample
-        return not settled and _could_repay(fit, best.settings)
 
-    def propose(self, best: Candidate) -> Iterator[Candidate]:
-        fit, settings = best.fit, best.settings.rough()
-        free = None if fit.objective.load else freest(best)
-        guesses, ceiling = _distinct([*best.guesses, best.result.guess]), np.inf
-        if free and leaves_only_noise(free):  # It has found the plant, and shows what is noise.
-            guesses, ceiling = (
-                [(free.dens, free.delays)],
-                _MOST_NOISE * free.variance * len(fit.error),
-            )
-        for baseline in _baselines(fit.objective, settings):
-            objective, white = replace(fit.objective, baseline=baseline), False
-            for other in _starts(objective, fit, guesses, settings, ceiling):
-                yield best.with_fit(other)
-                if criterion(other.fit) < criterion(fit) and other.fit.cost < ceiling:
-                    guesses = _distinct([other.guess, *guesses])
-                    white |= leaves_only_noise(other.fit)
-            if white:
-                return
-
-    def finish(self, winner: Candidate) -> Candidate:
-        others = [] if leaves_only_noise(winner.fit) else winner.guesses
-        guesses = _distinct([winner.result.guess, *others])
-        return winner.with_fit(best_of(winner.fit.objective, guesses, winner.settings))
+def finish(winner: Candidate, _: int) -> Candidate:
+    """The full descent, also from the other known minima unless only noise is left."""
+    others = [] if leaves_only_noise(winner.fit) else winner.guesses
+    guesses = _distinct([winner.result.guess, *others])
+    return winner.with_fit(best_of(winner.fit.objective, guesses, winner.settings))
 
 
 @once_per_fit
-def freest(best: Candidate) -> Fit | None:
-    """If the error may hide the plant: the best rough fit with every freedom of start and level.
+def full_nuisance_fit(fit: Fit, settings: Settings) -> Fit | None:
+    """The best rough fit with every freedom of start and level; None unless an error may hide more.
 
-    It shows whether a load is needed, and its minima join the guesses.
+    It shows whether a load is needed, and it may find a plant that the first rows had hidden.
     """
-    if not best.fit.objective.is_ample or not may_hide_more(best.fit):
+    if not fit.objective.is_ample or not may_hide_more(fit):
         return None
-    fits = [freest_from(best, best.result.guess)]
-    if may_hide_more(fits[0]) and best.settings.initial_state != "rest":
-        later = (
-            [] if any(has_feedback(fits[0])) else _searched_later(best.fit.objective, best.settings)
-        )
-        fits += [freest_from(best, guess) for guess in _distinct(later)]
-    free = min(fits, key=criterion)
-    best.guesses.insert(0, (free.dens, free.delays))
-    return free
+    fits = [with_full_nuisance(fit, (fit.dens, fit.delays), settings)]
+    is_open = may_hide_more(fits[0]) and not any(has_feedback(fits[0]))
+    if is_open and settings.initial_state != "rest":
+        later = _distinct(_searched_later(fit.objective, settings))
+        fits += [with_full_nuisance(fit, guess, settings) for guess in later]
+    return min(fits, key=criterion)
 
 
-def freest_from(best: Candidate, guess: Guess) -> Fit:
-    """The same from one guess."""
-    settings, objective = best.settings.rough(), best.fit.objective
-    objective = replace(objective, baseline=_baselines(objective, settings)[-1])
+def with_full_nuisance(fit: Fit, guess: Guess, settings: Settings) -> Fit:
+    """A rough descent from one guess, with the freest start and baseline that are allowed."""
+    settings = settings.rough()
+    objective = replace(fit.objective, baseline=_baselines(fit.objective, settings)[-1])
     free = None if settings.initial_state == "rest" else after_burn_in(objective, guess, settings)
     return (free or refine(objective, guess, settings)).fit
 
@@ -160,8 +154,8 @@ def _first_step(fit: Fit, freer: Objective) -> tuple[float, Array]:
     rows = [(t - t.mean())[None] ** k for k in range(freer.n_baseline)]
     if freer.burn_in is not None:
         for channel, den in zip(objective.channels, fit.dens):
-            own = plant_time(t, objective.record.segments[0].flow, channel.flow)
-            rows.append(impulse_responses(np.eye(len(den) - 1), den, own, roots(den)))
+            clock = plant_time(t, objective.record.segments[0].flow, channel.flow)
+            rows.append(impulse_responses(np.eye(len(den) - 1), den, clock, roots(den)))
     new = np.vstack(rows)
     energies, across = np.sum(new**2, axis=1), new @ fit.jacobian.T
     gram = new @ new.T - across @ inverse(fit.gram) @ across.T + np.diag(1e-9 * energies)
@@ -193,7 +187,7 @@ def _starts(
     to_beat = min(best.cost - PENALTY * np.log(len(best.error)) * best.variance, ceiling)
     for each in simplest:
         fits = (refine(each, guess, settings, to_beat) for guess in _distinct(guesses))
-        yield (free := min(fits, key=lambda own: own.fit.cost))
+        yield (free := min(fits, key=lambda result: result.fit.cost))
         guesses = [*guesses, free.guess]
     if settings.initial_state != "rest":
         for guess in _distinct(guesses):
@@ -202,6 +196,7 @@ def _starts(
 
 
 def _distinct(guesses: list[Guess]) -> list[Guess]:
+    """The guesses, without those whose delays repeat an earlier one's."""
     kept: list[Guess] = []
     for guess in guesses:
         if not any(np.allclose(guess[1], other[1], rtol=0.02, atol=1.0) for other in kept):
@@ -216,6 +211,7 @@ def _burn_in(fit: Fit) -> float:
 
 
 def _past(delay: float) -> float:
+    """A burn-in that covers this delay, even if a descent lengthens it a little."""
     return float(1.01 * delay + 1.5)
 
 

@@ -21,50 +21,43 @@ from sktd._identification.prediction_error.refinement import RefinementResult, c
 from sktd._identification.prediction_error.whitening import Innovations, with_load
 from sktd._identification.search.waveforms import HARMONICS, Waveforms
 from sktd._identification.selection.criterion import criterion
-from sktd._identification.selection.extensions.base import Extension
-from sktd._identification.selection.extensions.load import under_load
 from sktd._identification.selection.load_families import for_comparison, likeliest_family
-from sktd._identification.selection.structure import Candidate, IdentificationProblem
-from sktd._identification.selection.under_load import is_clear, scanned_again
+from sktd._identification.selection.structure import Candidate
+from sktd._identification.selection.under_load import is_clear, scanned_again, under_load
 from sktd._typing import Array
 
 _ROUNDS = 3  # Of estimating the waveform and the plant in turn.
 
 
-class LoadCycle(Extension):
-    """One more cycle, at the sharpest peak of the spectrum."""
+def is_indicated(best: Candidate, _: int) -> bool:
+    """Whether a load, or a slow error that is no misfit, has a sharp peak in its spectrum."""
+    fit = best.fit
+    loaded = fit.objective.load or (is_slow(fit) and not is_misfit(fit))
+    return bool(loaded and fit.objective.is_ample and _peak(fit)[0] > 1)
 
-    name = "cycle"
 
-    def is_allowed(self, problem: IdentificationProblem) -> bool:
-        return problem.settings.disturbance in ("auto", "drift")
-
-    def is_indicated(self, best: Candidate) -> bool:
-        fit = best.fit
-        loaded = fit.objective.load or (is_slow(fit) and not is_misfit(fit))
-        return bool(loaded and fit.objective.is_ample and _peak(fit)[0] > 1)
-
-    def propose(self, best: Candidate) -> Iterator[Candidate]:
-        fit, settings = best.fit, best.settings
-        omegas = [*_fundamentals(fit.objective.record), _peak(fit)[1]]
-        whole = replace(fit.objective, burn_in=None, baseline="none", whiten=None)
-        error = _error(fit)
-        if any(has_feedback(fit)) and not whole.record.cycles:  # The plant may have taken it.
-            error = whole.record.y
-        record = _with_cycles(with_load(whole, fit.dens, error, 1), fit.dens, error, omegas)
-        starts, searches = [], best.searches
-        if fit.objective.load:
-            near = replace(whole, record=record)
-            starts.append(refine(near, best.result.guess, for_comparison(settings)))
-        if not (starts and (whole.record.cycles or is_clear(starts[0]))):
-            channels = tuple(channel.stable() for channel in best.problem.channels)
-            plain = replace(whole, record=record, channels=channels, load=None)
-            found = under_load(plain, best.problem, [(confined(plain, fit.dens), fit.delays)])
-            starts, searches = [*starts, found.best], found.searches
-        result = _alternated(min(starts, key=lambda each: criterion(each.fit)), settings)
-        result = likeliest_family(result, settings)
-        result = refine(result.fit.objective, result.guess, settings)
-        yield best.with_fit(result, searches=searches, guesses=[])
+def propose(best: Candidate, _: int) -> Iterator[Candidate]:
+    """The fit under a load with one more cycle, at the sharpest peak."""
+    fit, settings = best.fit, best.settings
+    omegas = [*_fundamentals(fit.objective.record), _peak(fit)[1]]
+    whole = replace(fit.objective, burn_in=None, baseline="none", whiten=None)
+    error = _error(fit)
+    if any(has_feedback(fit)) and not whole.record.cycles:  # The plant may have taken it.
+        error = whole.record.y
+    record = _with_cycles(with_load(whole, fit.dens, error, 1), fit.dens, error, omegas)
+    starts, searches = [], best.searches
+    if fit.objective.load:
+        near = replace(whole, record=record)
+        starts.append(refine(near, best.result.guess, for_comparison(settings)))
+    if not (starts and (whole.record.cycles or is_clear(starts[0]))):
+        channels = tuple(channel.stable() for channel in best.problem.channels)
+        plain = replace(whole, record=record, channels=channels, load=None)
+        found = under_load(plain, best.problem, [(confined(plain, fit.dens), fit.delays)])
+        starts, searches = [*starts, found.best], found.searches
+    result = _alternated(min(starts, key=lambda each: criterion(each.fit)), settings)
+    result = likeliest_family(result, settings)
+    result = refine(result.fit.objective, result.guess, settings)
+    yield best.with_fit(result, searches=searches, guesses=())
 
 
 def _alternated(best: RefinementResult, settings: Settings) -> RefinementResult:
@@ -82,8 +75,9 @@ def _alternated(best: RefinementResult, settings: Settings) -> RefinementResult:
 
 
 def _fundamentals(record: Record) -> list[float]:
+    """The frequencies of the record's cycles that are no harmonics of others."""
     omegas = [cycle.omega for cycle in record.cycles]
-    return [own for own in omegas if not any(own == m * x for x in omegas for m in HARMONICS)]
+    return [omega for omega in omegas if not any(omega == m * x for x in omegas for m in HARMONICS)]
 
 
 def _error(fit: Fit) -> Array:
@@ -93,7 +87,10 @@ def _error(fit: Fit) -> Array:
 
 @once_per_fit
 def _peak(fit: Fit) -> tuple[float, float]:
-    """In the error of the longest segment; in a loop also in the output, if no cycle is known."""
+    """The height and the frequency of the sharpest peak in the longest segment's error.
+
+    In a loop with no known cycle, the plant may have taken it, so the output is searched too.
+    """
     objective = fit.objective
     signals = [fit.error]
     if any(has_feedback(fit)) and not objective.record.cycles:

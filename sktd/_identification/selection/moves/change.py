@@ -12,9 +12,8 @@ from sktd._identification.prediction_error.objective import Kind, Objective
 from sktd._identification.prediction_error.output_error import Fit, evaluate
 from sktd._identification.prediction_error.refinement import Guess, refine
 from sktd._identification.search.backfitting import guesses_for
-from sktd._identification.selection.acceptance import CLEARLY
 from sktd._identification.selection.criterion import criterion
-from sktd._identification.selection.extensions.base import Extension, bases, scores
+from sktd._identification.selection.moves.shared import hints_at, scores, starting_fits
 from sktd._identification.selection.structure import Candidate
 from sktd._linear.polynomials import total_lag
 
@@ -22,28 +21,26 @@ _FEWEST_ROWS = 30  # On each side: a search needs as many.
 _TRIED = 7  # Rows at each zoom on the time of the change.
 
 
-class Change(Extension):
-    """The `place` of a proposal is the row of its change, and 0 for an echo."""
+def is_indicated(best: Candidate, index: int) -> bool:
+    """Whether the residual hints at a change of gain or delay, or at an echo."""
+    return hints_at(best, index, Scores.change, Scores.echoes)
 
-    name = "change"
 
-    def is_indicated(self, best: Candidate) -> bool:
-        return self.shows(best, Scores.change, Scores.echoes)
-
-    def propose(self, best: Candidate) -> Iterator[Candidate]:
-        fit, index, settings = best.fit, self.index, best.settings.rough()
-        if is_misfit(fit):  # Two halves take up any misfit.
-            return
-        row = scores(best).change(index) or len(fit.error) // 2
-        for base in bases(best):
-            found = _with_change(base, index, len(best.logged.y) - len(fit.error) + row, settings)
-            if found is None:
-                continue
-            yield best.with_fit(found[0], margin=CLEARLY, place=found[1])
-            echo = _with_echo(base, index, (found[0].dens, found[0].delays), settings)
-            lags = [total_lag(echo.dens[k]) for k in (index, -1)]
-            if abs(echo.delays[index] - echo.delays[-1]) > max(*lags, 1):
-                yield best.with_fit(echo, margin=CLEARLY)
+def propose(best: Candidate, index: int) -> Iterator[Candidate]:
+    """Fits with a change, whose row is their `place`; and with an echo, whose `place` is 0."""
+    fit, settings = best.fit, best.settings.rough()
+    if is_misfit(fit):  # Two halves take up any misfit.
+        return
+    row = scores(best).change(index) or len(fit.error) // 2
+    for base in starting_fits(best):
+        found = _with_change(base, index, len(best.logged.y) - len(fit.error) + row, settings)
+        if found is None:
+            continue
+        yield best.with_fit(found[0], place=found[1])
+        echo = _with_echo(base, index, (found[0].dens, found[0].delays), settings)
+        lags = [total_lag(echo.dens[k]) for k in (index, -1)]
+        if abs(echo.delays[index] - echo.delays[-1]) > max(*lags, 1):
+            yield best.with_fit(echo)
 
 
 def _cut(objective: Objective, row: int, index: int | None = None) -> Objective:
@@ -53,9 +50,9 @@ def _cut(objective: Objective, row: int, index: int | None = None) -> Objective:
     sides = [record.where(record.split(rows)) for rows in (early, ~early)]
     if index is not None:
         for k, side in enumerate(sides):
-            own = [(s.inputs[index], s.levels[index]) for s in side.segments]
-            still = [(held.with_values(0 * held.u), 0.0) for held, _ in own]
-            first, last = (still, own) if k else (own, still)
+            moving = [(s.inputs[index], s.levels[index]) for s in side.segments]
+            still = [(held.with_values(0 * held.u), 0.0) for held, _ in moving]
+            first, last = (still, moving) if k else (moving, still)
             sides[k] = side.with_input(index, first).with_input(len(channels), last)
         channels += (channels[index],)
     record = replace(record, segments=sides[0].segments + sides[1].segments)
@@ -100,6 +97,7 @@ def _with_echo(fit: Fit, index: int, guess: Guess, settings: Settings) -> Fit:
 
 
 def _best_row(objective: Objective, index: int, guess: Guess, row: int, low: int, high: int) -> int:
+    """The row between `low` and `high` at which the two models of `guess` best change over."""
     held = replace(objective, load=objective.load and replace(objective.load, held=True))
     costs: dict[int, float] = {}
     reach, centre = (high - low) / 2, (high + low) / 2
