@@ -60,7 +60,7 @@ DATE = (
     rf"|{_MONTH}[-/ ]\d\d?(?:st|nd|rd|th)?[-/ ,]{{1,2}}\d{{4}}"
     rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?)"
 )
-_FRACTION = r"(?:(?:[.,]|[:;](?=\d{3}))(?P<fraction>\d+))?"
+_FRACTION = r"(?:(?:[.,]|[:;](?=\d{3}))(?P<fraction>\d{1,15})\d*)?"  # as many as a float holds
 _HALF = r"(?:\s*(?P<half>[AaPp])\.?[Mm]\.?)?"
 _ZONE = r"(?:\s*(?P<zone>Z|(?:UTC|GMT)?\s?[-+]\d\d?(?::?\d\d)?|[A-Z]{3,5}))?"
 TIMESTAMP = re.compile(
@@ -108,7 +108,8 @@ def kind_of(cell: str) -> str:
     return "placeholder" if _PLACEHOLDER.fullmatch(cell) else "text"
 
 
-VALUE_KINDS = ("number", "timestamp", "clock")
+TIME_KINDS = ("timestamp", "clock")
+VALUE_KINDS = ("number", *TIME_KINDS)
 
 
 def is_value(cell: str) -> bool:

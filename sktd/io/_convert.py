@@ -46,12 +46,12 @@ def has_date(time_format: str) -> bool:
 
 def joined(dates: Column, clocks: Column) -> Column:
     """The column of times of day, with the date in each cell."""
+    import pandas as pd
+
+    date, clock = (pd.Series(column.cells, dtype="string[pyarrow]") for column in (dates, clocks))
     # A date without its time must not be read as midnight.
-    cells = [
-        f"{date.removesuffix(_MIDNIGHT)} {clock or '?'}" if date or clock else ""
-        for date, clock in zip(dates.cells, clocks.cells)
-    ]
-    return clocks._replace(cells=np.array(cells, dtype=object))
+    cells = date.str.removesuffix(_MIDNIGHT) + " " + clock.mask(clock == "", "?")
+    return clocks._replace(cells=cells.mask(cells == " ?", "").array)
 
 
 class TimeReader(NamedTuple):

@@ -2,16 +2,18 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
-from typing import IO
+from typing import IO, NamedTuple
+
+import numpy as np
 
 from sktd.io._cells import quoted
-from sktd.io._errors import check_limit
+from sktd.io._errors import LIMITS, check_limit
 from sktd.io._split import MAX_LINES_IN_CELL
 
 BLOCK_BYTES = 2**20
-_DETECTION_BYTES = 32 * BLOCK_BYTES
+_DETECTION_BYTES = 8 * BLOCK_BYTES
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 _NON_ASCII_WORD = r"(?<![^\s,;])[^\s,;\x80-\uffff]*+[\x80-\uffff][^\s,;]*"
 _REMEDY = "pass encoding= (--encoding), such as 'cp1251' or 'shift_jis'"
@@ -47,25 +49,46 @@ def find_encoding(file: IO[bytes], given: str | None, notes: list[str]) -> tuple
     return match.encoding, "replace"
 
 
-def blocks(file: IO[bytes], encoding: str, errors: str) -> Iterator[tuple[int, list[str]]]:
-    """The lines of a file, a block at a time, each block with the number of its first line."""
-    first, rest = 1, ""
+class Block(NamedTuple):
+    """Whole lines of a file. Only those that are asked for become Python strings."""
+
+    numbers: range  # of the lines, from 1
+    data: bytes  # UTF-8, with a line feed after each line
+    starts: np.ndarray  # where each line starts, and then where the last one ends
+
+    def lines(self, numbers: Iterable[int]) -> Iterator[tuple[int, str]]:
+        """Some lines with their numbers."""
+        for number in numbers:
+            k = number - self.numbers.start
+            yield number, self.data[self.starts[k] : self.starts[k + 1] - 1].decode()
+
+
+def blocks(file: IO[bytes], encoding: str, errors: str) -> Iterator[Block]:
+    """The lines of a file, a block at a time."""
+    import pyarrow.compute as pc
+
+    first, rest = 1, b""
     for piece in _decoded(file, encoding, errors):
-        text = rest + piece.replace("\ufeff", "")  # joined files have byte-order marks inside
-        if "\0" in text:  # loggers that lose power pad with NUL
-            text = re.sub("\0+", "\0", text)
-        if not piece and (text := text.rstrip("\0\x1a")):
-            text = text.removesuffix("\n") + "\n"
-        returns = text[len(text.rstrip("\r")) :]  # their line feed may be in the next piece
-        if "\r" in text:  # any number of them before a line feed end one line
-            text = "\n".join([line.rstrip("\r") for line in text.split("\n")]).replace("\r", "\n")
-        cut = _end_of_last_row(text) if piece else len(text)
-        lines, rest = text[:cut].replace("\0", "\ufffd").split("\n")[:-1], text[cut:] + returns
-        longest = max(map(len, [*lines, *rest.split("\n")]))
-        check_limit("characters in a line", longest, "Give each sample its own line.")
-        check_limit("lines", first + len(lines) - 1)
-        yield first, lines
-        first += len(lines)
+        # Joined files have byte-order marks inside, and loggers that lose power pad with NUL.
+        data = rest + piece.replace("\ufeff", "").encode(errors="replace")
+        if b"\0" in data:
+            data = re.sub(b"\0+", b"\0", data)
+        if not piece and (data := data.rstrip(b"\0\x1a")):
+            data = data.removesuffix(b"\n") + b"\n"
+        # A carriage return ends a line unless a line feed follows, perhaps in the next piece.
+        if pc.match_substring_regex(data, "\r[^\n]").as_py():  # far faster than `re`
+            data = re.sub(rb"\r(?!\r?(?:\n|\Z))", b"\n", data)
+        cut = _end_of_last_row(data) if piece else len(data)
+        data, rest = data[:cut].replace(b"\r", b"").replace(b"\0", "\ufffd".encode()), data[cut:]
+        ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+        block = Block(range(first, first + len(ends)), data, np.append(0, ends + 1))
+        check_limit("lines", block.numbers.stop - 1)
+        # Only a line with more bytes than the limit can have more characters.
+        long = first + np.flatnonzero(np.diff(block.starts) > LIMITS["characters in a line"])
+        for line in [*dict(block.lines(long)).values(), *re.split("[\r\n]", rest.decode())]:
+            check_limit("characters in a line", len(line), "Give each sample its own line.")
+        yield block
+        first = block.numbers.stop
 
 
 def _decoded(file: IO[bytes], encoding: str, errors: str) -> Iterator[str]:
@@ -84,10 +107,10 @@ def _decoded(file: IO[bytes], encoding: str, errors: str) -> Iterator[str]:
     yield ""
 
 
-def _end_of_last_row(text: str) -> int:
+def _end_of_last_row(data: bytes) -> int:
     """Where to cut a text, so as to split neither a line nor a quoted cell of several lines."""
-    cut = text.rfind("\n") + 1
-    quote = text.rfind('"', 0, cut)
-    start = text.rfind("\n", 0, quote + 1) + 1
-    opens = quote >= 0 and text.count('"', start, cut) % 2 and text[quote - 1] in ",;|\t\n "
-    return start if opens and text.count("\n", start, cut) <= MAX_LINES_IN_CELL else cut
+    cut = data.rfind(b"\n") + 1
+    quote = data.rfind(b'"', 0, cut)
+    start = data.rfind(b"\n", 0, quote + 1) + 1
+    opens = quote >= 0 and data.count(b'"', start, cut) % 2 and data[quote - 1] in b",;|\t\n "
+    return start if opens and data.count(b"\n", start, cut) <= MAX_LINES_IN_CELL else cut

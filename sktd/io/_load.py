@@ -131,7 +131,7 @@ def _rows_with_time(reading: Reading, frame: Any, signal_times: dict[Label, Any]
     plan, column = reading.plan, reading.columns[reading.plan.roles["time"]]
     times = frame[column.label]
     lost = times.isna().to_numpy()
-    unread = np.flatnonzero(lost)[np.flatnonzero(column.cells[lost])]
+    unread = column.filled(lost)
     if lost.all() or times.dtype.kind == "O" or len(unread) > max(len(lost) / 2, 2):
         raise ValueError(
             f"{column.at(unread[0] if len(unread) else np.argmax(column.cells != ''))} is "

@@ -7,16 +7,12 @@ import numpy as np
 from sktd.io._cells import counted, quoted
 from sktd.io._columns import Label, distinct_labels, folded
 from sktd.io._errors import check_limit
-from sktd.io._table import Column
+from sktd.io._table import Column, rows_by_cell
 
 
 def rows_by_tag(tags: Column, notes: list[str]) -> dict[Any, Any]:
     """The rows of each tag, in order of first appearance. Notes tags that may be mistyped."""
-    import pandas as pd
-
-    codes, names = pd.factorize(tags.cells)
-    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    rows = dict(zip(map(str, names), groups))
+    rows = rows_by_cell(tags.cells)
     if untagged := len(rows.pop("", ())):
         notes.append(f"Left out {counted(untagged, 'row')} with no tag.")
     first_spellings: dict[str, str] = {}

@@ -10,7 +10,6 @@ from sktd.io._cells import GROUP_SPACES, NUMBER, SWITCH_STATES, StoredNumber
 from sktd.io._columns import folded
 from sktd.io._table import Column
 
-_OTHER = {".": ",", ",": "."}
 _EITHER = r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}"
 _UNDECIDED = re.compile(rf"^{_EITHER}$", re.MULTILINE)
 _PROOF = {
@@ -19,7 +18,7 @@ _PROOF = {
 }
 _TO_PYTHON = {
     mark: str.maketrans(f"{mark}\u2212dD", ".-ee", other + GROUP_SPACES)
-    for mark, other in _OTHER.items()
+    for mark, other in ((".", ","), (",", "."))
 }
 _REMEDY = "Pass decimal='.' or decimal=',' (--decimal)"
 
@@ -107,11 +106,6 @@ def _parse_cell(cell: str, mark: str) -> float:
     """The number in a cell, or NaN."""
     if isinstance(cell, StoredNumber):
         return float(cell)
-    if _OTHER[mark] not in cell and "_" not in cell:
-        try:  # faster than contextlib.suppress, and this runs for every cell
-            return float(cell.replace(mark, "."))
-        except ValueError:
-            pass
     if NUMBER[mark].fullmatch(cell):
         return float(cell.translate(_TO_PYTHON[mark]))
     return SWITCH_STATES.get(cell.lower(), np.nan)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sktd._typing import Array
+from sktd.io._cells import TIME_KINDS
 from sktd.io._columns import Label, named_by, words
 from sktd.io._numbers import parse_numbers, proven_marks
 from sktd.io._table import Column
@@ -43,16 +44,13 @@ def time_columns(
     sample: Sequence[Column], kinds: Sequence[str], others: Collection[int]
 ) -> list[int]:
     """Those of the `others` that are plainly times."""
-    return [
-        i
-        for i in others
-        if kinds[i] in ("timestamp", "clock")
-        or (
-            kinds[i] == "number"
-            and (words(sample[i].label) & _TIME_WORDS or sample[i].label == "t")
-            and _advances(sample_numbers(sample[i]))
-        )
-    ]
+
+    def counts_time(column: Column) -> bool:
+        is_named = bool(words(column.label) & _TIME_WORDS) or column.label == "t"
+        return is_named and _advances(sample_numbers(column))
+
+    numeric = {i for i in others if kinds[i] == "number" and counts_time(sample[i])}
+    return [i for i in others if kinds[i] in TIME_KINDS or i in numeric]
 
 
 def further_clocks(
@@ -105,11 +103,8 @@ def elapsed_seconds(times: Any, origin: Any) -> Array:
 
 def aligned(times: Any, main: Any) -> Any:
     """A signal's Series of times, on the day of the `main` one; None if of another stretch."""
-    if times.count() < 2 or not main.count():
-        return None
-    if times.dtype.kind != main.dtype.kind or hasattr(times.dtype, "tz") != hasattr(
-        main.dtype, "tz"
-    ):
+    sorts = {(each.dtype.kind, hasattr(each.dtype, "tz")) for each in (times, main)}
+    if times.count() < 2 or not main.count() or len(sorts) > 1:
         return None
     origin = main.min()
     a, b = elapsed_seconds(times, origin), elapsed_seconds(main, origin)

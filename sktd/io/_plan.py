@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Sequence
 
-from sktd.io._cells import column_kind, quoted
+from sktd.io._cells import TIME_KINDS, column_kind, quoted
 from sktd.io._columns import MAX_CHOICES, Label, find_column
 from sktd.io._convert import date_partners, has_date
 from sktd.io._options import Options
@@ -115,11 +115,10 @@ class Plan:
         """The columns that a format is for: the time and those spelt like it. Sets their kinds."""
         sample, kinds, time = self.table.sample, self.kinds, self.roles.get("time")
         kind = "timestamp" if has_date(time_format) else "clock"
-        found = {i for i in range(len(kinds)) if kinds[i] == kind}
-        if time is None:
-            return found | {i for i in range(len(kinds)) if kinds[i] == "clock"}
+        formatted_kinds = (kind, "clock") if time is None else (kind,)
+        found = {i for i in range(len(kinds)) if kinds[i] in formatted_kinds}
         # Naming either of separate date and time columns is enough.
-        if kind == "clock" and time in date_partners(sample, kinds).values():
+        if time is None or (kind == "clock" and time in date_partners(sample, kinds).values()):
             return found
         others = self._without_role()
         if kinds[time] == "number":
@@ -137,7 +136,7 @@ class Plan:
     def _find_second_clock(self, others: list[int]) -> None:
         """Among the `others`, find the `fractions`, and the `witness` of a numeric time."""
         sample, kinds, time = self.table.sample, self.kinds, self.clock_of(self.roles["time"])
-        stamps = {self.clock_of(i) for i in others if kinds[i] in ("timestamp", "clock")}
+        stamps = {self.clock_of(i) for i in others if kinds[i] in TIME_KINDS}
         self.fractions = fraction_columns(sample, kinds, [time, *stamps - {time}], others)
         if kinds[time] == "number" and (found := witness_column(sample, kinds, others)) is not None:
             self.witness = self.clock_of(found)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sktd.io._cells import column_kind, counted, kind_of, listed, quoted
+from sktd.io._cells import TIME_KINDS, column_kind, counted, kind_of, listed, quoted
 from sktd.io._columns import Label, distinct_labels, find_column, folded
 from sktd.io._convert import TimeReader, joined
 from sktd.io._long import rows_by_tag
@@ -22,7 +22,6 @@ from sktd.io._units import stated_time_unit, take_units
 from sktd.io._workbook import UNCALCULATED
 from sktd.io._zones import load_zone
 
-_TIME_KINDS = ("timestamp", "clock")
 _NOT_MEASURED = ("", "nan", "nat")
 
 
@@ -46,8 +45,8 @@ class Reading:
         self.marks = proven_marks(table.sample[i] for i in numbers)
         usual = self.marks or {"."} if table.separator == "," else self.marks
         mark = options.decimal or (min(usual) if len(usual) == 1 else None)
-        numeric = set(numbers).intersection(plan.needed).difference(plan.marks)
-        self.columns, self.left_out = table.read(plan.needed or [0], numeric, mark)
+        kinds = {i: "text" if i in plan.marks else plan.kinds[i] for i in plan.needed or [0]}
+        self.columns, self.left_out = table.read(kinds, mark)
         self.lines = next(iter(self.columns.values())).lines
         self._check_cells()
 
@@ -111,7 +110,7 @@ class Reading:
         """Fill `data`. Returns the number of cells that held something other than a value."""
         plan, data = self.plan, self.data
         kinds = {i: self._kind(i) for i in sorted({*plan.shown, *plan.clocks.values()})}
-        untimed = {i: kind for i, kind in kinds.items() if kind not in _TIME_KINDS}
+        untimed = {i: kind for i, kind in kinds.items() if kind not in TIME_KINDS}
         data |= self._numbers_or_text(untimed, self.notes)
         converted = {i: (self.columns[i], data[i]) for i in untimed if kinds[i] != "text"}
         holders = defaultdict(list)  # a column of dates shares the times of its clock
@@ -138,9 +137,9 @@ class Reading:
             return "timestamp"
         if i in roles.values() and i != roles.get("time"):
             return kind
-        if kind not in _TIME_KINDS and not any(self.table.sample[i].cells):
+        if kind not in TIME_KINDS and not any(self.table.sample[i].cells):
             kind = column_kind(self.columns[i].cells)
-        return kind if kind in _TIME_KINDS else None
+        return kind if kind in TIME_KINDS else None
 
     def _numbers_or_text(self, kinds: Mapping[int, str | None], notes: list[str]) -> dict[int, Any]:
         """Floats or a list of text for each of some columns, given their kinds. Fills `units`."""
@@ -232,8 +231,7 @@ def _count_unreadable(converted: list[tuple[Column, Any]], notes: list[str]) -> 
 
     total, examples, has_words = 0, [], False
     for column, values in converted:
-        missing = np.flatnonzero(pd.isna(values))
-        filled = missing[np.flatnonzero(column.cells[missing])].tolist()
+        filled = column.filled(np.asarray(pd.isna(values))).tolist()
         if rows := [row for row in filled if column.cells[row].lower() not in _NOT_MEASURED]:
             total += len(rows)
             has_words |= values.dtype.kind == "f" and kind_of(column.cells[rows[0]]) == "text"

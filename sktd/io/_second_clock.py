@@ -59,19 +59,17 @@ def _is_whole(clock: Column, kind: str) -> bool:
     """Whether a clock counts whole seconds only."""
     if kind != "number":
         return not any(map(_HAS_FRACTION.search, clock.cells))
-    return (
-        stated_time_unit(clock.label, ()) in (None, "s") and not (sample_numbers(clock) % 1).any()
-    )
+    in_seconds = stated_time_unit(clock.label, ()) in (None, "s")
+    return in_seconds and not (sample_numbers(clock) % 1).any()
 
 
 def witness_column(
     sample: Sequence[Column], kinds: Sequence[str], others: Collection[int]
 ) -> int | None:
     """The first column of times whose unit is beyond doubt: stamps, or seconds since 1970."""
-    for i in time_columns(sample, kinds, others):
-        if kinds[i] != "number" or is_unix_time(sample_numbers(sample[i])):
-            return i
-    return None
+    found = time_columns(sample, kinds, others)
+    sure = (i for i in found if kinds[i] != "number" or is_unix_time(sample_numbers(sample[i])))
+    return next(sure, None)
 
 
 def with_fraction(times: Any, counts: Array, unit: str, name: object, notes: list[str]) -> Any:

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from sktd.io._cells import DATE, Row, kind_of, spread
 from sktd.io._columns import Label
@@ -48,10 +48,10 @@ def _names_precede_values(lines: Sequence[str], wanted: Collection[Label]) -> bo
 
 
 def serial_rows(
-    lines: list[str], sep: str | None, wanted: Collection[Label]
+    lines: Iterable[tuple[int, str]], sep: str | None, wanted: Collection[Label]
 ) -> tuple[list[Row], str]:
-    """The rows, with any stamp as their first cell, and the separator of the values."""
-    parts = {number: _split_stamp(line) for number, line in enumerate(lines, 1) if line.strip()}
+    """The rows of numbered lines, with any stamp as their first cell, and the separator."""
+    parts = {number: _split_stamp(line) for number, line in lines if line.strip()}
     rests = [rest for _, rest in parts.values()]
     sample = [rest for rest in spread(rests, 100) if _NUMBER.search(rest)]
     if 2 * sum(map(_is_named, sample)) > len(sample) or _names_precede_values(rests, wanted):

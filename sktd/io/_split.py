@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from sktd.io._cells import DATE, QUANTITY, Row, is_value, quoted, spread
 from sktd.io._errors import check_limit
@@ -65,8 +65,9 @@ def split_line(line: str, separator: str) -> tuple[str, ...]:
     return tuple(map(str.strip, cells))
 
 
-def split_lines(numbers: Sequence[int], lines: list[str], separator: str) -> list[Row]:
+def split_lines(numbered: Mapping[int, str], separator: str) -> list[Row]:
     """The rows of all lines that are not blank, joined where a quoted cell holds a line break."""
+    numbers, lines = list(numbered), list(numbered.values())
     rows, start = [], 0
     while start < len(lines):
         stop = _end_of_quote(lines, start, separator) if lines[start].count('"') % 2 else start + 1

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from typing import IO, Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from sktd.io._cells import SAMPLE_ROWS, as_cell, listed, quoted
 from sktd.io._columns import Label, distinct_labels, folded
 from sktd.io._errors import check_limit, naming_damage
-from sktd.io._table import Body, Column, Table
+from sktd.io._table import Body, Column, Kinds, Table
 
 
 def open_matlab(file: IO[bytes], wanted: Collection[Label], notes: list[str]) -> Table:
@@ -93,10 +93,10 @@ def _table(names: list[str], length: int, heads: list[Any], whole: Callable[[str
     check_limit("columns", len(names))
     labels = distinct_labels(names, [])
 
-    def read(positions: Sequence[int], numeric: Collection[int], mark: str | None) -> Body:
-        check_limit("cells to read", length * len(positions))
-        kinds = {i: "mMiuf" if i in numeric else "mM" for i in positions}
-        return {i: _column(labels[i], whole(names[i]), kinds[i]) for i in positions}, ()
+    def read(kinds: Kinds, mark: str | None) -> Body:
+        check_limit("cells to read", length * len(kinds))
+        kept = {i: "mMiuf" if kinds[i] == "number" else "mM" for i in kinds}
+        return {i: _column(labels[i], whole(names[i]), kept[i]) for i in kinds}, ()
 
     sample = [_column(label, head[:SAMPLE_ROWS], "") for label, head in zip(labels, heads)]
     return Table(sample, read, "", names, [[] for _ in names])

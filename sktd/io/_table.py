@@ -1,7 +1,7 @@
 """Columns of cells, and lining up rows to make them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,15 +19,18 @@ class Column(NamedTuple):
     """The cells of one column, and the line of each."""
 
     label: Label
-    cells: Any  # an array of str; empty where `values` has the content
+    cells: Any  # an array of str, for times perhaps in Arrow; empty where `values` has the content
     lines: Any
     values: Any = None  # floats that need no more reading, or a Series of stored times
+
+    def filled(self, is_among: Any) -> np.ndarray:
+        """The rows of a mask whose cells are not empty."""
+        return np.flatnonzero(is_among)[np.flatnonzero(self.cells[is_among])]
 
     def text_rows(self) -> np.ndarray:
         """The rows whose cells hold text that has yet to be read."""
         known = self.values
-        rows = np.arange(len(self.cells)) if known is None else np.flatnonzero(np.isnan(known))
-        return rows[np.flatnonzero(self.cells[rows])]
+        return np.flatnonzero(self.cells) if known is None else self.filled(np.isnan(known))
 
     def at(self, row: int | np.integer) -> str:
         """The cell of a row and its place, for a message."""
@@ -39,10 +42,20 @@ class Column(NamedTuple):
         return self.at(np.argmax(self.cells == cell))
 
 
+def rows_by_cell(cells: Any) -> dict[str, np.ndarray]:
+    """The rows of each distinct cell, in order of first appearance."""
+    import pandas as pd
+
+    codes, distinct = pd.factorize(cells)
+    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    return dict(zip(map(str, distinct), groups))
+
+
 # Whole columns by position, and the lines among them that held no sample.
 Body = tuple[dict[int, Column], Sequence[int]]
-# Takes positions, those of them that may be read as numbers at once, and their decimal mark.
-BodyReader = Callable[[Sequence[int], Collection[int], str | None], Body]
+Kinds = Mapping[int, str]  # by position, as `column_kind` names them
+# Takes the columns to read, and the decimal mark of those that hold numbers.
+BodyReader = Callable[[Kinds, str | None], Body]
 
 
 class Table(NamedTuple):
@@ -162,11 +175,10 @@ class Layout:
         sample = list(self.columns(self.rows, range(len(self.kept))).values())
         below = self.header.headings
         headings = [[cells[i] for cells in below if i < len(cells)] for i in self.kept]
-        others = [dict(enumerate(line)) for line in self.header.name_lines]
-        name_lines = [[line.get(i, "") for i in self.kept] for line in others]
-        return Table(sample, read, self.separator, self.names, headings, name_lines)
+        lines = [["".join(line[i : i + 1]) for i in self.kept] for line in self.header.name_lines]
+        return Table(sample, read, self.separator, self.names, headings, lines)
 
-    def columns(self, rows: list[Row], positions: Sequence[int]) -> dict[int, Column]:
+    def columns(self, rows: list[Row], positions: Collection[int]) -> dict[int, Column]:
         """Some columns of aligned rows."""
         lines = np.array([row.line for row in rows], dtype=int)
         cells = {i: [row.cells[self.kept[i]] for row in rows] for i in positions}
@@ -215,8 +227,8 @@ def table_of_rows(rows: list[Row], separator: str, options: Options, notes: list
     """The table of a file whose rows are all at hand."""
     layout = Layout(find_header(rows, options), separator, notes)
 
-    def read(positions: Sequence[int], numeric: Collection[int], mark: str | None) -> Body:
+    def read(kinds: Kinds, mark: str | None) -> Body:
         samples = layout.align(layout.header.body)
-        return layout.columns(samples, positions), layout.report(len(samples))
+        return layout.columns(samples, kinds), layout.report(len(samples))
 
     return layout.table(read)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,24 +13,43 @@ from scipy.constants import minute as MINUTE
 
 from sktd._typing import Array
 from sktd.io._cells import CLOCK, COMPACT_FIELDS, COMPACT_TIMESTAMP, MONTHS, TIMESTAMP, spread
-from sktd.io._table import Column
+from sktd.io._table import Column, rows_by_cell
 from sktd.io._zones import utc_offsets
 
-_AS_ZEROS = str.maketrans("123456789", "000000000")
+_AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 _YEAR_LAST = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d+")
 _ANY_YEAR = 2025  # in which to look up the zone of a time without a date
 _LONGEST_MONTH = 31
 
 
+@dataclass(eq=False)
+class _Alike:
+    """Cells that differ only in their digits, so that each field has the same place in all."""
+
+    match: re.Match[str]
+    rows: np.ndarray
+    cells: Any  # Arrow strings
+
+    def field(self, name: str) -> Any:
+        """The text of a named group in each cell."""
+        import pyarrow.compute as pc
+
+        start, stop = (len(self.match.string[:k].encode()) for k in self.match.span(name))
+        return pc.binary_slice(self.cells.view("large_binary"), start, stop).view("large_string")
+
+    def integers(self, name: str) -> Any:
+        """A field of digits as numbers; 0 if it is absent."""
+        return self.field(name).cast("int64").to_numpy() if self.match.groupdict().get(name) else 0
+
+
 def parse_timestamps(column: Column, dayfirst: bool | None, notes: list[str]) -> tuple[Any, Any]:
     """The cells as a Series of local datetimes, and a Series of the zones that they name."""
     is_compact = any(map(COMPACT_TIMESTAMP.fullmatch, spread(column.cells)))
-    fields = _fields(column.cells, COMPACT_FIELDS if is_compact else TIMESTAMP)
-    seconds = _seconds(fields)
+    groups = _by_spelling(column.cells, COMPACT_FIELDS if is_compact else TIMESTAMP)
+    seconds = _seconds(groups, len(column.cells))
     seconds[seconds > DAY] = np.nan
-    return _midnights(fields["date"], column, dayfirst, notes) + as_timedelta(seconds), fields[
-        "zone"
-    ]
+    midnights = _midnights(_texts(groups, "date"), column, dayfirst, notes)
+    return midnights + as_timedelta(seconds), _texts(groups, "zone")
 
 
 def parse_with_format(column: Column, time_format: str) -> tuple[Any, Any]:
@@ -54,7 +74,7 @@ def parse_with_format(column: Column, time_format: str) -> tuple[Any, Any]:
             f"(--time-format) {time_format!r}. It takes the codes of strptime, such as "
             "'%d.%m.%Y %H:%M:%S'."
         )
-    return times, zones.where(times.notna())
+    return times, zones[times.notna()]
 
 
 def parse_clock(column: Column, kind: str, time_format: str) -> tuple[Array, float]:
@@ -65,19 +85,18 @@ def parse_clock(column: Column, kind: str, time_format: str) -> tuple[Array, flo
         times = parse_with_format(column, time_format)[0]
         seconds = (times - times.dt.normalize()).dt.total_seconds().to_numpy()
         return seconds, DAY if re.search("%[HIX]", time_format) else HOUR
-    fields = _fields(column.cells, CLOCK)
-    is_time = fields["hour"].notna()
-    is_pair = is_time & fields["second"].isna() & fields["half"].isna()  # such as 12:30
-    if is_pair.any() and not time_format and fields["fraction"][is_pair].isna().all():
+    groups = _by_spelling(column.cells, CLOCK)
+    pairs = [g for g in groups if not (g.match["second"] or g.match["half"])]  # such as 12:30
+    if pairs and not time_format and not any(pair.match["fraction"] for pair in pairs):
         raise ValueError(
-            f"{column.at(is_pair.argmax())} may be hours and minutes, or minutes and seconds. "
+            f"{column.at(pairs[0].rows[0])} may be hours and minutes, or minutes and seconds. "
             "Pass time_format='%H:%M' or time_format='%M:%S' (--time-format)."
         )
-    in_minutes = is_pair & (not time_format.startswith("%H"))
-    seconds = _seconds(fields, in_minutes) + DAY * _numbers(fields["days"])
-    if (offsets := utc_offsets(fields["zone"], column, _ANY_YEAR, None, [])) is not None:
+    in_minutes = [] if time_format.startswith("%H") else pairs
+    seconds = _seconds(groups, len(column.cells), in_minutes)
+    if (offsets := utc_offsets(_texts(groups, "zone"), column, _ANY_YEAR, None, [])) is not None:
         seconds = (seconds - offsets) % DAY
-    return seconds, HOUR if in_minutes.equals(is_time) else DAY
+    return seconds, HOUR if in_minutes == groups else DAY
 
 
 def as_timedelta(seconds: Array) -> Any:
@@ -115,48 +134,57 @@ def pass_midnight(
     return seconds + period * (turns - turns.min())
 
 
-def _fields(cells: Sequence[str], pattern: re.Pattern[str]) -> Any:
-    """A DataFrame of the text of each named group in each cell; missing where there is none.
+def _by_spelling(cells: Any, pattern: re.Pattern[str]) -> list[_Alike]:
+    """The cells that match a pattern, in groups that differ only in their digits.
 
-    The pattern must take any digit for any other. Then one match serves all the cells that
-    differ only in their digits, and pandas cuts their fields out by position.
+    The pattern must take any digit for any other. Then one match serves a whole group.
     """
     import pandas as pd
+    import pyarrow as pa
 
-    texts = pd.Series(cells, dtype="string[pyarrow]")
-    spellings = np.array("\n".join(cells).translate(_AS_ZEROS).split("\n"), dtype=object)
-    parts = [pd.DataFrame(columns=list(pattern.groupindex), dtype=texts.dtype)]
-    for spelling, alike in texts.groupby(spellings):
-        if (match := pattern.fullmatch(spelling)) and not re.search(r"[^\D0]", spelling):
-            found = filter(match.group, pattern.groupindex)
-            parts.append(pd.DataFrame({k: alike.str.slice(*match.span(k)) for k in found}))
-    return pd.concat(parts).reindex(texts.index)
-
-
-def _numbers(field: Any) -> Array:
-    """A Series of digits as floats; 0 where the field is missing."""
-    return field.astype("float64[pyarrow]").to_numpy(float, na_value=0)
+    texts = pa.table({"cells": cells})["cells"].cast("large_string").combine_chunks()
+    *layout, characters = texts.buffers()
+    zeros = pa.py_buffer(characters.to_pybytes().translate(_AS_ZEROS))
+    spellings = pa.Array.from_buffers(texts.type, len(texts), [*layout, zeros], offset=texts.offset)
+    return [
+        _Alike(match, rows, texts.take(rows))
+        for spelling, rows in rows_by_cell(pd.arrays.ArrowExtensionArray(spellings)).items()
+        if (match := pattern.fullmatch(spelling)) and not re.search(r"[^\D0]", spelling)
+    ]
 
 
-def _seconds(fields: Any, in_minutes: Any = False) -> Array:
-    """Seconds since midnight; NaN for a time that no clock shows, and for no time or date at all.
+def _texts(groups: list[_Alike], name: str) -> Any:
+    """A Series of the text of a field, indexed by the rows that have it."""
+    import pandas as pd
 
-    On the rows `in_minutes`, the two fields that there are count minutes and seconds.
+    parts = [pd.Series(g.field(name), g.rows, "string[pyarrow]") for g in groups if g.match[name]]
+    return pd.concat(parts).sort_index() if parts else pd.Series(dtype=object)
+
+
+def _seconds(groups: list[_Alike], n_rows: int, in_minutes: Sequence[_Alike] = ()) -> Array:
+    """Seconds since midnight on each row; NaN for a time that no clock shows, and for none.
+
+    In the groups that are `in_minutes`, the two fields that there are count minutes and seconds.
     """
-    hour, minute, second = (_numbers(fields[name]) for name in ("hour", "minute", "second"))
-    has_half = fields["half"].notna().to_numpy()
-    is_valid = fields.notna().any(axis=1) & (minute < MINUTE) & (second <= MINUTE)
-    is_valid &= ~has_half | (hour <= 12)
-    hour = np.where(has_half, hour % 12 + 12 * fields["half"].isin(["P", "p"]), hour)
-    whole = (HOUR * hour + MINUTE * minute) / np.where(in_minutes, MINUTE, 1)
-    return np.where(is_valid, whole + (second + _numbers("0." + fields["fraction"])), np.nan)
+    seconds = np.full(n_rows, np.nan)
+    for group in groups:
+        days, hour, minute, second = map(group.integers, ("days", "hour", "minute", "second"))
+        is_valid = (minute < MINUTE) & (second <= MINUTE)
+        if half := group.match["half"]:
+            is_valid &= hour <= 12
+            hour = hour % 12 + 12 * (half in "Pp")
+        whole = (HOUR * hour + MINUTE * minute) / (MINUTE if group in in_minutes else 1)
+        second = second + group.integers("fraction") / 10 ** len(group.match["fraction"] or "")
+        seconds[group.rows] = np.where(is_valid, whole + second + DAY * days, np.nan)
+    return seconds
 
 
 def _midnights(dates: Any, column: Column, dayfirst: bool | None, notes: list[str]) -> Any:
-    """A Series of dates as datetimes; NaT for one that does not exist, or is centuries away."""
+    """The dates of some rows as a Series for all; NaT for a date that is none or centuries away."""
     import pandas as pd
 
-    first_rows = {date: row for row, date in dates.dropna().drop_duplicates().items()}
+    codes, distinct = dates.factorize()
+    first_rows = dict(zip(distinct, pd.Series(codes, dates.index).drop_duplicates().index))
     year_last = {date: row for date, row in first_rows.items() if _YEAR_LAST.fullmatch(date)}
     is_dayfirst = bool(year_last) and _is_dayfirst(year_last, column, dayfirst)
     if year_last and (others := [row for date, row in first_rows.items() if date not in year_last]):
@@ -165,14 +193,13 @@ def _midnights(dates: Any, column: Column, dayfirst: bool | None, notes: list[st
             f"{column.at(min(year_last.values()))}. If a spreadsheet converted some of "
             "them, check that it did not swap day and month."
         )
-    spelt = [_in_digits(date, is_dayfirst) for date in first_rows]
-    table = pd.DataFrame(spelt, list(first_rows), ["text", "format"])
+    table = pd.DataFrame([_in_digits(x, is_dayfirst) for x in distinct], columns=["text", "format"])
     days = pd.Series(pd.NaT, table.index, dtype="datetime64[ns]")
     for date_format, texts in table.groupby("format")["text"]:
         parsed = pd.to_datetime(texts, format=date_format, errors="coerce")
         years = parsed.dt.year  # nanoseconds span fewer years than pandas can parse
         days.update(parsed[(pd.Timestamp.min.year < years) & (years < pd.Timestamp.max.year)])
-    return days.reindex(dates).reset_index(drop=True)
+    return pd.Series(days.to_numpy()[codes], dates.index).reindex(range(len(column.cells)))
 
 
 def _in_digits(date: str, dayfirst: bool) -> tuple[str, str]:

@@ -35,6 +35,7 @@ def utc_offsets(
 ) -> Array | None:
     """Seconds ahead of UTC on each row, from a Series of the offsets or zones that cells name.
 
+    The Series is indexed by row, and may lack those that name none.
     None stands for local time, which one abbreviation throughout is too, unless `zone` is given.
     """
     distinct = names.dropna().drop_duplicates()
@@ -56,7 +57,7 @@ def utc_offsets(
             )
         else:
             notes.append(f"No zone is called {name}, as in {column.at(row)}; took it for {zone}.")
-    return names.map(known).to_numpy(float, na_value=np.nan) if known else None
+    return names.map(known).reindex(range(len(column.cells))).to_numpy(float) if known else None
 
 
 def localize(times: Any, zone: ZoneInfo, sequences: Sequence[Any], column: Column) -> Any:

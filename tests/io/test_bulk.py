@@ -110,3 +110,14 @@ def test_latin_1_is_noticed_far_down_a_file(saved):
     rows = "".join(f"{k},{k % 7}.5,ok\n" for k in range(150_000))
     log, (note,) = saved(f"t,u,note\n{rows}150000,1.5,geöffnet\n".encode("cp1252"))
     assert log["note"].iloc[-1] == "geöffnet" and "'geöffnet'" in note
+
+
+@pytest.mark.parametrize("layout", ["%d.%m.%Y;%H:%M:%S.%f", "%m/%d/%Y %I:%M:%S.%f\u202f%p;x"])
+def test_times_outside_the_sample_keep_their_rows(saved, layout):
+    times = pd.date_range("2024-03-14 23:00", periods=9000, freq="1500ms")
+    rows = [f"{text};{k}" for k, text in enumerate(times.strftime(layout))]
+    rows[6000] += ";a remark"  # so that the line is not parsed in bulk
+    rows[7000] = ";;7000"
+    log, _ = saved("\n".join(["a;b;u", *rows]), time="a", columns=["u"])
+    assert_array_equal(log["a"], times.delete(7000))
+    assert_array_equal(log["u"], np.delete(np.arange(9000), 7000))
