@@ -10,6 +10,7 @@ from typing import Any
 LIMITS = {
     "characters in a line": 1_000_000,
     "columns": 20_000,  # a spreadsheet has 16,384
+    "nearly empty columns": 1000,  # of a workbook, whose rows are padded to one length
     "lines": 50_000_000,
     "cells to read": 500_000_000,  # 4 GB of floats
     "bytes when unpacked": 2_000_000_000,

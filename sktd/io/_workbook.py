@@ -4,6 +4,7 @@ openpyxl finds the sheets, the shared strings and the styles. The cells are take
 XML, because openpyxl rounds times to milliseconds and fills in every cell and row that is absent.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from datetime import timedelta
 from itertools import islice
@@ -16,6 +17,7 @@ from sktd.io._errors import check_limit, naming_damage
 
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula with no stored value
 _MIN_DATA_ROWS, _ROWS_SEARCHED = 3, 1000
+_STRAY_SHARE = 0.01  # a column that is filled on fewer of the rows costs far more than it holds
 _MAX_ELAPSED_DAYS = 1000  # an earlier date than this is a time of day, or an elapsed time
 _RESOLUTION = timedelta(microseconds=10)  # of a date, since a workbook keeps 15 digits
 _XML = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
@@ -42,13 +44,15 @@ def read_sheet(file: IO[bytes], sheet: Label | None) -> list[Row]:
             "sheet= (--sheet)."
         )
     rows: list[SparseRow] = []
-    used: set[int] = set()
+    used: Counter[int] = Counter()  # the filled cells of each column
     with naming_damage("workbook"):
         for line, cells in book.rows(max(filled or names, key=lambda name: len(heads[name]))):
             rows.append((line, cells))
-            used.update(cells)
+            used.update(cells.keys())
             check_limit("cells to read", len(rows) * len(used))
-    columns = sorted(used | {column - 1 for column in used if column > 1})
+    strays = sum(count < _STRAY_SHARE * len(rows) for count in used.values())
+    check_limit("nearly empty columns", strays, "Delete the cells to the right of the table.")
+    columns = sorted(used.keys() | {column - 1 for column in used if column > 1})
     return [Row(line, [cells.get(column, "") for column in columns]) for line, cells in rows]
 
 

@@ -60,6 +60,19 @@ def test_a_workbook_past_the_limit_on_cells_is_refused(saved):
         saved(workbook(cells))
 
 
+@pytest.mark.parametrize("row", [2, 300, 3001])
+def test_a_row_across_the_whole_sheet_is_refused_before_others_are_padded(saved, row):
+    cells = samples(3000) | {row: dict.fromkeys(range(1, 16_385), 1)}
+    with pytest.raises(ValueError, match="more than 1,000 nearly empty columns"):
+        saved(workbook(cells))
+
+
+def test_a_workbook_with_a_sparse_column_for_each_tag_is_read(saved):
+    cells = {k + 2: {1: k, 2: 0, 3: 1, 4 + k % 300: 5} for k in range(600)}
+    log, _ = saved(workbook(cells), header_line=1)
+    assert log.shape == (600, 303)
+
+
 def test_a_cell_on_a_row_that_no_spreadsheet_has_is_refused(saved):
     with pytest.raises(ValueError, match="more than 50,000,000 lines"):
         saved(workbook(samples(20) | {2_000_000_000: {1: 1}}))
