@@ -3,6 +3,7 @@
 import gzip
 import io
 import struct
+import tempfile
 import tracemalloc
 import zipfile
 
@@ -116,7 +117,6 @@ TOO_LARGE = {
     "cells": (many_cells, "500,000,000 cells to read"),
     "MATLAB": (large_matrix, "2,000,000,000 bytes when unpacked"),
     "zip": (large_zip, "2,000,000,000 bytes when unpacked"),
-    "gzip": (lambda: gzip.compress(b"1" * 10**7) * 201, "2,000,000,000 bytes when unpacked"),
 }
 
 
@@ -125,3 +125,19 @@ def test_files_past_a_limit_are_refused(saved, case):
     content, limit = TOO_LARGE[case]
     with pytest.raises(ValueError, match=f"more than {limit}"):
         saved(content())
+
+
+def test_a_stream_that_unpacks_past_the_limit_is_refused(saved, monkeypatch):
+    class Sink(io.BytesIO):
+        """A temporary file that counts its bytes and keeps none, with 1.98 GB already in it."""
+
+        def write(self, data):
+            self.seek(len(data), io.SEEK_CUR)
+
+    sink = Sink()
+    sink.seek(1_980_000_000)
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda: sink)
+    monkeypatch.setattr(sink, "close", lambda: None)
+    with pytest.raises(ValueError, match="more than 2,000,000,000 bytes when unpacked"):
+        saved(gzip.compress(b"1" * 10**7) * 201)
+    assert 2_000_000_000 < sink.tell() < 2_010_000_000  # it stopped there, and not at the end
