@@ -26,7 +26,7 @@ def choose_separator(lines: list[str], sep: str | None) -> str:
         if not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n':
             raise ValueError(f"sep (--sep) must be one character, 'tab' or 'space'; got {sep!r}.")
         return separator
-    if declared := re.match(r'"?sep=([^"])', lines[0]):
+    if declared := re.match(r'"?sep=([^"])', "".join(lines[:1])):
         return declared[1]
     lines = [line for line in lines if line]
     sample = spread(lines, 100 if sum(map(len, lines)) < 500 * len(lines) else 30)

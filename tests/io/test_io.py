@@ -159,6 +159,8 @@ def test_header_line_settles_a_header_that_does_not_fit(read):
         (CLEAN, {"time": 0, "record": "time"}, "both time"),
         (CLEAN, {"encoding": "ascii"}, "not valid ascii"),
         (CLEAN, {"encoding": "klingon"}, "unknown encoding.*--encoding"),
+        ("\0" * 900, {}, "no rows of numbers"),
+        ("\ufeff", {}, "no rows of numbers"),
         (CLEAN, {"sep": "::"}, "one character"),
         (CLEAN, {"decimal": ";"}, "decimal"),
         (CLEAN, {"sheet": 0}, "the file is text"),
