@@ -50,7 +50,7 @@ def propose(best: Candidate, _: int) -> Iterator[Candidate]:
 
 
 def _unexplained_steps(fit: Fit) -> Array:
-    """The abrupt steps that the fit leaves in its error. A fast plant's own response is abrupt too."""
+    """The abrupt steps that the fit leaves in its error. A fast plant makes some of its own."""
     steps, counted = _abrupt_steps(fit.objective.record), fit.objective.counted
     steps[counted] *= np.abs(np.diff(fit.error, prepend=0.0)) > np.abs(steps[counted]) / 2
     return steps
