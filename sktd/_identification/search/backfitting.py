@@ -55,12 +55,9 @@ def locate(
 
     thorough = thorough and objective.is_ample
     scanned = all(channel.initial_delay is None for channel in objective.channels)
-    if scanned and objective.is_ample and len(objective.channels) > _MOST_TRIED_JOINTLY:
-        best = _joined(objective, pursuit(objective, settings), settings)
-        own = [bandwidth(num, den) for num, den in zip(best.fit.nums, best.fit.dens)]
-        bandwidths = np.clip(own, 1 / objective.record.duration, 1.0).tolist()
-    else:
-        best, bandwidths = _first_sweep(objective, settings, solver)
+    best = _first_sweep(objective, settings)
+    found = [bandwidth(num, den) for num, den in zip(best.fit.nums, best.fit.dens)]
+    bandwidths = np.clip(found, 1 / objective.record.duration, 1.0)
     if settings.bandwidth is None:  # From here on, all inputs share one bank of filters.
         shares = contributions(best.fit).var(axis=1) + 1e-300
         mean = np.average(np.log(bandwidths), weights=shares)
@@ -98,31 +95,9 @@ def located_by(objective: Objective, found: SearchResult, settings: Settings) ->
     return MultistartResult(best_of(objective, guesses[1:], settings, best), guesses, [found])
 
 
-def _first_sweep(
-    objective: Objective, settings: Settings, solver: Solver | None, latest_first: bool = True
-) -> tuple[RefinementResult, list[float]]:
-    """Add the inputs one by one, each fitted to what the earlier ones leave; and their bandwidths.
-
-    An input that moves late cannot take the credit for an earlier one's response, so it goes first.
-    """
-    count, rough = len(objective.channels), settings.rough()
-    parts = np.zeros((count, len(objective.record.y)))
-    moves = [held.t[np.argmax(held.u != 0)] for held in objective.record.segments[0].inputs]
-    searches, fits = {}, {}
-    for index in np.argsort(moves, kind="stable")[:: -1 if latest_first else 1].tolist():
-        settings.report(f"first search for input {index + 1} of {count}")
-        channel, record = objective.channels[index], left_for(objective.record, parts, index)
-        guided = None if channel.initial_delay is None else solver
-        searches[index] = search(record.after(objective.burn_in), channel, settings, guided, False)
-        own = replace(objective, record=record, channels=(channel,))
-        fits[index] = best_of(own, _guesses(searches[index].guesses), rough).fit
-        parts[index] = contributions(fits[index])[0]
-    joined = _joined(objective, [fits[k] for k in range(count)], settings)
-    return joined, [searches[k].bandwidth for k in range(count)]
-
-
-def _joined(objective: Objective, fits: list[Fit], settings: Settings) -> RefinementResult:
-    """From a fit for each input to one of all."""
+def _first_sweep(objective: Objective, settings: Settings) -> RefinementResult:
+    """A rough joint fit, from matching pursuit's fit for each input."""
+    fits = pursuit(objective, settings)
     guess = [fit.dens[0] for fit in fits], np.hstack([fit.delays for fit in fits])
     return refine(objective, guess, settings.rough())
 
@@ -207,11 +182,10 @@ def _other_beginnings(objective: Objective, settings: Settings) -> Iterator[Gues
         replace(c, max_delay=min(c.max_delay, c.min_delay + reach)) for c in objective.channels
     )
     if short != objective.channels:
-        best, _ = _first_sweep(replace(objective, channels=short), settings, None)
+        best = _first_sweep(replace(objective, channels=short), settings)
         yield _sweeps(best, settings, None, False)[0].guess
     dens = [state_variable_filter(np.array([4 / reach]), c.n_poles)[0] for c in short]
     yield dens, np.array([channel.min_delay for channel in short])
-    yield _first_sweep(objective, settings, None, latest_first=False)[0].guess
 
 
 def _guesses(found: list[tuple[Array, float]]) -> list[Guess]:

@@ -5,6 +5,7 @@ a regular grid. One FFT correlation with the innovations then gives a score test
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
@@ -45,6 +46,8 @@ def load_scan(
     long delays, one will match some move of the input to a turn of the load.
     """
     channel = objective.channels[index]
+    if (given := channel.initial_delay) is not None:  # Then it finds only the lag.
+        channel = replace(channel, min_delay=given, max_delay=given)
     parts = []
     for (segment, _), t, own in zip(objective.rows, objective.times, objective.split(innovations)):
         held, clock = segment.inputs[index], segment.flow if channel.flow else None

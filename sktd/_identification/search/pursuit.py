@@ -1,4 +1,4 @@
-"""A first guess for many inputs, by matching pursuit.
+"""A first guess for several inputs, by matching pursuit.
 
 Each input's response is drowned by those that are still to be found. They are noise with the
 plants' colour, so the scan looks behind a filter that whitens it, and the clearest go first.
@@ -31,8 +31,8 @@ def pursuit(objective: Objective, settings: Settings) -> list[Fit]:
         waiting.sort(key=lambda k: -scans[k][0])
         count = -(-len(waiting) // _ROUND)
         for k in waiting[:count]:
-            own, (_, (den, delay)) = record.only(k).with_output(left), scans[k]
-            alone = replace(objective, record=own, channels=(objective.channels[k],), whiten=noise)
+            rest, (_, (den, delay)) = record.only(k).with_output(left), scans[k]
+            alone = replace(objective, record=rest, channels=(objective.channels[k],), whiten=noise)
             fits[k] = refine(alone, ([den], np.array([delay])), settings.rough()).fit
             left = left - contributions(fits[k])[0]
         del waiting[:count]

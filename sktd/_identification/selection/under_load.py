@@ -92,12 +92,8 @@ def locate_under_load(
 
     others, innovations = [], whitened(rough, guess[0], y - y.mean())[None]
     for index in inputs:
-        channels = list(objective.channels)
-        if (given := channels[index].initial_delay) is not None:  # The scan then finds the lag.
-            channels[index] = replace(channels[index], min_delay=given, max_delay=given)
-        table = _scan(replace(rough, channels=tuple(channels)), guess, index, innovations)
-        starts = [start for _, start in table[0]]
-        if given is not None:  # Only the solver may lead away from a guess.
+        starts = [start for _, start in _scan(rough, guess, index, innovations)[0]]
+        if index not in scanned:  # Only the solver may lead away from a guess.
             found = _behind(
                 rough, guess, np.zeros((len(inputs), len(record.y))), index, settings, solver
             )
