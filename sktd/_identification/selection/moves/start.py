@@ -12,7 +12,6 @@ import numpy as np
 
 from sktd._identification.data.normal_equations import inverse, solve
 from sktd._identification.data.record import Settings
-from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.misfit import leaves_only_noise
 from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
 from sktd._identification.prediction_error.objective import Kind, Objective
@@ -25,7 +24,6 @@ from sktd._identification.prediction_error.refinement import (
     refine,
 )
 from sktd._identification.prediction_error.response import Response
-from sktd._identification.search.backfitting import locate
 from sktd._identification.selection.acceptance import may_hide_more
 from sktd._identification.selection.criterion import PENALTY, criterion
 from sktd._identification.selection.structure import Candidate
@@ -81,18 +79,13 @@ def finish(winner: Candidate, _: int) -> Candidate:
 
 @once_per_fit
 def full_nuisance_fit(fit: Fit, settings: Settings) -> Fit | None:
-    """The best rough fit with every freedom of start and level; None unless an error may hide more.
+    """A rough fit with every freedom of start and level; None unless the error may hide more.
 
     It shows whether a load is needed, and it may find a plant that the first rows had hidden.
     """
     if not fit.objective.is_ample or not may_hide_more(fit):
         return None
-    fits = [with_full_nuisance(fit, (fit.dens, fit.delays), settings)]
-    is_open = may_hide_more(fits[0]) and not any(has_feedback(fits[0]))
-    if is_open and settings.initial_state != "rest":
-        later = _distinct(_searched_later(fit.objective, settings))
-        fits += [with_full_nuisance(fit, guess, settings) for guess in later]
-    return min(fits, key=criterion)
+    return with_full_nuisance(fit, (fit.dens, fit.delays), settings)
 
 
 def with_full_nuisance(fit: Fit, guess: Guess, settings: Settings) -> Fit:
@@ -242,18 +235,3 @@ def after_burn_in(
         guess, burn_in = free.guess, length
         del free  # It is as large as the record.
     return None
-
-
-def _searched_later(objective: Objective, settings: Settings) -> list[Guess]:
-    """Guesses that the first rows cannot mislead: from the last half, and the last five sixths."""
-    longest = max(channel.max_delay for channel in objective.channels)
-    middle, guesses = np.median(np.concatenate(objective.times)), []
-    for burn_in in sorted({min(longest, middle), min(longest, middle / 3)}):
-        lower = [max(c.min_delay, c.initial_delay or 0.0) for c in objective.channels]
-        if burn_in > max(lower) and _leaves_enough(objective, burn_in):
-            channels = tuple(
-                replace(c, max_delay=min(c.max_delay, burn_in)) for c in objective.channels
-            )
-            later = replace(objective, channels=channels, burn_in=float(burn_in))
-            guesses.append(locate(later, settings.rough(), None, thorough=False).best.guess)
-    return guesses
