@@ -1,5 +1,6 @@
 """The last stage: Levenberg-Marquardt on the exact output error."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +25,7 @@ _WITHIN_REACH = 10  # In noise variances: a seed that may end this close to the 
 _CLOSE_RATIO = 1.15  # Of the best cost: under coloured noise, such a minimum may still tie.
 _CLOSE_MARGIN = 20  # In noise variances, added for short records, where that ratio is too tight.
 _STAIR_ROUNDS = 4  # Of moving a delay by stairs and the rest by descent, while the delay moves.
+_SAME_SHARE, _SAME_STEPS = 0.1, 2  # Delays that differ by less than both together share a basin.
 _MOST_MINIMA = 4  # Each keeps a Jacobian as large as the record.
 
 Guess = tuple[list[Array], Array]  # Denominators and delays.
@@ -44,9 +46,23 @@ class RefinementResult:
         return self.fit.dens, self.fit.delays
 
 
-def is_same(delays: Array, others: Array) -> bool:
-    """Whether two sets of delays belong to the same minimum."""
-    return np.allclose(delays, others, rtol=0.05, atol=1.0)
+def is_same(delays: Array | float, others: Array | float) -> bool:
+    """Whether descents from these delays and from the others would end at the same minimum."""
+    return np.allclose(delays, others, rtol=_SAME_SHARE, atol=_SAME_STEPS)
+
+
+def is_new(guess: Guess, known: Iterable[Guess]) -> bool:
+    """Whether a guess lies near none of the known ones."""
+    return not any(is_same(guess[1], other[1]) for other in known)
+
+
+def distinct_guesses(guesses: Iterable[Guess], known: Sequence[Guess] = ()) -> list[Guess]:
+    """The guesses that lie near no earlier one, and near none that is `known`."""
+    kept: list[Guess] = []
+    for guess in guesses:
+        if is_new(guess, [*known, *kept]):
+            kept.append(guess)
+    return kept
 
 
 def delay_bounds(objective: Objective) -> Array:
@@ -251,6 +267,6 @@ def _lower_minimum(old: RefinementResult | None, new: RefinementResult) -> Refin
     most = _CLOSE_RATIO * best.fit.cost + _CLOSE_MARGIN * best.fit.variance
     close = [fit for fit in (other.fit, *old.other_minima) if fit.cost < most]
     if len(best.fit.error) > LONG:  # Copies of the same minimum would only fill the memory.
-        close = [fit for fit in close if np.abs(fit.delays - best.fit.delays).max() > 2]
+        close = [fit for fit in close if not is_same(fit.delays, best.fit.delays)]
     close.sort(key=lambda fit: fit.cost)
     return replace(best, other_minima=tuple(close[:_MOST_MINIMA]))

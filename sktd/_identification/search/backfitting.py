@@ -15,6 +15,8 @@ from sktd._identification.prediction_error.refinement import (
     Guess,
     RefinementResult,
     best_of,
+    distinct_guesses,
+    is_same,
     refine,
 )
 from sktd._identification.prediction_error.whitening import whitened_record
@@ -67,7 +69,7 @@ def locate(
         fits = [best.fit, *best.other_minima]
         for guess in _other_beginnings(objective, settings):
             other = refine(objective, guess, settings.rough())
-            if not np.allclose(other.fit.delays, best.fit.delays, rtol=0.02, atol=1.0):
+            if not is_same(other.fit.delays, best.fit.delays):
                 fits += [other.fit, _sweeps(other, settings, None, False)[0].fit]
         chosen = _likeliest(fits)
         if chosen is not best.fit:
@@ -91,7 +93,7 @@ def located_by(objective: Objective, found: SearchResult, settings: Settings) ->
         guesses += _guesses([(den, delay) for delay in delays])
     best = refine(objective, guesses[0], settings)
     if len(objective.record.y) > LONG:  # Copies of the same minimum are dear there.
-        guesses[1:] = [each for each in guesses[1:] if abs(each[1][0] - best.fit.delays[0]) > 2]
+        guesses[1:] = distinct_guesses(guesses[1:], [best.guess])
     return MultistartResult(best_of(objective, guesses[1:], settings, best), guesses, [found])
 
 

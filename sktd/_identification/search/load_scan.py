@@ -14,6 +14,7 @@ from scipy.signal import lfilter
 from sktd._identification.data.pieces import MAX_PIECES, Signal
 from sktd._identification.paper.srivc import state_variable_filter
 from sktd._identification.prediction_error.objective import Objective
+from sktd._identification.prediction_error.refinement import is_same
 from sktd._identification.search.scan import deepest
 from sktd._linear.transport import on_clock
 from sktd._typing import Array
@@ -21,14 +22,8 @@ from sktd._typing import Array
 _MOST_CELLS = 2**19  # A longer record is scanned no finer than this.
 _SPEED_RATIO = 3.0  # From one lag to the next: any between them has nearly the response of one.
 _ROUGHNESS = 3.0  # By this factor the scan's gain may be off, with a lag that is not the plant's.
-_SAME_DELAY = 0.1  # Delays that differ by a smaller share, and two steps, share a basin.
 
 Start = tuple[Array, float]  # One input's denominator and delay.
-
-
-def is_near(delay: float, other: float) -> bool:
-    """Whether a descent from either delay would end at the same minimum."""
-    return abs(delay - other) <= 2 + _SAME_DELAY * other
 
 
 def load_scan(
@@ -91,7 +86,7 @@ def load_scan(
         scores = table.max(axis=0) - 2 * np.log1p(delays)
         peaks: list[int] = []
         for k in deepest(scores, 20 * count):
-            if len(peaks) < count and not any(is_near(delays[k], delays[j]) for j in peaks):
+            if len(peaks) < count and not any(is_same(delays[k], delays[j]) for j in peaks):
                 peaks.append(k)
         found.append([(scores[k], (dens[table[:, k].argmax()], float(delays[k]))) for k in peaks])
     return found

@@ -8,9 +8,8 @@ from sktd._identification.data.record import Settings
 from sktd._identification.inference.loop import has_feedback
 from sktd._identification.prediction_error.load_model import MOST_SHARED
 from sktd._identification.prediction_error.objective import Objective
-from sktd._identification.prediction_error.refinement import Guess, RefinementResult, best_of
+from sktd._identification.prediction_error.refinement import RefinementResult, best_of, is_new
 from sktd._identification.prediction_error.whitening import with_load
-from sktd._identification.search.load_scan import is_near
 from sktd._identification.selection.criterion import PENALTY, criterion
 
 _COMPARED_ITERATIONS = 20  # The load's parameters move by a bounded step, and may start far off.
@@ -70,8 +69,3 @@ def first_family(objective: Objective, index: int) -> tuple[int, int | None]:
 def for_comparison(settings: Settings) -> Settings:
     """For fits under a load that are only compared."""
     return replace(settings.rough(), max_iter=min(settings.max_iter, _COMPARED_ITERATIONS))
-
-
-def is_new(guess: Guess, known: list[Guess]) -> bool:
-    """Whether a seed's delays lie in none of the known basins."""
-    return not any(all(map(is_near, guess[1], other[1])) for other in known)

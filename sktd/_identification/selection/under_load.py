@@ -24,17 +24,19 @@ from sktd._identification.prediction_error.refinement import (
     best_of,
     confined,
     delay_bounds,
+    distinct_guesses,
+    is_new,
+    is_same,
 )
 from sktd._identification.prediction_error.whitening import whitened, whitened_record, with_load
 from sktd._identification.search.backfitting import MultistartResult, left_for, swapped
-from sktd._identification.search.load_scan import Start, is_near, load_scan
+from sktd._identification.search.load_scan import Start, load_scan
 from sktd._identification.search.search import SearchResult, Solver, search
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.load_families import (
     first_family,
     for_comparison,
     in_family,
-    is_new,
     likeliest_family,
 )
 from sktd._identification.selection.structure import IdentificationProblem
@@ -180,7 +182,7 @@ def _inverse_responses(fit: Fit, index: int) -> list[Start]:
 def is_clear(best: RefinementResult) -> bool:
     """Whether the other starts can be spared."""
     fit = best.fit
-    others = [rival for rival in best.other_minima if not is_near(rival.delays[0], fit.delays[0])]
+    others = [rival for rival in best.other_minima if not is_same(rival.delays[0], fit.delays[0])]
     close = any(rival.cost < fit.cost + _CLEAR * fit.variance for rival in others)
     return bool(fit.is_held and assess(fit).wald[0] > _CLEAR and not close)
 
@@ -226,7 +228,7 @@ def with_unstable_poles(
     innovations = whitened(stable, best.dens, y - y.mean())[None]
     for index in np.flatnonzero([c.unstable and c.n_poles > 0 for c in channels]).tolist():
         delay = _scan(stable, guess, index, innovations)[0][0][1][1]
-        delays = [best.delays[index]] + [delay] * (not is_near(delay, best.delays[index]))
+        delays = [best.delays[index]] + [delay] * (not is_same(delay, best.delays[index]))
         for delay in delays:
             starts = _unstable_starts(guess[0][index], delay)
             guesses = [swapped(guess, index, *start) for start in starts]
@@ -277,10 +279,7 @@ def tried(
 ) -> RefinementResult:
     """The best fit, or a better one from a new start for one input."""
     known = [(fit.dens, fit.delays) for fit in (best.fit, *best.other_minima)]
-    guesses: list[Guess] = []
-    for start in starts:
-        if is_new(guess := swapped(best.guess, index, *start), known + guesses):
-            guesses.append(guess)
+    guesses = distinct_guesses((swapped(best.guess, index, *start) for start in starts), known)
     return _multistart(best.fit.objective, guesses, best, settings)
 
 

@@ -21,6 +21,7 @@ from sktd._identification.prediction_error.refinement import (
     Guess,
     RefinementResult,
     best_of,
+    distinct_guesses,
     refine,
 )
 from sktd._identification.prediction_error.response import Response
@@ -53,7 +54,7 @@ def propose(best: Candidate, _: int) -> Iterator[Candidate]:
     fit, settings = best.fit, best.settings.rough()
     free = None if fit.objective.load else full_nuisance_fit(fit, settings)
     best = replace(best, guesses=((free.dens, free.delays), *best.guesses)) if free else best
-    guesses, ceiling = _distinct([*best.guesses, best.result.guess]), np.inf
+    guesses, ceiling = distinct_guesses([*best.guesses, best.result.guess]), np.inf
     if free and leaves_only_noise(free):  # It has found the plant, and shows what is noise.
         guesses, ceiling = (
             [(free.dens, free.delays)],
@@ -64,7 +65,7 @@ def propose(best: Candidate, _: int) -> Iterator[Candidate]:
         for other in _starts(objective, fit, guesses, settings, ceiling):
             yield best.with_fit(other)
             if criterion(other.fit) < criterion(fit) and other.fit.cost < ceiling:
-                guesses = _distinct([other.guess, *guesses])
+                guesses = distinct_guesses([other.guess, *guesses])
                 white |= leaves_only_noise(other.fit)
         if white:
             return
@@ -73,7 +74,7 @@ def propose(best: Candidate, _: int) -> Iterator[Candidate]:
 def finish(winner: Candidate, _: int) -> Candidate:
     """The full descent, also from the other known minima unless only noise is left."""
     others = [] if leaves_only_noise(winner.fit) else winner.guesses
-    guesses = _distinct([winner.result.guess, *others])
+    guesses = distinct_guesses([winner.result.guess, *others])
     return winner.with_fit(best_of(winner.fit.objective, guesses, winner.settings))
 
 
@@ -179,22 +180,13 @@ def _starts(
         simplest.append(replace(objective, burn_in=0.0))
     to_beat = min(best.cost - PENALTY * np.log(len(best.error)) * best.variance, ceiling)
     for each in simplest:
-        fits = (refine(each, guess, settings, to_beat) for guess in _distinct(guesses))
+        fits = (refine(each, guess, settings, to_beat) for guess in distinct_guesses(guesses))
         yield (free := min(fits, key=lambda result: result.fit.cost))
         guesses = [*guesses, free.guess]
     if settings.initial_state != "rest":
-        for guess in _distinct(guesses):
+        for guess in distinct_guesses(guesses):
             if needs_burn_in := after_burn_in(objective, guess, settings, ceiling):
                 yield needs_burn_in
-
-
-def _distinct(guesses: list[Guess]) -> list[Guess]:
-    """The guesses, without those whose delays repeat an earlier one's."""
-    kept: list[Guess] = []
-    for guess in guesses:
-        if not any(np.allclose(guess[1], other[1], rtol=0.02, atol=1.0) for other in kept):
-            kept.append(guess)
-    return kept
 
 
 def _burn_in(fit: Fit) -> float:
