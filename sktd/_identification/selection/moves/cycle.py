@@ -10,18 +10,19 @@ from dataclasses import replace
 import numpy as np
 
 from sktd._identification.data.excerpt import LONG
-from sktd._identification.data.record import Record, Settings
+from sktd._identification.data.record import Record
 from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.misfit import is_misfit, is_slow
 from sktd._identification.inference.periodicity import sharp_peak
 from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.once import once_per_fit
 from sktd._identification.prediction_error.output_error import Fit, contributions
-from sktd._identification.prediction_error.refinement import RefinementResult, confined, refine
+from sktd._identification.prediction_error.refinement import confined, refine
 from sktd._identification.prediction_error.whitening import Innovations, with_load
 from sktd._identification.search.waveforms import HARMONICS, Waveforms
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.load_families import for_comparison, likeliest_family
+from sktd._identification.selection.noise_model import alternate
 from sktd._identification.selection.structure import Candidate
 from sktd._identification.selection.under_load import is_clear, scanned_again, under_load
 from sktd._typing import Array
@@ -54,24 +55,19 @@ def propose(best: Candidate, _: int) -> Iterator[Candidate]:
         plain = replace(whole, record=record, channels=channels, load=None)
         found = under_load(plain, best.problem, [(confined(plain, fit.dens), fit.delays)])
         starts, searches = [*starts, found.best], found.searches
-    result = _alternated(min(starts, key=lambda each: criterion(each.fit)), settings)
+    result, penalty = min(starts, key=lambda each: criterion(each.fit)), np.log(len(fit.error))
+    if len(fit.error) <= LONG:  # The cycle may have hidden the right delay.
+        result = scanned_again(result, settings)
+    result = alternate(result, _reweighted, for_comparison(settings), _ROUNDS, penalty)
     result = likeliest_family(result, settings)
     result = refine(result.fit.objective, result.guess, settings)
     yield best.with_fit(result, searches=searches, guesses=())
 
 
-def _alternated(best: RefinementResult, settings: Settings) -> RefinementResult:
-    """Estimate the waveforms and the plant in turn. The cycle may have hidden the right delay."""
-    for _ in range(_ROUNDS):
-        if len(best.fit.error) <= LONG:
-            best = scanned_again(best, settings)
-        fit, omegas = best.fit, _fundamentals(best.fit.objective.record)
-        record = _with_cycles(fit.objective, fit.dens, _error(fit), omegas)
-        again = refine(replace(fit.objective, record=record), best.guess, for_comparison(settings))
-        if criterion(again.fit) > criterion(fit) - np.log(len(fit.error)):
-            break
-        best = again
-    return best
+def _reweighted(fit: Fit) -> Objective:
+    """The objective with the waveforms that a fit's error shows at its cycles' frequencies."""
+    omegas = _fundamentals(fit.objective.record)
+    return replace(fit.objective, record=_with_cycles(fit.objective, fit.dens, _error(fit), omegas))
 
 
 def _fundamentals(record: Record) -> list[float]:
