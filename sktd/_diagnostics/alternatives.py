@@ -10,7 +10,7 @@ from sktd._diagnostics.review import Review
 from sktd._identification.data.record import Record
 from sktd._identification.inference import readings
 from sktd._identification.inference.misfit import is_misfit
-from sktd._identification.inference.uncertainty import assess
+from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.selection.alternatives import Alternative, best_alternative
 from sktd._identification.selection.moves.faults import broken_bounds
 from sktd._linear.held_input import HeldInput
@@ -176,7 +176,7 @@ def _lead(review: Review, found: Alternative, name: str) -> Diagnostic:
 
 
 def _actuator(review: Review, found: Alternative, name: str) -> Diagnostic:
-    actuator = unscaled_actuator(found.fit, assess(found.fit), review.units, found.index)
+    actuator = unscaled_actuator(found.fit, sandwich_errors(found.fit), review.units, found.index)
     lines = actuator_lines(actuator, review.quality.time_unit)
     known = [line for line in lines if not {"reached", "(undetermined)"} & set(line[1].split())]
     size = "; ".join(map(" ".join, known or lines))

@@ -9,7 +9,7 @@ from sktd._estimators.base import BaseDelayEstimator, input_position
 from sktd._estimators.fitting import Posed, pose
 from sktd._identification.data.record import Channel, Record
 from sktd._identification.identify import likeliest_fit
-from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
+from sktd._identification.inference.uncertainty import SIGNIFICANT, sandwich_errors
 from sktd._identification.paper.delay_newton import Problem
 from sktd._identification.paper.filter_bank import FilterBank
 from sktd._identification.prediction_error.output_error import Fit
@@ -53,7 +53,7 @@ def share_converging(estimator: BaseDelayEstimator, X: Any, y: Any, starts: Any)
     elif (given := time_array("starts", starts)).ndim != 1 or not len(given):
         raise ValueError(f"starts must be a count or a flat list of delays; got {starts!r}.")
     posed, best = _refit(estimator, X, y)
-    problem, units, wald, found = posed.problem, posed.data.units, assess(best).wald, []
+    problem, units, wald, found = posed.problem, posed.data.units, sandwich_errors(best).wald, []
     for k, channel in enumerate(problem.channels):
         if channel.fixed or wald[k] < min(SIGNIFICANT, wald.max()):
             continue

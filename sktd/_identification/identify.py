@@ -6,10 +6,14 @@ import numpy as np
 
 from sktd._identification.controller.recovery import ClosedLoop, closed_loop
 from sktd._identification.data.record import Record
-from sktd._identification.inference.ambiguity import Alternatives, alternatives, widened
-from sktd._identification.inference.profile import bracketed, profiled
-from sktd._identification.inference.spare_lag import with_spare_lags
-from sktd._identification.inference.uncertainty import Uncertainty, assess, void
+from sktd._identification.inference.ambiguity import Alternatives, alternatives, widen_over_ties
+from sktd._identification.inference.profile import along_the_profile
+from sktd._identification.inference.spare_lag import widen_for_fast_lags
+from sktd._identification.inference.uncertainty import (
+    Uncertainty,
+    mark_unidentified,
+    sandwich_errors,
+)
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import RefinementResult
 from sktd._identification.selection.noise_model import with_noise_model
@@ -91,9 +95,10 @@ def identify(record: Record, problem: IdentificationProblem) -> IdentificationRe
     best, loop = under_control(
         best, signals.record.y, [channel.unstable for channel in channels], settings
     )
-    uncertainty = void(with_spare_lags(assess(best.fit), best.fit), best.fit, loop.informative)
+    uncertainty = widen_for_fast_lags(sandwich_errors(best.fit), best.fit)
+    uncertainty = mark_unidentified(uncertainty, best.fit, loop.informative)
     ties = alternatives(best, uncertainty, settings, not loop.instrumental, result.rival)
-    uncertainty = widened(uncertainty, best.fit, ties)
+    uncertainty = widen_over_ties(uncertainty, best.fit, ties)
     if not loop.instrumental:
-        uncertainty = bracketed(profiled(uncertainty, best.fit, settings), best.fit, settings)
+        uncertainty = along_the_profile(uncertainty, best.fit, settings)
     return IdentificationResult(best, result, search, uncertainty, ties, loop, signals)

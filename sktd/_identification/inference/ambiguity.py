@@ -14,7 +14,7 @@ from sktd._identification.prediction_error.stairs import lowest_stairs
 from sktd._linear.polynomials import from_roots, roots
 from sktd._typing import Array
 
-_TIE = 6.6  # In noise variances: chi-squared at 1%.
+TIE = 6.6  # In noise variances: chi-squared at 1%.
 _APART_SIGMAS = 4  # A rival within this many standard errors is covered by the interval already.
 _APART_STEPS = 2.0  # A closer rival is the same minimum, across a kink of the held input.
 _HOPELESS = 200  # In noise variances: so far behind, a simpler model ties under no usual colour.
@@ -63,7 +63,7 @@ def alternatives(
 
 def ties(other: Fit, fit: Fit, noise_spectrum: NoiseSpectrum) -> bool:
     """Whether noise of this colour could be all that puts `other` behind `fit`."""
-    return other.cost - fit.cost < _TIE * noise_spectrum.along(other.residual - fit.residual)
+    return other.cost - fit.cost < TIE * noise_spectrum.along(other.residual - fit.residual)
 
 
 def _without_spare_pole(fit: Fit, noise_spectrum: NoiseSpectrum, settings: Settings) -> Array:
@@ -88,7 +88,7 @@ def _without_spare_pole(fit: Fit, noise_spectrum: NoiseSpectrum, settings: Setti
     return found
 
 
-def widened(uncertainty: Uncertainty, fit: Fit, others: Alternatives) -> Uncertainty:
+def widen_over_ties(uncertainty: Uncertainty, fit: Fit, others: Alternatives) -> Uncertainty:
     """Stretch each delay's interval over what cannot be told apart.
 
     That is the alternatives' delays, the stairs that fit as well, or, if no lag lasts until the

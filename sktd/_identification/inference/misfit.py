@@ -10,7 +10,7 @@ import numpy as np
 
 from sktd._identification.data.excerpt import LONG
 from sktd._identification.data.normal_equations import orthonormalizer
-from sktd._identification.inference.uncertainty import assess
+from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.once import once_per_fit
 from sktd._identification.prediction_error.output_error import Fit, contributions
 from sktd._identification.prediction_error.response import Response
@@ -32,7 +32,7 @@ def leaves_only_noise(fit: Fit) -> bool:
     an impulse of random size.
     """
     objective, count = fit.objective, len(fit.error)
-    if assess(fit).noise_spectrum.is_white:
+    if sandwich_errors(fit).noise_spectrum.is_white:
         return True
     segments = objective.record.segments
     if not objective.is_plain or objective.record.drifts or all(s.is_regular for s in segments):
@@ -44,14 +44,16 @@ def leaves_only_noise(fit: Fit) -> bool:
         by_clock += _LATENESS * moves * np.trapezoid(gains**2, omega) / np.pi
     by_chance = _CHANCE * fit.variance / np.sqrt(count)
     is_faint = abs(fit.lag_one) * fit.variance < min(by_clock, _LARGEST) + by_chance
-    return bool(is_faint and assess(fit).noise_spectrum.is_nearly_white)
+    return bool(is_faint and sandwich_errors(fit).noise_spectrum.is_nearly_white)
 
 
 def is_slow(fit: Fit) -> bool:
     """Whether the residual has far more power at some frequencies than at others."""
     if leaves_only_noise(fit) or fit.is_exact:
         return False
-    power = assess(fit).noise_spectrum.spectrum(np.append(0.0, np.geomspace(1e-3, np.pi, 30)))
+    power = sandwich_errors(fit).noise_spectrum.spectrum(
+        np.append(0.0, np.geomspace(1e-3, np.pi, 30))
+    )
     return bool(power.max() > _SLOW * power.min())
 
 

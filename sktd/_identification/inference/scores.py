@@ -10,7 +10,7 @@ from scipy.signal import correlate, lfilter
 
 from sktd._identification.data.normal_equations import orthonormalizer
 from sktd._identification.inference.readings import robust_std
-from sktd._identification.inference.uncertainty import assess
+from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.autoregression import Autoregression
 from sktd._identification.prediction_error.noise_spectrum import by_burst
 from sktd._identification.prediction_error.output_error import Fit
@@ -35,7 +35,7 @@ class Scores:
         """Prewhiten the fit, and clip and standardise what its Jacobian leaves of the residual."""
         self.fit, self._noise = fit, None
         self._answers: dict[tuple[object, int], object] = {}
-        if not assess(fit).noise_spectrum.is_white:
+        if not sandwich_errors(fit).noise_spectrum.is_white:
             parts = fit.objective.split(fit.residual)
             self._noise = Autoregression.select(parts, np.log(len(fit.residual)))
         self._jacobian = self._prewhitened(fit.jacobian)

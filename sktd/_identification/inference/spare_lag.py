@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from sktd._identification.inference.uncertainty import Uncertainty, assess
+from sktd._identification.inference.uncertainty import Uncertainty, sandwich_errors
 from sktd._identification.prediction_error.output_error import Fit, evaluate
 from sktd._linear.polynomials import from_roots, roots
 from sktd._typing import Array
@@ -64,7 +64,7 @@ def spare_lag(fit: Fit, index: int) -> SpareLag | None:
     return SpareLag.of(fit.parameters, layout.nums[index], layout.dens[index], layout.delays[index])
 
 
-def with_spare_lags(uncertainty: Uncertainty, fit: Fit) -> Uncertainty:
+def widen_for_fast_lags(uncertainty: Uncertainty, fit: Fit) -> Uncertainty:
     """The errors again, with each loose lag as a parameter in place of a coefficient.
 
     Its derivative is a secant, whose length is adjusted until it ends two errors away.
@@ -81,7 +81,7 @@ def with_spare_lags(uncertainty: Uncertainty, fit: Fit) -> Uncertainty:
     for _ in range(_ROUNDS):
         for at in unsettled:
             jacobian[at] = _secant(fit, loose[at], min(reaches[at], fit.objective.record.duration))
-        errors = assess(replace(fit, jacobian=jacobian))
+        errors = sandwich_errors(replace(fit, jacobian=jacobian))
         ratios = {at: 2 * abs(errors.covariance[at, at]) ** 0.5 / reaches[at] for at in loose}
         unsettled = [at for at in loose if ratios[at] and abs(np.log(ratios[at])) > _SETTLED]
         if not unsettled:
@@ -97,7 +97,7 @@ def settles(fit: Fit, index: int, sigmas: float) -> bool:
     place, den = fit.objective.layout.dens[index], fit.dens[index]
     if len(den) == 1:
         return True
-    covariance = with_spare_lags(assess(fit), fit).covariance[place, place]
+    covariance = widen_for_fast_lags(sandwich_errors(fit), fit).covariance[place, place]
     slopes = np.append(np.zeros(len(den) - 2), [-den[-1] / den[-2], 1.0])[1:]
     return bool(den[-1] > sigmas * abs(slopes @ covariance @ slopes) ** 0.5)
 

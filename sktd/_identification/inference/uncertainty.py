@@ -35,7 +35,7 @@ class Uncertainty:
 
 
 @once_per_fit
-def assess(fit: Fit) -> Uncertainty:
+def sandwich_errors(fit: Fit) -> Uncertainty:
     """(J J^T)^-1 J S J^T (J J^T)^-1, where S is the covariance of the residual."""
     objective = fit.objective
     layout, count = objective.layout, len(fit.residual)
@@ -100,7 +100,7 @@ def _free_moves(fit: Fit) -> Array:
     return moves
 
 
-def void(uncertainty: Uncertainty, fit: Fit, informative: list[bool]) -> Uncertainty:
+def mark_unidentified(uncertainty: Uncertainty, fit: Fit, informative: list[bool]) -> Uncertainty:
     """Leave nothing determined of the inputs whose fit says nothing about the plant."""
     undetermined, layout = uncertainty.undetermined.copy(), fit.objective.layout
     for k in np.flatnonzero(np.logical_not(informative)):

@@ -9,7 +9,7 @@ import numpy as np
 
 from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.misfit import is_misfit, is_slow
-from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
+from sktd._identification.inference.uncertainty import SIGNIFICANT, sandwich_errors
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.selection.criterion import DECISIVE, criterion
 from sktd._identification.selection.plain_fit import MOST, is_blurred, is_proven, overturns
@@ -38,7 +38,7 @@ def accept(old: Candidate, new: Candidate, margin: float = 0.0) -> bool:
         return False
     if overturns(old, new.fit):
         return False
-    if margin > 0 and assess(new.fit).wald.max() < SIGNIFICANT:
+    if margin > 0 and sandwich_errors(new.fit).wald.max() < SIGNIFICANT:
         return False
     return new.structure.freedoms <= old.structure.freedoms or not _keeps_simpler_model(
         old.fit, new.fit
@@ -53,7 +53,7 @@ def _needs_load(quiet: Fit, new: Candidate) -> bool:
 
 def _keeps_simpler_model(simple: Fit, freer: Fit) -> bool:
     """Whether `simple` is to be kept although a freer start or disturbance is likelier."""
-    before, after = assess(simple), assess(freer)
+    before, after = sandwich_errors(simple), sandwich_errors(freer)
     wald_ratio = after.wald.sum() / max(before.wald.sum(), 1e-300)
     if len(freer.objective.record.cycles) > len(simple.objective.record.cycles):
         if not simple.objective.load and is_precise(simple):
@@ -83,7 +83,7 @@ def may_hide_more(fit: Fit) -> bool:
 
 def is_precise(fit: Fit) -> bool:
     """Whether a fit pins down the response's size, and either its delay or all of the output."""
-    wald = assess(fit).wald
+    wald = sandwich_errors(fit).wald
     k = int(wald.argmax())
     sharp = 0 < delay_std(fit, k) < _SHARP * fit.delays[k]
     return bool(wald[k] > _PRECISE and (sharp or fit.variance < _MODEL_ERROR))
@@ -92,4 +92,4 @@ def is_precise(fit: Fit) -> bool:
 def delay_std(fit: Fit, index: int) -> float:
     """The standard error of one input's delay."""
     at = fit.objective.layout.delays[index]
-    return float(np.abs(assess(fit).covariance[at, at]) ** 0.5)
+    return float(np.abs(sandwich_errors(fit).covariance[at, at]) ** 0.5)

@@ -10,7 +10,7 @@ import numpy as np
 
 from sktd._identification.data.excerpt import LONG, Excerpt
 from sktd._identification.data.record import Record
-from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
+from sktd._identification.inference.uncertainty import SIGNIFICANT, sandwich_errors
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import best_of
 from sktd._identification.selection.moves import table
@@ -60,7 +60,7 @@ def best_alternative(
     asked, excerpt = best.problem, _excerpt_for(best.fit) if len(best.logged.y) > LONG else None
     if excerpt:
         best = _on_excerpt(best, excerpt)
-    wald = assess(best.fit).wald
+    wald = sandwich_errors(best.fit).wald
     inputs = np.flatnonzero(wald >= min(SIGNIFICANT, wald.max())).tolist()
     moves = [move.on(k) for k in inputs for move in table.REPORTED]
     if unexcited:

@@ -10,7 +10,7 @@ import numpy as np
 from sktd._identification.data.record import Record
 from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.misfit import is_misfit, is_slow, leaves_only_noise
-from sktd._identification.inference.uncertainty import assess
+from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.objective import Kind, Objective
 from sktd._identification.prediction_error.output_error import Fit, evaluate
 from sktd._identification.prediction_error.refinement import Guess, best_of, confined, refine
@@ -53,7 +53,7 @@ def first_fit(record: Record, problem: IdentificationProblem, hints: list[Guess]
 
 def _is_mostly_response(fit: Fit) -> bool:
     """Whether the inputs explain over half of the output, beyond what the start could."""
-    return bool(2 * assess(fit).removed.sum() > len(fit.error))
+    return bool(2 * sandwich_errors(fit).removed.sum() > len(fit.error))
 
 
 def _may_be_local(fit: Fit) -> bool:

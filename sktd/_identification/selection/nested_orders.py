@@ -7,7 +7,7 @@ import numpy as np
 from sktd._identification.data.record import Channel, Settings
 from sktd._identification.inference.ambiguity import ties
 from sktd._identification.inference.misfit import leaves_only_noise
-from sktd._identification.inference.uncertainty import assess
+from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import (
@@ -114,7 +114,7 @@ def _settling(fit: Fit, poorer: Fit) -> tuple[Channel, ...]:
 
 def _is_as_good(other: Fit, best: Fit) -> bool:
     """Whether noise could put `other` so far behind, or it adds less than the misfit of `best`."""
-    if ties(other, best, assess(best).noise_spectrum):
+    if ties(other, best, sandwich_errors(best).noise_spectrum):
         return True
     return other.cost < 2 * best.cost and best.variance < _CLOSE
 

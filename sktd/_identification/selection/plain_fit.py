@@ -15,7 +15,7 @@ import numpy as np
 
 from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.misfit import is_slow, leaves_only_noise, left_by_inputs
-from sktd._identification.inference.uncertainty import assess
+from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.output_error import Fit, contributions
 from sktd._identification.selection.criterion import DECISIVE, criterion
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
@@ -73,7 +73,7 @@ def is_blurred(fit: Fit) -> bool:
     """Whether, at two standard errors, a slow error could be a material part of the response."""
     if not fit.objective.is_plain or not is_slow(fit):
         return False
-    return bool(4 * np.sum(assess(fit).covariance * fit.gram) > _MATERIAL * len(fit.error))
+    return bool(4 * np.sum(sandwich_errors(fit).covariance * fit.gram) > _MATERIAL * len(fit.error))
 
 
 def _is_in_a_loop(*fits: Fit) -> bool:
@@ -86,8 +86,11 @@ def is_proven(simple: Fit, freer: Fit) -> bool:
     A start or a slope must leave the response as clear, and explain with its few terms what no
     plant from rest could. A load can explain anything, so it must make the response far clearer.
     """
-    needed = (_FAR_CLEARER if freer.objective.load else 1) * assess(simple).wald.sum()
-    if criterion(simple) - criterion(freer) < DECISIVE or assess(freer).wald.sum() < needed:
+    needed = (_FAR_CLEARER if freer.objective.load else 1) * sandwich_errors(simple).wald.sum()
+    if (
+        criterion(simple) - criterion(freer) < DECISIVE
+        or sandwich_errors(freer).wald.sum() < needed
+    ):
         return False
     if freer.objective.load:
         return True

@@ -7,7 +7,7 @@ import numpy as np
 from sktd._identification.data.record import Settings
 from sktd._identification.inference.loop import exogenous_wald, follows_a_setpoint, has_feedback
 from sktd._identification.inference.setpoint import SetpointCheck
-from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
+from sktd._identification.inference.uncertainty import SIGNIFICANT, sandwich_errors
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import RefinementResult, refine
 from sktd._identification.selection.criterion import criterion
@@ -47,7 +47,7 @@ def under_control(
         return best, Loop(feedback, [True] * count, [0.0] * count)
     growth = _needed_growth(fit, [a and not b for a, b in zip(closed, unstable)], settings)
     check = SetpointCheck(best)
-    needed = np.clip(_OUTSIDE_SHARE * assess(fit).wald, _GLIMPSED, _SHOWN)
+    needed = np.clip(_OUTSIDE_SHARE * sandwich_errors(fit).wald, _GLIMPSED, _SHOWN)
     moved = told and check.wald(fit) >= needed.max()
     instrumental = told and not any(growth) and check.refutes()
     if instrumental:
@@ -80,7 +80,7 @@ def _is_excited(fit: Fit, y: Array, index: int, needed: float) -> bool:
 
 def _is_plainly_stable(fit: Fit, index: int) -> bool:
     """Whether the model leaves nothing but noise, and has no pole that may be at 0."""
-    errors, place = assess(fit), fit.objective.layout.dens[index]
+    errors, place = sandwich_errors(fit), fit.objective.layout.dens[index]
     last = fit.parameters[place][-1:] ** 2 > _SHOWN * errors.covariance.diagonal()[place][-1:]
     return bool(
         errors.noise_spectrum.is_nearly_white and errors.wald[index] > SIGNIFICANT and last.all()

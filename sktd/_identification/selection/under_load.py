@@ -14,7 +14,7 @@ from sktd._identification.data.excerpt import LONG, Excerpt
 from sktd._identification.data.record import Channel, Settings
 from sktd._identification.inference.excitation import shared_variance
 from sktd._identification.inference.residual_checks import inputs_at_residual
-from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
+from sktd._identification.inference.uncertainty import SIGNIFICANT, sandwich_errors
 from sktd._identification.paper.srivc import state_variable_filter
 from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.output_error import Fit, contributions, evaluate
@@ -139,12 +139,12 @@ def _from_excerpt(
     near = replace(channels[0], max_delay=min(channels[0].max_delay, _EXCERPT_MEMORY))
     short = replace(objective, record=excerpt(record), channels=(near,))
     found = locate_under_load(short, [], settings, solver)
-    if assess(found.best.fit).wald[0] < SIGNIFICANT:
+    if sandwich_errors(found.best.fit).wald[0] < SIGNIFICANT:
         return None
     # The windows say little of the load, so it is sized anew.
     best = likeliest_family(_multistart(objective, [found.best.guess], None, settings), settings)
     (left,) = _scan(best.fit.objective, best.guess, 0, best.fit.residual[None])
-    unexplained = max(_CLEAR, _LEFT_OVER * assess(best.fit).wald[0])
+    unexplained = max(_CLEAR, _LEFT_OVER * sandwich_errors(best.fit).wald[0])
     # The scan's grid is coarser than the rows, so a controller leaks into it at no delay.
     if not is_clear(best) or any(score > unexplained and delay for score, (_, delay) in left):
         return None
@@ -184,7 +184,7 @@ def is_clear(best: RefinementResult) -> bool:
     fit = best.fit
     others = [rival for rival in best.other_minima if not is_same(rival.delays[0], fit.delays[0])]
     close = any(rival.cost < fit.cost + _CLEAR * fit.variance for rival in others)
-    return bool(fit.is_held and assess(fit).wald[0] > _CLEAR and not close)
+    return bool(fit.is_held and sandwich_errors(fit).wald[0] > _CLEAR and not close)
 
 
 def _has_moved(before: RefinementResult, after: RefinementResult) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from sktd._identification.inference.loop import exogenous_wald, has_feedback
 from sktd._identification.inference.scores import Scores
-from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
+from sktd._identification.inference.uncertainty import SIGNIFICANT, sandwich_errors
 from sktd._identification.prediction_error.actuator_kinds import KINDS
 from sktd._identification.prediction_error.output_error import Fit, evaluate
 from sktd._identification.prediction_error.refinement import RefinementResult, refine
@@ -55,7 +55,7 @@ def _may_stick(best: Candidate, index: int) -> bool:
     )
     if record.cycles or not (moved and fit.is_held):
         return True
-    if assess(fit).wald[index] > _FIRM:
+    if sandwich_errors(fit).wald[index] > _FIRM:
         return False
     return scan_gain(fit, StictionModel.idle(best.logged, index, fit.delays[index])) > _HINTED
 
@@ -85,7 +85,7 @@ def _smooth(base: Fit, idle: Any, best: Candidate, named: bool) -> Iterator[Refi
 
 def _has_a_size(fit: Fit, index: int) -> bool:
     """Whether a rate limit is known to within a factor of e. If not, something else has helped."""
-    objective, errors = fit.objective, assess(fit)
+    objective, errors = fit.objective, sandwich_errors(fit)
     place = objective.layout.actuators[[each.index for each in objective.actuators].index(index)]
     return not (errors.undetermined[place] | (errors.covariance.diagonal()[place] > 1)).any()
 
@@ -94,7 +94,7 @@ def _sticky(base: Fit, idle: Any, best: Candidate, named: bool) -> Iterator[Refi
     """Fits behind a sticky valve: sought near a credible linear fit, and blindly unless firm."""
     in_a_loop = base.objective.channels[idle.index].feedback is not None
     is_credible = base.is_held and (best.logged.setpoint_moves or not in_a_loop)
-    wald = assess(base).wald[idle.index] * is_credible
+    wald = sandwich_errors(base).wald[idle.index] * is_credible
     return sticky_fits(base, idle, best.settings, wald > SIGNIFICANT, wald <= _FIRM or named)
 
 
@@ -119,7 +119,7 @@ def finish(winner: Candidate, index: int) -> Candidate:
         simpler = (objective.with_actuator(each) for each in model.simpler())
         fits = (refine(each, best.guess, winner.settings) for each in simpler)
         other = min(fits, key=lambda each: criterion(each.fit), default=None)
-        gain_is_void = assess(best.fit).undetermined[objective.layout.nums[index]].any()
+        gain_is_void = sandwich_errors(best.fit).undetermined[objective.layout.nums[index]].any()
         if other is None or (criterion(other.fit) > criterion(best.fit) and not gain_is_void):
             break
         best = replace(other, other_minima=best.other_minima)

@@ -10,7 +10,7 @@ from sktd._identification.data.record import Channel, Record
 from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.misfit import leaves_only_noise
 from sktd._identification.inference.scores import Scores
-from sktd._identification.inference.uncertainty import assess
+from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.search.backfitting import swapped
 from sktd._identification.selection.moves.shared import hints_at, searched, starting_fits
@@ -25,7 +25,7 @@ _DELAY_SHARE = 0.5  # Of the record: how far beyond its bounds a delay is sought
 
 def may_lead(best: Candidate, index: int) -> bool:
     """Whether the output may move before the input does."""
-    return assess(best.fit).wald[index] < _FIRM or hints_at(best, index, Scores.leads)
+    return sandwich_errors(best.fit).wald[index] < _FIRM or hints_at(best, index, Scores.leads)
 
 
 def with_lead(best: Candidate, index: int) -> Iterator[Candidate]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sktd._identification.inference.spare_lag import settles
-from sktd._identification.inference.uncertainty import assess
+from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.search.backfitting import swapped
 from sktd._identification.selection.nested_orders import resized
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
@@ -25,7 +25,7 @@ def is_indicated(best: Candidate, index: int) -> bool:
     fit = best.fit
     if fit.objective.channels[index].integrator:
         return False
-    is_white = fit.objective.is_plain and assess(fit).noise_spectrum.is_nearly_white
+    is_white = fit.objective.is_plain and sandwich_errors(fit).noise_spectrum.is_nearly_white
     return not (is_white and settles(fit, index, _DISTINCT))
 
 

@@ -12,7 +12,7 @@ from scipy.ndimage import maximum_filter
 
 from sktd._identification.data.record import Record, Settings
 from sktd._identification.inference.readings import robust_std, without_spikes
-from sktd._identification.inference.uncertainty import assess
+from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.load_model import Jumps, LoadModel
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import RefinementResult, refine
@@ -27,7 +27,7 @@ _SLOWEST_RATE, _FAINT_NOISE = 1e-6, 1e-3  # Where a load starts that hardly move
 def is_indicated(best: Candidate, _: int) -> bool:
     """Whether the fit leaves abrupt steps in its error, and none has been taken out yet."""
     fit, objective = best.fit, best.fit.objective
-    white = objective.load is None and assess(fit).noise_spectrum.is_white
+    white = objective.load is None and sandwich_errors(fit).noise_spectrum.is_white
     if white or fit.is_exact or not objective.is_ample or objective.record.n_level_steps:
         return False
     steps = _unexplained_steps(fit)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sktd._identification.inference.uncertainty import assess
+from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.autoregression import Autoregression
 from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.output_error import Fit
@@ -82,7 +82,7 @@ def leaves_colour(best: Candidate, _: int) -> bool:
     objective = best.fit.objective
     if not (objective.load and objective.is_ample and is_evenly_sampled(objective.record)):
         return False
-    return assess(best.fit).noise_spectrum.redundancy > _REDUNDANCY
+    return sandwich_errors(best.fit).noise_spectrum.redundancy > _REDUNDANCY
 
 
 def with_colour(best: Candidate, _: int) -> Iterator[Candidate]:

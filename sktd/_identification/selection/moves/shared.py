@@ -6,7 +6,7 @@ from dataclasses import replace
 from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.misfit import leaves_much, load_follows_inputs
 from sktd._identification.inference.scores import Scores
-from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
+from sktd._identification.inference.uncertainty import SIGNIFICANT, sandwich_errors
 from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.once import once_per_fit
 from sktd._identification.prediction_error.output_error import Fit, evaluate
@@ -18,7 +18,11 @@ from sktd._identification.selection.structure import Candidate
 def hints_at(best: Candidate, index: int, *tests: Callable[[Scores, int], object]) -> bool:
     """Whether a score test fires for an input, or the fit is too poor for such tests to tell."""
     fit = best.fit
-    if assess(fit).wald[index] < SIGNIFICANT or load_follows_inputs(fit) or leaves_much(fit):
+    if (
+        sandwich_errors(fit).wald[index] < SIGNIFICANT
+        or load_follows_inputs(fit)
+        or leaves_much(fit)
+    ):
         return True
     return any(scores(best).answer(test, index) for test in tests)
 

@@ -13,7 +13,7 @@ import numpy as np
 from sktd._identification.data.normal_equations import inverse, solve
 from sktd._identification.data.record import Settings
 from sktd._identification.inference.misfit import leaves_only_noise
-from sktd._identification.inference.uncertainty import SIGNIFICANT, assess
+from sktd._identification.inference.uncertainty import SIGNIFICANT, sandwich_errors
 from sktd._identification.prediction_error.objective import Kind, Objective
 from sktd._identification.prediction_error.once import once_per_fit
 from sktd._identification.prediction_error.output_error import LEAST_VARIANCE, Fit, evaluate
@@ -118,7 +118,7 @@ def has_another_level(fit: Fit) -> bool:
 
 def _could_repay(fit: Fit, settings: Settings) -> bool:
     """Whether any candidate could repay a parameter: a look that is cheaper than fitting them."""
-    objective, noise_spectrum = fit.objective, assess(fit).noise_spectrum
+    objective, noise_spectrum = fit.objective, sandwich_errors(fit).noise_spectrum
     penalty = PENALTY * np.log(len(fit.error))
     early = ~objective.past(_burn_in(fit))[objective.counted]
     if settings.initial_state != "rest" and early.any() and not early.all():
@@ -191,7 +191,7 @@ def _starts(
 
 def _burn_in(fit: Fit) -> float:
     """The longest delay of an input that matters, with a little to spare."""
-    wald = assess(fit).wald if len(fit.delays) > 1 else np.ones(1)
+    wald = sandwich_errors(fit).wald if len(fit.delays) > 1 else np.ones(1)
     return _past(fit.delays[wald >= min(SIGNIFICANT, wald.max())].max())
 
 
