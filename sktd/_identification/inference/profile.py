@@ -17,6 +17,7 @@ from sktd._identification.inference.ambiguity import TIE
 from sktd._identification.inference.uncertainty import SIGNIFICANT, Uncertainty
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import delay_bounds, refine
+from sktd._typing import Array
 
 _LOOSE = 0.5  # In steps: with a narrower half-interval, the valley is as good as straight.
 _BRACKETS = np.array([1.0, 2.0, 4.0])  # In steps.

@@ -58,8 +58,8 @@ def locate(
     thorough = thorough and objective.is_ample
     scanned = all(channel.initial_delay is None for channel in objective.channels)
     best = _first_sweep(objective, settings)
-    found = [bandwidth(num, den) for num, den in zip(best.fit.nums, best.fit.dens)]
-    bandwidths = np.clip(found, 1 / objective.record.duration, 1.0)
+    bands = [bandwidth(num, den) for num, den in zip(best.fit.nums, best.fit.dens)]
+    bandwidths = np.clip(bands, 1 / objective.record.duration, 1.0)
     if settings.bandwidth is None:  # From here on, all inputs share one bank of filters.
         shares = contributions(best.fit).var(axis=1) + 1e-300
         mean = np.average(np.log(bandwidths), weights=shares)
