@@ -66,24 +66,26 @@ def _mends(review: Review, k: int) -> Iterator[tuple[int, Record, Diagnostic]]:
     logged = [units.u_centres[k] + units.u_scales[k] * (held.u + level) for held, level in signals]
 
     def keeping(samples: list[Array], hold: str | None = None) -> Record:
+        """The fitted record with only these samples of the input, and perhaps another hold."""
         inputs = []
         for (held, level), kept in zip(signals, samples):
             first = 0.0 if kept[0] or held.u[0] else held.u[kept][0]  # It was the level too.
-            own = HeldInput(held.t[kept], held.u[kept] - first, hold or held.hold, held.times)
-            inputs.append((own, level + first))
+            mended = HeldInput(held.t[kept], held.u[kept] - first, hold or held.hold, held.times)
+            inputs.append((mended, level + first))
         return review.fit.objective.record.with_input(k, inputs)
 
     wild = [_spikes(u) for u in logged]
-    if any(own.any() for own in wild):
+    if any(rows.any() for rows in wild):
         values = np.concatenate(logged)[np.concatenate(wild)]
-        yield k, keeping([~own for own in wild]), _wild_input(review, index, values)
+        yield k, keeping([~rows for rows in wild]), _wild_input(review, index, values)
     found = [readings.corners(held.t, u) for (held, _), u in zip(signals, logged)]
-    if any(own is not None for own in found):
-        kept = [np.ones(len(u), bool) if own is None else own for own, u in zip(found, logged)]
+    if any(rows is not None for rows in found):
+        kept = [np.ones(len(u), bool) if rows is None else rows for rows, u in zip(found, logged)]
         yield k, keeping(kept, "zoh"), _interpolated_input(review, index, np.concatenate(kept))
 
 
 def _spikes(u: Array) -> Array:
+    """Which of an input's samples lie far from its running median, if only a few do."""
     usual = readings.without_spikes(u)
     off = np.abs(u - usual)
     wild = off > max(np.ptp(usual) / 2, _WILD_SIGMAS * np.median(off))
@@ -91,11 +93,12 @@ def _spikes(u: Array) -> Array:
 
 
 def _wild_input(review: Review, index: int, values: Array) -> Diagnostic:
+    """The finding that these `values` of an input were never applied."""
     column = review.table.inputs[index]
     rows = np.flatnonzero(~np.isnan(column))
-    own = _spikes(column[rows])  # In the table's order, which is nearly always that of time.
+    wild = _spikes(column[rows])  # In the table's order, which is nearly always that of time.
     worst = values[np.argmax(np.abs(values - np.median(column[rows])))]
-    rows = rows[own] if own.any() else rows[np.isclose(column[rows], worst)]
+    rows = rows[wild] if wild.any() else rows[np.isclose(column[rows], worst)]
     place = some_rows(review.table, rows)
     return review.diagnostic(
         "outliers",
@@ -108,6 +111,7 @@ def _wild_input(review: Review, index: int, values: Array) -> Diagnostic:
 
 
 def _interpolated_input(review: Review, index: int, corners: Array) -> Diagnostic:
+    """The finding that an input was stepped at its `corners`, and logged as ramps between."""
     return review.diagnostic(
         "interpolated",
         f"The input {review.name(index)} is interpolated: {np.sum(~corners)} of {len(corners)} "
@@ -118,6 +122,7 @@ def _interpolated_input(review: Review, index: int, corners: Array) -> Diagnosti
 
 
 def _input(review: Review, found: Alternative) -> int:
+    """The position among the user's inputs of the one that an alternative concerns."""
     return review.units.active[found.index]
 
 
@@ -132,6 +137,7 @@ def _advice(
 
 
 def _bounds(review: Review, found: Alternative, name: str) -> Diagnostic:
+    """The finding that a bound rules out a clearly better model."""
     k, step = found.index, review.units.step
     broken = broken_bounds(review.problem.channels[k], found.fit, k)
     bound = " and ".join(broken) or "a bound"
@@ -149,6 +155,7 @@ def _bounds(review: Review, found: Alternative, name: str) -> Diagnostic:
 
 
 def _orders(review: Review, found: Alternative, name: str) -> Diagnostic:
+    """The finding that higher orders fit clearly better."""
     old, new = (fit.objective.channels[found.index] for fit in (review.fit, found.fit))
     keys = [key for key in ("n_poles", "n_zeros") if getattr(new, key) != getattr(old, key)]
     advice, remedy = _advice(found, {key: getattr(new, key) for key in keys})
@@ -165,6 +172,7 @@ def _orders(review: Review, found: Alternative, name: str) -> Diagnostic:
 
 
 def _lead(review: Review, found: Alternative, name: str) -> Diagnostic:
+    """The finding that the output moves before the input."""
     lead = found.candidate.place * review.units.step
     return review.diagnostic(
         "negative_delay",
@@ -176,6 +184,7 @@ def _lead(review: Review, found: Alternative, name: str) -> Diagnostic:
 
 
 def _actuator(review: Review, found: Alternative, name: str) -> Diagnostic:
+    """The finding that an actuator fits clearly better, with its sizes."""
     actuator = unscaled_actuator(found.fit, sandwich_errors(found.fit), review.units, found.index)
     lines = actuator_lines(actuator, review.quality.time_unit)
     known = [line for line in lines if not {"reached", "(undetermined)"} & set(line[1].split())]
@@ -191,6 +200,7 @@ def _actuator(review: Review, found: Alternative, name: str) -> Diagnostic:
 
 
 def _echo(review: Review, found: Alternative, name: str) -> Diagnostic:
+    """The finding that the output answers an input twice."""
     first, second = np.sort(found.fit.delays[[found.index, -1]]) * review.units.step
     return review.diagnostic(
         "missed_dynamics",
@@ -202,6 +212,7 @@ def _echo(review: Review, found: Alternative, name: str) -> Diagnostic:
 
 
 def _change(review: Review, found: Alternative, name: str) -> Diagnostic:
+    """The finding that the plant changes midway, or else that of an echo."""
     fit, units, row = found.fit, review.units, int(found.candidate.place)
     if not row:
         return _echo(review, found, name)

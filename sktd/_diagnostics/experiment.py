@@ -55,6 +55,7 @@ def no_effect(review: Review, index: int) -> Diagnostic | None:
 
 
 def _idle_input(review: Review, index: int) -> Diagnostic:
+    """The finding about an input with little evidence: it is weak, or has no effect."""
     fit, name = review.fit, review.name(index)
     share = 1 - fit.cost / (fit.cost + review.result.uncertainty.removed[review.channel(index)])
     if share > _PLAIN_SHARE and review.estimates.parts[index].evidence > _SOME_EVIDENCE:

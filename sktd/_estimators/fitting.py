@@ -136,6 +136,7 @@ def fit_table(
 
 
 def _plant(data: Prepared, result: IdentificationResult, estimates: Estimates) -> Plant:
+    """The models, offsets and actuators in the user's units, ready to simulate."""
     offset = dict(zip(estimates.names[-1:], estimates.values[-1:].tolist()))
     flows = {k: spec.flow_scales for k, spec in enumerate(data.specs) if spec.flow_scales}
     return Plant(
@@ -156,7 +157,10 @@ def _predictor(
     y: Array,
     automatic_gap: bool,
 ) -> tuple[Predictor, Array | None]:
-    """Also the error that the starts leave, if all were fitted, which spares a simulation."""
+    """What `predict` needs: the plant, and how each training run began.
+
+    If every start was fitted, the error that is left comes too, which spares a simulation.
+    """
     objective, units = result.best.fit.objective, data.units
     plant = _plant(data, result, estimates)
     head = None if objective.load else objective.burn_in  # A load hides how the plant began.
@@ -164,11 +168,11 @@ def _predictor(
     segments = enumerate(objective.record.segments)  # Under Huber's loss they have no outliers.
     starts, seen, errors = [], [], []
     for run, levels in zip(data.runs, data.levels):
-        start, own = plant.steady(levels), y[run.rows].copy()
-        seen.append(not np.isnan(own).all())
+        start, output = plant.steady(levels), y[run.rows].copy()
+        seen.append(not np.isnan(output).all())
         if seen[-1]:
             number, segment = next(segments)
-            own[~np.isnan(own)] = units.y_centre + units.y_scale * segment.y
+            output[~np.isnan(output)] = units.y_centre + units.y_scale * segment.y
             plays = {
                 units.active[model.index]: model.offset(number) * units.u_scales[model.index]
                 for model in objective.actuators
@@ -176,7 +180,7 @@ def _predictor(
             onset = min(objective.onset(segment, head) * units.step, 2 * run.t[-1] + units.step)
             free_at = [] if head is None else sorted({0.0, onset})
             start = plant.steady(levels, plays)
-            start, error = plant.fitted_start(run, own, start, free_at, bool(head), n_baseline)
+            start, error = plant.fitted_start(run, output, start, free_at, bool(head), n_baseline)
             errors.append(error)
         starts.append(start)
     if data.record.drifts and data.record.fit_intercept:

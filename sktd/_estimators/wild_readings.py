@@ -11,6 +11,7 @@ from sktd._identification.selection.first_fit import first_fit
 from sktd._identification.selection.structure import IdentificationProblem
 from sktd._rows.columns import Table
 from sktd._rows.preparation import Prepared
+from sktd._rows.runs import measured_rows
 from sktd._rows.spikes import spike_sizes
 from sktd._typing import Array
 
@@ -26,9 +27,7 @@ def wild_rows(table: Table, y: Array, data: Prepared, scale: Scale) -> Array:
     sizes = spike_sizes(y, data.runs)
     if not sizes.any() or wild_time(table) or faulty_clock(table, y):  # Misplaced rows spike too.
         return np.zeros(len(y), dtype=bool)
-    every = np.arange(len(y))
-    rows = np.concatenate([every[run.rows] for run in data.runs])
-    rows, errors = rows[~np.isnan(y[rows])], []
+    rows, errors = measured_rows(data.runs, y), []
     for output in y - sizes, y:
         if np.ptp(output[rows]) > 0:
             scaled, problem = scale(output)

@@ -43,9 +43,10 @@ class IdentificationResult:
 def _least_squares(
     record: Record, problem: IdentificationProblem
 ) -> tuple[Candidate, StepwiseSearch]:
-    """Under a load, a quiet and coarse sensor seems exact, and each of its steps a real one.
+    """The stepwise search's model, and the search.
 
-    Its readings are then spread over their steps, which gives the noise that they stand for.
+    Under a load, a quiet and coarse sensor seems exact, and each of its steps a real one. The
+    search is then repeated on readings that are dithered over their steps.
     """
     chosen, step = (search := StepwiseSearch()).select(record, problem), record.resolution
     if chosen.fit.objective.load and chosen.fit.variance < step**2 / 12:
@@ -63,7 +64,7 @@ def _estimate(
         problem.settings,
         zip(problem.channels, signals.feedback),
     )
-    problem = replace(problem, channels=tuple(replace(c, feedback=own) for c, own in pairs))
+    problem = replace(problem, channels=tuple(replace(c, feedback=found) for c, found in pairs))
     outputs = despiked(record) if settings.loss == "huber" else [record]
     results = [_least_squares(each, problem) for each in outputs]
     if len(results) > 1:  # A load would take up a dropout, so it counts only if all have one.

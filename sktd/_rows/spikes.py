@@ -3,7 +3,7 @@
 import numpy as np
 
 from sktd._identification.inference.readings import local_std, robust_std, spans, without_spikes
-from sktd._rows.runs import Run
+from sktd._rows.runs import Run, measured_rows
 from sktd._typing import Array
 
 _WILD_SIGMAS = 5  # Of the steps from row to row, which is seven of white noise.
@@ -16,9 +16,9 @@ def spike_sizes(y: Array, runs: list[Run]) -> Array:
     A spike must stand out from the steps around it, from those of the whole run, and from the
     smallest step of all, so a coarse sensor's flicker is none.
     """
-    sizes, every = np.zeros(len(y)), np.arange(len(y))
+    sizes = np.zeros(len(y))
     for run in runs:
-        rows = every[run.rows][~np.isnan(y[run.rows])]
+        rows = measured_rows([run], y)
         if len(rows) * _MOST < 1:
             continue
         off, steps = y[rows] - without_spikes(y[rows]), np.diff(y[rows], append=y[rows[-2]])

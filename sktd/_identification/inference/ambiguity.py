@@ -67,6 +67,7 @@ def ties(other: Fit, fit: Fit, noise_spectrum: NoiseSpectrum) -> bool:
 
 
 def _without_spare_pole(fit: Fit, noise_spectrum: NoiseSpectrum, settings: Settings) -> Array:
+    """For each input, the delay of a model without its fastest lag if that ties; else NaN."""
     objective, found = fit.objective, np.full(len(fit.delays), np.nan)
     for index, channel in enumerate(objective.channels):
         if channel.n_poles + channel.integrator < channel.n_zeros + 2 or not objective.is_ample:

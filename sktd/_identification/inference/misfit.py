@@ -91,6 +91,7 @@ def left_by_inputs(fit: Fit, rows: Array) -> float:
 
 @once_per_fit
 def _left_on_all_rows(fit: Fit) -> float:
+    """The variance of a fit's error after its regression on the inputs."""
     return _left(fit, slice(None))
 
 
@@ -99,8 +100,8 @@ def _left(fit: Fit, kept: Array | slice) -> float:
     objective, record = fit.objective, fit.objective.record
     squares = record.split(contributions(fit).sum(axis=0) ** 2)
     heat = [
-        replace(s, inputs=(s.held(own - own[0], "foh"),), levels=np.zeros(1))
-        for s, own in zip(record.segments, squares)
+        replace(s, inputs=(s.held(square - square[0], "foh"),), levels=np.zeros(1))
+        for s, square in zip(record.segments, squares)
     ]
     sources = [(c, fit.delays[k], record.segments, k) for k, c in enumerate(objective.channels)]
     sources.append((replace(objective.channels[0], flow=None), 0.0, tuple(heat), 0))

@@ -72,13 +72,13 @@ def sandwich_errors(fit: Fit) -> Uncertainty:
     for part in layout.nums:
         others = np.ones(layout.n_linear, dtype=bool)
         others[part] = False
-        own = np.where(others, 0.0, fit.parameters[linear])
-        own[others] = -solve(
-            gram[linear, linear][others][:, others], (gram[linear, linear] @ own)[others]
+        unique = np.where(others, 0.0, fit.parameters[linear])
+        unique[others] = -solve(
+            gram[linear, linear][others][:, others], (gram[linear, linear] @ unique)[others]
         )
-        energy = own @ gram[linear, linear] @ own
+        energy = unique @ gram[linear, linear] @ unique
         removed.append(energy)
-        wald.append(energy**2 / max(correction * own @ meat[linear, linear] @ own, 1e-300))
+        wald.append(energy**2 / max(correction * unique @ meat[linear, linear] @ unique, 1e-300))
     wald = np.minimum(wald, _wald_in_increments(fit)).tolist()
     covariance = (covariance + covariance.T) / 2
     freedom = max(degrees_of_freedom, 1)

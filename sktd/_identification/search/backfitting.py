@@ -128,9 +128,9 @@ def _sweeps(
                 best = best_of(objective, [guess, *tries], rough, best)
                 guess, parts = best.guess, contributions(best.fit)
                 continue
-            own = replace(objective, record=record, channels=(channel,))
+            alone = replace(objective, record=record, channels=(channel,))
             fit = best_of(
-                own, _guesses([(guess[0][index], guess[1][index]), *found.guesses]), rough
+                alone, _guesses([(guess[0][index], guess[1][index]), *found.guesses]), rough
             ).fit
             guess = swapped(guess, index, fit.dens[0], fit.delays[0])
             parts[index] = contributions(fit)[0]
@@ -178,7 +178,7 @@ def _may_be_crossed(fit: Fit) -> bool:
 
 
 def _other_beginnings(objective: Objective, settings: Settings) -> Iterator[Guess]:
-    """Seeds from short delays only, from the shortest, and from the inputs in the other order."""
+    """Guesses from a search among short delays only, and from the shortest delays."""
     reach = objective.record.duration / (3 * len(objective.channels) + 2)
     short = tuple(
         replace(c, max_delay=min(c.max_delay, c.min_delay + reach)) for c in objective.channels
@@ -191,6 +191,7 @@ def _other_beginnings(objective: Objective, settings: Settings) -> Iterator[Gues
 
 
 def _guesses(found: list[tuple[Array, float]]) -> list[Guess]:
+    """One input's starts, each as a guess for a whole fit."""
     return [([den], np.array([delay])) for den, delay in found]
 
 
@@ -215,7 +216,7 @@ def guesses_for(fit: Fit, index: int, settings: Settings, rows: Array | None = N
 
 
 def swapped(guess: Guess, index: int, den: Array, delay: float) -> Guess:
-    """The seed with another start for one input."""
+    """A guess with another denominator and delay for one input."""
     dens, delays = list(guess[0]), guess[1].copy()
     dens[index], delays[index] = den, delay
     return dens, delays

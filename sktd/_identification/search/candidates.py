@@ -46,6 +46,7 @@ def settle(spectrum: Spectrum, fits: Array, known: Array | None = None) -> Array
 
 
 def _best(spectrum: Spectrum, fits: Array) -> Array:
+    """The few lowest of the fits, one for each basin."""
     return fits[distinct(fits, spectrum.noise_variance(fits["cost"].min()))[:_MOST]]
 
 

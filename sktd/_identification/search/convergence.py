@@ -55,8 +55,8 @@ def variances_at(best: Fit, index: int, delays: Array, settings: Settings) -> Ar
         fit, places = best, np.flatnonzero(side)
         for at in places[np.argsort(np.abs(delays[places] - best.delays[index]))]:
             objective, den, starts = fit.objective, fit.dens[index], []
-            for own in den, _stretched(den, fit.delays[index] - delays[at]):
-                dens, moved = swapped((fit.dens, fit.delays), index, own, delays[at])
+            for lags in den, _stretched(den, fit.delays[index] - delays[at]):
+                dens, moved = swapped((fit.dens, fit.delays), index, lags, delays[at])
                 starts.append(evaluate(objective, confined(objective, dens), moved))
             fit = _descended(min(starts, key=lambda start: start.cost), best, settings)
             variances[at] = fit.variance
@@ -70,7 +70,10 @@ def _stretched(den: Array, longer: float) -> Array:
 
 
 def _descended(fit: Fit, best: Fit, settings: Settings) -> Fit:
-    """At its own delays. At a wrong one a lag may shrink for ever, and gain next to nothing."""
+    """A descent with the delays held, which ends once it gains next to nothing.
+
+    At a wrong delay, a lag may otherwise shrink for ever.
+    """
     held = np.array([fit.delays, fit.delays])
     while True:
         height = max(fit.cost - best.cost, 0.0) + _TIE * best.variance

@@ -44,9 +44,11 @@ def load_scan(
     if (given := channel.initial_delay) is not None:  # Then it finds only the lag.
         channel = replace(channel, min_delay=given, max_delay=given)
     parts = []
-    for (segment, _), t, own in zip(objective.rows, objective.times, objective.split(innovations)):
+    for (segment, _), t, errors in zip(
+        objective.rows, objective.times, objective.split(innovations)
+    ):
         held, clock = segment.inputs[index], segment.flow if channel.flow else None
-        parts.append((on_clock(held, clock), clock(t), own) if clock else (held, t, own))
+        parts.append((on_clock(held, clock), clock(t), errors) if clock else (held, t, errors))
     parts = sorted(parts, key=lambda part: -len(part[1]))[: 4 * MAX_PIECES]
     step = max(1.0, sum(t[-1] - t[0] for _, t, _ in parts) / _MOST_CELLS)
     n_lags = int(min((channel.max_delay - channel.min_delay) / step, _MOST_CELLS)) + 1
@@ -55,14 +57,14 @@ def load_scan(
     rates = 0.6 / step / _SPEED_RATIO ** np.arange(n_rates if channel.n_poles else 1)
 
     cross, energy = np.zeros((len(rates), len(innovations), n_lags)), np.zeros((len(rates), n_lags))
-    for held, t, own in parts:
+    for held, t, errors in parts:
         cell = np.rint((t - t[0]) / step).astype(int)
         edges = t[0] - delays[-1] + step * np.arange(-1, cell[-1] + n_lags)
         u = Signal.of_input(held).means(edges)
         u = whiten(edges[1:], u - u[0])
         u = np.cumsum(u) if channel.integrator else u
         length = next_fast_len(len(u), real=True)
-        placed = rfft([np.bincount(cell, row) for row in (*own, np.ones(len(t)))], length).conj()
+        placed = rfft([np.bincount(cell, row) for row in (*errors, np.ones(len(t)))], length).conj()
         for k, kept in enumerate(np.exp(-rates * step)):
             x = u
             for _ in range(channel.n_poles - channel.n_zeros):

@@ -133,8 +133,10 @@ def _explained(
         products = np.ascontiguousarray(products.transpose(2, 0, 1))
         sums = np.zeros((size, size, u.shape[1] + 1))
         np.cumsum(u[:, None] * u, axis=2, out=sums[..., 1:])
-        own = products[..., len(part) :]
-        gram += (sums[..., count:] - sums[..., :n_lags])[..., ::-1].T - own @ own.transpose(0, 2, 1)
+        with_nuisance = products[..., len(part) :]
+        gram += (sums[..., count:] - sums[..., :n_lags])[
+            ..., ::-1
+        ].T - with_nuisance @ with_nuisance.transpose(0, 2, 1)
         total += sums[..., -1]
         with_shared += products[..., : len(part)]
     lower, target = with_shared[..., :-1], with_shared[..., -1]

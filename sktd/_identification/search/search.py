@@ -84,6 +84,7 @@ def _on_copies(
     hints: Sequence[tuple[Array, float]],
     scan: bool,
 ) -> SearchResult:
+    """The search on each small copy of the record, with their guesses joined."""
     copies, floor = spectra(record, channel, settings)
     if not copies:  # No two outputs are close enough to join up: only the raw rows can tell.
         rates = np.geomspace(3 / record.duration, 0.3, 3)
@@ -105,6 +106,7 @@ def _on_copies(
 def _from_guess(
     spectrum: Spectrum, floor: float, settings: Settings, solver: Solver | None
 ) -> SearchResult:
+    """The paper's algorithm from the user's `initial_delay`, and a descent from where it ends."""
     bandwidth = settings.bandwidth or estimate_bandwidth(spectrum, floor)
     problem = Problem(spectrum, settings, bandwidth)
     delay = spectrum.channel.initial_delay
@@ -139,13 +141,14 @@ def _minima(spectrum: Spectrum, starts: Array) -> tuple[Spectrum, Array, bool]:
 def _from_starts(
     whole: Spectrum, starts: Array, settings: Settings, solver: Solver | None, thorough: bool
 ) -> SearchResult:
+    """The minima below the scan's starts, with the paper's algorithm run from the best."""
     spectrum, fits, clear = _minima(whole, starts)
     doubtful = thorough and not clear
     if doubtful and candidates.matters(spectrum, fits[0]):
         fits = candidates.explore(spectrum, fits)
     best = fits[0]
-    own = polynomials.bandwidth(best["num"], best["den"]) or spectrum.top
-    bandwidth = settings.bandwidth or float(np.clip(own, spectrum.omega[0], spectrum.top))
+    plant_band = polynomials.bandwidth(best["num"], best["den"]) or spectrum.top
+    bandwidth = settings.bandwidth or float(np.clip(plant_band, spectrum.omega[0], spectrum.top))
     variance = spectrum.noise_variance(best["cost"])
     outcome = None
     if solver:

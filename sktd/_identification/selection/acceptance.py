@@ -26,7 +26,15 @@ _SHARPER_DELAY = 8  # A load may instead sharpen the delay so much; weighting gi
 
 
 def accept(old: Candidate, new: Candidate, margin: float = 0.0) -> bool:
-    """Whether `new` is to replace `old`, if it must lower the criterion by `margin`."""
+    """Whether `new` is to replace `old`. The first of these tests that applies decides.
+
+    1. No, if the log's controller could have held only the old plant.
+    2. Yes, if it adds a load that `_needs_load`.
+    3. No, unless it lowers the criterion by `margin`. A load on a blurred fit may raise it a little.
+    4. No, if it overturns the plain fit's response without proof.
+    5. No, if it was picked from many tries and shows no plant.
+    6. No, if its start or disturbance is freer and `_keeps_simpler_model`. Otherwise yes.
+    """
     if old.fit.is_held and not new.fit.is_held:
         return False
     adds_load = new.fit.objective.load and not old.fit.objective.load
@@ -46,13 +54,21 @@ def accept(old: Candidate, new: Candidate, margin: float = 0.0) -> bool:
 
 
 def _needs_load(quiet: Fit, new: Candidate) -> bool:
-    """If it was asked for; for an unstable plant; and in a loop, where a slow error is a bias."""
+    """Whether a load is taken without a test.
+
+    It is if the user asked for it, for an unstable plant, and in a loop with a slow error, which
+    would bias a fit without one.
+    """
     asked = new.settings.disturbance == "drift" or not all(map(is_stable, new.fit.dens))
     return asked or (is_slow(quiet) and any(has_feedback(new.fit)))
 
 
 def _keeps_simpler_model(simple: Fit, freer: Fit) -> bool:
-    """Whether `simple` is to be kept although a freer start or disturbance is likelier."""
+    """Whether `simple` stays although a freer start or disturbance is likelier.
+
+    The freer fit must show the plant more clearly, as told by the ratio of the Wald statistics. If
+    the simple one leaves over 30% of the variance, the criterion alone decides.
+    """
     before, after = sandwich_errors(simple), sandwich_errors(freer)
     wald_ratio = after.wald.sum() / max(before.wald.sum(), 1e-300)
     if len(freer.objective.record.cycles) > len(simple.objective.record.cycles):

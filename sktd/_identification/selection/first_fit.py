@@ -20,7 +20,7 @@ from sktd._identification.selection.moves.start import after_burn_in, has_anothe
 from sktd._identification.selection.nested_orders import past_poorer_orders
 from sktd._identification.selection.plain_fit import left_by_plant
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
-from sktd._identification.selection.under_load import is_clear, tried, under_load
+from sktd._identification.selection.under_load import from_new_starts, is_clear, under_load
 
 _BASELINES: dict[str, Kind] = {"offset": "offset", "trend": "trend"}
 _FAR_ABOVE = 10  # Times the variance of a prediction: no start or trend leaves so much.
@@ -79,7 +79,7 @@ def _in_a_loop(
         return None
     if not is_clear(best):  # A guess from the output error may yet do better.
         den, delay = search(objective.record, channel, settings, None, False).guesses[0]
-        best = tried(best, 0, [(den, delay)], settings)
+        best = from_new_starts(best, 0, [(den, delay)], settings)
         best = replace(best, fit=refine(best.fit.objective, best.guess, settings).fit)
     return replace(loaded, best=best)
 
@@ -87,7 +87,11 @@ def _in_a_loop(
 def _of_one_input(
     objective: Objective, problem: IdentificationProblem, hints: list[Guess]
 ) -> MultistartResult:
-    """If the first rows are amiss and the rest leaves only noise, no other start could win."""
+    """The search for an only input.
+
+    If the first rows are amiss and the rest leaves only noise, no other start could win, so the fit
+    is made after an unknown history at once.
+    """
     settings = problem.settings
     found = search(objective.record, objective.channels[0], settings, problem.solver)
     den, delay = found.guesses[0]

@@ -50,7 +50,7 @@ def likeliest_family(best: RefinementResult, settings: Settings) -> RefinementRe
 
 
 def _as_a_nuisance(best: RefinementResult) -> float:
-    """The criterion with a load's parameters at less than their price.
+    """The criterion with a smaller penalty for each parameter of the load.
 
     One too many costs the plant little, but one too few bends the poles that the load shares.
     """

@@ -64,12 +64,14 @@ def past_poorer_orders(best: RefinementResult, settings: Settings) -> Refinement
     known: dict[tuple[Channel, ...], Fit] = {}
 
     def searched(objective: Objective) -> Fit:
+        """The best rough fit of poorer orders, which is sought only once."""
         if objective.channels not in known:
             found = locate(objective, settings.rough(), None).best
             known[objective.channels] = improved(found, settings.rough()).fit
         return known[objective.channels]
 
     def improved(found: RefinementResult, settings: Settings) -> RefinementResult:
+        """A search's result, or the descent from the best of the next poorer orders."""
         objective = found.fit.objective
         others = _poorer(objective, 1, 0), _poorer(objective, 0, 1)
         fits = [searched(other) for other in others if other.channels != objective.channels]
@@ -98,6 +100,7 @@ def stands_in_for_a_trend(fit: Fit, poorer: Fit, index: int) -> bool:
 
 
 def _slowest_rate(fit: Fit, index: int) -> float:
+    """The decay rate of one input's slowest pole."""
     return float(np.abs(roots(fit.dens[index]).real).min(initial=np.inf))
 
 

@@ -44,6 +44,7 @@ class ExponentialMemory:
         error = np.concatenate(parts)
 
         def deviance(log_rate: float) -> float:
+            """-2 log L, less a constant, with the variance eliminated."""
             memory, spread = cls(np.exp(log_rate))._over(steps)
             white = (error - memory * np.roll(error, 1)) / spread
             return len(error) * np.log(white @ white + 1e-300) + 2 * np.log(spread).sum()
@@ -52,6 +53,7 @@ class ExponentialMemory:
         return cls(float(np.exp(best.x)))
 
     def _over(self, steps: Array) -> tuple[Array, Array]:
+        """The noise's correlation over each step, and the spread of what is new in it."""
         memory = np.exp(-np.minimum(self.rate * np.maximum(steps, SHORTEST_STEP), 300))
         return memory, np.sqrt(1 - memory**2)
 

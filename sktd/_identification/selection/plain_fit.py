@@ -77,6 +77,7 @@ def is_blurred(fit: Fit) -> bool:
 
 
 def _is_in_a_loop(*fits: Fit) -> bool:
+    """Whether any of the fits shows a controller on any input."""
     return any(any(has_feedback(fit)) for fit in fits)
 
 

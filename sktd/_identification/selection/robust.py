@@ -76,6 +76,7 @@ def absolute_error(best: RefinementResult, y: Array, less_load: bool) -> float:
 
 
 def _noise(fit: Fit) -> Array:
+    """A fit's output error less any load."""
     return fit.error - smoothed_load(fit.objective, fit.dens, fit.error)
 
 

@@ -42,7 +42,7 @@ def under_control(
     """Check a finished fit against any controller of `y`. `unstable` says which inputs may be."""
     fit, count = best.fit, len(unstable)
     feedback, told = has_feedback(fit), fit.objective.record.has_setpoint
-    closed = [own or (told and not any(feedback)) for own in feedback]
+    closed = [is_closed or (told and not any(feedback)) for is_closed in feedback]
     if not any(closed) or not fit.objective.is_ample:
         return best, Loop(feedback, [True] * count, [0.0] * count)
     growth = _needed_growth(fit, [a and not b for a, b in zip(closed, unstable)], settings)
@@ -55,7 +55,8 @@ def under_control(
         instrumental = check.wald(other.fit) >= SIGNIFICANT
         best, moved = (other, True) if instrumental else (best, moved)
     informative = [
-        not own or moved or _is_excited(fit, y, k, needed[k]) for k, own in enumerate(closed)
+        not is_closed or moved or _is_excited(fit, y, k, needed[k])
+        for k, is_closed in enumerate(closed)
     ]
     return best, Loop(feedback, informative, growth, instrumental)
 
@@ -88,13 +89,22 @@ def _is_plainly_stable(fit: Fit, index: int) -> bool:
 
 
 def _needed_growth(fit: Fit, suspects: list[bool], settings: Settings) -> list[float]:
-    """Only a controller can hold an unstable plant, so only its input is a suspect."""
+    """For each input, the rate of an unstable pole that fits clearly better; otherwise 0.
+
+    Only a controller can hold an unstable plant, so only the `suspects` are tried.
+    """
     if any(suspects) and (load := fit.objective.load) and load.jumps:  # They take up the growth.
         smooth = replace(fit.objective, load=load.without_jumps())
         fit = refine(smooth, (fit.dens, fit.delays), settings.rough()).fit
-    suspects = [own and not _is_plainly_stable(fit, k) for k, own in enumerate(suspects)]
-    suspects = [own and c.flow != "all" for c, own in zip(fit.objective.channels, suspects)]
-    channels = tuple(replace(c, unstable=own) for c, own in zip(fit.objective.channels, suspects))
+    suspects = [
+        is_suspect and not _is_plainly_stable(fit, k) for k, is_suspect in enumerate(suspects)
+    ]
+    suspects = [
+        is_suspect and c.flow != "all" for c, is_suspect in zip(fit.objective.channels, suspects)
+    ]
+    channels = tuple(
+        replace(c, unstable=is_suspect) for c, is_suspect in zip(fit.objective.channels, suspects)
+    )
     rival = with_unstable_poles(fit, channels, settings) if any(suspects) else None
     if rival is None or criterion(rival.fit) > criterion(fit) - SIGNIFICANT:
         return [0.0] * len(suspects)

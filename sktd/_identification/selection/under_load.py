@@ -96,7 +96,7 @@ def locate_under_load(
     for index in inputs:
         starts = [start for _, start in _scan(rough, guess, index, innovations)[0]]
         if index not in scanned:  # Only the solver may lead away from a guess.
-            found = _behind(
+            found = _prewhitened_search(
                 rough, guess, np.zeros((len(inputs), len(record.y))), index, settings, solver
             )
             starts += found.guesses + found.spares
@@ -106,19 +106,24 @@ def locate_under_load(
     guesses += [
         hint for hint in hints if len(scanned) == len(inputs) and is_new(hint, [guess, *guesses])
     ]
-    best = _climbed(_multistart(objective, [guess], None, settings), settings)
+    best = _rescan_until_stable(_multistart(objective, [guess], None, settings), settings)
     clear = len(inputs) == 1 and is_clear(best)
     if not clear:
         guesses = [each for each in guesses[: len(others) + 1] if is_new(each, [best.guess])]
-        before, best = best, _multistart(objective, guesses + _exchanged(best.fit), best, settings)
-        best = _climbed(best, settings) if _has_moved(before, best) else best
+        before, best = (
+            best,
+            _multistart(objective, guesses + _with_models_exchanged(best.fit), best, settings),
+        )
+        best = _rescan_until_stable(best, settings) if _has_moved(before, best) else best
     searches = []
     for index in inputs:
         fit = best.fit
         parts = contributions(fit) if len(inputs) > 1 else np.zeros((1, len(record.y)))
-        searches.append(_behind(fit.objective, best.guess, parts, index, settings, solver, clear))
+        searches.append(
+            _prewhitened_search(fit.objective, best.guess, parts, index, settings, solver, clear)
+        )
         starts = searches[-1].guesses[:1] + _inverse_responses(best.fit, index)
-        before, best = best, tried(best, index, starts, settings)
+        before, best = best, from_new_starts(best, index, starts, settings)
         best = likeliest_family(best, settings) if _has_moved(before, best) else best
     return MultistartResult(best, [best.guess], searches)
 
@@ -133,7 +138,7 @@ def _from_excerpt(
     activity = np.zeros(len(record.y))
     for signals in zip(*((s.inputs[0], s.setpoint or s.inputs[0]) for s in record.segments)):
         values = (held.at(s.t) for held, s in zip(signals, record.segments))
-        moves = np.concatenate([np.diff(own, prepend=own[0]) for own in values]) ** 4
+        moves = np.concatenate([np.diff(signal, prepend=signal[0]) for signal in values]) ** 4
         activity += moves / (moves.sum() + 1e-300)
     excerpt = Excerpt.busiest(record, activity, _EXCERPT_MEMORY)
     near = replace(channels[0], max_delay=min(channels[0].max_delay, _EXCERPT_MEMORY))
@@ -151,7 +156,7 @@ def _from_excerpt(
     return MultistartResult(best, [best.guess], found.searches)
 
 
-def _exchanged(fit: Fit) -> list[Guess]:
+def _with_models_exchanged(fit: Fit) -> list[Guess]:
     """Starts in which two inputs that move alike, as under feedforward, trade their models."""
     if len(fit.delays) == 1:
         return []
@@ -176,11 +181,11 @@ def _inverse_responses(fit: Fit, index: int) -> list[Start]:
         else []
     )
     starts += [(den, delay + 2 * (1 / zero).real) for zero in np.roots(num) if zero]
-    return [(own, max(start, 0.0)) for own, start in starts]
+    return [(lags, max(start, 0.0)) for lags, start in starts]
 
 
 def is_clear(best: RefinementResult) -> bool:
-    """Whether the other starts can be spared."""
+    """Whether a fit is held, shows its plant firmly, and has no close minimum at another delay."""
     fit = best.fit
     others = [rival for rival in best.other_minima if not is_same(rival.delays[0], fit.delays[0])]
     close = any(rival.cost < fit.cost + _CLEAR * fit.variance for rival in others)
@@ -197,11 +202,11 @@ def scanned_again(best: RefinementResult, settings: Settings) -> RefinementResul
     """The best fit, or a better one that a scan behind its own filter finds."""
     for index, channel in enumerate(best.fit.objective.channels):
         if channel.initial_delay is None:
-            best = tried(best, index, _rescanned(best.fit, index), settings)
+            best = from_new_starts(best, index, _rescanned(best.fit, index), settings)
     return best
 
 
-def _climbed(best: RefinementResult, settings: Settings) -> RefinementResult:
+def _rescan_until_stable(best: RefinementResult, settings: Settings) -> RefinementResult:
     """Scan behind the best fit's own filter and try the other loads, while either moves it."""
     is_family_known = False
     for _ in range(_ROUNDS):
@@ -232,7 +237,7 @@ def with_unstable_poles(
         for delay in delays:
             starts = _unstable_starts(guess[0][index], delay)
             guesses = [swapped(guess, index, *start) for start in starts]
-            fits = (evaluate(held, confined(wild, dens), own) for dens, own in guesses)
+            fits = (evaluate(held, confined(wild, dens), start) for dens, start in guesses)
             fit = min(fits, key=lambda each: each.cost)
             loaded = with_load(wild, fit.dens, fit.error, 1)
             found = best_of(loaded, [(fit.dens, fit.delays)], for_comparison(settings), found)
@@ -242,10 +247,12 @@ def with_unstable_poles(
 def _scan(
     objective: Objective, guess: Guess, index: int, innovations: Array
 ) -> list[list[tuple[float, Start]]]:
+    """`load_scan` for one input, behind the filter of the objective's load."""
     assert objective.load is not None
     load = objective.load.load(objective.channels, guess[0])
 
     def whiten(t: Array, values: Array) -> Array:
+        """The load's innovations of a signal on a regular clock."""
         return Whitener(load, t, True)(values)
 
     return load_scan(objective, whiten, index, innovations, _N_STARTS + 1)
@@ -259,7 +266,7 @@ def _rescanned(fit: Fit, index: int) -> list[Start]:
     return starts + [start for score, start in whole if score > whole[0][0] / 2]
 
 
-def _behind(
+def _prewhitened_search(
     objective: Objective,
     guess: Guess,
     parts: Array,
@@ -268,13 +275,17 @@ def _behind(
     solver: Solver | None,
     clear: bool = False,
 ) -> SearchResult:
-    """The search of a quiet plant behind the load's filter; from the seed alone if it is clear."""
+    """Whiten the input and the output by the load's filter, then run the output-error search.
+
+    `parts` has each input's response, of which the others' are taken out. If the fit is `clear`,
+    the search starts from `guess` alone.
+    """
     white = whitened_record(objective, guess[0], left_for(objective.record, parts, index))
     hints = [(guess[0][index], float(guess[1][index]))]
     return search(white, objective.channels[index], settings, solver, False, hints, not clear)
 
 
-def tried(
+def from_new_starts(
     best: RefinementResult, index: int, starts: list[Start], settings: Settings
 ) -> RefinementResult:
     """The best fit, or a better one from a new start for one input."""
@@ -286,24 +297,25 @@ def tried(
 def _multistart(
     objective: Objective, guesses: list[Guess], best: RefinementResult | None, settings: Settings
 ) -> RefinementResult:
-    """The most probable minimum, where a delay is as likely to lie in one octave as in another.
+    """The most probable of `best` and the minima below `guesses`, each with its load sized anew.
 
-    That is the delay as a controller feels it, with every lag but the slowest.
+    Under the prior, the delay plus the short lags is as likely in one octave as in another.
     """
     for guess in guesses:
         # A load that shares the plant's poles must be sized anew for each start.
         load = best and best.fit.objective.load
         family = (load.n_own, load.through) if load else first_family(objective, 0)
         error = best.fit.error if best else objective.record.y[objective.counted]
-        own = (
+        sized = (
             with_load(objective, guess[0], error, *family)
             if family[1] is not None or not best
             else best.fit.objective
         )
-        best = best_of(own, [guess], for_comparison(settings), best)
+        best = best_of(sized, [guess], for_comparison(settings), best)
     assert best is not None
 
     def improbability(fit: Fit) -> float:
+        """-2 log of the posterior, less a constant."""
         felt = fit.delays + fit.short_lags
         return float(len(fit.error) * np.log(fit.variance) + 2 * np.log1p(felt).sum())
 

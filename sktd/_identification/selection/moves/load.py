@@ -89,6 +89,7 @@ def with_colour(best: Candidate, _: int) -> Iterator[Candidate]:
     """The fit behind an autoregression of the load's innovations, if that makes it likelier."""
 
     def reweighted(fit: Fit) -> Objective:
+        """The objective behind the autoregression that this fit's innovations show."""
         noise = Autoregression.select(load_innovations(fit), np.log(len(fit.error)))
         return replace(fit.objective, whiten=noise)
 

@@ -66,10 +66,12 @@ class Move:
 
 
 def _always(*_: object) -> bool:
+    """For a move that needs no permission, or no test."""
     return True
 
 
 def _never(*_: object) -> bool:
+    """For a move that no option allows."""
     return False
 
 
