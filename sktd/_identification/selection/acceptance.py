@@ -30,7 +30,7 @@ def accept(old: Candidate, new: Candidate, margin: float = 0.0) -> bool:
 
     1. No, if the log's controller could have held only the old plant.
     2. Yes, if it adds a load that `_needs_load`.
-    3. No, unless it lowers the criterion by `margin`. A load on a blurred fit may raise it a little.
+    3. No, unless it lowers the criterion by `margin`. A load on a blurred fit may raise it a bit.
     4. No, if it overturns the plain fit's response without proof.
     5. No, if it was picked from many tries and shows no plant.
     6. No, if its start or disturbance is freer and `_keeps_simpler_model`. Otherwise yes.
