@@ -64,14 +64,31 @@ def test_a_richer_order_leaves_no_more_than_one_that_it_contains(record):
         assert rich < 1.02 * min(poor for (a, b), poor in left.items() if a <= n and b <= m)
 
 
-@pytest.mark.parametrize("n_poles", [1, 2, "auto"])
+@pytest.mark.parametrize("form", ["default", "one pole", "a zero", "automatic"])
 @pytest.mark.parametrize(("row", "size"), [(60, 0.25), (110, 0.25), (200, -0.25)])
-def test_one_jump_of_the_sensor_does_not_decide_the_model(row, size, n_poles):
+def test_one_jump_of_the_sensor_does_not_decide_the_model(row, size, form):
     test, clean = heater_step(row)
     y = test.y + size * (test.X[:, 0] >= row)
-    fit = RedundantDelayEstimator(n_poles, diagnose=False).fit(test.X, y)
-    assert checks.distance(checks.response(fit, test), clean) < 0.2
-    assert fit.delay_ < 40
+    fit = RedundantDelayEstimator(**checks.FORMS[form], diagnose=False).fit(test.X, y)
+    assert checks.distance(checks.response(fit, test), clean) < 0.03 and fit.delay_ < 30
+    load = fit.estimate_disturbance(test.X, y)
+    assert load[-1] - load[0] == pytest.approx(size, abs=0.05)
+
+
+def test_a_plant_that_jumps_with_its_input_keeps_that_jump():
+    test, clean = heater_step(0)
+    y = test.y + 0.3 * (test.X[:, 0] >= 30)
+    fit = RedundantDelayEstimator("auto", "auto", diagnose=False).fit(test.X, y)
+    assert fit.disturbance_ == "none" and fit.model_.gain == pytest.approx(2.3, rel=0.02)
+
+
+def test_a_dip_that_no_load_may_take_is_named_as_a_missing_zero():
+    t = np.arange(1200.0)
+    u = np.repeat(np.random.default_rng(3).uniform(-1, 1, 12), 100)
+    dipped = lsim(([-25, 2], np.convolve([20, 1], [8, 1])), u - u[0], t, interp=False)[1]
+    y = np.interp(t - 9, t, dipped) + 0.03 * np.random.default_rng(0).standard_normal(1200)
+    (found,) = RedundantDelayEstimator().fit(np.column_stack([t, u]), y).diagnostics_
+    assert (found.code, found.remedy) == ("missed_dynamics", {"n_zeros": 1})
 
 
 @pytest.mark.parametrize("seed", range(3))

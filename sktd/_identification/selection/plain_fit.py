@@ -22,7 +22,7 @@ from sktd._identification.selection.structure import Candidate, IdentificationPr
 
 # Shares of the output's variance.
 MOST = 0.3  # A plain fit that leaves more has no claim.
-_NEARLY_ALL = 0.1  # One that leaves less is overturned by no load.
+NEARLY_ALL = 0.1  # One that leaves less is overturned by no load.
 _REFINEMENT = 0.1**2  # So small a change of the response overturns nothing.
 _MATERIAL = 0.25**2  # So large a one is another answer.
 
@@ -53,7 +53,7 @@ def overturns(old: Candidate, new: Fit) -> bool:
     limit = _MIMICKED * old.plain_error + _REFINEMENT
     if not left_by_plant(old.fit, old.problem) <= limit < left_by_plant(new, old.problem):
         return False
-    may_yield = new.objective.load is None or old.plain_error > _NEARLY_ALL
+    may_yield = new.objective.load is None or old.plain_error > NEARLY_ALL
     return not (may_yield and is_proven(old.fit, new))
 
 

@@ -21,6 +21,11 @@ from sktd._identification.selection.acceptance import accept
 from sktd._identification.selection.criterion import CLEARLY, DECISIVE, criterion
 from sktd._identification.selection.first_fit import first_fit
 from sktd._identification.selection.moves import table
+from sktd._identification.selection.moves.level_steps import (
+    sensor_jumps,
+    with_steps_as_load,
+    without_steps,
+)
 from sktd._identification.selection.moves.start import full_nuisance_fit
 from sktd._identification.selection.moves.table import Move
 from sktd._identification.selection.plain_fit import is_contested, left_by_plant, overturns
@@ -71,11 +76,24 @@ class StepwiseSearch:
     trials: list[Trial] = field(default_factory=list)
 
     def select(self, record: Record, problem: IdentificationProblem) -> Candidate:
-        """The best model that the options allow."""
+        """The best model that the options allow.
+
+        A sensor's plain jumps are taken out first, since any freer model would match them.
+        """
+        first = self._first(record, problem, [])
+        if not table.LEVEL_STEPS.is_allowed(problem, 0) or not (steps := sensor_jumps(first)).any():
+            return self._extended(first)
+        found = self._extended(self._first(without_steps(record, steps), problem, []))
+        best = replace(with_steps_as_load(found, record, steps), logged=record)
+        self._note(table.LEVEL_STEPS.name, 0, best).taken = True
+        return best
+
+    def _extended(self, best: Candidate) -> Candidate:
+        """From a first fit to the model that no allowed move improves."""
+        problem, tried = best.problem, set()
         orders = _for_each_input([table.ORDERS], problem)
         groups = _for_each_input([table.INTEGRATOR], problem) + orders
         groups += _for_each_input(table.ACTUATORS.values(), problem)
-        best, tried = self._first(record, problem, []), set()
         in_a_loop = any(channel.feedback for channel in problem.channels)
         if orders and not in_a_loop:  # In a loop, the load comes first.
             for group in orders:
@@ -85,7 +103,7 @@ class StepwiseSearch:
             best = self.refit(best, [best.result.guess])
         else:
             best = self._with_disturbance(best)
-        if in_a_loop and not record.setpoint_moves:
+        if in_a_loop and not best.logged.setpoint_moves:
             # Until a sticky valve is allowed for, its cycle shows no plant to choose a form for.
             groups = _for_each_input([table.ACTUATORS["stiction"]], problem) + groups
         for group in groups * _ROUNDS:

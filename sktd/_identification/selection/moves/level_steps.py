@@ -10,12 +10,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from sktd._identification.data.record import Record, Settings
+from sktd._identification.data.record import Record
+from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.readings import robust_std, without_spikes
 from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.load_model import Jumps, LoadModel
 from sktd._identification.prediction_error.output_error import Fit
-from sktd._identification.prediction_error.refinement import RefinementResult, refine
+from sktd._identification.prediction_error.refinement import refine
+from sktd._identification.selection.plain_fit import NEARLY_ALL
 from sktd._identification.selection.structure import Candidate
 from sktd._typing import Array
 
@@ -37,16 +39,34 @@ def is_indicated(best: Candidate, _: int) -> bool:
 
 def propose(best: Candidate, _: int) -> Iterator[Candidate]:
     """A whole new search on the output less those steps."""
-    record = best.fit.objective.record
-    steps = _unexplained_steps(best.fit)
-    level = record.with_output(record.y - steps.cumsum())
-    level = replace(level, n_level_steps=int(np.count_nonzero(steps)))
-    objective = replace(best.fit.objective, record=level)
+    record, steps = best.fit.objective.record, _unexplained_steps(best.fit)
+    objective = replace(best.fit.objective, record=without_steps(record, steps))
     other = best.refit(best.with_fit(replace(best.fit, objective=objective)), [])
-    # Under a load the steps can stay out, but Huber's loss needs the true rows.
-    if other.fit.objective.load is None or best.settings.loss == "huber":
-        other = other.with_fit(_with_level_steps(other.fit, record, steps, best.settings))
-    yield other
+    yield with_steps_as_load(other, record, steps)
+
+
+def sensor_jumps(first: Candidate) -> Array:
+    """The abrupt steps that are plainly no response, and so can go before any model is weighed.
+
+    That is so if the plain fit explains nearly everything, and none comes just as a response sets
+    in, where a plant with a zero may jump too.
+    """
+    fit, record = first.fit, first.fit.objective.record
+    if first.plain_error > NEARLY_ALL or any(has_feedback(fit)) or not is_indicated(first, 0):
+        return np.zeros(len(record.y))
+    steps, reaches = _unexplained_steps(fit), 2 * fit.delays + _ABRUPT
+    for segment, sizes in zip(record.segments, record.split(steps)):
+        times = segment.t[sizes != 0]
+        for held, reach in zip(segment.inputs, reaches):
+            if (np.abs(held.at(times) - held.at(times - reach)) > np.ptp(held.u) / _ABRUPT).any():
+                return 0 * steps
+    return steps
+
+
+def without_steps(record: Record, steps: Array) -> Record:
+    """The record with these steps taken out of its output, and counted."""
+    level = record.with_output(record.y - steps.cumsum())
+    return replace(level, n_level_steps=int(np.count_nonzero(steps)))
 
 
 def _unexplained_steps(fit: Fit) -> Array:
@@ -69,14 +89,22 @@ def _abrupt_steps(record: Record) -> Array:
     return steps * (np.count_nonzero(steps) <= _MOST_LEVELS)
 
 
-def _with_level_steps(
-    level: Fit, record: Record, steps: Array, settings: Settings
-) -> RefinementResult:
-    """From a fit to the record less these steps, to one under a load that takes them at once."""
-    objective = replace(level.objective, record=record, burn_in=None, baseline="none")
+def with_steps_as_load(found: Candidate, record: Record, steps: Array) -> Candidate:
+    """From a fit to `record` less these steps, to one under a load that takes them at once.
+
+    That load stands still between them, unless it must also replace a free start or baseline. A
+    fit that has a load already is left as it is, but Huber's loss needs the true rows.
+    """
+    level, settings = found.fit, found.settings
+    if level.objective.load and settings.loss != "huber":
+        return found
+    whole = replace(level.objective.record.with_output(record.y), n_level_steps=0)
+    objective = replace(level.objective, record=whole, burn_in=None, baseline="none")
+    is_still = not (level.objective.load or level.objective.n_nuisances)
     times = [t[sizes != 0] for t, sizes in zip(objective.times, objective.split(steps))]
     energy, count = steps @ steps / level.variance, int(np.count_nonzero(steps))
-    quiet = LoadModel(np.zeros(2)).at(np.log([_SLOWEST_RATE, _FAINT_NOISE]))
+    noise = _SLOWEST_RATE**2 if is_still else _FAINT_NOISE
+    quiet = LoadModel(np.zeros(2), held=is_still).at(np.log([_SLOWEST_RATE, noise]))
     smooth = quiet.at(np.log([_SLOWEST_RATE, energy / len(steps)]))
     load = replace(quiet, jumps=Jumps(times, count, energy / count, smooth.values))
-    return refine(replace(objective, load=load), (level.dens, level.delays), settings)
+    return found.with_fit(refine(replace(objective, load=load), found.result.guess, settings))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sktd._identification.inference.misfit import is_misfit
+from sktd._identification.inference.misfit import is_slow
 from sktd._identification.inference.scores import Scores
 from sktd._identification.prediction_error.output_error import Fit, contributions
 from sktd._identification.prediction_error.refinement import refine
@@ -60,7 +60,8 @@ def propose(best: Candidate, index: int) -> Iterator[Candidate]:
 
 def may_lack(best: Candidate, index: int) -> bool:
     """Whether the residual hints at dynamics that the orders cannot follow."""
-    return hints_at(best, index, Scores.lacks_dynamics) or is_misfit(best.fit)
+    leaves_slow_error = best.fit.objective.is_plain and is_slow(best.fit)
+    return leaves_slow_error or hints_at(best, index, Scores.lacks_dynamics)
 
 
 def higher(best: Candidate, index: int) -> Iterator[Candidate]:
