@@ -8,13 +8,11 @@ from scipy.optimize import minimize_scalar
 
 from sktd._identification.data.record import Record, Settings
 from sktd._identification.prediction_error.autoregression import Autoregression
-from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import (
     Guess,
     RefinementResult,
     best_of,
-    refine,
 )
 from sktd._identification.prediction_error.whitening import whitened
 from sktd._identification.selection.criterion import criterion
@@ -79,17 +77,13 @@ def load_innovations(fit: Fit) -> list[Array]:
 
 def alternate(
     best: RefinementResult,
-    reweighted: Callable[[Fit], Objective],
-    settings: Settings,
-    rounds: int,
+    one_round: Callable[[RefinementResult], RefinementResult],
+    most_rounds: int,
     least_gain: float,
 ) -> RefinementResult:
-    """Estimate a nuisance and the plant in turn, while that lowers the criterion by `least_gain`.
-
-    `reweighted` gives the objective with the nuisance that a fit's error shows.
-    """
-    for _ in range(rounds):
-        again = refine(reweighted(best.fit), best.guess, settings)
+    """Estimate a nuisance and the plant in turn, while the criterion falls by `least_gain`."""
+    for _ in range(most_rounds):
+        again = one_round(best)
         if criterion(again.fit) > criterion(best.fit) - least_gain:
             break
         best = again

@@ -6,18 +6,19 @@ nuisance of the fit, so the plant is not asked to explain a controller's answer 
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from sktd._identification.data.excerpt import LONG
-from sktd._identification.data.record import Record
+from sktd._identification.data.record import Record, Settings
 from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.misfit import is_misfit, is_slow
 from sktd._identification.inference.periodicity import sharp_peak
 from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.once import once_per_fit
 from sktd._identification.prediction_error.output_error import Fit, contributions
-from sktd._identification.prediction_error.refinement import confined, refine
+from sktd._identification.prediction_error.refinement import RefinementResult, confined, refine
 from sktd._identification.prediction_error.whitening import Innovations, with_load
 from sktd._identification.search.waveforms import HARMONICS, Waveforms
 from sktd._identification.selection.criterion import criterion
@@ -55,19 +56,21 @@ def propose(best: Candidate, _: int) -> Iterator[Candidate]:
         plain = replace(whole, record=record, channels=channels, load=None)
         found = under_load(plain, best.problem, [(confined(plain, fit.dens), fit.delays)])
         starts, searches = [*starts, found.best], found.searches
-    result, penalty = min(starts, key=lambda each: criterion(each.fit)), np.log(len(fit.error))
-    if len(fit.error) <= LONG:  # The cycle may have hidden the right delay.
-        result = scanned_again(result, settings)
-    result = alternate(result, _reweighted, for_comparison(settings), _ROUNDS, penalty)
+    result = min(starts, key=lambda each: criterion(each.fit))
+    result = alternate(result, partial(_one_round, settings), _ROUNDS, np.log(len(fit.error)))
     result = likeliest_family(result, settings)
     result = refine(result.fit.objective, result.guess, settings)
     yield best.with_fit(result, searches=searches, guesses=())
 
 
-def _reweighted(fit: Fit) -> Objective:
-    """The objective with the waveforms that a fit's error shows at its cycles' frequencies."""
-    omegas = _fundamentals(fit.objective.record)
-    return replace(fit.objective, record=_with_cycles(fit.objective, fit.dens, _error(fit), omegas))
+def _one_round(settings: Settings, last: RefinementResult) -> RefinementResult:
+    """Scan for a delay that the cycles may have hidden, then estimate their waveforms anew."""
+    if len(last.fit.error) <= LONG:
+        last = scanned_again(last, settings)
+    fit, omegas = last.fit, _fundamentals(last.fit.objective.record)
+    record = _with_cycles(fit.objective, fit.dens, _error(fit), omegas)
+    again = refine(replace(fit.objective, record=record), last.guess, for_comparison(settings))
+    return min(last, again, key=lambda each: criterion(each.fit))
 
 
 def _fundamentals(record: Record) -> list[float]:

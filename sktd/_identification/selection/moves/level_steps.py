@@ -48,17 +48,19 @@ def propose(best: Candidate, _: int) -> Iterator[Candidate]:
 def sensor_jumps(first: Candidate) -> Array:
     """The abrupt steps that are plainly no response, and so can go before any model is weighed.
 
-    That is so if the plain fit explains nearly everything, and none comes just as a response sets
-    in, where a plant with a zero may jump too.
+    That is so if the plain fit explains nearly everything, and none is the first thing that the
+    output does after a move of an input. A plant with a zero may jump there too.
     """
     fit, record = first.fit, first.fit.objective.record
     if first.plain_error > NEARLY_ALL or any(has_feedback(fit)) or not is_indicated(first, 0):
         return np.zeros(len(record.y))
-    steps, reaches = _unexplained_steps(fit), 2 * fit.delays + _ABRUPT
+    steps = _unexplained_steps(fit)
     for segment, sizes in zip(record.segments, record.split(steps)):
-        times = segment.t[sizes != 0]
-        for held, reach in zip(segment.inputs, reaches):
-            if (np.abs(held.at(times) - held.at(times - reach)) > np.ptp(held.u) / _ABRUPT).any():
+        levels = [held.at(segment.t) for held in segment.inputs]
+        moves = np.flatnonzero(np.diff(levels, prepend=0.0).any(axis=0))
+        for row in np.flatnonzero(sizes):
+            last = moves[moves <= row][-1:]
+            if (np.abs(segment.y[row - 1] - segment.y[last]) < abs(sizes[row]) / 2).any():
                 return 0 * steps
     return steps
 
@@ -83,7 +85,7 @@ def _abrupt_steps(record: Record) -> Array:
         steps = np.diff(segment.y, prepend=segment.y[0])
         lasting = np.abs(np.diff(without_spikes(segment.y), prepend=segment.y[0]))
         around = maximum_filter(np.abs(steps), footprint=[1, 1, 0, 1, 1])
-        least = np.maximum(_ABRUPT * around, _ABRUPT**2 * robust_std(steps))
+        least = np.maximum(_ABRUPT * around, 2 * _ABRUPT * robust_std(steps))
         found.append(steps * (np.minimum(lasting, np.abs(steps)) > least))
     steps = np.concatenate(found)
     return steps * (np.count_nonzero(steps) <= _MOST_LEVELS)

@@ -10,8 +10,8 @@ import numpy as np
 
 from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.autoregression import Autoregression
-from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.output_error import Fit
+from sktd._identification.prediction_error.refinement import RefinementResult, refine
 from sktd._identification.selection.acceptance import may_hide_more
 from sktd._identification.selection.moves.start import full_nuisance_fit, with_full_nuisance
 from sktd._identification.selection.noise_model import (
@@ -88,11 +88,11 @@ def leaves_colour(best: Candidate, _: int) -> bool:
 def with_colour(best: Candidate, _: int) -> Iterator[Candidate]:
     """The fit behind an autoregression of the load's innovations, if that makes it likelier."""
 
-    def reweighted(fit: Fit) -> Objective:
-        """The objective behind the autoregression that this fit's innovations show."""
-        noise = Autoregression.select(load_innovations(fit), np.log(len(fit.error)))
-        return replace(fit.objective, whiten=noise)
+    def one_round(last: RefinementResult) -> RefinementResult:
+        """The fit behind the autoregression that the last one's innovations show."""
+        noise = Autoregression.select(load_innovations(last.fit), np.log(len(last.fit.error)))
+        return refine(replace(last.fit.objective, whiten=noise), last.guess, best.settings)
 
-    result = alternate(best.result, reweighted, best.settings, _COLOUR_ROUNDS, least_gain=1)
+    result = alternate(best.result, one_round, _COLOUR_ROUNDS, least_gain=1)
     if result is not best.result:
         yield best.with_fit(result)
