@@ -27,7 +27,7 @@ _UNBOUNDED: dict[str, Setting] = {"min_delay": 0, "real_poles": False}  # The ot
 
 def better_model(review: Review, unexcited: list[int]) -> Diagnostic | None:
     """The likeliest fault of an input's log, or else of the model."""
-    if review.is_sound and not unexcited:
+    if review.leaves_no_fault and not unexcited:
         return None
     result, inputs = review.result, range(len(review.units.active))
     mends = [mend for k in inputs for mend in _mends(review, k)]

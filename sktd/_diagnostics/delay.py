@@ -94,7 +94,7 @@ def _is_alias(fit: Fit, k: int, other: float) -> bool:
 def rival_delay(review: Review, index: int) -> Diagnostic | None:
     """A distant minimum is within the noise of the best."""
     k, h = review.channel(index), review.units.step
-    delay, other = review.fit.delays[k], review.result.alternatives.distant[k]
+    delay, other = review.fit.delays[k], review.result.ties.distant[k]
     if review.fit.objective.channels[k].fixed or np.isnan(other):
         return None
     return review.diagnostic(

@@ -57,7 +57,7 @@ def too_fast(review: Review, index: int) -> Diagnostic | None:
 
 def spare_pole(review: Review, index: int) -> Diagnostic | None:
     """A longer delay can stand in for the fastest lag."""
-    delay = review.result.alternatives.simpler[review.channel(index)] * review.units.step
+    delay = review.result.ties.simpler[review.channel(index)] * review.units.step
     if np.isnan(delay):
         return None
     return review.diagnostic(

@@ -83,7 +83,7 @@ def _idle_input(review: Review, index: int) -> Diagnostic:
 
 def load_or_response(review: Review) -> Diagnostic | None:
     """A load or an unknown start can take over much of what looks like the response."""
-    rival, k = review.result.alternatives.rival, int(review.result.uncertainty.wald.argmax())
+    rival, k = review.result.ties.rival, int(review.result.uncertainty.wald.argmax())
     if rival:
         gain, other = (review.gain(fit, k) for fit in (review.fit, rival))
         doubt = f"the gain may be {gain:.3g} or {other:.3g}, and the intervals reach both"

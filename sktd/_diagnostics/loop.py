@@ -4,6 +4,7 @@ import numpy as np
 
 from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
+from sktd._identification.selection.plain_fit import NEARLY_ALL
 from sktd._results.operation import unscaled_pid
 from sktd._rows.places import some_rows
 
@@ -21,7 +22,8 @@ def swapped(review: Review) -> Diagnostic | None:
             remedy={"setpoint_column": review.table.names[index]} if by_name else None,
         )
     is_quiet = review.result.uncertainty.noise_spectrum.is_white and not review.fit.objective.load
-    if other is None or is_quiet:
+    answers_late = review.result.chosen.plain_error < NEARLY_ALL and review.fit.delays[0] > 1
+    if other is None or is_quiet or answers_late:  # A smooth input also fits a law backwards.
         return None
     return review.diagnostic(
         "negative_delay",

@@ -85,7 +85,7 @@ class Review:
         return grid * np.rint(without_tremor(y, 4 * grid) / grid) if grid > 1e-12 else y
 
     @property
-    def is_sound(self) -> bool:
+    def leaves_no_fault(self) -> bool:
         """Whether the fit leaves nothing that a fault could explain, or too few rows to tell."""
         objective = self.fit.objective
         plain = objective.load is None and objective.whiten is None and leaves_only_noise(self.fit)

@@ -58,7 +58,7 @@ def stuck(review: Review) -> Diagnostic | None:
         _, exits, usual = _edges(y, spells)
         by_noise = len(spells) < _HABIT or np.median(exits) > _CONTRADICTED * usual
     if not by_noise:
-        if review.is_sound:
+        if review.leaves_no_fault:
             return None
         spells = _spells_with_motion(review, spells, ends)
         ends &= np.isin(y, y[spells[:, 0]])
@@ -92,7 +92,7 @@ def _without_standstill(
 def clipped_under_noise(review: Review) -> Diagnostic | None:
     """The reading hugs one level at an end, which a fit to the other rows goes far beyond."""
     fit, y = review.fit, review.data.record.y
-    if review.is_sound or any(review.result.loop.feedback) or len(y) > LONG:
+    if review.leaves_no_fault or any(review.result.loop.feedback) or len(y) > LONG:
         return None
     noise = readings.robust_std(np.diff(y, 2)) / 6**0.5
     smooth, error = readings.without_spikes(y), _output_error(review)
@@ -234,7 +234,7 @@ def outliers(review: Review) -> Diagnostic | None:
 def interpolated_output(review: Review) -> Diagnostic | None:
     """The output is straight lines between fewer readings."""
     segment = max(review.data.record.segments, key=lambda each: len(each.t))
-    if review.is_sound or np.mean(review.fit.error**2) < _PERFECT:
+    if review.leaves_no_fault or np.mean(review.fit.error**2) < _PERFECT:
         return None
     measured = review.units.y_centre + review.units.y_scale * segment.y
     kept = readings.corners(segment.t, measured)

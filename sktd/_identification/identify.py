@@ -6,7 +6,7 @@ import numpy as np
 
 from sktd._identification.controller.recovery import ClosedLoop, closed_loop
 from sktd._identification.data.record import Record
-from sktd._identification.inference.ambiguity import Alternatives, alternatives, widen_over_ties
+from sktd._identification.inference.ambiguity import Ties, tying_fits, widen_over_ties
 from sktd._identification.inference.profile import along_the_profile
 from sktd._identification.inference.spare_lag import widen_for_fast_lags
 from sktd._identification.inference.uncertainty import (
@@ -35,7 +35,7 @@ class IdentificationResult:
     chosen: Candidate
     selection: StepwiseSearch
     uncertainty: Uncertainty
-    alternatives: Alternatives
+    ties: Ties
     loop: Loop
     signals: ClosedLoop
 
@@ -98,7 +98,7 @@ def identify(record: Record, problem: IdentificationProblem) -> IdentificationRe
     )
     uncertainty = widen_for_fast_lags(sandwich_errors(best.fit), best.fit)
     uncertainty = mark_unidentified(uncertainty, best.fit, loop.informative)
-    ties = alternatives(best, uncertainty, settings, not loop.instrumental, result.rival)
+    ties = tying_fits(best, uncertainty, settings, not loop.instrumental, result.rival)
     uncertainty = widen_over_ties(uncertainty, best.fit, ties)
     if not loop.instrumental:
         uncertainty = along_the_profile(uncertainty, best.fit, settings)

@@ -5,7 +5,7 @@ import os
 
 import numpy as np
 import pytest
-from scipy.signal import lsim
+from scipy.signal import lfilter, lsim
 
 from benchmarks.measured import checks, records
 from benchmarks.measured.noise import simulated_test
@@ -99,6 +99,18 @@ def test_a_blip_of_the_input_is_matched_to_no_spike(seed):
     y[rng.integers(500, 1000, 3)] -= rng.uniform(0.3, 1, 3)
     fit = RedundantDelayEstimator().fit(X, y)
     assert fit.delay_ == pytest.approx(10, abs=2) and fit.model_.gain == pytest.approx(2, rel=0.02)
+
+
+def test_a_smooth_input_is_not_taken_for_a_controllers_measurement():
+    rng, t = np.random.default_rng(2), 0.02 * np.arange(60_000)
+    u = np.sin(np.outer(t, rng.uniform(0.02, 0.4, 12)) + rng.uniform(0, 6.3, 12)).sum(axis=1)
+    u = (u - u[0]) * -np.expm1(-((t / 20) ** 2)) / 2.5
+    kept = np.exp(-0.02 / 5)
+    y = np.interp(t - 9.3, t, lfilter([0, 2 * (1 - kept)], [1, -kept], u))[::200]
+    fit = RedundantDelayEstimator(1, hold="foh").fit(
+        np.c_[t, u][::200], y + 0.01 * rng.normal(size=300)
+    )
+    assert "negative_delay" not in fit.warning_codes_ and fit.delay_ == pytest.approx(9.3, abs=1)
 
 
 def test_a_baseline_that_was_seen_to_rise_before_the_step_is_still_a_trend():

@@ -24,7 +24,7 @@ _TIE_SIGMAS = 1.5  # Where a tying delay is put, so that a 95% interval reaches 
 
 
 @dataclass(frozen=True)
-class Alternatives:
+class Ties:
     """For each input, the delay of a model that fits as well, or NaN.
 
     `simpler` has one pole less, and `distant` is another minimum far from the best. `rival`
@@ -36,13 +36,13 @@ class Alternatives:
     rival: Fit | None = None
 
 
-def alternatives(
+def tying_fits(
     best: RefinementResult,
     uncertainty: Uncertainty,
     settings: Settings,
     simpler: bool,
     rival: Fit | None,
-) -> Alternatives:
+) -> Ties:
     """Look among the search's other minima and, if `simpler`, at each input less a lag."""
     fit, noise_spectrum = best.fit, uncertainty.noise_spectrum
     spread = np.sqrt(np.abs(uncertainty.covariance.diagonal()[fit.objective.layout.delays]))
@@ -58,7 +58,7 @@ def alternatives(
         if simpler
         else np.full(len(spread), np.nan)
     )
-    return Alternatives(spare, distant, rival)
+    return Ties(spare, distant, rival)
 
 
 def ties(other: Fit, fit: Fit, noise_spectrum: NoiseSpectrum) -> bool:
@@ -89,10 +89,10 @@ def _without_spare_pole(fit: Fit, noise_spectrum: NoiseSpectrum, settings: Setti
     return found
 
 
-def widen_over_ties(uncertainty: Uncertainty, fit: Fit, others: Alternatives) -> Uncertainty:
+def widen_over_ties(uncertainty: Uncertainty, fit: Fit, others: Ties) -> Uncertainty:
     """Stretch each delay's interval over what cannot be told apart.
 
-    That is the alternatives' delays, the stairs that fit as well, or, if no lag lasts until the
+    That is the delays of the tying fits, the stairs that fit as well, or, if no lag lasts until the
     next sample, a whole step. And a log does not say when, within a row, a controller acted.
     """
     simpler, stds = np.nan_to_num(np.abs([others.simpler, others.distant] - fit.delays))

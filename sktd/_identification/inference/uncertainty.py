@@ -21,7 +21,8 @@ _WALK_MEMORIES = 60  # An error that forgets itself more often than this in the 
 class Uncertainty:
     """`covariance` is finite even where `undetermined` says that it means nothing.
 
-    `wald` is the cost that each input removes, in units of the noise along its response.
+    `wald` is the cost that each input removes, in units of the noise along its response. If the
+    error may be a random walk, it is no more than what the input explains of the increments.
     `removed` is that cost itself. `bread` is the inverse of the Gram matrix over what is fitted.
     """
 

@@ -25,7 +25,7 @@ _WITHIN_REACH = 10  # In noise variances: a seed that may end this close to the 
 _CLOSE_RATIO = 1.15  # Of the best cost: under coloured noise, such a minimum may still tie.
 _CLOSE_MARGIN = 20  # In noise variances, added for short records, where that ratio is too tight.
 _STAIR_ROUNDS = 4  # Of moving a delay by stairs and the rest by descent, while the delay moves.
-_SAME_SHARE, _SAME_STEPS = 0.1, 2  # Delays that differ by less than both together share a basin.
+_SAME_SHARE, _SAME_STEPS = 0.02, 1  # Delays that differ by less than both together share a basin.
 _MOST_MINIMA = 4  # Each keeps a Jacobian as large as the record.
 
 Guess = tuple[list[Array], Array]  # Denominators and delays.
