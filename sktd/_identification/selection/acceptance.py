@@ -12,7 +12,13 @@ from sktd._identification.inference.misfit import is_misfit, is_slow
 from sktd._identification.inference.uncertainty import SIGNIFICANT, sandwich_errors
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.selection.criterion import DECISIVE, criterion
-from sktd._identification.selection.plain_fit import MOST, is_blurred, is_proven, overturns
+from sktd._identification.selection.plain_fit import (
+    MOST,
+    is_blurred,
+    is_contested,
+    is_proven,
+    overturns,
+)
 from sktd._identification.selection.structure import Candidate, Structure
 from sktd._linear.polynomials import is_stable
 
@@ -41,7 +47,8 @@ def accept(old: Candidate, new: Candidate, margin: float = 0.0) -> bool:
     if adds_load and _needs_load(old.fit, new):
         return True
     # The criterion credits any fit with whitening its error, but only a load weights the rows so.
-    credit = DECISIVE if adds_load and is_blurred(old.fit) else 0
+    refines = adds_load and is_blurred(old.fit) and not is_contested(old, new.fit)
+    credit = DECISIVE if refines else 0
     if criterion(new.fit) + margin >= criterion(old.fit) + credit:
         return False
     if overturns(old, new.fit):

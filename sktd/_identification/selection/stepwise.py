@@ -28,7 +28,12 @@ from sktd._identification.selection.moves.level_steps import (
 )
 from sktd._identification.selection.moves.start import full_nuisance_fit
 from sktd._identification.selection.moves.table import Move
-from sktd._identification.selection.plain_fit import is_contested, left_by_plant, overturns
+from sktd._identification.selection.plain_fit import (
+    is_blurred,
+    is_contested,
+    left_by_plant,
+    overturns,
+)
 from sktd._identification.selection.structure import Candidate, IdentificationProblem, Structure
 from sktd._typing import Array
 
@@ -253,7 +258,9 @@ def _after_step(best: Candidate, proposals: Iterable[Proposal]) -> Candidate:
         return replace(best, rival=likeliest) if is_rival else best
     new = winner.adopted()
     new = winner.candidate if overturns(best, new.fit) else new  # Its last descent has strayed.
-    return replace(new, rival=best.fit) if is_contested(best, new.fit) else new
+    is_doubted = is_blurred(best.fit) and criterion(best.fit) < criterion(new.fit)
+    is_doubted &= best.settings.disturbance == "auto" and not any(has_feedback(new.fit))
+    return replace(new, rival=best.fit) if is_doubted or is_contested(best, new.fit) else new
 
 
 def _is_worth_trying(move: Move, winner: Proposal, best: Candidate) -> bool:

@@ -22,24 +22,31 @@ from sktd._identification.selection.structure import Candidate
 from sktd._typing import Array
 
 _ABRUPT = 4  # Times the steps around it. A lag of half a row or more moves less abruptly.
+_SIGMAS = 16  # Of the output's usual step. A load's own jumps take what is smaller,
+_PLAIN_SIGMAS = 8  # but beside a plain response no load is wanted.
 _MOST_LEVELS = 12  # Steps. With more, it is the plant that jumps.
 _SLOWEST_RATE, _FAINT_NOISE = 1e-6, 1e-3  # Where a load starts that hardly moves between steps.
 
 
 def is_indicated(best: Candidate, _: int) -> bool:
     """Whether the fit leaves abrupt steps in its error, and none has been taken out yet."""
+    return _may_hold_steps(best, _SIGMAS)
+
+
+def _may_hold_steps(best: Candidate, sigmas: float) -> bool:
+    """The same for steps of so many standard deviations of the output's usual one."""
     fit, objective = best.fit, best.fit.objective
     white = objective.load is None and sandwich_errors(fit).noise_spectrum.is_white
     if white or fit.is_exact or not objective.is_ample or objective.record.n_level_steps:
         return False
-    steps = _unexplained_steps(fit)
+    steps = _unexplained_steps(fit, sigmas)
     returns = abs(steps.sum()) < np.abs(steps).max() / 2  # Then they may be a dropout's.
     return bool(steps.any()) and not (returns and best.settings.loss == "huber")
 
 
 def propose(best: Candidate, _: int) -> Iterator[Candidate]:
     """A whole new search on the output less those steps."""
-    record, steps = best.fit.objective.record, _unexplained_steps(best.fit)
+    record, steps = best.fit.objective.record, _unexplained_steps(best.fit, _SIGMAS)
     objective = replace(best.fit.objective, record=without_steps(record, steps))
     other = best.refit(best.with_fit(replace(best.fit, objective=objective)), [])
     yield with_steps_as_load(other, record, steps)
@@ -52,9 +59,10 @@ def sensor_jumps(first: Candidate) -> Array:
     output does after a move of an input. A plant with a zero may jump there too.
     """
     fit, record = first.fit, first.fit.objective.record
-    if first.plain_error > NEARLY_ALL or any(has_feedback(fit)) or not is_indicated(first, 0):
+    is_plain = first.plain_error < NEARLY_ALL and not any(has_feedback(fit))
+    if not (is_plain and _may_hold_steps(first, _PLAIN_SIGMAS)):
         return np.zeros(len(record.y))
-    steps = _unexplained_steps(fit)
+    steps = _unexplained_steps(fit, _PLAIN_SIGMAS)
     for segment, sizes in zip(record.segments, record.split(steps)):
         levels = [held.at(segment.t) for held in segment.inputs]
         moves = np.flatnonzero(np.diff(levels, prepend=0.0).any(axis=0))
@@ -71,21 +79,21 @@ def without_steps(record: Record, steps: Array) -> Record:
     return replace(level, n_level_steps=int(np.count_nonzero(steps)))
 
 
-def _unexplained_steps(fit: Fit) -> Array:
+def _unexplained_steps(fit: Fit, sigmas: float) -> Array:
     """The abrupt steps that the fit leaves in its error. A fast plant makes some of its own."""
-    steps, counted = _abrupt_steps(fit.objective.record), fit.objective.counted
+    steps, counted = _abrupt_steps(fit.objective.record, sigmas), fit.objective.counted
     steps[counted] *= np.abs(np.diff(fit.error, prepend=0.0)) > np.abs(steps[counted]) / 2
     return steps
 
 
-def _abrupt_steps(record: Record) -> Array:
+def _abrupt_steps(record: Record, sigmas: float) -> Array:
     """For each row, a lasting step of the output that is far sharper than its neighbours, or 0."""
     found = []
     for segment in record.segments:
         steps = np.diff(segment.y, prepend=segment.y[0])
         lasting = np.abs(np.diff(without_spikes(segment.y), prepend=segment.y[0]))
         around = maximum_filter(np.abs(steps), footprint=[1, 1, 0, 1, 1])
-        least = np.maximum(_ABRUPT * around, 2 * _ABRUPT * robust_std(steps))
+        least = np.maximum(_ABRUPT * around, sigmas * robust_std(steps))
         found.append(steps * (np.minimum(lasting, np.abs(steps)) > least))
     steps = np.concatenate(found)
     return steps * (np.count_nonzero(steps) <= _MOST_LEVELS)

@@ -11,14 +11,16 @@ import numpy as np
 from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.autoregression import Autoregression
 from sktd._identification.prediction_error.output_error import Fit
-from sktd._identification.prediction_error.refinement import RefinementResult, refine
+from sktd._identification.prediction_error.refinement import RefinementResult, is_new, refine
 from sktd._identification.selection.acceptance import may_hide_more
+from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.moves.start import full_nuisance_fit, with_full_nuisance
 from sktd._identification.selection.noise_model import (
     alternate,
     is_evenly_sampled,
     load_innovations,
 )
+from sktd._identification.selection.plain_fit import MOST
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
 from sktd._identification.selection.under_load import under_load
 from sktd._linear.polynomials import is_stable
@@ -57,8 +59,13 @@ def propose(best: Candidate, _: int) -> Iterator[Candidate]:
     objective = best.fit.objective
     whole = replace(objective, burn_in=None) if objective.burn_in else objective
     found = under_load(whole, best.problem, [best.result.guess, *best.guesses[-1:]])
-    if may_drift(best.problem, 0) or not all(map(is_stable, found.best.fit.dens)):
-        yield best.with_fit(found.best, searches=found.searches, guesses=())
+    result = found.best
+    if best.plain_error < MOST and is_new(best.result.guess, [result.guess]):
+        # The search compares its starts under a rough load, which may have lost the plain fit's.
+        near = refine(result.fit.objective, best.result.guess, best.settings)
+        result = min(result, near, key=lambda each: criterion(each.fit))
+    if may_drift(best.problem, 0) or not all(map(is_stable, result.fit.dens)):
+        yield best.with_fit(result, searches=found.searches, guesses=())
 
 
 def free_starts(best: Candidate, loaded: Candidate) -> list[Fit]:
