@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from scipy.special import stdtrit
 
 from sktd._identification.inference.uncertainty import SIGNIFICANT, Uncertainty
-from sktd._identification.prediction_error.output_error import Fit, contributions
+from sktd._identification.prediction_error.output_error import Fit, unexplained
 from sktd._linear.arguments import confidence_level
 from sktd._linear.model import DelayedTransferFunction
 from sktd._rows.parameters import InputSpec
@@ -187,7 +187,7 @@ def _mean_offset(fit: Fit) -> tuple[float, float]:
     The variance is that of the disturbance about it, since new rows may be off by as much.
     """
     record = fit.objective.record
-    left = record.y - contributions(fit).sum(axis=0)
+    left = unexplained(fit)
     if not record.drifts:
         return float(left.mean()), float(left.var())
     t = np.concatenate([segment.t - segment.t.mean() for segment in record.segments])

@@ -359,3 +359,8 @@ def contributions(fit: Fit) -> Array:
     if objective.is_plain and not objective.n_nuisances and not objective.burn_in:
         return fit.responses()
     return fit.simulate(objective.record)
+
+
+def unexplained(fit: Fit) -> Array:
+    """The output less the inputs' responses from rest, on every row: any load and start too."""
+    return fit.objective.record.y - contributions(fit).sum(axis=0)

@@ -18,7 +18,12 @@ from sktd._identification.prediction_error.actuator_model import ActuatorModel
 from sktd._identification.prediction_error.load_model import MOST_SHARED
 from sktd._identification.prediction_error.noise_spectrum import by_burst
 from sktd._identification.prediction_error.objective import Objective
-from sktd._identification.prediction_error.output_error import Fit, contributions, evaluate
+from sktd._identification.prediction_error.output_error import (
+    Fit,
+    contributions,
+    evaluate,
+    unexplained,
+)
 from sktd._identification.prediction_error.refinement import (
     Guess,
     RefinementResult,
@@ -126,7 +131,7 @@ def _observed_fits(
     """The fit with slips timed from the output, if the scan clearly prefers it to `textbook`."""
     fit, idle = textbook.fit, scan.idle
     (values,) = (each.values for each in fit.objective.actuators if each.index == idle.index)
-    error = fit.objective.record.y - contributions(fit).sum(axis=0)
+    error = unexplained(fit)
     whole = ValveScan(scan.record, scan.channel, idle, whole=True)
     start = scan.substitute_plant(whole, values, fit.objective.record.split(error))
     if found := SlipSearch(scan, start).best(whole):

@@ -105,7 +105,9 @@ def may_hide_more(fit: Fit) -> bool:
 
 
 def is_precise(fit: Fit) -> bool:
-    """Whether a fit pins down the response's size, and either its delay or all of the output."""
+    """Whether a fit explains all but a model's usual error, or pins down its size and its delay."""
+    if fit.objective.is_plain and fit.variance < _MODEL_ERROR:
+        return True
     wald = sandwich_errors(fit).wald
     k = int(wald.argmax())
     sharp = 0 < delay_std(fit, k) < _SHARP * fit.delays[k]

@@ -16,7 +16,7 @@ import numpy as np
 from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.misfit import is_slow, leaves_only_noise, left_by_inputs
 from sktd._identification.inference.uncertainty import sandwich_errors
-from sktd._identification.prediction_error.output_error import Fit, contributions
+from sktd._identification.prediction_error.output_error import Fit, contributions, unexplained
 from sktd._identification.selection.criterion import DECISIVE, criterion
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
 
@@ -24,7 +24,8 @@ from sktd._identification.selection.structure import Candidate, IdentificationPr
 MOST = 0.3  # A plain fit that leaves more has no claim.
 NEARLY_ALL = 0.1  # One that leaves less is overturned by no load.
 _REFINEMENT = 0.1**2  # So small a change of the response overturns nothing.
-_MATERIAL = 0.25**2  # So large a one is another answer.
+
+_MATERIAL = 0.25**2  # Of a response's variance: so large a change of it is another answer.
 
 # What a plant leaves by itself, over what the plain fit leaves.
 _MIMICKED = 4  # Under a real load it is seldom more,
@@ -39,7 +40,7 @@ def left_by_plant(fit: Fit, problem: IdentificationProblem) -> float:
     If the user has asked for an integrator, it is about each segment's straight line.
     """
     record = fit.objective.record
-    errors = [e - e.mean() for e in record.split(record.y - contributions(fit).sum(axis=0))]
+    errors = [e - e.mean() for e in record.split(unexplained(fit))]
     if any(c.integrator and not a.integrator for c, a in zip(problem.channels, problem.automatic)):
         lines = [s.t - s.t.mean() for s in record.segments]
         errors = [e - t * (t @ e) / (t @ t or 1.0) for t, e in zip(lines, errors)]
@@ -65,8 +66,8 @@ def is_contested(old: Candidate, new: Fit) -> bool:
         return False
     if left_by_plant(new, old.problem) > _COINCIDENCE * old.plain_error:
         return False
-    change = (contributions(new) - contributions(old.fit)).sum(axis=0)
-    return bool(np.var(change) > _MATERIAL) and not is_proven(old.fit, new)
+    before, after = (contributions(fit).sum(axis=0) for fit in (old.fit, new))
+    return bool(np.var(after - before) > _MATERIAL * np.var(before)) and not is_proven(old.fit, new)
 
 
 def is_blurred(fit: Fit) -> bool:

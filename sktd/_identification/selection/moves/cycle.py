@@ -17,7 +17,7 @@ from sktd._identification.inference.misfit import is_misfit, is_slow
 from sktd._identification.inference.periodicity import sharp_peak
 from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.once import once_per_fit
-from sktd._identification.prediction_error.output_error import Fit, contributions
+from sktd._identification.prediction_error.output_error import Fit, unexplained
 from sktd._identification.prediction_error.refinement import RefinementResult, confined, refine
 from sktd._identification.prediction_error.whitening import Innovations, with_load
 from sktd._identification.search.waveforms import HARMONICS, Waveforms
@@ -43,7 +43,7 @@ def propose(best: Candidate, _: int) -> Iterator[Candidate]:
     fit, settings = best.fit, best.settings
     omegas = [*_fundamentals(fit.objective.record), _peak(fit)[1]]
     whole = replace(fit.objective, burn_in=None, baseline="none", whiten=None)
-    error = _error(fit)
+    error = unexplained(fit)
     if any(has_feedback(fit)) and not whole.record.cycles:  # The plant may have taken it.
         error = whole.record.y
     record = _with_cycles(with_load(whole, fit.dens, error, 1), fit.dens, error, omegas)
@@ -68,7 +68,7 @@ def _one_round(settings: Settings, last: RefinementResult) -> RefinementResult:
     if len(last.fit.error) <= LONG:
         last = scanned_again(last, settings)
     fit, omegas = last.fit, _fundamentals(last.fit.objective.record)
-    record = _with_cycles(fit.objective, fit.dens, _error(fit), omegas)
+    record = _with_cycles(fit.objective, fit.dens, unexplained(fit), omegas)
     again = refine(replace(fit.objective, record=record), last.guess, for_comparison(settings))
     return min(last, again, key=lambda each: criterion(each.fit))
 
@@ -77,11 +77,6 @@ def _fundamentals(record: Record) -> list[float]:
     """The frequencies of the record's cycles that are no harmonics of others."""
     omegas = [cycle.omega for cycle in record.cycles]
     return [omega for omega in omegas if not any(omega == m * x for x in omegas for m in HARMONICS)]
-
-
-def _error(fit: Fit) -> Array:
-    """The output error on every row, with any cycles still in it."""
-    return fit.objective.record.y - contributions(fit).sum(axis=0)
 
 
 @once_per_fit

@@ -8,7 +8,7 @@ import numpy as np
 from sktd._identification.data.bounds import Bounds
 from sktd._identification.data.record import Channel, Record
 from sktd._identification.inference.loop import has_feedback
-from sktd._identification.inference.misfit import leaves_only_noise
+from sktd._identification.inference.misfit import is_slow
 from sktd._identification.inference.scores import Scores
 from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.output_error import Fit
@@ -48,7 +48,7 @@ def with_lead(best: Candidate, index: int) -> Iterator[Candidate]:
         near = swapped((base.dens, base.delays), index, base.dens[index], shift - 1)
         fit = searched(best, base, moved, index, near)
         # With a misfit, least squares may pay for longer short lags with a negative delay.
-        least = 0.0 if leaves_only_noise(fit) else fit.short_lags[index]
+        least = fit.short_lags[index] if is_slow(fit) else 0.0
         if (lead := shift - fit.delays[index]) > least:
             yield best.with_fit(fit, place=lead)
 

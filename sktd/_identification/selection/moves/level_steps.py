@@ -4,7 +4,7 @@ They mislead the search, so it runs again without them. If that fit has no load,
 as the jumps of one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,38 +15,27 @@ from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.readings import robust_std, without_spikes
 from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.load_model import Jumps, LoadModel
-from sktd._identification.prediction_error.output_error import Fit
+from sktd._identification.prediction_error.output_error import Fit, unexplained
 from sktd._identification.prediction_error.refinement import refine
 from sktd._identification.selection.plain_fit import NEARLY_ALL
 from sktd._identification.selection.structure import Candidate
 from sktd._typing import Array
 
 _ABRUPT = 4  # Times the steps around it. A lag of half a row or more moves less abruptly.
-_SIGMAS = 16  # Of the output's usual step. A load's own jumps take what is smaller,
+_SIGMAS = 16  # Of the usual step. A load's own jumps take what is smaller,
 _PLAIN_SIGMAS = 8  # but beside a plain response no load is wanted.
 _MOST_LEVELS = 12  # Steps. With more, it is the plant that jumps.
 _SLOWEST_RATE, _FAINT_NOISE = 1e-6, 1e-3  # Where a load starts that hardly moves between steps.
 
 
 def is_indicated(best: Candidate, _: int) -> bool:
-    """Whether the fit leaves abrupt steps in its error, and none has been taken out yet."""
-    return _may_hold_steps(best, _SIGMAS)
-
-
-def _may_hold_steps(best: Candidate, sigmas: float) -> bool:
-    """The same for steps of so many standard deviations of the output's usual one."""
-    fit, objective = best.fit, best.fit.objective
-    white = objective.load is None and sandwich_errors(fit).noise_spectrum.is_white
-    if white or fit.is_exact or not objective.is_ample or objective.record.n_level_steps:
-        return False
-    steps = _unexplained_steps(fit, sigmas)
-    returns = abs(steps.sum()) < np.abs(steps).max() / 2  # Then they may be a dropout's.
-    return bool(steps.any()) and not (returns and best.settings.loss == "huber")
+    """Whether the output has abrupt steps that the fit leaves in its error."""
+    return _is_worth_trying(best, _late_steps)
 
 
 def propose(best: Candidate, _: int) -> Iterator[Candidate]:
     """A whole new search on the output less those steps."""
-    record, steps = best.fit.objective.record, _unexplained_steps(best.fit, _SIGMAS)
+    record, steps = best.fit.objective.record, _late_steps(best.fit)
     objective = replace(best.fit.objective, record=without_steps(record, steps))
     other = best.refit(best.with_fit(replace(best.fit, objective=objective)), [])
     yield with_steps_as_load(other, record, steps)
@@ -60,17 +49,40 @@ def sensor_jumps(first: Candidate) -> Array:
     """
     fit, record = first.fit, first.fit.objective.record
     is_plain = first.plain_error < NEARLY_ALL and not any(has_feedback(fit))
-    if not (is_plain and _may_hold_steps(first, _PLAIN_SIGMAS)):
+    if not (is_plain and _is_worth_trying(first, _plain_steps)):
         return np.zeros(len(record.y))
-    steps = _unexplained_steps(fit, _PLAIN_SIGMAS)
+    steps = _plain_steps(fit)
+    noise = max(_ABRUPT * robust_std(np.diff(fit.error)), record.resolution)
     for segment, sizes in zip(record.segments, record.split(steps)):
         levels = [held.at(segment.t) for held in segment.inputs]
         moves = np.flatnonzero(np.diff(levels, prepend=0.0).any(axis=0))
         for row in np.flatnonzero(sizes):
             last = moves[moves <= row][-1:]
-            if (np.abs(segment.y[row - 1] - segment.y[last]) < abs(sizes[row]) / 2).any():
+            if (np.abs(segment.y[row - 1] - segment.y[last]) <= noise).any():
                 return 0 * steps
     return steps
+
+
+def _is_worth_trying(best: Candidate, find: Callable[[Fit], Array]) -> bool:
+    """Whether the fit leaves more than noise, no steps were taken out yet, and `find` has some."""
+    fit, objective = best.fit, best.fit.objective
+    white = objective.load is None and sandwich_errors(fit).noise_spectrum.is_white
+    if white or fit.is_exact or not objective.is_ample or objective.record.n_level_steps:
+        return False
+    steps = find(fit)
+    returns = abs(steps.sum()) < np.abs(steps).max() / 2  # Then they may be a dropout's.
+    return bool(steps.any()) and not (returns and best.settings.loss == "huber")
+
+
+def _late_steps(fit: Fit) -> Array:
+    """The output's own abrupt steps, where the error has them too. The fit may be far off."""
+    return _shared_steps(fit.objective.record, fit.objective.record.y, unexplained(fit), _SIGMAS)
+
+
+def _plain_steps(fit: Fit) -> Array:
+    """The error's abrupt steps, where the output has them too. A close fit takes out any slope."""
+    record = fit.objective.record
+    return _shared_steps(record, unexplained(fit), record.y, _PLAIN_SIGMAS)
 
 
 def without_steps(record: Record, steps: Array) -> Record:
@@ -79,22 +91,19 @@ def without_steps(record: Record, steps: Array) -> Record:
     return replace(level, n_level_steps=int(np.count_nonzero(steps)))
 
 
-def _unexplained_steps(fit: Fit, sigmas: float) -> Array:
-    """The abrupt steps that the fit leaves in its error. A fast plant makes some of its own."""
-    steps, counted = _abrupt_steps(fit.objective.record, sigmas), fit.objective.counted
-    steps[counted] *= np.abs(np.diff(fit.error, prepend=0.0)) > np.abs(steps[counted]) / 2
-    return steps
+def _shared_steps(record: Record, signal: Array, other: Array, sigmas: float) -> Array:
+    """For each row, a lasting step of `signal` of which `other` has at least half; or else 0.
 
-
-def _abrupt_steps(record: Record, sigmas: float) -> Array:
-    """For each row, a lasting step of the output that is far sharper than its neighbours, or 0."""
+    It must be far sharper than the steps around it, and `sigmas` times the usual one.
+    """
     found = []
-    for segment in record.segments:
-        steps = np.diff(segment.y, prepend=segment.y[0])
-        lasting = np.abs(np.diff(without_spikes(segment.y), prepend=segment.y[0]))
+    for values, others in zip(record.split(signal), record.split(other)):
+        steps = np.diff(values, prepend=values[0])
+        lasting = np.abs(np.diff(without_spikes(values), prepend=values[0]))
         around = maximum_filter(np.abs(steps), footprint=[1, 1, 0, 1, 1])
         least = np.maximum(_ABRUPT * around, sigmas * robust_std(steps))
-        found.append(steps * (np.minimum(lasting, np.abs(steps)) > least))
+        is_shared = np.abs(np.diff(others, prepend=others[0])) > np.abs(steps) / 2
+        found.append(steps * (is_shared & (np.minimum(lasting, np.abs(steps)) > least)))
     steps = np.concatenate(found)
     return steps * (np.count_nonzero(steps) <= _MOST_LEVELS)
 
@@ -110,7 +119,7 @@ def with_steps_as_load(found: Candidate, record: Record, steps: Array) -> Candid
         return found
     whole = replace(level.objective.record.with_output(record.y), n_level_steps=0)
     objective = replace(level.objective, record=whole, burn_in=None, baseline="none")
-    is_still = not (level.objective.load or level.objective.n_nuisances)
+    is_still = found.structure.start == "rest" and found.structure.disturbance == "none"
     times = [t[sizes != 0] for t, sizes in zip(objective.times, objective.split(steps))]
     energy, count = steps @ steps / level.variance, int(np.count_nonzero(steps))
     noise = _SLOWEST_RATE**2 if is_still else _FAINT_NOISE
