@@ -17,6 +17,7 @@ from sktd._identification.inference.uncertainty import (
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import RefinementResult
 from sktd._identification.selection.noise_model import with_noise_model
+from sktd._identification.selection.plain_fit import overturns
 from sktd._identification.selection.robust import absolute_error, despiked, with_huber_loss
 from sktd._identification.selection.sharp_delay import with_sharp_delay
 from sktd._identification.selection.stepwise import StepwiseSearch
@@ -72,6 +73,7 @@ def _estimate(
         results.sort(key=lambda each: absolute_error(each[0].result, record.y, loaded))
     result, search = results[0]
     best = with_sharp_delay(result.result, settings)
+    best = result.result if overturns(result, best.fit) else best
     if settings.noise_order:
         settings.report("estimating the noise model")
         found = result.searches[0]
