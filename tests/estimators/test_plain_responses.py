@@ -44,6 +44,9 @@ def test_a_measured_test_gives_the_response_that_scipy_finds(record, form):
     ("file", "flags"),
     [
         ("board_step.txt", "--time t --input DV --output PV"),
+        ("board_heater_step.txt", "--input MV --output PV"),
+        ("oven_pulse.log", "--time 1 --input 4 --output 2"),
+        ("oven_step.log", "--time 1 --input 3 --output 2"),
         ("two_heater_steps.csv", "--time Time --input Q1 --output T1"),
     ],
 )

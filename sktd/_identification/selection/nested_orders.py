@@ -13,9 +13,10 @@ from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import (
     FASTEST_POLE,
     RefinementResult,
+    best_of,
     refine,
 )
-from sktd._identification.search.backfitting import locate
+from sktd._identification.search.backfitting import locate, swapped
 from sktd._linear.polynomials import from_roots, roots
 from sktd._typing import Array
 
@@ -42,12 +43,19 @@ def resized(
 def from_poorer(objective: Objective, poorer: Fit, settings: Settings) -> RefinementResult:
     """The minimum that a descent reaches from a model which the objective's orders contain.
 
-    The first start trades some delay for the new lags. In the second they are too short to matter,
-    so it begins at the poorer model's cost.
+    The first start trades some delay for the new lags, and a new zero also gets a slow lag to go
+    with it. If those end worse, the new lags are made too short to matter, so that the descent
+    begins at the poorer model's cost.
     """
     models = zip(poorer.dens, poorer.delays, objective.channels)
     dens, delays = zip(*(resized(den, delay, rich.n_poles) for den, delay, rich in models))
-    found = refine(objective, (list(dens), np.array(delays)), settings)
+    guesses = [(list(dens), np.array(delays))]
+    for k, (den, delay) in enumerate(zip(dens, delays)):
+        if len(den) > 2 and len(poorer.nums[k]) <= objective.channels[k].n_zeros:
+            shorter = resized(den, delay, len(den) - 2)
+            slow = resized(*shorter, len(den) - 1, True, objective.record.duration)
+            guesses.append(swapped(guesses[0], k, *slow))
+    found = best_of(objective, guesses, settings)
     if found.fit.cost < poorer.cost + poorer.variance:
         return found
     added = [len(rich) - len(poor) for rich, poor in zip(dens, poorer.dens)]
@@ -81,38 +89,40 @@ def past_poorer_orders(best: RefinementResult, settings: Settings) -> Refinement
         near = from_poorer(objective, poorer, settings)
         is_another = abs(near.fit.cost - found.fit.cost) > found.fit.variance
         found = near if is_another and _is_as_good(near.fit, found.fit) else found
-        channels = _settling(found.fit, poorer)
-        if channels == objective.channels:
-            return found
-        return from_poorer(replace(objective, channels=channels), poorer, settings)
+        return settling(found, poorer, settings)
 
     return improved(best, settings)
 
 
-def stands_in_for_a_trend(fit: Fit, poorer: Fit, index: int) -> bool:
-    """Whether more orders have bought a pole that outlasts the record, and still leave a misfit.
+def settling(found: RefinementResult, poorer: Fit, settings: Settings) -> RefinementResult:
+    """The fit, with no lag that stands in for a trend: such a lag is held to half the record.
 
-    Behind a zero, such a pole takes up any slow error, and makes the gain an extrapolation.
+    Behind a zero, a lag that outlasts the record takes up any slow error, and makes the gain an
+    extrapolation. It stays only if it leaves nothing but noise, or if the poorer model has it too.
     """
-    duration = fit.objective.record.duration
-    unsettled = _slowest_rate(fit, index) * duration < 1 <= _slowest_rate(poorer, index) * duration
-    return unsettled and len(fit.nums[index]) > 1 and not leaves_only_noise(fit)
+    objective, duration = found.fit.objective, found.fit.objective.record.duration
+    channels = list(objective.channels)
+    for k, channel in enumerate(channels):
+        rate, before = (_slowest_rate(fit, k) for fit in (found.fit, poorer))
+        if channel.n_zeros and rate * duration < 1 <= before * duration:
+            rates = min(2 / duration, before), channel.bounds.rates[1]
+            channels[k] = replace(channel, bounds=replace(channel.bounds, rates=rates))
+    if tuple(channels) == objective.channels or leaves_only_noise(found.fit):
+        return found
+    bounded = replace(objective, channels=tuple(channels))
+    near = from_poorer(bounded, poorer, settings) if contains(bounded, poorer) else None
+    return best_of(bounded, [found.guess], settings, near)
+
+
+def contains(objective: Objective, poorer: Fit) -> bool:
+    """Whether every input has at least the poles and the zeros that it has in a fit."""
+    pairs = zip(objective.channels, poorer.objective.channels)
+    return all(a.n_poles >= b.n_poles and a.n_zeros >= b.n_zeros for a, b in pairs)
 
 
 def _slowest_rate(fit: Fit, index: int) -> float:
     """The decay rate of one input's slowest pole."""
     return float(np.abs(roots(fit.dens[index]).real).min(initial=np.inf))
-
-
-def _settling(fit: Fit, poorer: Fit) -> tuple[Channel, ...]:
-    """The fit's channels, where no lag that stands in for a trend may exceed half the record."""
-    channels = list(fit.objective.channels)
-    for k, channel in enumerate(channels):
-        if stands_in_for_a_trend(fit, poorer, k):
-            least = min(2 / fit.objective.record.duration, _slowest_rate(poorer, k))
-            bounds = replace(channel.bounds, rates=(least, channel.bounds.rates[1]))
-            channels[k] = replace(channel, bounds=bounds)
-    return tuple(channels)
 
 
 def _is_as_good(other: Fit, best: Fit) -> bool:

@@ -14,7 +14,7 @@ from sktd._identification.search.backfitting import left_for, swapped
 from sktd._identification.search.search import search
 from sktd._identification.selection.criterion import CLEARLY, PENALTY, criterion
 from sktd._identification.selection.moves.shared import hints_at, starting_fits
-from sktd._identification.selection.nested_orders import from_poorer, resized, stands_in_for_a_trend
+from sktd._identification.selection.nested_orders import contains, from_poorer, resized, settling
 from sktd._identification.selection.structure import Candidate, IdentificationProblem, changed
 from sktd._linear.polynomials import is_stable
 
@@ -46,8 +46,6 @@ def propose(best: Candidate, index: int) -> Iterator[Candidate]:
         most = min(high, n + given.integrator, max(count // _ROWS_PER_PARAMETER - n - 3, low))
         for m in range(most, low - 1, -1):
             other = _with_orders(best, best.fit, index, n, m, leader)
-            if leader and stands_in_for_a_trend(other.fit, leader, index):
-                continue
             yield other
             if leader is None or criterion(other.fit) < criterion(leader):
                 leader, misses = other.fit, 0
@@ -115,9 +113,9 @@ def _with_orders(
             objective = with_load(objective, guess[0], base.error, load.n_own, load.through)
         fits.append(refine(objective, guess, settings.rough()))
     result = min(fits, key=lambda each: each.fit.cost)
-    if leader and not load and leader.cost < result.fit.cost:
-        poorer = leader.objective.channels[index]
-        if poorer.n_poles <= n_poles and poorer.n_zeros <= n_zeros:
+    if leader and not load:
+        if leader.cost < result.fit.cost and contains(objective, leader):
             result = from_poorer(objective, leader, settings.rough())
+        result = settling(result, leader, settings.rough())
     problem = best.problem.with_channel(index, n_poles=n_poles, n_zeros=n_zeros)
     return best.with_fit(result.fit, problem=problem)
