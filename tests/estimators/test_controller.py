@@ -157,6 +157,12 @@ def test_a_refinerys_level(day):
     assert_is_the_law(estimator.controller_, {"gain": 6.6, "integral_time": 290})
 
 
+def test_the_starts_under_a_cyclic_load_lie_in_different_basins():
+    log = running_log("setpoint", 2_000_006)
+    fit = RedundantDelayEstimator(**log.settings, diagnose=False).fit(log.X, log.y)
+    assert log.error(fit.model_) <= USABLE
+
+
 def test_a_cycle_that_misleads_the_first_scan():
     log = running_log("setpoint", 11_000_029, "sinusoid")
     estimator = RedundantDelayEstimator(**log.settings, diagnose=False).fit(log.X, log.y)

@@ -1,6 +1,6 @@
 """The last stage: Levenberg-Marquardt on the exact output error."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,7 +25,8 @@ _WITHIN_REACH = 10  # In noise variances: a seed that may end this close to the 
 _CLOSE_RATIO = 1.15  # Of the best cost: under coloured noise, such a minimum may still tie.
 _CLOSE_MARGIN = 20  # In noise variances, added for short records, where that ratio is too tight.
 _STAIR_ROUNDS = 4  # Of moving a delay by stairs and the rest by descent, while the delay moves.
-_SAME_SHARE, _SAME_STEPS = 0.02, 1  # Delays that differ by less than both together share a basin.
+_SAME_SHARE = 0.02  # Of a delay. With 0.1, a long one would span several minima.
+_NEAR_SHARE = 0.1  # With 0.02, the few starts from a scan under a load would crowd in one basin.
 _MOST_MINIMA = 4  # Each keeps a Jacobian as large as the record.
 
 Guess = tuple[list[Array], Array]  # Denominators and delays.
@@ -47,20 +48,27 @@ class RefinementResult:
 
 
 def is_same(delays: Array | float, others: Array | float) -> bool:
-    """Whether descents from these delays and from the others would end at the same minimum."""
-    return np.allclose(delays, others, rtol=_SAME_SHARE, atol=_SAME_STEPS)
+    """Whether two sets of delays belong to the same minimum, even of a plant that rings."""
+    return np.allclose(delays, others, rtol=_SAME_SHARE, atol=1)
 
 
-def is_new(guess: Guess, known: Iterable[Guess]) -> bool:
-    """Whether a guess lies near none of the known ones."""
-    return not any(is_same(guess[1], other[1]) for other in known)
+def is_near(delays: Array | float, others: Array | float) -> bool:
+    """Whether descents from them would end alike under a load, which widens the basins."""
+    return np.allclose(delays, others, rtol=_NEAR_SHARE, atol=2)
 
 
-def distinct_guesses(guesses: Iterable[Guess], known: Sequence[Guess] = ()) -> list[Guess]:
-    """The guesses that lie near no earlier one, and near none that is `known`."""
+def is_new(guess: Guess, known: Iterable[Guess], alike: Callable[..., bool] = is_near) -> bool:
+    """Whether a guess is `alike` to none of the known ones."""
+    return not any(alike(guess[1], other[1]) for other in known)
+
+
+def distinct_guesses(
+    guesses: Iterable[Guess], known: Sequence[Guess] = (), alike: Callable[..., bool] = is_same
+) -> list[Guess]:
+    """The guesses that are `alike` to no earlier one, and to none that is `known`."""
     kept: list[Guess] = []
     for guess in guesses:
-        if is_new(guess, [*known, *kept]):
+        if is_new(guess, [*known, *kept], alike):
             kept.append(guess)
     return kept
 

@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 from sktd._identification.data.pieces import MAX_PIECES, Signal
 from sktd._identification.paper.srivc import state_variable_filter
 from sktd._identification.prediction_error.objective import Objective
-from sktd._identification.prediction_error.refinement import is_same
+from sktd._identification.prediction_error.refinement import is_near
 from sktd._identification.search.scan import deepest
 from sktd._linear.transport import on_clock
 from sktd._typing import Array
@@ -88,7 +88,7 @@ def load_scan(
         scores = table.max(axis=0) - 2 * np.log1p(delays)
         peaks: list[int] = []
         for k in deepest(scores, 20 * count):
-            if len(peaks) < count and not any(is_same(delays[k], delays[j]) for j in peaks):
+            if len(peaks) < count and not any(is_near(delays[k], delays[j]) for j in peaks):
                 peaks.append(k)
         found.append([(scores[k], (dens[table[:, k].argmax()], float(delays[k]))) for k in peaks])
     return found

@@ -54,8 +54,13 @@ def overturns(old: Candidate, new: Fit) -> bool:
     limit = _MIMICKED * old.plain_error + _REFINEMENT
     if not left_by_plant(old.fit, old.problem) <= limit < left_by_plant(new, old.problem):
         return False
-    may_yield = new.objective.load is None or old.plain_error > NEARLY_ALL
-    return not (may_yield and is_proven(old.fit, new))
+    if new.objective.load is None:
+        return not is_proven(old.fit, new)
+    if old.plain_error < NEARLY_ALL:
+        return True
+    # Beside so poor a plain fit, a decisive load is the better bet of two that are both reported.
+    is_better_bet = criterion(old.fit) - criterion(new) > DECISIVE and is_contested(old, new)
+    return not (is_better_bet or is_proven(old.fit, new))
 
 
 def is_contested(old: Candidate, new: Fit) -> bool:

@@ -25,8 +25,8 @@ from sktd._identification.prediction_error.refinement import (
     confined,
     delay_bounds,
     distinct_guesses,
+    is_near,
     is_new,
-    is_same,
 )
 from sktd._identification.prediction_error.whitening import whitened, whitened_record, with_load
 from sktd._identification.search.backfitting import MultistartResult, left_for, swapped
@@ -187,7 +187,7 @@ def _inverse_responses(fit: Fit, index: int) -> list[Start]:
 def is_clear(best: RefinementResult) -> bool:
     """Whether a fit is held, shows its plant firmly, and has no close minimum at another delay."""
     fit = best.fit
-    others = [rival for rival in best.other_minima if not is_same(rival.delays[0], fit.delays[0])]
+    others = [rival for rival in best.other_minima if not is_near(rival.delays[0], fit.delays[0])]
     close = any(rival.cost < fit.cost + _CLEAR * fit.variance for rival in others)
     return bool(fit.is_held and sandwich_errors(fit).wald[0] > _CLEAR and not close)
 
@@ -233,7 +233,7 @@ def with_unstable_poles(
     innovations = whitened(stable, best.dens, y - y.mean())[None]
     for index in np.flatnonzero([c.unstable and c.n_poles > 0 for c in channels]).tolist():
         delay = _scan(stable, guess, index, innovations)[0][0][1][1]
-        delays = [best.delays[index]] + [delay] * (not is_same(delay, best.delays[index]))
+        delays = [best.delays[index]] + [delay] * (not is_near(delay, best.delays[index]))
         for delay in delays:
             starts = _unstable_starts(guess[0][index], delay)
             guesses = [swapped(guess, index, *start) for start in starts]
@@ -290,7 +290,9 @@ def from_new_starts(
 ) -> RefinementResult:
     """The best fit, or a better one from a new start for one input."""
     known = [(fit.dens, fit.delays) for fit in (best.fit, *best.other_minima)]
-    guesses = distinct_guesses((swapped(best.guess, index, *start) for start in starts), known)
+    guesses = distinct_guesses(
+        (swapped(best.guess, index, *start) for start in starts), known, is_near
+    )
     return _multistart(best.fit.objective, guesses, best, settings)
 
 
