@@ -67,6 +67,13 @@ def test_a_richer_order_leaves_no_more_than_one_that_it_contains(record):
         assert rich < 1.02 * min(poor for (a, b), poor in left.items() if a <= n and b <= m)
 
 
+@measured
+def test_a_pipe_that_was_not_at_rest_gives_the_time_that_its_water_takes():
+    test = records.load("pipe_slow")
+    fit = RedundantDelayEstimator(1, hold="foh", diagnose=False).fit(test.X, test.y)
+    assert fit.delay_ == pytest.approx(84.4 / 0.249, rel=0.05)
+
+
 @pytest.mark.parametrize("form", ["default", "one pole", "a zero", "automatic"])
 @pytest.mark.parametrize(("row", "size"), [(60, 0.25), (110, 0.25), (200, -0.25)])
 def test_one_jump_of_the_sensor_does_not_decide_the_model(row, size, form):

@@ -18,6 +18,7 @@ from sktd._identification.selection.plain_fit import (
     is_contested,
     is_proven,
     overturns,
+    sharpens,
 )
 from sktd._identification.selection.structure import Candidate, Structure
 from sktd._linear.polynomials import is_stable
@@ -91,7 +92,9 @@ def _keeps_simpler_model(simple: Fit, freer: Fit) -> bool:
     if simple.variance > MOST or not simple.is_held:
         return False
     if is_misfit(simple) or is_precise(simple):
-        return (adds_load and is_misfit(simple)) or not is_proven(simple, freer)
+        if adds_load:
+            return is_misfit(simple) or not is_proven(simple, freer)
+        return not (is_proven(simple, freer) or sharpens(simple, freer))
     if not adds_load and after.noise_spectrum.is_nearly_white:
         return wald_ratio < _KEPT
     k = int(np.argmax(after.wald[: len(before.wald)]))

@@ -103,3 +103,15 @@ def is_proven(simple: Fit, freer: Fit) -> bool:
         return True
     from_rest = left_by_inputs(simple, freer.objective.counted)
     return freer.variance * (1 if leaves_only_noise(freer) else _MIMICKED) < from_rest
+
+
+def sharpens(simple: Fit, freer: Fit) -> bool:
+    """Whether a freer start, decisively likelier, shows the plant far more clearly.
+
+    It must also leave less than any plant from rest does on all the rows. That is enough to refine
+    a response, though not to overturn one.
+    """
+    before, after = (sandwich_errors(fit).wald.sum() for fit in (simple, freer))
+    if criterion(simple) - criterion(freer) < DECISIVE or after < _FAR_CLEARER * before:
+        return False
+    return freer.variance < left_by_inputs(simple, simple.objective.counted)

@@ -80,9 +80,14 @@ def _late_steps(fit: Fit) -> Array:
 
 
 def _plain_steps(fit: Fit) -> Array:
-    """The error's abrupt steps, where the output has them too. A close fit takes out any slope."""
+    """The error's abrupt steps, where the output has them too. A close fit takes out any slope.
+
+    It also lays bare each count of a coarse sensor, so a step must span several.
+    """
     record = fit.objective.record
-    return _shared_steps(record, unexplained(fit), record.y, _PLAIN_SIGMAS)
+    sizes = np.abs(np.diff(record.y))
+    count = sizes[sizes > 0].min(initial=np.inf)
+    return _shared_steps(record, unexplained(fit), record.y, _PLAIN_SIGMAS, _ABRUPT * count)
 
 
 def without_steps(record: Record, steps: Array) -> Record:
@@ -91,17 +96,19 @@ def without_steps(record: Record, steps: Array) -> Record:
     return replace(level, n_level_steps=int(np.count_nonzero(steps)))
 
 
-def _shared_steps(record: Record, signal: Array, other: Array, sigmas: float) -> Array:
+def _shared_steps(
+    record: Record, signal: Array, other: Array, sigmas: float, smallest: float = 0.0
+) -> Array:
     """For each row, a lasting step of `signal` of which `other` has at least half; or else 0.
 
-    It must be far sharper than the steps around it, and `sigmas` times the usual one.
+    It must be far sharper than the steps around it, `sigmas` times the usual one, and `smallest`.
     """
     found = []
     for values, others in zip(record.split(signal), record.split(other)):
         steps = np.diff(values, prepend=values[0])
         lasting = np.abs(np.diff(without_spikes(values), prepend=values[0]))
         around = maximum_filter(np.abs(steps), footprint=[1, 1, 0, 1, 1])
-        least = np.maximum(_ABRUPT * around, sigmas * robust_std(steps))
+        least = np.maximum(_ABRUPT * around, max(sigmas * robust_std(steps), smallest))
         is_shared = np.abs(np.diff(others, prepend=others[0])) > np.abs(steps) / 2
         found.append(steps * (is_shared & (np.minimum(lasting, np.abs(steps)) > least)))
     steps = np.concatenate(found)
