@@ -6,7 +6,7 @@ import numpy as np
 
 from sktd._identification.data.record import Channel, Settings
 from sktd._identification.inference.ambiguity import ties
-from sktd._identification.inference.misfit import leaves_only_noise
+from sktd._identification.inference.misfit import is_slow, leaves_only_noise
 from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.output_error import Fit
@@ -80,6 +80,8 @@ def past_poorer_orders(best: RefinementResult, settings: Settings) -> Refinement
 
     def improved(found: RefinementResult, settings: Settings) -> RefinementResult:
         """A search's result, or the descent from the best of the next poorer orders."""
+        if not is_slow(found.fit):  # Then no other minimum could explain more.
+            return found
         objective = found.fit.objective
         others = _poorer(objective, 1, 0), _poorer(objective, 0, 1)
         fits = [searched(other) for other in others if other.channels != objective.channels]
