@@ -4,7 +4,7 @@ import numpy as np
 
 from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
-from sktd._identification.selection.plain_fit import NEARLY_ALL
+from sktd._identification.selection.acceptance import is_precise
 from sktd._results.operation import unscaled_pid
 from sktd._rows.places import some_rows
 
@@ -22,7 +22,8 @@ def swapped(review: Review) -> Diagnostic | None:
             remedy={"setpoint_column": review.table.names[index]} if by_name else None,
         )
     is_quiet = review.result.uncertainty.noise_spectrum.is_white and not review.fit.objective.load
-    answers_late = review.result.chosen.plain_error < NEARLY_ALL and review.fit.delays[0] > 1
+    fit = review.fit
+    answers_late = fit.objective.is_plain and is_precise(fit) and fit.delays[0] > 1
     if other is None or is_quiet or answers_late:  # A smooth input also fits a law backwards.
         return None
     return review.diagnostic(
