@@ -117,7 +117,7 @@ class Review:
         place, units = k if place is None else place, self.units
         integrates = fit.objective.channels[k].integrator
         scale = units.y_scale / units.u_scales[k] / units.step**integrates
-        return float(fit.nums[place][-1] / fit.dens[place][-1] * scale)
+        return float(fit.gain(place) * scale)
 
     def name(self, index: int) -> str:
         """An input's name, in quotes."""

@@ -213,10 +213,7 @@ def outliers(review: Review) -> Diagnostic | None:
     off = fit.error - readings.without_spikes(fit.error)
     limits = np.maximum(limit, _WILD_SIGMAS * readings.local_std(np.append(steps, steps[-1])) / 2)
     wild = (np.abs(off) > limits) & (np.abs(y - readings.without_spikes(y)) > np.abs(off) / 2)
-    for first, end in readings.spans(wild):  # A response that the model misses sets in gently.
-        edges = steps[[k for k in (first - 1, end - 1) if 0 <= k < len(steps)]]
-        least_edge = np.abs(edges).min(initial=np.inf)
-        wild[first:end] = least_edge > np.abs(off[[first, end - 1]]).min() / 2
+    wild = readings.sudden(wild, off, steps)
     if off[wild] @ off[wild] < _WILD_SHARE * fit.cost:
         return None
     rows = review.rows[fit.objective.counted]

@@ -50,7 +50,7 @@ def _decay(rate: complex, steps: Array) -> tuple[Array, Array]:
     return 1 + lost, lost / -rate
 
 
-def _earlier(values: Array, count: int = 1) -> Array:
+def shifted_later(values: Array, count: int = 1) -> Array:
     """`values` shifted `count` rows later along the last axis, with zeros before."""
     shifted = np.zeros_like(values)
     shifted[..., count:] = values[..., : max(values.shape[-1] - count, 0)]
@@ -96,7 +96,7 @@ class LoadFilter:
     def _invert_lags(self, rows: Array) -> Array:
         """Apply the banded operator D, the inverse of all the lags, along the last axis."""
         for kept, scale in self._stages:
-            rows = (rows - kept * _earlier(rows)) * scale
+            rows = (rows - kept * shifted_later(rows)) * scale
         return rows.real
 
     def __call__(self, rows: Array) -> Array:
@@ -112,19 +112,19 @@ class LoadFilter:
         noise = self.process_noise(values)
         for kept, scale in self._stages[::-1]:
             noise = noise * scale
-            noise = noise - _earlier((kept * noise)[::-1])[::-1]
+            noise = noise - shifted_later((kept * noise)[::-1])[::-1]
         return values - noise.real
 
     def _band(self, d: int) -> Array:
         """Band `d` of the Cholesky factor: entry k is that in row k and column k - d."""
-        return _earlier(self._factor[d], d)
+        return shifted_later(self._factor[d], d)
 
     @cached_property
     def _operator(self) -> list[Array]:
         """The bands of the operator D: entry k of band d weighs row k - d in row k."""
         bands = [np.ones(len(self.t))]
         for kept, scale in self._stages:
-            pairs = zip([*bands, 0.0], [0.0, *map(_earlier, bands)])
+            pairs = zip([*bands, 0.0], [0.0, *map(shifted_later, bands)])
             bands = [(band - kept * before) * scale for band, before in pairs]
         return [band.real for band in bands]
 
@@ -134,15 +134,17 @@ class LoadFilter:
         weights: list[Array] = []  # Entry k of band d is innovation k's weight on row k - d.
         recent = []  # Entry k of item d is the load on row k - d, given the rows up to k.
         for d in range(self.order):
-            used = sum(self._band(c) * _earlier(weights[d - c], c) for c in range(1, d + 1))
+            used = sum(self._band(c) * shifted_later(weights[d - c], c) for c in range(1, d + 1))
             weights.append((self._operator[d] - used) / self._factor[0])
-            noise = _earlier(noise) + weights[d] * white
-            recent.append(_earlier(values, d) - noise)
+            noise = shifted_later(noise) + weights[d] * white
+            recent.append(shifted_later(values, d) - noise)
         states = []
         for j, (kept, scale) in enumerate(self._stages):
             states.append(recent[0] * (np.arange(len(values)) >= j))
             pairs = enumerate(zip(recent, recent[1:]))
-            recent = [(a - _earlier(kept, d) * b) * _earlier(scale, d) for d, (a, b) in pairs]
+            recent = [
+                (a - shifted_later(kept, d) * b) * shifted_later(scale, d) for d, (a, b) in pairs
+            ]
             if len(recent) == 1:  # Part of what drove this lag was its own noise, not the next lag.
                 share = self._noises[j] * self._stages[-1][1].conj() / self._factor[0]
                 recent[0] = recent[0] - share * white

@@ -17,7 +17,7 @@ from sktd.io._columns import Label, find_column, list_columns, words
 from sktd.io._convert import date_partners
 from sktd.io._formats import open_content
 from sktd.io._load import open_table
-from sktd.io._options import Options, as_list, as_stand_ins
+from sktd.io._options import Options, options_from
 from sktd.io._own_clocks import time_columns
 
 _SAMPLED_ROWS = 1000  # Of a frame, in which to look for the tags of a long export.
@@ -51,10 +51,8 @@ class Source:
 
 def reading_options(arguments: Mapping[str, Any]) -> Options:
     """The reader's options, from arguments in the forms that `read_log` takes, and `dt`."""
-    given = {**arguments, **{name: as_list(arguments.get(name)) for name in ("clocks", "quality")}}
-    given["missing"] = as_stand_ins(arguments.get("missing"))
-    given["dt"] = optional(duration, "dt", arguments.get("dt"), positive=True)
-    return Options(**given)
+    dt = optional(duration, "dt", arguments.get("dt"), positive=True)
+    return options_from({**arguments, "dt": dt})
 
 
 def find_sources(logs: Any, options: Options) -> list[Source]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sktd._identification.inference.readings import local_std, robust_std, spans, without_spikes
+from sktd._identification.inference.readings import local_std, robust_std, sudden, without_spikes
 from sktd._rows.runs import Run, measured_rows
 from sktd._typing import Array
 
@@ -26,8 +26,6 @@ def spike_sizes(y: Array, runs: list[Run]) -> Array:
         wild = np.abs(off) > _WILD_SIGMAS * usual
         if wild.any():
             wild &= np.abs(off) > _WILD_SIGMAS * local_std(steps)
-        for first, end in spans(wild):  # The peak of a response leaves it gently, or comes so.
-            edges = steps[[k for k in (first - 1, end - 1) if 0 <= k < len(rows) - 1]]
-            wild[first:end] = np.abs(edges).min() > np.abs(off[[first, end - 1]]).min() / 2
+        wild = sudden(wild, off, steps[:-1])
         sizes[rows] = np.where(wild & (wild.mean() <= _MOST), off, 0.0)
     return sizes

@@ -87,7 +87,13 @@ def _check_words(words: Any) -> None:
             raise ValueError(f"words (--words) has two numbers for {word!r}; case does not count.")
 
 
-def as_stand_ins(given: Any) -> list[tuple[Label | None, Any]] | None:
+def options_from(arguments: Mapping[str, Any]) -> Options:
+    """The options, from arguments in the looser forms that `read_log` takes."""
+    lists = {name: as_list(arguments.get(name)) for name in ("clocks", "quality")}
+    return Options(**{**arguments, **lists, "missing": _as_stand_ins(arguments.get("missing"))})
+
+
+def _as_stand_ins(given: Any) -> list[tuple[Label | None, Any]] | None:
     """Each stand-in with its signal, or with None if it is for all."""
     if isinstance(given, Mapping):
         return [(name, value) for name in given for value in as_list(given[name]) or ()] or None

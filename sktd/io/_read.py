@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from sktd.io._load import load
-from sktd.io._options import Options, as_list, as_stand_ins
+from sktd.io._options import as_list, options_from
 
 if TYPE_CHECKING:
     import pandas
@@ -130,8 +130,7 @@ def read_log(
     del given["path"], given["columns"]
     names = as_list(columns)
     given["signals"] = None if names is None else [("columns", name) for name in names]
-    given.update(clocks=as_list(clocks), quality=as_list(quality), missing=as_stand_ins(missing))
-    log = load(path, Options(**given))
+    log = load(path, options_from(given))
     for note in log.notes:
         warnings.warn(note, UserWarning, stacklevel=2)
     return log.frame

@@ -132,7 +132,7 @@ def _over_gains(fit: Fit, rival: Fit) -> Array:
     layout = fit.objective.layout
     moves = np.zeros((len(fit.delays), layout.size))
     for k, channel in enumerate(fit.objective.channels):
-        gain, other = (each.nums[k][-1] / each.dens[k][-1] for each in (fit, rival))
+        gain, other = fit.gain(k), rival.gain(k)
         change = (other / gain - 1) / _TIE_SIGMAS if gain else 0.0
         if channel.n_poles and not (channel.integrator or channel.bounds.fixes_poles):
             moves[k, layout.dens[k].stop - 1] = change * fit.dens[k][-1]

@@ -17,6 +17,7 @@ from sktd._identification.prediction_error.response import Response
 from sktd._linear.polynomials import is_stable
 from sktd._typing import Array
 
+MODEL_ERROR = 0.01  # Of the output's variance: what a low-order model of a real plant may leave.
 _SLOW = 4  # An error whose spectrum varies by a smaller factor holds no load to speak of.
 _LATENESS = 1 / 3  # The mean square of a random part of a row.
 _CHANCE = 3  # In standard errors.

@@ -46,6 +46,19 @@ def span_mask(chosen: Iterable[Array], count: int) -> Array:
     return rows
 
 
+def sudden(marked: Array, off: Array, steps: Array) -> Array:
+    """Those runs of `marked` rows that are entered and left in one of the `steps`.
+
+    `off` is each row's distance from its neighbours. The peak of a response comes or goes gently.
+    """
+    kept = marked.copy()
+    for first, end in spans(marked):
+        edges = steps[[k for k in (first - 1, end - 1) if 0 <= k < len(steps)]]
+        least_edge = np.abs(edges).min(initial=np.inf)
+        kept[first:end] = least_edge > np.abs(off[[first, end - 1]]).min() / 2
+    return kept
+
+
 def flat_spells(values: Array, shortest: float) -> Array:
     """The `spans` of at least so many equal values."""
     found = spans(values[1:] == values[:-1]) + [0, 1]

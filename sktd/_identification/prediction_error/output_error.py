@@ -74,6 +74,10 @@ class Fit:
             [x[not c.integrator :].sum() for x, c in zip(lags, self.objective.channels)]
         )
 
+    def gain(self, index: int) -> float:
+        """One input's static gain, or its slope if it integrates."""
+        return self.nums[index][-1] / self.dens[index][-1]
+
     def plant(self, index: int) -> Response:
         """One input's denominator and delay, ready to simulate with its numerator."""
         return Response(self.objective.channels[index], self.dens[index], self.delays[index])

@@ -17,7 +17,8 @@ from scipy.special import expit
 
 from sktd._identification.prediction_error.actuator_model import MOST_POSITIONS
 from sktd._identification.prediction_error.stiction_model import ObservedStictionModel
-from sktd._identification.search.stiction_scan import ScanModel, ValveGuess, ValveScan, delayed
+from sktd._identification.search.stiction_scan import ScanModel, ValveGuess, ValveScan
+from sktd._linear.load import shifted_later
 from sktd._typing import Array
 
 # The gap at a slip and the distance after it, as shares of the band. In a limit cycle, that is
@@ -180,7 +181,7 @@ class SlipSearch:
         blocks = []
         for number, ((_, _, y), v) in enumerate(zip(self.scan.parts, self.positions)):
             directions = self.paths[number].directions[k] if self.paths else 0 * y
-            x = delayed(model.response(np.array([v[k], -directions])), delay)
+            x = shifted_later(model.response(np.array([v[k], -directions])), delay)
             rows, nuisance = np.vstack([x, model.whiten(y - y[0])]), model.nuisance(len(y))
             blocks.append(rows - rows @ nuisance.T @ nuisance)
         x, by_sliding, y = np.hstack(blocks)
@@ -210,7 +211,7 @@ class SlipSearch:
             for k, (model, delay) in enumerate(zip(models, delays)):
                 white = model.whiten(y - y[0])
                 v = known[number][k] if number < len(known) else 0 * y
-                x = delayed(gains[k] * model.response(v), delay)
+                x = shifted_later(gains[k] * model.response(v), delay)
                 starts = np.array([model.whiten(np.ones(len(y))), model.response(np.ones(len(y)))])
                 white -= np.linalg.lstsq(starts[:, : len(v)].T, white[: len(v)] - x)[0] @ starts
                 targets[k, : max(len(y) - delay - 1, 0)] = white[delay + 1 :] / noises[k]

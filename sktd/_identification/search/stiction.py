@@ -31,7 +31,6 @@ from sktd._identification.prediction_error.refinement import (
     confined,
     refine,
 )
-from sktd._identification.prediction_error.response import Response
 from sktd._identification.prediction_error.stiction_model import StictionModel, allowed_valves
 from sktd._identification.prediction_error.whitening import whitened, with_load
 from sktd._identification.search.backfitting import left_for, swapped
@@ -178,7 +177,7 @@ class ValveProfile:
     def __init__(self, fit: Fit, valve: StictionModel) -> None:
         objective, index = fit.objective, valve.index
         self.fit, self.valve, self.response = fit, valve, fit.responses()[index]
-        self.plant = Response(objective.channels[index], fit.dens[index], fit.delays[index])
+        self.plant = fit.plant(index)
         gain = objective.layout.nums[index].stop - 1
         others = np.delete(fit.jacobian[: objective.layout.load.start], gain, axis=0)
         if objective.record.cycles:

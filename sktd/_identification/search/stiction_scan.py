@@ -16,6 +16,7 @@ from sktd._identification.prediction_error.actuator_model import MOST_POSITIONS
 from sktd._identification.prediction_error.stiction_model import StictionModel
 from sktd._identification.search.valve_grid import best_near_grid, coarse_valves
 from sktd._linear.actuator_paths import play
+from sktd._linear.load import shifted_later
 from sktd._typing import Array
 
 _CELLS = 1000  # Rows are merged down to this many cells, unless that leaves
@@ -79,11 +80,6 @@ class ValveGuess(NamedTuple):
     lag: float
     delay: float
     cost: float
-
-
-def delayed(rows: Array, count: int) -> Array:
-    """Signals shifted `count` cells later along the last axis, with zeros before."""
-    return np.pad(rows, [(0, 0)] * (rows.ndim - 1) + [(count, 0)])[..., : rows.shape[-1]]
 
 
 def _cycle_length(idle: StictionModel) -> float:
@@ -242,7 +238,7 @@ class ValveScan:
                 x = lfilter([0.0, 1.0], [1.0, -np.exp(-1 / lag)], v)
                 t = scan.record.segments[part.segment].t
                 error = scan._cell_means(part.ticks, t, errors[part.segment])
-                yield part, delayed(x, delay), error
+                yield part, shifted_later(x, delay), error
 
         steps = [np.diff([x, part.y - error]) for part, x, error in responses(self)]
         x, response = np.hstack(steps)

@@ -8,7 +8,7 @@ does not just follow the input, and once it is allowed for, the plant is seen mo
 import numpy as np
 
 from sktd._identification.inference.loop import has_feedback
-from sktd._identification.inference.misfit import is_misfit, is_slow
+from sktd._identification.inference.misfit import MODEL_ERROR, is_misfit, is_slow
 from sktd._identification.inference.uncertainty import SIGNIFICANT, sandwich_errors
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.selection.criterion import DECISIVE, criterion
@@ -23,7 +23,6 @@ from sktd._identification.selection.plain_fit import (
 from sktd._identification.selection.structure import Candidate, Structure
 from sktd._linear.polynomials import is_stable
 
-_MODEL_ERROR = 0.01  # Of the output's variance: what a low-order model of a real plant may leave.
 _PRECISE = 1000  # A Wald statistic that puts the size of a response within about 3%.
 _SHARP = 0.01  # A standard error of this share of the delay is under a degree of phase at 1/delay.
 # The Wald statistic of the inputs that the freer fit needs, over that of the simple one:
@@ -109,12 +108,12 @@ def may_hide_more(fit: Fit) -> bool:
 
 def is_precise(fit: Fit) -> bool:
     """Whether a fit explains all but a model's usual error, or pins down its size and its delay."""
-    if fit.objective.is_plain and fit.variance < _MODEL_ERROR:
+    if fit.objective.is_plain and fit.variance < MODEL_ERROR:
         return True
     wald = sandwich_errors(fit).wald
     k = int(wald.argmax())
     sharp = 0 < delay_std(fit, k) < _SHARP * fit.delays[k]
-    return bool(wald[k] > _PRECISE and (sharp or fit.variance < _MODEL_ERROR))
+    return bool(wald[k] > _PRECISE and (sharp or fit.variance < MODEL_ERROR))
 
 
 def delay_std(fit: Fit, index: int) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sktd._identification.data.record import Channel, Settings
 from sktd._identification.inference.ambiguity import ties
-from sktd._identification.inference.misfit import is_slow, leaves_only_noise
+from sktd._identification.inference.misfit import MODEL_ERROR, is_slow, leaves_only_noise
 from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.output_error import Fit
@@ -19,8 +19,6 @@ from sktd._identification.prediction_error.refinement import (
 from sktd._identification.search.backfitting import locate, swapped
 from sktd._linear.polynomials import from_roots, roots
 from sktd._typing import Array
-
-_CLOSE = 0.01  # Of the output's variance: what a low-order model of a real plant may leave.
 
 
 def resized(
@@ -131,7 +129,7 @@ def _is_as_good(other: Fit, best: Fit) -> bool:
     """Whether noise could put `other` so far behind, or it adds less than the misfit of `best`."""
     if ties(other, best, sandwich_errors(best).noise_spectrum):
         return True
-    return other.cost < 2 * best.cost and best.variance < _CLOSE
+    return other.cost < 2 * best.cost and best.variance < MODEL_ERROR
 
 
 def _poorer(objective: Objective, poles: int, zeros: int) -> Objective:

@@ -96,15 +96,12 @@ def _needed_growth(fit: Fit, suspects: list[bool], settings: Settings) -> list[f
     if any(suspects) and (load := fit.objective.load) and load.jumps:  # They take up the growth.
         smooth = replace(fit.objective, load=load.without_jumps())
         fit = refine(smooth, (fit.dens, fit.delays), settings.rough()).fit
+    asked = fit.objective.channels
     suspects = [
-        is_suspect and not _is_plainly_stable(fit, k) for k, is_suspect in enumerate(suspects)
+        suspects[k] and channel.flow != "all" and not _is_plainly_stable(fit, k)
+        for k, channel in enumerate(asked)
     ]
-    suspects = [
-        is_suspect and c.flow != "all" for c, is_suspect in zip(fit.objective.channels, suspects)
-    ]
-    channels = tuple(
-        replace(c, unstable=is_suspect) for c, is_suspect in zip(fit.objective.channels, suspects)
-    )
+    channels = tuple(replace(c, unstable=is_suspect) for c, is_suspect in zip(asked, suspects))
     rival = with_unstable_poles(fit, channels, settings) if any(suspects) else None
     if rival is None or criterion(rival.fit) > criterion(fit) - SIGNIFICANT:
         return [0.0] * len(suspects)

@@ -73,7 +73,7 @@ def without_bounds(best: Candidate, index: int) -> Iterator[Candidate]:
 def broken_bounds(channel: Channel, fit: Fit, index: int) -> list[str]:
     """The parameters that rule out one input's model."""
     bounds, delay, poles = channel.bounds, fit.delays[index], roots(fit.dens[index])
-    gain, rates = fit.nums[index][-1] / fit.dens[index][-1], np.abs(poles.real)
+    gain, rates = fit.gain(index), np.abs(poles.real)
     broken = {
         "min_delay": delay < channel.min_delay,
         "max_delay": delay > channel.max_delay,

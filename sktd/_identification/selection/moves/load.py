@@ -11,12 +11,7 @@ import numpy as np
 from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.autoregression import Autoregression
 from sktd._identification.prediction_error.output_error import Fit
-from sktd._identification.prediction_error.refinement import (
-    RefinementResult,
-    is_new,
-    is_same,
-    refine,
-)
+from sktd._identification.prediction_error.refinement import RefinementResult, is_same, refine
 from sktd._identification.selection.acceptance import may_hide_more
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.moves.start import full_nuisance_fit, with_full_nuisance
@@ -65,7 +60,7 @@ def propose(best: Candidate, _: int) -> Iterator[Candidate]:
     whole = replace(objective, burn_in=None) if objective.burn_in else objective
     found = under_load(whole, best.problem, [best.result.guess, *best.guesses[-1:]])
     result = found.best
-    if best.plain_error < MOST and is_new(best.result.guess, [result.guess], is_same):
+    if best.plain_error < MOST and not is_same(best.fit.delays, result.fit.delays):
         # The search compares its starts under a rough load, which may have lost the plain fit's.
         near = refine(result.fit.objective, best.result.guess, best.settings)
         result = min(result, near, key=lambda each: criterion(each.fit))
