@@ -17,7 +17,8 @@ blip
     An input leaves its level for one row, and three readings are off by 0.1 to 0.5 of the range.
 shift
     All of y comes 5 to 15 rows later. The first input's delay must grow by as much, to within two
-    rows; or by no more than that, if it stood at its bound of 0 and so had further to come.
+    rows; or by no more than that, if it stood at its bound of 0 and so had further to come. On an
+    uneven clock, the shift is the time that those rows span where y moves.
 """
 
 from dataclasses import replace
@@ -135,7 +136,9 @@ def against_itself(record: str, change: str, seed: int = 0) -> dict:
     estimator = whole_fit(record, change) if change in FORMS else fit(other)
     if not later:
         return outcome(estimator, distance(response(estimator, test), response(first, test)))
-    rows = (estimator.delays_[0] - first.delays_[0]) / np.median(np.diff(test.X[:, 0]))
+    t, step = other.X[:, 0], np.median(np.diff(test.X[:, 0]))
+    shift = np.average(t[later:] - t[:-later], weights=np.gradient(test.y) ** 2) / step
+    rows = (estimator.delays_[0] - first.delays_[0]) / step
     off = distance(response(estimator, test)[later:], response(first, test)[:-later])
-    least = later if first.delays_[0] > 0 else 0
-    return outcome(estimator, off, least - 2 <= rows <= later + 2) | {"rows_off": rows - later}
+    least = shift if first.delays_[0] > 0 else 0
+    return outcome(estimator, off, least - 2 <= rows <= shift + 2) | {"rows_off": rows - shift}
