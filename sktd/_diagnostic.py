@@ -13,17 +13,19 @@ Time = int | float | np.datetime64 | datetime.datetime | np.timedelta64
 Setting = None | bool | int | float | str
 Remedy = dict[str, Setting | list[Setting]]
 
-# If no input has an effect, whatever is doubtful makes the fit unusable.
+# If no input has an effect, whatever is doubtful makes the fit unusable. A fault of the rows that
+# was mended is only a note.
 SEVERITIES: dict[str, Severity] = {
     # The clock and the readings.
     "not_a_clock": "unusable",
     "clock_restart": "unusable",
     "coarse_clock": "doubtful",
-    "scaled_time": "doubtful",
+    "scaled_time": "unusable",
     "wild_time": "doubtful",
     "missing_time": "note",
     "missing_input": "doubtful",
     "hidden_move": "note",
+    "words": "note",
     "stalled": "note",
     "wrapped": "note",
     "filled_forward": "doubtful",
@@ -68,7 +70,6 @@ SEVERITIES: dict[str, Severity] = {
     "thinned": "unusable",
     "unknown_level": "doubtful",
     "unknown_start": "doubtful",
-    "unmeasured_load": "doubtful",
     "time_kind": "doubtful",
     # Tracking.
     "failed_windows": "doubtful",

@@ -15,7 +15,7 @@ from sktd._estimators.inspection import (
 from sktd._estimators.multi_output import MultiOutputDelayEstimator
 from sktd._estimators.trials import cost_profile, share_converging
 from sktd._estimators.validation import read_output
-from sktd._results.fitted import settled_outputs
+from sktd._results.scoring import settled_outputs
 from sktd._typing import Array, Duration, Features, Target
 
 __all__ = [

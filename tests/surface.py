@@ -13,6 +13,9 @@ import numpy as np
 from sktd._cli import main
 
 _PUBLIC = ("datasets", "io", "metrics", "plotting", "survey", "theory", "tuning")
+# The defaults of the releases up to 0.3.0 that have since changed, or that they had no name for.
+MOVED = {"n_poles": 2, "n_zeros": 0, "integrator": False, "unstable": False, "actuator": None}
+MOVED |= {"hold": "zoh", "mend": False}
 MODULES = ["sktd", *(f"sktd.{name}" for name in _PUBLIC)]
 
 
@@ -89,6 +92,12 @@ def broken_calls(promised, present):
 
 
 def _still_accepts(old, new):
+    if (
+        "n_poles POSITIONAL_OR_KEYWORD 2" in old
+    ):  # An estimator, whose defaults the changelog moves.
+        old, new = (
+            [p.rpartition(" ")[0] if p.split()[0] in MOVED else p for p in x] for x in (old, new)
+        )
     positional = [p for p in old if " POSITIONAL" in p]
     added = [p for p in new if p not in old and " VAR_" not in p]
     return (

@@ -17,7 +17,7 @@ ROOT = Path(__file__).parent.parent
 LEVELS = {"_typing": 0, "_diagnostic": 0, "_warnings": 0, "_extras": 0, "_linear": 1, "theory": 1}
 LEVELS |= {"_tables": 0, "_times": 0}
 LEVELS |= {"_identification": 2, "_rows": 3, "_results": 4, "_diagnostics": 5, "_estimators": 6}
-LEVELS |= {"_tracking": 7}
+LEVELS |= {"_mending": 5, "_tracking": 7}
 FRONT = 8
 # The rooms of `_identification`, from the bottom. The search uses both of the second level.
 ROOMS = {

@@ -35,10 +35,10 @@ def test_fit_percent_refuses_what_it_cannot_measure(pair, message):
 
 
 def test_settled_r2_forgives_the_start_but_not_a_wrong_model():
-    estimator = in_pipeline(RedundantDelayEstimator()).fit(X[:900], y[:900])
+    estimator = in_pipeline(RedundantDelayEstimator(2)).fit(X[:900], y[:900])
     rows = slice(1500, None)
     with pytest.warns(UserWarning, match="settled_r2"):
-        assert estimator.score(X[rows], y[rows]) < 0.95
+        assert r2_score(y[rows], estimator.predict(X[rows])) < 0.95
     truth = r2_score(y[1565:], clean[1565:])
     assert settled_r2(estimator, X[rows], y[rows]) == pytest.approx(truth, abs=0.001)
     assert settled_r2(estimator, X[rows], -y[rows]) < 0
@@ -46,7 +46,7 @@ def test_settled_r2_forgives_the_start_but_not_a_wrong_model():
 
 def test_settled_r2_is_a_scorer():
     search = GridSearchCV(
-        RedundantDelayEstimator(diagnose=False),
+        RedundantDelayEstimator(2, diagnose=False),
         {"n_poles": [1, 2]},
         scoring=settled_r2,
         cv=KFold(2),
@@ -59,7 +59,7 @@ def test_settled_r2_is_a_scorer():
 
 
 def test_all_filters_share_the_global_minimum():
-    estimator = RedundantDelayEstimator().fit(X, y)
+    estimator = RedundantDelayEstimator(2).fit(X, y)
     profile = delay_cost_profile(estimator, X, clean, PLANT.delay + np.arange(-3, 6, 0.5))
     assert np.array_equal(profile.cutoffs, estimator.cutoffs_)
     assert (profile.costs.argmin(axis=1) == 6).all()
@@ -95,7 +95,7 @@ def test_a_search_ranks_one_filter_below_the_papers_bank(number, clock):
 def test_the_score_is_the_share_of_fits_from_those_starts_that_succeed():
     starts, form = [0.5, 3.0, 6.0, 9.0, 12.0, 14.0], {"max_delay": 15, "diagnose": False}
     form |= {"cutoff": np.inf, "disturbance": "none", "initial_state": "rest"}
-    fits = [SRIVCDelayEstimator(initial_delay=start, **form).fit(X, y) for start in starts]
+    fits = [SRIVCDelayEstimator(2, initial_delay=start, **form).fit(X, y) for start in starts]
     found = [abs(fit.delay_ - PLANT.delay) < 0.05 for fit in fits]
     assert 0 < np.mean(found) < 1
     assert convergence_score(fits[1], X, y, starts) == np.mean(found)
@@ -106,7 +106,7 @@ def test_convergence_with_several_inputs_and_under_a_load():
     assert convergence_score(RedundantDelayEstimator([2, 1], max_delay=5).fit(X, y), X, y, 2) == 1
     X, y = CASES[1].make(n_samples=2000, random_state=0)
     y = y + np.random.default_rng(0).normal(0, 0.2, len(y)).cumsum()
-    loaded = RedundantDelayEstimator(max_delay=15, disturbance="drift", diagnose=False).fit(X, y)
+    loaded = RedundantDelayEstimator(2, max_delay=15, disturbance="drift", diagnose=False).fit(X, y)
     assert convergence_score(loaded, X, y, 4) >= 0.75
 
 

@@ -80,7 +80,7 @@ def outcome(estimator: RedundantDelayEstimator, off: float, success: bool = True
         "success": off <= ALIKE and success,
         "verdict": estimator.verdict_,
         "off": off,
-        "gain": estimator.gain_interval()[0].mean(),
+        "gain": estimator.models_[0].gain,
         "delay": estimator.delays_[0],
         "disturbance": estimator.disturbance_,
         "start": estimator.initial_state_,

@@ -6,7 +6,6 @@ from typing import NamedTuple
 from benchmarks import (
     conveyors,
     cut_records,
-    faults,
     forms,
     historian,
     paper,
@@ -17,6 +16,8 @@ from benchmarks import (
     thermal,
     tracking,
 )
+from benchmarks.defaults import faults
+from benchmarks.defaults import orders as unknown_orders
 from benchmarks.loops import automatic, controller, tight, valves
 from benchmarks.measured import checks, loops, noise
 from benchmarks.measured.records import SOURCES
@@ -77,7 +78,8 @@ FAMILIES = MEASURED | {
     "historian": Family(historian.measure, grid(compression=historian.COMPRESSIONS), 10),
     "outliers": Family(outliers.measure, grid(output=["spikes", "zeros"]), 6),
     "thermal": Family(thermal.measure, grid(plant=thermal.PLANTS), 15),
-    "faults": Family(faults.measure, grid(kind=[*faults.CODES, *faults.SOUND]), 3),
+    "faults": Family(faults.measure, grid(kind=faults.KINDS), 2),
+    "unknown-orders": Family(unknown_orders.measure, grid(plant=["random"]), 30),
     "loads": _running(["manual"], ["plain", "jitter"], 24),
     "loops": _running(LOGS[1:], ["plain"], 16),
     "hard-loops": _running(["setpoint"], ["jitter", "awkward", "still", *HARD], 8),

@@ -13,6 +13,7 @@ from sktd._cli.flag_values import ANSWERS, FILE, REPEATED
 from sktd._cli.flags import Command, Flag
 
 _SIGNED = ("--min-gain", "--max-gain", "--initial-input", "--missing", "--start", "--end")
+_ANSWERED = ("--integrator", "--unstable")  # Alone, these mean yes.
 _SWITCHED_OFF_BY_NONE = {"clocks": "--clock", "quality": "--quality", "missing": "--missing"}
 
 # The flag for each parameter that a message may name. The reader's messages name both themselves.
@@ -20,13 +21,14 @@ _NAMED = [*flags.PARAMETERS, *flags.OTHER_SIGNALS.values(), *flags.TUNING, *flag
 _FLAG_OF = {flag.dest: flag.name for flag in (*_NAMED, *flags.WINDOWS, flags.HORIZON)}
 _FLAG_OF |= {"time_column": "--time", "record_column": "--record"}
 _PHRASES = {  # Advice for Python that has no word-for-word counterpart.
-    "Use forecast(X, y, horizon), and score with sktd.metrics.forecast_score.": (
+    "Use forecast(X, y, horizon).": (
         "Give --horizon, to forecast from the measured output instead."
     ),
     "follow it with DelayTracker": "follow it with sktd track",
     "Name one with input=.": "Name one with --valve.",
     "diagnose=False": "--no-diagnose",
-    "NaN in y ": "NaN in the output ",
+    "Leave mend=True": "Leave out --no-mend",
+    "DelayTracker follows": "sktd track follows",
     "flow_scales is None": "flow_scales is none",
     "The flow_column is": "The flow (flow_column) is",
 }
@@ -106,10 +108,10 @@ def _values_attached(argv: Sequence[str]) -> list[str]:
             words[-1] += f"={word}"
         elif words[-2:-1] in (["--start"], ["--end"]) and re.match(r"\d+:\d\d", word):
             words[-1] += f" {word}"
-        elif words and words[-1] == "--integrator=yes" and word in ANSWERS:
-            words[-1] = f"--integrator={word}"
+        elif words and words[-1].removesuffix("=yes") in _ANSWERED and word in ANSWERS:
+            words[-1] = words[-1].removesuffix("yes") + word
         else:
-            words.append(word + "=yes" * (word == "--integrator"))
+            words.append(word + "=yes" * (word in _ANSWERED))
     return words
 
 

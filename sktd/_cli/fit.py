@@ -27,9 +27,7 @@ _SNR_DB = 15  # Of the demonstration.
 
 def fit_command(options: Namespace, report: Report, files: Files) -> str | dict[str, Any]:
     """Fit the log, and give its summary."""
-    estimator, log = posed(options, report)
-    with redirect_stdout(sys.stderr):  # Progress stays out of the result.
-        estimator.fit(log.X, log.y)
+    estimator, log = fitted(options, report)
     fits, outputs = getattr(estimator, "estimators_", [estimator]), list(log.outputs.values())
     files.add("--save", lambda: f"{_models_json(fits)}\n")
     files.add("--save-fit", lambda: f"{fit_json(estimator, log, options)}\n")
@@ -37,8 +35,7 @@ def fit_command(options: Namespace, report: Report, files: Files) -> str | dict[
     if not options.json:
         for fit in fits:
             name_unit(fit, log.table.unit)
-        # The reader's warnings belong in a saved report too.
-        return str(replace(estimator.summary(), warnings=report.warnings))
+        return str(replace(estimator.summary(), warnings=report.for_result))
     return {
         **signal_keys(log, len(fits)),
         "time_unit": log.table.unit,
@@ -48,13 +45,20 @@ def fit_command(options: Namespace, report: Report, files: Files) -> str | dict[
     }
 
 
-def posed(options: Namespace, report: Report, **defaults: Any) -> tuple[Any, Log]:
+def posed(options: Namespace, report: Report) -> tuple[Any, Log]:
     """The estimator that the flags describe, not yet fitted, and the log for it."""
     log = read_files(options)
     report.follow(log.table)
-    parameters: dict[str, Any] = defaults | estimator_parameters(options) | log.columns
+    parameters: dict[str, Any] = estimator_parameters(options) | log.columns
     estimator = sktd.RedundantDelayEstimator(**parameters)
     return sktd.MultiOutputDelayEstimator(estimator) if len(log.outputs) > 1 else estimator, log
+
+
+def fitted(options: Namespace, report: Report) -> tuple[Any, Log]:
+    """The estimator that the flags describe, fitted, and its log."""
+    estimator, log = posed(options, report)
+    with redirect_stdout(sys.stderr):  # Progress stays out of the result.
+        return estimator.fit(log.X, log.y), log
 
 
 def name_unit(fit: Any, unit: str | None) -> None:
@@ -102,6 +106,7 @@ def _figures(estimator: Any, X: Any, y: Any) -> dict[str, Any]:
         "gain_status": estimator.gain_status_,
         "actuators": [each and {"kind": each.kind, **vars(each)} for each in estimator.actuators_],
         "integrators": estimator.integrator_,
+        "holds": estimator.hold_,
         "controller": estimator.controller_ and plain_fields(estimator.controller_),
         "controller_input": estimator.controller_input_,
         "controller_r2": estimator.controller_r2_,
@@ -146,12 +151,12 @@ def demonstrate() -> str:
     """What ``sktd`` prints with no arguments: a fit to a simulated record, beside the truth."""
     X, y = make_second_order(sampling="irregular", snr_db=_SNR_DB, held_input=True, random_state=0)
     truth = sktd.DelayedTransferFunction([2.0], [0.25, 0.7, 1.0], 8.0)
-    estimator = sktd.RedundantDelayEstimator(n_poles=2).fit(X, y)
+    estimator = sktd.RedundantDelayEstimator().fit(X, y)
     low, high = estimator.delay_interval()[0]
     return (
         f"A simulated record: {len(y)} samples on an irregular clock, with noise {_SNR_DB} dB "
         "below the signal.\n"
-        "The fit is given the number of poles, and no guess of the delay.\n\n"
+        "The fit is told neither the plant's form nor its delay.\n\n"
         f"True model:       {_formula(truth)}\n"
         f"Estimated model:  {_formula(estimator.model_)}\n"
         f"Estimated delay:  {estimator.delay_:.3f} s (95% interval {low:.3f} to {high:.3f})\n\n"

@@ -105,10 +105,15 @@ MODEL: Groups = {
         Flag(
             "--poles",
             ORDER,
-            "* number of poles, or auto; 0 is a pure gain and delay (default: 2)",
+            "* number of poles, or auto; 0 is a pure gain and delay (default: auto)",
             "n_poles",
         ),
-        Flag("--zeros", ORDER, "* number of zeros, or auto (default: 0)", "n_zeros"),
+        Flag(
+            "--zeros",
+            ORDER,
+            "* number of zeros, or auto (default: auto, or 0 with --poles N)",
+            "n_zeros",
+        ),
         Flag("--integrator", ANSWER, "* for an output that never settles; takes yes, no or auto"),
     ],
     "a running plant": [
@@ -120,13 +125,14 @@ MODEL: Groups = {
             "what else moves the output: nothing, a level for each record, also a slope, or a "
             "load that wanders (default: auto, the simplest that fits)",
         ),
-        Flag("--unstable", ON, "allow poles in the right half-plane"),
+        Flag("--unstable", ANSWER, "* allow poles in the right half-plane; takes yes, no or auto"),
     ],
     "a valve that is not linear": [
         Flag(
             "--actuator",
             choice_or_none("limits", "backlash", "curve", "rate", "stiction", "auto"),
-            "* before the plant: stops, play, a static curve, a top speed or a sticky valve",
+            "* before the plant: stops, play, a static curve, a top speed or a sticky valve "
+            "(default: auto)",
         ),
     ],
     "a delay that follows a flow": [
@@ -153,7 +159,11 @@ MODEL: Groups = {
             choice("auto", "rest", "estimate"),
             "whether the log starts steady (default: auto)",
         ),
-        Flag("--hold", choice("zoh", "foh"), "* between samples: held (default) or linear"),
+        Flag(
+            "--hold",
+            choice("auto", "zoh", "foh"),
+            "* between samples: held or linear (default: auto)",
+        ),
         Flag(
             "--max-gap",
             positive("T", AUTO | {"inf": math.inf}),
@@ -161,6 +171,7 @@ MODEL: Groups = {
         ),
     ],
     "a faulty or noisy sensor": [
+        Flag("--no-mend", OFF, "leave the faults of a sensor or a logger in the rows", "mend"),
         Flag("--loss", choice("squared", "huber"), "huber resists spikes (default: squared)"),
         Flag("--noise-order", WHOLE, "order of an autoregressive noise model (default: 0)"),
     ],
@@ -324,8 +335,6 @@ COMMANDS = {
         "propose PID settings from a log, a saved fit or a model",
         "FILE... [--input COL --output COL]",
         "Fit a loop's log, and print the present and the proposed settings.\n"
-        "Here --poles, --integrator and --actuator are auto unless given, and a fit that\n"
-        "misses some of the response is repeated in the form that its warning names.\n"
         "FILE may also be what --save-fit or --save wrote.\n"
         "Settings are advice: move to them in steps.",
         [

@@ -3,8 +3,11 @@
 import datetime
 import json
 import math
+import os
+import sys
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -63,16 +66,18 @@ class Report:
         return text if table.labels is None else f"{text} of record {str(table.labels[row])!r}"
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        """The messages that went to standard error."""
-        self.flush()
-        return tuple(each.message for each in self._warned)
-
-    @property
     def diagnostics(self) -> list[Diagnostic]:
         """The warnings as data, and then the other findings."""
         self.flush()
         return self._warned + [each for each in self._added if each not in self._warned]
+
+    @property
+    def for_result(self) -> tuple[str, ...]:
+        """The findings that a result in text lists: all, but none twice on one screen or in one file."""
+        with suppress(OSError, ValueError):  # A stream may be no file.
+            if os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno()):
+                return tuple(each.message for each in self.diagnostics[len(self._warned) :])
+        return tuple(each.message for each in self.diagnostics)
 
     @property
     def verdict(self) -> Verdict:
@@ -81,8 +86,9 @@ class Report:
 
     def keys(self) -> dict[str, Any]:
         """The keys that end every command's JSON."""
+        self.flush()
         return {
-            "warnings": self.warnings,
+            "warnings": [each.message for each in self._warned],
             "warning_codes": [each.code for each in self._warned],
             "verdict": self.verdict,
             "diagnostics": [self._json(each) for each in self.diagnostics],

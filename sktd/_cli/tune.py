@@ -1,22 +1,16 @@
 """``sktd tune``, and its JSON."""
 
 import json
-import sys
-import warnings
 from argparse import Namespace
-from contextlib import redirect_stdout, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sklearn.base import clone
-
 import sktd
 from sktd._cli import flags
-from sktd._cli.arguments import estimator_parameters, given, in_flags
+from sktd._cli.arguments import given, in_flags
 from sktd._cli.files import Files
-from sktd._cli.fit import name_unit, posed
-from sktd._cli.log import Log
+from sktd._cli.fit import fitted, name_unit
 from sktd._cli.report import Report
 from sktd._cli.saved_fit import fit_json, load_fit
 from sktd._linear.model_json import FORMAT as MODEL_FORMAT
@@ -24,7 +18,6 @@ from sktd._linear.pid import plain_fields
 from sktd._results.saved import FORMAT
 from sktd.tuning import Margins, Tuning, tune
 
-_AUTOMATIC = dict.fromkeys(("n_poles", "integrator", "actuator"), "auto")
 _OF_A_FIT = [
     *flags.LOG,
     *flags.PERIOD,
@@ -41,7 +34,7 @@ def tune_command(options: Namespace, report: Report, files: Files) -> str | dict
     if saved := _saved_plant(options, report):
         plant, unit = saved
     else:
-        plant, log = _fit_with_any_form(options, report)
+        plant, log = fitted(options, report)
         unit = log.table.unit
         files.add("--save-fit", lambda: f"{fit_json(plant, log, options)}\n")
     if options.time_unit and unit not in (None, "s"):
@@ -53,8 +46,7 @@ def tune_command(options: Namespace, report: Report, files: Files) -> str | dict
     tuning = replace(tuning, notes=tuple(map(in_flags, tuning.notes)))
     files.add_plot(lambda: sktd.plotting.TuningDisplay.from_tuning(tuning))
     if not options.json:
-        doubts = tuple(each.message for each in report.diagnostics)
-        return str(replace(tuning.summary(**form), warnings=doubts))
+        return str(replace(tuning.summary(**form), warnings=report.for_result))
     return {
         "time_unit": unit,
         "model": json.loads(tuning._plant.bare.to_json()),
@@ -75,32 +67,6 @@ def _tuned(plant: Any, options: Namespace) -> Tuning:
     """The tuning that the flags ask for."""
     valve = int(options.valve) if options.valve and options.valve.isdecimal() else options.valve
     return tune(plant, input=valve, **given(options, flags.TUNING))
-
-
-def _fit_with_any_form(options: Namespace, report: Report) -> tuple[Any, Log]:
-    """Fit the log, and again with a richer form if the first misses some of the response.
-
-    Zeros are not sought at once, since under a load a spare one does more harm than good.
-    """
-    estimator, log = posed(options, report, **_AUTOMATIC)
-    caught = _fit_quietly(estimator, log)
-    remedy = next((x.remedy for x in estimator.diagnostics_ if x.code == "missed_dynamics"), None)
-    if remedy and not remedy.keys() & estimator_parameters(options):
-        richer = clone(estimator).set_params(**remedy)
-        richer_caught = _fit_quietly(richer, log)
-        with suppress(ValueError):  # It is taken only if it is sure enough to tune on.
-            _tuned(richer, options)
-            estimator, caught = richer, richer_caught
-    for each in caught:
-        warnings.warn(each.message, stacklevel=2)
-    return estimator, log
-
-
-def _fit_quietly(estimator: Any, log: Log) -> list[warnings.WarningMessage]:
-    """Fit, and return the warnings. Progress stays out of the result."""
-    with redirect_stdout(sys.stderr), warnings.catch_warnings(record=True) as caught:
-        estimator.fit(log.X, log.y)
-    return caught
 
 
 def _saved_plant(options: Namespace, report: Report) -> tuple[Any, str | None] | None:

@@ -1,122 +1,45 @@
 """Diagnostics that an alternative model raises by fitting the same rows clearly better."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-
 import numpy as np
 
 from sktd._diagnostic import Diagnostic, Setting
 from sktd._diagnostics.review import Review
-from sktd._identification.data.record import Record
-from sktd._identification.inference import readings
-from sktd._identification.inference.misfit import is_misfit
+from sktd._identification.inference.misfit import misses_much
 from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.selection.alternatives import Alternative, best_alternative
 from sktd._identification.selection.moves.faults import broken_bounds
-from sktd._linear.held_input import HeldInput
 from sktd._linear.polynomials import total_lag
 from sktd._results.actuators import actuator_lines, unscaled_actuator
 from sktd._results.quality import MISSED_SIGMAS
 from sktd._rows.places import some_rows
-from sktd._typing import Array
 
-_WILD_SIGMAS = 6  # Of an input's own scatter about its running median.
-_MOST_WILD = 0.02  # Of the samples. More short moves are how the input is driven.
 _UNBOUNDED: dict[str, Setting] = {"min_delay": 0, "real_poles": False}  # The others are None.
 
 
 def better_model(review: Review, unexcited: list[int]) -> Diagnostic | None:
-    """The likeliest fault of an input's log, or else of the model."""
+    """The likeliest fault of the model that the options did not let the search mend."""
     if review.leaves_no_fault and not unexcited:
         return None
-    result, inputs = review.result, range(len(review.units.active))
-    mends = [mend for k in inputs for mend in _mends(review, k)]
-    best = replace(result.chosen, result=result.best, logged=result.signals.record)
-    mended = [(k, record) for k, record, _ in mends]
-    found = best_alternative(result.selection, best, mended, list(map(review.channel, unexcited)))
+    result, logged = review.result, review.result.chosen.logged
+    best = result.chosen.with_fit(result.best, logged=logged.with_output(result.signals.record.y))
+    found = best_alternative(result.selection, best, list(map(review.channel, unexcited)))
     if found is None:
         return None
-    if found.move.name == "mended input":
-        return mends[int(found.candidate.place)][2]
     name = review.name(_input(review, found))
     return _WORDS[found.move.name](review, found, name)
 
 
 def unexplained_response(review: Review, index: int) -> Diagnostic | None:
     """The residual follows an input, although no alternative has found out why."""
-    score, wald = review.quality.input_scores.get(index, 0.0), review.result.uncertainty.wald
-    strongest = review.channel(index) == wald.argmax()
-    if review.is_exact or not (score >= MISSED_SIGMAS or (strongest and is_misfit(review.fit))):
+    if review.is_exact or not review.quality.input_scores.get(index, 0.0) >= MISSED_SIGMAS:
+        return None
+    if not misses_much(review.fit):
         return None
     return review.diagnostic(
         "missed_dynamics",
         f"The model misses some response to {review.name(index)}: its error moves when that input "
-        'does. The plant may not be linear. Try n_poles="auto" with n_zeros="auto", and widen any '
-        "bounds.",
-        index,
-    )
-
-
-def _mends(review: Review, k: int) -> Iterator[tuple[int, Record, Diagnostic]]:
-    """The record as it would be without each fault that an input's samples suggest."""
-    record, units, index = review.data.record, review.units, review.units.active[k]
-    if review.data.specs[index].actuator:
-        return
-    signals = [(s.inputs[k], s.levels[k]) for s in record.segments]
-    logged = [units.u_centres[k] + units.u_scales[k] * (held.u + level) for held, level in signals]
-
-    def keeping(samples: list[Array], hold: str | None = None) -> Record:
-        """The fitted record with only these samples of the input, and perhaps another hold."""
-        inputs = []
-        for (held, level), kept in zip(signals, samples):
-            first = 0.0 if kept[0] or held.u[0] else held.u[kept][0]  # It was the level too.
-            mended = HeldInput(held.t[kept], held.u[kept] - first, hold or held.hold, held.times)
-            inputs.append((mended, level + first))
-        return review.fit.objective.record.with_input(k, inputs)
-
-    wild = [_spikes(u) for u in logged]
-    if any(rows.any() for rows in wild):
-        values = np.concatenate(logged)[np.concatenate(wild)]
-        yield k, keeping([~rows for rows in wild]), _wild_input(review, index, values)
-    found = [readings.corners(held.t, u) for (held, _), u in zip(signals, logged)]
-    if any(rows is not None for rows in found):
-        kept = [np.ones(len(u), bool) if rows is None else rows for rows, u in zip(found, logged)]
-        yield k, keeping(kept, "zoh"), _interpolated_input(review, index, np.concatenate(kept))
-
-
-def _spikes(u: Array) -> Array:
-    """Which of an input's samples lie far from its running median, if only a few do."""
-    usual = readings.without_spikes(u)
-    off = np.abs(u - usual)
-    wild = off > max(np.ptp(usual) / 2, _WILD_SIGMAS * np.median(off))
-    return wild & (wild.mean() <= _MOST_WILD)
-
-
-def _wild_input(review: Review, index: int, values: Array) -> Diagnostic:
-    """The finding that these `values` of an input were never applied."""
-    column = review.table.inputs[index]
-    rows = np.flatnonzero(~np.isnan(column))
-    wild = _spikes(column[rows])  # In the table's order, which is nearly always that of time.
-    worst = values[np.argmax(np.abs(values - np.median(column[rows])))]
-    rows = rows[wild] if wild.any() else rows[np.isclose(column[rows], worst)]
-    place = some_rows(review.table, rows)
-    return review.diagnostic(
-        "outliers",
-        f"The input {review.name(index)} has {len(values)} outlier(s), as far off as {worst:g}, on "
-        f"{place}. The output does not answer them, so they were never "
-        "applied. Put NaN in that input there.",
-        index,
-        place,
-    )
-
-
-def _interpolated_input(review: Review, index: int, corners: Array) -> Diagnostic:
-    """The finding that an input was stepped at its `corners`, and logged as ramps between."""
-    return review.diagnostic(
-        "interpolated",
-        f"The input {review.name(index)} is interpolated: {np.sum(~corners)} of {len(corners)} "
-        "rows lie on straight lines, but the output answers steps at their corners. That shifts "
-        "the delay. Export the raw values, or put NaN in that input between the corners.",
+        "does, and no richer form follows it. The plant may not be linear. Test it with smaller "
+        "moves, around the level that matters.",
         index,
     )
 

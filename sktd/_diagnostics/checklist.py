@@ -1,6 +1,6 @@
 """Which diagnostics are raised about a fit and about a prediction, and in what order."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from sktd._diagnostic import Diagnostic
@@ -12,60 +12,45 @@ from sktd._diagnostics import (
     form,
     loop,
     prediction,
-    sensor,
     signals,
     valve,
 )
-from sktd._diagnostics.clock import faulty_clock, missing_times, scaled_time, wild_time
+from sktd._diagnostics.clock import faulty_clock, missing_times, scaled_time
 from sktd._diagnostics.review import Review
 from sktd._results.fitted import Fitted
 from sktd._rows.columns import Table
 from sktd._rows.runs import Run
-from sktd._rows.wraps import Wraps
 from sktd._typing import Array
 
 
-def fit_diagnostics(
-    review: Review, stalled: Array, spikes: Array, wraps: Wraps
-) -> tuple[Diagnostic, ...]:
-    """The diagnostics about the rows, then those about the model."""
-    mended = [
-        signals.stalled(review, stalled),
-        signals.spikes(review, spikes),
-        *signals.wrapped(review, wraps),
-    ]
-    return tuple(filter(None, [*mended, *_about_fit(review)]))
+def fit_diagnostics(review: Review, about_rows: Sequence[Diagnostic]) -> list[Diagnostic]:
+    """The diagnostics about a fit, given those `about_rows` that were or were not mended."""
+    doubts = (each for each in about_rows if each.severity != "note" and each.code != "changing")
+    unmended = next(doubts, None)
+    return list(filter(None, _about_fit(review, unmended)))
 
 
-def _about_fit(review: Review) -> Iterator[Diagnostic | None]:
+def _about_fit(review: Review, unmended: Diagnostic | None) -> Iterator[Diagnostic | None]:
     """Run the checks of a fit in the order of the report. Those that find nothing give None.
 
     A fault comes before, and in place of, the diagnostics about the model that it has spoilt. An
     input's blocker is the reason why the log cannot show its response, if there is one.
     """
-    inputs = range(len(review.table.names))
-    wild = wild_time(review.table)
-    clock = wild or faulty_clock(review.table, review.y)
-    filled = None if review.on_change else signals.filled_forward(review)
+    inputs, fault = range(len(review.table.names)), unmended
+    clock = None if unmended else faulty_clock(review.table, review.y)
     holes = [signals.missing_input(review, k) for k in (*inputs, None)]
-    yield from (clock, scaled_time(review.table), missing_times(review.table), filled, *holes)
+    yield from (clock, scaled_time(review.table), missing_times(review.table), *holes)
     if other_roles := loop.swapped(review):
         yield other_roles
         return
-    as_read = not (filled or review.on_change)
-    fault = (sensor.interpolated_output(review) or sensor.stuck(review)) if as_read else None
-    if review.parameters.diagnose and as_read and not fault:
-        fault = sensor.clipped_under_noise(review)
-    fault = fault or (None if wild else sensor.outliers(review))  # A misplaced row looks like one.
     blockers = [experiment.constant_input(review, k) or _loop_fault(review, k) for k in inputs]
     bounded = any(_bound_diagnostics(review, k) for k in inputs if not blockers[k])
-    explained = clock or filled or any(holes) or bounded
+    explained = clock or any(holes) or bounded
     causes = {k: found.code for k, found in enumerate(blockers) if found}
     unexcited = [k for k in review.units.active if k in causes and causes[k] != "unstable"]
     unstable = "unstable" in causes.values()
     if review.parameters.diagnose and not (fault or explained or unstable):
-        fault = alternatives.better_model(review, unexcited)
-    yield fault
+        yield (fault := alternatives.better_model(review, unexcited))
     yield experiment.collinear(review)
     yield None if fault else experiment.load_or_response(review)
     for index in inputs:
@@ -103,9 +88,10 @@ def _about_response(review: Review, index: int, explained: object) -> Iterator[D
     yield delay.undetermined_delay(review, index)
     yield delay.periodic_input(review, index) or delay.rival_delay(review, index)
     yield None if explained else alternatives.unexplained_response(review, index)
-    yield dynamics.too_fast(review, index) or dynamics.spare_pole(review, index)
     yield dynamics.too_slow(review, index)
-    yield dynamics.cancellation(review, index)
+    if not review.parameters.inputs[index].automatic.poles:  # Or no lower order would do.
+        yield dynamics.too_fast(review, index) or dynamics.spare_pole(review, index)
+        yield dynamics.cancellation(review, index)
     yield form.unseen_actuator(review, index)
     yield valve.undetermined_gain(review, index)
     yield valve.limit_cycle(review, index) or loop.feedback(review, index)
@@ -125,9 +111,8 @@ def score_diagnostics(
     fitted: Fitted, table: Table, runs: list[Run], y: Array, simulated: Array
 ) -> tuple[Diagnostic, ...]:
     """The diagnostics about new rows, and about why their simulation misses the measured y."""
-    error = y - simulated
-    cause = _open_loop_fault(fitted, runs) or prediction.unmeasured_load(fitted, y, error)
-    cause = cause or prediction.wrong_start(fitted, table, runs, y, error)
+    is_simulated = fitted.disturbance.kind != "drift" and not any(fitted.predictor.plant.unstable)
+    cause = prediction.wrong_start(fitted, table, runs, y, y - simulated) if is_simulated else None
     return _about_rows(fitted, table, runs, cause)
 
 
@@ -141,7 +126,7 @@ def _about_rows(
 ) -> tuple[Diagnostic, ...]:
     """The diagnostics about new rows: of their times, then the `cause` of a poor simulation."""
     found = [
-        wild_time(table) or faulty_clock(table),
+        faulty_clock(table),
         missing_times(table),
         prediction.time_kind(fitted, table),
         prediction.thinned(fitted, runs) or cause,

@@ -1,5 +1,6 @@
 """Diagnostics about one input's poles and zeros."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -7,10 +8,12 @@ import numpy as np
 from sktd._diagnostic import Diagnostic, Setting
 from sktd._diagnostics.review import Review
 from sktd._identification.inference.ambiguity import input_step
+from sktd._linear.arguments import CONFIDENCE
 from sktd._results.estimates import Estimates
 from sktd._typing import Array
 
 _SETTLING = 2  # Time constants. A shorter record shows too little of where the response ends.
+_MATERIAL = 0.25  # Of the gain. After one time constant, a narrower interval can be believed.
 _TOUCHING = 0.02  # Of the pole's decay rate: a zero so close leaves only a trace of its mode.
 _NEAR = 0.5  # Of the pole's size: a farther zero does not cancel it, however uncertain both are.
 _APART_SIGMAS = 4  # A near zero must lie this many standard errors away to count as distinct.
@@ -77,13 +80,22 @@ def too_slow(review: Review, index: int) -> Diagnostic | None:
     length = review.fit.objective.record.duration * review.units.step
     if not speeds or speeds[0] * length >= _SETTLING:
         return None
-    return review.diagnostic(
+    found = review.diagnostic(
         "too_slow",
         f"The dynamics of {review.name(index)} are too slow for the record: a time constant of "
         f"{1 / speeds[0]:.3g} against a length of {length:.3g} leaves the gain to extrapolation. "
-        "Record for longer, or use integrator=True if it never settles.",
+        "Record for longer"
+        + ", or use integrator=True if it never settles"
+        * (review.parameters.inputs[index].integrator is False)
+        + ".",
         index,
     )
+    off = np.abs(
+        review.estimates.gain_intervals(CONFIDENCE)[index]
+        - (gain := review.estimates.gain(index).value)
+    )
+    is_known = speeds[0] * length >= 1 and off.max() < _MATERIAL * abs(gain)
+    return replace(found, severity="note") if is_known else found
 
 
 def cancellation(review: Review, index: int) -> Diagnostic | None:

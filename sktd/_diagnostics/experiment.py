@@ -7,7 +7,9 @@ import numpy as np
 from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
 from sktd._identification.inference.excitation import shared_variance
+from sktd._identification.inference.misfit import MODEL_ERROR
 from sktd._identification.inference.uncertainty import SIGNIFICANT
+from sktd._identification.prediction_error.output_error import contributions
 from sktd._identification.selection.plain_fit import is_blurred
 
 _SHARED_INPUT = 0.96  # Of its variance. Sharing more makes an input's errors five times as large.
@@ -51,7 +53,14 @@ def no_effect(review: Review, index: int) -> Diagnostic | None:
     if index not in idle:
         return None
     found = _idle_input(review, index)
-    return replace(found, severity="unusable") if idle == set(review.units.active) else found
+    if idle == set(review.units.active):
+        return replace(found, severity="unusable")
+    # Neither its fitted response nor one that may hide in the error is then much of the output.
+    hidden = np.var(
+        review.fit.error
+        + contributions(review.fit)[review.channel(index), review.fit.objective.counted]
+    )
+    return replace(found, severity="note") if hidden < MODEL_ERROR else found
 
 
 def _idle_input(review: Review, index: int) -> Diagnostic:

@@ -5,14 +5,13 @@ import numpy as np
 from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import diagnostic
 from sktd._linear.polynomials import total_lag
-from sktd._results.fitted import Fitted, settled_outputs
+from sktd._results.fitted import Fitted
+from sktd._results.scoring import settled_outputs
 from sktd._rows.columns import Table
 from sktd._rows.runs import Run
 from sktd._typing import Array
 
 _MATTERS = 0.02  # Of the output's variance, and so of R².
-_MOSTLY = 0.1  # The same, for what a load must take off R².
-_ABOVE_NOISE = 4  # Times the variance of the error from row to row.
 
 
 def time_kind(fitted: Fitted, table: Table) -> Diagnostic | None:
@@ -47,7 +46,7 @@ def unknown_level(fitted: Fitted, runs: list[Run]) -> Diagnostic | None:
         "unknown_level",
         "The plant integrates, and its level is unknown where these rows start or resume, so "
         "the simulation is off by a constant there. Start on the row after the training rows, "
-        "use max_gap=inf across pauses, or score with sktd.metrics.settled_r2.",
+        "or use max_gap=inf across pauses.",
     )
 
 
@@ -58,7 +57,7 @@ def runs_away(fitted: Fitted) -> Diagnostic | None:
     return diagnostic(
         "unstable",
         "The model is unstable, so a simulation from the inputs alone runs away from the measured "
-        "output. Use forecast(X, y, horizon), and score with sktd.metrics.forecast_score.",
+        "output. Use forecast(X, y, horizon).",
     )
 
 
@@ -97,21 +96,6 @@ def _unknown_start() -> Diagnostic:
     return diagnostic(
         "unknown_start",
         "These rows do not follow on the training rows, so the simulation starts steady, and is "
-        "wrong until the plant has forgotten its true state. Score with sktd.metrics.settled_r2, "
-        "which fits that state, or include the rows before and leave their output NaN.",
-    )
-
-
-def unmeasured_load(fitted: Fitted, y: Array, error: Array) -> Diagnostic | None:
-    """The fit has a load that drifts, and the simulation's error is large and slow."""
-    if fitted.disturbance.kind != "drift" or np.count_nonzero(known := ~np.isnan(error)) < 3:
-        return None
-    size, noise = np.mean(error[known] ** 2), np.mean(np.diff(error[known]) ** 2) / 2
-    if size <= max(_MOSTLY * np.nanvar(y), _ABOVE_NOISE * noise):
-        return None
-    return diagnostic(
-        "unmeasured_load",
-        "An unmeasured load moves this output, and a simulation from the inputs leaves it out. R² "
-        "then mostly measures the load, and may prefer a wrong model. Score with "
-        "sktd.metrics.forecast_score.",
+        "wrong until the plant has forgotten its true state. Include the rows before, or "
+        "score with sktd.metrics.settled_r2, which always fits that state.",
     )

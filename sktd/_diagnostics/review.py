@@ -10,7 +10,6 @@ from sktd._diagnostic import SEVERITIES, Diagnostic, Remedy, Setting
 from sktd._identification.data.record import Channel
 from sktd._identification.identify import IdentificationResult
 from sktd._identification.inference.misfit import leaves_only_noise
-from sktd._identification.inference.readings import without_tremor
 from sktd._identification.inference.residual_checks import inputs_at_residual
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.selection.structure import IdentificationProblem
@@ -25,7 +24,6 @@ from sktd._rows.runs import measured_rows
 from sktd._rows.scaling import Units
 from sktd._typing import Array
 
-_NEGLIGIBLE = 3e-3  # Of the error from row to row.
 _FEWEST_LEVELS = 8  # Of a rounded output. With fewer, a poor fit may also stay within one of them.
 
 
@@ -54,7 +52,6 @@ class Review:
     estimates: Estimates
     plant: Plant
     quality: Quality
-    on_change: bool = False  # Then y holds the boundaries between a rounded reading's values.
 
     @property
     def fit(self) -> Fit:
@@ -75,14 +72,6 @@ class Review:
     def rows(self) -> Array:
         """For each of the record's outputs, its position in the table."""
         return measured_rows(self.data.runs, self.y)
-
-    @cached_property
-    def readings(self) -> Array:
-        """The record's outputs, in which those that differ by far less than the noise are equal."""
-        y, steps = self.data.record.y, np.abs(np.diff(self.fit.error))
-        usual = np.minimum(steps, np.quantile(steps, 0.98))  # A wild reading is not noise.
-        grid = _NEGLIGIBLE * np.sqrt(np.mean(usual**2))
-        return grid * np.rint(without_tremor(y, 4 * grid) / grid) if grid > 1e-12 else y
 
     @property
     def leaves_no_fault(self) -> bool:

@@ -1,85 +1,55 @@
 """Diagnostics about how the signals were logged."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from sktd._diagnostic import Diagnostic
-from sktd._diagnostics.review import Review
+from sktd._diagnostics.review import Review, diagnostic
 from sktd._identification.inference.readings import spans
+from sktd._rows.columns import Table
 from sktd._rows.places import some_rows, some_spans
 from sktd._rows.runs import holes
 from sktd._rows.wraps import Wraps
 from sktd._typing import Array
 
-_FEWEST_SPELLS = 20  # Between changes of y. Fewer may keep a beat by chance.
-_UNEQUAL_JUMPS = 1.3  # Mean over least. A quantised ramp keeps a beat too, but always by one step.
-_SHORTEST_SPELL = 3  # In rows. A quantised signal often stands still for two.
-_ON_THE_BEAT = 0.7  # The share of the spells. It is below 1 since a reading may repeat.
+
+def words(table: Table) -> Iterator[Diagnostic]:
+    """Words among a signal's numbers were taken as not measured."""
+    for name, rows in table.words.items():
+        if len(rows):
+            place, signal = some_rows(table, rows), "y" if name is None else f"The input {name!r}"
+            message = f"{signal} has a word for a value on {place}. It was taken as not measured."
+            yield diagnostic("words", message, name, place)
 
 
-def filled_forward(review: Review) -> Diagnostic | None:
-    """The output repeats the readings of a slower clock."""
-    jumps = np.abs(np.diff(max(review.data.record.split(review.readings), key=len)))
-    count = len(jumps) + 1
-    spells, jumps = np.diff(np.flatnonzero(jumps)), jumps[jumps > 0]
-    if not _FEWEST_SPELLS <= len(spells) < count / 2:
-        return None
-    usual = int(np.median(spells))
-    steady = np.mean(np.abs(spells - usual) <= usual // 8) > _ON_THE_BEAT
-    if not (steady and usual >= _SHORTEST_SPELL and jumps.mean() > _UNEQUAL_JUMPS * jumps.min()):
-        return None
-    return review.diagnostic(
-        "filled_forward",
-        f"y changes only every {usual} rows, as if filled forward from a slower clock. That adds "
-        "half its period to the delay. Put NaN in place of the repeated values.",
-    )
-
-
-def spikes(review: Review, values: Array) -> Diagnostic | None:
-    """These wild readings were left out. `values` is NaN on all other rows."""
-    if not len(rows := np.flatnonzero(~np.isnan(values))):
-        return None
-    worst = values[rows[np.abs(values[rows] - np.nanmedian(review.y)).argmax()]]
-    place = some_rows(review.table, rows)
-    message = (
-        f"y has {len(rows)} outlier(s), as far off as {worst:g}, on {place}. They were left out."
-    )
-    return replace(
-        review.diagnostic("outliers", message, place=place, remedy={"loss": "huber"}),
-        severity="note",
-    )
-
-
-def stalled(review: Review, rows: Array) -> Diagnostic | None:
+def stalled(table: Table, rows: Array) -> Iterator[Diagnostic]:
     """The logger repeated every signal on these rows, which were left out."""
-    if not rows.any():
-        return None
-    place = some_spans(review.table, np.arange(len(rows)), spans(rows))
-    return review.diagnostic(
-        "stalled",
-        f"Every signal repeats its last value on {place}, as when a logger stalls. Those "
-        f"{rows.sum()} readings of y were left out.",
-        place=place,
-    )
+    if rows.any():
+        place = some_spans(table, np.arange(len(rows)), spans(rows))
+        yield diagnostic(
+            "stalled",
+            f"Every signal repeats its last value on {place}, as when a logger stalls. Those "
+            f"{rows.sum()} readings of y were left out.",
+            place=place,
+        )
 
 
-def wrapped(review: Review, wraps: Wraps) -> Iterator[Diagnostic]:
+def wrapped(table: Table, wraps: Wraps) -> Iterator[Diagnostic]:
     """A signal wraps, and was fitted as the continuous one that it stands for."""
     if wraps.output:
-        yield review.diagnostic(
+        yield diagnostic(
             "wrapped",
             f"y wraps with a period of {wraps.output:.10g}, like an angle or a signed register "
             "that is logged as unsigned. It was unwrapped, and predictions do not wrap.",
         )
     for index, period in wraps.inputs.items():
-        yield review.diagnostic(
+        yield diagnostic(
             "wrapped",
-            f"The input {review.name(index)} wraps with a period of {period:.10g}, like an angle "
+            f"The input {table.names[index]!r} wraps with a period of {period:.10g}, like an angle "
             "or a signed register that is logged as unsigned. It was unwrapped. If its leaps are "
             f"real, add {period:.10g} to that input.",
-            index,
+            table.names[index],
         )
 
 

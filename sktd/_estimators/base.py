@@ -2,6 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +17,6 @@ from sktd._diagnostics.checklist import prediction_diagnostics, score_diagnostic
 from sktd._estimators.diagnosed import Diagnosed
 from sktd._estimators.fitting import fit_table
 from sktd._estimators.flow import FlowResults
-from sktd._estimators.hidden_moves import fit_across_holes
 from sktd._estimators.saving import SavableEstimator
 from sktd._estimators.validation import as_rows, read_output
 from sktd._identification.data.record import Channel
@@ -24,12 +24,14 @@ from sktd._identification.identify import IdentificationResult
 from sktd._identification.search.search import Solver
 from sktd._linear.arguments import CONFIDENCE, duration, random_generator, whole_number
 from sktd._linear.model import DelayedTransferFunction
+from sktd._mending.mend import as_in_training
 from sktd._results.draws import draw_models
 from sktd._results.fitted import Fitted
 from sktd._results.migrations import without_input_named_index
+from sktd._results.scoring import expected_output
 from sktd._results.search_report import OrderTrial, SearchReport, StructureTrial, record_array
 from sktd._results.summary import summarize
-from sktd._rows.columns import Table, other_columns, read_table
+from sktd._rows.columns import Table, other_columns, read_table, word_rows
 from sktd._rows.parameters import Parameters, read_parameters
 from sktd._rows.runs import Run
 from sktd._tables import Summary
@@ -81,6 +83,7 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         table = read_table(X, self.time_column, self.record_column, **other_columns(vars(self)))
         output, name = table.timed(read_output(y, len(table.ticks))), getattr(y, "name", None)
         name = "y" if name is None or name == "" else str(name)
+        table = replace(table, words=table.words | {None: word_rows(y)})
         fitted = self._fit_rows(table, output, name)
         validate_data(self, X, skip_check_array=True)
         self._store(fitted)
@@ -96,10 +99,7 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
 
     def _fit_rows(self, table: Table, y: Array, output_name: str) -> Fitted:
         """The fit to rows that have been read. Nothing is stored, and nothing warns."""
-        parameters = self._parameters(table)
-        return fit_across_holes(
-            lambda rows: fit_table(parameters, rows, y, output_name, self), table, y
-        )
+        return fit_table(self._parameters(table), table, y, output_name, self)
 
     def _parameters(self, table: Table, **changes: Any) -> Parameters:
         """The checked parameters, with any `changes`, for this table's inputs.
@@ -115,9 +115,10 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         self.models_ = list(plant.models)
         self.delays_ = np.array([model.delay for model in plant.models])
         self.intercept_, self.drift_ = plant.intercept, plant.drift
-        self.n_poles_ = np.array([part.den.stop - part.den.start for part in estimates.parts])
-        self.n_zeros_ = np.array([part.num.stop - part.num.start - 1 for part in estimates.parts])
-        self.integrator_ = np.array([part.integrator for part in estimates.parts])
+        form = fitted.form
+        self.n_poles_, self.n_zeros_ = np.array(form["n_poles"]), np.array(form["n_zeros"])
+        self.integrator_ = np.array(form["integrator"])
+        self.hold_ = tuple(plant.holds)
         self.covariance_ = estimates.reported_covariance()
         self.parameter_names_ = list(estimates.names)
         self.delay_status_ = tuple(part.status for part in estimates.parts)
@@ -148,7 +149,7 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         fitted = self._fitted
         X = without_input_named_index(X, fitted)
         table = read_table(X, fitted.time_column, fitted.record_column, **fitted.other_columns)
-        return fitted.wraps.table(table)
+        return fitted.wraps.table(as_in_training(table, fitted.diagnostics) if self.mend else table)
 
     def _read_with_output(self, X: Features, y: Target) -> tuple[Table, list[Run], Array]:
         """New rows, their runs, and their output, which is unwrapped if it was in the fit."""
@@ -228,7 +229,12 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         return self._fitted.disturbance.estimate(self._fitted.predictor, table, runs, output)
 
     def score(self, X: Features, y: Target, sample_weight: ArrayLike | None = None) -> float:
-        """Compute R² of `predict` over the rows where the output was measured.
+        """Compute R² over the rows where the output was measured, allowing for what is unknown.
+
+        If the rows' start is known and no load was fitted, this is R² of `predict`. Rows that
+        begin in motion have their start fitted, and those before the delay has passed are left out.
+        Under a load, or for an unstable plant, it is R² of `forecast` ten typical steps ahead. The
+        error is always set against the variance of all the rows, so candidates can be compared.
 
         Parameters
         ----------
@@ -247,24 +253,27 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         Warns
         -----
         IdentificationWarning
-            If R² mostly measures a load, or the state in which the rows start. It names the
-            scorer in `sktd.metrics` that does not.
+            If the rows look unfit for a score, as those of a shuffled split are.
         """
         table, runs, y = self._read_with_output(X, y)
         fitted, measured = self._fitted, ~np.isnan(y)
-        predicted = fitted.predictor.predict(table, runs)
         if not measured.any():
             raise ValueError("y is NaN on every row, so there is nothing to score against.")
-        if sample_weight is not None:
-            if np.shape(sample_weight) != y.shape:
-                raise ValueError(
-                    f"sample_weight must have y's shape, {y.shape}; got {np.shape(sample_weight)}."
-                )
-            sample_weight = np.asarray(sample_weight)[measured]
+        if sample_weight is not None and np.shape(sample_weight) != y.shape:
+            raise ValueError(
+                f"sample_weight must have y's shape, {y.shape}; got {np.shape(sample_weight)}."
+            )
+        weights = np.ones(len(y)) if sample_weight is None else np.asarray(sample_weight)
         if turn := fitted.wraps.output:
-            y = y - turn * np.rint(np.median((y - predicted)[measured]) / turn)
-        warn_of(score_diagnostics(fitted, table, runs, y, predicted))
-        return float(r2_score(y[measured], predicted[measured], sample_weight=sample_weight))
+            off = y - fitted.predictor.predict(table, runs)
+            y = y - turn * np.rint(np.median(off[measured]) / turn)
+        expected = expected_output(fitted, table, runs, y)
+        warn_of(score_diagnostics(fitted, table, runs, y, expected))
+        known = measured & ~np.isnan(expected)
+        if (known != measured).any():  # The rows that are left out get the others' mean error.
+            error = np.average((y - expected)[known] ** 2, weights=weights[known]) ** 0.5
+            expected = np.where(known, expected, y + error)
+        return float(r2_score(y[measured], expected[measured], sample_weight=weights[measured]))
 
     def delay_interval(self, confidence: float = CONFIDENCE) -> Array:
         """Give a confidence interval for each input's delay, valid under coloured noise too.
@@ -272,7 +281,8 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         Parameters
         ----------
         confidence : float, default=0.95
-            The probability that an interval covers the true delay, if the orders are right.
+            The probability that an interval covers the true delay. It spans the other forms, loads
+            and minima that fit about as well, unless the parameters rule those out.
 
         Returns
         -------
@@ -291,7 +301,8 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         Parameters
         ----------
         confidence : float, default=0.95
-            The probability that an interval covers the true gain, if the orders are right.
+            The probability that an interval covers the true gain. It spans the other forms, loads
+            and minima that fit about as well, unless the parameters rule those out.
 
         Returns
         -------
@@ -307,8 +318,8 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
     ) -> list[DelayedTransferFunction]:
         """Draw models that the data could hardly tell from the fitted one.
 
-        They keep within the bounds that the fit was given, and are stable if it is. They show
-        only what the log has excited, and hold only if the orders are right.
+        They keep within the bounds that the fit was given, and show only what the log has excited.
+        If other forms or delays fit about as well, every fourth model is one of those.
 
         Parameters
         ----------

@@ -6,13 +6,19 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from sktd._diagnostic import Diagnostic, verdict
+from sktd._diagnostics import signals
 from sktd._diagnostics.checklist import fit_diagnostics
+from sktd._diagnostics.clock import faulty_clock
 from sktd._diagnostics.review import Review
-from sktd._estimators.wild_readings import wild_rows
+from sktd._estimators.hidden_moves import fit_across_holes
 from sktd._identification.data.record import Channel
 from sktd._identification.identify import IdentificationResult, identify
 from sktd._identification.search.search import Solver
 from sktd._identification.selection.structure import IdentificationProblem, Structure
+from sktd._mending import late
+from sktd._mending.mend import CLOCK, INPUTS, READINGS, apply, find_faults
+from sktd._mending.rows import Fault, Rows
 from sktd._results.actuators import unscaled_actuators
 from sktd._results.disturbance import Disturbance
 from sktd._results.estimates import Estimates, unscaled
@@ -32,6 +38,8 @@ from sktd._rows.stalls import stalled_rows, without_jitter
 from sktd._rows.wraps import Wraps
 from sktd._typing import Array
 
+_MOST_REFITS = 3
+
 
 class Algorithm(Protocol):
     """What tells the estimators apart: how they move the delay."""
@@ -44,39 +52,39 @@ class Algorithm(Protocol):
 
 
 class Posed(NamedTuple):
-    """The rows as they are fitted, what was mended in them, and the question about them."""
+    """The rows as they are fitted, with what was undone in them and the diagnostics on that."""
 
-    table: Table
-    y: Array
+    rows: Rows
     wraps: Wraps
-    stalled: Array
-    spikes: Array
-    data: Prepared
-    problem: IdentificationProblem
-    on_change: bool
+    diagnostics: list[Diagnostic]
 
 
 def pose(parameters: Parameters, table: Table, y: Array, algorithm: Algorithm) -> Posed:
-    """Undo what a logger has plainly done to the signals, and scale them."""
-    wraps = Wraps.of(table, y)
-    table, y = wraps.with_setpoint(wraps.table(table), y), wraps.signal(table, y)
-    table = replace(table, inputs=list(map(without_jitter, table.inputs)))
+    """Undo what a logger or a sensor has plainly done to the signals."""
+    rows = Rows(table, y, partial(_scaled, parameters, algorithm))
+    rows, of_clock = apply(rows, find_faults(rows, CLOCK), parameters.mend)
+    wraps = Wraps.of(rows.table, y)
+    table, y = wraps.with_setpoint(wraps.table(rows.table), y), wraps.signal(rows.table, y)
+    table, checks = replace(table, inputs=list(map(without_jitter, table.inputs))), READINGS
     if (truth := at_boundaries(table, y)) is not None:  # Then silence means no change.
         y, parameters = truth, replace(parameters, max_gap=parameters.max_gap or np.inf)
+        checks = ()
     stalled = stalled_rows(y, table.inputs)
-    y = np.where(stalled, np.nan, y) if stalled.any() else y
-    scale = partial(_scaled, parameters, table, algorithm)
-    (data, problem), spikes = scale(y), np.full(len(y), np.nan)
-    # Huber's loss has its own way with spikes, and a longer noise model needs every row.
-    may_leave_out = parameters.loss != "huber" and parameters.noise_order < 2
-    if may_leave_out and (wild := wild_rows(table, y, data, scale)).any():
-        spikes, y = np.where(wild, y, np.nan), np.where(wild, np.nan, y)
-        data, problem = scale(y)
-    return Posed(table, y, wraps, stalled, spikes, data, problem, truth is not None)
+    rows = Rows(table, y, partial(_scaled, parameters, algorithm)).without(stalled)
+    is_in_order = parameters.mend or not of_clock  # Misplaced rows look like any fault.
+    is_in_order = is_in_order and not faulty_clock(table, y)
+    faults = find_faults(rows, checks + INPUTS) if is_in_order else []
+    rows, of_signals = apply(rows, faults, parameters.mend)
+    undone = [
+        *signals.words(table),
+        *signals.stalled(table, stalled),
+        *signals.wrapped(table, wraps),
+    ]
+    return Posed(rows, wraps, [*of_clock, *undone, *of_signals])
 
 
 def _scaled(
-    parameters: Parameters, table: Table, algorithm: Algorithm, y: Array
+    parameters: Parameters, algorithm: Algorithm, table: Table, y: Array
 ) -> tuple[Prepared, IdentificationProblem]:
     """The rows and the question, in the units of the algorithms."""
     data = prepare(parameters, table, y)
@@ -89,49 +97,89 @@ def _scaled(
 def fit_table(
     parameters: Parameters, table: Table, y: Array, output_name: str, algorithm: Algorithm
 ) -> Fitted:
-    """Identify the plant, and put the result in the user's units."""
-    table, y, wraps, stalled, spikes, data, problem, on_change = pose(
-        parameters, table, y, algorithm
-    )
-    units = data.units
-    result = identify(data.record, problem)
+    """Mend the rows, identify the plant, and put the result in the user's units."""
+    rows, wraps, found = pose(parameters, table, y, algorithm)
 
+    def fit(placed: Table) -> Fitted:
+        """The fit, once the inputs' moves have been placed."""
+        other = rows if placed is rows.table else replace(rows, table=placed)
+        return _fit_until_clean(parameters, other, found, output_name, algorithm)
+
+    return replace(fit_across_holes(fit, rows.table, rows.y), wraps=wraps)
+
+
+def _fit_until_clean(
+    parameters: Parameters, rows: Rows, found: list[Diagnostic], name: str, algorithm: Algorithm
+) -> Fitted:
+    """The fit, repeated without the faults that only a finished one shows.
+
+    `found` has the diagnostics about the rows so far, and `name` is the output's.
+    """
+    faults: list[Fault] = []
+    about_rows = found
+    while True:
+        review, predictor = _review(parameters, rows, name)
+        may_refit = len(faults) < _MOST_REFITS and verdict(found) == "sound"
+        fault = late.in_readings(rows, review) if may_refit else None
+        if fault is None:
+            about_fit = fit_diagnostics(review, about_rows)
+            fault = late.earlier_plant(rows, about_fit) if may_refit and parameters.mend else None
+        if fault is None:
+            return _fitted(review, predictor, (*about_rows, *about_fit), algorithm)
+        faults.append(fault)
+        rows, more = apply(rows, faults, parameters.mend)
+        about_rows = [*found, *more]
+        if rows is not fault.mended:
+            diagnostics = (*about_rows, *fit_diagnostics(review, about_rows))
+            return _fitted(review, predictor, diagnostics, algorithm)
+
+
+def _review(parameters: Parameters, rows: Rows, output_name: str) -> tuple[Review, Predictor]:
+    """Identify the plant, and measure its fit."""
+    (data, problem), table, y = rows.posed, rows.table, rows.y
+    result, units = identify(data.record, problem), data.units
     fit = result.best.fit
     data = data.with_structure(Structure.of(fit))
-    estimates = unscaled(fit, result.uncertainty, units, data.specs, table.names)
-    predictor, left = _predictor(data, result, estimates, y, parameters.max_gap is None)
+    estimates = unscaled(result, units, data.specs, table.names)
+    automatic_gap = parameters.max_gap is None and data.max_gap < np.inf
+    predictor, left = _predictor(data, result, estimates, y, automatic_gap)
     measured, error = ~np.isnan(y), fit.error
     if fit.objective.burn_in and left is not None and parameters.loss != "huber":
         error = left / units.y_scale
     elif fit.objective.burn_in or fit.objective.load or parameters.loss == "huber":
         error = (y - predictor.predict(table, data.runs, bounded=True))[measured] / units.y_scale
-    slopes = [memory.start.slope for known in predictor.memories.values() for memory in known]
-    slope = float(np.abs(slopes).max()) * units.step / units.y_scale
     spread = float(np.std(y[measured] / units.y_scale))
-    bandwidth = float(parameters.bandwidth or result.chosen.searches[0].bandwidth / units.step)
-    cutoffs = algorithm._used_cutoffs(result, units.step, bandwidth)
     quality = measure_quality(result, units, error, spread, output_name, "s" * table.dated)
     review = Review(
-        parameters, table, y, data, problem, result, estimates, predictor.plant, quality, on_change
+        parameters, table, y, data, problem, result, estimates, predictor.plant, quality
     )
-    diagnostics = fit_diagnostics(review, stalled, spikes, wraps)  # Before the search's report,
-    # which lists their trials too.
-    noise: Any = fit.objective.whiten if parameters.noise_order else None
+    return review, predictor
+
+
+def _fitted(
+    review: Review, predictor: Predictor, diagnostics: tuple[Diagnostic, ...], algorithm: Algorithm
+) -> Fitted:
+    """Everything that an estimator stores of a fit."""
+    parameters, table, result, units = review.parameters, review.table, review.result, review.units
+    slopes = [memory.start.slope for known in predictor.memories.values() for memory in known]
+    slope = float(np.abs(slopes).max()) * units.step / units.y_scale
+    bandwidth = float(parameters.bandwidth or result.chosen.searches[0].bandwidth / units.step)
+    cutoffs = algorithm._used_cutoffs(result, units.step, bandwidth)
+    noise: Any = review.fit.objective.whiten if parameters.noise_order else None
     return Fitted(
         time_column=parameters.time_column,
         record_column=parameters.record_column,
         input_names=table.names,
         time_name=table.time_name,
         predictor=predictor,
-        estimates=estimates,
-        quality=quality,
+        estimates=review.estimates,
+        quality=review.quality,
         noise_coefs=np.zeros(0) if noise is None else noise.coefficients,
         search=report_search(result, units, bandwidth, cutoffs),
         diagnostics=diagnostics,
         other_columns=other_columns(vars(parameters)),
-        disturbance=Disturbance.of(fit, units.step, slope),
+        disturbance=Disturbance.of(review.fit, units.step, slope),
         operation=describe_operation(result, units, table, review.rows),
-        wraps=wraps,
     )
 
 

@@ -17,8 +17,8 @@ class SharedParameters:
     compares and hashes by identity.
     """
 
-    n_poles: PerInput[Order] = 2
-    n_zeros: PerInput[Order] = 0
+    n_poles: PerInput[Order] = "auto"
+    n_zeros: PerInput[Order | None] = None
     _: KW_ONLY
     min_delay: PerInput[Duration] = 0
     max_delay: PerInput[Duration | None] = None
@@ -33,36 +33,39 @@ class SharedParameters:
     time_column: int | str = 0
     record_column: int | str | None = None
     max_gap: Duration | Literal["auto"] = "auto"
-    hold: PerInput[str] = "zoh"
+    hold: PerInput[str] = "auto"
     fit_intercept: bool = True
     initial_input: PerInput[float | None] = None
     initial_state: str = "auto"
-    integrator: PerInput[bool | Literal["auto"]] = False
+    integrator: PerInput[bool | Literal["auto"] | None] = None
     disturbance: str = "auto"
     setpoint_column: int | str | None = None
     mode_column: int | str | None = None
-    unstable: PerInput[bool] = False
+    unstable: PerInput[bool | Literal["auto"] | None] = None
     real_poles: PerInput[bool] = False
     min_gain: PerInput[float | None] = None
     max_gain: PerInput[float | None] = None
     min_time_constant: PerInput[Duration | None] = None
     max_time_constant: PerInput[Duration | None] = None
-    actuator: PerInput[str | None] = None
+    actuator: PerInput[str | None] = "auto"
     flow_column: int | str | None = None
     flow_scales: PerInput[str | None] = "delay"
     noise_order: int = 0
     loss: str = "squared"
+    mend: bool = True
     diagnose: bool = True
     verbose: int = 0
 
 
 _SHARED = {
     "leading_parameters": """\
-n_poles : int or "auto", default=2
-    The degree of the denominator, up to 10; "auto" tries up to 6. 0 is a pure gain and delay.
-    Whatever describes one input, as this does, takes one value, a list, or a dict by name.
-n_zeros : int or "auto", default=0
-    The degree of the numerator, at most the denominator's; "auto" tries up to 3.
+n_poles : int or "auto", default="auto"
+    The degree of the denominator, up to 10. 0 is a pure gain and delay. "auto" takes the simplest
+    form that is adequate, with up to 6. Whatever describes one input, as this does, takes one
+    value, a list, or a dict by name.
+n_zeros : int or "auto", optional
+    The degree of the numerator, at most the denominator's; "auto" tries up to 3. The default is
+    "auto" if `n_poles` is, and otherwise 0.
 min_delay : float or timedelta, default=0
     The least delay. Times are in the unit of the time column, which is seconds for datetimes,
     and a timedelta counts in seconds. Frequencies are in radians per that unit.
@@ -94,8 +97,9 @@ record_column : int or str, optional
 max_gap : float, timedelta or "auto", default="auto"
     A longer pause starts a new segment. "auto" is 20 typical steps; ``inf`` holds the input across
     any pause.
-hold : {"zoh", "foh"}, default="zoh"
-    The input between samples: constant, or a straight line.
+hold : {"auto", "zoh", "foh"}, default="auto"
+    The input between samples: constant, or a straight line. "auto" takes "foh" for a smooth signal
+    that no controller drives, and the delay's interval then allows for the other choice.
 fit_intercept : bool, default=True
     Whether the output has an offset.
 initial_input : float, optional
@@ -103,9 +107,10 @@ initial_input : float, optional
 initial_state : {"auto", "rest", "estimate"}, default="auto"
     "rest": each segment starts steady. "estimate": its state is unknown, and so is the input
     before it if the data say so. "auto": at rest unless the data say otherwise.
-integrator : bool or "auto", default=False
+integrator : bool or "auto", optional
     Add one more pole, fixed at 0. The input that balances it is estimated. "auto" adds it unless
-    the output is seen to settle.
+    the output is seen to settle. That is the default if `n_poles` is "auto", unless a bound on the
+    gain's size, `max_time_constant` or ``flow_scales="all"`` says that it settles.
 disturbance : {"auto", "none", "offset", "trend", "drift"}, default="auto"
     What moves the output besides the inputs. "none": one intercept. "offset": a level for each
     record, and again after each pause. "trend": also a slope. "drift": an unmeasured load that
@@ -116,8 +121,9 @@ setpoint_column : int or str, optional
 mode_column : int or str, optional
     The position or name of a column that is true, or a word such as AUTO or CAS, where the
     controller drives the input. By default the spans in manual are found in the signals.
-unstable : bool, default=False
-    Allow poles in the right half-plane.
+unstable : bool or "auto", optional
+    Allow poles in the right half-plane. "auto" allows them if the log clearly needs one. That is
+    the default if `n_poles` is "auto", unless the gain is bounded or the plant is said to settle.
 real_poles : bool, default=False
     Allow no oscillating pairs.
 min_gain : float, optional
@@ -128,10 +134,10 @@ min_time_constant : float or timedelta, optional
     The least of ``abs(model_.time_constants)``, for every pole but an integrator's.
 max_time_constant : float or timedelta, optional
     The greatest. Equal bounds fix every pole at that value.
-actuator : {"limits", "backlash", "curve", "rate", "stiction", "auto"}, optional
+actuator : {"auto", "limits", "backlash", "curve", "rate", "stiction", None}, default="auto"
     What stands between the logged input and the plant: stops, play, a static curve that never
     falls, a top speed, or a valve that sticks and slips. It is estimated with the plant. "auto"
-    takes the kind that fits clearly best, or none.
+    takes the kind that fits clearly best, if that matters. None asks for a linear model.
 flow_column : int or str, optional
     The position or name of a measured flow or speed. It is no input: each delay is then the time
     in which a volume passes, and that volume is estimated. Delays and their bounds refer to
@@ -142,6 +148,10 @@ noise_order : int, default=0
     The order of an autoregressive noise model, up to 20. Above 1 it needs a regular clock.
 loss : {"squared", "huber"}, default="squared"
     "huber" discounts spikes and dropouts in the output.
+mend : bool, default=True
+    Leave out or repair rows that are plainly a logger's or a sensor's fault, each with a note in
+    `diagnostics_`, and fit only the later rows of a plant that has changed. With False, such a
+    fault stays in the rows, and is a doubt. X and y are never changed.
 diagnose : bool, default=True
     Whether to fit alternative models for the sake of warnings. False saves that time, as in the
     folds of a search, but faults that only such a model shows then go unnamed.
@@ -165,6 +175,8 @@ n_poles_, n_zeros_ : ndarray of shape (n_inputs,)
     The orders used, not counting an integrator.
 integrator_ : ndarray of shape (n_inputs,)
     Whether each input's model has one.
+hold_ : tuple of str
+    For each input, "zoh" or "foh".
 covariance_ : ndarray of shape (n_parameters, n_parameters)
     A fixed value has a variance of 0, and an undetermined parameter an infinite one.
 parameter_names_ : list of str

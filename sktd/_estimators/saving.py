@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sktd._estimators.parameters import SharedParameters
 from sktd._results.fitted import Fitted
-from sktd._results.migrations import plain_fit_of_0_1, upgraded
+from sktd._results.migrations import EARLIER_DEFAULTS, plain_fit_of_0_1, upgraded
 from sktd._results.plain import (
     UnknownField,
     from_plain,
@@ -121,7 +121,8 @@ class SavableEstimator(SharedParameters, BaseEstimator):
                     "load the fit with that class)"
                 )
             given = saved.parameters.items()
-            estimator = cls(**{name: parameter_from_plain(name, data) for name, data in given})
+            earlier = {name: value for name, value in EARLIER_DEFAULTS.items() if name in known}
+            estimator = cls(**earlier | {name: parameter_from_plain(name, x) for name, x in given})
             estimator._store(saved.fit)
         estimator.n_features_in_ = saved.n_features
         if saved.feature_names is not None:
@@ -136,8 +137,9 @@ class SavableEstimator(SharedParameters, BaseEstimator):
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Parameters and attributes that the pickle's release lacked take their defaults."""
+        """Parameters that the pickle's release lacked take the values that do what it did."""
         self.__dict__.update({each.name: each.default for each in fields(self._public_class())})
+        self.__dict__.update(EARLIER_DEFAULTS)
         if stored := state.get("_fitted"):
             data = stored if isinstance(stored, dict) else plain_fit_of_0_1(state)
             with reading():

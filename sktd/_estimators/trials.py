@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sktd._estimators.base import BaseDelayEstimator, input_position
-from sktd._estimators.fitting import Posed, pose
+from sktd._estimators.fitting import pose
 from sktd._identification.data.record import Channel, Record
 from sktd._identification.identify import likeliest_fit
 from sktd._identification.inference.uncertainty import SIGNIFICANT, sandwich_errors
@@ -21,6 +21,7 @@ from sktd._linear.arguments import time_array, whole_number
 from sktd._linear.held_input import HeldInput
 from sktd._linear.polynomials import total_lag
 from sktd._linear.transport import FlowClock
+from sktd._mending.rows import Rows
 from sktd._results.simulation import Plant
 from sktd._rows.preparation import Prepared, prepare
 from sktd._rows.scaling import scaled_bounds
@@ -29,20 +30,13 @@ from sktd._typing import Array
 _N_STARTS = 8
 
 
-def _refit(estimator: BaseDelayEstimator, X: Any, y: Any, **changes: Any) -> tuple[Posed, Fit]:
+def _refit(estimator: BaseDelayEstimator, X: Any, y: Any, **changes: Any) -> tuple[Rows, Fit]:
     """The best fit of the estimator's form, found by the scan, in scaled units."""
-    form = {
-        "n_poles": estimator.n_poles_.tolist(),
-        "n_zeros": estimator.n_zeros_.tolist(),
-        "integrator": estimator.integrator_.tolist(),
-        "actuator": [each and each.kind for each in estimator.actuators_],
-        "initial_delay": None,
-        "verbose": 0,
-    }
+    form = estimator._fitted.form | {"initial_delay": None, "verbose": 0}
     table, _, y = estimator._read_with_output(X, y)
     parameters = estimator._parameters(table, **form, **changes)
-    posed = pose(parameters, table, y, estimator)
-    return posed, likeliest_fit(posed.data.record, replace(posed.problem, solver=None))
+    rows = pose(parameters, table, y, estimator).rows
+    return rows, likeliest_fit(rows.record, replace(rows.problem, solver=None))
 
 
 def share_converging(estimator: BaseDelayEstimator, X: Any, y: Any, starts: Any) -> float:
@@ -133,7 +127,7 @@ def cost_profile(
         raise ValueError(f"delays must be a flat list of times of 0 or more; got {delays!r}.")
     orders = int(estimator.n_poles_[index]), int(estimator.n_zeros_[index])
     spec = data.specs[index]
-    form = spec.unstable, scaled_bounds(spec, data.units, data.units.active.index(index))
+    form = bool(spec.unstable), scaled_bounds(spec, data.units, data.units.active.index(index))
     channel = Channel(*orders, part.integrator, 0.0, grid.max() / step, None, *form).stable()
     settings = replace(data.settings, bandwidth=bandwidth * step)
     copies, _ = spectra(_as_searched(data, predictor.plant, index), channel, settings)

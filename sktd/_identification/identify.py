@@ -18,18 +18,21 @@ from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import RefinementResult
 from sktd._identification.selection.noise_model import with_noise_model
 from sktd._identification.selection.plain_fit import overturns
+from sktd._identification.selection.rivals import rival_models
 from sktd._identification.selection.robust import absolute_error, despiked, with_huber_loss
 from sktd._identification.selection.sharp_delay import with_sharp_delay
 from sktd._identification.selection.stepwise import StepwiseSearch
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
 from sktd._identification.selection.under_control import Loop, under_control
+from sktd._linear.model import DelayedTransferFunction
 
 
 @dataclass(frozen=True)
 class IdentificationResult:
     """The final fit and the way to it, its errors, the delays that fit as well, and any loop.
 
-    `chosen` is the stepwise search's result, from which `best` was made.
+    `chosen` is the stepwise search's result, from which `best` was made. `rivals` has each input's
+    other models that fit about as well.
     """
 
     best: RefinementResult
@@ -37,6 +40,7 @@ class IdentificationResult:
     selection: StepwiseSearch
     uncertainty: Uncertainty
     ties: Ties
+    rivals: list[list[DelayedTransferFunction]]
     loop: Loop
     signals: ClosedLoop
 
@@ -92,16 +96,16 @@ def likeliest_fit(record: Record, problem: IdentificationProblem) -> Fit:
 
 def identify(record: Record, problem: IdentificationProblem) -> IdentificationResult:
     """Fit the record."""
-    signals, channels, settings = closed_loop(record), problem.channels, problem.settings
+    signals, settings = closed_loop(record), problem.settings
     best, result, search = _estimate(signals, problem)
     settings.report("estimating the errors")
-    best, loop = under_control(
-        best, signals.record.y, [channel.unstable for channel in channels], settings
-    )
+    best, loop = under_control(result.with_fit(best), signals.record.y)
     uncertainty = widen_for_fast_lags(sandwich_errors(best.fit), best.fit)
     uncertainty = mark_unidentified(uncertainty, best.fit, loop.informative)
     ties = tying_fits(best, uncertainty, settings, not loop.instrumental, result.rival)
     uncertainty = widen_over_ties(uncertainty, best.fit, ties)
     if not loop.instrumental:
         uncertainty = along_the_profile(uncertainty, best.fit, settings)
-    return IdentificationResult(best, result, search, uncertainty, ties, loop, signals)
+    forms = [fit for fits in search.rivals.values() for fit in fits]
+    rivals = [rival_models(result.with_fit(best), forms, k) for k in range(len(problem.channels))]
+    return IdentificationResult(best, result, search, uncertainty, ties, rivals, loop, signals)

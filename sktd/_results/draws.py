@@ -1,5 +1,8 @@
 """Plausible models: random draws from a fit's errors, within its bounds and of its stability."""
 
+from dataclasses import replace
+from itertools import cycle
+
 import numpy as np
 from scipy.special import chdtri, ndtri
 from scipy.stats import qmc
@@ -13,6 +16,7 @@ from sktd._typing import Array
 
 _LEAST_ACCEPTED = 1 / 256  # Of the draws. With fewer, the errors do not describe the fit.
 _LEAST_BATCH = 64
+_EVERY = 4
 _ROUNDING = 1e-3  # Of the largest variance.
 
 
@@ -21,7 +25,8 @@ def draw_models(
 ) -> list[DelayedTransferFunction] | None:
     """Draws from Student's distribution, `scale` times as wide; None if there are none to be had.
 
-    They follow a scrambled Sobol sequence, so that a few already give steady quantiles.
+    They follow a scrambled Sobol sequence, so that a few already give steady quantiles. Every
+    fourth is one of the input's rivals, if it has any, with that draw's error in the delay.
     """
     part, freedom = estimates.parts[index], estimates.degrees_of_freedom
     loose = estimates.undetermined[part.num.start : part.delay].any()
@@ -44,7 +49,11 @@ def draw_models(
         kept = np.vstack([kept, values[_allowed(values, estimates, part)]])
     for values in kept[:count]:
         round_into_bounds(values, part)
-    return [part.model(values) for values in kept[:count]]
+    models = [part.model(values) for values in kept[:count]]
+    for at, rival in zip(range(_EVERY - 1, count, _EVERY), cycle(part.rivals)):
+        delay = rival.delay + models[at].delay - estimates.values[part.delay]
+        models[at] = replace(rival, delay=float(np.clip(delay, *part.bounds)))
+    return models
 
 
 def _covariance(estimates: Estimates, part: Part) -> Array:

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import stdtrit
 
-from sktd._identification.inference.uncertainty import SIGNIFICANT, Uncertainty
+from sktd._identification.identify import IdentificationResult
+from sktd._identification.inference.uncertainty import SIGNIFICANT
 from sktd._identification.prediction_error.output_error import Fit, unexplained
 from sktd._linear.arguments import confidence_level
 from sktd._linear.model import DelayedTransferFunction
@@ -43,7 +44,8 @@ class Part:
     """One input's share of the `Estimates`.
 
     `num`, `den` and `delay` are its parameters' positions. `bounds` and `status` are the delay's,
-    and `evidence` is the Wald statistic of the input's effect. The rest are the user's bounds.
+    and `evidence` is the Wald statistic of the input's effect. Then come the user's bounds.
+    `rivals` are models of other forms or delays that fit about as well.
     """
 
     num: slice
@@ -56,6 +58,13 @@ class Part:
     gains: tuple[float, float] = (-np.inf, np.inf)
     time_constants: tuple[float, float] = (0.0, np.inf)
     real_poles: bool = False
+    rivals: tuple[DelayedTransferFunction, ...] = ()
+
+    @property
+    def rival_gains(self) -> list[float]:
+        """The gains of those rivals that have one, or with an integrator their slopes."""
+        alike = (model for model in self.rivals if (model.den[-1] == 0) == self.integrator)
+        return [model.num[-1] / model.den[-1 - self.integrator] for model in alike]
 
     def denominator(self, values: Array) -> Array:
         """The monic denominator without any integrator, for each row of parameter values."""
@@ -140,7 +149,8 @@ class Estimates:
     def gain_intervals(self, confidence: float) -> Array:
         """One interval for each input, within the gain's bounds."""
         gains = [self.gain(k) for k in range(len(self.parts))]
-        return self._intervals(gains, [part.gains for part in self.parts], confidence)
+        others = [part.rival_gains for part in self.parts]
+        return self._intervals(gains, others, [part.gains for part in self.parts], confidence)
 
     def roots(self, index: int, of_den: bool) -> list[tuple[complex, Array]]:
         """The poles or the zeros, each with its complex gradient; one of each conjugate pair."""
@@ -159,11 +169,15 @@ class Estimates:
                 found.append((complex(root), gradient))
         return found
 
-    def _intervals(self, pairs: list[Estimate], bounds: list[Any], confidence: float) -> Array:
-        """Student intervals from values and standard errors, each cut to its pair of bounds."""
-        half = self.quantile(confidence)
-        wide = [(value - half * std, value + half * std) for value, std in pairs]
-        return np.array([np.clip(ends, *limits) for ends, limits in zip(wide, bounds)])
+    def _intervals(
+        self, pairs: list[Estimate], others: list[list[float]], bounds: list[Any], confidence: float
+    ) -> Array:
+        """Student intervals about each value and its `others`, joined and cut to its bounds."""
+        half, found = self.quantile(confidence), []
+        for (value, std), rivals, limits in zip(pairs, others, bounds):
+            ends = min([value, *rivals]) - half * std, max([value, *rivals]) + half * std
+            found.append(np.clip(ends, *limits))
+        return np.array(found)
 
     def quantile(self, confidence: float) -> float:
         """How many standard errors an interval reaches to each side, at this confidence."""
@@ -172,7 +186,8 @@ class Estimates:
     def delay_intervals(self, confidence: float) -> Array:
         """One interval for each input, within the delay's bounds."""
         delays = [self.delay(k) for k in range(len(self.parts))]
-        return self._intervals(delays, [part.bounds for part in self.parts], confidence)
+        others = [[model.delay for model in part.rivals] for part in self.parts]
+        return self._intervals(delays, others, [part.bounds for part in self.parts], confidence)
 
     def reported_covariance(self) -> Array:
         """The covariance, with an infinite variance for each undetermined parameter."""
@@ -206,10 +221,20 @@ def round_into_bounds(values: Array, part: Part) -> None:
                 values[at] = np.nextafter(values[at], inwards * constant)
 
 
+def _unscaled_model(
+    model: DelayedTransferFunction, units: Units, k: int
+) -> DelayedTransferFunction:
+    """A model of the record's input `k`, in the user's units."""
+    num, den = (x * units.step ** np.arange(len(x))[::-1] for x in (model.num, model.den))
+    gain = units.y_scale / units.u_scales[k]
+    return DelayedTransferFunction(gain * num / den[0], den / den[0], model.delay * units.step)
+
+
 def unscaled(
-    fit: Fit, uncertainty: Uncertainty, units: Units, specs: list[InputSpec], inputs: list[str]
+    result: IdentificationResult, units: Units, specs: list[InputSpec], inputs: list[str]
 ) -> Estimates:
     """Convert a fit to the user's units. An input that never changes gets zero gain."""
+    fit, uncertainty = result.best.fit, result.uncertainty
     objective, h = fit.objective, units.step
     layout, record = objective.layout, objective.record
     names: list[str] = []
@@ -217,7 +242,7 @@ def unscaled(
     factors: list[float] = []
     parts = []
     for index, (spec, name) in enumerate(zip(specs, inputs)):
-        first, evidence = len(names), 0.0
+        first, evidence, rivals = len(names), 0.0, []
         status: Status = "undetermined"
         if index in units.active:
             k = units.active.index(index)
@@ -230,6 +255,7 @@ def unscaled(
             given = spec.max_delay is not None and spec.max_delay / h == channel.max_delay
             high = spec.max_delay if given else channel.max_delay * h
             evidence = float(uncertainty.wald[k])
+            rivals = [_unscaled_model(model, units, k) for model in result.rivals[k]]
             if channel.fixed:
                 status = "fixed"
             elif evidence >= SIGNIFICANT and not uncertainty.undetermined[at]:
@@ -249,7 +275,9 @@ def unscaled(
         num, den = slice(first, first + m + 1), slice(first + m + 1, len(names) - 1)
         outcome = (spec.min_delay, high), status, evidence
         form = spec.gains, spec.time_constants, spec.real_poles
-        parts.append(Part(num, den, den.stop, bool(spec.integrator), *outcome, *form))
+        parts.append(
+            Part(num, den, den.stop, bool(spec.integrator), *outcome, *form, tuple(rivals))
+        )
     has_offset = record.fit_intercept or record.drifts
     scaled, spread, unknown = fit.parameters, uncertainty.covariance, uncertainty.undetermined
     place = layout.offset.start

@@ -5,8 +5,7 @@ default, which a fit that was saved without it takes.
 """
 
 from dataclasses import dataclass, field
-
-import numpy as np
+from typing import Any
 
 from sktd._diagnostic import Diagnostic
 from sktd._results.disturbance import Disturbance
@@ -15,8 +14,6 @@ from sktd._results.history import Predictor
 from sktd._results.operation import Operation
 from sktd._results.quality import Quality
 from sktd._results.search_report import SearchReport
-from sktd._rows.columns import Table
-from sktd._rows.runs import Run
 from sktd._rows.wraps import Wraps
 from sktd._typing import Array
 
@@ -40,17 +37,15 @@ class Fitted:
     operation: Operation = field(default_factory=Operation)
     wraps: Wraps = field(default_factory=Wraps)
 
-
-def settled_outputs(fitted: Fitted, table: Table, runs: list[Run], y: Array) -> tuple[Array, Array]:
-    """The measured and simulated outputs after the delay, the state at that moment being fitted."""
-    predictor, plant = fitted.predictor, fitted.predictor.plant
-    known = [k for k, part in enumerate(fitted.estimates.parts) if part.status != "undetermined"]
-    measured, simulated = [], []
-    for run, levels in zip(runs, predictor.levels(runs)):
-        predictor.require_inputs(levels, run, table.names)
-        head = max((plant.arrival(k, run) for k in known), default=0.0)
-        late = np.where(run.t >= head, y[run.rows], np.nan)
-        start, _ = plant.fitted_start(run, late, plant.steady(levels), [head])
-        measured.append(late[~np.isnan(late)])
-        simulated.append(plant.response(run, start)[~np.isnan(late)])
-    return np.concatenate(measured), np.concatenate(simulated)
+    @property
+    def form(self) -> dict[str, list[Any]]:
+        """The estimator's parameters that ask for this very form of each input's model."""
+        plant, parts = self.predictor.plant, self.estimates.parts
+        return {
+            "n_poles": [part.den.stop - part.den.start for part in parts],
+            "n_zeros": [part.num.stop - part.num.start - 1 for part in parts],
+            "integrator": [part.integrator for part in parts],
+            "unstable": [bool(each) for each in plant.unstable],
+            "actuator": [getattr(plant.actuators.get(k), "kind", None) for k in range(len(parts))],
+            "hold": list(plant.holds),
+        }

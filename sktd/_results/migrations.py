@@ -1,6 +1,6 @@
 """What it takes to open the fits and the pickles of earlier releases.
 
-A field or a parameter that was added later needs nothing here: it takes its default. A pickle of
+A field or a parameter that was added later takes its default, or else `EARLIER_DEFAULTS`. A pickle of
 0.1.0 goes through `plain_fit_of_0_1`, and every stored fit then goes through `upgraded`. A
 tracker's state goes through `upgraded_track`.
 
@@ -49,6 +49,10 @@ CODES_OF_0_1 = {
     "if it never settles.$": "too_slow",
     "^For ": "cancellation",
 }
+
+
+# What a release did that lacked one of these parameters, where today's default is otherwise.
+EARLIER_DEFAULTS: dict[str, Any] = {"actuator": None, "unstable": False, "mend": False}
 
 
 def register_old_modules() -> None:

@@ -26,7 +26,8 @@ SCHEMA = {
     "Tail": "t u state position flow",
     "FlowClock": "t rates start",
     "Estimates": "names values covariance undetermined degrees_of_freedom parts linearised",
-    "Part": "num den delay integrator bounds status evidence gains time_constants real_poles",
+    "Part": "num den delay integrator bounds status evidence gains time_constants real_poles "
+    "rivals",
     "Quality": "output_name time_unit n_rows n_segments start rmse fit_percent lag_one whiteness "
     "input_scores disturbance step_rmse instrumental",
     "SearchReport": "bandwidth cutoffs path orders n_iter converged structures",

@@ -8,7 +8,7 @@ import numpy as np
 
 from sktd._identification.identify import IdentificationResult
 from sktd._identification.selection.criterion import RULED_OUT
-from sktd._identification.selection.stepwise import Trial
+from sktd._identification.selection.proposals import Trial
 from sktd._rows.scaling import Units
 from sktd._typing import Array
 
@@ -75,18 +75,18 @@ def report_search(
         for delay, position, j0 in (found.outcome.path if found.outcome else ())
     ]
     structures: list[StructureTrial] = []
-    ladders: dict[int, list[OrderTrial]] = {}  # Each input's last comparison of orders.
+    ladders: dict[int, dict[Any, OrderTrial]] = {}  # Each input's last comparison of orders.
     for (step, k), group in groupby(result.selection.trials, lambda t: (t.step, t.index)):
         trials, index = list(group), units.active[k]
         rows = [_row(trial, index, units.step) for trial in trials]
         structures += rows
         if step == "orders":
             fits = [100 * (1 - np.sqrt(trial.variance)) for trial in trials]
-            ladders[index] = [
-                OrderTrial(index, row.n_poles, row.n_zeros, row.delay, fit, row.criterion)
+            ladders[index] = {
+                row[2:4]: OrderTrial(index, row.n_poles, row.n_zeros, row.delay, fit, row.criterion)
                 for row, fit in zip(rows, fits)
-            ]
-    orders = sorted(row for ladder in ladders.values() for row in ladder)
+            }
+    orders = sorted(row for ladder in ladders.values() for row in ladder.values())
     stages: list[Any] = [
         result.best,
         *(each.outcome for each in result.chosen.searches if each.outcome),
@@ -99,7 +99,7 @@ def report_search(
 def _row(trial: Trial, index: int, step: float) -> StructureTrial:
     """A trial as a row of `selection_table_`, for the input at `index` among all the inputs."""
     forms, *others = trial.structure
-    *form, actuator = forms[trial.index]
+    *form, actuator = forms[trial.index][:4]
     criterion = trial.criterion if trial.criterion < RULED_OUT / 2 else np.inf
     figures = float(trial.delays[trial.index] * step), trial.n_rows, criterion, trial.taken
     cells: list[Any] = [trial.step, index, *form, actuator or "none", *others, *figures]

@@ -1,6 +1,7 @@
 """Reading X and y, whether arrays or data frames, without losing a digit of their times."""
 
 import datetime
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -19,6 +20,7 @@ from sktd._typing import Array
 MAX_INPUTS = 32
 _IN_ORDER = 0.9  # With this share of rising steps, a row's place in the log tells its time.
 _LARGEST_VALUE = 1e300  # the sum of a column of larger ones may overflow
+_NUMERIC = re.compile(r"\d|^\W*(nan|inf)", re.IGNORECASE)  # Any other text is a word.
 NANOSECOND = Fraction(1, 10**9)
 _SECONDS = {"W": 604800, "D": 86400, "h": 3600, "m": 60, "s": 1} | {
     name: Fraction(1, 1000**k) for k, name in enumerate(["ms", "us", "ns", "ps", "fs", "as"], 1)
@@ -46,6 +48,8 @@ class Table:
         The signals that are no inputs, by the `*_column` parameter that names each.
     unit, source
         The unit of time, if it is known, and the name of the file that the rows came from.
+    words
+        The rows on which a word stood for a value, by the input's name; under None, the output's.
     """
 
     ticks: Array
@@ -61,6 +65,7 @@ class Table:
     zone: datetime.tzinfo | None = None
     unit: str | None = None
     source: str = ""
+    words: dict[str | None, Array] = field(default_factory=dict)
 
     @property
     def has_dates(self) -> bool:
@@ -82,6 +87,7 @@ class Table:
             labels=None if self.labels is None else self.labels[rows],
             inputs=[u[rows] for u in self.inputs],
             timeless=self.timeless[:0],
+            words={},
             others={name: values[rows] for name, values in self.others.items()},
         )
 
@@ -190,6 +196,7 @@ def read_table(X: Any, time_column: Any, record_column: Any, **others: Any) -> T
         labels=None if record is None else _labels(_column(X, record), shown[record]),
         inputs=[as_numbers(_column(X, k), f"The input column {shown[k]!r}") for k in inputs],
         names=[shown[k] for k in inputs],
+        words={shown[k]: word_rows(_column(X, k)) for k in inputs},
         others={
             parameter: _other(parameter, _column(X, k), f"The {parameter} {shown[k]!r}")
             for parameter, k in places.items()
@@ -256,6 +263,23 @@ def _array(column: Any) -> Array:
     return column.to_numpy() if hasattr(column, "to_numpy") else np.asarray(column)
 
 
+def word_rows(column: Any) -> Array:
+    """The rows of a signal that hold a word such as "Off" or "Bad", if most hold a number."""
+    values = _array(column)
+    if values.dtype.kind not in "OUS" or values.ndim != 1:
+        return np.zeros(0, dtype=int)
+    rows = np.flatnonzero([isinstance(v, str) and not _NUMERIC.search(v) for v in values.tolist()])
+    return rows[: len(rows) * (2 * len(rows) < len(values))]
+
+
+def _without_words(values: Array) -> Array:
+    """The values with NaN on their `word_rows`."""
+    if len(rows := word_rows(values)):
+        values = values.astype(object)
+        values[rows] = np.nan
+    return values
+
+
 def as_numbers(column: Any, what: str) -> Array:
     """A signal as floats, with NaN where it was not measured. `what` names it in errors."""
     values = _array(column)
@@ -264,7 +288,7 @@ def as_numbers(column: Any, what: str) -> Array:
     if values.dtype.kind in "mM":
         raise ValueError(f"{what} holds times. If it is the clock, name it in time_column.")
     try:
-        values = np.ascontiguousarray(values, dtype=float)
+        values = np.ascontiguousarray(_without_words(values), dtype=float)
     except ValueError as error:
         raise ValueError(
             f"{what} is not numeric ({error}). Put NaN where nothing was measured; drop the column "

@@ -6,6 +6,7 @@ Each field is named after a parameter of the constructors, and states its own ch
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import Field, dataclass, field, fields
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -56,9 +57,9 @@ def _gain(name: str, value: Any) -> float:
     return -np.inf if falls else number_parameter(name, value, infinite=True)
 
 
-def _flow_scales(name: str, value: Any) -> Any:
-    """What follows the flow for one input: its delay, all its times, or nothing."""
-    return None if value is None else choice(name, value, ("delay", "all"), " or None")
+def _none_or_one_of(name: str, value: Any, options: tuple[str, ...]) -> Any:
+    """None, or one of these words."""
+    return None if value is None else choice(name, value, options, " or None")
 
 
 def _is_on(name: str, value: Any) -> bool:
@@ -66,11 +67,11 @@ def _is_on(name: str, value: Any) -> bool:
     return bool(value if value in (True, False) else whole_number(name, value, at_least=0))
 
 
-def _flag_or_auto(name: str, value: Any) -> bool:
-    """A switch, whose error also offers "auto"."""
-    if not isinstance(value, bool | np.bool_):
+def _flag_or_auto(name: str, value: Any) -> bool | None:
+    """A switch, or None for "auto"."""
+    if not (is_auto(value) or isinstance(value, bool | np.bool_)):
         raise ValueError(f'{name} must be True or False, or "auto"; got {value!r}.')
-    return bool(value)
+    return None if is_auto(value) else bool(value)
 
 
 def _column(name: str, value: Any) -> Any:
@@ -78,35 +79,41 @@ def _column(name: str, value: Any) -> Any:
     return value
 
 
+def _bounds_size(*gains: Any) -> bool:
+    """Whether any of these bounds on a gain says more than its sign."""
+    return any(isinstance(gain, Real) and 0 < abs(float(gain)) < np.inf for gain in gains)
+
+
 _order = partial(whole_number, at_least=0, other=' or "auto"')
 
 
 @dataclass(frozen=True)
 class InputSpec:
-    """The parameters that take a value for each input."""
+    """The parameters that take a value for each input. An order or a switch of None is "auto"."""
 
     n_poles: int | None = _auto_or(_order, at_most=MAX_POLES)
     n_zeros: int | None = _auto_or(_order, at_most=MAX_POLES)
-    integrator: bool | None = _auto_or(_flag_or_auto)
+    integrator: bool | None = _by(_flag_or_auto)
     min_delay: float = _by(duration)
     max_delay: float | None = _none_or(duration, infinite=True)
     initial_delay: float | None = _none_or(duration)
-    hold: str = _by(choice, options=("zoh", "foh"))
+    hold: str = _by(choice, options=("auto", "zoh", "foh"))
     initial_input: float | None = _none_or(number_parameter)
-    unstable: bool = _unless_named(False, flag)
+    unstable: bool | None = _unless_named(None, _flag_or_auto)
     real_poles: bool = _unless_named(False, flag)
     min_gain: float | None = _unless_named(None, _gain)
     max_gain: float | None = _unless_named(None, _gain)
     min_time_constant: float | None = _unless_named(None, duration)
     max_time_constant: float | None = _unless_named(None, duration, positive=True, infinite=True)
-    actuator: str | None = _unless_named(None, choice, options=(*KINDS, "auto"), other=" or None")
-    flow_scales: FlowScales = _unless_named("delay", _flow_scales)
+    actuator: str | None = _unless_named("auto", _none_or_one_of, options=(*KINDS, "auto"))
+    flow_scales: FlowScales = _unless_named("delay", _none_or_one_of, options=("delay", "all"))
 
     @property
     def automatic(self) -> Automatic:
         """What is left to the data."""
         orders = self.n_poles is None, self.n_zeros is None
-        return Automatic(*orders, self.integrator is None, self.actuator == "auto")
+        switches = self.integrator is None, self.unstable is None
+        return Automatic(*orders, *switches, self.actuator == "auto", self.hold == "auto")
 
     @property
     def gains(self) -> tuple[float, float]:
@@ -138,7 +145,7 @@ class InputSpec:
                 f"min_gain and max_gain fix the gain at {self.gains[0]:g}, which leaves nothing "
                 "to fit. Widen them, or drop the input."
             )
-        if self.integrator is None and not set(np.abs(self.gains)) <= {0, np.inf}:
+        if self.integrator is None and _bounds_size(*self.gains):
             raise ValueError(
                 'With integrator="auto", min_gain and max_gain might bound a gain or a slope. Set '
                 "integrator to True or False, or bound only the sign, with 0."
@@ -179,6 +186,7 @@ class Parameters:
     initial_state: str = _by(choice, options=("auto", "rest", "estimate"))
     noise_order: int = _by(whole_number, at_least=0, at_most=MAX_NOISE_ORDER)
     loss: str = _by(choice, options=("squared", "huber"))
+    mend: bool = _by(flag)
     diagnose: bool = _by(flag)
     verbose: bool = _by(_is_on)
 
@@ -234,10 +242,23 @@ def read_parameters(given: Mapping[str, Any], names: list[str]) -> Parameters:
     for index, name in enumerate(names):
         chosen = {key: values[index] for key, values in columns.items()}
         try:
-            inputs.append(InputSpec(**_checked(InputSpec, chosen)))
+            inputs.append(InputSpec(**_checked(InputSpec, _with_defaults(chosen))))
         except ValueError as error:
             raise ValueError(f"For input {name!r}: {error}" if len(names) > 1 else error) from None
     return Parameters(inputs, columns, **_checked(Parameters, given))
+
+
+def _with_defaults(given: dict[str, Any]) -> dict[str, Any]:
+    """One input's parameters, with what None means for its zeros, integrator and instability."""
+    is_free, gains = is_auto(given["n_poles"]), (given["min_gain"], given["max_gain"])
+    settles = given["max_time_constant"] is not None or str(given["flow_scales"]) == "all"
+    has_sign = any(gain is not None for gain in gains)  # An unstable plant's gain has the other.
+    defaults = {
+        "n_zeros": "auto" if is_free else 0,
+        "integrator": "auto" if is_free and not (settles or _bounds_size(*gains)) else False,
+        "unstable": "auto" if is_free and not (settles or has_sign) else False,
+    }
+    return given | {name: value for name, value in defaults.items() if given[name] is None}
 
 
 def _checked(cls: type, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -40,12 +40,13 @@ class Prepared:
     settings: Settings
 
     def with_structure(self, structure: Structure) -> "Prepared":
-        """The data with the integrators and actuators that were chosen in place of "auto"."""
+        """The data with the integrators, actuators and holds that were chosen for "auto"."""
         forms, specs = dict(zip(self.units.active, structure.forms)), []
         for index, spec in enumerate(self.specs):
-            form = forms.get(index, Form(0, 0, bool(spec.integrator), None))
+            form = forms.get(index, Form(0, 0, bool(spec.integrator), None, "zoh"))
             actuator = form.actuator if spec.automatic.actuator else spec.actuator
-            specs.append(replace(spec, integrator=form.integrator, actuator=actuator))
+            hold = form.hold if spec.automatic.hold else spec.hold
+            specs.append(replace(spec, integrator=form.integrator, actuator=actuator, hold=hold))
         drifts = any(form.integrator for form in structure.forms)
         same = drifts == self.record.drifts  # Then the record keeps what it has cached.
         record = self.record if same else replace(self.record, drifts=drifts)

@@ -94,7 +94,8 @@ def scaled_record(
             if len(knots) == 0:
                 knots, u = np.zeros(1), level[[index]]
             knots = times if knots is t else knots / step
-            inputs.append(HeldInput(knots, (u - level[index]) / scale, specs[index].hold, times))
+            hold = "zoh" if specs[index].automatic.hold else specs[index].hold
+            inputs.append(HeldInput(knots, (u - level[index]) / scale, hold, times))
         offsets = (level[active] - units.u_centres) / units.u_scales
         setpoint = manual = None
         if "setpoint_column" in others:
@@ -149,5 +150,5 @@ def scaled_channel(spec: InputSpec, record: Record, units: Units, k: int) -> Cha
     n_zeros, integrator = spec.n_zeros or 0, bool(spec.integrator)
     n_poles = min(n_zeros + 2 - integrator, MAX_POLES) if spec.n_poles is None else spec.n_poles
     actuator = None if spec.automatic.actuator else spec.actuator
-    form = spec.unstable, scaled_bounds(spec, units, k), flow, actuator
+    form = bool(spec.unstable), scaled_bounds(spec, units, k), flow, actuator
     return Channel(n_poles, n_zeros, integrator, low, high, start, *form)

@@ -5,11 +5,13 @@ import time
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 from sklearn.base import clone
+from sklearn.utils.parallel import Parallel, delayed
 
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._linear.arguments import CONFIDENCE
@@ -39,6 +41,53 @@ def longest_delays(specs: Sequence[InputSpec], window: float) -> list[float]:
     ]
 
 
+def fit_windows(
+    estimator: BaseDelayEstimator,
+    specs: list[InputSpec],
+    layout: Table,
+    grid: Grid,
+    earlier: list[dict[str, Any]],
+    windows: Iterator[Window],
+    n_jobs: int | None,
+) -> Iterator[dict[str, Any]]:
+    """Each window's results. They are fitted in turn until one settles the form, then at once."""
+    form = _settled_form(specs, earlier)
+    while not all(form.values()) and (window := next(windows, None)):
+        fit = partial(fit_window, specs=specs, layout=layout, grid=grid, window=window)
+        found = fit(_with_form(estimator, specs, form))
+        before, form = form, _settled_form(specs, earlier := [*earlier, found])
+        yield found if form == before else fit(_with_form(estimator, specs, form))
+    settled = _with_form(estimator, specs, form)
+    jobs = (delayed(fit_window)(settled, specs, layout, grid, each) for each in windows)
+    yield from Parallel(n_jobs=n_jobs, return_as="generator")(jobs)
+
+
+def _settled_form(specs: list[InputSpec], fits: list[dict[str, Any]]) -> dict[int, dict[str, Any]]:
+    """For each input with choices, those of the first fit that shows it; none until there is one."""
+    found: dict[int, dict[str, Any]] = {}
+    for k, spec in enumerate(specs):
+        if any(spec.automatic):
+            shown = (
+                fit for fit in fits if fit.get("form") and np.isfinite(fit["estimates"][k, 0, 0])
+            )
+            found[k] = {name: x[k] for name, x in next(shown, {"form": {}})["form"].items()}
+    return found
+
+
+def _with_form(
+    estimator: BaseDelayEstimator, specs: list[InputSpec], form: dict[int, dict[str, Any]]
+) -> BaseDelayEstimator:
+    """The estimator with these choices in place of "auto"."""
+    changes = {}
+    for name in "n_poles", "n_zeros", "integrator", "unstable", "actuator", "hold":
+        given = [getattr(spec, name) for spec in specs]
+        given = ["auto" if each is None and name != "actuator" else each for each in given]
+        changes[name] = [
+            form[k].get(name, each) if each == "auto" else each for k, each in enumerate(given)
+        ]
+    return clone(estimator).set_params(**changes)
+
+
 def fit_window(
     estimator: BaseDelayEstimator, specs: list[InputSpec], layout: Table, grid: Grid, window: Window
 ) -> dict[str, Any]:
@@ -48,6 +97,7 @@ def fit_window(
     is of their errors, and `spreads` says how much the input moves. With a flow, the
     estimates hold at the window's own mean, `flow`, and `carried` marks those that go with 1/flow.
     `local` marks those that depend on the range of the input, and so show no change of the plant.
+    `form` has the parameters that ask for the form that was fitted.
     """
     table, t, is_measured = window.table, window.table.ticks, ~np.isnan(window.y)
     levels = [spec.initial_input if window.opens_record else None for spec in specs]
@@ -60,10 +110,11 @@ def fit_window(
         "spreads": [_spread(u[t >= grid.start(window.number)]) for u in table.inputs],
         "flow": np.nan,
         "carried": np.zeros((len(specs), len(QUANTITIES)), dtype=bool),
-        "local": np.array([[False, spec.actuator == "curve", False] for spec in specs]),
+        "local": np.zeros((len(specs), len(QUANTITIES)), dtype=bool),
         "warnings": {},
         "fitted": False,
         "error": None,
+        "form": {},
     }
     if is_measured.sum() < 3 or np.ptp(window.y[is_measured]) == 0:
         return result
@@ -95,6 +146,8 @@ def fit_window(
     except (ValueError, ArithmeticError) as error:
         return result | {"status": ["failed"] * len(specs), "error": placed(message_of(error))}
 
+    result["form"] = fitted.form
+    result["local"][:, 1] = [kind == "curve" for kind in fitted.form["actuator"]]
     result["flow"] = fitted.predictor.plant.reference_flow or np.nan
     ambiguous = {each.input for each in fitted.diagnostics if each.code in _AMBIGUOUS}
     for k, part in enumerate(fitted.estimates.parts):

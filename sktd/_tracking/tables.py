@@ -105,7 +105,7 @@ def _changes_of_input(chain: Chain, index: int, grid: Grid) -> Iterator[dict[str
         return
     starts, fits = zip(*telling)
     estimates = np.array([fit["estimates"][index] for fit in fits])
-    estimates[:, fits[0]["local"][index], 1:] = -np.inf, np.inf
+    estimates[:, np.any([fit["local"][index] for fit in fits], axis=0), 1:] = -np.inf, np.inf
     correlations = np.array([fit["correlations"][index] for fit in fits])
     for change in _changes(np.array(starts), estimates, correlations, grid):
         span = {"start": starts[change.first], "end": starts[change.last] + grid.window}

@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator, MetaEstimatorMixin
 from sklearn.utils import Tags
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from sktd._diagnostic import Diagnostic
@@ -21,7 +20,7 @@ from sktd._rows.columns import NANOSECOND, Table, is_frame, other_columns, read_
 from sktd._rows.parameters import read_parameters
 from sktd._rows.runs import of_record, records_in_order
 from sktd._tracking.diagnostics import track_diagnostics
-from sktd._tracking.fits import fit_window, longest_delays, with_progress
+from sktd._tracking.fits import fit_windows, longest_delays, with_progress
 from sktd._tracking.tables import changes_table, reference_flow, track_table
 from sktd._tracking.windows import Grid, Stream
 from sktd._typing import Duration, Features, Target
@@ -32,7 +31,9 @@ class DelayTracker(Diagnosed, MetaEstimatorMixin, BaseEstimator):
     """Follow a plant's delay and gain through a log, and say when they changed.
 
     Each window is fitted afresh over the whole range of delays, so a jump of any size is found.
-    The inputs logged before a window give the state in which it starts.
+    The inputs logged before a window give the state in which it starts. What the estimator leaves
+    to the data, such as the orders, is chosen in the first window that shows each input's
+    response and then kept, since another form would move the delay.
 
     Parameters
     ----------
@@ -199,9 +200,10 @@ class DelayTracker(Diagnosed, MetaEstimatorMixin, BaseEstimator):
         if not due:
             return state | {"streams": streams}
 
+        due.sort(key=lambda each: (each[1].origin, str(each[0]), each[2]))
         windows = (stream.window(number, rows, grid, layout) for _, stream, number, rows in due)
-        results = Parallel(n_jobs=self.n_jobs, return_as="generator")(
-            delayed(fit_window)(self.estimator, specs, layout, grid, each) for each in windows
+        results = fit_windows(
+            self.estimator, specs, layout, grid, state["fits"], windows, self.n_jobs
         )
         results = with_progress(results, len(due), bool(params["verbose"]))
         fits = state["fits"] + [

@@ -94,11 +94,17 @@ def with_words(column: Column, words: Mapping[str, float]) -> Column:
 
 
 def parse_numbers(column: Column, mark: str) -> Array:
-    """The column as floats; NaN where a cell is empty, infinite or no number."""
+    """The column as floats; NaN where a cell is empty, infinite or no number.
+
+    On and off are 1 and 0 in a column of switchings. Among measurements they are no number.
+    """
     values = np.full(len(column.cells), np.nan) if column.values is None else column.values
     rows = column.text_rows()
     values[rows] = [_parse_cell(cell, mark) for cell in column.cells[rows]]
     values[np.isinf(values)] = np.nan
+    if len(rows) and (np.isnan(values) | (values == 0) | (values == 1)).all():
+        states = [SWITCH_STATES.get(cell.lower(), np.nan) for cell in column.cells[rows]]
+        values[rows] = np.fmax(values[rows], states)
     return values
 
 
@@ -108,4 +114,4 @@ def _parse_cell(cell: str, mark: str) -> float:
         return float(cell)
     if NUMBER[mark].fullmatch(cell):
         return float(cell.translate(_TO_PYTHON[mark]))
-    return SWITCH_STATES.get(cell.lower(), np.nan)
+    return np.nan

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, product
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
+from sktd._diagnostic import Time
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.inspection import (
     Forecast,
@@ -35,6 +36,11 @@ if TYPE_CHECKING:
 
 _MAX_COLUMNS = 4
 _MAX_POINTS = 8000
+_STRIP = 0.97  # Of the panel's height: where the marks of mended rows begin.
+_MENDED = {
+    *("wild_time", "clock_restart", "coarse_clock", "words", "stalled", "filled_forward"),
+    *("interpolated", "frozen", "clipped", "outliers", "changing"),
+}
 _FEW_SAMPLES = 200
 _SHORT_NAME = 20  # Letters. A longer one is not repeated beside the load.
 
@@ -51,6 +57,7 @@ class Signals:
     load: Trace | None = None
     setpoint: Trace | None = None
     manual: Sequence[Array] = ()  # The first and the last time of each span.
+    mended: Sequence[Array] = ()  # Likewise.
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -59,6 +66,8 @@ class FitDisplay(Display):
 
     Build it with `from_estimator`. No line crosses a gap. Up to four records stand side by side,
     and more than that share one time axis. A set-point is dashed, and spans in manual are shaded.
+    A red strip above the output marks the rows that the fit mended, and its wild readings do not
+    set the scale.
 
     If the fit has a disturbance or is unstable, the forecast is drawn too, and a last panel shows
     any load. A simulation that runs away, as an unstable plant's does or an integrator's under a
@@ -138,6 +147,7 @@ class FitDisplay(Display):
         """
         estimator, X = unwrap(estimator, X)
         table, runs, measured = estimator._read_with_output(X, y)
+        measured = _without_wild(measured, _noted(estimator, table, "outliers") == 1)
         predictor, simulated = estimator._fitted.predictor, bounded_prediction(estimator, X)
         curves, forecast, unstable = {"measured": measured}, None, is_unstable(estimator)
         if not (unstable or (predictor.plant.integrates and estimator.disturbance_ == "drift")):
@@ -152,11 +162,14 @@ class FitDisplay(Display):
         if (output := getattr(y, "name", None)) not in (None, ""):
             names = replace(names, output=str(output))
         starts, manual = list(zip(runs, predictor.levels(runs))), _in_manual(estimator, table)
+        mended = _noted(estimator, table, *_MENDED)
         groups = [(key, list(group)) for key, group in groupby(starts, lambda pair: pair[0].label)]
         if len(groups) > _MAX_COLUMNS:
             groups = [(None, starts)]
         display = cls(
-            columns=[_signals(*group, curves, table, manual, bool(flow)) for group in groups],
+            columns=[
+                _signals(*group, curves, table, manual, mended, bool(flow)) for group in groups
+            ],
             holds=predictor.plant.holds + ["zoh"] * len(flow),
             names=replace(names, inputs=names.inputs + flow),
             time_axis=TimeAxis.of(estimator, X),
@@ -229,6 +242,11 @@ class FitDisplay(Display):
                 for panel in column
             ]
             entries += [(shade, "manual") for shade in shades[:1]]
+            strips = [
+                column[0].axvspan(*self.time_axis.positions(span), _STRIP, color="tab:red", lw=THIN)
+                for span in signals.mended
+            ]
+            entries += [(strip, "mended") for strip in strips[:1]]
             for panel, text in zip(column, labels):
                 label_y(panel, text, 32 if panel is column[0] else 16)
                 self.time_axis.set_ticks(panel)
@@ -291,11 +309,12 @@ def _signals(
     curves: dict[str, Array],
     table: Table,
     manual: Array,
+    mended: Array,
     has_flow: bool,
 ) -> Signals:
     """One column's traces, from its runs with the inputs' levels before each.
 
-    The `curves` of the output's panel and the load's, and `manual`, go by the table's rows.
+    The `curves` of the output's panel and the load's, `manual` and `mended` go by the table's rows.
     """
     runs = [run for run, _ in starts]
     traces: dict[str, Any] = {
@@ -310,11 +329,31 @@ def _signals(
         inputs.append(Trace.joined([_to_the_end(run, *run.flow) for run in runs if run.flow]))
     if (wanted := table.others.get("setpoint_column")) is not None:
         traces["setpoint"] = Trace.joined([_to_the_end(r, *samples_of(r, wanted)) for r in runs])
-    shaded = []
-    for run in runs:
-        t, is_manual = _to_the_end(run, *samples_of(run, manual))
-        shaded += list(t[np.minimum(spans(is_manual == 1), len(t) - 1)])
-    return Signals(record, inputs, traces.pop("measured").measured(), manual=shaded, **traces)
+    shaded: dict[str, Any] = {"manual": [], "mended": []}
+    for run, (key, marks) in product(runs, zip(shaded, (manual, mended))):
+        t, is_marked = _to_the_end(run, *samples_of(run, marks))
+        shaded[key] += list(t[np.minimum(spans(is_marked == 1), len(t) - 1)])
+    return Signals(record, inputs, traces.pop("measured").measured(), **shaded, **traces)
+
+
+def _noted(estimator: BaseDelayEstimator, table: Table, *codes: str) -> Array:
+    """By row, 1 at the times of the fit's repairs with these codes, and otherwise 0."""
+    found = estimator.diagnostics_ if estimator.mend else ()
+    return _at_times(table, [span for each in found if each.code in codes for span in each.times])
+
+
+def _without_wild(y: Array, noted: Array) -> Array:
+    """The output, less those `noted` outliers that lie beyond all other readings."""
+    others = y[~(noted | np.isnan(y))]
+    return np.where((y < others.min()) | (y > others.max()), np.nan, y) if len(others) else y
+
+
+def _at_times(table: Table, times: Sequence[tuple[Time, Time]]) -> Array:
+    """By row, 1 from the first to the last time of each stretch, and otherwise 0."""
+    marks = np.zeros(len(table.ticks))
+    for first, last in times:
+        marks[(table.ticks >= table.ticks_at(first)) & (table.ticks <= table.ticks_at(last))] = 1.0
+    return marks
 
 
 def _in_manual(estimator: BaseDelayEstimator, table: Table) -> Array:
@@ -322,11 +361,8 @@ def _in_manual(estimator: BaseDelayEstimator, table: Table) -> Array:
     if "mode_column" in table.others:
         mode = table.others["mode_column"]
         return np.where(np.isnan(mode), np.nan, mode == 0)
-    control, manual = estimator._fitted.operation.control, np.zeros(len(table.ticks))
-    for span in control.manual if control else ():
-        first, last = (table.ticks_at(time) for time in span)
-        manual[(table.ticks >= first) & (table.ticks <= last)] = 1.0
-    return manual
+    control = estimator._fitted.operation.control
+    return _at_times(table, control.manual if control else ())
 
 
 def _to_the_end(run: Run, t: Array, values: Array) -> tuple[Array, Array]:

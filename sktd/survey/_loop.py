@@ -1,7 +1,5 @@
 """One loop from its log to its result. This is what a worker runs."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from sktd._linear.pid import PID
@@ -45,7 +43,7 @@ def survey_loop(job: Job, period: Period, tunes_all: bool) -> list[LoopResult]:
 def _best_model(
     loop: TaggedLoop, trend: Trend, cycle: Cycle | None, stretches: list[slice]
 ) -> Model:
-    """The fit to the stretches, or a refit that shows a sticky valve or has fewer doubts.
+    """The fit to the stretches, or to one of them if that shows a sticky valve.
 
     Only a loop that would get advice on its tuning, or on a cycle, is fitted again.
     """
@@ -54,9 +52,6 @@ def _best_model(
     first = findings[0].code if findings else None
     if first in (*_TUNED, "oscillating") and (sticky := sticky_model(loop, trend, stretches)):
         return sticky
-    if first in _TUNED and model.remedies and not model.tuning:
-        with suppress(ValueError):
-            return fit_model(loop, trend, stretches, **model.remedies)
     return model
 
 

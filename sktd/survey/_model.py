@@ -27,7 +27,6 @@ _ENOUGH = 1000  # The stretches' scores together, with which a model is good eno
 _FEWEST_STRETCHES = 3
 _TRIED_ALONE = 2
 _SHORTEST = 30  # In ticks.
-_CHOSEN: dict[str, Any] = dict.fromkeys(("n_poles", "integrator", "actuator"), "auto")
 
 # Doubts that leave a model good enough to tune on.
 _BEARABLE = {"feedback", "too_slow", "missed_dynamics", "missing_input", "hidden_move"}
@@ -72,12 +71,6 @@ class Model:
         """Whether the model and the valve are good enough to change the tuning by."""
         doubts = {each.code for each in self.estimator.diagnostics_ if each.severity != "note"}
         return doubts <= _BEARABLE and not self.band
-
-    @property
-    def remedies(self) -> dict[str, Any]:
-        """The parameters with which a refit would have fewer doubts."""
-        doubts = [each for each in self.estimator.diagnostics_ if each.severity != "note"]
-        return {name: value for each in doubts for name, value in (each.remedy or {}).items()}
 
     @cached_property
     def plant(self) -> Plant:
@@ -169,7 +162,7 @@ def sticky_model(loop: TaggedLoop, trend: Trend, stretches: list[slice]) -> Mode
     return None
 
 
-def fit_model(loop: TaggedLoop, trend: Trend, stretches: list[slice], **remedies: Any) -> Model:
+def fit_model(loop: TaggedLoop, trend: Trend, stretches: list[slice]) -> Model:
     """Fit the stretches together, with the form and the actuator that the data choose."""
     import pandas as pd
 
@@ -181,7 +174,8 @@ def fit_model(loop: TaggedLoop, trend: Trend, stretches: list[slice], **remedies
     X = frame_of(table, distinct_labels(["time", *table.names, *others, "stretch"], []))
     y = pd.Series(trend.y[rows], name=loop.tags["pv"])
     named = dict(zip([*table.others, "record_column"], X.columns[2:]))
-    estimator = RedundantDelayEstimator(**_CHOSEN | remedies | loop.form | named).fit(X, y)
+    form: dict[str, Any] = {"integrator": "auto"} | loop.form
+    estimator = RedundantDelayEstimator(**form | named).fit(X, y)
     doubts = tuple(
         by_times(each.message, lambda row: trend.time_text(rows[row]))
         for each in estimator.diagnostics_

@@ -272,7 +272,7 @@ def test_measured_records_fit_as_they_are(name, flags, delay, rmse, capsys):
         [
             "fit",
             str(path),
-            *f"{flags} --poles 1 --initial-state rest --json".split(),
+            *f"{flags} --poles 1 --hold zoh --no-mend --initial-state rest --json".split(),
             "--no-diagnose",
         ]
     )

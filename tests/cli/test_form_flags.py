@@ -140,4 +140,4 @@ def test_a_fault_is_placed_by_the_logs_own_times(run):
     y[120:201] = y[120]
     result = strict(run(f"fit {LOG} --timezone Europe/Oslo --json", t=t, y=y))
     text = result["warnings"][result["warning_codes"].index("frozen")]
-    assert "on the rows at times 2024-07-01 08:02:00+02:00 to 2024-07-01 08:03:20+02:00:" in text
+    assert "on the rows at times 2024-07-01 08:02:00+02:00 to 2024-07-01 08:03:20+02:00." in text

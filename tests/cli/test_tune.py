@@ -49,7 +49,7 @@ def test_a_log_and_its_saved_fit_give_what_python_does(run, tmp_path):
     assert all(words in text for words in ("Present", "Proposed", "Load error", "Valve movement"))
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     fit = RedundantDelayEstimator.from_json((tmp_path / "fit.json").read_text())
-    assert fit.n_poles == fit.integrator == fit.actuator == "auto"
+    assert fit.get_params() == RedundantDelayEstimator(max_delay=40, setpoint_column=2).get_params()
     assert (
         true_max_sensitivity(DelayedTransferFunction([2], [30, 1], 12.5), tune(fit).pid, 1) < 1.68
     )
@@ -76,7 +76,7 @@ def test_a_model_in_the_form_and_units_of_the_controller(run):
 
 def test_an_inverse_response_is_found_without_the_flag_for_zeros(run):
     write_steps("log.csv", DelayedTransferFunction([-40, 2], [160, 28, 1], 5))
-    printed = run(f"log.csv {COLUMNS} --poles 2 --integrator no --actuator none --json --strict")
+    printed = run(f"log.csv {COLUMNS} --json --strict")
     found = json.loads(printed.out)
     assert len(found["model"]["num"]) == 2 and found["pid"]["gain"] > 0 and not printed.err
 

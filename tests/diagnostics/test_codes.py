@@ -42,13 +42,13 @@ def test_the_guide_lists_every_code():
     codes = set(SEVERITIES) - {"reading", "not_converged"}
     docs = "".join(path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md"))
     assert set(CODES_OF_0_1.values()) <= codes
-    assert [code for code in codes if f"| `{code}` |" not in docs] == []
+    assert [code for code in codes if f"`{code}`" not in docs] == []
 
 
 def test_the_guide_gives_each_codes_severity():
     guide = (ROOT / "docs" / "guide.md").read_text("utf-8").partition("\n## Warnings")[2]
-    marks = dict(re.findall(r"^\| `(\w+)` \| (?:\*+(\w+)\.)?", guide, re.M))
-    assert len(marks) > 50
-    assert {code: mark.lower() or "doubtful" for code, mark in marks.items()} == {
-        code: SEVERITIES[code] for code in marks
-    }
+    rows = re.findall(r"^\| (`.+?) \| (\w+) \|", guide, re.M)
+    marks = {code: mark for codes, mark in rows for code in re.findall(r"`(\w+)`", codes)}
+    assert set(marks) == set(SEVERITIES) - {"reading", "not_converged"}
+    mended = {code for code, mark in marks.items() if mark == "mended"}
+    assert {code: SEVERITIES[code] for code in marks.keys() - mended}.items() <= marks.items()

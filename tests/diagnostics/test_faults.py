@@ -1,45 +1,45 @@
-"""Each fault of a log is named first, with its place or its size, and its advice mends it."""
+"""What the options rule out is named, with its size, and the remedy gives the plant."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from forms import DELAY, GAIN, LAG, SIZES, behind, lagged, moves, noise
+from forms import DELAY, GAIN, SIZES, behind, lagged, moves, noise
 
-from benchmarks.faults import Log
 from sktd import DelayedTransferFunction, RedundantDelayEstimator
 
 pytestmark = pytest.mark.filterwarnings("ignore::sktd.IdentificationWarning")
 T, U = moves(400)
 Y = lagged(T, U) + noise(400)
-SOUND = Log(T, U, Y, DelayedTransferFunction([GAIN], [LAG, 1], DELAY), {"n_poles": 1})
 
 
-def spoilt(signal, bad, values):
-    """The remedy is NaN in the bad rows."""
-    good = getattr(SOUND, signal)
-    remedy = {signal: np.where(bad, np.nan, good)}
-    return replace(SOUND, **{signal: np.where(bad, values, good)}, remedy=remedy)
+@dataclass
+class Log:
+    t: np.ndarray
+    u: np.ndarray
+    y: np.ndarray
+    settings: dict
+
+    def fit(self, **more):
+        return RedundantDelayEstimator(**self.settings | more).fit(np.c_[self.t, self.u], self.y)
+
+
+SOUND = Log(T, U, Y, {"n_poles": 1, "actuator": None})
 
 
 def richer(num, den, n_poles):
-    model = DelayedTransferFunction(num, den, DELAY)
-    return Log(T, U, model.simulate(T, U) + noise(400), model, {"n_poles": n_poles})
+    y = DelayedTransferFunction(num, den, DELAY).simulate(T, U) + noise(400)
+    return Log(T, U, y, {"n_poles": n_poles})
 
 
 def named_and_mended(log, code):
-    """The warning's text, once following it is seen to give the plant."""
-    fit = log.fit()
-    assert fit.warning_codes_[:1] == (code,)
-    again = log.mended(fit).fit()
-    assert log.is_right(again) and code not in again.warning_codes_
-    if remedy := fit.diagnostics_[0].remedy:
-        offered = replace(log, settings=log.settings | remedy)
-        assert (
-            offered.settings == log.mended(fit).settings or code not in offered.fit().warning_codes_
-        )
-    return fit.warnings_[0]
+    """The warning's text, once its remedy is seen to give the plant."""
+    (found,) = log.fit().diagnostics_
+    again = log.fit(**found.remedy)
+    assert (found.code, again.verdict_) == (code, "sound")
+    assert (again.delay_, again.model_.gain) == pytest.approx((DELAY, GAIN), rel=0.1)
+    return found.message
 
 
 def number(pattern, text):
@@ -50,40 +50,6 @@ def test_a_sound_log_draws_no_warning():
     assert SOUND.fit().warning_codes_ == ()
 
 
-def test_frozen():
-    log = spoilt("y", (T > 120) & (T <= 200), Y[120])
-    assert "rows 120 to 200 (time 120 to 200)" in named_and_mended(log, "frozen")
-
-
-def test_clipped():
-    text = named_and_mended(spoilt("y", Y > 0.9, 0.9), "clipped")
-    assert f"at 0.9 on {np.sum(Y > 0.9)} rows" in text
-
-
-@pytest.mark.parametrize(("signal", "every"), [("u", 25), ("y", 12)])
-def test_interpolated(signal, every):
-    kept = T % every == 0
-    lines = np.interp(T, T[kept], getattr(SOUND, signal)[kept])
-    text = named_and_mended(spoilt(signal, ~kept, lines), "interpolated")
-    assert number("interpolated:", text) == pytest.approx(np.sum(~kept), abs=3)
-
-
-def test_outliers_of_the_input():
-    text = named_and_mended(spoilt("u", np.isin(T, [60, 210, 333]), -127), "outliers")
-    assert "-127" in text and "rows 60, 210, 333 " in text
-
-
-def test_outliers_of_the_output_are_left_out():
-    fit = spoilt("y", np.isin(T, [60, 210, 333]), -127).fit()
-    assert SOUND.is_right(fit) and (fit.warning_codes_, fit.verdict_) == (("outliers",), "sound")
-    assert "-127" in fit.warnings_[0] and "rows 60, 210, 333 " in fit.warnings_[0]
-
-
-def test_a_wild_time():
-    log = replace(SOUND, t=np.where(T == 90, 86_400, T), remedy={"t": T})
-    assert "row 90 (time 86400)" in named_and_mended(log, "wild_time")
-
-
 @pytest.mark.parametrize(
     ("num", "n_poles", "advice"), [([-24, 2], 2, "Pass n_zeros=1."), ([2], 1, "Pass n_poles=2.")]
 )
@@ -92,9 +58,9 @@ def test_missed_dynamics(num, n_poles, advice):
 
 
 def test_an_output_that_leads():
-    log = replace(SOUND, t=T[:-20], u=U[:-20], y=Y[20:], remedy={"y": Y[:-20]})
-    text = named_and_mended(log, "negative_delay")
-    assert number("a delay of", text) == pytest.approx(DELAY - 20, abs=0.5)
+    (found,) = replace(SOUND, t=T[:-20], u=U[:-20], y=Y[20:]).fit().diagnostics_
+    assert found.code == "negative_delay"
+    assert number("a delay of", found.message) == pytest.approx(DELAY - 20, abs=0.5)
 
 
 @pytest.mark.parametrize(
@@ -109,10 +75,12 @@ def test_an_actuator(kind, label):
 
 
 def test_a_plant_that_changes():
-    log = spoilt("y", T >= 200, lagged(T, U, delay=20) + noise(400))
-    text = named_and_mended(log, "changing")
-    assert number("near row", text) == pytest.approx(200, abs=25)
-    assert number("delay from", text) == pytest.approx(DELAY, abs=0.5)
+    log = replace(SOUND, y=np.where(T >= 200, lagged(T, U, delay=20) + noise(400), Y))
+    (found,), later = log.fit(mend=False).diagnostics_, log.fit()
+    assert number("near row", found.message) == pytest.approx(200, abs=25)
+    assert number("delay from", found.message) == pytest.approx(DELAY, abs=0.5)
+    assert (later.warning_codes_, later.verdict_) == (("changing",), "doubtful")
+    assert later.delay_ == pytest.approx(20, abs=0.3)
 
 
 @pytest.mark.parametrize("kind", ["quantised", "spiked", "drifting"])
@@ -136,7 +104,9 @@ def test_the_advice_at_the_lowest_order_can_be_followed():
 def test_a_weak_input_that_improves_the_fit_is_not_to_be_dropped():
     u = 1.0 * (T > 200)
     y = lagged(T, u, gain=1) + 0.5 * np.sin(T / 20) + noise(400, 0.01)
-    fit = replace(SOUND, u=u, y=y, settings={"n_poles": 1, "disturbance": "none"}).fit()
+    fit = replace(SOUND, u=u, y=y, settings={"n_poles": 1, "disturbance": "none"}).fit(
+        diagnose=False
+    )
     assert "weak_input" in fit.warning_codes_ and "Drop it" not in " ".join(fit.warnings_)
 
 

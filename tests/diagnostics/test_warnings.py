@@ -15,7 +15,9 @@ def doubts(X, y, *orders, **params):
     """The fitted estimator and its warnings as one text."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        estimator = RedundantDelayEstimator(*orders, **params).fit(X, y)
+        estimator = RedundantDelayEstimator(*orders or [params.pop("n_poles", 2)], **params).fit(
+            X, y
+        )
     messages = tuple(str(w.message) for w in caught if w.category is IdentificationWarning)
     assert messages == estimator.warnings_
     return estimator, " ".join(messages)

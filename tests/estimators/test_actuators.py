@@ -118,4 +118,6 @@ def test_a_stop_that_the_controller_winds_up_against(seed):
 @pytest.mark.parametrize("seed", range(2))
 def test_play_in_a_loop_is_named(seed):
     with pytest.warns(IdentificationWarning, match='actuator="backlash"'):
-        RedundantDelayEstimator(1, setpoint_column=2).fit(*in_a_loop(seed, width=0.2))
+        RedundantDelayEstimator(1, actuator=None, setpoint_column=2).fit(
+            *in_a_loop(seed, width=0.2)
+        )

@@ -34,7 +34,7 @@ X, y = record(n_samples=200)
         ({"min_delay_step": 2, "max_delay_step": 1}, "must be less than max_delay_step"),
         ({"max_gap": 0}, "max_gap must be a number greater than 0"),
         ({"max_gap": 1e-3}, "Check time_column, record_column and max_gap"),
-        ({"hold": "cubic"}, "hold must be one of 'zoh', 'foh'"),
+        ({"hold": "cubic"}, "hold must be one of 'auto', 'zoh', 'foh'"),
         ({"initial_state": "zero"}, "initial_state must be one of"),
         ({"initial_input": np.inf}, "initial_input must be a finite number"),
         ({"loss": "l1"}, "loss must be one of"),
@@ -88,11 +88,11 @@ def test_bad_data(cls, data, message):
 
 def test_bad_cutoff():
     with pytest.raises(ValueError, match="cutoff must be a number greater than 0"):
-        SRIVCDelayEstimator(cutoff=-1).fit(X, y)
+        SRIVCDelayEstimator(2, cutoff=-1).fit(X, y)
 
 
 def test_a_failed_refit_keeps_the_earlier_model():
-    estimator = RedundantDelayEstimator()
+    estimator = RedundantDelayEstimator(2)
     with pytest.raises(NotFittedError):
         estimator.summary()
     before = estimator.fit(X, y).predict(X)

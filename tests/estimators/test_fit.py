@@ -13,7 +13,6 @@ from sklearn.exceptions import ConvergenceWarning
 
 from sktd import (
     DelayedTransferFunction,
-    IdentificationWarning,
     RedundantDelayEstimator,
     SRIVCDelayEstimator,
 )
@@ -49,9 +48,11 @@ def test_noise_free_record_gives_back_the_plant(cls, sampling, plant):
 def test_first_order_hold_is_exact_and_matters(sampling):
     X, _ = record(sampling=sampling, input_signal="noise", clock_period=0.05)
     y = reference_response(PLANT.num, PLANT.den, PLANT.delay, *X.T, hold="foh")
-    assert RedundantDelayEstimator(hold="foh").fit(X, y).delay_ == pytest.approx(PLANT.delay, 1e-6)
-    with pytest.warns(IdentificationWarning, match="misses some response"):
-        assert RedundantDelayEstimator().fit(X, y).delay_ < PLANT.delay - 0.01
+    assert RedundantDelayEstimator(2, hold="foh").fit(X, y).delay_ == pytest.approx(
+        PLANT.delay, 1e-6
+    )
+    held = RedundantDelayEstimator(2, hold="zoh", actuator=None, diagnose=False).fit(X, y)
+    assert held.delay_ < PLANT.delay - 0.01
 
 
 @both_clocks
@@ -77,7 +78,7 @@ shifts = st.floats(-1e3, 1e3)
 @pytest.fixture(scope="module")
 def baseline():
     X, y = record(n_samples=600, sampling="irregular")
-    return X, y, RedundantDelayEstimator().fit(X, y)
+    return X, y, RedundantDelayEstimator(2).fit(X, y)
 
 
 @settings(max_examples=15, derandomize=True, deadline=None, database=None)
@@ -85,7 +86,7 @@ def baseline():
 def test_units_and_offsets_change_nothing_else(baseline, scales, offsets):
     X, y, base = baseline
     X2, y2 = (X + offsets[:2]) * scales[:2], (y + offsets[2]) * scales[2]
-    other = RedundantDelayEstimator().fit(X2, y2)
+    other = RedundantDelayEstimator(2).fit(X2, y2)
     time, u, out = scales
     assert other.delay_ == pytest.approx(base.delay_ * time, rel=1e-6)
     assert other.delay_std_ == pytest.approx(base.delay_std_ * time, rel=1e-4)
@@ -98,7 +99,7 @@ def test_units_and_offsets_change_nothing_else(baseline, scales, offsets):
 def test_fit_is_deterministic_and_leaves_the_data_alone():
     X, y = record()
     X.flags.writeable = y.flags.writeable = False
-    first, second = (RedundantDelayEstimator().fit(X, y) for _ in range(2))
+    first, second = (RedundantDelayEstimator(2).fit(X, y) for _ in range(2))
     assert first.model_ == second.model_
     assert np.array_equal(first.covariance_, second.covariance_)
 
@@ -143,8 +144,8 @@ def test_the_bank_escapes_where_one_wide_filter_does_not():
         given = {"initial_delay": start, "max_delay": 15, "initial_state": "rest"}
         given["disturbance"] = "none"  # Or the search under a load frees the single filter too.
         with warnings.catch_warnings(action="ignore"):
-            trapped += abs(SRIVCDelayEstimator(cutoff=np.inf, **given).fit(X, y).delay_ - 8) > 1
-        bank = RedundantDelayEstimator(n_hops=0, **given).fit(X, y)
+            trapped += abs(SRIVCDelayEstimator(2, cutoff=np.inf, **given).fit(X, y).delay_ - 8) > 1
+        bank = RedundantDelayEstimator(2, n_hops=0, **given).fit(X, y)
         assert_delay_found(bank, 8)
     assert trapped >= 2
     assert (bank.path_.delay[0], bank.path_.filter[0]) == (0, -1)
@@ -163,8 +164,8 @@ def test_hops_leave_plateaus_and_the_false_minimum(start):
 def test_a_numeric_start_runs_no_scan():
     """A scan would move the solver's start next to the delay."""
     X, y = record()
-    guessed = RedundantDelayEstimator(initial_delay=2).fit(X, y)
-    scanned = RedundantDelayEstimator().fit(X, y)
+    guessed = RedundantDelayEstimator(2, initial_delay=2).fit(X, y)
+    scanned = RedundantDelayEstimator(2).fit(X, y)
     assert_delay_found(guessed)
     assert guessed.path_.delay[0] == pytest.approx(2)
     assert scanned.path_.delay[0] == pytest.approx(PLANT.delay, abs=0.3)
@@ -172,7 +173,9 @@ def test_a_numeric_start_runs_no_scan():
 
 @pytest.mark.parametrize("start", [None, 7])
 def test_bandwidth_is_estimated(start):
-    estimator = RedundantDelayEstimator(initial_delay=start).fit(*make_second_order(random_state=0))
+    estimator = RedundantDelayEstimator(2, initial_delay=start).fit(
+        *make_second_order(random_state=0)
+    )
     assert estimator.bandwidth_ == pytest.approx(2.02, rel=0.25)
 
 
@@ -189,7 +192,7 @@ def test_running_out_of_iterations_warns(cls):
 
 
 def test_verbose_reports_on_standard_error(capsys):
-    RedundantDelayEstimator().fit(*record())
+    RedundantDelayEstimator(2).fit(*record())
     assert capsys.readouterr() == ("", "")
     RedundantDelayEstimator(verbose=1).fit(*record())
     out, err = capsys.readouterr()
@@ -198,7 +201,7 @@ def test_verbose_reports_on_standard_error(capsys):
 
 def test_a_long_record_is_searched_through_a_window():
     X, y = record(n_samples=150_000, input_signal="noise", clock_period=0.1, sampling="irregular")
-    assert_delay_found(RedundantDelayEstimator(max_delay=500).fit(X, y), largest_std=0.001)
+    assert_delay_found(RedundantDelayEstimator(2, max_delay=500).fit(X, y), largest_std=0.001)
 
 
 @pytest.mark.parametrize("lag", [300, 15_000])
@@ -211,7 +214,7 @@ def test_heavily_oversampled_plant(lag):
 
 
 def test_one_filter_does_not_lead_away_from_a_good_guess():
-    estimator = SRIVCDelayEstimator(initial_delay=7.5, max_delay=15, bandwidth=2.02)
+    estimator = SRIVCDelayEstimator(2, initial_delay=7.5, max_delay=15, bandwidth=2.02)
     for seed in range(20):
         X, y = make_second_order(snr_db=5, random_state=seed)
         assert estimator.fit(X, y).delay_ == pytest.approx(8, rel=0.01)

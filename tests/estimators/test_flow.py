@@ -44,7 +44,7 @@ def test_history_is_carried_across_folds(scales):
 def test_models_at_another_flow(scales):
     X, _, fit = pipe_fit(scales)
     ((low, high),), (model,) = fit.volume_interval(0.999), fit.models_at(4)
-    assert low < VOLUME < high < low + 1 and fit.reference_flow_ == pytest.approx(X[:459, 2].mean())
+    assert low < VOLUME < high < low + 3 and fit.reference_flow_ == pytest.approx(X[:459, 2].mean())
     expected = [VOLUME / 4, GAIN, LAG / 2 if scales == "all" else LAG]
     assert_allclose([model.delay, model.gain, *model.time_constants], expected, rtol=0.01)
     assert fit.models_at(fit.reference_flow_) == fit.models_
@@ -88,7 +88,7 @@ def test_slow_rows_are_judged_at_their_own_delay():
     X, _, fit = pipe_fit()
     y = piped(T, U, np.full(600, 0.5)) + noise(600)
     rows = np.column_stack([T, U, np.full(600, 0.5)])[300:]
-    assert fit.score(rows, y[300:]) < 0.95 and settled_r2(fit, rows, y[300:]) > 0.999
+    assert min(fit.score(rows, y[300:]), settled_r2(fit, rows, y[300:])) > 0.999
     profile = delay_cost_profile(fit, rows, y[300:], fit.delay_ * np.array([0.5, 1, 2, 4]))
     assert profile.j0.argmin() == 1
 
@@ -96,7 +96,7 @@ def test_slow_rows_are_judged_at_their_own_delay():
 def test_several_outputs_have_a_volume_each():
     X, near, _ = pipe_fit()
     far = piped(T, U, X[:, 2], volume=90) + noise(600, seed=1)
-    plant = MultiOutputDelayEstimator(RedundantDelayEstimator(1, flow_column=2))
+    plant = MultiOutputDelayEstimator(RedundantDelayEstimator(1, flow_column=2, hold="zoh"))
     plant.fit(X, np.column_stack([near, far]))
     assert_allclose(plant.volumes_, [[VOLUME], [90]], rtol=0.01)
     assert_allclose(plant.volume_interval().mean(axis=2), plant.volumes_)

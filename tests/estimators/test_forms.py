@@ -20,7 +20,7 @@ def test_each_form_recovers_a_random_plant(form):
 
 
 def test_a_pure_delay_is_known_to_within_its_step():
-    fit = RedundantDelayEstimator(0).fit(X, lagged(T, U, direct=1) + noise(600))
+    fit = RedundantDelayEstimator(0, hold="zoh").fit(X, lagged(T, U, direct=1) + noise(600))
     ((low, high),) = fit.delay_interval()
     assert 10.8 < low < 11.03 and 11.97 < high < 12.2
     assert fit.model_.gain == pytest.approx(GAIN, abs=0.01) and fit.warning_codes_ == ()

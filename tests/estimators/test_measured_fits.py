@@ -26,7 +26,7 @@ def test_best_known_fit_is_reached_without_a_guess(cls, name, n_poles, rmse):
     data = measured(name)
     estimator = cls(
         n_poles, initial_state="rest", initial_input=data.get("initial_input"), diagnose=False
-    )
+    ).set_params(hold="zoh", actuator=None, mend=False)
     error = data.target - estimator.fit(data.data, data.target).predict(data.data)
     assert np.sqrt(np.mean(error**2)) == pytest.approx(rmse, rel=0.001)
 

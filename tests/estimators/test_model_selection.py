@@ -37,7 +37,7 @@ def test_every_fold_scores_like_the_true_plant(scoring, cv, first):
     X, y = make_second_order(snr_db=20, random_state=0)
     _, clean = make_second_order(snr_db=None, random_state=0)
     folds = list(cv.split(X))[first:]
-    scores = cross_val_score(RedundantDelayEstimator(), X, y, cv=folds, scoring=scoring)
+    scores = cross_val_score(RedundantDelayEstimator(2), X, y, cv=folds, scoring=scoring)
     assert scores == pytest.approx([r2_score(y[test], clean[test]) for _, test in folds], abs=0.01)
 
 
@@ -45,7 +45,13 @@ def test_every_fold_scores_like_the_true_plant(scoring, cv, first):
 def test_grid_search_prefers_the_bank_that_escapes():
     X, y = make_second_order(random_state=0)
     estimator = RedundantDelayEstimator(
-        initial_delay=0, max_delay=15, bandwidth=2, n_hops=0, initial_state="rest", diagnose=False
+        2,
+        initial_delay=0,
+        max_delay=15,
+        bandwidth=2,
+        n_hops=0,
+        initial_state="rest",
+        diagnose=False,
     )
     grid = {
         "redundantdelayestimator__beta": [1.05, 10],
@@ -63,7 +69,7 @@ def test_group_k_fold_over_records():
     runs = [record(n_samples=400, seed=seed) for seed in range(4)]
     data = np.vstack([np.column_stack([X, np.full(400, k)]) for k, (X, _) in enumerate(runs)])
     output = np.concatenate([y for _, y in runs])
-    estimator = RedundantDelayEstimator(record_column=2)
+    estimator = RedundantDelayEstimator(2, record_column=2)
     scores = cross_val_score(estimator, data, output, groups=data[:, 2], cv=GroupKFold(4))
     assert (scores > 0.97).all()
 
@@ -82,7 +88,7 @@ def test_column_transformer_with_datetimes():
         [("scale", StandardScaler(), ["valve"]), ("keep", "passthrough", ["time"])],
         verbose_feature_names_out=False,
     ).set_output(transform="pandas")
-    pipeline = make_pipeline(columns, RedundantDelayEstimator(time_column="time")).fit(frame, y)
+    pipeline = make_pipeline(columns, RedundantDelayEstimator(2, time_column="time")).fit(frame, y)
     assert pipeline[-1].delay_ == pytest.approx(PLANT.delay, abs=0.02)
     assert pipeline.score(frame, y) > 0.98
 
@@ -104,14 +110,14 @@ def test_clone_and_pickle_keep_parameters_and_history(cls):
 
 
 def test_sample_weight_in_score():
-    estimator, weights = RedundantDelayEstimator().fit(X, y), np.arange(1200.0)
+    estimator, weights = RedundantDelayEstimator(2).fit(X, y), np.arange(1200.0)
     expected = r2_score(y[1:], estimator.predict(X)[1:], sample_weight=weights[1:])
     assert estimator.score(X, np.append(np.nan, y[1:]), weights) == pytest.approx(expected)
 
 
 def test_fits_in_threads_equal_serial_ones():
     def fit(seed):
-        return RedundantDelayEstimator().fit(*record(seed=seed, sampling="irregular")).model_
+        return RedundantDelayEstimator(2).fit(*record(seed=seed, sampling="irregular")).model_
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(fit, range(6))) == list(map(fit, range(6)))
@@ -120,7 +126,7 @@ def test_fits_in_threads_equal_serial_ones():
 def test_grid_search_on_a_dask_cluster_equals_a_serial_one():
     distributed = pytest.importorskip("distributed")
     search = GridSearchCV(
-        RedundantDelayEstimator(diagnose=False), {"n_poles": [1, 2]}, cv=TimeSeriesSplit(2)
+        RedundantDelayEstimator(2, diagnose=False), {"n_poles": [1, 2]}, cv=TimeSeriesSplit(2)
     )
     serial = clone(search).fit(X, y)
     options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}

@@ -12,6 +12,7 @@ import polars as pl
 import pytest
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.frozen import FrozenEstimator
+from sklearn.metrics import r2_score
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit, cross_val_score, learning_curve
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MaxAbsScaler, MinMaxScaler, RobustScaler, StandardScaler
@@ -48,15 +49,18 @@ def loop():
     return estimator(setpoint_column=2, max_delay=60).fit(X[:2000], y[:2000]), X, y
 
 
-def test_a_score_that_measures_the_load_names_the_right_scorer(loop):
+def test_a_score_allows_for_the_load_and_still_tells_a_wrong_model(loop):
     fit, X, y = loop
+    wrong = estimator(setpoint_column=2, min_delay=40, max_delay=60)
+    with codes():
+        wrong.fit(X[:2000], y[:2000])
     for rows in slice(2000), slice(2000, None):
-        with pytest.warns(UserWarning, match="forecast_score") as caught:
-            assert fit.score(X[rows], y[rows]) < 0.8
-        assert [each.message.code for each in caught] == ["unmeasured_load"]
         with codes() as found:
-            assert metrics.forecast_score(fit, X[rows], y[rows]) > 0.7
-        assert found == []
+            scores = [each.score(X[rows], y[rows]) for each in (fit, wrong)]
+        error = (y[rows] - fit.forecast(X[rows], y[rows], 10))[10:]
+        assert found == [] and 1 - scores[1] > 2 * (1 - scores[0])
+        assert scores[0] == pytest.approx(1 - np.mean(error**2) / y[rows].var())
+        assert r2_score(y[rows], fit.predict(X[rows])) < 0.8 < scores[0]
 
 
 def test_the_summary_of_a_loop_leads_with_the_forecast(loop):
@@ -68,19 +72,19 @@ def test_the_summary_of_a_loop_leads_with_the_forecast(loop):
     assert r2 == pytest.approx(1 - error.var() / y[:2000].var(), abs=1e-3)
 
 
-@pytest.mark.parametrize("scoring", [None, "neg_mean_squared_error"])
-def test_a_gap_before_the_test_rows_is_named(scoring):
+def test_a_gap_before_the_test_rows_is_allowed_for_and_named_to_other_scorers():
+    gapped = {"X": X, "y": y, "cv": TimeSeriesSplit(2, gap=20)}
     with codes() as found:
-        cross_val_score(estimator(), X, y, cv=TimeSeriesSplit(2, gap=20), scoring=scoring)
-    assert found == ["unknown_start"] * 2
+        right = cross_val_score(estimator(), **gapped)
+        cross_val_score(estimator(), scoring="neg_mean_squared_error", **gapped)
+    with codes():
+        wrong = cross_val_score(estimator(min_delay=2 * OVEN.delay), **gapped)
+    assert found == ["unknown_start"] * 2 and right.min() > 0.99 > wrong.max()
 
 
-def test_a_learning_curve_is_named_and_the_advice_works():
-    options = {"cv": TimeSeriesSplit(2), "train_sizes": [0.7]}
-    with pytest.warns(UserWarning, match="do not follow on the training rows.*settled_r2"):
-        assert learning_curve(estimator(), X, y, **options)[2].min() < 0.9
+def test_a_learning_curve_needs_no_other_scorer():
     with codes() as found:
-        scores = learning_curve(estimator(), X, y, scoring=metrics.settled_r2, **options)[2]
+        scores = learning_curve(estimator(), X, y, cv=TimeSeriesSplit(2), train_sizes=[0.7])[2]
     assert found == [] and scores.min() > 0.99
 
 
@@ -92,9 +96,9 @@ def test_only_batches_whose_start_matters_are_named(oven):
         assert oven.score(other[0] + [0, 40], other[1] + 180) > 0.99
     assert found == []
     with codes() as found:
-        assert oven.score(X[1100:1300], y[1100:1300]) < 0.5
-        oven.predict(X[1100:1300])
-    assert found == ["unknown_start"] * 2
+        assert oven.score(X[1100:1300], y[1100:1300]) > 0.99
+        assert r2_score(y[1100:1300], oven.predict(X[1100:1300])) < 0.5
+    assert found == ["unknown_start"]
 
 
 @pytest.mark.parametrize(
@@ -112,7 +116,7 @@ def test_only_batches_whose_start_matters_are_named(oven):
 def test_a_scaled_time_is_named(scaler):
     with codes() as found:
         fit = make_pipeline(scaler, estimator()).fit(X, y)[-1]
-    assert found == ["scaled_time"] and fit.delay_ < 1 and fit.verdict_ == "doubtful"
+    assert found == ["scaled_time"] and fit.delay_ < 1 and fit.verdict_ == "unusable"
 
 
 def test_a_true_clock_from_0_to_1_or_about_0_is_not():

@@ -97,7 +97,7 @@ def test_a_dip_that_no_load_may_take_is_named_as_a_missing_zero():
     u = np.repeat(np.random.default_rng(3).uniform(-1, 1, 12), 100)
     dipped = lsim(([-25, 2], np.convolve([20, 1], [8, 1])), u - u[0], t, interp=False)[1]
     y = np.interp(t - 9, t, dipped) + 0.03 * np.random.default_rng(0).standard_normal(1200)
-    (found,) = RedundantDelayEstimator().fit(np.column_stack([t, u]), y).diagnostics_
+    (found,) = RedundantDelayEstimator(2).fit(np.column_stack([t, u]), y).diagnostics_
     assert (found.code, found.remedy) == ("missed_dynamics", {"n_zeros": 1})
 
 
@@ -137,7 +137,7 @@ def test_where_a_load_may_be_the_response_the_verdict_and_the_interval_say_so():
     told = []
     for seed in range(100, 120):
         test, _, gain = simulated_test("load", seed)
-        fit = RedundantDelayEstimator(diagnose=False).fit(test.X, test.y)
+        fit = RedundantDelayEstimator(2, actuator=None, diagnose=False).fit(test.X, test.y)
         if "load_or_response" in fit.warning_codes_:
             ((low, high),) = fit.gain_interval()
             told.append(low < gain < high)

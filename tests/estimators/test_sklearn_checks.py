@@ -9,7 +9,14 @@ EXPECTED_FAILURES = {
 }
 # The checks fit up to 45 paths at a time. What they test of the wrapper needs no search.
 QUICK = SRIVCDelayEstimator(
-    1, max_delay=0, initial_state="rest", max_iter=1, tol=1e3, diagnose=False
+    1,
+    actuator=None,
+    mend=False,
+    max_delay=0,
+    initial_state="rest",
+    max_iter=1,
+    tol=1e3,
+    diagnose=False,
 )
 
 

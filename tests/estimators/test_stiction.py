@@ -38,10 +38,10 @@ def test_the_band_the_jump_and_the_plant(textbook):
     assert log.error(estimator.model_) <= USABLE / 2 and estimator.verdict_ == "sound"
 
 
-def test_a_default_fit_offers_it_and_the_automatic_choice_takes_it(textbook):
+def test_a_default_fit_takes_it_and_a_linear_one_offers_it(textbook):
     log = textbook[0]
-    assert offered(fit(log)) == [{"actuator": "stiction"}]
-    assert isinstance(fit(log, actuator="auto", diagnose=False).actuators_[0], Stiction)
+    assert offered(fit(log, actuator=None)) == [{"actuator": "stiction"}]
+    assert isinstance(fit(log).actuators_[0], Stiction)
 
 
 def test_a_saved_valve_predicts_the_same(textbook):
@@ -71,7 +71,7 @@ def test_a_valve_that_is_small_beside_the_moves_is_sized():
 
 def test_a_limit_cycle_gives_the_band_and_says_what_it_leaves_open():
     X, y = make_loop(N_ROWS, n_moves=0, band=0.5, jump=0.4, load=0.1, random_state=0)
-    assert offered(RedundantDelayEstimator(1).fit(X[:, :2], y)) == [{"actuator": "stiction"}]
+    assert isinstance(RedundantDelayEstimator(1).fit(X[:, :2], y).actuators_[0], Stiction)
     options = {"setpoint_column": 2, "actuator": "stiction", "diagnose": False}
     estimator = RedundantDelayEstimator(1, **options).fit(X, y)
     assert estimator.actuators_[0].band == pytest.approx(0.5, rel=0.2)
@@ -81,7 +81,7 @@ def test_a_limit_cycle_gives_the_band_and_says_what_it_leaves_open():
 @pytest.mark.parametrize("cause", ["tight", "sine", "saturated", "coarse"])
 def test_other_oscillations_are_not_blamed_on_friction(cause):
     estimator = fit(valve_log(cause, 1, False, N_ROWS)[0])
-    assert not [each for each in offered(estimator) if each != {"actuator": "limits"}]
+    assert getattr(estimator.actuators_[0], "kind", None) in (None, "limits")
     assert "stuck_valve" not in estimator.warning_codes_
 
 

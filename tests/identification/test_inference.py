@@ -35,7 +35,7 @@ def parameters(estimator):
 def test_covariance_under_white_noise_is_the_textbook_one(sampling):
     X, y = record(sampling=sampling)
     X[:, 1] += 5
-    estimator = RedundantDelayEstimator().fit(X, y)
+    estimator = RedundantDelayEstimator(2, hold="zoh").fit(X, y)
     jacobian = approx_fprime(parameters(estimator), simulate, 1e-7, X)
     variance = np.sum((y - estimator.predict(X)) ** 2) / (1200 - 5)
     expected = variance * np.linalg.inv(jacobian.T @ jacobian)
@@ -48,7 +48,7 @@ def test_covariance_under_white_noise_is_the_textbook_one(sampling):
 
 def test_covariance_allows_for_colour_without_a_noise_model():
     X, y = record(n_samples=3000, snr_db=None)
-    estimator = RedundantDelayEstimator().fit(X, y + coloured(X[:, 0]))
+    estimator = RedundantDelayEstimator(2).fit(X, y + coloured(X[:, 0]))
     solution = np.linalg.pinv(approx_fprime(parameters(estimator), simulate, 1e-7, X))
     exact = solution @ toeplitz(0.01 * 0.9 ** np.arange(3000)) @ solution.T
     assert np.sqrt(estimator.covariance_.diagonal()) == pytest.approx(
@@ -60,24 +60,24 @@ def test_covariance_allows_for_colour_without_a_noise_model():
 @pytest.mark.parametrize("confidence", [0, 1, 95, "high"])
 def test_confidence_must_be_a_probability(confidence):
     with pytest.raises(ValueError, match="confidence must be"):
-        RedundantDelayEstimator().fit(*record(n_samples=300)).delay_interval(confidence)
+        RedundantDelayEstimator(2).fit(*record(n_samples=300)).delay_interval(confidence)
 
 
 @both_clocks
 def test_noise_model_finds_the_colour_and_predict_stays_a_simulation(sampling):
     X, y = record(n_samples=3000, snr_db=None, sampling=sampling)
     y += coloured(X[:, 0])
-    estimator = RedundantDelayEstimator(noise_order=1).fit(X, y)
+    estimator = RedundantDelayEstimator(2, noise_order=1).fit(X, y)
     assert estimator.noise_coefs_ == pytest.approx([0.9], abs=0.03)
     assert_delay_found(estimator)
-    assert estimator.delay_std_ < RedundantDelayEstimator().fit(X, y).delay_std_
+    assert estimator.delay_std_ < RedundantDelayEstimator(2).fit(X, y).delay_std_
     assert estimator.predict(X) == pytest.approx(simulate(parameters(estimator), X))
 
 
 def test_second_order_noise_needs_a_regular_clock():
     X, y = record(n_samples=3000, snr_db=None)
     y += lfilter([0.02], [1, -1.5, 0.7], np.random.default_rng(0).normal(size=3000))
-    estimator = RedundantDelayEstimator(noise_order=2)
+    estimator = RedundantDelayEstimator(2, noise_order=2)
     assert estimator.fit(X, y).noise_coefs_ == pytest.approx([1.5, -0.7], abs=0.05)
     with pytest.raises(ValueError, match="Use noise_order=1"):
         estimator.fit(*record(sampling="irregular"))
@@ -87,11 +87,11 @@ def test_second_order_noise_needs_a_regular_clock():
 def test_huber_loss_ignores_outliers(kind):
     X, y = record()
     y += 350
-    clean = RedundantDelayEstimator().fit(X, y)
+    clean = RedundantDelayEstimator(2).fit(X, y)
     rng = np.random.default_rng(0)
     rows = slice(500, 524) if kind == "long dropout" else rng.choice(1200, 24)
     y[rows] = y[rows] + 30 * rng.normal(size=24) if kind == "spikes" else 0
-    robust = RedundantDelayEstimator(loss="huber").fit(X, y)
+    robust = RedundantDelayEstimator(2, loss="huber").fit(X, y)
     assert robust.delay_ == pytest.approx(clean.delay_, abs=2 * clean.delay_std_)
     assert robust.delay_std_ == pytest.approx(clean.delay_std_, rel=0.3)
 
@@ -135,7 +135,7 @@ def test_automatic_orders_for_several_inputs_in_mid_run():
 def test_huber_loss_with_a_sentinel_value():
     X, y = record()
     y[700] = 3.4e38
-    assert_delay_found(RedundantDelayEstimator(loss="huber").fit(X, y), largest_std=0.005)
+    assert_delay_found(RedundantDelayEstimator(2, loss="huber").fit(X, y), largest_std=0.005)
 
 
 def test_huber_loss_keeps_real_peaks_and_the_error_of_a_quantised_output():

@@ -38,15 +38,17 @@ def test_an_excerpt_has_the_response_of_the_whole(hold, flow):
     assert_allclose(np.concatenate(parts), whole[excerpt.rows], atol=1e-6)
 
 
-@pytest.mark.parametrize("code", ["changing", "nonlinear"])
-def test_a_fault_is_named(code):
-    y = lagged(np.clip(U, -0.5, 0.5), 13)
-    if code == "changing":
+@pytest.mark.parametrize("fault", ["changing", "limits"])
+def test_the_form_and_the_later_plant_are_found(fault):
+    y = lagged(np.clip(U, -0.5, 0.5), 33)
+    if fault == "changing":
         y = np.where(T < 30_000, lagged(U, 13), lagged(U, 33))
     y += 0.05 * np.random.default_rng(1).normal(size=COUNT)
     rows = slice(15_000, 16_000 + LONG)
-    fit = RedundantDelayEstimator(1, max_delay=100).fit(np.column_stack([T, U])[rows], y[rows])
-    assert fit.warning_codes_[0] == code
+    form = {"n_poles": 1, "actuator": None} if fault == "changing" else {}
+    fit = RedundantDelayEstimator(**form, max_delay=100).fit(np.column_stack([T, U])[rows], y[rows])
+    assert fault in (*fit.warning_codes_, getattr(fit.actuators_[0], "kind", None))
+    assert (*fit.n_poles_, fit.delay_, fit.model_.gain) == pytest.approx((1, 33, 2), rel=0.02)
 
 
 def test_a_long_loop():

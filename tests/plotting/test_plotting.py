@@ -56,7 +56,7 @@ def fitted(X, y, n_poles=1, **params):
 @pytest.fixture(scope="module")
 def oven():
     X, y = make_record(OVEN, 600, dt=1.0, snr_db=20, random_state=0)
-    return fitted(X, y), X, y
+    return fitted(X, y, hold="zoh"), X, y
 
 
 @pytest.fixture(scope="module")

@@ -63,7 +63,7 @@ def test_panels_for_the_output_and_the_inputs_alone_still_serve(case):
 @pytest.mark.filterwarnings("ignore::sktd.IdentificationWarning")
 def test_models_with_and_without_a_load_share_their_panels(case):
     estimator, X, y = case
-    plain = clone(estimator).set_params(disturbance="none", diagnose=False).fit(X, y)
+    plain = clone(estimator).set_params(disturbance="none", actuator=None, diagnose=False).fit(X, y)
     for models, n_panels in ((estimator, plain), 3), ((plain, estimator), 2):
         figure, ax = plt.subplots()
         for each in models:

@@ -133,4 +133,5 @@ def test_the_commands_read_their_old_files(name):
 @pytest.mark.parametrize("name", PRINTING)
 def test_each_command_keeps_its_json_keys(name):
     promised = json.loads((FIXTURES / "surface.json").read_text())["commands"][name]
+    promised = [key for key in promised if ".remedy." not in key]  # Those are any parameters.
     assert set(promised) <= kinds(printed(PRINTING[name], FIXTURES))

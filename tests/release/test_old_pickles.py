@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from released_fits import FITS, N_TRAINING, assert_same, figures, numbers, rows
 from sklearn.base import clone
+from surface import MOVED
 
 from sktd import plotting
 
@@ -47,8 +48,8 @@ def test_a_pickled_summary_loads():
 def test_parameters(name):
     estimator, (cls, given) = load(name), FITS[name]
     assert type(estimator) is cls
-    assert clone(estimator).get_params() == cls(**given).get_params()
-    assert repr(estimator) == repr(cls(**given))
+    assert clone(estimator).get_params() == cls(**MOVED | given).get_params()
+    assert repr(estimator) == repr(cls(**MOVED | given))
 
 
 def test_an_old_estimator_fits_again():

@@ -19,6 +19,7 @@ from released_plants import (
     rows,
     unfitted,
 )
+from surface import MOVED
 
 from sktd import plotting
 
@@ -39,7 +40,13 @@ def test_a_fit_is_the_same_even_after_saving_it_again(name, form):
     fit = load(name, form)
     fit = pickle.loads(pickle.dumps(fit)) if form == "pickle" else fit.from_json(fit.to_json())
     assert_same(figures(fit, *rows(name, FIXTURES)), EXPECTED[name]["figures"], name)
-    assert repr(fit) == repr(unfitted(name))
+    asked = unfitted(name)
+    inner = getattr(asked, "estimator", asked)
+    usual = type(inner)().get_params()
+    inner.set_params(
+        **{key: old for key, old in MOVED.items() if getattr(inner, key) == usual[key]}
+    )
+    assert repr(fit) == repr(asked)
     assert tuple(each.code for each in fit.diagnostics_) == fit.warning_codes_
     if name not in TRACKERS:
         assert numbers(EXPECTED[name]["summary"]) <= numbers(fit.summary())

@@ -23,7 +23,7 @@ def one_step(seed):
 
 @pytest.fixture(scope="module")
 def spare():
-    return [RedundantDelayEstimator().fit(*one_step(seed)) for seed in range(10)]
+    return [RedundantDelayEstimator(2, hold="zoh").fit(*one_step(seed)) for seed in range(10)]
 
 
 def test_a_spare_pole_leaves_the_gain_as_sure_as_one_pole_does(spare):
@@ -46,7 +46,9 @@ def test_draws_beside_a_spare_pole_fit_the_record(spare):
 
 @pytest.mark.parametrize("cls", [RedundantDelayEstimator, SRIVCDelayEstimator])
 def test_draws_have_the_intervals_and_repeat(cls):
-    fit = cls(n_poles=[2, 1], initial_delay=[3, 1]).fit(*two_inputs(sampling="irregular"))
+    fit = cls(n_poles=[2, 1], initial_delay=[3, 1], hold="zoh").fit(
+        *two_inputs(sampling="irregular")
+    )
     for index in 0, 1:
         models = fit.sample_models(512, index, random_state=0)
         for values, (low, high) in (
@@ -69,7 +71,7 @@ def test_draws_have_the_intervals_and_repeat(cls):
     ],
 )
 def test_draws_keep_the_bounds(options):
-    fit = RedundantDelayEstimator(**options).fit(*record(LAG, 600))
+    fit = RedundantDelayEstimator(**{"n_poles": 2} | options).fit(*record(LAG, 600))
     models = fit.sample_models(50, random_state=0)
     assert len(set(models)) == 50
     for name, values in (

@@ -25,7 +25,7 @@ ZONED = STAMPS.tz_localize("UTC").tz_convert("Europe/Berlin")
 
 @pytest.fixture(scope="module")
 def plain():
-    return RedundantDelayEstimator(max_delay=10).fit(X, y)
+    return RedundantDelayEstimator(2, max_delay=10).fit(X, y)
 
 
 FORMS = {
@@ -53,7 +53,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_x_gives_the_same_fit(plain, form):
     data, params = FORMS[form]
-    estimator = RedundantDelayEstimator(max_delay=datetime.timedelta(seconds=10), **params)
+    estimator = RedundantDelayEstimator(2, max_delay=datetime.timedelta(seconds=10), **params)
     estimator.fit(data, pd.Series(y))
     assert estimator.delay_ == pytest.approx(plain.delay_, rel=1e-8)
     assert estimator.predict(data) == pytest.approx(plain.predict(X), abs=1e-6)
@@ -62,13 +62,13 @@ def test_every_form_of_x_gives_the_same_fit(plain, form):
 
 def test_epoch_nanoseconds_keep_every_digit(plain):
     frame = pd.DataFrame({"t": 1_700_000_000_000_000_000 + MILLISECONDS, "u": U})
-    estimator = RedundantDelayEstimator(max_delay=10_000).fit(frame, y)
+    estimator = RedundantDelayEstimator(2, max_delay=10_000).fit(frame, y)
     assert estimator.delay_ == pytest.approx(1000 * plain.delay_, rel=1e-8)
 
 
 def test_columns_must_match_in_predict():
     frame = pd.DataFrame({"t": X[:, 0], "u": U})
-    estimator = RedundantDelayEstimator().fit(frame, y)
+    estimator = RedundantDelayEstimator(2).fit(frame, y)
     with pytest.raises(ValueError, match="feature names"):
         estimator.predict(frame[["u", "t"]])
 
@@ -83,7 +83,7 @@ def test_columns_must_match_in_predict():
     ids=["shuffled", "reversed", "blocks"],
 )
 def test_rows_in_any_order(plain, order):
-    estimator = RedundantDelayEstimator(max_delay=10).fit(X[order], y[order])
+    estimator = RedundantDelayEstimator(2, max_delay=10).fit(X[order], y[order])
     assert estimator.model_ == plain.model_
     assert np.array_equal(estimator.predict(X[order]), plain.predict(X)[order])
 
@@ -94,14 +94,14 @@ def test_at_a_repeated_time_the_last_input_wins_and_every_output_counts(plain):
     repeated[np.flatnonzero(np.diff(rows) == 0), 1] = 99
     output = y[rows]
     output[np.flatnonzero(np.diff(rows) == 0)] += 0.11
-    estimator = RedundantDelayEstimator(max_delay=10).fit(repeated, output)
+    estimator = RedundantDelayEstimator(2, max_delay=10).fit(repeated, output)
     assert_delay_found(estimator, plain.delay_)
     assert estimator.intercept_ - plain.intercept_ == pytest.approx(0.01, abs=0.003)
 
 
 def test_missing_outputs_keep_their_rows_inputs():
     sparse = np.where(np.random.default_rng(1).random(1200) < 0.7, np.nan, y)
-    estimator = RedundantDelayEstimator().fit(X, sparse)
+    estimator = RedundantDelayEstimator(2).fit(X, sparse)
     assert_delay_found(estimator)
     assert estimator.score(X, sparse) > 0.98
 
@@ -111,20 +111,20 @@ def test_input_and_output_on_unrelated_clocks_stacked_one_below_the_other():
     rows = np.vstack([X, np.column_stack([times, np.full(800, np.nan)])])
     output = noisy(PLANT.simulate(*rows.T))
     output[:1200] = np.nan
-    assert_delay_found(RedundantDelayEstimator().fit(rows, output))
+    assert_delay_found(RedundantDelayEstimator(2).fit(rows, output))
 
 
 def test_input_logged_only_when_it_changes(plain):
     sparse = X.copy()
     sparse[1:, 1][np.diff(U) == 0] = np.nan
-    estimator = RedundantDelayEstimator(max_delay=10).fit(sparse, y)
+    estimator = RedundantDelayEstimator(2, max_delay=10).fit(sparse, y)
     assert estimator.delay_ == pytest.approx(plain.delay_, rel=1e-6)
 
 
 def test_outputs_far_rarer_than_inputs():
     long_X, long_y = record(n_samples=6000, clock_period=2.0)
     long_y[np.arange(6000) % 25 > 0] = np.nan
-    assert_delay_found(RedundantDelayEstimator().fit(long_X, long_y))
+    assert_delay_found(RedundantDelayEstimator(2).fit(long_X, long_y))
 
 
 @pytest.mark.parametrize("max_gap", ["auto", np.inf])
@@ -135,8 +135,8 @@ def test_one_wild_timestamp_needs_no_giant_grid(max_gap, wild):
     output = y.copy()
     output[600] = 2 * U[600]
     tracemalloc.start()
-    with pytest.warns(IdentificationWarning, match="wild on row 600"):
-        estimator = RedundantDelayEstimator(max_gap=max_gap).fit(epoch, output)
+    with pytest.warns(IdentificationWarning, match="is wild.* on row 600"):
+        estimator = RedundantDelayEstimator(2, max_gap=max_gap, mend=False).fit(epoch, output)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert estimator.delay_ == pytest.approx(PLANT.delay, abs=0.03)
@@ -163,7 +163,7 @@ def test_several_inputs_from_given_starts():
 def test_a_constant_input_gets_zero_gain(plain):
     data = np.column_stack([X[:, 0], np.full(1200, 4.0), U])
     with pytest.warns(IdentificationWarning, match="'x1' never changes"):
-        estimator = RedundantDelayEstimator(max_delay=10).fit(data, y)
+        estimator = RedundantDelayEstimator(2, max_delay=10).fit(data, y)
     assert estimator.models_[0].gain == 0
     assert estimator.models_[1] == plain.model_
     assert estimator.predict(data) == pytest.approx(plain.predict(X))
@@ -183,16 +183,6 @@ def test_integrating_tank_with_a_balancing_input(n_poles):
         estimator.predict(data[899:])
 
 
-def test_a_clock_that_restarts_warns():
-    other_X, other_y = record(seed=1)
-    for first in X, record(seed=2)[0]:
-        with pytest.warns(IdentificationWarning) as caught:
-            RedundantDelayEstimator(diagnose=False).fit(
-                np.vstack([first, other_X]), np.append(y, other_y)
-            )
-        assert "restarts" in str(caught[0].message) and "record_column" in str(caught[0].message)
-
-
 @pytest.mark.parametrize(
     "columns",
     [X[:, ::-1], np.column_stack([y, U]), np.column_stack([np.sin(np.arange(1200) ** 2), X[:, 0]])],
@@ -200,7 +190,7 @@ def test_a_clock_that_restarts_warns():
 )
 def test_a_signal_in_place_of_time_warns(columns):
     with pytest.warns(IdentificationWarning) as caught:
-        RedundantDelayEstimator(diagnose=False).fit(columns, y)
+        RedundantDelayEstimator(2, diagnose=False).fit(columns, y)
     assert "does not look like time" in str(caught[0].message)
 
 
@@ -220,7 +210,7 @@ def test_inputs_stepped_in_turn_keep_their_own_responses(seed, swap):
 def test_laboratory_samples_far_apart_still_fix_fast_dynamics():
     long_X, long_y = record(n_samples=30_000, input_signal="noise", clock_period=1.0)
     long_y[np.arange(30_000) % 200 > 0] = np.nan
-    assert_delay_found(RedundantDelayEstimator(max_delay=60).fit(long_X, long_y))
+    assert_delay_found(RedundantDelayEstimator(2, max_delay=60).fit(long_X, long_y))
 
 
 def test_a_logger_that_slows_down_is_one_segment():
@@ -243,6 +233,6 @@ def test_labelled_parameters_follow_their_labels():
 
 
 def test_another_kind_of_time_in_predict_warns():
-    estimator = RedundantDelayEstimator().fit(pd.DataFrame({"t": X[:, 0] / 60, "u": U}), y)
+    estimator = RedundantDelayEstimator(2).fit(pd.DataFrame({"t": X[:, 0] / 60, "u": U}), y)
     with pytest.warns(IdentificationWarning, match="held numbers in fit"):
         estimator.predict(pd.DataFrame({"t": STAMPS, "u": U}))

@@ -79,7 +79,7 @@ def test_a_slow_scan_lowers_the_gain(loop, tuning):
 
 
 def test_a_noisy_sensor_holds_the_gain_down():
-    noisy = fit(Model([2], [20, 1]).simulate(T, U) + 10 * NOISE)
+    noisy = fit(Model([2], [20, 1]).simulate(T, U) + 10 * NOISE, hold="zoh")
     held = tune(noisy)
     assert held.limited_by == "max_noise_gain"
     assert 0.5 * held.pid.gain == approx(0.05 * np.ptp(U), rel=0.2)
@@ -138,7 +138,7 @@ def test_a_plant_that_changes_is_refused():
 
 def test_one_of_several_inputs():
     y = LAG.simulate(T, U) + Model([-1], [9, 1], 12).simulate(T, OTHER) + NOISE
-    both = fit(y, pd.DataFrame({"t": T, "a": U, "b": OTHER, "still": 1.0}))
+    both = fit(y, pd.DataFrame({"t": T, "a": U, "b": OTHER, "still": 1.0}), hold="zoh")
     known = tune(Model([-1], [9, 1], 12), scan_time=1).pid
     assert tune(both, input="b").pid.gain == approx(known.gain, rel=0.03)
     with pytest.raises(ValueError, match="Name one with input="):
@@ -159,7 +159,7 @@ def test_a_search_over_a_pipeline_says_whose_units_the_settings_have():
 
 def test_a_curve_is_tuned_for_all_of_its_slopes():
     slow = Model([2], [60, 1], 2)
-    curved = fit(slow.simulate(T, U + U**2 / 4) + NOISE, actuator="curve")
+    curved = fit(slow.simulate(T, U + U**2 / 4) + NOISE, actuator="curve", hold="zoh")
     pid = tune(curved, max_noise_gain=None).pid
     peaks = [true_max_sensitivity(Model([2 + u], [60, 1], 2), pid, 1) for u in (1, 5, 8.5)]
     assert 1.5 < max(peaks) < 1.65

@@ -73,6 +73,13 @@ def is_misfit(fit: Fit) -> bool:
     )
 
 
+def misses_much(fit: Fit) -> bool:
+    """Whether the part of the error that follows the inputs is more than a model's usual error."""
+    if len(fit.error) > LONG or not all(map(is_stable, fit.dens)):
+        return True
+    return bool(np.var(fit.error) - _left_on_all_rows(fit) > MODEL_ERROR)
+
+
 def load_follows_inputs(fit: Fit) -> bool:
     """Whether the inputs' past foretells a fit's error better than its model of a load does."""
     loaded = fit.objective.load and all(map(is_stable, fit.dens)) and len(fit.error) <= LONG

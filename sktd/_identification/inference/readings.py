@@ -12,6 +12,7 @@ _SPIKE_WINDOW = 7  # In rows: its median ignores a spike of up to three.
 _NOISE_WINDOW = 31  # In rows.
 _RESTLESS = 0.55  # The share of bends that turn back: 3/4 for white noise, few for a response.
 _MOST_REPEATS = 0.4  # Of the rows. A sensor that repeats itself more often may just be coarse.
+_SHARP = 3  # Times the rounding: a corner's change of slope over a row.
 _DIGITS = 2e-7  # Of a signal's size: what single precision loses.
 
 
@@ -46,19 +47,6 @@ def span_mask(chosen: Iterable[Array], count: int) -> Array:
     return rows
 
 
-def sudden(marked: Array, off: Array, steps: Array) -> Array:
-    """Those runs of `marked` rows that are entered and left in one of the `steps`.
-
-    `off` is each row's distance from its neighbours. The peak of a response comes or goes gently.
-    """
-    kept = marked.copy()
-    for first, end in spans(marked):
-        edges = steps[[k for k in (first - 1, end - 1) if 0 <= k < len(steps)]]
-        least_edge = np.abs(edges).min(initial=np.inf)
-        kept[first:end] = least_edge > np.abs(off[[first, end - 1]]).min() / 2
-    return kept
-
-
 def flat_spells(values: Array, shortest: float) -> Array:
     """The `spans` of at least so many equal values."""
     found = spans(values[1:] == values[:-1]) + [0, 1]
@@ -76,12 +64,12 @@ def without_tremor(values: Array, size: float) -> Array:
     return values
 
 
-def chance_of_repeat(values: Array, error: Array, rows: Array) -> float:
+def chance_of_repeat(values: Array, rows: Array) -> float:
     """How likely a reading is to equal the last, judged by `rows`; 1 if they show no noise."""
     pairs = rows[1:] & rows[:-1]
     if pairs.sum() < 2 * _SPIKE_WINDOW:
         return 1.0
-    steps, curvature = np.abs(np.diff(values))[pairs], np.diff(np.diff(error)[pairs])
+    steps, curvature = np.abs(np.diff(values))[pairs], np.diff(np.diff(values)[pairs])
     repeats, sizes = float(np.mean(steps == 0)), np.abs(values[1:][pairs])
     digit = steps[(steps > 0) & (sizes >= np.median(sizes))].min(initial=np.inf)
     # Rounding is restless too, but its second differences are mostly under one digit.
@@ -104,6 +92,9 @@ def corners(t: Array, values: Array) -> Array | None:
     found = np.concatenate([[True], bent, [True]])
     sloped = ~bent & (np.abs(values[2:] - values[:-2]) > 2 * tolerance)
     if sloped.sum() < max(found.sum() / 2, len(t) / 20):
+        return None
+    bends = np.abs(np.diff(np.diff(values) / np.diff(t))) * np.diff(t)[1:]
+    if not bent.any() or np.median(bends[bent]) < _SHARP * tolerance:  # Then it is a smooth curve.
         return None
     off = np.abs(np.interp(t, t[found], values[found]) - values) > 2 * tolerance
     return found if off.mean() < 0.25 else None  # A corner that is too slight to see leaves some.

@@ -43,7 +43,7 @@ def first_fit(record: Record, problem: IdentificationProblem, hints: list[Guess]
     if found.best.fit.objective.load:
         return Candidate(found.best, problem, record, found.searches)
     best = best_of(objective, hints, settings, found.best)
-    if _may_be_local(best.fit):
+    if not hints and _may_be_local(best.fit):  # A hint has come by way of other orders.
         best = past_poorer_orders(best, settings)
     error = left_by_plant(best.fit, problem)
     return Candidate(

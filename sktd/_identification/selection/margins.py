@@ -5,7 +5,11 @@ Each function takes the model so far, the proposal, and the input that the move 
 
 import numpy as np
 
+from sktd._identification.inference.ambiguity import TIE
+from sktd._identification.inference.misfit import is_slow
 from sktd._identification.inference.spare_lag import settles
+from sktd._identification.inference.uncertainty import SIGNIFICANT
+from sktd._identification.selection.adequacy import MATTERS, difference
 from sktd._identification.selection.criterion import CLEARLY, DECISIVE, PENALTY, RULED_OUT
 from sktd._identification.selection.structure import Candidate
 
@@ -22,13 +26,23 @@ def clear(old: Candidate, new: Candidate, index: int) -> float:
     return CLEARLY
 
 
+def for_hold(old: Candidate, new: Candidate, index: int) -> float:
+    """Straight lines are the better guess for a smooth input, unless the fit rejects them.
+
+    On a regular clock that takes much, since they also round off the input's faster turns.
+    """
+    margin = DECISIVE if all(segment.is_regular for segment in old.logged.segments) else TIE
+    return -margin if new.structure.forms[index].hold == "foh" else margin
+
+
 def any_will_do(old: Candidate, new: Candidate, index: int) -> float:
     """The model so far only stood in, so the likeliest proposal replaces it."""
     return -np.inf
 
 
 def for_actuator(old: Candidate, new: Candidate, index: int) -> float:
-    """None for a kind that the user has named; otherwise a clear one.
+    """None for a kind that the user has named. Any other takes up some of any misfit, so it needs
+    a decisive margin unless it leaves only noise.
 
     A sticky valve also gets no credit for taming a plant that the controller could not have held,
     since any valve that is wide enough does that.
@@ -36,15 +50,21 @@ def for_actuator(old: Candidate, new: Candidate, index: int) -> float:
     kind = new.problem.channels[index].actuator
     if old.problem.names_actuator(index, kind):
         return 0.0
-    return CLEARLY + RULED_OUT * (kind == "stiction" and not old.fit.is_held)
+    if not new.fit.objective.is_ample:
+        return np.inf
+    margin = DECISIVE if is_slow(new.fit) else SIGNIFICANT
+    return margin + RULED_OUT * (kind == "stiction" and not old.fit.is_held)
 
 
 def for_integrator(old: Candidate, new: Candidate, index: int) -> float:
     """An integrator is charged as the model so far with its slowest pole known.
 
     So it gets back the penalty for its slopes, and for a lag that only the user's `n_poles` added.
+    With no load, one that is another plant altogether needs a decisive margin instead.
     """
     objective = old.fit.objective
+    if objective.load is None and difference(new.fit, old.fit, index) > MATTERS:
+        return DECISIVE
     slopes = len(objective.rows) * (not objective.record.drifts)
     added = new.problem.channels[index].n_poles + 1 - old.problem.channels[index].n_poles
     refund = (slopes + added) * PENALTY * np.log(len(old.fit.error))

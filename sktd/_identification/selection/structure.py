@@ -18,7 +18,9 @@ class Automatic(NamedTuple):
     poles: bool = False
     zeros: bool = False
     integrator: bool = False
+    unstable: bool = False
     actuator: bool = False
+    hold: bool = False
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,13 @@ class Form(NamedTuple):
     n_zeros: int
     integrator: bool
     actuator: str | None
+    hold: str
+    unstable: bool = False
+
+    @property
+    def size(self) -> int:
+        """How many parameters it has besides a gain and a delay. An actuator counts as one."""
+        return self.n_poles + self.n_zeros + bool(self.actuator)
 
 
 class Structure(NamedTuple):
@@ -71,9 +80,11 @@ class Structure(NamedTuple):
         """The structure of a fit."""
         objective, burn_in = fit.objective, fit.objective.burn_in
         kinds = {m.index: m.actuator.kind for m in objective.actuators if len(m.values)}
+        holds = {model.index: model.logged[0][0].hold for model in objective.actuators}
+        holds = dict(enumerate(held.hold for held in objective.record.segments[0].inputs)) | holds
         forms = tuple(
-            Form(channel.n_poles, channel.n_zeros, channel.integrator, kinds.get(k))
-            for k, channel in enumerate(objective.channels)
+            Form(c.n_poles, c.n_zeros, c.integrator, kinds.get(k), holds[k], c.unstable)
+            for k, c in enumerate(objective.channels)
         )
         jumps = bool(objective.load and objective.load.jumps)
         start = "rest" if burn_in is None else "history" if burn_in else "state"

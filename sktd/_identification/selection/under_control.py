@@ -4,15 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sktd._identification.data.record import Settings
 from sktd._identification.inference.loop import exogenous_wald, follows_a_setpoint, has_feedback
 from sktd._identification.inference.setpoint import SetpointCheck
 from sktd._identification.inference.uncertainty import SIGNIFICANT, sandwich_errors
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import RefinementResult, refine
 from sktd._identification.selection.criterion import criterion
-from sktd._identification.selection.under_load import with_unstable_poles
-from sktd._linear.polynomials import roots
+from sktd._identification.selection.moves import unstable
+from sktd._identification.selection.structure import Candidate
 from sktd._typing import Array
 
 _SHOWN = 9.0  # In noise variances: three standard errors, since no search has favoured this test.
@@ -36,16 +35,14 @@ class Loop:
     instrumental: bool = False
 
 
-def under_control(
-    best: RefinementResult, y: Array, unstable: list[bool], settings: Settings
-) -> tuple[RefinementResult, Loop]:
-    """Check a finished fit against any controller of `y`. `unstable` says which inputs may be."""
-    fit, count = best.fit, len(unstable)
+def under_control(chosen: Candidate, y: Array) -> tuple[RefinementResult, Loop]:
+    """Check a finished fit against any controller of `y`."""
+    best, fit, settings, count = chosen.result, chosen.fit, chosen.settings, len(chosen.fit.delays)
     feedback, told = has_feedback(fit), fit.objective.record.has_setpoint
     closed = [is_closed or (told and not any(feedback)) for is_closed in feedback]
     if not any(closed) or not fit.objective.is_ample:
         return best, Loop(feedback, [True] * count, [0.0] * count)
-    growth = _needed_growth(fit, [a and not b for a, b in zip(closed, unstable)], settings)
+    growth = [_needed_growth(chosen, k) for k in range(count)]
     check = SetpointCheck(best)
     needed = np.clip(_OUTSIDE_SHARE * sandwich_errors(fit).wald, _GLIMPSED, _SHOWN)
     moved = told and check.wald(fit) >= needed.max()
@@ -79,34 +76,16 @@ def _is_excited(fit: Fit, y: Array, index: int, needed: float) -> bool:
     return dithered or exogenous_wald(fit, index, only_sudden=True, y=y) >= SIGNIFICANT
 
 
-def _is_plainly_stable(fit: Fit, index: int) -> bool:
-    """Whether the model leaves nothing but noise, and has no pole that may be at 0."""
-    errors, place = sandwich_errors(fit), fit.objective.layout.dens[index]
-    last = fit.parameters[place][-1:] ** 2 > _SHOWN * errors.covariance.diagonal()[place][-1:]
-    return bool(
-        errors.noise_spectrum.is_nearly_white and errors.wald[index] > SIGNIFICANT and last.all()
-    )
-
-
-def _needed_growth(fit: Fit, suspects: list[bool], settings: Settings) -> list[float]:
-    """For each input, the rate of an unstable pole that fits clearly better; otherwise 0.
-
-    Only a controller can hold an unstable plant, so only the `suspects` are tried.
-    """
-    if any(suspects) and (load := fit.objective.load) and load.jumps:  # They take up the growth.
-        smooth = replace(fit.objective, load=load.without_jumps())
-        fit = refine(smooth, (fit.dens, fit.delays), settings.rough()).fit
-    asked = fit.objective.channels
-    suspects = [
-        suspects[k] and channel.flow != "all" and not _is_plainly_stable(fit, k)
-        for k, channel in enumerate(asked)
-    ]
-    channels = tuple(replace(c, unstable=is_suspect) for c, is_suspect in zip(asked, suspects))
-    rival = with_unstable_poles(fit, channels, settings) if any(suspects) else None
-    if rival is None or criterion(rival.fit) > criterion(fit) - SIGNIFICANT:
-        return [0.0] * len(suspects)
-    rates = [float(roots(den).real.max(initial=0.0)) for den in rival.fit.dens]
-    # A pole that grows less than this in the whole record is an integrator.
-    return [
-        rate * (rate * fit.objective.record.duration > 1) for rate in np.array(rates) * suspects
-    ]
+def _needed_growth(best: Candidate, index: int) -> float:
+    """The rate of an unstable pole that the user has ruled out, if it fits clearly better; or 0."""
+    if unstable.is_allowed(best.problem, index):
+        return 0.0
+    if (load := best.fit.objective.load) and load.jumps:  # They take up the growth.
+        smooth = replace(best.fit.objective, load=load.without_jumps())
+        best = best.with_fit(refine(smooth, best.result.guess, best.settings.rough()))
+    if not unstable.is_indicated(best, index):
+        return 0.0
+    for rival in unstable.propose(best, index):
+        if criterion(rival.fit) < criterion(best.fit) - SIGNIFICANT:
+            return unstable.growth(rival.fit, index)
+    return 0.0

@@ -19,13 +19,15 @@ from sktd._identification.prediction_error.stiction_model import StictionModel
 from sktd._identification.search.actuator_search import likeliest_actuator
 from sktd._identification.search.stiction import scan_gain, sticky_fits
 from sktd._identification.selection.criterion import criterion
-from sktd._identification.selection.moves.shared import hints_at, starting_fits
+from sktd._identification.selection.moves.shared import hints_at, is_faint, starting_fits
+from sktd._identification.selection.plain_fit import MOST
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
 
 _EFFORT = 3  # Guesses of a named kind. The linear fit's delay may be far off, and so may the best.
 _MOST_SLEWED = 5000  # Moves. A rate limit is followed move by move, which is too slow for more.
 _FIRM = 300  # A Wald statistic. A sticky valve that spoils the linear fit leaves it far less.
 _HINTED = 60  # In deviance. A valve also makes up for some of the scan's rough plant and load.
+_UNLIKE = 1.2  # The ratio of two moves that differ in size.
 _FEWEST_LEVELS = 6  # Of the reading. With fewer, its own steps look like slips.
 
 
@@ -38,11 +40,28 @@ def is_indicated(kind: str, best: Candidate, index: int) -> bool:
     """Whether the kind was named, or the residual hints at a response that is not linear."""
     if best.problem.names_actuator(index, kind):
         return True
+    if best.fit.variance > MOST and best.problem.channels[index].initial_delay is not None:
+        return False  # The user's start has missed, and an actuator's scan would only hide that.
+    if is_faint(best, index) or not (best.fit.objective.is_ample and _can_show(kind, best, index)):
+        return False
     if kind == "stiction" and len(np.unique(best.logged.y)) < _FEWEST_LEVELS:
         return False
     # A valve also mimics a lag. Among the reported moves, higher orders then call it in.
     tests = [Scores.is_nonlinear] + [Scores.lacks_dynamics] * is_allowed(kind, best.problem, index)
     return hints_at(best, index, *tests) or (kind == "stiction" and _may_stick(best, index))
+
+
+def _can_show(kind: str, best: Candidate, index: int) -> bool:
+    """Whether the input has moves of several sizes. Otherwise any actuator passes for dynamics.
+
+    Under a controller whose set-point stands still, only a sticky valve shows.
+    """
+    is_regulated = best.logged.has_setpoint and not best.logged.setpoint_moves
+    if kind != "stiction" and is_regulated and best.problem.channels[index].feedback:
+        return False
+    moves = np.concatenate([np.diff(s.inputs[index].u, prepend=0.0) for s in best.logged.segments])
+    sizes = np.abs(moves[moves != 0])
+    return len(sizes) > 1 and sizes.max() > _UNLIKE * sizes.min()
 
 
 def _may_stick(best: Candidate, index: int) -> bool:
@@ -64,6 +83,8 @@ def propose(kind: str, best: Candidate, index: int) -> Iterator[Candidate]:
     """Rough fits behind an actuator of this kind, from each of the starting fits."""
     best.settings.report(f"input {index + 1}: trying an actuator ({kind})")
     named, problem = best.problem.names_actuator(index, kind), best.problem
+    if not (named or _can_show(kind, best, index)):
+        return
     if kind == "stiction":
         best = _with_level_steps_back(best)
     for base in starting_fits(best):

@@ -1,4 +1,4 @@
-"""The same orders on another question: with a negative delay, no bounds, or a mended input."""
+"""The same orders on another question: with a negative delay, or with no bounds."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sktd._identification.data.bounds import Bounds
-from sktd._identification.data.record import Channel, Record
+from sktd._identification.data.record import Channel
 from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.misfit import is_slow
 from sktd._identification.inference.scores import Scores
@@ -84,9 +84,3 @@ def broken_bounds(channel: Channel, fit: Fit, index: int) -> list[str]:
         "min_time_constant": (rates > bounds.rates[1]).any(),
     }
     return [name for name, is_broken in broken.items() if is_broken]
-
-
-def on_mended_input(record: Record, best: Candidate, index: int) -> Iterator[Candidate]:
-    """Fits to a record that has the input as it would be without a fault of its log."""
-    for base in starting_fits(best):
-        yield best.with_fit(searched(best, base, replace(base.objective, record=record), index))

@@ -12,14 +12,22 @@ from sktd._identification.prediction_error.refinement import refine
 from sktd._identification.prediction_error.whitening import whitened_record, with_load
 from sktd._identification.search.backfitting import left_for, swapped
 from sktd._identification.search.search import search
-from sktd._identification.selection.criterion import CLEARLY, PENALTY, criterion
-from sktd._identification.selection.moves.shared import hints_at, starting_fits
+from sktd._identification.selection.adequacy import mimics_load, will_do
+from sktd._identification.selection.criterion import criterion
+from sktd._identification.selection.moves.shared import hints_at, is_faint, starting_fits
 from sktd._identification.selection.nested_orders import contains, from_poorer, resized, settling
-from sktd._identification.selection.structure import Candidate, IdentificationProblem, changed
-from sktd._linear.polynomials import is_stable
+from sktd._identification.selection.structure import (
+    Automatic,
+    Candidate,
+    IdentificationProblem,
+    changed,
+)
+from sktd._linear.polynomials import is_stable, total_lag
 
 AUTO_MAX_POLES = 6  # Plant records seldom determine more, and each order costs a search.
 AUTO_MAX_ZEROS = 3
+_NO_LAG = 2  # In rows. A longer lag is no pure gain, however little the log says of it.
+_MOST_LEFT = 0.25  # Of the variance. No drift or cycle is so much of an ordinary error.
 _ROWS_PER_PARAMETER = 4  # With fewer, the criterion's penalty is too weak to stop overfitting.
 
 
@@ -30,30 +38,17 @@ def is_allowed(problem: IdentificationProblem, index: int) -> bool:
 
 
 def propose(best: Candidate, index: int) -> Iterator[Candidate]:
-    """Fits with ever more poles, and each with ever fewer zeros, until two more poles do not help.
+    """Fits of the neighbouring orders: upwards while that helps, and then downwards.
 
-    A resonance needs two at once.
+    A faint input gets one lag, which can follow the least of any other error.
     """
-    given, automatic = best.problem.channels[index], best.problem.automatic[index]
-    count, poles = len(best.logged.y), [given.n_poles]
-    low, high = (0, AUTO_MAX_ZEROS) if automatic.zeros else (given.n_zeros, given.n_zeros)
-    if automatic.poles:
-        fewest = max(low - given.integrator, int(given.unstable))
-        poles = list(range(fewest, min(max(AUTO_MAX_POLES, fewest + 2), 10) + 1))
-    leader, misses = None, 0
-    for n in poles:
-        misses += 1
-        most = min(high, n + given.integrator, max(count // _ROWS_PER_PARAMETER - n - 3, low))
-        for m in range(most, low - 1, -1):
-            other = _with_orders(best, best.fit, index, n, m, leader)
-            yield other
-            if leader is None or criterion(other.fit) < criterion(leader):
-                leader, misses = other.fit, 0
-            # Fewer zeros cannot fit better, so they win only by what they save in penalty.
-            if criterion(other.fit) - PENALTY * np.log(count) * (m - low) > criterion(leader):
-                break
-        if misses == 2 or _ROWS_PER_PARAMETER * (n + low + 4) > count:
-            break
+    ladder = _Ladder(best, index, best.problem.automatic[index])
+    if len(best.fit.delays) > 1 and not best.fit.objective.is_ample:  # The inputs would trade.
+        return iter([best])
+    if is_faint(best, index):
+        return iter(ladder.neighbours(best, (1 - best.structure.forms[index].n_poles, 0)) or [best])
+    ladder.descend(ladder.climb())
+    return iter(ladder.fits.values())
 
 
 def may_lack(best: Candidate, index: int) -> bool:
@@ -63,59 +58,128 @@ def may_lack(best: Candidate, index: int) -> bool:
 
 
 def higher(best: Candidate, index: int) -> Iterator[Candidate]:
-    """Fits with one more pole, zero or both, for as long as each beats the last clearly."""
-    automatic, leaders = best.problem.automatic[index], starting_fits(best)
-    while not (automatic.poles and automatic.zeros):
+    """Fits with more poles or zeros than the user has set, from each of the starting fits."""
+    automatic = best.problem.automatic[index]
+    for base in [] if automatic.poles and automatic.zeros else starting_fits(best):
+        ladder = _Ladder(best.with_fit(base), index, Automatic(poles=True, zeros=True))
+        ladder.climb()
+        yield from list(ladder.fits.values())[1:]
+
+
+class _Ladder:
+    """The fits of one input by their poles and zeros, each made from a neighbour."""
+
+    def __init__(self, first: Candidate, index: int, automatic: Automatic) -> None:
+        self.index, self.automatic, self.first = index, automatic, first
+        self.fits = {self._orders(first): first}
+
+    def climb(self) -> Candidate:
+        """Add poles and zeros while they are likelier, and return the last fit that needed them.
+
+        The climb ends after two steps of which the fit before `will_do`. A resonance needs two
+        poles at once.
+        """
+        needed = leader = self.first
+        misses = 0
+        while misses < 2:
+            richer = self._likeliest(leader, (1, 0), (0, 1), (1, 1))
+            if richer is leader and may_lack(leader, self.index):
+                richer = self._likeliest(leader, (2, 0), (2, 2))
+            if richer is leader:
+                break
+            leader, misses = richer, misses + 1
+            if not will_do(needed.fit, leader.fit, self.index):
+                needed, misses = leader, 0
+        return needed
+
+    def descend(self, start: Candidate) -> None:
+        """Take poles and zeros away while the fit is likelier, or will do."""
+        while others := self.neighbours(start, (0, -1), (-1, 0), (-1, -1)):
+            leader = min(self.fits.values(), key=_criterion)
+            others = [o for o in others if o is leader or will_do(o.fit, leader.fit, self.index)]
+            if not others:
+                return
+            start = min(others, key=_criterion)
+
+    def _likeliest(self, base: Candidate, *steps: tuple[int, int]) -> Candidate:
+        """The likeliest of a fit and its neighbours by these changes of the poles and the zeros."""
+        return min([base, *self.neighbours(base, *steps)], key=_criterion)
+
+    def neighbours(self, base: Candidate, *steps: tuple[int, int]) -> list[Candidate]:
+        """The fits with those of the changes that are allowed, and that show no mere load."""
         found = []
-        for base in leaders:
-            given = base.objective.channels[index]
-            for n, m in np.add([(0, 1), (1, 0), (1, 1)], (given.n_poles, given.n_zeros)).tolist():
-                if m <= n + given.integrator and n <= AUTO_MAX_POLES:
-                    found.append(_with_orders(best, base, index, n, m, base))
-        richer = min(found, key=lambda each: criterion(each.fit), default=None)
-        if richer is None or criterion(richer.fit) > min(map(criterion, leaders)) - CLEARLY:
-            return
-        yield richer
-        leaders = [richer.fit]
+        for n, m in np.add(self._orders(base), steps).tolist():
+            integrates = base.problem.channels[self.index].integrator
+            if self.automatic.zeros:  # Only a gain or one lag passes a step on at once.
+                m = min(m, AUTO_MAX_ZEROS, n if integrates or n < 2 else n - 1)
+            if (n, m) not in self.fits and self._may_try(base, n, m):
+                other = _with_orders(base, self.index, n, m)
+                if not _is_a_load(other.fit, base.fit, self.index):
+                    self.fits[n, m] = other
+            found += [self.fits[n, m]] if (n, m) in self.fits.keys() - {self._orders(base)} else []
+        return found
+
+    def _may_try(self, base: Candidate, n: int, m: int) -> bool:
+        """Whether the options and the rows allow these orders next to a fit's."""
+        given, (poles, zeros) = self.first.problem.channels[self.index], self._orders(base)
+        if (n != poles and not self.automatic.poles) or (m != zeros and not self.automatic.zeros):
+            return False
+        if n + given.integrator == 0 and total_lag(base.fit.dens[self.index]) > _NO_LAG:
+            return False
+        has_rows = _ROWS_PER_PARAMETER * (n + m + 3) <= len(base.logged.y) or n + m < poles + zeros
+        is_proper = 0 <= m <= n + given.integrator
+        return has_rows and is_proper and given.unstable <= n <= max(AUTO_MAX_POLES, m + 2)
+
+    def _orders(self, candidate: Candidate) -> tuple[int, int]:
+        """The poles and the zeros of a fit."""
+        return candidate.structure.forms[self.index][:2]
 
 
-def _with_orders(
-    best: Candidate, base: Fit, index: int, n_poles: int, n_zeros: int, leader: Fit | None
-) -> Candidate:
-    """The whole model with new orders for one input. `leader` has the best orders so far."""
-    objective, settings = base.objective, best.settings
+def _is_a_load(fit: Fit, base: Fit, index: int) -> bool:
+    """Whether new orders only mimic a load, and do not explain most of what `base` leaves."""
+    explains = fit.variance < _MOST_LEFT * base.variance
+    is_real = explains and not fit.objective.channels[index].integrator
+    is_poorer = mimics_load(base, index) and fit.objective.layout.size < base.objective.layout.size
+    return mimics_load(fit, index) and not (is_real or is_poorer)
+
+
+def _criterion(candidate: Candidate) -> float:
+    """A candidate's criterion."""
+    return criterion(candidate.fit)
+
+
+def _with_orders(base: Candidate, index: int, n_poles: int, n_zeros: int) -> Candidate:
+    """The whole model with new orders for one input, from a search and from the fit `base`."""
+    fit, objective, settings = base.fit, base.fit.objective, base.settings.rough()
     settings.report(f"input {index + 1}: trying {n_poles} poles and {n_zeros} zeros")
-    record, load = objective.record, objective.load
+    record, load, (den, delay) = (
+        objective.record,
+        objective.load,
+        (fit.dens[index], fit.delays[index]),
+    )
     if len(objective.channels) > 1:
-        record = left_for(record, contributions(base), index)
+        record = left_for(record, contributions(fit), index)
     if load:
-        record = whitened_record(objective, base.dens, record)
+        record = whitened_record(objective, fit.dens, record)
+    adds_zero = n_zeros > objective.channels[index].n_zeros
     channels = changed(objective.channels, index, n_poles=n_poles, n_zeros=n_zeros)
-    hints = [] if leader is None else [(leader.dens[index], leader.delays[index])]
-    hints = [hint for hint in hints if is_stable(hint[0])]
-    channel = replace(channels[index], initial_delay=None) if leader is base else channels[index]
-    found = search(record.after(objective.burn_in), channel, settings, None, False, hints)
-    objective, starts = replace(objective, channels=channels), found.guesses[:1]
-    if load or leader is base:  # The search's copy is rough, and cannot show instability.
-        starts.append(
-            resized(
-                base.dens[index],
-                base.delays[index],
-                n_poles,
-                n_zeros > base.objective.channels[index].n_zeros,
-                record.duration,
-            )
-        )
-    fits = []
-    for start in starts:
-        guess = swapped((base.dens, base.delays), index, *start)
+    hints = [(den, delay)] if is_stable(den) and len(den) <= n_poles + 1 else []
+    is_asked = is_allowed(
+        base.problem, index
+    )  # Or it is a check, which the user's start cannot bind.
+    channel = channels[index] if is_asked else replace(channels[index], initial_delay=None)
+    found = search(record.after(objective.burn_in), channel, base.settings, None, False, hints)
+    objective, fits = replace(objective, channels=channels), []
+    # The search's copy is rough, and cannot show instability.
+    for start in found.guesses[0], resized(den, delay, n_poles, adds_zero, record.duration):
+        guess = swapped(base.result.guess, index, *start)
         if load:
-            objective = with_load(objective, guess[0], base.error, load.n_own, load.through)
-        fits.append(refine(objective, guess, settings.rough()))
-    result = min(fits, key=lambda each: each.fit.cost)
-    if leader and not load:
-        if leader.cost < result.fit.cost and contains(objective, leader):
-            result = from_poorer(objective, leader, settings.rough())
-        result = settling(result, leader, settings.rough())
-    problem = best.problem.with_channel(index, n_poles=n_poles, n_zeros=n_zeros)
-    return best.with_fit(result.fit, problem=problem)
+            objective = with_load(objective, guess[0], fit.error, load.n_own, load.through)
+        fits.append(refine(objective, guess, settings))
+    result = min(fits, key=lambda each: (not each.fit.is_held, each.fit.cost))
+    if not load:
+        if fit.cost < result.fit.cost and contains(objective, fit):
+            result = from_poorer(objective, fit, settings)
+        result = settling(result, fit, settings)
+    problem = base.problem.with_channel(index, n_poles=n_poles, n_zeros=n_zeros)
+    return base.with_fit(result.fit, problem=problem)

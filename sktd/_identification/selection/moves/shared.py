@@ -15,6 +15,16 @@ from sktd._identification.search.backfitting import guesses_for
 from sktd._identification.selection.structure import Candidate
 
 
+def is_faint(best: Candidate, index: int) -> bool:
+    """Whether the log shows too little of an input to choose a form for it.
+
+    The strongest input is never faint, since its first form may be what hides it.
+    """
+    wald = sandwich_errors(best.fit).wald
+    is_driven = best.fit.objective.channels[index].feedback is not None
+    return bool(wald[index] < SIGNIFICANT and index != wald.argmax() and not is_driven)
+
+
 def hints_at(best: Candidate, index: int, *tests: Callable[[Scores, int], object]) -> bool:
     """Whether a score test fires for an input, or the fit is too poor for such tests to tell."""
     fit = best.fit

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
-from sktd._identification.data.record import Record
 from sktd._identification.prediction_error.actuator_kinds import KINDS
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.selection import margins
@@ -13,12 +12,14 @@ from sktd._identification.selection.moves import (
     change,
     cycle,
     faults,
+    hold,
     integrator,
     jumps,
     level_steps,
     load,
     orders,
     start,
+    unstable,
 )
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
 
@@ -84,7 +85,11 @@ LEVEL_STEPS = Move("level steps", load.may_drift, level_steps.is_indicated, leve
 COLOUR = Move("colour", load.may_have_colour, load.leaves_colour, load.with_colour)
 
 # One input's form.
+HOLD = Move("hold", hold.is_allowed, hold.is_indicated, hold.propose, margins.for_hold)
 ORDERS = Move("orders", orders.is_allowed, _always, orders.propose, margins.any_will_do)
+UNSTABLE = Move(
+    "unstable", unstable.is_allowed, unstable.is_indicated, unstable.propose, margins.clear
+)
 INTEGRATOR = Move(
     "integrator",
     integrator.is_allowed,
@@ -113,9 +118,3 @@ CHANGE = Move("change", _never, change.is_indicated, change.propose, margins.cle
 
 # What is tried for each input after the search, if the options have not allowed it.
 REPORTED = (LEAD, BOUNDS, *ACTUATORS.values(), HIGHER_ORDERS, CHANGE)
-
-
-def mended_input(record: Record, index: int) -> Move:
-    """The move to a record that has one input as it would be without a fault of its log."""
-    propose = partial(faults.on_mended_input, record)
-    return Move("mended input", _never, _always, propose, margins.clear, index=index)

@@ -1,0 +1,1 @@
+"""Fits that pass no option but the set-point's column."""
