@@ -1,7 +1,7 @@
 """How often a log of `benchmarks.defaults.logs` gives its plant.
 
 A fit is *right* if its gain is within 10%, and its delay within 5% or 1.5 rows. One that is not
-is *owned* if it is unusable or both of its intervals cover. A look-alike is also fitted with
+is *owned* if it is unusable, or if the interval covers whichever is off. A look-alike is also fitted with
 `mend=False`, and is *harmed* if only that fit is right.
 """
 
@@ -32,19 +32,24 @@ def drawn(seed: int, kind: str) -> tuple[Log, list[str]]:
     return spoilt_log(rng, kinds), kinds
 
 
+def _hits(fit: RedundantDelayEstimator, log: Log) -> np.ndarray:
+    """Whether the gain (first column) and the delay are right (first row), and are covered."""
+    truth, ((low, high),), ((early, late),) = log.model, fit.gain_interval(), fit.delay_interval()
+    is_near = abs(fit.delay_ - truth.delay) <= max(0.05 * truth.delay, 1.5)
+    right = [abs(fit.model_.gain / truth.gain - 1) <= 0.1, is_near]
+    return np.array([right, [low <= truth.gain <= high, early <= truth.delay <= late]])
+
+
 def is_right(fit: RedundantDelayEstimator, log: Log) -> bool:
     """Tell whether a fit has the log's gain and delay."""
-    truth = log.model
-    near = abs(fit.delay_ - truth.delay) <= max(0.05 * truth.delay, 1.5)
-    return bool(near and abs(fit.model_.gain / truth.gain - 1) <= 0.1)
+    return bool(_hits(fit, log)[0].all())
 
 
 def measure(seed: int, kind: str) -> dict:
     """Fit one log."""
     log, kinds = drawn(seed, kind)
     fit = RedundantDelayEstimator(**log.settings).fit(log.X, log.y)
-    (delays,), (gains,), right = fit.delay_interval(), fit.gain_interval(), is_right(fit, log)
-    covered = delays[0] <= log.model.delay <= delays[1] and gains[0] <= log.model.gain <= gains[1]
+    right, covered = is_right(fit, log), _hits(fit, log).any(axis=0).all()
     result = {
         "success": right,
         "owned": not right and bool(covered or fit.verdict_ == "unusable"),

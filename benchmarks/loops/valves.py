@@ -4,9 +4,9 @@ moves
     The set-point moves, and the fit has `actuator="stiction"`. It must give the band within 20%
     and a usable plant.
 constant
-    The set-point stands, and the default fit must offer stiction or backlash as its remedy.
+    The set-point stands, and the default fit must find stiction or backlash.
 imitators
-    Loops that oscillate for other reasons, half with moves. The default fit must not offer that.
+    Loops that oscillate for other reasons, half with moves. The default fit must not find that.
 """
 
 from argparse import Namespace
@@ -36,6 +36,7 @@ def measure(seed: int, test: str) -> dict:
         is_sized = abs(fit.actuators_[0].band / band - 1) <= 0.2
         return {"cause": cause, "success": is_sized and log.error(fit.model_) <= USABLE}
     offered = {(each.remedy or {}).get("actuator") for each in fit.diagnostics_}
+    offered.add(getattr(fit.actuators_[0], "kind", None))
     is_named = bool(offered & {"stiction", "backlash"}) or "stuck_valve" in fit.warning_codes_
     return {"cause": cause, "success": is_named == (test == "constant")}
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from sktd._diagnostic import Diagnostic, Setting
 from sktd._diagnostics.review import Review
-from sktd._identification.inference.misfit import misses_much
+from sktd._identification.inference.misfit import is_misfit, misses_much
 from sktd._identification.inference.uncertainty import sandwich_errors
+from sktd._identification.prediction_error.output_error import contributions
 from sktd._identification.selection.alternatives import Alternative, best_alternative
 from sktd._identification.selection.moves.faults import broken_bounds
 from sktd._linear.polynomials import total_lag
@@ -31,15 +32,19 @@ def better_model(review: Review, unexcited: list[int]) -> Diagnostic | None:
 
 def unexplained_response(review: Review, index: int) -> Diagnostic | None:
     """The residual follows an input, although no alternative has found out why."""
-    if review.is_exact or not review.quality.input_scores.get(index, 0.0) >= MISSED_SIGMAS:
-        return None
-    if not misses_much(review.fit):
+    fit, k = review.fit, review.channel(index)
+    follows = review.quality.input_scores.get(index, 0.0) >= MISSED_SIGMAS and misses_much(fit)
+    # However slight, a misfit spoils the gain of a plant whose moves were all cut short.
+    reach = abs(fit.gain(k)) * max(np.ptp(s.inputs[k].u) for s in fit.objective.record.segments)
+    is_cut_short = not fit.objective.record.drifts and np.ptp(contributions(fit)[k]) < reach / 2
+    is_strongest = k == review.result.uncertainty.wald.argmax()
+    if review.is_exact or not (follows or (is_strongest and is_cut_short and is_misfit(fit))):
         return None
     return review.diagnostic(
         "missed_dynamics",
         f"The model misses some response to {review.name(index)}: its error moves when that input "
-        "does, and no richer form follows it. The plant may not be linear. Test it with smaller "
-        "moves, around the level that matters.",
+        "does, and no richer form follows it. The plant may not be linear, so test it around the "
+        "level that matters, and let it settle.",
         index,
     )
 

@@ -88,12 +88,12 @@ def _about_response(review: Review, index: int, explained: object) -> Iterator[D
     yield delay.undetermined_delay(review, index)
     yield delay.periodic_input(review, index) or delay.rival_delay(review, index)
     yield None if explained else alternatives.unexplained_response(review, index)
-    yield dynamics.too_slow(review, index)
+    slow = dynamics.too_slow(review, index)
+    yield slow or (None if review.result.ties.rival else dynamics.undetermined_gain(review, index))
     if not review.parameters.inputs[index].automatic.poles:  # Or no lower order would do.
         yield dynamics.too_fast(review, index) or dynamics.spare_pole(review, index)
         yield dynamics.cancellation(review, index)
     yield form.unseen_actuator(review, index)
-    yield valve.undetermined_gain(review, index)
     yield valve.limit_cycle(review, index) or loop.feedback(review, index)
 
 

@@ -8,6 +8,8 @@ import numpy as np
 from sktd._diagnostic import Diagnostic, Setting
 from sktd._diagnostics.review import Review
 from sktd._identification.inference.ambiguity import input_step
+from sktd._identification.inference.misfit import is_misfit
+from sktd._linear.actuators import Stiction
 from sktd._linear.arguments import CONFIDENCE
 from sktd._results.estimates import Estimates
 from sktd._typing import Array
@@ -90,12 +92,34 @@ def too_slow(review: Review, index: int) -> Diagnostic | None:
         + ".",
         index,
     )
-    off = np.abs(
-        review.estimates.gain_intervals(CONFIDENCE)[index]
-        - (gain := review.estimates.gain(index).value)
-    )
-    is_known = speeds[0] * length >= 1 and off.max() < _MATERIAL * abs(gain)
+    is_known = speeds[0] * length >= 1 and _gain_reach(review, index) < _MATERIAL
+    is_known = is_known and not is_misfit(review.fit)  # A wrong form extrapolates wrongly.
     return replace(found, severity="note") if is_known else found
+
+
+def undetermined_gain(review: Review, index: int) -> Diagnostic | None:
+    """Half the gain is plausible. Only behind a sticky valve does that matter in a loop."""
+    valve = review.plant.actuators.get(index)
+    sticks = isinstance(valve, Stiction) and valve.band
+    is_open = not review.result.loop.feedback[review.channel(index)]
+    sizes = review.fit.responses().std(axis=1)
+    is_main = sizes[review.channel(index)] > sizes.max() / 2  # A lesser input's changes little.
+    if _gain_reach(review, index) < 2 * _MATERIAL or not (sticks or (is_open and is_main)):
+        return None
+    cause = "another, off by half, fits as well. Move that input further, and wait for the output."
+    if sticks:
+        cause = (
+            "its valve has slipped so seldom that smaller slips with a higher gain fit as well. Step "
+            "the set-point both ways, by more than the band is worth."
+        )
+    message = f"The gain of {review.name(index)} is undetermined: {cause}"
+    return review.diagnostic("undetermined_gain", message, index)
+
+
+def _gain_reach(review: Review, index: int) -> float:
+    """How far the gain's interval reaches from the estimate, as a share of that."""
+    gain, ends = review.estimates.gain(index).value, review.estimates.gain_intervals(CONFIDENCE)
+    return float(np.abs(ends[index] - gain).max() / abs(gain)) if gain else np.inf
 
 
 def cancellation(review: Review, index: int) -> Diagnostic | None:

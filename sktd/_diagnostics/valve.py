@@ -8,8 +8,6 @@ from sktd._identification.inference.uncertainty import SIGNIFICANT
 from sktd._linear.actuators import Stiction
 from sktd._rows.places import some_spans
 
-_LOOSE = 0.25  # Of the gain: with a larger standard error, half of it is plausible.
-
 
 def stuck(review: Review, index: int) -> Diagnostic | None:
     """The command ramps, and no model finds that the valve ever moved."""
@@ -45,19 +43,5 @@ def limit_cycle(review: Review, index: int) -> Diagnostic | None:
         "determines the band, and the gain times the jump. The jump and the gain apart, and the "
         "delay, rest on the valve being like the model. Step the set-point by more than the cycle"
         + end,
-        index,
-    )
-
-
-def undetermined_gain(review: Review, index: int) -> Diagnostic | None:
-    """A sticky valve has moved so seldom that smaller slips at a higher gain fit as well."""
-    valve, (gain, std) = review.plant.actuators.get(index), review.estimates.gain(index)
-    if not isinstance(valve, Stiction) or not valve.band or std < _LOOSE * abs(gain):
-        return None
-    return review.diagnostic(
-        "undetermined_gain",
-        f"The gain of {review.name(index)} is undetermined: its valve has slipped so seldom that "
-        "smaller slips with a higher gain fit as well. Step the set-point both ways, by more than "
-        "the band is worth.",
         index,
     )

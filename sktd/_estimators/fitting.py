@@ -120,7 +120,8 @@ def _fit_until_clean(
     while True:
         review, predictor = _review(parameters, rows, name)
         may_refit = len(faults) < _MOST_REFITS and verdict(found) == "sound"
-        fault = late.in_readings(rows, review) if may_refit else None
+        has_changed = any(each.code == "changing" for each in faults)  # Its first rows are amiss.
+        fault = late.in_readings(rows, review) if may_refit and not has_changed else None
         if fault is None:
             about_fit = fit_diagnostics(review, about_rows)
             fault = late.earlier_plant(rows, about_fit) if may_refit and parameters.mend else None

@@ -6,6 +6,7 @@ import numpy as np
 
 from sktd._diagnostic import Diagnostic
 from sktd._identification.inference.readings import corners, without_spikes
+from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.selection.criterion import CLEARLY, criterion
 from sktd._mending.rows import Fault, Rows, throughout, with_input
 from sktd._mending.wild import stand_ins
@@ -60,8 +61,11 @@ def mended_again(table: Table, note: Diagnostic) -> Table:
 
 
 def _is_likelier(mended: Rows, logged: Rows) -> bool:
-    """Whether a first fit is clearly better for a repair."""
-    return mended.is_fittable and criterion(mended.fit) < criterion(logged.fit) - CLEARLY
+    """Whether a first fit is clearly better for a repair, and shows the plant more clearly."""
+    if not mended.is_fittable or criterion(mended.fit) > criterion(logged.fit) - CLEARLY:
+        return False
+    after, before = (sandwich_errors(each.fit).wald.sum() for each in (mended, logged))
+    return after > before
 
 
 def _suspects(table: Table, index: int, find: Callable[[Array, Array], Array]) -> Array:

@@ -11,6 +11,7 @@ from sktd._typing import Array
 
 _WILD_SIGMAS = 5  # Of the steps from row to row, which is seven of white noise.
 _MOST = 0.2  # Of the readings. More are how the signal moves.
+_FAR = 2  # Ranges of the other values, beyond which a stand-in lies. For 0, the inverse will do.
 _FEWEST = 20  # Readings, among which one can stand out.
 _WILD_SHARE = 0.2  # Of the squared error. Outliers with less hardly move a fit.
 
@@ -86,5 +87,6 @@ def stand_ins(values: Array) -> Array:
     for end in values.min(), values.max():
         others = values[values != end]
         if len(others) >= max((1 - _MOST) * len(values), _FEWEST):
-            found |= (values == end) & (0 < np.ptp(others) < 2 * np.abs(others - end).min())
+            gap = np.abs(others - end).min() * (_FAR if end == 0 else 1 / _FAR)
+            found |= (values == end) & (0 < np.ptp(others) < gap)
     return found

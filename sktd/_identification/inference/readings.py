@@ -12,6 +12,7 @@ _SPIKE_WINDOW = 7  # In rows: its median ignores a spike of up to three.
 _NOISE_WINDOW = 31  # In rows.
 _RESTLESS = 0.55  # The share of bends that turn back: 3/4 for white noise, few for a response.
 _MOST_REPEATS = 0.4  # Of the rows. A sensor that repeats itself more often may just be coarse.
+_WILD = 10  # Times the usual size. So large a value says nothing of how the others were rounded.
 _SHARP = 3  # Times the rounding: a corner's change of slope over a row.
 _DIGITS = 2e-7  # Of a signal's size: what single precision loses.
 
@@ -86,7 +87,9 @@ def corners(t: Array, values: Array) -> Array | None:
     """The samples between which straight lines were drawn; None if the signal is not like that."""
     if len(t) < 4 * _SPIKE_WINDOW or (np.diff(t) <= 0).any():
         return None
-    tolerance = 2 * max(last_digit(values), _DIGITS * np.abs(values).max())
+    sizes = np.abs(values)
+    usual = values[sizes <= _WILD * np.median(sizes)] if np.median(sizes) else values
+    tolerance = 2 * max(last_digit(usual), _DIGITS * np.abs(usual).max())
     share = (t[1:-1] - t[:-2]) / (t[2:] - t[:-2])
     bent = np.abs(values[:-2] + share * (values[2:] - values[:-2]) - values[1:-1]) > tolerance / 2
     found = np.concatenate([[True], bent, [True]])

@@ -17,6 +17,7 @@ from sktd._linear.polynomials import is_stable, roots
 from sktd._typing import Array
 
 MATTERS = 0.1  # A relative change of a response.
+_SHOWS = 0.07  # The same, on decisive evidence.
 _USUAL_POLES = 3  # With more, a model can follow any wiggle of a test that has few moves.
 _SIGMAS = 2
 _BAND = np.geomspace(0.1, 0.5, 12)  # Of the frequency of 180 degrees: where a loop crosses over.
@@ -36,21 +37,24 @@ def will_do(simple: Fit, likelier: Fit, index: int) -> bool:
     # A load's filter whitens nearly anything, so under one that speaks only for more lags.
     if (likelier.objective.is_plain or adds_lags) and not is_slow(likelier):
         is_usual = theirs.n_poles <= _USUAL_POLES and not theirs.actuator
-        if gain > ((CLEARLY if adds_lags else SIGNIFICANT) if is_usual else DECISIVE):
+        if gain > (SIGNIFICANT * (not adds_lags) if is_usual else DECISIVE):
             return False
-    return gain < CLEARLY or difference(simple, likelier, index) <= MATTERS
+    if gain < CLEARLY:
+        return True
+    return difference(simple, likelier, index) <= (_SHOWS if gain > DECISIVE else MATTERS)
 
 
 def mimics_load(fit: Fit, index: int) -> bool:
     """Whether a mode that does not settle within the record stands in for a drift or a cycle.
 
-    It does if it swings, or if a slow zero all but cancels it. An integrator is such a mode.
+    It does if it swings, or if a slow zero all but cancels it. An integrator is such a mode. So does
+    a zero that outlasts the record.
     """
     duration = fit.objective.record.duration
     poles = np.append(roots(fit.dens[index]), [0.0] * fit.objective.channels[index].integrator)
     lasting = poles[np.abs(poles.real) * duration < _UNSETTLED]
-    is_cancelled = np.abs(np.roots(fit.nums[index])).min(initial=np.inf) * duration < _SLOW_ZERO
-    return bool(len(lasting) and (is_cancelled or lasting.imag.any()))
+    zero = np.abs(np.roots(fit.nums[index])).min(initial=np.inf) * duration
+    return bool(zero < _UNSETTLED or (len(lasting) and (zero < _SLOW_ZERO or lasting.imag.any())))
 
 
 def fits_as_well(chosen: Candidate, other: Candidate, index: int, is_likeliest: bool) -> bool:

@@ -84,9 +84,10 @@ def _unknown_timing(best: Candidate, index: int) -> float:
     """
     if not best.problem.automatic[index].hold or has_feedback(best.fit)[index]:
         return 0.0
-    held = best.logged.segments[0].inputs[index]
-    step = input_step(best.fit, index)
-    if held.hold == "foh":
-        return -step / 2
-    is_logged_on_change = held.changes.mean() > 0.5
+    inputs = [segment.inputs[index] for segment in best.logged.segments]
+    if inputs[0].hold == "foh":
+        return -input_step(best.fit, index) / 2
+    waits, moves = np.hstack([np.diff([held.t, held.u]) for held in inputs])
+    step = float(waits @ moves**2 / (moves @ moves)) if moves.any() else 0.0
+    is_logged_on_change = np.count_nonzero(moves) > len(moves) / 2
     return min(step, 1.0) if is_logged_on_change else step

@@ -8,6 +8,8 @@ may have stood in for it.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from sktd._identification.data.excerpt import LONG
 from sktd._identification.data.record import Record
 from sktd._identification.inference.misfit import is_slow
@@ -79,14 +81,16 @@ class StepwiseSearch(NuisanceSearch):
         """The load and the start, after any orders that leave no slow error without them.
 
         A load would take up a resonance that the first orders miss. But orders that leave a slow
-        error may in turn have taken up a load or a start, and give way to one.
+        error may in turn have taken up a load or a start, and give way to one that is likelier.
         """
         in_a_loop = any(channel.feedback for channel in first.problem.channels)
         best = first if in_a_loop else self._with_orders(first)
         is_same_form = best.structure == first.structure
         if is_same_form or is_slow(best.fit):
-            settled = self._with_disturbance(first)
-            if is_same_form or settled.structure != first.structure:
+            count, settled = len(self.trials), self._with_disturbance(first)
+            is_richer = best.fit.objective.layout.size > first.fit.objective.layout.size
+            is_beaten = any(each.criterion < criterion(best.fit) for each in self.trials[count:])
+            if is_same_form or settled.structure != first.structure or (is_richer and is_beaten):
                 return settled
         return self._anew(best)
 
@@ -166,9 +170,10 @@ class StepwiseSearch(NuisanceSearch):
                 winner = winner_of(smooth, proposals, winner)
         likeliest = winner and winner.candidate
         winner = winner and simplest(smooth, weighed, winner)
-        if winner and best.structure.jumps and not accept(best, winner.candidate, winner.margin):
+        margin = winner.margin if winner and np.isfinite(winner.margin) else 0.0
+        if winner and best.structure.jumps and not accept(best, winner.candidate, margin):
             jumping = winner_of(winner.candidate, self._steps(winner.candidate, table.JUMPS))
-            winner = winner if jumping and accept(best, jumping.candidate, winner.margin) else None
+            winner = winner if jumping and accept(best, jumping.candidate, margin) else None
         for move in moves:
             self.rivals.pop((move.name, move.index), None)
         chosen = winner.candidate if winner else smooth

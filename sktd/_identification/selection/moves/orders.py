@@ -42,6 +42,10 @@ def propose(best: Candidate, index: int) -> Iterator[Candidate]:
 
     A faint input gets one lag, which can follow the least of any other error.
     """
+    if best.fit.objective.load:  # It may have lost its jumps, and must be on a par with the others.
+        best = best.with_fit(
+            refine(best.fit.objective, best.result.guess, best.settings.rough()).fit
+        )
     ladder = _Ladder(best, index, best.problem.automatic[index])
     if len(best.fit.delays) > 1 and not best.fit.objective.is_ample:  # The inputs would trade.
         return iter([best])
