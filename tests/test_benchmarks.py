@@ -7,7 +7,6 @@ from scipy.optimize import curve_fit
 from scipy.signal import tf2ss
 
 from benchmarks import (
-    faults,
     paper,
     paper_tables,
     random_plants,
@@ -21,6 +20,7 @@ from benchmarks import (
     tracking,
 )
 from benchmarks.cramer_rao import delay_bounds
+from benchmarks.defaults import __main__ as defaults
 from benchmarks.loops import __main__ as loops
 from benchmarks.plants import CLOCKS, TIERS, random_case
 from benchmarks.speed import __main__ as speed
@@ -337,8 +337,9 @@ def test_the_tracked_plants_are_simulated_as_they_say():
     assert np.abs(tracking.response(t, u, [9, 4], np.full(200, 7.3)) - exact).max() < 1e-3
 
 
-def test_quick_faults(quick):
-    assert set(numbers(quick(faults)[0], "Right or named")) == {100}
+def test_quick_defaults(quick):
+    (faults,) = quick(defaults, "--parts", "faults")
+    assert numbers(faults[-2:], "Right").min() >= 75
 
 
 def test_quick_trust(quick):

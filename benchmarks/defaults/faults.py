@@ -1,7 +1,8 @@
 """How often a log of `benchmarks.defaults.logs` gives its plant.
 
 A fit is *right* if its gain is within 10%, and its delay within 5% or 1.5 rows. One that is not
-is *owned* if it is unusable, or if the interval covers whichever is off. A look-alike is also fitted with
+is *owned* if it is unusable, or if the interval covers whichever is off.
+A look-alike is also fitted with
 `mend=False`, and is *harmed* if only that fit is right.
 """
 

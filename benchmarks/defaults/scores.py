@@ -3,7 +3,8 @@
 search
     A loop of `benchmarks.running_logs`, searched by `GridSearchCV` with three folds of
     `TimeSeriesSplit`, over the true form with no bound on the delay, that form with a delay of at
-    most 0.3 or at least 2 times the true one, and that form with no load. The winner must be usable.
+    most 0.3 or at least 2 times the true one, and that form with no load.
+    The winner must be usable.
 gap
     A sound log of `benchmarks.defaults.logs`, fitted on its first half and scored on the last 30%.
     The score must be above 0.97.
@@ -40,6 +41,7 @@ def measure(seed: int, test: str) -> dict:
     return {
         "success": log.error(search.best_estimator_.model_) <= USABLE,
         "score": search.best_score_,
+        "truth_usable": log.error(estimator.fit(log.X, log.y).model_) <= USABLE,
         "winner": search.best_index_,
         "load": log.load_kind,
     }
@@ -47,8 +49,11 @@ def measure(seed: int, test: str) -> dict:
 
 def print_tables(rows: list[dict]) -> None:
     """Print the rates."""
-    lines = [
-        [test, len(fits), report.rate(fits), report.column(fits, "score").min()]
-        for (test,), fits in report.groups(rows, "test").items()
-    ]
-    report.print_table("Scores", ["Test", "Logs", "Passed", "Lowest score"], lines)
+    lines = []
+    for (test,), fits in report.groups(rows, "test").items():
+        ceiling = report.rate(fits, "truth_usable") if test == "search" else report.MISSING
+        lines.append(
+            [test, len(fits), report.rate(fits), ceiling, report.column(fits, "score").min()]
+        )
+    header = ["Test", "Logs", "Passed", "True form usable", "Lowest score"]
+    report.print_table("Scores", header, lines)

@@ -93,7 +93,7 @@ READING = [
     Flag("--timezone", name("ZONE"), "of local timestamps, such as Europe/Berlin"),
 ]
 
-# The estimator's parameters, grouped as in docs/guide.md.
+# The estimator's parameters, by the title under which the help lists them.
 FLOW = Flag(
     "--flow",
     SIGNAL,

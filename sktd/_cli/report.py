@@ -73,7 +73,7 @@ class Report:
 
     @property
     def for_result(self) -> tuple[str, ...]:
-        """The findings that a result in text lists: all, but none twice on one screen or in one file."""
+        """The findings for a result in text to list: none twice on one screen or in one file."""
         with suppress(OSError, ValueError):  # A stream may be no file.
             if os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno()):
                 return tuple(each.message for each in self.diagnostics[len(self._warned) :])

@@ -4,9 +4,8 @@ import numpy as np
 
 from sktd._diagnostic import Diagnostic, Setting
 from sktd._diagnostics.review import Review
-from sktd._identification.inference.misfit import is_misfit, misses_much
+from sktd._identification.inference.misfit import misses_much, reached_share
 from sktd._identification.inference.uncertainty import sandwich_errors
-from sktd._identification.prediction_error.output_error import contributions
 from sktd._identification.selection.alternatives import Alternative, best_alternative
 from sktd._identification.selection.moves.faults import broken_bounds
 from sktd._linear.polynomials import total_lag
@@ -34,11 +33,7 @@ def unexplained_response(review: Review, index: int) -> Diagnostic | None:
     """The residual follows an input, although no alternative has found out why."""
     fit, k = review.fit, review.channel(index)
     follows = review.quality.input_scores.get(index, 0.0) >= MISSED_SIGMAS and misses_much(fit)
-    # However slight, a misfit spoils the gain of a plant whose moves were all cut short.
-    reach = abs(fit.gain(k)) * max(np.ptp(s.inputs[k].u) for s in fit.objective.record.segments)
-    is_cut_short = not fit.objective.record.drifts and np.ptp(contributions(fit)[k]) < reach / 2
-    is_strongest = k == review.result.uncertainty.wald.argmax()
-    if review.is_exact or not (follows or (is_strongest and is_cut_short and is_misfit(fit))):
+    if review.is_exact or not (follows or reached_share(fit, k) < 1 / 2):
         return None
     return review.diagnostic(
         "missed_dynamics",

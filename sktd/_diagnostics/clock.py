@@ -111,7 +111,7 @@ def _shared_times(table: Table, ticks: Array, inputs: list[Array]) -> Diagnostic
         return None
     return diagnostic(
         "clock_restart",
-        f"{tied.sum()} rows repeat a time in {table.time_name!r}, and their order does not say which "
-        "came first. If separate runs were sorted together, label them in a column and pass "
-        "record_column. If the times were rounded, keep the rows in the order of the log.",
+        f"{tied.sum()} rows repeat a time in {table.time_name!r}, and their order does not say "
+        "which came first. If separate runs were sorted together, label them in a column and "
+        "pass record_column. If the times were rounded, keep the rows in the order of the log.",
     )

@@ -46,8 +46,8 @@ def periodic_input(review: Review, index: int) -> Diagnostic | None:
     return review.diagnostic(
         "periodic_input",
         f"Another delay fits as well: the input {review.name(index)} is periodic, with a period of "
-        f"{found.period * h:.4g}, so its delay of {review.fit.delays[k] * h:.4g} is fixed only up to "
-        "a multiple of that"
+        f"{found.period * h:.4g}, so its delay of {review.fit.delays[k] * h:.4g} is fixed only "
+        "up to a multiple of that"
         + ", or of half of it with the opposite gain" * found.flips
         + ". Narrow min_delay and max_delay to less, or use an aperiodic input.",
         index,

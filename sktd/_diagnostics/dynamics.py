@@ -109,8 +109,8 @@ def undetermined_gain(review: Review, index: int) -> Diagnostic | None:
     cause = "another, off by half, fits as well. Move that input further, and wait for the output."
     if sticks:
         cause = (
-            "its valve has slipped so seldom that smaller slips with a higher gain fit as well. Step "
-            "the set-point both ways, by more than the band is worth."
+            "its valve has slipped so seldom that smaller slips with a higher gain fit as well. "
+            "Step the set-point both ways, by more than the band is worth."
         )
     message = f"The gain of {review.name(index)} is undetermined: {cause}"
     return review.diagnostic("undetermined_gain", message, index)

@@ -233,8 +233,9 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
 
         If the rows' start is known and no load was fitted, this is R² of `predict`. Rows that
         begin in motion have their start fitted, and those before the delay has passed are left out.
-        Under a load, or for an unstable plant, it is R² of `forecast` ten typical steps ahead. The
-        error is always set against the variance of all the rows, so candidates can be compared.
+        Under a load, or for an unstable plant, each error counts only as far as those from five
+        readings earlier do not foretell it. The error is always set against the variance of all
+        the rows, so candidates can be compared.
 
         Parameters
         ----------

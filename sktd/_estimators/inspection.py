@@ -11,11 +11,11 @@ from sklearn.utils.validation import check_is_fitted
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._linear.arguments import duration
 from sktd._results.disturbance import last_known
-from sktd._results.scoring import default_horizon
-from sktd._rows.runs import measured_rows
+from sktd._rows.runs import Run, measured_rows, measured_step
 from sktd._typing import Array
 
-_NEXT_ROW = 1e-5  # Of the default horizon: a forecast so near knows every row but its own.
+_HORIZON_STEPS = 10  # Far enough for the plant to show above the noise, and near for the load.
+_NEXT_ROW = 1e-5  # Of that horizon: a forecast so near knows every row but its own.
 
 
 def peeled(estimator: Any) -> tuple[list[Any], Any]:
@@ -77,6 +77,11 @@ def _wrong_kind(estimator: object) -> TypeError:
         "Expected a RedundantDelayEstimator or an SRIVCDelayEstimator, or a Pipeline or a search "
         f"that ends in one; got {type(estimator).__name__}.{remedy}"
     )
+
+
+def default_horizon(runs: list[Run], y: Array) -> float:
+    """Ten typical steps between measured outputs, which is the same for every model."""
+    return _HORIZON_STEPS * measured_step(runs, y)
 
 
 def is_unstable(estimator: BaseDelayEstimator) -> bool:

@@ -1,4 +1,4 @@
-"""Readings that stand still: a frozen sensor, the end of its range, or a stand-in for "no value"."""
+"""Readings that stand still: a frozen sensor, the end of a range, or a stand-in for "no value"."""
 
 from dataclasses import replace
 

@@ -19,7 +19,7 @@ def in_readings(rows: Rows, review: Review) -> Fault | None:
 
 
 def earlier_plant(rows: Rows, diagnostics: Sequence[Diagnostic]) -> Fault | None:
-    """The readings from before the plant changed, if one of a fit's diagnostics says that it did."""
+    """The readings from before the plant changed, if a fit's diagnostics say that it did."""
     message = next((each.message for each in diagnostics if each.code == "changing"), None)
     if not isinstance(message, Message) or message.place is None:
         return None

@@ -68,7 +68,7 @@ def _diagnostic(table: Table, fault: Fault, is_mended: bool, mend: bool) -> Diag
 
 
 def as_in_training(table: Table, notes: tuple[Diagnostic, ...]) -> Table:
-    """New rows with a mended clock, and with the repairs that a fit's `notes` made to the inputs."""
+    """New rows with a mended clock, and the repairs of the inputs that a fit's `notes` tell."""
     table = clock.with_runs_apart(clock.with_tame_times(table))
     for note in (each for each in notes if each.severity == "note"):
         if note.code == "coarse_clock":

@@ -38,7 +38,7 @@ def filled_forward(rows: Rows) -> Fault | None:
 
 
 def _is_a_pure_gain(rows: Rows, steps: Array) -> bool:
-    """Whether the output's steps are a copy of an input's, so that it really stands between them."""
+    """Whether the output's steps copy an input's, so that it really stands between them."""
     for k in range(len(rows.data.units.active)):
         moves = np.concatenate([np.diff(s.inputs[k].u, prepend=0.0) for s in rows.record.segments])
         moves = moves[moves != 0][:_FEWEST]
@@ -51,7 +51,7 @@ def _is_a_pure_gain(rows: Rows, steps: Array) -> bool:
 
 
 def _between_beats(changes: Array, count: int) -> Array:
-    """A mask of the rows between the ticks of a slower clock, if a coarse reading changes only then.
+    """A mask of the rows between a slower clock's ticks, if a reading changes only on those.
 
     A steady ramp keeps a beat too, but never misses one.
     """

@@ -1,8 +1,8 @@
 """What it takes to open the fits and the pickles of earlier releases.
 
-A field or a parameter that was added later takes its default, or else `EARLIER_DEFAULTS`. A pickle of
-0.1.0 goes through `plain_fit_of_0_1`, and every stored fit then goes through `upgraded`. A
-tracker's state goes through `upgraded_track`.
+A field or a parameter that was added later takes its default, or else `EARLIER_DEFAULTS`.
+A pickle of 0.1.0 goes through `plain_fit_of_0_1`, and every stored fit then goes through
+`upgraded`. A tracker's state goes through `upgraded_track`.
 
 Some pickles name private classes, which must stay importable from where they were:
 

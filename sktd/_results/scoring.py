@@ -1,19 +1,17 @@
 """The output that a fit expects on new rows, once it may use them to learn their start and load."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from sktd._results.disturbance import last_known
 from sktd._results.fitted import Fitted
 from sktd._rows.columns import Table
-from sktd._rows.runs import Run, measured_step
+from sktd._rows.runs import Run, measured_rows
 from sktd._typing import Array
 
-_HORIZON_STEPS = 10  # Far enough for the plant to show above the noise, and near for the load.
-
-
-def default_horizon(runs: list[Run], y: Array) -> float:
-    """Ten typical steps between measured outputs, which is the same for every model."""
-    return _HORIZON_STEPS * measured_step(runs, y)
+_AHEAD = 5  # In readings: far enough for the plant to show above the noise, and near for the load.
+_NEW_LOAD = 3  # Times the error in training.
+_ORDER = 20  # Of the load's autoregression, with at least
+_ROWS_PER_LAG = 10  # so many readings for each lag.
 
 
 def expected_output(fitted: Fitted, table: Table, runs: list[Run], y: Array) -> Array:
@@ -23,16 +21,14 @@ def expected_output(fitted: Fitted, table: Table, runs: list[Run], y: Array) -> 
     """
     predictor = fitted.predictor
     has_load = fitted.disturbance.kind == "drift" or any(predictor.plant.unstable)
-    expected, horizon = predictor.predict(table, runs, bounded=has_load), default_horizon(runs, y)
-    allowed = (
-        fitted.disturbance.forecast(predictor, table, runs, y, horizon)
-        if has_load
-        else expected.copy()
-    )
+    expected = predictor.predict(table, runs, bounded=has_load)
+    if fitted.operation.control and not has_load:  # One may have come since, as in any loop.
+        has_load = bool(np.sqrt(np.nanmean((y - expected) ** 2)) > _NEW_LOAD * fitted.quality.rmse)
+    allowed = expected.copy()
     for run, levels in zip(runs, predictor.levels(runs)):
         if has_load:
-            is_blind = last_known(run.measured(y)[0], run.t, horizon) < 0
-            allowed[run.rows] = np.where(is_blind, np.nan, allowed[run.rows])
+            rows = measured_rows([run], y)
+            allowed[rows] = y[rows] - _unforeseen(y[rows] - expected[rows])
         elif not predictor.knows_start(run):
             is_moving = predictor.resumes(run) or fitted.quality.start != "rest"
             n_baseline = {"offset": 1, "trend": 2}.get(fitted.disturbance.kind, 0)
@@ -41,6 +37,21 @@ def expected_output(fitted: Fitted, table: Table, runs: list[Run], y: Array) -> 
         if 2 * np.isfinite(y - allowed)[run.rows].sum() >= np.isfinite(y[run.rows]).sum():
             expected[run.rows] = allowed[run.rows]
     return expected
+
+
+def _unforeseen(error: Array) -> Array:
+    """What the earlier errors do not foretell of each; NaN where there are too few of them.
+
+    The regression is fitted to these very rows. With the model of the load from training, a search
+    would rank the candidates' loads, and not their plants.
+    """
+    order, left = min(_ORDER, len(error) // _ROWS_PER_LAG), np.full(len(error), np.nan)
+    if order and np.isfinite(error).all():
+        windows = sliding_window_view(error - error.mean(), order + _AHEAD)
+        past, now = np.column_stack([windows[:, :order], np.ones(len(windows))]), windows[:, -1]
+        freedom = len(now) / (len(now) - order - 1)
+        left[-len(now) :] = (now - past @ np.linalg.lstsq(past, now)[0]) * freedom**0.5
+    return left
 
 
 def from_fitted_start(

@@ -63,7 +63,7 @@ def fit_windows(
 
 
 def _settled_form(specs: list[InputSpec], fits: list[dict[str, Any]]) -> dict[int, dict[str, Any]]:
-    """For each input with choices, those of the first fit that shows it; none until there is one."""
+    """For each input with choices, those of the first fit that shows it, if there is one yet."""
     found: dict[int, dict[str, Any]] = {}
     for k, spec in enumerate(specs):
         if any(spec.automatic):

@@ -129,14 +129,6 @@ def test_the_help_goes_by_situation(run):
     assert {"--setpoint", "--disturbance", "--unstable"} <= set(flags)
 
 
-def test_the_help_has_the_guides_situations_in_order(run):
-    """The guide's last situation takes another command or more outputs, and has no flags."""
-    guide = (Path(__file__).parents[2] / "docs" / "guide.md").read_text("utf-8")
-    *situations, _ = re.findall(r"^\| \*\*(.+?)\*\* \|", guide.lower(), re.M)
-    titles = re.findall(r"^(\w[\w ]+):$", run("fit --help").out, re.M)
-    assert titles[titles.index("the log") + 1 : titles.index("the search")] == situations
-
-
 def test_every_column_parameter_has_a_flag():
     names = {name for name in RedundantDelayEstimator().get_params() if name.endswith("_column")}
     assert names - {"time_column", "record_column"} == OTHER_SIGNALS.keys()

@@ -47,7 +47,7 @@ def test_the_guide_lists_every_code():
 
 def test_the_guide_gives_each_codes_severity():
     guide = (ROOT / "docs" / "guide.md").read_text("utf-8").partition("\n## Warnings")[2]
-    rows = re.findall(r"^\| (`.+?) \| (\w+) \|", guide, re.M)
+    rows = re.findall(r"^\| (`.+?) \| ([a-z]+) \|", guide, re.M)
     marks = {code: mark for codes, mark in rows for code in re.findall(r"`(\w+)`", codes)}
     assert set(marks) == set(SEVERITIES) - {"reading", "not_converged"}
     mended = {code for code, mark in marks.items() if mark == "mended"}

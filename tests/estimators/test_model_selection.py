@@ -59,7 +59,7 @@ def test_grid_search_prefers_the_bank_that_escapes():
     }
     search = GridSearchCV(make_pipeline(estimator), grid, cv=TimeSeriesSplit(2)).fit(X, y)
     scores = search.cv_results_["mean_test_score"]
-    assert np.isfinite(scores).all() and scores[0] < 0.8
+    assert np.isfinite(scores).all() and scores[:2].max() < scores[2:].min() - 0.03
     assert search.best_params_["redundantdelayestimator__beta"] == 10
     assert search.best_estimator_[-1].delay_ == pytest.approx(8, rel=0.01)
 

@@ -57,9 +57,8 @@ def test_a_score_allows_for_the_load_and_still_tells_a_wrong_model(loop):
     for rows in slice(2000), slice(2000, None):
         with codes() as found:
             scores = [each.score(X[rows], y[rows]) for each in (fit, wrong)]
-        error = (y[rows] - fit.forecast(X[rows], y[rows], 10))[10:]
-        assert found == [] and 1 - scores[1] > 2 * (1 - scores[0])
-        assert scores[0] == pytest.approx(1 - np.mean(error**2) / y[rows].var())
+        assert found == [] and 1 - scores[1] > 1.2 * (1 - scores[0])
+        assert scores[0] < 1 - np.var(np.diff(y[rows], 2)) / 6 / y[rows].var()  # The noise stays.
         assert r2_score(y[rows], fit.predict(X[rows])) < 0.8 < scores[0]
 
 

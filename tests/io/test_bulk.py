@@ -27,7 +27,7 @@ def untidy_log(seed, spare, n_rows=6000):
         values = [float(number.format(rng.uniform(-5, 200))) for _ in "uy"]
         cells = [number.format(value).replace(".", mark) for value in values]
         if rng.random() < 0.02:
-            cells[1], values[1] = rng.choice([("Bad", np.nan), ("NaN", np.nan), ("true", 1.0)])
+            cells[1], values[1] = rng.choice([("Bad", np.nan), ("NaN", np.nan), ("true", np.nan)])
         remark = rng.choice(list(remarks)) if rng.random() < 0.02 else "ok"
         line = sep.join([*map(quote, [time.strftime(spelling), *cells, *"7" * spare]), remark])
         if 10 < len(rows) < n_rows - 100 and remark == "ok" and rng.random() < 0.02:

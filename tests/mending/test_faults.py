@@ -1,4 +1,4 @@
-"""A default fit mends each fault of a log, says where, and leaves alone what only looks like one."""
+"""A default fit mends each fault of a log, says where, and leaves alone what looks like one."""
 
 import pickle
 

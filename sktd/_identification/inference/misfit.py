@@ -73,6 +73,19 @@ def is_misfit(fit: Fit) -> bool:
     )
 
 
+def reached_share(fit: Fit, index: int) -> float:
+    """The share of the strongest input's gain that the log has shown, if the form is a misfit.
+
+    The rest is extrapolated by a form that is known to be wrong: an oven that radiates settles far
+    below where its first rise points. For a form that fits, and for other inputs, this is 1.
+    """
+    record = fit.objective.record
+    if record.drifts or index != sandwich_errors(fit).wald.argmax() or not is_misfit(fit):
+        return 1.0
+    full = abs(fit.gain(index)) * max(np.ptp(each.inputs[index].u) for each in record.segments)
+    return float(min(np.ptp(contributions(fit)[index]) / full, 1.0))
+
+
 def misses_much(fit: Fit) -> bool:
     """Whether the part of the error that follows the inputs is more than a model's usual error."""
     if len(fit.error) > LONG or not all(map(is_stable, fit.dens)):

@@ -47,8 +47,8 @@ def will_do(simple: Fit, likelier: Fit, index: int) -> bool:
 def mimics_load(fit: Fit, index: int) -> bool:
     """Whether a mode that does not settle within the record stands in for a drift or a cycle.
 
-    It does if it swings, or if a slow zero all but cancels it. An integrator is such a mode. So does
-    a zero that outlasts the record.
+    It does if it swings, or if a slow zero all but cancels it. An integrator is such a mode.
+    A zero that outlasts the record stands in for a drift too.
     """
     duration = fit.objective.record.duration
     poles = np.append(roots(fit.dens[index]), [0.0] * fit.objective.channels[index].integrator)

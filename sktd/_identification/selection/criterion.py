@@ -19,6 +19,8 @@ from sktd._typing import Array
 
 PENALTY = 1.5  # Times Schwarz's, since the search picks the noise's best peak for a spare pole.
 
+_SECOND_LAG = 4  # All that it costs, since most plants have one: chi-squared at 5%.
+
 CLEARLY = 10  # In the criterion: the margin of what was picked from many tries.
 DECISIVE = 100  # In the criterion. A smooth misfit has few turns, so any few terms win a little.
 RULED_OUT = 1e9  # For a plant that the log's controller could not have held.
@@ -46,6 +48,8 @@ def criterion(fit: Fit) -> float:
         slips = sum(each.n_slips for each in objective.actuators)  # Their times are paid for.
         size += max(objective.load.jumps.count - slips, 0)
     deviance += sum(each.penalty for each in objective.actuators)
+    n_second = sum(each.n_poles + each.integrator > 1 for each in objective.channels)
+    deviance -= n_second * max(PENALTY * penalty - _SECOND_LAG, 0)
     return float(
         deviance + (PENALTY * size + noise.order) * penalty + RULED_OUT * (not fit.is_held)
     )

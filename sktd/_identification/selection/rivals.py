@@ -8,6 +8,7 @@ import numpy as np
 from sktd._identification.data.excerpt import LONG
 from sktd._identification.inference.ambiguity import input_step
 from sktd._identification.inference.loop import has_feedback
+from sktd._identification.inference.misfit import reached_share
 from sktd._identification.inference.periods import aliases
 from sktd._identification.inference.uncertainty import SIGNIFICANT, sandwich_errors
 from sktd._identification.prediction_error.output_error import Fit
@@ -33,6 +34,8 @@ def rival_models(
     low, high = delay_bounds(best.fit.objective)[:, index]
     if low < high and (shift := _unknown_timing(best, index)):
         models += [replace(own, delay=float(np.clip(own.delay + shift, low, high)))]
+    if (share := reached_share(best.fit, index)) < 1:
+        models += _settling_sooner(own, share)
     gains = [each.num[-1] / np.trim_zeros(each.den, "b")[-1] for each in models]
     keys = [gains, [each.delay for each in models]] * bool(models)
     kept = {0, *(int(pick(key)) for key in keys for pick in (np.argmin, np.argmax))}
@@ -43,6 +46,14 @@ def _model(fit: Fit, index: int) -> DelayedTransferFunction:
     """One input's transfer function, in scaled units."""
     den = np.append(fit.dens[index], [0.0] * fit.objective.channels[index].integrator)
     return DelayedTransferFunction(fit.nums[index], den, fit.delays[index])
+
+
+def _settling_sooner(model: DelayedTransferFunction, share: float) -> list[DelayedTransferFunction]:
+    """The model that starts alike and ends at a `share` of the gain, unless it rings."""
+    poles = sorted(model.poles, key=abs)
+    if not poles or poles[0].imag or poles[0].real >= 0:
+        return []
+    return [replace(model, den=model.den[0] * np.poly([poles[0] / share, *poles[1:]]).real)]
 
 
 def _with_fast_dynamics(best: Candidate, index: int) -> Iterator[Fit]:

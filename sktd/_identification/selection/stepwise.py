@@ -177,6 +177,8 @@ class StepwiseSearch(NuisanceSearch):
         for move in moves:
             self.rivals.pop((move.name, move.index), None)
         chosen = winner.candidate if winner else smooth
+        if best.structure.jumps and not winner:  # Without the jumps, none fits as well.
+            return None
         for move, other, *_ in weighed:
             if fits_as_well(chosen, other, move.index, other is likeliest):
                 self.rivals.setdefault((move.name, move.index), []).append(other.fit)
