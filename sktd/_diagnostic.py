@@ -55,6 +55,8 @@ SEVERITIES: dict[str, Severity] = {
     "limit_cycle": "doubtful",
     "undetermined_gain": "doubtful",
     "not_held": "unusable",
+    "missed_setpoint": "doubtful",
+    "hunting": "doubtful",
     "nonlinear": "doubtful",
     "changing": "doubtful",
     "missed_dynamics": "doubtful",

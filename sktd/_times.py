@@ -3,8 +3,11 @@
 import datetime
 
 import numpy as np
+from scipy.constants import day, hour, micro, milli, minute, nano
 
 from sktd._diagnostic import Time
+
+SECONDS = {"ns": nano, "µs": micro, "ms": milli, "s": 1.0, "min": minute, "h": hour, "d": day}
 
 
 def time_text(time: Time | datetime.timedelta, unit: str | None = None) -> str:

@@ -33,6 +33,7 @@ from sktd._cli.flag_values import (
     number,
     positive,
 )
+from sktd._linear.pid_systems import SYSTEMS
 
 
 class Flag(NamedTuple):
@@ -222,6 +223,9 @@ TUNING = [
     ),
     Flag("--max-change", positive("X", NO_LIMIT), "times the present gain, or none (default: 3)"),
     Flag("--scan-time", TIME, "the controller's period (default: the log's)"),
+    Flag("--system", choice(*SYSTEMS), "propose what it can take, in its own names and units"),
+    Flag("--filter-ratio", number("R"), "fix Tf / Td; 0 is no filter"),
+    Flag("--setpoint-weight", number("B"), "fix b; a controller without it has 1"),
 ]
 VALVE = Flag("--valve", COLUMN, "the input to tune, if there are several")
 SPANS = [
@@ -230,7 +234,7 @@ SPANS = [
 ]
 FORM = [
     Flag("--form", choice("standard", "parallel", "series"), "default: standard"),
-    Flag("--time-unit", choice("ms", "s", "min", "h"), "the controller's, for a log in seconds"),
+    Flag("--time-unit", choice("ms", "s", "min", "h"), "the controller's (default: the log's)"),
     *SPANS,
     Flag("--band", ON, "a proportional band in place of the gain"),
     Flag("--repeats", ON, "repeats in place of the integral time"),

@@ -15,7 +15,10 @@ from sktd._cli.report import Report
 from sktd._cli.saved_fit import fit_json, load_fit
 from sktd._linear.model_json import FORMAT as MODEL_FORMAT
 from sktd._linear.pid import plain_fields
+from sktd._linear.pid_forms import ACTIONS
+from sktd._linear.pid_systems import asked_system, require_options
 from sktd._results.saved import FORMAT
+from sktd._times import SECONDS
 from sktd.tuning import Margins, Tuning, tune
 
 _OF_A_FIT = [
@@ -31,15 +34,19 @@ def tune_command(options: Namespace, report: Report, files: Files) -> str | dict
     """Tune for a log or a saved plant, and give the present and the proposed settings."""
     form = given(options, flags.FORM)
     sktd.PID(1.0).to_form(**form)  # Refuse wrong units before any fit.
+    asked_system(options.system, options.filter_ratio, options.setpoint_weight)
+    if options.system:
+        require_options(options.system, form)
     if saved := _saved_plant(options, report):
         plant, unit = saved
     else:
         plant, log = fitted(options, report)
         unit = log.table.unit
         files.add("--save-fit", lambda: f"{fit_json(plant, log, options)}\n")
-    if options.time_unit and unit not in (None, "s"):
+    if (options.time_unit or options.system) and unit not in (None, *SECONDS):
         raise ValueError(
-            f"--time-unit is for a log in seconds, and this one is in {unit}. Leave it out."
+            f"This log counts {unit}, so its settings have no unit of time. Give the time between "
+            "its rows, in seconds, with --dt."
         )
     name_unit(plant, unit)
     tuning = _tuned(plant, options)
@@ -47,12 +54,14 @@ def tune_command(options: Namespace, report: Report, files: Files) -> str | dict
     files.add_plot(lambda: sktd.plotting.TuningDisplay.from_tuning(tuning))
     if not options.json:
         return str(replace(tuning.summary(**form), warnings=report.for_result))
+    settings = tuning.to_form(**form)
     return {
         "time_unit": unit,
         "model": json.loads(tuning._plant.bare.to_json()),
         "controller": tuning.current_pid and plain_fields(tuning.current_pid),
         "pid": plain_fields(tuning.pid),
-        "settings": vars(tuning.pid.to_form(**tuning._in_own_time(form))),
+        "settings": vars(settings) | {"action_in_words": ACTIONS[settings.action]},
+        "feedforward": {name: vars(each) for name, each in tuning.feedforward.items()},
         "scan_time": tuning._plant.scan,
         "current": _margins(tuning.current),
         "margins": _margins(tuning.margins),

@@ -4,7 +4,7 @@ import numpy as np
 
 from sktd._diagnostic import Diagnostic, Setting
 from sktd._diagnostics.review import Review
-from sktd._identification.inference.misfit import misses_much, reached_share
+from sktd._identification.inference.misfit import misses_much
 from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.selection.alternatives import Alternative, best_alternative
 from sktd._identification.selection.moves.faults import broken_bounds
@@ -31,9 +31,9 @@ def better_model(review: Review, unexcited: list[int]) -> Diagnostic | None:
 
 def unexplained_response(review: Review, index: int) -> Diagnostic | None:
     """The residual follows an input, although no alternative has found out why."""
-    fit, k = review.fit, review.channel(index)
+    fit = review.fit
     follows = review.quality.input_scores.get(index, 0.0) >= MISSED_SIGMAS and misses_much(fit)
-    if review.is_exact or not (follows or reached_share(fit, k) < 1 / 2):
+    if review.is_exact or not follows:
         return None
     return review.diagnostic(
         "missed_dynamics",

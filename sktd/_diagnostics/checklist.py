@@ -87,7 +87,8 @@ def _about_response(review: Review, index: int, explained: object) -> Iterator[D
     yield from _bound_diagnostics(review, index)
     yield delay.undetermined_delay(review, index)
     yield delay.periodic_input(review, index) or delay.rival_delay(review, index)
-    yield None if explained else alternatives.unexplained_response(review, index)
+    missed = loop.hunting(review, index) or loop.missed_setpoint(review, index)
+    yield None if explained else missed or alternatives.unexplained_response(review, index)
     slow = dynamics.too_slow(review, index)
     yield slow or (None if review.result.ties.rival else dynamics.undetermined_gain(review, index))
     if not review.parameters.inputs[index].automatic.poles:  # Or no lower order would do.

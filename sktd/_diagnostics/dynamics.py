@@ -7,9 +7,9 @@ import numpy as np
 
 from sktd._diagnostic import Diagnostic, Setting
 from sktd._diagnostics.review import Review
+from sktd._diagnostics.valve import sticks
 from sktd._identification.inference.ambiguity import input_step
 from sktd._identification.inference.misfit import is_misfit
-from sktd._linear.actuators import Stiction
 from sktd._linear.arguments import CONFIDENCE
 from sktd._results.estimates import Estimates
 from sktd._typing import Array
@@ -99,15 +99,16 @@ def too_slow(review: Review, index: int) -> Diagnostic | None:
 
 def undetermined_gain(review: Review, index: int) -> Diagnostic | None:
     """Half the gain is plausible. Only behind a sticky valve does that matter in a loop."""
-    valve = review.plant.actuators.get(index)
-    sticks = isinstance(valve, Stiction) and valve.band
+    is_sticky = sticks(review, index)
     is_open = not review.result.loop.feedback[review.channel(index)]
     sizes = review.fit.responses().std(axis=1)
     is_main = sizes[review.channel(index)] > sizes.max() / 2  # A lesser input's changes little.
-    if _gain_reach(review, index) < 2 * _MATERIAL or not (sticks or (is_open and is_main)):
+    if _gain_reach(review, index) < 2 * _MATERIAL or not (is_sticky or (is_open and is_main)):
+        return None
+    if review.is_exact:  # Rounding is no misfit.
         return None
     cause = "another, off by half, fits as well. Move that input further, and wait for the output."
-    if sticks:
+    if is_sticky:
         cause = (
             "its valve has slipped so seldom that smaller slips with a higher gain fit as well. "
             "Step the set-point both ways, by more than the band is worth."

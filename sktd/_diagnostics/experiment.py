@@ -104,8 +104,8 @@ def load_or_response(review: Review) -> Diagnostic | None:
     return review.diagnostic(
         "load_or_response",
         f"The log cannot tell the response to {review.name(index)} from a load or an unsettled "
-        f"start: {doubt}. Let the plant settle before a new test, and move that input both ways, "
-        "several times.",
+        f"start: {doubt}. If another logged signal moves the output, give it as an input. If not, "
+        "let the plant settle before a new test, and move that input both ways, several times.",
         index,
     )
 

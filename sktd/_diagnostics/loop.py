@@ -4,9 +4,19 @@ import numpy as np
 
 from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
+from sktd._diagnostics.valve import sticks
+from sktd._identification.controller.law import law_moves
+from sktd._identification.controller.oscillation import find_cycle
+from sktd._identification.controller.recovery import RecoveredController
+from sktd._identification.controller.signals import LoopSignals
+from sktd._identification.inference.readings import spans
+from sktd._identification.inference.replay import model_loop
 from sktd._identification.selection.acceptance import is_precise
 from sktd._results.operation import unscaled_pid
 from sktd._rows.places import some_rows
+
+_OTHER = 0.1  # Of the variance of an input's moves.
+_DAMPED = 3.0  # An Ms below which a loop does not hunt.
 
 
 def swapped(review: Review) -> Diagnostic | None:
@@ -53,6 +63,74 @@ def not_held(review: Review, index: int) -> Diagnostic | None:
     )
 
 
+def missed_setpoint(review: Review, index: int) -> Diagnostic | None:
+    """Under the log's controller, the likeliest model does not answer the set-point as logged.
+
+    The estimate that rests on the set-point alone has then taken its place. That will do if it
+    answers rightly, unless a feed-forward has also misled the choice of its form.
+    """
+    loop, controller = review.result.loop, review.result.signals.controller
+    if not (loop.replay and controller and controller.index == review.channel(index)):
+        return None
+    if not (loop.replay.refutes or loop.instrumental):
+        return None
+    size, at = np.abs(loop.replay.errors), int(np.argmax(loop.replay.misses))
+    seen = (
+        f": {loop.replay.times[at] * review.units.step:.3g} after a move, it is off by "
+        f"{size[at]:.0%} of that move"
+    ) * loop.replay.refutes
+    cause = "The plant may not be linear, or a load may come with the set-point's moves."
+    if _has_other_moves(review, controller):
+        cause = (
+            "That input also makes moves that the controller's law does not explain, as from a "
+            "feed-forward. Give the signal behind them as another input."
+        )
+    elif not seen:
+        return None
+    return review.diagnostic(
+        "missed_setpoint",
+        f"Under the controller on {review.name(index)}, the likeliest model does not answer the "
+        f"set-point as the log does{seen}. {cause}",
+        index,
+    )
+
+
+def _has_other_moves(review: Review, controller: RecoveredController) -> bool:
+    """Whether much of the input's movement in automatic is not the controller's law."""
+    signals = LoopSignals.of(review.data.record, controller.index)
+    acts = ~controller.manual & ~np.roll(controller.manual, 1) & ~signals.at_extreme
+    moves = signals.change(signals.u)[acts]
+    others = moves - law_moves(signals, controller.pid)[acts]
+    return bool(np.var(others) > _OTHER * np.var(moves)) and not any(controller.feedforward)
+
+
+def hunting(review: Review, index: int) -> Diagnostic | None:
+    """The loop swings its input widely and regularly, although the model's is well damped."""
+    controller, k = review.result.signals.controller, review.channel(index)
+    loop = model_loop(review.fit, k, review.result.signals.feedback[k])
+    if not (controller and loop) or loop.max_sensitivity > _DAMPED or sticks(review, index):
+        return None
+    signals = LoopSignals.of(review.data.record, k)
+    cycle = find_cycle(signals.error, [slice(*each) for each in spans(~controller.manual)], 1.0)
+    if cycle is None or not cycle.is_significant:
+        return None
+    period, u = cycle.period * float(np.median(signals.steps)), signals.u[cycle.ticks]
+    count = int(len(u) / cycle.period)
+    swing = np.median([np.ptp(each) for each in np.array_split(u, count)])
+    # A loop that rejects a cycle, and has room to, is only answering a load.
+    rejects = abs(1 + loop.response(np.array(2 * np.pi / period))) > 2
+    if swing < np.ptp(signals.u) / 2 or (rejects and not controller.limited[cycle.ticks].any()):
+        return None
+    return review.diagnostic(
+        "hunting",
+        f"The loop swings {review.name(index)} over most of its range, with a period of "
+        f"{period * review.units.step:.3g}, which the model's loop would not do by itself. Put it "
+        "in manual: if the swing stops, the plant's gain is far higher at times than the model's, "
+        "so lower the controller's. If not, find the load that cycles.",
+        index,
+    )
+
+
 def retuned(review: Review) -> Diagnostic | None:
     """The controller's settings change within the log."""
     found = review.result.signals.controller
@@ -73,7 +151,9 @@ def retuned(review: Review) -> Diagnostic | None:
 def unstable(review: Review, index: int) -> Diagnostic | None:
     """A plant with a pole in the right half-plane is clearly likelier, but was not allowed."""
     rate = review.result.loop.growth[review.channel(index)]
-    if not rate:
+    record = review.fit.objective.record
+    is_blind = not (review.result.loop.informative[review.channel(index)] or record.setpoint_moves)
+    if not rate or (is_blind and record.has_setpoint):
         return None
     return review.diagnostic(
         "unstable",

@@ -45,3 +45,9 @@ def limit_cycle(review: Review, index: int) -> Diagnostic | None:
         + end,
         index,
     )
+
+
+def sticks(review: Review, index: int) -> bool:
+    """Whether the fit has a valve that sticks on this input."""
+    valve = review.plant.actuators.get(index)
+    return isinstance(valve, Stiction) and bool(valve.band)

@@ -120,19 +120,25 @@ def _fit_until_clean(
     while True:
         review, predictor = _review(parameters, rows, name)
         may_refit = len(faults) < _MOST_REFITS and verdict(found) == "sound"
-        has_changed = any(each.code == "changing" for each in faults)  # Its first rows are amiss.
-        fault = late.in_readings(rows, review) if may_refit and not has_changed else None
+        fault = late.in_readings(rows, review) if may_refit else None
         if fault is None:
-            about_fit = fit_diagnostics(review, about_rows)
-            fault = late.earlier_plant(rows, about_fit) if may_refit and parameters.mend else None
-        if fault is None:
-            return _fitted(review, predictor, (*about_rows, *about_fit), algorithm)
+            break
         faults.append(fault)
         rows, more = apply(rows, faults, parameters.mend)
         about_rows = [*found, *more]
         if rows is not fault.mended:
-            diagnostics = (*about_rows, *fit_diagnostics(review, about_rows))
-            return _fitted(review, predictor, diagnostics, algorithm)
+            break
+    about_fit = fit_diagnostics(review, about_rows)
+    whole = _fitted(review, predictor, (*about_rows, *about_fit), algorithm)
+    for _ in range(_MOST_REFITS * (may_refit and parameters.mend)):
+        if (change := late.earlier_plant(rows, about_fit)) is None:
+            break
+        rows, more = apply(rows, [*faults, change], True)
+        review, predictor = _review(parameters, rows, name)
+        # Two halves take up any misfit, so the later one must give a sound plant by itself.
+        if verdict(about_fit := fit_diagnostics(review, [*found, *more])) == "sound":
+            return _fitted(review, predictor, (*found, *more, *about_fit), algorithm)
+    return whole
 
 
 def _review(parameters: Parameters, rows: Rows, output_name: str) -> tuple[Review, Predictor]:

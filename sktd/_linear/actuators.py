@@ -347,3 +347,9 @@ def settled(actuator: Actuator | None, level: float, offset: float = 0.0) -> flo
 def driven(actuator: Actuator | None, held: HeldInput, position: float) -> HeldInput:
     """The signal that reaches the plant through an actuator that starts at `position`, or none."""
     return held if actuator is None else actuator._driven(held, position)
+
+
+def curve_slopes(curve: Curve, low: float, high: float) -> Array:
+    """A curve's slope over each sixth of a range, which evens out the ripples of its estimate."""
+    points = np.linspace(low, high, 7)
+    return np.diff(curve.apply(points)) / np.diff(points)

@@ -3,7 +3,7 @@
 import json
 import math
 import reprlib
-from dataclasses import asdict, astuple, dataclass, fields
+from dataclasses import asdict, astuple, dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -44,6 +44,8 @@ class PID:
         b. With 0, the proportional action sees only the measurement.
     derivative_weight : float, default=0
         c. With 0, the derivative action sees only the measurement.
+    measurement_filter : float, default=0
+        The time constant of a lag inside the controller, through which all three actions see y.
 
     Examples
     --------
@@ -60,6 +62,7 @@ class PID:
     filter_time: float
     setpoint_weight: float
     derivative_weight: float
+    measurement_filter: float = 0.0
 
     def __init__(
         self,
@@ -69,6 +72,7 @@ class PID:
         filter_time: Duration = 0.0,
         setpoint_weight: float = 1.0,
         derivative_weight: float = 0.0,
+        measurement_filter: Duration = 0.0,
     ) -> None:
         values = (
             real_number("gain", gain),
@@ -77,6 +81,7 @@ class PID:
             duration("filter_time", filter_time),
             real_number("setpoint_weight", setpoint_weight, at_least=0),
             real_number("derivative_weight", derivative_weight, at_least=0),
+            duration("measurement_filter", measurement_filter),
         )
         if values[0] == 0:
             raise ValueError(
@@ -97,6 +102,8 @@ class PID:
             parts.append(f"set-point weight {self.setpoint_weight:.2g}")
         if "D" in kind(self) and self.derivative_weight:
             parts.append(f"derivative weight {self.derivative_weight:.2g}")
+        if self.measurement_filter:
+            parts.append(f"measurement filter {self.measurement_filter:.3g}")
         return f"{kind(self)}: {', '.join(parts)}"
 
     def to_form(
@@ -160,7 +167,7 @@ class PID:
         time_unit, pv_span, op_span
             As for `to_form`.
         **numbers
-            Under the names that `to_form` gives them.
+            Under the names that `to_form` gives them. 0 turns a term off.
 
         Returns
         -------
@@ -202,8 +209,7 @@ class PID:
         array([-0.1])
         """
         unit = duration("time_unit", time_unit, positive=True)
-        times = self.integral_time / unit, self.derivative_time / unit, self.filter_time / unit
-        scaled = PID(self.gain, *times, self.setpoint_weight, self.derivative_weight)
+        scaled = with_times_scaled(self, 1 / unit)
         return export.as_control(*polynomials(scaled, setpoint=flag("setpoint", setpoint)))
 
     def to_json(self) -> str:
@@ -212,9 +218,13 @@ class PID:
         Returns
         -------
         str
-            One line of strict JSON, in which an infinite `integral_time` is null.
+            One line of strict JSON, in which an infinite `integral_time` is null, and a
+            `measurement_filter` of 0 is left out.
         """
-        return json.dumps(_HEADER | plain_fields(self), allow_nan=False)
+        found = _HEADER | plain_fields(self)
+        if not self.measurement_filter:
+            del found["measurement_filter"]
+        return json.dumps(found, allow_nan=False)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
@@ -263,7 +273,16 @@ def polynomials(pid: PID, *, setpoint: bool = False) -> tuple[Array, Array]:
         den = np.array([pid.filter_time, 1.0]) if pid.filter_time else den
     if math.isfinite(pid.integral_time):
         num, den = np.polyadd(np.append(num, 0.0), den / pid.integral_time), np.append(den, 0.0)
+    if pid.measurement_filter:
+        lag = [pid.measurement_filter, 1.0]
+        num, den = np.convolve(num, lag) if setpoint else num, np.convolve(den, lag)
     return pid.gain * num, den
+
+
+def with_times_scaled(pid: PID, factor: float) -> PID:
+    """The controller with each of its times multiplied by `factor`."""
+    times = ("integral_time", "derivative_time", "filter_time", "measurement_filter")
+    return replace(pid, **{name: getattr(pid, name) * factor for name in times})
 
 
 def plain_fields(pid: PID) -> dict[str, float | None]:
@@ -273,7 +292,7 @@ def plain_fields(pid: PID) -> dict[str, float | None]:
 
 def _arguments(found: dict[str, Any]) -> dict[str, Any]:
     """The constructor's arguments from `plain_fields`. Every field must be there, and no other."""
-    names = [field.name for field in fields(PID)]
+    names, found = [field.name for field in fields(PID)], {"measurement_filter": 0.0} | found
     if odd := sorted(set(names) ^ set(found)):
         raise ValueError(f'"{odd[0]}" is {"missing" if odd[0] in names else "no field of a PID"}')
     return found | ({"integral_time": math.inf} if found["integral_time"] is None else {})

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from sktd._linear.arguments import choice, duration, flag, real_number
+from sktd._times import SECONDS
 
 FORMS = ("standard", "parallel", "series")
-_SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+UNITS = ("ms", "s", "min", "h")
 _EQUATIONS = {  # With a place for the sign of a direct action.
     "standard": "u = {}K [(b SP - PV) + (SP - PV) / (Ti s) + Td s (c SP - PV) / (1 + Tf s)]",
     "parallel": "u = {}[Kp (b SP - PV) + Ki (SP - PV) / s + Kd s (c SP - PV) / (1 + Tf s)]",
@@ -27,17 +28,24 @@ SYMBOLS = {
     "repeats": "R",
     "setpoint_weight": "b",
     "derivative_weight": "c",
+    "measurement_filter": "Tm",
 }
-Standard = tuple[float, float, float, float, float, float]  # The fields of a PID.
+ACTIONS = {
+    "reverse": "the output falls when the measurement rises",
+    "direct": "the output rises when the measurement rises",
+}
+_VANISHING = 1e-9  # The integral time that stands for integral action alone.
+Standard = tuple[float, float, float, float, float, float, float]  # The fields of a PID.
 
 
 @dataclass(frozen=True, eq=False)
 class Settings(Mapping[str, float]):
-    """A controller's numbers in one form, by name, from `PID.to_form`. None is negative.
+    """A controller's numbers in one form, by name, from `PID.to_form` or `Tuning.to_form`.
 
     Attributes
     ----------
-    form : {"standard", "parallel", "series"}
+    form : str
+        "standard", "parallel" or "series", in which no number is negative; or the `system`.
     numbers : dict
         The same as the mapping itself.
     units : dict
@@ -48,6 +56,8 @@ class Settings(Mapping[str, float]):
         The law that the numbers belong to, from the set-point SP and the measurement PV to u.
     time_unit, pv_span, op_span
         As they were given.
+    action_setting : str
+        For a `system`: how that action is set there.
     """
 
     __module__ = "sktd.tuning"
@@ -60,6 +70,7 @@ class Settings(Mapping[str, float]):
     time_unit: Any
     pv_span: float | None
     op_span: float | None
+    action_setting: str = ""
 
     def __getitem__(self, name: str) -> float:
         return self.numbers[name]
@@ -72,14 +83,27 @@ class Settings(Mapping[str, float]):
 
     def __str__(self) -> str:
         lines = [
-            f"  {label(name):<24}{value:.4g} {self.units[name]}" for name, value in self.items()
+            f"  {label(name):<23} {number_text(value)} {self.units[name]}"
+            for name, value in self.items()
         ]
-        heading = f"{self.form.capitalize()} form, {self.action} acting: {self.equation}"
-        return "\n".join([heading, *map(str.rstrip, lines)])
+        heading = f"{self.form.capitalize()} form: {self.equation}"
+        return "\n".join([heading, *map(str.rstrip, lines), f"  {action_text(self)}"])
+
+
+def action_text(settings: Settings) -> str:
+    """The action in plain words, and by the name that the control system has for it."""
+    return f"{settings.action_setting or f'{settings.action} acting'}: {ACTIONS[settings.action]}"
+
+
+def number_text(value: float) -> str:
+    """A setting to four digits, or a switch as True or False."""
+    return str(value) if isinstance(value, bool) else f"{value:.4g}"
 
 
 def label(name: str) -> str:
-    """A number's name in words, with its symbol in the equation."""
+    """A number's name in words, with its symbol in the equation. A system's own name stays."""
+    if name not in SYMBOLS:
+        return name
     words = name.replace("setpoint", "set-point").replace("_", " ")
     return SYMBOLS[name] if len(name) == 2 else f"{words} {SYMBOLS[name]}"
 
@@ -87,7 +111,7 @@ def label(name: str) -> str:
 def _scales(time_unit: Any, pv_span: Any, op_span: Any) -> tuple[float, float]:
     """The unit of time, and what turns a gain in the log's units into percent per percent."""
     if isinstance(time_unit, str):
-        time_unit = _SECONDS[choice("time_unit", time_unit, _SECONDS, ", or a length of time")]
+        time_unit = SECONDS[choice("time_unit", time_unit, UNITS, ", or a length of time")]
     if (pv_span is None) != (op_span is None):
         raise ValueError(
             "Give both pv_span and op_span, the ranges that stand for 100%, or neither. For an "
@@ -128,7 +152,7 @@ def to_form(
     unit, ratio = _scales(time_unit, pv_span, op_span)
     if flag("band", band):
         _require_spans(pv_span)
-    gain, (ti, td, tf), (b, c) = abs(pid[0]) * ratio, (x / unit for x in pid[1:4]), pid[4:]
+    gain, (ti, td, tf), (b, c) = abs(pid[0]) * ratio, (x / unit for x in pid[1:4]), pid[4:6]
     if choice("form", form, FORMS) == "series":
         factor, ti, td = _in_series(ti, td, tf)
         gain, b, tf = gain * factor, c + (b - c) / factor, tf * bool(td)
@@ -155,6 +179,9 @@ def to_form(
         equation += f", R = {'Ki / Kp' if form == 'parallel' else '1 / Ti'}"
         rows[1] = "repeats", 1 / ti, f"per {time}"
     rows += [("filter_time", tf, time), ("setpoint_weight", b, ""), ("derivative_weight", c, "")]
+    if pid[6]:
+        equation += ", PV = measurement / (1 + Tm s)"
+        rows.append(("measurement_filter", pid[6] / unit, time))
     numbers, units = ({row[0]: row[k] for row in rows} for k in (1, 2))
     action = "reverse" if pid[0] > 0 else "direct"
     return Settings(form, numbers, units, action, equation, time_unit, pv_span, op_span)  # type: ignore[arg-type]
@@ -170,21 +197,24 @@ def from_form(
     p, i, d = ("kp", "ki", "kd") if is_parallel else ("gain", "integral_time", "derivative_time")
     gains, integrals, names = {p, "proportional_band"}, {i, "repeats"}, set(numbers)
     known = {*gains, *integrals, d, "filter_time", "setpoint_weight", "derivative_weight"}
+    known.add("measurement_filter")
     if names - known or len(gains & names) != 1 or integrals <= names:
         raise ValueError(
             f"The {form} form takes {p} or proportional_band, and perhaps {i} or repeats, {d}, "
-            f"filter_time and the two weights; got {', '.join(numbers) or 'nothing'}."
+            f"the two filters and the two weights; got {', '.join(numbers) or 'nothing'}."
         )
     given = {
         k: real_number(k, x, at_least=0, infinite=k == "integral_time") for k, x in numbers.items()
     }
-    for name in {*gains, "integral_time"} & names:
-        real_number(name, given[name], above=0, infinite=True)
     if "proportional_band" in given:
         _require_spans(pv_span)
-    gain = given.get(p) or 100 / given["proportional_band"]
+    if given.get("kp") == 0 and given.get("ki"):
+        given["kp"] = _VANISHING * given["ki"]
+    (name,) = gains & names
+    size = real_number(name, given[name], above=0)
+    gain = size if name == p else 100 / size
     rate = given.get("repeats") or given.get("ki", 0.0) / gain
-    ti = given.get("integral_time", 1 / rate if rate else math.inf)
+    ti = given.get("integral_time") or (1 / rate if rate else math.inf)
     td = given.get("derivative_time", given.get("kd", 0.0) / gain)
     tf = given.get("filter_time", 0.0)
     b, c = given.get("setpoint_weight", 1.0), given.get("derivative_weight", 0.0)
@@ -197,4 +227,5 @@ def from_form(
         factor = 1 + (td - tf) / ti
         gain, b = gain * factor, c + (b - c) / factor
         ti, td = ti * factor, max(td / factor - tf, 0.0)
-    return sign * gain / ratio, ti * unit, td * unit, tf * unit, b, c
+    lag = given.get("measurement_filter", 0.0)
+    return sign * gain / ratio, ti * unit, td * unit, tf * unit, b, c, lag * unit

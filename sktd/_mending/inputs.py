@@ -22,6 +22,7 @@ def wild_values(rows: Rows) -> Fault | None:
     """Spikes or stand-ins for "no value" in an input, which the output does not answer."""
     for index in rows.data.units.active:
         u, wild = rows.table.inputs[index], _suspects(rows.table, index, _wild)
+        wild &= ~_kicked(rows.table)
         if wild.any() and _is_likelier(other := rows.with_input(index, _less(u, wild)), rows):
             worst = u[wild][np.abs(u[wild] - np.nanmedian(u)).argmax()]
             what = f"The input {rows.table.names[index]!r} has outliers, as far off as {worst:g}"
@@ -58,6 +59,14 @@ def mended_again(table: Table, note: Diagnostic) -> Table:
     return with_input(
         table, index, _less(table.inputs[index], noted & _suspects(table, index, _wild))
     )
+
+
+def _kicked(table: Table) -> Array:
+    """A mask of the rows at a step of the set-point and after it, where a derivative kicks."""
+    setpoint = held(table.others.get("setpoint_column", np.zeros(len(table.ticks))))
+    steps = np.abs(np.diff(setpoint, prepend=setpoint[0]))
+    is_step = steps > _WILD * np.median(np.nan_to_num(steps))
+    return is_step | np.roll(is_step, 1)
 
 
 def _is_likelier(mended: Rows, logged: Rows) -> bool:

@@ -3,11 +3,13 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from sktd._diagnostic import Time
 from sktd._identification.identify import IdentificationResult
 from sktd._identification.inference.readings import robust_std, spans
-from sktd._linear.pid import PID
+from sktd._identification.inference.replay import Replay
+from sktd._linear.pid import PID, with_times_scaled
 from sktd._rows.columns import Table
 from sktd._rows.places import some_spans
 from sktd._rows.scaling import Units
@@ -15,11 +17,16 @@ from sktd._typing import Array
 
 _MOST_ROWS = 20_000  # Enough for a median or a quantile.
 _USUAL = (0.02, 0.98)  # The quantiles that stand for a signal's range.
+_BRIEF = 0.02
 
 
 @dataclass(frozen=True)
 class Control:
-    """The controller's latest settings, its input's position, and when it was not in charge."""
+    """The controller's latest settings, its input's position, and when it was not in charge.
+
+    The settings hold for errors beyond `gap`. `feedforward` has its gain from each input, and
+    `replay` how the model's answer to the set-point compares with the log's.
+    """
 
     pid: PID
     input: int
@@ -27,14 +34,18 @@ class Control:
     scan: float
     manual: tuple[tuple[Time, Time], ...] = ()
     limited: tuple[tuple[Time, Time], ...] = ()
+    gap: float = 0.0
+    feedforward: tuple[float, ...] = ()
+    replay: Replay | None = None
 
 
 @dataclass(frozen=True)
 class Operation:
     """The log's typical step and length, the sensor's noise, and the signals' usual ranges.
 
-    `spread` is the standard deviation of the output about any set-point. All is 0 or empty in a
-    fit of an earlier release.
+    `spread` is the standard deviation of the output about any set-point. `moves` has the largest
+    move of each input, and then of the set-point, or else the output's range. What a release did
+    not keep is 0 or empty in its fits.
     """
 
     step: float = 0.0
@@ -44,13 +55,13 @@ class Operation:
     input_ranges: list[tuple[float, float]] = field(default_factory=list)
     flow_range: tuple[float, float] | None = None
     control: Control | None = None
+    moves: tuple[float, ...] = ()
 
 
 def unscaled_pid(pid: PID, units: Units, k: int) -> PID:
     """The settings of a controller on the record's input `k`."""
-    times = ("integral_time", "derivative_time", "filter_time")
     gain = pid.gain * units.u_scales[k] / units.y_scale
-    return replace(pid, gain=gain, **{name: getattr(pid, name) * units.step for name in times})
+    return with_times_scaled(replace(pid, gain=gain), units.step)
 
 
 def describe_operation(
@@ -62,7 +73,23 @@ def describe_operation(
         marked = (spans(each) for each in (found.manual, found.limited))
         manual, limited = (some_spans(table, rows, at).times if len(at) else () for at in marked)
         pid, index = unscaled_pid(found.pid, units, found.index), units.active[found.index]
-        control = Control(pid, index, float(found.r2), found.scan * units.step, manual, limited)
+        gains = np.zeros(len(table.inputs))
+        if found.feedforward:
+            gains[units.active] = found.feedforward * (units.u_scales[found.index] / units.u_scales)
+        replay = result.loop.replay
+        control = Control(
+            pid=pid,
+            input=index,
+            r2=float(found.r2),
+            scan=found.scan * units.step,
+            manual=manual,
+            limited=limited,
+            gap=found.gap * units.y_scale,
+            feedforward=tuple(gains.tolist()),
+            replay=replay and replace(replay, times=replay.times * units.step),
+        )
+    wanted = [_largest_move(s.setpoint.u) for s in record.segments if s.setpoint]
+    wanted = wanted if record.setpoint_moves else [float(np.ptp(_usual_range(record.y)))]
     errors = [s.y - (s.setpoint.at(s.t) if s.setpoint else 0.0) for s in record.segments]
     steps = np.diff(fit.error[:_MOST_ROWS], prepend=0.0)
     flow = table.others.get("flow_column")
@@ -74,7 +101,16 @@ def describe_operation(
         input_ranges=[_usual_range(u) for u in table.inputs],
         flow_range=None if flow is None else _usual_range(flow[flow > _USUAL[0] * units.flow]),
         control=control,
+        moves=(*map(_largest_move, table.inputs), max(wanted) * units.y_scale),
     )
+
+
+def _largest_move(values: Array) -> float:
+    """A signal's largest change within a `_BRIEF` part of the log, up to its usual range."""
+    values = values[~np.isnan(values)]
+    rows = 2 + int(_BRIEF * len(values))
+    swings = maximum_filter1d(values, rows) - minimum_filter1d(values, rows)
+    return float(min(swings.max(), np.ptp(_usual_range(values))))
 
 
 def _usual_range(values: Array) -> tuple[float, float]:

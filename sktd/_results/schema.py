@@ -11,9 +11,11 @@ SCHEMA = {
     "Fitted": "time_column record_column input_names time_name predictor estimates quality "
     "noise_coefs search diagnostics other_columns disturbance operation wraps",
     "Wraps": "output inputs",
-    "Operation": "step duration noise spread input_ranges flow_range control",
-    "Control": "pid input r2 scan manual limited",
-    "PID": "gain integral_time derivative_time filter_time setpoint_weight derivative_weight",
+    "Operation": "step duration noise spread input_ranges flow_range control moves",
+    "Control": "pid input r2 scan manual limited gap feedforward replay",
+    "Replay": "times errors stds chi_squared",
+    "PID": "gain integral_time derivative_time filter_time setpoint_weight derivative_weight "
+    "measurement_filter",
     "Predictor": "plant initial_inputs max_gap gap_is_automatic memories",
     "Plant": "models holds intercept drift actuators flow_scales reference_flow",
     "Limits": "low high low_std high_std",

@@ -98,15 +98,19 @@ def scaled_record(
             inputs.append(HeldInput(knots, (u - level[index]) / scale, hold, times))
         offsets = (level[active] - units.u_centres) / units.u_scales
         setpoint = manual = None
+        wanted = 0.0
         if "setpoint_column" in others:
             knots, r = _samples_or(run, others["setpoint_column"], 0.0)
             setpoint = HeldInput(knots / step, (r - r[0]) / units.y_scale, "zoh", times)
+            wanted = float(r[0] - units.y_centre) / units.y_scale
         if "mode_column" in others:
             knots, mode = _samples_or(run, others["mode_column"], 1.0)
             manual = HeldInput(knots / step, 1.0 * (mode == 0), "zoh", times)
         output = (values - units.y_centre) / units.y_scale
         flow = flow_clock(run, units.flow, step) if units.flow else None
-        segments.append(Segment(times, output, tuple(inputs), offsets, setpoint, flow, manual))
+        segments.append(
+            Segment(times, output, tuple(inputs), offsets, setpoint, flow, manual, None, wanted)
+        )
     return Record(tuple(segments), fit_intercept, drifts), units
 
 

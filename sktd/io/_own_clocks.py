@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from sktd._times import SECONDS
 from sktd._typing import Array
 from sktd.io._cells import TIME_KINDS
 from sktd.io._columns import Label, named_by, words
 from sktd.io._numbers import parse_numbers, proven_marks
 from sktd.io._table import Column
-from sktd.io._units import SECONDS
 
 _TIME_WORDS = {"time", "timestamp", "stamp", "clock", "zeit", "temps", "tiempo", "tijd", "millis"}
 _TIME_LETTERS = re.compile(r"(?:^|[\W_])(?:ts?|[xX])(?![a-z]{2})|\b(?:sec|ms|s)\b")

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from sktd._times import SECONDS
 from sktd._typing import Array
 from sktd.io._cells import quoted
 from sktd.io._columns import Label, spaced, words
 from sktd.io._own_clocks import elapsed_seconds, sample_numbers, time_columns
 from sktd.io._table import Column
 from sktd.io._times import as_timedelta
-from sktd.io._units import SECONDS, is_unix_time, stated_time_unit
+from sktd.io._units import is_unix_time, stated_time_unit
 
 _FILLERS = r"time|stamp|header|part|of|event|source|sample|log|local|utc|\d"
 _FRACTIONS = {

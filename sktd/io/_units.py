@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.constants import centi, day, giga, hecto, hour, kilo, mega, micro, milli, minute, nano
 
+from sktd._times import SECONDS
 from sktd._typing import Array
 from sktd.io._cells import QUANTITY, SAMPLE_ROWS, UNIT, quoted, spread
 from sktd.io._columns import Label, words
 from sktd.io._table import Column
 
-SECONDS = {"ns": nano, "µs": micro, "ms": milli, "s": 1.0, "min": minute, "h": hour, "d": day}
 _PREFIXES = {"G": giga, "M": mega, "k": kilo, "h": hecto, "c": centi, "m": milli, "n": nano}
 _PREFIXES |= dict.fromkeys("µμu", micro)
 _TIME_UNITS = {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from sktd._linear.loop import Loop
 from sktd._linear.loop_response import response_time, step_responses
 from sktd._linear.pid import PID
 from sktd._typing import Array
-from sktd.plotting._panels import MEDIUM, Display, Panels, fill_band
+from sktd.plotting._panels import MEDIUM, THIN, Display, Panels, fill_band
 from sktd.plotting._text import label_x, label_y, legend, title
 from sktd.tuning import Tuning, simulate_loop, tune
 
@@ -22,7 +23,8 @@ class TuningDisplay(Display):
     """The output and the input after a unit step of the set-point, and of a load at the input.
 
     Build it with `from_estimator` or `from_tuning`. The loop is linear. A band holds 90% of the
-    fit's plausible models that the settings keep stable.
+    fit's plausible models that the settings keep stable. If the log's set-point moved, dots show
+    its own answer to a step, with two standard errors.
 
     Attributes
     ----------
@@ -33,6 +35,8 @@ class TuningDisplay(Display):
     responses, bands : dict
         For "proposed", and "present" if there is a controller: an array by panel row, panel column
         and time. A band has its lower and upper edge first, and is None for a bare model.
+    logged : ndarray of shape (3, n_times) or None
+        The times of those dots, their values and their standard errors.
     figure_ : matplotlib Figure
         The figure.
     ax_ : matplotlib Axes
@@ -54,6 +58,7 @@ class TuningDisplay(Display):
     def __init__(self, *, tuning: Tuning) -> None:
         self.tuning = tuning
         self.t, self.responses = loop_responses(tuning)
+        self.logged = _logged_answer(tuning, self.t)
         self.bands: dict[str, Array | None] = {}
         for name, pid in _controllers(tuning).items():
             models = [ends[0] for ends in (tuning._plant.draws or [])[:64]]
@@ -128,6 +133,10 @@ class TuningDisplay(Display):
             if loop := margins[name]:
                 peak = f"Ms {loop.max_sensitivity:.2f}" if loop.stable else "unstable"
                 entries.append((self.ax_.lines[-1], f"{name}, {peak}"))
+        if self.logged is not None:
+            times, values, stds = self.logged
+            dots = self.ax_.errorbar(times, values, 2 * stds, fmt="o", color="black", ms=3, lw=THIN)
+            entries.append((dots.lines[0], "the log"))
         legend(self.ax_, entries, loc="lower right")
         names = "output", "input"
         if fitted := plant.fitted:
@@ -144,6 +153,17 @@ def _controllers(tuning: Tuning) -> dict[str, PID]:
     """The present controller, if it is known, and the proposed one."""
     both = {"present": tuning.current_pid, "proposed": tuning.pid}
     return {name: pid for name, pid in both.items() if pid}
+
+
+def _logged_answer(tuning: Tuning, t: Array) -> Array | None:
+    """The log's answer to a unit step of the set-point, at those of its times that are drawn."""
+    control = tuning._plant.control
+    if control is None or control.replay is None:
+        return None
+    plant, replay = tuning._plant, control.replay
+    fitted = replace(plant.bare, delay=plant.bare.delay + control.scan / 2)
+    values = np.interp(replay.times, t, _responses(fitted, control.pid, t)[0, 0]) + replay.errors
+    return np.array([replay.times, values, replay.stds])[:, replay.times <= t[-1]]
 
 
 def _responses(model: Any, pid: PID, t: Array) -> Array:

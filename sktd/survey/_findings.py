@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sktd._identification.controller.oscillation import Cycle
 from sktd._linear.pid import PID
 from sktd.survey._charts import number_text, rounded_duration
 from sktd.survey._model import Model
-from sktd.survey._oscillation import Cycle
 from sktd.survey._tags import TaggedLoop
 from sktd.survey._trend import Trend
-from sktd.tuning import plan_test
+from sktd.tuning._plan import needs_test, steps_for
+from sktd.tuning._refusals import blocker
 
 # The shares of the time from which a state is a fault.
 FROZEN, MANUAL, SATURATED, OFFSET = 0.05, 0.25, 0.15, 0.75
@@ -157,7 +158,9 @@ def action(
         return f"Retune in stages to {settings}."
     if first == "offset" and not (model and model.has_integral_action):
         return "Check that the set-point is meant, and that the controller's integral action is on."
-    test = str(plan_test(model.estimator)) if model else "Step the set-point a few times."
+    if model and (fault := blocker(model.plant)) and not needs_test(fault):
+        return "Nothing need be done. " * (not first) + f"To get settings: {fault.message}"
+    test = str(steps_for(model.plant)) if model else "Step the set-point a few times."
     return test if first else f"Nothing need be done; to get settings, {test[0].lower()}{test[1:]}"
 
 

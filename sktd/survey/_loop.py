@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from sktd._identification.controller.oscillation import Cycle, find_cycle
 from sktd._linear.pid import PID
 from sktd._logs.period import Period
 from sktd.survey._findings import CAUSES, action, find_faults
 from sktd.survey._model import Model, best_ticks, fit_model, sticky_model
-from sktd.survey._oscillation import Cycle, find_cycle
 from sktd.survey._page import make_page
 from sktd.survey._reading import loop_table, read_wide
 from sktd.survey._report import LoopResult
@@ -79,7 +79,8 @@ def _about_settings(given: PID | None, model: Model) -> list[str]:
 
 def _result(loop: TaggedLoop, trend: Trend, notes: list[str], tunes_all: bool) -> LoopResult:
     """Screen the loop, fit it if its valve moves, and gather the findings and the advice."""
-    cycle, model = find_cycle(trend), None
+    cycle = find_cycle(trend.error, trend.pieces(~trend.manual & ~trend.frozen), trend.step)
+    model = None
     if (stretches := best_ticks(trend, cycle)) and np.ptp(trend.op):
         found = attempt(_best_model, loop, trend, cycle, stretches)
         if isinstance(found, Failure):  # The findings that need no model still stand.

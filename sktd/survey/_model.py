@@ -9,27 +9,25 @@ from typing import Any
 import numpy as np
 
 from sktd._estimators.redundant import RedundantDelayEstimator
+from sktd._identification.controller.oscillation import Cycle
 from sktd._linear.loop import Loop
 from sktd._linear.pid import PID
 from sktd._logs.sources import frame_of
 from sktd._results.operation import Control
 from sktd._rows.places import by_times
 from sktd.io._columns import distinct_labels
-from sktd.survey._oscillation import Cycle
 from sktd.survey._stretches import Stretch, find_stretches
 from sktd.survey._tags import PARAMETERS, TaggedLoop
 from sktd.survey._trend import Trend
 from sktd.tuning import Margins, Tuning, margins, tune
 from sktd.tuning._plant import Plant
+from sktd.tuning._refusals import blocker
 
 _ROWS = 4000  # More cost time, and span a plant that changes.
 _ENOUGH = 1000  # The stretches' scores together, with which a model is good enough to tune on.
 _FEWEST_STRETCHES = 3
 _TRIED_ALONE = 2
 _SHORTEST = 30  # In ticks.
-
-# Doubts that leave a model good enough to tune on.
-_BEARABLE = {"feedback", "too_slow", "missed_dynamics", "missing_input", "hidden_move"}
 
 
 @dataclass(frozen=True)
@@ -69,8 +67,7 @@ class Model:
     @property
     def bears_settings(self) -> bool:
         """Whether the model and the valve are good enough to change the tuning by."""
-        doubts = {each.code for each in self.estimator.diagnostics_ if each.severity != "note"}
-        return doubts <= _BEARABLE and not self.band
+        return blocker(self.plant) is None and not self.band
 
     @cached_property
     def plant(self) -> Plant:
@@ -91,12 +88,11 @@ class Model:
 
     @cached_property
     def tuning(self) -> Tuning | None:
-        """The proposal: a PI, unless the loop now has derivative action."""
+        """What `tune` proposes with its defaults."""
         if not self.bears_settings:
             return None
-        kind = "PID" if self.controller and self.controller.derivative_time else "PI"
         try:
-            return tune(_with_controller(self.estimator, self.controller), kind)
+            return tune(_with_controller(self.estimator, self.controller))
         except ValueError:
             return None
 
@@ -174,7 +170,7 @@ def fit_model(loop: TaggedLoop, trend: Trend, stretches: list[slice]) -> Model:
     X = frame_of(table, distinct_labels(["time", *table.names, *others, "stretch"], []))
     y = pd.Series(trend.y[rows], name=loop.tags["pv"])
     named = dict(zip([*table.others, "record_column"], X.columns[2:]))
-    form: dict[str, Any] = {"integrator": "auto"} | loop.form
+    form: dict[str, Any] = dict(loop.form)
     estimator = RedundantDelayEstimator(**form | named).fit(X, y)
     doubts = tuple(
         by_times(each.message, lambda row: trend.time_text(rows[row]))

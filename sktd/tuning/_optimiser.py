@@ -31,12 +31,31 @@ _WORTHWHILE = 0.995  # Of the error without it: derivative action that wins less
 
 @dataclass(frozen=True)
 class Constraints:
-    """Upper limits on Ms, the gain and the high-frequency gain; a lower one on response time."""
+    """Upper limits on Ms, the gain and the high-frequency gain; a lower one on response time.
+
+    Unless `filter_ratio` is None, the controller fixes the derivative's filter at that ratio of the
+    derivative time plus `filter_time`. It runs every `scan`.
+    """
 
     sensitivity: float
     gain: float = math.inf
     noise_gain: float = math.inf
     closed_loop_time: float = 0.0
+    filter_ratio: float | None = None
+    filter_time: float = 0.0
+    scan: float = 0.0
+
+    def filter_for(self, derivative_time: float, wanted: float) -> float:
+        """The filter time that the controller has, or the one `wanted` if it can take any."""
+        if self.filter_ratio is None or not derivative_time:
+            return wanted
+        return self.filter_ratio * derivative_time + self.filter_time
+
+    def noise_share(self, pid: PID) -> float:
+        """The factor on a controller's gain that takes it to the limit at high frequency."""
+        return (
+            self.noise_gain / noise_gain(pid, self.scan) if self.noise_gain < math.inf else math.inf
+        )
 
     def highest_crossover(self, model: DelayedTransferFunction) -> float:
         """The highest crossover frequency that `closed_loop_time` allows on a model."""
@@ -50,9 +69,9 @@ class Constraints:
         return [speed for speed in found if speed < math.inf]
 
     def least_integral_time(self, model: DelayedTransferFunction) -> float:
-        """The shortest integral time allowed. As in SIMC, it keeps a slow loop from swinging."""
+        """The shortest integral time allowed: a scan, or as in SIMC one that keeps a loop calm."""
         time = self.closed_loop_time
-        return float(np.clip(slowest_lag(model), time / 10, 4 * time))
+        return max(float(np.clip(slowest_lag(model), time / 10, 4 * time)), self.scan)
 
 
 class Design(NamedTuple):
@@ -66,13 +85,14 @@ class Design(NamedTuple):
 class Optimiser:
     """Finds the PID with the least load error within `limits`, on a grid of frequencies.
 
-    All `models`, which span the plant's range, must keep the limit on Ms. Each of `draws` is the
-    same list for a plausible plant, and `rank` of those may fail it.
+    All `models`, which span the plant's range, must keep the limit on Ms, and so must all `rivals`.
+    Each of `draws` is the same list for a plausible plant, and `rank` of those may fail it.
     """
 
     def __init__(
         self,
         models: list[DelayedTransferFunction],
+        rivals: list[DelayedTransferFunction],
         draws: list[list[DelayedTransferFunction]],
         rank: int,
         limits: Constraints,
@@ -80,7 +100,8 @@ class Optimiser:
         self.models, self.rank, self.limits, first = models, rank, limits, models[0]
         self.sign = float(np.sign(first.num[-1]))
         self.settles = bool((first.poles.real < 0).all())
-        every = [*models, *(model for draw in draws for model in draw)]
+        self.certain = [*models, *rivals]
+        every = [*self.certain, *(model for draw in draws for model in draw)]
         roots = np.append(first.poles, first.zeros)
         delays = [model.delay for model in every if model.delay]
         speeds = limits.speeds(first)
@@ -95,8 +116,12 @@ class Optimiser:
             [np.polyval(m.num, s) / np.polyval(m.den, s) for m in every]
         )
         phase = np.unwrap(np.angle(rational))
-        begins = -np.pi / 2 * np.sum(first.poles == 0) - np.pi * np.sum(first.poles.real > 0)
-        offset = phase[:, :1] - begins
+        # A rival may integrate or be unstable where the model is not, and begin at another phase.
+        turns = (
+            (np.angle(1j * omega[0] - model.poles) + np.pi / 2) % (2 * np.pi) for model in every
+        )
+        begins = [np.sum(np.pi / 2 - each) for each in turns]
+        offset = phase[:, :1] - np.array(begins)[:, None]
         self._has_sign = np.cos(offset[:, 0]) > 0
         phase -= 2 * np.pi * np.round(offset / (2 * np.pi))
         self._phase = phase - np.outer([model.delay for model in every], self.omega)
@@ -138,7 +163,7 @@ class Optimiser:
             """The design with the greatest allowed gain, for the three logarithms `x`."""
             ti, td = self._integral_time(x[0]), self.time * math.exp(np.clip(x[1], -12, 12))
             sharpness = SHARPEST_FILTER * math.exp(-min(abs(x[2]), 3))
-            return self.design(PID(1.0, ti, td, td / sharpness))
+            return self.design(PID(1.0, ti, td, self.limits.filter_for(td, td / sharpness)))
 
         def cost(x: Array) -> float:
             """The logarithm of that design's load error, kept finite."""
@@ -156,9 +181,10 @@ class Optimiser:
         """The design with the times of the unit-gain `shape`, and the greatest allowed gain."""
         s, limits, count = 1j * self.omega, self.limits, len(self.models)
         slow = 1 + 1 / shape.integral_time / s
-        law = slow + shape.derivative_time * s / (1 + shape.filter_time * s)
+        filter_time = max(shape.filter_time, limits.scan / 2)  # A difference lags as much.
+        law = slow + shape.derivative_time * s / (1 + filter_time * s)
         size, phase = self._size * np.abs(law), self._phase + np.angle(law)
-        caps = {"max_change": limits.gain, "max_noise_gain": limits.noise_gain / noise_gain(shape)}
+        caps = {"max_change": limits.gain, "max_noise_gain": limits.noise_share(shape)}
         if limits.closed_loop_time:  # A derivative that cancels the integral there earns no gain.
             sizes = np.maximum(size[:count], self._size[:count] * np.abs(slow))
             caps["closed_loop_time"] = min(
@@ -167,10 +193,11 @@ class Optimiser:
             )
         safeguard = min(caps, key=caps.__getitem__)
         lows, highs = self._allowed_gains(size, phase, limits.sensitivity, caps[safeguard])
-        low, nominal = lows[:count].max(), highs[:count].min()
-        gain = min(nominal, caps[safeguard])
-        if len(lows) > count:
-            lows, highs = (each[count:].reshape(-1, count) for each in (lows, highs))
+        certain = len(self.certain)
+        low, nominal = lows[:certain].max(), highs[:count].min()
+        gain = min(highs[:certain].min(), caps[safeguard])
+        if len(lows) > certain:
+            lows, highs = (each[certain:].reshape(-1, count) for each in (lows, highs))
             lows, highs = lows.max(axis=1), highs.min(axis=1)
             gains = np.minimum(np.sort(highs)[: self.rank + 1, None], gain)
             fails = np.count_nonzero((gains <= lows) | (gains > highs), axis=1)
@@ -220,7 +247,7 @@ class Optimiser:
         """
         for share in 1.0, 0.998, 0.995, 0.99, 0.98, 0.95, 0.9, 0.8:
             reduced = replace(pid, gain=share * pid.gain)
-            loops = (Loop(m.num, m.den, m.delay, reduced) for m in self.models)
+            loops = (Loop(m.num, m.den, m.delay, reduced) for m in self.certain)
             if all(loop.max_sensitivity <= 1.002 * self.limits.sensitivity for loop in loops):
                 return reduced
         return None
@@ -233,8 +260,12 @@ def slowest_lag(model: DelayedTransferFunction) -> float:
     return float(np.max(1 / np.abs(model.poles), initial=0.0))
 
 
-def noise_gain(pid: PID) -> float:
-    """A controller's gain at high frequency, by which it amplifies the sensor's noise."""
-    if pid.derivative_time and not pid.filter_time:
+def noise_gain(pid: PID, scan: float) -> float:
+    """A controller's gain at high frequency, by which it amplifies the sensor's noise.
+
+    No sampled derivative is sharper than a filter of half the `scan`.
+    """
+    filter_time = max(pid.filter_time, scan / 2)
+    if pid.derivative_time and not filter_time:
         return math.inf
-    return abs(pid.gain) * (1 + pid.derivative_time / (pid.filter_time or 1.0))
+    return abs(pid.gain) * (1 + pid.derivative_time / (filter_time or 1.0))

@@ -9,18 +9,19 @@ import numpy as np
 from sktd._diagnostic import Diagnostic
 from sktd._estimators.base import input_position
 from sktd._estimators.inspection import peeled, unwrap
-from sktd._linear.actuators import Actuator
+from sktd._identification.inference.uncertainty import SIGNIFICANT
+from sktd._linear.actuators import Actuator, curve_slopes
 from sktd._linear.arguments import duration
 from sktd._linear.model import DelayedTransferFunction
 from sktd._linear.pid import PID
 from sktd._results.draws import draw_models
 from sktd._results.fitted import Fitted
 from sktd._results.migrations import mean_step
-from sktd._results.operation import Operation
+from sktd._results.operation import Control, Operation
+from sktd._times import SECONDS
 
 N_DRAWS = 128
 _FLATTEST = 0.1  # Of the steepest slope. A flatter stretch is a valve at its end.
-_CURVE_PIECES = 6  # Over each, a curve's slope is taken, which evens out its estimate's ripples.
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Plant:
     fitted: Fitted | None = field(default=None, repr=False)
     index: int = 0
     is_transformed: bool = False  # Whether a Pipeline's steps came before the fit.
+    lag: float = 0.0  # Of a filter in the controller, if it is to count as part of the plant.
 
     @classmethod
     def of(cls, plant: Any, input: int | str | None, scan_time: Any) -> "Plant":
@@ -63,10 +65,15 @@ class Plant:
         return self.fitted.operation if self.fitted else Operation()
 
     @property
-    def controller(self) -> PID | None:
-        """The controller that drives this input now, if the log shows one."""
+    def control(self) -> Control | None:
+        """What the log shows of a controller on this input."""
         control = self.operation.control
-        return control.pid if control and control.input == self.index else None
+        return control if control and control.input == self.index else None
+
+    @property
+    def controller(self) -> PID | None:
+        """That controller's settings."""
+        return self.control.pid if self.control else None
 
     @property
     def actuator(self) -> Actuator | None:
@@ -87,6 +94,11 @@ class Plant:
         return self.fitted.quality.time_unit if self.fitted else ""
 
     @property
+    def seconds(self) -> float:
+        """The length of that unit. A log that names none is taken to count seconds."""
+        return SECONDS.get(self.time_unit, 1.0)
+
+    @property
     def input_range(self) -> tuple[float, float] | None:
         """The range of this input in the log, if that is known."""
         return self.operation.input_ranges[self.index] if self.operation.input_ranges else None
@@ -97,6 +109,12 @@ class Plant:
         return self._over_range(self.bare)
 
     @cached_property
+    def rivals(self) -> list[DelayedTransferFunction]:
+        """`models` for each other form that fits about as well, in one list."""
+        forms = self.fitted.estimates.parts[self.index].rivals if self.fitted else ()
+        return [model for form in forms for model in self._over_range(form)]
+
+    @cached_property
     def draws(self) -> list[list[DelayedTransferFunction]] | None:
         """`models` for each of the fit's plausible models; None if it leaves them undetermined."""
         if self.fitted is None:
@@ -104,14 +122,25 @@ class Plant:
         drawn = draw_models(self.fitted.estimates, self.index, N_DRAWS, np.random.default_rng(0))
         return [self._over_range(model) for model in drawn] if drawn else None
 
+    def beside(self, index: int) -> tuple[DelayedTransferFunction, DelayedTransferFunction]:
+        """This input's model and another's, which has no gain if the log shows no effect of it."""
+        assert self.fitted is not None
+        load = self.fitted.predictor.plant.models[index]
+        is_shown = self.fitted.estimates.parts[index].evidence >= SIGNIFICANT
+        own = replace(self.bare, delay=self.bare.delay + self.scan / 2)
+        return own, replace(load, num=load.num * is_shown)
+
     def _over_range(self, model: DelayedTransferFunction) -> list[DelayedTransferFunction]:
         """A model at each extreme of the flow and of a curve's slope, delayed by half a scan."""
         plant, flows = self.fitted and self.fitted.predictor.plant, self.operation.flow_range
         at_flows = [model]
         if plant and flows and self.index in plant.flow_scales:
             at_flows = [plant.model_at(self.index, model, flow) for flow in flows]
+        lag = [self.lag, 1.0] if self.lag else [1.0]
         return [
-            replace(each, num=slope * each.num, delay=each.delay + self.scan / 2)
+            DelayedTransferFunction(
+                slope * each.num, np.convolve(each.den, lag), each.delay + self.scan / 2
+            )
             for each in at_flows
             for slope in self._slopes
         ]
@@ -122,9 +151,7 @@ class Plant:
         curve: Any = self.actuator
         if curve is None or curve.kind != "curve":
             return [1.0]
-        low, high = self.input_range or curve.inputs[[0, -1]]
-        points = np.linspace(low, high, _CURVE_PIECES + 1)
-        slopes = np.diff(curve.apply(points)) / np.diff(points)
+        slopes = curve_slopes(curve, *(self.input_range or curve.inputs[[0, -1]]))
         steepest = float(slopes.max()) or 1.0
         return [steepest, max(float(slopes.min()), _FLATTEST * steepest)]
 

@@ -11,6 +11,8 @@ from sktd.tuning._optimiser import SHARPEST_FILTER
 
 _LEAST_DAMPING = 0.65  # A pair of poles with less rings, and passes for no lags.
 _LEAST_LAG = 0.01  # Of the delay. A pure delay needs nearly all integral action.
+_NEAR = 1.6
+_ROUNDS = 20
 
 
 class Reduced(NamedTuple):
@@ -39,24 +41,45 @@ def reduced(model: DelayedTransferFunction, method: str, keeps_second: bool) -> 
             'one rings, is unstable or integrates twice. Use method="optimal".'
         )
     gain = model.num[-1] / np.trim_zeros(model.den, "b")[-1]
-    lags = sorted((-(1 / moving).real).tolist(), reverse=True)
-    delay = model.delay + sum(1 / zero for zero in zeros.real if zero > 0)
-    for lead in sorted((-1 / zero for zero in zeros.real if zero < 0), reverse=True):
-        if not lags:
-            raise ValueError(
-                f'method={method!r} cannot reduce this plant\'s zeros. Use method="optimal".'
-            )
-        lag = lags.pop(int(np.argmin(np.abs(np.log(np.divide(lags, lead))))))
-        kept = min(lag, 5 * delay)
-        gain *= max(lead / max(lag, delay), 1.0) if lead >= lag else max(lead, kept) / lag
-        lags = sorted(lags + [kept - lead] * bool(lead < kept), reverse=True)
-    lags = [math.inf] * integrators + lags + [0.0] * 3
-    count = 1 + keeps_second
-    delay += lags[count] / 2 + sum(lags[count + 1 :])
-    lags[count - 1] += lags[count] / 2
-    lag, second = sorted([lags[0], lags[1] * keeps_second], reverse=True)
+    lags = [math.inf] * integrators + sorted((-(1 / moving).real).tolist(), reverse=True)
+    leads = sorted((-1 / zero for zero in zeros.real if zero < 0), reverse=True)
+    if len(leads) > len(moving):
+        raise ValueError(
+            f'method={method!r} cannot reduce this plant\'s zeros. Use method="optimal".'
+        )
+    dead = model.delay + sum(1 / zero for zero in zeros.real if zero > 0)
+    # The zeros' rules need the effective delay, which they change: descend from its upper bound.
+    delay, count = dead + sum(lags[integrators:]), 1 + keeps_second
+    # An integrator takes no half, and lags that zeros have shortened leave no margin for that.
+    share = 1.0 if leads and integrators == count else 0.5
+    for _ in range(_ROUNDS):
+        factor, left = _without_leads(lags, leads, delay)
+        left += [0.0] * 3
+        delay = dead + share * left[count] + sum(left[count + 1 :])
+    left[count - 1] += left[count] / 2
+    lag, second = sorted([left[0], left[1] * keeps_second], reverse=True)
     lag = max(lag, _LEAST_LAG * delay)
-    return Reduced(float(gain if integrators else gain / lag), lag, second, delay)
+    return Reduced(float(factor * (gain if integrators else gain / lag)), lag, second, delay)
+
+
+def _without_leads(
+    lags: list[float], leads: list[float], delay: float
+) -> tuple[float, list[float]]:
+    """The factor on the gain, and the lags, once each lead has cancelled against a neighbour.
+
+    These are Skogestad's rules T1 to T3. The neighbour is the next longer lag, unless the next
+    shorter one is both nearer and within a factor of 1.6.
+    """
+    factor, lags = 1.0, lags.copy()
+    for lead in leads:
+        above = min((each for each in lags if each >= lead), default=math.inf)
+        below = max((each for each in lags if each < lead), default=0.0)
+        lag = below if math.isinf(above) or lead < below * min(above / lead, _NEAR) else above
+        lags.remove(lag)
+        kept = min(lag, 5 * delay)
+        factor *= max(lead / max(lag, delay), 1.0) if lead >= lag else max(lead, kept) / lag
+        lags = sorted(lags + [kept - lead] * bool(lead < kept), reverse=True)
+    return factor, lags
 
 
 def by_rule(

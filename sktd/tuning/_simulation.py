@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -131,7 +132,9 @@ def _step(model: DelayedTransferFunction, pid: PID, times: Array, scan: float) -
             "it unstable. Give scan_time."
         )
     speeds = [*loop.crossovers, 1 / times[-1]]
-    speeds += [0.2 / time for time in (model.delay, pid.filter_time) if time]
+    speeds += [
+        0.2 / time for time in (model.delay, pid.filter_time, pid.measurement_filter) if time
+    ]
     _require_few_steps(times[-1], 1 / (_PER_RADIAN * max(loop.crossovers, default=1 / times[-1])))
     step = max(1 / (_PER_RADIAN * max(speeds)), finest)
     return usual / math.ceil(usual / step), 1
@@ -160,13 +163,14 @@ def _controller(
     pid: PID, period: float, low: float, high: float
 ) -> Callable[[float, float], float]:
     """A sampled PID with anti-windup, as a function from set-point and reading to its output."""
-    gain, ti, td, tf, b, c = vars(pid).values()
-    kept = math.exp(-period / tf) if tf else 0.0
-    integral = derivative = last = 0.0
+    gain, ti, td, tf, b, c, lag = astuple(pid)
+    kept, smoothing = (math.exp(-period / time) if time else 0.0 for time in (tf, lag))
+    integral = derivative = last = reading = 0.0
 
-    def control(wanted: float, reading: float) -> float:
+    def control(wanted: float, measured: float) -> float:
         """Advance one period, and return the output for this set-point and reading."""
-        nonlocal integral, derivative, last
+        nonlocal integral, derivative, last, reading
+        reading = smoothing * reading + (1 - smoothing) * measured
         derivative = kept * derivative + (1 - kept) * td * (c * wanted - reading - last) / period
         last, more = c * wanted - reading, gain * period * (wanted - reading) / ti
         free = gain * (b * wanted - reading + derivative) + integral + more / 2

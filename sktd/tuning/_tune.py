@@ -19,23 +19,21 @@ from sktd._linear.loop import Loop
 from sktd._linear.loop_response import response_time, step_responses
 from sktd._linear.model import DelayedTransferFunction
 from sktd._linear.pid import PID
-from sktd._linear.pid import kind as kind_of
-from sktd._results.actuators import sizes
+from sktd._linear.pid_systems import asked_system, require_suitable
 from sktd._typing import Array, Duration
 from sktd.tuning._margins import margins_of
+from sktd.tuning._notes import plant_notes, settings_notes, valve_notes
 from sktd.tuning._optimiser import Constraints, Optimiser, noise_gain, slowest_lag
-from sktd.tuning._plan import steps_for
 from sktd.tuning._plant import N_DRAWS, Plant, rank_at
+from sktd.tuning._refusals import advised_test, require_usable, require_worthwhile
 from sktd.tuning._result import Tuning
 from sktd.tuning._rules import by_rule
 
 _VALVE_NOISE = 0.05  # Of the input's range in the log: the most that the noise may move it.
 _ASSUMED_SCAN = 0.1  # Of the shortest lag, if nothing else would bound the gain.
 _OVERSHOOT = 0.1
-_LARGE_OVERSHOOT = 2 * _OVERSHOOT
-_HIGHEST_PEAK = 50.0
-_PLAYS = ("stiction", "backlash")
-_RIVALS = ("changing", "rival_delay")  # Doubts that name a plant outside the error bars.
+_LOWEST_PEAK, _USUAL_PEAK, _HIGHEST_PEAK = 1.001, 1.6, 50.0
+_FARTHEST = 1e6  # The ratio between an argument and the plant's own scale that still has a meaning.
 
 
 def tune(
@@ -43,13 +41,16 @@ def tune(
     controller: str = "PI",
     *,
     method: str = "optimal",
-    max_sensitivity: float = 1.6,
+    max_sensitivity: float = _USUAL_PEAK,
     confidence: float = CONFIDENCE,
     closed_loop_time: Duration | None = None,
     max_noise_gain: float | str | None = "auto",
     max_change: float | None = 3,
     scan_time: Duration | None = None,
     input: int | str | None = None,
+    system: str | None = None,
+    filter_ratio: float | None = None,
+    setpoint_weight: float | None = None,
 ) -> Tuning:
     """Find PID settings for a plant. They are advice: try them in steps, ready to stop the loop.
 
@@ -64,7 +65,8 @@ def tune(
         The least integrated absolute error after a load step at the plant's input, within the
         limits below; or a rule. A rule keeps `max_change` and `max_noise_gain`, and has its own Ms.
     max_sensitivity : float, default=1.6
-        The limit on Ms, the peak of the sensitivity. 1.4 is calm, and 2 is aggressive.
+        The limit on Ms, the peak of the sensitivity. 1.4 is calm, and 2 is aggressive. At the
+        default, settings are refused if they would nearly double the error of a safe enough loop.
     confidence : float, default=0.95
         For a fit: the share of its plausible models on which that limit must hold. There are 128.
     closed_loop_time : float or timedelta, optional
@@ -80,6 +82,12 @@ def tune(
         the controller's if that is longer; for a bare model it is 0.
     input : int or str, optional
         Which input, if there are several. The default is the one that the controller drives.
+    system : {"siemens", "rockwell", "deltav", "arduino", "simple-pid", "esphome", "klipper"}
+        Propose only what that controller can take, and give its own names and units.
+    filter_ratio : float, optional
+        Fix the derivative's filter time over the derivative time. 0 is no filter.
+    setpoint_weight : float, optional
+        Fix b. A controller without that setting has 1.
 
     Returns
     -------
@@ -88,9 +96,8 @@ def tune(
     Raises
     ------
     ValueError
-        If the fit is unusable, with the reason and the test to run. If its plant changes, another
-        delay fits as well, or it misses a zero and no controller confirms its sign. If the limits
-        cannot be met, with what can be.
+        If the fit has a doubt that could make the settings unsafe, with the reason and any test
+        that would help. If the limits cannot be met, with what can be.
 
     Examples
     --------
@@ -108,51 +115,63 @@ def tune(
     change = optional(number_parameter, "max_change", max_change, above=0, infinite=True)
     if method == "amigo" and response:
         raise ValueError('method="amigo" has no closed_loop_time. Drop it, or use another method.')
+    target = asked_system(system, filter_ratio, setpoint_weight)
     plant = Plant.of(plant, input, scan_time)
     now, noise = plant.controller, _noise_limit(plant, max_noise_gain)
     max_gain = change * abs(now.gain) if change and now else math.inf
-    limits = Constraints(peak, max_gain, noise, response or 0)
-    _require_usable(plant)
+    fixed_filter = target.filter_ratio, target.filter_seconds / plant.seconds
+    limits = Constraints(peak, max_gain, noise, response or 0, *fixed_filter)
+    require_usable(plant)
+    _require_meaningful(plant, limits)
+    if system:
+        require_suitable(system, plant.bare.num[-1], plant.input_range)
     plant, notes = _with_assumed_scan(plant, kind, limits)
+    limits, lag = replace(limits, scan=plant.scan), now.measurement_filter if now else 0.0
+    seen = replace(plant, lag=lag)
     if method == "optimal":
-        pid, limited_by = _optimal_settings(plant, kind, limits, confidence)
+        pid, limited_by = _optimal_settings(seen, kind, limits, confidence)
     else:
-        pid, limited_by = _rule_settings(plant, method, kind, limits)
-    pid, overshoot = _with_setpoint_weight(plant.models, pid)
+        pid, limited_by = _rule_settings(seen, method, kind, limits)
+    pid = replace(pid, measurement_filter=lag)
+    pid, overshoot = _with_setpoint_weight(plant.models, pid, target.weights)
     found = margins_of(plant, pid, confidence)
     current = margins_of(plant, now, confidence) if now else None
+    if current and peak == _USUAL_PEAK and limited_by in ("max_sensitivity", "confidence"):
+        require_worthwhile(current, found)
+    if current and current.max_sensitivity <= peak and found.load_iae >= current.load_iae:
+        notes.append("The present settings keep the limit on Ms too, and reject a load as well.")
     if found.max_sensitivity > 1.01 * peak:
         notes.append(f"The rule gives an Ms of {found.max_sensitivity:.3g}, above {peak:g}.")
-    notes += _settings_notes(pid, kind, now, overshoot) + _plant_notes(plant)
-    doubts = plant.fitted.diagnostics if plant.fitted else ()
-    notes = _valve_notes(plant) + notes
-    return Tuning(pid, found, current, now, limited_by, method, doubts, tuple(notes), plant)
+    notes += settings_notes(pid, kind, plant, overshoot) + plant_notes(plant)
+    doubts, told = plant.fitted.diagnostics if plant.fitted else (), (*valve_notes(plant), *notes)
+    return Tuning(pid, found, current, now, limited_by, method, doubts, told, plant, system)
 
 
-def _require_usable(plant: Plant) -> None:
-    """Refuse a fit that is unusable, that allows another plant, or whose sign may be wrong."""
-    doubts = plant.fitted.diagnostics if plant.fitted else ()
-    faults = [each.message for each in doubts if each.severity == "unusable"]
-    if faults or plant.draws is None:
-        reason = faults[0] if faults else "The data leave the model undetermined."
-        first = " ".join([reason, *_valve_notes(plant)])
+def _require_meaningful(plant: Plant, limits: Constraints) -> None:
+    """Refuse arguments so far from the plant's own scales that the search would lose itself."""
+    if not _LOWEST_PEAK <= limits.sensitivity <= _HIGHEST_PEAK:
         raise ValueError(
-            f"This fit cannot be tuned on. {first} The test to run: {steps_for(plant)}"
+            f"max_sensitivity must be from {_LOWEST_PEAK:g} to {_HIGHEST_PEAK:g}; got "
+            f"{limits.sensitivity!r}. Usual values are 1.4 to 2."
         )
-    for each in plant.diagnostics:
-        if each.code in _RIVALS:
+    model = plant.bare
+    speeds = np.abs(np.append(model.poles, model.zeros))
+    times = [*(1 / speeds[speeds > 0]), *filter(None, [model.delay])]
+    for name, time in ("scan_time", plant.scan), ("closed_loop_time", limits.closed_loop_time):
+        if time and times and not min(times) / _FARTHEST < time < max(times) * _FARTHEST:
             raise ValueError(
-                f"This fit cannot be tuned on, as its log allows another plant. {each.message}"
+                f"{name}={time:g} is far from the plant's own times, which are {min(times):.3g} "
+                f"to {max(times):.3g}. Check its unit."
             )
-        # Without its zero, a model may follow only the wrong way of an inverse response.
-        misses_zero = each.code == "missed_dynamics" and "n_zeros" in (each.remedy or {})
-        if misses_zero and plant.controller is None:
+    size = abs(np.polyval(model.den, s := 1j / max(times, default=1.0)) / np.polyval(model.num, s))
+    for name, gain in ("max_change", limits.gain), ("max_noise_gain", limits.noise_gain):
+        if gain < min(size, abs(plant.controller.gain) if plant.controller else size) / _FARTHEST:
             raise ValueError(
-                f"This fit cannot be tuned on, as even its sign may be wrong. {each.message}"
+                f"{name} allows a gain of only {gain:.3g}, which is no control. Raise it."
             )
-    if plant.bare.num[-1] == 0:
+    if limits.filter_ratio and limits.filter_ratio > _HIGHEST_PEAK:
         raise ValueError(
-            "The plant has no lasting answer to its input, so no controller can hold it."
+            f"filter_ratio is Tf over Td, and usually about 0.1; got {limits.filter_ratio:g}."
         )
 
 
@@ -183,8 +202,9 @@ def _noise_limit(plant: Plant, given: Any) -> float:
     if not (plant.input_range and plant.operation.noise):
         return math.inf
     limit, now = _VALVE_NOISE * np.ptp(plant.input_range) / plant.operation.noise, plant.controller
-    if now:  # No sampled derivative is sharper than one scan.
-        limit = max(limit, noise_gain(replace(now, filter_time=max(now.filter_time, plant.scan))))
+    if now:
+        limit *= math.sqrt(1 + 2 * now.measurement_filter / plant.operation.step)
+        limit = max(limit, noise_gain(now, plant.scan))
     return float(limit)
 
 
@@ -193,36 +213,47 @@ def _optimal_settings(
 ) -> tuple[PID, str]:
     """The optimal settings, and the limit that binds. With none, an error says what helps."""
 
-    def attempt(within: Constraints) -> tuple[PID, str] | None:
-        """The best settings `within` some limits, and the one that binds; or None."""
-        optimiser = Optimiser(plant.models, plant.draws or [], rank_at(confidence, N_DRAWS), within)
+    def attempt(within: Constraints, is_sure: bool = False) -> tuple[PID, str] | None:
+        """The best settings `within` some limits, and the one that binds; or None.
+
+        If the model `is_sure`, its errors and its rivals are ignored.
+        """
+        draws, rivals = ([], []) if is_sure else (plant.draws or [], plant.rivals)
+        optimiser = Optimiser(plant.models, rivals, draws, rank_at(confidence, N_DRAWS), within)
         _, pid, limited_by = optimiser.best(kind)
         pid = pid and optimiser.within_exact_limit(pid)
         return (pid, limited_by) if pid else None
 
     if found := attempt(limits):
         return found
-    if attempt(Constraints(limits.sensitivity)):
+    lifted = {
+        "Drop closed_loop_time": {"closed_loop_time": 0.0},
+        "Raise max_noise_gain": {"noise_gain": math.inf},
+        "Raise max_change": {"gain": math.inf},
+    }
+    for advice, change in lifted.items():
+        if attempt(limits := replace(limits, **change)):
+            raise ValueError(f"This plant needs a higher gain than is allowed. {advice}.")
+    if plant.fitted and attempt(limits, is_sure=True):
         raise ValueError(
-            "This plant needs a higher gain than max_change, max_noise_gain and closed_loop_time "
-            "allow. Lift one of them."
+            f"The log leaves the model too unsure for any {kind} controller to keep an Ms of "
+            f"{limits.sensitivity:g} on all that fit it.{advised_test(plant)}"
         )
     low, high = limits.sensitivity, _HIGHEST_PEAK
     more = ' or controller="PID"' * (kind != "PID")
-    test = ""
-    if plant.fitted:
-        test = f" A surer model may allow less. The test to run: {steps_for(plant)}"
-    if not attempt(Constraints(high)):
-        other = ' Try controller="PID".' * (kind != "PID")
+    is_sure = not attempt(replace(limits, sensitivity=high))
+    if is_sure and not attempt(replace(limits, sensitivity=high), is_sure):
         raise ValueError(
-            f"No {kind} controller was found that keeps this plant stable.{other}{test}"
+            f"No {kind} controller was found that holds this plant with an Ms under {high:g}. "
+            f"Check the model{more.replace(' or', ', or try')}."
         )
     while high > 1.03 * low:
         middle = math.sqrt(low * high)
-        low, high = (low, middle) if attempt(Constraints(middle)) else (middle, high)
+        holds = attempt(replace(limits, sensitivity=middle), is_sure)
+        low, high = (low, middle) if holds else (middle, high)
     raise ValueError(
-        f"No {kind} controller holds this plant with max_sensitivity={limits.sensitivity:g}. The "
-        f"least is about {high:.3g}: try max_sensitivity={math.ceil(11 * high) / 10:g}{more}.{test}"
+        f"No {kind} controller holds this plant with an Ms of {limits.sensitivity:g}. The least "
+        f"is about {high:.3g}: try max_sensitivity={math.ceil(11 * high) / 10:g}{more}."
     )
 
 
@@ -230,26 +261,29 @@ def _rule_settings(plant: Plant, method: str, kind: str, limits: Constraints) ->
     """A rule's calmest settings over the plant's range, cut to the limits; and which one binds."""
     each = (by_rule(model, method, kind, limits.closed_loop_time or None) for model in plant.models)
     pid = min(each, key=lambda pid: (abs(pid.gain) / pid.integral_time, abs(pid.gain)))
+    pid = replace(pid, filter_time=limits.filter_for(pid.derivative_time, pid.filter_time))
     shares = {"method": 1.0, "max_change": limits.gain / abs(pid.gain)}
-    shares["max_noise_gain"] = limits.noise_gain / noise_gain(pid)
+    shares["max_noise_gain"] = limits.noise_share(pid)
     limited_by = min(shares, key=shares.__getitem__)
     # Around a long lag, a loop swings if its gain falls and its integral time stays.
     share, lag = shares[limited_by], slowest_lag(plant.models[0])
     longer = max(pid.integral_time, min(pid.integral_time / share, lag))
     pid = replace(pid, gain=pid.gain * share, integral_time=longer)
-    if not all(Loop(m.num, m.den, m.delay, pid).stable for m in plant.models):
+    if not all(Loop(m.num, m.den, m.delay, pid).stable for m in plant.models + plant.rivals):
         raise ValueError(f'method={method!r} would make this loop unstable. Use method="optimal".')
     return pid, limited_by
 
 
-def _with_setpoint_weight(models: list[DelayedTransferFunction], pid: PID) -> tuple[PID, float]:
+def _with_setpoint_weight(
+    models: list[DelayedTransferFunction], pid: PID, allowed: tuple[float, ...]
+) -> tuple[PID, float]:
     """`pid` with a set-point weight, and the overshoot that is left on the worst model.
 
-    The weight is the greatest that overshoots little or, failing that, as little as any.
+    The weight is the first `allowed` that overshoots little or, failing that, as little as any.
     """
     if math.isinf(pid.integral_time):
-        return pid, 0.0
-    weights = np.arange(10, -1, -1) / 10
+        return replace(pid, setpoint_weight=allowed[0]), 0.0
+    weights = np.array(allowed)
     peaks = np.max([_peaks(model, pid, weights) for model in models], axis=0)
     k = np.argmax(peaks <= max(1 + _OVERSHOOT, peaks.min() + 0.01))
     return replace(pid, setpoint_weight=float(weights[k])), float(peaks[k] - 1)
@@ -263,53 +297,3 @@ def _peaks(model: DelayedTransferFunction, pid: PID, weights: Array) -> Array:
         for b in (0, 1)
     )
     return (none + np.outer(weights, full - none)).max(axis=1)
-
-
-def _valve_notes(plant: Plant) -> list[str]:
-    """A note to mend the valve first, if the fit found stiction or backlash, or suspects it."""
-    valve, doubts = plant.actuator, plant.diagnostics
-    kinds = [str((each.remedy or {}).get("actuator")) for each in doubts]
-    # A size within two standard errors of 0 is none; one with no known error stands.
-    if valve and any(size and not size < 2 * std < math.inf for _, size, std in sizes(valve)):
-        kinds.append(valve.kind)
-    found = [play for play in _PLAYS if any(play in each for each in kinds)]
-    advice = "Mend the valve first: no tuning cures the cycle or the error that its {} causes."
-    return [advice.format(found[0])] if found else []
-
-
-def _plant_notes(plant: Plant) -> list[str]:
-    """Notes on what the settings hold for, if that is not simply the model as logged."""
-    notes = []
-    if any(each.code == "missed_dynamics" for each in plant.diagnostics):
-        notes.append(
-            "The model misses some of the response, so the true Ms may be far above the one shown. "
-            "Fit the richer form that the warning names before you use these settings."
-        )
-    if len(plant.models) > 1:
-        notes.append(
-            "The plant changes with its operating point. The settings and the margins are for the "
-            "worst of the range that the log covered, and may not hold outside it."
-        )
-    if plant.is_transformed:
-        notes.append(
-            "The settings are in the units that the Pipeline's last step sees. If an earlier step "
-            "rescales the time or the input, convert them back."
-        )
-    return notes
-
-
-def _settings_notes(pid: PID, wanted: str, now: PID | None, overshoot: float) -> list[str]:
-    """Notes on settings that a user would not expect: their action, kind or overshoot."""
-    notes = []
-    if now and now.gain * pid.gain < 0:
-        notes.append("The action is opposite to the present one. Check the sign in manual first.")
-    if kind_of(pid) != wanted:
-        notes.append(
-            "The method has no use for derivative action on this model, and leaves it out."
-        )
-    if overshoot > _LARGE_OVERSHOOT:
-        notes.append(
-            f"A step of the set-point overshoots by {overshoot:.0%}, even with its weight. For a "
-            "calmer loop, give closed_loop_time."
-        )
-    return notes

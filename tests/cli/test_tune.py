@@ -81,13 +81,11 @@ def test_an_inverse_response_is_found_without_the_flag_for_zeros(run):
     assert len(found["model"]["num"]) == 2 and found["pid"]["gain"] > 0 and not printed.err
 
 
-def test_a_form_that_is_given_is_kept_and_its_doubts_fail_strict(run):
+def test_a_form_that_is_given_is_kept_and_refused_if_it_misses_the_response(run):
     write_steps("log.csv", DelayedTransferFunction([2], [40, 13, 1], 5))
-    flags = "--poles 1 --integrator no --actuator none --save-fit fit.json --strict"
-    printed = run(f"log.csv {COLUMNS} {flags}", 3)
-    assert "--poles 2" in printed.out and printed.err.count("sktd: warning:") == 1
-    found = json.loads(run("fit.json --json --strict", 3).out)
-    assert [each["code"] for each in found["diagnostics"]] == ["missed_dynamics"]
+    printed = run(f"log.csv {COLUMNS} --poles 1 --integrator no --actuator none", 1)
+    assert "cannot be tuned on" in printed.err and "Pass --poles 2" in printed.err
+    assert "The test to run" not in printed.err and not printed.out
 
 
 def test_a_log_that_shows_nothing_gives_a_test_and_no_file(run, tmp_path):

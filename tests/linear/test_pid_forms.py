@@ -30,7 +30,7 @@ def test_the_printed_equation_with_the_printed_numbers_is_the_controller(pid, fo
         name, formula = line.split(" = ")
         formula = formula.replace("/ (Ti s)", "/ Ti / s")  # Ti may be infinite.
         known[name] = eval(re.sub(r"(?<=[\w)]) (?=[\w(])", "*", formula), known)
-    gain, ti, td, tf, b, c = astuple(pid)
+    gain, ti, td, tf, b, c, _ = astuple(pid)
     u = gain * (b * r - y + (r - y) / ti / s + td * s / (1 + tf * s) * (c * r - y))
     assert known["u"] == approx(u)
     assert settings.action == ("reverse" if gain > 0 else "direct") and min(settings.values()) >= 0
@@ -55,7 +55,7 @@ def test_a_band_and_repeats():
 def test_a_series_controller_on_the_error_is_a_standard_one_on_the_error():
     numbers = {"gain": 2, "integral_time": 40, "derivative_time": 10, "derivative_weight": 1}
     found = PID.from_form("series", action="reverse", **numbers)
-    assert astuple(found) == approx((2.5, 50, 8, 0, 1, 1))
+    assert astuple(found) == approx((2.5, 50, 8, 0, 1, 1, 0))
 
 
 @pytest.mark.parametrize(
@@ -89,3 +89,21 @@ def test_what_has_no_such_form_says_so(pid, options, message):
 def test_numbers_that_are_unclear_are_refused(form, numbers, message):
     with pytest.raises(ValueError, match=message):
         PID.from_form(form, **{"action": "direct"} | numbers)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_filter_on_the_measurement_is_among_the_numbers(form):
+    pid = PID(2, 120, measurement_filter=30)
+    settings = pid.to_form(form, time_unit="min")
+    assert settings["measurement_filter"] == 0.5 and "1 + Tm s" in settings.equation
+    assert PID.from_form(settings) == pid == PID.from_json(pid.to_json())
+    lag = pid.to_control()(0.1j) / PID(2, 120).to_control()(0.1j)
+    assert lag == approx(1 / (1 + 3j))
+    assert pid.to_control(setpoint=True)(0.1j) == approx(PID(2, 120).to_control()(0.1j))
+
+
+def test_zero_turns_a_term_off():
+    assert PID.from_form("standard", action="reverse", gain=2, integral_time=0) == PID(2)
+    assert PID.from_form("parallel", action="direct", kp=2, ki=0, kd=0) == PID(-2)
+    alone = PID.from_form("parallel", action="reverse", kp=0, ki=0.3)
+    assert alone.to_control()(0.1j) == approx(0.3 / 0.1j)

@@ -15,6 +15,7 @@ from sklearn.preprocessing import FunctionTransformer
 from benchmarks.tuning.running import true_max_sensitivity
 from sktd import Backlash, Diagnostic, RedundantDelayEstimator
 from sktd import DelayedTransferFunction as Model
+from sktd._diagnostic import SEVERITIES
 from sktd.datasets import make_loop
 from sktd.tuning import margins, plan_test, simulate_loop, tune
 
@@ -110,29 +111,41 @@ def test_a_log_that_shows_nothing_is_refused_with_the_test_to_run():
         tune(still)
     test = plan_test(still)
     assert str(test) in str(error.value) and still.diagnostics_[0].message in str(error.value)
-    assert test.signal == "setpoint" and test.size > 5 * y.std() and test.length > 12.5 + 3 * 30
+    assert test.signal == "setpoint" and test.length > 12.5 + 3 * 30 and test.count > 8
+    assert y.std() < test.size < np.ptp(y)
+    assert test.size * still.controller_.gain < np.ptp(X[:, 1])
 
 
-def test_a_weak_test_in_manual_is_planned_larger():
+def test_a_weak_test_in_manual_is_planned_with_more_steps_that_are_no_larger():
     weak = fit(5e-4 * LAG.simulate(T, U) + NOISE)
     with pytest.raises(ValueError, match="Step the input in manual"):
         tune(weak)
-    assert plan_test(weak).size > 3 * np.ptp(U)
+    assert plan_test(weak).size == approx(np.abs(np.diff(U)).max()) and plan_test(weak).count == 24
 
 
-def test_a_model_that_misses_a_zero_is_refused_unless_a_controller_confirms_its_sign(loop):
-    doubt = Diagnostic("missed_dynamics", "Pass n_zeros=1.", "doubtful", remedy={"n_zeros": 1})
-    manual = with_stored(fit(LAG.simulate(T, U) + NOISE), diagnostics=[vars(doubt)])
-    controlled = with_stored(loop, diagnostics=[vars(doubt)])
-    with pytest.raises(ValueError, match="sign may be wrong. Pass n_zeros=1"):
-        tune(manual)
-    tuning = tune(controlled)
-    assert tuning.diagnostics == (doubt,) and "true Ms may be far above" in tuning.notes[0]
+@pytest.mark.parametrize("code", [code for code, kind in SEVERITIES.items() if kind == "doubtful"])
+def test_a_doubt_blocks_settings_unless_it_is_known_to_be_harmless(loop, tuning, code):
+    doubt = Diagnostic(code, "A reason.", "doubtful")
+    doubted = with_stored(loop, diagnostics=[vars(doubt)])
+    if code in ("too_slow", "undetermined_gain", "load_or_response", "feedback", "missing_input"):
+        assert (tune(doubted).pid, tune(doubted).diagnostics) == (tuning.pid, (doubt,))
+    else:
+        with pytest.raises(ValueError, match="cannot be tuned on. A reason."):
+            tune(doubted)
+
+
+def test_no_test_is_offered_for_a_fault_of_the_file():
+    early = fit(np.roll(LAG.simulate(T, U), -20) + NOISE, diagnose=True)
+    with pytest.raises(ValueError, match="Correct the clock") as error:
+        tune(early)
+    assert "test to run" not in str(error.value)
+    with pytest.raises(ValueError, match="No test of the plant would mend"):
+        plan_test(early)
 
 
 def test_a_plant_that_changes_is_refused():
     y = np.where(T < 300, LAG.simulate(T, U), replace(LAG, delay=20).simulate(T, U))
-    with pytest.raises(ValueError, match="allows another plant. The plant from 'x1' changes"):
+    with pytest.raises(ValueError, match="cannot be tuned on. The plant from 'x1' changes"):
         tune(fit(y + NOISE, diagnose=True))
 
 
@@ -175,13 +188,12 @@ def test_a_flow_is_tuned_for_its_lowest():
     assert "worst of the range" in tuning.notes[0]
 
 
-@pytest.mark.parametrize("actuator", ["backlash", None])
-def test_a_valve_with_play_comes_first_whether_fitted_or_suspected(actuator):
-    worn = fit(LAG.simulate(T, Backlash(1.5).apply(U)) + NOISE, actuator=actuator, diagnose=True)
-    tuning = tune(worn)
+def test_a_valve_with_play_comes_first_whether_fitted_or_suspected():
+    y = LAG.simulate(T, Backlash(1.5).apply(U)) + NOISE
+    tuning = tune(fit(y, actuator="backlash", diagnose=True))
     assert tuning.notes[0].startswith("Mend the valve first") and "backlash" in tuning.notes[0]
-    assert (tuning.diagnostics, tuning.verdict) == (worn.diagnostics_, worn.verdict_)
-    assert tuning.verdict == ("sound" if actuator else "doubtful")
+    with pytest.raises(ValueError, match="Mend the valve first"):
+        tune(fit(y, actuator=None, diagnose=True))
 
 
 def test_a_sound_valve_is_not_blamed():

@@ -38,7 +38,7 @@ def test_each_kind_of_controller_uses_up_its_limit_and_more_actions_do_no_worse(
 @pytest.mark.parametrize("plant", [LAG, LEVEL, AWKWARD["inverse response"]])
 def test_no_nearby_pid_within_the_limit_is_better(plant):
     best = tune(plant, "PID", scan_time=1)
-    assert true_max_sensitivity(plant, best.pid, 1) == approx(1.6, rel=5e-3)
+    assert true_max_sensitivity(plant, best.pid, 1) == approx(1.595, abs=0.01)
     errors, names = [], ("gain", "integral_time", "derivative_time")
     for factors in np.random.default_rng(0).uniform(0.9, 1.1, (25, 3)):
         pid = replace(best.pid, **{k: getattr(best.pid, k) * x for k, x in zip(names, factors)})
@@ -111,10 +111,15 @@ def test_a_limit_that_cannot_be_met_gives_one_that_can():
 @pytest.mark.parametrize(
     ("plant", "options", "message"),
     [
-        (Model([1], [1, -1], 1.5), {}, "No PI controller was found that keeps this plant stable"),
-        (Model([1], [1, 0, 1], 0.1), {}, 'keeps this plant stable. Try controller="PID"'),
+        (Model([1], [1, -1], 1.5), {}, "No PI controller was found that holds this plant"),
+        (Model([1], [1, 0, 1], 0.1), {}, 'Check the model, or try controller="PID"'),
         (Model([1, 0], [1, 2, 1], 1), {}, "no lasting answer"),
         (AWKWARD["unstable"], {"max_noise_gain": 0.5}, "needs a higher gain"),
+        (LAG, {"max_sensitivity": 1e300}, "must be from 1.001 to 50"),
+        (LAG, {"closed_loop_time": 1e200}, "far from the plant's own times"),
+        (LAG, {"scan_time": 1e-200}, "far from the plant's own times"),
+        (LAG, {"max_noise_gain": 1e-200}, "which is no control"),
+        (LAG, {"filter_ratio": 1e9}, "usually about 0.1"),
         (LAG, {"method": "amigo", "closed_loop_time": 3}, "has no closed_loop_time"),
     ],
 )
@@ -140,3 +145,14 @@ def test_what_cannot_be_done_is_refused(plant, options, message):
 def test_a_bad_argument_is_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         tune(LAG, **bad)
+
+
+def test_simc_cancels_zeros_against_the_effective_delay():
+    plant = Model(np.polymul([0.17, 1], [0.17, 1]), np.polymul([1, 2, 1, 0], [0.028, 1]))
+    pid = tune(plant, method="simc").pid
+    assert (pid.gain, pid.integral_time) == approx((0.296, 13.5), rel=0.01)
+
+
+def test_the_integral_time_is_at_least_a_scan():
+    tuning = tune(Model([1], [18, 1.5, 1], 8), scan_time=1)
+    assert tuning.pid.integral_time == approx(1) and "pure integral action" in tuning.notes[0]

@@ -1,6 +1,6 @@
 """One set of PID settings for some rows, each taken from the regression that shows it best."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -20,10 +20,13 @@ from sktd._identification.controller.regression import (
 )
 from sktd._identification.controller.signals import LoopSignals
 from sktd._linear.pid import PID
+from sktd._typing import Array
 
 _MAX_ERROR = 1.0  # Relative: a term that is less certain counts as absent.
-_EXACT = 1e-4  # Of the variance of single moves: with less left, the log holds every scan.
+_EXACT = 1e-3  # Of the variance of single moves: with less left, the log holds every scan.
 _PRECISE = 1e-3  # With relative errors below this, longer blocks have nothing to add.
+_SHOWN = 0.1  # A relative error with which a setting is known.
+_BLOCK = 16  # In rows. It evens out rounding and compression.
 _SHORT = 8  # In moves: blocks in which a filter shows, and the plant's inverse hardly does.
 _FILTER_EXPONENTS = (0.3, 1.0, 2.0, 3.0, 4.0)  # Of 1 + filter time / scan.
 _FILTER_HELPS = 0.7  # Of the residual without a filter.
@@ -55,7 +58,13 @@ def fit_law(signals: LoopSignals, sign: int) -> Law | None:
     short = _regressions(signals, [b for b in blocks if b.length <= _SHORT and not b.is_slope], 0.0)
     filter_time = _filter_time(signals, min(short, key=lambda fit: fit.unexplained), scan)
     fits = _regressions(signals, blocks, filter_time)
-    is_exact = fits[0].unexplained < _EXACT
+    # A filter shows best where the derivative does. With none, it has only fitted the noise.
+    clearest = _most_precise(fits, DERIVATIVE)
+    if filter_time or (clearest and signals.setpoint_moves):
+        filter_time = _filter_time(signals, clearest, scan, filter_time) if clearest else 0.0
+        fits = _regressions(signals, blocks, filter_time)
+    is_exact = min(fit.unexplained for fit in fits[:2]) < _EXACT
+    fits = _on_the_error(fits)
     fits = [fit for fit in fits if sign * fit.coefficients[PROPORTIONAL] > 0]
     integrating = [fit for fit in fits if sign * fit.coefficients[INTEGRAL] > 0]
     for_integral = _most_precise(integrating, INTEGRAL)
@@ -69,15 +78,51 @@ def fit_law(signals: LoopSignals, sign: int) -> Law | None:
     ki = float(for_integral.coefficients[INTEGRAL]) if for_integral else 0.0
     # The integral is by trapezoids. A controller whose every scan shows adds up whole errors.
     euler_excess = ki * scan / 2 if is_exact and abs(ki) * scan < 1.9 * abs(gain) else 0.0
-    # A filter on the measurement, or a late answer, shows as a negative derivative time.
-    lag = -derivative / gain
-    gain += ki * max(lag, 0.0) - euler_excess
+    # A filter on the measurement is the same law as a derivative, filtered alike, whose time is
+    # less by the filter's. So is a late answer, nearly. No derivative has a filter so slow.
+    net = derivative / gain
+    lag = filter_time if max(net, scan) / 2 < filter_time < 4 * abs(net) else 0.0
+    lag = -net if net + lag < max(scan, lag / 4) and -net > 0 else lag
+    gain += ki * lag - euler_excess
+    derivative += (gain - ki * lag + euler_excess) * lag
     weight = _setpoint_weight(fits, SETPOINT, gain, euler_excess, default=1.0)
-    settings = [gain, gain / ki if ki else np.inf, 0.0, 0.0, weight, 0.0]
-    if -lag > scan:
+    if lag and filter_time:  # From backward differences to the lag that decays alike.
+        lag = scan / float(np.log1p(scan / lag))
+    settings = [gain, gain / ki if ki else np.inf, 0.0, 0.0, weight, 0.0, lag * (lag > scan / 2)]
+    if derivative / gain > scan:
         d_weight = _setpoint_weight(fits, SETPOINT_DERIVATIVE, derivative, 0.0, default=0.0)
-        settings[2:] = derivative / gain, filter_time, weight, d_weight
+        settings[2:6] = derivative / gain, filter_time * (not lag), weight, d_weight
     return Law(PID(*settings), for_gain, for_integral)
+
+
+def law_moves(signals: LoopSignals, pid: PID) -> Array:
+    """The move of the input that these settings call for on each row."""
+    lag = pid.measurement_filter
+    if lag:
+        signals = replace(signals, y=signals.y + lag * term(signals, DERIVATIVE, lag))
+    rate = pid.derivative_weight * term(signals, SETPOINT_DERIVATIVE, pid.filter_time)
+    rate += term(signals, DERIVATIVE, pid.filter_time)
+    action = pid.setpoint_weight * term(signals, SETPOINT, 0.0) - signals.y
+    action += pid.derivative_time * rate
+    return pid.gain * (signals.change(action) + signals.steps * signals.error / pid.integral_time)
+
+
+def usual_miss(signals: LoopSignals, pid: PID) -> float:
+    """By what share the input usually misses the large moves that the settings call for.
+
+    The regressions discount the few equations with large errors, so they also fit a law that
+    changes with the error's size, on the small ones. Only a set-point that moves shows the rest.
+    """
+    if not signals.setpoint_moves:
+        return 0.0
+    acts = signals.automatic & np.roll(signals.automatic, 1) & ~signals.at_extreme
+    acts &= ~signals.long_stands[np.searchsorted(signals.moved, np.arange(len(acts)), "right")]
+    called, made = (
+        np.add.reduceat(moves * acts, np.arange(0, len(acts), _BLOCK))
+        for moves in (law_moves(signals, pid), signals.change(signals.u))
+    )
+    shares = np.abs(made - called) / (np.abs(called) + 1e-100)
+    return float(np.quantile(shares, 0.5, weights=called**2 + 1e-300, method="inverted_cdf"))
 
 
 def _regressions(
@@ -102,14 +147,36 @@ def _regressions(
     return fits
 
 
+def _on_the_error(fits: list[Regression]) -> list[Regression]:
+    """The regressions with a set-point weight of 1, if only the set-point's kick shows the gain.
+
+    An input that was stored coarsely has lost the noise that tells its two actions apart.
+    """
+    by_output, by_setpoint = (
+        min(fit.relative_error(which) for fit in fits) for which in (PROPORTIONAL, SETPOINT)
+    )
+    if by_output < _SHOWN or by_setpoint > _SHOWN:
+        return fits
+    tied = []
+    for fit in fits:
+        terms, guess = fit.terms[:-1].copy(), fit.coefficients.copy()
+        terms[PROPORTIONAL] += terms[SETPOINT]
+        terms[SETPOINT], guess[PROPORTIONAL] = 0.0, guess[SETPOINT]
+        tied.append(Regression.of(fit.blocks, terms, fit.target, guess))
+    return tied
+
+
 def _most_precise(fits: list[Regression], which: int) -> Regression | None:
     """The regression with the least relative error in one term; None if none shows that term."""
     best = min(fits, key=lambda fit: fit.relative_error(which), default=None)
     return best if best and best.relative_error(which) < _MAX_ERROR else None
 
 
-def _filter_time(signals: LoopSignals, fit: Regression, scan: float) -> float:
-    """The derivative filter's time constant with the least residual; 0 unless it clearly helps."""
+def _filter_time(signals: LoopSignals, fit: Regression, scan: float, near: float = 0.0) -> float:
+    """The derivative filter's time constant with the least residual.
+
+    Unless one `near` it is known, that is 0 if no filter clearly helps.
+    """
 
     def unexplained(exponent: float) -> float:
         """The share of variance left with a filter time of scan * (exp(exponent) - 1)."""
@@ -119,10 +186,11 @@ def _filter_time(signals: LoopSignals, fit: Regression, scan: float) -> float:
             terms[which] = fit.blocks(running_sums(signals, values))
         return Regression.of(fit.blocks, terms, fit.target, fit.coefficients).unexplained
 
-    if fit.unexplained < _EXACT**3:
+    if not near and fit.unexplained < _EXACT**4:
         return 0.0
-    least, exponent = min((unexplained(each), each) for each in _FILTER_EXPONENTS)
-    if least > _FILTER_HELPS * fit.unexplained:
+    tried = [float(np.log1p(near / scan))] if near else _FILTER_EXPONENTS
+    least, exponent = min((unexplained(each), each) for each in tried)
+    if not near and least > _FILTER_HELPS * fit.unexplained:
         return 0.0
     bounds = max(exponent - 1, 0), exponent + 1
     found = minimize_scalar(unexplained, bounds=bounds, options={"xatol": 0.003})

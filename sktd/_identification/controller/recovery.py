@@ -5,7 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from sktd._identification.controller.law import Law, fit_law
+from sktd._identification.controller.extras import feedforward, gap_width
+from sktd._identification.controller.law import Law, fit_law, usual_miss
 from sktd._identification.controller.on_off import on_off_feedback
 from sktd._identification.controller.regression import FEWEST_EQUATIONS
 from sktd._identification.controller.retuning import tunings
@@ -22,6 +23,8 @@ _CLEARLY_LESS = 0.1  # Of what is unexplained: by so much other roles must do be
 _GATE_ROWS = 20_000  # Enough to see whether an input answers the output.
 _REGULAR = 0.9  # The share of an input's moves that keep to a slow controller's beat.
 _IDLE = 2  # In the input's usual moves: a controller at work would have answered a larger call.
+# Of the moves that a law calls for: with less missed it has no gap, and with more it is wrong.
+_EXACT, _MISSED = 0.02, 0.3
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,8 @@ class RecoveredController:
     `tunings` has each set of settings with its first row, and `scan` is the time from one move to
     the next, as far as the log shows it. `manual` and `limited` mark the rows on which the
     controller was off, or its output stood at an end of its range. On the rows `unanswered`
-    it ramps to no effect. `index` is the input.
+    it ramps to no effect. The settings hold for errors beyond `gap`. `index` is the input, and
+    `feedforward` has the lasting gain from each input, if there are several.
     """
 
     tunings: list[tuple[int, PID]]
@@ -40,7 +44,9 @@ class RecoveredController:
     manual: Array
     limited: Array
     unanswered: slice | None
+    gap: float = 0.0
     index: int = 0
+    feedforward: tuple[float, ...] = ()
 
     @property
     def pid(self) -> PID:
@@ -71,7 +77,7 @@ def closed_loop(record: Record) -> ClosedLoop:
             continue
         signals = LoopSignals.of(record, index)
         feedback[index] = on_off_feedback(signals)
-        controller = None if feedback[index] else recover(signals)
+        controller = None if feedback[index] else _with_feedforward(signals, record, index)
         found += [replace(controller, index=index)] if controller else []
         if len(feedback) == 1 and not feedback[0]:
             swapped = _swapped_signal(signals, controller)
@@ -82,6 +88,24 @@ def closed_loop(record: Record) -> ClosedLoop:
             int(np.sign(pid.gain)), pid, best.scan, bool(best.limited.any())
         )
     return ClosedLoop(_with_clean_setpoint(record, best), feedback, best, swapped)
+
+
+def _with_feedforward(
+    signals: LoopSignals, record: Record, index: int
+) -> RecoveredController | None:
+    """The controller on one input, of whose output a part may follow the other inputs."""
+    found, count = recover(signals), len(record.segments[0].inputs)
+    if count == 1 or not (found or _gain_sign(signals)):
+        return found
+    others = [np.concatenate([s.inputs[k].at(s.t) for s in record.segments]) for k in range(count)]
+    added, gains = feedforward(signals, np.delete(others, index, axis=0))
+    if gains.any() and not (found and found.r2 > _SURE_R2):
+        rest = recover(replace(signals, u=signals.u - added))
+        if rest and (found is None or 1 - rest.r2 < _CLEARLY_LESS * (1 - found.r2)):
+            found = rest
+        else:  # A coarse log blurs the single moves.
+            gains *= np.std(signals.change(added)) > np.std(signals.change(signals.u)) / 4
+    return found and replace(found, feedforward=tuple(np.insert(gains, index, 0.0).tolist()))
 
 
 def _swapped_signal(
@@ -95,7 +119,7 @@ def _swapped_signal(
         return None
     unexplained = 1 - found.r2 if found else 1.0
     if signals.setpoint is not None:
-        other = recover(replace(signals, u=signals.setpoint, setpoint=signals.u))
+        other = recover(replace(signals, u=signals.setpoint, setpoint=None))
         if other and 1 - other.r2 < _CLEARLY_LESS * unexplained:
             return "setpoint"
     other = recover(replace(signals, u=signals.y, y=signals.u, setpoint=None))
@@ -124,31 +148,50 @@ def recover(signals: LoopSignals) -> RecoveredController | None:
         return None
     rows = _scan_rows(signals)
     scanned = signals if len(rows) == len(signals.t) else signals[rows]
-    if not (law := fit_law(scanned, sign)):
+    laws, miss = _laws(scanned, sign)
+    is_linear = 0 < miss < _EXACT and not scanned.long_stands.any()
+    if gap := 0.0 if is_linear else gap_width(scanned):
+        side = np.sign(scanned.error) * (np.abs(scanned.error) > gap)
+        outside = replace(scanned, automatic=scanned.automatic & (side * np.roll(side, 1) > 0))
+        others, _ = _laws(outside, sign)  # They miss whatever the gap takes off each error.
+        is_exact = others and others[-1][1].r2 > _SURE_R2
+        if is_exact and (len(laws) < 2 or len(others) < len(laws)):  # Or it was only retuned.
+            laws, miss = others, 0.0
+        else:
+            gap = 0.0
+    if not laws or miss > _MISSED or _may_be_inverse_plant(signals, latest := laws[-1][1]):
         return None
-    laws = tunings(scanned, law, sign)
     r2 = min(each.r2 for _, each in laws)
-    if r2 < _LEAST_R2 or _may_be_inverse_plant(signals, laws[-1][1]):
-        return None
-    idle = _idle_rows(signals, laws[-1][1].pid)
+    idle = _idle_rows(signals, latest.pid) & (np.abs(signals.error) >= 2 * gap)
     limited = idle & signals.at_extreme & signals.automatic
     settings = [(int(rows[first]) if first else 0, each.pid) for first, each in laws]
     scan = float(np.median(scanned.steps[scanned.moved]))
     manual, ramp = ~signals.automatic | idle & ~limited, unanswered_ramp(signals, settings[-1][1])
-    return RecoveredController(settings, r2, scan, manual, limited, ramp)
+    return RecoveredController(settings, r2, scan, manual, limited, ramp, gap)
+
+
+def _laws(signals: LoopSignals, sign: int) -> tuple[list[tuple[int, Law]], float]:
+    """Each set of settings with its first row, or none; and the latest one's `usual_miss`."""
+    laws = tunings(signals, law, sign) if (law := fit_law(signals, sign)) else []
+    if not laws or min(each.r2 for _, each in laws) < _LEAST_R2:
+        return [], np.inf
+    return laws, usual_miss(signals[laws[-1][0] :], laws[-1][1].pid)
 
 
 def _gain_sign(signals: LoopSignals) -> int:
     """The sign of the controller's gain, from the input's correlation with the output's noise.
 
-    It is 0 if the input does not follow that noise, as in an open loop.
+    An input that was stored coarsely has lost that noise, but still moves with the error. The sign
+    is 0 if it does neither, as in an open loop.
     """
     moved = signals.moved[signals.automatic[signals.moved]]
     if len(moved) < 3 * FEWEST_EQUATIONS:
         return 0
     first = max(moved[len(moved) // 2] - _GATE_ROWS // 2, 0)
     part = signals[first : first + _GATE_ROWS]
-    return -feedback_sign([part.change(part.u) * part.automatic], [part.change(part.y)])
+    moves = part.change(part.u) * part.automatic
+    sign = -feedback_sign([moves], [part.change(part.y)])
+    return sign or int(np.sign(moves @ part.error)) * signals.setpoint_moves
 
 
 def _scan_rows(signals: LoopSignals) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sktd._identification.controller.law import Law, fit_law
+from sktd._identification.controller.law import Law, fit_law, usual_miss
 from sktd._identification.controller.regression import (
     FEWEST_EQUATIONS,
     INTEGRAL,
@@ -15,6 +15,7 @@ from sktd._identification.data.normal_equations import solve
 
 _PROMISING = 0.7  # Of the squared residual: a split that leaves more is not worth two new fits.
 _RETUNED = 0.15  # A smaller relative change of a setting is not worth telling.
+_BRIEFEST = 0.03  # Of the log. A filter's start spoils the first rows.
 _SPLITS = 200  # The places that are tried.
 
 
@@ -26,7 +27,12 @@ def tunings(signals: LoopSignals, law: Law, sign: int) -> list[tuple[int, Law]]:
         row = int(signals.moved[position])
         parts = signals[:row], signals[row:]
         before, after = (fit_law(part, sign) for part in parts)
-        if before and after and _differ(before, after):
+        if (
+            before
+            and after
+            and _differ(before, after)
+            and _serve_better(parts, [before, after], law)
+        ):
             later = [(row + first, each) for first, each in tunings(parts[1], after, sign)]
             found = tunings(parts[0], before, sign) + later
             return found[:1] + [
@@ -35,10 +41,23 @@ def tunings(signals: LoopSignals, law: Law, sign: int) -> list[tuple[int, Law]]:
     return [(0, law)]
 
 
+def _serve_better(parts: tuple[LoopSignals, ...], laws: list[Law], whole: Law) -> bool:
+    """Whether the whole's law misses one part by much more than its own does, if that can show.
+
+    A part without a move of the set-point cannot show it. Its own law must then fit no worse.
+    """
+    return any(
+        usual_miss(part, whole.pid) > 2 * usual_miss(part, law.pid) + _RETUNED / 10
+        if part.setpoint_moves
+        else 1 - law.r2 <= 2 * (1 - whole.r2)
+        for part, law in zip(parts, laws)
+    )
+
+
 def _best_split(fit: Regression) -> tuple[float, int]:
     """The best place to split a regression in two: the share of the residual left, and the move."""
     count = len(fit.target)
-    margin = int(FEWEST_EQUATIONS * count / fit.blocks.independent)
+    margin = int(count * max(FEWEST_EQUATIONS / fit.blocks.independent, _BRIEFEST))
     if count <= 2 * margin:
         return 1.0, 0
     # Other settings miss by about as much as the input moves, and must not count as outliers.

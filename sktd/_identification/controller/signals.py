@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from sktd._identification.data.record import Record
 from sktd._identification.prediction_error.autoregression import Autoregression
@@ -16,6 +17,7 @@ _FAR_LEADS = range(21, 60, 3)
 _STANDS_OUT = 2.5  # Times the usual size at those leads. A sinusoid's peak is 1.4 times that.
 _LONG_STAND = 4  # Times what is usual: an input that stands so long is not waiting for a scan.
 _NOISE_SHARE = 0.5  # Of a set-point's variance: with more in its jitter, it never really moved.
+_TRACKED = 21  # Rows, over which most changes must be copies.
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class LoopSignals:
     """One input, the output and any set-point, with all segments end to end, in any units.
 
     `t` rises within a segment, and `opens` marks each segment's first row. `automatic` is false
-    where the log says that the controller was off. The set-point's level does not matter.
+    where the controller was off: the log says so, or the set-point tracks the output.
     """
 
     t: Array
@@ -39,11 +41,14 @@ class LoopSignals:
         segments = record.segments
         t = np.concatenate([s.t for s in segments])
         u = np.concatenate([s.inputs[index].at(s.t) + s.levels[index] for s in segments])
-        setpoints = [s.setpoint.at(s.t) for s in segments if s.setpoint]
+        setpoints = [s.setpoint.at(s.t) + s.setpoint_level for s in segments if s.setpoint]
         modes = [s.manual.at(s.t) == 0 if s.manual else np.ones(len(s.t), bool) for s in segments]
         opens = np.concatenate([np.arange(len(s.t)) == 0 for s in segments])
         setpoint = np.concatenate(setpoints) if setpoints else None
-        return cls(t, u, record.y, setpoint, np.concatenate(modes), opens)
+        automatic = np.concatenate(modes)
+        if setpoint is not None:
+            automatic &= ~tracking_rows(setpoint, record.y)
+        return cls(t, u, record.y, setpoint, automatic, opens)
 
     def __getitem__(self, rows: Array | slice) -> "LoopSignals":
         """The signals on some of the rows."""
@@ -60,6 +65,11 @@ class LoopSignals:
     def steps(self) -> Array:
         """The time since the row before."""
         return self.change(self.t)
+
+    @property
+    def error(self) -> Array:
+        """The set-point less the output. Without a set-point, the output's median stands in."""
+        return (np.median(self.y) if self.setpoint is None else self.setpoint) - self.y
 
     @cached_property
     def moved(self) -> Array:
@@ -100,6 +110,14 @@ class LoopSignals:
         parts = np.split(self.setpoint, np.flatnonzero(self.opens)[1:])
         spread = sum(np.sum((part - part[0] - np.mean(part - part[0])) ** 2) for part in parts)
         return bool(np.sum(self.change(self.setpoint) ** 2) / 2 < _NOISE_SHARE * spread)
+
+
+def tracking_rows(setpoint: Array, y: Array) -> Array:
+    """The rows on which the set-point copies each reading, or the one before, as in manual."""
+    step, rise = (np.diff(x, prepend=x[0]) for x in (setpoint, y))
+    follows = np.minimum(np.abs(setpoint - y), np.abs(setpoint - y + rise)) < np.abs(step) / 2
+    votes = np.where(follows, 1.0, -1.0 * ((step != 0) | (rise != 0)))
+    return maximum_filter1d(uniform_filter1d(votes, _TRACKED) > 0.1, 3)
 
 
 def feedback_sign(moves: list[Array], noises: list[Array]) -> int:

@@ -35,16 +35,17 @@ class Feedback:
         grows = not is_stable(np.trim_zeros(den, "b"))
         if delay > self.longest_delay or not (grows or self.sign * num[-1] > 0):
             return False
-        if (pid := self.pid) is None:
+        if self.pid is None:
             return True
         shares = _SHARES + _BEHIND_A_LIMIT * (self.saturates or not linear)
         shares += _FOR_AN_UNSTABLE_PLANT * grows
-        pid = replace(pid, filter_time=max(pid.filter_time, self.scan / 2))
-        loops = (
-            Loop(num, den, delay + self.scan / 2, replace(pid, gain=share * pid.gain))
-            for share in shares
-        )
-        return any(loop.stable for loop in loops)
+        return any(self.loop(share * num, den, delay).stable for share in shares)
+
+    def loop(self, num: Array, den: Array, delay: float) -> Loop:
+        """The loop of the PID around this plant, with the lags that sampling adds."""
+        assert self.pid is not None
+        pid = replace(self.pid, filter_time=max(self.pid.filter_time, self.scan / 2))
+        return Loop(num, den, delay + self.scan / 2, pid)
 
     def greatest_gains(self, lag: float, delays: Array, integrates: bool) -> Array:
         """At each delay, roughly the greatest gain of a first-order plant in a stable loop."""

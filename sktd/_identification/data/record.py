@@ -24,7 +24,7 @@ class Segment:
     """An unbroken run that begins at time 0.
 
     Each input is its departure from its entry in `levels`, the value it had before the run. The
-    set-point, if there is one, is its departure from its first value. `manual` is 1 while the log
+    set-point, if there is one, is its departure from `setpoint_level`. `manual` is 1 while the log
     says that the controller was off. Any mix of the rows of `cycles` may be in the output.
     """
 
@@ -36,6 +36,7 @@ class Segment:
     flow: FlowClock | None = None
     manual: HeldInput | None = None
     cycles: Array | None = None
+    setpoint_level: float = 0.0
 
     def held(self, values: Array, hold: str) -> HeldInput:
         """An input with these values at the output's instants. At a repeated one the last wins."""

@@ -39,7 +39,7 @@ def will_do(simple: Fit, likelier: Fit, index: int) -> bool:
         is_usual = theirs.n_poles <= _USUAL_POLES and not theirs.actuator
         if gain > (SIGNIFICANT * (not adds_lags) if is_usual else DECISIVE):
             return False
-    if gain < CLEARLY:
+    if gain < CLEARLY * max(theirs.size - ours.size, 1):  # Each further term is one of many tries.
         return True
     return difference(simple, likelier, index) <= (_SHOWS if gain > DECISIVE else MATTERS)
 
@@ -48,12 +48,16 @@ def mimics_load(fit: Fit, index: int) -> bool:
     """Whether a mode that does not settle within the record stands in for a drift or a cycle.
 
     It does if it swings, or if a slow zero all but cancels it. An integrator is such a mode.
-    A zero that outlasts the record stands in for a drift too.
+    A zero that outlasts the record stands in for a drift too, and a resonance at the frequency of
+    a cycle for the way in which that ripple changes with the input.
     """
     duration = fit.objective.record.duration
     poles = np.append(roots(fit.dens[index]), [0.0] * fit.objective.channels[index].integrator)
     lasting = poles[np.abs(poles.real) * duration < _UNSETTLED]
     zero = np.abs(np.roots(fit.nums[index])).min(initial=np.inf) * duration
+    cycles = np.array([each.omega for each in fit.objective.record.cycles])
+    if (np.abs(poles[:, None] - 1j * cycles) < MATTERS * cycles).any():
+        return True
     return bool(zero < _UNSETTLED or (len(lasting) and (zero < _SLOW_ZERO or lasting.imag.any())))
 
 

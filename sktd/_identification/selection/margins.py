@@ -6,7 +6,7 @@ Each function takes the model so far, the proposal, and the input that the move 
 import numpy as np
 
 from sktd._identification.inference.ambiguity import TIE
-from sktd._identification.inference.misfit import is_slow
+from sktd._identification.inference.misfit import is_misfit, is_slow
 from sktd._identification.inference.spare_lag import settles
 from sktd._identification.inference.uncertainty import SIGNIFICANT
 from sktd._identification.selection.adequacy import MATTERS, difference
@@ -36,8 +36,13 @@ def for_hold(old: Candidate, new: Candidate, index: int) -> float:
 
 
 def any_will_do(old: Candidate, new: Candidate, index: int) -> float:
-    """The model so far only stood in, so the likeliest proposal replaces it."""
-    return -np.inf
+    """The model so far only stood in, so the likeliest proposal replaces it.
+
+    But a misfit blurs the criterion, so a delay must then win clearly to replace a second lag.
+    """
+    is_single = new.structure.forms[index].size == 1 < old.structure.forms[index].n_poles
+    is_longer = new.fit.delays[index] - old.fit.delays[index] > 1
+    return CLEARLY if is_single and is_longer and is_misfit(old.fit) else -np.inf
 
 
 def for_actuator(old: Candidate, new: Candidate, index: int) -> float:

@@ -17,6 +17,7 @@ from sktd._identification.search.backfitting import swapped
 from sktd._identification.selection.adequacy import mimics_load
 from sktd._identification.selection.criterion import criterion
 from sktd._identification.selection.structure import Candidate, changed
+from sktd._linear.actuators import Curve, curve_slopes
 from sktd._linear.model import DelayedTransferFunction
 
 _TIE = 4  # In noise variances: chi-squared at 5%.
@@ -29,6 +30,7 @@ def rival_models(
     """One input's extreme models among other `forms`, periods, and instants at which it moved."""
     fits = sorted([*forms, *_with_fast_dynamics(best, index)], key=criterion)
     own, models = _model(best.fit, index), [_model(fit, index) for fit in fits]
+    models += _at_the_steepest(best.fit, fits, index)
     if found := aliases(best.fit, index):
         models += [replace(own, num=sign * own.num, delay=delay) for delay, sign in found.ends]
     low, high = delay_bounds(best.fit.objective)[:, index]
@@ -46,6 +48,15 @@ def _model(fit: Fit, index: int) -> DelayedTransferFunction:
     """One input's transfer function, in scaled units."""
     den = np.append(fit.dens[index], [0.0] * fit.objective.channels[index].integrator)
     return DelayedTransferFunction(fit.nums[index], den, fit.delays[index])
+
+
+def _at_the_steepest(best: Fit, others: list[Fit], index: int) -> Iterator[DelayedTransferFunction]:
+    """In a loop, the model of each other fit behind a curve, where that curve is steepest."""
+    for fit in others if has_feedback(best)[index] else ():
+        for each in fit.objective.actuators:
+            if each.index == index and isinstance(curve := each.actuator, Curve):
+                model, slopes = _model(fit, index), curve_slopes(curve, *curve.inputs[[0, -1]])
+                yield replace(model, num=slopes.max() * model.num)
 
 
 def _settling_sooner(model: DelayedTransferFunction, share: float) -> list[DelayedTransferFunction]:

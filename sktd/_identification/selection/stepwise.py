@@ -171,14 +171,16 @@ class StepwiseSearch(NuisanceSearch):
         likeliest = winner and winner.candidate
         winner = winner and simplest(smooth, weighed, winner)
         margin = winner.margin if winner and np.isfinite(winner.margin) else 0.0
-        if winner and best.structure.jumps and not accept(best, winner.candidate, margin):
-            jumping = winner_of(winner.candidate, self._steps(winner.candidate, table.JUMPS))
-            winner = winner if jumping and accept(best, jumping.candidate, margin) else None
+        if winner and best.structure.jumps:
+            # A valve's slips can mimic the jumps. Any other winner need only be likelier than they.
+            slips = winner.candidate.structure.forms[winner.move.index].actuator == "stiction"
+            if not accept(best, winner.candidate, margin if slips else min(margin, 0.0)):
+                jumping = winner_of(winner.candidate, self._steps(winner.candidate, table.JUMPS))
+                winner = winner if jumping and accept(best, jumping.candidate, margin) else None
         for move in moves:
             self.rivals.pop((move.name, move.index), None)
-        chosen = winner.candidate if winner else smooth
-        if best.structure.jumps and not winner:  # Without the jumps, none fits as well.
-            return None
+        chosen = winner.candidate if winner else best
+        likeliest = likeliest if winner or not best.structure.jumps else None
         for move, other, *_ in weighed:
             if fits_as_well(chosen, other, move.index, other is likeliest):
                 self.rivals.setdefault((move.name, move.index), []).append(other.fit)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sktd._identification.inference.loop import exogenous_wald, follows_a_setpoint, has_feedback
+from sktd._identification.inference.replay import Replay, replay
 from sktd._identification.inference.setpoint import SetpointCheck
 from sktd._identification.inference.uncertainty import SIGNIFICANT, sandwich_errors
 from sktd._identification.prediction_error.output_error import Fit
@@ -26,13 +27,15 @@ class Loop:
     """For each input: whether it follows the output, and whether the plant shows all the same.
 
     `growth` is the rate of an unstable pole that the log needs but the input was not allowed, or
-    0. `instrumental` says that the set-point overruled the likeliest fit.
+    0. `instrumental` says that the set-point overruled the likeliest fit, and `replay` compares
+    the final one with the log's answer to the set-point.
     """
 
     feedback: list[bool]
     informative: list[bool]
     growth: list[float]
     instrumental: bool = False
+    replay: Replay | None = None
 
 
 def under_control(chosen: Candidate, y: Array) -> tuple[RefinementResult, Loop]:
@@ -46,16 +49,20 @@ def under_control(chosen: Candidate, y: Array) -> tuple[RefinementResult, Loop]:
     check = SetpointCheck(best)
     needed = np.clip(_OUTSIDE_SHARE * sandwich_errors(fit).wald, _GLIMPSED, _SHOWN)
     moved = told and check.wald(fit) >= needed.max()
-    instrumental = told and not any(growth) and check.refutes()
+    controllers = [channel.feedback for channel in chosen.problem.channels]
+    replayed = replay(fit, controllers)
+    is_missed = bool(replayed and replayed.refutes)
+    instrumental = told and not any(growth) and (is_missed or check.refutes())
     if instrumental:
         other = check.instrumental(settings)
         instrumental = check.wald(other.fit) >= SIGNIFICANT
-        best, moved = (other, True) if instrumental else (best, moved)
+        if instrumental:
+            best, moved, replayed = other, True, replay(other.fit, controllers)
     informative = [
         not is_closed or moved or _is_excited(fit, y, k, needed[k])
         for k, is_closed in enumerate(closed)
     ]
-    return best, Loop(feedback, informative, growth, instrumental)
+    return best, Loop(feedback, informative, growth, instrumental, replayed)
 
 
 def _is_excited(fit: Fit, y: Array, index: int, needed: float) -> bool:

@@ -13,7 +13,6 @@ from scipy.fft import irfft, rfft
 from scipy.signal import detrend
 
 from sktd._typing import Array
-from sktd.survey._trend import Trend
 
 _WINDOW = 512  # In points, each the mean of 1, 2, 4... rows.
 _SHORTEST_PERIOD = 4  # In points.
@@ -39,15 +38,14 @@ class Cycle:
     is_significant: bool = False
 
 
-def find_cycle(trend: Trend) -> Cycle | None:
-    """The cycle that explains most of the error while the controller is on, if there is one."""
-    pieces = trend.pieces(~trend.manual & ~trend.frozen)
+def find_cycle(error: Array, pieces: list[slice], step: float) -> Cycle | None:
+    """The cycle that explains most of the error in these `pieces`, whose ticks are `step` long."""
     longest = max((piece.stop - piece.start for piece in pieces), default=0)
     found, size = [], 1
     while size == 1 or longest > size * _WINDOW / 2:
         windows = list(_windows(pieces, size * _WINDOW))
-        cycles = [_cycle_in(trend.error, ticks, size, trend.step) for ticks in windows]
-        found.append(_common_cycle([cycle for cycle in cycles if cycle], windows, trend.step))
+        cycles = [_cycle_in(error, ticks, size, step) for ticks in windows]
+        found.append(_common_cycle([cycle for cycle in cycles if cycle], windows, step))
         size *= 2
     return max(filter(None, found), key=lambda c: (c.is_significant, c.share), default=None)
 

@@ -1,0 +1,52 @@
+"""Which fits get settings. This is the one policy of `tune`, ``sktd tune`` and the survey."""
+
+from sktd._diagnostic import Diagnostic
+from sktd.tuning._margins import Margins
+from sktd.tuning._notes import valve_notes
+from sktd.tuning._plan import needs_test, steps_for
+from sktd.tuning._plant import Plant
+
+# Doubts whose other readings are among the plausible models, or lie far below the loop's speed.
+# Any other doubt blocks the settings.
+_HARMLESS = {"too_slow", "undetermined_gain", "load_or_response", "feedback", "missing_input"}
+_SAFE_ENOUGH, _FAR_WORSE = 2.5, 1.75  # An Ms, and a ratio of errors after a load.
+
+
+def blocker(plant: Plant) -> Diagnostic | None:
+    """The gravest finding that rules out settings for this input, if there is one."""
+    everything = plant.fitted.diagnostics if plant.fitted else ()
+    doubts = [each for each in plant.diagnostics if each.severity == "doubtful"]
+    found = [each for each in everything if each.severity == "unusable"]
+    found += [each for each in doubts if each.code not in _HARMLESS]
+    if "undetermined_gain" in {each.code for each in doubts}:  # So a load may be half of it.
+        found += [each for each in doubts if each.code == "load_or_response"]
+    return found[0] if found else None
+
+
+def require_usable(plant: Plant) -> None:
+    """Refuse a plant that has a `blocker`, that is undetermined, or that nothing can hold."""
+    fault = blocker(plant)
+    if fault or plant.draws is None:
+        reason = fault.message if fault else "The data leave the model undetermined."
+        text = " ".join(["This fit cannot be tuned on.", reason, *valve_notes(plant)])
+        raise ValueError(text + advised_test(plant) * (fault is None or needs_test(fault)))
+    if plant.bare.num[-1] == 0:
+        raise ValueError(
+            "The plant has no lasting answer to its input, so no controller can hold it."
+        )
+
+
+def require_worthwhile(now: Margins, proposed: Margins) -> None:
+    """Refuse settings that buy a little robustness with far more error."""
+    ratio = proposed.load_iae / now.load_iae
+    if now.max_sensitivity <= _SAFE_ENOUGH and ratio > _FAR_WORSE:
+        raise ValueError(
+            f"No new settings are needed. The present Ms is {now.max_sensitivity:.2g}, "
+            f"and the best settings that surely keep 1.6 leave {ratio:.2g} times the error after "
+            "a load. For a calmer loop all the same, give max_sensitivity=1.5."
+        )
+
+
+def advised_test(plant: Plant) -> str:
+    """A sentence with the test that would give a surer model."""
+    return f" The test to run: {steps_for(plant)}"
