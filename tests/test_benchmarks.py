@@ -361,5 +361,5 @@ def test_quick_speed(quick):
 def test_quick_loops(quick):
     controller, tight, valves, automatic = quick(loops)
     assert list(numbers(controller, "Right controller")) == [100] * 3
-    assert [len(table) for table in (tight, valves, automatic)] == [2, 3, 2]
+    assert [len(table) for table in (tight, valves, automatic)] == [2, 5, 2]
     assert min(numbers(automatic, "Right")) == 100

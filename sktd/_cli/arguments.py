@@ -61,7 +61,7 @@ def parse_arguments(argv: Sequence[str] | None) -> Namespace:
     options = parser.parse_args(_values_attached(sys.argv[1:] if argv is None else argv))
     for problem in _contradictions(options) if options.command else ():
         commands.choices[options.command].error(problem)
-    if options.command == "survey" and options.demo and options.report is None:
+    if options.command == "survey" and options.demo and not (options.report or options.draft_loops):
         options.report = "sktd-demo.html"
     return options
 
@@ -127,6 +127,9 @@ def _contradictions(options: Namespace) -> Iterable[str]:
             yield f"{flag} none excludes other values of that flag"
     if options.command == "survey" and bool(options.demo) == bool(options.files):
         yield "give either the files to survey or --demo"
+    drafts = options.command == "survey" and options.draft_loops
+    if drafts and (options.loops or options.report or options.table):
+        yield "--draft-loops surveys nothing: leave out --loops, --report and --table"
     if options.command in ("track", "tune") and len(options.output or ()) > 1:
         yield "give --output once, and run the command again for each other output"
     n_inputs = len(getattr(options, "input", None) or ())

@@ -48,6 +48,9 @@ def run_command(argv: Sequence[str] | None) -> int:
     show(result if isinstance(result, str) else json_text(result | report.keys()))
     if report.was_interrupted:
         raise KeyboardInterrupt
+    if report.failure:
+        complain("error", report.failure)
+        return _FAILED
     if not options.strict or report.verdict == "sound":
         return 0
     codes = dict.fromkeys(each.code for each in report.diagnostics if each.severity != "note")

@@ -247,7 +247,8 @@ SURVEY = [
         "--loops",
         FILE,
         "a table that names the loops, with the columns loop, pv and op, and perhaps sp, mode, "
-        "pv_span, op_span, n_poles, integrator, gain, integral_time, derivative_time, filter_time",
+        "running, pv_span, op_span, n_poles, integrator, gain, integral_time, derivative_time, "
+        "filter_time",
     ),
     Flag("--propose", choice("needed", "all"), "all: also give settings to the healthy loops"),
     Flag("--jobs", JOBS, "how many processes; -1: one for each core", "n_jobs"),
@@ -355,13 +356,14 @@ COMMANDS = {
         "find a site's worst loops, and say what to do about each",
         "(FILE... | --demo) [--report FILE] [--table FILE]",
         "Group a historian's tags into loops, and rank the loops by their faults.\n"
-        "Tags end in PV; SP or SV; OP, OUT, CO, MV or CV; and MODE.\n"
+        "Tags end in PV, SP, OP, MODE or the like. For other names, try --draft-loops.\n"
         "With --strict, any finding gives exit status 3.",
         ["--demo", "export/*.csv --report site.html --table site.csv --jobs 4"],
         {"the survey": [DEMO, *SURVEY]},
         {
             "--report": "write the report as HTML (with --demo: sktd-demo.html)",
             "--table": "write a row for each loop as CSV",
+            "--draft-loops": "survey nothing, but suggest a table for --loops, as CSV",
         },
     ),
 }

@@ -32,6 +32,7 @@ class Report:
     def __init__(self, caught: list[warnings.WarningMessage]) -> None:
         """Begin with no findings."""
         self.was_interrupted = False  # Then the result is shown, although it is not whole.
+        self.failure = ""  # Likewise, but the command fails with this message.
         self._caught = caught
         self._table: Table | None = None
         self._warned: list[Diagnostic] = []

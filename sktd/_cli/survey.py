@@ -3,6 +3,7 @@
 import textwrap
 import warnings
 from argparse import Namespace
+from collections import Counter
 from typing import Any
 
 from sktd._cli.arguments import given, reading_arguments
@@ -11,14 +12,15 @@ from sktd._cli.flags import PERIOD, SURVEY
 from sktd._cli.report import Report
 from sktd._diagnostic import Diagnostic
 from sktd._extras import import_extra
-from sktd._tables import LINE_WIDTH, printable
+from sktd._tables import LINE_WIDTH, aligned, printable
 from sktd.datasets import make_site
 from sktd.io._cells import counted
-from sktd.survey import Survey, survey_loops
-from sktd.survey._report import plain_result
+from sktd.survey import Survey, draft_loops, survey_loops
+from sktd.survey._report import labels, plain_result
 
 _DEMO_FAULTS = ("stiction", "aggressive", None, "sluggish", None, "oscillating", "frozen", None)
 _LISTED_TAGS = 20
+_UNJUDGED = {"unchecked": "not checked", "failed": "could not be read"}
 
 
 def survey_command(options: Namespace, report: Report, files: Files) -> str | dict[str, Any]:
@@ -28,8 +30,12 @@ def survey_command(options: Namespace, report: Report, files: Files) -> str | di
     logs = options.files
     if options.demo:
         logs, _ = make_site(len(_DEMO_FAULTS), 900, n_moves=4, faults=_DEMO_FAULTS, random_state=0)
+    if options.draft_loops:
+        return _draft(logs, options, files)
     arguments = given(options, [*SURVEY, *PERIOD]) | reading_arguments(options)
     survey = survey_loops(logs, **arguments)
+    if all(result.findings == ("failed",) for result in survey.values()):
+        report.failure = "No loop could be surveyed."
     _report_findings(survey, report)
     report.was_interrupted = bool(survey.unfinished)
     files.add("--report", survey.to_html)
@@ -39,6 +45,17 @@ def survey_command(options: Namespace, report: Report, files: Files) -> str | di
         return "\n".join(_listing(survey) + written)
     loops = [plain_result(x) | {"evidence": x.evidence, "notes": x.notes} for x in survey.values()]
     return {"loops": loops, "unused_tags": survey.unused_tags, "unfinished": survey.unfinished}
+
+
+def _draft(logs: Any, options: Namespace, files: Files) -> str | dict[str, Any]:
+    """Write a table of loops to edit, and list them."""
+    table = draft_loops(logs, **reading_arguments(options)).fillna("")
+    files.add("--draft-loops", lambda: for_spreadsheets(csv_text([table[x] for x in table])))
+    if options.json:
+        return {"loops": table.to_dict("records")}
+    path = printable(str(files.paths["--draft-loops"]))
+    lines = aligned([list(table), *table.values.tolist()])
+    return "\n".join([*lines, "", f"Wrote {path}. Check it, and give it as --loops."])
 
 
 def _csv(survey: Survey) -> str:
@@ -66,16 +83,17 @@ def _listing(survey: Survey) -> list[str]:
     lines = []
     for result in survey.values():
         remark = f" (impact {result.impact:.0%})" if result.impact else ""
-        if not result.findings and result.max_sensitivity is None:
-            remark = " (tuning not checked)"
-        lines.append(f"{printable(result.loop)}: {', '.join(result.findings) or 'healthy'}{remark}")
-        if result.findings or result.proposed:
+        lines.append(f"{printable(result.loop)}: {', '.join(labels(result))}{remark}")
+        if result.findings or result.proposed or not result.checked:
             text = printable(" ".join([*result.evidence, result.action]))
             wrapped = textwrap.wrap(text, LINE_WIDTH, break_on_hyphens=False)
             lines += [f"    {line}" for line in wrapped]
-    read = [result for result in survey.values() if result.findings != ("failed",)]
-    healthy = sum(not result.findings for result in read)
-    lines += ["", f"Healthy: {healthy} of {counted(len(read), 'loop')}."]
+    counts = Counter(labels(result)[0] for result in survey.values())
+    others = [f" {counts[key]} {text}." for key, text in _UNJUDGED.items() if counts[key]]
+    lines += [
+        "",
+        f"Healthy: {counts['healthy']} of {counted(len(survey), 'loop')}.{''.join(others)}",
+    ]
     if tags := survey.unused_tags:
         listed = ", ".join(map(printable, tags[:_LISTED_TAGS]))
         listed += ", ..." * (len(tags) > _LISTED_TAGS)

@@ -54,7 +54,8 @@ def _about_fit(review: Review, unmended: Diagnostic | None) -> Iterator[Diagnost
     yield experiment.collinear(review)
     yield None if fault else experiment.load_or_response(review)
     for index in inputs:
-        yield None if fault or index not in review.units.active else valve.stuck(review, index)
+        if not fault and index in review.units.active:
+            yield valve.stuck(review, index) or valve.sticky_cycle(review, index)
         if (cause := blockers[index]) is None:
             if not fault:
                 yield from _about_response(review, index, explained)

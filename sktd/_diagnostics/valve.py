@@ -4,9 +4,16 @@ import numpy as np
 
 from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
+from sktd._identification.controller.cycle_shape import sticky_period
+from sktd._identification.controller.signals import LoopSignals
+from sktd._identification.data.excerpt import LONG
+from sktd._identification.inference.readings import spans
 from sktd._identification.inference.uncertainty import SIGNIFICANT
 from sktd._linear.actuators import Stiction
 from sktd._rows.places import some_spans
+
+_PLAYS = ("stiction", "backlash")
+_FEWEST_ROWS = 50
 
 
 def stuck(review: Review, index: int) -> Diagnostic | None:
@@ -26,6 +33,32 @@ def stuck(review: Review, index: int) -> Diagnostic | None:
         "a load that ramps just as fast, would look the same. Stroke the valve in manual.",
         index,
         place,
+    )
+
+
+def sticky_cycle(review: Review, index: int) -> Diagnostic | None:
+    """The fit has found no valve, but the loop cycles as one with a sticky valve does."""
+    record, k = review.data.record, review.channel(index)
+    is_loop = review.result.loop.feedback[k] or (record.has_setpoint and k == 0)
+    if not is_loop or getattr(review.plant.actuators.get(index), "kind", None) in _PLAYS:
+        return None
+    signals = LoopSignals.of(record, k)
+    is_steady = signals.automatic & ~signals.opens
+    if signals.setpoint is not None and signals.setpoint_moves:
+        is_steady &= signals.change(signals.setpoint) == 0
+    first, end = max(spans(is_steady), key=np.ptp, default=(0, 0))
+    rows = slice(max(first, end - LONG), end)
+    if end - first < _FEWEST_ROWS or not (
+        period := sticky_period(signals.u[rows], signals.y[rows])
+    ):
+        return None
+    period *= np.median(signals.steps[rows]) * review.units.step
+    return review.diagnostic(
+        "limit_cycle",
+        f"The valve of {review.name(index)} seems to stick: with a period of {period:.3g}, the "
+        "output jumps to and fro while the command ramps up and down. No model of the valve fits "
+        "well enough to give its band. Stroke it in manual, by small steps in both directions.",
+        index,
     )
 
 

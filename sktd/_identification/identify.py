@@ -107,5 +107,6 @@ def identify(record: Record, problem: IdentificationProblem) -> IdentificationRe
     if not loop.instrumental:
         uncertainty = along_the_profile(uncertainty, best.fit, settings)
     forms = [fit for fits in search.rivals.values() for fit in fits]
+    forms += filter(None, [ties.rival])
     rivals = [rival_models(result.with_fit(best), forms, k) for k in range(len(problem.channels))]
     return IdentificationResult(best, result, search, uncertainty, ties, rivals, loop, signals)

@@ -17,6 +17,8 @@ _UNIT = re.compile(
     r"|(?i:[ymd]{2,4}[-./][-./ymd]+ ?)?(?i:hh:mm[:.sf]*)"
 )
 _MODELICA_TABLE = re.compile(r"(?:double|float)\s+\w+\s*\(\s*\d+\s*,\s*\d+\s*\)")
+_NAMES_BEGIN = re.compile(r"^#+\s*(?:(?:columns|fields)\s*:\s*)?(?=\S)", re.IGNORECASE)
+_PROSE = re.compile(r"[^:]*:\s|(?:[^\W\d_]+\s+){3}")  # A remark's label, or four words in a row.
 _RUN = 3
 
 
@@ -77,7 +79,10 @@ def find_header(rows: list[Row], options: Options) -> Header:
         if header_line is None and start:
             _refuse_misfit(rows[start - 1], shape)
         return Header(shape, (), [], [], rows[start:])
-    index = max(candidates, key=lambda i: (len(found[i]), *_merit(candidates[i], shape), i))
+    index = max(
+        candidates,
+        key=lambda i: (len(found[i]), *_merit(candidates[i], shape), not _is_comment(rows[i]), i),
+    )
     names, lacking = list(candidates[index]), asked - found[index]
     for other in candidates.values():  # the time may be named on one line, the tags on another
         for i, name in enumerate(other[: len(names)]):
@@ -157,7 +162,13 @@ def _names(row: Row, shape: Shape) -> Sequence[str] | None:
         return None
     if "text" not in map(kind_of, row.cells):
         return None
-    return next(_fitting_splits(row.cells, line, shape), None)
+    names = next(_fitting_splits(row.cells, line, shape), None)
+    return None if names and _is_comment(row) and _PROSE.match(names[0]) else names
+
+
+def _is_comment(row: Row) -> bool:
+    """Whether a row begins as a comment. NumPy writes its names so too."""
+    return "".join(row.cells[:1]).startswith("#")
 
 
 def _fitting_splits(cells: Sequence[str], line: str, shape: Shape) -> Iterator[Sequence[str]]:
@@ -169,7 +180,7 @@ def _fitting_splits(cells: Sequence[str], line: str, shape: Shape) -> Iterator[S
     is_named = named >= min(2, len(shape.filled)) and 2 * named >= len(shape.filled)
     is_surplus = any(cells[len(shape.kinds) :]) and re.search(r"[(\[][^)\]]*[,;]", line[:SNIFFED])
     if is_named and not is_surplus and not (spaced and cells[0] in ("#", "%", "//")):
-        yield (re.sub(r"^#+\s*(?=\S)", "", cells[0]), *cells[1:])
+        yield (_NAMES_BEGIN.sub("", cells[0]), *cells[1:])
     for names in other_splits(line):
         if len(names) == len(shape.filled):
             placed = dict(zip(shape.filled, names))
@@ -200,6 +211,8 @@ def _refuse_misfit(row: Row, shape: Shape) -> None:
     names = [cell for cell in row.cells if cell]
     line = row.text or " ".join(names)
     if len(names) < 2 or any(map(is_value, names)) or _MODELICA_TABLE.match(line):
+        return
+    if _is_comment(row) and _PROSE.match(_NAMES_BEGIN.sub("", line)):
         return
     raise ValueError(
         f"Line {row.line}, {quoted(line)}, has {len(names)} names, but the rows below have "

@@ -30,7 +30,8 @@ _BAD_WORD = re.compile(
 _FAULT_WORD = re.compile(r".*(?:fail|fault|error|timeout|offline|disconnect|out of service).*")
 _TRUTH = {"true": 1, "yes": 1, "y": 1, "false": 0, "no": 0, "n": 0}
 # OPC DA and HDA keep the quality in the low byte, under the vendor's and the aggregate's bits.
-_DA_GOOD = {*range(128, 132), *range(192, 196), *range(216, 220)}
+# AVEVA marks the good first value of an export with 133.
+_DA_GOOD = {*range(128, 132), 133, *range(192, 196), *range(216, 220)}
 _DA_GOOD_BITS = 0xC0
 _DA_BAD = {*range(36), *range(64, 92)}  # with the uncertain ones
 _UA_UNCERTAIN = 2**30  # OPC UA keeps the severity in the top two of 32 bits,

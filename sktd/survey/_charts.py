@@ -12,16 +12,18 @@ from sktd.survey._trend import Trend
 _GRID = 1000  # Points across and down; the template's viewBox has as many.
 _COLUMNS = 400  # A longer signal is drawn by its least and greatest value in each.
 _CLOSE_UP = 1500  # In ticks.
+_LABEL_WIDTH = 30  # In percent.
 _UNITS = (("d", 86400), ("h", 3600), ("min", 60))
 
 
 class Chart(NamedTuple):
-    """Paths by their CSS class. Ticks and shaded spans are placed in percent."""
+    """Paths by their CSS class. Ticks, shaded spans and cut-out pauses are placed in percent."""
 
     paths: dict[str, str]
     x_ticks: list[tuple[float, str]]
     y_ticks: list[tuple[float, str]]
     shades: Sequence[tuple[float, float]] = ()
+    pauses: Sequence[float] = ()
 
 
 def rounded_duration(time: float, unit: str | None) -> str:
@@ -44,11 +46,11 @@ def _larger_unit(time: float, unit: str | None) -> tuple[str, int]:
 def trend_charts(trend: Trend, focus: slice) -> dict[str, Chart]:
     """The whole log, a close-up of `focus` if the log is long, and there the PV against the OP."""
     charts = _signals(trend, slice(0, len(trend)), "")
-    focus = slice(focus.start, min(focus.stop, focus.start + _CLOSE_UP))
-    if len(trend) > 2 * _CLOSE_UP:
+    if len(trend) > 2 * _CLOSE_UP and 2 * (focus.stop - focus.start) < len(trend):
         charts |= _signals(trend, focus, "close_")
     else:
         focus = slice(0, len(trend))
+    focus = slice(focus.start, min(focus.stop, focus.start + 2 * _CLOSE_UP))
     across, down = _Axis([trend.op[focus]]), _Axis([trend.pv[focus]], flipped=True)
     path = _path(across(trend.op[focus]), down(trend.pv[focus]), trend.starts - focus.start)
     return charts | {"valve": Chart({"pv thin": path}, across.ticks(), down.ticks())}
@@ -69,6 +71,12 @@ def _signals(trend: Trend, ticks: slice, prefix: str) -> dict[str, Chart]:
     """The charts of the measurement and of the output over these ticks, by name."""
     count, rows = ticks.stop - ticks.start, trend.rows[ticks]
     ends = [(0.0, trend.time_text(rows[0])), (100.0, trend.time_text(rows[-1]))]
+    starts = trend.starts[(ticks.start < trend.starts) & (trend.starts < ticks.stop)]
+    pauses = np.round(100 * (starts - ticks.start) / count, 1).tolist()
+    for place, start in zip(pauses, starts):  # Each record has its own time, where that has room.
+        if all(abs(place - taken) > _LABEL_WIDTH for taken, _ in ends):
+            ends.append((place, trend.time_text(trend.rows[start])))
+    is_missing = (trend.frozen & np.isnan(trend.y[trend.rows]))[ticks]
     edges = np.linspace(0, count, min(count, _COLUMNS), endpoint=False).astype(int)
     is_out = np.add.reduceat(~trend.in_control[ticks], edges) > np.diff(edges, append=count) / 2
     shades = [tuple(np.round(100 * span / len(edges), 1).tolist()) for span in spans(is_out)]
@@ -78,9 +86,12 @@ def _signals(trend: Trend, ticks: slice, prefix: str) -> dict[str, Chart]:
         shown = {key: _thinned(y[ticks], edges) for key, y in signals.items() if y is not None}
         down, paths = _Axis(list(shown.values()), flipped=True), {}
         for key, y in shown.items():
-            pauses = np.ceil((trend.starts - ticks.start) * len(y) / count).astype(int)
-            paths[key] = _path(np.linspace(0, _GRID, len(y)), down(y), pauses)
-        return Chart(paths, x_ticks, down.ticks(), shades)
+            lifts = np.ceil((starts - ticks.start) * len(y) / count).astype(int)
+            unseen = np.flatnonzero(is_missing[np.arange(len(y)) * count // len(y)] & (key == "pv"))
+            paths[key] = _path(
+                np.linspace(0, _GRID, len(y)), down(y), [*lifts, *unseen, *unseen + 1]
+            )
+        return Chart(paths, x_ticks, down.ticks(), shades, pauses)
 
     return {
         f"{prefix}pv": chart({"pv": trend.pv, "sp": trend.sp}, []),

@@ -4,23 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sktd._identification.controller.oscillation import Cycle
+from sktd._identification.controller.oscillation import Cycle, find_cycle
+from sktd._identification.inference.readings import spans
 from sktd._linear.pid import PID
+from sktd._linear.pid_forms import action_text
+from sktd._typing import Array
 from sktd.survey._charts import number_text, rounded_duration
-from sktd.survey._model import Model
+from sktd.survey._model import AGGRESSIVE, Model, for_the_survey
 from sktd.survey._tags import TaggedLoop
 from sktd.survey._trend import Trend
 from sktd.tuning._plan import needs_test, steps_for
 from sktd.tuning._refusals import blocker
 
-# The shares of the time from which a state is a fault.
+# The shares of the running time from which a state is a fault.
 FROZEN, MANUAL, SATURATED, OFFSET = 0.05, 0.25, 0.15, 0.75
 CAUSES = ("stiction", "aggressive")  # What can start a cycle.
-AGGRESSIVE = 2.0  # The peak of the sensitivity.
 SLUGGISH = 4.0, 2.8  # The error after a load and the time of response, over the best tuning's.
 _LASTING = 1 / 8  # Of the time in control: no integral action leaves an error for so long,
 _INTEGRAL_TIMES = 5  # unless it is so slow that this many of its own times are longer.
 _PASSING = 1 / 64  # Without it, an error that changes sides sooner is only noise.
+_DAY, _SAME = 86_400, 0.1  # In seconds; and the share within which a period is that of a schedule.
 _STANDARD_ACTIONS = {
     "frozen": "Mend the sensor or its link, since the controller cannot see the plant.",
     "manual": "Find out why the loop is left in manual, and return it to automatic.",
@@ -35,33 +38,69 @@ class Finding(NamedTuple):
     code: str
     impact: float
     evidence: str
+    ticks: slice | None = None  # Where it shows most plainly, if not everywhere.
 
 
 def find_faults(trend: Trend, cycle: Cycle | None, model: Model | None) -> list[Finding]:
     """The findings, the root cause first. A symptom that a cause explains is left out."""
-    states = _states(trend)
+    states = _states(trend, cycle)
     cause = model and (_stiction(trend, cycle, model) or _aggressive(model))
+    cycle = cycle if cycle and (cause or cycle.is_significant) else None
+    swing = cause or (_oscillating(cycle, trend.table.unit) if cycle else None)
+    if swing and cycle:
+        swing = swing._replace(ticks=_some_periods(cycle, trend.step))
+    found = [*states, *filter(None, [swing])]
     if cause:
-        return [*states, cause]
-    cycle = cycle if cycle and cycle.is_significant else None
+        return found
     sluggish = _sluggish(model) if model else None
-    others = [_oscillating(cycle, trend.table.unit) if cycle else None, sluggish]
-    return [*states, *filter(None, [*others, None if sluggish else _offset(trend, cycle, model)])]
+    return [*found, *filter(None, [sluggish or _offset(trend, cycle, model)])]
 
 
-def _states(trend: Trend) -> list[Finding]:
+def loop_cycle(trend: Trend) -> Cycle | None:
+    """The cycle in the error of the running loop, unless the day or the set-point makes it."""
+    acting = trend.can_show_plant & ~trend.manual
+    cycle = find_cycle(trend.error, trend.pieces(acting), trend.step)
+    if cycle is None:
+        return None
+    turns = _DAY / cycle.period * (trend.table.unit == "s")
+    if any(abs(turns / each - 1) < _SAME for each in (1 / 7, 1, 2)):
+        return None
+    asked = None if trend.sp is None else find_cycle(trend.sp, [cycle.ticks], trend.step)
+    if asked and any(abs(asked.period / cycle.period / each - 1) < _SAME for each in (1, 2)):
+        return None
+    return cycle
+
+
+def _some_periods(cycle: Cycle, step: float) -> slice:
+    """The ticks of a few periods in the middle of those where a cycle is plainest."""
+    middle, reach = (cycle.ticks.start + cycle.ticks.stop) // 2, round(6 * cycle.period / step)
+    return slice(max(middle - reach, cycle.ticks.start), min(middle + reach, cycle.ticks.stop))
+
+
+def _states(trend: Trend, cycle: Cycle | None) -> list[Finding]:
     """The findings frozen, manual and saturated, for each state that lasts long enough."""
     manual = "The loop is in manual" if trend.mode is not None else "The valve is left standing"
+    saturated = trend.saturated.copy()
+    period = cycle.period / trend.step if cycle and cycle.is_significant else 0.0
+    for first, end in spans(saturated):
+        saturated[first:end] = end - first > period  # Or it is only the cycle that clips.
     states = [
         ("frozen", trend.frozen, FROZEN, "The reading stands still or is missing"),
         ("manual", trend.manual, MANUAL, manual),
-        ("saturated", trend.saturated, SATURATED, "The controller's output is at a limit"),
+        ("saturated", saturated, SATURATED, "The controller's output is at a limit"),
     ]
+    time = "the time" if trend.running.all() else "the time that the plant ran"
     return [
-        Finding(code, float(ticks.mean()), f"{what} for {ticks.mean():.0%} of the time.")
+        Finding(code, share, f"{what} for {share:.0%} of {time}.", _around_longest(ticks))
         for code, ticks, least, what in states
-        if ticks.mean() >= least
+        if (share := trend.share(ticks)) >= least
     ]
+
+
+def _around_longest(marked: Array) -> slice:
+    """The longest span of the marked ticks, with a quarter as much on each side."""
+    first, end = max(spans(marked), key=np.ptp)
+    return slice(max(first - (end - first) // 4, 0), min(end + (end - first) // 4, len(marked)))
 
 
 def _stiction(trend: Trend, cycle: Cycle | None, model: Model) -> Finding | None:
@@ -69,7 +108,9 @@ def _stiction(trend: Trend, cycle: Cycle | None, model: Model) -> Finding | None
     if model.is_stuck:
         return Finding("stiction", 1.0, "The controller's output ramps, and nothing answers.")
     if not model.band:
-        return None
+        shape = "The measurement jumps to and fro, while the controller's output ramps up and down."
+        share = cycle.share if cycle else 0.5
+        return Finding("stiction", share, shape) if model.cycles_as_if_sticky else None
     travel = max(np.ptp(np.quantile(trend.op, [0.05, 0.95])), model.band)
     return Finding(
         "stiction",
@@ -111,7 +152,7 @@ def _offset(trend: Trend, cycle: Cycle | None, model: Model | None) -> Finding |
     Without integral action each move may change the side, so shorter spells count.
     """
     error = trend.error[trend.in_control]
-    if trend.sp is None or len(error) < MANUAL * len(trend):
+    if trend.sp is None or len(error) < max(MANUAL * trend.running.sum(), 1):
         return None
     integral_time = model.controller.integral_time if model and model.controller else 0.0
     is_proportional = bool(np.isinf(integral_time))
@@ -121,7 +162,8 @@ def _offset(trend: Trend, cycle: Cycle | None, model: Model | None) -> Finding |
         shortest = max(_LASTING * len(error), _INTEGRAL_TIMES * integral_time / trend.step)
     runs = np.diff(np.flatnonzero(np.diff(error > 0)) + 1, prepend=0, append=len(error))
     size = float(np.median(np.abs(error)))
-    if size <= 3 * trend.noise or runs[runs > shortest].sum() < OFFSET * len(error):
+    gap = model.plant.control.gap if model and model.plant.control else 0.0
+    if size <= gap + 3 * trend.noise or runs[runs > shortest].sum() < OFFSET * len(error):
         return None
     return Finding(
         "offset",
@@ -149,19 +191,26 @@ def action(
             "manual for three cycles; a swing that goes on comes from outside, and one that stops, "
             "from the valve or the tuning."
         )
-    if not wants_settings:
+    is_checked = bool(model and model.is_checked)
+    if is_checked and not wants_settings:
         return "Nothing need be done."
-    if model and model.tuning:
+    if model and wants_settings and model.tuning:
         settings = _settings(model.tuning.pid, loop, unit)
         if first is None:
             return f"Nothing need be done; {settings} would also do."
         return f"Retune in stages to {settings}."
     if first == "offset" and not (model and model.has_integral_action):
         return "Check that the set-point is meant, and that the controller's integral action is on."
+    if first is None and is_checked:
+        return "Nothing need be done."
+    advice = "Step the set-point a few times."
     if model and (fault := blocker(model.plant)) and not needs_test(fault):
-        return "Nothing need be done. " * (not first) + f"To get settings: {fault.message}"
-    test = str(steps_for(model.plant)) if model else "Step the set-point a few times."
-    return test if first else f"Nothing need be done; to get settings, {test[0].lower()}{test[1:]}"
+        advice = for_the_survey(fault.message)
+    elif model and model.is_usable and not model.controller:
+        advice = "Give the present settings in loops (--loops)."
+    elif model:
+        advice = str(steps_for(model.plant))
+    return advice if first else f"No fault shows, but valve and tuning are not checked. {advice}"
 
 
 def _settings(pid: PID, loop: TaggedLoop, unit: str | None) -> str:
@@ -175,4 +224,4 @@ def _settings(pid: PID, loop: TaggedLoop, unit: str | None) -> str:
     weight = [f"set-point weight {pid.setpoint_weight:g}"] * (pid.setpoint_weight != 1)
     parts = [f"gain {number_text(settings['gain'])} {settings.units['gain']}", *times, *weight]
     clock = "" if unit else ", times in the log's unit"
-    return f"{', '.join(parts)} (standard form, {settings.action} acting{clock})"
+    return f"{', '.join(parts)} (standard form; {action_text(settings)}{clock})"

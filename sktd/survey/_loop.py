@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sktd._identification.controller.oscillation import Cycle, find_cycle
+from sktd._identification.controller.oscillation import Cycle
 from sktd._linear.pid import PID
 from sktd._logs.period import Period
-from sktd.survey._findings import CAUSES, action, find_faults
+from sktd.survey._findings import CAUSES, SATURATED, action, find_faults, loop_cycle
 from sktd.survey._model import Model, best_ticks, fit_model, sticky_model
 from sktd.survey._page import make_page
 from sktd.survey._reading import loop_table, read_wide
@@ -24,6 +24,11 @@ def failed(name: str, message: str) -> LoopResult:
     return LoopResult(name, ("failed",), "Put that right, and survey it again.", (message,))
 
 
+def indicator(name: str) -> LoopResult:
+    """The row of tags whose output only copies their reading."""
+    return failed(name, "Its output only copies its measurement, so it is no loop. Check the tags.")
+
+
 def survey_loop(job: Job, period: Period, tunes_all: bool) -> list[LoopResult]:
     """The loop's result, and a row for each of its files that could not be read."""
     tables, notes, failures = list(job.tables), [], []
@@ -37,6 +42,8 @@ def survey_loop(job: Job, period: Period, tunes_all: bool) -> list[LoopResult]:
     if failures and not tables:
         return [failed(job.loop.name, failures[0].evidence[0])]
     trend = make_trend(*loop_table(job.loop, tables, period, notes))
+    if np.ptp(trend.pv) and np.quantile(np.abs(trend.op - trend.pv), 0.9) < trend.pv.std() / 20:
+        return [indicator(job.loop.name), *failures]
     return [_result(job.loop, trend, notes, tunes_all), *failures]
 
 
@@ -79,8 +86,7 @@ def _about_settings(given: PID | None, model: Model) -> list[str]:
 
 def _result(loop: TaggedLoop, trend: Trend, notes: list[str], tunes_all: bool) -> LoopResult:
     """Screen the loop, fit it if its valve moves, and gather the findings and the advice."""
-    cycle = find_cycle(trend.error, trend.pieces(~trend.manual & ~trend.frozen), trend.step)
-    model = None
+    cycle, model = loop_cycle(trend), None
     if (stretches := best_ticks(trend, cycle)) and np.ptp(trend.op):
         found = attempt(_best_model, loop, trend, cycle, stretches)
         if isinstance(found, Failure):  # The findings that need no model still stand.
@@ -95,15 +101,18 @@ def _result(loop: TaggedLoop, trend: Trend, notes: list[str], tunes_all: bool) -
     wanted = first in _TUNED or (tunes_all and "frozen" not in codes)
     tuning = model.tuning if model and wanted else None
     fit = model.estimator if model and model.shows_plant else None
-    focus = cycle.ticks if cycle else (stretches or [slice(0, len(trend))])[0]
+    focus = next((each.ticks for each in findings[:1] if each.ticks), None)
+    focus = focus or (stretches or [slice(0, len(trend))])[0]
+    if (shut := trend.share(trend.shut)) > SATURATED:
+        notes.append(f"The valve is shut, with nothing to do, for {shut:.0%} of the time.")
     return LoopResult(
         loop.name,
         codes,
         action(first, wanted, loop, model, cycle, trend.table.unit),
         evidence=tuple(each.evidence for each in findings),
         impact=float(max((each.impact for each in findings), default=0.0)),
-        automatic=float(1 - trend.manual.mean()),
-        saturated=float(trend.saturated.mean()),
+        automatic=1 - trend.share(trend.manual),
+        saturated=trend.share(trend.saturated),
         period=cycle.period if cycle else None,
         amplitude=cycle.amplitude if cycle else None,
         verdict=model.estimator.verdict_ if model else None,
@@ -116,5 +125,7 @@ def _result(loop: TaggedLoop, trend: Trend, notes: list[str], tunes_all: bool) -
         estimator=model.estimator if model else None,
         tuning=tuning,
         notes=tuple(map(str, notes)),
-        _page=make_page(trend, focus, model, tuning),
+        _page=make_page(loop, trend, focus, model, tuning),
+        running=float(trend.running.mean()),
+        checked=bool(model and model.is_checked),
     )

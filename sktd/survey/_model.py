@@ -1,5 +1,6 @@
 """A loop's model from the best stretches of its log, and the settings that the model bears."""
 
+import re
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
@@ -18,11 +19,12 @@ from sktd._rows.places import by_times
 from sktd.io._columns import distinct_labels
 from sktd.survey._stretches import Stretch, find_stretches
 from sktd.survey._tags import PARAMETERS, TaggedLoop
-from sktd.survey._trend import Trend
+from sktd.survey._trend import STATUS, Trend
 from sktd.tuning import Margins, Tuning, margins, tune
 from sktd.tuning._plant import Plant
 from sktd.tuning._refusals import blocker
 
+AGGRESSIVE = 2.0  # The peak of the sensitivity.
 _ROWS = 4000  # More cost time, and span a plant that changes.
 _ENOUGH = 1000  # The stretches' scores together, with which a model is good enough to tune on.
 _FEWEST_STRETCHES = 3
@@ -54,6 +56,16 @@ class Model:
         return "stuck_valve" in self.estimator.warning_codes_
 
     @property
+    def cycles_as_if_sticky(self) -> bool:
+        """Whether the shape of a cycle shows a valve that sticks."""
+        return "limit_cycle" in self.estimator.warning_codes_
+
+    @property
+    def is_checked(self) -> bool:
+        """Whether the model has allowed the valve and the tuning to be judged."""
+        return bool(self.band or (self.current and self.bears_settings))
+
+    @property
     def band(self) -> float:
         """How far the command must go back before the valve follows."""
         valve = self.estimator.actuators_[0]
@@ -79,7 +91,9 @@ class Model:
         """The margins of the present settings."""
         if self.controller is None or not self.is_usable or self.band:
             return None
-        return margins(self.estimator, self.controller)
+        found = margins(self.estimator, self.controller)
+        # A model that is in doubt may bear out a loop that rings, but cannot clear one.
+        return found if self.bears_settings or found.max_sensitivity > AGGRESSIVE else None
 
     @property
     def max_sensitivity(self) -> float | None:
@@ -113,6 +127,14 @@ class Model:
         return self.current.load_iae / best.margins.load_iae, float(fastest / now)
 
 
+def for_the_survey(message: str) -> str:
+    """A fit's message without the sentences that name parameters which `loops` does not take."""
+    names = set(RedundantDelayEstimator().get_params()) - {"n_poles", "integrator"}
+    options = {f"{name}=" for name in names} | {name for name in names if "_" in name}
+    first, *rest = re.split(r"(?<=\.) (?=[A-Z])", message)
+    return " ".join([first, *(text for text in rest if not any(x in text for x in options))])
+
+
 def _with_controller(
     estimator: RedundantDelayEstimator, pid: PID | None
 ) -> RedundantDelayEstimator:
@@ -127,7 +149,7 @@ def _with_controller(
 
 def best_ticks(trend: Trend, cycle: Cycle | None) -> list[slice]:
     """What to fit, the best first: all of a short log, and of a long one the best stretches."""
-    whole = sorted(trend.pieces(~trend.frozen), key=lambda ticks: ticks.start - ticks.stop)
+    whole = sorted(trend.pieces(trend.can_show_plant), key=lambda ticks: ticks.start - ticks.stop)
     if len(trend) <= _ROWS:
         return [ticks for ticks in whole if ticks.stop - ticks.start >= _SHORTEST]
     # With no moves there may still be a controller to see, and a valve that sticks.
@@ -166,6 +188,10 @@ def fit_model(loop: TaggedLoop, trend: Trend, stretches: list[slice]) -> Model:
     rows = np.concatenate([np.arange(*span) for span in spans])
     stretch = np.repeat(np.arange(len(spans)), np.diff(spans).ravel())
     table = replace(trend.table.take(rows), labels=stretch)
+    table.others.pop(STATUS, None)
+    if "mode_column" in table.others:  # As the signals have borne it out.
+        ticks = np.searchsorted(trend.rows, rows, side="right") - 1
+        table.others["mode_column"] = 1.0 * ~trend.manual[ticks]
     others = [loop.tags[role] for role, name in PARAMETERS.items() if name in table.others]
     X = frame_of(table, distinct_labels(["time", *table.names, *others, "stretch"], []))
     y = pd.Series(trend.y[rows], name=loop.tags["pv"])
@@ -173,7 +199,7 @@ def fit_model(loop: TaggedLoop, trend: Trend, stretches: list[slice]) -> Model:
     form: dict[str, Any] = dict(loop.form)
     estimator = RedundantDelayEstimator(**form | named).fit(X, y)
     doubts = tuple(
-        by_times(each.message, lambda row: trend.time_text(rows[row]))
+        for_the_survey(by_times(each.message, lambda row: trend.time_text(rows[row])))
         for each in estimator.diagnostics_
         if each.severity != "note"
     )

@@ -1,5 +1,7 @@
 """What the report shows of one loop: its charts, its model, and its settings."""
 
+from typing import Any
+
 import numpy as np
 
 from sktd._linear.loop import Loop
@@ -11,20 +13,24 @@ from sktd.plotting._tuning import loop_responses
 from sktd.survey._charts import Chart, number_text, response_chart, rounded_duration, trend_charts
 from sktd.survey._model import Model
 from sktd.survey._report import Page, sensitivity_text
+from sktd.survey._tags import TaggedLoop
 from sktd.survey._trend import Trend
 from sktd.tuning import Tuning
 
 _POINTS = 256
 
 
-def make_page(trend: Trend, focus: slice, model: Model | None, tuning: Tuning | None) -> Page:
+def make_page(
+    loop: TaggedLoop, trend: Trend, focus: slice, model: Model | None, tuning: Tuning | None
+) -> Page:
     """What the report shows of a loop. `focus` holds the ticks of a long log's close-up."""
     charts, unit = trend_charts(trend, focus), trend.table.unit
     charts |= _response_charts(model, tuning, unit) if model else {}
     ticks, tick = trend.table.ticks, float(trend.table.tick)
     times = float(ticks.min() * tick), float(ticks.max() * tick)
     dates = (trend.time_text(0), trend.time_text(-1)) if trend.table.has_dates else None
-    return Page(times, dates, unit, charts, _facts(model, unit), _settings(model, tuning, unit))
+    settings = _settings(loop, model, tuning, unit)
+    return Page(times, dates, unit, charts, _facts(model, unit), settings, (*loop.tags.values(),))
 
 
 def _response_charts(model: Model, tuning: Tuning | None, unit: str | None) -> dict[str, Chart]:
@@ -62,22 +68,28 @@ def _facts(model: Model | None, unit: str | None) -> list[tuple[str, str]]:
     return facts + [(name.capitalize(), text) for name, text in lines]
 
 
-def _settings(model: Model | None, tuning: Tuning | None, unit: str | None) -> list[list[str]]:
+def _settings(
+    loop: TaggedLoop, model: Model | None, tuning: Tuning | None, unit: str | None
+) -> list[list[str]]:
     """The table of the present and the proposed settings; empty if neither is known."""
     columns: dict[str, tuple[PID, float | None]] = {}
     if model and model.controller:
         columns["Now"] = model.controller, model.max_sensitivity
     if tuning:
         columns["Proposed"] = tuning.pid, tuning.margins.max_sensitivity
-    rows = [["", *columns]]
-    for name in "gain", "integral_time", "derivative_time", "filter_time", "setpoint_weight":
-        values = [getattr(pid, name) for pid, _ in columns.values()]
-        if any(values):
-            suffix = f" ({unit})" * bool(unit and name.endswith("time"))
-            cells = ("none" if x == float("inf") else number_text(abs(x)) for x in values)
-            rows.append([label(name)[0].upper() + label(name)[1:] + suffix, *cells])
-    rows.append(
-        ["Action", *("reverse" if pid.gain > 0 else "direct" for pid, _ in columns.values())]
-    )
+    if not columns:
+        return []
+    spans: dict[str, Any] = loop.spans
+    forms = [pid.to_form(**spans) for pid, _ in columns.values()]
+    rows = [["Standard form", *columns]]
+    for name, own_unit in (forms[0].units | forms[-1].units).items():
+        values = [each.get(name, 0.0) for each in forms]
+        if any(values) or name == "setpoint_weight":
+            own_unit = (unit or "log's time") if "time" in own_unit else own_unit
+            cells = ("none" if x == float("inf") else number_text(x) for x in values)
+            heading = label(name)[0].upper() + label(name)[1:]
+            rows.append([heading + f" ({own_unit})" * bool(own_unit), *cells])
+    ways = {"reverse": "falls (reverse)", "direct": "rises (direct)"}
+    rows.append(["If PV rises, OP", *(ways[each.action] for each in forms)])
     peaks = ["–" if peak is None else sensitivity_text(peak) for _, peak in columns.values()]
-    return [*rows, ["Ms", *peaks]] if columns else []
+    return [*rows, ["Ms", *peaks]]

@@ -4,18 +4,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sktd.survey._findings import CAUSES
-from sktd.survey._report import LoopResult
+from sktd.survey._report import SEE_TO, LoopResult
 
 _SAME_PERIOD = 1.05  # The most that the periods in a group may differ, as a ratio.
 
 
 def ranked(results: Sequence[LoopResult]) -> list[LoopResult]:
-    """The loops with findings by their impact, then those that failed, then the healthy ones."""
+    """The loops with findings by their impact, then the failed, the unchecked, the healthy."""
     by_name = {result.loop: result for result in results}
     for number, group in enumerate(_groups(results), start=1):
         for result in group:
             by_name[result.loop] = replace(result, group=number, action=_action_in(group, result))
-    return sorted(by_name.values(), key=lambda r: (not r.findings, -(r.impact or 0), r.loop))
+    return sorted(
+        by_name.values(), key=lambda r: (not r.findings, -(r.impact or 0), r.checked, r.loop)
+    )
 
 
 def _groups(results: Sequence[LoopResult]) -> list[list[LoopResult]]:
@@ -45,4 +47,4 @@ def _action_in(group: list[LoopResult], result: LoopResult) -> str:
     if result.findings[0] != "oscillating" or not sources:
         return result.action
     source = max(sources, key=lambda each: each.impact or 0)
-    return f"See to {source.loop} first: it cycles at the same period, and may be the source."
+    return f"{SEE_TO}{source.loop} first: it cycles at the same period, and may be the source."

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 
 from sktd._logs.joining import joined, while_exported
-from sktd._logs.period import Period
+from sktd._logs.period import Period, as_logged
 from sktd._logs.sources import Source, table_of, with_layout
 from sktd._rows.columns import Table, read_clock
-from sktd._rows.modes import mode_of
+from sktd._rows.modes import mode_of, status_of
 from sktd._rows.runs import held
 from sktd._typing import Array
-from sktd.io._cells import quoted
+from sktd.io._cells import counted, quoted
 from sktd.io._columns import Label, find_column, folded
 from sktd.io._decode import find_encoding
 from sktd.io._formats import open_content
@@ -28,14 +28,16 @@ from sktd.io._load import load, open_table
 from sktd.io._options import Options
 from sktd.io._stand_ins import split_missing
 from sktd.survey._tags import PARAMETERS, TaggedLoop, role_of, split_tag
+from sktd.survey._trend import STATUS
 
-_UNREAD = "holds no readable value", "holds neither words such as MAN and AUTO nor 0 and 1"
 
+def with_tags(source: Source, roles: Mapping[str, str], any_name: bool = False) -> Source:
+    """The source, ready to be read. `roles` is as for `role_of`.
 
-def with_tags(source: Source, roles: Mapping[str, str]) -> Source:
-    """The source, ready to be read. `roles` is as for `role_of`."""
-
-    source = with_layout(source, lambda tag: role_of(tag, roles))
+    With `any_name`, a file of one signal is taken for the tag of its name, whatever that is.
+    """
+    stem = Path(source.name).stem
+    source = with_layout(source, lambda tag: role_of(tag, roles) or (any_name and tag == stem))
     if not source.is_file and source.options.time is not None:  # Refuse times in text now.
         label = _label(source.content, source.options, "time")
         read_clock(source.content[label].dropna(), str(label))
@@ -43,15 +45,18 @@ def with_tags(source: Source, roles: Mapping[str, str]) -> Source:
     for tag, label in source.columns.items():
         # Columns that are just PV, SP and OP belong to a loop with the file's name.
         is_bare = not roles and (parts := split_tag(tag)) and not parts[0]
-        columns.setdefault(f"{Path(source.name).stem}.{tag}" if is_bare else tag, label)
-    options = replace(source.options, decode=partial(_number_for, roles=roles))
+        columns.setdefault(f"{stem}.{tag}" if is_bare else tag, label)
+    options = replace(source.options, decode=partial(_number_for, roles=roles, any_name=any_name))
     return replace(source, columns=columns, options=options)
 
 
-def _number_for(tag: str, word: str, roles: Mapping[str, str]) -> float | None:
-    """The value of a word. Only a mode has words for values: elsewhere "Off" is no reading of 0."""
-    if role_of(tag, roles) == "mode":
+def _number_for(tag: str, word: str, roles: Mapping[str, str], any_name: bool) -> float | None:
+    """The value of a word. Only a mode or a status has such: elsewhere "Off" is no reading of 0."""
+    role = role_of(tag, roles)
+    if role == "mode":
         return mode_of(word)
+    if role == STATUS or (any_name and role is None):
+        return status_of(word)
     return np.nan if word.casefold() in ("on", "off") else None
 
 
@@ -152,11 +157,17 @@ def _deal(source: Source, count: int, folder: Path) -> list[Path]:
     return paths[: len(file_of)]
 
 
-def with_only(table: Table, loop: TaggedLoop) -> Table:
+def _as_spelt(table: Table, loop: TaggedLoop) -> Table:
     """The table with none but the loop's tags, spelt as the loop has them."""
     spellings = {folded(tag): tag for tag in loop.tags.values()}
-    kept = [k for k, name in enumerate(table.names) if folded(name) in spellings]
-    names = [spellings[folded(table.names[k])] for k in kept]
+    table = with_only(table, loop)
+    return replace(table, names=[spellings[folded(name)] for name in table.names])
+
+
+def with_only(table: Table, loop: TaggedLoop) -> Table:
+    """The table with none but the loop's tags."""
+    kept = [k for k, name in enumerate(table.names) if folded(name) in loop.folded_tags]
+    names = [table.names[k] for k in kept]
     return replace(table, inputs=[table.inputs[k] for k in kept], names=names)
 
 
@@ -167,16 +178,19 @@ def loop_table(
 
     There is a row for each instant at which a tag has a value. All signals but the PV are held.
     """
-    tables = [with_only(table, loop) for table in tables if len(table.ticks)]
+    _require_one_spelling(tables, loop)
+    tables = [_as_spelt(table, loop) for table in tables if len(table.ticks)]
+    for table in tables:
+        _check_repeats(table, notes)
     # With dates, a loop's records are one history, whatever their labels.
     tables = [replace(each, labels=None) if each.has_dates else each for each in tables]
     tags = {}
     for role, tag in loop.tags.items():
         found = [u for each in tables for u, name in zip(each.inputs, each.names) if name == tag]
-        if _is_readable(np.concatenate([[], *found]), role):
+        if not np.isnan(np.concatenate([[], *found])).all():
             tags[role] = tag
             continue
-        problem = f"The tag {quoted(tag)} {_UNREAD[role == 'mode'] if found else 'is in no log'}"
+        problem = f"The tag {quoted(tag)} {'holds no readable value' if found else 'is in no log'}"
         if role in ("pv", "op"):
             raise ValueError(f"{problem}. Check its name, and export it again.")
         notes.append(f"{problem}, and is left out.")
@@ -186,14 +200,42 @@ def loop_table(
     table = table.take(np.flatnonzero(np.any(is_known, axis=0)))
     table = period.cut(while_exported(table, tables, [pv, tags["op"]], [pv], notes), [pv])
     signals = {role: table.inputs[table.names.index(tag)] for role, tag in tags.items()}
-    others = {name: held(signals[role]) for role, name in PARAMETERS.items() if role in signals}
-    if "mode" in signals:  # Every code but 0 is automatic.
-        others["mode_column"] = np.sign(np.abs(others["mode_column"]))
+    keys = PARAMETERS | {STATUS: STATUS}
+    others = {name: held(signals[role]) for role, name in keys.items() if role in signals}
     table = replace(table, inputs=[held(signals["op"])], names=[tags["op"]], others=others)
     return replace(table, zone=None), signals["pv"]
 
 
-def _is_readable(values: Array, role: str) -> bool:
-    """Whether a tag has any value. Among a mode's codes that never show 0, any could be manual."""
-    is_unclear = role == "mode" and (values > 1).any() and not (values == 0).any()
-    return not (is_unclear or np.isnan(values).all())
+def _require_one_spelling(tables: Sequence[Table], loop: TaggedLoop) -> None:
+    """Refuse two tags of one source that differ only in case or spacing, and in their values."""
+    seen: dict[tuple[str, str], tuple[str, Array]] = {}
+    for table in tables:
+        for name, values in zip(table.names, table.inputs):
+            other, known = seen.setdefault((table.source, folded(name)), (name, values))
+            is_other = other != name and not np.array_equal(values, known, equal_nan=True)
+            if is_other and folded(name) in loop.folded_tags:
+                raise ValueError(
+                    f"{table.source!r} has both {quoted(other)} and {quoted(name)}, which differ "
+                    "only in case or spacing, with other values. Rename or drop one of them."
+                )
+
+
+def _check_repeats(table: Table, notes: list[str]) -> None:
+    """Refuse a table that has two values for most of a tag's times, and note one that has a few.
+
+    Rows of several tags that follow each other under one stamp only have a coarse clock.
+    """
+    is_coarse = len(table.names) > 1 and (np.diff(table.ticks) >= 0).all()
+    for name, values in zip(table.names, table.inputs) if table.labels is None else ():
+        rows = np.flatnonzero(~np.isnan(values))
+        rows = rows[np.argsort(table.ticks[rows], kind="stable")]
+        repeats = np.diff(table.ticks[rows]) == 0
+        times = np.unique(table.ticks[rows[1:][repeats & (np.diff(values[rows]) != 0)]])
+        if len(times):
+            problem = (
+                f"{quoted(name)} has several values for {counted(len(times), 'time')} in "
+                f"{table.source!r}, first at {as_logged(table, times[0])}."
+            )
+            if 2 * len(times) > np.count_nonzero(~repeats) and not is_coarse:
+                raise ValueError(f"{problem} Keep one series of it, or export it again.")
+            notes.append(f"{problem} Took the last of each.")

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import base64
 import hashlib
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
@@ -28,15 +29,17 @@ if TYPE_CHECKING:
 _KEYS = (
     *("loop", "findings", "action", "impact", "automatic", "saturated", "period", "amplitude"),
     *("group", "verdict", "delay", "gain", "controller", "proposed"),
-    *("max_sensitivity", "proposed_max_sensitivity"),
+    *("max_sensitivity", "proposed_max_sensitivity", "running", "checked"),
 )
 _TEXTS = ("loop", "findings", "action", "verdict")
+SEE_TO = "See to "  # How the action of a loop begins that only passes on another's cycle.
 _WORST = 6  # As many as fit on the first printed page.
 _KINDS = {
     **dict.fromkeys(("frozen", "stiction"), "mend"),
     **dict.fromkeys(("aggressive", "sluggish"), "retune"),
     **dict.fromkeys(("manual", "saturated", "oscillating", "offset"), "check"),
     "failed": "failed",
+    "unchecked": "unchecked",
     "healthy": "healthy",
 }
 _TITLES = {
@@ -44,6 +47,7 @@ _TITLES = {
     "retune": "to retune",
     "check": "to look into",
     "failed": "could not be read",
+    "unchecked": "not checked",
     "healthy": "healthy",
 }
 
@@ -57,6 +61,7 @@ class Page(NamedTuple):
     charts: dict[str, Chart]
     facts: list[tuple[str, str]]
     settings: list[list[str]]  # a table, with its header
+    tags: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -68,7 +73,7 @@ class LoopResult:
     loop : str
         The tag without its ending; for a file that could not be read, the file.
     findings : tuple of str
-        The root cause first, and none for a healthy loop: "frozen", "manual", "saturated",
+        The root cause first, and none if no fault shows: "frozen", "manual", "saturated",
         "stiction", "aggressive", "oscillating", "sluggish", "offset" or "failed".
     action : str
         What to do.
@@ -77,7 +82,7 @@ class LoopResult:
     impact : float
         The share of the loop's performance that its worst finding costs, from 0 to 1.
     automatic, saturated : float
-        The shares of the time in automatic, and with the controller's output at a limit.
+        The shares of the running time in automatic, and with the controller's output at a limit.
     period, amplitude : float
         Of any oscillation, in the units of the time and of the measurement.
     group : int
@@ -97,6 +102,11 @@ class LoopResult:
         What `proposed` comes from.
     notes : tuple of str
         What was assumed or left out in reading and fitting.
+    running : float
+        The share of the time that the plant ran. Time switched off counts for no finding.
+    checked : bool
+        Whether a model allowed the tuning and the valve to be judged. Only a loop that is checked
+        and has no finding is healthy.
     """
 
     __module__ = "sktd.survey"
@@ -122,6 +132,24 @@ class LoopResult:
     tuning: Tuning | None = field(default=None, repr=False, compare=False)
     notes: tuple[str, ...] = ()
     _page: Page | None = field(default=None, repr=False, compare=False)
+    running: float | None = None
+    checked: bool = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Restore a pickle. One of 0.3.0 was checked if it has margins."""
+        vars(self).update({"checked": state["max_sensitivity"] is not None} | state)
+
+
+def labels(result: LoopResult) -> tuple[str, ...]:
+    """The findings; or, with none, "healthy" or "unchecked"."""
+    return result.findings or ("healthy" if result.checked else "unchecked",)
+
+
+def _kind(result: LoopResult) -> str:
+    """What the loop's action amounts to. Without settings to type in, it is no retuning yet."""
+    if result.findings and result.findings[0] in ("aggressive", "sluggish", "offset"):
+        return "retune" if result.proposed else "check"
+    return _KINDS[labels(result)[0]]
 
 
 def plain_result(result: LoopResult) -> dict[str, Any]:
@@ -171,7 +199,7 @@ class Survey(Mapping[str, LoopResult]):
 
     def __repr__(self) -> str:
         """How many loops there are, and how many are healthy."""
-        healthy = sum(not result.findings for result in self.values())
+        healthy = sum(labels(result) == ("healthy",) for result in self.values())
         return f"<Survey of {len(self)} loops, {healthy} healthy>"
 
     @property
@@ -192,7 +220,9 @@ class Survey(Mapping[str, LoopResult]):
             elif key == "findings":
                 columns[key] = pd.Series(map(" ".join, values), dtype=object)
             else:
-                kind = object if key in _TEXTS else "Int64" if key == "group" else float
+                kind = (
+                    object if key in _TEXTS else {"group": "Int64", "checked": bool}.get(key, float)
+                )
                 columns[key] = pd.Series(values, dtype=kind)
         return pd.DataFrame(columns)
 
@@ -223,6 +253,8 @@ def _render(survey: Survey) -> str:
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         version=sktd.__version__,
         kinds=_KINDS,
+        kind_of=_kind,
+        labels=labels,
         titles=_TITLES,
         counted=counted,
         duration=rounded_duration,
@@ -236,18 +268,23 @@ def _render(survey: Survey) -> str:
 def _overview(survey: Survey) -> dict[str, Any]:
     """The template's values for the whole site: counts, the worst loops, groups and anchors."""
     results = list(survey.values())
-    firsts = Counter(_KINDS[(*result.findings, "healthy")[0]] for result in results)
-    found = {code for result in results for code in result.findings or ["healthy"]}
+    firsts = Counter(map(_kind, results))
+    found = {code for result in results for code in labels(result)}
+    causes = [x for x in results if x.findings and x._page and not x.action.startswith(SEE_TO)]
     dates = [date for each in results if each._page for date in each._page.dates or ()]
     groups = sorted({result.group for result in results if result.group})
     return {
         "survey": survey,
-        "n_loops": len(results) - firsts["failed"],
+        "n_loops": len(results),
         "counts": {kind: firsts[kind] for kind in _TITLES},
-        "untested": sum(not each.findings and each.max_sensitivity is None for each in results),
         "period": f"{min(dates)[:-3]} to {max(dates)[:-3]}" if dates else None,
-        "worst": [result for result in results if result.findings and result._page][:_WORST],
+        "worst": causes[:_WORST],
         "groups": [[result for result in results if result.group == group] for group in groups],
         "codes": [code for code in _KINDS if code in found],
-        "anchors": {result.loop: f"loop-{k}" for k, result in enumerate(results, start=1)},
+        "anchors": {result.loop: _anchor(result.loop) for result in results},
     }
+
+
+def _anchor(name: str) -> str:
+    """A loop's place in the page, which is the same in every survey, and safe in any address."""
+    return "loop-" + re.sub("[^A-Za-z0-9]", lambda match: f"_{ord(match[0]):x}_", name)

@@ -7,16 +7,21 @@ read beforehand, as many loops at a time as a worker's memory allows, and waits 
 import pickle
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import fields
 from functools import partial
 from typing import IO, Any, NamedTuple
 
-from sktd._logs.sources import Source
+from sktd._logs.sources import Source, find_sources, reading_options
 from sktd._rows.columns import Table
 from sktd.io._columns import folded
+from sktd.io._options import Options
 from sktd.survey._reading import read_long, read_wide, shares, with_only, with_tags
 from sktd.survey._tags import TaggedLoop, loops_by_ending
 from sktd.survey._workers import Failure, Workers, attempt
 
+_READING = [
+    each.name for each in fields(Options) if each.name not in ("signals", "widen", "decode")
+]
 _CELLS = 20_000_000  # Read in one pass, which then takes under 1 GB.
 _CELLS_IN_A_LINE = 10  # A line of a long export takes the memory of so many.
 
@@ -47,10 +52,13 @@ class Site:
         self.failures: dict[str, str] = {}  # by source
         self.notes: set[str] = set()
 
-    def find_loops(self, sources: Sequence[Source], given: list[TaggedLoop] | None) -> None:
+    def find_loops(
+        self, sources: Sequence[Source], given: list[TaggedLoop] | None, any_name: bool = False
+    ) -> None:
         """List every source's tags, and group them into loops unless those are `given`."""
         roles = {folded(tag): role for loop in given or () for role, tag in loop.tags.items()}
-        found = {each.name: each for each in self._each(partial(with_tags, roles=roles), sources)}
+        prepared = self._each(partial(with_tags, roles=roles, any_name=any_name), sources)
+        found = {each.name: each for each in prepared}
         sources = [found[source.name] for source in sources if source.name in found]
         self._wide = [source for source in sources if not source.is_long]
         self.tags.update(tag for source in self._wide for tag in source.columns)
@@ -138,3 +146,18 @@ class Site:
             for found, _ in self._unless_failed(frame, attempt(read_wide, frame, loop.folded_tags)):
                 tables += found
         return Job(loop, tables, [source for source in sources if source.is_file])
+
+    def tables_of(self, tags: Sequence[str]) -> list[Table]:
+        """All that the sources hold of some tags."""
+        loop = TaggedLoop("", dict(zip(tags, tags)))
+        self._unread[""] = [x for x in self._wide if loop.folded_tags & set(map(folded, x.columns))]
+        _, tables, files = self.job(loop)
+        return tables + [table for each in files for table in read_wide(each, loop.folded_tags)[0]]
+
+
+def site_sources(logs: Any, reading: dict[str, Any]) -> tuple[list[Source], Options]:
+    """The sources of some logs, and the options with which the user has them read."""
+    for name in reading.keys() - _READING:
+        raise TypeError(f"There is no argument {name!r}. To read logs: {', '.join(_READING)}.")
+    options = reading_options(reading)
+    return find_sources(logs, options), options

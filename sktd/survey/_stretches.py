@@ -43,7 +43,8 @@ def informative_stretches(
     """List the spans of a long log that can give a model, the best first.
 
     A span holds moves of the set-point, or of the input in manual, and the output's answer to them.
-    Without a set-point, the input's sudden steps count. Spans avoid pauses and a frozen reading.
+    Without a set-point, the input's sudden steps count. Spans avoid pauses, a frozen reading and
+    a plant that is switched off.
 
     Parameters
     ----------
@@ -100,7 +101,7 @@ def find_stretches(trend: Trend) -> list[Stretch]:
         moves.any(axis=0), width, mode="constant", origin=after - 1 - width // 2
     )
     found = []
-    for piece in trend.pieces(near & ~trend.frozen):
+    for piece in trend.pieces(near & trend.can_show_plant):
         count = max(1, round((piece.stop - piece.start) / (3 * width)))
         edges = np.linspace(piece.start, piece.stop, count + 1).astype(int).tolist()
         for ticks in map(slice, edges, edges[1:]):
@@ -120,7 +121,7 @@ def _outside_moves(trend: Trend) -> Array:
     # In manual a set-point may track the output.
     moves = np.array([sp * ~(trend.manual | np.roll(trend.manual, 1)), op * by_hand])
     moves[:, trend.starts] = 0.0
-    return moves * ~trend.frozen
+    return moves * (trend.can_show_plant & np.roll(trend.can_show_plant, 1))
 
 
 def _rise_time(trend: Trend, moves: Array) -> float:

@@ -3,27 +3,22 @@
 import tempfile
 import warnings
 from collections.abc import Iterable
-from dataclasses import fields
 from numbers import Integral
 from typing import Any
 
 from sktd._extras import import_extra
 from sktd._linear.arguments import choice, flag
 from sktd._logs.period import Period
-from sktd._logs.sources import find_sources, reading_options
 from sktd.io._cells import counted, quoted
 from sktd.io._columns import folded
 from sktd.io._options import Options
-from sktd.survey._loop import failed, survey_loop
+from sktd.survey._cluster import connected
+from sktd.survey._loop import failed, indicator, survey_loop
 from sktd.survey._ranking import ranked
 from sktd.survey._report import LoopResult, Survey
-from sktd.survey._site import Site
+from sktd.survey._site import Site, site_sources
 from sktd.survey._tags import loops_from_table
-from sktd.survey._workers import Failure, Workers, on_cluster
-
-_READING = [
-    each.name for each in fields(Options) if each.name not in ("signals", "widen", "decode")
-]
+from sktd.survey._workers import Failure, Workers
 
 
 def survey_loops(
@@ -51,10 +46,10 @@ def survey_loops(
         Wide or long tables; a path may be a folder or a pattern. Those that share a tag are
         records of one loop.
     loops : path, DataFrame or dict, optional
-        A table with the columns `loop`, `pv` and `op`, and perhaps `sp`, `mode`, `pv_span`,
-        `op_span`, `n_poles`, `integrator`, and the present `gain`, `integral_time`,
+        A table with the columns `loop`, `pv` and `op`, and perhaps `sp`, `mode`, `running`,
+        `pv_span`, `op_span`, `n_poles`, `integrator`, and the present `gain`, `integral_time`,
         `derivative_time` and `filter_time` of a `PID`; or a dict of such rows by loop. By default
-        tags are grouped by their endings: PV; SP or SV; OP, OUT, CO, MV or CV; MODE.
+        tags are grouped by their endings, such as PV, SP, OP and MODE. `draft_loops` suggests one.
     start, end : str, number, datetime or timedelta, optional
         Survey only the rows from `start` to `end`, which are times as the logs count them. A text
         may be a number, a time of day, or a date in ISO 8601. As an end, a date alone includes
@@ -88,17 +83,13 @@ def survey_loops(
     tunes_all = choice("propose", propose, ("needed", "all")) == "all"
     if n_jobs is not None and not (isinstance(n_jobs, Integral) and n_jobs):
         raise ValueError(f"n_jobs must be an integer other than 0, or None; got {n_jobs!r}.")
-    workers = Workers(n_jobs, flag("progress", progress))
-    for name in reading.keys() - _READING:
-        raise TypeError(
-            f"survey_loops has no argument {name!r}. To read logs: {', '.join(_READING)}."
-        )
-    options = reading_options(reading)
-    sources, period = find_sources(logs, options), Period.of(start, end, options.timezone)
+    progress, (sources, options) = flag("progress", progress), site_sources(logs, reading)
+    period = Period.of(start, end, options.timezone)
     given = None if loops is None else loops_from_table(loops)
 
     results: dict[str, LoopResult] = {}
-    with on_cluster(scheduler), tempfile.TemporaryFile() as store:
+    with connected(scheduler) as client, tempfile.TemporaryFile() as store:
+        workers = Workers(n_jobs, progress, client)
         site = Site(store, workers)
         site.find_loops(sources, given)
         _require_loops(site)
@@ -117,7 +108,15 @@ def survey_loops(
     for name, message in site.failures.items():
         results.setdefault(name, failed(name, message))
     unfinished = [loop.name for loop in site.loops if loop.name not in results]
-    return Survey(ranked(list(results.values())), site.unused_tags, unfinished, sorted(site.notes))
+    indicators = [loop for loop in site.loops if results.get(loop.name) == indicator(loop.name)]
+    if given is None:
+        site.unused_tags += [tag for loop in indicators for tag in loop.tags.values()]
+        site.loops = [loop for loop in site.loops if loop not in indicators]
+        results = {name: each for name, each in results.items() if each != indicator(name)}
+        _require_loops(site)
+    return Survey(
+        ranked(list(results.values())), sorted(site.unused_tags), unfinished, sorted(site.notes)
+    )
 
 
 def _survey_each(
@@ -154,7 +153,8 @@ def _require_loops(site: Site) -> None:
     listed = ", ".join(map(quoted, site.unused_tags[:10]))
     raise ValueError(
         f"Found no loop among {counted(len(site.unused_tags), 'tag')} ({listed}). A loop needs "
-        "one that ends in PV, and one in OP, OUT, CO, MV or CV. Name others with loops= (--loops), "
+        "a measurement and a controller's output, with endings such as PV and OP. Name others with "
+        "loops= (--loops), a table that draft_loops (--draft-loops) suggests, "
         "and a long export's columns with tag= and value= (--tag, --value)."
         + "".join(f" Could not read {problem}" for problem in problems[:1])
     )

@@ -18,23 +18,26 @@ from sktd.io._columns import folded
 
 # Of two endings for one role, the earlier wins.
 _ENDINGS = {
-    "pv": ("pv",),
-    "sp": ("sp", "sv"),
-    "op": ("op", "out", "co", "mv", "cv"),
-    "mode": ("mode",),
+    "pv": ("pv", "pv_in", "meas"),
+    "op": ("op", "cveu", "cvout", "out", "output", "lmn", "co", "mv", "cv"),
+    "sp": ("sp", "sv", "spt", "setpoint", "sp_int"),
+    "mode": ("mode.actual", "mode_blk.actual", "mode"),
 }
+ROLES = (*_ENDINGS, "running")
 PARAMETERS = {"sp": "setpoint_column", "mode": "mode_column"}  # The estimator's, by role.
 _ROLES = {ending: role for role, endings in _ENDINGS.items() for ending in endings}
 # Only the usual separators come in runs, so that "Tank (A).PV" keeps its bracket.
-_SEPARATOR = r"[\s._:/\\|,-]+[(\[]?|->|\W"
+# There may be none after a digit, or before a capital.
+_SEPARATOR = r"[\s._:/\\|,-]+(?:val_|[(\[])?|->|\W|(?<=\d)|(?-i:(?<=[a-z])(?=[A-Z]))"
+_BLOCK = re.compile(r"(?P<module>.+)[./](?:pid|dac|ai|ao)[a-z]{0,4}\d*", re.IGNORECASE)
 # A unit in brackets may follow, and so may the field in which some systems keep every value.
 _TAG = re.compile(
-    rf"(?:(?P<loop>.*?)(?:{_SEPARATOR}))??(?P<ending>{'|'.join(_ROLES)})[)\]]?"
+    rf"(?:(?P<loop>.*?)(?:{_SEPARATOR}))??(?P<ending>{'|'.join(map(re.escape, _ROLES))})[)\]]?"
     r"(?:\.(?:cv|f_cv|value))?(?:\s*[(\[][^()\[\]]*[)\]])?\s*",
     re.IGNORECASE | re.DOTALL,
 )
 _SETTINGS = ("gain", "integral_time", "derivative_time", "filter_time")
-_COLUMNS = ("loop", *_ENDINGS, "pv_span", "op_span", "n_poles", "integrator", *_SETTINGS)
+_COLUMNS = ("loop", *ROLES, "pv_span", "op_span", "n_poles", "integrator", *_SETTINGS)
 _ANSWERS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -75,11 +78,26 @@ def loops_by_ending(tags: Iterable[str]) -> list[TaggedLoop]:
         if parts := split_tag(tag):
             name, ending = parts[0] or "loop", parts[1]
             found[names.setdefault(folded(name), name)].setdefault(ending, tag)
-    loops = [
-        TaggedLoop(name, {_ROLES[end]: tagged[end] for end in reversed(_ROLES) if end in tagged})
+    roles = {
+        name: {_ROLES[end]: tagged[end] for end in reversed(_ROLES) if end in tagged}
         for name, tagged in found.items()
-    ]
+    }
+    loops = (TaggedLoop(*each) for each in _with_blocks_joined(roles).items())
     return [loop for loop in loops if {"pv", "op"} <= set(loop.tags)]
+
+
+def _with_blocks_joined(roles: dict[str, dict[str, str]]) -> dict[str, dict[str, str]]:
+    """The tags by loop, where one block of a module has the output, and another the measurement."""
+    modules = defaultdict(list)
+    for name in roles:
+        if block := _BLOCK.fullmatch(name):
+            modules[block["module"]].append(name)
+    for module, blocks in modules.items():
+        acting = [name for name in blocks if "op" in roles[name] and "pv" not in roles[name]]
+        seeing = [name for name in blocks if "pv" in roles[name]]
+        if len(acting) == len(seeing) == 1 and module not in roles:
+            roles[module] = {"pv": roles.pop(seeing[0])["pv"]} | roles.pop(acting[0])
+    return roles
 
 
 def loops_from_table(table: Any) -> list[TaggedLoop]:
@@ -139,9 +157,9 @@ def _loop_of(cells: dict[str, str]) -> TaggedLoop:
     spans = {key: _number(key, cells[key]) for key in ("pv_span", "op_span") if key in cells}
     if len(spans) == 1:
         raise ValueError("give pv_span and op_span, or neither. An output in percent spans 100.")
-    tags = {role: cells[role] for role in _ENDINGS if role in cells}
+    tags = {role: cells[role] for role in ROLES if role in cells}
     if len(set(map(folded, tags.values()))) < len(tags):
-        raise ValueError("one tag has two roles. Give each of pv, op, sp and mode its own.")
+        raise ValueError("one tag has two roles. Give each role its own.")
     return TaggedLoop(
         cells["loop"],
         tags,

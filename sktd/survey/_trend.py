@@ -1,4 +1,4 @@
-"""A loop's log on a regular clock, and the state that the loop was in at each tick.
+"""A loop's log on a regular clock, with its state at each tick.
 
 The screening works on this view. Models are fitted to the rows as they were logged.
 """
@@ -9,20 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from sktd._identification.inference.readings import flat_spells, robust_std, span_mask, spans
+from sktd._identification.inference.readings import span_mask, spans
 from sktd._rows.columns import Table
 from sktd._rows.runs import held, measured_step, split_runs
 from sktd._times import time_text
 from sktd._typing import Array
+from sktd.survey._states import SHORTEST_SPELL, States
 
-_SHORTEST_SPELL = 30  # In rows: a signal that stands for less may just be quiet.
-_CHANCE = 15  # Times a signal's usual wait for a change: noise never keeps it still so long.
-_SHORTEST_STOP = 5  # In rows: a valve that only touches its stop is not saturated.
-_NEAR = 1e-3  # Of the valve's range.
+STATUS = "running"  # Its key among a table's other signals.
+_LONG_STOP = 200  # In ticks. Only a load far beyond the valve's reach keeps it at a limit so long.
 
 
 @dataclass(frozen=True)
-class Trend:
+class Trend(States):
     """Each signal is held at every `step`. Pauses are cut out, and `starts` follow them.
 
     `table` and `y` are the log, and `rows` are its rows that the ticks fall on, or just after.
@@ -33,10 +32,6 @@ class Trend:
     step: float
     rows: Array
     starts: Array
-    pv: Array
-    op: Array
-    sp: Array | None
-    mode: Array | None
 
     def __len__(self) -> int:
         """The number of ticks."""
@@ -47,44 +42,15 @@ class Trend:
         time: Any = self.table.time(row)
         return time_text(time.astype("M8[s]") if self.table.has_dates else time, self.table.unit)
 
-    @cached_property
-    def error(self) -> Array:
-        """The distance from the set-point; without one, from the reading's median."""
-        return self.pv - (np.median(self.pv) if self.sp is None else self.sp)
+    def share(self, ticks: Array) -> float:
+        """The share of the running time that these ticks take."""
+        return float(ticks[self.running].mean()) if self.running.any() else 0.0
 
     @cached_property
-    def noise(self) -> float:
-        """The sensor's standard deviation, at least half its resolution."""
-        steps = np.abs(np.diff(self.pv))
-        resolution = steps[steps > 0].min() if steps.any() else 0.0
-        return max(robust_std(np.diff(self.pv, 2)) / 6**0.5, resolution / 2)
-
-    @cached_property
-    def frozen(self) -> Array:
-        """Where the reading stands still, though it should have moved."""
-        return span_mask((span for span in _standing(self.pv) if self._is_frozen(*span)), len(self))
-
-    @cached_property
-    def saturated(self) -> Array:
-        """Where the controller holds its output at an end, and the error stays to one side."""
-        automatic = np.ones(len(self), dtype=bool) if self.mode is None else self.mode
-        ends = [self.op[automatic].min(), self.op[automatic].max()] if automatic.any() else []
-        near = [automatic & (np.abs(self.op - end) <= _NEAR * np.ptp(self.op)) for end in ends]
-        stops = (span for rows in near for span in spans(rows) if self._is_stop(*span))
-        return span_mask(stops, len(self)) & ~self.frozen  # A controller that cannot see winds up.
-
-    @cached_property
-    def manual(self) -> Array:
-        """Where the mode says so; without a mode, where the controller's output stands still."""
-        if self.mode is not None:
-            return ~self.mode
-        left = (span for span in _standing(self.op) if not self._is_on_target(*span))
-        return span_mask(left, len(self)) & ~self.saturated & ~self.frozen
-
-    @cached_property
-    def in_control(self) -> Array:
-        """Where the controller can see and act."""
-        return ~(self.manual | self.saturated | self.frozen)
+    def can_show_plant(self) -> Array:
+        """Where a model may be fitted: the plant runs, is seen, and is not long beyond control."""
+        beyond = (span for span in spans(self.saturated) if np.ptp(span) > _LONG_STOP)
+        return ~(self.off | self.frozen | span_mask(beyond, len(self)))
 
     def pieces(self, chosen: Array) -> list[slice]:
         """The unbroken spans of the `chosen` ticks."""
@@ -95,62 +61,12 @@ class Trend:
             for first, last in spans(chosen[start:end])
         ]
 
-    @cached_property
-    def _changes(self) -> Array:
-        """The ticks after which the reading changes."""
-        return np.flatnonzero(np.diff(self.pv))
-
-    def _is_frozen(self, first: int, last: int) -> bool:
-        """Whether a reading that stands still over these ticks should have moved.
-
-        It should if it was noisy just before, and now stands far longer than it used to. A reading
-        that is rounded or compressed also stands, but not after a spell of noise.
-        """
-        if self.pv[first] == 0 and self.op[first:last].max() <= 0:  # behind a shut valve
-            return False
-        count = int(np.searchsorted(self._changes, first))
-        changes = self._changes[max(count - _SHORTEST_SPELL, 0) :][:_SHORTEST_SPELL]
-        if len(changes) < _SHORTEST_SPELL:
-            return last - first > len(self) / 2
-        turns = np.diff(self.pv[changes + 1] > self.pv[changes])
-        return bool(turns.mean() > 0.2 and last - first > _CHANCE * np.median(np.diff(changes)))
-
-    def _is_on_target(self, first: int, last: int) -> bool:
-        """Whether the error over these ticks is only noise, so that a controller need not move.
-
-        An error of exactly 0 does not count, since in manual the set-point may track the reading.
-        """
-        error = np.sqrt(np.mean(self.error[first:last] ** 2))
-        return bool(self.sp is not None and 0 < error < 2 * self.noise and self.op.std() > 0)
-
-    def _is_stop(self, first: int, last: int) -> bool:
-        """Whether an output that stands at its extreme is held there by the controller."""
-        if last - first < _SHORTEST_STOP:
-            return False
-        if np.abs(self.op[first] - np.array([0, 100])).min() <= 10 * _NEAR * np.ptp(self.op):
-            return True
-        if self.sp is None:
-            return self.mode is not None and last - first >= _SHORTEST_SPELL
-        # In manual it would have been left just anywhere, and not driven there.
-        is_driven = self.mode is not None or np.count_nonzero(np.diff(self.op[:first][-4:])) == 3
-        error = self.error[first:last]
-        is_one_sided = abs(np.sign(error).mean()) > 0.8
-        return bool(is_driven and is_one_sided and abs(np.median(error)) > 2 * self.noise)
-
-
-def _standing(values: Array) -> Array:
-    """The spans in which a signal keeps one value for far longer than it usually does."""
-    waits = np.diff(np.flatnonzero(np.diff(values)))
-    # With few changes, there is no usual wait: they are an operator's, or a sensor's last gasps.
-    usual = np.quantile(waits, 0.9) if len(waits) > _SHORTEST_SPELL else 1.0
-    shortest = min(max(_SHORTEST_SPELL, _CHANCE * usual), len(values))
-    return flat_spells(values, shortest)
-
 
 def make_trend(table: Table, y: Array) -> Trend:
-    """The trend of a log with one input, and perhaps a set-point and a mode."""
+    """The trend of a log with one input, and perhaps a set-point, a mode and a status."""
     signals: dict[str, Array | None] = {"pv": y, "op": table.inputs[0]}
     signals |= {"sp": table.others.get("setpoint_column"), "mode": table.others.get("mode_column")}
+    signals["status"] = table.others.get(STATUS)
     present = {role: values for role, values in signals.items() if values is not None}
     runs = split_runs(table, None)[0]
     if not (step := measured_step(runs, y)):
@@ -167,19 +83,11 @@ def make_trend(table: Table, y: Array) -> Trend:
     known = np.asarray(~np.isnan(list(filled.values())).any(axis=0))
     ticks = [rows[known[rows]] for rows in ticks if known[rows].any()]
     rows = np.concatenate(ticks or [np.zeros(0, dtype=int)])
-    if len(rows) < _SHORTEST_SPELL:
+    if len(rows) < SHORTEST_SPELL:
         raise ValueError(
-            f"The signals have only {len(rows)} rows in common, and {_SHORTEST_SPELL} are the "
+            f"The signals have only {len(rows)} rows in common, and {SHORTEST_SPELL} are the "
             "least. Export them all for the same, longer time."
         )
-    return Trend(
-        table,
-        y,
-        step,
-        rows,
-        np.cumsum([0, *map(len, ticks[:-1])]),
-        filled["pv"][rows],
-        filled["op"][rows],
-        filled["sp"][rows] if "sp" in filled else None,
-        filled["mode"][rows] != 0 if "mode" in filled else None,
-    )
+    on_ticks = {role: filled[role][rows] if role in filled else None for role in signals}
+    starts = np.cumsum([0, *map(len, ticks[:-1])])
+    return Trend(**on_ticks, table=table, y=y, step=step, rows=rows, starts=starts)  # type: ignore[arg-type]

@@ -1,15 +1,16 @@
-"""Running tasks on joblib's workers, so that a task which kills its worker loses no other."""
+"""Running tasks in processes or on a cluster, so that one which kills its worker loses no other."""
 
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from sktd._extras import import_extra
+from sktd.survey._cluster import on_cluster
 
 _PATIENCE = 1.0  # Seconds before a bar appears.
 
@@ -35,10 +36,11 @@ def attempt(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 class Workers(NamedTuple):
-    """How many tasks run at once, and whether a terminal gets a progress bar."""
+    """How many tasks run at once, whether a terminal gets a progress bar, and any Dask client."""
 
     n_jobs: int | None
     progress: bool
+    client: Any = None
 
     def run(
         self, function: Callable[..., Any], arguments: Callable[[int], tuple], count: int, unit: str
@@ -47,11 +49,27 @@ class Workers(NamedTuple):
 
         A task's `arguments` are made only when its turn is near.
         """
-        results = self._results(function, arguments, list(range(count)))
+        run = self._results if self.client is None else self._from_cluster
+        results = run(function, arguments, list(range(count)))
         if self.progress and sys.stderr is not None and sys.stderr.isatty():
             bar = import_extra("tqdm", "survey", "The progress bar").tqdm
             return iter(bar(results, total=count, unit=unit, leave=False, delay=_PATIENCE))
         return results
+
+    def _from_cluster(
+        self, function: Callable[..., Any], arguments: Callable[[int], tuple], numbers: list[int]
+    ) -> Iterator[tuple[int, Any]]:
+        """The results of these tasks on the cluster. One that it gives up on is tried alone."""
+        task = partial(on_cluster, self.client, _numbered, lambda k: (k, function, arguments(k)))
+        suspects = []
+        for number, outcome in task(numbers):
+            if isinstance(outcome, Exception):
+                suspects.append(number)
+            else:
+                yield outcome
+        for number in suspects:
+            ((_, outcome),) = task([number])
+            yield (number, _stopped(outcome)) if isinstance(outcome, Exception) else outcome
 
     def _results(
         self, function: Callable[..., Any], arguments: Callable[[int], tuple], pending: list[int]
@@ -80,8 +98,7 @@ class Workers(NamedTuple):
         try:
             (result,) = self._parallel(function, arguments, [number], [])
         except Exception as error:
-            cause = f"Its worker stopped ({type(error).__name__}), perhaps for lack of memory."
-            return number, Failure(f"{cause} Use fewer workers, or a shorter export.")
+            return number, _stopped(error)
         return result
 
     def _parallel(
@@ -105,6 +122,12 @@ class Workers(NamedTuple):
         return Parallel(self.n_jobs, **settings)(tasks())
 
 
+def _stopped(error: Exception) -> Failure:
+    """The failure of a task whose worker did not live to report it."""
+    cause = f"Its worker stopped ({type(error).__name__}), perhaps for lack of memory."
+    return Failure(f"{cause} Use fewer workers, or a shorter export.")
+
+
 def _numbered(number: int, function: Callable[..., Any], arguments: tuple) -> tuple[int, Any]:
     """A task's number, and its result or `Failure`.
 
@@ -112,21 +135,3 @@ def _numbered(number: int, function: Callable[..., Any], arguments: tuple) -> tu
     """
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         return number, attempt(function, *arguments)
-
-
-@contextmanager
-def on_cluster(scheduler: str | None) -> Iterator[None]:
-    """Send joblib's tasks to the Dask scheduler at this address, if one is given."""
-    if scheduler is None:
-        yield
-        return
-    distributed = import_extra("distributed", "dask", "scheduler (--scheduler)")
-    try:
-        client = distributed.Client(scheduler)
-    except (OSError, ValueError) as error:
-        raise ValueError(
-            f"scheduler (--scheduler) is {scheduler!r}, but no Dask scheduler answers there "
-            f"({error}). Check the address, such as tcp://host:8786."
-        ) from None
-    with client, parallel_config("dask", n_jobs=-1):
-        yield

@@ -34,8 +34,8 @@ def test_the_list_and_the_files(run):
     status, out, err = run("log.csv", "--report", "site.html", "--table", "site.csv")
     assert (status, err) == (0, "")
     assert out.startswith("B: manual (impact 75%)\n")
-    assert "A: healthy (tuning not checked)\n" in out
-    assert "Healthy: 1 of 2 loops.\n1 tag in no loop: Ambient\n" in out
+    assert "A: unchecked\n    No fault shows" in out
+    assert "Healthy: 0 of 2 loops. 1 not checked.\n1 tag in no loop: Ambient\n" in out
     assert [(row["loop"], row["automatic"]) for row in table("site.csv")] == [
         ("B", "0.25"),
         ("A", "1.0"),
@@ -70,7 +70,7 @@ def test_tags_stay_text(run):
     names = ["=SUM(A1)", "@x;+y", "007", "回炼油", "a\x1b[31m"]
     side_by_side(*map(loop_log, names)).to_csv("odd.csv", index=False)
     _, out, _ = run("odd.csv", "--table", "site.csv")
-    assert "回炼油: healthy" in out and "\x1b" not in out
+    assert "回炼油: unchecked" in out and "\x1b" not in out
     written = {"'=SUM(A1)", "'@x;'+y", "'007", "回炼油", "a\\x1b[31m"}
     assert {row["loop"] for row in table("site.csv")} == written
     loops = json.loads(run("odd.csv", "--json")[1])["loops"]
@@ -97,7 +97,7 @@ def test_an_interrupt_writes_the_finished_loops_if_there_are_any(run, monkeypatc
     Path("site.csv").write_text("old")
     status, out, _ = run("log.csv", "--table", "site.csv")
     assert status == 130 and Path("site.csv").read_text().startswith(kept)
-    assert ("A: healthy" in out) == (loop == "B")
+    assert ("A: unchecked" in out) == (loop == "B")
 
 
 @pytest.mark.parametrize(
@@ -114,3 +114,22 @@ def test_an_interrupt_writes_the_finished_loops_if_there_are_any(run, monkeypatc
 def test_mistakes_get_one_line(run, arguments, status, message):
     found, out, err = run(*arguments)
     assert (found, out) == (status, "") and message in err and err.count("\n") == 1
+
+
+def test_if_every_loop_fails_so_does_the_command(run):
+    loop_log("A", seed=5).to_csv("other.csv", index=False)
+    assert run("log.csv", "other.csv")[0] == 0
+    loop_log("A").to_csv("log.csv", index=False)
+    status, out, err = run("log.csv", "other.csv")
+    assert status == 1 and "with other values" in out and "No loop could be surveyed" in err
+
+
+def test_a_drafted_table_serves_as_it_is(run):
+    log = loop_log(manual=slice(250, None)).drop(columns="FIC1.MODE")
+    log.set_axis(["Time", "Oven", "Oven target", "Gas valve"], axis=1).to_csv(
+        "odd.csv", index=False
+    )
+    assert "--draft-loops" in run("odd.csv")[2]
+    assert run("odd.csv", "--draft-loops", "loops.csv")[0] == 0
+    assert run("odd.csv", "--loops", "loops.csv")[1].startswith("Oven: manual")
+    assert run("odd.csv", "--draft-loops", "a.csv", "--report", "a.html")[0] == 2

@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.loops.valves import reading
 from benchmarks.running_logs import USABLE
-from benchmarks.valve_logs import valve_log
+from benchmarks.valve_logs import IMITATORS, valve_log
 from sktd import DelayedTransferFunction, RedundantDelayEstimator, Stiction
+from sktd._identification.controller.cycle_shape import sticky_period
 from sktd.datasets import make_loop
 from sktd.io import read_log
 
@@ -113,3 +115,28 @@ def test_a_measured_limit_cycle_with_every_form_left_to_the_data():
     estimator = RedundantDelayEstimator(**free, setpoint_column=2, diagnose=False)
     (valve,) = estimator.fit(log.iloc[:, [0, 1, 3]], log.iloc[:, 2]).actuators_
     assert isinstance(valve, Stiction) and 0.3 < valve.band < 0.8
+
+
+def test_a_ramping_load_is_no_stuck_valve():
+    rng, count = np.random.default_rng(0), 900
+    u, y, state, last = np.zeros(count), np.zeros(count), 0.0, 0.0
+    for k in range(count):
+        y[k] = state + 0.02 * rng.normal()
+        u[k], last = u[k - 1] - 0.4 * (y[k] - last + y[k] / 20), y[k]
+        state += (u[k - 4] * (k >= 4) - 0.01 * max(k - 60, 0) - state) / 15
+    X = np.column_stack([np.arange(count), u, np.zeros(count)])
+    assert "stuck_valve" not in RedundantDelayEstimator(setpoint_column=2).fit(X, y).warning_codes_
+
+
+@pytest.mark.parametrize("added", ["rippled", "noisy"])
+def test_the_shape_of_a_cycle_names_a_valve_that_the_fit_cannot(added):
+    log, *_ = valve_log("resticking", 13, False)
+    fit = RedundantDelayEstimator(**log.settings, actuator=None, diagnose=False)
+    fit.fit(log.X, reading(log.y, 13, added))
+    assert any("seems to stick" in text for text in fit.warnings_)
+
+
+@pytest.mark.parametrize("cause", IMITATORS)
+def test_no_other_cycle_has_that_shape(cause):
+    logs = [valve_log(cause, seed, False)[0] for seed in range(8)]
+    assert not any(sticky_period(log.X[:, 1], log.y) for log in logs)

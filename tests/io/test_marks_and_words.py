@@ -179,3 +179,22 @@ def test_values_on_lines_of_their_own_share_a_row(saved):
     text = "".join(f"Power: {k % 2}\nTemp: {y}\n" for k, y in enumerate(VALUES))
     log, _ = saved(text, columns=["Power", "Temp"])
     assert_array_equal(log, np.c_[np.arange(40) % 2, VALUES])
+
+
+def test_avevas_first_value_is_good(saved):
+    log, _ = saved("t,y,Quality\n0,1.5,133\n1,2.5,192\n2,3.5,0\n3,4.5,192\n")
+    assert log["y"].isna().tolist() == [False, False, True, False]
+
+
+@pytest.mark.parametrize(
+    ("top", "names"),
+    [
+        ("# t,y\n", ["t", "y"]),
+        ("# Columns: t, y\n", ["t", "y"]),
+        ("t,y\n# recalibrated, see notes\n", ["t", "y"]),
+        ("# Site: north, line two\n", [0, 1]),
+        ("# logged on the old rig, by hand\n", [0, 1]),
+    ],
+)
+def test_a_remark_is_no_header(saved, top, names):
+    assert list(saved(top + "0,1.5\n1,2.5\n2,3.5\n3,4.5\n")[0]) == names

@@ -131,7 +131,7 @@ def test_a_survey_is_cut(run, monkeypatch):
         "site.csv", index=False
     )
     middle = site.Time[200]
-    assert "A: healthy" in run(f"survey site.csv --end '{site.Time[199]}'")
+    assert "A: unchecked" in run(f"survey site.csv --end '{site.Time[199]}'")
     late = run(f"survey site.csv --start {middle:%H:%M:%S}")
     assert "A: manual (impact 100%)" in late and "B: failed\n    No row is left" in late
     assert "No loop could be surveyed" in run("survey site.csv --start 2030-01-01", 1)

@@ -152,7 +152,7 @@ def test_a_sticky_valve_and_a_healthy_loop_get_no_settings(site):
 def test_a_log_that_gives_no_model_gets_a_test_and_notes_in_its_own_names():
     result = only(loop_log(moves=()), {"FIC1": ONE_LAG}, propose="all")
     assert (result.verdict, result.gain, result.proposed) == ("unusable", None, None)
-    assert "step the set-point" in result.action
+    assert "not checked. Step the set-point" in result.action
     assert "'FIC1.OP'" in result.notes[0]
 
 

@@ -153,10 +153,10 @@ def test_a_modes_word_is_no_reading(read, form):
     assert np.flatnonzero(np.isnan(readings)).tolist() == [30, 31]
 
 
-def test_a_mode_in_codes_is_left_out_unless_it_shows_a_zero(read):
-    survey, logs = read(WIDE.assign(**{"A.MODE": 4 * WIDE["A.MODE"], "B.MODE": 1 + WIDE["A.MODE"]}))
-    np.testing.assert_array_equal(logs["A"]["MODE"], WIDE["A.MODE"])
-    assert "MODE" not in logs["B"] and "'B.MODE' holds neither" in survey["B"].notes[0]
+def test_a_mode_in_codes_reaches_the_fit_as_the_signals_bear_it_out(read):
+    _, logs = read(WIDE.assign(**{"A.MODE": 4 * WIDE["A.MODE"], "B.MODE": 8 * WIDE["B.MODE"] - 8}))
+    for name in "AB":
+        np.testing.assert_array_equal(logs[name]["MODE"], WIDE[f"{name}.MODE"])
 
 
 def test_a_stand_in_may_name_a_tag_of_one_file(read):

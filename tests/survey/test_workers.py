@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import time
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -13,6 +14,7 @@ from survey.logs import before_result, loop_log, side_by_side, throw
 
 from sktd import RedundantDelayEstimator
 from sktd.survey import LoopResult, survey_loops
+from sktd.survey._cluster import connected
 from sktd.survey._workers import Workers
 
 # A valve that never moves needs no fit.
@@ -92,3 +94,34 @@ def test_a_cluster_that_loses_a_worker_midway_gives_the_same_table(tmp_path):
     assert mark.exists() and survey["Tuned"].proposed
     pd.testing.assert_frame_equal(survey.table, expected.table, check_exact=True)
     assert survey.to_html() == expected.to_html()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    return partial(distributed.LocalCluster, threads_per_worker=1, **local)
+
+
+def test_a_task_that_kills_its_worker_every_time_is_given_up(cluster):
+    running = cluster(n_workers=1, scheduler_kwargs={"allowed_failures": 0})
+    with running, connected(running.scheduler_address) as client:
+        workers = Workers(None, False, client)
+        found = dict(workers.run(lambda k: os._exit(1) if k == 1 else -k, lambda k: (k,), 3, ""))
+    assert "Its worker stopped (KilledWorker)" in found.pop(1).message and found == {0: 0, 2: -2}
+
+
+def test_a_cluster_without_workers_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr("sktd.survey._cluster.PATIENCE", 0.3)
+    with cluster(n_workers=0) as running, pytest.raises(ValueError, match="has had no worker"):
+        survey_loops(LOG, scheduler=running.scheduler_address)
+
+
+def test_a_cluster_without_sktd_is_refused(cluster):
+    from distributed import Client
+
+    with cluster(n_workers=1) as running:
+        with Client(running) as client:
+            client.run(lambda: sys.modules.update(sktd=None))
+        with pytest.raises(ValueError, match="The cluster lacks sktd at tcp://127.0.0.1"):
+            survey_loops(LOG, scheduler=running.scheduler_address)

@@ -1,6 +1,7 @@
 """A command that ramps while the output never answers."""
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from sktd._identification.controller.signals import LoopSignals
 from sktd._linear.actuator_paths import play
@@ -50,4 +51,15 @@ def _is_unanswered(signals: LoopSignals, pid: PID, first: int, end: int) -> bool
     swing = max(scatter**2 - np.var(np.diff(y)) / 2, 0.0) ** 0.5
     answer = np.sign(error) * slope * t[-1]
     is_steady = abs(error) > max(_OFFSET * scatter, _STEADY * swing)
-    return bool(is_steady and answer < max(abs(error) / 5, 2 * scatter))
+    is_unanswered = is_steady and answer < max(abs(error) / 5, 2 * scatter)
+    return bool(is_unanswered and not _has_grown(signals, first, y.mean() + error, error))
+
+
+def _has_grown(signals: LoopSignals, row: int, wanted: float, error: float) -> bool:
+    """Whether the output lay at `wanted` before this row, since the set-point last moved.
+
+    A load that ramps also leaves a steady error, but one that grows out of none.
+    """
+    moved = np.flatnonzero(signals.change(signals.error + signals.y)[:row] ** 2 > error**2 / 9)
+    y = signals.y[moved.max(initial=0) : row]
+    return bool(np.sum(np.abs(uniform_filter1d(y, 5) - wanted) < abs(error) / 3) > 2)

@@ -16,7 +16,7 @@ from sktd._identification.prediction_error.refinement import delay_bounds, refin
 from sktd._identification.search.backfitting import swapped
 from sktd._identification.selection.adequacy import mimics_load
 from sktd._identification.selection.criterion import criterion
-from sktd._identification.selection.structure import Candidate, changed
+from sktd._identification.selection.structure import Candidate, Structure, changed
 from sktd._linear.actuators import Curve, curve_slopes
 from sktd._linear.model import DelayedTransferFunction
 
@@ -51,8 +51,9 @@ def _model(fit: Fit, index: int) -> DelayedTransferFunction:
 
 
 def _at_the_steepest(best: Fit, others: list[Fit], index: int) -> Iterator[DelayedTransferFunction]:
-    """In a loop, the model of each other fit behind a curve, where that curve is steepest."""
-    for fit in others if has_feedback(best)[index] else ():
+    """In a loop fitted without a curve, the model of each fit with one, where that is steepest."""
+    is_linear = Structure.of(best).forms[index].actuator != "curve"
+    for fit in others if is_linear and has_feedback(best)[index] else ():
         for each in fit.objective.actuators:
             if each.index == index and isinstance(curve := each.actuator, Curve):
                 model, slopes = _model(fit, index), curve_slopes(curve, *curve.inputs[[0, -1]])

@@ -7,12 +7,28 @@ const finding = document.getElementById("finding");
 function filter() {
   const text = search.value.trim().toLowerCase();
   for (const row of rows) {
-    const named = row.cells[0].textContent.toLowerCase().includes(text);
+    const named = `${row.cells[0].textContent}\n${row.dataset.tags}`.toLowerCase().includes(text);
     const found = !finding.value || row.dataset.findings.split(" ").includes(finding.value);
     row.hidden = document.getElementById(row.dataset.loop).hidden = !(named && found);
   }
-  const shown = rows.filter((row) => !row.hidden).length;
-  document.getElementById("shown").textContent = `${shown} of ${rows.length} shown`;
+  const count = rows.filter((row) => !row.hidden).length;
+  const terms = [finding.value, search.value.trim()].filter(Boolean).join(", ");
+  const shown = document.getElementById("shown");
+  shown.textContent = `${count} of ${rows.length} shown${terms && `, filtered by: ${terms}`}`;
+  shown.classList.toggle("filtered", Boolean(terms));
+  history.replaceState([search.value, finding.value], "");
+}
+
+// Each entry of the history keeps its filter, so that Back and a reload find it again.
+function restore() {
+  if (history.state) [search.value, finding.value] = history.state;
+  filter();
+  // A link to a loop must lead somewhere, whatever is filtered out.
+  const target = document.getElementById(location.hash.slice(1));
+  if (target?.hidden) {
+    target.hidden = false;
+    target.scrollIntoView();
+  }
 }
 
 // Numbers sort largest first, and what is unknown stays last either way.
@@ -34,11 +50,11 @@ function sort(heading) {
   table.tBodies[0].append(...sorted);
 }
 
-for (const heading of table.tHead.rows[0].cells) heading.onclick = () => sort(heading);
-search.oninput = finding.onchange = filter;
-// A link to a loop must lead somewhere, whatever is filtered out.
-for (const link of document.querySelectorAll('a[href^="#loop-"]')) {
-  link.onclick = () => { document.querySelector(link.hash).hidden = false; };
+for (const heading of table.tHead.rows[0].cells) {
+  heading.onclick = () => sort(heading);
+  heading.onkeydown = (event) => { if (event.key === "Enter") sort(heading); };
 }
+search.oninput = finding.onchange = filter;
+window.onpageshow = window.onhashchange = restore;
 document.querySelector(".tools").hidden = false;
-filter();
+restore();
