@@ -117,9 +117,10 @@ def hunting(review: Review, index: int) -> Diagnostic | None:
     period, u = cycle.period * float(np.median(signals.steps)), signals.u[cycle.ticks]
     count = int(len(u) / cycle.period)
     swing = np.median([np.ptp(each) for each in np.array_split(u, count)])
-    # A loop that rejects a cycle, and has room to, is only answering a load.
-    rejects = abs(1 + loop.response(np.array(2 * np.pi / period))) > 2
-    if swing < np.ptp(signals.u) / 2 or (rejects and not controller.limited[cycle.ticks].any()):
+    # More gain would make the model's loop hunt at this period; or a limit, at nearly any.
+    omega = np.array(2 * np.pi / period)
+    could_hunt = loop.phase(omega) < -0.75 * np.pi and abs(1 + loop.response(omega)) < 2
+    if swing < np.ptp(signals.u) / 2 or not (could_hunt or controller.limited[cycle.ticks].any()):
         return None
     return review.diagnostic(
         "hunting",

@@ -14,6 +14,7 @@ from sktd._rows.places import some_spans
 
 _PLAYS = ("stiction", "backlash")
 _FEWEST_ROWS = 50
+_MANY = 20  # Periods.
 
 
 def stuck(review: Review, index: int) -> Diagnostic | None:
@@ -51,6 +52,8 @@ def sticky_cycle(review: Review, index: int) -> Diagnostic | None:
     if end - first < _FEWEST_ROWS or not (
         period := sticky_period(signals.u[rows], signals.y[rows])
     ):
+        return None
+    if not record.has_setpoint and end - first < _MANY * period:  # That may have moved instead.
         return None
     period *= np.median(signals.steps[rows]) * review.units.step
     return review.diagnostic(

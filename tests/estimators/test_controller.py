@@ -152,7 +152,8 @@ def test_a_refinerys_level(day):
     log = read_log(path)
     estimator = RedundantDelayEstimator(1, integrator="auto", setpoint_column=2, diagnose=False)
     estimator.fit(log.iloc[:, [0, 1, 3]], log.iloc[:, 2])
-    assert estimator.integrator_.all() and 4e-4 < estimator.gain_interval().mean() < 5e-4
+    assert estimator.integrator_.all()
+    assert 4e-4 < estimator.model_.num[-1] / estimator.model_.den[-2] < 5e-4
     assert estimator.delay_ < 10 and estimator.delay_std_ < 30
     assert_is_the_law(estimator.controller_, {"gain": 6.6, "integral_time": 290})
 

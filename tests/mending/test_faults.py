@@ -136,3 +136,10 @@ def test_what_only_looks_faulty_is_left_alone(kind):
     log, _ = faults.drawn(5, kind)
     fit = RedundantDelayEstimator().fit(log.X, log.y)
     assert faults.is_right(fit, log) and fit.warning_codes_ == ()
+
+
+@pytest.mark.parametrize("kind", ["backlash", "new-gain"])
+def test_no_integrator_stands_in_for_a_fault_of_a_plant_that_settles(kind):
+    log, _ = drawn(5_000_000, kind)
+    fit = RedundantDelayEstimator(**log.settings).fit(log.X, log.y)
+    assert is_right(fit, log) and not fit.integrator_[0]

@@ -35,7 +35,7 @@ def accept(old: Candidate, new: Candidate, margin: float = 0.0) -> bool:
     """Whether `new` is to replace `old`. The first of these tests that applies decides.
 
     1. No, if the log's controller could have held only the old plant.
-    2. Yes, if it adds a load that `_needs_load`.
+    2. Yes, if it only adds a load, and the log `_needs_load`.
     3. No, unless it lowers the criterion by `margin`. A load on a blurred fit may raise it a bit.
     4. No, if it overturns the plain fit's response without proof.
     5. No, if it was picked from many tries and shows no plant.
@@ -44,7 +44,7 @@ def accept(old: Candidate, new: Candidate, margin: float = 0.0) -> bool:
     if old.fit.is_held and not new.fit.is_held:
         return False
     adds_load = new.fit.objective.load and not old.fit.objective.load
-    if adds_load and _needs_load(old.fit, new):
+    if adds_load and old.structure.forms == new.structure.forms and _needs_load(old.fit, new):
         return True
     # The criterion credits any fit with whitening its error, but only a load weights the rows so.
     refines = adds_load and is_blurred(old.fit) and not is_contested(old, new.fit)

@@ -133,8 +133,16 @@ class StepwiseSearch(NuisanceSearch):
         return winner
 
     def _is_mimicry(self, best: Candidate, winner: Proposal) -> bool:
-        """Whether an actuator that was not named loses to something that the options rule out."""
+        """Whether a winner only stands in for something that the search has turned down.
+
+        An integrator may do so for a load or its jumps, and an actuator that was not named for
+        something that the options rule out.
+        """
         index, smooth = winner.move.index, _without_jumps(best)
+        if winner.move.name == table.INTEGRATOR.name:
+            same = best.structure.forms, winner.trial.n_rows
+            seen = (x.criterion for x in self.trials if (x.structure.forms, x.n_rows) == same)
+            return winner.trial.criterion > min(seen, default=np.inf) + DECISIVE
         if winner.move.name != "actuator" or not best.problem.automatic[index].actuator:
             return False
         others = [move.on(index) for move in table.REPORTED if move.name != "actuator"]

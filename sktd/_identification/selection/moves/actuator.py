@@ -18,7 +18,7 @@ from sktd._identification.prediction_error.refinement import RefinementResult, r
 from sktd._identification.prediction_error.stiction_model import StictionModel
 from sktd._identification.search.actuator_search import likeliest_actuator
 from sktd._identification.search.stiction import scan_gain, sticky_fits
-from sktd._identification.selection.criterion import criterion
+from sktd._identification.selection.criterion import DECISIVE, criterion
 from sktd._identification.selection.moves.shared import hints_at, is_faint, starting_fits
 from sktd._identification.selection.plain_fit import MOST
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
@@ -141,7 +141,8 @@ def finish(winner: Candidate, index: int) -> Candidate:
         fits = (refine(each, best.guess, winner.settings) for each in simpler)
         other = min(fits, key=lambda each: criterion(each.fit), default=None)
         gain_is_void = sandwich_errors(best.fit).undetermined[objective.layout.nums[index]].any()
-        if other is None or (criterion(other.fit) > criterion(best.fit) and not gain_is_void):
+        # A spare pole also leaves the gain's coefficient void, so the simpler one must still fit.
+        if other is None or criterion(other.fit) > criterion(best.fit) + DECISIVE * gain_is_void:
             break
         best = replace(other, other_minima=best.other_minima)
     return winner.with_fit(best)
