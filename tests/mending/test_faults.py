@@ -140,6 +140,6 @@ def test_what_only_looks_faulty_is_left_alone(kind):
 
 @pytest.mark.parametrize("kind", ["backlash", "new-gain"])
 def test_no_integrator_stands_in_for_a_fault_of_a_plant_that_settles(kind):
-    log, _ = drawn(5_000_000, kind)
+    log, _ = faults.drawn(5_000_000, kind)
     fit = RedundantDelayEstimator(**log.settings).fit(log.X, log.y)
-    assert is_right(fit, log) and not fit.integrator_[0]
+    assert faults.is_right(fit, log) and not fit.integrator_[0]
