@@ -76,8 +76,8 @@ class FitDisplay(Display):
     Attributes
     ----------
     fit_percent : float or None
-        `sktd.metrics.fit_percent` of the simulation on all the rows; None if the measured output
-        never varies, or the plant is unstable.
+        `sktd.metrics.fit_percent` of the simulation on all the rows that are not wild, frozen or
+        clipped; None if the measured output never varies, or the plant is unstable.
     horizon, forecast_score : float or None
         How far ahead the forecast is, and its `sktd.metrics.forecast_score`; None without one.
     figure_ : matplotlib Figure
@@ -163,6 +163,7 @@ class FitDisplay(Display):
             names = replace(names, output=str(output))
         starts, manual = list(zip(runs, predictor.levels(runs))), _in_manual(estimator, table)
         mended = _noted(estimator, table, *_MENDED)
+        is_false = _noted(estimator, table, "frozen", "clipped") == 1
         groups = [(key, list(group)) for key, group in groupby(starts, lambda pair: pair[0].label)]
         if len(groups) > _MAX_COLUMNS:
             groups = [(None, starts)]
@@ -173,7 +174,9 @@ class FitDisplay(Display):
             holds=predictor.plant.holds + ["zoh"] * len(flow),
             names=replace(names, inputs=names.inputs + flow),
             time_axis=TimeAxis.of(estimator, X),
-            fit_percent=None if unstable else _percent(measured, simulated),
+            fit_percent=None
+            if unstable
+            else _percent(np.where(is_false, np.nan, measured), simulated),
             forecast=forecast,
         )
         return display.plot(ax, name=name, max_points=max_points)

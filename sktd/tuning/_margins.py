@@ -67,6 +67,7 @@ class Margins:
         if self._source is None:
             return None
         plant, pid, confidence = self._source
+        pid = replace(pid, filter_time=max(pid.filter_time, plant.scan / 2))  # As it is sampled.
         each = [_worst_margins(models, pid) for models in plant.draws or ()]
         return _ranked(each, rank_at(confidence, len(each))) if each else None
 

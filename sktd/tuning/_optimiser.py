@@ -247,7 +247,9 @@ class Optimiser:
         """
         for share in 1.0, 0.998, 0.995, 0.99, 0.98, 0.95, 0.9, 0.8:
             reduced = replace(pid, gain=share * pid.gain)
-            loops = (Loop(m.num, m.den, m.delay, reduced) for m in self.certain)
+            sampled = replace(reduced, filter_time=max(pid.filter_time, self.limits.scan / 2))
+            pairs = [*product(self.models, [reduced]), *product(self.certain, [sampled])]
+            loops = (Loop(m.num, m.den, m.delay, each) for m, each in pairs)
             if all(loop.max_sensitivity <= 1.002 * self.limits.sensitivity for loop in loops):
                 return reduced
         return None

@@ -220,9 +220,11 @@ def _optimal_settings(
         """
         draws, rivals = ([], []) if is_sure else (plant.draws or [], plant.rivals)
         optimiser = Optimiser(plant.models, rivals, draws, rank_at(confidence, N_DRAWS), within)
-        _, pid, limited_by = optimiser.best(kind)
-        pid = pid and optimiser.within_exact_limit(pid)
-        return (pid, limited_by) if pid else None
+        for each in [kind, "PI"][: 1 + (kind == "PID")]:
+            _, pid, limited_by = optimiser.best(each)
+            if pid := pid and optimiser.within_exact_limit(pid):
+                return pid, limited_by
+        return None
 
     if found := attempt(limits):
         return found

@@ -144,3 +144,14 @@ def test_the_three_ways_to_tune_agree(kind):
     by_command, wanted = tuned(log)["pid"], json.loads(tune(fit).pid.to_json())
     for name in "gain", "integral_time", "setpoint_weight":
         assert by_command[name] == approx(wanted[name]) == getattr(surveyed.proposed, name)
+
+
+@pytest.mark.parametrize("system", ["arduino", "deltav"])
+def test_a_fit_gets_a_pid_for_a_system_with_a_fixed_filter(system):
+    log, fit = fitted("plain", 2)
+    pid, s = tune(fit, "PID", system=system).pid, 1j * np.geomspace(1e-4, np.pi, 3000)
+    rate = pid.derivative_time * (1 - np.exp(-s)) / (1 + pid.filter_time * s)
+    loop = log.truth.loop(s, pid.gain, pid.integral_time) * (
+        1 + rate / (1 + 1 / pid.integral_time / s)
+    )
+    assert pid.derivative_time and np.abs(1 / (1 + loop)).max() < 1.68
