@@ -67,7 +67,8 @@ class Margins:
         if self._source is None:
             return None
         plant, pid, confidence = self._source
-        pid = replace(pid, filter_time=max(pid.filter_time, plant.scan / 2))  # As it is sampled.
+        # A sampled derivative with no filter is a difference, which lags by half a scan.
+        pid = replace(pid, filter_time=pid.filter_time or plant.scan / 2)
         each = [_worst_margins(models, pid) for models in plant.draws or ()]
         return _ranked(each, rank_at(confidence, len(each))) if each else None
 
