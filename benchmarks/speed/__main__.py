@@ -5,16 +5,18 @@ record. Each figure is the median over seeds of a ratio of medians of interleave
 this on an idle machine, and leave the source alone meanwhile, since some parts start fresh
 processes. Each part's module in `benchmarks.speed` states its method.
 
-records      the default fit however a record starts, and on a loop under load
+untold       a fit with no options: measured tests, the paper's cases, loops and many inputs
+records      a fit with given orders however a record starts, and on a loop under load
 predict      `predict` on 100,000 rows against `lsim` and `lfilter`
 rows         time, peak memory and pickle size up to a million rows, quiet and under a load
 sizes        30 inputs, 200 runs, the display of the costs, and a sticky valve
 """
 
 from benchmarks import runner
-from benchmarks.speed import predict, records, rows, sizes
+from benchmarks.speed import predict, records, rows, sizes, untold
 
 PARTS = {
+    "untold": untold,
     "records": records,
     "predict": predict,
     "rows": rows,
