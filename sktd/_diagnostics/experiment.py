@@ -7,9 +7,8 @@ import numpy as np
 from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.review import Review
 from sktd._identification.inference.excitation import shared_variance
-from sktd._identification.inference.misfit import MODEL_ERROR
 from sktd._identification.inference.uncertainty import SIGNIFICANT
-from sktd._identification.prediction_error.output_error import contributions
+from sktd._identification.prediction_error.output_error import MODEL_ERROR, contributions
 from sktd._identification.selection.plain_fit import is_blurred
 
 _SHARED_INPUT = 0.96  # Of its variance. Sharing more makes an input's errors five times as large.

@@ -11,7 +11,7 @@ from sktd._diagnostic import Severity
 from sktd._identification.data.record import Record
 from sktd._identification.inference.readings import without_tremor
 from sktd._identification.prediction_error.output_error import Fit
-from sktd._identification.selection.first_fit import first_fit
+from sktd._identification.selection.first_fit import quick_fit
 from sktd._identification.selection.structure import IdentificationProblem
 from sktd._rows.columns import Table
 from sktd._rows.preparation import Prepared
@@ -69,7 +69,7 @@ class Rows:
 
         It has a usual plant's orders, since automatic ones would fit the fault.
         """
-        return first_fit(self.record, replace(self.problem, solver=None), []).fit
+        return quick_fit(self.record, self.problem)
 
     def response(self, other: "Rows") -> Array:
         """On these rows and in the user's unit, the response that `other` shows without a fault."""

@@ -190,10 +190,11 @@ class Plant:
         blocks.append(np.zeros((len(inputs), len(t))))
         if free_levels:
             blocks[-1] = np.array([self._level_effect(run, k, t) for k in inputs])
-        places = []
+        # A transient that began before the first reading could be of any size there.
+        places, onsets = [], np.unique(np.maximum(free_at, t[0]))
         for index in inputs:
             clock, scales = self._clock(index, run), self.flow_scales.get(index)
-            for time in plant_time(np.array(free_at), clock, scales).tolist():
+            for time in plant_time(onsets, clock, scales).tolist():
                 places.append((index, time))
                 blocks.append(self._modes(index, plant_time(t, clock, scales) - time))
         rows = np.vstack(blocks)

@@ -4,6 +4,7 @@ It is found by regressing the output error on each delayed input through lags of
 the square of the response through the same, which stands for radiation and the like.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,12 +13,12 @@ from sktd._identification.data.excerpt import LONG
 from sktd._identification.data.normal_equations import orthonormalizer
 from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.once import once_per_fit
-from sktd._identification.prediction_error.output_error import Fit, contributions
+from sktd._identification.prediction_error.output_error import MODEL_ERROR, Fit, contributions
 from sktd._identification.prediction_error.response import Response
 from sktd._linear.polynomials import is_stable
 from sktd._typing import Array
 
-MODEL_ERROR = 0.01  # Of the output's variance: what a low-order model of a real plant may leave.
+SHOWS = 0.07  # A relative change of a response that matters, on decisive evidence.
 _SLOW = 4  # An error whose spectrum varies by a smaller factor holds no load to speak of.
 _LATENESS = 1 / 3  # The mean square of a random part of a row.
 _CHANCE = 3  # In standard errors.
@@ -26,6 +27,7 @@ _LARGEST = 0.03  # Of the output's variance. After one step, any smooth error fo
 _FOLLOWS = 0.9  # Of the slow part of the error.
 
 
+@once_per_fit
 def leaves_only_noise(fit: Fit) -> bool:
     """Whether the residual is white, or has no more colour than an irregular clock gives it.
 
@@ -48,13 +50,17 @@ def leaves_only_noise(fit: Fit) -> bool:
     return bool(is_faint and sandwich_errors(fit).noise_spectrum.is_nearly_white)
 
 
+@once_per_fit
 def is_slow(fit: Fit) -> bool:
     """Whether the residual has far more power at some frequencies than at others."""
     if leaves_only_noise(fit) or fit.is_exact:
         return False
-    power = sandwich_errors(fit).noise_spectrum.spectrum(
-        np.append(0.0, np.geomspace(1e-3, np.pi, 30))
-    )
+    return is_coloured(sandwich_errors(fit).noise_spectrum.spectrum)
+
+
+def is_coloured(spectrum: Callable[[Array], Array]) -> bool:
+    """Whether a spectrum has far more power at some frequencies than at others."""
+    power = spectrum(np.append(0.0, np.geomspace(1e-3, np.pi, 30)))
     return bool(power.max() > _SLOW * power.min())
 
 

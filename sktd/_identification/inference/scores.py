@@ -9,6 +9,7 @@ import numpy as np
 from scipy.signal import correlate, lfilter
 
 from sktd._identification.data.normal_equations import orthonormalizer
+from sktd._identification.inference.misfit import SHOWS, is_coloured, is_slow
 from sktd._identification.inference.readings import robust_std
 from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.autoregression import Autoregression
@@ -41,6 +42,7 @@ class Scores:
         self._jacobian = self._prewhitened(fit.jacobian)
         self._fitted_basis = orthonormalizer(self._jacobian) @ self._jacobian
         residual = self._prewhitened(fit.residual)
+        self._variance = float(np.mean(residual**2)) + 1e-300
         limit = _CLIPPED * robust_std(residual)
         self._residual = self._orthogonal_part(np.clip(residual, -limit, limit))
         self._residual /= np.sqrt(np.mean(self._residual**2)) + 1e-300
@@ -68,12 +70,12 @@ class Scores:
         return bool(score > max(_CHANCE + 2 * len(new), self._material_score(index)))
 
     def _material_score(self, index: int) -> float:
-        """The least score that matters: a share of an input's response under a load, else 0.
+        """The least score that matters: a share of an input's response, or 0 in white noise.
 
-        No model of a load is exact, so there a significant score may still be trifling.
+        No model of a load or a real plant is exact, so a significant score may still be trifling.
         """
-        energy = np.sum(self._responses[index] ** 2) / self.fit.variance
-        return float(_MATERIAL * energy) if self.fit.objective.load else 0.0
+        energy = np.sum(self._responses[index] ** 2) / self._variance
+        return float(_MATERIAL * energy) if self.fit.objective.load or is_slow(self.fit) else 0.0
 
     def _echoes(self, index: int) -> tuple[bool, bool]:
         """Whether the residual holds a copy of an input's response before it, and after it."""
@@ -93,7 +95,8 @@ class Scores:
 
     def _transients(self, index: int) -> Array:
         """An input's response through six high-pass filters (rows), from fast to slow."""
-        response = self._responses[index] - self._responses[index][0]
+        response = self.fit.responses()[index]
+        response = response - response[0]
         kept = np.exp(-np.geomspace(0.7, 5 / len(response), 6))
         return np.array([lfilter([a, -a], [1, -a], response) for a in kept])
 
@@ -108,7 +111,7 @@ class Scores:
 
     def lacks_dynamics(self, index: int) -> bool:
         """Whether more poles or zeros may help: the response through other lags, or echoed."""
-        return self._is_significant(self._transients(index), index) or self.echoes(index)
+        return self._would_help(self._transients(index), index) or self.echoes(index)
 
     def is_nonlinear(self, index: int) -> bool:
         """Whether the response may depend on the input's level, direction, or size of move."""
@@ -126,27 +129,34 @@ class Scores:
             parts.append(np.vstack([*rows, np.gradient(rows[-1]) if len(segment.t) > 1 else [0]]))
         directions = np.hstack(parts)[:, objective.counted]
         directions -= directions.mean(axis=1, keepdims=True)
-        directions = whitened(objective, fit.dens, directions)
-        is_significant = self._is_significant(self._prewhitened(directions), index)
-        return is_significant or self._explains_colour(directions)
+        return self._would_help(whitened(objective, fit.dens, directions), index)
 
-    def _explains_colour(self, directions: Array) -> bool:
-        """Whether these regressors (rows) explain much of the residual's coloured part.
+    def _would_help(self, directions: Array, index: int) -> bool:
+        """Whether these regressors (rows) are significant, or explain the residual's colour.
 
-        A misfit may itself be that colour, and prewhitening then hides it from the score test.
+        A misfit may itself be that colour, and prewhitening then hides it from the score test. A
+        few regressors follow much of any smooth misfit, so they must matter or leave only noise.
         """
-        if self._noise is None or not self._noise.order or self.fit.objective.load:
+        fit = self.fit
+        if self._is_significant(self._prewhitened(directions), index):
+            return True
+        if self._noise is None or not self._noise.order or fit.objective.load:
             return False
-        rows, residual = np.vstack([directions, self.fit.jacobian]), self.fit.residual
-        explained = np.sum((orthonormalizer(rows) @ (rows @ residual)) ** 2)
-        colour = self.fit.cost - len(residual) * self._noise.variances[-1]
-        return bool(explained > _COLOUR_SHARE * colour)
+        rows = np.vstack([directions, fit.jacobian])
+        basis = orthonormalizer(rows) @ rows
+        left = fit.residual - (basis @ fit.residual) @ basis
+        explained, count = fit.cost - left @ left, len(left)
+        if explained <= _COLOUR_SHARE * (fit.cost - count * self._noise.variances[-1]):
+            return False
+        noise = Autoregression.select(fit.objective.split(left), np.log(count))
+        return bool(explained > count * SHOWS**2 or not is_coloured(noise.spectrum))
 
     def change(self, index: int) -> int | None:
         """The counted row at which an input's gain or delay changes most clearly, if they may."""
         at = self.fit.objective.layout.delays[index]
         best, row = max(_CHANGE, self._material_score(index)), None
-        for direction in self._responses[index], self._jacobian[at], *self._transients(index)[:4]:
+        transients = self._prewhitened(self._transients(index)[:4])
+        for direction in self._responses[index], self._jacobian[at], *transients:
             direction = direction - direction.mean()
             energy = float(direction @ direction) + 1e-300
             share = np.cumsum(by_burst(direction**2)) / energy

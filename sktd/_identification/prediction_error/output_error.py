@@ -26,6 +26,7 @@ from sktd._typing import Array
 
 LEAST_VARIANCE = 1e-20  # Of an output with variance 1: below this, a residual is rounding error.
 NOISELESS = 1e-14  # A residual variance below this is numerical, and has no pattern worth testing.
+MODEL_ERROR = 0.01  # Of the output's variance: what a low-order model of a real plant may leave.
 _ROUNDING = 1 / 8  # Of a sensor's squared step. The mean is 1/12, and a long rest may be worse.
 _LEAST_CORRELATION = 0.02  # At lag one. More is asked of a close fit, whose small flaws all show.
 _CORRELATION_SIGMAS = 3  # White noise seldom has a correlation this many standard errors above 0.

@@ -14,19 +14,19 @@ _DAMPING = 1e-2  # Of a Gauss-Newton step whose cost is only predicted, and neve
 
 
 def likeliest_actuator(
-    fit: Fit, idle: ActuatorModel, settings: Settings, effort: int
+    fit: Fit, idle: ActuatorModel, settings: Settings, effort: int, scans: bool
 ) -> RefinementResult | None:
     """The best rough fit with an actuator of `idle`'s kind; None if the input cannot show one.
 
-    Each of the kind's guesses is scored with the plant of `fit`, and the first `effort` of them
-    also with a plant from a new scan of the delay. The best `effort` are then refined.
+    Each of the kind's guesses is scored with the plant of `fit`, and if it `scans`, the first
+    `effort` of them also with a plant from a new scan of the delay. The best are refined.
     """
     load = fit.objective.load
     smooth = replace(fit.objective, load=load and load.without_jumps())
     starts: list[tuple[float, Objective, Guess]] = []
     for number, actuator in enumerate(idle.guesses()):
         objective, guesses = smooth.with_actuator(actuator), [(fit.dens, fit.delays)]
-        if number < effort:
+        if scans and number < effort:
             guesses += guesses_for(replace(fit, objective=objective), idle.index, settings)[:1]
         # The actuator is held here, which spares its derivatives.
         held = replace(objective, actuators=(), load=load and replace(load, held=True))

@@ -10,7 +10,7 @@ from sktd._identification.data.record import Record, Settings
 from sktd._identification.paper.srivc import state_variable_filter
 from sktd._identification.prediction_error.noise_spectrum import NoiseSpectrum
 from sktd._identification.prediction_error.objective import Objective
-from sktd._identification.prediction_error.output_error import Fit, contributions
+from sktd._identification.prediction_error.output_error import MODEL_ERROR, Fit, contributions
 from sktd._identification.prediction_error.refinement import (
     Guess,
     RefinementResult,
@@ -30,7 +30,7 @@ _MAX_SWEEPS = 3  # By then the joint refinement gains more than another search w
 _MOST_TRIED_JOINTLY = 3  # Inputs. Refining all for each one's spares costs their number squared.
 _MUCH_EXPLAINED = 0.3  # The share of the variance left, below which the inputs' fits interact.
 _SOME_EXPLAINED = 0.7  # With more left, a smooth error is a disturbance and not a crossed input.
-_FEW_MOVES = 12  # An input with fewer can match another's response by chance, at some delay.
+FEW_MOVES = 12  # An input with fewer can match another's response by chance, at some delay.
 _SWEEP_GAIN = 5  # In noise variances: a sweep that gains less has found no new minimum.
 _SWEEP_SHARE = 0.002  # Of the cost, added for long records, where any polish gains that much.
 _TIE = 3  # In noise variances: the data do not choose between fits as close as this.
@@ -71,7 +71,7 @@ def locate(
             other = refine(objective, guess, settings.rough())
             if not is_same(other.fit.delays, best.fit.delays):
                 fits += [other.fit, _sweeps(other, settings, None, False)[0].fit]
-        chosen = _likeliest(fits)
+        chosen = with_short_delays(fits)
         if chosen is not best.fit:
             searches = _sweeps(RefinementResult(chosen), settings, solver, False)[1]
         best = RefinementResult(
@@ -144,16 +144,26 @@ def _sweeps(
     return best, searches
 
 
-def _likeliest(fits: list[Fit]) -> Fit:
-    """The best fit, unless one with clearly shorter delays is as good given the noise's colour.
+def is_as_good(other: Fit, best: Fit) -> bool:
+    """Whether noise could put `other` so far behind, or it adds less than the misfit of `best`.
+
+    Several inputs that move seldom can patch each other's misfit, so any usual one is as good.
+    """
+    if other.cost - best.cost <= _TIE * NoiseSpectrum(best).along(other.error - best.error):
+        return True
+    if not best.leaves_signal or best.variance > MODEL_ERROR:
+        return False
+    may_patch = len(best.delays) > 1 and _has_few_moves(best)
+    return other.cost < 2 * best.cost or (may_patch and other.variance < MODEL_ERROR)
+
+
+def with_short_delays(fits: list[Fit]) -> Fit:
+    """The best fit, unless one with clearly shorter delays `is_as_good`.
 
     A weak input with a long delay can always patch some of the model's own error.
     """
     best = min(fits, key=lambda fit: fit.cost)
-    noise_spectrum = NoiseSpectrum(best)
-    alike = [
-        f for f in fits if f.cost - best.cost <= _TIE * noise_spectrum.along(f.error - best.error)
-    ]
+    alike = [fit for fit in fits if fit is best or is_as_good(fit, best)]
     shortest = min(fit.delays.sum() for fit in alike)
     short = [
         fit
@@ -168,13 +178,13 @@ def _may_be_crossed(fit: Fit) -> bool:
 
     Changing one input at a time cannot undo that. It takes inputs that move seldom.
     """
-    segments = fit.objective.record.segments
-    moves = np.sum(
-        [[held.changes.sum() for held in segment.inputs] for segment in segments], axis=0
-    )
-    return bool(
-        (moves < _FEW_MOVES).any() or (fit.variance < _SOME_EXPLAINED and fit.leaves_signal)
-    )
+    return _has_few_moves(fit) or (fit.variance < _SOME_EXPLAINED and fit.leaves_signal)
+
+
+def _has_few_moves(fit: Fit) -> bool:
+    """Whether any input moves so seldom that it can match another's response by chance."""
+    moves = [[held.changes.sum() for held in s.inputs] for s in fit.objective.record.segments]
+    return bool(np.sum(moves, axis=0).min() < FEW_MOVES)
 
 
 def _other_beginnings(objective: Objective, settings: Settings) -> Iterator[Guess]:

@@ -8,9 +8,9 @@ does not just follow the input, and once it is allowed for, the plant is seen mo
 import numpy as np
 
 from sktd._identification.inference.loop import has_feedback
-from sktd._identification.inference.misfit import MODEL_ERROR, is_misfit, is_slow
+from sktd._identification.inference.misfit import is_misfit, is_slow
 from sktd._identification.inference.uncertainty import SIGNIFICANT, sandwich_errors
-from sktd._identification.prediction_error.output_error import Fit
+from sktd._identification.prediction_error.output_error import MODEL_ERROR, Fit
 from sktd._identification.selection.criterion import DECISIVE, criterion
 from sktd._identification.selection.plain_fit import (
     MOST,

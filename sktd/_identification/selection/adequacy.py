@@ -7,7 +7,7 @@ would act on. So a richer form is taken only if it matters, or if it leaves only
 import numpy as np
 
 from sktd._identification.inference.ambiguity import TIE
-from sktd._identification.inference.misfit import is_slow
+from sktd._identification.inference.misfit import SHOWS, is_slow
 from sktd._identification.inference.uncertainty import SIGNIFICANT, sandwich_errors
 from sktd._identification.prediction_error.output_error import Fit, contributions
 from sktd._identification.selection.criterion import CLEARLY, DECISIVE, PENALTY, criterion
@@ -17,7 +17,6 @@ from sktd._linear.polynomials import is_stable, roots
 from sktd._typing import Array
 
 MATTERS = 0.1  # A relative change of a response.
-_SHOWS = 0.07  # The same, on decisive evidence.
 _USUAL_POLES = 3  # With more, a model can follow any wiggle of a test that has few moves.
 _SIGMAS = 2
 _BAND = np.geomspace(0.1, 0.5, 12)  # Of the frequency of 180 degrees: where a loop crosses over.
@@ -41,7 +40,7 @@ def will_do(simple: Fit, likelier: Fit, index: int) -> bool:
             return False
     if gain < CLEARLY * max(theirs.size - ours.size, 1):  # Each further term is one of many tries.
         return True
-    return difference(simple, likelier, index) <= (_SHOWS if gain > DECISIVE else MATTERS)
+    return difference(simple, likelier, index) <= (SHOWS if gain > DECISIVE else MATTERS)
 
 
 def mimics_load(fit: Fit, index: int) -> bool:

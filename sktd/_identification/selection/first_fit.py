@@ -12,15 +12,16 @@ from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.misfit import is_misfit, is_slow, leaves_only_noise
 from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.objective import Kind, Objective
-from sktd._identification.prediction_error.output_error import Fit, evaluate
+from sktd._identification.prediction_error.output_error import MODEL_ERROR, Fit, evaluate
 from sktd._identification.prediction_error.refinement import Guess, best_of, confined, refine
-from sktd._identification.search.backfitting import MultistartResult, locate, located_by
+from sktd._identification.search.backfitting import MultistartResult, is_as_good, locate, located_by
 from sktd._identification.search.search import search
 from sktd._identification.selection.moves.start import after_burn_in, has_another_level
 from sktd._identification.selection.nested_orders import past_poorer_orders
 from sktd._identification.selection.plain_fit import left_by_plant
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
 from sktd._identification.selection.under_load import from_new_starts, is_clear, under_load
+from sktd._linear.polynomials import roots
 
 _BASELINES: dict[str, Kind] = {"offset": "offset", "trend": "trend"}
 _FAR_ABOVE = 10  # Times the variance of a prediction: no start or trend leaves so much.
@@ -28,27 +29,45 @@ _FAR_ABOVE = 10  # Times the variance of a prediction: no start or trend leaves 
 
 def first_fit(record: Record, problem: IdentificationProblem, hints: list[Guess]) -> Candidate:
     """The global search for the problem's orders. `hints` are more guesses."""
-    settings = problem.settings
+    settings, objective = problem.settings, _simplest(record, problem)
     settings.report("searching for the delay")
-    objective = Objective(
-        record,
-        tuple(channel.stable() for channel in problem.channels),
-        burn_in=0.0 if settings.initial_state == "estimate" else None,
-        baseline=_BASELINES.get(settings.disturbance, "none"),
-    )
-    if len(problem.channels) > 1:
-        found = locate(objective, settings, problem.solver)
-    else:
-        found = _in_a_loop(objective, problem, hints) or _of_one_input(objective, problem, hints)
+    found = _in_a_loop(objective, problem, hints) or _without_load(objective, problem, hints)
     if found.best.fit.objective.load:
         return Candidate(found.best, problem, record, found.searches)
+    may_be_local = _may_be_local(found.best.fit)
+    if may_be_local and (damped := _without_swings(found.best.fit, problem, hints)):
+        found, objective = damped, replace(objective, channels=damped.best.fit.objective.channels)
     best = best_of(objective, hints, settings, found.best)
-    if not hints and _may_be_local(best.fit):  # A hint has come by way of other orders.
+    # A hint has come by way of other orders.
+    if may_be_local and not (hints or _is_close_lag(best.fit)):
         best = past_poorer_orders(best, settings)
     error = left_by_plant(best.fit, problem)
     return Candidate(
         best, problem, record, found.searches, (*found.guesses, *hints), plain_error=error
     )
+
+
+def quick_fit(record: Record, problem: IdentificationProblem) -> Fit:
+    """A first fit that is good for its response alone, from a search that tries fewer starts."""
+    problem, objective = replace(problem, solver=None), _simplest(record, problem)
+    found = _in_a_loop(objective, problem, []) or _without_load(objective, problem, [], False)
+    return found.best.fit
+
+
+def _simplest(record: Record, problem: IdentificationProblem) -> Objective:
+    """The objective with the simplest start and disturbance that the options allow."""
+    return Objective(
+        record,
+        tuple(channel.stable() for channel in problem.channels),
+        burn_in=0.0 if problem.settings.initial_state == "estimate" else None,
+        baseline=_BASELINES.get(problem.settings.disturbance, "none"),
+    )
+
+
+def _is_close_lag(fit: Fit) -> bool:
+    """Whether at most two lags of an only input explain all but a model's usual error."""
+    channel, *others = fit.objective.channels
+    return not (others or channel.n_zeros) and channel.n_poles <= 2 and fit.variance < MODEL_ERROR
 
 
 def _is_mostly_response(fit: Fit) -> bool:
@@ -62,6 +81,25 @@ def _may_be_local(fit: Fit) -> bool:
     return fit.objective.is_ample and not guessed and is_slow(fit) and not any(has_feedback(fit))
 
 
+def _without_swings(
+    fit: Fit, problem: IdentificationProblem, hints: list[Guess]
+) -> MultistartResult | None:
+    """The search with real poles, if a fit's resonances only follow the turns of a slow error.
+
+    They do if the log is shorter than their period, or if the fit is as good without them.
+    """
+    objective, poles = fit.objective, np.concatenate([roots(den) for den in fit.dens])
+    swings = poles.imag[poles.imag > -poles.real]
+    is_unseen = swings.max(initial=0.0) * objective.record.duration < 2 * np.pi
+    if len(swings) == 0 or not (is_unseen or fit.variance < MODEL_ERROR):
+        return None
+    real = tuple(replace(c, bounds=replace(c.bounds, real=True)) for c in objective.channels)
+    found = _without_load(replace(objective, channels=real), problem, hints)
+    other = found.best.fit
+    is_alike = other.objective.burn_in == objective.burn_in and is_as_good(other, fit)
+    return found if is_unseen or is_alike else None
+
+
 def _in_a_loop(
     objective: Objective, problem: IdentificationProblem, hints: list[Guess]
 ) -> MultistartResult | None:
@@ -69,9 +107,9 @@ def _in_a_loop(
 
     The output error would then find the controller, at length, only to be thrown away.
     """
-    (channel,), settings = objective.channels, problem.settings
+    (channel, *others), settings = objective.channels, problem.settings
     allowed = objective.is_ample and settings.disturbance in ("auto", "drift")
-    if not allowed or channel.feedback is None:
+    if others or not allowed or channel.feedback is None:
         return None
     loaded = under_load(objective, problem, hints)
     best = loaded.best
@@ -84,16 +122,18 @@ def _in_a_loop(
     return replace(loaded, best=best)
 
 
-def _of_one_input(
-    objective: Objective, problem: IdentificationProblem, hints: list[Guess]
+def _without_load(
+    objective: Objective, problem: IdentificationProblem, hints: list[Guess], thorough: bool = True
 ) -> MultistartResult:
-    """The search for an only input.
+    """The search on the output error.
 
-    If the first rows are amiss and the rest leaves only noise, no other start could win, so the fit
-    is made after an unknown history at once.
+    If an only input's first rows are amiss and the rest leaves only noise, no other start could
+    win, so the fit is made after an unknown history at once.
     """
     settings = problem.settings
-    found = search(objective.record, objective.channels[0], settings, problem.solver)
+    if len(problem.channels) > 1:
+        return locate(objective, settings, problem.solver, thorough)
+    found = search(objective.record, objective.channels[0], settings, problem.solver, thorough)
     den, delay = found.guesses[0]
     guess = confined(objective, [den]), np.array([delay])
     allowed = settings.initial_state != "rest" and objective.is_ample and found.clear and not hints

@@ -5,9 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sktd._identification.data.record import Channel, Settings
-from sktd._identification.inference.ambiguity import ties
-from sktd._identification.inference.misfit import MODEL_ERROR, is_slow, leaves_only_noise
-from sktd._identification.inference.uncertainty import sandwich_errors
+from sktd._identification.inference.misfit import is_slow, leaves_only_noise
 from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import (
@@ -16,7 +14,7 @@ from sktd._identification.prediction_error.refinement import (
     best_of,
     refine,
 )
-from sktd._identification.search.backfitting import locate, swapped
+from sktd._identification.search.backfitting import is_as_good, locate, swapped
 from sktd._linear.polynomials import from_roots, roots
 from sktd._typing import Array
 
@@ -88,7 +86,7 @@ def past_poorer_orders(best: RefinementResult, settings: Settings) -> Refinement
         poorer = min(fits, key=lambda fit: fit.cost)
         near = from_poorer(objective, poorer, settings)
         is_another = abs(near.fit.cost - found.fit.cost) > found.fit.variance
-        found = near if is_another and _is_as_good(near.fit, found.fit) else found
+        found = near if is_another and is_as_good(near.fit, found.fit) else found
         return settling(found, poorer, settings)
 
     return improved(best, settings)
@@ -123,13 +121,6 @@ def contains(objective: Objective, poorer: Fit) -> bool:
 def _slowest_rate(fit: Fit, index: int) -> float:
     """The decay rate of one input's slowest pole."""
     return float(np.abs(roots(fit.dens[index]).real).min(initial=np.inf))
-
-
-def _is_as_good(other: Fit, best: Fit) -> bool:
-    """Whether noise could put `other` so far behind, or it adds less than the misfit of `best`."""
-    if ties(other, best, sandwich_errors(best).noise_spectrum):
-        return True
-    return other.cost < 2 * best.cost and best.variance < MODEL_ERROR
 
 
 def _poorer(objective: Objective, poles: int, zeros: int) -> Objective:

@@ -199,7 +199,7 @@ class StepwiseSearch(NuisanceSearch):
         again = self.refit(new, [new.result.guess])
         free = [k for k, automatic in enumerate(new.problem.automatic) if automatic.zeros]
         mimics = any(mimics_load(again.fit, k) and not mimics_load(new.fit, k) for k in free)
-        if finds_again(again, new) and not (mimics or overturns(new, again.fit)):
+        if finds_again(again, new, 0.0) and not (mimics or overturns(new, again.fit)):
             return again
         return new.with_fit(refine(new.fit.objective, new.result.guess, new.settings))
 
@@ -234,9 +234,9 @@ def _without_jumps(best: Candidate) -> Candidate:
     return best.with_fit(evaluate(objective, fit.dens, fit.delays))
 
 
-def finds_again(again: Candidate, first: Candidate) -> bool:
-    """Whether a new search has ended at the delays of an earlier fit, or about as likely."""
-    is_likely = criterion(again.fit) < criterion(first.fit) + CLEARLY
+def finds_again(again: Candidate, first: Candidate, margin: float = CLEARLY) -> bool:
+    """Whether a new search has ended at the delays of an earlier fit, or within `margin` of it."""
+    is_likely = criterion(again.fit) < criterion(first.fit) + margin
     return is_likely or is_same(again.fit.delays, first.fit.delays)
 
 

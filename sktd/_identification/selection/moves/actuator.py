@@ -17,9 +17,10 @@ from sktd._identification.prediction_error.output_error import Fit, evaluate
 from sktd._identification.prediction_error.refinement import RefinementResult, refine
 from sktd._identification.prediction_error.stiction_model import StictionModel
 from sktd._identification.search.actuator_search import likeliest_actuator
+from sktd._identification.search.backfitting import FEW_MOVES
 from sktd._identification.search.stiction import scan_gain, sticky_fits
 from sktd._identification.selection.criterion import DECISIVE, criterion
-from sktd._identification.selection.moves.shared import hints_at, is_faint, starting_fits
+from sktd._identification.selection.moves.shared import hints_at, is_faint, is_firm, starting_fits
 from sktd._identification.selection.plain_fit import MOST
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
 
@@ -54,14 +55,16 @@ def is_indicated(kind: str, best: Candidate, index: int) -> bool:
 def _can_show(kind: str, best: Candidate, index: int) -> bool:
     """Whether the input has moves of several sizes. Otherwise any actuator passes for dynamics.
 
-    Under a controller whose set-point stands still, only a sticky valve shows.
+    Under a controller whose set-point stands still, only a sticky valve shows. A few steps by hand
+    cannot tell one from backlash.
     """
     is_regulated = best.logged.has_setpoint and not best.logged.setpoint_moves
     if kind != "stiction" and is_regulated and best.problem.channels[index].feedback:
         return False
     moves = np.concatenate([np.diff(s.inputs[index].u, prepend=0.0) for s in best.logged.segments])
     sizes = np.abs(moves[moves != 0])
-    return len(sizes) > 1 and sizes.max() > _UNLIKE * sizes.min()
+    fewest = FEW_MOVES if kind == "stiction" else 2
+    return len(sizes) >= fewest and sizes.max() > _UNLIKE * sizes.min()
 
 
 def _may_stick(best: Candidate, index: int) -> bool:
@@ -99,7 +102,8 @@ def _smooth(base: Fit, idle: Any, best: Candidate, named: bool) -> Iterator[Refi
     must_show = idle.actuator.kind == "rate" and not named
     if must_show and sum(held.changes.sum() for held, _ in idle.logged) > _MOST_SLEWED:
         return
-    found = likeliest_actuator(base, idle, best.settings, _EFFORT if named else 1)
+    scans = named or not is_firm(base, idle.index)
+    found = likeliest_actuator(base, idle, best.settings, _EFFORT if named else 1, scans)
     if found and (not must_show or _has_a_size(found.fit, idle.index)):
         yield found
 
@@ -112,11 +116,15 @@ def _has_a_size(fit: Fit, index: int) -> bool:
 
 
 def _sticky(base: Fit, idle: Any, best: Candidate, named: bool) -> Iterator[RefinementResult]:
-    """Fits behind a sticky valve: sought near a credible linear fit, and blindly unless firm."""
+    """Fits behind a sticky valve: sought near a credible linear fit, and blindly unless firm.
+
+    Only in a loop does a valve lead the linear fit to another plant.
+    """
     in_a_loop = base.objective.channels[idle.index].feedback is not None
     is_credible = base.is_held and (best.logged.setpoint_moves or not in_a_loop)
     wald = sandwich_errors(base).wald[idle.index] * is_credible
-    return sticky_fits(base, idle, best.settings, wald > SIGNIFICANT, wald <= _FIRM or named)
+    firm = _FIRM if any(has_feedback(base)) or in_a_loop else SIGNIFICANT
+    return sticky_fits(base, idle, best.settings, wald > SIGNIFICANT, wald <= firm or named)
 
 
 def _with_level_steps_back(best: Candidate) -> Candidate:

@@ -11,8 +11,9 @@ from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.misfit import is_slow
 from sktd._identification.inference.scores import Scores
 from sktd._identification.inference.uncertainty import sandwich_errors
-from sktd._identification.prediction_error.output_error import Fit
+from sktd._identification.prediction_error.output_error import MODEL_ERROR, Fit
 from sktd._identification.search.backfitting import swapped
+from sktd._identification.selection.acceptance import delay_std
 from sktd._identification.selection.moves.shared import hints_at, searched, starting_fits
 from sktd._identification.selection.structure import Candidate, changed
 from sktd._linear.held_input import HeldInput
@@ -25,7 +26,8 @@ _DELAY_SHARE = 0.5  # Of the record: how far beyond its bounds a delay is sought
 
 def may_lead(best: Candidate, index: int) -> bool:
     """Whether the output may move before the input does."""
-    return sandwich_errors(best.fit).wald[index] < _FIRM or hints_at(best, index, Scores.leads)
+    is_vague = sandwich_errors(best.fit).wald[index] < _FIRM and best.fit.variance > MODEL_ERROR
+    return is_vague or hints_at(best, index, Scores.leads)
 
 
 def with_lead(best: Candidate, index: int) -> Iterator[Candidate]:
@@ -48,7 +50,7 @@ def with_lead(best: Candidate, index: int) -> Iterator[Candidate]:
         near = swapped((base.dens, base.delays), index, base.dens[index], shift - 1)
         fit = searched(best, base, moved, index, near)
         # With a misfit, least squares may pay for longer short lags with a negative delay.
-        least = fit.short_lags[index] if is_slow(fit) else 0.0
+        least = fit.short_lags[index] + 2 * delay_std(fit, index) if is_slow(fit) else 0.0
         if (lead := shift - fit.delays[index]) > least:
             yield best.with_fit(fit, place=lead)
 

@@ -8,7 +8,7 @@ import numpy as np
 from sktd._identification.inference.spare_lag import settles
 from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.search.backfitting import swapped
-from sktd._identification.selection.moves.shared import is_faint
+from sktd._identification.selection.moves.shared import is_faint, is_firm
 from sktd._identification.selection.nested_orders import resized
 from sktd._identification.selection.plain_fit import NEARLY_ALL
 from sktd._identification.selection.structure import Candidate, IdentificationProblem
@@ -23,7 +23,7 @@ def is_allowed(problem: IdentificationProblem, index: int) -> bool:
 
 
 def is_indicated(best: Candidate, index: int) -> bool:
-    """Whether the input has none yet, unless it plainly settles in a fit that explains the log."""
+    """Whether the input has none yet, unless it plainly settles in a fit that is firm."""
     fit = best.fit
     # A lesser input's slope would stand in for a load, unless the output is known to integrate.
     is_weak = index != sandwich_errors(fit).wald.argmax() and not fit.objective.record.drifts
@@ -32,7 +32,8 @@ def is_indicated(best: Candidate, index: int) -> bool:
         return False
     if fit.objective.channels[index].integrator or is_weak or not is_stable(fit.dens[index]):
         return False
-    return bool(np.var(fit.error) > NEARLY_ALL) or not settles(fit, index, _DISTINCT)
+    is_vague = np.var(fit.error) > NEARLY_ALL and not is_firm(fit, index)
+    return is_vague or not settles(fit, index, _DISTINCT)
 
 
 def propose(best: Candidate, index: int) -> Iterator[Candidate]:

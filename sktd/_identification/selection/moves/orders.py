@@ -5,16 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from sktd._identification.inference.misfit import is_slow
+from sktd._identification.data.record import Channel
+from sktd._identification.inference.misfit import SHOWS, is_slow
 from sktd._identification.inference.scores import Scores
 from sktd._identification.prediction_error.output_error import Fit, contributions
-from sktd._identification.prediction_error.refinement import refine
+from sktd._identification.prediction_error.refinement import RefinementResult, refine
 from sktd._identification.prediction_error.whitening import whitened_record, with_load
-from sktd._identification.search.backfitting import left_for, swapped
+from sktd._identification.search.backfitting import left_for, swapped, with_short_delays
 from sktd._identification.search.search import search
 from sktd._identification.selection.adequacy import mimics_load, will_do
 from sktd._identification.selection.criterion import criterion
-from sktd._identification.selection.moves.shared import hints_at, is_faint, starting_fits
+from sktd._identification.selection.moves.shared import hints_at, is_faint, is_firm, starting_fits
 from sktd._identification.selection.nested_orders import contains, from_poorer, resized, settling
 from sktd._identification.selection.structure import (
     Automatic,
@@ -23,6 +24,7 @@ from sktd._identification.selection.structure import (
     changed,
 )
 from sktd._linear.polynomials import is_stable, total_lag
+from sktd._typing import Array
 
 AUTO_MAX_POLES = 6  # Plant records seldom determine more, and each order costs a search.
 AUTO_MAX_ZEROS = 3
@@ -61,6 +63,12 @@ def may_lack(best: Candidate, index: int) -> bool:
     return leaves_slow_error or hints_at(best, index, Scores.lacks_dynamics)
 
 
+def _may_gain(best: Candidate, index: int) -> bool:
+    """Whether a fit leaves a slow error that matters, or one that more poles or zeros follow."""
+    is_material = best.fit.objective.is_plain and best.fit.variance > SHOWS**2 and is_slow(best.fit)
+    return is_material or hints_at(best, index, Scores.lacks_dynamics)
+
+
 def higher(best: Candidate, index: int) -> Iterator[Candidate]:
     """Fits with more poles or zeros than the user has set, from each of the starting fits."""
     automatic = best.problem.automatic[index]
@@ -80,14 +88,14 @@ class _Ladder:
     def climb(self) -> Candidate:
         """Add poles and zeros while they are likelier, and return the last fit that needed them.
 
-        The climb ends after two steps of which the fit before `will_do`. A resonance needs two
-        poles at once.
+        The climb ends when nothing material is left, or after two steps of which the fit before
+        `will_do`. A resonance needs two poles at once.
         """
         needed = leader = self.first
         misses = 0
-        while misses < 2:
+        while misses < 2 and _may_gain(leader, self.index):
             richer = self._likeliest(leader, (1, 0), (0, 1), (1, 1))
-            if richer is leader and may_lack(leader, self.index):
+            if richer is leader and hints_at(leader, self.index, Scores.lacks_dynamics):
                 richer = self._likeliest(leader, (2, 0), (2, 2))
             if richer is leader:
                 break
@@ -153,37 +161,48 @@ def _criterion(candidate: Candidate) -> float:
 
 
 def _with_orders(base: Candidate, index: int, n_poles: int, n_zeros: int) -> Candidate:
-    """The whole model with new orders for one input, from a search and from the fit `base`."""
+    """The whole model with new orders for one input, from the fit `base`.
+
+    Richer orders may lie anywhere, so they also get a search.
+    """
     fit, objective, settings = base.fit, base.fit.objective, base.settings.rough()
     settings.report(f"input {index + 1}: trying {n_poles} poles and {n_zeros} zeros")
-    record, load, (den, delay) = (
-        objective.record,
-        objective.load,
-        (fit.dens[index], fit.delays[index]),
-    )
-    if len(objective.channels) > 1:
-        record = left_for(record, contributions(fit), index)
-    if load:
-        record = whitened_record(objective, fit.dens, record)
-    adds_zero = n_zeros > objective.channels[index].n_zeros
+    load, own = objective.load, objective.channels[index]
     channels = changed(objective.channels, index, n_poles=n_poles, n_zeros=n_zeros)
-    hints = [(den, delay)] if is_stable(den) and len(den) <= n_poles + 1 else []
-    is_asked = is_allowed(
-        base.problem, index
-    )  # Or it is a check, which the user's start cannot bind.
-    channel = channels[index] if is_asked else replace(channels[index], initial_delay=None)
-    found = search(record.after(objective.burn_in), channel, base.settings, None, False, hints)
+    plant, adds_zero = (fit.dens[index], fit.delays[index]), n_zeros > own.n_zeros
+    starts = [resized(*plant, n_poles, adds_zero, objective.record.duration)]
+    if adds_zero or n_poles > own.n_poles or not is_firm(fit, index):
+        starts.insert(0, _searched(base, index, channels[index]))
     objective, fits = replace(objective, channels=channels), []
-    # The search's copy is rough, and cannot show instability.
-    for start in found.guesses[0], resized(den, delay, n_poles, adds_zero, record.duration):
+    for start in starts:
         guess = swapped(base.result.guess, index, *start)
         if load:
             objective = with_load(objective, guess[0], fit.error, load.n_own, load.through)
         fits.append(refine(objective, guess, settings))
     result = min(fits, key=lambda each: (not each.fit.is_held, each.fit.cost))
     if not load:
+        if len(channels) > 1:
+            result = RefinementResult(with_short_delays([each.fit for each in fits]))
         if fit.cost < result.fit.cost and contains(objective, fit):
             result = from_poorer(objective, fit, settings)
         result = settling(result, fit, settings)
     problem = base.problem.with_channel(index, n_poles=n_poles, n_zeros=n_zeros)
     return base.with_fit(result.fit, problem=problem)
+
+
+def _searched(base: Candidate, index: int, channel: Channel) -> tuple[Array, float]:
+    """The denominator and the delay that a search finds for one input with other orders.
+
+    The search's copy of the record is rough, and cannot show instability.
+    """
+    fit, objective = base.fit, base.fit.objective
+    record, den = objective.record, fit.dens[index]
+    if len(objective.channels) > 1:
+        record = left_for(record, contributions(fit), index)
+    if objective.load:
+        record = whitened_record(objective, fit.dens, record)
+    if not is_allowed(base.problem, index):  # It is a check, which the user's start cannot bind.
+        channel = replace(channel, initial_delay=None)
+    hints = [(den, fit.delays[index])] * bool(is_stable(den) and len(den) <= channel.n_poles + 1)
+    found = search(record.after(objective.burn_in), channel, base.settings, None, False, hints)
+    return found.guesses[0]

@@ -12,6 +12,7 @@ from sktd._identification.prediction_error.once import once_per_fit
 from sktd._identification.prediction_error.output_error import Fit, evaluate
 from sktd._identification.prediction_error.refinement import Guess, best_of
 from sktd._identification.search.backfitting import guesses_for
+from sktd._identification.selection.criterion import DECISIVE
 from sktd._identification.selection.structure import Candidate
 
 
@@ -23,6 +24,11 @@ def is_faint(best: Candidate, index: int) -> bool:
     wald = sandwich_errors(best.fit).wald
     is_driven = best.fit.objective.channels[index].feedback is not None
     return bool(wald[index] < SIGNIFICANT and index != wald.argmax() and not is_driven)
+
+
+def is_firm(fit: Fit, index: int) -> bool:
+    """Whether a fit shows an input's response too clearly for a search to end elsewhere."""
+    return bool(fit.is_held and sandwich_errors(fit).wald[index] > DECISIVE)
 
 
 def hints_at(best: Candidate, index: int, *tests: Callable[[Scores, int], object]) -> bool:

@@ -25,8 +25,8 @@ from sktd._identification.prediction_error.refinement import (
     refine,
 )
 from sktd._identification.prediction_error.response import Response
-from sktd._identification.selection.acceptance import may_hide_more
-from sktd._identification.selection.criterion import PENALTY, criterion
+from sktd._identification.selection.acceptance import is_precise, may_hide_more
+from sktd._identification.selection.criterion import DECISIVE, PENALTY, criterion
 from sktd._identification.selection.structure import Candidate
 from sktd._linear.filtering import impulse_responses
 from sktd._linear.held_input import HeldInput
@@ -46,7 +46,17 @@ def is_indicated(best: Candidate, _: int) -> bool:
     fit, objective = best.fit, best.fit.objective
     coarse = objective.record.resolution and fit.is_exact  # Any freedom would fit its steps.
     settled = coarse or objective.burn_in or not objective.is_ample
-    return not settled and _could_repay(fit, best.settings)
+    if settled or not _could_repay(fit, best.settings):
+        return False
+    return not (objective.is_plain and is_precise(fit)) or _may_be_decisive(fit, best.settings)
+
+
+def _may_be_decisive(fit: Fit, settings: Settings) -> bool:
+    """Whether the freest starts, one step from a fit, gain half of what overturns a precise one."""
+    freest = replace(fit.objective, baseline=_baselines(fit.objective, settings)[-1])
+    burn_ins = [0.0] + [_burn_in(fit)] * _leaves_enough(freest, _burn_in(fit))
+    others = (evaluate(replace(freest, burn_in=each), fit.dens, fit.delays) for each in burn_ins)
+    return any(criterion(other) < criterion(fit) - DECISIVE / 2 for other in others)
 
 
 def propose(best: Candidate, _: int) -> Iterator[Candidate]:
