@@ -30,7 +30,7 @@ from sktd._results.search_report import report_search
 from sktd._results.simulation import Plant
 from sktd._rows.columns import Table, other_columns
 from sktd._rows.labels import label_key
-from sktd._rows.on_change import at_boundaries
+from sktd._rows.on_change import at_boundaries, is_woken_by_inputs
 from sktd._rows.parameters import Parameters
 from sktd._rows.preparation import Prepared, prepare
 from sktd._rows.scaling import scaled_channel
@@ -66,9 +66,10 @@ def pose(parameters: Parameters, table: Table, y: Array, algorithm: Algorithm) -
     wraps = Wraps.of(rows.table, y)
     table, y = wraps.with_setpoint(wraps.table(rows.table), y), wraps.signal(rows.table, y)
     table, checks = replace(table, inputs=list(map(without_jitter, table.inputs))), READINGS
-    if (truth := at_boundaries(table, y)) is not None:  # Then silence means no change.
-        y, parameters = truth, replace(parameters, max_gap=parameters.max_gap or np.inf)
-        checks = ()
+    truth = at_boundaries(table, y)
+    if truth is not None or is_woken_by_inputs(table, y):  # Then silence means no change.
+        parameters = replace(parameters, max_gap=parameters.max_gap or np.inf)
+        y, checks = y if truth is None else truth, ()
     stalled = stalled_rows(y, table.inputs)
     rows = Rows(table, y, partial(_scaled, parameters, algorithm)).without(stalled)
     is_in_order = parameters.mend or not of_clock  # Misplaced rows look like any fault.

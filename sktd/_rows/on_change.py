@@ -6,6 +6,7 @@ its face it is half a step ahead on the way up and on the way down, which looks 
 
 import numpy as np
 
+from sktd._identification.data.record import PAUSE
 from sktd._rows.columns import Table
 from sktd._rows.runs import measured_in_order
 from sktd._typing import Array
@@ -48,6 +49,20 @@ def at_boundaries(table: Table, y: Array) -> Array | None:
     truth = np.full(len(y), np.nan)
     truth[rows] = crossed + way * np.minimum(beyond, np.abs(y[rows] - crossed))
     return truth
+
+
+def is_woken_by_inputs(table: Table, y: Array) -> bool:
+    """Whether the log is silent while nothing changes, and each silence ends with an input's move.
+
+    An outage would end at any time, and y would have moved on meanwhile.
+    """
+    before, after = np.hstack([[rows[:-1], rows[1:]] for rows in measured_in_order(table, y)])
+    waits = (table.ticks[after] - table.ticks[before]).astype(float)
+    if len(waits) < _FEWEST:
+        return False
+    is_silence = (waits > PAUSE * np.median(waits)) & (y[after] == y[before])
+    moved = np.any([np.abs(u[after] - u[before]) > 0 for u in table.inputs], axis=0)
+    return bool(is_silence.sum() > 1 and moved[is_silence].all())
 
 
 def _are_rounded(levels: Array, n_changes: int) -> bool:

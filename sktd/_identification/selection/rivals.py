@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sktd._identification.data.excerpt import LONG
+from sktd._identification.data.record import PAUSE
 from sktd._identification.inference.ambiguity import input_step
 from sktd._identification.inference.loop import has_feedback
 from sktd._identification.inference.misfit import reached_share
@@ -111,6 +112,8 @@ def _unknown_timing(best: Candidate, index: int) -> float:
     if inputs[0].hold == "foh":
         return -input_step(best.fit, index) / 2
     waits, moves = np.hstack([np.diff([held.t, held.u]) for held in inputs])
+    usual = np.median(waits) if len(waits) else 0.0
+    waits = np.where(waits > PAUSE * usual, usual, waits)  # The move itself ended such a silence.
     step = float(waits @ moves**2 / (moves @ moves)) if moves.any() else 0.0
     is_logged_on_change = np.count_nonzero(moves) > len(moves) / 2
     return min(step, 1.0) if is_logged_on_change else step
