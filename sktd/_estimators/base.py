@@ -22,7 +22,13 @@ from sktd._estimators.validation import as_rows, read_output
 from sktd._identification.data.record import Channel
 from sktd._identification.identify import IdentificationResult
 from sktd._identification.search.search import Solver
-from sktd._linear.arguments import CONFIDENCE, duration, random_generator, whole_number
+from sktd._linear.arguments import (
+    CONFIDENCE,
+    duration,
+    input_position,
+    random_generator,
+    whole_number,
+)
 from sktd._linear.model import DelayedTransferFunction
 from sktd._mending.mend import as_in_training
 from sktd._results.draws import draw_models
@@ -341,11 +347,12 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
             If the data leave that input's model undetermined.
         """
         check_is_fitted(self)
-        count, index = whole_number("n", n, at_least=1), input_position(self, input)
+        names = self._fitted.input_names
+        count, index = whole_number("n", n, at_least=1), input_position(names, input)
         models = draw_models(self._fitted.estimates, index, count, random_generator(random_state))
         if models is None:
             raise ValueError(
-                f"The data leave the model from {self._fitted.input_names[index]!r} undetermined, "
+                f"The data leave the model from {names[index]!r} undetermined, "
                 "so none is more plausible than another. See warnings_ for the cause, or lower "
                 "n_poles and n_zeros."
             )
@@ -409,12 +416,3 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         tags.input_tags.allow_nan = True
         tags.regressor_tags.poor_score = True  # The checks' rows are no time series.
         return tags
-
-
-def input_position(estimator: BaseDelayEstimator, input: int | str) -> int:
-    """An input's position among the inputs, from that position or its name."""
-    names = estimator._fitted.input_names
-    if isinstance(input, str) and input in names:
-        return names.index(input)
-    other = f" or one of {names}"
-    return whole_number("input", input, at_least=0, at_most=len(names) - 1, other=other)

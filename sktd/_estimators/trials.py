@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sktd._estimators.base import BaseDelayEstimator, input_position
+from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.fitting import pose
 from sktd._identification.data.record import Channel, Record
 from sktd._identification.identify import likeliest_fit
@@ -17,7 +17,7 @@ from sktd._identification.prediction_error.whitening import whitened
 from sktd._identification.search.convergence import reaches, variances_at
 from sktd._identification.search.search import spectra
 from sktd._linear.actuators import driven, settled
-from sktd._linear.arguments import time_array, whole_number
+from sktd._linear.arguments import input_position, time_array, whole_number
 from sktd._linear.held_input import HeldInput
 from sktd._linear.polynomials import total_lag
 from sktd._linear.transport import FlowClock
@@ -105,7 +105,7 @@ def cost_profile(
 ) -> tuple[Array, Array, Array]:
     """A grid of one input's delays, the filters' cut-offs, and each filter's cost (rows) on it."""
     table, _, y = estimator._read_with_output(X, y)
-    index = input_position(estimator, input)
+    index = input_position(estimator._fitted.input_names, input)
     predictor, part = estimator._fitted.predictor, estimator._fitted.estimates.parts[index]
     if estimator.disturbance_ in ("offset", "trend"):
         y = y - estimator.estimate_disturbance(X, y)

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_array, column_or_1d
 
-from sktd._rows.columns import as_numbers, is_frame
+from sktd._rows.columns import Table, as_numbers, is_frame
 from sktd._typing import Array
 
 _NO_TARGET = "This estimator requires y to be passed, but the target y is None."
@@ -29,6 +29,13 @@ def as_rows(X: Any) -> Any:
             f"shape {X.shape}. Reshape your data with np.column_stack([t, u])."
         )
     return check_array(X, dtype=None, ensure_all_finite=False)
+
+
+def time_name(X: Any, table: Table) -> str:
+    """What to call the time on an axis: the name of its column or index, if it has one."""
+    if table.time_name == "index" and hasattr(X, "iloc"):
+        return "time" if X.index.name is None else str(X.index.name)
+    return table.time_name if is_frame(X) else "time"
 
 
 def read_output(y: Any, n_rows: int | None = None) -> Array:

@@ -147,6 +147,14 @@ def whole_number(
     return int(value)
 
 
+def input_position(names: list[str], input: int | str) -> int:
+    """An input's position among the inputs with these `names`, from that position or its name."""
+    if isinstance(input, str) and input in names:
+        return names.index(input)
+    other = f" or one of {names}"
+    return whole_number("input", input, at_least=0, at_most=len(names) - 1, other=other)
+
+
 def _is_a(kind: type, value: Any) -> bool:
     """`isinstance` for kinds of number, under which a bool or a NumPy timedelta is no integer."""
     return isinstance(value, kind) and not isinstance(value, bool | np.timedelta64)

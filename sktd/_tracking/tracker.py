@@ -13,10 +13,10 @@ from sktd._diagnostic import Diagnostic
 from sktd._diagnostics.clock import faulty_clock, missing_times
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.diagnosed import Diagnosed, through
-from sktd._estimators.validation import as_rows, read_output
+from sktd._estimators.validation import as_rows, read_output, time_name
 from sktd._linear.arguments import duration, optional, whole_number
 from sktd._results.migrations import lacks_diagnostics, upgraded_track
-from sktd._rows.columns import NANOSECOND, Table, is_frame, other_columns, read_table
+from sktd._rows.columns import NANOSECOND, Table, other_columns, read_table
 from sktd._rows.parameters import read_parameters
 from sktd._rows.runs import of_record, records_in_order
 from sktd._tracking.diagnostics import track_diagnostics
@@ -179,7 +179,7 @@ class DelayTracker(Diagnosed, MetaEstimatorMixin, BaseEstimator):
         specs = read_parameters(params, table.names).inputs
         grid = Grid(window, step, history=window + max(longest_delays(specs, window)))
         counted = table.with_tick(NANOSECOND)  # Chunks may differ in the resolution of their times.
-        layout = replace(counted.take(np.arange(0)), time_name=_time_name(X, table))
+        layout = replace(counted.take(np.arange(0)), time_name=time_name(X, table))
         state = state or {"layout": vars(layout), "grid": vars(grid), "streams": {}, "fits": []}
         _require_continuation(Table(**state["layout"]), Grid(**state["grid"]), layout, grid)
 
@@ -298,13 +298,6 @@ class DelayTracker(Diagnosed, MetaEstimatorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.target_tags.required = True
         return tags
-
-
-def _time_name(X: Any, table: Table) -> str:
-    """What to call the time on an axis: the name of its column or index, if it has one."""
-    if table.time_name == "index" and hasattr(X, "iloc"):
-        return "time" if X.index.name is None else str(X.index.name)
-    return table.time_name if is_frame(X) else "time"
 
 
 def _require_continuation(layout: Table, grid: Grid, new_layout: Table, new_grid: Grid) -> None:

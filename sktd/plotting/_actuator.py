@@ -9,20 +9,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from sktd._estimators.base import input_position
 from sktd._estimators.inspection import unwrap
+from sktd._estimators.validation import time_name
 from sktd._linear.actuators import Actuator, Backlash, Curve, Limits, RateLimit, Stiction, driven
-from sktd._linear.arguments import CONFIDENCE
+from sktd._linear.arguments import CONFIDENCE, input_position
 from sktd._linear.held_input import HeldInput
 from sktd._results.actuators import actuator_lines, is_seen
 from sktd._results.history import Predictor
 from sktd._rows.runs import Run, require_inputs
 from sktd._typing import Array
-from sktd.plotting._panels import LOGGED, MEDIUM, THIN, Display, Panels, fill_band
+from sktd.plotting._panels import (
+    ALONE,
+    HEADROOM,
+    LOGGED,
+    N_POINTS,
+    THIN,
+    Display,
+    Panels,
+    fill_band,
+)
 from sktd.plotting._text import Entries, Names, band_label, label_x, label_y, legend, note, title
 from sktd.plotting._time_axis import TimeAxis
 
-_N_POINTS = 401
 _FASTEST = 20.0  # The logarithm of a factor on a rate: beyond it, the path no longer changes.
 
 
@@ -131,9 +139,10 @@ class ActuatorDisplay(Display):
         estimator, X = unwrap(estimator, X)
         table, fitted = estimator._read(X), estimator._fitted
         plant, runs = fitted.predictor.plant, fitted.predictor.runs(table)
-        inputs = sorted(plant.actuators) if input is None else [input_position(estimator, input)]
+        names = fitted.input_names
+        inputs = sorted(plant.actuators) if input is None else [input_position(names, input)]
         if not inputs or inputs[0] not in plant.actuators:
-            subject = f"The input {table.names[inputs[0]]!r}" if inputs else "This fit"
+            subject = f"The input {names[inputs[0]]!r}" if inputs else "This fit"
             raise ValueError(
                 f'{subject} has no actuator to draw. Fit with actuator="limits", "backlash", '
                 '"curve", "rate", "stiction" or "auto".'
@@ -143,13 +152,13 @@ class ActuatorDisplay(Display):
         for k in inputs:
             starts = list(zip(runs, levels[:, k].tolist()))
             for run, level in starts:
-                require_inputs(np.array([level]), run, [table.names[k]])
+                require_inputs(np.array([level]), run, [names[k]])
             actuator, u = plant.actuators[k], np.append(table.inputs[k], levels[:, k])
             if isinstance(actuator, RateLimit | Stiction):
                 actuators = _variants(actuator, reach)
                 parts = [_over_time(fitted.predictor, *each, k, actuators) for each in starts]
             else:
-                parts = _sweeps(actuator, np.linspace(np.nanmin(u), np.nanmax(u), _N_POINTS), reach)
+                parts = _sweeps(actuator, np.linspace(np.nanmin(u), np.nanmax(u), N_POINTS), reach)
             passages.append(_joined(parts))
         display = cls(
             actuators=[plant.actuators[k] for k in inputs],
@@ -157,7 +166,7 @@ class ActuatorDisplay(Display):
             confidence=confidence,
             inputs=inputs,
             names=Names.of(estimator),
-            time_axis=TimeAxis.of(estimator, X),
+            time_axis=TimeAxis.of(table, time_name(X, table)),
         )
         return display.plot(ax, name=name)
 
@@ -176,12 +185,12 @@ class ActuatorDisplay(Display):
         ActuatorDisplay
             This display.
         """
-        for k, panel in enumerate(self._open(ax, [3.4], len(self.inputs))[0]):
+        for k, panel in enumerate(self._open(ax, [ALONE], len(self.inputs))[0]):
             column, band = self.names.inputs[self.inputs[k]], self.bands[k]
             times = self.passages[k].times
             x = self.logged[k] if times is None else self.time_axis.positions(times)
             (logged,) = panel.plot(x, self.logged[k], color=LOGGED, lw=THIN)
-            (line,) = panel.plot(x, self.reached[k], lw=MEDIUM, ls="--" if band is None else "-")
+            (line,) = panel.plot(x, self.reached[k], ls="--" if band is None else "-")
             label = "reaches the plant" if name is None else str(name)
             entries: Entries = [(logged, "logged"), (line, label)]
             if len(slips := self.slips[k]):
@@ -190,18 +199,16 @@ class ActuatorDisplay(Display):
             if band is None:
                 note(panel, "The data do not show this actuator.\nThe fit is linear.")
             else:
-                area = fill_band(line, x, *band)
-                entries.append((area, band_label(self.confidence)))
+                entries.append((fill_band(line, x, *band), band_label(self.confidence)))
             legend(panel, entries, loc="upper left", ncols=1 if times is None else 4)
             title(panel, self._title(self.actuators[k]))
             if times is None:
                 label_x([panel], f"{column}, logged")
                 label_y(panel, f"{column} at the plant")
                 continue
-            label_x([panel], self.time_axis.label)
             label_y(panel, column)
-            panel.margins(y=0.2)
-            self.time_axis.set_ticks(panel)
+            panel.margins(y=HEADROOM)
+            self.time_axis.annotate([panel])
         return self._close()
 
     def _title(self, actuator: Actuator) -> str:

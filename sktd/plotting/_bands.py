@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from sktd._estimators.base import BaseDelayEstimator, input_position
+from sktd._estimators.base import BaseDelayEstimator
+from sktd._linear.arguments import input_position
 from sktd._linear.model import DelayedTransferFunction
 from sktd._results.draws import draw_models
 from sktd._typing import Array
-from sktd.plotting._panels import MEDIUM, fill_band
+from sktd.plotting._panels import fill_band
 from sktd.plotting._text import Entries, band_label, note
 
 if TYPE_CHECKING:
@@ -60,8 +61,8 @@ def chosen_models(
     estimator: BaseDelayEstimator, input: int | str | None, confidence: float
 ) -> tuple[list[int], list[UncertainModel]]:
     """The positions and the models of all inputs, or of the one asked for."""
-    every = list(range(len(estimator.models_)))
-    inputs = every if input is None else [input_position(estimator, input)]
+    names = estimator._fitted.input_names
+    inputs = list(range(len(names))) if input is None else [input_position(names, input)]
     return inputs, [UncertainModel.of(estimator, index, confidence) for index in inputs]
 
 
@@ -75,12 +76,11 @@ def draw_banded(
     ax: Axes, x: Array, y: Array, band: Array | None, name: str | None, confidence: float
 ) -> Entries:
     """Draw a curve and its band, or dash it and say why it has none. Returns legend entries."""
-    (line,) = ax.plot(x, y, lw=MEDIUM, ls="--" if band is None else "-")
+    (line,) = ax.plot(x, y, ls="--" if band is None else "-")
     entries: Entries = [(line, "model" if name is None else str(name))]
     if band is None:
         subject = "this model" if name is None else name
         note(ax, f"No band: the data leave {subject} undetermined.\nDo not rely on its curve.")
     else:
-        area = fill_band(line, x, *band)
-        entries.append((area, band_label(confidence)))
+        entries.append((fill_band(line, x, *band), band_label(confidence)))
     return entries

@@ -16,18 +16,14 @@ from sktd._linear.model import DelayedTransferFunction
 from sktd._linear.pid import PID
 from sktd._typing import Array
 from sktd.plotting._bands import UncertainModel, chosen_models, draw_banded, longest_segment
-from sktd.plotting._panels import (
-    MEDIUM,
-    Display,
-    Panels,
-    matplotlib,
-)
+from sktd.plotting._panels import MAIN, N_POINTS, Display, Panels, matplotlib
 from sktd.plotting._text import Names, label_x, legend, note, title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DELAY_LAG_IN_VIEW = 540.0  # Degrees. A delay's lag has no end, and would flatten all else.
+_BEYOND = 10  # The factor by which the view reaches past the corners, and a band past its curve.
 _FLAT = 1e-9  # A pure gain varies by rounding alone, which must not fill the panel.
 
 
@@ -156,7 +152,7 @@ class BodeDisplay(Display):
             This display.
         """
         names = self.names
-        axes = self._open(ax, [2.1, 2.1], len(self.inputs), share_x=True)
+        axes = self._open(ax, [MAIN, MAIN], len(self.inputs), share_x=True)
         for k, (top, bottom) in enumerate(axes.T):
             index = self.inputs[k]
             title(top, f"From {names.inputs[index]} to {names.output}{names.conditions[index]}")
@@ -176,12 +172,9 @@ class BodeDisplay(Display):
         magnitude, band = self.magnitudes[k], self.magnitude_bands[k]
         ax.set_yscale("log")
         is_first = not ax.lines
-        if magnitude.max() > 10 * magnitude.min():
-            ax.tick_params(axis="y", which="minor", labelleft=False)
-        shown = None if band is None else np.maximum(band, magnitude.min() / 1e3)
-        entries = draw_banded(ax, self.omega, magnitude, shown, name, self.confidence)
-        if band is not None and band[0].min() < magnitude.min() / 10:
-            ax.set_ylim(bottom=min(np.min(line.get_ydata()) for line in ax.lines) / 10)
+        entries = draw_banded(ax, self.omega, magnitude, band, name, self.confidence)
+        if band is not None and band[0].min() < magnitude.min() / _BEYOND:
+            ax.set_ylim(bottom=min(np.min(line.get_ydata()) for line in ax.lines) / _BEYOND)
         if is_first and np.ptp(magnitude) < _FLAT * magnitude.max():
             ax.update_datalim([(self.omega[0], magnitude[0] * factor) for factor in (0.5, 2)])
             ax.autoscale_view()
@@ -192,13 +185,12 @@ class BodeDisplay(Display):
         phase, rational = self.phases[k], _rational_phase(self.models[k].model, self.omega)
         earlier = ax.get_ylim() if ax.lines else ()
         entries = draw_banded(ax, self.omega, phase, self.phase_bands[k], name, self.confidence)
-        (line,) = ax.plot(self.omega, rational, ":", lw=MEDIUM, color=entries[0][0].get_color())
+        (line,) = ax.plot(self.omega, rational, ":", color=entries[0][0].get_color())
         floor = min(rational.min(), phase[0]) - _DELAY_LAG_IN_VIEW
         limits = [max(phase.min() - 20, floor), rational.max() + 20, *earlier]
         ax.set_ylim(min(limits), max(limits))
-        ticks = matplotlib("ticker")
-        span = max(limits) - min(limits)
-        ax.yaxis.set_major_locator(ticks.MultipleLocator(45 * 2 ** np.ceil(np.log2(span / 270))))
+        spacing = 45 * 2 ** np.ceil(np.log2(np.ptp(limits) / 270))
+        ax.yaxis.set_major_locator(matplotlib("ticker").MultipleLocator(spacing))
         legend(ax, [(line, "without the delay")], loc="lower left")
 
 
@@ -214,7 +206,8 @@ def _default_omega(models: list[DelayedTransferFunction], duration: float) -> Ar
     models = [model for model in models if model.num.any()]
     roots = np.array([root for model in models for root in (*model.poles, *model.zeros) if root])
     delays = [1 / model.delay for model in models if model.delay > 1e-3 * duration]
-    corners = np.maximum(np.abs(roots) if len(roots) else delays or [10 / duration], 1 / duration)
-    grid = np.geomspace(min([corners.min(), *delays]) / 10, 10 * corners.max(), 500)
+    speeds = np.abs(roots) if len(roots) else delays or [10 / duration]
+    corners = np.maximum(speeds, 1 / duration)
+    grid = np.geomspace(min([corners.min(), *delays]) / _BEYOND, _BEYOND * corners.max(), N_POINTS)
     peaks = roots.imag[(grid[0] < roots.imag) & (roots.imag < grid[-1])]
     return np.union1d(grid, peaks)

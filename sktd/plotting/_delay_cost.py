@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from sktd._estimators.base import BaseDelayEstimator, input_position
+from sktd._estimators.base import BaseDelayEstimator
 from sktd._estimators.inspection import follows_load, unwrap
 from sktd._estimators.trials import errors_at
-from sktd._linear.arguments import whole_number
+from sktd._linear.arguments import input_position, whole_number
 from sktd._typing import Array
 from sktd.metrics import CostProfile, delay_cost_profile
-from sktd.plotting._panels import MEDIUM, THICK, THIN, Display, matplotlib
+from sktd.plotting._panels import ALONE, FAINT, HEADROOM, THICK, THIN, Display, matplotlib
 from sktd.plotting._text import Entries, Names, label_x, label_y, legend, title
 
 if TYPE_CHECKING:
@@ -121,7 +121,8 @@ class DelayCostDisplay(Display):
             The display, drawn.
         """
         estimator, X = unwrap(estimator, X)
-        index, path = input_position(estimator, input), getattr(estimator, "path_", None)
+        index = input_position(estimator._fitted.input_names, input)
+        path = getattr(estimator, "path_", None)
         n_refits = whole_number("n_refits", n_refits, at_least=0)
         if delays is None:
             delays = _delays_in_view(estimator, index)
@@ -153,11 +154,11 @@ class DelayCostDisplay(Display):
         DelayCostDisplay
             This display.
         """
-        self._open(ax, [4.0])
+        self._open(ax, [ALONE])
         ax, names = self.ax_, self.names
         alone = self.forecasts and len(self.refit_delays) > 0
         entries = [] if alone else self._draw_search(ax)
-        limits = None if alone else ax.get_xlim()
+        limits = ax.get_xlim()
         if len(self.refit_delays):
             (line,) = ax.plot(self.refit_delays, self.refit_errors, ".-", c="tab:orange", lw=THICK)
             kind = "one row ahead" if alone else "unfiltered"
@@ -165,10 +166,10 @@ class DelayCostDisplay(Display):
         line = ax.axvline(self.delay, color="0.4", lw=THIN, ls=":")
         entries.append((line, f"fitted delay, {self.delay:.4g}"))
         if alone:  # The sensor's noise is most of this error at any delay.
-            ax.margins(y=0.2)
+            ax.margins(y=HEADROOM)
         else:
             ax.set_xlim(limits)
-            ax.set_ylim(0, 1.33 * ax.dataLim.y1 or 1.0)  # With room for the legend.
+            ax.set_ylim(0, (1 + HEADROOM) * ax.dataLim.y1 or 1.0)  # With room for the legend.
         subject = names.inputs[self.input] + names.conditions[self.input]
         label_x([ax], f"Delay from {subject} ({names.time_unit})")
         label_y(ax, f"Error in {names.output} (%)")
@@ -180,7 +181,7 @@ class DelayCostDisplay(Display):
         entries = self._draw_costs(ax)
         if self.forecasts or self._filters_mislead():
             for each in ax.lines[-len(self.profile.costs) - (len(self.profile.costs) > 1) :]:
-                each.set_alpha(0.3)
+                each.set_alpha(FAINT)
             remedy = "raise n_refits" if self.forecasts else "the orange curve does"
             title(ax, f"The filters' costs do not place this delay: {remedy}")
         elif self.path is not None and len(self.path):
@@ -207,7 +208,7 @@ class DelayCostDisplay(Display):
         ]
         if len(costs) == 1:
             return [(ax.plot(delays, costs[0], lw=THICK)[0], labels[0])]
-        colours = matplotlib("pyplot").get_cmap("viridis")(np.linspace(0.1, 0.85, len(costs)))
+        colours = matplotlib("pyplot").get_cmap("viridis")(np.arange(len(costs)) / len(costs))
         lines = [ax.plot(delays, cost, color=c, lw=THIN)[0] for cost, c in zip(costs, colours)]
         (mean,) = ax.plot(delays, profile.j0[order], color="black", lw=THICK)
         return [(lines[0], labels[0]), (lines[-1], labels[-1]), (mean, "J₀, the filters' mean")]
@@ -220,7 +221,7 @@ def _draw_path(ax: Axes, path: Array) -> Entries:
     (start,) = ax.plot(delays[:1], j0[:1], "s", markerfacecolor="white", color="tab:red", zorder=4)
     entries = [(start, "start")]
     if len(path) > 1:
-        entries.append((ax.plot(delays, j0, ".--", lw=MEDIUM, **style)[0], "solver's path"))
+        entries.append((ax.plot(delays, j0, ".--", **style)[0], "solver's path"))
     switches = 1 + np.flatnonzero(np.diff(path["filter"][1:]))
     if len(switches):
         (stars,) = ax.plot(delays[switches], j0[switches], "*", markersize=12, **style)

@@ -20,6 +20,7 @@ from sktd._estimators.inspection import (
     is_unstable,
     unwrap,
 )
+from sktd._estimators.validation import time_name
 from sktd._identification.inference.readings import spans
 from sktd._linear.arguments import whole_number
 from sktd._rows.columns import Table
@@ -27,9 +28,9 @@ from sktd._rows.runs import Run, samples_of
 from sktd._times import duration_text
 from sktd._typing import Array, Duration
 from sktd.metrics import fit_percent
-from sktd.plotting._panels import LOGGED, MEDIUM, THIN, Display, Panels
-from sktd.plotting._text import Names, label_x, label_y, legend, title
-from sktd.plotting._time_axis import TimeAxis, Trace, isolated
+from sktd.plotting._panels import FAINT, FEW_POINTS, LOGGED, LOW, MAIN, THIN, Display, Panels, dots
+from sktd.plotting._text import Names, label_y, legend, title
+from sktd.plotting._time_axis import TimeAxis, Trace
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +42,6 @@ _MENDED = {
     *("wild_time", "clock_restart", "coarse_clock", "words", "stalled", "filled_forward"),
     *("interpolated", "frozen", "clipped", "outliers", "changing"),
 }
-_FEW_SAMPLES = 200
 _SHORT_NAME = 20  # Letters. A longer one is not repeated beside the load.
 
 
@@ -163,20 +163,16 @@ class FitDisplay(Display):
             names = replace(names, output=str(output))
         starts, manual = list(zip(runs, predictor.levels(runs))), _in_manual(estimator, table)
         mended = _noted(estimator, table, *_MENDED)
-        is_false = _noted(estimator, table, "frozen", "clipped") == 1
+        trusted = np.where(_noted(estimator, table, "frozen", "clipped") == 1, np.nan, measured)
         groups = [(key, list(group)) for key, group in groupby(starts, lambda pair: pair[0].label)]
         if len(groups) > _MAX_COLUMNS:
             groups = [(None, starts)]
         display = cls(
-            columns=[
-                _signals(*group, curves, table, manual, mended, bool(flow)) for group in groups
-            ],
+            columns=[_signals(*each, curves, table, manual, mended, bool(flow)) for each in groups],
             holds=predictor.plant.holds + ["zoh"] * len(flow),
             names=replace(names, inputs=names.inputs + flow),
-            time_axis=TimeAxis.of(estimator, X),
-            fit_percent=None
-            if unstable
-            else _percent(np.where(is_false, np.nan, measured), simulated),
+            time_axis=TimeAxis.of(table, time_name(X, table)),
+            fit_percent=None if unstable else _percent(trusted, simulated),
             forecast=forecast,
         )
         return display.plot(ax, name=name, max_points=max_points)
@@ -211,28 +207,27 @@ class FitDisplay(Display):
         labels = [names.output, *names.inputs]
         if self._has_load_panel(ax):
             labels.append(f"load on {names.output}" if len(names.output) <= _SHORT_NAME else "load")
-        axes = self._open(ax, [2.8] + [1.0] * (len(labels) - 1), len(self.columns), share_x=True)
+        axes = self._open(ax, [MAIN] + [LOW] * (len(labels) - 1), len(self.columns), share_x=True)
 
         def draw(panel: Axes, trace: Trace, marked: bool = False, **style: Any) -> Any:
             """Draw a thinned trace, with dots on lone points or, if `marked`, on all of them."""
             t, values = trace.thinned(max_points).line()
-            alone = isolated(values)
-            if marked or alone.any():
-                style.update(marker=".", markersize=4, markevery=None if marked else alone)
-            return panel.plot(self.time_axis.positions(t), values, **style)[0]
+            return panel.plot(self.time_axis.positions(t), values, **dots(values, marked), **style)[
+                0
+            ]
 
         for column, signals in zip(axes.T, self.columns):
-            few = len(signals.measured.t) <= _FEW_SAMPLES
+            few = len(signals.measured.t) <= FEW_POINTS
             measured = draw(column[0], signals.measured, few, color=LOGGED, lw=THIN, zorder=1.9)
             entries = [(measured, "measured")]
             if signals.setpoint:
                 line = draw(column[0], signals.setpoint, c="k", lw=THIN, ls="--", ds="steps-post")
                 entries.append((line, "set-point"))
             if signals.simulated:
-                width = THIN if signals.forecast else MEDIUM
+                width = THIN if signals.forecast else None
                 entries.append((draw(column[0], signals.simulated, lw=width), self._label(name)))
             if signals.forecast and self.forecast:
-                line = draw(column[0], signals.forecast, lw=MEDIUM)
+                line = draw(column[0], signals.forecast)
                 entries.append((line, self._forecast_label(self.forecast, name)))
             for panel, trace, hold in zip(column[1:], signals.inputs, self.holds):
                 style = "steps-post" if hold == "zoh" else "default"
@@ -240,7 +235,7 @@ class FitDisplay(Display):
             if signals.load and len(column) > 1 + len(signals.inputs):
                 draw(column[-1], signals.load, color=entries[-1][0].get_color(), lw=THIN)
             shades = [
-                panel.axvspan(*self.time_axis.positions(span), color="gold", alpha=0.2, lw=0)
+                panel.axvspan(*self.time_axis.positions(span), color="gold", alpha=FAINT, lw=0)
                 for span in signals.manual
                 for panel in column
             ]
@@ -251,11 +246,10 @@ class FitDisplay(Display):
             ]
             entries += [(strip, "mended") for strip in strips[:1]]
             for panel, text in zip(column, labels):
-                label_y(panel, text, 32 if panel is column[0] else 16)
-                self.time_axis.set_ticks(panel)
-            label_x(column, self.time_axis.label)
+                label_y(panel, text, is_low=panel is not column[0])
+            self.time_axis.annotate(column)
             if column[0] is self.ax_:
-                above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
+                above = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
                 legend(self.ax_, entries, ncols=min(len(entries), 3), frameon=False, **above)
             if signals.record is not None:
                 title(column[0], f"record {signals.record}", pad=22)

@@ -18,11 +18,20 @@ if TYPE_CHECKING:
 
 Panels: TypeAlias = "Axes | Sequence[Axes] | Sequence[Sequence[Axes]] | Array"
 
-# The widths of lines, in points.
+# The widths of lines, in points. What a model gives has matplotlib's default, between the two.
 THIN = 0.9  # What was logged, and what only guides the eye.
-MEDIUM = 1.5  # What a model gives.
 THICK = 2.2  # The one curve among many to look at.
 LOGGED = "0.62"  # The grey of a logged signal beside a model's.
+FAINT = 0.25  # The opacity of bands, shading and grids.
+HEADROOM = 0.3  # Of the data's range: the room for a legend above them.
+
+# The heights of panels, in inches.
+MAIN = 2.6
+ALONE = 4.0  # The only one in its figure.
+LOW = MAIN / 2  # One that stands below a main one, on the same axis.
+
+N_POINTS = 512  # In a curve that is computed for drawing.
+FEW_POINTS = 200  # With more, their dots would run together.
 
 
 def matplotlib(module: str) -> ModuleType:
@@ -32,7 +41,19 @@ def matplotlib(module: str) -> ModuleType:
 
 def fill_band(line: Any, x: Array, low: Any, high: Any) -> Any:
     """Shade between two edges in the colour of a line that has been drawn, and return the area."""
-    return line.axes.fill_between(x, low, high, color=line.get_color(), alpha=0.25, lw=0)
+    return line.axes.fill_between(x, low, high, color=line.get_color(), alpha=FAINT, lw=0)
+
+
+def isolated(values: Array) -> Array:
+    """Which points of a line have no neighbour, so that only a marker can show them."""
+    missing = np.isnan(np.concatenate([[np.nan], values, [np.nan]]))
+    return missing[:-2] & ~missing[1:-1] & missing[2:]
+
+
+def dots(values: Array, on_all: bool) -> dict[str, Any]:
+    """A line's style with dots `on_all` its points, or else only on the isolated ones."""
+    marked = isolated(values) | on_all
+    return {"marker": ".", "markersize": 4, "markevery": marked} if marked.any() else {}
 
 
 class Display:
@@ -57,7 +78,7 @@ class Display:
         self.ax_ = self.axes_[0, 0]
         self.figure_ = self.ax_.figure
         for panel in self.axes_.flat:
-            panel.grid(True, alpha=0.3)
+            panel.grid(True, alpha=FAINT)
         return self.axes_
 
     def _close(self) -> Self:
@@ -91,16 +112,15 @@ def _subdivide(ax: Any, heights: Sequence[float], n_columns: int, share_x: bool)
         return earlier
 
     figure, spec = ax.figure, ax.get_subplotspec()
-    layout = {"height_ratios": heights}
     if spec is not None:
-        room = {} if figure.get_layout_engine() else {"hspace": 0.2 if share_x else 0.6}
-        grid = spec.subgridspec(*axes.shape, **layout, **room)
+        room = {} if figure.get_layout_engine() or share_x else {"hspace": 0.6}
+        grid = spec.subgridspec(*axes.shape, height_ratios=heights, **room)
         ax.set_subplotspec(grid[0, 0])
     else:  # Placed by hand, or an inset.
         locator = ax.get_axes_locator()
         box = locator(ax, None) if locator else ax.get_position()
         edges = {"left": box.x0, "right": box.x1, "bottom": box.y0, "top": box.y1}
-        grid = matplotlib("gridspec").GridSpec(*axes.shape, **layout, **edges)
+        grid = matplotlib("gridspec").GridSpec(*axes.shape, height_ratios=heights, **edges)
         ax.set_axes_locator(None)
         ax.set_position(grid[0, 0].get_position(figure))
     for row, column in list(np.ndindex(axes.shape))[1:]:

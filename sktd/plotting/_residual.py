@@ -17,10 +17,8 @@ from sktd._linear.arguments import CONFIDENCE, confidence_level, whole_number
 from sktd._linear.held_input import HeldInput
 from sktd._rows.runs import Run, typical_step
 from sktd._typing import Array
-from sktd.plotting._panels import THIN, Display, Panels, fill_band
+from sktd.plotting._panels import FEW_POINTS, HEADROOM, MAIN, THIN, Display, Panels, dots, fill_band
 from sktd.plotting._text import Names, band_label, label_x, legend, note, title
-
-_FEW_LAGS = 125
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -168,7 +166,7 @@ class ResidualDisplay(Display):
             This display.
         """
         names, n_lags = self.names, len(self.autocorrelation) - 1
-        axes = self._open(ax, [2.0] * len(self.bands))[:, 0]
+        axes = self._open(ax, [MAIN] * len(self.bands))[:, 0]
         subject = f"{'Whitened residual' if self.whitened else 'Residual'} of {names.output}"
         titles = [f"{subject} with itself"]
         titles += [f"{subject} with earlier {column}" for column in names.inputs]
@@ -182,13 +180,12 @@ class ResidualDisplay(Display):
                 note(panel, "This input is constant over these rows.")
                 continue
             lags = np.arange(n_lags + 1 - len(values), n_lags + 1)
-            marker = "." if len(lags) <= _FEW_LAGS else ""
-            (line,) = panel.plot(lags, values, lw=THIN, marker=marker, markersize=4)
+            (line,) = panel.plot(lags, values, lw=THIN, **dots(values, len(lags) <= FEW_POINTS))
             area = fill_band(line, lags[[0, -1]], -band, band)
             if panel is self.ax_:
                 entries = [] if name is None else [(line, str(name))]
                 entries.append((area, f"{band_label(self.confidence)} if uncorrelated"))
-                panel.margins(y=0.25)
+                panel.margins(y=HEADROOM)
                 legend(panel, entries, loc="upper right", ncols=3)
         return self._close()
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from sktd._typing import Array
-from sktd.plotting._panels import Display
+from sktd.plotting._panels import MAIN, Display
 from sktd.plotting._text import PLAIN, label_x, label_y, title
 
 if TYPE_CHECKING:
@@ -105,7 +105,7 @@ class ConvergenceDisplay(Display):
         ConvergenceDisplay
             This display.
         """
-        self._open(ax, [1.2 + 0.6 * len(self.scores)])
+        self._open(ax, [max(MAIN, 0.6 * len(self.scores))])
         ax, (down, across) = self.ax_, self.parameters.items()
         ax.imshow(self.scores, cmap="Blues", vmin=0, vmax=1, aspect="auto", origin="lower")
         ax.grid(False)

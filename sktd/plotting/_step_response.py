@@ -16,7 +16,7 @@ from sktd._linear.model import DelayedTransferFunction
 from sktd._results.path_table import why_empty
 from sktd._typing import Array
 from sktd.plotting._bands import chosen_models, draw_banded, longest_segment
-from sktd.plotting._panels import Display, Panels
+from sktd.plotting._panels import LOGGED, MAIN, N_POINTS, Display, Panels
 from sktd.plotting._text import Names, label_x, label_y, legend, note, title
 
 
@@ -154,18 +154,14 @@ class StepResponseDisplay(Display):
         StepResponseDisplay
             This display.
         """
-        count = len(self.inputs)
-        if self.grid is None:
-            axes = self._open(ax, [3.2 if count == 1 else 2.4] * count)
-        else:
-            n_outputs = len({path.output for path in self.grid})
-            axes = self._open(ax, [2.6] * n_outputs, count // n_outputs)
+        n_rows = len({path.output for path in self.grid}) if self.grid else len(self.inputs)
+        axes = self._open(ax, [MAIN] * n_rows, len(self.inputs) // n_rows)
         names = self.names
         paths = self.grid or [Path(names.output, None, names.conditions[k]) for k in self.inputs]
         curves = zip(self.inputs, paths, self.times, self.responses, self.bands)
         for panel, (index, path, t, response, band) in zip(axes.flat, curves):
             if path.why_empty:
-                panel.plot(t, response, color="0.6", ls="--")
+                panel.plot(t, response, color=LOGGED, ls="--")
                 note(panel, path.why_empty.capitalize())
             else:
                 entries = draw_banded(panel, t, response, band, name, self.confidence)
@@ -186,6 +182,6 @@ def _default_times(model: DelayedTransferFunction, duration: float) -> Array:
     else:
         span = 4 * constants[-1] + constants.sum()
     span = max(min(span, 2 * duration), model.delay / 4 * (constants > 0).all())
-    count = int(np.clip(4 * span * np.abs(model.poles.imag).max(initial=0), 400, 4000))
-    before = np.linspace(0, model.delay, 200)
+    count = int(np.clip(4 * span * np.abs(model.poles.imag).max(initial=0), N_POINTS, 4000))
+    before = np.linspace(0, model.delay, N_POINTS // 2)
     return np.unique(np.append(before, model.delay + np.linspace(0, span, count)))

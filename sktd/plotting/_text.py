@@ -13,7 +13,7 @@ from unicodedata import east_asian_width
 
 from sktd._estimators.base import BaseDelayEstimator
 from sktd._typing import Array
-from sktd.plotting._panels import matplotlib
+from sktd.plotting._panels import FAINT, matplotlib
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,6 +22,7 @@ Entries = list[tuple[Any, str]]  # Artists, with their labels for the legend.
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 _UNREADABLE = OSError, RuntimeError  # The font has gone, or holds only pictures.
+_LETTERS = 32  # In a line along a main panel's height.
 _MOST_LINES = 4
 _PAD = "\0"  # Stands for the second half of a wide character while lines are broken.
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -34,13 +35,12 @@ def _drawable(text: str) -> str:
 
 @dataclass(frozen=True)
 class Names:
-    """The columns' names, and the units of time and of frequency.
+    """The signals' names, and the units of time and of frequency.
 
     `conditions` says, by input, for what its transfer function holds if not for the logged input
     at any flow.
     """
 
-    time: str
     inputs: list[str]
     output: str
     time_unit: str
@@ -64,7 +64,7 @@ class Names:
             + f", at a flow of {plant.reference_flow:.4g}" * (k in plant.flow_scales)
             for k in range(len(inputs))
         ]
-        return cls(time, inputs, _drawable(fitted.quality.output_name), *units, conditions)
+        return cls(inputs, _drawable(fitted.quality.output_name), *units, conditions)
 
 
 def title(ax: Axes, text: str, pad: float | None = None) -> None:
@@ -84,12 +84,13 @@ def label_x(column: Array | Sequence[Axes], text: str) -> None:
             _make_legible(ax.set_xlabel(_drawable(text), **PLAIN))
 
 
-def label_y(ax: Axes, text: str, width: int = 32) -> None:
-    """Label the vertical axis, in lines of about `width` letters.
+def label_y(ax: Axes, text: str, is_low: bool = False) -> None:
+    """Label the vertical axis, in lines that are half as long if the panel `is_low`.
 
     A long tag gets smaller letters, and a very long one loses its middle: tags differ at the ends.
     """
     text = "".join(c + _PAD * (east_asian_width(c) in "WF") for c in _escaped(_drawable(text)))
+    width = _LETTERS // 2 if is_low else _LETTERS
     crowded = len(text) > 2 * width
     width = int(1.2 * width) if crowded else width
     if len(text) > (most := _MOST_LINES * width - 3):
@@ -100,7 +101,7 @@ def label_y(ax: Axes, text: str, width: int = 32) -> None:
 
 def note(ax: Axes, text: str) -> None:
     """Write a remark in the middle of a panel."""
-    box: dict[str, Any] = {"facecolor": ax.get_facecolor(), "edgecolor": "0.7", "alpha": 0.85}
+    box: dict[str, Any] = {"facecolor": ax.get_facecolor(), "edgecolor": "0.7", "alpha": 1 - FAINT}
     place: dict[str, Any] = {"ha": "center", "va": "center", "transform": ax.transAxes}
     _make_legible(ax.text(0.5, 0.5, _drawable(text), fontsize="small", bbox=box, **place, **PLAIN))
 
@@ -157,10 +158,9 @@ def _font_for(character: str) -> str | None:
 @cache
 def _fonts() -> list[Any]:
     """All upright fonts, sans-serif first, with those installed since matplotlib listed them."""
-    manager = matplotlib("font_manager").fontManager
-    for path in set(matplotlib("font_manager").findSystemFonts()) - {
-        font.fname for font in manager.ttflist
-    }:
+    module = matplotlib("font_manager")
+    manager = module.fontManager
+    for path in set(module.findSystemFonts()) - {font.fname for font in manager.ttflist}:
         with suppress(*_UNREADABLE):
             manager.addfont(path)
     fonts = (f for f in manager.ttflist if f.style == "normal" and "Last Resort" not in f.name)

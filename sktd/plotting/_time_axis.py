@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import datetime
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from sktd._estimators.base import BaseDelayEstimator
-from sktd._estimators.validation import as_rows
+from sktd._rows.columns import Table
 from sktd._rows.runs import GAP_STEPS, typical_step
 from sktd._typing import Array
 from sktd.plotting._panels import matplotlib
-from sktd.plotting._text import Names
+from sktd.plotting._text import label_x
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,30 +27,23 @@ class TimeAxis:
     zone: datetime.tzinfo | None
 
     @classmethod
-    def of(cls, estimator: BaseDelayEstimator, X: Any) -> Self:
-        """The axis for rows that the estimator has already accepted."""
-        X, column, name = as_rows(X), estimator._fitted.time_column, Names.of(estimator).time
-        if column == "index" and hasattr(X, "iloc"):
-            first, name = X.index[0], name if X.index.name is None else str(X.index.name)
-        else:
-            position = list(X.columns).index(column) if isinstance(column, str) else int(column)
-            first = getattr(X, "iloc", X)[0, position]
-        zone = getattr(first, "tzinfo", None)
-        unit = "s" if isinstance(first, datetime.timedelta | np.timedelta64) else zone
-        label = name if unit is None else f"{name} ({unit})"
-        return cls(label, isinstance(first, datetime.date | np.datetime64), zone)
+    def of(cls, table: Table, name: str) -> Self:
+        """The axis for a table's times, which are called `name`."""
+        unit = "s" if table.elapsed else table.zone
+        return cls(name if unit is None else f"{name} ({unit})", table.has_dates, table.zone)
 
     def positions(self, t: Array) -> Array:
         """What to plot for times that, if they are dates, count in seconds from 1970."""
         return np.rint(t * 1e6).astype(np.int64).astype("M8[us]") if self.dates else t
 
-    def set_ticks(self, ax: Axes) -> None:
-        """Write dates briefly, on the log's own clock."""
-        if self.dates:
+    def annotate(self, column: Array | list[Axes]) -> None:
+        """Label a column of panels. Dates are written briefly, on the log's own clock."""
+        for ax in column if self.dates else ():
             dates = matplotlib("dates")
             locator = dates.AutoDateLocator(self.zone, minticks=3, maxticks=8)
             ax.xaxis.set_major_locator(locator)
             ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, self.zone))
+        label_x(column, self.label)
 
 
 @dataclass(frozen=True)
@@ -99,9 +91,3 @@ class Trace:
         """Times and values, with a NaN between one piece and the next."""
         breaks = np.flatnonzero(np.diff(self.piece)) + 1
         return np.insert(self.t, breaks, self.t[breaks - 1]), np.insert(self.values, breaks, np.nan)
-
-
-def isolated(values: Array) -> Array:
-    """Which points of a line have no neighbour, so that only a marker can show them."""
-    missing = np.isnan(np.concatenate([[np.nan], values, [np.nan]]))
-    return missing[:-2] & ~missing[1:-1] & missing[2:]

@@ -10,20 +10,29 @@ from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from sktd._linear.arguments import whole_number
+from sktd._linear.arguments import input_position
 from sktd._rows.columns import Table
 from sktd._tracking.fits import CONFIDENCE, QUANTITIES
 from sktd._tracking.tables import NO_ESTIMATE
 from sktd._tracking.tracker import DelayTracker
 from sktd._typing import Array
-from sktd.plotting._panels import MEDIUM, Display, Panels, fill_band
-from sktd.plotting._text import Entries, band_label, label_x, label_y, legend, note, title
-from sktd.plotting._time_axis import TimeAxis, isolated
+from sktd.plotting._panels import (
+    FAINT,
+    FEW_POINTS,
+    LOW,
+    MAIN,
+    Display,
+    Panels,
+    dots,
+    fill_band,
+    isolated,
+)
+from sktd.plotting._text import Entries, band_label, label_y, legend, note, title
+from sktd.plotting._time_axis import TimeAxis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FEW_WINDOWS = 150
 _BAND_IN_VIEW = 3.0  # Typical half-widths. A poor window's band would flatten all else.
 
 
@@ -103,19 +112,13 @@ class TrackDisplay(Display):
         track, changes = estimator.track_, estimator.changes_
         if len(track) == 0:
             raise ValueError("No window is complete yet. Pass more rows to partial_fit.")
-        names, inputs = layout.names, list(range(len(layout.names)))
-        if isinstance(input, str) and input in names:
-            inputs = [names.index(input)]
-        elif input is not None:
-            other = f" or one of {names}"
-            inputs = [whole_number("input", input, at_least=0, at_most=inputs[-1], other=other)]
-        unit = "s" if layout.elapsed else layout.zone
-        label = layout.time_name if unit is None else f"{layout.time_name} ({unit})"
+        names = layout.names
+        inputs = list(range(len(names))) if input is None else [input_position(names, input)]
         display = cls(
             track=track[np.isin(track["input"], inputs)].view(np.recarray),
             changes=changes[np.isin(changes["input"], inputs)].view(np.recarray),
             names={index: names[index] for index in inputs},
-            time_axis=TimeAxis(label, layout.has_dates, layout.zone),
+            time_axis=TimeAxis.of(layout, layout.time_name),
             time_unit="s" if layout.dated else f"units of {layout.time_name}",
             flow=getattr(estimator, "reference_flow_", np.nan),
         )
@@ -136,7 +139,7 @@ class TrackDisplay(Display):
         TrackDisplay
             This display.
         """
-        axes = self._open(ax, [2.4, 1.3, 1.3], len(self.names), share_x=True)
+        axes = self._open(ax, [MAIN, LOW, LOW], len(self.names), share_x=True)
         for column, (index, input_name) in zip(axes.T, self.names.items()):
             track = self.track[self.track["input"] == index]
             changes = self.changes[self.changes["input"] == index]
@@ -146,13 +149,12 @@ class TrackDisplay(Display):
             for panel, quantity in zip(column, QUANTITIES):
                 entries = _draw_track(panel, track, quantity, name) + _draw_changes(panel, changes)
                 unit = "" if quantity == "gain" else f" ({self.time_unit})"
-                label_y(panel, quantity.capitalize() + unit, 32 if quantity == "delay" else 16)
-                self.time_axis.set_ticks(panel)
+                label_y(panel, quantity.capitalize() + unit, is_low=quantity != "delay")
                 if quantity == "delay":
                     legend(panel, entries, loc="best")
             if np.isin(track["status"], NO_ESTIMATE).all():
                 note(column[0], "No window determines this input's delay.")
-            label_x(column, self.time_axis.label)
+            self.time_axis.annotate(column)
         return self._close()
 
 
@@ -172,15 +174,15 @@ def _draw_track(ax: Axes, track: Array, quantity: str, name: str | None) -> Entr
         np.insert(track[quantity + suffix], breaks, np.nan) for suffix in ("", "_low", "_high")
     )
     earlier, alone = ax.get_ylim() if ax.lines else (), isolated(values)
-    marked = None if len(t) <= _FEW_WINDOWS else alone
-    (line,) = ax.plot(t, values, lw=MEDIUM, marker=".", markersize=4, markevery=marked)
+    (line,) = ax.plot(t, values, **dots(values, len(t) <= FEW_POINTS))
     entries: Entries = [(line, "estimate" if name is None else str(name))]
     if (banded := np.isfinite(high - low)).any():
         low, high = np.where(banded, [low, high], np.nan)
-        area = fill_band(line, t, low, high)
-        ax.vlines(t[alone], low[alone], high[alone], color=line.get_color(), alpha=0.4, lw=3)
-        entries.append((area, band_label(CONFIDENCE)))
-        room = _BAND_IN_VIEW * np.nanmedian(high - low) / 2 + 0.05 * np.ptp(values[banded])
+        ax.vlines(t[alone], low[alone], high[alone], color=line.get_color(), alpha=FAINT, lw=3)
+        entries.append((fill_band(line, t, low, high), band_label(CONFIDENCE)))
+        room = _BAND_IN_VIEW * np.nanmedian(high - low) / 2 + ax.margins()[1] * np.ptp(
+            values[banded]
+        )
         limits = [values[banded].min() - room, values[banded].max() + room, *earlier]
         if room > 0:
             ax.set_ylim(min(limits), max(limits))
@@ -197,8 +199,8 @@ def _draw_changes(ax: Axes, changes: Array) -> Entries:
     times = (_positions(changes[field]) for field in ("time", "start", "end"))
     for kind, time, start, end in zip(changes["kind"].tolist(), *times):
         colour = "tab:red" if kind == "jump" else "tab:orange"
-        mark: Any = ax.axvspan(start, end, color=colour, alpha=0.1, lw=0)
+        mark: Any = ax.axvspan(start, end, color=colour, alpha=FAINT / 2, lw=0)
         if kind == "jump":
-            mark = ax.axvline(time, color=colour, lw=MEDIUM, ls="--")
+            mark = ax.axvline(time, color=colour, ls="--")
         entries.append((mark, kind))
     return entries

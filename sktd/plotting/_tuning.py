@@ -11,11 +11,10 @@ from sktd._linear.loop import Loop
 from sktd._linear.loop_response import response_time, step_responses
 from sktd._linear.pid import PID
 from sktd._typing import Array
-from sktd.plotting._panels import MEDIUM, THIN, Display, Panels, fill_band
+from sktd.plotting._panels import MAIN, N_POINTS, THIN, Display, Panels, fill_band
 from sktd.plotting._text import label_x, label_y, legend, title
 from sktd.tuning import Tuning, simulate_loop, tune
 
-_N_POINTS = 512
 _COLOURS = {"present": "tab:orange", "proposed": "tab:blue"}
 
 
@@ -123,11 +122,11 @@ class TuningDisplay(Display):
         TuningDisplay
             This display.
         """
-        axes, plant = self._open(ax, [2.6, 1.8], 2, share_x=True), self.tuning._plant
+        axes, plant = self._open(ax, [MAIN, MAIN], 2, share_x=True), self.tuning._plant
         margins, entries = {"present": self.tuning.current, "proposed": self.tuning.margins}, []
         for name, curves in self.responses.items():
             for at, panel in np.ndenumerate(axes):
-                (line,) = panel.plot(self.t, curves[at], color=_COLOURS[name], lw=MEDIUM)
+                (line,) = panel.plot(self.t, curves[at], color=_COLOURS[name])
                 if (band := self.bands[name]) is not None:
                     fill_band(line, self.t, *band[:, *at])
             if loop := margins[name]:
@@ -145,7 +144,7 @@ class TuningDisplay(Display):
         for column, row, text, name in zip(axes.T, axes, ("set-point", "load"), names):
             title(column[0], f"A unit step of the {text}")
             label_x(column, f"Time{unit}")
-            label_y(row[0], name, 24)
+            label_y(row[0], name)
         return self._close()
 
 
@@ -181,7 +180,7 @@ def loop_responses(tuning: Tuning) -> tuple[Array, dict[str, Array]]:
     model, pids = tuning._plant.models[0], _controllers(tuning)
     times = [response_time(Loop(model.num, model.den, model.delay, x)) for x in pids.values()]
     proposed = times[-1]
-    t = np.arange(_N_POINTS) * np.clip(8 * max(times), 12 * proposed, 40 * proposed) / _N_POINTS
+    t = np.arange(N_POINTS) * np.clip(8 * max(times), 12 * proposed, 40 * proposed) / N_POINTS
     found = {name: _responses(model, pid, t) for name, pid in pids.items()}
     if tuning.current and not tuning.current.stable:
         reach = 5 * np.abs(found["proposed"]).max(axis=2, keepdims=True)

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from sktd._diagnostic import Diagnostic
-from sktd._estimators.base import input_position
 from sktd._estimators.inspection import peeled, unwrap
 from sktd._identification.inference.uncertainty import SIGNIFICANT
 from sktd._linear.actuators import Actuator, curve_slopes
-from sktd._linear.arguments import duration
+from sktd._linear.arguments import duration, input_position
 from sktd._linear.model import DelayedTransferFunction
 from sktd._linear.pid import PID
 from sktd._results.draws import draw_models
@@ -53,7 +52,7 @@ class Plant:
         if input is None and control is None and len(fitted.input_names) > 1:
             raise ValueError(f"The fit has the inputs {fitted.input_names}. Name one with input=.")
         driven = control.input if control else 0
-        index = driven if input is None else input_position(estimator, input)
+        index = driven if input is None else input_position(fitted.input_names, input)
         if scan is None:
             scan = fitted.operation.step or mean_step(fitted)
             scan = max(scan, control.scan) if control and control.input == index else scan

@@ -215,6 +215,14 @@ def test_datetimes_are_shown_as_dates(kind, oven):
     assert BodeDisplay.from_estimator(estimator).axes_[1, 0].get_xlabel() == "Frequency (rad/s)"
 
 
+def test_dates_in_a_column_named_index_are_shown_as_dates(oven):
+    _, X, y = oven
+    dates = pd.Timestamp("2024-03-01 12:00") + pd.to_timedelta(X[:, 0], "s")
+    frame = pd.DataFrame({"u": X[:, 1]}, index=dates).reset_index()
+    display = FitDisplay.from_estimator(fitted(frame, y, time_column="index"), frame, y)
+    assert_array_equal(display.axes_[1, 0].lines[0].get_xdata(), dates.to_numpy())
+
+
 def test_a_million_rows_are_thinned_without_losing_a_spike(oven):
     X, y = make_record(OVEN, 1_000_000, dt=1.0, random_state=0)
     y[[123_457, 765_431]] = 50, -40
