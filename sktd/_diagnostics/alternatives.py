@@ -3,7 +3,7 @@
 import numpy as np
 
 from sktd._diagnostic import Diagnostic, Setting
-from sktd._diagnostics.review import Review
+from sktd._diagnostics.review import InputReview, Review
 from sktd._identification.inference.misfit import misses_much
 from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.selection.alternatives import Alternative, best_alternative
@@ -17,36 +17,29 @@ _UNBOUNDED: dict[str, Setting] = {"min_delay": 0, "real_poles": False}  # The ot
 
 
 def better_model(review: Review, unexcited: list[int]) -> Diagnostic | None:
-    """The likeliest fault of the model that the options did not let the search mend."""
+    """The likeliest fault of the model that the options did not let the search mend.
+
+    `unexcited` has the scaled fit's inputs whose response the log cannot show.
+    """
     if review.leaves_no_fault and not unexcited:
         return None
     result, logged = review.result, review.result.chosen.logged
     best = result.chosen.with_fit(result.best, logged=logged.with_output(result.signals.record.y))
-    found = best_alternative(result.selection, best, list(map(review.channel, unexcited)))
-    if found is None:
-        return None
-    name = review.name(_input(review, found))
-    return _WORDS[found.move.name](review, found, name)
+    found = best_alternative(result.selection, best, unexcited)
+    return _WORDS[found.move.name](review.of_channel(found.index), found) if found else None
 
 
-def unexplained_response(review: Review, index: int) -> Diagnostic | None:
+def unexplained_response(review: InputReview) -> Diagnostic | None:
     """The residual follows an input, although no alternative has found out why."""
-    fit = review.fit
-    follows = review.quality.input_scores.get(index, 0.0) >= MISSED_SIGMAS and misses_much(fit)
-    if review.is_exact or not follows:
+    score = review.quality.input_scores.get(review.index, 0.0)
+    if not (score >= MISSED_SIGMAS and misses_much(review.fit)) or review.is_exact:
         return None
     return review.diagnostic(
         "missed_dynamics",
-        f"The model misses some response to {review.name(index)}: its error moves when that input "
+        f"The model misses some response to {review.name}: its error moves when that input "
         "does, and no richer form follows it. The plant may not be linear, so test it around the "
         "level that matters, and let it settle.",
-        index,
     )
-
-
-def _input(review: Review, found: Alternative) -> int:
-    """The position among the user's inputs of the one that an alternative concerns."""
-    return review.units.active[found.index]
 
 
 def _advice(
@@ -59,7 +52,7 @@ def _advice(
     return f"A fit with {options} alone does not find it: also bound the delay near that.", None
 
 
-def _bounds(review: Review, found: Alternative, name: str) -> Diagnostic:
+def _bounds(review: InputReview, found: Alternative) -> Diagnostic:
     """The finding that a bound rules out a clearly better model."""
     k, step = found.index, review.units.step
     broken = broken_bounds(review.problem.channels[k], found.fit, k)
@@ -69,15 +62,14 @@ def _bounds(review: Review, found: Alternative, name: str) -> Diagnostic:
         remedy["max_delay"] = found.candidate.problem.channels[k].max_delay * step
     return review.diagnostic(
         "tight_bounds",
-        f"For {name}, {bound} rules out a model that fits clearly better, with a delay of "
-        f"{found.fit.delays[k] * step:.4g} and a gain of {review.gain(found.fit, k):.3g}. Widen or "
+        f"For {review.name}, {bound} rules out a model that fits clearly better, with a delay of "
+        f"{found.fit.delays[k] * step:.4g} and a gain of {review.gain(found.fit):.3g}. Widen or "
         f"drop {bound}, unless you are sure of it.",
-        _input(review, found),
         remedy=remedy if found.reached else None,
     )
 
 
-def _orders(review: Review, found: Alternative, name: str) -> Diagnostic:
+def _orders(review: InputReview, found: Alternative) -> Diagnostic:
     """The finding that higher orders fit clearly better."""
     old, new = (fit.objective.channels[found.index] for fit in (review.fit, found.fit))
     keys = [key for key in ("n_poles", "n_zeros") if getattr(new, key) != getattr(old, key)]
@@ -87,26 +79,24 @@ def _orders(review: Review, found: Alternative, name: str) -> Diagnostic:
     delays = [fit.delays[found.index] * review.units.step for fit in (found.fit, review.fit)]
     return review.diagnostic(
         "missed_dynamics",
-        f"The model misses some response to {name}{inverse}. A richer one fits clearly better, "
-        f"with a delay of {delays[0]:.4g} against {delays[1]:.4g}. {advice}",
-        _input(review, found),
+        f"The model misses some response to {review.name}{inverse}. A richer one fits clearly "
+        f"better, with a delay of {delays[0]:.4g} against {delays[1]:.4g}. {advice}",
         remedy=remedy,
     )
 
 
-def _lead(review: Review, found: Alternative, name: str) -> Diagnostic:
+def _lead(review: InputReview, found: Alternative) -> Diagnostic:
     """The finding that the output moves before the input."""
     lead = found.candidate.place * review.units.step
     return review.diagnostic(
         "negative_delay",
-        f"The output moves before {name} does: a delay of {-lead:.4g} fits clearly better. Its "
-        f"clock is ahead by that and the true delay, or input and output are swapped. Correct the "
-        f"clock: y's times must become later by more than {lead:.4g}.",
-        _input(review, found),
+        f"The output moves before {review.name} does: a delay of {-lead:.4g} fits clearly better. "
+        "Its clock is ahead by that and the true delay, or input and output are swapped. Correct "
+        f"the clock: y's times must become later by more than {lead:.4g}.",
     )
 
 
-def _actuator(review: Review, found: Alternative, name: str) -> Diagnostic:
+def _actuator(review: InputReview, found: Alternative) -> Diagnostic:
     """The finding that an actuator fits clearly better, with its sizes."""
     actuator = unscaled_actuator(found.fit, sandwich_errors(found.fit), review.units, found.index)
     lines = actuator_lines(actuator, review.quality.time_unit)
@@ -115,43 +105,40 @@ def _actuator(review: Review, found: Alternative, name: str) -> Diagnostic:
     advice, remedy = _advice(found, {"actuator": actuator.kind})
     return review.diagnostic(
         "nonlinear",
-        f"The response to {name} is not linear: an actuator before the plant fits clearly better "
-        f"({size}). That biases the gain and the delay. {advice}",
-        _input(review, found),
+        f"The response to {review.name} is not linear: an actuator before the plant fits clearly "
+        f"better ({size}). That biases the gain and the delay. {advice}",
         remedy=remedy,
     )
 
 
-def _echo(review: Review, found: Alternative, name: str) -> Diagnostic:
+def _echo(review: InputReview, found: Alternative) -> Diagnostic:
     """The finding that the output answers an input twice."""
     first, second = np.sort(found.fit.delays[[found.index, -1]]) * review.units.step
     return review.diagnostic(
         "missed_dynamics",
-        f"The output answers {name} twice, after {first:.4g} and after {second:.4g}, as through a "
-        "bypass or a recycle. Another delay fits as well or in part, and both together fit clearly "
-        "better. Give that input as two columns, with bounds that keep their delays apart.",
-        _input(review, found),
+        f"The output answers {review.name} twice, after {first:.4g} and after {second:.4g}, as "
+        "through a bypass or a recycle. Another delay fits as well or in part, and both together "
+        "fit clearly better. Give that input as two columns, with bounds that keep their delays "
+        "apart.",
     )
 
 
-def _change(review: Review, found: Alternative, name: str) -> Diagnostic:
+def _change(review: InputReview, found: Alternative) -> Diagnostic:
     """The finding that the plant changes midway, or else that of an echo."""
     fit, units, row = found.fit, review.units, int(found.candidate.place)
     if not row:
-        return _echo(review, found, name)
+        return _echo(review, found)
     place = some_rows(review.table, review.rows[[row]])
-    gains = [review.gain(fit, found.index, k) for k in (found.index, -1)]
+    gains = [review.gain(fit, k) for k in (found.index, -1)]
     delays = fit.delays[[found.index, -1]] * units.step
     before, after = (total_lag(fit.dens[k]) * units.step for k in (found.index, -1))
+    by_flow = " If a measured flow sets the delay, pass flow_column." * (not units.flow)
     return review.diagnostic(
         "changing",
-        f"The plant from {name} changes near {place}: its "
+        f"The plant from {review.name} changes near {place}: its "
         f"delay from {delays[0]:.4g} to {delays[1]:.4g}, its gain from {gains[0]:.3g} to "
         f"{gains[1]:.3g} and its lag from {before:.3g} to {after:.3g}. "
-        "Fit the rows before and after separately, or follow it with DelayTracker."
-        + " If a measured flow sets the delay, pass flow_column."
-        * (not units.flow),
-        _input(review, found),
+        f"Fit the rows before and after separately, or follow it with DelayTracker.{by_flow}",
         place,
     )
 

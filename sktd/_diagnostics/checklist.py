@@ -16,7 +16,7 @@ from sktd._diagnostics import (
     valve,
 )
 from sktd._diagnostics.clock import faulty_clock, missing_times, scaled_time
-from sktd._diagnostics.review import Review
+from sktd._diagnostics.review import InputReview, Review
 from sktd._results.fitted import Fitted
 from sktd._rows.columns import Table
 from sktd._rows.runs import Run
@@ -36,67 +36,65 @@ def _about_fit(review: Review, unmended: Diagnostic | None) -> Iterator[Diagnost
     A fault comes before, and in place of, the diagnostics about the model that it has spoilt. An
     input's blocker is the reason why the log cannot show its response, if there is one.
     """
-    inputs, fault = range(len(review.table.names)), unmended
+    inputs, fault = [review.of_input(k) for k in range(len(review.table.names))], unmended
     clock = None if unmended else faulty_clock(review.table, review.y)
-    holes = [signals.missing_input(review, k) for k in (*inputs, None)]
+    holes = [signals.missing_input(review, k) for k in (*range(len(inputs)), None)]
     yield from (clock, scaled_time(review.table), missing_times(review.table), *holes)
-    if other_roles := loop.swapped(review):
+    if other_roles := loop.swapped(review.of_channel(0)):
         yield other_roles
         return
-    blockers = [experiment.constant_input(review, k) or _loop_fault(review, k) for k in inputs]
-    bounded = any(_bound_diagnostics(review, k) for k in inputs if not blockers[k])
+    blockers = [experiment.constant_input(each) or _loop_fault(each) for each in inputs]
+    bounded = any(_bound_diagnostics(each) for each in inputs if not blockers[each.index])
     explained = clock or any(holes) or bounded
-    causes = {k: found.code for k, found in enumerate(blockers) if found}
-    unexcited = [k for k in review.units.active if k in causes and causes[k] != "unstable"]
-    unstable = "unstable" in causes.values()
-    if review.parameters.diagnose and not (fault or explained or unstable):
-        yield (fault := alternatives.better_model(review, unexcited))
+    causes = {k: found.code for k, at in enumerate(review.units.active) if (found := blockers[at])}
+    if review.parameters.diagnose and not (fault or explained or "unstable" in causes.values()):
+        yield (fault := alternatives.better_model(review, unexcited=list(causes)))
     yield experiment.collinear(review)
     yield None if fault else experiment.load_or_response(review)
-    for index in inputs:
-        if not fault and index in review.units.active:
-            yield valve.stuck(review, index) or valve.sticky_cycle(review, index)
-        if (cause := blockers[index]) is None:
+    for each, cause in zip(inputs, blockers):
+        if not fault and each.index in review.units.active:
+            yield valve.stuck(each) or valve.sticky_cycle(each)
+        if cause is None:
             if not fault:
-                yield from _about_response(review, index, explained)
-            elif fault.input not in (None, review.table.names[index]):
-                yield experiment.no_effect(review, index) or delay.undetermined_delay(review, index)
+                yield from _about_response(each, explained)
+            elif fault.input not in (None, review.table.names[each.index]):
+                yield experiment.no_effect(each) or delay.undetermined_delay(each)
         elif not fault or cause.code != "unstable":  # Mending the log would not make it tell more.
             yield cause
     yield loop.retuned(review)
     yield experiment.too_few_rows(review)
 
 
-def _loop_fault(review: Review, index: int) -> Diagnostic | None:
+def _loop_fault(review: InputReview) -> Diagnostic | None:
     """The first reason why an input under control has no usable model, if there is one."""
     checks = loop.unstable, loop.uninformative, loop.not_held
-    return next(filter(None, (check(review, index) for check in checks)), None)
+    return next(filter(None, (check(review) for check in checks)), None)
 
 
-def _bound_diagnostics(review: Review, index: int) -> list[Diagnostic]:
+def _bound_diagnostics(review: InputReview) -> list[Diagnostic]:
     """A diagnostic for each of an input's delay, gain and time constants that is at a bound."""
     checks = delay.delay_at_bound, form.gain_at_bound, form.time_constant_at_bound
-    return list(filter(None, (check(review, index) for check in checks)))
+    return list(filter(None, (check(review) for check in checks)))
 
 
-def _about_response(review: Review, index: int, explained: object) -> Iterator[Diagnostic | None]:
+def _about_response(review: InputReview, explained: object) -> Iterator[Diagnostic | None]:
     """Run the checks of one input's model. A misfit that is `explained` is not reported again."""
-    if weak := experiment.no_effect(review, index):
-        bound = form.gain_at_bound(review, index)
+    if weak := experiment.no_effect(review):
+        bound = form.gain_at_bound(review)
         yield replace(bound, severity=weak.severity) if bound else weak
         return
-    yield from _bound_diagnostics(review, index)
-    yield delay.undetermined_delay(review, index)
-    yield delay.periodic_input(review, index) or delay.rival_delay(review, index)
-    missed = loop.hunting(review, index) or loop.missed_setpoint(review, index)
-    yield None if explained else missed or alternatives.unexplained_response(review, index)
-    slow = dynamics.too_slow(review, index)
-    yield slow or (None if review.result.ties.rival else dynamics.undetermined_gain(review, index))
-    if not review.parameters.inputs[index].automatic.poles:  # Or no lower order would do.
-        yield dynamics.too_fast(review, index) or dynamics.spare_pole(review, index)
-        yield dynamics.cancellation(review, index)
-    yield form.unseen_actuator(review, index)
-    yield valve.limit_cycle(review, index) or loop.feedback(review, index)
+    yield from _bound_diagnostics(review)
+    yield delay.undetermined_delay(review)
+    yield delay.periodic_input(review) or delay.rival_delay(review)
+    missed = loop.hunting(review) or loop.missed_setpoint(review)
+    yield None if explained else missed or alternatives.unexplained_response(review)
+    slow = dynamics.too_slow(review)
+    yield slow or (None if review.result.ties.rival else dynamics.undetermined_gain(review))
+    if not review.parameters.inputs[review.index].automatic.poles:  # Or no lower order would do.
+        yield dynamics.too_fast(review) or dynamics.spare_pole(review)
+        yield dynamics.cancellation(review)
+    yield form.unseen_actuator(review)
+    yield valve.limit_cycle(review) or loop.feedback(review)
 
 
 def prediction_diagnostics(
@@ -105,7 +103,8 @@ def prediction_diagnostics(
     """The diagnostics about new rows, and about their output if that is `simulated`."""
     cause = None
     if simulated is not None:
-        cause = _open_loop_fault(fitted, runs) or prediction.unknown_start(fitted, runs, simulated)
+        cause = prediction.runs_away(fitted) or prediction.unknown_level(fitted, runs)
+        cause = cause or prediction.unknown_start(fitted, runs, simulated)
     return _about_rows(fitted, table, runs, cause)
 
 
@@ -116,11 +115,6 @@ def score_diagnostics(
     is_simulated = fitted.disturbance.kind != "drift" and not any(fitted.predictor.plant.unstable)
     cause = prediction.wrong_start(fitted, table, runs, y, y - simulated) if is_simulated else None
     return _about_rows(fitted, table, runs, cause)
-
-
-def _open_loop_fault(fitted: Fitted, runs: list[Run]) -> Diagnostic | None:
-    """The diagnostic for simulating an unstable plant, or an integrator from an unknown level."""
-    return prediction.runs_away(fitted) or prediction.unknown_level(fitted, runs)
 
 
 def _about_rows(

@@ -10,6 +10,7 @@ from sktd._typing import Array
 
 _FEWEST_ROWS = 8  # Fewer may look like anything by chance.
 _WIDEST_SCALE = 100  # Nobody scales columns to a wider range.
+_SCALED_ALIKE = 1e-6  # Figures that a scaler has made equal differ by less.
 _ROWS_PER_VALUE = 50  # A column that repeats its values more often is a set-point or a label.
 _BOTH_WAYS = 0.2  # The share of steps in the rarer direction: restarts alone give far fewer.
 _SMOOTH = 0.5  # The mean step over the spread. Shuffled times jump farther, and a signal less.
@@ -34,7 +35,7 @@ def scaled_time(table: Table) -> Diagnostic | None:
     t = table.ticks
     if t.dtype.kind != "f" or len(t) < _FEWEST_ROWS:
         return None
-    if not (abs(t.std() - 1) < 1e-6 or _share_a_range(t, table.inputs)):
+    if not (abs(t.std() - 1) < _SCALED_ALIKE or _share_a_range(t, table.inputs)):
         return None
     return diagnostic(
         "scaled_time",
@@ -52,12 +53,12 @@ def _share_a_range(t: Array, inputs: list[Array]) -> bool:
     if (end := np.abs(t).max()) > _WIDEST_SCALE:
         return False
     step, columns = typical_step(np.diff(t)), [t, *(u for u in inputs if np.nanstd(u) > 0)]
-    if len(columns) == 1 or np.isclose(step, float(f"{step:.2g}"), rtol=1e-6, atol=0):
+    if len(columns) == 1 or np.isclose(step, float(f"{step:.2g}"), rtol=_SCALED_ALIKE, atol=0):
         return False
-    by_ends = np.allclose([np.nanmax(np.abs(x)) for x in columns], end, rtol=1e-6, atol=0)
+    by_ends = np.allclose([np.nanmax(np.abs(x)) for x in columns], end, rtol=_SCALED_ALIKE, atol=0)
     by_ends &= np.isclose(end, round(end))
     spread = np.diff(np.quantile(t, [0.25, 0.75]))
-    return by_ends or np.allclose([*map(np.nanmedian, columns), *spread - 1], 0, atol=1e-6)
+    return by_ends or np.allclose([*map(np.nanmedian, columns), *spread - 1], 0, atol=_SCALED_ALIKE)
 
 
 def faulty_clock(table: Table, y: Array | None = None) -> Diagnostic | None:

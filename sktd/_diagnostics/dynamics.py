@@ -6,11 +6,10 @@ from itertools import product
 import numpy as np
 
 from sktd._diagnostic import Diagnostic, Setting
-from sktd._diagnostics.review import Review
+from sktd._diagnostics.review import InputReview
 from sktd._diagnostics.valve import sticks
 from sktd._identification.inference.ambiguity import input_step
 from sktd._identification.inference.misfit import is_misfit
-from sktd._linear.arguments import CONFIDENCE
 from sktd._results.estimates import Estimates
 from sktd._typing import Array
 
@@ -21,91 +20,83 @@ _NEAR = 0.5  # Of the pole's size: a farther zero does not cancel it, however un
 _APART_SIGMAS = 4  # A near zero must lie this many standard errors away to count as distinct.
 
 
-def _speeds(review: Review, index: int) -> list[float]:
-    """The magnitudes of an input's poles, ascending."""
-    return [abs(pole) for pole, _ in review.estimates.roots(index, of_den=True)]
-
-
-def _one_pole_less(review: Review, index: int) -> str:
+def _one_pole_less(review: InputReview) -> str:
     """The orders with one pole less, in words."""
-    channel = review.form(index)
+    channel = review.form
     zeros = f" and n_zeros to {channel.n_zeros - 1}" * channel.is_direct
     gain = ", which is a pure gain and delay" * (channel.n_poles == 1 and not channel.integrator)
     return f"n_poles to {channel.n_poles - 1}{zeros}{gain}"
 
 
-def _lower_orders(review: Review, index: int, poles: int, zeros: int = 0) -> dict[str, Setting]:
+def _lower_orders(review: InputReview, poles: int, zeros: int = 0) -> dict[str, Setting]:
     """The remedy that drops so many poles and zeros; "auto" if more might still be spare."""
-    channel = review.form(index)
+    channel = review.form
     n_poles = channel.n_poles - poles
     n_zeros = min(channel.n_zeros - zeros, n_poles + channel.integrator)
-    if n_poles > 1 and review.parameters.inputs[index].n_poles is not None:
+    if n_poles > 1 and review.parameters.inputs[review.index].n_poles is not None:
         return dict.fromkeys(["n_poles", "n_zeros"][: 1 + bool(channel.n_zeros)], "auto")
     return {"n_poles": n_poles} | ({"n_zeros": n_zeros} if channel.n_zeros else {})
 
 
-def too_fast(review: Review, index: int) -> Diagnostic | None:
+def too_fast(review: InputReview) -> Diagnostic | None:
     """A pole lies above the Nyquist frequency."""
-    speeds = _speeds(review, index)
-    step = review.units.step * min(1.0, input_step(review.fit, review.channel(index)))
+    speeds = [abs(pole) for pole in review.estimates.poles(review.index)]
+    step = review.units.step * min(1.0, input_step(review.fit, review.k))
     if not speeds or speeds[-1] * step <= np.pi:
         return None
     return review.diagnostic(
         "too_fast",
-        f"The dynamics of {review.name(index)} are too fast for the clock: a time constant of "
+        f"The dynamics of {review.name} are too fast for the clock: a time constant of "
         f"{1 / speeds[-1]:.3g} against samples {step:.3g} apart cannot be told from delay. Lower "
-        f"{_one_pole_less(review, index)}, or sample faster.",
-        index,
-        remedy=_lower_orders(review, index, sum(speed * step > np.pi for speed in speeds)),
+        f"{_one_pole_less(review)}, or sample faster.",
+        remedy=_lower_orders(review, sum(speed * step > np.pi for speed in speeds)),
     )
 
 
-def spare_pole(review: Review, index: int) -> Diagnostic | None:
+def spare_pole(review: InputReview) -> Diagnostic | None:
     """A longer delay can stand in for the fastest lag."""
-    delay = review.result.ties.simpler[review.channel(index)] * review.units.step
+    delay = review.result.ties.simpler[review.k] * review.units.step
     if np.isnan(delay):
         return None
+    lag = 1 / abs(review.estimates.poles(review.index)[-1])
     return review.diagnostic(
         "spare_pole",
-        f"The model for {review.name(index)} has a spare pole: without its time constant of "
-        f"{1 / _speeds(review, index)[-1]:.3g}, a delay of {delay:.4g} fits as well. Lower "
-        f"{_one_pole_less(review, index)}.",
-        index,
-        remedy=_lower_orders(review, index, 1),
+        f"The model for {review.name} has a spare pole: without its time constant of "
+        f"{lag:.3g}, a delay of {delay:.4g} fits as well. Lower {_one_pole_less(review)}.",
+        remedy=_lower_orders(review, 1),
     )
 
 
-def too_slow(review: Review, index: int) -> Diagnostic | None:
+def too_slow(review: InputReview) -> Diagnostic | None:
     """The record ends before the slowest mode has died away, or has swung a few times."""
-    poles = [pole for pole, _ in review.estimates.roots(index, of_den=True)]
+    poles = review.estimates.poles(review.index)
     speeds = sorted(abs(pole.real) + abs(pole.imag) / (2 * np.pi) for pole in poles)
     length = review.fit.objective.record.duration * review.units.step
     if not speeds or speeds[0] * length >= _SETTLING:
         return None
+    is_barred = review.parameters.inputs[review.index].integrator is False
+    other = ", or use integrator=True if it never settles" * is_barred
     found = review.diagnostic(
         "too_slow",
-        f"The dynamics of {review.name(index)} are too slow for the record: a time constant of "
+        f"The dynamics of {review.name} are too slow for the record: a time constant of "
         f"{1 / speeds[0]:.3g} against a length of {length:.3g} leaves the gain to extrapolation. "
-        "Record for longer"
-        + ", or use integrator=True if it never settles"
-        * (review.parameters.inputs[index].integrator is False)
-        + ".",
-        index,
+        f"Record for longer{other}.",
     )
-    is_known = speeds[0] * length >= 1 and _gain_reach(review, index) < _MATERIAL
+    is_known = speeds[0] * length >= 1 and review.estimates.gain_reach(review.index) < _MATERIAL
     is_known = is_known and not is_misfit(review.fit)  # A wrong form extrapolates wrongly.
     return replace(found, severity="note") if is_known else found
 
 
-def undetermined_gain(review: Review, index: int) -> Diagnostic | None:
+def undetermined_gain(review: InputReview) -> Diagnostic | None:
     """Half the gain is plausible. Only behind a sticky valve does that matter in a loop."""
-    is_sticky = sticks(review, index)
-    is_open = not review.result.loop.feedback[review.channel(index)]
+    is_sticky = sticks(review)
+    is_open = not review.result.loop.feedback[review.k]
     sizes = review.fit.responses().std(axis=1)
-    is_main = sizes[review.channel(index)] > sizes.max() / 2  # A lesser input's changes little.
-    if _gain_reach(review, index) < 2 * _MATERIAL or not (is_sticky or (is_open and is_main)):
+    is_main = sizes[review.k] > sizes.max() / 2  # A lesser input's changes little.
+    if not (is_sticky or (is_open and is_main)):
         return None
-    if review.is_exact:  # Rounding is no misfit.
+    # Rounding is no misfit.
+    if review.estimates.gain_reach(review.index) < 2 * _MATERIAL or review.is_exact:
         return None
     cause = "another, off by half, fits as well. Move that input further, and wait for the output."
     if is_sticky:
@@ -113,29 +104,22 @@ def undetermined_gain(review: Review, index: int) -> Diagnostic | None:
             "its valve has slipped so seldom that smaller slips with a higher gain fit as well. "
             "Step the set-point both ways, by more than the band is worth."
         )
-    message = f"The gain of {review.name(index)} is undetermined: {cause}"
-    return review.diagnostic("undetermined_gain", message, index)
+    message = f"The gain of {review.name} is undetermined: {cause}"
+    return review.diagnostic("undetermined_gain", message)
 
 
-def _gain_reach(review: Review, index: int) -> float:
-    """How far the gain's interval reaches from the estimate, as a share of that."""
-    gain, ends = review.estimates.gain(index).value, review.estimates.gain_intervals(CONFIDENCE)
-    return float(np.abs(ends[index] - gain).max() / abs(gain)) if gain else np.inf
-
-
-def cancellation(review: Review, index: int) -> Diagnostic | None:
+def cancellation(review: InputReview) -> Diagnostic | None:
     """A pole and a zero cannot be told apart."""
-    poles, zeros = (review.estimates.roots(index, of_den) for of_den in (True, False))
+    poles, zeros = (review.estimates.roots(review.index, of_den) for of_den in (True, False))
     for (pole, by_pole), (zero, by_zero) in product(poles, zeros):
         if _are_cancelling(review.estimates, pole, by_pole, zero, by_zero):
             count = 2 if pole.imag and zero.imag else 1
             shown = [f"{r if r.imag else r.real:.3g}" for r in (pole, zero)]
             return review.diagnostic(
                 "cancellation",
-                f"For {review.name(index)}, the pole at {shown[0]} and the zero at {shown[1]} "
+                f"For {review.name}, the pole at {shown[0]} and the zero at {shown[1]} "
                 "nearly cancel, so neither is determined. Lower both n_poles and n_zeros.",
-                index,
-                remedy=_lower_orders(review, index, count, count),
+                remedy=_lower_orders(review, count, count),
             )
     return None
 

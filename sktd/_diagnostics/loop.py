@@ -3,7 +3,7 @@
 import numpy as np
 
 from sktd._diagnostic import Diagnostic
-from sktd._diagnostics.review import Review
+from sktd._diagnostics.review import InputReview, Review
 from sktd._diagnostics.valve import sticks
 from sktd._identification.controller.law import law_moves
 from sktd._identification.controller.oscillation import find_cycle
@@ -19,17 +19,16 @@ _OTHER = 0.1  # Of the variance of an input's moves.
 _DAMPED = 3.0  # An Ms below which a loop does not hunt.
 
 
-def swapped(review: Review) -> Diagnostic | None:
+def swapped(review: InputReview) -> Diagnostic | None:
     """The signals show a controller only if the input changes places with another."""
-    other, index = review.result.signals.swapped, review.units.active[0]
+    other = review.result.signals.swapped
     if other == "setpoint":
         by_name = isinstance(review.parameters.setpoint_column, str)
         return review.diagnostic(
             "swapped_setpoint",
-            f"The set-point and the input {review.name(index)} are probably swapped: it is the "
+            f"The set-point and the input {review.name} are probably swapped: it is the "
             "setpoint_column that moves as a controller's output does. Exchange the two.",
-            index,
-            remedy={"setpoint_column": review.table.names[index]} if by_name else None,
+            remedy={"setpoint_column": review.table.names[review.index]} if by_name else None,
         )
     is_quiet = review.result.uncertainty.noise_spectrum.is_white and not review.fit.objective.load
     fit = review.fit
@@ -38,39 +37,36 @@ def swapped(review: Review) -> Diagnostic | None:
         return None
     return review.diagnostic(
         "negative_delay",
-        f"The output moves with {review.name(index)} at once, as a controller's output does with "
+        f"The output moves with {review.name} at once, as a controller's output does with "
         "its measurement. If the plant can answer within a row, log it faster. If not, the two are "
         "probably swapped: give the controller's output as the input, and the measurement as y.",
-        index,
     )
 
 
-def not_held(review: Review, index: int) -> Diagnostic | None:
+def not_held(review: InputReview) -> Diagnostic | None:
     """The search has found no plant that the controller could have held."""
-    k = review.channel(index)
-    control = review.form(index).feedback
+    control = review.form.feedback
     if control is None or review.fit.is_held:
         return None
-    law = f" ({unscaled_pid(control.pid, review.units, k)})" if control.pid else ""
-    gain = review.estimates.gain(index).value
+    law = f" ({unscaled_pid(control.pid, review.units, review.k)})" if control.pid else ""
+    gain = review.estimates.gain(review.index).value
     fault = "the wrong sign" if gain * control.sign <= 0 else "too much gain for its delay"
     return review.diagnostic(
         "not_held",
-        f"No plant that the controller on {review.name(index)}{law} could have held explains this "
+        f"No plant that the controller on {review.name}{law} could have held explains this "
         f"log: the best fit has {fault}, and must not be used. Check any bounds and the orders, "
         'try integrator="auto" and actuator="auto", or step the set-point further.',
-        index,
     )
 
 
-def missed_setpoint(review: Review, index: int) -> Diagnostic | None:
+def missed_setpoint(review: InputReview) -> Diagnostic | None:
     """Under the log's controller, the likeliest model does not answer the set-point as logged.
 
     The estimate that rests on the set-point alone has then taken its place. That will do if it
     answers rightly, unless a feed-forward has also misled the choice of its form.
     """
     loop, controller = review.result.loop, review.result.signals.controller
-    if not (loop.replay and controller and controller.index == review.channel(index)):
+    if not (loop.replay and controller and controller.index == review.k):
         return None
     if not (loop.replay.refutes or loop.instrumental):
         return None
@@ -89,13 +85,12 @@ def missed_setpoint(review: Review, index: int) -> Diagnostic | None:
         return None
     return review.diagnostic(
         "missed_setpoint",
-        f"Under the controller on {review.name(index)}, the likeliest model does not answer the "
+        f"Under the controller on {review.name}, the likeliest model does not answer the "
         f"set-point as the log does{seen}. {cause}",
-        index,
     )
 
 
-def _has_other_moves(review: Review, controller: RecoveredController) -> bool:
+def _has_other_moves(review: InputReview, controller: RecoveredController) -> bool:
     """Whether much of the input's movement in automatic is not the controller's law."""
     signals = LoopSignals.of(review.data.record, controller.index)
     acts = ~controller.manual & ~np.roll(controller.manual, 1) & ~signals.at_extreme
@@ -104,11 +99,11 @@ def _has_other_moves(review: Review, controller: RecoveredController) -> bool:
     return bool(np.var(others) > _OTHER * np.var(moves)) and not any(controller.feedforward)
 
 
-def hunting(review: Review, index: int) -> Diagnostic | None:
+def hunting(review: InputReview) -> Diagnostic | None:
     """The loop swings its input widely and regularly, although the model's is well damped."""
-    controller, k = review.result.signals.controller, review.channel(index)
+    controller, k = review.result.signals.controller, review.k
     loop = model_loop(review.fit, k, review.result.signals.feedback[k])
-    if not (controller and loop) or loop.max_sensitivity > _DAMPED or sticks(review, index):
+    if not (controller and loop) or loop.max_sensitivity > _DAMPED or sticks(review):
         return None
     signals = LoopSignals.of(review.data.record, k)
     cycle = find_cycle(signals.error, [slice(*each) for each in spans(~controller.manual)], 1.0)
@@ -124,11 +119,10 @@ def hunting(review: Review, index: int) -> Diagnostic | None:
         return None
     return review.diagnostic(
         "hunting",
-        f"The loop swings {review.name(index)} over most of its range, with a period of "
+        f"The loop swings {review.name} over most of its range, with a period of "
         f"{period * review.units.step:.3g}, which the model's loop would not do by itself. Put it "
         "in manual: if the swing stops, the plant's gain is far higher at times than the model's, "
         "so lower the controller's. If not, find the load that cycles.",
-        index,
     )
 
 
@@ -137,55 +131,52 @@ def retuned(review: Review) -> Diagnostic | None:
     found = review.result.signals.controller
     if found is None or len(found.tunings) == 1:
         return None
-    index = review.units.active[found.index]
+    review = review.of_channel(found.index)
     place = some_rows(review.table, review.rows[np.array([row for row, _ in found.tunings[1:]])])
     before, after = (unscaled_pid(pid, review.units, found.index) for _, pid in found.tunings[-2:])
     return review.diagnostic(
         "retuned",
-        f"The controller on {review.name(index)} was retuned near {place}, last from ({before}) "
+        f"The controller on {review.name} was retuned near {place}, last from ({before}) "
         f"to ({after}). The latest settings are reported.",
-        index,
         place,
     )
 
 
-def unstable(review: Review, index: int) -> Diagnostic | None:
+def unstable(review: InputReview) -> Diagnostic | None:
     """A plant with a pole in the right half-plane is clearly likelier, but was not allowed."""
-    rate = review.result.loop.growth[review.channel(index)]
+    rate = review.result.loop.growth[review.k]
     record = review.fit.objective.record
-    is_blind = not (review.result.loop.informative[review.channel(index)] or record.setpoint_moves)
+    is_blind = not (review.result.loop.informative[review.k] or record.setpoint_moves)
     if not rate or (is_blind and record.has_setpoint):
         return None
     return review.diagnostic(
         "unstable",
-        f"The plant from {review.name(index)} looks unstable, with a pole near "
+        f"The plant from {review.name} looks unstable, with a pole near "
         f"+{rate / review.units.step:.3g}, and only its controller holds it. The stable model "
         "given here is wrong. Pass unstable=True.",
-        index,
         remedy={"unstable": True},
     )
 
 
-def uninformative(review: Review, index: int) -> Diagnostic | None:
+def uninformative(review: InputReview) -> Diagnostic | None:
     """An input moves only in answer to the output."""
-    if review.result.loop.informative[review.channel(index)]:
+    if review.result.loop.informative[review.k]:
         return None
     named = "setpoint_column" in review.table.others
     return review.diagnostic(
         "uninformative",
-        f"Nothing in this log tells the plant from its controller: {review.name(index)} only "
+        f"Nothing in this log tells the plant from its controller: {review.name} only "
         "answers the output, so the delay and the gain are undetermined, and the model must not "
         "be used. Step the set-point a few times by more than the load moves the output, or step "
         "the input in manual." + " If the set-point did move, pass setpoint_column." * (not named),
-        index,
     )
 
 
-def feedback(review: Review, index: int) -> Diagnostic | None:
+def feedback(review: InputReview) -> Diagnostic | None:
     """An input follows the output's noise, and the fit is not guarded against that."""
-    if not review.result.loop.feedback[review.channel(index)]:
+    if not review.result.loop.feedback[review.k]:
         return None
-    known = review.form(index).feedback
+    known = review.form.feedback
     barred = review.data.settings.disturbance not in ("auto", "drift")
     if barred and not review.result.uncertainty.noise_spectrum.is_white:
         remedy = 'Leave disturbance="auto", so that the fit allows for that.'
@@ -195,7 +186,6 @@ def feedback(review: Review, index: int) -> Diagnostic | None:
         return None
     return review.diagnostic(
         "feedback",
-        f"There are signs of feedback: the input {review.name(index)} follows the output's noise, "
+        f"There are signs of feedback: the input {review.name} follows the output's noise, "
         f"so a wrong model of the noise and the load would bias the plant. {remedy}",
-        index,
     )

@@ -1,7 +1,7 @@
 """What the checks of a fit get to look at, and how a check makes its diagnostic."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,10 +10,9 @@ from sktd._diagnostic import SEVERITIES, Diagnostic, Remedy, Setting
 from sktd._identification.data.record import Channel
 from sktd._identification.identify import IdentificationResult
 from sktd._identification.inference.misfit import leaves_only_noise
-from sktd._identification.inference.residual_checks import inputs_at_residual
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.selection.structure import IdentificationProblem
-from sktd._results.estimates import Estimates
+from sktd._results.estimates import Estimates, Part
 from sktd._results.quality import Quality
 from sktd._results.simulation import Plant
 from sktd._rows.columns import Table
@@ -64,11 +63,6 @@ class Review:
         return self.data.units
 
     @cached_property
-    def inputs(self) -> list[list[Array]]:
-        """Each input that changes, at the instants of the residual, segment by segment."""
-        return inputs_at_residual(self.fit)
-
-    @cached_property
     def rows(self) -> Array:
         """For each of the record's outputs, its position in the table."""
         return measured_rows(self.data.runs, self.y)
@@ -88,34 +82,56 @@ class Review:
         rounded = len(gaps) >= _FEWEST_LEVELS and np.abs(self.fit.error).max() <= gaps.min()
         return bool(rounded) or replace(self.fit, objective=logged).is_exact
 
+    def of_input(self, index: int) -> "InputReview":
+        """The same, for the checks of the input at `index` among the user's."""
+        shared = {each.name: getattr(self, each.name) for each in fields(Review)}
+        return InputReview(**shared, index=index)
+
+    def of_channel(self, k: int) -> "InputReview":
+        """The same, for the checks of the scaled fit's input `k`."""
+        return self.of_input(self.units.active[k])
+
+
+@dataclass(frozen=True)
+class InputReview(Review):
+    """A review of the input at `index` among the user's."""
+
+    index: int
+
+    @property
+    def name(self) -> str:
+        """The input's name, in quotes."""
+        return repr(self.table.names[self.index])
+
+    @property
+    def k(self) -> int:
+        """Its position in the scaled fit, which has only the inputs that change."""
+        return self.units.active.index(self.index)
+
+    @property
+    def form(self) -> Channel:
+        """The orders, the bounds and any feedback with which it was fitted."""
+        return self.fit.objective.channels[self.k]
+
+    @property
+    def part(self) -> Part:
+        """Its share of the estimates."""
+        return self.estimates.parts[self.index]
+
+    def gain(self, fit: Fit, place: int | None = None) -> float:
+        """Its static gain in a fit, or that of the fit's model at `place`, in the user's units."""
+        k, units = self.k, self.units
+        integrates = fit.objective.channels[k].integrator
+        scale = units.y_scale / units.u_scales[k] / units.step**integrates
+        return float(fit.gain(k if place is None else place) * scale)
+
     def diagnostic(
         self,
         code: str,
         message: str,
-        index: int | None = None,
         place: Place | None = None,
         remedy: Mapping[str, Setting] | None = None,
     ) -> Diagnostic:
-        """A diagnostic about this fit or its input `index`. `remedy` is then for that input."""
-        name = None if index is None else self.table.names[index]
-        changes = self.parameters.changed(index, remedy) if remedy else None
-        return diagnostic(code, message, name, place, changes)
-
-    def gain(self, fit: Fit, k: int, place: int | None = None) -> float:
-        """The static gain of a fit's input `k`, or of its model at `place`, in the user's units."""
-        place, units = k if place is None else place, self.units
-        integrates = fit.objective.channels[k].integrator
-        scale = units.y_scale / units.u_scales[k] / units.step**integrates
-        return float(fit.gain(place) * scale)
-
-    def name(self, index: int) -> str:
-        """An input's name, in quotes."""
-        return repr(self.table.names[index])
-
-    def channel(self, index: int) -> int:
-        """An input's position in the scaled fit, which has only those that change."""
-        return self.units.active.index(index)
-
-    def form(self, index: int) -> Channel:
-        """The orders, the bounds and any feedback with which an input was fitted."""
-        return self.fit.objective.channels[self.channel(index)]
+        """A diagnostic about this input, with any `remedy` for it alone."""
+        changes = self.parameters.changed(self.index, remedy) if remedy else None
+        return diagnostic(code, message, self.table.names[self.index], place, changes)

@@ -55,17 +55,18 @@ def wrapped(table: Table, wraps: Wraps) -> Iterator[Diagnostic]:
 
 def missing_input(review: Review, index: int | None) -> Diagnostic | None:
     """An input, or the flow if `index` is None, is logged on most rows but has a long hole."""
-    name = "flow_column" if index is None else f"input {review.name(index)}"
+    name = None if index is None else review.table.names[index]
+    signal = "flow_column" if name is None else f"input {name!r}"
     for run in review.data.runs:
         if (samples := run.flow if index is None else run.inputs[index]) is None:
             return None
         t = samples[0]
         if len(holes(run, t, review.data.max_gap)):
             hole = np.diff(t, append=run.t[-1]).max()
-            return review.diagnostic(
+            return diagnostic(
                 "missing_input",
-                f"The {name} is missing for a time of {hole:.4g}, and is taken to have kept its "
+                f"The {signal} is missing for a time of {hole:.4g}, and is taken to have kept its "
                 "last value. If it may have moved, drop those rows to start a new segment.",
-                index,
+                name,
             )
     return None

@@ -30,6 +30,7 @@ from sktd._linear.arguments import real_array, real_number
 from sktd._linear.held_input import HeldInput
 from sktd._typing import Array
 
+PLAYS = ("stiction", "backlash")  # The kinds that lose some of the command's moves.
 _OUTER_SHARE = 0.125  # Of a curve's range: the slope at its very end is too noisy to go on with.
 _SLIP_TIME = 1e-4  # Of a step. Ramps cannot jump, so between them a slip is one this steep.
 

@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from sktd._identification.identify import IdentificationResult
 from sktd._identification.inference.uncertainty import SIGNIFICANT
 from sktd._identification.prediction_error.output_error import Fit, unexplained
-from sktd._linear.arguments import confidence_level
+from sktd._linear.arguments import CONFIDENCE, confidence_level
 from sktd._linear.model import DelayedTransferFunction
 from sktd._rows.parameters import InputSpec
 from sktd._rows.scaling import Units
@@ -137,8 +137,7 @@ class Estimates:
         part = self.parts[index]
         if part.time_constants[0] == part.time_constants[1]:
             return "fixed"
-        poles = [each for each, _ in self.roots(index, of_den=True)]
-        joined = part.real_poles and np.isclose(poles, pole, _COINCIDENT, 0.0).sum() > 1
+        joined = part.real_poles and np.isclose(self.poles(index), pole, _COINCIDENT, 0.0).sum() > 1
         return "at bound" if joined or self.stopped_at(index, pole) else "estimated"
 
     def stopped_at(self, index: int, pole: complex) -> float:
@@ -151,6 +150,15 @@ class Estimates:
         gains = [self.gain(k) for k in range(len(self.parts))]
         others = [part.rival_gains for part in self.parts]
         return self._intervals(gains, others, [part.gains for part in self.parts], confidence)
+
+    def gain_reach(self, index: int) -> float:
+        """How far the gain's usual interval reaches from the estimate, as a share of that."""
+        gain, ends = self.gain(index).value, self.gain_intervals(CONFIDENCE)[index]
+        return float(np.abs(ends - gain).max() / abs(gain)) if gain else np.inf
+
+    def poles(self, index: int) -> list[complex]:
+        """The poles, slowest first; one of each conjugate pair."""
+        return [pole for pole, _ in self.roots(index, of_den=True)]
 
     def roots(self, index: int, of_den: bool) -> list[tuple[complex, Array]]:
         """The poles or the zeros, each with its complex gradient; one of each conjugate pair."""

@@ -47,7 +47,7 @@ def _delay_line(estimates: Estimates, index: int, unit: str) -> str:
     line = f"{with_error(delay, std, unit)} ({CONFIDENCE:.0%}: {low:.5g} to {high:.5g})"
     if part.status == "at bound":
         return f"{line}, at a bound"
-    lag = np.sum([1 / abs(pole) for pole, _ in estimates.roots(index, of_den=True)])
+    lag = np.sum([1 / abs(pole) for pole in estimates.poles(index)])
     is_poor = 2 * std > max(_POOR_SHARE * delay, _SLIGHT_SHARE * lag)
     return f"{line}, poorly determined" if is_poor else line
 

@@ -2,13 +2,13 @@
 
 import math
 
+from sktd._linear.actuators import PLAYS
 from sktd._linear.pid import PID
 from sktd._linear.pid import kind as kind_of
 from sktd._results.actuators import sizes
 from sktd.tuning._plant import Plant
 
 _LARGE_OVERSHOOT = 0.2
-_PLAYS = ("stiction", "backlash")
 
 
 def valve_notes(plant: Plant) -> list[str]:
@@ -18,7 +18,7 @@ def valve_notes(plant: Plant) -> list[str]:
     # A size within two standard errors of 0 is none; one with no known error stands.
     if valve and any(size and not size < 2 * std < math.inf for _, size, std in sizes(valve)):
         kinds.append(valve.kind)
-    found = [play for play in _PLAYS if any(play in each for each in kinds)]
+    found = [play for play in PLAYS if any(play in each for each in kinds)]
     advice = "Mend the valve first: no tuning cures the cycle or the error that its {} causes."
     return [advice.format(found[0])] if found else []
 

@@ -1,7 +1,6 @@
 """Which fits get settings. This is the one policy of `tune`, ``sktd tune`` and the survey."""
 
 from sktd._diagnostic import Diagnostic
-from sktd._linear.arguments import CONFIDENCE
 from sktd.tuning._margins import Margins
 from sktd.tuning._notes import valve_notes
 from sktd.tuning._plan import needs_test, steps_for
@@ -19,18 +18,10 @@ def blocker(plant: Plant) -> Diagnostic | None:
     doubts = [each for each in plant.diagnostics if each.severity == "doubtful"]
     found = [each for each in everything if each.severity == "unusable"]
     found += [each for each in doubts if each.code not in _HARMLESS]
-    if doubts and _is_half_unknown(plant):  # So a load may be half of the response.
+    # If the gain may be off by half, a load may be half of the response.
+    if doubts and plant.fitted and not plant.fitted.estimates.gain_reach(plant.index) < 0.5:
         found += [each for each in doubts if each.code == "load_or_response"]
     return found[0] if found else None
-
-
-def _is_half_unknown(plant: Plant) -> bool:
-    """Whether the gain's interval reaches further than half the gain from it."""
-    assert plant.fitted is not None
-    estimates = plant.fitted.estimates
-    ends = estimates.gain_intervals(CONFIDENCE)[plant.index]
-    gain = estimates.gain(plant.index).value
-    return not (abs(ends - gain) < abs(gain) / 2).all()
 
 
 def require_usable(plant: Plant) -> None:
