@@ -9,12 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from sktd._linear.held_input import HeldInput
+from sktd._linear.rounding import ROUNDING
 from sktd._typing import Array
 
 Follower = Callable[[float], float]  # From each command in turn to the actuator's position.
-
-_SAME_INSTANT = 1e-9  # Of a step: a corner this close to a sample is at that sample.
-_SAME_POSITION = 1e-9  # Of the distance by which a sliding valve trails its command.
 
 
 def play(u: Array, width: float, position: float) -> Array:
@@ -79,7 +77,7 @@ def stick_slip(u: Array, static: float, sliding: float, position: float) -> Arra
     A valve that starts just `sliding` behind the first command is taken to be in mid-stroke.
     """
     gap = float(u[0] - position)
-    is_sliding = abs(abs(gap) - sliding) < _SAME_POSITION * sliding
+    is_sliding = abs(abs(gap) - sliding) < ROUNDING * sliding
     follow = stick_slip_follower(static, sliding, position, float(np.sign(gap) * is_sliding))
     return np.fromiter(map(follow, u.tolist()), float, len(u))
 
@@ -114,7 +112,7 @@ def with_corners(t: Array, u: Array, steps: Array, met: Array) -> tuple[Array, A
     For each k, one is added where the ramp from row `steps[k]` to the next has the value `met[k]`.
     """
     share = (met - u[steps]) / (u[steps + 1] - u[steps])
-    inside = np.abs(share - 0.5) < 0.5 - _SAME_INSTANT
+    inside = np.abs(share - 0.5) < 0.5 - ROUNDING  # A corner at a sample needs no other.
     if not inside.any():
         return t, u
     times = t[steps] + share * (t[steps + 1] - t[steps])

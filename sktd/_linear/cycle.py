@@ -13,6 +13,7 @@ from scipy.signal import lfilter
 from scipy.sparse import csr_array, diags
 from scipy.sparse.linalg import splu
 
+from sktd._linear.rounding import ROUNDING, TINY
 from sktd._typing import Array
 
 White = Callable[[Array], Array]
@@ -27,7 +28,7 @@ def n_coefficients(t: Array, rate: float) -> int:
 def _splines(t: Array, count: int) -> Any:
     """The sparse matrix of `count` evenly spaced B-splines (columns), at most cubic, at `t`."""
     degree = min(count - 1, 3)
-    knots = np.pad(np.linspace(t[0], t[-1] + 1e-9, count - degree + 1), degree, "edge")
+    knots = np.pad(np.linspace(t[0], t[-1] + ROUNDING, count - degree + 1), degree, "edge")
     return BSpline.design_matrix(t, knots, degree)
 
 
@@ -37,7 +38,7 @@ def _least_squares_solver(basis: Any) -> Callable[[Array], Array]:
     A tiny ridge allows for empty columns.
     """
     gram = ((transposed := basis.T) @ basis).tocsc()
-    ridge = np.full(gram.shape[0], 1e-9 * gram.diagonal().mean() + 1e-300)
+    ridge = np.full(gram.shape[0], ROUNDING * gram.diagonal().mean() + TINY)
     factors = splu(gram + diags(ridge, format="csc"))
     return lambda values: factors.solve(transposed @ values)
 

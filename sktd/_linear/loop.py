@@ -8,12 +8,13 @@ import numpy as np
 from sktd._linear import pid as controllers
 from sktd._linear.pid import PID
 from sktd._linear.polynomials import equal_magnitudes, is_stable, trimmed
+from sktd._linear.rounding import ROUNDING
 from sktd._typing import Array
 
 _PER_DECADE = 30
 _PHASE_STEP = 0.25  # radians of the delay's phase between two frequencies
 _TURNS = 8  # of the delay's phase; beyond them, every phase occurs at nearly the same gain
-_ROUNDING = 1e-12  # Of a root's size: a real part within it is 0.
+_ON_AXIS = 1e-12  # Of a root's size: a real part within it is 0.
 _RESOLVED = 1e-6  # Of a frequency.
 _ZOOM = np.linspace(0.0, 1.0, 17)
 
@@ -77,7 +78,7 @@ class Loop:
         if abs(self.final_gain) >= 1:
             return False
         ends = self.crossovers
-        undamped = self.poles.imag[np.abs(self.poles.real) <= _ROUNDING * self.poles.imag]
+        undamped = self.poles.imag[np.abs(self.poles.real) <= _ON_AXIS * self.poles.imag]
         if (np.abs(self.response(undamped[undamped > 0] * (1 + _RESOLVED))) < 1).any():
             return False  # The loop moves such a pole by less than the crossovers can resolve.
         clockwise = 0.0
@@ -137,16 +138,16 @@ def frequency_grid(roots: Array, delay: float, others: Array) -> Array:
     if delay:
         parts.append(np.arange(1.0, 2 * np.pi * _TURNS, _PHASE_STEP) / delay)
     for root in roots[roots.imag > 3 * np.abs(roots.real)]:
-        width = max(abs(root.real), 1e-6 * root.imag)
+        width = max(abs(root.real), _RESOLVED * root.imag)
         parts.append(root.imag + width * np.tan(np.linspace(-1.5, 1.5, 24)))
     omega = np.sort(np.concatenate(parts))
     omega = omega[omega > 0]
-    return omega[np.append(True, omega[1:] > omega[:-1] * (1 + 1e-9))]
+    return omega[np.append(True, omega[1:] > omega[:-1] * (1 + ROUNDING))]
 
 
 def _is_right(roots: Array) -> Array:
     """Which roots lie right of the Nyquist contour, which passes right of those on the axis."""
-    return roots.real > _ROUNDING * np.abs(roots)
+    return roots.real > _ON_AXIS * np.abs(roots)
 
 
 def _phase_change(roots: Array, omega: Array) -> Array:

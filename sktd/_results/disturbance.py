@@ -10,12 +10,13 @@ from sktd._identification.prediction_error.objective import Kind
 from sktd._identification.prediction_error.output_error import NOISELESS, Fit
 from sktd._linear.cycle import n_coefficients, smoothed_cycle, tracked_amplitude
 from sktd._linear.load import UNKNOWN, Load, LoadFilter
+from sktd._linear.rounding import ROUNDING
 from sktd._results.history import Predictor
+from sktd._results.operation import SAMPLED_ROWS
 from sktd._rows.columns import Table
 from sktd._rows.runs import Run
 from sktd._typing import Array
 
-_SAMPLED_ROWS = 20_000  # Enough to see how large the load's states usually are.
 _FORGETTING = 8  # Times the rate of a cycle's spline, since a forecast sees only one side.
 _STILL = 1e-12  # The drive of a level or a slope that is unknown but constant.
 _COLOURED_SIGMAS = 4  # White noise hardly ever has so large a correlation at lag one.
@@ -104,7 +105,7 @@ _UNKNOWN_LEVEL = Disturbance(rates=np.zeros((2, 1)), drives=np.r_[_STILL], prior
 
 def last_known(measured: Array, times: Array, horizon: float) -> Array:
     """For each time, the position of the last measurement at least `horizon` before; or -1."""
-    slack = min(1e-9 * (times[-1] + 1e3 * min(horizon, times[-1])), horizon / 2)
+    slack = min(ROUNDING * (times[-1] + 1e3 * min(horizon, times[-1])), horizon / 2)
     return np.searchsorted(measured, times - horizon + slack, side="right") - 1
 
 
@@ -114,7 +115,7 @@ def _fitted_load(fit: Fit) -> Load:
     assert objective.load is not None
     load = objective.load.without_jumps().load(objective.channels, fit.dens)
     t, error = max(zip(objective.times, objective.split(fit.error)), key=lambda part: len(part[0]))
-    kalman, error = LoadFilter(load, t[:_SAMPLED_ROWS]), error[:_SAMPLED_ROWS]
+    kalman, error = LoadFilter(load, t[:SAMPLED_ROWS]), error[:SAMPLED_ROWS]
     usual = np.mean(np.abs(kalman.states(error)[:, len(error) // 10 :]) ** 2, axis=1)
     noise = max(np.mean(kalman(error) ** 2), NOISELESS)
     return replace(load, priors=np.append(UNKNOWN, usual[1:] / noise))

@@ -12,6 +12,7 @@ from sktd._identification.inference.uncertainty import SIGNIFICANT
 from sktd._identification.prediction_error.output_error import Fit, unexplained
 from sktd._linear.arguments import CONFIDENCE, confidence_level
 from sktd._linear.model import DelayedTransferFunction
+from sktd._linear.rounding import ROUNDING
 from sktd._rows.parameters import InputSpec
 from sktd._rows.scaling import Units
 from sktd._typing import Array
@@ -125,7 +126,7 @@ class Estimates:
     def gain_status(self, index: int) -> Status:
         """Whether the gain was estimated, fixed, stopped at a bound, or left undetermined."""
         (gain, std), (low, high) = self.gain(index), self.parts[index].gains
-        if np.isclose(gain, [low, high], rtol=1e-9, atol=0.0).any():
+        if np.isclose(gain, [low, high], rtol=ROUNDING, atol=0.0).any():
             return "fixed" if low == high else "at bound"
         return "estimated" if std < np.inf else "undetermined"
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from sktd._linear.actuators import driven
 from sktd._linear.held_input import HeldInput
+from sktd._linear.rounding import SAME_TIME
 from sktd._results.simulation import Plant, Start, Tail
 from sktd._rows.columns import Table
 from sktd._rows.flow import check_flow, with_earlier_flows
@@ -17,7 +18,6 @@ from sktd._rows.runs import Run, earlier_levels, require_inputs, split_runs
 from sktd._typing import Array
 
 _LANDMARKS = 32  # How many of its times a training run leaves behind.
-_ROUNDING = 1e-6  # Of a step or a gap: times that are closer are the same.
 # The steps' spread over their mean: a shuffled split exceeds it, and jitter does not.
 _RAGGED = 0.55
 _SPARSE = 2  # Times the training step: a test split holds well under half as many rows.
@@ -159,7 +159,7 @@ class Predictor:
     def _predecessor(self, run: Run) -> Memory | None:
         """The training run that this one carries on from."""
         begun = [memory for memory in self._memories_of(run) if memory.origin <= run.end]
-        if begun and 0 < run.origin - begun[-1].end <= self.max_gap * (1 + _ROUNDING):
+        if begun and 0 < run.origin - begun[-1].end <= self.max_gap * (1 + SAME_TIME):
             return begun[-1]
         return None
 
@@ -212,7 +212,7 @@ def _is_sample(runs: list[Run], known: list[Memory]) -> bool:
     usual = float(covered) / sum(memory.n_rows for memory in known)
     times = np.concatenate([run.t + float(run.origin - first.origin) for run in runs])
     marks = np.concatenate([m.landmarks + float(m.origin - first.origin) for m in known])
-    after = np.minimum(np.searchsorted(times, marks - _ROUNDING * usual), len(times) - 1)
-    shared = (np.abs(times[after] - marks) <= _ROUNDING * usual).any()
+    after = np.minimum(np.searchsorted(times, marks - SAME_TIME * usual), len(times) - 1)
+    shared = (np.abs(times[after] - marks) <= SAME_TIME * usual).any()
     ragged, sparse = steps.std() > _RAGGED * steps.mean(), steps.mean() > _SPARSE * usual
     return bool(np.count_nonzero([ragged, sparse, not shared]) >= 2)

@@ -15,7 +15,7 @@ from sktd._rows.places import some_spans
 from sktd._rows.scaling import Units
 from sktd._typing import Array
 
-_MOST_ROWS = 20_000  # Enough for a median or a quantile.
+SAMPLED_ROWS = 20_000  # Enough to see how large something usually is.
 _USUAL = (0.02, 0.98)  # The quantiles that stand for a signal's range.
 _BRIEF = 0.02
 
@@ -91,7 +91,7 @@ def describe_operation(
     wanted = [_largest_move(s.setpoint.u) for s in record.segments if s.setpoint]
     wanted = wanted if record.setpoint_moves else [float(np.ptp(_usual_range(record.y)))]
     errors = [s.y - (s.setpoint.at(s.t) if s.setpoint else 0.0) for s in record.segments]
-    steps = np.diff(fit.error[:_MOST_ROWS], prepend=0.0)
+    steps = np.diff(fit.error[:SAMPLED_ROWS], prepend=0.0)
     flow = table.others.get("flow_column")
     return Operation(
         step=units.step,
@@ -116,5 +116,5 @@ def _largest_move(values: Array) -> float:
 def _usual_range(values: Array) -> tuple[float, float]:
     """A signal's `_USUAL` quantiles, or its whole range if it seldom leaves one value."""
     values = values[~np.isnan(values)]
-    low, high = np.quantile(values[:: 1 + len(values) // _MOST_ROWS], _USUAL).tolist()
+    low, high = np.quantile(values[:: 1 + len(values) // SAMPLED_ROWS], _USUAL).tolist()
     return (low, high) if low < high else (float(values.min()), float(values.max()))

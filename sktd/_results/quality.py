@@ -12,6 +12,7 @@ from sktd._identification.inference.residual_checks import (
     whiteness,
 )
 from sktd._identification.prediction_error.objective import Kind
+from sktd._linear.rounding import TINY
 from sktd._rows.scaling import Units
 from sktd._typing import Array
 
@@ -51,7 +52,7 @@ def measure_quality(
     objective, count = fit.objective, len(fit.residual)
     n_lags = int(min(max(50, 2 * fit.delays.max()), count // 4, max(map(len, objective.times)))) + 1
     auto, cross, scatter = correlations(objective.split(fit.residual), inputs, n_lags)
-    scores = np.abs(cross[:, n_lags + 1 :]).max(axis=1) / np.maximum(scatter, 1e-300)
+    scores = np.abs(cross[:, n_lags + 1 :]).max(axis=1) / np.maximum(scatter, TINY)
     follows_noise = any(result.loop.feedback) and not result.uncertainty.noise_spectrum.is_white
     if fit.is_exact or follows_noise:
         scores[:] = np.nan  # Rounding follows the input, and a controller follows coloured noise.

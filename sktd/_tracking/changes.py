@@ -18,6 +18,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import chdtri
 
+from sktd._linear.rounding import SAME_TIME
 from sktd._typing import Array
 
 _FALSE_ALARMS = 1e-3  # The chance, were the errors exact, that a steady series is divided.
@@ -25,7 +26,7 @@ _TRUST = 4.0  # The stated errors count as much as this many windows that bear t
 _LONGEST = 500  # Windows in a stretch. It keeps the work linear; a cut alone is no change.
 _PASSING = 0.75  # Of the penalty. Passing windows over is simpler than a stretch, but chance
 # alone must hardly ever pay for it, or a stretch that has just lasted would lose a window.
-_APART = 1 - 1e-6  # Windows this far apart share no row, whatever the rounding.
+_APART = 1 - SAME_TIME  # Windows this far apart share no row, whatever the rounding.
 _MAX_ROUNDS = 8
 
 

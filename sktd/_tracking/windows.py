@@ -6,11 +6,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from sktd._linear.rounding import SAME_TIME
 from sktd._rows.columns import Table
 from sktd._rows.runs import held_from
 from sktd._typing import Array
-
-_ROUNDING = 1e-6  # Of a step. A row this close before a window's edge was meant to be on it.
 
 
 @dataclass(frozen=True)
@@ -23,11 +22,11 @@ class Grid:
 
     def start(self, number: int) -> float:
         """The time from which rows belong to a window."""
-        return number * self.step - _ROUNDING * min(self.window, self.step)
+        return number * self.step - SAME_TIME * min(self.window, self.step)
 
     def follows(self, earlier: float, later: float) -> bool:
         """Whether the windows with these starts share no time, and come in this order."""
-        return later - earlier >= (1 - _ROUNDING) * self.window
+        return later - earlier >= (1 - SAME_TIME) * self.window
 
 
 class Window(NamedTuple):

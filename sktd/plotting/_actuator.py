@@ -14,6 +14,7 @@ from sktd._estimators.validation import time_name
 from sktd._linear.actuators import Actuator, Backlash, Curve, Limits, RateLimit, Stiction, driven
 from sktd._linear.arguments import CONFIDENCE, input_position
 from sktd._linear.held_input import HeldInput
+from sktd._linear.rounding import SAME_TIME
 from sktd._results.actuators import actuator_lines, is_seen
 from sktd._results.history import Predictor
 from sktd._rows.runs import Run, require_inputs
@@ -267,7 +268,7 @@ def _over_time(
     held = HeldInput(t, u, predictor.plant.holds[index], run.t)
     paths = [driven(each, held, position) for each in actuators]
     moves = t[held.changes]
-    before = moves - 1e-6 * run.t[-1] / len(run.t)  # So that a step is drawn upright.
+    before = moves - SAME_TIME * run.t[-1] / len(run.t)  # So that a step is drawn upright.
     times = np.concatenate([run.t[-1:], moves, before, *(p.t[p.changes] for p in paths)])
     times = np.unique(np.clip(times, t[0], run.t[-1]))
     reached = np.array([path.at(times) for path in paths])

@@ -14,6 +14,7 @@ from sktd._linear.arguments import CONFIDENCE, real_array
 from sktd._linear.loop import Loop
 from sktd._linear.model import DelayedTransferFunction
 from sktd._linear.pid import PID
+from sktd._linear.rounding import ROUNDING
 from sktd._typing import Array
 from sktd.plotting._bands import UncertainModel, chosen_models, draw_banded, longest_segment
 from sktd.plotting._panels import MAIN, N_POINTS, Display, Panels, matplotlib
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 
 _DELAY_LAG_IN_VIEW = 540.0  # Degrees. A delay's lag has no end, and would flatten all else.
 _BEYOND = 10  # The factor by which the view reaches past the corners, and a band past its curve.
-_FLAT = 1e-9  # A pure gain varies by rounding alone, which must not fill the panel.
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -175,7 +175,7 @@ class BodeDisplay(Display):
         entries = draw_banded(ax, self.omega, magnitude, band, name, self.confidence)
         if band is not None and band[0].min() < magnitude.min() / _BEYOND:
             ax.set_ylim(bottom=min(np.min(line.get_ydata()) for line in ax.lines) / _BEYOND)
-        if is_first and np.ptp(magnitude) < _FLAT * magnitude.max():
+        if is_first and np.ptp(magnitude) < ROUNDING * magnitude.max():  # A pure gain.
             ax.update_datalim([(self.omega[0], magnitude[0] * factor) for factor in (0.5, 2)])
             ax.autoscale_view()
         legend(ax, entries, loc="lower left")

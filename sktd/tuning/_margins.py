@@ -13,10 +13,10 @@ from sktd._linear.loop import Loop
 from sktd._linear.loop_response import load_error
 from sktd._linear.model import DelayedTransferFunction
 from sktd._linear.pid import PID
+from sktd._linear.rounding import TINY
 from sktd._typing import Array, Duration
 from sktd.tuning._plant import Plant, rank_at
 
-_TINY = 1e-300
 # For each figure, a key under which the worse of two values is the lower.
 _BADNESS: dict[str, Any] = {
     "stable": bool,
@@ -161,7 +161,7 @@ def _gain_margin(loop: Loop) -> float:
     if loop.den[-1] and loop.num[-1] / loop.den[-1] < 0:
         sizes.append(-loop.num[-1] / loop.den[-1])
     crossings = np.flatnonzero(np.diff(laps))
-    nearness = np.abs(np.log(np.abs(loop.response(omega[crossings])) + _TINY))
+    nearness = np.abs(np.log(np.abs(loop.response(omega[crossings])) + TINY))
 
     def phase_beyond(frequency: float, level: float) -> Array:
         """The loop's phase at a frequency, less `level`."""
@@ -169,7 +169,7 @@ def _gain_margin(loop: Loop) -> float:
 
     for k in crossings[np.argsort(nearness)[:2]]:
         level = 2 * np.pi * max(laps[k : k + 2]) - np.pi
-        at = brentq(phase_beyond, *omega[k : k + 2], args=(level,), rtol=1e-7, xtol=_TINY)
+        at = brentq(phase_beyond, *omega[k : k + 2], args=(level,), rtol=1e-7, xtol=TINY)
         sizes.append(float(abs(loop.response(np.array(at)))))
     factors = [1 / size for size in sizes if 0 < size < math.inf]
     return float(min(factors, key=_BADNESS["gain_margin"], default=math.inf))

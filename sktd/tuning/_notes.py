@@ -5,6 +5,7 @@ import math
 from sktd._linear.actuators import PLAYS
 from sktd._linear.pid import PID
 from sktd._linear.pid import kind as kind_of
+from sktd._linear.rounding import ROUNDING
 from sktd._results.actuators import sizes
 from sktd.tuning._plant import Plant
 
@@ -49,7 +50,7 @@ def settings_notes(pid: PID, wanted: str, plant: Plant, overshoot: float) -> lis
     notes, now = [], plant.controller
     if now and now.gain * pid.gain < 0:
         notes.append("The action is opposite to the present one. Check the sign in manual first.")
-    if pid.integral_time <= max(plant.scan, plant.bare.delay / 10) * (1 + 1e-9):
+    if pid.integral_time <= max(plant.scan, plant.bare.delay / 10) * (1 + ROUNDING):
         notes.append(
             "This is nearly pure integral action: what counts is the gain over the integral time, "
             f"{abs(pid.gain) / pid.integral_time:.3g} in the log's units."

@@ -16,12 +16,11 @@ from sktd._linear.arguments import real_array, time_array
 from sktd._linear.loop import Loop
 from sktd._linear.model import DelayedTransferFunction
 from sktd._linear.pid import PID
+from sktd._linear.rounding import ROUNDING, SAME_TIME
 from sktd._typing import Array, Duration
 from sktd.tuning._margins import require_pid
 from sktd.tuning._plant import Plant
 
-_ON_GRID = 1e-6  # Of a step: a time so close to a point of the grid is at that point.
-_ROUNDING = 1e-9  # Of a step, in a delay or a scan that is a whole number of them.
 _PER_RADIAN = 100  # Steps, at the loop's highest crossover.
 _MOST_STEPS = 400_000  # Beyond them the step grows,
 _COARSEST = 10  # by at most so many times.
@@ -81,8 +80,8 @@ def simulate_loop(
     ends = _limits(limits)
     times, model = times - times[0], plant.bare
     step, every = _step(model, pid, times, plant.scan)
-    grid = step * np.arange(int(times[-1] / step + _ON_GRID) + 2)
-    rows = np.searchsorted(times, grid + _ON_GRID * step, side="right") - 1
+    grid = step * np.arange(int(times[-1] / step + SAME_TIME) + 2)
+    rows = np.searchsorted(times, grid + SAME_TIME * step, side="right") - 1
     wanted = _signal("setpoint", setpoint, len(times))[rows].tolist()
     added = _signal("load", load, len(times))[rows].tolist()
     # A continuous controller reads in the middle of each step, and acts over the whole of it.
@@ -90,7 +89,7 @@ def simulate_loop(
     control, valve = _controller(pid, step * every, *ends), _valve(plant, step)
     with np.errstate(over="ignore", invalid="ignore"):
         y, u = _run(model, model.delay - middle, step, every, control, valve, wanted, added)
-    held = u[np.searchsorted(grid, times + _ON_GRID * step, side="right") - 1]
+    held = u[np.searchsorted(grid, times + SAME_TIME * step, side="right") - 1]
     return np.interp(times, grid + middle, y), held
 
 
@@ -123,7 +122,7 @@ def _step(model: DelayedTransferFunction, pid: PID, times: Array, scan: float) -
     finest = times[-1] / _MOST_STEPS
     if scan:
         _require_few_steps(times[-1], scan)
-        every = math.ceil(scan / max(usual, finest) - _ROUNDING)
+        every = math.ceil(scan / max(usual, finest) - ROUNDING)
         return scan / every, every
     loop = Loop(model.num, model.den, 0.0, pid)
     if not model.delay and abs(loop.final_gain) >= 1:
@@ -196,13 +195,13 @@ def _run(
     The plant is discretised exactly: within a step it sees one held input and then the next.
     """
     a, b, c, d = tf2ss(model.num, model.den)
-    n, whole = len(a), int(delay / step + _ROUNDING)
+    n, whole = len(a), int(delay / step + ROUNDING)
     early = max(delay - whole * step, 0.0)
     first, second = (
         expm(np.block([[a, b], [np.zeros((1, n + 1))]]) * h) for h in (early, step - early)
     )
     advance = np.hstack([second[:n, :n] @ first[:n], second[:n, n:]])
-    through = [0.0, d.item()] if whole == 0 or early > _ROUNDING * step else [0.0, 0.0]
+    through = [0.0, d.item()] if whole == 0 or early > ROUNDING * step else [0.0, 0.0]
     advance = np.vstack([advance, c @ advance + np.append(np.zeros(n), through)])
     jumps = 0.0 if any(through) else d.item()  # With its input, just as it is read.
     state, drive, y, u, command = np.zeros(n + 2), [0.0] * (whole + 1), [0.0], [], 0.0
