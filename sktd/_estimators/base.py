@@ -406,10 +406,6 @@ class BaseDelayEstimator(RegressorMixin, Diagnosed, FlowResults, SavableEstimato
         """The monic denominator in descending powers, if there is one input."""
         return self.model_.den.copy()
 
-    def __sklearn_is_fitted__(self) -> bool:
-        """Whether there is a fit."""
-        return hasattr(self, "_fitted")
-
     def __sklearn_tags__(self) -> Tags:
         """Tell scikit-learn which X and y are accepted."""
         tags = super().__sklearn_tags__()

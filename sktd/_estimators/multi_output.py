@@ -138,8 +138,8 @@ class MultiOutputDelayEstimator(
             estimators = Parallel(n_jobs=self.n_jobs)(
                 delayed(_fit_output)(clone(self.estimator), X, *each) for each in outputs.items()
             )
-        validate_data(self, X, skip_check_array=True)
         self._store(estimators)
+        validate_data(self, X, skip_check_array=True)
 
         for name, fit in zip(self.output_names_, self._fits):
             if not fit.converged_:
@@ -416,10 +416,6 @@ class MultiOutputDelayEstimator(
         if hasattr(fits[0], "feature_names_in_"):
             loaded.feature_names_in_ = fits[0].feature_names_in_.copy()
         return loaded
-
-    def __sklearn_is_fitted__(self) -> bool:
-        """Whether there is a fit."""
-        return hasattr(self, "estimators_")
 
     def __sklearn_tags__(self) -> Tags:
         """Tell scikit-learn which X and y are accepted."""

@@ -152,7 +152,8 @@ def to_form(
     unit, ratio = _scales(time_unit, pv_span, op_span)
     if flag("band", band):
         _require_spans(pv_span)
-    gain, (ti, td, tf), (b, c) = abs(pid[0]) * ratio, (x / unit for x in pid[1:4]), pid[4:6]
+    signed_gain, *times, b, c, lag = pid
+    gain, (ti, td, tf) = abs(signed_gain) * ratio, (time / unit for time in times)
     if choice("form", form, FORMS) == "series":
         factor, ti, td = _in_series(ti, td, tf)
         gain, b, tf = gain * factor, c + (b - c) / factor, tf * bool(td)
@@ -171,7 +172,7 @@ def to_form(
             ("ki", gain / ti, f"{size} per {time}"),
             ("kd", gain * td, f"{size} x {time}"),
         ]
-    equation = _EQUATIONS[form].format("-" * (pid[0] < 0))
+    equation = _EQUATIONS[form].format("-" * (signed_gain < 0))
     if band:
         equation += f", PB = 100 / {SYMBOLS[rows[0][0]]}"
         rows[0] = "proportional_band", 100 / gain, "%"
@@ -179,11 +180,11 @@ def to_form(
         equation += f", R = {'Ki / Kp' if form == 'parallel' else '1 / Ti'}"
         rows[1] = "repeats", 1 / ti, f"per {time}"
     rows += [("filter_time", tf, time), ("setpoint_weight", b, ""), ("derivative_weight", c, "")]
-    if pid[6]:
+    if lag:
         equation += ", PV = measurement / (1 + Tm s)"
-        rows.append(("measurement_filter", pid[6] / unit, time))
+        rows.append(("measurement_filter", lag / unit, time))
     numbers, units = ({row[0]: row[k] for row in rows} for k in (1, 2))
-    action = "reverse" if pid[0] > 0 else "direct"
+    action = "reverse" if signed_gain > 0 else "direct"
     return Settings(form, numbers, units, action, equation, time_unit, pv_span, op_span)  # type: ignore[arg-type]
 
 

@@ -52,9 +52,8 @@ class Memory:
         count = len(run.t)
         landmarks = run.t[np.linspace(0, count - 1, min(count, _LANDMARKS)).astype(int)]
         fingerprint = None if at_rest else _fingerprint(run, count)
-        return cls(
-            run.origin, run.end, count, landmarks, fingerprint, start, plant.tails(run, start)
-        )
+        tails = [plant.tail(index, run, start) for index in range(len(plant.models))]
+        return cls(run.origin, run.end, count, landmarks, fingerprint, start, tails)
 
     def begins(self, run: Run) -> bool:
         """Whether the run is this one, perhaps with more rows at its end."""

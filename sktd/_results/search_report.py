@@ -69,10 +69,11 @@ def report_search(
     result: IdentificationResult, units: Units, bandwidth: float, cutoffs: Array
 ) -> SearchReport:
     """What a search tried. `bandwidth` and `cutoffs` are in the user's units already."""
+    outcomes = {index: each.outcome for index, each in zip(units.active, result.chosen.searches)}
     path = [
         PathStep(index, delay * units.step, int(position), j0)
-        for index, found in zip(units.active, result.chosen.searches)
-        for delay, position, j0 in (found.outcome.path if found.outcome else ())
+        for index, outcome in outcomes.items()
+        for delay, position, j0 in (outcome.path if outcome else ())
     ]
     structures: list[StructureTrial] = []
     ladders: dict[int, dict[Any, OrderTrial]] = {}  # Each input's last comparison of orders.
@@ -87,10 +88,7 @@ def report_search(
                 for row, fit in zip(rows, fits)
             }
     orders = sorted(row for ladder in ladders.values() for row in ladder.values())
-    stages: list[Any] = [
-        result.best,
-        *(each.outcome for each in result.chosen.searches if each.outcome),
-    ]
+    stages: list[Any] = [result.best, *filter(None, outcomes.values())]
     n_iter = max(1, *(stage.n_iter for stage in stages))
     converged = all(stage.converged for stage in stages)
     return SearchReport(bandwidth, cutoffs, path, orders, n_iter, converged, structures)

@@ -222,12 +222,8 @@ class Plant:
         effect = steady_response(model.num, model.den, t)
         return effect - filter_input(model.num[None], model.den, *arriving, side="right")[0]
 
-    def tails(self, run: Run, start: Start) -> list[Tail]:
-        """What a later run needs in order to carry on from this one."""
-        return [self._tail(index, run, start) for index in range(len(self.models))]
-
-    def _tail(self, index: int, run: Run, start: Start) -> Tail:
-        """The `Tail` that one input leaves at the end of a run."""
+    def tail(self, index: int, run: Run, start: Start) -> Tail:
+        """What a later run needs of one input, in order to carry on from this run."""
         model, hold, (t, u) = self.models[index], self.holds[index], run.inputs[index]
         level, order = float(start.levels[index]), len(model.den) - 1
         clock, scales = self._clock(index, run), self.flow_scales.get(index)

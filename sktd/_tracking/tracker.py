@@ -289,10 +289,6 @@ class DelayTracker(Diagnosed, MetaEstimatorMixin, BaseEstimator):
             )
         return reference_flow(self._state["fits"])
 
-    def __sklearn_is_fitted__(self) -> bool:
-        """Whether there is a fit."""
-        return hasattr(self, "_state")
-
     def __sklearn_tags__(self) -> Tags:
         """Tell scikit-learn which X and y are accepted."""
         tags = super().__sklearn_tags__()

@@ -80,13 +80,10 @@ class Tuning:
     def feedforward(self) -> dict[str, Feedforward]:
         """For each other input of the fit, by name: what best cancels it, and what is done now."""
         plant, found = self._plant, {}
+        gains = plant.control.feedforward if plant.control else ()
         for index, name in enumerate(plant.fitted.input_names if plant.fitted else ()):
             if index != plant.index:
-                now = (
-                    plant.control.feedforward[index]
-                    if plant.control and plant.control.feedforward
-                    else None
-                )
+                now = gains[index] if gains else None
                 found[name] = best_feedforward(*plant.beside(index), self.pid, now)
         return found
 
