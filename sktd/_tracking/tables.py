@@ -67,7 +67,7 @@ def track_table(fits: Fits, layout: Table, grid: Grid) -> np.recarray:
     fields["warning_codes"] = repeated(np.array([" ".join(f["warnings"]) for f in fits], dtype=str))
     if layout.labels is not None:
         fields["record"] = repeated(_objects([fit["record"] for fit in fits]))
-    return np.rec.fromarrays(list(fields.values()), names=list(fields))
+    return _record_array(fields)
 
 
 def changes_table(fits: Fits, layout: Table, grid: Grid) -> np.recarray:
@@ -95,7 +95,7 @@ def changes_table(fits: Fits, layout: Table, grid: Grid) -> np.recarray:
             fields[f"volume_{side}"] = fields[f"delay_{side}"] * _volume_factors(fits, inputs)
     if layout.labels is not None:
         fields["record"] = _objects([row["record"] for row in found])
-    return np.rec.fromarrays(list(fields.values()), names=list(fields))
+    return _record_array(fields)
 
 
 def _changes_of_input(chain: Chain, index: int, grid: Grid) -> Iterator[dict[str, Any]]:
@@ -116,6 +116,12 @@ def _changes_of_input(chain: Chain, index: int, grid: Grid) -> Iterator[dict[str
 def _times(layout: Table, origins: Array, since: Array) -> Array:
     """The times that lie so long after the ticks `origins`, like those of the time column."""
     return layout.times(ticks_after(layout, origins, since))
+
+
+def _record_array(fields: dict[str, Array]) -> np.recarray:
+    """A record array with these columns."""
+    dtype = [(name, values.dtype) for name, values in fields.items()]
+    return np.rec.fromarrays(list(fields.values()), dtype=dtype)
 
 
 def _objects(labels: list[Hashable]) -> Array:

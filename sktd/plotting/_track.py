@@ -178,8 +178,8 @@ def _draw_track(ax: Axes, track: Array, quantity: str, name: str | None) -> Entr
     entries: Entries = [(line, "estimate" if name is None else str(name))]
     if (banded := np.isfinite(high - low)).any():
         low, high = np.where(banded, [low, high], np.nan)
-        ax.vlines(t[alone], low[alone], high[alone], color=line.get_color(), alpha=FAINT, lw=3)
         entries.append((fill_band(line, t, low, high), band_label(CONFIDENCE)))
+        ax.vlines(t[alone], low[alone], high[alone], color=line.get_color(), alpha=FAINT, lw=3)
         room = _BAND_IN_VIEW * np.nanmedian(high - low) / 2 + 0.05 * np.ptp(values[banded])
         limits = [values[banded].min() - room, values[banded].max() + room, *earlier]
         if room > 0:
