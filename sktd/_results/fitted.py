@@ -1,7 +1,7 @@
 """Everything that a fitted estimator keeps.
 
-It is saved field by field, as the annotations say, under the keys in `schema`. A new field needs a
-default, which a fit that was saved without it takes.
+It is saved field by field, as the annotations say. A new field needs a default, which a fit that
+was saved without it takes.
 """
 
 from dataclasses import dataclass, field

@@ -3,7 +3,10 @@
 The data name no class. What is built from them, and what they must look like, follows from an
 annotation: a dataclass, a named tuple, `list`, `tuple`, `dict` with keys of `str` or `int`, a
 union, `Literal`, None, `bool`, `int`, `float`, `str`, `bytes`, `slice`, `Fraction`, a time, `Array`
-or `DelayedTransferFunction`. Under `Any` the data pass unchecked. `schema` has the keys.
+or `DelayedTransferFunction`. Under `Any` the data pass unchecked.
+
+A field is stored under its name, and a key never changes. So a field of a dataclass that is renamed
+keeps its old name as ``metadata={"key": ...}``.
 
 An estimator's parameters have no such annotation, so their data say what kind each is.
 """
@@ -24,7 +27,6 @@ from typing import Any, Literal, NamedTuple, Union, get_args, get_origin, get_ty
 import numpy as np
 
 from sktd._linear.model import DelayedTransferFunction
-from sktd._results.schema import stored_keys
 from sktd._typing import Array
 
 _NOT_FINITE = ("inf", "-inf", "nan")
@@ -111,9 +113,11 @@ def _is_record(kind: Any) -> bool:
 @cache
 def _fields(cls: type) -> dict[str, tuple[str, Any]]:
     """The name and the annotation of each field, by its key."""
-    hints, keys = get_type_hints(cls), stored_keys(cls)
-    names = getattr(cls, "_fields", None) or [each.name for each in dataclasses.fields(cls)]
-    return {keys.get(name, name): (name, hints[name]) for name in names}
+    hints = get_type_hints(cls)
+    if dataclasses.is_dataclass(cls):
+        names = {each.metadata.get("key", each.name): each.name for each in dataclasses.fields(cls)}
+        return {key: (name, hints[name]) for key, name in names.items()}
+    return {name: (name, kind) for name, kind in hints.items()}
 
 
 def _record(cls: type, data: Any, where: str) -> Any:
