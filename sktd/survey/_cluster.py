@@ -57,7 +57,8 @@ def on_cluster(
 ) -> Iterator[tuple[int, Any]]:
     """Each task's number, and its result or the exception that ended it, as it ends.
 
-    No more are sent than can run, since a worker's death is held against every task that it had.
+    The `task` must return its number and its result. No more are sent than can run, since a
+    worker's death is held against every task that it had.
     """
     from distributed import wait
 
@@ -70,7 +71,7 @@ def on_cluster(
             wait(list(running), timeout=1, return_when="FIRST_COMPLETED")
         for future in [future for future in running if future.done()]:
             try:
-                outcome = future.result()
+                _, outcome = future.result()
             except Exception as error:
                 outcome = error
             yield running.pop(future), outcome

@@ -49,77 +49,56 @@ class Workers(NamedTuple):
 
         A task's `arguments` are made only when its turn is near.
         """
-        run = self._results if self.client is None else self._from_cluster
-        results = run(function, arguments, list(range(count)))
+        results = self._results(lambda k: (k, function, arguments(k)), count)
         if self.progress and sys.stderr is not None and sys.stderr.isatty():
             bar = import_extra("tqdm", "survey", "The progress bar").tqdm
             return iter(bar(results, total=count, unit=unit, leave=False, delay=_PATIENCE))
         return results
 
-    def _from_cluster(
-        self, function: Callable[..., Any], arguments: Callable[[int], tuple], numbers: list[int]
-    ) -> Iterator[tuple[int, Any]]:
-        """The results of these tasks on the cluster. One that it gives up on is tried alone."""
-        task = partial(on_cluster, self.client, _numbered, lambda k: (k, function, arguments(k)))
+    def _results(self, task: Callable[[int], tuple], count: int) -> Iterator[tuple[int, Any]]:
+        """The results of `_numbered` for the arguments that `task` gives for each number.
+
+        The tasks that were lost with a worker are then run alone, which shows which one killed it.
+        """
+        run = partial(on_cluster, self.client) if self.client else self._in_processes
         suspects = []
-        for number, outcome in task(numbers):
+        for number, outcome in run(_numbered, task, list(range(count))):
             if isinstance(outcome, Exception):
                 suspects.append(number)
             else:
-                yield outcome
+                yield number, outcome
         for number in suspects:
-            ((_, outcome),) = task([number])
-            yield (number, _stopped(outcome)) if isinstance(outcome, Exception) else outcome
+            ((_, outcome),) = run(_numbered, task, [number])
+            yield number, _stopped(outcome) if isinstance(outcome, Exception) else outcome
 
-    def _results(
-        self, function: Callable[..., Any], arguments: Callable[[int], tuple], pending: list[int]
+    def _in_processes(
+        self, task: Callable[..., Any], arguments: Callable[[int], tuple], numbers: list[int]
     ) -> Iterator[tuple[int, Any]]:
-        """The results of the `pending` tasks. After a worker's death, the others start again."""
-        while pending:
-            sent: list[int] = []
-            done: set[int] = set()
-            try:
-                for number, result in self._parallel(function, arguments, pending, sent):
-                    done.add(number)
-                    yield number, result
-            except Exception:
-                if not sent:  # no task is to blame
-                    raise
-                # A worker died. Alone, the tasks that were under way show which one killed it.
-                for number in [number for number in sent if number not in done]:
-                    done.add(number)
-                    yield self._alone(function, arguments, number)
-            pending = [number for number in pending if number not in done]
+        """The same as `on_cluster`, by joblib. After a worker's death, new ones do the rest."""
 
-    def _alone(
-        self, function: Callable[..., Any], arguments: Callable[[int], tuple], number: int
-    ) -> tuple[int, Any]:
-        """One task's number and result when it runs by itself; a `Failure` if its worker dies."""
-        try:
-            (result,) = self._parallel(function, arguments, [number], [])
-        except Exception as error:
-            return number, _stopped(error)
-        return result
-
-    def _parallel(
-        self,
-        function: Callable[..., Any],
-        arguments: Callable[[int], tuple],
-        numbers: list[int],
-        sent: list[int],
-    ) -> Iterator[tuple[int, Any]]:
-        """The results of these tasks as they end. Each number is added to `sent` as it starts."""
-
-        def tasks() -> Iterator[Any]:
-            """A joblib task for each number, which is noted as it is sent."""
+        def calls(numbers: list[int], sent: set[int]) -> Iterator[Any]:
+            """A joblib task for each number, which is added to `sent` as it is sent."""
             for number in numbers:
-                task = delayed(_numbered)(number, function, arguments(number))
-                sent.append(number)
-                yield task
+                call = delayed(task)(*arguments(number))
+                sent.add(number)
+                yield call
 
         # Arrays that joblib maps to files would stay there until the last task has ended.
         settings = {"return_as": "generator_unordered", "batch_size": 1, "max_nbytes": None}
-        return Parallel(self.n_jobs, **settings)(tasks())
+        waiting = set(numbers)
+        while waiting:
+            sent: set[int] = set()
+            try:
+                results = Parallel(self.n_jobs, **settings)(calls(sorted(waiting), sent))
+                for number, result in results:
+                    waiting.remove(number)
+                    yield number, result
+            except Exception as error:
+                if not sent:  # no task is to blame
+                    raise
+                for number in sorted(sent & waiting):
+                    waiting.remove(number)
+                    yield number, error
 
 
 def _stopped(error: Exception) -> Failure:
