@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 
 from sktd._cli.arguments import parse_arguments
-from sktd._cli.files import Files
+from sktd._cli.files import Files, write_files
 from sktd._cli.fit import demonstrate, fit_command
 from sktd._cli.predict import predict_command
 from sktd._cli.report import Report, json_text
@@ -44,7 +44,7 @@ def run_command(argv: Sequence[str] | None) -> int:
             return _FAILED
         finally:
             report.flush()
-    files.write()
+    write_files(files.contents)
     show(result if isinstance(result, str) else json_text(result | report.keys()))
     if report.was_interrupted:
         raise KeyboardInterrupt

@@ -3,20 +3,18 @@
 import io
 import os
 import re
-import secrets
-import shutil
 import signal
-import threading
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from sktd._cli.flags import COMMANDS
+from sktd._cli.terminal import signals_handled
 from sktd._extras import import_extra
 from sktd._logs.sources import files_at
 from sktd._tables import printable
+from sktd.io._write import write_whole
 
 _PICTURES = ("png", "svg", "pdf", "jpg", "jpeg", "eps", "tif", "tiff", "webp")
 # Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
@@ -27,13 +25,14 @@ _VALUE = re.compile(r"[\d\s.,:/%eE+-]*\d[\d\s.,:/%]*|true|false", re.IGNORECASE)
 class Files:
     """The files that the flags ask for. Their paths are checked before any work is done.
 
-    `paths` has the destination of each flag that was given. Nothing is written until `write`.
+    `paths` has the destination of each flag that was given. `contents` gathers what is to be
+    written, by destination.
     """
 
     def __init__(self, options: Namespace) -> None:
         """Refuse a path that cannot be written, or that is an input or another flag's file."""
         self.paths: dict[str, Path] = {}
-        self._contents: dict[Path, bytes] = {}
+        self.contents: dict[Path, bytes] = {}
         taken = {path: "the log itself" for log in options.files for path in files_at(log)}
         for key, role in ("fit", "the saved fit itself"), ("loops", "the table of loops"):
             if source := getattr(options, key, None):
@@ -57,7 +56,7 @@ class Files:
     def add(self, flag: str, make_text: Callable[[], str]) -> None:
         """Make the text of a flag's file, if that flag was given."""
         if flag in self.paths:
-            self._contents[self.paths[flag]] = make_text().encode()
+            self.contents[self.paths[flag]] = make_text().encode()
 
     def add_plot(self, draw: Callable[[], Any]) -> None:
         """Make the picture of the display that `draw` returns, if --plot was given."""
@@ -69,11 +68,7 @@ class Files:
                 figure.savefig(content, format=self._format, dpi=150)
             finally:
                 pyplot.close(figure)
-            self._contents[self.paths["--plot"]] = content.getvalue()
-
-    def write(self) -> None:
-        """Write what has been added."""
-        write_files(self._contents)
+            self.contents[self.paths["--plot"]] = content.getvalue()
 
 
 def _problem(path: Path, taken: dict[Path, str]) -> str | None:
@@ -90,43 +85,16 @@ def _problem(path: Path, taken: dict[Path, str]) -> str | None:
     return None
 
 
-@contextmanager
-def _termination_put_off() -> Iterator[None]:
-    """A request to end the process, which would skip all tidying up, waits for the block's end."""
-    is_main = threading.current_thread() is threading.main_thread()
-    known = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    fatal = [number for number in known if is_main and signal.getsignal(number) == signal.SIG_DFL]
+def write_files(contents: dict[Path, bytes]) -> None:
+    """Write all or none. A request to end the process, which would skip tidying up, must wait."""
     received: list[int] = []
-    for number in fatal:
-        signal.signal(number, lambda number, frame: received.append(number))
+    fatal = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
     try:
-        yield
+        with signals_handled(fatal, signal.SIG_DFL, lambda number, _: received.append(number)):
+            write_whole(contents)
     finally:
-        for number in fatal:
-            signal.signal(number, signal.SIG_DFL)
         for number in received:
             signal.raise_signal(number)
-
-
-@_termination_put_off()
-def write_files(contents: dict[Path, bytes]) -> None:
-    """Write every file beside its destination, and only then move them into place."""
-    drafts = {path: path.with_name(f".sktd-{secrets.token_hex(8)}.tmp") for path in contents}
-    try:
-        for path, draft in drafts.items():
-            with draft.open("xb") as file:
-                file.write(contents[path])
-                file.flush()
-                os.fsync(file.fileno())
-            if path.exists():
-                shutil.copymode(path, draft)
-        for path, draft in drafts.items():
-            draft.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from error
-    finally:
-        for draft in drafts.values():
-            draft.unlink(missing_ok=True)
 
 
 def not_a_value(name: str) -> str:

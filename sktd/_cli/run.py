@@ -3,11 +3,10 @@
 import os
 import signal
 import sys
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 
-from sktd._cli.terminal import complain
+from sktd._cli.terminal import complain, signals_handled
 
 _INTERRUPTED = 130
 
@@ -57,8 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _INTERRUPTED
 
 
-@contextmanager
-def _exit_on_interrupt() -> Iterator[None]:
+def _exit_on_interrupt() -> AbstractContextManager[None]:
     """Within the block, Ctrl-C ends the process at once.
 
     Libraries that are loading may swallow a KeyboardInterrupt, or turn it into another error.
@@ -69,14 +67,4 @@ def _exit_on_interrupt() -> Iterator[None]:
         complain("error", "Interrupted.")
         os._exit(_INTERRUPTED)
 
-    is_ours = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    )
-    if is_ours:
-        signal.signal(signal.SIGINT, leave)
-    try:
-        yield
-    finally:
-        if is_ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+    return signals_handled([signal.SIGINT], signal.default_int_handler, leave)

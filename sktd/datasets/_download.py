@@ -2,15 +2,14 @@
 
 import hashlib
 import os
-import uuid
 import warnings
-from contextlib import suppress
 from http.client import HTTPException
 from pathlib import Path
 from urllib.error import HTTPError
 from urllib.request import urlopen
 
 from sktd.datasets._catalogue import Source
+from sktd.io._write import write_whole
 
 _HOST = "https://raw.githubusercontent.com"
 _TIMEOUT = 30.0
@@ -68,7 +67,8 @@ def read_checked(source: Source, folder: Path, download_if_missing: bool) -> byt
             f"discarded. {remedy}"
         )
     try:
-        _write_atomically(path, content)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_whole({path: content})
     except OSError as error:
         warnings.warn(
             f"The record was downloaded but could not be saved as {path} ({error}). To keep it, "
@@ -76,18 +76,3 @@ def read_checked(source: Source, folder: Path, download_if_missing: bool) -> byt
             stacklevel=3,
         )
     return content
-
-
-def _write_atomically(path: Path, content: bytes) -> None:
-    """Write a file so that other processes see either none of it or the whole."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
-    try:
-        with partial.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        with suppress(OSError):
-            partial.unlink()
