@@ -17,8 +17,8 @@ _ANSWERED = ("--integrator", "--unstable")  # Alone, these mean yes.
 _SWITCHED_OFF_BY_NONE = {"clocks": "--clock", "quality": "--quality", "missing": "--missing"}
 
 # The flag for each parameter that a message may name. The reader's messages name both themselves.
-_NAMED = [*flags.PARAMETERS, *flags.OTHER_SIGNALS.values(), *flags.TUNING, *flags.FORM]
-_FLAG_OF = {flag.dest: flag.name for flag in (*_NAMED, *flags.WINDOWS, flags.HORIZON)}
+_NAMED = [*flags.MODEL_FLAGS, *flags.TUNING, *flags.FORM, *flags.WINDOWS, flags.HORIZON]
+_FLAG_OF = {flag.dest: flag.name for flag in _NAMED}
 _FLAG_OF |= {"time_column": "--time", "record_column": "--record"}
 _PHRASES = {  # Advice for Python that has no word-for-word counterpart.
     "Use forecast(X, y, horizon).": (

@@ -23,11 +23,14 @@ _COMMANDS = {
     "tune": tune_command,
     "survey": survey_command,
 }
-_FAILED, _NOT_SOUND = 1, 3
+_NOT_SOUND = 3
 
 
 def run_command(argv: Sequence[str] | None) -> int:
-    """Write the files, print the result and the warnings, and return the exit status."""
+    """Write the files, print the result and the warnings, and return the exit status.
+
+    A failure is raised, in the command line's words, for `main` to report.
+    """
     options = parse_arguments(argv)
     if options.command is None:
         show(demonstrate())
@@ -39,9 +42,7 @@ def run_command(argv: Sequence[str] | None) -> int:
             files = Files(options)
             result = _COMMANDS[options.command](options, report, files)
         except (ValueError, ImportError) as error:
-            report.flush()
-            complain("error", report.worded(message_of(error)))
-            return _FAILED
+            raise ValueError(report.worded(message_of(error))) from None
         finally:
             report.flush()
     write_files(files.contents)
@@ -49,8 +50,7 @@ def run_command(argv: Sequence[str] | None) -> int:
     if report.was_interrupted:
         raise KeyboardInterrupt
     if report.failure:
-        complain("error", report.failure)
-        return _FAILED
+        raise ValueError(report.failure)
     if not options.strict or report.verdict == "sound":
         return 0
     codes = dict.fromkeys(each.code for each in report.diagnostics if each.severity != "note")

@@ -188,10 +188,10 @@ MODEL: Groups = {
         Flag("--verbose", COUNTED, "report progress on standard error"),
     ],
 }
-_MODEL_FLAGS = [flag for flags in MODEL.values() for flag in flags]
+MODEL_FLAGS = [flag for flags in MODEL.values() for flag in flags]
 # The signals that are no inputs, by the `*_column` parameter that names each; and the rest.
-OTHER_SIGNALS = {flag.dest: flag for flag in _MODEL_FLAGS if flag.kind is SIGNAL}
-PARAMETERS = [flag for flag in _MODEL_FLAGS if flag.kind is not SIGNAL]
+OTHER_SIGNALS = {flag.dest: flag for flag in MODEL_FLAGS if flag.kind is SIGNAL}
+PARAMETERS = [flag for flag in MODEL_FLAGS if flag.kind is not SIGNAL]
 
 HORIZON = Flag(
     "--horizon",
@@ -228,14 +228,11 @@ TUNING = [
     Flag("--setpoint-weight", number("B"), "fix b; a controller without it has 1"),
 ]
 VALVE = Flag("--valve", COLUMN, "the input to tune, if there are several")
-SPANS = [
-    Flag("--pv-span", positive("X"), "the measurement's range, for a gain in %% per %%"),
-    Flag("--op-span", positive("X"), "the output's range, such as 100"),
-]
 FORM = [
     Flag("--form", choice("standard", "parallel", "series"), "default: standard"),
     Flag("--time-unit", choice("ms", "s", "min", "h"), "the controller's (default: the log's)"),
-    *SPANS,
+    Flag("--pv-span", positive("X"), "the measurement's range, for a gain in %% per %%"),
+    Flag("--op-span", positive("X"), "the output's range, such as 100"),
     Flag("--band", ON, "a proportional band in place of the gain"),
     Flag("--repeats", ON, "repeats in place of the integral time"),
 ]

@@ -19,15 +19,9 @@ from sktd._linear.pid_forms import ACTIONS
 from sktd._linear.pid_systems import asked_system, require_options
 from sktd._results.saved import FORMAT
 from sktd._times import SECONDS
-from sktd.tuning import Margins, Tuning, tune
+from sktd.tuning import Margins, tune
 
-_OF_A_FIT = [
-    *flags.LOG,
-    *flags.PERIOD,
-    *flags.SIGNALS,
-    *flags.OTHER_SIGNALS.values(),
-    *flags.PARAMETERS,
-]
+_OF_A_FIT = [*flags.LOG, *flags.PERIOD, *flags.SIGNALS, *flags.MODEL_FLAGS]
 
 
 def tune_command(options: Namespace, report: Report, files: Files) -> str | dict[str, Any]:
@@ -49,7 +43,8 @@ def tune_command(options: Namespace, report: Report, files: Files) -> str | dict
             "its rows, in seconds, with --dt."
         )
     name_unit(plant, unit)
-    tuning = _tuned(plant, options)
+    valve = int(options.valve) if options.valve and options.valve.isdecimal() else options.valve
+    tuning = tune(plant, input=valve, **given(options, flags.TUNING))
     tuning = replace(tuning, notes=tuple(map(in_flags, tuning.notes)))
     files.add_plot(lambda: sktd.plotting.TuningDisplay.from_tuning(tuning))
     if not options.json:
@@ -70,12 +65,6 @@ def tune_command(options: Namespace, report: Report, files: Files) -> str | dict
         "valve_movement_ratio": tuning.valve_movement_ratio,
         "notes": tuning._notes(form),
     }
-
-
-def _tuned(plant: Any, options: Namespace) -> Tuning:
-    """The tuning that the flags ask for."""
-    valve = int(options.valve) if options.valve and options.valve.isdecimal() else options.valve
-    return tune(plant, input=valve, **given(options, flags.TUNING))
 
 
 def _saved_plant(options: Namespace, report: Report) -> tuple[Any, str | None] | None:
