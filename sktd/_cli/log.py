@@ -153,8 +153,7 @@ class _Reading:
         if missing := [flag for flag in needed if flag not in dict(self._signals)]:
             choices = load(self._sources[0].content, replace(self._options, signals=[])).choices
             noun = "column" if self._options.tag is None else "tag"
-            listing = list_columns(choices, noun, by_position=noun == "column")
-            raise ValueError(f"Give {' and '.join(missing)}. {listing}")
+            raise ValueError(f"Give {' and '.join(missing)}. {list_columns(choices, noun)}")
 
     def _read_naming_the_file(self, source: Source) -> Table:
         """One file's table. Among several files, its errors and notes begin with its name."""

@@ -14,12 +14,12 @@ from sktd._diagnostic import Diagnostic
 from sktd._extras import import_extra
 from sktd._tables import LINE_WIDTH, aligned, printable
 from sktd.datasets import make_site
-from sktd.io._cells import counted
+from sktd.io._cells import counted, listed
+from sktd.io._columns import MAX_CHOICES
 from sktd.survey import Survey, draft_loops, survey_loops
 from sktd.survey._report import labels, plain_result
 
 _DEMO_FAULTS = ("stiction", "aggressive", None, "sluggish", None, "oscillating", "frozen", None)
-_LISTED_TAGS = 20
 _UNJUDGED = {"unchecked": "not checked", "failed": "could not be read"}
 
 
@@ -95,7 +95,6 @@ def _listing(survey: Survey) -> list[str]:
         f"Healthy: {counts['healthy']} of {counted(len(survey), 'loop')}.{''.join(others)}",
     ]
     if tags := survey.unused_tags:
-        listed = ", ".join(map(printable, tags[:_LISTED_TAGS]))
-        listed += ", ..." * (len(tags) > _LISTED_TAGS)
-        lines.append(f"{counted(len(tags), 'tag')} in no loop: {listed}")
+        names = listed([*map(printable, tags)], most=MAX_CHOICES)
+        lines.append(f"{counted(len(tags), 'tag')} in no loop: {names}")
     return lines

@@ -171,7 +171,7 @@ def _only_clock(sample: Sequence[_Column]) -> int:
         raise ValueError(
             (f"Several columns could be the time: {names}." if names else "Found no time column.")
             + " Name it with time= (--time), or give the step with dt= (--dt). "
-            + list_columns([each.label for each in sample], "column", by_position=True)
+            + list_columns([each.label for each in sample])
         )
     return min(clocks)
 

@@ -145,9 +145,9 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def listed(items: Sequence[str], separator: str = ", ") -> str:
+def listed(items: Sequence[str], separator: str = ", ", most: int = _MAX_EXAMPLES) -> str:
     """The first few items for a message, and dots for any others."""
-    return separator.join([*items[:_MAX_EXAMPLES], "..."][: len(items)])
+    return separator.join([*items[:most], "..."][: len(items)])
 
 
 def quoted(text: object) -> str:

@@ -19,7 +19,6 @@ def find_column(labels: Sequence[Label], wanted: Label, option: str, noun: str =
 
     The `noun` says what the labels are. A "tag" has no position.
     """
-    by_position = noun != "tag"
     if isinstance(wanted, str):
         if wanted in labels:
             return labels.index(wanted)
@@ -27,18 +26,18 @@ def find_column(labels: Sequence[Label], wanted: Label, option: str, noun: str =
         if len(alike) == 1:
             return alike[0]
     is_position = isinstance(wanted, Integral) or str(wanted).isdecimal()
-    if by_position and is_position and 0 <= int(wanted) < len(labels):
+    if noun != "tag" and is_position and 0 <= int(wanted) < len(labels):
         return int(wanted)
     names = [label for label in labels if isinstance(label, str)]
     close = difflib.get_close_matches(str(wanted), names, n=1)
     message = (
         f"{option} is {quoted(wanted)}, but there is no such {noun}. "
-        + list_columns(labels, noun, by_position=by_position)
+        + list_columns(labels, noun)
         + (f" Did you mean {quoted(close[0])}?" if close else "")
         + " If the names are on another line, pass header_line= (--header-line)."
         * (noun == "column")
     )
-    raise MissingColumnError(message, option, wanted)
+    raise MissingColumnError(message, wanted)
 
 
 def folded(label: Label) -> str:
@@ -46,11 +45,11 @@ def folded(label: Label) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
 
 
-def list_columns(labels: Sequence[Label], noun: str, *, by_position: bool) -> str:
-    """A sentence that says what there is to choose from."""
+def list_columns(labels: Sequence[Label], noun: str = "column") -> str:
+    """A sentence that says what there is to choose from. A "tag" has no position."""
     if not any(isinstance(label, str) for label in labels):
         return f"The log has no header: give a position from 0 to {len(labels) - 1}."
-    listed = [f"{i}: " * by_position + quoted(label) for i, label in enumerate(labels)]
+    listed = [f"{i}: " * (noun != "tag") + quoted(label) for i, label in enumerate(labels)]
     more = f" and {len(listed) - MAX_CHOICES} more" if len(listed) > MAX_CHOICES else ""
     return f"The {noun}s are {', '.join(listed[:MAX_CHOICES])}{more}."
 

@@ -4,7 +4,6 @@ import errno
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 # Sizes that no real log reaches. Past them a file is refused before it uses up time or memory.
 LIMITS = {
@@ -22,19 +21,13 @@ class MissingColumnError(ValueError):
 
     Attributes
     ----------
-    option : str
-        What asked for it, as the message has it: ``"--output"``, ``"record (--record)"``.
     name : str or int
         The name or position that was given.
     """
 
-    def __init__(self, message: str, option: str, name: str | int) -> None:
+    def __init__(self, message: str, name: str | int | None = None) -> None:
         super().__init__(message)
-        self.option, self.name = option, name
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Keep the facts when the error is sent from a worker process."""
-        return type(self), (str(self), self.option, self.name)
+        self.name = name
 
 
 class LimitError(ValueError):
