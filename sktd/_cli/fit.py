@@ -20,6 +20,7 @@ from sktd._estimators.inspection import bounded_prediction, forecast_rows
 from sktd._extras import import_extra
 from sktd._linear.pid import plain_fields
 from sktd.datasets import make_second_order
+from sktd.datasets._simulated import CASE_1
 
 _ACTUATOR_HEIGHT = 0.8  # Of a fit's, in a picture.
 _SNR_DB = 15  # Of the demonstration.
@@ -150,14 +151,13 @@ def draw_fits(
 def demonstrate() -> str:
     """What ``sktd`` prints with no arguments: a fit to a simulated record, beside the truth."""
     X, y = make_second_order(sampling="irregular", snr_db=_SNR_DB, held_input=True, random_state=0)
-    truth = sktd.DelayedTransferFunction([2.0], [0.25, 0.7, 1.0], 8.0)
     estimator = sktd.RedundantDelayEstimator().fit(X, y)
     low, high = estimator.delay_interval()[0]
     return (
         f"A simulated record: {len(y)} samples on an irregular clock, with noise {_SNR_DB} dB "
         "below the signal.\n"
         "The fit is told neither the plant's form nor its delay.\n\n"
-        f"True model:       {_formula(truth)}\n"
+        f"True model:       {_formula(CASE_1)}\n"
         f"Estimated model:  {_formula(estimator.model_)}\n"
         f"Estimated delay:  {estimator.delay_:.3f} s (95% interval {low:.3f} to {high:.3f})\n\n"
         "To fit a log of your own: sktd fit FILE --input COL --output COL"

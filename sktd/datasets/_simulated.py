@@ -4,6 +4,7 @@ import reprlib
 from typing import Any
 
 import numpy as np
+from scipy.signal import max_len_seq
 
 from sktd._linear.arguments import choice, flag, random_generator, real_number, whole_number
 from sktd._linear.filtering import filter_input
@@ -15,6 +16,7 @@ _SAMPLINGS = ("regular", "irregular")
 _PAPER_CLOCK_PERIOD = 0.5
 _PAPER_SNR_DB = 15
 _STAGES = 10  # Of the shift register.
+CASE_1 = DelayedTransferFunction([2], [0.25, 0.7, 1], 8.0)  # The plant of `make_second_order`.
 
 
 def make_record(
@@ -146,9 +148,8 @@ def make_second_order(
     >>> X.shape, y.shape
     ((4000, 2), (4000,))
     """
-    model = DelayedTransferFunction([2], [0.25, 0.7, 1], 8.0)
     clocks = {"regular": (4000, 0.05, 0.0), "irregular": (4000, 0.05, 0.04)}
-    return _paper_record(model, clocks, sampling, snr_db, n_samples, held_input, random_state)
+    return _paper_record(CASE_1, clocks, sampling, snr_db, n_samples, held_input, random_state)
 
 
 def make_rao_garnier(
@@ -243,11 +244,8 @@ def _levels(rng: np.random.Generator, input_signal: str, count: int) -> Array:
         return np.ones(count)
     if input_signal == "noise":
         return rng.standard_normal(count)
-    length = 2**_STAGES - 1
-    bits = [1] * _STAGES
-    while len(bits) < length:
-        bits.append(bits[-_STAGES] ^ bits[-3])
-    return 2.0 * np.resize(np.roll(bits, rng.integers(length)), count) - 1
+    bits, _ = max_len_seq(_STAGES)
+    return 2.0 * np.resize(np.roll(bits, rng.integers(len(bits))), count) - 1
 
 
 def _experiment(
