@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktd._identification.inference.readings import spans
+from sktd._times import SECONDS
 from sktd._typing import Array
 from sktd.survey._trend import Trend
 
@@ -13,7 +14,7 @@ _GRID = 1000  # Points across and down; the template's viewBox has as many.
 _COLUMNS = 400  # A longer signal is drawn by its least and greatest value in each.
 _CLOSE_UP = 1500  # In ticks.
 _LABEL_WIDTH = 30  # In percent.
-_UNITS = (("d", 86400), ("h", 3600), ("min", 60))
+_UNITS = [(name, SECONDS[name]) for name in ("d", "h", "min")]
 
 
 class Chart(NamedTuple):
@@ -37,7 +38,7 @@ def number_text(value: float) -> str:
     return f"{value:.0f}" if 1000 <= abs(value) + 0.5 < 1e7 else f"{value:.3g}"
 
 
-def _larger_unit(time: float, unit: str | None) -> tuple[str, int]:
+def _larger_unit(time: float, unit: str | None) -> tuple[str, float]:
     """The name and size of the largest unit of which so many seconds make at least three."""
     larger = (each for each in _UNITS if unit == "s" and time >= 3 * each[1])
     return next(larger, (unit or "", 1))

@@ -8,11 +8,13 @@ from sktd._identification.controller.oscillation import Cycle, find_cycle
 from sktd._identification.inference.readings import spans
 from sktd._linear.pid import PID
 from sktd._linear.pid_forms import action_text
+from sktd._times import SECONDS
 from sktd._typing import Array
 from sktd.survey._charts import number_text, rounded_duration
 from sktd.survey._model import AGGRESSIVE, Model, for_the_survey
 from sktd.survey._tags import TaggedLoop
 from sktd.survey._trend import Trend
+from sktd.tuning import Tuning
 from sktd.tuning._plan import needs_test, steps_for
 from sktd.tuning._refusals import blocker
 
@@ -23,7 +25,7 @@ SLUGGISH = 4.0, 2.8  # The error after a load and the time of response, over the
 _LASTING = 1 / 8  # Of the time in control: no integral action leaves an error for so long,
 _INTEGRAL_TIMES = 5  # unless it is so slow that this many of its own times are longer.
 _PASSING = 1 / 64  # Without it, an error that changes sides sooner is only noise.
-_DAY, _SAME = 86_400, 0.1  # In seconds; and the share within which a period is that of a schedule.
+_SAME = 0.1  # The share within which a period is that of a schedule.
 _STANDARD_ACTIONS = {
     "frozen": "Mend the sensor or its link, since the controller cannot see the plant.",
     "manual": "Find out why the loop is left in manual, and return it to automatic.",
@@ -62,7 +64,7 @@ def loop_cycle(trend: Trend) -> Cycle | None:
     cycle = find_cycle(trend.error, trend.pieces(acting), trend.step)
     if cycle is None:
         return None
-    turns = _DAY / cycle.period * (trend.table.unit == "s")
+    turns = SECONDS["d"] / cycle.period * (trend.table.unit == "s")
     if any(abs(turns / each - 1) < _SAME for each in (1 / 7, 1, 2)):
         return None
     asked = None if trend.sp is None else find_cycle(trend.sp, [cycle.ticks], trend.step)
@@ -176,13 +178,16 @@ def _offset(trend: Trend, cycle: Cycle | None, model: Model | None) -> Finding |
 
 def action(
     first: str | None,
-    wants_settings: bool,
+    tuning: Tuning | None,
     loop: TaggedLoop,
     model: Model | None,
     cycle: Cycle | None,
     unit: str | None,
 ) -> str:
-    """What to do, in one sentence. `first` is the root cause, and None for a healthy loop."""
+    """What to do, in one sentence. `first` is the root cause, and None for a healthy loop.
+
+    `tuning` has the settings to propose, if there are any.
+    """
     if first in _STANDARD_ACTIONS:
         return _STANDARD_ACTIONS[first]
     if first == "oscillating" and cycle:
@@ -191,17 +196,14 @@ def action(
             "manual for three cycles; a swing that goes on comes from outside, and one that stops, "
             "from the valve or the tuning."
         )
-    is_checked = bool(model and model.is_checked)
-    if is_checked and not wants_settings:
-        return "Nothing need be done."
-    if model and wants_settings and model.tuning:
-        settings = _settings(model.tuning.pid, loop, unit)
+    if tuning:
+        settings = _settings(tuning.pid, loop, unit)
         if first is None:
             return f"Nothing need be done; {settings} would also do."
         return f"Retune in stages to {settings}."
     if first == "offset" and not (model and model.has_integral_action):
         return "Check that the set-point is meant, and that the controller's integral action is on."
-    if first is None and is_checked:
+    if first is None and model and model.is_checked:
         return "Nothing need be done."
     advice = "Step the set-point a few times."
     if model and (fault := blocker(model.plant)) and not needs_test(fault):

@@ -9,13 +9,12 @@ from sktd.survey._findings import CAUSES, SATURATED, action, find_faults, loop_c
 from sktd.survey._model import Model, best_ticks, fit_model, sticky_model
 from sktd.survey._page import make_page
 from sktd.survey._reading import loop_table, read_wide
-from sktd.survey._report import LoopResult
+from sktd.survey._report import TUNED, LoopResult
 from sktd.survey._site import Job
 from sktd.survey._tags import TaggedLoop
 from sktd.survey._trend import Trend, make_trend
 from sktd.survey._workers import Failure, attempt
 
-_TUNED = ("aggressive", "sluggish", "offset")
 _SAME_SETTING = 1.5  # The ratio within which a log shows the settings that it was run with.
 
 
@@ -57,7 +56,7 @@ def _best_model(
     model = fit_model(loop, trend, stretches)
     findings = find_faults(trend, cycle, model)
     first = findings[0].code if findings else None
-    if first in (*_TUNED, "oscillating") and (sticky := sticky_model(loop, trend, stretches)):
+    if first in (*TUNED, "oscillating") and (sticky := sticky_model(loop, trend, stretches)):
         return sticky
     return model
 
@@ -98,7 +97,7 @@ def _result(loop: TaggedLoop, trend: Trend, notes: list[str], tunes_all: bool) -
     codes = tuple(each.code for each in findings)
     first = codes[0] if codes else None
     cycle = cycle if {*CAUSES, "oscillating"}.intersection(codes) else None
-    wanted = first in _TUNED or (tunes_all and "frozen" not in codes)
+    wanted = first in TUNED or (tunes_all and "frozen" not in codes)
     tuning = model.tuning if model and wanted else None
     fit = model.estimator if model and model.shows_plant else None
     focus = next((each.ticks for each in findings[:1] if each.ticks), None)
@@ -108,7 +107,7 @@ def _result(loop: TaggedLoop, trend: Trend, notes: list[str], tunes_all: bool) -
     return LoopResult(
         loop.name,
         codes,
-        action(first, wanted, loop, model, cycle, trend.table.unit),
+        action(first, tuning, loop, model, cycle, trend.table.unit),
         evidence=tuple(each.evidence for each in findings),
         impact=float(max((each.impact for each in findings), default=0.0)),
         automatic=1 - trend.share(trend.manual),

@@ -26,12 +26,7 @@ if TYPE_CHECKING:
     from sktd._estimators.redundant import RedundantDelayEstimator
     from sktd.tuning import Tuning
 
-_KEYS = (
-    *("loop", "findings", "action", "impact", "automatic", "saturated", "period", "amplitude"),
-    *("group", "verdict", "delay", "gain", "controller", "proposed"),
-    *("max_sensitivity", "proposed_max_sensitivity", "running", "checked"),
-)
-_TEXTS = ("loop", "findings", "action", "verdict")
+TUNED = ("aggressive", "sluggish", "offset")  # The findings that new settings may cure.
 SEE_TO = "See to "  # How the action of a loop begins that only passes on another's cycle.
 _WORST = 6  # As many as fit on the first printed page.
 _KINDS = {
@@ -140,6 +135,11 @@ class LoopResult:
         vars(self).update({"checked": state["max_sensitivity"] is not None} | state)
 
 
+# The table has the fields of a result but its objects and its sentences. Most hold floats.
+_KEYS = [x.name for x in fields(LoopResult) if x.repr and x.name not in ("evidence", "notes")]
+_DTYPES = {"loop": object, "action": object, "verdict": object, "group": "Int64", "checked": bool}
+
+
 def labels(result: LoopResult) -> tuple[str, ...]:
     """The findings; or, with none, "healthy" or "unchecked"."""
     return result.findings or ("healthy" if result.checked else "unchecked",)
@@ -147,7 +147,7 @@ def labels(result: LoopResult) -> tuple[str, ...]:
 
 def _kind(result: LoopResult) -> str:
     """What the loop's action amounts to. Without settings to type in, it is no retuning yet."""
-    if result.findings and result.findings[0] in ("aggressive", "sluggish", "offset"):
+    if labels(result)[0] in TUNED:
         return "retune" if result.proposed else "check"
     return _KINDS[labels(result)[0]]
 
@@ -220,10 +220,7 @@ class Survey(Mapping[str, LoopResult]):
             elif key == "findings":
                 columns[key] = pd.Series(map(" ".join, values), dtype=object)
             else:
-                kind = (
-                    object if key in _TEXTS else {"group": "Int64", "checked": bool}.get(key, float)
-                )
-                columns[key] = pd.Series(values, dtype=kind)
+                columns[key] = pd.Series(values, dtype=_DTYPES.get(key, float))
         return pd.DataFrame(columns)
 
     def to_html(self) -> str:
