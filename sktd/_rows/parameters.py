@@ -135,7 +135,9 @@ class InputSpec:
                 f"{', plus 1 for the integrator' * integrator}: the model is proper. "
                 "Lower n_zeros or raise n_poles."
             )
-        for name, (least, most) in ("gain", self.gains), ("time_constant", self.time_constants):
+        delays = self.min_delay, np.inf if self.max_delay is None else self.max_delay
+        bounds = {"gain": self.gains, "time_constant": self.time_constants, "delay": delays}
+        for name, (least, most) in bounds.items():
             if least > most:
                 raise ValueError(
                     f"min_{name}={least:g} is greater than max_{name}={most:g}. Swap the bounds."
@@ -150,15 +152,11 @@ class InputSpec:
                 'With integrator="auto", min_gain and max_gain might bound a gain or a slope. Set '
                 "integrator to True or False, or bound only the sign, with 0."
             )
-        low, high, start = self.min_delay, self.max_delay, self.initial_delay
-        if high is not None and low > high:
+        if self.initial_delay is not None and not delays[0] <= self.initial_delay <= delays[1]:
             raise ValueError(
-                f"min_delay={low:g} is greater than max_delay={high:g}. Swap the bounds."
-            )
-        if start is not None and (start < low or (high is not None and start > high)):
-            raise ValueError(
-                f"initial_delay={start:g} lies outside min_delay={low:g} and max_delay={high}. "
-                "Widen the bounds, or leave initial_delay=None to scan between them."
+                f"initial_delay={self.initial_delay:g} lies outside min_delay={self.min_delay:g} "
+                f"and max_delay={self.max_delay}. Widen the bounds, or leave initial_delay=None to "
+                "scan between them."
             )
 
 

@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.signal import max_len_seq
 
-from sktd._linear.arguments import choice, flag, random_generator, real_number, whole_number
+from sktd._linear.arguments import (
+    choice,
+    flag,
+    optional,
+    random_generator,
+    real_number,
+    whole_number,
+)
 from sktd._linear.filtering import filter_input
 from sktd._linear.held_input import HeldInput
 from sktd._linear.model import DelayedTransferFunction
@@ -259,9 +266,7 @@ def _experiment(
 ) -> tuple[Array, Array]:
     """X and y at the times `t`: draw the input, simulate the plant exactly, and add the noise."""
     flag("held_input", held_input)
-    if snr_db is not None and not (isinstance(snr_db, float | np.floating) and snr_db == np.inf):
-        snr_db = real_number("snr_db", snr_db)
-
+    snr_db = optional(real_number, "snr_db", snr_db, infinite=True)
     # A sample on an edge sees the new level, whichever way the division rounds.
     period = (t / clock_period * (1 + 1e-14)).astype(np.intp)
     levels = np.append(0.0, _levels(rng, input_signal, int(period[-1])))

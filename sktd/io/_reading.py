@@ -16,7 +16,7 @@ from sktd.io._options import Options
 from sktd.io._plan import Plan
 from sktd.io._quality import drop_marked
 from sktd.io._second_clock import check_step, with_fraction
-from sktd.io._stand_ins import drop_stand_ins, split_missing
+from sktd.io._stand_ins import drop_stand_ins, stand_in_number
 from sktd.io._table import Column, Table
 from sktd.io._units import stated_time_unit, take_units
 from sktd.io._workbook import UNCALCULATED
@@ -99,12 +99,13 @@ class Reading:
         for signal, stand_in in options.missing or ():
             if signal is not None:
                 signal = self._signal(signal, "The signal of missing (--missing)")
-            numbers, texts = split_missing([stand_in])
-            self.missing[signal] += numbers
+            if (number := stand_in_number(stand_in)) is not None:
+                self.missing[signal].append(number)
+                continue
             rows = self.tags.get(signal, self.every_row)
             for i, column in self.columns.items():
-                if texts and (signal in (None, column.label) or i == value):
-                    column.cells[rows[column.cells[rows] == texts[0]]] = ""
+                if signal in (None, column.label) or i == value:
+                    column.cells[rows[column.cells[rows] == str(stand_in)]] = ""
 
     def convert(self) -> int:
         """Fill `data`. Returns the number of cells that held something other than a value."""

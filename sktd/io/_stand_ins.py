@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -23,15 +23,12 @@ _FAR = 3
 _MAX_POSITIVE_SHARE = 0.25
 
 
-def split_missing(missing: Iterable[float | str]) -> tuple[list[float], list[str]]:
-    """The stand-ins that the caller named, as numbers and as words."""
-    numbers, texts = [], []
-    for given in missing:
-        try:
-            numbers.append(float(str(given).replace(",", ".")))
-        except ValueError:
-            texts.append(str(given))
-    return numbers, texts
+def stand_in_number(given: float | str) -> float | None:
+    """A stand-in that the caller named, as a number; None if it is a word."""
+    try:
+        return float(str(given).replace(",", "."))
+    except ValueError:
+        return None
 
 
 def drop_stand_ins(

@@ -26,7 +26,7 @@ from sktd.io._decode import find_encoding
 from sktd.io._formats import open_content
 from sktd.io._load import load, open_table
 from sktd.io._options import Options
-from sktd.io._stand_ins import split_missing
+from sktd.io._stand_ins import stand_in_number
 from sktd.survey._tags import PARAMETERS, TaggedLoop, role_of, split_tag
 from sktd.survey._trend import STATUS
 
@@ -121,7 +121,8 @@ def _numbers(column: Any, tag: str, options: Options) -> Array:
             known[k] = meanings.get(folded(cells[k]), options.decode(tag, str(cells[k])))
         values = known[codes]
     given = [x for name, x in options.missing or () if name is None or folded(name) == folded(tag)]
-    return np.where(np.isfinite(values) & ~np.isin(values, split_missing(given)[0]), values, np.nan)
+    stand_ins = np.array([stand_in_number(x) for x in given], dtype=float)  # A word becomes NaN.
+    return np.where(np.isfinite(values) & ~np.isin(values, stand_ins), values, np.nan)
 
 
 def shares(source: Source, most_lines: int) -> Iterator[Source]:
