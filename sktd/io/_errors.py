@@ -25,7 +25,8 @@ class MissingColumnError(ValueError):
         The name or position that was given.
     """
 
-    def __init__(self, message: str, name: str | int | None = None) -> None:
+    def __init__(self, message: str, name: str | int = "") -> None:
+        """Keep the name. It has a default, since a pickle restores it after this call."""
         super().__init__(message)
         self.name = name
 

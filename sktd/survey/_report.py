@@ -135,7 +135,7 @@ class LoopResult:
         vars(self).update({"checked": state["max_sensitivity"] is not None} | state)
 
 
-# The table has the fields of a result but its objects and its sentences. Most hold floats.
+# The table has the fields that a result prints, but for its lists of sentences. Most hold floats.
 _KEYS = [x.name for x in fields(LoopResult) if x.repr and x.name not in ("evidence", "notes")]
 _DTYPES = {"loop": object, "action": object, "verdict": object, "group": "Int64", "checked": bool}
 

@@ -1,5 +1,6 @@
 """Tables as they are really saved read like a clean one, or say what is in doubt."""
 
+import pickle
 import sys
 
 import numpy as np
@@ -219,3 +220,11 @@ def test_a_missing_library_names_the_extra(read, monkeypatch, library):
     monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(ImportError, match=r"sktd\[io\]"):
         read(CLEAN)
+
+
+def test_the_error_for_a_missing_column_can_leave_a_worker(tmp_path):
+    (path := tmp_path / "log.csv").write_text("t,u\n0,1\n1,2\n2,3\n")
+    with pytest.raises(ValueError, match="no such column") as raised:
+        read_log(path, columns=["y"])
+    restored = pickle.loads(pickle.dumps(raised.value))
+    assert (str(restored), restored.name) == (str(raised.value), "y")
