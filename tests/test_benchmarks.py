@@ -349,7 +349,8 @@ def test_quick_trust(quick):
 
 
 def test_quick_speed(quick):
-    ordinary, predict, rows, sizes = quick(speed)
+    untold, ordinary, predict, rows, sizes = quick(speed)
+    assert numbers(untold, "Mean ratio")[0] > 1
     assert numbers(sizes, "Mean ratio")[0] > 1
     assert [line["Record"] for line in ordinary] == ["cut", "loop"]
     assert [line["Found"] for line in rows] == ["100%"] * 2

@@ -136,8 +136,10 @@ def _fit_until_clean(
             break
         rows, more = apply(rows, [*faults, change], True)
         review, predictor = _review(parameters, rows, name)
-        # Two halves take up any misfit, so the later one must give a sound plant by itself.
-        if verdict(about_fit := fit_diagnostics(review, [*found, *more])) == "sound":
+        # Two halves take up any misfit, so the later one must give a sound plant by itself, and
+        # not by a delay that reaches back to the earlier one's moves.
+        about_fit = fit_diagnostics(review, [*found, *more])
+        if verdict(about_fit) == "sound" and 2 * review.fit.delays.max() < len(review.fit.error):
             return _fitted(review, predictor, (*found, *more, *about_fit), algorithm)
     return whole
 

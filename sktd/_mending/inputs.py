@@ -9,7 +9,7 @@ from sktd._identification.inference.readings import corners, without_spikes
 from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.selection.criterion import CLEARLY, criterion
 from sktd._mending.rows import Fault, Rows, throughout, with_input
-from sktd._mending.wild import stand_ins
+from sktd._mending.wild import stand_ins, sudden
 from sktd._rows.columns import Table
 from sktd._rows.runs import held, measured_in_order
 from sktd._typing import Array
@@ -90,7 +90,8 @@ def _wild(t: Array, u: Array) -> Array:
     wild = stand_ins(u)
     usual = without_spikes(u[~wild])
     off = np.abs(u[~wild] - usual)
-    spikes = off > max(np.ptp(usual) / 2, _WILD * np.median(off))
+    is_far = off > max(np.ptp(usual) / 2, _WILD * np.median(off))
+    spikes = sudden(u[~wild], is_far, 3 * off / 4)  # A rise from the first row takes longer.
     wild[~wild] = spikes & (spikes.mean() <= _MOST_WILD)
     return wild
 

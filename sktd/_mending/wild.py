@@ -75,10 +75,17 @@ def _stand_alone(values: Array, least: float = 0.0) -> Array:
     wild = off > _WILD_SIGMAS * usual
     if wild.any():
         wild &= off > _WILD_SIGMAS * local_std(np.append(steps, steps[-1]))
+    wild = sudden(values, wild, off / 2)
+    return wild & (wild.mean() <= _MOST)
+
+
+def sudden(values: Array, wild: Array, least: Array) -> Array:
+    """The spans of `wild` values that are entered and left in one step, above their `least`."""
+    steps, kept = np.abs(np.diff(values)), wild.copy()
     for first, end in spans(wild):
         edges = steps[[k for k in (first - 1, end - 1) if 0 <= k < len(steps)]]
-        wild[first:end] = edges.min(initial=np.inf) > off[[first, end - 1]].min() / 2
-    return wild & (wild.mean() <= _MOST)
+        kept[first:end] = edges.min(initial=np.inf) > least[[first, end - 1]].min()
+    return kept
 
 
 def stand_ins(values: Array) -> Array:

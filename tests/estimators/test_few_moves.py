@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.measured import records
 from sktd import DelayedTransferFunction, RedundantDelayEstimator
+from sktd._mending.inputs import _wild
 
 pytestmark = pytest.mark.filterwarnings("ignore::sktd.IdentificationWarning")
 T = np.arange(600.0)
@@ -52,3 +53,13 @@ def test_a_log_that_is_silent_until_the_input_moves_gives_the_plant():
     fit = RedundantDelayEstimator(1).fit(np.column_stack([t, u])[stored], y[stored])
     assert (fit.delay_, fit.model_.gain) == pytest.approx((8, 2), rel=0.03)
     assert fit.delay_interval()[0, 1] < 12
+
+
+def test_an_input_that_rises_from_its_first_row_has_no_outlier():
+    t = 3 * np.arange(110.0)
+    u = 30 - 16 * np.exp(-t / 12)
+    y = DelayedTransferFunction([1], [130, 23, 1], 45).simulate(t, u, hold="foh")
+    y += 0.02 * np.random.default_rng(0).normal(size=len(t))
+    assert not _wild(t, u).any()
+    fit = RedundantDelayEstimator(3).fit(np.column_stack([t, u]), y)
+    assert fit.model_.gain == pytest.approx(1, rel=0.02)

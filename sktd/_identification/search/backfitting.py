@@ -153,7 +153,7 @@ def is_as_good(other: Fit, best: Fit) -> bool:
         return True
     if not best.leaves_signal or best.variance > MODEL_ERROR:
         return False
-    may_patch = len(best.delays) > 1 and _has_few_moves(best)
+    may_patch = len(best.delays) > 1 and has_few_moves(best)
     return other.cost < 2 * best.cost or (may_patch and other.variance < MODEL_ERROR)
 
 
@@ -178,10 +178,10 @@ def _may_be_crossed(fit: Fit) -> bool:
 
     Changing one input at a time cannot undo that. It takes inputs that move seldom.
     """
-    return _has_few_moves(fit) or (fit.variance < _SOME_EXPLAINED and fit.leaves_signal)
+    return has_few_moves(fit) or (fit.variance < _SOME_EXPLAINED and fit.leaves_signal)
 
 
-def _has_few_moves(fit: Fit) -> bool:
+def has_few_moves(fit: Fit) -> bool:
     """Whether any input moves so seldom that it can match another's response by chance."""
     moves = [[held.changes.sum() for held in s.inputs] for s in fit.objective.record.segments]
     return bool(np.sum(moves, axis=0).min() < FEW_MOVES)

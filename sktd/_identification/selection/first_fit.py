@@ -14,7 +14,13 @@ from sktd._identification.inference.uncertainty import sandwich_errors
 from sktd._identification.prediction_error.objective import Kind, Objective
 from sktd._identification.prediction_error.output_error import MODEL_ERROR, Fit, evaluate
 from sktd._identification.prediction_error.refinement import Guess, best_of, confined, refine
-from sktd._identification.search.backfitting import MultistartResult, is_as_good, locate, located_by
+from sktd._identification.search.backfitting import (
+    MultistartResult,
+    has_few_moves,
+    is_as_good,
+    locate,
+    located_by,
+)
 from sktd._identification.search.search import search
 from sktd._identification.selection.moves.start import after_burn_in, has_another_level
 from sktd._identification.selection.nested_orders import past_poorer_orders
@@ -48,7 +54,7 @@ def first_fit(record: Record, problem: IdentificationProblem, hints: list[Guess]
 
 
 def quick_fit(record: Record, problem: IdentificationProblem) -> Fit:
-    """A first fit that is good for its response alone, from a search that tries fewer starts."""
+    """A first fit that is good for its response alone, in which several inputs get fewer starts."""
     problem, objective = replace(problem, solver=None), _simplest(record, problem)
     found = _in_a_loop(objective, problem, []) or _without_load(objective, problem, [], False)
     return found.best.fit
@@ -86,12 +92,13 @@ def _without_swings(
 ) -> MultistartResult | None:
     """The search with real poles, if a fit's resonances only follow the turns of a slow error.
 
-    They do if the log is shorter than their period, or if the fit is as good without them.
+    They do if the log is shorter than their period, or if a few moves fit as well without them.
     """
     objective, poles = fit.objective, np.concatenate([roots(den) for den in fit.dens])
-    swings = poles.imag[poles.imag > -poles.real]
+    swings = poles.imag[poles.imag > -2 * poles.real]
     is_unseen = swings.max(initial=0.0) * objective.record.duration < 2 * np.pi
-    if len(swings) == 0 or not (is_unseen or fit.variance < MODEL_ERROR):
+    may_patch = fit.variance < MODEL_ERROR and has_few_moves(fit)
+    if len(swings) == 0 or not (is_unseen or may_patch):
         return None
     real = tuple(replace(c, bounds=replace(c.bounds, real=True)) for c in objective.channels)
     found = _without_load(replace(objective, channels=real), problem, hints)
@@ -133,7 +140,7 @@ def _without_load(
     settings = problem.settings
     if len(problem.channels) > 1:
         return locate(objective, settings, problem.solver, thorough)
-    found = search(objective.record, objective.channels[0], settings, problem.solver, thorough)
+    found = search(objective.record, objective.channels[0], settings, problem.solver)
     den, delay = found.guesses[0]
     guess = confined(objective, [den]), np.array([delay])
     allowed = settings.initial_state != "rest" and objective.is_ample and found.clear and not hints

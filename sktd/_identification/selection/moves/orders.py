@@ -93,6 +93,9 @@ class _Ladder:
         """
         needed = leader = self.first
         misses = 0
+        if leader.fit.objective.load:  # It hides an inverse response from the score tests.
+            leader = self._likeliest(leader, (0, 1))
+            needed = needed if will_do(needed.fit, leader.fit, self.index) else leader
         while misses < 2 and _may_gain(leader, self.index):
             richer = self._likeliest(leader, (1, 0), (0, 1), (1, 1))
             if richer is leader and hints_at(leader, self.index, Scores.lacks_dynamics):
@@ -171,7 +174,8 @@ def _with_orders(base: Candidate, index: int, n_poles: int, n_zeros: int) -> Can
     channels = changed(objective.channels, index, n_poles=n_poles, n_zeros=n_zeros)
     plant, adds_zero = (fit.dens[index], fit.delays[index]), n_zeros > own.n_zeros
     starts = [resized(*plant, n_poles, adds_zero, objective.record.duration)]
-    if adds_zero or n_poles > own.n_poles or not is_firm(fit, index):
+    is_clear = is_firm(fit, index) and total_lag(plant[0]) > _NO_LAG
+    if adds_zero or n_poles > own.n_poles or not is_clear:
         starts.insert(0, _searched(base, index, channels[index]))
     objective, fits = replace(objective, channels=channels), []
     for start in starts:

@@ -52,10 +52,11 @@ def is_indicated(best: Candidate, _: int) -> bool:
 
 
 def _may_be_decisive(fit: Fit, settings: Settings) -> bool:
-    """Whether the freest starts, one step from a fit, gain half of what overturns a precise one."""
+    """Whether the freest starts gain half of what it takes to replace a precise fit."""
     freest = replace(fit.objective, baseline=_baselines(fit.objective, settings)[-1])
-    burn_ins = [0.0] + [_burn_in(fit)] * _leaves_enough(freest, _burn_in(fit))
-    others = (evaluate(replace(freest, burn_in=each), fit.dens, fit.delays) for each in burn_ins)
+    others = [refine(replace(freest, burn_in=0.0), (fit.dens, fit.delays), settings.rough()).fit]
+    if _leaves_enough(freest, _burn_in(fit)):
+        others.append(evaluate(replace(freest, burn_in=_burn_in(fit)), fit.dens, fit.delays))
     return any(criterion(other) < criterion(fit) - DECISIVE / 2 for other in others)
 
 
