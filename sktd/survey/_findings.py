@@ -1,5 +1,6 @@
 """What is wrong with a loop, by its log and by its model, and the one thing to do about it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,7 +62,8 @@ def find_faults(trend: Trend, cycle: Cycle | None, model: Model | None) -> list[
 def loop_cycle(trend: Trend) -> Cycle | None:
     """The cycle in the error of the running loop, unless the day or the set-point makes it."""
     acting = trend.can_show_plant & ~trend.manual
-    cycle = find_cycle(trend.error, trend.pieces(acting), trend.step)
+    pieces = trend.pieces(acting)
+    cycle = find_cycle(trend.error, pieces, trend.step) or _cycle_across(trend, pieces)
     if cycle is None:
         return None
     turns = SECONDS["d"] / cycle.period * (trend.table.unit == "s")
@@ -71,6 +73,18 @@ def loop_cycle(trend: Trend) -> Cycle | None:
     if asked and any(abs(asked.period / cycle.period / each - 1) < _SAME for each in (1, 2)):
         return None
     return cycle
+
+
+def _cycle_across(trend: Trend, pieces: list[slice]) -> Cycle | None:
+    """A cycle of which each run holds too few periods. The runs' own rhythm is no such cycle."""
+    if len(pieces) < 2:
+        return None
+    error = np.concatenate([trend.error[ticks] for ticks in pieces])
+    cycle = find_cycle(error, [slice(0, len(error))], trend.step)
+    lengths = [ticks.stop - ticks.start for ticks in pieces]
+    if cycle is None or 2 * cycle.period > np.median(lengths) * trend.step:
+        return None
+    return replace(cycle, ticks=pieces[int(np.argmax(lengths))])
 
 
 def _some_periods(cycle: Cycle, step: float) -> slice:
@@ -164,8 +178,9 @@ def _offset(trend: Trend, cycle: Cycle | None, model: Model | None) -> Finding |
         shortest = max(_LASTING * len(error), _INTEGRAL_TIMES * integral_time / trend.step)
     runs = np.diff(np.flatnonzero(np.diff(error > 0)) + 1, prepend=0, append=len(error))
     size = float(np.median(np.abs(error)))
-    gap = model.plant.control.gap if model and model.plant.control else 0.0
-    if size <= gap + 3 * trend.noise or runs[runs > shortest].sum() < OFFSET * len(error):
+    if size <= 3 * trend.noise or runs[runs > shortest].sum() < OFFSET * len(error):
+        return None
+    if model and model.controller and _is_let_be(trend, model.controller, size):
         return None
     return Finding(
         "offset",
@@ -174,6 +189,19 @@ def _offset(trend: Trend, cycle: Cycle | None, model: Model | None) -> Finding |
         + ", and the controller shows no integral action" * is_proportional
         + ".",
     )
+
+
+def _is_let_be(trend: Trend, pid: PID, size: float) -> bool:
+    """Whether a controller integrates errors of up to this size at under half of its usual rate.
+
+    It then has a deadband or a gap, and leaves them on purpose.
+    """
+    small = (trend.in_control & (np.abs(trend.error) <= size) & (trend.error != 0))[1:]
+    if np.isinf(pid.integral_time) or not small.any():
+        return False
+    integrated = -np.diff(trend.op) / pid.gain - np.diff(trend.error)
+    usual = trend.error[1:] * trend.step / pid.integral_time
+    return bool(np.median(integrated[small] / usual[small]) < 0.5)
 
 
 def action(

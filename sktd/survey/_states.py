@@ -172,7 +172,7 @@ class States:
         is_shut, is_open = (abs(level - end) <= 5 * _NEAR * top for end in (0.0, top))
         is_driven = np.count_nonzero(self._moves[: ticks.start][-3:]) == 3
         is_driven &= abs(level - self.op[ticks.start - 1]) < np.ptp(self._ends) / 10
-        returns = side and len(spans(np.abs(self.op - level) <= _NEAR * np.ptp(self._ends))) > 2
+        returns = side and len(spans(np.abs(self.op - level) <= _NEAR * np.ptp(self._ends))) > 1
         is_long = ticks.stop - ticks.start >= SHORTEST_SPELL
         if is_long and side < 1 and not is_open and self._is_nothing([ticks.start, ticks.stop]):
             return "off"

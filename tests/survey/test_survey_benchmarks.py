@@ -49,3 +49,16 @@ def test_scale(quick, monkeypatch):
 @pytest.mark.skipif(not refinery.find_logs("*.txt"), reason="SKTD_DATA has no folder site.")
 def test_refinery(quick, no_fit):
     assert quick("refinery")["found"] == {"2411PDIC10321": ["offset"]}
+
+
+@pytest.mark.parametrize(
+    ("seed", "kind", "trait"),
+    [
+        (7000026, "healthy", "switched off"),  # Twice, with the output at 20.
+        (7000111, "oscillating", "switched off"),  # Each run holds four periods.
+        (7000119, "healthy, with a gap", "plain"),  # The log does not show how wide it is.
+    ],
+)
+def test_stops_and_gaps_neither_hide_a_fault_nor_pass_for_one(seed, kind, trait):
+    found = findings.measure(seed, kind, trait)
+    assert found["right"] and found["checked"], found

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -146,6 +147,14 @@ class Record:
         parts = [None] * len(self.segments) if rows is None else self.split(rows)
         segments = (replace(s, cycles=part) for s, part in zip(self.segments, parts))
         return replace(self, segments=tuple(segments), cycles=cycles)
+
+    def with_cycles_above(self, omega: float) -> "Record":
+        """The record with only those of its cycles that are faster than this."""
+        kept = [cycle.omega > omega for cycle in self.cycles]
+        if not any(kept):
+            return self.with_cycles(())
+        rows = np.hstack([s.cycles for s in self.segments if s.cycles is not None])
+        return self.with_cycles(tuple(compress(self.cycles, kept)), rows[np.repeat(kept, 2)])
 
     def acyclic(self) -> "Record":
         """The record with the cycles regressed out of every signal, for a search.

@@ -41,6 +41,7 @@ from sktd._linear.polynomials import from_roots
 from sktd._typing import Array
 
 _SHORTEST_CYCLE = 8  # In rows. In a faster one, no valve can be seen to stand still.
+_RIPPLE = 4  # Periods to one of the command's cycle: a faster cycle is not the valve's doing.
 _HINTED = 10  # In noise variances: what the best of the coarse valves gains if there is one.
 _SPREADS = (0.06, 0.02, 0.02)  # Of the band, in each round of narrowing.
 _OFFSETS = np.geomspace(0.002, 1.0, 10)  # Of the band, for the profile of the cost.
@@ -69,12 +70,13 @@ def sticky_fits(
 ) -> Iterator[RefinementResult]:
     """Rough fits behind a sticky valve: the textbook one, then perhaps one with timed slips.
 
-    The search is `near` the plant of `fit`, whose cycles and colour may be the valve's, or `blind`,
-    or both. If it is not blind, it yields nothing unless a coarse valve improves that fit.
+    The search is `near` the plant of `fit`, whose slow cycles and colour may be the valve's, or
+    `blind`, or both. If it is not blind, it yields nothing unless a coarse valve improves the fit.
     """
-    objective = replace(fit.objective, record=fit.objective.record.with_cycles(()), whiten=None)
     index, before = idle.index, (fit.dens, fit.delays)
-    scan, channel = _scan_of(fit, idle), objective.channels[index]
+    scan, channel = _scan_of(fit, idle), fit.objective.channels[index]
+    record = fit.objective.record.with_cycles_above(_RIPPLE * 2 * np.pi / scan.cycle)
+    objective = replace(fit.objective, record=record, whiten=None)
     is_fast = channel.feedback and scan.cycle < _SHORTEST_CYCLE
     if len(idle.levels) <= 2 or not scan.parts or is_fast:
         return
