@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sktd._linear.rounding import ROUNDING
 from sktd._typing import Array
 
 LARGEST_UNIT = 2.0  # A Taylor series over a longer step would lose digits.
@@ -42,7 +43,7 @@ class Exponential:
         self.tables: list[Array] = []  # Entry d of table k is e^(M unit d BASE^k).
         if longest > unit:
             half = self._series(np.array([reach]))[0]
-            power, count = half @ half, int(longest / unit * (1 + 1e-9)) + 1
+            power, count = half @ half, int(longest / unit * (1 + ROUNDING)) + 1
             while count:
                 self.tables.append(matrix_powers(power, min(count + 1, _BASE)))
                 if count := count // _BASE:

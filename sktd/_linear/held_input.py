@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from sktd._linear.rounding import SAME_TIME
 from sktd._typing import Array
 
 Side = Literal["left", "right"]
@@ -17,7 +18,7 @@ def regular_step(t: Array) -> float:
         return 0.0
     step = (t[-1] - t[0]) / (len(t) - 1)
     tolerance = 1e-10 * step + 2 * np.spacing(max(abs(t[0]), abs(t[-1])))
-    if tolerance > 1e-6 * step or abs(t[1] - t[0] - step) > 2 * tolerance:
+    if tolerance > SAME_TIME * step or abs(t[1] - t[0] - step) > 2 * tolerance:
         return 0.0
     error = np.arange(len(t), dtype=float)
     error *= step

@@ -9,6 +9,7 @@ import numpy as np
 from sktd._linear.filtering import filter_input
 from sktd._linear.held_input import HeldInput, Side
 from sktd._linear.polynomials import from_roots, shifts
+from sktd._linear.rounding import SAME_TIME
 from sktd._typing import Array
 
 _HARMLESS_GROWTH = 4.0  # In e-foldings a record: a mode that grows less can be run forwards.
@@ -42,5 +43,5 @@ def _reversed(signal: HeldInput, delay: float) -> HeldInput:
     if signal.hold == "zoh":
         u = np.append(0.0, u[:-1])
     else:  # The jump from 0 to the first sample becomes a ramp too steep to matter.
-        t, u = np.append(t[0] - 1e-6 * np.diff(t).min(initial=1.0), t), np.append(0.0, u)
+        t, u = np.append(t[0] - SAME_TIME * np.diff(t).min(initial=1.0), t), np.append(0.0, u)
     return HeldInput(-t[::-1], u[::-1] - signal.u[-1], signal.hold, delay - signal.times[::-1])

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import median_filter
 
+from sktd._linear.rounding import SAME_TIME
 from sktd._rows.columns import Table
 from sktd._typing import Array
 
@@ -187,7 +188,9 @@ def _gaps(steps: Array, max_gap: float, automatic: bool) -> Array:
 
     With an `automatic` limit, several long steps in a row are a slower clock, and no pauses.
     """
-    long = steps > max_gap * (1 + 1e-6)  # A pause of just the limit must not depend on rounding.
+    long = steps > max_gap * (
+        1 + SAME_TIME
+    )  # A pause of just the limit must not depend on rounding.
     if automatic and long.any():
         around = median_filter(steps[steps > 0], 5, mode="constant")
         long[steps > 0] &= steps[steps > 0] > _LONE_PAUSE * around

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sktd._identification.inference.readings import spans
+from sktd._linear.rounding import ROUNDING
 from sktd._times import SECONDS
 from sktd._typing import Array
 from sktd.survey._trend import Trend
@@ -126,7 +127,9 @@ class _Axis:
     def __init__(self, series: list[Array], flipped: bool = False, margin: float = 0.06) -> None:
         """Span all the series, with a `margin` as a share of their range."""
         low, high = min(x.min() for x in series), max(x.max() for x in series)
-        room = margin * (high - low) if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 1.0
+        room = (
+            margin * (high - low) if high - low > ROUNDING * abs(high) else 0.05 * abs(high) or 1.0
+        )
         self.low, self.high, self.flipped = float(low - room), float(high + room), flipped
 
     def __call__(self, values: Array) -> Array:

@@ -12,6 +12,7 @@ from scipy.signal import lfilter
 
 from sktd._estimators.validation import as_rows, read_output
 from sktd._identification.inference.readings import robust_std
+from sktd._linear.rounding import TINY
 from sktd._rows.columns import NANOSECOND, other_columns, read_table
 from sktd._typing import Array, Features, Target
 from sktd.survey._trend import Trend, make_trend
@@ -126,7 +127,7 @@ def _outside_moves(trend: Trend) -> Array:
 
 def _rise_time(trend: Trend, moves: Array) -> float:
     """In rows, how long the output takes for most of its way after one of the largest moves."""
-    sizes = (np.abs(moves) / (np.abs(moves).max(axis=1, keepdims=True) + 1e-300)).max(axis=0)
+    sizes = (np.abs(moves) / (np.abs(moves).max(axis=1, keepdims=True) + TINY)).max(axis=0)
     moved, times = np.flatnonzero(sizes), []
     for row in moved[np.argsort(-sizes[moved])[:_LARGEST_MOVES]]:
         later = np.flatnonzero(sizes[row + 1 : row + _LONGEST] > sizes[row] / 3)

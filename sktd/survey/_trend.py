@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sktd._identification.inference.readings import span_mask, spans
+from sktd._linear.rounding import SAME_TIME
 from sktd._rows.columns import Table
 from sktd._rows.runs import held, measured_step, split_runs
 from sktd._times import time_text
@@ -73,7 +74,9 @@ def make_trend(table: Table, y: Array) -> Trend:
         raise ValueError("The measurement has values at fewer than two times. Export a longer log.")
 
     ticks = [
-        rows[np.searchsorted(t, step * (np.arange(t[-1] // step + 1) + 1e-6), side="right") - 1]
+        rows[
+            np.searchsorted(t, step * (np.arange(t[-1] // step + 1) + SAME_TIME), side="right") - 1
+        ]
         for t, rows in ((run.t, run.positions) for run in runs)
     ]
     order, filled = np.concatenate([run.positions for run in runs]), {}

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from survey.logs import loop_log
 
-from benchmarks.survey import refinery, scale
+from benchmarks.survey import findings, refinery, scale
 from benchmarks.survey.__main__ import PARTS, main
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from sktd._linear.actuator_paths import play
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 _FEWEST_TURNS = 5
@@ -74,10 +75,10 @@ def cycle_shape(u: Array, error: Array) -> Shape | None:
     (first, third), command = weights @ (error - error.mean())[rows], weights[0] @ u[rows]
     return Shape(
         length=float(np.median(np.diff(turns))),
-        third=abs(third) / (abs(first) + 1e-300),
+        third=abs(third) / (abs(first) + TINY),
         phase=float(np.angle(third * first.conjugate() ** 3, deg=True)),
         lag=float(np.angle(first * command.conjugate(), deg=True) % 180),
-        scatter=float(np.std(np.log(np.abs(np.diff(smooth[turns])) + 1e-300))),
+        scatter=float(np.std(np.log(np.abs(np.diff(smooth[turns])) + TINY))),
         n_turns=len(turns),
     )
 

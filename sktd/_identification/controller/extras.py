@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from sktd._identification.controller.regression import FEWEST_EQUATIONS, robust_weights
 from sktd._identification.controller.signals import LoopSignals
-from sktd._identification.data.normal_equations import inverse
+from sktd._identification.data.normal_equations import FIRM_RIDGE, inverse
 from sktd._typing import Array
 
 _MOST_ROWS = 20_000
@@ -85,7 +85,7 @@ def _robust_fit(terms: Array, target: Array) -> tuple[Array, Array]:
     """The coefficients of a reweighted regression, and their covariance."""
     weights = np.ones(len(target))
     for _ in range(4):
-        unscaled = inverse((terms * weights) @ terms.T, 1e-10)
+        unscaled = inverse((terms * weights) @ terms.T, FIRM_RIDGE)
         coefficients = unscaled @ ((terms * weights) @ target)
         residual = target - coefficients @ terms
         variance = weights @ residual**2 / weights.sum()

@@ -20,6 +20,7 @@ from sktd._identification.controller.regression import (
 )
 from sktd._identification.controller.signals import LoopSignals
 from sktd._linear.pid import PID
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 _MAX_ERROR = 1.0  # Relative: a term that is less certain counts as absent.
@@ -122,7 +123,7 @@ def usual_miss(signals: LoopSignals, pid: PID) -> float:
         for moves in (law_moves(signals, pid), signals.change(signals.u))
     )
     shares = np.abs(made - called) / (np.abs(called) + 1e-100)
-    return float(np.quantile(shares, 0.5, weights=called**2 + 1e-300, method="inverted_cdf"))
+    return float(np.quantile(shares, 0.5, weights=called**2 + TINY, method="inverted_cdf"))
 
 
 def _regressions(

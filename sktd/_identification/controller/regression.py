@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
 from sktd._identification.controller.signals import LoopSignals
-from sktd._identification.data.normal_equations import inverse
+from sktd._identification.data.normal_equations import FIRM_RIDGE, inverse
 from sktd._typing import Array
 
 # The terms of the law. The last two are 0 unless the set-point moves.
@@ -118,7 +118,7 @@ class Regression:
             weights = robust_weights(residual, np.abs(residual) + floor)
             weighted = terms * weights
             gram = weighted @ terms.T
-            covariance = inverse(gram, 1e-10)
+            covariance = inverse(gram, FIRM_RIDGE)
             coefficients = covariance @ (weighted @ target)
             residual = target - coefficients @ terms
         sse, mean = weights @ residual**2, blocks.is_slope * (weights @ target) / weights.sum()

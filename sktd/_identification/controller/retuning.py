@@ -11,7 +11,7 @@ from sktd._identification.controller.regression import (
     robust_weights,
 )
 from sktd._identification.controller.signals import LoopSignals
-from sktd._identification.data.normal_equations import solve
+from sktd._identification.data.normal_equations import FIRM_RIDGE, solve
 
 _PROMISING = 0.7  # Of the squared residual: a split that leaves more is not worth two new fits.
 _RETUNED = 0.15  # A smaller relative change of a setting is not worth telling.
@@ -68,7 +68,7 @@ def _best_split(fit: Regression) -> tuple[float, int]:
     sums = np.add.reduceat(rows[:, None] * rows, np.append(0, places), axis=2).T.cumsum(axis=0)
     grams = np.concatenate([sums, sums[-1] - sums[:-1]])
     cross = grams[:, -1, :-1]
-    left = grams[:, -1, -1] - np.sum(cross * solve(grams[:, :-1, :-1], cross, 1e-9), axis=1)
+    left = grams[:, -1, -1] - np.sum(cross * solve(grams[:, :-1, :-1], cross, FIRM_RIDGE), axis=1)
     before, (whole,), after = np.split(left, [len(places), len(places) + 1])
     best = int(np.argmin(before + after))
     if whole <= 1e-6 * np.sum(usual**2):

@@ -4,6 +4,7 @@ import numpy as np
 
 from sktd._identification.data.pieces import Piece
 from sktd._identification.data.spectrum import Spectrum, Transform
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 MAX_BINS = 3000  # Bounds the search's cost, however long the record.
@@ -64,7 +65,7 @@ def views(
     if top <= _SPARE_BINS * narrow:
         return [(pieces, top)], floor
     excess = power[: last + 1] - floor
-    share = excess[omega[: last + 1] <= narrow].sum() / max(excess.sum(), 1e-300)
+    share = excess[omega[: last + 1] <= narrow].sum() / max(excess.sum(), TINY)
     window = [piece.busiest(piece.length * narrow / top) for piece in pieces]
     found = [(window, top)] * bool(share < _ALL_POWER) + [(pieces, narrow)] * bool(
         share > _SOME_POWER
@@ -81,7 +82,7 @@ def estimate_bandwidth(spectrum: Spectrum, floor: float) -> float:
     starts = _block_starts(len(u), int(np.clip(len(u) // 16, 1, 6)), 1.1)
     sizes = np.diff(starts, append=len(u))
     signal = np.add.reduceat(np.abs(spectrum.y) ** 2 - floor, starts)
-    gain = signal / np.maximum(np.add.reduceat(u, starts), 1e-300)
+    gain = signal / np.maximum(np.add.reduceat(u, starts), TINY)
     clear = np.flatnonzero(signal > floor * (sizes + 4 * np.sqrt(sizes)))
     if len(clear) == 0:
         return spectrum.top / 2

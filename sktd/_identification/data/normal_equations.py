@@ -3,9 +3,11 @@
 import numpy as np
 from scipy.linalg import null_space
 
+from sktd._linear.rounding import ROUNDING
 from sktd._typing import Array
 
 RIDGE = 1e-13
+FIRM_RIDGE = 1e-10  # For equations that may well be singular, and need not be solved exactly.
 
 
 def column_scales(gram: Array) -> Array:
@@ -58,10 +60,10 @@ def constrained_step(hessian: Array, gradient: Array, rows: Array, slacks: Array
     rows, slacks = rows[kept] / lengths[kept, None], slacks[kept] / lengths[kept]
     step, active = np.zeros(len(scales)), np.zeros(len(rows), dtype=bool)
     for _ in range(4 * len(rows) + 1):
-        basis = null_space(rows[active], 1e-9) if active.any() else np.eye(len(step))
+        basis = null_space(rows[active], ROUNDING) if active.any() else np.eye(len(step))
         increment = basis @ solve(basis.T @ hessian @ basis, (gradient - hessian @ step) @ basis)
         closing, room = -(rows @ increment), np.maximum(rows @ step + slacks, 0.0)
-        blocking = np.flatnonzero(~active & (closing > room + 1e-9 * np.linalg.norm(increment)))
+        blocking = np.flatnonzero(~active & (closing > room + ROUNDING * np.linalg.norm(increment)))
         if len(blocking):
             shares = room[blocking] / closing[blocking]
             step += shares.min() * increment
@@ -71,7 +73,7 @@ def constrained_step(hessian: Array, gradient: Array, rows: Array, slacks: Array
         if not active.any():
             break
         multipliers = np.linalg.lstsq(rows[active].T, hessian @ step - gradient)[0]
-        if multipliers.min() >= -1e-9 * np.abs(multipliers).max():
+        if multipliers.min() >= -ROUNDING * np.abs(multipliers).max():
             break
         active[np.flatnonzero(active)[multipliers.argmin()]] = False
     return step * scales

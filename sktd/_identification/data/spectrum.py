@@ -12,6 +12,7 @@ from scipy.fft import next_fast_len, rfft
 from sktd._identification.data.normal_equations import inverse, solve
 from sktd._identification.data.pieces import Piece, Signal
 from sktd._identification.data.record import Channel
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 _CELLS_PER_BIN = 5
@@ -162,7 +163,7 @@ class Spectrum:
         m = self.channel.n_zeros
         free = coefficients[:, m] / constants
         gains = np.clip(free, *self.channel.bounds.gains)
-        along = projector[:, m] / (projector[:, m, m, None] + 1e-300) * (gains != free)[:, None]
+        along = projector[:, m] / (projector[:, m, m, None] + TINY) * (gains != free)[:, None]
         coefficients += ((gains - free) * constants)[:, None] * along
         projector -= along[:, :, None] * projector[:, None, m]
         return gains * (gains != free)

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
-from sktd._identification.data.normal_equations import column_scales, inverse
+from sktd._identification.data.normal_equations import FIRM_RIDGE, column_scales, inverse
 from sktd._identification.data.pieces import Signal
 from sktd._linear.held_input import HeldInput
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 _FEWEST_PERIODS = 4  # A pattern that repeats less often in the record may do so by chance.
@@ -28,7 +29,7 @@ def period(held: HeldInput, longest: float) -> float | None:
     overlap = count - np.arange(n_lags)
     sums = [np.cumsum(x)[overlap - 1] for x in (u, u[::-1], u**2, u[::-1] ** 2)]
     energy = (sums[2] - sums[0] ** 2 / overlap) * (sums[3] - sums[1] ** 2 / overlap)
-    floor = (0.3 * (u @ u) * overlap / count) ** 2 + 1e-300
+    floor = (0.3 * (u @ u) * overlap / count) ** 2 + TINY
     likeness = (products - sums[0] * sums[1] / overlap) / np.sqrt(np.maximum(energy, floor))
     unlike = np.flatnonzero(likeness < _UNLIKE)
     if len(unlike) == 0:
@@ -46,5 +47,5 @@ def shared_variance(rows: Array) -> Array:
     rows = rows - rows.mean(axis=1, keepdims=True)
     gram = rows @ rows.T
     scales = column_scales(gram)
-    inflation = inverse(gram * np.outer(scales, scales), 1e-10).diagonal()
+    inflation = inverse(gram * np.outer(scales, scales), FIRM_RIDGE).diagonal()
     return 1 - 1 / np.maximum(inflation, 1.0)

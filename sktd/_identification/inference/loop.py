@@ -18,6 +18,7 @@ from sktd._identification.prediction_error.noise_spectrum import by_burst
 from sktd._identification.prediction_error.once import once_per_fit
 from sktd._identification.prediction_error.output_error import NOISELESS, Fit
 from sktd._identification.prediction_error.whitening import whitened
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 _RECENT_ROWS = 16  # In rows.
@@ -96,9 +97,9 @@ def _response_wald(fit: Fit, index: int, signals: list[Array]) -> float:
         parts.append(response - response.mean())
     expected = whitened(objective, fit.dens, np.concatenate(parts)[objective.counted])
     energy = float(expected @ expected)
-    seen = float(expected @ (fit.responses()[index] + fit.residual)) ** 2 / (energy + 1e-300)
+    seen = float(expected @ (fit.responses()[index] + fit.residual)) ** 2 / (energy + TINY)
     # If the errors are large just at those moves, the load made them, through the controller.
-    noise = np.sum(by_burst(expected * fit.residual) ** 2) / (energy + 1e-300)
+    noise = np.sum(by_burst(expected * fit.residual) ** 2) / (energy + TINY)
     return min(energy, seen) / max(fit.variance, float(noise))
 
 

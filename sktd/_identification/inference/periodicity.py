@@ -4,6 +4,7 @@ import numpy as np
 from scipy.fft import next_fast_len, rfft
 from scipy.signal.windows import tukey
 
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 _FEWEST_PERIODS = 4
@@ -27,7 +28,7 @@ def sharp_peak(t: Array, values: Array) -> tuple[float, float]:
     coarse, bins = power[::_OVERSAMPLING], np.arange(len(power)) / _OVERSAMPLING
     centres = np.geomspace(_FEWEST_PERIODS, len(coarse) / 1.2, int(4 * np.log(len(coarse))))
     medians = [np.median(coarse[int(k / _AROUND) : int(k * _AROUND) + 1]) for k in centres]
-    logs = np.interp(np.log(bins + 1e-9), np.log(centres), np.log(np.add(medians, 1e-300)))
+    logs = np.interp(np.log(bins + 1e-9), np.log(centres), np.log(np.add(medians, TINY)))
     ratio = power * np.log(2) / np.exp(logs) * (bins >= _FEWEST_PERIODS)
     sums, best = np.cumsum(np.append(0.0, ratio)) / _OVERSAMPLING, (0.0, 0.0)
     for width in (each for each in _WIDTHS if 2 * each < len(coarse)):
@@ -35,6 +36,6 @@ def sharp_peak(t: Array, values: Array) -> tuple[float, float]:
         scores = (sums[reach:] - sums[:-reach]) / (_CHANCE + 3 * width)
         scores *= (width == 1) | (width <= _WIDEST * bins[: len(scores)])
         peak = slice(scores.argmax(), scores.argmax() + reach)
-        centre = np.average(bins[peak], weights=ratio[peak] ** 2 + 1e-300)
+        centre = np.average(bins[peak], weights=ratio[peak] ** 2 + TINY)
         best = max(best, (float(scores.max()), float(2 * np.pi * centre * _OVERSAMPLING / length)))
     return best

@@ -12,7 +12,7 @@ from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 from scipy.signal import fftconvolve
 
 from sktd._identification.data.feedback import Feedback
-from sktd._identification.data.normal_equations import inverse
+from sktd._identification.data.normal_equations import FIRM_RIDGE, inverse
 from sktd._identification.prediction_error.autoregression import Autoregression
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._linear.loop import Loop
@@ -97,6 +97,6 @@ def _whitened_regression(parts: list[Array]) -> tuple[Array, Array]:
         left = [part[-1] - coefficients @ part[:-1] for part in parts]
         noise = Autoregression.fit(left, min(_ORDER, sum(map(len, left)) // 12))
         rows = np.hstack([noise(part[-1], part) for part in parts])
-        unscaled = inverse(rows[:-1] @ rows[:-1].T, 1e-10)
+        unscaled = inverse(rows[:-1] @ rows[:-1].T, FIRM_RIDGE)
         coefficients = unscaled @ (rows[:-1] @ rows[-1])
     return coefficients, np.var(rows[-1] - coefficients @ rows[:-1]) * unscaled

@@ -5,6 +5,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import chdtrc
 
 from sktd._identification.prediction_error.output_error import Fit
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 
@@ -21,7 +22,7 @@ def _spectrum(parts: list[Array], n_lags: int) -> tuple[Array, int]:
     mean = sum(part.sum() for part in parts) / sum(map(len, parts))
     joined = np.concatenate([x for part in parts for x in (part - mean, np.zeros(n_lags))])
     length = next_fast_len(len(joined), real=True)
-    return rfft(joined / (np.linalg.norm(joined) + 1e-300), length), length
+    return rfft(joined / (np.linalg.norm(joined) + TINY), length), length
 
 
 def correlations(

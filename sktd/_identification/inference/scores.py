@@ -17,6 +17,7 @@ from sktd._identification.prediction_error.noise_spectrum import by_burst
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.whitening import whitened
 from sktd._linear.actuators import play
+from sktd._linear.rounding import ROUNDING, TINY
 from sktd._typing import Array
 
 _CLIPPED = 3  # In standard deviations: one step of a load must not pass for a pattern.
@@ -42,10 +43,10 @@ class Scores:
         self._jacobian = self._prewhitened(fit.jacobian)
         self._fitted_basis = orthonormalizer(self._jacobian) @ self._jacobian
         residual = self._prewhitened(fit.residual)
-        self._variance = float(np.mean(residual**2)) + 1e-300
+        self._variance = float(np.mean(residual**2)) + TINY
         limit = _CLIPPED * robust_std(residual)
         self._residual = self._orthogonal_part(np.clip(residual, -limit, limit))
-        self._residual /= np.sqrt(np.mean(self._residual**2)) + 1e-300
+        self._residual /= np.sqrt(np.mean(self._residual**2)) + TINY
         self._responses = self._prewhitened(fit.responses())
 
     def answer(self, test: Callable[["Scores", int], object], index: int) -> object:
@@ -65,7 +66,7 @@ class Scores:
     def _is_significant(self, directions: Array, index: int) -> bool:
         """Whether these regressors (rows) explain more of the residual than chance would."""
         new = self._orthogonal_part(directions)
-        new = new[np.sum(new**2, axis=1) > 1e-9 * np.sum(directions**2, axis=1)]
+        new = new[np.sum(new**2, axis=1) > ROUNDING * np.sum(directions**2, axis=1)]
         score = np.sum((orthonormalizer(new) @ (new @ self._residual)) ** 2)
         return bool(score > max(_CHANCE + 2 * len(new), self._material_score(index)))
 
@@ -88,7 +89,7 @@ class Scores:
             shifted = np.roll(response, peak - count + 1)
             # One step of a load matches some move at some lag; an echo follows all the moves.
             sums, energies = by_burst(shifted * self._residual), by_burst(shifted**2)
-            size = np.sum(sums) / (np.sum(energies) + 1e-300)
+            size = np.sum(sums) / (np.sum(energies) + TINY)
             scatter = max(np.sum((sums - size * energies) ** 2), np.sum(energies))
             found.append(bool(products[peak] > _PEAK * scatter**0.5))
         return found[0], found[1]
@@ -158,12 +159,12 @@ class Scores:
         transients = self._prewhitened(self._transients(index)[:4])
         for direction in self._responses[index], self._jacobian[at], *transients:
             direction = direction - direction.mean()
-            energy = float(direction @ direction) + 1e-300
+            energy = float(direction @ direction) + TINY
             share = np.cumsum(by_burst(direction**2)) / energy
             sums = np.cumsum(by_burst(direction * self._residual))
             sums -= share * sums[-1]
             inner = np.abs(share - 0.5) < 0.5 - _LEAST_SHARE
-            gains = inner * sums**2 / (energy * share * (1 - share) + 1e-300 + ~inner)
+            gains = inner * sums**2 / (energy * share * (1 - share) + TINY + ~inner)
             if gains.max() > best:
                 best, row = gains.max(), (int(gains.argmax()) + 1) * len(direction) // len(gains)
         return row

@@ -14,6 +14,7 @@ from sktd._identification.data.record import Segment, Settings
 from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import RefinementResult, best_of
 from sktd._identification.prediction_error.whitening import whitened
+from sktd._linear.rounding import SAME_TIME
 from sktd._typing import Array
 
 _REFUTED = 30.0  # In noise variances: chi-squared for a few parameters, with room for heavy tails.
@@ -35,7 +36,7 @@ class _Windows:
         self.rows = np.flatnonzero((latest >= 0) & (t - moves[latest] < longest))
         count = int(np.log(longest) / np.log(_LAG_RATIO)) + 1
         # Not from lag 0, since in manual a set-point may track the output.
-        lags = np.unique(np.rint(np.geomspace(1, longest, count))) - 1e-6
+        lags = np.unique(np.rint(np.geomspace(1, longest, count))) - SAME_TIME
         windows = np.diff([held.at(t[self.rows] - lag) for lag in lags], axis=0)
         self.basis = orthonormalizer(windows) @ windows
 

@@ -8,6 +8,7 @@ from sktd._identification.data.normal_equations import column_scales, solve
 from sktd._identification.prediction_error.noise_spectrum import NoiseSpectrum, by_burst
 from sktd._identification.prediction_error.once import once_per_fit
 from sktd._identification.prediction_error.output_error import Fit, contributions
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 SIGNIFICANT = 30.0  # The best of many delays and time constants removes about half this from noise.
@@ -79,7 +80,7 @@ def sandwich_errors(fit: Fit) -> Uncertainty:
         )
         energy = unique @ gram[linear, linear] @ unique
         removed.append(energy)
-        wald.append(energy**2 / max(correction * unique @ meat[linear, linear] @ unique, 1e-300))
+        wald.append(energy**2 / max(correction * unique @ meat[linear, linear] @ unique, TINY))
     wald = np.minimum(wald, _wald_in_increments(fit)).tolist()
     covariance = (covariance + covariance.T) / 2
     freedom = max(degrees_of_freedom, 1)
@@ -135,5 +136,5 @@ def _wald_in_increments(fit: Fit) -> Array:
     *steps, error = np.hstack(
         [np.diff(part) for part in objective.split(np.vstack([*responses, fit.error]))]
     )
-    noise = np.mean(error**2) + 1e-300
-    return np.array([(x @ (x + error)) ** 2 / (x @ x + 1e-300) / noise for x in steps])
+    noise = np.mean(error**2) + TINY
+    return np.array([(x @ (x + error)) ** 2 / (x @ x + TINY) / noise for x in steps])

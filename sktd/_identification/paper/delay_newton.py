@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sktd._identification.data.normal_equations import inverse
+from sktd._identification.data.normal_equations import FIRM_RIDGE, inverse
 from sktd._identification.data.record import Settings
 from sktd._identification.data.spectrum import Spectrum
 from sktd._identification.paper.srivc import srivc, state_variable_filter
@@ -99,7 +99,7 @@ def _newton_steps(problem: Problem, fits: Array, to_beat: Array) -> Array:
 
     It is the delay's part of the joint step, whose Hessian is the paper's Schur complement.
     """
-    inverse_hessian = inverse(fits["hessian"], 1e-9)
+    inverse_hessian = inverse(fits["hessian"], FIRM_RIDGE)
     steps = (inverse_hessian @ fits["gradient"][..., None])[..., 0]
     predicted_fall = (steps * fits["gradient"]).sum(axis=1)
     hopeful = fits["cost"] - _OPTIMISM * predicted_fall < to_beat

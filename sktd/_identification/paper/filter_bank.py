@@ -8,6 +8,7 @@ import numpy as np
 
 from sktd._identification.paper.delay_newton import Outcome, Problem, gauss_newton, unfiltered
 from sktd._identification.paper.redundancy import redundant_descent
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 _PATH_ITERATIONS = 10  # As in the paper. A path that needs more goes on in the next round.
@@ -34,7 +35,7 @@ class FilterBank:
         self._max_iter = min(problem.settings.max_iter, _PATH_ITERATIONS)
         spectrum = problem.spectrum
         weights = spectrum.weights(cutoffs, problem.settings.filter_order)
-        self._energies = weights**2 @ np.abs(spectrum.y[: weights.shape[1]]) ** 2 + 1e-300
+        self._energies = weights**2 @ np.abs(spectrum.y[: weights.shape[1]]) ** 2 + TINY
 
     def errors(self, fits: Array) -> Array:
         """100 |y - x| / |y - mean(y)| behind each filter; J_0 is their mean."""
@@ -77,7 +78,7 @@ class FilterBank:
         delays = np.clip(stop.delay + jumps, channel.min_delay, channel.max_delay)
         delays, filters = np.unique([delays, np.repeat(filters, 2 * len(counts))], axis=1)
         filters = filters.astype(int)
-        costs = stop.fits["cost"][filters] + 1e-300
+        costs = stop.fits["cost"][filters] + TINY
         starts = self.problem.estimate(delays, self.cutoffs[filters])
         ends, _ = gauss_newton(self.problem, starts, self._max_iter, to_beat=costs)
         # The global minimum is lowest for every filter, so an end that is higher is not it.

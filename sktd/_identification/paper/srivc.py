@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sktd._identification.data.normal_equations import column_scales, solve
+from sktd._identification.data.normal_equations import FIRM_RIDGE, column_scales, solve
 from sktd._identification.data.spectrum import Spectrum
 from sktd._linear.polynomials import confine, from_roots, is_stable, roots
 from sktd._typing import Array
@@ -83,7 +83,7 @@ def _update(spectrum: Spectrum, fits: Array, free_delay: bool) -> Array:
     size = n + free_delay
     gradient = fits["gradient"][:, :size]
     scales = column_scales(fits["hessian"][:, :size, :size])
-    step = solve(fits["instrumented"][:, :size, :size], gradient, 1e-10, scales)
+    step = solve(fits["instrumented"][:, :size, :size], gradient, FIRM_RIDGE, scales)
     dens = fits["den"].copy()
     dens[:, 1:] += step[:, :n]
     fits["den"] = stabilized(dens, spectrum)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import lfilter
 
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 MAX_ORDER = 20  # Longer memories are left to the block means of `NoiseSpectrum`.
@@ -29,7 +30,7 @@ class Autoregression:
     def fit(cls, parts: list[Array], order: int) -> "Autoregression":
         """Yule-Walker by Levinson's recursion, which is always stable."""
         r, filters = autocovariance(parts, order), np.zeros((order + 1, order + 1))
-        filters[:, 0], variances = 1.0, [max(float(r[0]), 1e-300)]
+        filters[:, 0], variances = 1.0, [max(float(r[0]), TINY)]
         for k in range(1, order + 1):
             last = filters[k - 1, : k + 1]
             reflection = min(max(-float(last @ r[k::-1]) / variances[-1], -0.99999), 0.99999)

@@ -14,6 +14,7 @@ from sktd._identification.prediction_error.refinement import (
     refine,
 )
 from sktd._linear.polynomials import from_roots, roots, total_lag
+from sktd._linear.rounding import ROUNDING
 from sktd._typing import Array
 
 _LOW_NOISE = 2e-3  # A share of the output's variance. More noise hides what the copy blurs.
@@ -89,7 +90,9 @@ def past_kinks(best: RefinementResult, settings: Settings) -> RefinementResult:
                 fit = best.fit
                 bounds, delays = delay_bounds(objective), fit.delays.copy()
                 edge = np.floor(delays[index] - 0.02 * direction) + direction
-                bounds[:, index] = np.clip([edge + 1e-9, edge + 1 - 1e-9], *bounds[:, index])
+                bounds[:, index] = np.clip(
+                    [edge + ROUNDING, edge + 1 - ROUNDING], *bounds[:, index]
+                )
                 if bounds[0, index] == bounds[1, index] or _is_out_of_reach(fit, index, bounds):
                     break
                 delays[index] = bounds[:, index].mean()

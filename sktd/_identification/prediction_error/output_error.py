@@ -22,6 +22,7 @@ from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.response import Response
 from sktd._identification.prediction_error.whitening import Innovations
 from sktd._linear.polynomials import from_roots, roots, shifts
+from sktd._linear.rounding import ROUNDING, TINY
 from sktd._typing import Array
 
 LEAST_VARIANCE = 1e-20  # Of an output with variance 1: below this, a residual is rounding error.
@@ -112,7 +113,7 @@ class Fit:
     @property
     def lag_one(self) -> float:
         """The output error's correlation from one row to the next."""
-        return float(self.error[1:] @ self.error[:-1] / (self.error @ self.error + 1e-300))
+        return float(self.error[1:] @ self.error[:-1] / (self.error @ self.error + TINY))
 
     @property
     def leaves_signal(self) -> bool:
@@ -317,7 +318,7 @@ def _linear_fit(
     rows, slacks = np.eye(len(target))[places], np.append(clipped - low, high - clipped)
     gradient = target - gram @ coefficients
     coefficients += constrained_step(gram, gradient, np.vstack([rows, -rows]), slacks)
-    close = 1e-9 * np.abs(coefficients[places]) + 1e-9 * np.abs(clipped)
+    close = ROUNDING * np.abs(coefficients[places]) + ROUNDING * np.abs(clipped)
     at_low, at_high = coefficients[places] <= low + close, coefficients[places] >= high - close
     coefficients[places] = np.where(at_low, low, np.where(at_high, high, coefficients[places]))
     return coefficients, tuple(np.array(bounded)[at_low | at_high].tolist())

@@ -10,6 +10,7 @@ from sktd._identification.prediction_error.actuator_model import INSIDE, Actuato
 from sktd._linear.actuator_paths import stick_slips
 from sktd._linear.actuators import Stiction
 from sktd._linear.held_input import HeldInput
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 
@@ -79,7 +80,7 @@ class StictionModel(ActuatorModel):
         """In each segment, how the earlier position and the path change with each value (rows)."""
         assert self.spreads is not None
         ends = [allowed_valves(self.values + side * np.diag(self.spreads)) for side in (1, -1)]
-        widths, found = (ends[0] - ends[1]).diagonal()[:, None] + 1e-300, []
+        widths, found = (ends[0] - ends[1]).diagonal()[:, None] + TINY, []
         for number, ((logged, _), (held, _)) in enumerate(zip(self.logged, self._exact_paths)):
             high, low = np.split(self.paths(np.vstack(ends), number), 2)
             samples = np.append(0, np.searchsorted(logged.t, held.t, side="right"))

@@ -23,6 +23,7 @@ from sktd._identification.prediction_error.whitening import whitened_record
 from sktd._identification.search.pursuit import pursuit
 from sktd._identification.search.search import SearchResult, Solver, search
 from sktd._linear.polynomials import bandwidth
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 _SPREAD = 6  # Starting delays on a record of very few rows.
@@ -61,7 +62,7 @@ def locate(
     bands = [bandwidth(num, den) for num, den in zip(best.fit.nums, best.fit.dens)]
     bandwidths = np.clip(bands, 1 / objective.record.duration, 1.0)
     if settings.bandwidth is None:  # From here on, all inputs share one bank of filters.
-        shares = contributions(best.fit).var(axis=1) + 1e-300
+        shares = contributions(best.fit).var(axis=1) + TINY
         mean = np.average(np.log(bandwidths), weights=shares)
         settings = replace(settings, bandwidth=float(np.exp(mean)))
     best, searches = _sweeps(best, settings, solver, thorough)

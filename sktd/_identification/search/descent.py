@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sktd._identification.data.normal_equations import solve
+from sktd._identification.data.normal_equations import FIRM_RIDGE, solve
 from sktd._identification.data.spectrum import Spectrum
 from sktd._identification.paper.srivc import srivc, stabilized
 from sktd._typing import Array
@@ -42,7 +42,7 @@ def descend(spectrum: Spectrum, fits: Array, max_iter: int, to_beat: float = np.
         bound = np.where(gradient[:, n] > 0, channel.max_delay, channel.min_delay)
         held = old["delay"] == bound
         hessian[held, n, n] = 0.0
-        promise = (solve(hessian, gradient, 1e-9) * gradient).sum(axis=1)
+        promise = (solve(hessian, gradient, FIRM_RIDGE) * gradient).sum(axis=1)
         going = (promise > _WORTHWHILE * variance) & (damping[rows] < _MOST_DAMPING)
         if iteration:
             going &= old["cost"] - (2 + 16 / iteration) * promise < best + _WITHIN_REACH * variance

@@ -16,6 +16,7 @@ from sktd._identification.paper.srivc import state_variable_filter
 from sktd._identification.prediction_error.objective import Objective
 from sktd._identification.prediction_error.refinement import is_near
 from sktd._identification.search.scan import deepest
+from sktd._linear.rounding import ROUNDING, TINY
 from sktd._linear.transport import on_clock
 from sktd._typing import Array
 
@@ -73,7 +74,7 @@ def load_scan(
             cross[k] += irfft(spectra[0] * placed[:-1], length)[:, n_lags - 1 :: -1]
             energy[k] += irfft(spectra[1] * placed[-1], length)[n_lags - 1 :: -1]
 
-    energy += 1e-9 * energy.max(axis=1, keepdims=True) + 1e-300
+    energy += ROUNDING * energy.max(axis=1, keepdims=True) + TINY
     cross *= cross * channel.sign >= 0
     if channel.feedback and not channel.flow:
         lags = (channel.n_poles - channel.n_zeros > 0) / rates
@@ -82,7 +83,7 @@ def load_scan(
             np.abs(cross)
             <= (_ROUGHNESS * np.array(most) * energy * step**channel.integrator)[:, None]
         )
-    explained = cross**2 / energy[:, None] / np.mean(innovations**2 + 1e-300, axis=1)[:, None]
+    explained = cross**2 / energy[:, None] / np.mean(innovations**2 + TINY, axis=1)[:, None]
     dens, found = state_variable_filter(rates, channel.n_poles), []
     for table in explained.transpose(1, 0, 2):
         scores = table.max(axis=0) - 2 * np.log1p(delays)

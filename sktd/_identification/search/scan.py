@@ -10,7 +10,12 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.signal import butter, lfilter
 
-from sktd._identification.data.normal_equations import column_scales, orthonormalizer, solve
+from sktd._identification.data.normal_equations import (
+    FIRM_RIDGE,
+    column_scales,
+    orthonormalizer,
+    solve,
+)
 from sktd._identification.data.pieces import Piece
 from sktd._identification.data.record import Channel
 from sktd._identification.data.spectrum import Spectrum
@@ -141,5 +146,5 @@ def _explained(
         with_shared += products[..., : len(part)]
     lower, target = with_shared[..., :-1], with_shared[..., -1]
     gram -= lower @ lower.transpose(0, 2, 1)
-    nums = solve(gram, target, 1e-10, column_scales(total))
+    nums = solve(gram, target, FIRM_RIDGE, column_scales(total))
     return np.copysign(np.maximum((nums * target).sum(axis=1), 0.0), nums[:, 0])

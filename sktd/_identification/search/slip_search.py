@@ -19,6 +19,7 @@ from sktd._identification.prediction_error.actuator_model import MOST_POSITIONS
 from sktd._identification.prediction_error.stiction_model import ObservedStictionModel
 from sktd._identification.search.stiction_scan import ScanModel, ValveGuess, ValveScan
 from sktd._linear.load import shifted_later
+from sktd._linear.rounding import SAME_TIME, TINY
 from sktd._typing import Array
 
 # The gap at a slip and the distance after it, as shares of the band. In a limit cycle, that is
@@ -169,7 +170,7 @@ class SlipSearch:
         table = scan.costs(self.positions, scan.models, scan.coarse_delays)
         flat = table.reshape(len(table), -1)
         models, delays = np.unravel_index(flat.argmin(axis=1), table.shape[1:])
-        costs = flat.min(axis=1) + 1e-300
+        costs = flat.min(axis=1) + TINY
         return costs, [scan.models[k] for k in models], scan.coarse_delays[delays]
 
     def _gain_and_noise(self, k: int, model: ScanModel, delay: int) -> tuple[float, float]:
@@ -185,8 +186,8 @@ class SlipSearch:
             rows, nuisance = np.vstack([x, model.whiten(y - y[0])]), model.nuisance(len(y))
             blocks.append(rows - rows @ nuisance.T @ nuisance)
         x, by_sliding, y = np.hstack(blocks)
-        gain = x @ y / (x @ x + 1e-300)
-        distinct = by_sliding - x * (x @ by_sliding) / (x @ x + 1e-300)
+        gain = x @ y / (x @ x + TINY)
+        distinct = by_sliding - x * (x @ by_sliding) / (x @ x + TINY)
         noise = np.sqrt(np.mean((y - gain * x) ** 2)) + 1e-150
         if gain:  # A weak prior holds the distance where the gain can make up for it.
             step = (
@@ -196,7 +197,7 @@ class SlipSearch:
             )
             step = np.clip(self.sliding[k] + step, 0, 0.8 * self.static[k]) - self.sliding[k]
             self.sliding[k], x = self.sliding[k] + step, x + step * by_sliding
-        return float(x @ y / (x @ x + 1e-300)), float(noise)
+        return float(x @ y / (x @ x + TINY)), float(noise)
 
     def _time_slips(self, scan: ValveScan, models: list[ScanModel], delays: Array) -> None:
         """Run the beam search behind each valve's plant, and update its friction from the slips."""
@@ -240,7 +241,7 @@ class SlipSearch:
         idle, speeds = scan.idle, []
         tracks = [np.array([held.u, 0 * held.u]) for held, _ in idle.logged]
         for part, path in zip(scan.parts, self.paths):
-            cells = (idle.logged[part.segment][0].t - part.ticks[0] + 1e-6) // scan.step
+            cells = (idle.logged[part.segment][0].t - part.ticks[0] + SAME_TIME) // scan.step
             directions = path.directions[k]
             track = np.array([path.positions[k] + directions * self.sliding[k], directions])
             tracks[part.segment] = track[:, cells.clip(0, len(part.y) - 1).astype(int)]
@@ -251,7 +252,7 @@ class SlipSearch:
             ObservedStictionModel(idle.index, idle.logged, idle.levels, values),
             penalty=float(sum(path.penalty[k] for path in self.paths)),
             n_slips=count,
-            timing_std=max(scan.step / 2, static_std / (max(speeds) + 1e-300)),
+            timing_std=max(scan.step / 2, static_std / (max(speeds) + TINY)),
             tracks=tuple(tracks),
             static=float(self.static[k]),
             static_std=static_std,

@@ -10,6 +10,7 @@ from scipy.signal import correlate, lfilter
 from sktd._identification.data.pieces import Signal
 from sktd._identification.data.record import Channel, Record, Segment
 from sktd._identification.paper.srivc import state_variable_filter
+from sktd._linear.rounding import ROUNDING, TINY
 from sktd._typing import Array
 
 _MAX_CELLS = 2**19
@@ -77,4 +78,4 @@ def _match(segment: Segment, u: Signal, channel: Channel, delays: Array, width: 
     cross = correlate(x, np.bincount(cell, segment.y - segment.y.mean()), "valid")
     cross *= cross * channel.sign >= 0
     energy = correlate(x**2, counts, "valid") - correlate(x, counts, "valid") ** 2 / len(cell)
-    return (cross**2 / (np.maximum(energy, 0.0) + 1e-9 * np.abs(energy).max() + 1e-300))[::-1]
+    return (cross**2 / (np.maximum(energy, 0.0) + ROUNDING * np.abs(energy).max() + TINY))[::-1]

@@ -38,6 +38,7 @@ from sktd._identification.search.slip_search import SlipSearch
 from sktd._identification.search.stiction_scan import ValveGuess, ValveScan
 from sktd._identification.search.valve_grid import best_near_grid, coarse_valves, random_search
 from sktd._linear.polynomials import from_roots
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 _SHORTEST_CYCLE = 8  # In rows. In a faster one, no valve can be seen to stand still.
@@ -208,7 +209,7 @@ class ValveProfile:
             alone = replace(segment, inputs=(valve.logged[number][0],))
             parts.append(self.plant.outputs(num, alone, paths[1:] - paths[0]))
         x = self._project_out(self.response + self._whiten(np.hstack(parts)))
-        gains = np.maximum(x @ self.target, 0.0) / (np.einsum("ij,ij->i", x, x) + 1e-300)
+        gains = np.maximum(x @ self.target, 0.0) / (np.einsum("ij,ij->i", x, x) + TINY)
         return self.target - gains[:, None] * x, gains
 
     def _burst_costs(self, valves: Array) -> tuple[Array, Array]:

@@ -17,6 +17,7 @@ from sktd._identification.prediction_error.stiction_model import StictionModel
 from sktd._identification.search.valve_grid import best_near_grid, coarse_valves
 from sktd._linear.actuator_paths import play
 from sktd._linear.load import shifted_later
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 _CELLS = 1000  # Rows are merged down to this many cells, unless that leaves
@@ -190,7 +191,7 @@ class ValveScan:
         load = self.models[linear.min(axis=2).argmin()]
         models = [load._replace(lag=lag) for lag in self.lags]
         none, *others = self.costs(positions, models, self.coarse_delays).min(axis=(1, 2))
-        return float(self.n_cells * np.log((none + 1e-300) / (max(min(others), 0.0) + 1e-300)))
+        return float(self.n_cells * np.log((none + TINY) / (max(min(others), 0.0) + TINY)))
 
     def best(self) -> list[ValveGuess]:
         """The best valve of a grid, refined; and if it is small, the best wide valve too.
@@ -242,7 +243,7 @@ class ValveScan:
 
         steps = [np.diff([x, part.y - error]) for part, x, error in responses(self)]
         x, response = np.hstack(steps)
-        gain = x @ response / (x @ x + 1e-300)
+        gain = x @ response / (x @ x + TINY)
         for scan in self, whole:
             scan.parts = [part._replace(y=gain * x + error) for part, x, error in responses(scan)]
         self.coarse_delays = np.union1d(self.coarse_delays, [delay])

@@ -7,6 +7,7 @@ import numpy as np
 from sktd._identification.data.record import Cycle, Record
 from sktd._identification.prediction_error.whitening import Innovations
 from sktd._linear.cycle import n_coefficients, smoothed_cycle, smoothed_phase
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 HARMONICS = (2, 3, 4, 5)
@@ -52,7 +53,7 @@ class Waveforms:
 
     def _criterion(self, residual: Array, n_free: int) -> float:
         """Schwarz's criterion of a residual that `n_free` parameters leave."""
-        deviance = len(residual) * np.log(np.sum(self._whiten(residual) ** 2) + 1e-300)
+        deviance = len(residual) * np.log(np.sum(self._whiten(residual) ** 2) + TINY)
         return float(deviance + self._penalty * n_free)
 
     def _fundamental(self, error: Array, omega: float) -> tuple[Cycle, Array]:

@@ -22,6 +22,7 @@ from sktd._identification.selection.plain_fit import (
 )
 from sktd._identification.selection.structure import Candidate, Structure
 from sktd._linear.polynomials import is_stable
+from sktd._linear.rounding import TINY
 
 _PRECISE = 1000  # A Wald statistic that puts the size of a response within about 3%.
 _SHARP = 0.01  # A standard error of this share of the delay is under a degree of phase at 1/delay.
@@ -77,7 +78,7 @@ def _keeps_simpler_model(simple: Fit, freer: Fit) -> bool:
     the simple one leaves over 30% of the variance, the criterion alone decides.
     """
     before, after = sandwich_errors(simple), sandwich_errors(freer)
-    wald_ratio = after.wald.sum() / max(before.wald.sum(), 1e-300)
+    wald_ratio = after.wald.sum() / max(before.wald.sum(), TINY)
     if len(freer.objective.record.cycles) > len(simple.objective.record.cycles):
         if not simple.objective.load and is_precise(simple):
             return criterion(simple) - criterion(freer) < DECISIVE

@@ -14,6 +14,7 @@ from sktd._identification.selection.criterion import CLEARLY, DECISIVE, PENALTY,
 from sktd._identification.selection.plain_fit import overturns
 from sktd._identification.selection.structure import Candidate, Structure
 from sktd._linear.polynomials import is_stable, roots
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 MATTERS = 0.1  # A relative change of a response.
@@ -93,7 +94,7 @@ def difference(fit: Fit, other: Fit, index: int) -> float:
     ours, theirs = contributions(fit), contributions(other)
     if fit.objective.record.drifts or other.objective.record.drifts:
         ours, theirs = np.diff(ours), np.diff(theirs)  # The slope is free.
-    sizes = theirs.std(axis=1) + 1e-300
+    sizes = theirs.std(axis=1) + TINY
     share = 1.0 if fit.objective.channels[index].feedback else sizes[index] / sizes.max()
     return float(share * max(np.std(ours[index] - theirs[index]) / sizes[index], in_band))
 
@@ -102,7 +103,7 @@ def _relative_errors(fit: Fit, index: int, omega: Array) -> Array:
     """The standard errors of one input's frequency response, as shares of it."""
     layout, s, num, den = fit.objective.layout, 1j * omega, fit.nums[index], fit.dens[index]
     slopes = np.zeros((len(s), layout.size), dtype=complex)
-    slopes[:, layout.nums[index]] = np.vander(s, len(num)) / (np.polyval(num, s) + 1e-300)[:, None]
+    slopes[:, layout.nums[index]] = np.vander(s, len(num)) / (np.polyval(num, s) + TINY)[:, None]
     slopes[:, layout.dens[index]] = -np.vander(s, len(den) - 1) / np.polyval(den, s)[:, None]
     slopes[:, layout.delays[index]] = -s
     return np.abs(np.sum((slopes @ sandwich_errors(fit).covariance) * slopes.conj(), axis=1)) ** 0.5
@@ -112,7 +113,7 @@ def _frequency_response(fit: Fit, index: int, omega: Array) -> Array:
     """One input's model at these frequencies, with its integrator and its delay."""
     s, integrates = 1j * omega, fit.objective.channels[index].integrator
     rational = np.polyval(fit.nums[index], s) / np.polyval(fit.dens[index], s) / s**integrates
-    return rational * np.exp(-s * fit.delays[index]) + 1e-300
+    return rational * np.exp(-s * fit.delays[index]) + TINY
 
 
 def _phase_crossover(fit: Fit, index: int) -> float:

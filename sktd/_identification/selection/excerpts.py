@@ -10,6 +10,7 @@ from sktd._identification.prediction_error.output_error import Fit
 from sktd._identification.prediction_error.refinement import best_of
 from sktd._identification.selection.structure import Candidate
 from sktd._linear.polynomials import roots
+from sktd._linear.rounding import TINY
 
 _SETTLING = 10  # Time constants, after which an excerpt has forgotten how it began.
 _LEAST_MEMORY = 200  # In steps: room for the longer delays of other forms.
@@ -36,7 +37,7 @@ def _excerpt_for(fit: Fit) -> Excerpt:
     """The windows of a long record in which the responses say most, and the fit errs most."""
     objective, activity = fit.objective, np.zeros(len(fit.objective.counted))
     for values in *(fit.jacobian[at] for at in objective.layout.delays), fit.residual:
-        activity[objective.counted] += values**2 / (values @ values + 1e-300)
+        activity[objective.counted] += values**2 / (values @ values + TINY)
     lags = [1 / np.abs(roots(den).real).min(initial=np.inf) for den in fit.dens]
     memory = float(np.max(2 * fit.delays + _SETTLING * np.array(lags))) + _LEAST_MEMORY
     return Excerpt.busiest(objective.record, activity, min(memory, objective.record.duration))

@@ -17,6 +17,7 @@ from sktd._identification.prediction_error.refinement import (
 from sktd._identification.prediction_error.whitening import whitened
 from sktd._identification.selection.criterion import criterion
 from sktd._linear.load import SHORTEST_STEP
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 _LOAD_TOL = 0.02  # A load can trade colour with the noise for ever, to no effect on the plant.
@@ -45,7 +46,7 @@ class ExponentialMemory:
             """-2 log L, less a constant, with the variance eliminated."""
             memory, spread = cls(np.exp(log_rate))._over(steps)
             white = (error - memory * np.roll(error, 1)) / spread
-            return len(error) * np.log(white @ white + 1e-300) + 2 * np.log(spread).sum()
+            return len(error) * np.log(white @ white + TINY) + 2 * np.log(spread).sum()
 
         best = minimize_scalar(deviance, bounds=(-12, 5), method="bounded", options={"xatol": 1e-4})
         return cls(float(np.exp(best.x)))

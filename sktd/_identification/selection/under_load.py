@@ -42,6 +42,7 @@ from sktd._identification.selection.load_families import (
 from sktd._identification.selection.structure import IdentificationProblem
 from sktd._linear.load import Whitener
 from sktd._linear.polynomials import from_roots, is_stable, roots, total_lag
+from sktd._linear.rounding import TINY
 from sktd._typing import Array
 
 _N_STARTS = 2  # From each scan.
@@ -139,7 +140,7 @@ def _from_excerpt(
     for signals in zip(*((s.inputs[0], s.setpoint or s.inputs[0]) for s in record.segments)):
         values = (held.at(s.t) for held, s in zip(signals, record.segments))
         moves = np.concatenate([np.diff(signal, prepend=signal[0]) for signal in values]) ** 4
-        activity += moves / (moves.sum() + 1e-300)
+        activity += moves / (moves.sum() + TINY)
     excerpt = Excerpt.busiest(record, activity, _EXCERPT_MEMORY)
     near = replace(channels[0], max_delay=min(channels[0].max_delay, _EXCERPT_MEMORY))
     short = replace(objective, record=excerpt(record), channels=(near,))

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sktd._identification.data.normal_equations import inverse, solve
+from sktd._identification.data.normal_equations import FIRM_RIDGE, inverse, solve
 from sktd._identification.data.record import Settings
 from sktd._identification.inference.misfit import leaves_only_noise
 from sktd._identification.inference.uncertainty import SIGNIFICANT, sandwich_errors
@@ -153,7 +153,7 @@ def _first_step(fit: Fit, freer: Objective) -> tuple[float, Array]:
     if objective.n_nuisances or not objective.is_plain or len(objective.rows) > 1:
         other = evaluate(freer, fit.dens, fit.delays)
         hessian, gradient = other.reduced
-        gain = fit.cost - other.cost + solve(hessian, gradient, 1e-9) @ gradient
+        gain = fit.cost - other.cost + solve(hessian, gradient, FIRM_RIDGE) @ gradient
         return float(gain), fit.error - other.error
     (t,) = objective.times  # The usual record needs no new simulation for this.
     rows = [(t - t.mean())[None] ** k for k in range(freer.n_baseline)]
@@ -163,7 +163,7 @@ def _first_step(fit: Fit, freer: Objective) -> tuple[float, Array]:
             rows.append(impulse_responses(np.eye(len(den) - 1), den, clock, roots(den)))
     new = np.vstack(rows)
     energies, across = np.sum(new**2, axis=1), new @ fit.jacobian.T
-    gram = new @ new.T - across @ inverse(fit.gram) @ across.T + np.diag(1e-9 * energies)
+    gram = new @ new.T - across @ inverse(fit.gram) @ across.T + np.diag(FIRM_RIDGE * energies)
     gradient = new @ fit.error - across @ solve(fit.gram, fit.jacobian @ fit.error)
     step = solve(gram, gradient)
     return float(step @ gradient), step @ new - solve(fit.gram, step @ across) @ fit.jacobian
