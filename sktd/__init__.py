@@ -29,7 +29,7 @@ __all__ = [
     "SRIVCDelayEstimator",
     "Stiction",
 ]
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Names are imported on first use: scikit-learn takes a second to load, and the command must be
 # running by then to answer Ctrl-C.
