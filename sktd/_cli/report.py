@@ -77,7 +77,8 @@ class Report:
         """The findings for a result in text to list: none twice on one screen or in one file."""
         with suppress(OSError, ValueError):  # A stream may be no file.
             if os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno()):
-                return tuple(each.message for each in self.diagnostics[len(self._warned) :])
+                others = [each.message for each in self.diagnostics[len(self._warned) :]]
+                return (*["See those above."] * bool(self._warned), *others)
         return tuple(each.message for each in self.diagnostics)
 
     @property

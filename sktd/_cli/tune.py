@@ -27,10 +27,10 @@ _OF_A_FIT = [*flags.LOG, *flags.PERIOD, *flags.SIGNALS, *flags.MODEL_FLAGS]
 def tune_command(options: Namespace, report: Report, files: Files) -> str | dict[str, Any]:
     """Tune for a log or a saved plant, and give the present and the proposed settings."""
     form = given(options, flags.FORM)
-    sktd.PID(1.0).to_form(**form)  # Refuse wrong units before any fit.
     asked_system(options.system, options.filter_ratio, options.setpoint_weight)
     if options.system:
         require_options(options.system, form)
+    sktd.PID(1.0).to_form(**form)  # Refuse wrong units before any fit.
     if saved := _saved_plant(options, report):
         plant, unit = saved
     else:

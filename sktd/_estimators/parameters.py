@@ -120,7 +120,8 @@ setpoint_column : int or str, optional
     controller, and `predict` ignores it.
 mode_column : int or str, optional
     The position or name of a column that is true, or a word such as AUTO or CAS, where the
-    controller drives the input. By default the spans in manual are found in the signals.
+    controller drives the input. If the input moves only where it is 0, that is taken for
+    automatic. By default the spans in manual are found in the signals.
 unstable : bool or "auto", optional
     Allow poles in the right half-plane. "auto" allows them if the log clearly needs one. That is
     the default if `n_poles` is "auto", unless the gain is bounded or the plant is said to settle.

@@ -74,7 +74,8 @@ SYSTEMS = {
         is_scaled=True,
     ),
     "arduino": System(
-        f"Output = {_ON_PV}, e = SP - PV; POn is P_ON_E for 1 and P_ON_M for 0",
+        f"Output = {_ON_PV}, e = SP - PV, with Output on the log's own scale; "
+        "POn is P_ON_E for 1 and P_ON_M for 0",
         _GAINS | {"setpoint_weight": "POn"},
         ("DIRECT", "REVERSE"),
         weights=(1.0, 0.0),

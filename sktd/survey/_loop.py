@@ -6,7 +6,7 @@ from sktd._identification.controller.oscillation import Cycle
 from sktd._linear.pid import PID
 from sktd._logs.period import Period
 from sktd.survey._findings import CAUSES, SATURATED, action, find_faults, loop_cycle
-from sktd.survey._model import Model, best_ticks, fit_model, sticky_model
+from sktd.survey._model import Model, best_ticks, fit_model, for_the_survey, sticky_model
 from sktd.survey._page import make_page
 from sktd.survey._reading import loop_table, read_wide
 from sktd.survey._report import TUNED, LoopResult
@@ -99,6 +99,7 @@ def _result(loop: TaggedLoop, trend: Trend, notes: list[str], tunes_all: bool) -
     cycle = cycle if {*CAUSES, "oscillating"}.intersection(codes) else None
     wanted = first in TUNED or (tunes_all and "frozen" not in codes)
     tuning = model.tuning if model and wanted else None
+    notes += map(for_the_survey, tuning.notes if tuning else ())
     fit = model.estimator if model and model.shows_plant else None
     focus = next((each.ticks for each in findings[:1] if each.ticks), None)
     focus = focus or (stretches or [slice(0, len(trend))])[0]

@@ -24,7 +24,8 @@ class Feedforward:
     Attributes
     ----------
     gain : float
-        In the output's unit for each unit of the load. It is 0 for a load with no effect.
+        In the output's unit for each unit of the load. It is 0 unless the log shows the load's
+        effect to within half.
     lead, lag : float
         In the log's unit of time.
     error_ratio : float

@@ -18,6 +18,7 @@ from sktd._results.fitted import Fitted
 from sktd._results.migrations import mean_step
 from sktd._results.operation import Control, Operation
 from sktd._times import SECONDS
+from sktd.io._units import stated_time_unit
 
 N_DRAWS = 128
 _FLATTEST = 0.1  # Of the steepest slope. A flatter stretch is a valve at its end.
@@ -89,8 +90,11 @@ class Plant:
 
     @property
     def time_unit(self) -> str:
-        """The log's unit of time, or "" if it names none."""
-        return self.fitted.quality.time_unit if self.fitted else ""
+        """The log's unit of time, or else that in its time column's name; "" if it names none."""
+        if self.fitted is None:
+            return ""
+        stated = None if self.is_transformed else stated_time_unit(self.fitted.time_name or "", [])
+        return self.fitted.quality.time_unit or (stated if stated in SECONDS else None) or ""
 
     @property
     def seconds(self) -> float:
@@ -122,10 +126,13 @@ class Plant:
         return [self._over_range(model) for model in drawn] if drawn else None
 
     def beside(self, index: int) -> tuple[DelayedTransferFunction, DelayedTransferFunction]:
-        """This input's model and another's, which has no gain if the log shows no effect of it."""
+        """This input's model and another's, which has no gain unless the log shows that to half."""
         assert self.fitted is not None
         load = self.fitted.predictor.plant.models[index]
-        is_shown = self.fitted.estimates.parts[index].evidence >= SIGNIFICANT
+        estimates = self.fitted.estimates
+        is_shown = (
+            estimates.parts[index].evidence >= SIGNIFICANT and estimates.gain_reach(index) < 0.5
+        )
         own = replace(self.bare, delay=self.bare.delay + self.scan / 2)
         return own, replace(load, num=load.num * is_shown)
 

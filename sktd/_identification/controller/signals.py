@@ -45,7 +45,7 @@ class LoopSignals:
         modes = [s.manual.at(s.t) == 0 if s.manual else np.ones(len(s.t), bool) for s in segments]
         opens = np.concatenate([np.arange(len(s.t)) == 0 for s in segments])
         setpoint = np.concatenate(setpoints) if setpoints else None
-        automatic = np.concatenate(modes)
+        automatic = _as_borne_out(np.concatenate(modes), u)
         if setpoint is not None:
             automatic &= ~tracking_rows(setpoint, record.y)
         return cls(t, u, record.y, setpoint, automatic, opens)
@@ -110,6 +110,16 @@ class LoopSignals:
         parts = np.split(self.setpoint, np.flatnonzero(self.opens)[1:])
         spread = sum(np.sum((part - part[0] - np.mean(part - part[0])) ** 2) for part in parts)
         return bool(np.sum(self.change(self.setpoint) ** 2) / 2 < _NOISE_SHARE * spread)
+
+
+def _as_borne_out(automatic: Array, u: Array) -> Array:
+    """The rows in automatic, or the others if the input moves in those and stands in these.
+
+    Some logs write 1 for manual.
+    """
+    moves = np.diff(u, prepend=u[0]) != 0
+    is_busy = [2 * moves[rows].sum() > rows.sum() for rows in (automatic, ~automatic)]
+    return ~automatic if is_busy == [False, True] else automatic
 
 
 def tracking_rows(setpoint: Array, y: Array) -> Array:
