@@ -31,7 +31,7 @@ def test_a_mode_that_is_1_in_manual_gives_the_controller():
 
 
 def test_a_load_whose_gain_is_open_gets_no_feed_forward():
-    y = Y + DelayedTransferFunction([4], [3000, 1], 5).simulate(T, LOAD)
+    y = Y + DelayedTransferFunction([40], [30000, 1], 5).simulate(T, LOAD)
     fit = RedundantDelayEstimator(1).fit(np.column_stack([T, U, LOAD]), y)
     low, high = fit.gain_interval()[1]
     assert high - low > abs(fit.models_[1].gain)
