@@ -96,7 +96,7 @@ class _Ladder:
         if leader.fit.objective.load:  # It hides an inverse response from the score tests.
             leader = self._likeliest(leader, (0, 1))
             needed = needed if will_do(needed.fit, leader.fit, self.index) else leader
-        while misses < 2 and _may_gain(leader, self.index):
+        while misses < 2 and (self._has_grown(needed, leader) or _may_gain(leader, self.index)):
             richer = self._likeliest(leader, (1, 0), (0, 1), (1, 1))
             if richer is leader and hints_at(leader, self.index, Scores.lacks_dynamics):
                 richer = self._likeliest(leader, (2, 0), (2, 2))
@@ -106,6 +106,10 @@ class _Ladder:
             if not will_do(needed.fit, leader.fit, self.index):
                 needed, misses = leader, 0
         return needed
+
+    def _has_grown(self, needed: Candidate, leader: Candidate) -> bool:
+        """Whether the last step was needed. The next may be too, whatever the score tests say."""
+        return leader is needed and leader is not self.first
 
     def descend(self, start: Candidate) -> None:
         """Take poles and zeros away while the fit is likelier, or will do."""
