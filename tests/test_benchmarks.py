@@ -22,6 +22,7 @@ from benchmarks import (
 from benchmarks.cramer_rao import delay_bounds
 from benchmarks.defaults import __main__ as defaults
 from benchmarks.loops import __main__ as loops
+from benchmarks.loops import valves
 from benchmarks.plants import CLOCKS, TIERS, random_case
 from benchmarks.speed import __main__ as speed
 from benchmarks.trust import __main__ as trust
@@ -349,7 +350,8 @@ def test_quick_trust(quick):
 
 
 def test_quick_speed(quick):
-    untold, ordinary, predict, rows, sizes = quick(speed)
+    untold, ordinary, predict, rows, sizes, uses = quick(speed)
+    assert [line["Job"] for line in uses] == ["fit", "predict", "score"]
     assert numbers(untold, "Mean ratio")[0] > 1
     assert numbers(sizes, "Mean ratio")[0] > 1
     assert [line["Record"] for line in ordinary] == ["cut", "loop"]
@@ -364,3 +366,9 @@ def test_quick_loops(quick):
     assert list(numbers(controller, "Right controller")) == [100] * 3
     assert [len(table) for table in (tight, valves, automatic)] == [2, 5, 2]
     assert min(numbers(automatic, "Right")) == 100
+
+
+@pytest.mark.filterwarnings("ignore::sktd.IdentificationWarning")
+@pytest.mark.parametrize(("seed", "test"), [(3, "rippled"), (7, "noisy"), (65, "imitators")])
+def test_a_level_under_a_ripple_or_noise_shows_its_valve_and_a_square_load_none(seed, test):
+    assert valves.measure(seed, test)["success"]

@@ -10,10 +10,11 @@ records      a fit with given orders however a record starts, and on a loop unde
 predict      `predict` on 100,000 rows against `lsim` and `lfilter`
 rows         time, peak memory and pickle size up to a million rows, quiet and under a load
 sizes        30 inputs, 200 runs, the display of the costs, and a sticky valve
+uses         `predict`, `score`, `tune`, the displays, the tracker and the survey, at two sizes
 """
 
 from benchmarks import runner
-from benchmarks.speed import predict, records, rows, sizes, untold
+from benchmarks.speed import predict, records, rows, sizes, untold, uses
 
 PARTS = {
     "untold": untold,
@@ -21,6 +22,7 @@ PARTS = {
     "predict": predict,
     "rows": rows,
     "sizes": sizes,
+    "uses": uses,
 }
 
 

@@ -47,9 +47,9 @@ def sticky_cycle(review: InputReview) -> Diagnostic | None:
         is_steady &= signals.change(signals.setpoint) == 0
     first, end = max(spans(is_steady), key=np.ptp, default=(0, 0))
     rows = slice(max(first, end - LONG), end)
-    if end - first < _FEWEST_ROWS or not (
-        period := sticky_period(signals.u[rows], signals.y[rows])
-    ):
+    if end - first < _FEWEST_ROWS:
+        return None
+    if not (period := sticky_period(signals.u[rows], signals.y[rows], _valve_ties(review))):
         return None
     if not record.has_setpoint and end - first < _MANY * period:  # That may have moved instead.
         return None
@@ -57,8 +57,19 @@ def sticky_cycle(review: InputReview) -> Diagnostic | None:
     return review.diagnostic(
         "limit_cycle",
         f"The valve of {review.name} seems to stick: with a period of {period:.3g}, the "
-        "output jumps to and fro while the command ramps up and down. No model of the valve fits "
+        "output turns sharply while the command ramps up and down. No model of the valve fits "
         "well enough to give its band. Stroke it in manual, by small steps in both directions.",
+    )
+
+
+def _valve_ties(review: InputReview) -> bool:
+    """Whether a fit with a sticky valve was as likely as the model, but for its own parameters."""
+    trials = review.result.selection.trials
+    final = [each for each in trials if each.taken][-1]
+    return any(
+        each.structure.forms[review.k].actuator == "stiction"
+        and abs(each.criterion - final.criterion) < SIGNIFICANT
+        for each in trials
     )
 
 

@@ -124,7 +124,7 @@ def _stiction(trend: Trend, cycle: Cycle | None, model: Model) -> Finding | None
     if model.is_stuck:
         return Finding("stiction", 1.0, "The controller's output ramps, and nothing answers.")
     if not model.band:
-        shape = "The measurement jumps to and fro, while the controller's output ramps up and down."
+        shape = "The measurement turns sharply, while the controller's output ramps up and down."
         share = cycle.share if cycle else 0.5
         return Finding("stiction", share, shape) if model.cycles_as_if_sticky else None
     travel = max(np.ptp(np.quantile(trend.op, [0.05, 0.95])), model.band)

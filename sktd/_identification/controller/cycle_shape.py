@@ -4,8 +4,8 @@ Such a valve jumps to and fro, so the error is a square wave through the plant's
 command ramps in between. The half cycles between the command's turns are laid over one another,
 which averages out noise and ripple, and the third harmonic of their mean is set against its first.
 
-An integrating plant turns the square wave into a triangle, as a tight loop's cycle nearly is. Only
-a fit can name its valve.
+An integrating plant turns the square wave into a triangle, as a tight loop's cycle nearly is. Such
+corners name a valve only if a fit with one is about as likely as any other.
 """
 
 from typing import NamedTuple
@@ -21,6 +21,7 @@ _FEWEST_TURNS = 5
 _SHORTEST = 8  # Rows in a half cycle. Fewer show no third harmonic.
 _THIRD = 0.11, 0.48  # Of the first harmonic. A square wave has 1/3, and a triangle 1/9.
 _PHASES = -25, 100  # In degrees: 0 for a square wave, and more behind a lag. A load's is negative.
+_TRIANGLE = -160  # A triangle's is 180, and noise may take it past that to here.
 _LEAST_LAG = 30  # In degrees, of the command behind the error. A loop that is too tight has less.
 # Each stroke spans the valve's band. Those under a wandering load differ, unless they are few.
 _SCATTER, _MOST_SCATTER = 0.06, 0.28
@@ -43,19 +44,22 @@ class Shape(NamedTuple):
     n_turns: int
 
 
-def sticky_period(u: Array, error: Array) -> float:
-    """The period, in rows, of a cycle that has the shape of a sticky valve's; or 0."""
+def sticky_period(u: Array, error: Array, is_plausible: bool = False) -> float:
+    """The period, in rows, of a cycle that has the shape of a sticky valve's; or 0.
+
+    If a fit has shown that such a valve `is_plausible`, a cycle with corners will do.
+    """
     steps = np.abs(np.diff(error))
     if (shape := cycle_shape(u, error)) is None or not steps.any():
         return 0.0
     is_resolved = np.ptp(np.quantile(error, [0.1, 0.9])) > _COUNTS * steps[steps > 0].min()
     is_square = _THIRD[0] < shape.third < _THIRD[1] and _PHASES[0] < shape.phase < _PHASES[1]
-    is_cycle = shape.length >= _SHORTEST and shape.scatter < min(
-        _SCATTER * shape.n_turns**0.5, _MOST_SCATTER
-    )
-    return (
-        2 * shape.length * bool(is_resolved and is_square and is_cycle and shape.lag > _LEAST_LAG)
-    )
+    has_corners = shape.third > _THIRD[0] / 2 and shape.lag > _LEAST_LAG / 2
+    has_corners &= not _TRIANGLE < shape.phase < _PHASES[0]
+    is_shown = (is_square and shape.lag > _LEAST_LAG) or (has_corners and is_plausible)
+    most_scatter = min(_SCATTER * shape.n_turns**0.5, _MOST_SCATTER)
+    is_cycle = shape.length >= _SHORTEST and shape.scatter < most_scatter
+    return 2 * shape.length * bool(is_resolved and is_cycle and is_shown)
 
 
 def cycle_shape(u: Array, error: Array) -> Shape | None:
