@@ -55,8 +55,8 @@ def measure(seed: int, variant: str) -> dict:
     unit = _seconds(lsim_call(next(iter(CASES.values())), 0))
     try:
         cost = _seconds(lambda: tune(fit)) / unit
-    except ValueError:
-        return {"refused": True}
+    except ValueError as error:
+        return {"refused": True, "success": False, "why": str(error)[:160]}
     tuning = tune(fit)
     best = tune(log.model, scan_time=1).margins.load_iae
     peak = true_max_sensitivity(log.model, tuning.pid, 1.0)

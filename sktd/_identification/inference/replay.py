@@ -60,7 +60,8 @@ def replay(fit: Fit, feedbacks: list[Feedback | None]) -> Replay | None:
     loop, objective = next(filter(None, loops), None), fit.objective
     if loop is None or not (objective.record.setpoint_moves and loop.stable):
         return None
-    time = response_time(loop)
+    # A model that says that the loop outlasts the log must be checked all the more.
+    time = min(response_time(loop), objective.record.duration / _KNOTS[-1])
     step = max(time / _POINTS, 1.0)
     knots = np.unique(np.ceil(np.minimum(_KNOTS * time, objective.record.duration / 2) / step))
     lags = np.arange(knots[-1])

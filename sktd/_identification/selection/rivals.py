@@ -105,9 +105,14 @@ def _unknown_timing(best: Candidate, index: int) -> float:
     """How much longer the delay may be, if the user has not said how the input moves between rows.
 
     A step was made at some time since the sample before. A smooth input may have been held instead.
+    In a loop, a ripple that is faster than the plant may be a relay's, which waits for its window.
     """
-    if not best.problem.automatic[index].hold or has_feedback(best.fit)[index]:
+    fit = best.fit
+    if not best.problem.automatic[index].hold:
         return 0.0
+    if has_feedback(fit)[index]:
+        waits = np.array([np.pi / cycle.omega for cycle in fit.objective.record.cycles])
+        return float(waits[waits < fit.delays[index] + fit.short_lags[index]].max(initial=0.0))
     inputs = [segment.inputs[index] for segment in best.logged.segments]
     if inputs[0].hold == "foh":
         return -input_step(best.fit, index) / 2

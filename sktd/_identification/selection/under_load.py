@@ -171,18 +171,20 @@ def _with_models_exchanged(fit: Fit) -> list[Guess]:
 
 
 def _inverse_responses(fit: Fit, index: int) -> list[Start]:
-    """Starts for a model with zeros: the scan knows only lags, and takes such a dip for delay."""
+    """Starts for a model with zeros: with a dip, and with each zero mirrored."""
     num, den, delay = fit.nums[index], fit.dens[index], fit.delays[index]
     if len(num) == 1 or not is_stable(den):
         return []
+    mirrored = [(den, max(delay + 2 * (1 / zero).real, 0.0)) for zero in np.roots(num) if zero]
+    return dipping_starts(den, delay, len(den) - 1) + mirrored
+
+
+def dipping_starts(den: Array, delay: float, n_poles: int) -> list[Start]:
+    """Starts for a response that first goes the wrong way, which lags alone take for delay."""
+    if len(den) == 1 or n_poles == 0 or not is_stable(den):
+        return []
     dips = total_lag(den) * np.array(_DIPS)
-    starts = (
-        list(zip(state_variable_filter(0.5 / dips, len(den) - 1), delay - dips))
-        if len(den) > 1
-        else []
-    )
-    starts += [(den, delay + 2 * (1 / zero).real) for zero in np.roots(num) if zero]
-    return [(lags, max(start, 0.0)) for lags, start in starts]
+    return list(zip(state_variable_filter(0.5 / dips, n_poles), np.maximum(delay - dips, 0.0)))
 
 
 def is_clear(best: RefinementResult) -> bool:

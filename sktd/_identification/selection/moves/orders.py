@@ -23,6 +23,7 @@ from sktd._identification.selection.structure import (
     IdentificationProblem,
     changed,
 )
+from sktd._identification.selection.under_load import dipping_starts
 from sktd._linear.polynomials import is_stable, total_lag
 from sktd._typing import Array
 
@@ -181,6 +182,8 @@ def _with_orders(base: Candidate, index: int, n_poles: int, n_zeros: int) -> Can
     is_clear = is_firm(fit, index) and total_lag(plant[0]) > _NO_LAG
     if adds_zero or n_poles > own.n_poles or not is_clear:
         starts.insert(0, _searched(base, index, channels[index]))
+    if load and adds_zero and not own.n_zeros:
+        starts += dipping_starts(*plant, n_poles)
     objective, fits = replace(objective, channels=channels), []
     for start in starts:
         guess = swapped(base.result.guess, index, *start)
