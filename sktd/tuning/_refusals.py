@@ -1,6 +1,7 @@
 """Which fits get settings. This is the one policy of `tune`, ``sktd tune`` and the survey."""
 
 from sktd._diagnostic import Diagnostic
+from sktd._linear.arguments import CONFIDENCE
 from sktd.tuning._margins import Margins
 from sktd.tuning._notes import valve_notes
 from sktd.tuning._plan import needs_test, steps_for
@@ -8,7 +9,7 @@ from sktd.tuning._plant import Plant
 
 # Doubts whose other readings are among the plausible models, or lie far below the loop's speed.
 # Any other doubt blocks the settings.
-_HARMLESS = {"too_slow", "undetermined_gain", "load_or_response", "feedback", "missing_input"}
+_HARMLESS = {"too_slow", "undetermined_gain", "feedback", "missing_input"}
 _SAFE_ENOUGH, _FAR_WORSE = 2.5, 1.75  # An Ms, and a ratio of errors after a load.
 
 
@@ -17,11 +18,19 @@ def blocker(plant: Plant) -> Diagnostic | None:
     everything = plant.fitted.diagnostics if plant.fitted else ()
     doubts = [each for each in plant.diagnostics if each.severity == "doubtful"]
     found = [each for each in everything if each.severity == "unusable"]
-    found += [each for each in doubts if each.code not in _HARMLESS]
-    # If the gain may be off by half, a load may be half of the response.
-    if doubts and plant.fitted and not plant.fitted.estimates.gain_reach(plant.index) < 0.5:
-        found += [each for each in doubts if each.code == "load_or_response"]
+    harmless = _HARMLESS | _within_reach(plant) if doubts else _HARMLESS
+    found += [each for each in doubts if each.code not in harmless]
     return found[0] if found else None
+
+
+def _within_reach(plant: Plant) -> set[str]:
+    """The doubts that are harmless because their other reading is within half of the model's."""
+    assert plant.fitted is not None
+    estimates, delay = plant.fitted.estimates, plant.bare.delay
+    if not estimates.gain_reach(plant.index) < 0.5:
+        return set()
+    is_near = estimates.delay_intervals(CONFIDENCE)[plant.index, 1] < delay + delay / 2
+    return {"load_or_response", "rival_delay"} if is_near else {"load_or_response"}
 
 
 def require_usable(plant: Plant) -> None:

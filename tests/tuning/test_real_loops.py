@@ -155,3 +155,16 @@ def test_a_fit_gets_a_pid_for_a_system_with_a_fixed_filter(system):
         1 + rate / (1 + 1 / pid.integral_time / s)
     )
     assert pid.derivative_time and np.abs(1 / (1 + loop)).max() < 1.68
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [
+        ("inverse", 8000033),  # The dip is hardly above the noise.
+        ("feedforward", 8000000),  # The likeliest plant has next to no gain.
+        ("relay", 8000002),
+    ],
+)
+def test_a_wrong_model_that_fits_well_gives_no_unsafe_settings(kind, seed):
+    found = measure(seed, kind)
+    assert found["success"], found
