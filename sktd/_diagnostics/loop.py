@@ -63,12 +63,13 @@ def missed_setpoint(review: InputReview) -> Diagnostic | None:
     """Under the log's controller, the likeliest model does not answer the set-point as logged.
 
     The estimate that rests on the set-point alone has then taken its place. That will do if it
-    answers rightly, unless a feed-forward has also misled the choice of its form.
+    answers rightly, unless a feed-forward has also misled the choice of its form. A feed-forward
+    biases any fit, so with signs of one the log must bear the model out, not merely allow it.
     """
     loop, controller = review.result.loop, review.result.signals.controller
     if not (loop.replay and controller and controller.index == review.k):
         return None
-    if not (loop.replay.refutes or loop.instrumental):
+    if loop.replay.confirms and not loop.instrumental:
         return None
     size, at = np.abs(loop.replay.errors), int(np.argmax(loop.replay.misses))
     seen = (

@@ -41,6 +41,11 @@ class Replay:
         return np.abs(self.errors) - 2 * self.stds
 
     @property
+    def confirms(self) -> bool:
+        """Whether the log's answer is close to the model's throughout."""
+        return bool(np.abs(self.errors).max() <= _MATERIAL)
+
+    @property
     def refutes(self) -> bool:
         """Whether the model misses the log's answer by much, and beyond chance."""
         return self.chi_squared > _CHI_SQUARED and bool(self.misses.max() > _MATERIAL)
