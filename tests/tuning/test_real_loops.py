@@ -163,6 +163,7 @@ def test_a_fit_gets_a_pid_for_a_system_with_a_fixed_filter(system):
         ("inverse", 8000033),  # The dip is hardly above the noise.
         ("feedforward", 8000000),  # The likeliest plant has next to no gain.
         ("relay", 8000002),
+        ("split", 9000028),  # The two gains are hardly told apart.
     ],
 )
 def test_a_wrong_model_that_fits_well_gives_no_unsafe_settings(kind, seed):

@@ -68,11 +68,10 @@ def fits_as_well(chosen: Candidate, other: Candidate, index: int, is_likeliest: 
     """
     ours, theirs = (each.structure.forms[index] for each in (chosen, other))
     allowed = TIE if theirs.size <= ours.size else PENALTY * np.log(len(chosen.logged.y))
-    if (
-        theirs.actuator == "curve" and not ours.actuator
-    ):  # Its many values need only be significant.
+    # A curve was hinted at and is costly to miss, so its many values are not charged for.
+    if theirs.actuator == "curve" and not ours.actuator:
         extra = other.fit.objective.layout.size - chosen.fit.objective.layout.size
-        allowed = max(allowed, extra * allowed - 2 * CLEARLY)
+        allowed = max(allowed, extra * allowed - CLEARLY)
     ties = theirs.size <= ours.size + 1 and criterion(other.fit) <= criterion(chosen.fit) + allowed
     return bool(ours != theirs and (is_likeliest or ties) and not overturns(chosen, other.fit))
 
