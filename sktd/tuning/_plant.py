@@ -13,6 +13,7 @@ from sktd._linear.actuators import Actuator, curve_slopes
 from sktd._linear.arguments import duration, input_position
 from sktd._linear.model import DelayedTransferFunction
 from sktd._linear.pid import PID
+from sktd._linear.rounding import TINY
 from sktd._results.draws import draw_models
 from sktd._results.fitted import Fitted
 from sktd._results.migrations import mean_step
@@ -116,6 +117,16 @@ class Plant:
         """`models` for each other form that fits about as well, in one list."""
         forms = self.fitted.estimates.parts[self.index].rivals if self.fitted else ()
         return [model for form in forms for model in self._over_range(form)]
+
+    @property
+    def may_be_far_steeper(self) -> bool:
+        """Whether a form that fits about as well has over twice the gain where a loop acts."""
+        omega = np.array([0.5 / (self.bare.delay + self.scan + TINY)])
+        ours, theirs = (
+            max((abs(model.frequency_response(omega)[0]) for model in models), default=0.0)
+            for models in (self.models, self.rivals)
+        )
+        return bool(theirs > 2 * ours)
 
     @cached_property
     def draws(self) -> list[list[DelayedTransferFunction]] | None:

@@ -1,7 +1,10 @@
 """Which fits get settings. This is the one policy of `tune`, ``sktd tune`` and the survey."""
 
+import numpy as np
+
 from sktd._diagnostic import Diagnostic
 from sktd._linear.arguments import CONFIDENCE
+from sktd._linear.pid import PID
 from sktd.tuning._margins import Margins
 from sktd.tuning._notes import valve_notes
 from sktd.tuning._plan import needs_test, steps_for
@@ -43,6 +46,20 @@ def require_usable(plant: Plant) -> None:
     if plant.bare.num[-1] == 0:
         raise ValueError(
             "The plant has no lasting answer to its input, so no controller can hold it."
+        )
+
+
+def require_seen(plant: Plant, pid: PID) -> None:
+    """Refuse a tighter loop than the present one, if the plant may be far steeper in places."""
+    now = plant.controller
+    if now is None or not plant.may_be_far_steeper:
+        return
+    ours, theirs = (abs(each.gain) * np.array([1, 1 / each.integral_time]) for each in (pid, now))
+    if (ours > theirs).any():
+        raise ValueError(
+            "This fit cannot be tuned on. The plant's gain may be over twice the model's in a part "
+            "of the input's range, which the log has hardly seen. Keep the present settings, and "
+            "log more steps of the set-point, most of all near the ends of that range."
         )
 
 

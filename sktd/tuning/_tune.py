@@ -25,7 +25,7 @@ from sktd.tuning._margins import margins_of
 from sktd.tuning._notes import plant_notes, settings_notes, valve_notes
 from sktd.tuning._optimiser import Constraints, Optimiser, noise_gain, slowest_lag
 from sktd.tuning._plant import N_DRAWS, Plant, rank_at
-from sktd.tuning._refusals import advised_test, require_usable, require_worthwhile
+from sktd.tuning._refusals import advised_test, require_seen, require_usable, require_worthwhile
 from sktd.tuning._result import Tuning
 from sktd.tuning._rules import by_rule
 
@@ -132,6 +132,7 @@ def tune(
         pid, limited_by = _optimal_settings(seen, kind, limits, confidence)
     else:
         pid, limited_by = _rule_settings(seen, method, kind, limits)
+    require_seen(plant, pid)
     pid = replace(pid, measurement_filter=lag)
     pid, overshoot = _with_setpoint_weight(plant.models, pid, target.weights)
     found = margins_of(plant, pid, confidence)

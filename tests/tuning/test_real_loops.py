@@ -169,3 +169,8 @@ def test_a_fit_gets_a_pid_for_a_system_with_a_fixed_filter(system):
 def test_a_wrong_model_that_fits_well_gives_no_unsafe_settings(kind, seed):
     found = measure(seed, kind)
     assert found["success"], found
+
+
+def test_a_loop_whose_steep_side_was_visited_once_is_not_tightened():
+    found = measure(10000011, "split")
+    assert found["refused"] and "over twice the model's" in found["why"]

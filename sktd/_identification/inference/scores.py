@@ -25,6 +25,7 @@ _CHANCE = 9  # In noise variances, plus two for each direction: noise gets there
 _PEAK = 4.8  # In standard errors: the best of some thousand lags seldom reaches this by chance.
 _MATERIAL = 1e-3  # Of a response's energy, which is 3% of its size.
 _PLAYS = (0.04, 0.11, 0.22)  # Of the range. In a loop, only a backlash of like width shows.
+_KNEES = 4  # Levels at which the gain may change, evenly spread over the input's range.
 _COLOUR_SHARE = 0.4  # Of a residual's coloured part: chance seldom explains so much.
 _CHANGE = 18  # In noise variances: the same for the best time at which to split a record.
 _LEAST_SHARE = 0.03  # Of what the record says about the plant, on each side of a split.
@@ -115,22 +116,30 @@ class Scores:
         return self._would_help(self._transients(index), index) or self.echoes(index)
 
     def is_nonlinear(self, index: int) -> bool:
-        """Whether the response may depend on the input's level, direction, or size of move."""
+        """Whether the response may depend on the input's level, direction, or size of move.
+
+        A gain that changes at one level is lost among so many directions, and is tested alone.
+        """
         fit, objective = self.fit, self.fit.objective
-        plant = fit.plant(index)
-        parts = []
-        for segment in objective.record.segments:
+        plant, segments = fit.plant(index), objective.record.segments
+        values = np.concatenate([s.inputs[index].u + s.levels[index] for s in segments])
+        knees, parts = np.linspace(values.min(), values.max(), _KNEES + 2)[1:-1], []
+        for segment in segments:
             held, level = segment.inputs[index], segment.levels[index]
             u, moves = held.u + level, np.diff(held.u, prepend=0.0)
+            bent = [np.maximum(u, knee) - max(level, knee) for knee in knees]
             slack = [play(held.u, share * np.ptp(u), 0.0) - held.u for share in _PLAYS]
-            distortions = [u**2 - level**2, u**3 - level**3, *slack, np.cumsum(moves**3)]
-            levels = [level**2, level**3] + [0.0] * len(distortions)
+            distortions = [*bent, u**2 - level**2, u**3 - level**3, *slack, np.cumsum(moves**3)]
+            levels = [*np.maximum(level, knees), level**2, level**3] + [0.0] * len(distortions)
             signals = zip(map(held.with_values, distortions), levels)
             rows = [plant.driven_by(fit.nums[index], segment, *each) for each in signals]
             parts.append(np.vstack([*rows, np.gradient(rows[-1]) if len(segment.t) > 1 else [0]]))
         directions = np.hstack(parts)[:, objective.counted]
         directions -= directions.mean(axis=1, keepdims=True)
-        return self._would_help(whitened(objective, fit.dens, directions), index)
+        directions = whitened(objective, fit.dens, directions)
+        bends = self._prewhitened(directions[:_KNEES])
+        is_bent = any(self._is_significant(each[None], index) for each in bends)
+        return is_bent or self._would_help(directions[_KNEES:], index)
 
     def _would_help(self, directions: Array, index: int) -> bool:
         """Whether these regressors (rows) are significant, or explain the residual's colour.
