@@ -44,7 +44,8 @@ def test_speed_of_the_car_integrates_the_command():
         data.data, data.target
     )
     assert estimator.score(data.data, data.target) > 0.99
-    assert 0.7 < estimator.gain_interval().mean() < 1.1
+    slope = estimator.model_.num[-1] / estimator.model_.den[-2]
+    assert 0.7 < estimator.gain_interval()[0, 0] < slope < 1.1
 
 
 def test_step_test_stays_at_rest():

@@ -12,6 +12,7 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
+from benchmarks.tuning import running
 from benchmarks.tuning.running import true_max_sensitivity
 from sktd import Backlash, Diagnostic, RedundantDelayEstimator
 from sktd import DelayedTransferFunction as Model
@@ -127,11 +128,16 @@ def test_a_weak_test_in_manual_is_planned_with_more_steps_that_are_no_larger():
 def test_a_doubt_blocks_settings_unless_it_is_known_to_be_harmless(loop, tuning, code):
     doubt = Diagnostic(code, "A reason.", "doubtful")
     doubted = with_stored(loop, diagnostics=[vars(doubt)])
-    if code in ("too_slow", "undetermined_gain", "load_or_response", "feedback", "missing_input"):
+    within_reach = "load_or_response", "rival_delay"  # This fit's intervals are narrow.
+    if code in ("too_slow", "undetermined_gain", "feedback", "missing_input", *within_reach):
         assert (tune(doubted).pid, tune(doubted).diagnostics) == (tuning.pid, (doubt,))
     else:
         with pytest.raises(ValueError, match="cannot be tuned on. A reason."):
             tune(doubted)
+
+
+def test_a_rival_delay_that_is_far_blocks_settings():
+    assert "Another delay fits as well" in running.measure(8000107, "true orders")["why"]
 
 
 def test_no_test_is_offered_for_a_fault_of_the_file():
